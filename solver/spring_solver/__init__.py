@@ -1,0 +1,55 @@
+"""Scaling, placement, version choice and routing of network services in one step.
+
+After SPRING (Dräxler and Karl, IEEE NetSoft 2019). Build a `Problem` and call `solve`. The names
+exported here are the public interface; the modules behind them may change.
+"""
+
+from spring_solver.model import (
+    Arc,
+    Component,
+    Level,
+    Linear,
+    Link,
+    Node,
+    NodeState,
+    Problem,
+    Role,
+    Service,
+    Substrate,
+    Template,
+    Terms,
+    Version,
+)
+from spring_solver.overlay import Edge, Instance, Overlay
+from spring_solver.shortfall import Limit, Shortfall
+from spring_solver.solving import InvalidSolutionError, Mode, Solution, solve
+from spring_solver.validation import InvalidProblemError
+from spring_solver.verification import verify
+
+__all__ = [
+    "Arc",
+    "Component",
+    "Edge",
+    "Instance",
+    "InvalidProblemError",
+    "InvalidSolutionError",
+    "Level",
+    "Limit",
+    "Linear",
+    "Link",
+    "Mode",
+    "Node",
+    "NodeState",
+    "Overlay",
+    "Problem",
+    "Role",
+    "Service",
+    "Shortfall",
+    "Solution",
+    "Substrate",
+    "Template",
+    "Terms",
+    "Version",
+    "solve",
+    "verify",
+]

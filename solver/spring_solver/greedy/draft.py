@@ -1,0 +1,114 @@
+"""One service's overlay under construction, with every step undoable."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from spring_solver.assembly import Decisions, Outlet, assemble
+from spring_solver.model import Arc, Level, Service, Terms, Version
+from spring_solver.network import Network, Room, links_of
+from spring_solver.overlay import Asset, Overlay, Path, Site
+
+
+class Slot(NamedTuple):
+    """An instance so far. `price` is its share of the blended objective."""
+
+    inputs: Mapping[str, float]
+    size: tuple[Version, Level] | None = None
+    resources: Mapping[str, float] = {}
+    price: float = 0.0
+
+
+class Mark(NamedTuple):
+    steps: int
+    price: float
+
+
+class Draft:
+    def __init__(self, service: Service, network: Network, room: Room, weights: Terms) -> None:
+        self.service, self.network, self.weights = service, network, weights
+        self.room = dict(room)
+        self.slots: dict[Site, Slot] = {}
+        self.flows: dict[Outlet, dict[Path, float]] = {}
+        self.branches: dict[Site, Arc] = {}
+        self.price = 0.0
+        self._journal: list[tuple[dict[Any, Any], Any, Any]] = []
+
+    def mark(self) -> Mark:
+        return Mark(len(self._journal), self.price)
+
+    def undo(self, mark: Mark) -> None:
+        while len(self._journal) > mark.steps:
+            table, key, before = self._journal.pop()
+            if before is None:
+                del table[key]
+            else:
+                table[key] = before
+        self.price = mark.price
+
+    def load(self, site: Site) -> float:
+        return sum(self.slots[site].inputs.values()) if site in self.slots else 0.0
+
+    def receive(
+        self, site: Site, input: str, mbps: float, size: tuple[Version, Level] | None
+    ) -> None:
+        """Create or grow an instance, and book what it then needs."""
+        before = self.slots.get(site) or Slot({}, price=self.vacancy_price(site))
+        inputs = {**before.inputs, input: before.inputs.get(input, 0.0) + mbps}
+        after = Slot(inputs)
+        if size:
+            resources = {name: demand(inputs) for name, demand in size[1].demand.items()}
+            after = Slot(inputs, size, resources, self.price_of(site, size[0], inputs, resources))
+        for name, amount in before.resources.items():
+            self._book(("node", site[1], name), -amount)
+        for name, amount in after.resources.items():
+            self._book(("node", site[1], name), amount)
+        self._set(self.slots, site, after)
+        self.price += after.price - before.price
+
+    def route(self, arc: Arc, path: Path, mbps: float) -> None:
+        split = self.flows.get((arc.key, path[0]), {})
+        self._set(self.flows, (arc.key, path[0]), {**split, path: split.get(path, 0.0) + mbps})
+        for link in links_of(path):
+            self._book(link, mbps)
+        self.price += self.weights.traffic * mbps * (len(path) - 1)
+
+    def choose_branch(self, site: Site, arc: Arc) -> None:
+        self._set(self.branches, site, arc)
+
+    def price_of(
+        self,
+        site: Site,
+        version: Version,
+        inputs: Mapping[str, float],
+        resources: Mapping[str, float],
+    ) -> float:
+        prices, weights = self.network.node[site[1]].cost, self.weights
+        price = weights.time * version.processing_time_ms(inputs)
+        for name, amount in resources.items():
+            price += weights.cost * amount * prices.get(name, 0.0)
+        is_new = self.service.previous_versions.get(site) != version.name
+        return price + weights.churn * is_new
+
+    def vacancy_price(self, site: Site) -> float:
+        """What leaving a site unused costs: a previous instance there idles, or is removed."""
+        running = self.service.previous_versions.get(site)
+        if running is None:
+            return 0.0
+        version = self.service.template.component[site[0]].version.get(running)
+        if version is None:
+            return self.weights.churn
+        idle = {name: demand.base for name, demand in version.levels[0].demand.items()}
+        return min(self.weights.churn, self.price_of(site, version, {}, idle))
+
+    def overlay(self) -> Overlay:
+        source = self.service.template.source.name
+        served = {node: self.load((name, node)) for name, node in self.slots if name == source}
+        sizes = {site: slot.size for site, slot in self.slots.items() if slot.size}
+        return assemble(self.service, Decisions(served, sizes, self.flows))
+
+    def _book(self, asset: Asset, amount: float) -> None:
+        self._set(self.room, asset, self.room.get(asset, 0.0) - amount)
+
+    def _set(self, table: dict[Any, Any], key: Any, value: Any) -> None:
+        self._journal.append((table, key, table.get(key)))
+        table[key] = value

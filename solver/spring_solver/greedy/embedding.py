@@ -1,0 +1,196 @@
+"""Embeds one service by pushing its traffic from the sources down the template.
+
+Each share of traffic is carried to the end of the template before the next is placed. If something
+downstream does not fit, the step is undone and tried with the part that did, or on another node.
+A draft is therefore valid after every step, however little of the traffic fits.
+
+An existing overlay is grown or shrunk by taking it as a guide: traffic fills its edges first.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+
+from spring_solver.assembly import Outlet
+from spring_solver.greedy.draft import Draft
+from spring_solver.greedy.offers import NOISE, Offer, best_offer, offers_at
+from spring_solver.model import Arc, Role, Version
+from spring_solver.network import bottleneck
+from spring_solver.objective import SAME
+from spring_solver.overlay import Edge, Overlay, Path, Site
+
+_SETBACKS_PER_SOURCE = 300  # bounds the backtracking in a full network
+_TRIES_PER_STEP = 5
+_ROUNDS_PER_SOURCE = 4
+
+
+class Embedding:
+    def __init__(self, draft: Draft, guide: Overlay | None, largest_first: bool = False) -> None:
+        self.draft, self.service = draft, draft.service
+        self.on_dead_end: Callable[[Arc, str], None] = lambda arc, origin: None
+        self._largest_first = largest_first
+        self._guide_versions = guide.versions if guide else {}
+        self._guide: defaultdict[Outlet, list[Edge]] = defaultdict(list)
+        # The smallest edges come last, so they are the ones to go when traffic falls.
+        for edge in sorted(guide.edges if guide else (), key=lambda edge: -edge.rate_mbps):
+            self._guide[(edge.tail, edge.head, edge.input), edge.path[0]].append(edge)
+        self._explore = True
+        self._setbacks = 0
+        self._hopeless: set[Site] = set()
+
+    def serve(self, rates: Mapping[str, float], explore: bool = True) -> None:
+        """Raise each source towards its rate; without `explore`, only along the guide."""
+        self._explore = explore
+        source = self.service.template.source.name
+        for node, rate in sorted(rates.items(), key=lambda item: (-item[1], item[0])):
+            if node not in self.draft.network.graph:
+                continue
+            self._setbacks, self._hopeless = 0, set()
+            for _ in range(_ROUNDS_PER_SOURCE):
+                missing = rate - self.draft.load((source, node))
+                if missing <= SAME * rate or not self._inject((source, node), missing):
+                    break
+
+    def keep_idle(self) -> None:
+        """Keep unused previous instances where that costs less than removing them."""
+        draft = self.draft
+        self._setbacks = 0
+        for component in reversed(self.service.template.upstream_first):
+            for site, running in self.service.previous_versions.items():
+                if site[0] != component.name or site in draft.slots:
+                    continue
+                if site[1] not in draft.network.graph:
+                    continue
+                for version in self._versions_named(site, running):
+                    mark, removal = draft.mark(), draft.weights.churn - draft.vacancy_price(site)
+                    level = version.levels[0]
+                    draft.receive(site, "", 0.0, (version, level))
+                    fits = all(
+                        draft.room["node", site[1], name] >= -NOISE * demand.base
+                        for name, demand in level.demand.items()
+                        if demand.base
+                    )
+                    sent = fits and self._emit(site, "", 0.0, is_new=True) == 1
+                    if not (sent and removal > 0 and draft.price - mark.price < removal):
+                        draft.undo(mark)
+
+    def _inject(self, site: Site, mbps: float) -> bool:
+        draft = self.draft
+        for _ in range(_TRIES_PER_STEP):
+            mark, is_new = draft.mark(), site not in draft.slots
+            if not self._start_feeders():
+                draft.undo(mark)
+                break
+            draft.receive(site, site[0], mbps, None)
+            share = self._emit(site, site[0], mbps, is_new)
+            if share == 1:
+                return True
+            draft.undo(mark)
+            mbps *= share
+            if mbps <= SAME * self.service.sources[site[1]]:
+                break
+        return False
+
+    def _start_feeders(self) -> bool:
+        for feeder in self.service.template.feeders:
+            for node in feeder.nodes:
+                site = feeder.name, node
+                if node in self.draft.network.graph and site not in self.draft.slots:
+                    self.draft.receive(site, "", 0.0, None)
+                    if self._emit(site, "", 0.0, is_new=True) < 1:
+                        return False
+        return True
+
+    def _emit(self, site: Site, input: str, mbps: float, is_new: bool) -> float:
+        """Pass on what `mbps` more on an input gives. Returns the share of it that found room."""
+
+        def send_on(arc: Arc) -> float:
+            base, extra = arc.rate.base * is_new, arc.rate.slope(input) * mbps
+            left = self._send(arc, site[1], base + extra)
+            return 1.0 if not left else max(0.0, 1 - left / extra) if extra else 0.0
+
+        draft, template = self.draft, self.service.template
+        arcs = template.arcs_from[site[0]]
+        if template.component[site[0]].role != Role.INGRESS:
+            return next((share for share in map(send_on, arcs) if share < 1), 1.0)
+        if site not in draft.branches:
+            mark, outcomes = draft.mark(), []
+            for arc in arcs:
+                outcomes.append((-send_on(arc), draft.price))
+                draft.undo(mark)
+            draft.choose_branch(site, arcs[outcomes.index(min(outcomes))])
+        return send_on(draft.branches[site])
+
+    def _send(self, arc: Arc, origin: str, mbps: float) -> float:
+        """Returns what is left unsent."""
+        draft, left = self.draft, mbps
+        for edge in self._guide.get((arc.key, origin), ()):
+            sent = draft.flows.get((arc.key, origin), {}).get(edge.path, 0.0)
+            quota = edge.rate_mbps - sent
+            if left <= SAME * mbps or quota <= SAME * edge.rate_mbps:
+                continue
+            if draft.network.carries(edge.path, arc.max_delay_ms):
+                left -= self._follow(arc, edge.path, min(left, quota))
+        full: set[Site] = set()
+        while left > SAME * mbps and self._explore:
+            avoid = full | self._hopeless
+            offer = best_offer(draft, arc, origin, left, avoid, self._largest_first)
+            if offer is None:
+                self.on_dead_end(arc, origin)
+                break
+            delivered = self._deliver(arc, offer)
+            left -= delivered
+            if delivered < offer.mbps:
+                (full if delivered else self._hopeless).add((arc.head, offer.path[-1]))
+                if self._setbacks > _SETBACKS_PER_SOURCE:
+                    break
+        return left if left > SAME * mbps else 0.0
+
+    def _follow(self, arc: Arc, path: Path, mbps: float) -> float:
+        site = arc.head, path[-1]
+        component = self.service.template.component[arc.head]
+        if not self.draft.network.may_host(self.service, component, path[-1]):
+            return 0.0
+        slot = self.draft.slots.get(site)
+        version = slot.size[0].name if slot and slot.size else self._guide_versions.get(site)
+        width = bottleneck(path, self.draft.room)
+        limit = mbps if width >= mbps * (1 - SAME) else width
+        offer = self._fullest(arc, path, limit, self._versions_named(site, version))
+        return self._deliver(arc, offer) if offer and offer.mbps > SAME * mbps else 0.0
+
+    def _deliver(self, arc: Arc, first: Offer) -> float:
+        """Take the offer, or as much of it as fits downstream. Returns the Mbit/s delivered."""
+        draft, site = self.draft, (arc.head, first.path[-1])
+        offer: Offer | None = first
+        for _ in range(_TRIES_PER_STEP):
+            if offer is None:
+                break
+            mark, is_new = draft.mark(), site not in draft.slots
+            draft.route(arc, offer.path, offer.mbps)
+            draft.receive(site, arc.input, offer.mbps, offer.size)
+            share = self._emit(site, arc.input, offer.mbps, is_new)
+            if share == 1:
+                return offer.mbps
+            if not share and self._crowds_its_node(site):
+                share = 0.5
+            draft.undo(mark)
+            self._setbacks += 1
+            if share < 1e-4 or self._setbacks > 2 * _SETBACKS_PER_SOURCE:
+                break
+            versions = [offer.size[0]] if offer.size else []
+            offer = self._fullest(arc, offer.path, offer.mbps * share, versions)
+        return 0.0
+
+    def _crowds_its_node(self, site: Site) -> bool:
+        """Whether this instance may have taken what the next component needed beside it."""
+        resources = self.draft.slots[site].resources
+        return any(self.draft.room["node", site[1], r] < used for r, used in resources.items())
+
+    def _fullest(self, arc: Arc, path: Path, mbps: float, versions: list[Version]) -> Offer | None:
+        offers = offers_at(self.draft, arc, path, mbps, versions) if mbps > 0 else ()
+        usable = (offer for offer in offers if offer.mbps)
+        return min(usable, key=lambda offer: (-offer.mbps, offer.price_per_mbps), default=None)
+
+    def _versions_named(self, site: Site, name: str | None) -> list[Version]:
+        component = self.service.template.component[site[0]]
+        allowed = self.draft.network.versions_at(self.service, component, site[1])
+        return [version for version in allowed if version.name == name]

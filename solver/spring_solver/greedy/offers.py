@@ -1,0 +1,108 @@
+"""Where the next share of an arc's traffic should go: which node, version and level."""
+
+from collections.abc import Container, Iterator, Sequence
+from typing import NamedTuple
+
+from spring_solver.greedy.draft import Draft
+from spring_solver.model import Arc, Level, Version
+from spring_solver.network import bottleneck
+from spring_solver.overlay import Path, Site
+
+NOISE = 1e-7  # shares of a rate or a capacity below this are rounding
+_NEAREST = 100  # nodes with room that are compared; more only matter without a delay bound
+
+
+class Offer(NamedTuple):
+    price_per_mbps: float
+    mbps: float
+    path: Path
+    size: tuple[Version, Level] | None
+    cramped: bool = False  # the node's free capacity ruled out something
+
+
+def best_offer(
+    draft: Draft, arc: Arc, origin: str, mbps: float, avoid: Container[Site], largest_first: bool
+) -> Offer | None:
+    """The cheapest per Mbit/s or, as in the paper, the cheapest of those that take the most."""
+    service, network = draft.service, draft.network
+    component = service.template.component[arc.head]
+    offers: list[Offer] = []
+    # Paths come shortest first, so one roomy vacant node speaks for the rest of its kind.
+    represented = set()
+    choices = 0
+    for path, limit in _routes(draft, arc, origin, mbps):
+        node = path[-1]
+        site = arc.head, node
+        vacant = site not in draft.slots and site not in service.previous_versions
+        if vacant and network.kind[node] in represented:
+            choices += 1
+        elif site not in avoid and network.may_host(service, component, node):
+            versions = network.versions_at(service, component, node)
+            here = list(offers_at(draft, arc, path, limit, versions))
+            if usable := [offer for offer in here if offer.mbps > NOISE * mbps]:
+                offers += usable
+                choices += 1
+                if vacant and limit >= mbps and not any(offer.cramped for offer in here):
+                    represented.add(network.kind[node])
+        if choices >= _NEAREST:
+            break
+    if largest_first:
+        return min(offers, key=lambda offer: (-offer.mbps, offer.price_per_mbps), default=None)
+    return _cheapest(offers)
+
+
+def _cheapest(offers: Sequence[Offer]) -> Offer | None:
+    """Of those with the same price, the largest."""
+    if not offers:
+        return None
+    lowest = min(offer.price_per_mbps for offer in offers)
+    tied = [offer for offer in offers if offer.price_per_mbps <= lowest + 1e-13 * abs(lowest)]
+    return max(tied, key=lambda offer: offer.mbps)
+
+
+def offers_at(
+    draft: Draft, arc: Arc, path: Path, limit: float, versions: Sequence[Version]
+) -> Iterator[Offer]:
+    """For each version and level at the end of `path`, how much of `limit` it takes (maybe 0)."""
+    node = path[-1]
+    site = arc.head, node
+    carriage = draft.weights.traffic * (len(path) - 1)
+    if not draft.service.template.component[arc.head].versions:
+        yield Offer(carriage, limit, path, None)
+        return
+    slot = draft.slots.get(site)
+    inputs, held = (slot.inputs, slot.resources) if slot else ({}, {})
+    price_before = slot.price if slot else draft.vacancy_price(site)
+    load = sum(inputs.values())
+    for version in versions:
+        top = 0.0
+        for level in version.levels:
+            floor, top = top, level.up_to_mbps
+            if load >= top * (1 - NOISE) or load + limit < floor:
+                continue
+            wanted = mbps = limit if load + limit <= top * (1 + NOISE) else top - load
+            for name, demand in level.demand.items():
+                room = max(0.0, draft.room.get(("node", node, name), 0.0) + held.get(name, 0.0))
+                used, slope = demand(inputs), demand.slope(arc.input)
+                if used + slope * mbps > room * (1 + NOISE):
+                    mbps = max(0.0, (room - used) / slope) if slope else 0.0
+            if mbps <= NOISE * max(limit, load) or load + mbps < floor:
+                yield Offer(0.0, 0.0, path, (version, level), cramped=True)
+                continue
+            after = {**inputs, arc.input: inputs.get(arc.input, 0.0) + mbps}
+            resources = {name: demand(after) for name, demand in level.demand.items()}
+            price = draft.price_of(site, version, after, resources) - price_before
+            yield Offer(price / mbps + carriage, mbps, path, (version, level), mbps < wanted)
+
+
+def _routes(draft: Draft, arc: Arc, origin: str, mbps: float) -> Iterator[tuple[Path, float]]:
+    """Paths with how much of `mbps` they carry: all of it where possible."""
+    network, room = draft.network, draft.room
+    reached = set()
+    for path in network.paths_from(origin, arc.max_delay_ms, room, mbps * (1 - NOISE)):
+        reached.add(path[-1])
+        yield path, mbps
+    if len(reached) < len(network.graph):
+        for path in network.paths_from(origin, arc.max_delay_ms, room, mbps * 1e-5):
+            if path[-1] not in reached:
+                yield path, min(mbps, bottleneck(path, room))

@@ -1,0 +1,143 @@
+"""The substrate as the solvers see it: what it holds, who may run where, and paths through it.
+
+Searches go only as far as their delay bound, and no table of all pairs is built.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+
+import networkx as nx
+
+from spring_solver.model import Component, NodeState, Role, Service, Substrate, Version
+from spring_solver.overlay import Asset, Path
+
+Room = dict[Asset, float]  # what is free
+_DELAY_SLACK = 1 + 1e-9  # 0.1 + 0.2 must fit a bound of 0.3
+
+
+def links_of(path: Path) -> list[Asset]:
+    return [("link", tail, head) for tail, head in pairwise(path)]
+
+
+def bottleneck(path: Path, room: Room) -> float:
+    return min([room["link", tail, head] for tail, head in pairwise(path)], default=math.inf)
+
+
+def capacities(substrate: Substrate) -> Room:
+    """The size of every node resource and link direction that is up."""
+    room: Room = {
+        ("link", u, v): link["bandwidth"] for u, v, link in substrate.graph.edges(data=True)
+    }
+    for name in substrate.graph:
+        room.update((("node", name, r), size) for r, size in substrate.node[name].capacity.items())
+    return room
+
+
+class Network:
+    def __init__(self, substrate: Substrate) -> None:
+        self.graph, self.node = substrate.graph, substrate.node
+        self.capacity: Mapping[Asset, float] = capacities(substrate)
+        # networkx's views are too slow for the inner loop of a search.
+        self._exits: dict[str, list[tuple[str, float, Asset]]] = {
+            tail: [(head, link["delay"], ("link", tail, head)) for head, link in links.items()]
+            for tail, links in self.graph.adjacency()
+        }
+        self.top_price: dict[str, float] = {}
+        for node in substrate.nodes:
+            for resource, price in node.cost.items():
+                self.top_price[resource] = max(price, self.top_price.get(resource, 0.0))
+        kinds: dict[object, int] = {}
+        self.kind = {  # nodes of one kind differ only in place and free capacity
+            n.name: kinds.setdefault((*n.cost.items(), n.state, *n.labels.items()), len(kinds))
+            for n in substrate.nodes
+        }
+
+    def versions_at(self, service: Service, component: Component, name: str) -> Sequence[Version]:
+        node = self.node[name]
+        if node.state == NodeState.READY:
+            allowed = component.versions
+        elif node.state == NodeState.CORDONED:
+            running = service.previous_versions.get((component.name, name))
+            allowed = [version for version in component.versions if version.name == running]
+        else:
+            return ()
+        return [v for v in allowed if v.node_selector.items() <= node.labels.items()]
+
+    def may_host(self, service: Service, component: Component, node: str) -> bool:
+        if component.versions:
+            return bool(self.versions_at(service, component, node))
+        return component.role != Role.FIXED or node in component.nodes
+
+    def carries(self, path: Path, max_delay_ms: float) -> bool:
+        if path[0] not in self.graph or not all(self.graph.has_edge(*h) for h in pairwise(path)):
+            return False
+        return len(set(path)) == len(path) and self.delay(path) <= max_delay_ms * _DELAY_SLACK
+
+    def delay(self, path: Path) -> float:
+        return float(sum(self.graph[tail][head]["delay"] for tail, head in pairwise(path)))
+
+    def paths_from(
+        self, origin: str, max_delay_ms: float, room: Room | None = None, need_mbps: float = 0.0
+    ) -> Iterator[Path]:
+        """To each node within the bound, a path of fewest links with `need_mbps` free on each.
+
+        Shorter paths come first, and the search goes no further than it is read.
+        """
+        bound = max_delay_ms * _DELAY_SLACK
+        fastest = {origin: 0.0}
+        frontier: dict[str, tuple[float, Path]] = {origin: (0.0, (origin,))}
+        yield (origin,)
+        while frontier:
+            reached: dict[str, tuple[float, Path]] = {}
+            new = []
+            for tail, (so_far, path) in frontier.items():
+                for head, delay, link in self._exits[tail]:
+                    total = so_far + delay
+                    if total > bound or (room is not None and room[link] < need_mbps):
+                        continue
+                    if head not in fastest:
+                        new.append(head)
+                    elif total >= fastest[head] or bound == math.inf:
+                        continue  # only a faster way to a known node can lead further
+                    fastest[head] = total
+                    reached[head] = total, (*path, head)
+            yield from (reached[head][1] for head in new)
+            frontier = reached
+
+    def every_path_from(self, origin: str, max_delay_ms: float) -> Iterator[Path]:
+        bound = max_delay_ms * _DELAY_SLACK
+        stack: list[tuple[float, Path]] = [(0.0, (origin,))]
+        while stack:
+            so_far, path = stack.pop()
+            yield path
+            for head, delay, _ in self._exits[path[-1]]:
+                if so_far + delay <= bound and head not in path:
+                    stack.append((so_far + delay, (*path, head)))
+
+    def never_binds(self, max_delay_ms: float) -> bool:
+        """Whether every path without a loop is certainly within the bound."""
+        if max_delay_ms == math.inf:
+            return True
+        slowest = (max((d for _, d, _ in exits), default=0.0) for exits in self._exits.values())
+        return sum(slowest) <= max_delay_ms
+
+    def reach(self, service: Service) -> dict[str, set[str]]:
+        """Per component, the nodes that the delay bounds let its traffic get to."""
+        template = service.template
+        nodes: dict[str, set[str]] = {name: set() for name in template.component}
+        nodes[template.source.name] = {n for n in service.sources if n in self.graph}
+        for feeder in template.feeders:
+            nodes[feeder.name] = {n for n in feeder.nodes if n in self.graph}
+        for component in template.upstream_first:
+            if component.role == Role.FIXED:
+                nodes[component.name] &= set(component.nodes)
+            for arc in template.arcs_from[component.name]:
+                nodes[arc.head] |= self._around(nodes[arc.tail], arc.max_delay_ms)
+        return nodes
+
+    def _around(self, origins: set[str], max_delay_ms: float) -> set[str]:
+        if not origins:
+            return set()
+        cutoff = max_delay_ms * _DELAY_SLACK
+        return set(nx.multi_source_dijkstra_path_length(self.graph, origins, cutoff, "delay"))

@@ -1,0 +1,87 @@
+"""What an overlay is worth: the four terms, the price of churn, and the order of the tiers."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from spring_solver.model import Problem, Service, Substrate, Terms
+from spring_solver.overlay import Overlay, Site
+
+SAME = 1e-6  # relative differences below this are rounding
+
+
+def measure(substrate: Substrate, service: Service, overlay: Overlay) -> Terms:
+    """The unweighted terms. Parts that the substrate or template no longer knows count nothing."""
+    inputs: defaultdict[Site, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
+    cost = time = traffic = 0.0
+    for edge in overlay.edges:
+        inputs[edge.head, edge.path[-1]][edge.input] += edge.rate_mbps
+        traffic += edge.rate_mbps * (len(edge.path) - 1)
+    for instance in overlay.instances:
+        if node := substrate.node.get(instance.node):
+            for resource, amount in instance.resources.items():
+                cost += amount * node.cost.get(resource, 0.0)
+        component = service.template.component.get(instance.component)
+        if component and (version := component.version.get(instance.version or "")):
+            time += version.processing_time_ms(inputs[instance.component, instance.node])
+    return Terms(cost, time, traffic, churn_between(service.previous_versions, overlay.versions))
+
+
+def churn_between(before: Mapping[Site, str], after: Mapping[Site, str]) -> int:
+    return len({site for site, _ in before.items() ^ after.items()})
+
+
+def weigh(weights: Terms, terms: Terms) -> float:
+    return (
+        weights.cost * terms.cost
+        + weights.time * terms.time
+        + weights.traffic * terms.traffic
+        + weights.churn * terms.churn
+    )
+
+
+def tiers_of(problem: Problem, service: Service) -> list[Terms]:
+    """The weights of this service's terms in each tier, with the price of churn in the first."""
+    own = service.weights
+    tiers = [
+        Terms(t.cost * own.cost, t.time * own.time, t.traffic * own.traffic, t.churn * own.churn)
+        for t in problem.objective
+    ]
+    percent = service.min_gain_percent
+    percent = problem.min_gain_percent if percent is None else percent
+    if percent and service.previous and service.previous_versions:
+        before = measure(problem.substrate, service, service.previous)
+        average = weigh(tiers[0], before) / len(service.previous_versions)
+        tiers[0] = replace(tiers[0], churn=tiers[0].churn + average * percent / 100)
+    return tiers
+
+
+def blend(tiers: Sequence[Terms], typical: Terms, step: float) -> Terms:
+    """One weighted sum that approximates the tiers: each counts `step` times the one before."""
+    total, share = Terms(), 1.0
+    for tier in tiers:
+        if size := weigh(tier, typical):
+            parts = zip(vars(total).values(), vars(tier).values(), strict=True)
+            total = Terms(*(so_far + weight * share / size for so_far, weight in parts))
+            share *= step
+    return total
+
+
+def outranks(service: Service, other: Service) -> bool:
+    """Whether `service` may take served traffic away from `other`."""
+    allowed = service.preempts_any_group or service.group == other.group
+    return allowed and service.priority > other.priority
+
+
+def shortage(wanted: Mapping[str, float], served: Mapping[str, float]) -> dict[str, float]:
+    """By node, the Mbit/s that are wanted and not served."""
+    missing = {node: rate - served.get(node, 0.0) for node, rate in wanted.items()}
+    return {node: rate for node, rate in missing.items() if rate > SAME * wanted[node]}
+
+
+def first_difference(ours: Iterable[float], theirs: Iterable[float]) -> tuple[int, float] | None:
+    """The first tier in which two scores differ, and ours less theirs there."""
+    for tier, (a, b) in enumerate(zip(ours, theirs, strict=True)):
+        if abs(a - b) > SAME * max(abs(a), abs(b)) + 1e-12:
+            return tier, a - b
+    return None

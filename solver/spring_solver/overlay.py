@@ -1,0 +1,63 @@
+"""The answer for one service: its instances and the paths between them."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal
+
+Site = tuple[str, str]  # component, node
+ArcKey = tuple[str, str, str]  # tail, head, input
+Path = tuple[str, ...]
+Asset = tuple[Literal["node", "link"], str, str]  # ("node", name, resource), ("link", tail, head)
+
+
+@dataclass(frozen=True, slots=True)
+class Instance:
+    """Sources, Fixed components and placeholders have no version and no resources."""
+
+    component: str
+    node: str
+    load_mbps: float
+    version: str | None = None
+    resources: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Edge:
+    tail: str
+    head: str
+    input: str
+    rate_mbps: float
+    path: Path
+
+
+@dataclass(frozen=True)
+class Overlay:
+    instances: Sequence[Instance] = ()
+    edges: Sequence[Edge] = ()
+
+    @cached_property
+    def versions(self) -> Mapping[Site, str]:
+        """The version of every instance that is deployed."""
+        return {(i.component, i.node): i.version for i in self.instances if i.version}
+
+    @cached_property
+    def usage(self) -> Mapping[Asset, float]:
+        """What this takes of each node resource and link direction."""
+        usage: defaultdict[Asset, float] = defaultdict(float)
+        for instance in self.instances:
+            for resource, amount in instance.resources.items():
+                usage["node", instance.node, resource] += amount
+        for edge in self.edges:
+            for tail, head in pairwise(edge.path):
+                usage["link", tail, head] += edge.rate_mbps
+        return dict(usage)
+
+    @cached_property
+    def entering(self) -> Mapping[str, float]:
+        """The traffic that is served, by the node of its source."""
+        fed = {edge.head for edge in self.edges}
+        roots = (i for i in self.instances if not i.version and i.component not in fed)
+        return {instance.node: instance.load_mbps for instance in roots if instance.load_mbps}

@@ -1,0 +1,79 @@
+"""The entry point: check the problem, solve it, verify the answer."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from spring_solver.greedy.schedule import place_all
+from spring_solver.incumbent import Incumbent
+from spring_solver.model import Problem, Terms
+from spring_solver.objective import measure
+from spring_solver.overlay import Overlay
+from spring_solver.shortfall import Shortfall, shortfalls
+from spring_solver.validation import InvalidProblemError, problem_flaws
+
+
+class Mode(StrEnum):
+    AUTO = "auto"
+    GREEDY = "greedy"
+    EXACT = "exact"
+
+
+class InvalidSolutionError(RuntimeError):
+    """A solver broke a rule. This is a bug, and the answer is withheld."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Verified overlays and what is known of them, each by service name.
+
+    `objective` has a value for each tier, with weights and the price of churn. `bound` is a proven
+    lower bound on the first. `optimal` is true only if every tier is proven over all routings.
+    """
+
+    overlays: Mapping[str, Overlay]
+    terms: Mapping[str, Terms]
+    shortfalls: Mapping[str, Sequence[Shortfall]]
+    objective: Sequence[float]
+    seconds: float
+    optimal: bool = False
+    bound: float | None = None
+    note: str = ""
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the first tier that a better answer could save at most, if that is known."""
+        if self.bound is None:
+            return None
+        return max(0.0, 1 - self.bound / self.objective[0]) if self.objective[0] else 0.0
+
+
+def solve(
+    problem: Problem,
+    mode: Mode | str = Mode.AUTO,
+    *,
+    time_limit: float = 5.0,
+    iterations: int | None = None,
+    seed: int = 0,
+) -> Solution:
+    """Embed all services. There is always an answer: what does not fit is in `shortfalls`.
+
+    The search stops at a proof or after `time_limit` seconds. With `iterations` it stops after that
+    many steps instead, and gives the same answer for the same `seed` on every run.
+    """
+    started, mode = time.monotonic(), Mode(mode)
+    if flaws := list(problem_flaws(problem)):
+        raise InvalidProblemError(flaws)
+    incumbent = Incumbent(problem)
+    place_all(incumbent)
+    overlays = incumbent.overlays
+    if violations := incumbent.verifier.violations(overlays):
+        raise InvalidSolutionError("; ".join(violations))
+    return Solution(
+        overlays=overlays,
+        terms={s.name: measure(problem.substrate, s, overlays[s.name]) for s in problem.services},
+        shortfalls={s.name: shortfalls(incumbent, s) for s in problem.services},
+        objective=incumbent.score(overlays)[incumbent.first_tier :],
+        seconds=time.monotonic() - started,
+    )
