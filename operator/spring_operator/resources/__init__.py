@@ -1,0 +1,1 @@
+"""The four kinds as typed models. The CRDs are generated from these, docstrings included."""

@@ -1,0 +1,122 @@
+"""The base model and the field types that all kinds share."""
+
+import re
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import durationpy
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+)
+from pydantic.alias_generators import to_camel
+
+from spring_solver.validation import LARGEST_NUMBER
+
+Manifest = dict[str, Any]
+
+_SUFFIXES = (
+    {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3}
+    | {letter: 1e3 ** (n + 1) for n, letter in enumerate("kMGTPE")}
+    | {f"{letter}i": 1024.0 ** (n + 1) for n, letter in enumerate("KMGTPE")}
+)
+_QUANTITY = (
+    r"^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$"
+)
+_DURATION = r"^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$"
+DNS_LABEL = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
+DNS_NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(
+        alias_generator=to_camel,
+        validate_by_name=True,
+        serialize_by_alias=True,
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    def manifest(self) -> Manifest:
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+def parse_quantity(value: object) -> object:
+    if not isinstance(value, str):
+        return _not_boolean(value)
+    if match := re.fullmatch(_QUANTITY, value):
+        return float(f"{float(match[1]) * _SUFFIXES[match[2] or '']:.17g}")
+    raise ValueError(f"{value!r} is not an amount; use 0 or more, written like 0.5, 500m or 4Gi")
+
+
+def seconds(duration: str) -> float:
+    return float(durationpy.from_str(duration).total_seconds())
+
+
+def timestamp(moment: datetime) -> str:
+    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def as_text(name: object) -> str:
+    """A name that YAML took for a number or a boolean."""
+    return str(_boolean_as_text(name))
+
+
+def without_nulls(value: Any) -> Any:
+    """As the API server does, take a field without a value to be left out."""
+    if isinstance(value, dict):
+        return {key: without_nulls(item) for key, item in value.items() if item is not None}
+    return [without_nulls(item) for item in value] if isinstance(value, list) else value
+
+
+def rule(expression: str, message: str) -> Manifest:
+    """A CEL rule, for `json_schema_extra`."""
+    return {"x-kubernetes-validations": [{"rule": expression, "message": message}]}
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number")
+    return value
+
+
+def _boolean_as_text(value: object) -> object:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _check_duration(text: str) -> str:
+    if not re.fullmatch(_DURATION, text):
+        raise ValueError(f"{text!r} is not a duration; write it with a unit, like 30s, 5m or 1h30m")
+    return text
+
+
+Text = Annotated[str, BeforeValidator(_boolean_as_text)]
+Name = Annotated[str, Field(min_length=1, max_length=253), BeforeValidator(_boolean_as_text)]
+ObjectName = Annotated[
+    str, Field(max_length=253, pattern=DNS_NAME), BeforeValidator(_boolean_as_text)
+]
+Label = Annotated[str, Field(max_length=63, pattern=DNS_LABEL), BeforeValidator(_boolean_as_text)]
+Number = Annotated[float, Field(ge=0, le=LARGEST_NUMBER), BeforeValidator(_not_boolean)]
+Amount = Annotated[
+    float,
+    Field(ge=0, le=LARGEST_NUMBER),
+    BeforeValidator(parse_quantity),
+    # int-or-string would refuse 0.5. Untyped, `minimum` checks numbers and `pattern` strings.
+    WithJsonSchema(
+        {"x-kubernetes-preserve-unknown-fields": True, "minimum": 0, "pattern": _QUANTITY}
+    ),
+]
+Duration = Annotated[
+    str,
+    AfterValidator(_check_duration),
+    WithJsonSchema({"type": "string", "pattern": _DURATION, "maxLength": 32}),
+]
+Time = Annotated[str, WithJsonSchema({"type": "string", "format": "date-time"})]

@@ -1,0 +1,172 @@
+"""Overlay: the operator's decision for one template and tenant."""
+
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from spring_operator.resources.fields import (
+    Amount,
+    Label,
+    Model,
+    Name,
+    Number,
+    ObjectName,
+    Text,
+    Time,
+    rule,
+)
+from spring_operator.resources.status import Status
+
+
+class Instance(Model):
+    component: Name
+    """The template's component."""
+    node: Name
+    """The substrate node."""
+    version: Name | None = None
+    """Absent on sources, Fixed components and placeholders, which are not deployed."""
+    load_mbps: Number
+    """The sum of the incoming edges. For a source, the rate that is served."""
+    resources: dict[Text, Amount] | None = None
+    """What the instance needs at this load."""
+
+
+class Edge(Model):
+    from_: Name = Field(alias="from")
+    """The sending component. Its instance is on the path's first node."""
+    to: Name
+    """The receiving component. Its instance is on the path's last node."""
+    input: Name | None = None
+    """The receiver's input."""
+    rate_mbps: Number
+    """The rate on this path."""
+    path: list[Name] = Field(min_length=1)
+    """The substrate nodes in order. One node alone is a local edge."""
+
+
+class OverlaySpec(Model):
+    """The decision. The operator writes it; it is in spec so that backups keep it."""
+
+    model_config = ConfigDict(
+        json_schema_extra=rule(
+            "self.template == oldSelf.template && "
+            "(has(self.tenant) ? has(oldSelf.tenant) && self.tenant == oldSelf.tenant "
+            ": !has(oldSelf.tenant))",
+            "template and tenant cannot change",
+        )
+    )
+
+    substrate: ObjectName
+    """The Substrate whose capacity this takes."""
+    template: ObjectName
+    """The ServiceTemplate that this embeds."""
+    tenant: Label | None = None
+    """The tenant of its sources, if any."""
+    instances: list[Instance] = []
+    """At most one per component and node."""
+    edges: list[Edge] = []
+    """One per path. Several may join the same two instances."""
+
+
+class Placement(Model):
+    component: str
+    """The component."""
+    version: str
+    """Its version."""
+    nodes: list[str]
+    """Where it runs in that version."""
+
+
+class Unserved(Model):
+    node: str
+    """The source's node."""
+    rate_mbps: float
+    """How much is not served."""
+    component: str
+    """The component that the traffic cannot get to."""
+    limit: str
+    """What binds: Resource, Link, Delay, Level, Placement or NodeDown."""
+    message: str
+    """Which resource, link or bound."""
+
+
+class Change(Model):
+    revision: int
+    """The revision that made the change."""
+    time: Time
+    """When."""
+    change: Literal["added", "removed", "switched"]
+    """What happened to the instance."""
+    component: str
+    """Its component."""
+    node: str
+    """Its node."""
+    version: str
+    """Its version: the new one if switched."""
+    cause: str
+    """Why."""
+
+
+class Pending(Model):
+    reason: Literal["Window", "ChurnBudget"]
+    """What holds the changes back."""
+    changes: int
+    """How many instances would be added, removed or switched."""
+    instances: int
+    """How many instances there would be."""
+    since: Time
+    """Since when they have been worthwhile."""
+    until: Time
+    """When they are looked at again."""
+
+
+class SolverRun(Model):
+    mode: str
+    """Auto, Greedy or Exact."""
+    seconds: float
+    """How long it took, for all services of the Substrate."""
+    optimal: bool
+    """Whether every tier is proven optimal over all routings."""
+    bound: float | None = None
+    """A proven lower bound on the Substrate's first tier, if one is known."""
+    gap: float | None = None
+    """The share of the first tier that a better answer could save at most, if that is known."""
+    note: str | None = None
+    """Why the solver fell back, if it did."""
+
+
+class OverlayStatus(Status):
+    """A summary of the decision, and how it came about."""
+
+    revision: int | None = None
+    """Counts the decisions, from 1."""
+    instances: int | None = None
+    """How many instances are deployed."""
+    placement: list[Placement] | None = None
+    """Per component and version: the nodes."""
+    versions: dict[str, int] | None = None
+    """Instances per version."""
+    version_summary: str | None = None
+    """The same in one line, such as vm=6,accelerated=1."""
+    cost: float | None = None
+    """Resources times their prices."""
+    time: float | None = None
+    """The sum of the instances' processing times, in milliseconds."""
+    traffic: float | None = None
+    """The sum over edges of rate times links."""
+    churn: int | None = None
+    """Instances that this revision added, removed or switched."""
+    requested_mbps: float | None = None
+    """What the sources ask."""
+    served_mbps: float | None = None
+    """What is served."""
+    served: str | None = None
+    """The same as a percentage, rounded down."""
+    unserved: list[Unserved] | None = None
+    """What is not served, and why; the 20 largest."""
+    changes: list[Change] | None = None
+    """The last 20 changes, newest first."""
+    pending: Pending | None = None
+    """Changes that would save, and are held back."""
+    solver: SolverRun | None = None
+    """The run that made this revision."""

@@ -1,0 +1,84 @@
+"""Reads a spec into its model, and words every error as a field and a cure."""
+
+import difflib
+from collections.abc import Collection, Sequence
+from typing import TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from spring_operator.resources.crds import schema_of
+from spring_operator.resources.fields import Manifest, Model
+from spring_solver.validation import Flaw
+
+M = TypeVar("M", bound=Model)
+
+
+def parse(model: type[M], value: object, where: str) -> tuple[M | None, list[Flaw]]:
+    try:
+        return model.model_validate(value, by_name=False), []
+    except ValidationError as failure:
+        errors = failure.errors()
+    flaws, misspelt = [], set()
+    for error in sorted(errors, key=lambda error: error["type"] == "missing"):
+        location = error["loc"]
+        if error["type"] == "extra_forbidden":
+            known = _schema_at(model, location[:-1]).get("properties", {})
+            message = unknown_field(str(location[-1]), known)
+            misspelt.add((*location[:-1], _closest(str(location[-1]), known)))
+        elif location in misspelt:
+            continue
+        else:
+            message = _message(error)
+        steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in location)
+        flaws.append(Flaw(where + "".join(steps), message))
+    return None, flaws
+
+
+def unknown_field(name: str, known: Collection[str]) -> str:
+    if meant := _closest(name, known):
+        return f"unknown field; did you mean {meant!r}?"
+    return f"unknown field; the fields here are: {', '.join(known)}"
+
+
+def _closest(name: str, known: Collection[str]) -> str | None:
+    by_lower = {field.lower(): field for field in known}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    close = close or [field for field in by_lower if field.startswith(name.lower())]
+    return by_lower[close[0]] if close else None
+
+
+def _schema_at(model: type[Model], location: Sequence[int | str]) -> Manifest:
+    schema = schema_of(model)
+    for step in location:
+        if isinstance(step, int):
+            schema = schema["items"]
+        else:
+            schema = schema.get("additionalProperties") or schema["properties"][step]
+    return schema
+
+
+def _message(error: ErrorDetails) -> str:
+    given, context = error["input"], error.get("ctx", {})
+    shown = repr(given)[:60] if isinstance(given, str | int | float) else _shape(given)
+    match error["type"]:
+        case "missing":
+            return "is required; add it"
+        case "value_error":
+            return str(context["error"])
+        case "too_long":
+            return f"has {context['actual_length']} entries; the limit is {context['max_length']}"
+        case "too_short":
+            return "is empty; give at least one entry"
+        case "model_type" | "dict_type":
+            return f"must be a mapping of fields, not {shown}"
+        case "string_pattern_mismatch":
+            return f"{shown} is not a valid name; use lower-case letters, digits and '-'"
+        case "float_parsing" | "float_type":
+            return f"must be a plain number such as 2.5, not {shown}"
+        case _:
+            return f"{error['msg'].replace('Input should', 'must')}, not {shown}"
+
+
+def _shape(value: object) -> str:
+    return "empty" if value is None else "a list" if isinstance(value, list) else "a mapping"

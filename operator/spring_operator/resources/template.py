@@ -1,0 +1,121 @@
+"""ServiceTemplate: the components of a service, their versions, and the arcs between them."""
+
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from spring_operator.resources import limits
+from spring_operator.resources.fields import Amount, Model, Name, Number, ObjectName, Text, rule
+from spring_operator.resources.status import Status
+
+
+class Linear(Model):
+    base: Amount | None = None
+    """The part that does not depend on load. 0 if left out."""
+    per_mbps: Amount | None = None
+    """The slope per Mbit/s on each input that perMbpsOf does not name. 0 if left out."""
+    per_mbps_of: dict[Text, Amount] | None = None
+    """Slopes by input name."""
+
+
+class Level(Model):
+    up_to_mbps: Number | None = None
+    """The highest load of this level. May be left out on the last: no limit."""
+    demand: dict[Text, Linear] = {}
+    """What an instance needs of each resource at this level, as a function of its load."""
+
+
+class Version(Model):
+    name: Name
+    """Free, such as vm, container or accelerated."""
+    node_selector: dict[Text, Text] = {}
+    """Labels that a substrate node must have to run this version."""
+    processing_time_ms: Linear | None = None
+    """Processing time as a function of load. 0 if left out."""
+    levels: list[Level] = Field(min_length=1, max_length=limits.LEVELS)
+    """The pieces of the demand function, by rising load. A load above the last is not handled."""
+
+
+class Component(Model):
+    model_config = ConfigDict(
+        json_schema_extra=rule(
+            "self.role == 'Ingress' || (self.role == 'Function') == "
+            "(has(self.versions) && size(self.versions) > 0)",
+            "give a Function at least one version, and a Source or Fixed component none",
+        )
+    )
+
+    name: Name
+    """Unique within the template."""
+    role: Literal["Source", "Function", "Ingress", "Fixed"] = "Function"
+    """Source: where traffic starts. Function: deployed and scaled. Ingress: sends on exactly one
+    of its arcs; a placeholder if it has no versions. Fixed: exists already, at its nodes."""
+    versions: list[Version] = Field([], max_length=limits.VERSIONS)
+    """The ways to deploy this component. Each instance uses one."""
+    nodes: list[Name] = Field([], max_length=limits.NODES)
+    """Where a Fixed component is."""
+
+
+class Arc(Model):
+    from_: Name = Field(alias="from")
+    """The component that sends."""
+    to: Name
+    """The component that receives."""
+    input: Name | None = None
+    """The receiver's input; the value of `from` if left out. (from, to, input) names an arc."""
+    rate: Linear = Linear(per_mbps=1)
+    """The Mbit/s that an instance of `from` sends on this arc, as a function of its load."""
+    max_delay_ms: Number | None = None
+    """The bound on the delay of each path. No bound if left out."""
+
+
+class Weights(Model):
+    cost: Number = 1
+    """Multiplies this service's cost."""
+    time: Number = 1
+    """Multiplies this service's processing time."""
+    traffic: Number = 1
+    """Multiplies this service's traffic."""
+    churn: Number = 1
+    """Multiplies this service's churn."""
+
+
+class TemplateSpec(Model):
+    """The service's structure and needs."""
+
+    substrate: ObjectName
+    """The Substrate to run on."""
+    priority: int = Field(0, ge=-(10**9), le=10**9)
+    """Higher priorities are served first. See the Substrate's access for what they may displace."""
+    weights: Weights | None = None
+    """Multiply this service's share of the objective's terms. Each is 1 if left out."""
+    paused: bool = False
+    """Leaves this template's Overlays exactly as they are, whatever changes."""
+    pinned: bool = False
+    """Instances are added, removed or switched only to serve traffic, never to save."""
+    components: list[Component] = Field(
+        min_length=1,
+        max_length=limits.COMPONENTS,
+        json_schema_extra={
+            "x-kubernetes-list-type": "map",
+            "x-kubernetes-list-map-keys": ["name"],
+            **rule(
+                "self.exists_one(c, c.role == 'Source')",
+                "give exactly one component the role Source",
+            ),
+        },
+    )
+    """The parts of the service. Exactly one is the Source."""
+    arcs: list[Arc] = Field(max_length=limits.ARCS)
+    """How traffic flows between components: a connected graph without cycles."""
+
+
+class TemplateStatus(Status):
+    """The sum of this template's Overlays."""
+
+    overlays: int | None = None
+    """How many Overlays there are: one per tenant with sources."""
+    sources: int | None = None
+    """How many SourceInstances name this template."""
+    instances: int | None = None
+    """How many instances are deployed."""
