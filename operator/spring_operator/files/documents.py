@@ -1,0 +1,184 @@
+"""Parses YAML or JSON into plain values, within limits, and finds the line of a field.
+
+YAML's habit of guessing types turns the node `no` into false and `1.10` into 1.1. So a plain scalar
+stays text unless it reads back the same, and the field's own type decides what it means.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from spring_operator.errors import InputError
+
+MAX_DEPTH = 64
+MAX_ALIASED_VALUES = 1_000_000
+
+_Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_WORDS = {
+    "true": True,
+    "false": False,
+    "null": None,
+    "Null": None,
+    "NULL": None,
+    "~": None,
+    "": None,
+}
+_UNTYPED_FIELDS = re.compile(r"\.podTemplate\.")  # no model reads these, so YAML's guess stands
+
+
+def parse_documents(text: str, name: str) -> list[Any]:
+    if text.lstrip()[:1] in ("{", "["):
+        try:
+            return list(_json_documents(text))
+        except (ValueError, RecursionError):
+            pass  # it may be YAML in flow style, and if not, YAML's errors name the line
+    return _Builder(name).documents(text)
+
+
+def field_lines(text: str) -> dict[str, int]:
+    """The line of every field, by paths such as `[0].spec.nodes[2].name`."""
+    builder = _Builder("")
+    try:
+        builder.documents(text.replace("\t", " "))
+    except InputError:
+        return {}
+    return builder.lines
+
+
+def _json_documents(text: str) -> Iterator[Any]:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(mapping := dict(pairs)) < len(pairs):
+            raise ValueError("duplicate key")
+        return mapping
+
+    decoder, rest = json.JSONDecoder(object_pairs_hook=unique), text.strip()
+    while rest:
+        document, end = decoder.raw_decode(rest)
+        if _depth(document) > MAX_DEPTH:
+            raise ValueError("too deep")
+        yield document
+        rest = rest[end:].lstrip()
+
+
+def _depth(document: Any) -> int:
+    depth, layer = 0, [document]
+    while layer := [value for value in layer if isinstance(value, dict | list)]:
+        depth += 1
+        layer = [
+            v for value in layer for v in (value.values() if isinstance(value, dict) else value)
+        ]
+    return depth
+
+
+@dataclass
+class _Builder:
+    name: str
+    lines: dict[str, int] = field(default_factory=dict)
+    _anchors: dict[str, tuple[Any, int, int]] = field(default_factory=dict)  # value, size, height
+    _values: int = 0
+    _aliased: int = 0
+    _deepest: int = 0
+
+    def documents(self, text: str) -> list[Any]:
+        self._events = yaml.parse(text, _Loader)
+        documents: list[Any] = []
+        try:
+            for event in self._events:
+                if isinstance(event, yaml.NodeEvent):
+                    documents.append(self._value(event, f"[{len(documents)}]", 1))
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line if error.problem_mark else 0
+            is_tabbed = "\t" in "".join(text.split("\n")[line : line + 1])
+            cure = "indent with spaces, not tabs" if is_tabbed else "check indentation and quotes"
+            raise InputError(f"{self.name}:{line + 1}: {error.problem}; {cure}") from None
+        except yaml.YAMLError as error:
+            raise InputError(f"{self.name}: {str(error).splitlines()[0]}") from None
+        return documents
+
+    def _value(self, event: Any, path: str, depth: int) -> Any:
+        self.lines.setdefault(path, _line(event))
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event, depth)
+        self._check_depth(event, depth - isinstance(event, yaml.ScalarEvent))
+        first, outer, self._deepest = self._values, self._deepest, depth
+        self._values += 1
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = _scalar(event, path)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = []
+            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                value.append(self._value(item, f"{path}[{len(value)}]", depth + 1))
+        else:
+            value = self._mapping(path, depth)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._values - first, self._deepest - depth
+        self._deepest = max(outer, self._deepest)
+        return value
+
+    def _mapping(self, path: str, depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            key = self._alias(event, depth) if isinstance(event, yaml.AliasEvent) else None
+            key = event.value if isinstance(event, yaml.ScalarEvent) else key
+            if not isinstance(key, str):
+                raise self._error(event, "a key must be text; is this an unrendered template?")
+            if isinstance(event, yaml.ScalarEvent) and event.anchor:
+                self._anchors[event.anchor] = key, 1, 0
+            if key in own:
+                first = self.lines[f"{path}.{key}"]
+                cure = "put --- between objects" if depth == 1 else "keep one"
+                raise self._error(event, f"duplicate key {key!r} (first on line {first}); {cure}")
+            self.lines[f"{path}.{key}"] = _line(event)
+            value = self._value(next(self._events), f"{path}.{key}", depth + 1)
+            if key != "<<":
+                own[key] = value
+                continue
+            for part in value if isinstance(value, list) else [value]:
+                if not isinstance(part, dict):
+                    raise self._error(event, "<< merges mappings only")
+                merged = part | merged
+        return merged | own
+
+    def _alias(self, event: Any, depth: int) -> Any:
+        if event.anchor not in self._anchors:
+            raise self._error(event, f"*{event.anchor} has no finished &{event.anchor} before it")
+        value, size, height = self._anchors[event.anchor]
+        self._values += size
+        self._aliased += size
+        if self._aliased > MAX_ALIASED_VALUES:
+            raise self._error(event, f"aliases expand to over {MAX_ALIASED_VALUES:,} values")
+        self._check_depth(event, depth + height - 1)
+        self._deepest = max(self._deepest, depth + height)
+        return value
+
+    def _check_depth(self, event: Any, depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise self._error(event, f"is nested deeper than the limit of {MAX_DEPTH}")
+
+    def _error(self, event: Any, message: str) -> InputError:
+        return InputError(f"{self.name}:{_line(event)}: {message}")
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
+def _scalar(event: yaml.ScalarEvent, path: str) -> Any:
+    text = event.value
+    if not event.implicit[0]:
+        return text
+    if text in _WORDS:
+        return _WORDS[text]
+    if _UNTYPED_FIELDS.search(path) and re.fullmatch(r"[-+]?[0-9.]+|[A-Za-z]{2,5}", text):
+        return yaml.safe_load(text)
+    if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text):
+        return int(text)
+    if re.fullmatch(r"-?[0-9]+\.[0-9]+", text) and repr(float(text)) == text:
+        return float(text)
+    return text

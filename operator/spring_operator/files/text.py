@@ -1,0 +1,92 @@
+"""The one place where bytes become text."""
+
+import codecs
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from spring_operator.errors import InputError
+
+MAX_BYTES = 32 * 2**20
+STDIN = "-"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
+
+
+@dataclass(frozen=True)
+class TextReader:
+    """`encoding` is for files without a byte-order mark. `warn` hears what was assumed."""
+
+    warn: Callable[[str], None]
+    encoding: str | None = None
+
+    def read(self, path: str) -> str:
+        name = display_name(path)
+        text = self._decode(_read_bytes(path), name)
+        # Joined files carry byte-order marks in the middle, and DOS ends a file with ^Z.
+        text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
+        if control := _CONTROL.search(text):
+            line = text.count("\n", 0, control.start()) + 1
+            raise InputError(f"{name}:{line}: holds binary data; save it as UTF-8 text")
+        return text
+
+    def _decode(self, data: bytes, name: str) -> str:
+        marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+        encoding = marked or self.encoding or _wide_encoding(data) or _declared_encoding(data)
+        try:
+            return data.decode(encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"{name}: unknown encoding {encoding!r}; try cp1252") from None
+        except UnicodeError as error:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        cure = "save it as UTF-8, or name its code page with --encoding"
+        text = data.decode("cp1252", errors="replace")
+        has_utf8 = not data.decode(errors="ignore").isascii()
+        if encoding or has_utf8 or "\ufffd" in text:
+            raise InputError(f"{name}:{line}: is not valid {encoding or 'UTF-8'}; {cure}")
+        sample = text.split("\n")[line - 1].strip()[:60]
+        self.warn(f"{name}:{line}: not UTF-8; read as Windows-1252 ({sample!r}). If wrong, {cure}")
+        return text
+
+
+def display_name(path: str) -> str:
+    return "<stdin>" if path == STDIN else path
+
+
+def _read_bytes(path: str) -> bytes:
+    try:
+        if path == STDIN:
+            data = sys.stdin.buffer.read(MAX_BYTES + 1)
+        else:
+            with Path(path).open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{display_name(path)}: is above the limit of {MAX_BYTES >> 20} MiB")
+    return data
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 without a mark shows in the zero bytes of its first characters."""
+    if len(data) >= 4 and not any(data[1:4:2]) and all(data[0:4:2]):
+        return "utf-16-le"
+    if len(data) >= 4 and not any(data[0:4:2]) and all(data[1:4:2]):
+        return "utf-16-be"
+    return None
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    """What an XML declaration says, unless an editor has since saved the file as UTF-8."""
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?!utf)[-\w]+)""", data, re.IGNORECASE)
+    is_utf8 = data.decode(errors="ignore").encode() == data
+    return declared[1].decode() if declared and not is_utf8 else None

@@ -1,0 +1,216 @@
+"""Sorts one Substrate's resources into entries, one per Overlay, and finds what cannot be planned.
+
+An entry with a `hold` keeps its stored Overlay and that Overlay's capacity, so bad input never
+disturbs its own last good state or any other service.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import spring_solver as solver
+from spring_operator.planning.record import Record, record_of
+from spring_operator.planning.snapshot import (
+    Overlay,
+    Parsed,
+    Snapshot,
+    Source,
+    Substrate,
+    Template,
+    digest,
+    in_spec,
+)
+from spring_operator.planning.verdicts import Health, Verdict, faulty
+from spring_operator.resources import limits
+from spring_operator.resources.kinds import OVERLAY, Key
+from spring_operator.resources.substrate import SubstrateSpec
+from spring_operator.resources.template import TemplateSpec
+from spring_solver.validation import LARGEST_NUMBER, Flaw, fixed_node_flaws, unknown_name
+
+
+@dataclass
+class Entry:
+    namespace: str
+    template_name: str
+    tenant: str
+    template: Template | None
+    sources: list[Source] = field(default_factory=list)
+    stored: Overlay | None = None
+    hold: Verdict | None = None
+
+    @cached_property
+    def key(self) -> Key:
+        name = overlay_name(self.template_name, self.tenant)
+        return self.stored.key if self.stored else Key(OVERLAY, self.namespace, name)
+
+    @cached_property
+    def record(self) -> Record:
+        return record_of(self.stored)
+
+    @cached_property
+    def rates(self) -> dict[str, float]:
+        rates: defaultdict[str, float] = defaultdict(float)
+        for source in self.sources:
+            rates[source.reference("node")] += rate_of(source)
+        return {node: float(f"{rate:.12g}") for node, rate in sorted(rates.items())}
+
+    @property
+    def decision(self) -> solver.Overlay | None:
+        """What is stored, on whichever Substrate."""
+        return self.stored.parsed.form if self.stored and self.stored.parsed else None
+
+    @property
+    def blueprint(self) -> Parsed[TemplateSpec, solver.Template]:
+        assert self.template
+        assert self.template.parsed, "only entries without a hold are planned"
+        return self.template.parsed
+
+
+@dataclass
+class Intake:
+    name: str
+    substrate: Substrate | None
+    templates: list[Template] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+    orphans: list[Overlay] = field(default_factory=list)  # their template is gone
+    leaving: list[Overlay] = field(default_factory=list)  # their template names another Substrate
+    faults: dict[Key, Verdict] = field(default_factory=dict)
+
+    @property
+    def network(self) -> Parsed[SubstrateSpec, solver.Substrate] | None:
+        """The Substrate, if it can be planned on."""
+        return self.substrate.parsed if self.substrate and not self.substrate.flaws else None
+
+    def previous(self, entry: Entry) -> solver.Overlay | None:
+        is_here = entry.stored and entry.stored.reference("substrate") == self.name
+        return entry.decision if is_here else None
+
+
+def overlay_name(template: str, tenant: str) -> str:
+    name = f"{template}.{tenant}" if tenant else template
+    return name if len(name) <= 253 else f"{name[:236].rstrip('.-')}-{digest(name)}"
+
+
+def rate_of(source: Source) -> float:
+    return source.parsed.spec.rate_mbps if source.parsed else 0.0
+
+
+def take_in(snapshot: Snapshot, name: str) -> Intake:
+    intake = Intake(name, snapshot.substrates.get(name))
+    if intake.substrate and intake.substrate.flaws:
+        intake.faults[intake.substrate.key] = faulty("Invalid", intake.substrate.flaws)
+    for template in snapshot.templates.values():
+        if template.reference("substrate") == name:
+            intake.templates.append(template)
+            if fault := _template_fault(intake, template):
+                intake.faults[template.key] = fault
+
+    entries: dict[tuple[str, str, str], Entry] = {}
+
+    def entry_of(resource: Source | Overlay, template: Template | None) -> Entry:
+        identity = (
+            resource.key.namespace,
+            resource.reference("template"),
+            resource.reference("tenant"),
+        )
+        if identity not in entries:
+            entries[identity] = Entry(*identity, template)
+        return entries[identity]
+
+    for source in snapshot.sources:
+        owner = snapshot.template_of(source)
+        if (owner.reference("substrate") if owner else "") == name:
+            intake.sources.append(source)
+            if fault := _source_fault(intake, source, owner):
+                intake.faults[source.key] = fault
+            else:
+                entry_of(source, owner).sources.append(source)
+    for overlay in sorted(snapshot.overlays, key=lambda overlay: not _has_usual_name(overlay)):
+        owner = snapshot.template_of(overlay)
+        is_here = overlay.reference("substrate") == name
+        if owner and owner.reference("substrate") != name:
+            intake.leaving += [overlay] * is_here
+        elif not owner and is_here and overlay.metadata.get("ownerReferences"):
+            intake.orphans.append(overlay)
+        elif owner or is_here:
+            entry = entry_of(overlay, owner)
+            if entry.stored:
+                intake.orphans.append(overlay)  # a second Overlay for one service
+            else:
+                entry.stored = overlay
+
+    intake.entries = [entries[identity] for identity in sorted(entries)]
+    taken = {overlay.key for overlay in snapshot.overlays}
+    for entry in intake.entries:
+        entry.hold = _hold(intake, entry, name_is_taken=not entry.stored and entry.key in taken)
+        taken.add(entry.key)
+    return intake
+
+
+def _has_usual_name(overlay: Overlay) -> bool:
+    usual = overlay_name(overlay.reference("template"), overlay.reference("tenant"))
+    return overlay.key.name == usual
+
+
+def _template_fault(intake: Intake, template: Template) -> Verdict | None:
+    network, parsed = intake.network, template.parsed
+    flaws = list(template.flaws)
+    if parsed and network:
+        flaws += in_spec(fixed_node_flaws(parsed.form, network.form))
+    if flaws or not parsed:
+        return faulty("Invalid", flaws)
+    if not intake.substrate:
+        flaw = Flaw("spec.substrate", unknown_name("Substrate", intake.name, ()))
+        return faulty("SubstrateNotFound", [flaw], Health.WAITING)
+    if not network:
+        message = f"Substrate {intake.name} is invalid; see its conditions"
+        return Verdict(Health.STALLED, "SubstrateInvalid", message)
+    access, namespace = network.spec.access, template.key.namespace
+    cure = f"ask the owner of Substrate {intake.name} to add {namespace!r} to spec.access"
+    if access.namespaces is not None and namespace not in access.namespaces:
+        flaw = Flaw("spec.substrate", f"this namespace may not use it; {cure}.namespaces")
+        return faulty("NamespaceNotAllowed", [flaw])
+    privileged = access.priority_namespaces
+    if parsed.spec.priority > 0 and privileged is not None and namespace not in privileged:
+        flaw = Flaw("spec.priority", f"set it to 0 or less, or {cure}.priorityNamespaces")
+        return faulty("PriorityNotAllowed", [flaw])
+    return None
+
+
+def _source_fault(intake: Intake, source: Source, template: Template | None) -> Verdict | None:
+    if source.flaws:
+        return faulty("Invalid", source.flaws)
+    if not template:
+        what = f"ServiceTemplate in namespace {source.key.namespace} named"
+        flaw = Flaw("spec.template", unknown_name(what, source.reference("template"), ()))
+        return faulty("TemplateNotFound", [flaw], Health.WAITING)
+    node = source.reference("node")
+    if intake.network and node not in intake.network.form.node:
+        flaw = Flaw("spec.node", unknown_name("node", node, intake.network.form.node))
+        return faulty("Invalid", [flaw])
+    return None
+
+
+def _hold(intake: Intake, entry: Entry, name_is_taken: bool) -> Verdict | None:
+    if not entry.template:
+        message = f"there is no ServiceTemplate {entry.template_name!r}; add it, or delete this"
+        return Verdict(Health.WAITING, "TemplateNotFound", message)
+    if fault := intake.faults.get(entry.template.key):
+        reason = "TemplateInvalid" if fault.reason == "Invalid" else fault.reason
+        return Verdict(fault.health, reason, f"{entry.template.key}: {fault.message}")
+    if name_is_taken:
+        message = f"another service has the name {entry.key}; rename the template or the tenant"
+        return Verdict(Health.STALLED, "NameConflict", message)
+    if len(entry.sources) > limits.SOURCES_PER_OVERLAY:
+        return too_large(f"has {len(entry.sources)} sources", limits.SOURCES_PER_OVERLAY)
+    if sum(entry.rates.values()) > LARGEST_NUMBER:
+        return too_large("has too much traffic", LARGEST_NUMBER)
+    if entry.blueprint.spec.paused:
+        return Verdict(Health.WAITING, "Paused", "the template has spec.paused set")
+    return None
+
+
+def too_large(finding: str, limit: float) -> Verdict:
+    message = f"the Overlay {finding}, and the limit is {limit:.10g}; split it over tenants"
+    return Verdict(Health.STALLED, "TooLarge", message)

@@ -1,0 +1,205 @@
+"""Writes a decision as an Overlay: its spec, its record and its status."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+import spring_solver as solver
+from spring_operator.planning.conversion import decision_fields, plain
+from spring_operator.planning.intake import Entry
+from spring_operator.planning.pacing import Paced, recent_spending
+from spring_operator.planning.problems import Cause, Situation, service_name
+from spring_operator.planning.record import RECORD, Record, Spending
+from spring_operator.planning.snapshot import spec_digest
+from spring_operator.planning.verdicts import Health, Verdict, conditions
+from spring_operator.resources import overlay as schema
+from spring_operator.resources.fields import Manifest, timestamp
+from spring_operator.resources.kinds import API_VERSION, GROUP, OVERLAY, TEMPLATE
+
+_LISTED = 20
+
+
+class Change(NamedTuple):
+    change: Literal["added", "removed", "switched"]
+    component: str
+    node: str
+    version: str
+
+    def __str__(self) -> str:
+        if self.change == "switched":
+            return f"switched {self.component} on {self.node} to {self.version}"
+        return f"{self.change} {self.component} ({self.version}) on {self.node}"
+
+
+@dataclass
+class Outcome:
+    """What becomes of one entry. Without a manifest, there is to be no Overlay."""
+
+    entry: Entry
+    verdict: Verdict
+    manifest: Manifest | None = None
+    decision: solver.Overlay = field(default_factory=solver.Overlay)
+    changes: list[Change] = field(default_factory=list)
+    cause: str = ""
+
+
+def changes_between(before: solver.Overlay | None, after: solver.Overlay) -> list[Change]:
+    old, new = before.versions if before else {}, after.versions
+    changes = [Change("removed", *site, old[site]) for site in old if site not in new]
+    for site, version in new.items():
+        if old.get(site) != version:
+            changes.append(Change("switched" if site in old else "added", *site, version))
+    return changes
+
+
+def held(entry: Entry, verdict: Verdict, now: datetime) -> Outcome:
+    """The stored Overlay as it is, with conditions that say why."""
+    if not entry.stored:
+        return Outcome(entry, verdict)
+    if not verdict.is_ready:
+        message = f"{verdict.message}. The last good Overlay is kept"
+        verdict = Verdict(verdict.health, verdict.reason, message)
+    decision, stored = entry.decision or solver.Overlay(), entry.stored
+    status = {**stored.status, **_summary(entry, decision).manifest()}
+    status["conditions"] = conditions(verdict, stored.status, now)
+    return Outcome(entry, verdict, {**stored.manifest, "status": status}, decision)
+
+
+def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
+    name, now, live = service_name(entry), situation.now, situation.options.live
+    decision, shortfalls = paced.solution.overlays[name], paced.solution.shortfalls[name]
+    changes = changes_between(entry.decision, decision)
+    cause = situation.cause(entry) or Cause.OTHERS
+    verdict = _verdict(entry, shortfalls)
+    if not entry.sources and not decision.versions:
+        return Outcome(entry, verdict, changes=changes, cause="its last source is gone")
+
+    stored, before = entry.stored, entry.stored.status if entry.stored else {}
+    update: Manifest = {"pending": paced.pending.get(name)}
+    if is_new := not stored or decision != situation.intake.previous(entry):
+        spec = {"substrate": situation.intake.name, "template": entry.template_name}
+        spec |= {"tenant": entry.tenant} if entry.tenant else {}
+        spec |= decision_fields(decision)
+        update |= {"revision": entry.record.revision + 1, "churn": len(changes)}
+        update["decision"] = spec_digest(schema.OverlaySpec.model_validate(spec))
+    else:
+        assert stored
+        assert stored.parsed
+        spec = stored.manifest["spec"]
+        update |= {"revision": entry.record.revision or 1, "decision": stored.parsed.digest}
+    if voluntary := paced.voluntary.get(name):
+        spending = Spending(time=timestamp(now), changes=voluntary)
+        update["spent"] = [*recent_spending(entry, now), spending]
+    record = situation.stamped(entry).model_copy(update=update)
+    if record != entry.record or not live or not _is_owned(entry):
+        surroundings = situation.surroundings(all_served=not shortfalls)
+        record = record.model_copy(update={"surroundings": surroundings})
+
+    terms = paced.solution.terms[name]
+    figures: Manifest = {
+        term: round_figure(getattr(terms, term)) for term in ("cost", "time", "traffic")
+    }
+    history = [
+        schema.Change(revision=record.revision, time=timestamp(now), cause=cause, **c._asdict())
+        for c in changes[:_LISTED]
+    ]
+    figures |= {
+        "revision": record.revision,
+        "churn": record.churn if live else len(changes),
+        "unserved": _unserved(shortfalls) or None,
+        "pending": record.pending,
+        "changes": history or None,
+        "solver": _solver_run(situation, paced),
+    }
+    status = _summary(entry, decision).model_copy(update=figures).manifest()
+    if live and before.get("changes"):
+        status["changes"] = [*status.get("changes", ()), *before["changes"]][:_LISTED]
+    if live and not is_new and "solver" in before:
+        status["solver"] = before["solver"]
+    status["conditions"] = conditions(verdict, before, now)
+    manifest = {
+        "apiVersion": API_VERSION,
+        "kind": OVERLAY,
+        "metadata": _metadata(entry, situation, record),
+        "spec": spec,
+        "status": status,
+    }
+    return Outcome(entry, verdict, manifest, decision, changes, cause)
+
+
+def round_figure(number: float) -> float:
+    return plain(float(f"{number:.9g}"))
+
+
+def _is_owned(entry: Entry) -> bool:
+    return bool(entry.stored and entry.stored.metadata.get("ownerReferences"))
+
+
+def _metadata(entry: Entry, situation: Situation, record: Record) -> Manifest:
+    names = {"substrate": situation.intake.name, "template": entry.template_name}
+    labels = {f"{GROUP}/{role}": name for role, name in names.items() if len(name) <= 63}
+    metadata: Manifest = {
+        "name": entry.key.name,
+        "namespace": entry.namespace,
+        "labels": labels,
+        "annotations": {RECORD: record.text()},
+    }
+    if situation.options.live and entry.template:
+        owner = {"name": entry.template_name, "uid": entry.template.metadata["uid"]}
+        metadata["ownerReferences"] = [
+            {"apiVersion": API_VERSION, "kind": TEMPLATE, **owner, "controller": True}
+        ]
+    return metadata
+
+
+def _summary(entry: Entry, decision: solver.Overlay) -> schema.OverlayStatus:
+    nodes: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+    for (component, node), version in decision.versions.items():
+        nodes[component, version].append(node)
+    versions = dict(Counter(decision.versions.values()).most_common())
+    requested, served = sum(entry.rates.values()), sum(decision.entering.values())
+    percent = min(100, math.floor(100 * served / requested + 1e-4)) if requested else 100
+    return schema.OverlayStatus(
+        instances=len(decision.versions),
+        placement=[
+            schema.Placement(component=c, version=v, nodes=n) for (c, v), n in nodes.items()
+        ],
+        versions=versions,
+        version_summary=",".join(f"{version}={count}" for version, count in versions.items()),
+        requested_mbps=round_figure(requested),
+        served_mbps=round_figure(served),
+        served=f"{percent}%",
+    )
+
+
+def _unserved(shortfalls: Sequence[solver.Shortfall]) -> list[schema.Unserved]:
+    return [
+        schema.Unserved(
+            node=s.node, rate_mbps=s.mbps, component=s.component, limit=s.limit, message=s.message
+        )
+        for s in sorted(shortfalls, key=lambda shortfall: -shortfall.mbps)[:_LISTED]
+    ]
+
+
+def _verdict(entry: Entry, shortfalls: Sequence[solver.Shortfall]) -> Verdict:
+    if not shortfalls:
+        return Verdict(Health.READY, "Served", "all traffic is served")
+    worst = max(shortfalls, key=lambda shortfall: shortfall.mbps)
+    missing, requested = sum(s.mbps for s in shortfalls), sum(entry.rates.values())
+    message = f"{missing:g} of {requested:g} Mbit/s are not served: {worst.message}"
+    return Verdict(Health.STALLED, "Unserved", message)
+
+
+def _solver_run(situation: Situation, paced: Paced) -> schema.SolverRun:
+    solution = paced.solution
+    return schema.SolverRun(
+        mode=paced.mode.capitalize(),
+        seconds=round(paced.seconds, 4),
+        optimal=solution.optimal,
+        bound=None if solution.bound is None else round_figure(solution.bound),
+        gap=None if solution.gap is None else round(solution.gap, 6),
+        note=situation.options.note or solution.note or None,
+    )

@@ -1,0 +1,163 @@
+"""Builds the solver's Problem from an intake, and tells which services are settled."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from enum import StrEnum
+
+import spring_solver as solver
+from spring_operator.planning.conversion import terms_of
+from spring_operator.planning.intake import Entry, Intake
+from spring_operator.planning.record import REOPTIMIZE, Record
+from spring_operator.planning.snapshot import digest
+from spring_operator.planning.verdicts import Health, Verdict
+from spring_operator.resources.template import Weights
+from spring_solver.objective import shortage
+
+RESTORE_GRACE = timedelta(seconds=30)
+
+
+@dataclass(frozen=True)
+class Options:
+    """Overrides of the Substrate's solver settings. `live` is the operator: changes are paced."""
+
+    mode: solver.Mode | None = None
+    time_limit: float | None = None
+    iterations: int | None = None
+    seed: int = 0
+    reoptimize: bool = False
+    live: bool = False
+    note: str = ""  # why the mode is overridden
+
+
+class Cause(StrEnum):
+    NEW = "first placement"
+    REOPTIMIZE = "re-optimisation was asked for"
+    EDITED = "the Overlay was changed from outside"
+    TEMPLATE = "the template changed"
+    SOURCES = "the traffic changed"
+    SURROUNDINGS = "the Substrate or its free capacity changed"
+    DUE = "the saving has lasted long enough"
+    OTHERS = "another service needed room, or freed some"
+
+
+class Situation:
+    """What each service is planned for now, beside what its record says it was planned for."""
+
+    def __init__(self, intake: Intake, options: Options, now: datetime) -> None:
+        assert intake.substrate
+        assert intake.network
+        self.intake, self.options, self.now = intake, options, now
+        self.network = intake.network
+        self._request = intake.substrate.annotation(REOPTIMIZE)
+        self._checked = intake.substrate.status.get("plannedFor") or ()
+        stored = sum(1 for entry in intake.entries if entry.stored)
+        self._some_left = bool(intake.orphans) or (
+            options.live and stored < (intake.substrate.status.get("overlays") or 0)
+        )
+        self._inputs = {e.key: self._input_digests(e) for e in intake.entries if not e.hold}
+        busy = (e for e in intake.entries if e.sources and not e.hold)
+        self._world = digest(self.network.digest, [(e.key, self._inputs[e.key]) for e in busy])
+
+    def surroundings(self, all_served: bool) -> str:
+        """Unserved traffic is tried again whenever anything on the Substrate changes."""
+        return self.network.digest if all_served else self._world
+
+    def request(self, entry: Entry) -> str:
+        own = entry.template.annotation(REOPTIMIZE) if entry.template else ""
+        return f"{self._request}|{own}" if self._request or own else ""
+
+    def stamped(self, entry: Entry) -> Record:
+        template, sources = self._inputs[entry.key]
+        update = {"template": template, "sources": sources, "reoptimized": self.request(entry)}
+        return entry.record.model_copy(update=update)
+
+    def cause(self, entry: Entry) -> Cause | None:
+        """Why this service must be planned again; None if it is settled."""
+        record, previous = entry.record, self.intake.previous(entry)
+        template, sources = self._inputs[entry.key]
+        if previous is None or not entry.stored or not entry.stored.parsed:
+            return Cause.NEW
+        if self.options.reoptimize or _asks_anew(self.request(entry), record.reoptimized):
+            return Cause.REOPTIMIZE
+        if record.decision != entry.stored.parsed.digest:
+            return Cause.EDITED
+        if record.template != template:
+            return Cause.TEMPLATE
+        if record.sources != sources:
+            return Cause.SOURCES
+        expected = self.surroundings(all_served=not shortage(entry.rates, previous.entering))
+        # The Substrate's status vouches for Overlays that a change of it did not alter.
+        vouched = self.options.live and (expected in self._checked or _is_restored(entry))
+        if self._some_left or not (record.surroundings == expected or vouched):
+            return Cause.SURROUNDINGS
+        pending = record.pending
+        if pending and (not self.options.live or datetime.fromisoformat(pending.until) <= self.now):
+            return Cause.DUE
+        return None
+
+    def hold_restored(self) -> datetime | None:
+        """Let a restored Overlay wait for its sources. Returns when the first wait ends."""
+        ends = []
+        for entry in self.intake.entries:
+            if self.options.live and not entry.hold and entry.stored and _is_restored(entry):
+                created = datetime.fromisoformat(entry.stored.metadata["creationTimestamp"])
+                if self.cause(entry) == Cause.SOURCES and self.now < created + RESTORE_GRACE:
+                    message = "restored from a backup; waiting for its sources"
+                    entry.hold = Verdict(Health.WAITING, "Restoring", message)
+                    ends.append(created + RESTORE_GRACE)
+        return min(ends, default=None)
+
+    def service(self, entry: Entry) -> solver.Service:
+        spec, cause = entry.blueprint.spec, self.cause(entry)
+        previous = self.intake.previous(entry)
+        return solver.Service(
+            name=service_name(entry),
+            template=entry.blueprint.form,
+            sources=entry.rates,
+            priority=spec.priority,
+            weights=terms_of(spec.weights or Weights()),
+            previous=previous,
+            settled=cause is None,
+            max_churn=0 if spec.pinned and previous else None,
+            min_gain_percent=0 if cause == Cause.REOPTIMIZE else None,
+            group=entry.namespace,
+            preempts_any_group=entry.namespace
+            in (self.network.spec.access.priority_namespaces or ()),
+        )
+
+    def problem(self) -> solver.Problem:
+        intake, spec = self.intake, self.network.spec
+        # On files, an Overlay without its template stands for a deleted service.
+        held = (e for e in intake.entries if e.hold and (e.template or self.options.live))
+        kept = [intake.previous(entry) for entry in held]
+        kept += [overlay.parsed.form for overlay in intake.leaving if overlay.parsed]
+        return solver.Problem(
+            self.network.form,
+            [self.service(entry) for entry in intake.entries if not entry.hold],
+            [terms_of(tier) for tier in spec.objective],
+            spec.stability.min_gain_percent,
+            [overlay for overlay in kept if overlay],
+        )
+
+    @staticmethod
+    def _input_digests(entry: Entry) -> tuple[str, str]:
+        return entry.blueprint.digest, digest(entry.rates)
+
+
+def service_name(entry: Entry) -> str:
+    return f"{entry.key.namespace}/{entry.key.name}"
+
+
+def retired(service: solver.Service) -> solver.Service:
+    """The service with nothing to keep, so that it gets an empty overlay."""
+    return replace(service, previous=None, settled=False)
+
+
+def _asks_anew(request: str, honoured: str) -> bool:
+    """Removing one of the two annotations is not a request."""
+    parts = zip(request.split("|"), [*honoured.split("|"), ""], strict=False)
+    return any(token and token != last for token, last in parts)
+
+
+def _is_restored(entry: Entry) -> bool:
+    return bool(entry.stored and not entry.stored.metadata.get("ownerReferences"))

@@ -1,0 +1,50 @@
+"""The operator's memory of an Overlay.
+
+It is an annotation, so it changes in the same write as the decision and survives a backup that
+drops status.
+"""
+
+from pydantic import ConfigDict, ValidationError
+
+from spring_operator.planning.snapshot import Overlay
+from spring_operator.resources.fields import Model, Time
+from spring_operator.resources.kinds import GROUP
+from spring_operator.resources.overlay import Pending
+
+RECORD = f"{GROUP}/record"
+REOPTIMIZE = f"{GROUP}/reoptimize"
+
+
+class Spending(Model):
+    time: Time
+    changes: int
+
+
+class Record(Model):
+    model_config = ConfigDict(extra="ignore")  # a later release may have written it
+
+    template: str = ""
+    """Digest of the template that this decision was made for."""
+    sources: str = ""
+    """Digest of its rates."""
+    surroundings: str = ""
+    """Digest of its Substrate and, if traffic is unserved, of the other services too."""
+    decision: str = ""
+    """Digest of the decision itself, to notice edits."""
+    reoptimized: str = ""
+    """The last request to re-optimise that was honoured."""
+    revision: int = 0
+    churn: int = 0
+    spent: list[Spending] = []
+    """The changes of the last hour that count against the churn budget."""
+    pending: Pending | None = None
+
+    def text(self) -> str:
+        return self.model_dump_json(exclude_defaults=True)
+
+
+def record_of(overlay: Overlay | None) -> Record:
+    try:
+        return Record.model_validate_json(overlay.annotation(RECORD) if overlay else "{}")
+    except ValidationError:
+        return Record()

@@ -1,0 +1,146 @@
+"""The resources at one moment, parsed, each with whatever is wrong with it taken alone."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import spring_solver as solver
+from spring_operator.planning import conversion
+from spring_operator.resources.fields import Manifest, Model, as_text
+from spring_operator.resources.kinds import KINDS, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
+from spring_operator.resources.overlay import OverlaySpec
+from spring_operator.resources.parsing import parse
+from spring_operator.resources.source import SourceSpec
+from spring_operator.resources.substrate import SubstrateSpec
+from spring_operator.resources.template import TemplateSpec
+from spring_solver.validation import Flaw, substrate_flaws, template_flaws
+
+Spec = TypeVar("Spec", bound=Model)
+Form = TypeVar("Form")
+
+
+@dataclass(frozen=True)
+class Parsed(Generic[Spec, Form]):
+    """A spec, its form for the solver, and a digest that ignores spelling and defaults."""
+
+    spec: Spec
+    form: Form
+    digest: str
+
+
+@dataclass(frozen=True)
+class Resource(Generic[Spec, Form]):
+    key: Key
+    manifest: Manifest
+    parsed: Parsed[Spec, Form] | None  # None if it does not fit its schema
+    flaws: Sequence[Flaw]
+
+    @property
+    def metadata(self) -> Manifest:
+        return dict(self.manifest["metadata"])
+
+    @property
+    def status(self) -> Manifest:
+        status = self.manifest.get("status")
+        return status if isinstance(status, dict) else {}
+
+    def annotation(self, name: str) -> str:
+        return str((self.manifest["metadata"].get("annotations") or {}).get(name, ""))
+
+    def reference(self, name: str) -> str:
+        return reference(self.manifest, name)
+
+
+Substrate = Resource[SubstrateSpec, solver.Substrate]
+Template = Resource[TemplateSpec, solver.Template]
+Source = Resource[SourceSpec, None]
+Overlay = Resource[OverlaySpec, solver.Overlay]
+
+
+@dataclass
+class Snapshot:
+    substrates: dict[str, Substrate] = field(default_factory=dict)
+    templates: dict[tuple[str, str], Template] = field(default_factory=dict)
+    sources: list[Source] = field(default_factory=list)
+    overlays: list[Overlay] = field(default_factory=list)
+
+    def template_of(self, resource: Source | Overlay) -> Template | None:
+        return self.templates.get((resource.key.namespace, resource.reference("template")))
+
+    def substrate_names(self) -> list[str]:
+        """Every Substrate that exists or is named. Sources without a template belong to ""."""
+        names = {*self.substrates, *(t.reference("substrate") for t in self.templates.values())}
+        names.update(overlay.reference("substrate") for overlay in self.overlays)
+        names.update("" for source in self.sources if not self.template_of(source))
+        return sorted(names)
+
+
+_Reading = tuple[Parsed[Any, Any] | None, Sequence[Flaw]]
+
+
+class SnapshotReader:
+    """Parses only the specs that differ from those of the last snapshot it read."""
+
+    def __init__(self) -> None:
+        self._last: dict[Key, tuple[object, _Reading]] = {}
+
+    def read(self, manifests: Iterable[Manifest]) -> Snapshot:
+        snapshot, seen = Snapshot(), {}
+        for manifest in sorted(manifests, key=key_of):
+            key, spec = key_of(manifest), manifest.get("spec")
+            if key.kind not in KINDS or (key.kind != OVERLAY and _is_leaving(manifest)):
+                continue
+            last = self._last.get(key)
+            seen[key] = last if last and last[0] == spec else (spec, _read(key.kind, spec))
+            resource = Resource(key, manifest, *seen[key][1])
+            if key.kind == SUBSTRATE:
+                snapshot.substrates[key.name] = resource
+            elif key.kind == TEMPLATE:
+                snapshot.templates[key.namespace, key.name] = resource
+            else:
+                (snapshot.sources if key.kind == SOURCE else snapshot.overlays).append(resource)
+        self._last = seen
+        return snapshot
+
+
+def reference(manifest: Manifest, name: str) -> str:
+    """A field of the spec that names something, even if the rest of the spec is invalid."""
+    spec = manifest.get("spec")
+    value = spec.get(name) if isinstance(spec, dict) else None
+    return "" if value is None else as_text(value)
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def spec_digest(spec: Model) -> str:
+    # Without defaults, so that a field added in a later release disturbs no stored digest.
+    return digest(spec.model_dump(mode="json", exclude_defaults=True))
+
+
+_FORMS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Iterable[Flaw]]]] = {
+    SUBSTRATE: (conversion.substrate_of, substrate_flaws),
+    TEMPLATE: (conversion.template_of, template_flaws),
+    SOURCE: (lambda spec: None, lambda form: ()),
+    OVERLAY: (conversion.overlay_of, lambda form: ()),
+}
+
+
+def _read(kind: str, raw: object) -> _Reading:
+    spec, flaws = parse(KINDS[kind].spec, raw, "spec")
+    if spec is None:
+        return None, flaws
+    convert, check = _FORMS[kind]
+    form = convert(spec)
+    return Parsed(spec, form, spec_digest(spec)), in_spec(check(form))
+
+
+def in_spec(flaws: Iterable[Flaw]) -> list[Flaw]:
+    return [Flaw(f"spec.{flaw.field}", flaw.message) for flaw in flaws]
+
+
+def _is_leaving(manifest: Manifest) -> bool:
+    return bool(manifest["metadata"].get("deletionTimestamp"))

@@ -1,0 +1,59 @@
+"""Whether an object is Ready and why, and the kstatus conditions that say so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from enum import Enum, auto
+
+from spring_operator.resources.fields import Manifest, timestamp
+from spring_solver.validation import Flaw
+
+
+class Health(Enum):
+    READY = auto()
+    WAITING = auto()  # for an object that may yet arrive
+    STALLED = auto()  # until someone changes something
+
+
+@dataclass(frozen=True)
+class Verdict:
+    health: Health
+    reason: str
+    message: str
+    flaws: Sequence[Flaw] = ()  # the object's own, if they are the cause
+
+    @property
+    def is_ready(self) -> bool:
+        return self.health == Health.READY
+
+
+def faulty(reason: str, flaws: Sequence[Flaw], health: Health = Health.STALLED) -> Verdict:
+    more = f" (and {len(flaws) - 5} more)" if len(flaws) > 5 else ""
+    return Verdict(health, reason, "; ".join(map(str, flaws[:5])) + more, flaws)
+
+
+def conditions(
+    verdict: Verdict, before: Manifest, now: datetime, also: Sequence[tuple[str, Verdict]] = ()
+) -> list[Manifest]:
+    """`before` is the stored status. `also` adds conditions of other types."""
+    states = [("Ready", verdict.is_ready, verdict)]
+    if not verdict.is_ready:
+        abnormal = "Reconciling" if verdict.health == Health.WAITING else "Stalled"
+        states.append((abnormal, True, verdict))
+    states += [(name, other.is_ready, other) for name, other in also]
+    stored = (c for c in before.get("conditions") or () if isinstance(c, dict))
+    since = {(c.get("type"), c.get("status")): c.get("lastTransitionTime") for c in stored}
+    return [
+        {
+            "type": name,
+            "status": str(holds),
+            "reason": cause.reason,
+            "message": cause.message,
+            "lastTransitionTime": since.get((name, str(holds))) or timestamp(now),
+        }
+        for name, holds, cause in states
+    ]
+
+
+def ready_condition(status: Manifest) -> Manifest:
+    return next((c for c in status.get("conditions") or () if c["type"] == "Ready"), {})
