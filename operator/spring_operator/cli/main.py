@@ -1,0 +1,55 @@
+"""The entry point, for `springctl` and `kubectl spring` alike."""
+
+import atexit
+import os
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+from spring_operator import __version__
+from spring_operator.cli.plan import plan
+from spring_operator.cli.run import run
+from spring_operator.errors import InputError
+
+INVALID_INPUT = 2
+
+
+@click.group(
+    commands=[plan, run],
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "show_default": True,
+        "max_content_width": 100,
+    },
+)
+@click.version_option(__version__, message="%(prog)s %(version)s")
+def springctl() -> None:
+    """Scale, place and route network services.
+
+    Commands read files with -f, and the cluster without it.
+
+    \b
+    Examples:
+      springctl plan -f examples/video-streaming/
+      kubectl spring plan -A
+    """
+
+
+def main() -> NoReturn:
+    is_plugin = Path(sys.argv[0]).stem == "kubectl-spring"
+    status: object = 0
+    try:
+        springctl(prog_name="kubectl spring" if is_plugin else "springctl")
+    except InputError as error:
+        for finding in error.args:
+            click.echo(f"{click.style('error:', fg='red', bold=True)} {finding}", err=True)
+        status = INVALID_INPUT
+    except SystemExit as leaving:
+        status = leaving.code or 0
+    sys.stdout.flush()
+    sys.stderr.flush()
+    atexit._run_exitfuncs()  # removes the credentials that the kubernetes client put in files
+    # Python would wait for solver and watch threads, which cannot be interrupted.
+    os._exit(status if isinstance(status, int) else 1)

@@ -1,0 +1,120 @@
+"""The options that several commands share, each group gathered into one argument."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Seconds(click.FloatRange):
+    name = "seconds"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        bare: Any = str(value).removesuffix("s")
+        number = super().convert(bare, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value!r} is not a number of seconds", param, ctx)
+        return number
+
+
+@dataclass(frozen=True)
+class Where:
+    """Where the objects come from."""
+
+    files: Sequence[str]
+    recursive: bool
+    encoding: str | None
+    kubeconfig: str | None
+    context: str | None
+    namespace: str | None
+    all_namespaces: bool
+
+
+@dataclass(frozen=True)
+class How:
+    """Overrides of the Substrate's solver settings."""
+
+    solver: str | None
+    time_limit: float | None
+    iterations: int | None
+    seed: int
+    reoptimize: bool
+
+
+def _gathered(name: str, group: type[Any], *options: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def gather(**given: Any) -> Any:
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+            return command(**given)
+
+        decorated: Callable[..., Any] = gather
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+encoding = click.option(
+    "--encoding", metavar="NAME", help="Code page of files that are not Unicode, such as cp1250."
+)
+kubeconfig = click.option("--kubeconfig", type=click.Path(), help="The kubeconfig file to use.")
+context = click.option("--context", metavar="NAME", help="The kubeconfig context to use.")
+
+where = _gathered(
+    "where",
+    Where,
+    click.option(
+        "-f",
+        "--filename",
+        "files",
+        multiple=True,
+        type=click.Path(allow_dash=True, readable=False),
+        help="A YAML or JSON file, a folder, or - for standard input. May be repeated.",
+    ),
+    click.option("-R", "--recursive", is_flag=True, help="Read folders within folders too."),
+    encoding,
+    kubeconfig,
+    context,
+    click.option(
+        "-n",
+        "--namespace",
+        metavar="NAME",
+        help="The namespace to show from the cluster, and of objects in files that name none.",
+    ),
+    click.option("-A", "--all-namespaces", is_flag=True, help="Show all namespaces."),
+)
+
+how = _gathered(
+    "how",
+    How,
+    click.option(
+        "--solver",
+        type=click.Choice(["auto", "greedy", "exact"], case_sensitive=False),
+        help="Instead of the Substrate's solver.mode.",
+    ),
+    click.option("--time-limit", type=Seconds(0), help="Instead of its solver.timeLimit."),
+    click.option(
+        "--iterations",
+        type=click.IntRange(0),
+        metavar="N",
+        help="Stop after N search steps instead of by time, for a repeatable answer.",
+    ),
+    click.option("--seed", type=int, default=0, metavar="N", help="Seeds the search."),
+    click.option(
+        "--reoptimize",
+        is_flag=True,
+        help="Seek the optimum even if nothing changed; churn is free.",
+    ),
+)
+
+
+def output(*formats: str) -> Decorator:
+    choice = click.Choice(formats)
+    return click.option("-o", "--output", type=choice, default=formats[0], help="Output format.")

@@ -1,0 +1,92 @@
+"""Results go to standard output and all else to standard error; colour only on a terminal."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+import click
+import yaml
+
+from spring_operator.resources.fields import Manifest
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+# Text that kubectl would read as a number or a boolean needs quotes, though PyYAML would not.
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float",
+    re.compile(r"^([-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?|0o[0-7]+|[yYnN])$"),
+    list("-+.0123456789yYnN"),
+)
+
+
+def styled(text: str, colour: str | None = None, bold: bool | None = None) -> str:
+    """click removes the style where the stream is not a terminal."""
+    return text if os.environ.get("NO_COLOR") else click.style(text, fg=colour, bold=bold)
+
+
+def warn(message: str) -> None:
+    click.echo(f"{styled('warning:', 'yellow')} {message}", err=True)
+
+
+def print_manifests(manifests: Sequence[Manifest], output: str) -> None:
+    if output == "json":
+        click.echo(json.dumps({"apiVersion": "v1", "kind": "List", "items": manifests}, indent=1))
+    else:
+        text = yaml.dump_all(
+            manifests, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100
+        )
+        click.echo(text, nl=False)
+
+
+def print_table(
+    headings: Sequence[str], rows: Sequence[Sequence[object]], indent: str = ""
+) -> None:
+    """Aligned as kubectl aligns, and never wrapped or cut, so that it can be piped."""
+    lines = [list(headings), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(len(click.unstyle(line[i])) for line in lines) for i in range(len(headings))]
+    for number, line in enumerate(lines):
+        padded = (c + " " * (w - len(click.unstyle(c))) for c, w in zip(line, widths, strict=True))
+        text = indent + "   ".join(padded).rstrip()
+        click.echo(text if number else styled(text, bold=True))
+
+
+def figure(number: float) -> str:
+    return f"{number:.2f}".rstrip("0").rstrip(".") if abs(number) >= 1 else f"{number:.3g}"
+
+
+@contextmanager
+def progress(activity: str) -> Iterator[None]:
+    """Shows a spinner with the time so far on a terminal, and keeps solvers off standard output."""
+    sys.stdout.flush()
+    original, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)  # HiGHS prints now and then, below Python
+    try:
+        with _spinner(activity) if sys.stderr.isatty() else nullcontext():
+            yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)
+        os.close(nowhere)
+
+
+def _spinner(activity: str) -> AbstractContextManager[object]:
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    spinner = Progress(*columns, console=Console(stderr=True), transient=True)
+    spinner.add_task(activity, total=None)
+    return spinner
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return figure(value)
+    return "-" if value in (None, "") else str(value)

@@ -1,0 +1,76 @@
+"""Plans as text for people."""
+
+from collections.abc import Mapping, Sequence
+
+import click
+
+from spring_operator.cli.printing import figure, print_table, styled, warn
+from spring_operator.planning.conversion import GIB, is_in_bytes
+from spring_operator.planning.overlays import Outcome
+from spring_operator.planning.planner import Plan
+
+_DETAILED = 10  # Overlays whose instances are listed too
+_COLUMNS = {
+    "INSTANCES": "instances",
+    "VERSIONS": "versionSummary",
+    "SERVED": "served",
+    "COST": "cost",
+    "TIME": "time",
+    "TRAFFIC": "traffic",
+    "CHURN": "churn",
+}
+
+
+def print_overlays(outcomes: Sequence[Outcome]) -> None:
+    present = [(outcome, outcome.manifest["status"]) for outcome in outcomes if outcome.manifest]
+    if not present:
+        warn("no Overlays: a ServiceTemplate gets one once it has a SourceInstance")
+        return
+    rows = [
+        [outcome.entry.namespace, outcome.entry.key.name, _ready(outcome)]
+        + [status.get(name) for name in _COLUMNS.values()]
+        for outcome, status in present
+    ]
+    print_table(["NAMESPACE", "NAME", "READY", *_COLUMNS], rows)
+    for outcome, _ in present if len(present) <= _DETAILED else ():
+        instances = [
+            [i.component, i.node, i.version, i.load_mbps, amounts(i.resources)]
+            for i in outcome.decision.instances
+        ]
+        if instances:
+            click.echo(f"\n{title(outcome)}")
+            print_table(["COMPONENT", "NODE", "VERSION", "MBPS", "RESOURCES"], instances, "  ")
+
+
+def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
+    """On standard error: what is not served, and what the solver can vouch for."""
+    for outcome in outcomes:
+        if not outcome.verdict.is_ready:
+            warn(f"{title(outcome)}: {outcome.verdict.message}")
+    for plan in plans:
+        if plan.paced and plan.paced.problem.services:
+            solution, proof = plan.paced.solution, ""
+            if solution.optimal:
+                proof = ", proven optimal"
+            elif solution.gap is not None:
+                proof = f", at most {solution.gap:.2%} above the optimum"
+            note = f" ({solution.note})" if solution.note else ""
+            took = f"{plan.paced.mode} took {plan.paced.seconds:.2f} s"
+            click.echo(f"Substrate {plan.intake.name}: {took}{proof}{note}", err=True)
+
+
+def title(outcome: Outcome) -> str:
+    return f"{outcome.entry.namespace}/{outcome.entry.key.name}"
+
+
+def amount(resource: str, number: float) -> str:
+    return f"{figure(number / GIB)}Gi" if is_in_bytes(resource) else figure(number)
+
+
+def amounts(resources: Mapping[str, float]) -> str:
+    return ",".join(f"{name}={amount(name, n)}" for name, n in sorted(resources.items()))
+
+
+def _ready(outcome: Outcome) -> str:
+    is_ready = outcome.verdict.is_ready
+    return styled(str(is_ready), "green" if is_ready else "red")

@@ -1,0 +1,99 @@
+"""The objects that a command works on, from files or a cluster, and the one way to plan them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import cached_property
+
+from spring_operator.cli.options import How, Where
+from spring_operator.cli.printing import progress, warn
+from spring_operator.errors import InputError
+from spring_operator.files.manifests import Loaded, load
+from spring_operator.files.text import TextReader
+from spring_operator.planning.overlays import Outcome
+from spring_operator.planning.planner import Plan, flaws_in, plan
+from spring_operator.planning.problems import Options
+from spring_operator.planning.snapshot import Snapshot, SnapshotReader
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import OVERLAY, Key, key_of
+from spring_solver import Mode
+
+
+@dataclass(frozen=True)
+class World:
+    manifests: Mapping[Key, Manifest]
+    namespace: str  # of objects that name none
+    shows_all: bool = True  # or that namespace alone
+    reader: SnapshotReader = field(default_factory=SnapshotReader)
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        return self.reader.read(self.manifests.values())
+
+    def applying(self, manifests: Iterable[Manifest]) -> "World":
+        return replace(self, manifests={**self.manifests, **{key_of(m): m for m in manifests}})
+
+    def with_overlays(self, overlays: Iterable[Manifest]) -> "World":
+        """With these Overlays instead of its own."""
+        inputs = {key: m for key, m in self.manifests.items() if key.kind != OVERLAY}
+        return replace(self, manifests=inputs).applying(overlays)
+
+    def plan(self, how: How) -> list[Plan]:
+        mode = Mode(how.solver) if how.solver else None
+        options = Options(mode, how.time_limit, how.iterations, how.seed, how.reoptimize)
+        plans = []
+        for name in self.snapshot.substrate_names():
+            with progress(f"Planning {name}"):
+                plans.append(plan(self.snapshot, name, options, datetime.now(UTC)))
+        return plans
+
+    def shows(self, key: Key) -> bool:
+        return self.shows_all or key.namespace in ("", self.namespace)
+
+    def shown(self, plans: Iterable[Plan]) -> list[Outcome]:
+        return [o for each in plans for o in each.outcomes if self.shows(o.entry.key)]
+
+
+def read_world(where: Where) -> World:
+    """Files must be free of errors. A cluster's bad objects are held, as in the operator."""
+    if not where.files:
+        return read_cluster(where)
+    return with_files(World({}, where.namespace or "default"), where)
+
+
+def read_cluster(where: Where) -> World:
+    from spring_operator.cluster.connection import Connection  # slow, and files do not need it
+    from spring_operator.cluster.reading import read_objects
+
+    found = read_objects(Connection(where.kubeconfig, where.context), where.namespace, warn)
+    manifests = {key_of(manifest): manifest for manifest in found.manifests}
+    return World(manifests, found.namespace, where.all_namespaces)
+
+
+def with_files(world: World, where: Where) -> World:
+    """The world as it would be with the files applied. Raises all their errors at once."""
+    loaded = load(where.files, TextReader(warn, where.encoding), world.namespace, where.recursive)
+    world = world.applying(
+        _over(world.manifests.get(key), new) for key, new in loaded.manifests.items()
+    )
+    if errors := [*loaded.errors, *_errors(world, loaded)]:
+        raise InputError(*errors)
+    return world
+
+
+def _over(stored: Manifest | None, applied: Manifest) -> Manifest:
+    """Applying replaces the spec, and leaves status and others' annotations alone."""
+    if not stored:
+        return applied
+    annotations = stored["metadata"].get("annotations", {}) | applied["metadata"].get(
+        "annotations", {}
+    )
+    metadata = stored["metadata"] | applied["metadata"] | {"annotations": annotations}
+    return applied | {"metadata": metadata, "status": stored.get("status", {})}
+
+
+def _errors(world: World, loaded: Loaded) -> list[str]:
+    flaws = (pair for pair in flaws_in(world.snapshot) if pair[0] in loaded.manifests)
+    if loaded.errors:  # what seems missing is likely in the file that could not be read
+        flaws = (pair for pair in flaws if pair[1].field not in ("spec.substrate", "spec.template"))
+    return [loaded.describe(key, flaw) for key, flaw in flaws]

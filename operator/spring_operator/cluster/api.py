@@ -1,0 +1,193 @@
+"""Requests to the API server as plain manifests, each with a time-out."""
+
+import asyncio
+import json
+import math
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
+from typing import Any
+
+import aiohttp
+from kubernetes.aio import client
+
+from spring_operator import __version__
+from spring_operator.cluster.connection import Connection
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import API_VERSION, KINDS, Key, key_of, plural
+
+API_VERSIONS = dict.fromkeys(KINDS, API_VERSION) | {
+    "ConfigMap": "v1",
+    "Deployment": "apps/v1",
+    "Event": "v1",
+    "Lease": "coordination.k8s.io/v1",
+    "Node": "v1",
+    "Service": "v1",
+}
+_TIMEOUT = 30.0
+_TRIES_WHEN_THROTTLED = 4
+_METADATA_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"
+
+
+class ApiError(Exception):
+    """`status` is the HTTP status, or 0 if there was no answer."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+    @property
+    def is_refusal(self) -> bool:
+        """Whether the same request would fail again."""
+        return self.status in (400, 403, 413, 422)
+
+
+class Api:
+    def __init__(self, connection: Connection, configuration: client.Configuration) -> None:
+        self.connection = connection
+        self.write_allowance: Callable[[], float] = lambda: math.inf  # seconds; see `leadership`
+        self.on_write: Callable[[str, str], None] = lambda kind, method: None
+        self._client = self._new_client(configuration)
+
+    async def close(self) -> None:
+        await self._client.close()  # type: ignore[no-untyped-call]
+
+    async def get(self, key: Key, limit: float = _TIMEOUT) -> Manifest | None:
+        try:
+            return await self._request("GET", _path(key), limit=limit)
+        except ApiError as error:
+            if error.status == 404:
+                return None
+            raise
+
+    async def list(
+        self, kind: str, namespace: str = "", selector: str = "", metadata_only: bool = False
+    ) -> tuple[list[Manifest], int]:
+        """The objects, and the resource version at which they were read."""
+        headers = {"Accept": _METADATA_ONLY} if metadata_only else {}
+        query = {"labelSelector": selector} if selector else {}
+        found = await self._request("GET", _path(Key(kind, namespace, "")), None, headers, query)
+        typed = {"apiVersion": API_VERSIONS[kind], "kind": kind}
+        items = [item | typed for item in found["items"] or ()]
+        return items, int(found["metadata"]["resourceVersion"])
+
+    async def create(self, manifest: Manifest) -> Manifest:
+        collection = Key(manifest["kind"], manifest["metadata"].get("namespace", ""), "")
+        return await self._write("POST", collection, manifest)
+
+    async def replace(self, manifest: Manifest) -> Manifest:
+        return await self._write("PUT", key_of(manifest), manifest)
+
+    async def patch_status(self, stored: Manifest, patch: Manifest) -> Manifest:
+        """Fails with 409 unless `stored` is current."""
+        version = {"resourceVersion": stored["metadata"]["resourceVersion"]}
+        body = {"metadata": version, "status": patch}
+        headers = {"Content-Type": "application/merge-patch+json"}
+        return await self._write("PATCH", key_of(stored), body, headers, "/status")
+
+    async def delete(self, stored: Manifest) -> None:
+        """Only this very object: not a later one of the same name."""
+        body = {"preconditions": {"uid": stored["metadata"]["uid"]}}
+        try:
+            await self._write("DELETE", key_of(stored), body)
+        except ApiError as error:
+            if error.status != 404:
+                raise
+
+    async def _write(
+        self,
+        method: str,
+        key: Key,
+        body: Manifest,
+        headers: Mapping[str, str] | None = None,
+        subresource: str = "",
+    ) -> Manifest:
+        limit = min(_TIMEOUT, math.inf if key.kind == "Lease" else self.write_allowance())
+        if limit <= 0:
+            raise ApiError(0, "this replica is not the leader")
+        self.on_write(key.kind, method)
+        return await self._request(method, _path(key) + subresource, body, headers, limit=limit)
+
+    async def _request(
+        self,
+        method: str,
+        path: str,
+        body: Manifest | None = None,
+        headers: Mapping[str, str] | None = None,
+        query: Mapping[str, str] | None = None,
+        limit: float = _TIMEOUT,
+    ) -> Manifest:
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + limit
+        try:
+            async with asyncio.timeout_at(deadline):
+                for _ in range(_TRIES_WHEN_THROTTLED):
+                    # The server must give up when we do, or a write could land after a handover.
+                    patience = {"timeout": f"{max(1, int((deadline - loop.time()) * 1000))}ms"}
+                    response = await self._send(
+                        method, path, body, headers, {**patience, **(query or {})}
+                    )
+                    data = await response.read()
+                    if response.status != 429:
+                        break
+                    wait = response.headers.get("Retry-After", "")
+                    await asyncio.sleep(int(wait) if wait.isdigit() else 1)
+        except (aiohttp.ClientError, OSError) as error:
+            cause = str(error) or "timed out"
+            raise ApiError(
+                0, f"no answer from {self._client.configuration.host}: {cause}"
+            ) from None
+        if response.status == 401:
+            stale, self._client = (
+                self._client,
+                self._new_client(await self.connection.configuration()),
+            )
+            await stale.close()  # type: ignore[no-untyped-call]
+        if response.status >= 300:
+            raise ApiError(response.status, f"{method} {path}: {response.status} {_reason(data)}")
+        return dict(json.loads(data))
+
+    async def _send(
+        self,
+        method: str,
+        path: str,
+        body: Manifest | None,
+        headers: Mapping[str, str] | None,
+        query: Mapping[str, str],
+    ) -> Any:
+        _, url, signed, _, _ = await self._client.param_serialize(
+            method,
+            path,
+            query_params=list(query.items()),
+            header_params={"Accept": "application/json", **(headers or {})},
+            auth_settings=["BearerToken"],
+        )
+        return await self._client.call_api(method, url, signed, body)
+
+    @staticmethod
+    def _new_client(configuration: client.Configuration) -> client.ApiClient:
+        api_client = client.ApiClient(configuration)
+        api_client.user_agent = f"spring-operator/{__version__}"
+        return api_client
+
+
+@asynccontextmanager
+async def connect(connection: Connection) -> AsyncIterator[Api]:
+    api = Api(connection, await connection.configuration())
+    try:
+        yield api
+    finally:
+        await api.close()
+
+
+def _path(key: Key) -> str:
+    version = API_VERSIONS[key.kind]
+    root = f"/apis/{version}" if "/" in version else f"/api/{version}"
+    scope = f"/namespaces/{key.namespace}" if key.namespace else ""
+    return f"{root}{scope}/{plural(key.kind)}/{key.name}".rstrip("/")
+
+
+def _reason(data: bytes) -> str:
+    try:
+        return str(json.loads(data)["message"])
+    except (ValueError, KeyError, TypeError):
+        return data[:200].decode(errors="replace")

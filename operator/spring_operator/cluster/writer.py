@@ -1,0 +1,86 @@
+"""Writes that keep the store current, and that send only what differs."""
+
+import logging
+from collections.abc import Collection
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from spring_operator.cluster.api import Api, ApiError
+from spring_operator.cluster.store import Store
+from spring_operator.resources.fields import Manifest, timestamp
+from spring_operator.resources.kinds import key_of
+
+log = logging.getLogger(__name__)
+
+
+class Event(NamedTuple):
+    reason: str
+    message: str
+    is_warning: bool = False
+
+
+class Writer:
+    def __init__(self, api: Api, store: Store) -> None:
+        self.api, self.store = api, store
+
+    async def save(self, manifest: Manifest) -> Manifest:
+        """Create the object or, if it names a resource version, replace that version."""
+        exists = "resourceVersion" in manifest["metadata"]
+        saved = await (self.api.replace if exists else self.api.create)(manifest)
+        self.store.put(saved)
+        return saved
+
+    async def delete(self, stored: Manifest) -> None:
+        await self.api.delete(stored)
+        self.store.remove(stored)
+
+    async def set_status(
+        self, stored: Manifest, status: Manifest, own: Collection[str]
+    ) -> Manifest:
+        """Make the `own` fields of the status as given, and leave other writers' fields alone."""
+        patch = status_patch(stored, status, own)
+        if not patch:
+            return stored
+        saved = await self.api.patch_status(stored, patch)
+        self.store.put(saved)
+        return saved
+
+    async def report(self, subject: Manifest, event: Event) -> None:
+        """Log an Event and post it. One that cannot be posted is not worth a retry."""
+        key, now = key_of(subject), timestamp(datetime.now(UTC))
+        log.log(logging.WARNING if event.is_warning else logging.INFO, "%s: %s", key, event.message)
+        involved = {"apiVersion": subject["apiVersion"], "uid": subject["metadata"]["uid"]}
+        body = {
+            "apiVersion": "v1",
+            "kind": "Event",
+            "metadata": {
+                "generateName": f"{key.name[:50].rstrip('.-')}-",
+                "namespace": key.namespace or "default",
+            },
+            "involvedObject": involved | key._asdict(),
+            "type": "Warning" if event.is_warning else "Normal",
+            "reason": event.reason,
+            "message": event.message[:1000],
+            "source": {"component": "spring-operator"},
+            "firstTimestamp": now,
+            "lastTimestamp": now,
+            "count": 1,
+        }
+        try:
+            await self.api.create(body)
+        except ApiError as error:
+            log.warning("Cannot post an Event: %s", error)
+
+
+def status_patch(stored: Manifest, status: Manifest, own: Collection[str]) -> Manifest:
+    before = {name: value for name, value in stored.get("status", {}).items() if name in own}
+    return _merge_patch(before, {name: value for name, value in status.items() if name in own})
+
+
+def _merge_patch(before: Manifest, after: Manifest) -> Manifest:
+    patch: Manifest = dict.fromkeys(before.keys() - after.keys())
+    for name, value in after.items():
+        if before.get(name) != value:
+            is_nested = isinstance(value, dict) and isinstance(before.get(name), dict)
+            patch[name] = _merge_patch(before[name], value) if is_nested else value
+    return patch

@@ -1,0 +1,123 @@
+"""Carries out one plan's orders. A write that fails holds up only what depends on it."""
+
+import asyncio
+from datetime import UTC, datetime
+
+from spring_operator.cluster.api import ApiError
+from spring_operator.cluster.store import version_of
+from spring_operator.cluster.writer import Event, Writer
+from spring_operator.controller.metrics import Metrics
+from spring_operator.controller.orders import PLANNED_STATUS, Orders, OverlayOrder, stamped
+from spring_operator.planning.verdicts import Health, Verdict, conditions, ready_condition
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
+
+_PARALLEL_WRITES = 8
+_OWN_FAULTS = ("Invalid", "TemplateNotFound", "Unserved")  # of a source
+
+
+class Applier:
+    def __init__(self, writer: Writer, metrics: Metrics, planned_on: dict[Key, Manifest]) -> None:
+        self._writer, self._metrics, self._planned_on = writer, metrics, planned_on
+        self._slots = asyncio.Semaphore(_PARALLEL_WRITES)
+        self._errors: list[ApiError] = []
+        self.versions = {key: version_of(manifest) for key, manifest in planned_on.items()}
+        """What the objects' versions would be if nobody but us had written since planning."""
+
+    async def apply(self, orders: Orders) -> None:
+        statuses, failed = dict(orders.statuses), set[Key]()
+        for order in orders.overlays:
+            try:
+                if order.needs & failed:
+                    raise ApiError(409, f"{order.key} waits for capacity to be freed")
+                await self._apply_overlay(order)
+            except ApiError as error:
+                if not error.status:
+                    raise
+                failed.add(order.key)
+                self._errors.append(error)
+                self._withhold(statuses, order, error)
+        for kind in (SOURCE, TEMPLATE, SUBSTRATE):
+            if kind != SUBSTRATE or all(error.is_refusal for error in self._errors):
+                async with asyncio.TaskGroup() as tasks:
+                    for key in (key for key in statuses if key.kind == kind):
+                        tasks.create_task(self._apply_input_status(key, statuses[key]))
+        if self._errors:
+            raise self._errors[0]
+
+    async def _apply_overlay(self, order: OverlayOrder) -> None:
+        stored = self._current(order.key) if order.key in self._planned_on else None
+        if order.manifest is None:
+            assert stored
+            await self._writer.delete(stored)
+            del self.versions[order.key]
+            return
+        if order.rewrite or not stored:
+            saved = await self._writer.save(_onto(stored, order.manifest))
+            self._advance(stored, saved)
+            self._metrics.count_changes(order.key, order.changes)
+            stored = saved
+        await self._set_status(stored, order.manifest["status"])
+        for event in order.events:
+            await self._writer.report(stored, event)
+
+    async def _apply_input_status(self, key: Key, status: Manifest) -> None:
+        async with self._slots:
+            try:
+                await self._set_status(self._current(key), status)
+            except ApiError as error:
+                self._errors.append(error)
+
+    async def _set_status(self, stored: Manifest, status: Manifest) -> None:
+        own = PLANNED_STATUS[stored["kind"]]
+        saved = await self._writer.set_status(stored, stamped(status, stored), own)
+        self._advance(stored, saved)
+        if event := _readiness_event(stored["kind"], stored.get("status", {}), status):
+            await self._writer.report(saved, event)
+
+    def _withhold(
+        self, statuses: dict[Key, Manifest], order: OverlayOrder, error: ApiError
+    ) -> None:
+        """The inputs must not claim what their Overlay does not say."""
+        for key in order.inputs:
+            statuses.pop(key, None)
+            if error.is_refusal:
+                before = self._planned_on[key].get("status", {})
+                verdict = Verdict(Health.STALLED, "WriteRefused", str(error))
+                statuses[key] = before | {
+                    "conditions": conditions(verdict, before, datetime.now(UTC))
+                }
+
+    def _current(self, key: Key) -> Manifest:
+        """The newest state of an object whose spec is still the one that was planned on."""
+        current, planned = self._writer.store.get(key), self._planned_on[key]["metadata"]
+        if not current or any(current["metadata"][f] != planned[f] for f in ("uid", "generation")):
+            raise ApiError(409, f"{key} changed during planning")
+        return current
+
+    def _advance(self, before: Manifest | None, after: Manifest) -> None:
+        key = key_of(after)
+        if self.versions.get(key) == (version_of(before) if before else None):
+            self.versions[key] = version_of(after)
+
+
+def _onto(stored: Manifest | None, manifest: Manifest) -> Manifest:
+    """The manifest, keeping what others have added to the stored metadata."""
+    have, want = stored["metadata"] if stored else {}, manifest["metadata"]
+    merged = {name: have.get(name, {}) | want.get(name, {}) for name in ("labels", "annotations")}
+    body = {name: value for name, value in manifest.items() if name != "status"}
+    return body | {"metadata": have | want | merged}
+
+
+def _readiness_event(kind: str, before: Manifest, after: Manifest) -> Event | None:
+    was, now = ready_condition(before), ready_condition(after)
+    # Unserved rates move with the traffic, and one cause upstream would repeat on every source.
+    same = ("status", "reason") if now["reason"] == "Unserved" else ("status", "reason", "message")
+    if all(was.get(name) == now[name] for name in same):
+        return None
+    if kind == SOURCE and not any(c.get("reason") in _OWN_FAULTS for c in (was, now)):
+        return None
+    if now["status"] != "True":
+        return Event(now["reason"], now["message"], is_warning=now["reason"] != "Paused")
+    is_news = was.get("status") == "False" or now["reason"] == "Paused"
+    return Event(now["reason"], now["message"]) if is_news else None

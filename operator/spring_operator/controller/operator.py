@@ -1,0 +1,119 @@
+"""Wires the parts together and supervises them: if one dies, the process ends."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+from collections.abc import Coroutine
+from typing import Any, Protocol
+
+from spring_operator import __version__
+from spring_operator.cluster.api import Api, ApiError, connect
+from spring_operator.cluster.leadership import Leadership
+from spring_operator.cluster.store import Store
+from spring_operator.cluster.watches import Watches
+from spring_operator.cluster.writer import Writer
+from spring_operator.controller.endpoints import serve_endpoints
+from spring_operator.controller.metrics import Metrics
+from spring_operator.controller.pool import WorkerPool
+from spring_operator.controller.queue import WorkQueue
+from spring_operator.controller.reconciler import Reconciler
+from spring_operator.controller.scope import Scope
+from spring_operator.controller.settings import Settings
+from spring_operator.resources.kinds import KINDS
+
+log = logging.getLogger(__name__)
+
+
+class Part(Protocol):
+    """Something that writes, and so runs only on the leader."""
+
+    @property
+    def queue(self) -> WorkQueue[Any]: ...
+
+    async def run(self) -> None: ...
+
+
+async def run_operator(settings: Settings) -> None:
+    """Run until SIGTERM or SIGINT."""
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async with connect(settings.connection) as api:
+        await _first_to_end(_Operator(api, settings).run(), stop.wait())
+
+
+class _Operator:
+    def __init__(self, api: Api, settings: Settings) -> None:
+        self._settings, self._metrics = settings, Metrics()
+        api.on_write = lambda kind, method: self._metrics.writes.labels(kind, method).inc()
+        store = Store()
+        writer, scope = Writer(api, store), Scope(store, settings.substrate_selector)
+        selectors = dict.fromkeys(KINDS, "")
+        self._watches = Watches(api, store, selectors, settings.resync_period)
+        self._pool = WorkerPool(settings.workers)
+        self._parts: list[Part] = [
+            Reconciler(
+                writer, self._watches, scope, self._pool, self._metrics, settings.solver_grace
+            )
+        ]
+        self._leadership = None
+        if settings.leader_elect:
+            namespace = settings.lease_namespace or settings.connection.namespace()
+            self._leadership = Leadership(
+                api, namespace, settings.lease_name, settings.lease_duration
+            )
+            api.write_allowance = self._leadership.write_allowance
+
+    async def run(self) -> None:
+        host, port = self._settings.metrics_host, self._settings.metrics_port
+        async with serve_endpoints(host, port, self._metrics.registry, self._death, self._delay):
+            log.info("spring-operator %s serves metrics on %s:%d", __version__, host, port)
+            try:
+                await self._pool.warm_up()
+                await _first_to_end(self._watches.run(), self._campaign())
+            finally:
+                await self._pool.close()
+                if self._leadership:
+                    await self._leadership.release()
+
+    async def _campaign(self) -> None:
+        await self._watches.synced.wait()
+        if not self._leadership:
+            await self._lead()
+        while self._leadership:
+            await self._leadership.acquire()
+            await _first_to_end(self._lead(), self._leadership.hold())
+
+    async def _lead(self) -> None:
+        while True:  # the last leader's writes must be known before any of ours
+            with contextlib.suppress(ApiError):
+                await self._watches.sync()
+                break
+            await asyncio.sleep(1)
+        self._metrics.leader.set(1)
+        try:
+            await _first_to_end(*(part.run() for part in self._parts))
+        finally:
+            self._metrics.stand_by()
+
+    def _death(self) -> str | None:
+        if not self._watches.is_alive:
+            return "the watches are dead"
+        return None if all(part.queue.is_alive for part in self._parts) else "a reconcile is stuck"
+
+    def _delay(self) -> str | None:
+        return None if self._watches.synced.is_set() else "the resources have not been listed yet"
+
+
+async def _first_to_end(*coroutines: Coroutine[Any, Any, object]) -> None:
+    """Cancel the others, and raise what the first raised."""
+    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+    for task in done:
+        task.result()

@@ -1,0 +1,158 @@
+"""Reduces a plan to the writes that it needs, in an order that frees capacity before taking it."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from pydantic.alias_generators import to_camel
+
+from spring_operator.cluster.writer import Event, status_patch
+from spring_operator.controller.figures import Figures, figures_of
+from spring_operator.planning.overlays import Outcome
+from spring_operator.planning.planner import Plan
+from spring_operator.planning.record import record_of
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import KINDS, Key
+from spring_solver.incumbent import book
+from spring_solver.network import Room, capacities
+from spring_solver.overlay import Asset
+
+# Each is written by a part of its own, and only read by planning.
+_FOREIGN_STATUS = ("workloads", "measured", "discovered")
+PLANNED_STATUS = {
+    name: {to_camel(field) for field in kind.status.model_fields} - set(_FOREIGN_STATUS)
+    for name, kind in KINDS.items()
+}
+
+
+@dataclass
+class OverlayOrder:
+    key: Key
+    manifest: Manifest | None  # None: delete it
+    rewrite: bool = True  # False: only its status differs
+    inputs: Sequence[Key] = ()  # whose statuses speak of this Overlay
+    events: Sequence[Event] = ()
+    changes: Mapping[str, int] = field(default_factory=dict)
+    growth: Mapping[Asset, float] = field(default_factory=dict)  # negative where it frees
+    needs: set[Key] = field(default_factory=set)  # earlier orders that free what this one takes
+
+
+@dataclass
+class Orders:
+    overlays: list[OverlayOrder]
+    statuses: dict[Key, Manifest]
+    figures: Figures
+    wake_at: datetime | None
+    unordered: list[Key]  # these exceed capacity until a later write lands
+
+
+def orders_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Orders:
+    intake, orders = plan.intake, []
+    room = capacities(intake.network.form) if intake.network else {}
+    for overlay in (*intake.orphans, *intake.leaving):
+        if overlay.parsed:
+            book(room, overlay.parsed.form)
+    for orphan in intake.orphans:
+        usage = orphan.parsed.form.usage if orphan.parsed else {}
+        orders.append(OverlayOrder(orphan.key, None, growth=_growth(usage, {})))
+    for outcome in plan.outcomes:
+        previous = intake.previous(outcome.entry)
+        if previous:
+            book(room, previous)
+        if order := _order(outcome):
+            if not outcome.entry.hold:
+                order.growth = _growth(previous.usage if previous else {}, outcome.decision.usage)
+            orders.append(order)
+    statuses = {k: s for k, s in plan.statuses.items() if _status_differs(stored[k], s)}
+    ordered, unordered = in_safe_order(orders, room)
+    return Orders(ordered, statuses, figures_of(plan), plan.wake_at, unordered)
+
+
+def stamped(status: Manifest, subject: Manifest) -> Manifest:
+    """The status, saying which generation it speaks of."""
+    seen = {"observedGeneration": subject["metadata"]["generation"]}
+    return status | seen | {"conditions": [c | seen for c in status["conditions"]]}
+
+
+def in_safe_order(
+    orders: Sequence[OverlayOrder], room: Room
+) -> tuple[list[OverlayOrder], list[Key]]:
+    """Also returns the orders that had to go first in a swap, where no order is safe."""
+
+    def overdraft(order: OverlayOrder) -> int:
+        taken = ((asset, amount) for asset, amount in order.growth.items() if amount > 0)
+        return sum(room.get(asset, 0.0) < amount - 1e-5 * max(1, amount) for asset, amount in taken)
+
+    # Those that free something go first, so that no plain taker uses up the room they need.
+    waiting = sorted(orders, key=lambda order: min(order.growth.values(), default=0) >= 0)
+    ordered, unordered = [], []
+    freed_by: dict[Asset, set[Key]] = {}
+    while waiting:
+        order = next((order for order in waiting if not overdraft(order)), None)
+        if order is None:
+            order = waiting[0]
+            unordered.append(order.key)
+        waiting = [other for other in waiting if other is not order]
+        ordered.append(order)
+        for asset, amount in order.growth.items():
+            room[asset] = room.get(asset, 0.0) - amount
+            if amount > 0:
+                order.needs |= freed_by.get(asset, set())
+            else:
+                freed_by.setdefault(asset, set()).add(order.key)
+    return ordered, unordered
+
+
+def _order(outcome: Outcome) -> OverlayOrder | None:
+    entry, manifest = outcome.entry, outcome.manifest
+    stored = entry.stored.manifest if entry.stored else None
+    rewrite = _differs(stored, manifest)
+    if not rewrite and not (stored and manifest and _status_differs(stored, manifest["status"])):
+        return None
+    inputs = [resource.key for resource in (*entry.sources, entry.template) if resource]
+    changes = Counter(str(change.change) for change in outcome.changes)
+    return OverlayOrder(entry.key, manifest, rewrite, inputs, _events(outcome), changes)
+
+
+def _differs(stored: Manifest | None, manifest: Manifest | None) -> bool:
+    if not stored or not manifest:
+        return stored != manifest
+    have, want = stored["metadata"], manifest["metadata"]
+    return (
+        stored["spec"] != manifest["spec"]
+        or have.get("ownerReferences") != want.get("ownerReferences")
+        or any(
+            not want.get(name, {}).items() <= have.get(name, {}).items()
+            for name in ("labels", "annotations")
+        )
+    )
+
+
+def _status_differs(stored: Manifest, status: Manifest) -> bool:
+    return bool(status_patch(stored, stamped(status, stored), PLANNED_STATUS[stored["kind"]]))
+
+
+def _growth(before: Mapping[Asset, float], after: Mapping[Asset, float]) -> dict[Asset, float]:
+    growth = {asset: after.get(asset, 0.0) - before.get(asset, 0.0) for asset in {*before, *after}}
+    return {asset: amount for asset, amount in growth.items() if amount}
+
+
+def _events(outcome: Outcome) -> list[Event]:
+    events = []
+    if changes := outcome.changes:
+        more = f" and {len(changes) - 8} more" if len(changes) > 8 else ""
+        listed = ", ".join(map(str, changes[:8])) + more
+        events.append(Event("Changed", f"{outcome.cause}: {listed}"))
+    pending = outcome.manifest["status"].get("pending") if outcome.manifest else None
+    before = record_of(outcome.entry.stored).pending
+    if pending and (
+        not before or (before.reason, before.since) != (pending["reason"], pending["since"])
+    ):
+        why = {
+            "Window": "until they have been worthwhile for the stability window",
+            "ChurnBudget": "by the churn budget; raise it, or ask to re-optimise",
+        }[pending["reason"]]
+        message = f"{pending['changes']} changes that would save are held back {why}"
+        events.append(Event("HeldBack", f"{message}. Next look: {pending['until']}"))
+    return events

@@ -1,0 +1,120 @@
+"""Reconciles one Substrate at a time: snapshot, plan in a worker, write."""
+
+import logging
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from spring_operator.cluster.api import ApiError
+from spring_operator.cluster.store import version_of
+from spring_operator.cluster.watches import Watches
+from spring_operator.cluster.writer import Writer
+from spring_operator.controller.applier import Applier
+from spring_operator.controller.metrics import Metrics
+from spring_operator.controller.orders import Orders
+from spring_operator.controller.pool import WorkerError, WorkerPool
+from spring_operator.controller.queue import WorkQueue
+from spring_operator.controller.scope import Scope
+from spring_operator.controller.worker import Job
+from spring_operator.planning.problems import Options
+from spring_operator.resources.fields import Manifest, seconds
+from spring_operator.resources.kinds import KINDS, OVERLAY, SUBSTRATE, TEMPLATE, Key, key_of
+from spring_solver import Mode
+
+log = logging.getLogger(__name__)
+
+_QUIET_AFTER_CREATION = 0.4  # `kubectl apply` brings more objects, and one plan for all is better
+_GREEDY_LIMIT = 300.0
+
+
+class Reconciler:
+    def __init__(
+        self,
+        writer: Writer,
+        watches: Watches,
+        scope: Scope,
+        pool: WorkerPool,
+        metrics: Metrics,
+        solver_grace: float,
+    ) -> None:
+        self._writer, self._watches, self._scope = writer, watches, scope
+        self._pool, self._metrics, self._grace = pool, metrics, solver_grace
+        self._settled: dict[str, tuple[dict[Key, int], datetime | None]] = {}
+        self._failed: set[str] = set()
+        self.queue = WorkQueue("planning", self._reconcile, metrics)
+        writer.store.listeners.append(self._on_change)
+
+    async def run(self) -> None:
+        self._settled.clear()
+        await self.queue.run(self._scope.every_substrate)
+
+    def _on_change(self, before: Manifest | None, after: Manifest | None) -> None:
+        for manifest in filter(None, (before, after)):
+            key = key_of(manifest)
+            if key.kind not in KINDS:
+                return
+            names = self._scope.substrates_of(manifest)
+            if key.kind == TEMPLATE and not (before and after):
+                # It adopts or abandons sources, and Overlays on any Substrate.
+                names.update(["", *self._settled])
+            is_created = not before and key.kind != OVERLAY
+            for name in names:
+                self.queue.poke(name, _QUIET_AFTER_CREATION if is_created else 0.05)
+        if before and not after and before["kind"] == OVERLAY:
+            self._metrics.forget(key_of(before))
+
+    async def _reconcile(self, name: str) -> float | None:
+        if name in self._failed:
+            await self._watches.sync()  # a write may have landed though its answer did not
+            self._failed.discard(name)
+        manifests = self._scope.objects(name) if self._scope.is_ours(name) else {}
+        if not manifests:
+            self._settled.pop(name, None)
+            self._metrics.show(name, None)
+            return None
+        versions, wake_at = self._settled.get(name, ({}, None))
+        is_due = wake_at is not None and wake_at <= datetime.now(UTC)
+        if is_due or versions != {key: version_of(m) for key, m in manifests.items()}:
+            self._settled.pop(name, None)
+            with self._metrics.reconciles.time():
+                orders = await self._plan(name, manifests)
+                # Delete nothing on the word of a cache.
+                if (
+                    any(not order.manifest for order in orders.overlays)
+                    and await self._watches.sync()
+                ):
+                    return 0
+                wake_at = orders.wake_at
+                self._settled[name] = await self._apply(name, manifests, orders), wake_at
+        return max(0.0, (wake_at - datetime.now(UTC)).total_seconds()) if wake_at else None
+
+    async def _plan(self, name: str, manifests: dict[Key, Manifest]) -> Orders:
+        job = Job(name, manifests, Options(live=True), datetime.now(UTC))
+        substrate = manifests.get(Key(SUBSTRATE, "", name))
+        limit = seconds(substrate["spec"]["solver"]["timeLimit"]) if substrate else 0.0
+        try:
+            return await self._pool.run(job, 2 * limit + self._grace)
+        except WorkerError as error:
+            log.error("Substrate %s falls back to greedy: %s", name, error)
+            self._metrics.fallbacks.inc()
+            note = f"{str(error).splitlines()[0]}, so greedy answered"
+        greedy = Options(mode=Mode.GREEDY, live=True, note=note)
+        return await self._pool.run(replace(job, options=greedy), _GREEDY_LIMIT)
+
+    async def _apply(
+        self, name: str, manifests: dict[Key, Manifest], orders: Orders
+    ) -> dict[Key, int]:
+        for key in orders.unordered:
+            log.warning("%s swaps capacity with another Overlay; both overlap for one write", key)
+            self._metrics.unordered.inc()
+        applier = Applier(self._writer, self._metrics, manifests)
+        try:
+            await applier.apply(orders)
+        except ApiError:
+            self._failed.add(name)
+            raise
+        finally:
+            stored = self._writer.store.all(OVERLAY)
+            figures = orders.figures
+            figures.overlays = {k: status for k, status in figures.overlays.items() if k in stored}
+            self._metrics.show(name, figures)
+        return applier.versions

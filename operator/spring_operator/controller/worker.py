@@ -1,0 +1,56 @@
+"""A process that plans. It answers pickled jobs on its standard streams until they close."""
+
+import os
+import pickle
+import signal
+import sys
+import traceback
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+
+from spring_operator.controller.orders import Orders, orders_for
+from spring_operator.planning.planner import plan
+from spring_operator.planning.problems import Options
+from spring_operator.planning.snapshot import SnapshotReader
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import Key
+
+LENGTH_BYTES = 8
+
+
+@dataclass(frozen=True)
+class Job:
+    substrate: str
+    manifests: dict[Key, Manifest]
+    options: Options
+    now: datetime
+
+
+def frame(message: object) -> bytes:
+    data = pickle.dumps(message)
+    return len(data).to_bytes(LENGTH_BYTES) + data
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the operator ends its workers itself
+    jobs, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints now and then
+    while header := jobs.read(LENGTH_BYTES):
+        answer: Orders | str
+        try:
+            answer = _answer(pickle.loads(jobs.read(int.from_bytes(header))))
+        except Exception:
+            answer = traceback.format_exc()
+        answers.write(frame(answer))
+        answers.flush()
+
+
+def _answer(job: Job) -> Orders:
+    snapshot = _reader(job.substrate).read(job.manifests.values())
+    return orders_for(plan(snapshot, job.substrate, job.options, job.now), job.manifests)
+
+
+@lru_cache(maxsize=16)
+def _reader(substrate: str) -> SnapshotReader:
+    return SnapshotReader()
