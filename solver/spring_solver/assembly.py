@@ -66,7 +66,7 @@ def _instance(
 
 
 def _share_out(due: float, split: Mapping[Path, float]) -> list[tuple[Path, float]]:
-    noise = 1e-7 * sum(split.values())
+    noise = SAME * sum(split.values())
     kept = sorted((path, rate) for path, rate in split.items() if rate > noise)
     total = sum(rate for _, rate in kept)
     return [(path, _tidy(due * rate / total)) for path, rate in kept] if due > 0 else []
@@ -74,7 +74,7 @@ def _share_out(due: float, split: Mapping[Path, float]) -> list[tuple[Path, floa
 
 def _tidy(number: float) -> float:
     short = float(f"{number:.5g}")
-    return short if abs(short - number) <= 2e-7 * number else _round(number)
+    return short if abs(short - number) <= SAME * number else _round(number)
 
 
 def _round(number: float) -> float:

@@ -31,6 +31,7 @@ class Incumbent:
         self.protected: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
         self.free: Room = dict(self.network.capacity)
         self._tiers: dict[str, list[Terms]] = {}
+        self._reaches: dict[str, dict[str, set[str]]] = {}
         for overlay in problem.reserved:
             book(self.free, overlay)
 
@@ -44,6 +45,11 @@ class Incumbent:
         if service.name not in self._tiers:
             self._tiers[service.name] = tiers_of(self.problem, service)
         return self._tiers[service.name]
+
+    def reach(self, service: Service) -> dict[str, set[str]]:
+        if service.name not in self._reaches:
+            self._reaches[service.name] = self.network.reach(service)
+        return self._reaches[service.name]
 
     def served(self, service: Service) -> Mapping[str, float]:
         return self.overlays[service.name].entering

@@ -1,5 +1,6 @@
 """What an overlay is worth: the four terms, the price of churn, and the order of the tiers."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -82,6 +83,6 @@ def shortage(wanted: Mapping[str, float], served: Mapping[str, float]) -> dict[s
 def first_difference(ours: Iterable[float], theirs: Iterable[float]) -> tuple[int, float] | None:
     """The first tier in which two scores differ, and ours less theirs there."""
     for tier, (a, b) in enumerate(zip(ours, theirs, strict=True)):
-        if abs(a - b) > SAME * max(abs(a), abs(b)) + 1e-12:
+        if not math.isclose(a, b, rel_tol=SAME, abs_tol=1e-12):
             return tier, a - b
     return None

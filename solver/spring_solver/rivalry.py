@@ -1,5 +1,7 @@
 """Which services stand in each other's way."""
 
+from collections import defaultdict
+
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Service
 from spring_solver.overlay import Asset
@@ -22,10 +24,33 @@ def rivals_of(incumbent: Incumbent, service: Service) -> list[Service]:
     return [incumbent.services[name] for name in names]
 
 
+def beneficiaries(incumbent: Incumbent) -> set[str]:
+    """Settled services that could use a scarce resource which the open ones have given up."""
+    settled = [s for name, s in incumbent.services.items() if name not in incumbent.open]
+    freed: defaultdict[Asset, float] = defaultdict(float)
+    for name in incumbent.open if settled else ():
+        if previous := incumbent.services[name].previous:
+            for asset, amount in previous.usage.items():
+                freed[asset] += amount - incumbent.overlays[name].usage.get(asset, 0.0)
+    doubled = [
+        asset
+        for asset, amount in freed.items()
+        if asset[0] == "node" and amount > 0 and 0 < incumbent.free[asset] <= 2 * amount
+    ]
+    return {
+        service.name
+        for _, node, resource in doubled
+        for service in settled
+        for component in service.template.components
+        if any(resource in level.demand for v in component.versions for level in v.levels)
+        and node in incumbent.reach(service)[component.name]
+    }
+
+
 def scarce_assets(incumbent: Incumbent, service: Service) -> dict[Asset, float]:
     """What the service might want more of than is free, weighted by how few choices it has."""
     network, template = incumbent.network, service.template
-    reach, loads = network.reach(service), peak_loads(service)
+    reach, loads = incumbent.reach(service), peak_loads(service)
     wanted: dict[Asset, float] = {}
     weight: dict[Asset, float] = {}
 

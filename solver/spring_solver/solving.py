@@ -1,5 +1,6 @@
 """The entry point: check the problem, solve it, verify the answer."""
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,8 +11,12 @@ from spring_solver.incumbent import Incumbent
 from spring_solver.model import Problem, Terms
 from spring_solver.objective import measure
 from spring_solver.overlay import Overlay
+from spring_solver.search.proof import Proof
+from spring_solver.search.stop import Stop
 from spring_solver.shortfall import Shortfall, shortfalls
 from spring_solver.validation import InvalidProblemError, problem_flaws
+
+_LEAST_SECONDS = 0.1  # of search, for re-planning a few services among many
 
 
 class Mode(StrEnum):
@@ -60,20 +65,34 @@ def solve(
     """Embed all services. There is always an answer: what does not fit is in `shortfalls`.
 
     The search stops at a proof or after `time_limit` seconds. With `iterations` it stops after that
-    many steps instead, and gives the same answer for the same `seed` on every run.
+    many steps instead, and gives the same answer for the same `seed` on every run. Where most
+    services are settled, `auto` takes only the others' share of the time.
     """
     started, mode = time.monotonic(), Mode(mode)
     if flaws := list(problem_flaws(problem)):
         raise InvalidProblemError(flaws)
     incumbent = Incumbent(problem)
     place_all(incumbent)
+    proof = Proof()
+    if mode != Mode.GREEDY and incumbent.open:
+        from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed
+
+        if mode == Mode.AUTO:
+            share = time_limit * len(incumbent.open) / len(problem.services)
+            time_limit = min(time_limit, max(share, time.monotonic() - started + _LEAST_SECONDS))
+        stop = Stop(started + time_limit if iterations is None else math.inf, iterations)
+        proof = Search(incumbent, stop, seed, insist_on_proof=mode == Mode.EXACT).run()
     overlays = incumbent.overlays
+    score = incumbent.score(overlays)
     if violations := incumbent.verifier.violations(overlays):
         raise InvalidSolutionError("; ".join(violations))
     return Solution(
         overlays=overlays,
         terms={s.name: measure(problem.substrate, s, overlays[s.name]) for s in problem.services},
         shortfalls={s.name: shortfalls(incumbent, s) for s in problem.services},
-        objective=incumbent.score(overlays)[incumbent.first_tier :],
+        objective=score[incumbent.first_tier :],
         seconds=time.monotonic() - started,
+        optimal=proof.holds_for(score),
+        bound=proof.bound_on(incumbent.first_tier, score),
+        note=proof.note,
     )

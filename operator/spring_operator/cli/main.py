@@ -40,6 +40,7 @@ def springctl() -> None:
 def main() -> NoReturn:
     is_plugin = Path(sys.argv[0]).stem == "kubectl-spring"
     status: object = 0
+    _reserve_stdout()
     try:
         springctl(prog_name="kubectl spring" if is_plugin else "springctl")
     except InputError as error:
@@ -53,3 +54,9 @@ def main() -> NoReturn:
     atexit._run_exitfuncs()  # removes the credentials that the kubernetes client put in files
     # Python would wait for solver and watch threads, which cannot be interrupted.
     os._exit(status if isinstance(status, int) else 1)
+
+
+def _reserve_stdout() -> None:
+    """HiGHS prints now and then, below Python. Only our own output may reach standard output."""
+    sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

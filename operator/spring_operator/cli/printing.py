@@ -4,8 +4,8 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 import click
 import yaml
@@ -61,22 +61,10 @@ def figure(number: float) -> str:
     return f"{number:.2f}".rstrip("0").rstrip(".") if abs(number) >= 1 else f"{number:.3g}"
 
 
-@contextmanager
-def progress(activity: str) -> Iterator[None]:
-    """Shows a spinner with the time so far on a terminal, and keeps solvers off standard output."""
-    sys.stdout.flush()
-    original, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 1)  # HiGHS prints now and then, below Python
-    try:
-        with _spinner(activity) if sys.stderr.isatty() else nullcontext():
-            yield
-    finally:
-        os.dup2(original, 1)
-        os.close(original)
-        os.close(nowhere)
-
-
-def _spinner(activity: str) -> AbstractContextManager[object]:
+def progress(activity: str) -> AbstractContextManager[object]:
+    """On a terminal, a spinner with the time so far."""
+    if not sys.stderr.isatty():
+        return nullcontext()
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 

@@ -85,7 +85,7 @@ def _restore(
     guided = [service for service in services if service.name in guides]
     incumbent.put({service.name: guides[service.name] for service in guided})
     damaged = []
-    for service in sorted(guided[::-1], key=lambda s: (s.priority, s.settled)):
+    for service in reversed(sorted(guided, key=lambda s: (-s.priority, not s.settled))):  # noqa: C413
         if not incumbent.is_valid({service.name: guides[service.name]}):
             damaged.append(service)
             rest = {service.name: _embed(incumbent, service, guides[service.name], {})}

@@ -1,0 +1,107 @@
+"""The traffic of one arc: on listed paths or, where delay cannot bind, as a flow on links."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+
+import networkx as nx
+
+from spring_solver.mip.program import Program, Sum, TooLargeError, Variable
+from spring_solver.model import Arc
+from spring_solver.network import Network, links_of
+from spring_solver.overlay import Asset, Path
+
+_MAX_PATHS_PER_ORIGIN = 50_000
+
+
+class Flows:
+    def __init__(
+        self, program: Program, arc: Arc, supply: Mapping[str, tuple[Sum, float]], total: float
+    ) -> None:
+        """`supply` has, by node, what must be sent and a bound on that. `total` bounds the sum."""
+        self.arc = arc
+        self.arriving: dict[str, list[Variable]] = {}
+        self.on_link: defaultdict[Asset, list[Variable]] = defaultdict(list)
+        self._program, self._supply, self._total = program, supply, total
+        self._paths: dict[Variable, Path] = {}
+        self._between: defaultdict[str, dict[str, list[Variable]]] = defaultdict(dict)  # to, from
+
+    def over_paths(
+        self, routes: Callable[[str], Iterable[Path]], may_receive: Callable[[str], bool]
+    ) -> None:
+        for origin, (due, most) in self._supply.items():
+            balance = Sum().add_sum(due, -1.0)
+            for count, path in enumerate(routes(origin) if most else ()):
+                if count > _MAX_PATHS_PER_ORIGIN:
+                    raise TooLargeError
+                if path[-1] in self.arriving or may_receive(path[-1]):
+                    flow = self._program.variable(most)
+                    balance.add(flow)
+                    self._paths[flow] = path
+                    self.arriving.setdefault(path[-1], []).append(flow)
+                    self._between[path[-1]].setdefault(origin, []).append(flow)
+                    for link in links_of(path):
+                        self.on_link[link].append(flow)
+            self._program.require(0.0, balance, 0.0)
+
+    def over_links(self, network: Network, may_receive: Callable[[str], bool]) -> None:
+        balances = {node: Sum() for node in network.graph}
+        for origin, (due, _) in self._supply.items():
+            balances[origin].add_sum(due)
+        for tail, head in network.graph.edges:
+            flow = self._program.variable(self._total)
+            self.on_link["link", tail, head].append(flow)
+            balances[tail].add(flow, -1.0)
+            balances[head].add(flow)
+        for node, balance in balances.items():
+            if may_receive(node):
+                self.arriving[node] = [self._program.variable(self._total)]
+                balance.add_each(self.arriving[node], -1.0)
+            self._program.require(0.0, balance, 0.0)
+
+    def most_arriving(self, node: str) -> float:
+        if node not in self._between:
+            return self._total if node in self.arriving else 0.0
+        return min(self._total, sum(self._supply[origin][1] for origin in self._between[node]))
+
+    def only_if_open(self, node: str, options: Sequence[tuple[Variable, float]]) -> None:
+        """Redundant, but it makes a small sender pay for a whole instance in the relaxation."""
+        widest = max((top for _, top in options), default=0.0)
+        for origin, flows in self._between.get(node, {}).items():
+            most = self._supply[origin][1]
+            if most < 0.9 * widest:
+                sent = Sum().add_each(flows)
+                for chosen, top in options:
+                    sent.add(chosen, -min(most, top))
+                self._program.at_most(sent)
+
+    def paths(self, values: Sequence[float], noise: float) -> Iterator[tuple[Path, float]]:
+        if not self._paths:
+            yield from self._decomposed(values, noise)
+        for flow, path in self._paths.items():
+            if values[flow] > noise:
+                yield path, values[flow]
+
+    def _decomposed(self, values: Sequence[float], noise: float) -> Iterator[tuple[Path, float]]:
+        """Peels shortest paths off the link flows. Cycles are left behind."""
+        carrying: nx.DiGraph[str] = nx.DiGraph()
+        carrying.add_nodes_from(self._supply)
+        for (_, tail, head), flows in self.on_link.items():
+            if values[flows[0]] > noise:
+                carrying.add_edge(tail, head, rate=values[flows[0]])
+        wanted = {node: values[flows[0]] for node, flows in self.arriving.items()}
+        for origin, (due, _) in self._supply.items():
+            left = due.value(values)
+            while left > noise:
+                reached = nx.single_source_shortest_path(carrying, origin)
+                path = next((p for n, p in reached.items() if wanted.get(n, 0.0) > noise), None)
+                if path is None:
+                    break
+                hops = list(pairwise(path))
+                rate = min([left, wanted[path[-1]], *(carrying.edges[hop]["rate"] for hop in hops)])
+                left, wanted[path[-1]] = left - rate, wanted[path[-1]] - rate
+                for hop in hops:
+                    carrying.edges[hop]["rate"] -= rate
+                    if carrying.edges[hop]["rate"] <= noise:
+                        carrying.remove_edge(*hop)
+                yield tuple(path), rate

@@ -1,0 +1,93 @@
+"""Several services in one program: their shared capacity, and the score as linear expressions."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from spring_solver.incumbent import Incumbent
+from spring_solver.mip.program import Program, Sum, Variable
+from spring_solver.mip.scope import Scope
+from spring_solver.mip.service import ServiceModel
+from spring_solver.model import Service
+from spring_solver.objective import outranks
+from spring_solver.overlay import Asset, Overlay
+
+
+class Formulation:
+    """`tiers` line up with `Incumbent.score`, and `start` is that score now."""
+
+    def __init__(
+        self,
+        incumbent: Incumbent,
+        services: Sequence[Service],
+        scope: Scope,
+        max_variables: float = math.inf,
+    ) -> None:
+        self.program = Program(max_variables)
+        self.current = {service.name: incumbent.overlays[service.name] for service in services}
+        self.start = incumbent.score(self.current)
+        self.tiers = [Sum() for _ in self.start]
+        room = incumbent.room_for(self.current)
+        held: defaultdict[Asset, float] = defaultdict(float)
+        for overlay in self.current.values():
+            for asset, amount in overlay.usage.items():
+                held[asset] += amount
+        for asset, amount in held.items():
+            room[asset] = max(room[asset], amount)  # rounding must not rule out what runs now
+
+        hungry = [service for service in services if incumbent.can_grow(service)]
+        self.models = []
+        for service in services:
+            may_lose = any(outranks(other, service) for other in hungry)
+            floor = {} if may_lose else incumbent.floor(service)
+            current = self.current[service.name]
+            model = ServiceModel(
+                self.program, incumbent.network, room, service, scope, current, floor
+            )
+            self.models.append(model)
+            self._add_score(incumbent, model)
+
+        usage: defaultdict[Asset, Sum] = defaultdict(Sum)
+        peak: defaultdict[Asset, float] = defaultdict(float)
+        for model in self.models:
+            for asset, expression in model.usage.items():
+                usage[asset].add_sum(expression)
+                peak[asset] += model.peak[asset]
+        for asset, expression in usage.items():
+            free = max(0.0, room.get(asset, 0.0))
+            if peak[asset] > free:
+                self.program.at_most(expression, free, incumbent.network.capacity.get(asset) or 1.0)
+
+    def hint(self) -> dict[Variable, float]:
+        return {variable: value for m in self.models for variable, value in m.hint.items()}
+
+    def hold(self, tier: Sum, value: float) -> None:
+        """Keep a tier from rising above `value`."""
+        unit = max(map(abs, tier.terms.values()), default=1.0)
+        self.program.at_most(tier, max(0.0, value) * (1 + 1e-9), unit)
+
+    def overlays(self, values: Sequence[float]) -> dict[str, Overlay]:
+        return {model.service.name: model.overlay(values) for model in self.models}
+
+    def _add_score(self, incumbent: Incumbent, model: ServiceModel) -> None:
+        service, unit = model.service, model.unit
+        rank = 2 * incumbent.priorities.index(service.priority)
+        protected = incumbent.protected.get(service.name, {})
+        for node, mbps in service.sources.items():
+            self.tiers[rank + 1].constant += mbps
+            if (served := model.served.get(node)) is not None:
+                self.tiers[rank + 1].add(served, -unit)
+                if protected.get(node, 0.0) > model.floor.get(node, 0.0):
+                    shortage = Sum({served: -1.0}, protected[node] / unit)
+                    self.tiers[rank].add(self._positive_part(shortage), unit)
+        if service.max_churn is not None:
+            excess = Sum(constant=-service.max_churn).add_sum(model.terms["churn"])
+            self.tiers[incumbent.first_tier - 1].add(self._positive_part(excess))
+        for index, weights in enumerate(incumbent.tiers(service), start=incumbent.first_tier):
+            for term, expression in model.terms.items():
+                self.tiers[index].add_sum(expression, getattr(weights, term))
+
+    def _positive_part(self, expression: Sum) -> Variable:
+        part = self.program.variable()
+        self.program.at_most(expression.add(part, -1.0))
+        return part

@@ -1,0 +1,48 @@
+"""Minimises tiers in strict order: each is solved with the ones before it held at their optimum."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from spring_solver.mip.formulation import Formulation
+from spring_solver.mip.program import Effort
+from spring_solver.objective import SAME
+
+
+@dataclass(frozen=True)
+class Step:
+    """One tier's outcome. `values` is None if the current overlays stand."""
+
+    values: Sequence[float] | None
+    bound: float
+    is_proven: bool
+
+
+def minimize_in_order(
+    formulation: Formulation, effort: Effort, seconds_per_tier: float
+) -> Iterator[Step]:
+    """Stops after a tier that is not proven."""
+    program, hint = formulation.program, formulation.hint()
+    deadline = time.monotonic() + effort.seconds
+    values: Sequence[float] | None = None
+    for objective, now in zip(formulation.tiers, formulation.start, strict=True):
+        best = now if values is None else objective.value(values)
+        unit = max(map(abs, objective.terms.values()), default=1.0)
+        if not objective.terms or best <= 1e-9 * unit:  # no tier can be negative
+            yield Step(None, best, True)
+        else:
+            seconds = min(seconds_per_tier, deadline - time.monotonic())
+            if seconds <= 0:
+                return
+            result = program.minimize(objective, replace(effort, seconds=seconds), hint)
+            is_better = result.values and objective.value(result.values) < best * (1 - SAME / 10)
+            if result.values and is_better:
+                values, best = result.values, objective.value(result.values)
+                hint = dict(enumerate(values))
+            is_proven = result.is_proven and result.bound <= best * (1 + SAME) + 1e-9 * unit
+            bound = result.bound if result.bound <= best * (1 + SAME) else -math.inf
+            yield Step(values if is_better else None, best if is_proven else bound, is_proven)
+            if not is_proven:
+                return
+        formulation.hold(objective, best)

@@ -1,0 +1,312 @@
+"""One service's variables and constraints.
+
+There is one binary for each (component, node, version, level), and an instance's load is split
+over these options, each bounded by its level. That needs no big M, and its relaxation is the convex
+hull of the instance's demand function. Only nodes that traffic can reach get variables.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from spring_solver.assembly import Decisions, assemble
+from spring_solver.mip.flows import Flows
+from spring_solver.mip.program import Program, Sum, Variable
+from spring_solver.mip.scope import Scope
+from spring_solver.model import Arc, Component, Level, Linear, Role, Service, Version
+from spring_solver.network import Network, Room
+from spring_solver.overlay import ArcKey, Asset, Instance, Overlay, Site
+
+_LEAST_LOAD = 1e-4  # in units; a new instance must carry something
+
+
+@dataclass
+class _Option:
+    version: Version
+    level: Level
+    chosen: Variable
+    loads: dict[str, Variable]
+    top: float
+
+
+@dataclass
+class _Station:
+    """A possible instance. Loads are in the service's unit, and `top` bounds their sum."""
+
+    inputs: dict[str, Sum]
+    top: float
+    present: Sum | None = None  # None where nothing depends on whether it exists
+    options: list[_Option] = field(default_factory=list)
+
+
+class ServiceModel:
+    def __init__(
+        self,
+        program: Program,
+        network: Network,
+        room: Room,
+        service: Service,
+        scope: Scope,
+        current: Overlay,
+        floor: Mapping[str, float],
+    ) -> None:
+        self.service, self.floor = service, floor
+        self._program, self._network, self._room, self._scope = program, network, room, scope
+        rates = [mbps for mbps in service.sources.values() if mbps] or [1.0]
+        self.unit = math.sqrt(min(rates) * max(rates))  # Mbit/s; keeps the solver's numbers near 1
+        if max(rates) > 1e3 * min(rates):
+            program.tolerance = 1e-9  # or a small source slips through a closed instance
+        self.terms = {term: Sum() for term in ("cost", "time", "traffic", "churn")}
+        self.terms["churn"].constant = len(service.previous_versions)
+        self.usage: defaultdict[Asset, Sum] = defaultdict(Sum)
+        self.peak: defaultdict[Asset, float] = defaultdict(float)  # bounds `usage`
+        self.served: dict[str, Variable] = {}
+        self.hint: dict[Variable, float] = {}
+        self._current = {(i.component, i.node): i for i in current.instances}
+        self._branches = {((e.tail, e.head, e.input), e.path[0]) for e in current.edges}
+        self._stations: dict[Site, _Station] = {}
+        self._flows: list[Flows] = []
+        first = len(program)
+        self._running = self._presence(bool(current.entering)) if service.template.feeders else None
+        self._build()
+        self.variables = range(first, len(program))
+
+    def overlay(self, values: Sequence[float]) -> Overlay:
+        decisions = Decisions({node: values[v] * self.unit for node, v in self.served.items()})
+        closed = set()
+        for site, station in self._stations.items():
+            if station.present and station.present.value(values) < 0.5:
+                closed.add(site)
+            for option in station.options:
+                if values[option.chosen] > 0.5:
+                    decisions.sizes[site] = option.version, option.level
+        noise = 10 * self._program.tolerance
+        for flows in self._flows:
+            for path, rate in flows.paths(values, noise):
+                if not {(flows.arc.tail, path[0]), (flows.arc.head, path[-1])} & closed:
+                    split = decisions.flows.setdefault((flows.arc.key, path[0]), {})
+                    split[path] = split.get(path, 0.0) + rate
+        return assemble(self.service, decisions)
+
+    def options(self) -> Iterator[tuple[Site, Level, Variable]]:
+        for site, station in self._stations.items():
+            yield from ((site, option.level, option.chosen) for option in station.options)
+
+    def _build(self) -> None:
+        template = self.service.template
+        totals = dict.fromkeys(template.component, 0.0)  # bounds on each component's whole load
+        totals[template.source.name] = sum(self.service.sources.values()) / self.unit
+        for component in template.upstream_first:
+            name = component.name
+            incoming = [flows for flows in self._flows if flows.arc.head == name]
+            stations = dict(self._stations_of(component, incoming, totals[name]))
+            self._stations.update(((name, node), station) for node, station in stations.items())
+            outputs = {node: self._outputs(component, node, s) for node, s in stations.items()}
+            for arc in template.arcs_from[name]:
+                total = arc.rate.base / self.unit * len(stations) + arc.rate.steepest * totals[name]
+                totals[arc.head] += total
+                supply = {
+                    node: (
+                        outputs[node][arc.key],
+                        arc.rate.base / self.unit + arc.rate.steepest * s.top,
+                    )
+                    for node, s in stations.items()
+                }
+                self._add_flows(arc, supply, total)
+
+    def _add_flows(self, arc: Arc, supply: Mapping[str, tuple[Sum, float]], total: float) -> None:
+        service, scope = self.service, self._scope
+        head = service.template.component[arc.head]
+
+        def may_receive(node: str) -> bool:
+            site = arc.head, node
+            in_scope = head.nodes or site in self._current or scope.is_open(service, site)
+            return bool(in_scope) and self._network.may_host(service, head, node)
+
+        flows = Flows(self._program, arc, supply, total)
+        if scope.flows_freely(arc):
+            flows.over_links(self._network, may_receive)
+        else:
+            flows.over_paths(lambda origin: scope.routes(service, arc, origin), may_receive)
+        self._flows.append(flows)
+        for link, variables in flows.on_link.items():
+            self.terms["traffic"].add_each(variables, self.unit)
+            if scope.limits_links:
+                self.usage[link].add_each(variables, self.unit)
+                self.peak[link] += total * self.unit
+
+    def _stations_of(
+        self, component: Component, incoming: Sequence[Flows], total: float
+    ) -> Iterator[tuple[str, _Station]]:
+        service, name = self.service, component.name
+        if component.role == Role.SOURCE:
+            yield from self._sources(component)
+            return
+        nodes = {node for flows in incoming for node in flows.arriving}
+        nodes.update(node for other, node in service.previous_versions if other == name)
+        if component in service.template.feeders:
+            nodes.update(component.nodes)
+        for node in sorted(node for node in nodes if node in self._network.graph):
+            inputs: defaultdict[str, Sum] = defaultdict(Sum)
+            for flows in incoming:
+                if node in flows.arriving:
+                    inputs[flows.arc.input].add_each(flows.arriving[node])
+            top = min(total, sum(flows.most_arriving(node) for flows in incoming))
+            if component.versions:
+                station = self._deployable(component, node, inputs, top)
+                for flows in incoming:
+                    flows.only_if_open(node, [(o.chosen, o.top) for o in station.options])
+                if station.options:
+                    yield node, station
+            elif not incoming:
+                yield node, _Station({}, 0.0, self._running)
+            else:
+                yield node, self._passive(component, node, _Station(inputs, top))
+
+    def _sources(self, component: Component) -> Iterator[tuple[str, _Station]]:
+        for node, mbps in sorted(self.service.sources.items()):
+            if mbps and node in self._network.graph:
+                top = mbps / self.unit
+                served = self._program.variable(
+                    top, min(top, self.floor.get(node, 0.0) / self.unit)
+                )
+                self.served[node] = served
+                if self._running:
+                    self._program.at_most(Sum({served: 1.0}).add_sum(self._running, -top))
+                station = _Station({component.name: Sum({served: 1.0})}, top)
+                yield node, self._passive(component, node, station)
+
+    def _passive(self, component: Component, node: str, station: _Station) -> _Station:
+        """A source, Fixed component or placeholder: it needs a binary only to send a base rate."""
+        if any(arc.rate.base for arc in self.service.template.arcs_from[component.name]):
+            station.present = self._presence((component.name, node) in self._current)
+            self._bound_load(_total(station.inputs), station.present, _LEAST_LOAD, station.top)
+        return station
+
+    def _deployable(
+        self, component: Component, node: str, arriving: Mapping[str, Sum], top: float
+    ) -> _Station:
+        program, service, site = self._program, self.service, (component.name, node)
+        now, is_open = self._current.get(site), self._scope.is_open(service, site)
+        options = [
+            option
+            for version in self._network.versions_at(service, component, node)
+            if is_open or (now and now.version == version.name)
+            for option in self._options(site, version, list(arriving), top)
+        ]
+        inputs = {name: Sum().add_each(o.loads[name] for o in options) for name in arriving}
+        for name, flows in arriving.items():
+            program.require(0.0, Sum().add_sum(flows).add_sum(inputs[name], -1.0), 0.0)
+        present = Sum().add_each(option.chosen for option in options)
+        program.require(0.0 if is_open else 1.0, present, 1.0)
+        if now:
+            self._hint_size(options, now)
+        for resource in {name for option in options for name in option.level.demand}:
+            demands = ((o.level.demand.get(resource, Linear()), o.top * self.unit) for o in options)
+            self.peak["node", node, resource] += max(
+                d.base + d.steepest * mbps for d, mbps in demands
+            )
+        return _Station(inputs, max((o.top for o in options), default=0.0), present, options)
+
+    def _options(
+        self, site: Site, version: Version, inputs: Sequence[str], top: float
+    ) -> Iterator[_Option]:
+        program, node = self._program, self._network.node[site[1]]
+        running = self.service.previous_versions.get(site)
+        sends_base = any(arc.rate.base for arc in self.service.template.arcs_from[site[0]])
+        lowest = _LEAST_LOAD if sends_base and running != version.name else 0.0
+        for level in version.levels:
+            low, lowest = lowest, level.up_to_mbps / self.unit
+            high = min(top, lowest, self._most_that_fits(node.name, level, inputs))
+            if high < low * (1 - 1e-9) or (high <= 0 and running != version.name):
+                continue
+            high = max(high, low)
+            chosen, loads = program.binary(), {name: program.variable(high) for name in inputs}
+            self.hint[chosen] = 0.0
+            self._bound_load(Sum().add_each(loads.values()), Sum({chosen: 1.0}), low, high)
+            option = _Option(version, level, chosen, loads, high)
+            for resource, demand in level.demand.items():
+                used = self._applied(demand, option)
+                self.usage["node", node.name, resource].add_sum(used)
+                self.terms["cost"].add_sum(used, node.cost.get(resource, 0.0))
+            self.terms["time"].add_sum(self._applied(version.processing_time_ms, option))
+            self.terms["churn"].add(chosen, -1.0 if running == version.name else not running)
+            yield option
+
+    def _most_that_fits(self, node: str, level: Level, inputs: Sequence[str]) -> float:
+        """Negative if not even the base demand fits."""
+        most = math.inf
+        for resource, demand in level.demand.items():
+            spare = (
+                max(0.0, self._room.get(("node", node, resource), 0.0)) * (1 + 1e-9) - demand.base
+            )
+            if spare < 0:
+                return -1.0
+            if slope := min(map(demand.slope, inputs), default=0.0):
+                most = min(most, spare / slope / self.unit)
+        return most
+
+    def _outputs(self, component: Component, node: str, station: _Station) -> dict[ArcKey, Sum]:
+        """What the station must send on each of its arcs."""
+        arcs = self.service.template.arcs_from[component.name]
+        if component.role != Role.INGRESS or len(arcs) == 1:
+            return {arc.key: self._due(arc, station.inputs, station.present) for arc in arcs}
+        program, outputs, any_taken = self._program, {}, Sum()
+        unassigned = {name: Sum().add_sum(load) for name, load in station.inputs.items()}
+        for arc in arcs:
+            taken = self._presence((arc.key, node) in self._branches)
+            shares = {name: Sum({program.variable(station.top): 1.0}) for name in station.inputs}
+            self._bound_load(_total(shares), taken, 0.0, station.top)
+            for name, share in shares.items():
+                unassigned[name].add_sum(share, -1.0)
+            any_taken.add_sum(taken)
+            outputs[arc.key] = self._due(arc, shares, taken)
+        for rest in unassigned.values():
+            program.require(0.0, rest, 0.0)
+        if station.present:
+            program.require(0.0, any_taken.add_sum(station.present, -1.0), 0.0)
+        else:
+            program.at_most(any_taken, 1.0)
+        return outputs
+
+    def _due(self, arc: Arc, inputs: Mapping[str, Sum], present: Sum | None) -> Sum:
+        due = Sum().add_sum(present or Sum(), arc.rate.base / self.unit)
+        for name, load in inputs.items():
+            due.add_sum(load, arc.rate.slope(name))
+        return due
+
+    def _applied(self, function: Linear, option: _Option) -> Sum:
+        value = Sum().add(option.chosen, function.base)
+        for name, load in option.loads.items():
+            value.add(load, function.slope(name) * self.unit)
+        return value
+
+    def _bound_load(self, load: Sum, present: Sum, low: float, high: float) -> None:
+        self._program.at_most(Sum().add_sum(load).add_sum(present, -high))
+        if low:
+            self._program.at_most(Sum().add_sum(present, min(low, high)).add_sum(load, -1.0))
+
+    def _presence(self, is_present_now: bool) -> Sum:
+        present = self._program.binary()
+        self.hint[present] = float(is_present_now)
+        return Sum({present: 1.0})
+
+    def _hint_size(self, options: Sequence[_Option], now: Instance) -> None:
+        def misfit(option: _Option) -> float:
+            load = {"": now.load_mbps}
+            demands = option.level.demand.items()
+            return sum(abs(d(load) - now.resources.get(name, 0.0)) for name, d in demands)
+
+        load = now.load_mbps / self.unit * (1 - 1e-6)
+        wide_enough = [o for o in options if o.version.name == now.version and o.top >= load]
+        on_boundary = wide_enough and wide_enough[0].level.up_to_mbps <= now.load_mbps * (1 + 1e-6)
+        if wide_enough:
+            self.hint[min(wide_enough[: 2 if on_boundary else 1], key=misfit).chosen] = 1.0
+
+
+def _total(inputs: Mapping[str, Sum]) -> Sum:
+    total = Sum()
+    for load in inputs.values():
+        total.add_sum(load)
+    return total

@@ -1,0 +1,1 @@
+"""Improves on greedy with two kinds of MIP at once: the whole problem, and neighbourhoods of it."""

@@ -1,0 +1,139 @@
+"""Solves one neighbourhood quickly, with no claim to its optimum.
+
+Two things make that fast. *Sifting* solves the linear relaxation over many sites and keeps only the
+nodes that it uses. *Rocks first* decides the lumpy options, such as accelerators, for all services
+with everything else relaxed, and then fits each service's small instances around them.
+"""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from spring_solver.incumbent import Incumbent
+from spring_solver.mip.formulation import Formulation
+from spring_solver.mip.program import Effort, Result, Sum, TooLargeError, Variable
+from spring_solver.mip.scope import Neighbourhood
+from spring_solver.model import Service
+from spring_solver.overlay import Overlay, Site
+
+Sites = Mapping[str, set[Site]]  # by service
+
+_MAX_VARIABLES = 30_000
+_FEW_INTEGERS = 80  # HiGHS takes these in one go
+_ROCK_SHARE = 0.2  # of a node's resource, as base demand
+_TIE_BREAK = 1e-3  # weight of each later tier, relative to the one in focus
+_USED = 1e-3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    overlays: Mapping[str, Overlay] | None
+    was_easy: bool
+
+
+@dataclass(frozen=True)
+class Move:
+    """Improve the score at index `focus`, holding what comes before it."""
+
+    services: Sequence[Service]
+    sites: Sites
+    focus: int
+    sift: bool = False
+
+    def solve(self, incumbent: Incumbent, effort: Effort, deadline: float) -> Outcome:
+        """`effort` is for finding a lead. Following one up may take longer, until `deadline`."""
+        ends = time.monotonic() + effort.seconds
+        try:
+            sites = self._sifted(incumbent, effort) if self.sift else self.sites
+            if sites is None:
+                return Outcome(None, True)
+            formulation, objective = self._formulate(incumbent, sites)
+        except TooLargeError:
+            return Outcome(None, False)
+        program, hint = formulation.program, formulation.hint()
+        # Where only whole instances count, as with churn, a coarse answer says nothing.
+        is_graded = any(not program.is_integral(v) for v in formulation.tiers[self.focus].terms)
+        is_graded &= self.focus != incumbent.first_tier - 1
+        is_large = program.integers > _FEW_INTEGERS
+        rocks = _rocks(formulation, incumbent) if is_graded and is_large else set()
+        left = ends - time.monotonic()
+        if rocks:
+            with program.altered(integral=rocks):
+                hint = {rock: hint[rock] for rock in rocks}
+                result = program.minimize(objective, replace(effort, seconds=0.7 * left), hint)
+            each = replace(
+                effort, seconds=0.6 * effort.seconds, gap=effort.gap / len(self.services)
+            )
+            values = _fit_around(rocks, result, formulation, objective, each, deadline)
+        else:
+            result = program.minimize(objective, replace(effort, seconds=left), hint)
+            values = result.values
+        return Outcome(formulation.overlays(values) if values else None, result.is_proven)
+
+    def _sifted(self, incumbent: Incumbent, effort: Effort) -> Sites | None:
+        """None if not even the relaxation finds a gain."""
+        formulation, objective = self._formulate(incumbent, self.sites)
+        with formulation.program.altered(integral=()):
+            values = formulation.program.minimize(objective, effort, {}).values
+        if not values or objective.value(values) >= 1 - effort.gap:
+            return None
+        sites = {}
+        for model in formulation.models:
+            name = model.service.name
+            nodes = {node for (_, node), _, chosen in model.options() if values[chosen] > _USED}
+            sites[name] = {site for site in self.sites[name] if site[1] in nodes}
+            sites[name] |= {(i.component, i.node) for i in incumbent.overlays[name].instances}
+            sites[name] |= set(model.service.previous_versions)
+        return sites
+
+    def _formulate(self, incumbent: Incumbent, sites: Sites) -> tuple[Formulation, Sum]:
+        """The objective is scaled so that it is 1 for the current overlays."""
+        room = incumbent.room_for(sites)
+        scope = Neighbourhood(incumbent.network, room, incumbent.free, incumbent.overlays, sites)
+        formulation = Formulation(incumbent, self.services, scope, _MAX_VARIABLES)
+        tiers = list(zip(formulation.tiers, formulation.start, strict=True))
+        for expression, now in tiers[: self.focus]:
+            formulation.hold(expression, now)
+        later = [(expression, now) for expression, now in tiers[self.focus :] if now]
+        weights = [1.0, *[_TIE_BREAK] * (len(later) - 1)]
+        objective = Sum()
+        for (expression, now), weight in zip(later, weights, strict=False):
+            objective.add_sum(expression, weight / sum(weights) / now)
+        return formulation, objective
+
+
+def _rocks(formulation: Formulation, incumbent: Incumbent) -> set[Variable]:
+    capacity = incumbent.network.capacity
+    return {
+        chosen
+        for model in formulation.models
+        for (_, node), level, chosen in model.options()
+        for resource, demand in level.demand.items()
+        if demand.base and demand.base >= _ROCK_SHARE * capacity["node", node, resource]
+    }
+
+
+def _fit_around(
+    rocks: set[Variable],
+    coarse: Result,
+    formulation: Formulation,
+    objective: Sum,
+    effort: Effort,
+    deadline: float,
+) -> Sequence[float] | None:
+    """Makes one service after another whole, on the nodes that the coarse answer gave it."""
+    values = coarse.values
+    for model in formulation.models:
+        if not values or objective.value(values) >= 1 - effort.gap:
+            return None
+        fixed = {v: value for v, value in enumerate(values) if v not in model.variables}
+        nodes = {node for (_, node), _, chosen in model.options() if values[chosen] > _USED / 10}
+        for (_, node), _, chosen in model.options():
+            if values[chosen] <= _USED / 10 and (chosen in rocks or node not in nodes):
+                fixed[chosen] = 0.0
+        seconds = min(effort.seconds, deadline - time.monotonic())
+        with formulation.program.altered(model.variables, fixed):
+            values = formulation.program.minimize(
+                objective, replace(effort, seconds=seconds), {}
+            ).values
+    return values

@@ -1,0 +1,25 @@
+"""When a search ends."""
+
+import time
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Stop:
+    """With `iterations`, nothing may depend on the clock, so that a run can be repeated."""
+
+    deadline: float  # on the monotonic clock
+    iterations: int | None
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def is_repeatable(self) -> bool:
+        return self.iterations is not None
+
+    def allows(self, steps_taken: int) -> bool:
+        return (
+            self.seconds_left > 0.005 if self.iterations is None else steps_taken < self.iterations
+        )
