@@ -1,0 +1,127 @@
+{{- $prometheus := .Values.rates.enabled | ternary .Values.rates.prometheus (dict "secret" dict "ca" dict) }}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "spring.metadata" . | nindent 2 }}
+spec:
+  replicas: {{ .Values.replicas }}
+  selector:
+    matchLabels:
+      {{- include "spring.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "spring.labels" . | nindent 8 }}
+        {{- with .Values.podLabels }}{{ toYaml . | nindent 8 }}{{ end }}
+      {{- with .Values.podAnnotations }}
+      annotations: {{ toJson . }}
+      {{- end }}
+    spec:
+      serviceAccountName: {{ include "spring.name" . }}
+      {{- range $field := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+      {{- with get $.Values $field }}
+      {{ $field }}: {{ toJson . }}
+      {{- end }}
+      {{- end }}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "spring.selector" . | nindent 14 }}
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: operator
+          image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args:
+            - run
+            - --metrics-host= # every address, IPv4 and IPv6
+            - --metrics-port=8080
+            - --leader-elect
+            - --lease-name={{ include "spring.name" . }}
+            - --lease-namespace={{ .Release.Namespace }}
+            - --lease-duration={{ .Values.leaseDuration }}
+            - --workers={{ .Values.workers }}
+            - --log-format={{ .Values.log.format }}
+            - --log-level={{ .Values.log.level }}
+            {{- with .Values.substrateSelector }}
+            - {{ printf "--substrate-selector=%s" . | quote }}
+            {{- end }}
+            {{- if .Values.nodes.enabled }}
+            - --nodes
+            {{- end }}
+            {{- if .Values.workloads.enabled }}
+            - --workloads
+            - --drain-period={{ .Values.workloads.drainPeriod }}
+            {{- range .Values.workloads.allow }}
+            - --allow={{ . }}
+            {{- end }}
+            {{- range .Values.workloads.allowServiceAccounts }}
+            - {{ printf "--allow-service-account=%s" . | quote }}
+            {{- end }}
+            {{- end }}
+            {{- if .Values.rates.enabled }}
+            - {{ required "rates.enabled needs rates.prometheus.url" $prometheus.url | printf "--prometheus-url=%s" | quote }}
+            {{- end }}
+            {{- with $prometheus.username }}
+            - {{ printf "--prometheus-username=%s" . | quote }}
+            {{- end }}
+            {{- if $prometheus.secret.name }}
+            - --prometheus-secret-file=/etc/prometheus-secret/{{ $prometheus.secret.key }}
+            {{- end }}
+            {{- if $prometheus.ca.configMap }}
+            - --prometheus-ca-file=/etc/prometheus-ca/{{ $prometheus.ca.key }}
+            {{- end }}
+            {{- range .Values.extraArgs }}
+            - {{ quote . }}
+            {{- end }}
+          ports:
+            - {name: metrics, containerPort: 8080}
+          startupProbe:
+            httpGet: {path: /healthz, port: metrics}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            timeoutSeconds: 5
+          resources: {{ toJson .Values.resources }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
+            {{- if $prometheus.secret.name }}
+            - {name: prometheus-secret, mountPath: /etc/prometheus-secret, readOnly: true}
+            {{- end }}
+            {{- if $prometheus.ca.configMap }}
+            - {name: prometheus-ca, mountPath: /etc/prometheus-ca, readOnly: true}
+            {{- end }}
+      volumes:
+        - {name: tmp, emptyDir: {sizeLimit: 16Mi}}
+        {{- with $prometheus.secret.name }}
+        - {name: prometheus-secret, secret: {secretName: {{ quote . }}}}
+        {{- end }}
+        {{- with $prometheus.ca.configMap }}
+        - {name: prometheus-ca, configMap: {name: {{ quote . }}}}
+        {{- end }}
+{{- if .Values.podDisruptionBudget.enabled }}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  {{- include "spring.metadata" . | nindent 2 }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      {{- include "spring.selector" . | nindent 6 }}
+{{- end }}

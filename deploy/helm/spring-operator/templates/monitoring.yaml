@@ -1,0 +1,35 @@
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "spring.metadata" . | nindent 2 }}
+spec:
+  selector:
+    {{- include "spring.selector" . | nindent 4 }}
+  ports:
+    - {name: metrics, port: 8080, targetPort: metrics}
+{{- if .Values.serviceMonitor.enabled }}
+---
+apiVersion: monitoring.coreos.com/v1
+kind: ServiceMonitor
+metadata:
+  {{- include "spring.metadata" . | nindent 2 }}
+    {{- with .Values.serviceMonitor.labels }}{{ toYaml . | nindent 4 }}{{ end }}
+spec:
+  selector:
+    matchLabels:
+      {{- include "spring.selector" . | nindent 6 }}
+  endpoints:
+    - port: metrics
+      interval: {{ .Values.serviceMonitor.interval }}
+      honorLabels: true # `namespace` is the Overlay's, not the operator's
+{{- end }}
+{{- if .Values.grafanaDashboard.enabled }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "spring.metadata" . | nindent 2 }}
+    {{- with .Values.grafanaDashboard.labels }}{{ toYaml . | nindent 4 }}{{ end }}
+data:
+  spring-operator.json: {{ .Files.Get "files/dashboard.json" | quote }}
+{{- end }}

@@ -1,0 +1,77 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  {{- include "spring.metadata" . | nindent 2 }}
+  {{- with .Values.serviceAccount.annotations }}
+  annotations: {{ toJson . }}
+  {{- end }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: {{ include "spring.clusterName" . }}
+  labels:
+    {{- include "spring.labels" . | nindent 4 }}
+rules:
+  - apiGroups: [spring-operator.dev]
+    resources: [substrates, servicetemplates, sourceinstances]
+    verbs: [list, watch]
+  - apiGroups: [spring-operator.dev]
+    resources: [overlays]
+    verbs: [list, watch, create, update, delete]
+  - apiGroups: [spring-operator.dev]
+    resources: [substrates/status, servicetemplates/status, sourceinstances/status, overlays/status]
+    verbs: [patch]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
+  {{- if .Values.nodes.enabled }}
+  - apiGroups: [""]
+    resources: [nodes]
+    verbs: [list, watch]
+  {{- end }}
+  {{- if .Values.workloads.enabled }}
+  - apiGroups: [""]
+    resources: [configmaps, services]
+    verbs: [get, list, watch, create, update, delete]
+  - apiGroups: [apps]
+    resources: [deployments]
+    verbs: [get, list, watch, create, update, delete]
+  {{- end }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: {{ include "spring.clusterName" . }}
+  labels:
+    {{- include "spring.labels" . | nindent 4 }}
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: ClusterRole
+  name: {{ include "spring.clusterName" . }}
+subjects:
+  - {kind: ServiceAccount, name: {{ include "spring.name" . }}, namespace: {{ .Release.Namespace | quote }}}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  {{- include "spring.metadata" . | nindent 2 }}
+rules:
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [create] # cannot be limited by name
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [{{ include "spring.name" . }}]
+    verbs: [get, update]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  {{- include "spring.metadata" . | nindent 2 }}
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: Role
+  name: {{ include "spring.name" . }}
+subjects:
+  - {kind: ServiceAccount, name: {{ include "spring.name" . }}, namespace: {{ .Release.Namespace | quote }}}

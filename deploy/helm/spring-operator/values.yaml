@@ -1,0 +1,92 @@
+image:
+  # Build it from the Dockerfile, and push it where your cluster can pull.
+  repository: spring-operator
+  tag: "" # the chart's appVersion if empty
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+fullnameOverride: ""
+
+# One replica leads and the others stand by.
+replicas: 2
+# Seconds until a standby takes over from a leader that has died.
+leaseDuration: 15
+
+crds:
+  # Set this on exactly one release. The CRDs upgrade with it, and outlive it.
+  install: true
+
+# Plan only the Substrates with these labels, such as region=eu. Releases must not overlap.
+substrateSelector: ""
+# How many Substrates are solved at once. Each takes a process of about 150 MiB and two cores.
+workers: 4
+
+log:
+  format: text # or json
+  level: info
+extraArgs: []
+
+# Deploy the versions that have a podTemplate. Grants rights on Deployments, Services and ConfigMaps.
+workloads:
+  enabled: false
+  # Seconds that an old instance runs on after traffic has shifted. Mounted files take about a minute.
+  drainPeriod: 90
+  # Any of: annotations, configMaps, host, privilege, scheduling, secrets, volumes.
+  allow: []
+  # NAME or NAMESPACE/NAME.
+  allowServiceAccounts: []
+
+# Let Substrates use nodesFrom. Grants reading Nodes.
+nodes:
+  enabled: false
+
+# Let SourceInstances use rateFrom.
+rates:
+  enabled: false
+  prometheus:
+    url: ""
+    # With a username the secret is a password, and without one a bearer token.
+    username: ""
+    secret: {name: "", key: token}
+    ca: {configMap: "", key: ca.crt}
+
+serviceAccount:
+  annotations: {}
+rbac:
+  # Add these resources to the view, edit and admin roles.
+  aggregate: true
+
+resources:
+  requests: {cpu: 500m, memory: 512Mi}
+  limits: {memory: 2Gi}
+podDisruptionBudget:
+  enabled: true
+podAnnotations: {}
+podLabels: {}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+
+grafanaDashboard:
+  enabled: false
+  labels: {grafana_dashboard: "1"}
+
+prometheusRule:
+  enabled: false
+  labels: {}
+  # Added to every selector, such as job="spring-operator-eu". Set it if there are several releases.
+  matchers: ""
+  # Where your copy of docs/runbooks.md is.
+  runbookUrl: docs/runbooks.md
+  # Keep each range longer than its `for`, or a burst ends before it can fire.
+  churnHigh: {enabled: true, severity: warning, changes: 10, range: 30m, for: 5m}
+  versionFlapping: {enabled: true, severity: warning, switches: 4, range: 1h, for: 5m}
+  unservedTraffic: {enabled: true, severity: critical, ratio: 0.01, for: 5m}
+  substrateNearlyFull: {enabled: true, severity: warning, ratio: 0.9, for: 15m}
+  reconcileFailing: {enabled: true, severity: warning, errors: 3, range: 15m, for: 10m}
+  operatorAbsent: {enabled: true, severity: critical, for: 5m}
