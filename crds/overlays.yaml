@@ -54,6 +54,10 @@ spec:
       type: integer
       jsonPath: .status.revision
       priority: 1
+    - name: Available
+      type: string
+      jsonPath: .status.workloads.available
+      priority: 1
     - name: Pending
       type: integer
       jsonPath: .status.pending.changes
@@ -403,6 +407,64 @@ spec:
                 - optimal
                 type: object
                 description: The run that made this revision.
+              workloads:
+                properties:
+                  observedGeneration:
+                    description: The generation of the Overlay that this speaks of.
+                    type: integer
+                  reason:
+                    description: Deployed once all instances run and traffic has shifted; else the state
+                      that holds it up.
+                    type: string
+                  message:
+                    description: The same in words.
+                    type: string
+                  available:
+                    description: Available instances, out of those that have a pod template, such as 3/4.
+                    type: string
+                  instances:
+                    description: Each instance with a pod template, and each old one that still runs.
+                    items:
+                      properties:
+                        name:
+                          description: The name of its Deployment, Service and ConfigMap.
+                          type: string
+                        component:
+                          description: Its component.
+                          type: string
+                        node:
+                          description: Its substrate node.
+                          type: string
+                        version:
+                          description: Its version.
+                          type: string
+                        available:
+                          description: Whether a pod of it is ready.
+                          type: boolean
+                        state:
+                          description: Available, Progressing, NoRoomToOverlap, RolloutStalled, Refused
+                            or Retiring.
+                          type: string
+                        message:
+                          type: string
+                          description: What it waits for.
+                      required:
+                      - name
+                      - component
+                      - node
+                      - version
+                      - available
+                      - state
+                      type: object
+                    type: array
+                required:
+                - observedGeneration
+                - reason
+                - message
+                - available
+                - instances
+                type: object
+                description: The Deployments, if the operator makes them.
             type: object
             default:
               observedGeneration: -1

@@ -214,6 +214,11 @@ spec:
                             maxItems: 64
                             minItems: 1
                             type: array
+                          podTemplate:
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                            description: The pod that runs an instance, if the operator is to deploy it.
+                              Its first container gets the instance's resources.
                         required:
                         - name
                         - levels

@@ -78,15 +78,61 @@ spec:
                 minLength: 1
                 type: string
               rateMbps:
-                description: The rate in Mbit/s.
                 maximum: 1.0e+18
                 minimum: 0
                 type: number
+                description: The rate in Mbit/s.
+              rateFrom:
+                properties:
+                  query:
+                    description: PromQL that gives one number, in Mbit/s. The installer sets which Prometheus
+                      is asked.
+                    maxLength: 4096
+                    minLength: 1
+                    type: string
+                  interval:
+                    default: 30s
+                    description: How often to ask; at most once a second.
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                    type: string
+                  headroomPercent:
+                    default: 0
+                    description: Added to the result.
+                    maximum: 1.0e+18
+                    minimum: 0
+                    type: number
+                  tolerancePercent:
+                    default: 10
+                    description: The rate is left alone while the result stays within this of it.
+                    maximum: 1.0e+18
+                    minimum: 0
+                    type: number
+                  minMbps:
+                    default: 0
+                    description: The lowest rate, and the rate until there is a result.
+                    maximum: 1.0e+18
+                    minimum: 0
+                    type: number
+                  maxMbps:
+                    maximum: 1.0e+18
+                    minimum: 0
+                    type: number
+                    description: The highest rate. No limit if left out.
+                required:
+                - query
+                type: object
+                x-kubernetes-validations:
+                - message: minMbps must not be above maxMbps
+                  rule: '!has(self.maxMbps) || double(self.minMbps) <= double(self.maxMbps)'
+                description: Takes the rate from Prometheus instead.
             required:
             - template
             - node
-            - rateMbps
             type: object
+            x-kubernetes-validations:
+            - message: give either rateMbps or rateFrom
+              rule: has(self.rateMbps) != has(self.rateFrom)
           status:
             description: How much of this source is served.
             properties:
@@ -142,6 +188,27 @@ spec:
               servedMbps:
                 type: number
                 description: The rate that is served. Sources on one node share a shortfall in proportion.
+              measured:
+                properties:
+                  rateMbps:
+                    type: number
+                    description: The last good rate, with headroom. It is held while the query fails.
+                  time:
+                    format: date-time
+                    type: string
+                    description: When that rate was adopted.
+                  observedGeneration:
+                    type: integer
+                    description: The generation whose query gave it.
+                  failure:
+                    type: string
+                    description: 'Why the rate is stale: Empty, NotANumber, Negative, MultipleSeries or
+                      QueryFailed.'
+                  message:
+                    type: string
+                    description: The failure in words.
+                type: object
+                description: What rateFrom found.
             type: object
             default:
               observedGeneration: -1

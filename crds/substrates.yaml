@@ -103,6 +103,12 @@ spec:
                       - Draining
                       - Down
                       type: string
+                    nodeSelector:
+                      additionalProperties:
+                        type: string
+                      type: object
+                      description: 'The Kubernetes Nodes that run its workloads. kubernetes.io/hostname:
+                        NAME if left out.'
                     position:
                       properties:
                         longitude:
@@ -121,6 +127,97 @@ spec:
                   type: object
                 maxItems: 5000
                 type: array
+              nodesFrom:
+                properties:
+                  matchLabels:
+                    additionalProperties:
+                      type: string
+                    description: The labels that a Kubernetes Node must have. All Nodes if left out.
+                    type: object
+                  groupBy:
+                    maxLength: 253
+                    minLength: 1
+                    type: string
+                    description: A label, such as topology.kubernetes.io/zone. Nodes with one value become
+                      one node.
+                  reserve:
+                    additionalProperties:
+                      minimum: 0
+                      pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                      x-kubernetes-preserve-unknown-fields: true
+                    description: Taken off each Kubernetes Node's allocatable resources.
+                    type: object
+                  cost:
+                    additionalProperties:
+                      maximum: 1.0e+18
+                      minimum: 0
+                      type: number
+                    description: Default prices.
+                    type: object
+                  prices:
+                    description: Prices by label. For each resource, the first entry that matches counts.
+                    items:
+                      properties:
+                        matchLabels:
+                          additionalProperties:
+                            type: string
+                          description: The labels that a Kubernetes Node must have.
+                          type: object
+                        cost:
+                          additionalProperties:
+                            maximum: 1.0e+18
+                            minimum: 0
+                            type: number
+                          description: Its prices, in place of the defaults for these resources.
+                          type: object
+                      required:
+                      - matchLabels
+                      - cost
+                      type: object
+                    type: array
+                  copyLabels:
+                    items:
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    type: array
+                    description: The labels that nodeSelectors may use. All that a group shares if left
+                      out.
+                  notReadyGrace:
+                    default: 2m
+                    description: How long a Node may be NotReady before it counts as Down.
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                    type: string
+                  mesh:
+                    properties:
+                      bandwidthMbps:
+                        default: 10000
+                        description: Mbit/s of each link.
+                        maximum: 1.0e+18
+                        minimum: 0
+                        type: number
+                      delayMs:
+                        default: 1
+                        description: Delay of each link.
+                        maximum: 1.0e+18
+                        minimum: 0
+                        type: number
+                    type: object
+                    description: Joins all pairs of nodes that spec.links does not. The default if there
+                      are no links.
+                type: object
+                description: Adds nodes from the cluster's own. An entry of `nodes` replaces one of the
+                  same name.
+              resourceNames:
+                additionalProperties:
+                  maxLength: 253
+                  minLength: 1
+                  type: string
+                default:
+                  gpu: nvidia.com/gpu
+                description: What Kubernetes calls each resource, where that differs.
+                type: object
               links:
                 description: At most one link per pair of nodes and direction.
                 items:
@@ -266,9 +363,10 @@ spec:
                       its own namespace.
                 type: object
                 description: Which namespaces may use this Substrate, and with what priority.
-            required:
-            - nodes
             type: object
+            x-kubernetes-validations:
+            - message: give nodes or nodesFrom
+              rule: has(self.nodes) || has(self.nodesFrom)
           status:
             description: What the operator found.
             properties:
@@ -332,6 +430,81 @@ spec:
                   type: string
                 type: array
                 description: Digests of the input that all Overlays were last checked against.
+              discovered:
+                properties:
+                  nodes:
+                    description: The substrate nodes that the Kubernetes Nodes amount to.
+                    items:
+                      properties:
+                        name:
+                          description: Unique within the Substrate.
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                        capacity:
+                          additionalProperties:
+                            minimum: 0
+                            pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: 'Amounts by resource, such as cpu: 64 or memory: 4Gi. What is not
+                            listed is not there.'
+                          type: object
+                        cost:
+                          additionalProperties:
+                            maximum: 1.0e+18
+                            minimum: 0
+                            type: number
+                          description: Price per unit, or per GiB for memory, ephemeral-storage and hugepages-*.
+                            0 if left out.
+                          type: object
+                        labels:
+                          additionalProperties:
+                            type: string
+                          description: Matched by a version's nodeSelector.
+                          type: object
+                        state:
+                          default: Ready
+                          description: 'Cordoned: no new instance. Draining: no instance, but it forwards.
+                            Down: neither.'
+                          enum:
+                          - Ready
+                          - Cordoned
+                          - Draining
+                          - Down
+                          type: string
+                        nodeSelector:
+                          additionalProperties:
+                            type: string
+                          type: object
+                          description: 'The Kubernetes Nodes that run its workloads. kubernetes.io/hostname:
+                            NAME if left out.'
+                        position:
+                          properties:
+                            longitude:
+                              description: Degrees east, or any horizontal coordinate.
+                              type: number
+                            latitude:
+                              description: Degrees north, or any vertical coordinate.
+                              type: number
+                          required:
+                          - longitude
+                          - latitude
+                          type: object
+                          description: Where the node is drawn. Planning does not use it.
+                      required:
+                      - name
+                      type: object
+                    type: array
+                  machinesUp:
+                    description: 'The Kubernetes Nodes that count as up: only these get the grace period.'
+                    items:
+                      type: string
+                    type: array
+                required:
+                - nodes
+                - machinesUp
+                type: object
+                description: What nodesFrom found.
             type: object
             default:
               observedGeneration: -1

@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from spring_operator.workloads import ALLOWANCES
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -66,6 +68,18 @@ encoding = click.option(
 )
 kubeconfig = click.option("--kubeconfig", type=click.Path(), help="The kubeconfig file to use.")
 context = click.option("--context", metavar="NAME", help="The kubeconfig context to use.")
+allow = click.option(
+    "--allow",
+    multiple=True,
+    type=click.Choice(ALLOWANCES),
+    help="What pod templates may use beyond the restricted default. May be repeated.",
+)
+allow_service_account = click.option(
+    "--allow-service-account",
+    multiple=True,
+    metavar="[NAMESPACE/]NAME",
+    help="A service account that pod templates may run as. May be repeated.",
+)
 
 where = _gathered(
     "where",

@@ -12,7 +12,17 @@ UNSERVED = 3
 @options.where
 @options.how
 @options.output("table", "yaml", "json")
-def plan(where: Where, how: How, output: str) -> None:
+@click.option("--workloads", is_flag=True, help="Add Deployments, Services and ConfigMaps.")
+@options.allow
+@options.allow_service_account
+def plan(
+    where: Where,
+    how: How,
+    output: str,
+    workloads: bool,
+    allow: tuple[str, ...],
+    allow_service_account: tuple[str, ...],
+) -> None:
     """Compute the Overlays, and write nothing.
 
     Overlays among the input are the previous embeddings. Exits with 0 if all traffic is served,
@@ -26,14 +36,17 @@ def plan(where: Where, how: How, output: str) -> None:
     """
     from spring_operator.cli import printing, tables
     from spring_operator.cli.world import read_world
+    from spring_operator.workloads.policy import Policy
 
     world = read_world(where)
     plans = world.plan(how)
     outcomes = world.shown(plans)
+    extra = world.workloads(plans, Policy(allow, allow_service_account)) if workloads else []
     if output == "table":
         tables.print_overlays(outcomes)
+        tables.print_names(extra)
     else:
-        printing.print_manifests([o.manifest for o in outcomes if o.manifest], output)
+        printing.print_manifests([*(o.manifest for o in outcomes if o.manifest), *extra], output)
     tables.print_remarks(plans, outcomes)
     if any(not outcome.verdict.is_ready for outcome in outcomes):
         raise SystemExit(UNSERVED)

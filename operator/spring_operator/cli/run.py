@@ -1,11 +1,14 @@
 """springctl run"""
 
+from dataclasses import fields
 from typing import Any
 
 import click
 
 from spring_operator.cli import options
 from spring_operator.cli.options import Seconds
+
+_FILE = click.Path(exists=True, dir_okay=False)
 
 
 @click.command()
@@ -28,6 +31,15 @@ from spring_operator.cli.options import Seconds
     default=30,
     help="A solver that overruns twice its time limit by this much is killed.",
 )
+@click.option("--nodes", is_flag=True, help="Read the cluster's Nodes, for nodesFrom.")
+@click.option("--workloads", is_flag=True, help="Deploy the versions that have a podTemplate.")
+@options.allow
+@options.allow_service_account
+@click.option("--drain-period", type=Seconds(0), default=90, help="How long old pods outlive use.")
+@click.option("--prometheus-url", metavar="URL", help="The Prometheus to ask, for rateFrom.")
+@click.option("--prometheus-username", help="For basic authentication, with the secret below.")
+@click.option("--prometheus-secret-file", type=_FILE, help="Holds the password, or a bearer token.")
+@click.option("--prometheus-ca-file", type=_FILE, help="Certificates to trust.")
 @click.option("--log-format", type=click.Choice(["text", "json"]), default="text")
 @click.option("--log-level", type=click.Choice(["debug", "info", "warning"]), default="info")
 def run(
@@ -46,11 +58,25 @@ def run(
     from spring_operator.controller.logs import configure_logs
     from spring_operator.controller.operator import run_operator
     from spring_operator.controller.settings import Settings
+    from spring_operator.feeds.prometheus import Prometheus
     from spring_operator.resources.selectors import parse_selector
+    from spring_operator.workloads.policy import Policy
 
     try:
         parse_selector(given["substrate_selector"])
     except ValueError as error:
         raise click.BadParameter(str(error), param_hint="--substrate-selector") from None
+    if (url := given["prometheus_url"]) and not url.startswith(("http://", "https://")):
+        raise click.BadParameter(
+            "must start with http:// or https://", param_hint="--prometheus-url"
+        )
+    prometheus = Prometheus(
+        **{f.name: given.pop(f"prometheus_{f.name}") for f in fields(Prometheus)}
+    )
+    policy = Policy(given.pop("allow"), given.pop("allow_service_account"))
+    given["workloads"] = policy if given["workloads"] else None
+    settings = Settings(
+        Connection(kubeconfig, context), prometheus=prometheus if url else None, **given
+    )
     configure_logs(log_format, log_level)
-    asyncio.run(run_operator(Settings(Connection(kubeconfig, context), **given)))
+    asyncio.run(run_operator(settings))

@@ -5,9 +5,13 @@ from collections.abc import Mapping, Sequence
 import click
 
 from spring_operator.cli.printing import figure, print_table, styled, warn
-from spring_operator.planning.conversion import GIB, is_in_bytes
+from spring_operator.planning.conversion import GIB
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
+from spring_operator.planning.rates import is_unmeasured
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import key_of
+from spring_operator.resources.pods import is_in_bytes
 
 _DETAILED = 10  # Overlays whose instances are listed too
 _COLUMNS = {
@@ -42,9 +46,17 @@ def print_overlays(outcomes: Sequence[Outcome]) -> None:
             print_table(["COMPONENT", "NODE", "VERSION", "MBPS", "RESOURCES"], instances, "  ")
 
 
+def print_names(manifests: Sequence[Manifest]) -> None:
+    if manifests:
+        click.echo()
+        print_table(["KIND", "NAMESPACE", "NAME"], [key_of(manifest) for manifest in manifests])
+
+
 def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
     """On standard error: what is not served, and what the solver can vouch for."""
     for outcome in outcomes:
+        for source in filter(is_unmeasured, outcome.entry.sources):
+            warn(f"{source.key} has no measured rate; planned for its minMbps or its last rate")
         if not outcome.verdict.is_ready:
             warn(f"{title(outcome)}: {outcome.verdict.message}")
     for plan in plans:

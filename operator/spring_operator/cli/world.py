@@ -1,6 +1,6 @@
 """The objects that a command works on, from files or a cluster, and the one way to plan them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -16,6 +16,8 @@ from spring_operator.planning.problems import Options
 from spring_operator.planning.snapshot import Snapshot, SnapshotReader
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import OVERLAY, Key, key_of
+from spring_operator.workloads.design import design_all
+from spring_operator.workloads.policy import Policy
 from spring_solver import Mode
 
 
@@ -46,6 +48,15 @@ class World:
             with progress(f"Planning {name}"):
                 plans.append(plan(self.snapshot, name, options, datetime.now(UTC)))
         return plans
+
+    def workloads(self, plans: Sequence[Plan], policy: Policy) -> list[Manifest]:
+        """What the operator would have made of these plans once every rollout is done."""
+        snapshot = self.with_overlays(m for each in plans for m in each.overlays).snapshot
+        designs = [d for each in plans for d in design_all(snapshot, each.intake.name, policy, {})]
+        designs = [design for design in designs if self.shows(design.overlay.key)]
+        if refusals := [f"{d.overlay.key}: {refusal}" for d in designs for refusal in d.refusals]:
+            raise InputError(*refusals)
+        return [manifest for design in designs for manifest in design.manifests()]
 
     def shows(self, key: Key) -> bool:
         return self.shows_all or key.namespace in ("", self.namespace)

@@ -53,7 +53,7 @@ class Api:
 
     async def get(self, key: Key, limit: float = _TIMEOUT) -> Manifest | None:
         try:
-            return await self._request("GET", _path(key), limit=limit)
+            return await self._request("GET", path_of(key), limit=limit)
         except ApiError as error:
             if error.status == 404:
                 return None
@@ -65,7 +65,7 @@ class Api:
         """The objects, and the resource version at which they were read."""
         headers = {"Accept": _METADATA_ONLY} if metadata_only else {}
         query = {"labelSelector": selector} if selector else {}
-        found = await self._request("GET", _path(Key(kind, namespace, "")), None, headers, query)
+        found = await self._request("GET", path_of(Key(kind, namespace, "")), None, headers, query)
         typed = {"apiVersion": API_VERSIONS[kind], "kind": kind}
         items = [item | typed for item in found["items"] or ()]
         return items, int(found["metadata"]["resourceVersion"])
@@ -77,6 +77,12 @@ class Api:
     async def replace(self, manifest: Manifest) -> Manifest:
         return await self._write("PUT", key_of(manifest), manifest)
 
+    async def preview(self, manifest: Manifest) -> Manifest:
+        """What `replace` would store, with the server's defaults."""
+        return await self._request(
+            "PUT", path_of(key_of(manifest)), manifest, query={"dryRun": "All"}
+        )
+
     async def patch_status(self, stored: Manifest, patch: Manifest) -> Manifest:
         """Fails with 409 unless `stored` is current."""
         version = {"resourceVersion": stored["metadata"]["resourceVersion"]}
@@ -86,7 +92,10 @@ class Api:
 
     async def delete(self, stored: Manifest) -> None:
         """Only this very object: not a later one of the same name."""
-        body = {"preconditions": {"uid": stored["metadata"]["uid"]}}
+        body = {
+            "preconditions": {"uid": stored["metadata"]["uid"]},
+            "propagationPolicy": "Background",
+        }
         try:
             await self._write("DELETE", key_of(stored), body)
         except ApiError as error:
@@ -105,7 +114,7 @@ class Api:
         if limit <= 0:
             raise ApiError(0, "this replica is not the leader")
         self.on_write(key.kind, method)
-        return await self._request(method, _path(key) + subresource, body, headers, limit=limit)
+        return await self._request(method, path_of(key) + subresource, body, headers, limit=limit)
 
     async def _request(
         self,
@@ -179,7 +188,7 @@ async def connect(connection: Connection) -> AsyncIterator[Api]:
         await api.close()
 
 
-def _path(key: Key) -> str:
+def path_of(key: Key) -> str:
     version = API_VERSIONS[key.kind]
     root = f"/apis/{version}" if "/" in version else f"/api/{version}"
     scope = f"/namespaces/{key.namespace}" if key.namespace else ""

@@ -13,14 +13,18 @@ from spring_operator.cluster.leadership import Leadership
 from spring_operator.cluster.store import Store
 from spring_operator.cluster.watches import Watches
 from spring_operator.cluster.writer import Writer
+from spring_operator.controller.deployer import Deployer
+from spring_operator.controller.discoverer import Discoverer
 from spring_operator.controller.endpoints import serve_endpoints
 from spring_operator.controller.metrics import Metrics
+from spring_operator.controller.poller import Poller
 from spring_operator.controller.pool import WorkerPool
 from spring_operator.controller.queue import WorkQueue
 from spring_operator.controller.reconciler import Reconciler
 from spring_operator.controller.scope import Scope
 from spring_operator.controller.settings import Settings
 from spring_operator.resources.kinds import KINDS
+from spring_operator.workloads.manifests import MANAGED_SELECTOR, WORKLOAD_KINDS
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +61,16 @@ class _Operator:
                 writer, self._watches, scope, self._pool, self._metrics, settings.solver_grace
             )
         ]
+        if settings.nodes:
+            selectors["Node"] = ""
+            self._parts.append(Discoverer(writer, scope, self._metrics))
+        if settings.prometheus:
+            self._parts.append(Poller(writer, scope, self._metrics, settings.prometheus))
+        if settings.workloads:
+            selectors |= dict.fromkeys(WORKLOAD_KINDS, MANAGED_SELECTOR)
+            self._parts.append(
+                Deployer(writer, scope, self._metrics, settings.workloads, settings.drain_period)
+            )
         self._leadership = None
         if settings.leader_elect:
             namespace = settings.lease_namespace or settings.connection.namespace()

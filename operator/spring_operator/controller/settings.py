@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from spring_operator.cluster.connection import Connection
+from spring_operator.feeds.prometheus import Prometheus
+from spring_operator.workloads.policy import Policy
 
 
 @dataclass(frozen=True)
@@ -18,3 +20,7 @@ class Settings:
     resync_period: float
     workers: int
     solver_grace: float
+    nodes: bool
+    workloads: Policy | None
+    drain_period: float
+    prometheus: Prometheus | None

@@ -7,13 +7,10 @@ import spring_solver as solver
 from spring_operator.resources import template as templates
 from spring_operator.resources.fields import Manifest, Model
 from spring_operator.resources.overlay import OverlaySpec
+from spring_operator.resources.pods import is_in_bytes
 from spring_operator.resources.substrate import SubstrateSpec
 
 GIB = 2**30
-
-
-def is_in_bytes(resource: str) -> bool:
-    return resource in ("memory", "ephemeral-storage") or resource.startswith("hugepages-")
 
 
 def substrate_of(spec: SubstrateSpec) -> solver.Substrate:

@@ -4,11 +4,12 @@ An entry with a `hold` keeps its stored Overlay and that Overlay's capacity, so 
 disturbs its own last good state or any other service.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import spring_solver as solver
+from spring_operator.planning.discovered import UNDISCOVERED
+from spring_operator.planning.rates import rates_by_node
 from spring_operator.planning.record import Record, record_of
 from spring_operator.planning.snapshot import (
     Overlay,
@@ -23,6 +24,7 @@ from spring_operator.planning.snapshot import (
 from spring_operator.planning.verdicts import Health, Verdict, faulty
 from spring_operator.resources import limits
 from spring_operator.resources.kinds import OVERLAY, Key
+from spring_operator.resources.pods import pod_flaws
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
 from spring_solver.validation import LARGEST_NUMBER, Flaw, fixed_node_flaws, unknown_name
@@ -49,10 +51,7 @@ class Entry:
 
     @cached_property
     def rates(self) -> dict[str, float]:
-        rates: defaultdict[str, float] = defaultdict(float)
-        for source in self.sources:
-            rates[source.reference("node")] += rate_of(source)
-        return {node: float(f"{rate:.12g}") for node, rate in sorted(rates.items())}
+        return rates_by_node(self.sources, self.decision)
 
     @property
     def decision(self) -> solver.Overlay | None:
@@ -92,14 +91,15 @@ def overlay_name(template: str, tenant: str) -> str:
     return name if len(name) <= 253 else f"{name[:236].rstrip('.-')}-{digest(name)}"
 
 
-def rate_of(source: Source) -> float:
-    return source.parsed.spec.rate_mbps if source.parsed else 0.0
-
-
 def take_in(snapshot: Snapshot, name: str) -> Intake:
     intake = Intake(name, snapshot.substrates.get(name))
     if intake.substrate and intake.substrate.flaws:
-        intake.faults[intake.substrate.key] = faulty("Invalid", intake.substrate.flaws)
+        flaws = intake.substrate.flaws
+        intake.faults[intake.substrate.key] = (
+            faulty("NodesPending", flaws, Health.WAITING)
+            if UNDISCOVERED in flaws
+            else faulty("Invalid", flaws)
+        )
     for template in snapshot.templates.values():
         if template.reference("substrate") == name:
             intake.templates.append(template)
@@ -158,14 +158,16 @@ def _template_fault(intake: Intake, template: Template) -> Verdict | None:
     flaws = list(template.flaws)
     if parsed and network:
         flaws += in_spec(fixed_node_flaws(parsed.form, network.form))
+        flaws += pod_flaws(parsed.spec, network.spec.resource_names)
     if flaws or not parsed:
         return faulty("Invalid", flaws)
     if not intake.substrate:
         flaw = Flaw("spec.substrate", unknown_name("Substrate", intake.name, ()))
         return faulty("SubstrateNotFound", [flaw], Health.WAITING)
     if not network:
-        message = f"Substrate {intake.name} is invalid; see its conditions"
-        return Verdict(Health.STALLED, "SubstrateInvalid", message)
+        fault = intake.faults[intake.substrate.key]
+        reason = "SubstrateInvalid" if fault.reason == "Invalid" else fault.reason
+        return Verdict(fault.health, reason, f"{intake.substrate.key}: {fault.message}")
     access, namespace = network.spec.access, template.key.namespace
     cure = f"ask the owner of Substrate {intake.name} to add {namespace!r} to spec.access"
     if access.namespaces is not None and namespace not in access.namespaces:

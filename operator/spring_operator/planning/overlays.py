@@ -64,7 +64,7 @@ def held(entry: Entry, verdict: Verdict, now: datetime) -> Outcome:
         verdict = Verdict(verdict.health, verdict.reason, message)
     decision, stored = entry.decision or solver.Overlay(), entry.stored
     status = {**stored.status, **_summary(entry, decision).manifest()}
-    status["conditions"] = conditions(verdict, stored.status, now)
+    status["conditions"] = conditions(verdict, stored.status, now, Deployed=_deployed(entry, False))
     return Outcome(entry, verdict, {**stored.manifest, "status": status}, decision)
 
 
@@ -119,7 +119,9 @@ def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
         status["changes"] = [*status.get("changes", ()), *before["changes"]][:_LISTED]
     if live and not is_new and "solver" in before:
         status["solver"] = before["solver"]
-    status["conditions"] = conditions(verdict, before, now)
+    status["conditions"] = conditions(
+        verdict, before, now, Deployed=_deployed(entry, is_new) if live else None
+    )
     manifest = {
         "apiVersion": API_VERSION,
         "kind": OVERLAY,
@@ -132,6 +134,16 @@ def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
 
 def round_figure(number: float) -> float:
     return plain(float(f"{number:.9g}"))
+
+
+def _deployed(entry: Entry, is_new: bool) -> Verdict | None:
+    """Repeats what the workloads part reports, as a condition that `kubectl wait` can use."""
+    if not entry.stored or not (workloads := entry.stored.status.get("workloads")):
+        return None
+    if is_new or workloads["observedGeneration"] != entry.stored.metadata.get("generation"):
+        return Verdict(Health.WAITING, "Progressing", "this revision is not deployed yet")
+    health = Health.READY if workloads["reason"] == "Deployed" else Health.WAITING
+    return Verdict(health, workloads["reason"], workloads["message"])
 
 
 def _is_owned(entry: Entry) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 import spring_solver as solver
 from spring_operator.planning import conversion
+from spring_operator.planning.discovered import with_discovered
 from spring_operator.resources.fields import Manifest, Model, as_text
 from spring_operator.resources.kinds import KINDS, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
 from spring_operator.resources.overlay import OverlaySpec
@@ -43,8 +44,7 @@ class Resource(Generic[Spec, Form]):
 
     @property
     def status(self) -> Manifest:
-        status = self.manifest.get("status")
-        return status if isinstance(status, dict) else {}
+        return status_of(self.manifest)
 
     def annotation(self, name: str) -> str:
         return str((self.manifest["metadata"].get("annotations") or {}).get(name, ""))
@@ -92,8 +92,8 @@ class SnapshotReader:
             key, spec = key_of(manifest), manifest.get("spec")
             if key.kind not in KINDS or (key.kind != OVERLAY and _is_leaving(manifest)):
                 continue
-            last = self._last.get(key)
-            seen[key] = last if last and last[0] == spec else (spec, _read(key.kind, spec))
+            last, given = self._last.get(key), (spec, status_of(manifest).get("discovered"))
+            seen[key] = last if last and last[0] == given else (given, _read(key.kind, *given))
             resource = Resource(key, manifest, *seen[key][1])
             if key.kind == SUBSTRATE:
                 snapshot.substrates[key.name] = resource
@@ -110,6 +110,11 @@ def reference(manifest: Manifest, name: str) -> str:
     spec = manifest.get("spec")
     value = spec.get(name) if isinstance(spec, dict) else None
     return "" if value is None else as_text(value)
+
+
+def status_of(manifest: Manifest) -> Manifest:
+    status = manifest.get("status")
+    return status if isinstance(status, dict) else {}
 
 
 def digest(*parts: object) -> str:
@@ -129,8 +134,10 @@ _FORMS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Iterable[Flaw]]]] 
 }
 
 
-def _read(kind: str, raw: object) -> _Reading:
+def _read(kind: str, raw: object, discovered: object) -> _Reading:
     spec, flaws = parse(KINDS[kind].spec, raw, "spec")
+    if isinstance(spec, SubstrateSpec) and spec.nodes_from:
+        spec, flaws = with_discovered(spec, discovered)
     if spec is None:
         return None, flaws
     convert, check = _FORMS[kind]

@@ -4,8 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
-from spring_operator.planning.intake import Intake, rate_of
+from spring_operator.planning.intake import Intake
 from spring_operator.planning.overlays import Outcome, round_figure
+from spring_operator.planning.rates import freshness, is_unmeasured, rate_of
 from spring_operator.planning.snapshot import Source, Substrate, Template
 from spring_operator.planning.verdicts import Health, Verdict, conditions
 from spring_operator.resources.fields import Manifest
@@ -24,12 +25,22 @@ def input_statuses(
 
     statuses = {}
 
-    def add(resource: Source | Template | Substrate, verdict: Verdict, fields: Manifest) -> None:
+    def add(
+        resource: Source | Template | Substrate,
+        verdict: Verdict,
+        fields: Manifest,
+        **also: Verdict | None,
+    ) -> None:
         verdict = intake.faults.get(resource.key, verdict)
-        statuses[resource.key] = {**fields, "conditions": conditions(verdict, resource.status, now)}
+        listed = conditions(verdict, resource.status, now, **also)
+        statuses[resource.key] = {**fields, "conditions": listed}
 
     for source in intake.sources:
-        add(source, *_source(source, carriers.get(source.key)))
+        verdict, figures = _source(source, carriers.get(source.key))
+        fresh = freshness(source)
+        if fresh and is_unmeasured(source):
+            verdict = fresh
+        add(source, verdict, figures, RateFresh=fresh)
     for template in intake.templates:
         name = template.key.namespace, template.key.name
         add(template, *_template(by_template[name], source_counts[name]))

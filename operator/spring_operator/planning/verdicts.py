@@ -33,14 +33,14 @@ def faulty(reason: str, flaws: Sequence[Flaw], health: Health = Health.STALLED) 
 
 
 def conditions(
-    verdict: Verdict, before: Manifest, now: datetime, also: Sequence[tuple[str, Verdict]] = ()
+    verdict: Verdict, before: Manifest, now: datetime, **also: Verdict | None
 ) -> list[Manifest]:
     """`before` is the stored status. `also` adds conditions of other types."""
     states = [("Ready", verdict.is_ready, verdict)]
     if not verdict.is_ready:
         abnormal = "Reconciling" if verdict.health == Health.WAITING else "Stalled"
         states.append((abnormal, True, verdict))
-    states += [(name, other.is_ready, other) for name, other in also]
+    states += [(name, other.is_ready, other) for name, other in also.items() if other]
     stored = (c for c in before.get("conditions") or () if isinstance(c, dict))
     since = {(c.get("type"), c.get("status")): c.get("lastTransitionTime") for c in stored}
     return [

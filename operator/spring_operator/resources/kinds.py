@@ -77,6 +77,7 @@ KINDS = {
             "Time": ".status.time",
             "Traffic": ".status.traffic",
             "Revision": ".status.revision",
+            "Available": ".status.workloads.available",
             "Pending": ".status.pending.changes",
         },
     ),

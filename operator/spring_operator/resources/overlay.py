@@ -135,6 +135,36 @@ class SolverRun(Model):
     """Why the solver fell back, if it did."""
 
 
+class Workload(Model):
+    name: str
+    """The name of its Deployment, Service and ConfigMap."""
+    component: str
+    """Its component."""
+    node: str
+    """Its substrate node."""
+    version: str
+    """Its version."""
+    available: bool
+    """Whether a pod of it is ready."""
+    state: str
+    """Available, Progressing, NoRoomToOverlap, RolloutStalled, Refused or Retiring."""
+    message: str | None = None
+    """What it waits for."""
+
+
+class Workloads(Model):
+    observed_generation: int
+    """The generation of the Overlay that this speaks of."""
+    reason: str
+    """Deployed once all instances run and traffic has shifted; else the state that holds it up."""
+    message: str
+    """The same in words."""
+    available: str
+    """Available instances, out of those that have a pod template, such as 3/4."""
+    instances: list[Workload]
+    """Each instance with a pod template, and each old one that still runs."""
+
+
 class OverlayStatus(Status):
     """A summary of the decision, and how it came about."""
 
@@ -170,3 +200,5 @@ class OverlayStatus(Status):
     """Changes that would save, and are held back."""
     solver: SolverRun | None = None
     """The run that made this revision."""
+    workloads: Workloads | None = None
+    """The Deployments, if the operator makes them."""

@@ -1,8 +1,8 @@
 """Substrate: a network of nodes and links, and the policy for planning on it."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from spring_operator.resources import limits
 from spring_operator.resources.fields import (
@@ -37,6 +37,8 @@ class Node(Model):
     """Matched by a version's nodeSelector."""
     state: Literal["Ready", "Cordoned", "Draining", "Down"] = "Ready"
     """Cordoned: no new instance. Draining: no instance, but it forwards. Down: neither."""
+    node_selector: dict[Text, Text] | None = None
+    """The Kubernetes Nodes that run its workloads. kubernetes.io/hostname: NAME if left out."""
     position: Position | None = None
     """Where the node is drawn. Planning does not use it."""
 
@@ -100,11 +102,59 @@ class Access(Model):
     If left out, any may set one, and it takes traffic away only within its own namespace."""
 
 
+class Price(Model):
+    match_labels: dict[Text, Text]
+    """The labels that a Kubernetes Node must have."""
+    cost: dict[Text, Number]
+    """Its prices, in place of the defaults for these resources."""
+
+
+class Mesh(Model):
+    bandwidth_mbps: Number = 10_000
+    """Mbit/s of each link."""
+    delay_ms: Number = 1
+    """Delay of each link."""
+
+
+class NodesFrom(Model):
+    match_labels: dict[Text, Text] = {}
+    """The labels that a Kubernetes Node must have. All Nodes if left out."""
+    group_by: Name | None = None
+    """A label, such as topology.kubernetes.io/zone. Nodes with one value become one node."""
+    reserve: dict[Text, Amount] = {}
+    """Taken off each Kubernetes Node's allocatable resources."""
+    cost: dict[Text, Number] = {}
+    """Default prices."""
+    prices: list[Price] = []
+    """Prices by label. For each resource, the first entry that matches counts."""
+    copy_labels: list[Name] | None = None
+    """The labels that nodeSelectors may use. All that a group shares if left out."""
+    not_ready_grace: Duration = "2m"
+    """How long a Node may be NotReady before it counts as Down."""
+    mesh: Mesh | None = None
+    """Joins all pairs of nodes that spec.links does not. The default if there are no links."""
+
+
+class Discovered(Model):
+    nodes: list[Node]
+    """The substrate nodes that the Kubernetes Nodes amount to."""
+    machines_up: list[str]
+    """The Kubernetes Nodes that count as up: only these get the grace period."""
+
+
 class SubstrateSpec(Model):
     """The network, and how to plan on it."""
 
-    nodes: list[Node] = Field(max_length=limits.NODES)
+    model_config = ConfigDict(
+        json_schema_extra=rule("has(self.nodes) || has(self.nodesFrom)", "give nodes or nodesFrom")
+    )
+
+    nodes: list[Node] = Field([], max_length=limits.NODES)
     """The sites where instances can run or traffic can pass."""
+    nodes_from: NodesFrom | None = None
+    """Adds nodes from the cluster's own. An entry of `nodes` replaces one of the same name."""
+    resource_names: dict[Text, Name] = {"gpu": "nvidia.com/gpu"}
+    """What Kubernetes calls each resource, where that differs."""
     links: list[Link] = Field([], max_length=limits.LINKS)
     """At most one link per pair of nodes and direction."""
     objective: list[Tier] = Field(
@@ -120,6 +170,12 @@ class SubstrateSpec(Model):
     access: Access = Access()
     """Which namespaces may use this Substrate, and with what priority."""
 
+    @model_validator(mode="after")
+    def _has_nodes(self) -> Self:
+        if not {"nodes", "nodes_from"} & self.model_fields_set:
+            raise ValueError("give nodes or nodesFrom")
+        return self
+
 
 class SubstrateStatus(Status):
     """What the operator found."""
@@ -134,3 +190,5 @@ class SubstrateStatus(Status):
     """How many Overlays are on this Substrate."""
     planned_for: list[str] | None = None
     """Digests of the input that all Overlays were last checked against."""
+    discovered: Discovered | None = None
+    """What nodesFrom found."""

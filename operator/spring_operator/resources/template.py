@@ -1,12 +1,16 @@
 """ServiceTemplate: the components of a service, their versions, and the arcs between them."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, WithJsonSchema
 
 from spring_operator.resources import limits
 from spring_operator.resources.fields import Amount, Model, Name, Number, ObjectName, Text, rule
 from spring_operator.resources.status import Status
+
+PodTemplate = Annotated[
+    dict[str, Any], WithJsonSchema({"type": "object", "x-kubernetes-preserve-unknown-fields": True})
+]
 
 
 class Linear(Model):
@@ -34,6 +38,9 @@ class Version(Model):
     """Processing time as a function of load. 0 if left out."""
     levels: list[Level] = Field(min_length=1, max_length=limits.LEVELS)
     """The pieces of the demand function, by rising load. A load above the last is not handled."""
+    pod_template: PodTemplate | None = None
+    """The pod that runs an instance, if the operator is to deploy it. Its first container gets
+    the instance's resources."""
 
 
 class Component(Model):

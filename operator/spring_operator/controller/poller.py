@@ -1,0 +1,74 @@
+"""Keeps `status.measured` of each SourceInstance that has a query."""
+
+import logging
+from datetime import UTC, datetime
+
+from spring_operator.cluster.writer import Event, Writer
+from spring_operator.controller.metrics import Metrics
+from spring_operator.controller.queue import WorkQueue
+from spring_operator.controller.scope import Scope
+from spring_operator.feeds.prometheus import NoRateError, Prometheus
+from spring_operator.resources.fields import Manifest, seconds, timestamp
+from spring_operator.resources.kinds import SOURCE, Key, key_of
+from spring_operator.resources.parsing import parse
+from spring_operator.resources.source import Measured, RateFrom
+
+log = logging.getLogger(__name__)
+
+
+class Poller:
+    def __init__(
+        self, writer: Writer, scope: Scope, metrics: Metrics, prometheus: Prometheus
+    ) -> None:
+        self._writer, self._scope, self._metrics = writer, scope, metrics
+        self._prometheus = prometheus
+        self.queue = WorkQueue("rates", self._poll, metrics)
+        writer.store.listeners.append(self._on_change)
+
+    async def run(self) -> None:
+        async with self._prometheus.session() as self._session:
+            await self.queue.run(lambda: list(self._writer.store.all(SOURCE)))
+
+    def _on_change(self, before: Manifest | None, after: Manifest | None) -> None:
+        source = after or before
+        is_edited = not before or not after or before["spec"] != after["spec"]
+        if source and source["kind"] == SOURCE and is_edited:
+            self.queue.poke(key_of(source))
+
+    async def _poll(self, key: Key) -> float | None:
+        source = self._writer.store.get(key)
+        query = parse(RateFrom, source["spec"].get("rateFrom"), "")[0] if source else None
+        interval = max(1.0, seconds(query.interval)) if query else None
+        is_ours = source and all(map(self._scope.is_ours, self._scope.substrates_of(source)))
+        if not source or not query or not is_ours:
+            self._metrics.stale_rates.remove(key.namespace, key.name)
+            if source and not query:
+                await self._writer.set_status(source, {}, ["measured"])
+            return interval
+        last = Measured.model_validate(source["status"].get("measured", {}))
+        generation = source["metadata"]["generation"]
+        try:
+            value = await self._prometheus.ask(self._session, query.query, key.namespace)
+            measured = _adopted(value, query, last, generation)
+        except NoRateError as error:
+            measured = last.model_copy(update={"failure": error.reason, "message": str(error)})
+            if error.__cause__ and not last.failure:
+                log.warning("%s: %s: %r", key, error, error.__cause__)
+        current = self._writer.store.get(key)
+        if not current or current["spec"] != source["spec"]:
+            return 0
+        self._metrics.stale_rates.labels(key.namespace, key.name).set(bool(measured.failure))
+        await self._writer.set_status(current, {"measured": measured.manifest()}, ["measured"])
+        if measured.failure and measured.failure != last.failure:
+            await self._writer.report(current, Event("RateStale", str(measured.message), True))
+        return interval
+
+
+def _adopted(value: float, query: RateFrom, last: Measured, generation: int) -> Measured:
+    rate = query.bounded(float(f"{value * (1 + query.headroom_percent / 100):.4g}"))
+    held = last.rate_mbps if last.observed_generation == generation else None
+    if held is not None and abs(rate - held) <= held * query.tolerance_percent / 100:
+        return last.model_copy(update={"failure": None, "message": None})
+    return Measured(
+        rate_mbps=rate, time=timestamp(datetime.now(UTC)), observed_generation=generation
+    )

@@ -1,0 +1,38 @@
+"""Joins a Substrate's spec with the nodes that were discovered for it."""
+
+from itertools import combinations
+
+from spring_operator.resources import limits
+from spring_operator.resources.parsing import parse
+from spring_operator.resources.substrate import Discovered, Link, Mesh, SubstrateSpec
+from spring_solver.validation import Flaw
+
+UNDISCOVERED = Flaw(
+    "spec.nodesFrom",
+    "no Nodes have been read yet; the operator does that if the chart's nodes.enabled is set",
+)
+
+
+def with_discovered(spec: SubstrateSpec, raw: object) -> tuple[SubstrateSpec | None, list[Flaw]]:
+    assert spec.nodes_from
+    if raw is None:
+        return None, [UNDISCOVERED]
+    discovered, flaws = parse(Discovered, raw, "status.discovered")
+    if discovered is None:
+        return None, flaws
+    declared = {node.name for node in spec.nodes}
+    nodes = [*spec.nodes, *(node for node in discovered.nodes if node.name not in declared)]
+    mesh = spec.nodes_from.mesh or (None if spec.links else Mesh())
+    limit = limits.MESHED_NODES if mesh else limits.NODES
+    if len(nodes) > limit:
+        cure = "use groupBy, or declare links instead of a mesh" if mesh else "use groupBy"
+        return None, [Flaw("spec.nodesFrom", f"gives {len(nodes)} nodes, over {limit}; {cure}")]
+    links = list(spec.links)
+    if mesh:
+        joined = {frozenset((link.from_, link.to)) for link in links}
+        links += [
+            Link.model_validate({"from": tail, "to": head, **mesh.manifest()})
+            for tail, head in combinations((node.name for node in nodes), 2)
+            if frozenset((tail, head)) not in joined
+        ]
+    return spec.model_copy(update={"nodes": nodes, "links": links}), []

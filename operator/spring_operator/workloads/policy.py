@@ -1,0 +1,168 @@
+"""What a pod template may contain. Writing one must give no rights beyond the installer's choice.
+
+Fields are checked against a list of the harmless ones, so what Kubernetes adds later is refused.
+"""
+
+import copy
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from spring_operator.resources.fields import Manifest
+
+_NEVER = "never"
+_DEFAULT_PROFILE = {"type": "RuntimeDefault"}
+
+
+def _fields(harmless: str, **needing: str) -> dict[str, str | None]:
+    """Maps each known field to the allowance that it needs."""
+    needs = {field: allowance for allowance, fields in needing.items() for field in fields.split()}
+    return dict.fromkeys(harmless.split()) | needs
+
+
+_POD = _fields(
+    "containers initContainers volumes securityContext serviceAccountName nodeSelector affinity "
+    "automountServiceAccountToken terminationGracePeriodSeconds dnsPolicy dnsConfig hostAliases "
+    "enableServiceLinks shareProcessNamespace readinessGates topologySpreadConstraints os",
+    host="hostNetwork hostPID hostIPC hostUsers",
+    secrets="imagePullSecrets",
+    scheduling="tolerations priorityClassName runtimeClassName schedulerName",
+)
+_CONTAINER = _fields(
+    "name image imagePullPolicy command args workingDir env envFrom ports volumeMounts lifecycle "
+    "readinessProbe livenessProbe startupProbe securityContext restartPolicy stdin tty "
+    "terminationMessagePath terminationMessagePolicy",
+    volumes="volumeDevices",
+)
+_VOLUME = _fields(
+    "name emptyDir downwardAPI",
+    configMaps="configMap",
+    secrets="secret",
+    volumes="persistentVolumeClaim ephemeral csi nfs image",
+    host="hostPath",
+)
+_SECURITY = _fields(
+    "runAsUser runAsGroup runAsNonRoot fsGroup fsGroupChangePolicy supplementalGroups privileged "
+    "readOnlyRootFilesystem allowPrivilegeEscalation capabilities seccompProfile",
+    privilege="procMount seLinuxOptions appArmorProfile sysctls windowsOptions",
+)
+_REFERENCES = _fields(
+    "prefix fieldRef resourceFieldRef",
+    configMaps="configMapRef configMapKeyRef",
+    secrets="secretRef secretKeyRef",
+)
+_CURES = {
+    "resources": "requests come from the version's demand",
+    "nodeName": "the Overlay decides the node",
+}
+
+_Need = tuple[str, str | None]  # a field's path, and the allowance that it needs
+
+
+@dataclass(frozen=True)
+class Policy:
+    allowed: Collection[str] = ()
+    service_accounts: Collection[str] = ()  # NAME in any namespace, or NAMESPACE/NAME
+
+    def refusals(self, template: Manifest, namespace: str) -> Iterator[str]:
+        try:
+            needs = list(_needs(template))
+        except (AttributeError, TypeError):
+            yield "spec: is not a pod spec; compare it with `kubectl explain pod.spec`"
+            return
+        for path, allowance in needs:
+            if allowance == _NEVER:
+                cure = _CURES.get(path.rpartition(".")[2], "it is unknown or not supported")
+                yield f"{path}: remove it; {cure}"
+            elif allowance and allowance not in self.allowed:
+                yield f"{path}: remove it, or ask the installer to allow {allowance!r}"
+        account = template["spec"].get("serviceAccountName")
+        if account and not {f"{account}", f"{namespace}/{account}"}.intersection(
+            self.service_accounts
+        ):
+            yield f"spec.serviceAccountName: remove it, or ask the installer to allow {account!r}"
+
+    def hardened(self, pod: Manifest) -> Manifest:
+        """A copy of an accepted pod spec, in which what was left out grants nothing either."""
+        pod = copy.deepcopy(pod)
+        if not pod.get("serviceAccountName"):
+            pod["automountServiceAccountToken"] = False
+        if "privilege" not in self.allowed:
+            defaults = {"runAsNonRoot": True, "seccompProfile": {"type": "RuntimeDefault"}}
+            pod["securityContext"] = defaults | pod.get("securityContext", {})
+            for container in (*pod["containers"], *pod.get("initContainers", ())):
+                context = container.setdefault("securityContext", {})
+                context["allowPrivilegeEscalation"] = False
+                context["capabilities"] = context.get("capabilities", {}) | {"drop": ["ALL"]}
+        return pod
+
+
+def _needs(template: Manifest) -> Iterator[_Need]:
+    metadata, pod = template.get("metadata", {}), template["spec"]
+    yield from _listed("", template, _fields("metadata spec"))
+    yield from _listed("metadata.", metadata, _fields("labels annotations"))
+    yield from ((f"metadata.labels.{name}", None) for name, _ in metadata.get("labels", {}).items())
+    for name, _ in metadata.get("annotations", {}).items():
+        is_harmless = name.startswith("prometheus.io/")
+        yield f"metadata.annotations.{name}", None if is_harmless else "annotations"
+    yield from _listed("spec.", pod, _POD)
+    yield from (
+        (f"spec.nodeSelector.{name}", None) for name, _ in pod.get("nodeSelector", {}).items()
+    )
+    yield from _security_needs("spec.", pod)
+    for index, volume in enumerate(_list(pod, "volumes")):
+        yield from _listed(f"spec.volumes[{index}].", volume, _VOLUME)
+    for group in ("containers", "initContainers"):
+        for index, container in enumerate(_list(pod, group)):
+            yield from _container_needs(f"spec.{group}[{index}].", container)
+
+
+def _container_needs(path: str, container: Manifest) -> Iterator[_Need]:
+    yield from _listed(path, container, _CONTAINER)
+    yield from _security_needs(path, container)
+    for index, variable in enumerate(_list(container, "env")):
+        yield from _listed(
+            f"{path}env[{index}].valueFrom.", variable.get("valueFrom", {}), _REFERENCES
+        )
+    for index, source in enumerate(_list(container, "envFrom")):
+        yield from _listed(f"{path}envFrom[{index}].", source, _REFERENCES)
+    for index, port in enumerate(_list(container, "ports")):
+        known = _fields("name containerPort protocol", host="hostPort hostIP")
+        yield from _listed(f"{path}ports[{index}].", port, known)
+    for index, mount in enumerate(_list(container, "volumeMounts")):
+        if mount.get("mountPropagation", "None") != "None":
+            yield f"{path}volumeMounts[{index}].mountPropagation", "host"
+    # The kubelet calls these from the node's own network.
+    hooks = {name: hook for name, hook in container.items() if name.endswith("Probe")}
+    lifecycle = container.get("lifecycle", {}).items()
+    hooks |= {f"lifecycle.{name}": hook for name, hook in lifecycle if name != "stopSignal"}
+    for name, hook in hooks.items():
+        for action in ("httpGet", "tcpSocket"):
+            if hook.get(action, {}).get("host"):
+                yield f"{path}{name}.{action}.host", "host"
+
+
+def _security_needs(path: str, owner: Manifest) -> Iterator[_Need]:
+    context, path = owner.get("securityContext", {}), f"{path}securityContext."
+    yield from _listed(path, context, _SECURITY)
+    is_privileged = {
+        "privileged": context.get("privileged"),
+        "allowPrivilegeEscalation": context.get("allowPrivilegeEscalation"),
+        "runAsUser": context.get("runAsUser") == 0,
+        "runAsNonRoot": context.get("runAsNonRoot", True) is not True,
+        "capabilities": set(context.get("capabilities", {}).get("add", ())) - {"NET_BIND_SERVICE"},
+        "seccompProfile": context.get("seccompProfile", _DEFAULT_PROFILE) != _DEFAULT_PROFILE,
+    }
+    yield from ((path + name, "privilege") for name, is_so in is_privileged.items() if is_so)
+
+
+def _listed(path: str, fields: Manifest, known: Mapping[str, str | None]) -> Iterator[_Need]:
+    for name, value in fields.items():
+        if name not in known or value is not False:
+            yield path + name, known.get(name, _NEVER)
+
+
+def _list(owner: Manifest, name: str) -> list[Any]:
+    if not isinstance(items := owner.get(name, []), list):
+        raise TypeError(name)
+    return items
