@@ -1,0 +1,50 @@
+# A chain that runs: a proxy in front of two small filters. Build the image from this folder.
+apiVersion: spring-operator.dev/v1alpha1
+kind: Substrate
+metadata: {name: sites}
+spec:
+  nodes:
+    - name: east
+      capacity: {cpu: 8, memory: 16Gi}
+      cost: {cpu: 1}
+      nodeSelector: {topology.kubernetes.io/zone: east}
+    - name: west
+      capacity: {cpu: 8, memory: 16Gi}
+      cost: {cpu: 2}
+      nodeSelector: {topology.kubernetes.io/zone: west}
+  links:
+    - {from: east, to: west, bandwidthMbps: 1000, delayMs: 3}
+---
+apiVersion: spring-operator.dev/v1alpha1
+kind: ServiceTemplate
+metadata: {name: web}
+spec:
+  substrate: sites
+  components:
+    - {name: users, role: Source}
+    - name: proxy
+      versions:
+        - name: container
+          levels:
+            - demand: {cpu: {base: 200m, perMbps: 5m}, memory: {base: 64Mi}}
+          podTemplate: &forwarder
+            spec:
+              containers:
+                - name: forwarder
+                  image: spring-forwarder:example
+                  ports: [{name: http, containerPort: 8080}]
+                  readinessProbe: {tcpSocket: {port: http}}
+    - name: filter
+      versions:
+        - name: container
+          levels: # one takes 75 Mbit/s, so the traffic is split
+            - {upToMbps: 75, demand: {cpu: {base: 500m, perMbps: 20m}, memory: {base: 128Mi}}}
+          podTemplate: *forwarder
+  arcs:
+    - {from: users, to: proxy, maxDelayMs: 1}
+    - {from: proxy, to: filter, maxDelayMs: 5}
+---
+apiVersion: spring-operator.dev/v1alpha1
+kind: SourceInstance
+metadata: {name: web-east}
+spec: {template: web, node: east, rateMbps: 100}

@@ -1,0 +1,81 @@
+"""The operator as a local process, with the chart's own ServiceAccount and arguments."""
+
+import itertools
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import requests
+from prometheus_client.parser import text_string_to_metric_families
+from prometheus_client.samples import Sample
+
+from testbed.control_plane import ControlPlane
+from testbed.processes import ROOT, Process, free_port, until
+
+CHART = ROOT / "deploy/helm/spring-operator"
+NAMESPACE = "spring-system"
+
+_numbers = itertools.count()
+
+
+@dataclass(frozen=True)
+class Release:
+    arguments: Sequence[str]
+    token: str
+
+
+def install(plane: ControlPlane, name: str, values: Mapping[str, object]) -> Release:
+    settings = [f"--set-json={key}={json.dumps(value)}" for key, value in values.items()]
+    where = "-n", NAMESPACE, "--create-namespace", f"--set=fullnameOverride={name}"
+    plane.helm("upgrade", "--install", name, CHART, *where, *settings)
+    plane.kubectl("wait", "--for=condition=Established", "crd", "--all")
+    deployment = plane.get("Deployment", name, NAMESPACE)
+    assert deployment
+    pod = deployment["spec"]["template"]["spec"]
+    token = plane.kubectl(
+        "create", "token", pod["serviceAccountName"], "-n", NAMESPACE, "--duration=24h"
+    )
+    return Release(pod["containers"][0]["args"], token.strip())
+
+
+class Operator(Process):
+    def __init__(
+        self, plane: ControlPlane, release: Release, *arguments: str, url: str | None = None
+    ) -> None:
+        """`url` is that of a proxy in front of the API server."""
+        name, self.port = f"operator-{next(_numbers)}", free_port()
+        local = [
+            f"--kubeconfig={plane.write_kubeconfig(name, release.token, url)}",
+            "--metrics-host=127.0.0.1",
+            f"--metrics-port={self.port}",
+        ]
+        command = [sys.executable, "-m", "spring_operator", *release.arguments, *local, *arguments]
+        super().__init__(command, plane.folder / f"{name}.log")
+        self._http = requests.Session()
+        self._http.trust_env = False
+
+    def fetch(self, path: str) -> requests.Response:
+        self.check_running()
+        return self._http.get(f"http://127.0.0.1:{self.port}{path}", timeout=30)
+
+    def samples(self, name: str) -> list[Sample]:
+        families = text_string_to_metric_families(self.fetch("/metrics").text)
+        return [sample for family in families for sample in family.samples if sample.name == name]
+
+    def metric(self, name: str, **labels: str) -> float:
+        return sum(s.value for s in self.samples(name) if labels.items() <= s.labels.items())
+
+    def writes(self) -> float:
+        """All but those to the Lease."""
+        samples = self.samples("spring_api_writes_total")
+        return sum(sample.value for sample in samples if sample.labels["kind"] != "Lease")
+
+    def wait_until_leading(self) -> "Operator":
+        until(lambda: self.metric("spring_leader"), "the operator to lead")
+        return self
+
+    def worker_ids(self) -> list[int]:
+        tasks = Path(f"/proc/{self.popen.pid}/task").glob("*/children")
+        return [int(child) for task in tasks for child in task.read_text().split()]
