@@ -7,17 +7,25 @@ from pathlib import Path
 from typing import NoReturn
 
 import click
+from click.shell_completion import ShellComplete
 
 from spring_operator import __version__
+from spring_operator.cli.completion import completion
+from spring_operator.cli.diff import diff
+from spring_operator.cli.draw import draw
+from spring_operator.cli.explain import explain
+from spring_operator.cli.imports import import_
 from spring_operator.cli.plan import plan
 from spring_operator.cli.run import run
+from spring_operator.cli.sweep import sweep
+from spring_operator.cli.validate import validate
 from spring_operator.errors import InputError
 
 INVALID_INPUT = 2
 
 
 @click.group(
-    commands=[plan, run],
+    commands=[plan, validate, diff, explain, draw, sweep, import_, run, completion],
     context_settings={
         "help_option_names": ["-h", "--help"],
         "show_default": True,
@@ -45,7 +53,10 @@ def main() -> NoReturn:
         springctl(prog_name="kubectl spring" if is_plugin else "springctl")
     except InputError as error:
         for finding in error.args:
-            click.echo(f"{click.style('error:', fg='red', bold=True)} {finding}", err=True)
+            click.echo(f"error: {finding}", err=True)
+        status = INVALID_INPUT
+    except OSError as error:
+        click.echo(f"error: {error.filename or 'output'}: {error.strerror}", err=True)
         status = INVALID_INPUT
     except SystemExit as leaving:
         status = leaving.code or 0
@@ -54,6 +65,14 @@ def main() -> NoReturn:
     atexit._run_exitfuncs()  # removes the credentials that the kubernetes client put in files
     # Python would wait for solver and watch threads, which cannot be interrupted.
     os._exit(status if isinstance(status, int) else 1)
+
+
+def complete_for_kubectl() -> None:
+    """kubectl runs this with the words so far, to complete `kubectl spring`."""
+    *words, unfinished = sys.argv[1:] or [""]
+    items = ShellComplete(springctl, {}, "kubectl spring", "").get_completions(words, unfinished)
+    plain = [item.value for item in items if item.type == "plain"]
+    click.echo("\n".join([*plain, ":4" if plain else ":0"]))  # 4: do not offer files
 
 
 def _reserve_stdout() -> None:

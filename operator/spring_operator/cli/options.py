@@ -31,10 +31,15 @@ class Where:
     files: Sequence[str]
     recursive: bool
     encoding: str | None
+    cluster: bool
     kubeconfig: str | None
     context: str | None
     namespace: str | None
     all_namespaces: bool
+
+    @property
+    def names_a_cluster(self) -> bool:
+        return bool(self.cluster or self.kubeconfig or self.context)
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,7 @@ where = _gathered(
     ),
     click.option("-R", "--recursive", is_flag=True, help="Read folders within folders too."),
     encoding,
+    click.option("--cluster", is_flag=True, help="With -f: as if applied to the cluster."),
     kubeconfig,
     context,
     click.option(

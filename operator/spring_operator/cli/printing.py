@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, nullcontext
 import click
 import yaml
 
+from spring_operator.planning.wording import figure
 from spring_operator.resources.fields import Manifest
 
 
@@ -35,9 +36,17 @@ def warn(message: str) -> None:
     click.echo(f"{styled('warning:', 'yellow')} {message}", err=True)
 
 
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=1))
+
+
+def note(message: str) -> None:
+    click.echo(message, err=True)
+
+
 def print_manifests(manifests: Sequence[Manifest], output: str) -> None:
     if output == "json":
-        click.echo(json.dumps({"apiVersion": "v1", "kind": "List", "items": manifests}, indent=1))
+        print_json({"apiVersion": "v1", "kind": "List", "items": manifests})
     else:
         text = yaml.dump_all(
             manifests, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100
@@ -55,10 +64,6 @@ def print_table(
         padded = (c + " " * (w - len(click.unstyle(c))) for c, w in zip(line, widths, strict=True))
         text = indent + "   ".join(padded).rstrip()
         click.echo(text if number else styled(text, bold=True))
-
-
-def figure(number: float) -> str:
-    return f"{number:.2f}".rstrip("0").rstrip(".") if abs(number) >= 1 else f"{number:.3g}"
 
 
 def progress(activity: str) -> AbstractContextManager[object]:

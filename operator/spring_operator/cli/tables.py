@@ -1,17 +1,16 @@
 """Plans as text for people."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import click
 
-from spring_operator.cli.printing import figure, print_table, styled, warn
-from spring_operator.planning.conversion import GIB
+from spring_operator.cli.printing import note, print_table, styled, warn
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.rates import is_unmeasured
+from spring_operator.planning.wording import amounts
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import key_of
-from spring_operator.resources.pods import is_in_bytes
 
 _DETAILED = 10  # Overlays whose instances are listed too
 _COLUMNS = {
@@ -66,21 +65,13 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
                 proof = ", proven optimal"
             elif solution.gap is not None:
                 proof = f", at most {solution.gap:.2%} above the optimum"
-            note = f" ({solution.note})" if solution.note else ""
+            remark = f" ({solution.note})" if solution.note else ""
             took = f"{plan.paced.mode} took {plan.paced.seconds:.2f} s"
-            click.echo(f"Substrate {plan.intake.name}: {took}{proof}{note}", err=True)
+            note(f"Substrate {plan.intake.name}: {took}{proof}{remark}")
 
 
 def title(outcome: Outcome) -> str:
     return f"{outcome.entry.namespace}/{outcome.entry.key.name}"
-
-
-def amount(resource: str, number: float) -> str:
-    return f"{figure(number / GIB)}Gi" if is_in_bytes(resource) else figure(number)
-
-
-def amounts(resources: Mapping[str, float]) -> str:
-    return ",".join(f"{name}={amount(name, n)}" for name, n in sorted(resources.items()))
 
 
 def _ready(outcome: Outcome) -> str:

@@ -19,6 +19,7 @@ from spring_operator.resources.kinds import OVERLAY, Key, key_of
 from spring_operator.workloads.design import design_all
 from spring_operator.workloads.policy import Policy
 from spring_solver import Mode
+from spring_solver.validation import unknown_name
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,12 @@ class World:
         inputs = {key: m for key, m in self.manifests.items() if key.kind != OVERLAY}
         return replace(self, manifests=inputs).applying(overlays)
 
-    def plan(self, how: How) -> list[Plan]:
+    def plan(self, how: How, activity: str = "Planning") -> list[Plan]:
         mode = Mode(how.solver) if how.solver else None
         options = Options(mode, how.time_limit, how.iterations, how.seed, how.reoptimize)
         plans = []
         for name in self.snapshot.substrate_names():
-            with progress(f"Planning {name}"):
+            with progress(f"{activity} {name}"):
                 plans.append(plan(self.snapshot, name, options, datetime.now(UTC)))
         return plans
 
@@ -58,6 +59,20 @@ class World:
             raise InputError(*refusals)
         return [manifest for design in designs for manifest in design.manifests()]
 
+    def find(self, plans: Sequence[Plan], name: str) -> tuple[Plan, Outcome]:
+        """The Overlay called NAME or NAMESPACE/NAME."""
+        every = {o.entry.key: (each, o) for each in plans for o in each.outcomes if o.manifest}
+        named = [key for key in every if f"{key.namespace}/{key.name}" == name]
+        named = named or [key for key in every if key.name == name and self.shows(key)]
+        named = [key for key in named if key.namespace == self.namespace] or named
+        if len(named) > 1:
+            raise InputError(f"several namespaces have an Overlay {name!r}; choose one with -n")
+        if not named:
+            raise InputError(
+                unknown_name("Overlay", name, [k.name for k in every if self.shows(k)])
+            )
+        return every[named[0]]
+
     def shows(self, key: Key) -> bool:
         return self.shows_all or key.namespace in ("", self.namespace)
 
@@ -69,7 +84,11 @@ def read_world(where: Where) -> World:
     """Files must be free of errors. A cluster's bad objects are held, as in the operator."""
     if not where.files:
         return read_cluster(where)
-    return with_files(World({}, where.namespace or "default"), where)
+    return with_files(read_cluster(where) if where.names_a_cluster else no_world(where), where)
+
+
+def no_world(where: Where) -> World:
+    return World({}, where.namespace or "default")
 
 
 def read_cluster(where: Where) -> World:
@@ -81,9 +100,16 @@ def read_cluster(where: Where) -> World:
     return World(manifests, found.namespace, where.all_namespaces)
 
 
+def load_files(where: Where, namespace: str) -> Loaded:
+    return load(where.files, TextReader(warn, where.encoding), namespace, where.recursive)
+
+
 def with_files(world: World, where: Where) -> World:
+    return with_loaded(world, load_files(where, world.namespace))
+
+
+def with_loaded(world: World, loaded: Loaded) -> World:
     """The world as it would be with the files applied. Raises all their errors at once."""
-    loaded = load(where.files, TextReader(warn, where.encoding), world.namespace, where.recursive)
     world = world.applying(
         _over(world.manifests.get(key), new) for key, new in loaded.manifests.items()
     )

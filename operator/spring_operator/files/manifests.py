@@ -114,6 +114,13 @@ def load(paths: Sequence[str], reader: TextReader, namespace: str, recursive: bo
     return loaded
 
 
+def loaded_from(manifests: Sequence[Manifest], name: str) -> Loaded:
+    """For objects that were made from a file, and have no lines in it."""
+    loaded = Loaded()
+    loaded.add(list(manifests), _Origin(_File(name, ""), ""), "default", is_named=True)
+    return loaded
+
+
 def _files(paths: Sequence[str], recursive: bool) -> Iterable[tuple[str, bool]]:
     found: dict[object, tuple[str, bool]] = {}
     for given in paths:

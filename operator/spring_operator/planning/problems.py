@@ -87,7 +87,7 @@ class Situation:
             return Cause.SOURCES
         expected = self.surroundings(all_served=not shortage(entry.rates, previous.entering))
         # The Substrate's status vouches for Overlays that a change of it did not alter.
-        vouched = self.options.live and (expected in self._checked or _is_restored(entry))
+        vouched = expected in self._checked or (self.options.live and _is_restored(entry))
         if self._some_left or not (record.surroundings == expected or vouched):
             return Cause.SURROUNDINGS
         pending = record.pending

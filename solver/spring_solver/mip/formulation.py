@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from spring_solver.incumbent import Incumbent
 from spring_solver.mip.program import Program, Sum, Variable
@@ -22,7 +22,10 @@ class Formulation:
         services: Sequence[Service],
         scope: Scope,
         max_variables: float = math.inf,
+        elastic: Collection[Asset] = (),
     ) -> None:
+        """`elastic` assets may be overdrawn, by as much as their variable in `overdrafts`."""
+        self.overdrafts: dict[Asset, Variable] = {}
         self.program = Program(max_variables)
         self.current = {service.name: incumbent.overlays[service.name] for service in services}
         self.start = incumbent.score(self.current)
@@ -35,6 +38,7 @@ class Formulation:
         for asset, amount in held.items():
             room[asset] = max(room[asset], amount)  # rounding must not rule out what runs now
 
+        ample = room | dict.fromkeys(elastic, math.inf)
         hungry = [service for service in services if incumbent.can_grow(service)]
         self.models = []
         for service in services:
@@ -42,7 +46,7 @@ class Formulation:
             floor = {} if may_lose else incumbent.floor(service)
             current = self.current[service.name]
             model = ServiceModel(
-                self.program, incumbent.network, room, service, scope, current, floor
+                self.program, incumbent.network, ample, service, scope, current, floor
             )
             self.models.append(model)
             self._add_score(incumbent, model)
@@ -56,7 +60,11 @@ class Formulation:
         for asset, expression in usage.items():
             free = max(0.0, room.get(asset, 0.0))
             if peak[asset] > free:
-                self.program.at_most(expression, free, incumbent.network.capacity.get(asset) or 1.0)
+                unit = incumbent.network.capacity.get(asset) or peak[asset]
+                if asset in elastic:
+                    self.overdrafts[asset] = self.program.variable()
+                    expression.add(self.overdrafts[asset], -1.0)
+                self.program.at_most(expression, free, unit)
 
     def hint(self) -> dict[Variable, float]:
         return {variable: value for m in self.models for variable, value in m.hint.items()}

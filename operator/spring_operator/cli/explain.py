@@ -1,0 +1,69 @@
+"""springctl explain"""
+
+import click
+
+from spring_operator.cli import options
+from spring_operator.cli.options import How, Where
+
+_SECONDS_EACH = 1.0
+_MOST_INSTANCES = 24
+
+
+@click.command()
+@click.argument("overlay")
+@options.where
+@click.option("--component", metavar="NAME", help="Explain only this component's instances.")
+@click.option("--node", metavar="NAME", help="Explain only the instances on this node.")
+@options.how
+@options.output("text", "json")
+def explain(
+    overlay: str, where: Where, component: str | None, node: str | None, how: How, output: str
+) -> None:
+    """Say why an Overlay is as it is, and what would serve the rest.
+
+    Each version, node and branch is ruled out in turn, and the service is solved again with the
+    others as they are: for up to a second each, or --time-limit.
+
+    \b
+    Examples:
+      springctl explain video -f examples/video-streaming/
+      kubectl spring explain video.acme -n media --component dpi
+    """
+    from spring_operator.cli.printing import note, progress
+    from spring_operator.cli.reports import print_explanation
+    from spring_operator.cli.world import read_world
+    from spring_operator.errors import InputError
+    from spring_operator.insight.alternatives import Alternative, Examiner, alone
+    from spring_operator.planning.problems import service_name
+    from spring_solver import Instance, Problem, Solution, solve
+    from spring_solver.remedies import remedies
+
+    world = read_world(where)
+    plan, outcome = world.find(world.plan(how), overlay)
+    if outcome.entry.hold:
+        raise InputError(f"{outcome.entry.key} is not being planned: {outcome.verdict.message}")
+    seconds = _SECONDS_EACH if how.time_limit is None else how.time_limit
+    problem = alone(plan, service_name(outcome.entry))
+
+    def solve_again(changed: Problem) -> Solution:
+        mode = how.solver or "auto"
+        return solve(changed, mode, time_limit=seconds, iterations=how.iterations, seed=how.seed)
+
+    instances = [
+        instance
+        for instance in outcome.decision.instances
+        if component in (None, instance.component) and node in (None, instance.node)
+    ]
+    if not instances and (component or node):
+        raise InputError(f"{outcome.entry.key} has no such instance; `plan` lists those it has")
+    examined: list[tuple[Instance, list[Alternative]]] = []
+    with progress("Trying the alternatives"):
+        examiner = Examiner(problem, solve_again)
+        for instance in instances:
+            if len(examined) == _MOST_INSTANCES:
+                note(f"Only the first {_MOST_INSTANCES}; choose others with --component or --node")
+                break
+            if alternatives := list(examiner.alternatives(instance)):
+                examined.append((instance, alternatives))
+        advice = [] if outcome.verdict.is_ready else remedies(problem, 3 * seconds)
+    print_explanation(outcome, examined, advice, output)

@@ -1,0 +1,43 @@
+"""Plots a sweep."""
+
+from collections.abc import Sequence
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from spring_operator.drawing.palette import colours_for
+from spring_operator.insight.sweeping import Point
+
+
+@matplotlib.rc_context({"text.parse_math": False})  # a version may have $ in its name
+def plot_sweep(points: Sequence[Point], path: str) -> None:
+    figure = Figure(figsize=(10, 6.5), layout="constrained")
+    (cost, time), (mix, served) = figure.subplots(2, 2, sharex=True)
+    asked = [point.figures["requestedMbps"] for point in points]
+    for axes, name, title in (
+        (cost, "cost", "Cost"),
+        (time, "time", "Processing time (ms)"),
+        (served, "servedMbps", "Served (Mbit/s)"),
+    ):
+        axes.plot(asked, [point.figures[name] for point in points], marker="o", color="#333d4d")
+        axes.set_title(title, loc="left")
+    served.plot(asked, asked, linestyle=":", color="grey")
+    colours = colours_for(version for point in points for version in point.versions)
+    if colours:
+        counts = [[point.versions.get(version, 0) for point in points] for version in colours]
+        mix.legend(
+            mix.stackplot(asked, counts, colors=colours.values(), step="mid"),
+            list(colours),
+            loc="upper left",
+        )
+    mix.set_title("Instances by version", loc="left")
+    mix.yaxis.set_major_locator(MaxNLocator(integer=True))
+    full = next((mbps for mbps, point in zip(asked, points, strict=True) if point.obstacle), None)
+    for axes in figure.axes:
+        axes.set_ylim(bottom=0)
+        axes.spines[["top", "right"]].set_visible(False)
+        if full is not None:
+            axes.axvspan(full, asked[-1], color="#d55e00", alpha=0.12, linewidth=0)
+    figure.supxlabel("Traffic asked (Mbit/s)" + ("; shaded: not all served" if full else ""))
+    figure.savefig(path)

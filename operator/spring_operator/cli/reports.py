@@ -1,0 +1,152 @@
+"""Differences and explanations, as text or JSON."""
+
+from collections.abc import Sequence
+
+import click
+
+import spring_solver as solver
+from spring_operator.cli.printing import note, print_json, print_table, styled
+from spring_operator.cli.tables import title
+from spring_operator.insight.alternatives import Alternative
+from spring_operator.insight.difference import FIGURES, Difference
+from spring_operator.planning.overlays import Outcome, round_figure
+from spring_operator.planning.wording import amounts, figure, signed
+from spring_operator.resources.fields import Manifest
+from spring_solver.remedies import Remedy
+
+_MARKS = {"added": ("+", "green"), "removed": ("-", "red"), "switched": ("~", "yellow")}
+_RANKS = {-1: "better, though not worth a move,", 0: "as good", 1: "next best"}
+
+
+def print_differences(differences: Sequence[Difference], hidden: int, output: str) -> None:
+    if hidden:
+        note(f"{hidden} more would change in other namespaces; -A shows them")
+    if output == "json":
+        print_json({"overlays": [_difference_fields(each) for each in differences]})
+        return
+    for each in differences:
+        click.echo(styled(str(each.overlay), bold=True))
+        for change in each.changes:
+            mark, colour = _MARKS[change.change]
+            click.echo(styled(f"  {mark} {change}", colour))
+        minor = [f"{each.resized} resized"] * bool(each.resized) + ["rerouted"] * each.is_rerouted
+        if minor:
+            click.echo(f"    {', '.join(minor)}")
+        rows = [
+            [
+                name,
+                float(each.before[name]),
+                float(each.after[name]),
+                signed(each.after[name] - each.before[name]),
+            ]
+            for name in FIGURES
+        ]
+        print_table(["", "BEFORE", "AFTER", "CHANGE"], rows, "  ")
+        _print_unserved(each.unserved)
+
+
+def print_explanation(
+    outcome: Outcome,
+    examined: Sequence[tuple[solver.Instance, Sequence[Alternative]]],
+    remedies: Sequence[Remedy],
+    output: str,
+) -> None:
+    status = outcome.manifest["status"] if outcome.manifest else {}
+    unserved = status.get("unserved", [])
+    if output == "json":
+        choices = [_choice_fields(instance, each) for instance, every in examined for each in every]
+        advice = [_remedy_fields(remedy) for remedy in remedies]
+        print_json({"choices": choices, "unserved": unserved, "remedies": advice})
+        return
+    terms = ", ".join(f"{name} {figure(status.get(name, 0))}" for name in FIGURES[:3])
+    click.echo(f"{styled(title(outcome), bold=True)}: {status.get('served', '0%')} served; {terms}")
+    for instance, alternatives in examined:
+        size = f", {amounts(instance.resources)}" if instance.resources else ""
+        heading = styled(f"{instance.component} on {instance.node}", bold=True)
+        click.echo(f"\n{heading}: {figure(instance.load_mbps)} Mbit/s{size}")
+        for each in alternatives:
+            click.echo(f"  {each.question} {each.choice}: {_verdict(each)}")
+    if unserved:
+        click.echo(f"\n{styled('Unserved', bold=True)}")
+        _print_unserved(unserved)
+        if remedies:
+            click.echo("Any one of these would serve all traffic from nodes that are up:")
+        elif any(part["limit"] != solver.Limit.NODE_DOWN for part in unserved):
+            click.echo("No addition of capacity or delay budget alone was found that serves it.")
+        for remedy in remedies:
+            click.echo(f"  * {' and '.join(_steps(remedy))}")
+
+
+def _verdict(alternative: Alternative) -> str:
+    if alternative.obstacle:
+        return f"no other will do; without it {alternative.obstacle}"
+    deltas = ", ".join(f"{n} {signed(getattr(alternative.difference, n))}" for n in FIGURES[:3])
+    new = [
+        f"{c.component} ({c.version}) on {c.node}"
+        for c in alternative.changes
+        if c.change != "removed"
+    ]
+    listed = ", ".join(new[:3]) + (f" and {len(new) - 3} more" if len(new) > 3 else "")
+    return f"{_RANKS[alternative.rank]} is {listed or 'to use the other instances'} ({deltas})"
+
+
+def _print_unserved(unserved: Sequence[Manifest]) -> None:
+    for part in unserved:
+        text = (
+            f"  ! {figure(part['rateMbps'])} Mbit/s from {part['node']} unserved: {part['message']}"
+        )
+        click.echo(styled(text, "red"))
+
+
+def _steps(remedy: Remedy) -> list[str]:
+    steps = [
+        f"add {more:.10g} {what} to node {where}"
+        if kind == "node"
+        else f"add {more:.10g} Mbit/s to the link {where} -> {what}"
+        for (kind, where, what), more in remedy.additions.items()
+    ]
+    bounds = remedy.delay_bounds.items()
+    return steps + [
+        f"raise maxDelayMs of {tail} -> {head} to {ms:g}" for (tail, head, _), ms in bounds
+    ]
+
+
+def _remedy_fields(remedy: Remedy) -> Manifest:
+    additions = remedy.additions.items()
+    return {
+        "nodes": [
+            {"node": a[1], "resource": a[2], "add": n} for a, n in additions if a[0] == "node"
+        ],
+        "links": [{"from": a[1], "to": a[2], "addMbps": n} for a, n in additions if a[0] == "link"],
+        "arcs": [
+            {"from": tail, "to": head, "input": input, "maxDelayMs": bound}
+            for (tail, head, input), bound in remedy.delay_bounds.items()
+        ],
+    }
+
+
+def _choice_fields(instance: solver.Instance, alternative: Alternative) -> Manifest:
+    fields: Manifest = {"component": instance.component, "node": instance.node}
+    fields |= {"question": alternative.question, "choice": alternative.choice}
+    if alternative.obstacle:
+        return fields | {"obstacle": alternative.obstacle}
+    difference = {
+        name: round_figure(round(n, 6)) for name, n in vars(alternative.difference).items()
+    }
+    return fields | {
+        "changes": [c._asdict() for c in alternative.changes],
+        "difference": difference,
+    }
+
+
+def _difference_fields(difference: Difference) -> Manifest:
+    return {
+        "namespace": difference.overlay.namespace,
+        "name": difference.overlay.name,
+        "changes": [change._asdict() for change in difference.changes],
+        "resized": difference.resized,
+        "rerouted": difference.is_rerouted,
+        "before": difference.before,
+        "after": difference.after,
+        "unserved": difference.unserved,
+    }

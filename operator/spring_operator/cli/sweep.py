@@ -1,0 +1,114 @@
+"""springctl sweep"""
+
+from __future__ import annotations
+
+import csv
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import click
+
+from spring_operator.cli import options
+from spring_operator.cli.options import How, Where
+
+if TYPE_CHECKING:
+    from spring_operator.insight.sweeping import Point
+
+_SECONDS_EACH = 2.0
+_FACTOR = click.FloatRange(0, 1e6)
+_HEADINGS = ("FACTOR", "ASKED", "SERVED", "COST", "TIME", "TRAFFIC", "VERSIONS")
+
+
+@click.command()
+@options.where
+@click.option("--from", "low", type=_FACTOR, default=0.25, help="The lowest factor on the rates.")
+@click.option("--to", "high", type=_FACTOR, default=3.0, help="The highest.")
+@click.option("--steps", type=click.IntRange(2, 1000), default=12, help="How many factors to try.")
+@click.option("--template", metavar="NAME", help="Scale only this template's sources.")
+@click.option("--plot", type=click.Path(dir_okay=False), help="Also draw it: .svg, .png or .pdf.")
+@options.how
+@options.output("table", "csv", "json")
+def sweep(
+    where: Where,
+    low: float,
+    high: float,
+    steps: int,
+    template: str | None,
+    plot: str | None,
+    how: How,
+    output: str,
+) -> None:
+    """Scale the sources, and show cost, time and versions at each scale.
+
+    Each step is planned afresh, for up to 2 seconds or --time-limit.
+
+    \b
+    Examples:
+      springctl sweep -f examples/video-streaming/ --from 0.1 --to 10 --plot sweep.svg
+      kubectl spring sweep --template video -o csv
+    """
+    from spring_operator.cli.printing import note
+    from spring_operator.cli.world import read_world
+    from spring_operator.errors import InputError
+    from spring_operator.insight.sweeping import point_of, scaled, turning_points
+    from spring_solver.validation import unknown_name
+
+    if not low < high:
+        raise click.BadParameter("must be above --from", param_hint="--to")
+    if plot and not plot.lower().endswith((".svg", ".png", ".pdf")):
+        raise click.BadParameter("must end in .svg, .png or .pdf", param_hint="--plot")
+    world = read_world(where)
+    shown = [source for source in world.snapshot.sources if world.shows(source.key)]
+    sources = [source for source in shown if template in (None, source.reference("template"))]
+    if not sources:
+        names = {source.reference("template") for source in shown}
+        missing = template and unknown_name("template with sources named", template, names)
+        raise InputError(missing or "there are no SourceInstances to scale")
+    swept = {(source.key.namespace, source.reference("template")) for source in sources}
+    overlays = world.snapshot.overlays
+    world = world.with_overlays(
+        o.manifest for o in overlays if (o.key.namespace, o.reference("template")) not in swept
+    )
+    how = replace(how, time_limit=_SECONDS_EACH) if how.time_limit is None else how
+    points = []
+    for step in range(steps):
+        factor = float(f"{low + (high - low) * step / (steps - 1):.6g}")
+        trial = world.applying(scaled(source, factor) for source in sources)
+        plans = trial.plan(how, f"Step {step + 1} of {steps}: planning")
+        outcomes = [
+            o for o in trial.shown(plans) if (o.entry.namespace, o.entry.template_name) in swept
+        ]
+        points.append(point_of(factor, outcomes))
+    _print_points(points, output)
+    for remark in turning_points(points):
+        (click.echo if output == "table" else note)(remark)
+    if plot:
+        from spring_operator.cli.plotting import plot_sweep
+
+        plot_sweep(points, plot)
+
+
+def _print_points(points: Sequence[Point], output: str) -> None:
+    from spring_operator.cli.printing import print_json, print_table
+
+    versions = sorted({version for point in points for version in point.versions})
+    if output == "json":
+        print_json([{"factor": p.factor, **p.figures, "versions": p.versions} for p in points])
+    elif output == "csv":
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(["factor", *points[0].figures, *versions])
+        writer.writerows(
+            [p.factor, *p.figures.values(), *(p.versions.get(v, 0) for v in versions)]
+            for p in points
+        )
+    else:
+        mixes = [
+            ",".join(f"{v}={p.versions[v]}" for v in versions if v in p.versions) for p in points
+        ]
+        print_table(
+            _HEADINGS,
+            [[p.factor, *p.figures.values(), mix] for p, mix in zip(points, mixes, strict=True)],
+        )
+        click.echo()

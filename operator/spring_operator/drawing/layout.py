@@ -1,0 +1,144 @@
+"""Where nodes and their labels go."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+Point = tuple[float, float]
+Points = NDArray[np.float64]
+
+_WORK = 1e8  # pairs of nodes times rounds: a few seconds
+CHARACTER_WIDTH, LINE_HEIGHT = 6.8, 14.0
+
+
+class Box(NamedTuple):
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    def overlaps(self, other: "Box") -> bool:
+        beside = self.right <= other.left or other.right <= self.left
+        return not beside and self.top < other.bottom and other.top < self.bottom
+
+
+def arrange(
+    positions: Mapping[str, Point | None], links: Iterable[tuple[str, str]], spacing: float
+) -> dict[str, Point]:
+    """In pixels from the top left, no two nodes much closer than `spacing`."""
+    names = list(positions)
+    if not names:
+        return {}
+    graph: nx.Graph[str] = nx.Graph(list(links))
+    graph.add_nodes_from(names)
+    known = {name: position for name, position in positions.items() if position}
+    rounds = int(min(200, max(5, _WORK / len(names) ** 2)))
+    is_mapped = len(set(known.values())) >= max(2, len(names) / 2)
+    points = _mapped(names, known, graph) if is_mapped else _by_hops(names, graph, rounds)
+    points -= points.min(axis=0)
+    width, height = np.maximum(points.max(axis=0), 1e-9)
+    side = max(900.0, 2.1 * spacing * math.sqrt(len(names)))
+    points *= min(side / width, 0.75 * side / height)
+    points = _spread(points, spacing, rounds // 2)
+    points -= points.min(axis=0)
+    return {name: (float(x), float(y)) for name, (x, y) in zip(names, points, strict=True)}
+
+
+def place_labels(
+    texts: Mapping[str, str], extents: Mapping[str, Box], first: Sequence[str]
+) -> dict[str, Box]:
+    """Beside each node where nothing is in the way. `first` orders them; some may find no room."""
+    cell = 200.0
+    taken: dict[tuple[int, int], list[Box]] = {}
+
+    def cells(box: Box) -> list[tuple[int, int]]:
+        columns = range(int(box.left // cell), int(box.right // cell) + 1)
+        return [
+            (x, y)
+            for x in columns
+            for y in range(int(box.top // cell), int(box.bottom // cell) + 1)
+        ]
+
+    def occupy(box: Box) -> None:
+        for key in cells(box):
+            taken.setdefault(key, []).append(box)
+
+    for extent in extents.values():
+        occupy(extent)
+    labels = {}
+    for name in first:
+        node, width = extents[name], len(texts[name]) * CHARACTER_WIDTH
+        centred, level = (node.left + node.right - width) / 2, node.top + 3
+        above = node.top - LINE_HEIGHT - 1
+        for left, top in (
+            (centred, above),
+            (node.right + 3, level),
+            (node.left - width - 3, level),
+            (centred, node.bottom + 1),
+            (node.left, above),
+            (node.right - width, above),
+        ):
+            box = Box(left, top, left + width, top + LINE_HEIGHT)
+            if not any(box.overlaps(other) for key in cells(box) for other in taken.get(key, ())):
+                labels[name] = box
+                occupy(box)
+                break
+    return labels
+
+
+def _mapped(names: Sequence[str], known: Mapping[str, Point], graph: "nx.Graph[str]") -> Points:
+    """North up. A node without a position goes between its neighbours."""
+    latitudes = [y for _, y in known.values()]
+    is_globe = max(map(abs, latitudes)) <= 90
+    squeeze = max(0.2, math.cos(math.radians(sum(latitudes) / len(latitudes)))) if is_globe else 1.0
+    placed = {name: np.array([x * squeeze, -y]) for name, (x, y) in known.items()}
+    centre = np.mean(list(placed.values()), axis=0)
+    for layer in list(nx.bfs_layers(graph, list(known)))[1:]:
+        placed |= {n: np.mean([placed[m] for m in graph[n] if m in placed], axis=0) for n in layer}
+    return np.array([placed.get(name, centre) for name in names])
+
+
+def _by_hops(names: Sequence[str], graph: "nx.Graph[str]", rounds: int) -> Points:
+    """Stress majorisation. networkx needs SciPy for as clear a layout, or a large graph."""
+    index = {name: i for i, name in enumerate(names)}
+    hops = np.full((len(names), len(names)), np.inf)
+    for name, lengths in nx.all_pairs_shortest_path_length(graph):
+        hops[index[name], [index[other] for other in lengths]] = list(lengths.values())
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    pivots = hops[:, :: max(1, len(names) // 50)] ** 2
+    pivots = pivots - pivots.mean(axis=0) - pivots.mean(axis=1, keepdims=True) + pivots.mean()
+    points = np.random.default_rng(0).normal(0, 0.01, (len(names), 2))
+    start = np.linalg.svd(pivots, full_matrices=False)[0][:, :2]
+    points[:, : start.shape[1]] += start * math.sqrt(len(names)) * hops.mean() / 2
+    weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    total = np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
+    for _ in range(rounds):
+        pull = weights * hops / _distances(points)
+        target = (
+            weights @ points + pull.sum(axis=1, keepdims=True) * points - pull @ points
+        ) / total
+        points += 0.8 * (target - points)
+    if len(names) > 2:  # lay the longest axis flat, as screens are wide
+        points = points @ np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2].T
+    return points
+
+
+def _spread(points: Points, spacing: float, rounds: int) -> Points:
+    points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
+    for _ in range(rounds):
+        push = np.maximum(0, spacing / _distances(points) - 1)
+        np.fill_diagonal(push, 0)
+        if push.max() < 0.02:
+            break
+        points = points + 0.4 * (push.sum(axis=1, keepdims=True) * points - push @ points)
+    return points
+
+
+def _distances(points: Points) -> Points:
+    x, y = points.T
+    distances: Points = np.hypot(x[:, None] - x, y[:, None] - y)
+    return distances.clip(min=1e-6)

@@ -1,0 +1,218 @@
+"""A scene as SVG. It is built as a tree, so whatever a name contains stays text."""
+
+import math
+import re
+from itertools import cycle, pairwise
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from spring_operator.drawing.layout import CHARACTER_WIDTH, Box, arrange, place_labels
+from spring_operator.drawing.palette import LOAD_STEPS, SERVICES, colours_for, load_colour
+from spring_operator.drawing.scene import Mark, Place, Route, Scene, Wire
+
+_RADIUS, _MARK, _MARKS_PER_ROW = 10.0, 11.0, 5
+_LONGEST_LABEL = 24
+_INK, _FAINT = "#26303f", "#c5ccd6"
+_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class Picture:
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        places = scene.places.values()
+        self._versions = colours_for(
+            m.version for place in places for m in place.marks if m.version
+        )
+        self._services = dict(zip(scene.services, cycle(SERVICES)))
+        positions = {place.name: place.position for place in places}
+        self._at = arrange(positions, (wire.ends for wire in scene.wires), spacing=56)
+        self._lanes: dict[tuple[str, str], list[str]] = {}
+        self._widest = max((route.mbps for route in scene.routes), default=0.0) or 1.0
+        self.map, self.bounds = self._draw_map()
+
+    def svg(self) -> str:
+        """The map under a heading and a legend, as one file."""
+        left, top, right, bottom = self.bounds
+        width = max(right - left, 760)
+        legend, legend_height = self.legend(width)
+        height = bottom - top + legend_height + 36
+        root = canvas(Box(0, 0, width, height))
+        _add(root, "rect", width=width, height=height, fill="white")
+        _add(
+            root,
+            "text",
+            f"Substrate {self.scene.title}",
+            x=16,
+            y=26,
+            font_size=16,
+            font_weight="bold",
+        )
+        _add(root, "g", transform="translate(0 36)").append(legend)
+        _add(root, "g", transform=f"translate({-left:.1f} {36 + legend_height - top:.1f})").append(
+            self.map
+        )
+        return tostring(root, encoding="unicode")
+
+    def legend(self, width: float) -> tuple[Element, float]:
+        """Also returns its height."""
+        legend, x, y = Element("g"), 16.0, 14.0
+        entries = [
+            ("source", "source", _INK),
+            *(("mark", *pair) for pair in self._versions.items()),
+        ]
+        entries += [("load", label, colour) for label, _, colour in LOAD_STEPS]
+        if len(self._services) <= len(SERVICES):
+            entries += [("route", *pair) for pair in self._services.items()]
+        for shape, label, colour in entries:
+            label = _shortened(label)
+            length = 34 + len(label) * CHARACTER_WIDTH
+            if x + length > width:
+                x, y = 16.0, y + 20
+            if shape == "load":
+                _add(legend, "circle", cx=x + 5, cy=y, r=6, fill=colour, stroke=_INK)
+            elif shape == "route":
+                _add(legend, "path", d=f"M{x - 2},{y}h14", stroke=colour, stroke_width=3)
+            else:
+                _glyph(legend, x, y - 5, colour, is_source=shape == "source")
+            _add(legend, "text", label, x=x + 16, y=y + 4)
+            x += length
+        return legend, y + 14
+
+    def _draw_map(self) -> tuple[Element, Box]:
+        scene, group = self.scene, Element("g")
+        for wire in sorted(scene.wires, key=lambda wire: wire.load):
+            self._draw_wire(group, wire)
+        for route in scene.routes:
+            self._draw_route(group, route)
+        extents = {name: self._draw_place(group, place) for name, place in scene.places.items()}
+        texts = {name: _shortened(name) for name in scene.places}
+        busiest = sorted(scene.places, key=lambda name: -len(scene.places[name].marks))
+        labels = place_labels(texts, extents, busiest)
+        halo = {"stroke": "white", "stroke_width": 3, "paint_order": "stroke"}
+        layer = _add(group, "g", text_anchor="middle", pointer_events="none", **halo)
+        for name, box in labels.items():
+            ink = _INK if scene.places[name].marks else "#687385"
+            _add(
+                layer,
+                "text",
+                texts[name],
+                x=(box.left + box.right) / 2,
+                y=box.bottom - 3,
+                fill=ink,
+                class_="label",
+            )
+        lefts, tops, rights, bottoms = zip(
+            *extents.values(), *labels.values(), Box(0, 0, 1, 1), strict=True
+        )
+        return group, Box(min(lefts) - 24, min(tops) - 24, max(rights) + 24, max(bottoms) + 24)
+
+    def _draw_wire(self, parent: Element, wire: Wire) -> None:
+        (x1, y1), (x2, y2) = (self._at[end] for end in wire.ends)
+        colour, width = (load_colour(wire.load), 6) if wire.load else (_FAINT, 2)
+        dashes = "4 4" if wire.is_down else "none"
+        ends = {"x1": x1, "y1": y1, "x2": x2, "y2": y2}
+        line = _add(
+            parent,
+            "line",
+            None,
+            stroke=colour,
+            stroke_width=width,
+            stroke_dasharray=dashes,
+            class_="wire",
+            **ends,
+        )
+        _add(line, "title", wire.details)
+
+    def _draw_route(self, parent: Element, route: Route) -> None:
+        """Each hop bows to the right of its link, further for each service that shares it."""
+        colour, width = (
+            self._services[route.service],
+            1.2 + 2 * math.sqrt(route.mbps / self._widest),
+        )
+        group = _add(parent, "g", class_="route", data_service=route.service)
+        _add(group, "title", route.details)
+        for tail, head in pairwise(route.path):
+            (x1, y1), (x2, y2) = self._at[tail], self._at[head]
+            length = math.hypot(x2 - x1, y2 - y1) or 1.0
+            lanes = self._lanes.setdefault((tail, head), [])
+            lanes += [route.service] * (route.service not in lanes)
+            bow = 14 + 9 * (lanes.index(route.service) % 5)
+            dx, dy = (y1 - y2) / length * bow, (x2 - x1) / length * bow
+            x, y = (x1 + x2) / 2, (y1 + y2) / 2
+            curve = f"M{x1:.1f},{y1:.1f}Q{x + dx:.1f},{y + dy:.1f} {x2:.1f},{y2:.1f}"
+            _add(
+                group, "path", d=curve, fill="none", stroke=colour, stroke_width=width, opacity=0.8
+            )
+            angle = math.degrees(math.atan2(y2 - y1, x2 - x1))
+            spot = f"translate({x + dx / 2:.1f} {y + dy / 2:.1f}) rotate({angle:.0f})"
+            _add(group, "path", d="M-5,-4.5L5,0L-5,4.5z", fill=colour, transform=spot)
+
+    def _draw_place(self, parent: Element, place: Place) -> Box:
+        (x, y), is_down = self._at[place.name], place.state == "Down"
+        group = _add(parent, "g", class_="node")
+        _add(group, "title", place.details)
+        dashes = "none" if place.state == "Ready" else "3 2"
+        _add(
+            group,
+            "circle",
+            cx=x,
+            cy=y,
+            r=_RADIUS,
+            fill=load_colour(place.load),
+            stroke=_INK,
+            stroke_dasharray=dashes,
+        )
+        if is_down:
+            _add(
+                group,
+                "path",
+                d=f"M{x - 6},{y - 6}l12,12m0,-12l-12,12",
+                stroke="#e0402f",
+                stroke_width=2.5,
+            )
+        marks = sorted(place.marks, key=lambda mark: mark.version or "")
+        columns = min(len(marks), max(_MARKS_PER_ROW, math.isqrt(len(marks))))
+        left, top = x - columns * _MARK / 2, y + _RADIUS + 2
+        for index, mark in enumerate(marks):
+            row, column = divmod(index, columns)
+            self._draw_mark(parent, mark, left + column * _MARK, top + row * _MARK)
+        half = max(_RADIUS, columns * _MARK / 2)
+        return Box(
+            x - half, y - _RADIUS, x + half, top + math.ceil(len(marks) / (columns or 1)) * _MARK
+        )
+
+    def _draw_mark(self, parent: Element, mark: Mark, x: float, y: float) -> None:
+        glyph = _glyph(parent, x, y, self._versions.get(mark.version or "", _INK), not mark.version)
+        glyph.set("class", "instance" if mark.version else "source")
+        glyph.set("data-service", mark.service)
+        _add(glyph, "title", mark.details)
+
+
+def canvas(box: Box) -> Element:
+    view = f"{box.left:.0f} {box.top:.0f} {box.right - box.left:.0f} {box.bottom - box.top:.0f}"
+    font = {"font-family": "system-ui, sans-serif", "font-size": "12", "fill": _INK}
+    return Element("svg", font, xmlns="http://www.w3.org/2000/svg", viewBox=view)
+
+
+def _glyph(parent: Element, x: float, y: float, colour: str, is_source: bool) -> Element:
+    outline = "m0,10l5,-10l5,10z" if is_source else "h10v10h-10z"
+    return _add(
+        parent,
+        "path",
+        d=f"M{x:.1f},{y:.1f}{outline}",
+        fill=colour,
+        stroke="white",
+        stroke_width=0.7,
+    )
+
+
+def _add(parent: Element, tag: str, text: str | None = None, /, **attributes: object) -> Element:
+    child = SubElement(parent, tag)
+    child.text = text and _NOT_XML.sub("\ufffd", text)
+    for name, value in attributes.items():
+        shown = f"{value:.1f}" if isinstance(value, float) else str(value)
+        child.set(name.rstrip("_").replace("_", "-"), shown)
+    return child
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"

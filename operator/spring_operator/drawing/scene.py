@@ -1,0 +1,130 @@
+"""What a picture shows, with the text of each detail."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import spring_solver as solver
+from spring_operator.planning.planner import Plan
+from spring_operator.planning.wording import amount, amounts, figure
+from spring_operator.resources.kinds import Key
+from spring_solver.overlay import Asset, Path
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A deployed instance or, without a version, a source."""
+
+    service: str
+    version: str | None
+    details: str
+
+
+@dataclass
+class Place:
+    name: str
+    position: tuple[float, float] | None
+    state: str
+    load: float  # of its fullest resource
+    details: str
+    marks: list[Mark] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Wire:
+    ends: tuple[str, str]
+    is_down: bool
+    load: float  # of its fuller direction
+    details: str
+
+
+@dataclass(frozen=True)
+class Route:
+    service: str
+    path: Path
+    mbps: float
+    details: str
+
+
+@dataclass(frozen=True)
+class Scene:
+    title: str
+    places: Mapping[str, Place]
+    wires: list[Wire]
+    routes: list[Route]
+    services: Mapping[str, str]  # with a summary of each
+
+
+def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
+    """Load counts every Overlay, shown or not."""
+    network = plan.intake.network
+    assert network
+    used: defaultdict[Asset, float] = defaultdict(float)
+    for outcome in plan.outcomes:
+        for asset, taken in outcome.decision.usage.items():
+            used[asset] += taken
+    places = {}
+    for node in network.spec.nodes:
+        sizes = [(r, used["node", node.name, r], size) for r, size in node.capacity.items() if size]
+        lines = [node.name + (f" ({node.state})" if node.state != "Ready" else "")]
+        lines += [f"{r}: {amount(r, taken)} of {amount(r, size)}" for r, taken, size in sizes]
+        position = (node.position.longitude, node.position.latitude) if node.position else None
+        load = max((taken / size for _, taken, size in sizes), default=0.0)
+        places[node.name] = Place(node.name, position, node.state, load, "\n".join(lines))
+    scene = Scene(plan.intake.name, places, _wires(network.form, used), [], services := {})
+    for outcome in plan.outcomes:
+        if outcome.manifest and outcome.entry.key in shown:
+            name, status = (
+                f"{outcome.entry.namespace}/{outcome.entry.key.name}",
+                outcome.manifest["status"],
+            )
+            services[name] = (
+                f"{status['served']} of {figure(status['requestedMbps'])} Mbit/s served by "
+                f"{status['instances']} instances, at a cost of {figure(status.get('cost', 0))}"
+            )
+            _add_overlay(scene, name, outcome.decision)
+    return scene
+
+
+def _wires(substrate: solver.Substrate, used: Mapping[Asset, float]) -> list[Wire]:
+    directions: defaultdict[tuple[str, str], list[tuple[str, str, solver.Link]]] = defaultdict(list)
+    for link in substrate.links:
+        ways = [(link.tail, link.head, link), (link.head, link.tail, link)]
+        directions[min(link.tail, link.head), max(link.tail, link.head)] += ways[
+            : 1 + link.bidirectional
+        ]
+    wires = []
+    for ends, ways in directions.items():
+        lines, load = [], 0.0
+        for tail, head, link in ways:
+            mbps, size = used.get(("link", tail, head), 0.0), link.bandwidth_mbps
+            load = max(load, mbps / size if size else 0.0)
+            state = "down" if link.down else f"{figure(mbps)} of {figure(size)} Mbit/s"
+            lines.append(f"{tail} → {head}: {state}, {figure(link.delay_ms)} ms")
+        is_down = not any(substrate.graph.has_edge(tail, head) for tail, head, _ in ways)
+        wires.append(Wire(ends, is_down, load, "\n".join(lines)))
+    return wires
+
+
+def _add_overlay(scene: Scene, service: str, overlay: solver.Overlay) -> None:
+    fed = {edge.head for edge in overlay.edges}
+    for instance in overlay.instances:
+        if instance.node in scene.places and (instance.version or instance.component not in fed):
+            what = f"{instance.component} ({instance.version or 'source'}) on {instance.node}"
+            lines = (
+                service,
+                what,
+                f"{figure(instance.load_mbps)} Mbit/s",
+                amounts(instance.resources),
+            )
+            scene.places[instance.node].marks.append(
+                Mark(service, instance.version, "\n".join(filter(None, lines)))
+            )
+    by_path: defaultdict[Path, list[solver.Edge]] = defaultdict(list)
+    for edge in overlay.edges:
+        if len(edge.path) > 1 and all(node in scene.places for node in edge.path):
+            by_path[edge.path].append(edge)
+    for path, edges in by_path.items():
+        flows = (f"{edge.tail} to {edge.head}: {figure(edge.rate_mbps)} Mbit/s" for edge in edges)
+        details = "\n".join([service, " → ".join(path), *flows])
+        scene.routes.append(Route(service, path, sum(edge.rate_mbps for edge in edges), details))

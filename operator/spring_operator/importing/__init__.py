@@ -1,0 +1,1 @@
+"""Other people's formats as resources. Each reader gives a `Topology`; `substrate` tidies it."""

@@ -1,0 +1,26 @@
+"""The names that files use for the things we need, as plain names, with their units."""
+
+NAME = ("label", "name", "node", "node name", "site", "id", "node id")
+LONGITUDE = ("longitude", "lon", "lng", "long", "x")
+LATITUDE = ("latitude", "lat", "y")
+TAIL = ("from", "source", "src", "node a", "a")
+HEAD = ("to", "target", "dst", "destination", "node b", "b")
+RESOURCES = ("cpu", "gpu", "fpga", "memory")
+
+_RATE_UNITS = {" mbps": 1.0, " gbps": 1e3, " kbps": 1e-3, " bps": 1e-6, "": 1.0}
+_TIME_UNITS = {" ms": 1.0, " us": 1e-3, " s": 1e3, "": 1.0}
+
+
+def _with_units(words: tuple[str, ...], units: dict[str, float]) -> dict[str, float]:
+    names = {word + unit: factor for unit, factor in units.items() for word in (*words, "")}
+    names |= {name.replace(" ", ""): factor for name, factor in names.items()}
+    return {name.strip(): factor for name, factor in names.items() if len(name.strip()) > 1}
+
+
+# Each with the factor that gives Mbit/s, ms or km.
+BANDWIDTH = {"link speed raw": 1e-6} | _with_units(
+    ("bandwidth", "capacity", "bw", "speed"), _RATE_UNITS
+)
+RATE = _with_units(("rate", "traffic", "demand", "load"), _RATE_UNITS)
+DELAY = _with_units(("delay", "latency"), _TIME_UNITS)
+DISTANCE = _with_units(("dist", "distance", "length"), {" km": 1.0, "": 1.0})

@@ -1,0 +1,133 @@
+"""Why each choice was made: rule it out, solve the service again, and see what that costs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import spring_solver as solver
+from spring_operator.planning.overlays import Change, changes_between
+from spring_operator.planning.planner import Plan
+from spring_solver.objective import first_difference, measure, weigh
+
+_ALLOWED = "spring-operator.dev/allowed"
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The best overlay without one choice. `rank` is -1, 0 or 1 for better, equal or worse."""
+
+    question: str
+    choice: str
+    changes: list[Change]
+    difference: solver.Terms
+    rank: int
+    obstacle: str | None  # why, if it cannot serve the same traffic
+
+
+def alone(plan: Plan, name: str) -> solver.Problem:
+    """The problem of one service as planned, with all others fixed."""
+    assert plan.paced
+    problem, overlays = plan.paced.problem, plan.paced.solution.overlays
+    (service,) = (service for service in problem.services if service.name == name)
+    others = [overlay for other, overlay in overlays.items() if other != name]
+    service = replace(service, previous=overlays[name], settled=False, max_churn=None)
+    return replace(problem, services=[service], reserved=[*problem.reserved, *others])
+
+
+class Examiner:
+    def __init__(
+        self, problem: solver.Problem, solve: Callable[[solver.Problem], solver.Solution]
+    ) -> None:
+        (service,) = problem.services
+        assert service.previous
+        self._overlay, self._solve = service.previous, solve
+        self._service = replace(service, sources=self._overlay.entering)
+        self._problem = replace(problem, services=[self._service], min_gain_percent=0)
+        # If stability keeps this overlay from a better one, free churn would credit every
+        # alternative with that same unrelated gain.
+        if self._judge("", "", self._problem).rank < 0:
+            self._problem = replace(problem, services=[self._service])
+
+    def alternatives(self, instance: solver.Instance) -> Iterator[Alternative]:
+        component, node = self._service.template.component[instance.component], instance.node
+        if instance.version:
+            if len(component.versions) > 1:
+                peers = {
+                    other
+                    for (name, other), version in self._overlay.versions.items()
+                    if (name, version) == (component.name, instance.version) and other != node
+                }
+                confined = self._confined(component, instance.version, peers)
+                yield self._judge("version", instance.version, confined)
+            elsewhere = set(self._problem.substrate.node) - {node}
+            yield self._judge("node", node, self._confined(component, None, elsewhere))
+        arcs = self._service.template.arcs_from[component.name]
+        if component.role == solver.Role.INGRESS and len(arcs) > 1:
+            taken = {(e.tail, e.head, e.input) for e in self._overlay.edges if e.path[0] == node}
+            for arc in (arc for arc in arcs if arc.key in taken):
+                yield self._judge("branch", arc.head, self._without(arc))
+
+    def _confined(
+        self, component: solver.Component, version: str | None, nodes: set[str]
+    ) -> solver.Problem:
+        """The version, or every version, may run only on `nodes`."""
+        substrate, template, mark = self._problem.substrate, self._service.template, {_ALLOWED: ""}
+        marked = [
+            replace(n, labels={**n.labels, **mark}) if n.name in nodes else n
+            for n in substrate.nodes
+        ]
+        versions = [
+            replace(v, node_selector={**v.node_selector, **mark})
+            if version in (None, v.name)
+            else v
+            for v in component.versions
+        ]
+        components = [
+            replace(c, versions=versions) if c is component else c for c in template.components
+        ]
+        service = replace(self._service, template=replace(template, components=components))
+        return replace(
+            self._problem, substrate=replace(substrate, nodes=marked), services=[service]
+        )
+
+    def _without(self, branch: solver.Arc) -> solver.Problem:
+        """No instance may take this branch: it is led through a component that can run nowhere."""
+        template = self._service.template
+        dead_end = solver.Component(
+            _ALLOWED,
+            [solver.Version("none", [solver.Level()], node_selector={_ALLOWED: "nowhere"})],
+        )
+        arcs = [
+            replace(arc, tail=_ALLOWED, rate=solver.Linear()) if arc is branch else arc
+            for arc in template.arcs
+        ]
+        arcs.append(solver.Arc(branch.tail, _ALLOWED))
+        blocked = solver.Template([*template.components, dead_end], arcs)
+        return replace(self._problem, services=[replace(self._service, template=blocked)])
+
+    def _judge(self, question: str, choice: str, problem: solver.Problem) -> Alternative:
+        service, solution = self._service, self._solve(problem)
+        overlay, shortfalls = solution.overlays[service.name], solution.shortfalls[service.name]
+        now, then = (measure(self._problem.substrate, service, o) for o in (self._overlay, overlay))
+        difference = solver.Terms(
+            *(b - a for a, b in zip(vars(now).values(), vars(then).values(), strict=True))
+        )
+        ranks = [
+            [self._weighed(tier, terms) for tier in problem.objective] for terms in (then, now)
+        ]
+        gap = first_difference(*ranks)
+        rank = 0 if gap is None else 1 if gap[1] > 0 else -1
+        obstacle = None
+        if shortfalls:
+            missing = sum(shortfall.mbps for shortfall in shortfalls)
+            obstacle = f"{missing:g} Mbit/s would be unserved"
+        return Alternative(
+            question, choice, changes_between(self._overlay, overlay), difference, rank, obstacle
+        )
+
+    def _weighed(self, tier: solver.Terms, terms: solver.Terms) -> float:
+        """Without churn: the question is which is better, not whether to move."""
+        own = self._service.weights
+        return weigh(
+            tier,
+            solver.Terms(terms.cost * own.cost, terms.time * own.time, terms.traffic * own.traffic),
+        )

@@ -1,0 +1,95 @@
+"""How a plan differs from the Overlays that there are."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import spring_solver as solver
+from spring_operator.errors import InputError
+from spring_operator.planning.overlays import Change, changes_between, round_figure
+from spring_operator.planning.planner import Plan
+from spring_operator.planning.snapshot import Overlay, Snapshot
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import Key
+from spring_solver.objective import measure
+from spring_solver.validation import unknown_name
+
+FIGURES = ("cost", "time", "traffic", "churn", "servedMbps")
+
+
+@dataclass(frozen=True)
+class Difference:
+    overlay: Key
+    changes: Sequence[Change]
+    resized: int
+    is_rerouted: bool
+    before: Mapping[str, float]
+    after: Mapping[str, float]
+    unserved: Sequence[Manifest] = field(default_factory=list)
+
+
+def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]:
+    stored = {overlay.key: overlay for overlay in before.overlays if overlay.parsed}
+    planned = {o.entry.key: o for plan in plans for o in plan.outcomes if o.manifest}
+    for key in sorted(stored.keys() | planned.keys()):
+        was, outcome = stored.get(key), planned.get(key)
+        old = was.parsed.form if was and was.parsed else solver.Overlay()
+        new = outcome.decision if outcome else solver.Overlay()
+        status = outcome.manifest["status"] if outcome and outcome.manifest else {}
+        changes, figures = changes_between(old, new), _figures(before, was)
+        after = {name: status.get(name, 0) for name in FIGURES} | {"churn": len(changes)}
+        is_repriced = any(abs(after[n] - figures[n]) > 1e-6 * after[n] for n in ("cost", "time"))
+        unserved = status.get("unserved", [])
+        lacks_more = unserved and was and status["requestedMbps"] != was.status.get("requestedMbps")
+        if (
+            old != new
+            or not was
+            or not outcome
+            or (not outcome.entry.hold and (is_repriced or lacks_more))
+        ):
+            sizes = {(i.component, i.node, i.version): i.resources for i in old.instances}
+            resized = sum(
+                sizes.get((i.component, i.node, i.version), i.resources) != i.resources
+                for i in new.instances
+            )
+            is_rerouted = bool(was and outcome) and _routes(old) != _routes(new)
+            yield Difference(key, changes, resized, is_rerouted, figures, after, unserved)
+
+
+def with_node_states(snapshot: Snapshot, states: Mapping[str, str]) -> list[Manifest]:
+    """The Substrates that have these nodes, named NODE or SUBSTRATE/NODE, in their new states."""
+    changed, unmatched, known = [], set(states), set()
+    for name, substrate in snapshot.substrates.items():
+        if not substrate.parsed:
+            continue
+        spec = substrate.parsed.spec.model_copy(update={"nodes_from": None}).manifest()
+        matched = set()
+        for node in spec["nodes"]:
+            known.add(node["name"])
+            for given in states.keys() & {node["name"], f"{name}/{node['name']}"}:
+                node["state"] = states[given]
+                matched.add(given)
+        if matched:
+            changed.append(substrate.manifest | {"spec": spec})
+            unmatched -= matched
+    if unmatched:
+        raise InputError(*(unknown_name("node", name, known) for name in sorted(unmatched)))
+    return changed
+
+
+def _figures(snapshot: Snapshot, overlay: Overlay | None) -> dict[str, float]:
+    figures = dict.fromkeys(FIGURES, 0.0)
+    if not overlay or not overlay.parsed:
+        return figures
+    template, decision = snapshot.template_of(overlay), overlay.parsed.form
+    substrate = snapshot.substrates.get(overlay.reference("substrate"))
+    if template and template.parsed and substrate and substrate.parsed:
+        service = solver.Service("", template.parsed.form, {}, previous=decision)
+        figures |= vars(measure(substrate.parsed.form, service, decision))
+    # The status knows the prices of the time, which the files may have changed since.
+    figures |= {name: overlay.status[name] for name in FIGURES[:3] if name in overlay.status}
+    figures["servedMbps"] = sum(decision.entering.values())
+    return {name: round_figure(number) for name, number in figures.items()}
+
+
+def _routes(overlay: solver.Overlay) -> set[object]:
+    return {(edge.tail, edge.head, edge.path) for edge in overlay.edges}

@@ -1,0 +1,22 @@
+"""Numbers as people read them."""
+
+from collections.abc import Mapping
+
+from spring_operator.planning.conversion import GIB
+from spring_operator.resources.pods import is_in_bytes
+
+
+def figure(number: float) -> str:
+    return f"{number:.2f}".rstrip("0").rstrip(".") if abs(number) >= 1 else f"{number:.3g}"
+
+
+def signed(number: float) -> str:
+    return "0" if abs(number) < 1e-6 else f"{'+' if number > 0 else ''}{figure(number)}"
+
+
+def amount(resource: str, number: float) -> str:
+    return f"{figure(number / GIB)}Gi" if is_in_bytes(resource) else figure(number)
+
+
+def amounts(resources: Mapping[str, float]) -> str:
+    return ",".join(f"{name}={amount(name, n)}" for name, n in sorted(resources.items()))

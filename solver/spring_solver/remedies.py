@@ -1,0 +1,136 @@
+"""The smallest additions of capacity or delay budget that would serve a service in full.
+
+Other services stay as they are. Each remedy comes from an overlay that passed the verifier, so it
+is enough. It is the smallest of its kind unless a time limit cut its search short.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from spring_solver.incumbent import Incumbent
+from spring_solver.mip.formulation import Formulation
+from spring_solver.mip.program import Effort, Sum, TooLargeError
+from spring_solver.mip.scope import Everything, Neighbourhood, Scope
+from spring_solver.model import Arc, Problem, Service
+from spring_solver.network import Network
+from spring_solver.objective import SAME, shortage
+from spring_solver.overlay import ArcKey, Asset, Overlay
+from spring_solver.solving import solve
+
+_MAX_VARIABLES = 30_000
+_BISECTIONS = 12
+
+
+@dataclass(frozen=True)
+class Remedy:
+    additions: Mapping[Asset, float] = field(default_factory=dict)
+    delay_bounds: Mapping[ArcKey, float] = field(default_factory=dict)  # the new ones
+
+
+def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
+    """For a problem of one service, with the others reserved. Each remedy is enough by itself."""
+    (service,) = problem.services
+    network = Network(problem.substrate)
+    sources = {node: mbps for node, mbps in service.sources.items() if node in network.graph}
+    problem = replace(problem, services=[replace(service, sources=sources, settled=False)])
+    levels = (level for c in service.template.components for v in c.versions for level in v.levels)
+    kinds: list[set[Asset]] = [
+        {("node", node, resource) for node in network.graph}
+        for resource in sorted({resource for level in levels for resource in level.demand})
+    ]
+    kinds.append({asset for asset in network.capacity if asset[0] == "link"})
+    bounded = [arc for arc in service.template.arcs if arc.max_delay_ms < math.inf]
+    found = [_more_capacity(problem, assets, seconds_each) for assets in kinds]
+    found += [_more_delay(problem, [arc], seconds_each) for arc in bounded]
+    if not any(found):
+        found = [_more_capacity(problem, set().union(*kinds), seconds_each)]
+        found += [_more_delay(problem, bounded, seconds_each)] if len(bounded) > 1 else []
+    return [remedy for remedy in found if remedy]
+
+
+def _more_capacity(problem: Problem, elastic: set[Asset], seconds: float) -> Remedy | None:
+    incumbent, (service,) = Incumbent(problem), problem.services
+    for scope in _scopes(incumbent, service, elastic):
+        try:
+            formulation = Formulation(incumbent, [service], scope, _MAX_VARIABLES, elastic)
+            break
+        except TooLargeError:
+            continue
+    else:
+        return None
+    formulation.hold(formulation.tiers[1], 0.0)  # nothing unserved
+    largest: dict[str, float] = {}  # so that unlike resources can be added up
+    for asset, size in incumbent.network.capacity.items():
+        largest[_kind(asset)] = max(size, largest.get(_kind(asset), 0.0))
+    added = Sum({v: 1 / (largest.get(_kind(a)) or 1.0) for a, v in formulation.overdrafts.items()})
+    values = formulation.program.minimize(added, Effort(seconds), {}).values
+    overlay = formulation.overlays(values)[service.name] if values else Overlay()
+    if shortage(service.sources, overlay.entering) or incumbent.verifier.service_violations(
+        service, overlay
+    ):
+        return None
+    lacking = {a: n - incumbent.free.get(a, 0.0) for a, n in sorted(overlay.usage.items())}
+    additions = {a: _rounded_up(n) for a, n in lacking.items() if n > 3 * SAME * overlay.usage[a]}
+    return Remedy(additions) if additions else None
+
+
+def _scopes(incumbent: Incumbent, service: Service, elastic: set[Asset]) -> Iterator[Scope]:
+    yield Everything(incumbent.network, limits_links=True)
+    sites = {(name, node) for name, nodes in incumbent.reach(service).items() for node in nodes}
+    ample = incumbent.free | dict.fromkeys(elastic, math.inf)
+    yield Neighbourhood(
+        incumbent.network, ample, incumbent.free, incumbent.overlays, {service.name: sites}
+    )
+
+
+def _more_delay(problem: Problem, arcs: Sequence[Arc], seconds: float) -> Remedy | None:
+    """Bisects on one allowance for all of `arcs`."""
+    network, (service,) = Network(problem.substrate), problem.services
+
+    def excess_with(allowance: float) -> dict[ArcKey, float] | None:
+        eased = [
+            replace(arc, max_delay_ms=arc.max_delay_ms + allowance) if arc in arcs else arc
+            for arc in service.template.arcs
+        ]
+        trial = replace(service, template=replace(service.template, arcs=eased))
+        solution = solve(replace(problem, services=[trial]), "greedy")
+        if solution.shortfalls[service.name]:
+            solution = solve(replace(problem, services=[trial]), time_limit=seconds / 2)
+        if solution.shortfalls[service.name]:
+            return None
+        edges = solution.overlays[service.name].edges
+        return {
+            arc.key: max(
+                (network.delay(e.path) for e in edges if (e.tail, e.head, e.input) == arc.key),
+                default=0.0,
+            )
+            - arc.max_delay_ms
+            for arc in arcs
+        }
+
+    best, too_little = excess_with(math.inf), 0.0
+    if best is None:
+        return None
+    for step in range(_BISECTIONS):
+        enough = max(best.values())
+        # Delays come in steps, so every other try asks whether this one is the lowest already.
+        allowance = enough * (1 - 1e-4) if step % 2 else (too_little + enough) / 2
+        if allowance <= too_little:
+            break
+        if (better := excess_with(allowance)) is None:
+            too_little = allowance
+        else:
+            best = better
+    bounds = {a.key: _rounded_up(a.max_delay_ms + best[a.key]) for a in arcs if best[a.key] > 1e-9}
+    return Remedy(delay_bounds=bounds) if bounds else None
+
+
+def _kind(asset: Asset) -> str:
+    return asset[2] if asset[0] == "node" else ""
+
+
+def _rounded_up(number: float) -> float:
+    """To four significant digits."""
+    grain = 10.0 ** (math.floor(math.log10(number)) - 3)
+    return float(f"{math.ceil(number / grain - 1e-6) * grain:.4g}")
