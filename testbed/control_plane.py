@@ -12,6 +12,7 @@ from typing import Any
 import requests
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
+from requests.adapters import HTTPAdapter, Retry
 
 from spring_operator.cluster.api import path_of
 from spring_operator.resources.fields import Manifest
@@ -28,6 +29,10 @@ class ControlPlane:
         self.kubeconfig = self.write_kubeconfig("admin", self._token)
         self._http = requests.Session()
         self._http.trust_env, self._http.verify = False, str(self.certificate)
+        throttled = Retry(
+            10, connect=0, read=0, other=0, status_forcelist=[429], allowed_methods=None
+        )
+        self._http.mount("https://", HTTPAdapter(max_retries=throttled))
         self._http.headers["Authorization"] = f"Bearer {self._token}"
         self._processes: list[Process] = []
 
@@ -99,7 +104,7 @@ class ControlPlane:
         command = [tool(name), f"--kubeconfig={self.kubeconfig}", *map(str, arguments)]
         done = subprocess.run(command, input=stdin, capture_output=True, text=True, timeout=300)
         if done.returncode:
-            raise CommandError(done.stderr or done.stdout)
+            raise CommandError(done.stderr + done.stdout)
         return done.stdout
 
     def _start(self) -> None:

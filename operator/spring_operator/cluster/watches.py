@@ -64,6 +64,7 @@ class Watches:
                 feed.stop()
             self._failures += 1
             log.warning("The watches have stopped reporting; restarting them")
+            await asyncio.sleep(1)
 
     async def _until_silent(self, feed: "_Feed") -> None:
         loop = asyncio.get_running_loop()

@@ -31,8 +31,9 @@ class Poller:
 
     def _on_change(self, before: Manifest | None, after: Manifest | None) -> None:
         source = after or before
-        is_edited = not before or not after or before["spec"] != after["spec"]
-        if source and source["kind"] == SOURCE and is_edited:
+        if not source or source["kind"] != SOURCE:
+            return
+        if not before or not after or before["spec"] != after["spec"]:
             self.queue.poke(key_of(source))
 
     async def _poll(self, key: Key) -> float | None:

@@ -28,7 +28,7 @@ _MOVE_SECONDS = 0.4
 _MOVE_GAP = 2e-3
 _TIDYING_SHARE = 0.03
 _OVERRUN = 0.25  # seconds after which a solve that ignores its limit is left behind
-_NODES = {"move": 50, "auto": 500, "exact": 100_000}  # in place of seconds, when repeatable
+_NODES = {"move": 50, "auto": 100, "exact": 100_000}  # in place of seconds, when repeatable
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,8 @@ class Search:
     def _start_exact(self) -> None:
         incumbent = self._incumbent
         size = _EXACT_VARIABLES if self._insist else _AUTO_VARIABLES
+        if self._stop.is_repeatable and not self._insist:
+            size = _AUTO_VARIABLES // 4  # no clock will cut its root node short
         seconds_per_tier = self._budget * (1 if self._insist else 0.3)
         services = list(incumbent.services.values())
         changed = [service for service in services if service.name in incumbent.open]

@@ -1,0 +1,77 @@
+"""Runs the planner on a case: in this process, or as `springctl plan` to measure its memory."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from benchmarks.cases import Case
+from spring_operator.planning.conversion import overlay_of
+from spring_operator.planning.intake import take_in
+from spring_operator.planning.planner import Plan, plan
+from spring_operator.planning.problems import Options, Situation
+from spring_operator.planning.snapshot import SnapshotReader
+from spring_operator.resources.overlay import OverlaySpec
+from spring_solver import Problem, verify
+from spring_solver.incumbent import Incumbent
+
+
+@dataclass(frozen=True)
+class Run:
+    overlays: Case
+    first_tier: float
+    unserved_mbps: float
+    seconds: float  # in the solver
+    mebibytes: float
+    is_optimal: bool
+    bound: float | None
+
+
+def problem_of(case: Case) -> Problem:
+    snapshot = SnapshotReader().read(case)
+    (name,) = snapshot.substrates
+    return Situation(take_in(snapshot, name), Options(), datetime.now(UTC)).problem()
+
+
+def plan_here(case: Case, options: Options) -> Plan:
+    snapshot = SnapshotReader().read(case)
+    (name,) = snapshot.substrates
+    return plan(snapshot, name, options, datetime.now(UTC))
+
+
+def run(case: Case, solver: str, seconds: float, seed: int = 0) -> Run:
+    with (
+        tempfile.NamedTemporaryFile("w", suffix=".json") as file,
+        tempfile.TemporaryFile("w+") as output,
+    ):
+        json.dump(case, file)
+        file.flush()
+        options = f"--solver={solver}", f"--time-limit={seconds}", f"--seed={seed}", "-ojson"
+        command = [sys.executable, "-m", "spring_operator", "plan", "-f", file.name, *options]
+        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
+        _, _, usage = os.wait4(process.pid, 0)
+        output.seek(0)
+        overlays = json.load(output)["items"]
+    problem = problem_of(case)
+    decisions = {
+        "{namespace}/{name}".format(**overlay["metadata"]): overlay_of(
+            OverlaySpec.model_validate(overlay["spec"])
+        )
+        for overlay in overlays
+    }
+    if violations := verify(problem, decisions):
+        raise AssertionError(violations)
+    scorer = Incumbent(problem)
+    score, report = scorer.score(decisions), overlays[0]["status"]["solver"]
+    return Run(
+        overlays,
+        first_tier=score[scorer.first_tier],
+        unserved_mbps=sum(score[: scorer.first_tier - 1]),
+        seconds=report["seconds"],
+        mebibytes=usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+        is_optimal=report["optimal"],
+        bound=report.get("bound"),
+    )

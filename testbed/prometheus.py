@@ -1,0 +1,48 @@
+"""A real Prometheus that scrapes one local port several times a second."""
+
+from pathlib import Path
+
+import requests
+import yaml
+
+from spring_operator.resources.fields import Manifest
+from testbed.processes import Process, free_port, tool, until
+
+
+class Prometheus(Process):
+    def __init__(self, folder: Path, target_port: int, rules: Manifest | None = None) -> None:
+        address = f"127.0.0.1:{free_port()}"
+        self.url = f"http://{address}"
+        job = {"job_name": "target", "static_configs": [{"targets": [f"127.0.0.1:{target_port}"]}]}
+        config = {
+            "global": {"scrape_interval": "250ms", "evaluation_interval": "250ms"},
+            "rule_files": ["rules.yaml"],
+            "scrape_configs": [job],
+        }
+        (folder / "rules.yaml").write_text(yaml.safe_dump(rules or {"groups": []}))
+        (folder / "prometheus.yaml").write_text(yaml.safe_dump(config))
+        flags = [
+            f"--config.file={folder}/prometheus.yaml",
+            f"--storage.tsdb.path={folder}/tsdb",
+            f"--web.listen-address={address}",
+        ]
+        super().__init__([tool("prometheus"), *flags], folder / "prometheus.log")
+        self._http = requests.Session()
+        self._http.trust_env = False
+
+    def __enter__(self) -> "Prometheus":
+        try:
+            until(lambda: self.check_running() and self.query("up == 1"), "a first scrape")
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
+    def query(self, expression: str) -> list[Manifest]:
+        response = self._http.get(
+            f"{self.url}/api/v1/query", params={"query": expression}, timeout=10
+        )
+        return list(response.json()["data"]["result"]) if response.ok else []

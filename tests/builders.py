@@ -1,0 +1,72 @@
+"""Small manifests that can be checked by hand.
+
+At x Mbit/s, `dpi` adds 1 + 0.5 x to the first tier as a VM (up to 40), and 10 + 0.05 x accelerated.
+The two meet at 20 Mbit/s.
+"""
+
+from itertools import pairwise
+
+from spring_operator.resources.kinds import API_VERSION
+
+VM = {
+    "name": "vm",
+    "processingTimeMs": {"perMbps": 0.4},
+    "levels": [{"upToMbps": 40, "demand": {"cpu": {"base": 1, "perMbps": 0.1}}}],
+}
+ACCELERATED = {
+    "name": "accelerated",
+    "processingTimeMs": {"perMbps": 0.05},
+    "levels": [{"upToMbps": 200, "demand": {"gpu": {"base": 1}}}],
+}
+
+
+def manifest(kind, name, spec, namespace="default", **metadata):
+    scope = {} if kind == "Substrate" else {"namespace": namespace}
+    metadata = {"name": name, **scope, **metadata}
+    return {"apiVersion": API_VERSION, "kind": kind, "metadata": metadata, "spec": spec}
+
+
+def node(name, price=1, gpu=0, cpu=16, **fields):
+    return {
+        "name": name,
+        "capacity": {"cpu": cpu, "gpu": gpu},
+        "cost": {"cpu": price, "gpu": 10 * price},
+        **fields,
+    }
+
+
+def link(tail, head, mbps=1000, ms=1, **fields):
+    return {"from": tail, "to": head, "bandwidthMbps": mbps, "delayMs": ms, **fields}
+
+
+def substrate(name="net", nodes=None, window="0s", **spec):
+    """A line a - b - c, dearer with each step; only a has a GPU."""
+    nodes = nodes or [node("a", gpu=1), node("b", price=2), node("c", price=3)]
+    names = [each["name"] for each in nodes]
+    spec.setdefault("links", [link(*pair) for pair in pairwise(names)])
+    spec.setdefault("stability", {"window": window})
+    return manifest("Substrate", name, {"nodes": nodes, **spec})
+
+
+def template(name="web", versions=(VM, ACCELERATED), namespace="default", delay=10, **spec):
+    components = [{"name": "users", "role": "Source"}, {"name": "dpi", "versions": list(versions)}]
+    arcs = [{"from": "users", "to": "dpi", "maxDelayMs": delay}]
+    spec = {"substrate": "net", "components": components, "arcs": arcs} | spec
+    return manifest("ServiceTemplate", name, spec, namespace)
+
+
+def source(rate=10, template="web", node="a", name=None, namespace="default", **spec):
+    spec = {"template": template, "node": node, "rateMbps": rate} | spec
+    spec = {field: value for field, value in spec.items() if value is not None}
+    return manifest("SourceInstance", name or template, spec, namespace)
+
+
+def placement(overlay):
+    """Like {"dpi@a": "vm"}."""
+    instances = overlay["spec"]["instances"] if overlay else ()
+    return {f"{i['component']}@{i['node']}": i["version"] for i in instances if "version" in i}
+
+
+def condition(manifest, kind="Ready"):
+    conditions = (manifest or {}).get("status", {}).get("conditions", ())
+    return next((each for each in conditions if each["type"] == kind), {})

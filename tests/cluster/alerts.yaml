@@ -1,0 +1,64 @@
+# For `promtool test rules`, with the chart's default thresholds. Each test lists all that fires.
+rule_files: [rules.yaml]
+evaluation_interval: 1m
+tests:
+  - name: churn fires for a swinging Overlay, not for one placed once or across a restart
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'spring_overlay_changes_total{namespace="n",overlay="swings",change="added"}', values: 0+1x30}
+      - {series: 'spring_overlay_changes_total{namespace="n",overlay="steady",change="added"}', values: 50+0x15 0+0x15}
+    promql_expr_test:
+      - expr: &firing count by (alertname, overlay, resource, controller) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="SpringOverlayChurnHigh",overlay="swings"}', value: 1}]
+  - name: switches alone flap
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'spring_overlay_changes_total{namespace="n",overlay="flaps",change="switched"}', values: 0+0.15x60}
+      - {series: 'spring_overlay_changes_total{namespace="n",overlay="grows",change="added"}', values: 0+0.15x60}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 60m
+        exp_samples: [{labels: '{alertname="SpringVersionFlapping",overlay="flaps"}', value: 1}]
+  - name: unserved traffic, and not an idle Overlay
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'spring_overlay_requested_mbps{namespace="n",overlay="short"}', values: 100+0x10}
+      - {series: 'spring_overlay_served_mbps{namespace="n",overlay="short"}', values: 80+0x10}
+      - {series: 'spring_overlay_requested_mbps{namespace="n",overlay="idle"}', values: 0+0x10}
+      - {series: 'spring_overlay_served_mbps{namespace="n",overlay="idle"}', values: 0+0x10}
+    alert_rule_test:
+      - alertname: SpringTrafficUnserved
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {namespace: "n", overlay: short, severity: critical}
+            exp_annotations:
+              summary: Overlay n/short leaves 20% of its traffic unserved.
+              runbook_url: docs/runbooks.md#springtrafficunserved
+  - name: one resource nearly full
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'spring_substrate_utilization_ratio{substrate="s",resource="gpu"}', values: 0.95+0x20}
+      - {series: 'spring_substrate_utilization_ratio{substrate="s",resource="cpu"}', values: 0.85+0x20}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples: [{labels: '{alertname="SpringSubstrateNearlyFull",resource="gpu"}', value: 1}]
+  - name: lasting errors, and not one burst
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'spring_reconcile_errors_total{controller="planning"}', values: 0+2x20}
+      - {series: 'spring_reconcile_errors_total{controller="rates"}', values: 0 9+0x19}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 14m
+        exp_samples: [{labels: '{alertname="SpringReconcileFailing",controller="planning"}', value: 1}]
+  - name: standbys alone are as bad as nobody
+    input_series:
+      - {series: 'spring_leader{pod="a"}', values: 1+0x5 0+0x15}
+      - {series: 'spring_leader{pod="b"}', values: 0+0x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 8m, exp_samples: []}
+      - expr: *firing
+        eval_time: 15m
+        exp_samples: [{labels: '{alertname="SpringOperatorAbsent"}', value: 1}]

@@ -1,0 +1,113 @@
+import json
+import re
+import shutil
+
+import pytest
+
+from spring_operator.controller.metrics import Metrics
+from testbed.control_plane import CommandError, ControlPlane
+from testbed.operator import CHART, NAMESPACE
+from tests.builders import substrate
+from tests.cluster.checks import rendered, says
+
+
+def test_crds_upgrade_with_the_release_and_survive_it(tmp_path):
+    older = shutil.copytree(CHART, tmp_path / "older")
+    crds = older / "templates/crds.yaml"
+    crds.write_text(crds.read_text().replace("- subs\n", "- old\n"))
+    with ControlPlane(tmp_path) as plane:
+        plane.helm("install", "spring", older)
+        plane.kubectl("wait", "--for=condition=Established", "crd", "--all")
+        plane.apply(substrate())
+        plane.helm("upgrade", "spring", CHART)
+        names = plane.kubectl(
+            "get", "crd/substrates.spring-operator.dev", "-ojsonpath={.spec.names}"
+        )
+        assert json.loads(names)["shortNames"] == ["subs"]
+        plane.helm("uninstall", "spring")
+        assert plane.all("Deployment") == []
+        assert plane.get("Substrate", "net")
+        plane.helm("install", "spring", CHART)
+
+
+def test_the_notes_lead_to_a_first_overlay(plane, start):
+    start()
+    notes = plane.helm("get", "notes", "spring-operator", "-n", NAMESPACE)
+    plane.kubectl("apply", "-f", "-", stdin=re.search(r"<<EOF\n(.*)\nEOF", notes, re.DOTALL)[1])
+    assert says(plane, "Overlay", "first", "Served")
+
+
+def test_the_pod_meets_the_restricted_level(plane):
+    plane.kubectl("create", "namespace", "strict")
+    plane.kubectl("label", "namespace", "strict", "pod-security.kubernetes.io/enforce=restricted")
+    prometheus = "url=http://prometheus", "secret.name=token", "ca.configMap=ca"
+    chart = rendered(plane, "rates.enabled=true", *(f"rates.prometheus.{p}" for p in prometheus))
+    spec = chart["Deployment"]["spec"]["template"]["spec"]
+    pod = {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "p", "namespace": "strict"}}
+    with pytest.raises(CommandError, match="violates PodSecurity"):
+        plane.apply(pod | {"spec": spec | {"securityContext": {}}})
+    plane.apply(pod | {"spec": spec})
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "list secrets",
+        "list nodes",
+        "create deployments",
+        "list configmaps",
+        "patch substrates",
+        "update servicetemplates",
+        "update leases/other",
+    ],
+)
+def test_the_default_account_has_no_spare_rights(plane, right):
+    account = f"--as=system:serviceaccount:{NAMESPACE}:spring-operator"
+    with pytest.raises(CommandError, match=r"(?m)^no"):
+        plane.kubectl("auth", "can-i", *right.split(), account, "-n", NAMESPACE)
+
+
+def test_editors_may_write_inputs_but_no_overlays_or_substrates(plane):
+    def rules(role):
+        label = f"rbac.authorization.k8s.io/aggregate-to-{role}"
+        selector = f"{label}=true,app.kubernetes.io/instance=spring-operator"
+        found = json.loads(plane.kubectl("get", "clusterroles", "-l", selector, "-ojson"))["items"]
+        return {
+            (verb, r)
+            for each in found
+            for rule in each["rules"]
+            for verb in rule["verbs"]
+            for r in rule["resources"]
+        }
+
+    assert {verb for verb, _ in rules("view")} == {"get", "list", "watch"}
+    assert {r for verb, r in rules("edit") if verb == "create"} == {
+        "servicetemplates",
+        "sourceinstances",
+    }
+    assert rules("admin") == rules("edit")
+
+
+@pytest.mark.parametrize(
+    "setting", ["replica=3", "log.format=xml", "workloads.allow={root}", "rates.enabled=true"]
+)
+def test_bad_values_are_refused(plane, setting):
+    with pytest.raises(CommandError, match=r"schema|needs rates\.prometheus\.url"):
+        rendered(plane, setting)
+
+
+def test_dashboard_and_alerts_use_only_metrics_that_exist(plane):
+    plane.helm("lint", "--strict", CHART)
+    chart = rendered(
+        plane,
+        *(
+            f"{part}.enabled=true"
+            for part in ("grafanaDashboard", "prometheusRule", "serviceMonitor")
+        ),
+    )
+    dashboard = json.loads(chart["ConfigMap"]["data"]["spring-operator.json"])
+    used = set(re.findall(r"spring_\w+", json.dumps([dashboard, chart["PrometheusRule"]])))
+    known = {family.name for family in Metrics().registry.collect()}
+    assert len(used) > 10
+    assert {re.sub("_(total|bucket)$", "", name) for name in used} <= known
+    assert chart["ServiceMonitor"]["spec"]["endpoints"][0]["honorLabels"]

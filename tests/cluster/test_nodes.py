@@ -1,0 +1,105 @@
+from datetime import UTC, datetime
+
+from spring_operator.resources.fields import timestamp
+from testbed.processes import until
+from tests.builders import condition, manifest, source, template
+from tests.cluster.checks import assert_writes_stop, converged, runs, says
+
+ZONE = "topology.kubernetes.io/zone"
+VALUES = {"nodes.enabled": True}
+
+
+def heartbeat(status="True", changed="2020-01-01T00:00:00Z"):
+    now = timestamp(datetime.now(UTC))
+    return [
+        {"type": "Ready", "status": status, "lastTransitionTime": changed, "lastHeartbeatTime": now}
+    ]
+
+
+def add_machine(plane, name, gpus="0", **labels):
+    allocatable = {"cpu": "8", "memory": "16Gi", "pods": "110", "nvidia.com/gpu": gpus}
+    status = {"allocatable": allocatable, "conditions": heartbeat()}
+    plane.create(
+        {
+            "apiVersion": "v1",
+            "kind": "Node",
+            "metadata": {"name": name, "labels": labels},
+            "status": status,
+        }
+    )
+
+
+def from_cluster(**nodes_from):
+    return manifest("Substrate", "net", {"nodesFrom": nodes_from, "stability": {"window": "0s"}})
+
+
+def discovered(plane):
+    nodes = plane.get("Substrate", "net")["status"].get("discovered", {}).get("nodes", ())
+    return {node["name"]: node for node in nodes}
+
+
+def test_zones_become_nodes_with_capacity_less_a_reserve_and_prices_by_label(plane, start):
+    start(values=VALUES)
+    add_machine(plane, "m1", "2", pool="x", spot="yes", **{ZONE: "a"})
+    add_machine(plane, "m2", pool="x", **{ZONE: "a"})
+    add_machine(plane, "m3", pool="x", **{ZONE: "b"})
+    add_machine(plane, "m4", pool="other", **{ZONE: "c"})
+    prices = [{"matchLabels": {"spot": "yes"}, "cost": {"cpu": 1}}]
+    network = from_cluster(
+        matchLabels={"pool": "x"},
+        groupBy=ZONE,
+        reserve={"cpu": "500m"},
+        cost={"cpu": 3},
+        prices=prices,
+    )
+    plane.apply(network, template(), source(100, node="b"))
+    runs(plane, {"dpi@a": "accelerated"})  # over the default mesh
+    zones = discovered(plane)
+    assert list(zones) == ["a", "b"]
+    assert zones["a"]["capacity"] == {"cpu": 15, "memory": 2**35, "gpu": 2}
+    assert (zones["a"]["cost"], zones["a"]["nodeSelector"]) == (
+        {"cpu": 2},
+        {"pool": "x", ZONE: "a"},
+    )
+    assert plane.get("Substrate", "net")["metadata"]["generation"] == 1
+
+
+def test_heartbeats_cordons_grace_and_deletion(plane, start):
+    operator = start(values=VALUES)
+    for name in "abc":
+        add_machine(plane, name, rank=name)
+    prices = [
+        {"matchLabels": {"rank": "a"}, "cost": {"cpu": 1}},
+        {"matchLabels": {"rank": "b"}, "cost": {"cpu": 2}},
+    ]
+    plane.apply(
+        from_cluster(cost={"cpu": 9}, prices=prices, notReadyGrace="1h"),
+        template(),
+        source(node="c"),
+    )
+    converged(plane)
+    assert_writes_stop(plane, operator)
+    solves, writes = operator.metric("spring_solve_duration_seconds_count"), operator.writes()
+    plane.patch("Node", "b", status={"conditions": heartbeat()})
+    plane.patch(
+        "Node", "a", status={"conditions": heartbeat("False", timestamp(datetime.now(UTC)))}
+    )
+    assert_writes_stop(plane, operator)
+    assert (operator.metric("spring_solve_duration_seconds_count"), operator.writes()) == (
+        solves,
+        writes,
+    )
+
+    plane.kubectl("cordon", "a")
+    until(lambda: discovered(plane)["a"]["state"] == "Cordoned")
+    runs(plane, {"dpi@a": "vm"})
+    plane.patch("Substrate", "net", spec={"nodesFrom": {"notReadyGrace": "4s"}})
+    runs(plane, {"dpi@b": "vm"})
+    plane.delete("Node", "c")
+    assert "c is Down" in condition(says(plane, "SourceInstance", "web", "Unserved"))["message"]
+
+
+def test_without_the_part_the_substrate_says_what_to_enable(plane, start):
+    start()
+    plane.apply(from_cluster())
+    assert "nodes.enabled" in condition(says(plane, "Substrate", "net", "NodesPending"))["message"]

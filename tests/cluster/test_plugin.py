@@ -1,0 +1,58 @@
+"""`kubectl spring` on a live cluster."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from testbed.processes import tool
+from tests.builders import source, substrate, template
+from tests.cluster.checks import converged, objects
+
+
+@pytest.fixture
+def spring(plane, start, tmp_path):
+    operator = start()
+    plane.apply(
+        substrate(), template(), source(10), template(namespace="red"), source(5, namespace="red")
+    )
+    converged(plane)
+    operator.stop()
+    before = objects(plane)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    env = os.environ | {"PATH": path, "KUBECONFIG": str(plane.kubeconfig)}
+
+    def run(*arguments, status=0, stdin=None):
+        command = [tool("kubectl"), "spring", *map(str, arguments)]
+        done = subprocess.run(command, input=stdin, capture_output=True, text=True, env=env)
+        assert done.returncode == status, done.stderr
+        return done.stdout + done.stderr
+
+    yield run
+    assert objects(plane) == before
+
+
+def test_every_command_reads_the_cluster_and_writes_nothing(plane, spring, springctl):
+    assert "red" not in spring("plan").split()
+    assert "red" in spring("plan", "-A").split()
+    assert "default" not in spring("plan", "-n", "red", "--context", "testbed").split()
+    assert "7 objects are valid" in spring("validate", "-A")
+    assert "are valid" in spring("validate", "--cluster", "-f", "-", stdin=json.dumps(source(7)))
+    assert "next best" in spring("explain", "web", "-n", "red")
+    assert "<svg" in spring("draw", "-o", "svg")
+    assert "First used" in spring("sweep", "--to", "8", "--steps", "2")
+    assert spring("diff", "-A") == ""
+    assert "~ switched dpi on a" in spring(
+        "diff", "-f", "-", stdin=json.dumps(source(150)), status=1
+    )
+    drained = spring("diff", "--drain", "a", status=1)
+    assert "+ added dpi (vm) on b" in drained
+    assert "1 more would change in other namespaces" in drained
+    assert "--context" in spring("plan", "--context", "nowhere", status=2)
+
+    exported = plane.kubectl("get", "spring", "-A", "-oyaml")
+    planned = json.loads(springctl("plan", "-f", "-", "-ojson", stdin=exported).stdout)["items"]
+    assert [each["spec"] for each in planned] == [each["spec"] for each in plane.all("Overlay")]

@@ -1,0 +1,121 @@
+from contextlib import suppress
+
+import pytest
+from prometheus_client import CollectorRegistry, Gauge, start_http_server
+
+from testbed.control_plane import CommandError
+from testbed.processes import free_port, until
+from testbed.prometheus import Prometheus
+from tests.builders import condition, node, source, substrate, template
+from tests.cluster.checks import assert_writes_stop, events
+from tests.cluster.kubelet import deployable, make_available, managed, workloads
+
+
+@pytest.fixture
+def traffic(tmp_path):
+    """A gauge, and a real Prometheus that scrapes it."""
+    registry, port = CollectorRegistry(), free_port()
+    gauge = Gauge("traffic_mbps", "", registry=registry)
+    gauge.set(10)
+    server, _ = start_http_server(port, "127.0.0.1", registry)
+    try:
+        with Prometheus(tmp_path, port) as prometheus:
+            yield gauge, prometheus
+    finally:
+        server.shutdown()
+
+
+def measured_source(query="traffic_mbps", name="web", **fields):
+    return source(None, name=name, rateFrom={"query": query, "interval": "1s", **fields})
+
+
+def values(prometheus):
+    return {"rates.enabled": True, "rates.prometheus.url": prometheus.url}
+
+
+def freshness(plane, name="web"):
+    return condition(plane.get("SourceInstance", name), "RateFresh").get("reason")
+
+
+def rate(plane, name="web"):
+    return plane.get("SourceInstance", name)["status"].get("requestedMbps")
+
+
+def deployed(plane, expected):
+    def is_so():
+        with suppress(CommandError):  # one may be deleted meanwhile
+            make_available(plane)
+        return (
+            set(managed(plane, "Deployment")) == expected
+            and workloads(plane).get("reason") == "Deployed"
+        )
+
+    until(is_so, f"the Deployments to be {expected}")
+
+
+def test_the_loop_from_traffic_to_deployments(plane, start, traffic):
+    gauge, prometheus = traffic
+    chart = values(prometheus) | {"workloads.enabled": True, "workloads.drainPeriod": 0}
+    operator = start(values=chart)
+    nodes = [node("a", gpu=1), node("b", price=2)]
+    plane.apply(
+        substrate(nodes=nodes, stability={"window": "3s", "minGainPercent": 0}),
+        deployable(),
+        measured_source(),
+    )
+    deployed(plane, {"dpi@a/vm"})
+
+    gauge.set(230)
+    wide = {"dpi@a/accelerated", "dpi@b/vm"}
+    deployed(plane, wide)
+    gauge.set(2)
+    until(lambda: events(plane, "HeldBack"), "the window to start")
+    deployed(plane, {"dpi@a/vm"})
+
+    gauge.set(230)
+    deployed(plane, wide)
+    prometheus.kill()
+    until(lambda: freshness(plane) == "QueryFailed")
+    operator.stop()
+    operator = start(values=chart)
+    until(lambda: operator.metric("spring_source_rate_stale", source="web"))
+    assert_writes_stop(plane, operator)
+    assert (rate(plane), set(managed(plane, "Deployment"))) == (230, wide)
+    assert "pending" not in plane.get("Overlay", "web")["status"]
+    assert prometheus.url.removeprefix("http://") not in str(
+        [plane.all("SourceInstance"), plane.all("Event")]
+    )
+
+
+def test_bad_results_hold_the_rate_and_good_ones_get_headroom_bounds_and_tolerance(
+    plane, start, traffic
+):
+    gauge, prometheus = traffic
+    operator = start(values=values(prometheus))
+    bad = {
+        "nothing_here": "Empty",
+        "0/0": "NotANumber",
+        "-traffic_mbps": "Negative",
+        '{__name__=~"up|traffic_mbps"}': "MultipleSeries",
+        "sum(": "QueryFailed",
+    }
+    names = {f"s{index}": query for index, query in enumerate(bad)}
+    plane.apply(substrate(), template(), *(measured_source(name=name) for name in names))
+    until(lambda: all(rate(plane, name) == 10 for name in names))
+    plane.apply(*(measured_source(query, name) for name, query in names.items()))
+    until(lambda: all(freshness(plane, name) == bad[query] for name, query in names.items()))
+    assert plane.get("Overlay", "web")["status"]["servedMbps"] == 50
+    assert operator.metric("spring_source_rate_stale") == 5
+
+    plane.kubectl("delete", "sourceinstances", "--all")
+    bounded = measured_source(headroomPercent=20, minMbps=5, maxMbps=100)
+    plane.apply(bounded, measured_source(name="exact", tolerancePercent=0))
+    until(lambda: rate(plane) == 12)
+    for nearby in (10.5, 10.6, 10.7):  # three polls, so the tolerant source has seen one too
+        gauge.set(nearby)
+        until(lambda: rate(plane, "exact") == nearby)  # noqa: B023
+    assert rate(plane) == 12
+    for value, expected in ((0, 5), (90, 100)):
+        gauge.set(value)
+        until(lambda: rate(plane) == expected)  # noqa: B023
+    assert len(operator.samples("spring_source_rate_stale")) == 2

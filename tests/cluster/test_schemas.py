@@ -1,0 +1,44 @@
+"""What the API server itself knows and refuses."""
+
+import pytest
+
+from testbed.control_plane import CommandError
+from tests.builders import VM, link, node, source, substrate, template
+
+USERS, DPI = template()["spec"]["components"]
+
+
+@pytest.mark.parametrize(
+    ("bad", "words"),
+    [
+        (source(-1), "spec.rateMbps"),
+        (source("NaN"), "spec.rateMbps"),
+        (source(None), "either rateMbps or rateFrom"),
+        (source(None, rateFrom={"query": "up", "minMbps": 2, "maxMbps": 1.5}), "not be above"),
+        (source(tenant="Big Corp"), "spec.tenant"),
+        (source(rateMpbs=1), "unknown field.*rateMpbs"),
+        (substrate(nodes=[node("a", cpu=-1)]), "capacity.cpu"),
+        (substrate(nodes=[node("a", cpu="NaN")]), "capacity.cpu"),
+        (substrate(nodes=[node("a", state="Broken")]), "supported values"),
+        (substrate(links=[link("a", "b", ms=-1)]), "delayMs"),
+        (substrate(solver={"timeLimit": "2h"}), "10m or less"),
+        (substrate(window="5"), "stability.window"),
+        (template(components=[USERS, USERS | {"name": "more"}]), "exactly one component"),
+        (template(components=[USERS, {"name": "dpi"}]), "at least one version"),
+        (template(components=[USERS, DPI, DPI]), "Duplicate value"),
+        (template(versions=[VM | {"levels": []}]), "levels"),
+    ],
+)
+def test_bad_input_is_refused(plane, bad, words):
+    with pytest.raises(CommandError, match=words):
+        plane.apply(bad)
+
+
+def test_defaults_quantities_short_names_and_explain(plane):
+    plane.apply(substrate(nodes=[node("a", cpu="500m", gpu=0.5)]), template(), source())
+    stored = plane.get("Substrate", "net")
+    assert stored["spec"]["solver"] == {"mode": "Auto", "timeLimit": "5s"}
+    assert stored["status"] == {"observedGeneration": -1}
+    assert plane.kubectl("get", "spring", "-oname").count("\n") == 3
+    assert plane.kubectl("get", "subs,stpl,src,ovl", "-oname").count("\n") == 3
+    assert "bound on the delay" in plane.kubectl("explain", "servicetemplate.spec.arcs.maxDelayMs")

@@ -1,0 +1,73 @@
+"""One real control plane per test process, emptied after each test."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from spring_operator.cluster.api import path_of
+from spring_operator.resources.kinds import KINDS, key_of
+from testbed.control_plane import ControlPlane
+from testbed.operator import NAMESPACE, Operator, install
+from testbed.processes import ROOT
+
+
+@pytest.fixture(scope="session")
+def control_plane(tmp_path_factory):
+    with ControlPlane(tmp_path_factory.mktemp("plane")) as plane:
+        plane.releases = {"{}": install(plane, "spring-operator", {})}
+        for namespace in ("red", "blue"):
+            plane.kubectl("create", "namespace", namespace)
+        yield plane
+
+
+@pytest.fixture
+def plane(control_plane):
+    yield control_plane
+    for kind in (*KINDS, "Node", "Lease", "Event", "Deployment", "Service", "ConfigMap"):
+        for found in control_plane.all(kind):
+            key = key_of(found)
+            is_infrastructure = (
+                key.namespace.startswith(("kube-", NAMESPACE)) or key.name == "kubernetes"
+            )
+            if not is_infrastructure or (kind, key.namespace) == ("Lease", NAMESPACE):
+                control_plane.request("DELETE", path_of(key))
+
+
+@pytest.fixture
+def start(plane):
+    """Starts an operator as the chart would with these values, under the chart's own account."""
+    operators = []
+
+    def start(*arguments, values=None, url=None, leading=True):
+        chosen = json.dumps(values or {})
+        if chosen not in plane.releases:
+            name = f"release-{len(plane.releases)}"
+            plane.releases[chosen] = install(plane, name, {"crds.install": False, **values})
+        operators.append(Operator(plane, plane.releases[chosen], *arguments, url=url))
+        return operators[-1].wait_until_leading() if leading else operators[-1]
+
+    yield start
+    for operator in operators:
+        operator.kill()
+        print(operator.log.read_text()[-6000:])
+
+
+@pytest.fixture
+def springctl(tmp_path):
+    """Runs the real command. `objects` are written to a file and given with -f."""
+
+    def run(*arguments, objects=None, status=0, stdin=None, program="springctl"):
+        if objects is not None:
+            path = tmp_path / "objects.json"
+            path.write_text(json.dumps({"apiVersion": "v1", "kind": "List", "items": objects}))
+            arguments = (*arguments, "-f", path)
+        command = [Path(sys.executable).with_name(program), *map(str, arguments)]
+        done = subprocess.run(command, input=stdin, capture_output=True, text=True, cwd=ROOT)
+        assert "Traceback" not in done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run

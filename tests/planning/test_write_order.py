@@ -1,0 +1,25 @@
+from spring_operator.controller.orders import OverlayOrder, in_safe_order
+
+A, B = ("node", "a", "gpu"), ("node", "b", "gpu")
+
+
+def order(name, growth):
+    return OverlayOrder(name, {}, growth=growth)
+
+
+def test_a_chain_frees_before_it_takes():
+    orders = [order("new", {A: 1}), order("moves", {A: -1, B: 1}), order("goes", {B: -1})]
+    ordered, unordered = in_safe_order(orders, {A: 0, B: 0})
+    assert [(o.key, o.needs) for o in ordered] == [
+        ("goes", set()),
+        ("moves", {"goes"}),
+        ("new", {"moves"}),
+    ]
+    assert unordered == []
+
+
+def test_a_swap_of_full_nodes_has_no_safe_order_and_is_reported():
+    ordered, unordered = in_safe_order(
+        [order("x", {A: -1, B: 1}), order("y", {A: 1, B: -1})], {A: 0, B: 0}
+    )
+    assert ([o.key for o in ordered], unordered) == (["x", "y"], ["x"])

@@ -1,0 +1,65 @@
+import random
+
+from hypothesis import given, settings
+from hypothesis.strategies import integers
+
+from spring_solver import solve, verify
+from spring_solver.objective import first_difference, outranks
+from tests.solver.problems import MODES, random_change, random_problem
+
+generators = integers(0, 10**9).map(random.Random)
+
+
+def score(problem, solution):
+    unserved = [
+        sum(
+            part.mbps
+            for s in problem.services
+            if s.priority == priority
+            for part in solution.shortfalls[s.name]
+        )
+        for priority in (1, 0)
+    ]
+    return [round(value, 3) for value in (*unserved, *solution.objective)]
+
+
+def is_no_worse(ours, theirs):
+    difference = first_difference(ours, theirs)
+    return difference is None or difference[1] < 0.002
+
+
+@settings(max_examples=300)
+@given(generators)
+def test_greedy_stays_valid_through_any_changes_and_robs_nobody(rng):
+    problem = random_problem(rng)
+    solution = solve(problem, "greedy")
+    for _ in range(4):
+        assert verify(problem, solution.overlays) == []
+        before, problem = problem, random_change(rng, problem, solution.overlays)
+        solution = solve(problem, "greedy")
+        for service in problem.services if before.substrate == problem.substrate else ():
+            if service.settled and not any(outranks(other, service) for other in problem.services):
+                kept = solution.overlays[service.name].entering
+                assert all(
+                    kept.get(n, 0) >= mbps * (1 - 1e-5)
+                    for n, mbps in service.previous.entering.items()
+                )
+
+
+@settings(max_examples=60)
+@given(generators)
+def test_every_solver_stays_valid_through_any_changes(rng):
+    problem = random_problem(rng)
+    for _ in range(3):
+        solution = solve(problem, rng.choice(MODES), iterations=3)
+        assert verify(problem, solution.overlays) == []
+        problem = random_change(rng, problem, solution.overlays)
+
+
+@settings(max_examples=60)
+@given(generators)
+def test_exact_is_never_worse_than_auto_nor_auto_than_greedy(rng):
+    problem = random_problem(rng)
+    greedy, auto, exact = (score(problem, solve(problem, mode, iterations=4)) for mode in MODES)
+    assert is_no_worse(auto, greedy)
+    assert is_no_worse(exact, auto)
