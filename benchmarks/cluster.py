@@ -74,18 +74,12 @@ def measure(
 
     until(is_done, "every Overlay to be Ready", 600)
     assert plane.kubectl("get", "overlays", "--no-headers").count(" True ") == count
-    print(
-        f"| all {count} Overlays Ready, after the last apply | {time.monotonic() - applied:.1f} s |",
-        flush=True,
-    )
+    row(f"all {count} Overlays Ready, after the last apply", f"{time.monotonic() - applied:.1f} s")
 
     time.sleep(5)
     before = operator.writes()
     time.sleep(65)
-    print(
-        f"| writes in 65 idle seconds, the Lease aside | {operator.writes() - before:.0f} |",
-        flush=True,
-    )
+    row("writes in 65 idle seconds, the Lease aside", f"{operator.writes() - before:.0f}")
 
     traffic = Traffic(plane, case)
     latencies = [traffic.latency() for _ in range(timed)]
@@ -93,9 +87,9 @@ def measure(
         statistics.median(latencies),
         statistics.quantiles(latencies, n=100, method="inclusive")[98],
     )
-    print(
-        f"| one source's change in its Overlay, {timed} times | median {median:.2f} s, p99 {p99:.2f} s |",
-        flush=True,
+    row(
+        f"one source's change in its Overlay, {timed} times",
+        f"median {median:.2f} s, p99 {p99:.2f} s",
     )
 
     sizes = [mebibytes(operator)]
@@ -103,10 +97,13 @@ def measure(
         changed = [traffic.change_one() for _ in range(20)]
         until(lambda: all(map(traffic.shows, changed)), "a burst to show")  # noqa: B023
         sizes += [mebibytes(operator)] * (burst % 25 == 0)
-    print(
-        f"| MiB after each 500 of {changes} more changes | {', '.join(f'{size:.0f}' for size in sizes)} |"
-    )
-    print(f"| peak MiB, operator and worker | {mebibytes(operator, 'VmHWM'):.0f} |")
+    row(f"MiB after each 500 of {changes} more changes", ", ".join(f"{n:.0f}" for n in sizes))
+    row("peak MiB, operator and worker", f"{mebibytes(operator, 'VmHWM'):.0f}")
+    row("failed reconciles", f"{operator.metric('spring_reconcile_errors_total'):.0f}")
+
+
+def row(what: str, result: str) -> None:
+    print(f"| {what} | {result} |", flush=True)
 
 
 def main() -> None:
@@ -123,7 +120,6 @@ def main() -> None:
         try:
             print("| measure | result |\n| --- | --- |")
             measure(plane, operator.wait_until_leading(), case, given.timed, given.changes)
-            print(f"| failed reconciles | {operator.metric('spring_reconcile_errors_total'):.0f} |")
         finally:
             operator.stop()
 

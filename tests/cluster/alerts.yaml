@@ -3,6 +3,7 @@ rule_files: [rules.yaml]
 evaluation_interval: 1m
 tests:
   - name: churn fires for a swinging Overlay, not for one placed once or across a restart
+    interval: 1m
     input_series:
       - {series: 'spring_leader', values: 1+0x60}
       - {series: 'spring_overlay_changes_total{namespace="n",overlay="swings",change="added"}', values: 0+1x30}
@@ -12,6 +13,7 @@ tests:
         eval_time: 30m
         exp_samples: [{labels: '{alertname="SpringOverlayChurnHigh",overlay="swings"}', value: 1}]
   - name: switches alone flap
+    interval: 1m
     input_series:
       - {series: 'spring_leader', values: 1+0x60}
       - {series: 'spring_overlay_changes_total{namespace="n",overlay="flaps",change="switched"}', values: 0+0.15x60}
@@ -21,6 +23,7 @@ tests:
         eval_time: 60m
         exp_samples: [{labels: '{alertname="SpringVersionFlapping",overlay="flaps"}', value: 1}]
   - name: unserved traffic, and not an idle Overlay
+    interval: 1m
     input_series:
       - {series: 'spring_leader', values: 1+0x60}
       - {series: 'spring_overlay_requested_mbps{namespace="n",overlay="short"}', values: 100+0x10}
@@ -36,6 +39,7 @@ tests:
               summary: Overlay n/short leaves 20% of its traffic unserved.
               runbook_url: docs/runbooks.md#springtrafficunserved
   - name: one resource nearly full
+    interval: 1m
     input_series:
       - {series: 'spring_leader', values: 1+0x60}
       - {series: 'spring_substrate_utilization_ratio{substrate="s",resource="gpu"}', values: 0.95+0x20}
@@ -45,6 +49,7 @@ tests:
         eval_time: 20m
         exp_samples: [{labels: '{alertname="SpringSubstrateNearlyFull",resource="gpu"}', value: 1}]
   - name: lasting errors, and not one burst
+    interval: 1m
     input_series:
       - {series: 'spring_leader', values: 1+0x60}
       - {series: 'spring_reconcile_errors_total{controller="planning"}', values: 0+2x20}
@@ -54,6 +59,7 @@ tests:
         eval_time: 14m
         exp_samples: [{labels: '{alertname="SpringReconcileFailing",controller="planning"}', value: 1}]
   - name: standbys alone are as bad as nobody
+    interval: 1m
     input_series:
       - {series: 'spring_leader{pod="a"}', values: 1+0x5 0+0x15}
       - {series: 'spring_leader{pod="b"}', values: 0+0x20}

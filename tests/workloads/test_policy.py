@@ -1,0 +1,68 @@
+import pytest
+
+from spring_operator.workloads.policy import Policy
+
+
+def pod(container=None, metadata=None, **spec):
+    containers = [{"name": "main", "image": "x", **(container or {})}]
+    return {"metadata": metadata or {}, "spec": {"containers": containers, **spec}}
+
+
+@pytest.mark.parametrize(
+    ("template", "allowance"),
+    [
+        (pod(hostNetwork=True), "host"),
+        (pod(volumes=[{"name": "v", "hostPath": {"path": "/"}}]), "host"),
+        (pod({"ports": [{"containerPort": 1, "hostPort": 1}]}), "host"),
+        (pod({"livenessProbe": {"httpGet": {"host": "elsewhere", "port": 1}}}), "host"),
+        (pod({"securityContext": {"privileged": True}}), "privilege"),
+        (
+            pod(initContainers=[{"securityContext": {"capabilities": {"add": ["NET_ADMIN"]}}}]),
+            "privilege",
+        ),
+        (pod(securityContext={"runAsUser": 0}), "privilege"),
+        (pod(securityContext={"runAsNonRoot": False}), "privilege"),
+        (pod({"envFrom": [{"secretRef": {"name": "s"}}]}), "secrets"),
+        (pod({"env": [{"name": "x", "valueFrom": {"configMapKeyRef": {}}}]}), "configMaps"),
+        (pod(volumes=[{"name": "v", "persistentVolumeClaim": {}}]), "volumes"),
+        (pod(priorityClassName="system-node-critical"), "scheduling"),
+        (pod(metadata={"annotations": {"k8s.v1.cni.cncf.io/networks": "x"}}), "annotations"),
+    ],
+)
+def test_each_right_needs_its_allowance(template, allowance):
+    (refusal,) = Policy().refusals(template, "red")
+    assert f"allow {allowance!r}" in refusal
+    assert list(Policy([allowance]).refusals(template, "red")) == []
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        pod(nodeName="elsewhere"),
+        pod(serviceAccount="admin"),
+        pod(metadata={"namespace": "kube-system"}),
+        pod(volumes=[{"name": "v", "projected": {"sources": [{"serviceAccountToken": {}}]}}]),
+        pod({"resources": {"requests": {"cpu": 64}}}),
+        pod(volumes="all"),
+        pod({"securityContext": ["privileged"]}),
+    ],
+)
+def test_some_things_are_never_allowed(template):
+    assert list(Policy(["host", "privilege", "secrets", "volumes"]).refusals(template, "red"))
+
+
+def test_a_service_account_is_allowed_by_name_and_namespace():
+    policy, template = Policy(service_accounts=["red/dpi"]), pod(serviceAccountName="dpi")
+    assert [len(list(policy.refusals(template, namespace))) for namespace in ("red", "blue")] == [
+        0,
+        1,
+    ]
+
+
+def test_the_default_account_lends_no_token():
+    assert (
+        Policy().hardened(pod(automountServiceAccountToken=True)["spec"])[
+            "automountServiceAccountToken"
+        ]
+        is False
+    )
