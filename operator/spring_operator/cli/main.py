@@ -1,6 +1,7 @@
 """The entry point, for `springctl` and `kubectl spring` alike."""
 
 import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -49,6 +50,7 @@ def main() -> NoReturn:
     is_plugin = Path(sys.argv[0]).stem == "kubectl-spring"
     status: object = 0
     _reserve_stdout()
+    gc.set_threshold(50_000)  # large inputs are many small objects, and none of them garbage
     try:
         springctl(prog_name="kubectl spring" if is_plugin else "springctl")
     except InputError as error:

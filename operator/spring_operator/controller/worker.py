@@ -1,5 +1,6 @@
 """A process that plans. It answers pickled jobs on its standard streams until they close."""
 
+import gc
 import os
 import pickle
 import signal
@@ -36,6 +37,7 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the operator ends its workers itself
     jobs, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints now and then
+    gc.set_threshold(100_000)  # a full collection takes as long as a re-plan, so it comes after
     while header := jobs.read(LENGTH_BYTES):
         answer: Orders | str
         try:
@@ -44,6 +46,7 @@ def serve() -> None:
             answer = traceback.format_exc()
         answers.write(frame(answer))
         answers.flush()
+        gc.collect()
 
 
 def _answer(job: Job) -> Orders:
