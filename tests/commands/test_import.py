@@ -109,7 +109,7 @@ def rates(text, decimal=None):
     "text",
     [
         "node,rateMbps\nZürich,1250.5\n012,1000\n",
-        "Traffic in May;\n\nNODE;Rate (Mbit/s)\nZürich;1.250,5\n;\n012;1.000\n",
+        "Traffic in May;\n\nNODE;Rate (Mbit/s)\nZürich;1.250,5\n;\n012;1.000\nTotal;2.250,5\n",
         'sep=,\n"Node","Rate"\n"Zürich","1,250.50"\n"012","1e3"\n',
         "Site\tRate Gbps\tComment\n Zürich \t1,2505\tbusy\n012\t1\t\n",
     ],

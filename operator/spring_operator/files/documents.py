@@ -27,6 +27,12 @@ _WORDS = {
     "~": None,
     "": None,
 }
+_CURES = {  # by what is on or just before the line that YAML cannot read
+    "\t": "indent with spaces, not tabs",
+    "\u00a0": "replace the no-break space with a plain one",
+    "```": "remove the Markdown fence",
+    "": "check indentation and quotes",
+}
 _UNTYPED_FIELDS = re.compile(r"\.podTemplate\.")  # no model reads these, so YAML's guess stands
 
 
@@ -92,8 +98,8 @@ class _Builder:
                     documents.append(self._value(event, f"[{len(documents)}]", 1))
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line if error.problem_mark else 0
-            is_tabbed = "\t" in "".join(text.split("\n")[line : line + 1])
-            cure = "indent with spaces, not tabs" if is_tabbed else "check indentation and quotes"
+            there = "".join(text.split("\n")[max(0, line - 1) : line + 1])
+            cure = next(cure for sign, cure in _CURES.items() if sign in there)
             raise InputError(f"{self.name}:{line + 1}: {error.problem}; {cure}") from None
         except yaml.YAMLError as error:
             raise InputError(f"{self.name}: {str(error).splitlines()[0]}") from None

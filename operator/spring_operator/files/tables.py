@@ -13,6 +13,7 @@ MAX_ROWS = 200_000
 _HEADER_WITHIN = 30  # rows
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(\D|$))")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_TOTALS = ("total", "totals", "grand total", "sum")
 _BLANKS = ("", "-", "n/a", "#n/a", "na", "null", "none")
 
 
@@ -64,6 +65,7 @@ class Table:
         self, text: str, name: str, is_header: Callable[[Collection[str]], bool], expected: str
     ) -> None:
         self.name = name
+        self.notes: list[str] = []
         self.decimal_mark: str | None = None
         for self.delimiter in ",;\t|":
             records = _records(text, self.delimiter, name)
@@ -106,6 +108,9 @@ class Table:
                 raise InputError(f"{self.name}: has over {MAX_ROWS:,} rows, which is the limit")
             if cells != header:
                 self.rows.append(Row(self, number, dict(zip(columns, cells, strict=False))))
+        last = self.rows[-1].cells.values() if self.rows else ()
+        if plain_name(next(filter(None, last), "")) in _TOTALS:
+            self.notes.append(f"{self.name}:{self.rows.pop().line}: left out the row of totals")
 
 
 def plain_name(heading: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from spring_operator.errors import InputError
 from spring_operator.files.tables import Table
 from spring_operator.importing import vocabulary
-from spring_operator.importing.spreadsheets import measure, note_unused
+from spring_operator.importing.spreadsheets import measure, note_skipped
 from spring_operator.importing.topology import slug, some
 from spring_operator.planning.conversion import plain
 from spring_operator.resources.fields import Manifest
@@ -40,7 +40,7 @@ def read_sources(
         raise InputError(f"{name}: has no template column; add one, or set --template")
     table.settle_decimal_mark([rate], defaults.decimal)
     notes: list[str] = []
-    note_unused(notes, table, [node, rate, service, "tenant", "name", "namespace"])
+    note_skipped(notes, table, [node, rate, service, "tenant", "name", "namespace"])
     sources = []
     errors: list[str] = []
     respelt: dict[str, None] = {}

@@ -33,7 +33,8 @@ def measure(row: Row, column: str | None, units: Mapping[str, float]) -> float |
     return None if number is None or column is None else float(f"{number * units[column]:.12g}")
 
 
-def note_unused(notes: list[str], table: Table, used: Collection[str | None]) -> None:
+def note_skipped(notes: list[str], table: Table, used: Collection[str | None]) -> None:
+    notes += table.notes
     if unused := [heading for column, heading in table.headings.items() if column not in used]:
         notes.append(f"{table.name}: ignored the columns {some(unused)}")
 
@@ -56,7 +57,7 @@ def _add_nodes(
     roles = {c: use for c, heading in table.headings.items() if (use := _role(heading))}
     numeric = [column for column, (role, _) in roles.items() if role != "label"]
     table.settle_decimal_mark([x, y, *numeric], decimal)
-    note_unused(topology.notes, table, [label, own_id, x, y, "state", *roles])
+    note_skipped(topology.notes, table, [label, own_id, x, y, "state", *roles])
     for row in table.rows:
         site = Site(row.required(label), state=row.text("state").capitalize() or None)
         longitude, latitude = row.number(x, signed=True), row.number(y, signed=True)
@@ -107,7 +108,7 @@ def _add_links(
     units = vocabulary.BANDWIDTH, vocabulary.DELAY, vocabulary.DISTANCE
     columns = [table.column(*names) for names in units]
     table.settle_decimal_mark(columns, decimal)
-    note_unused(topology.notes, table, [*ends, *columns, "bidirectional"])
+    note_skipped(topology.notes, table, [*ends, *columns, "bidirectional"])
 
     def node_of(row: Row, column: str) -> str:
         text = row.required(column)
