@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import comparison, experiments, stability
+from benchmarks import backends, comparison, experiments, stability
 from spring_operator.files.manifests import load
 from spring_operator.files.text import TextReader
 
-PARTS = ("solvers", "stability", "experiments")
+PARTS = ("solvers", "stability", "experiments", "backends")
 
 
 def main() -> None:
@@ -40,6 +40,8 @@ def main() -> None:
     if given.only in (None, "stability"):
         stability.follow_a_day(given.seed)
         stability.change_one_source(given.seed, given.seconds)
+    if given.only == "backends":
+        backends.compare(given.seed, given.seconds)
     if given.only in (None, "experiments"):
         given.plots.mkdir(parents=True, exist_ok=True)
         experiments.draw_first(given.plots / "rates.svg")

@@ -121,6 +121,11 @@ class Component:
     def version(self) -> Mapping[str, Version]:
         return {version.name: version for version in self.versions}
 
+    @cached_property
+    def most_mbps(self) -> float:
+        """The load that one instance can take."""
+        return max((version.levels[-1].up_to_mbps for version in self.versions), default=math.inf)
+
 
 @dataclass(frozen=True)
 class Arc:

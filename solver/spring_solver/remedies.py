@@ -24,6 +24,8 @@ _BISECTIONS = 12
 
 @dataclass(frozen=True)
 class Remedy:
+    """An empty one says that the traffic fits as things are."""
+
     additions: Mapping[Asset, float] = field(default_factory=dict)
     delay_bounds: Mapping[ArcKey, float] = field(default_factory=dict)  # the new ones
 
@@ -33,6 +35,8 @@ def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
     (service,) = problem.services
     network = Network(problem.substrate)
     sources = {node: mbps for node, mbps in service.sources.items() if node in network.graph}
+    if service.previous and not shortage(sources, service.previous.entering):
+        return []
     problem = replace(problem, services=[replace(service, sources=sources, settled=False)])
     levels = (level for c in service.template.components for v in c.versions for level in v.levels)
     kinds: list[set[Asset]] = [
@@ -42,6 +46,8 @@ def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
     kinds.append({asset for asset in network.capacity if asset[0] == "link"})
     bounded = [arc for arc in service.template.arcs if arc.max_delay_ms < math.inf]
     found = [_more_capacity(problem, assets, seconds_each) for assets in kinds]
+    if Remedy() in found:
+        return [Remedy()]
     found += [_more_delay(problem, [arc], seconds_each) for arc in bounded]
     if not any(found):
         found = [_more_capacity(problem, set().union(*kinds), seconds_each)]
@@ -63,7 +69,9 @@ def _more_capacity(problem: Problem, elastic: set[Asset], seconds: float) -> Rem
     largest: dict[str, float] = {}  # so that unlike resources can be added up
     for asset, size in incumbent.network.capacity.items():
         largest[_kind(asset)] = max(size, largest.get(_kind(asset), 0.0))
-    added = Sum({v: 1 / (largest.get(_kind(a)) or 1.0) for a, v in formulation.overdrafts.items()})
+    added = Sum()
+    for asset, overdraft in formulation.overdrafts.items():
+        added.add_sum(overdraft, 1 / (largest.get(_kind(asset)) or 1.0))
     values = formulation.program.minimize(added, Effort(seconds), {}).values
     overlay = formulation.overlays(values)[service.name] if values else Overlay()
     if shortage(service.sources, overlay.entering) or incumbent.verifier.service_violations(
@@ -72,7 +80,7 @@ def _more_capacity(problem: Problem, elastic: set[Asset], seconds: float) -> Rem
         return None
     lacking = {a: n - incumbent.free.get(a, 0.0) for a, n in sorted(overlay.usage.items())}
     additions = {a: _rounded_up(n) for a, n in lacking.items() if n > 3 * SAME * overlay.usage[a]}
-    return Remedy(additions) if additions else None
+    return Remedy(additions)
 
 
 def _scopes(incumbent: Incumbent, service: Service, elastic: set[Asset]) -> Iterator[Scope]:

@@ -19,6 +19,7 @@ from spring_solver.objective import SAME
 from spring_solver.overlay import Edge, Overlay, Path, Site
 
 _SETBACKS_PER_SOURCE = 300  # bounds the backtracking in a full network
+_BULK, _BULK_PER_SOURCE = 100, 10  # instances; beyond them, speed matters more than choice
 _TRIES_PER_STEP = 5
 _ROUNDS_PER_SOURCE = 4
 
@@ -33,6 +34,7 @@ class Embedding:
         # The smallest edges come last, so they are the ones to go when traffic falls.
         for edge in sorted(guide.edges if guide else (), key=lambda edge: -edge.rate_mbps):
             self._guide[(edge.tail, edge.head, edge.input), edge.path[0]].append(edge)
+        self._bulk_from = _BULK + _BULK_PER_SOURCE * len(self.service.sources)
         self._explore = True
         self._setbacks = 0
         self._hopeless: set[Site] = set()
@@ -133,7 +135,11 @@ class Embedding:
         full: set[Site] = set()
         while left > SAME * mbps and self._explore:
             avoid = full | self._hopeless
-            offer = best_offer(draft, arc, origin, left, avoid, self._largest_first)
+            in_bulk = len(draft.slots) > self._bulk_from
+            # Asking for more than one instance takes would only rule out links that could feed it.
+            ceiling = self.service.template.component[arc.head].most_mbps
+            wanted = min(left, ceiling) if in_bulk else left
+            offer = best_offer(draft, arc, origin, wanted, avoid, self._largest_first, in_bulk)
             if offer is None:
                 self.on_dead_end(arc, origin)
                 break

@@ -10,6 +10,7 @@ from spring_solver.overlay import Path, Site
 
 NOISE = 1e-7  # shares of a rate or a capacity below this are rounding
 _NEAREST = 100  # nodes with room that are compared; more only matter without a delay bound
+_NEAREST_IN_BULK = 3
 
 
 class Offer(NamedTuple):
@@ -21,7 +22,13 @@ class Offer(NamedTuple):
 
 
 def best_offer(
-    draft: Draft, arc: Arc, origin: str, mbps: float, avoid: Container[Site], largest_first: bool
+    draft: Draft,
+    arc: Arc,
+    origin: str,
+    mbps: float,
+    avoid: Container[Site],
+    largest_first: bool,
+    in_bulk: bool,
 ) -> Offer | None:
     """The cheapest per Mbit/s or, as in the paper, the cheapest of those that take the most."""
     service, network = draft.service, draft.network
@@ -29,11 +36,13 @@ def best_offer(
     offers: list[Offer] = []
     # Paths come shortest first, so one roomy vacant node speaks for the rest of its kind.
     represented = set()
-    choices = 0
+    choices, enough = 0, _NEAREST_IN_BULK if in_bulk else _NEAREST
     for path, limit in _routes(draft, arc, origin, mbps):
         node = path[-1]
         site = arc.head, node
         vacant = site not in draft.slots and site not in service.previous_versions
+        if not vacant and draft.load(site) >= component.most_mbps:
+            continue
         if vacant and network.kind[node] in represented:
             choices += 1
         elif site not in avoid and network.may_host(service, component, node):
@@ -44,9 +53,9 @@ def best_offer(
                 choices += 1
                 if vacant and limit >= mbps and not any(offer.cramped for offer in here):
                     represented.add(network.kind[node])
-        if choices >= _NEAREST:
+        if choices >= enough:
             break
-    if largest_first:
+    if largest_first or in_bulk:
         return min(offers, key=lambda offer: (-offer.mbps, offer.price_per_mbps), default=None)
     return _cheapest(offers)
 

@@ -24,8 +24,8 @@ class Formulation:
         max_variables: float = math.inf,
         elastic: Collection[Asset] = (),
     ) -> None:
-        """`elastic` assets may be overdrawn, by as much as their variable in `overdrafts`."""
-        self.overdrafts: dict[Asset, Variable] = {}
+        """`elastic` assets may be overdrawn, by as much as their entry in `overdrafts`."""
+        self.overdrafts: dict[Asset, Sum] = {}
         self.program = Program(max_variables)
         self.current = {service.name: incumbent.overlays[service.name] for service in services}
         self.start = incumbent.score(self.current)
@@ -62,8 +62,8 @@ class Formulation:
             if peak[asset] > free:
                 unit = incumbent.network.capacity.get(asset) or peak[asset]
                 if asset in elastic:
-                    self.overdrafts[asset] = self.program.variable()
-                    expression.add(self.overdrafts[asset], -1.0)
+                    self.overdrafts[asset] = Sum({self.program.variable(): unit})
+                    expression.add_sum(self.overdrafts[asset], -1.0)
                 self.program.at_most(expression, free, unit)
 
     def hint(self) -> dict[Variable, float]:

@@ -79,6 +79,8 @@ class TooLargeError(Exception):
 
 
 class Program:
+    backend = parameters_pb2.SOLVER_TYPE_HIGHS  # benchmarks/backends.py compares another
+
     def __init__(self, max_variables: float = math.inf) -> None:
         self.tolerance = 1e-7
         self._max_variables = max_variables
@@ -144,7 +146,7 @@ class Program:
         try:
             answer = mathopt.solve(
                 self._proto(objective, unit),
-                parameters_pb2.SOLVER_TYPE_HIGHS,
+                self.backend,
                 parameters_pb2.SolverInitializerProto(),
                 self._parameters(effort),
                 hinted,
