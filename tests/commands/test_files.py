@@ -99,6 +99,8 @@ def laughs():
         ('{"kind": "List",\n"kind": "List"}', "main.yaml:2: duplicate key"),
         (CLEAN + "---\n" + CLEAN, "Substrate minimal is also at .*main.yaml:2"),
         (CLEAN.replace("  links", "\tlinks"), "indent with spaces"),
+        (CLEAN.replace("maxDelayMs: 10", "maxDelayMs:10"), "put a space after a colon"),
+        (CLEAN.replace("0.01", "0,01"), "numbers with a point"),
         (b"PK\x03\x04\x00\x00", "binary data"),
         ("", "no Substrate"),
         (laughs(), "aliases expand"),
@@ -135,3 +137,12 @@ def test_validate_reports_every_error_in_one_pass(springctl, tmp_path):
         "b.json:2",
     ]
     assert "No such file" in springctl("plan", "-f", "missing.yaml", status=2).stderr
+
+
+def test_validate_warns_of_a_foreign_group_and_of_resources_that_no_node_has(springctl):
+    foreign = "---\napiVersion: spring.io/v1\nkind: SourceInstance\n"
+    warnings = springctl(
+        "validate", "-f", "-", stdin=CLEAN.replace("{cpu: 3}", "{CPU: 3}") + foreign
+    ).stderr
+    assert "skipped a SourceInstance" in warnings
+    assert "'CPU' has a price, but no node has any" in warnings

@@ -134,3 +134,13 @@ def test_imported_sources_have_distinct_valid_names(springctl):
     done = springctl("import", "sources", "-", "--template", "web", "-ojson", stdin=text)
     names = [each["metadata"]["name"] for each in json.loads(done.stdout)["items"]]
     assert names == ["web-zurich", "web-acme-no", "web-012", "web-acme-no-2"]
+
+
+def test_bytes_titles_and_memory_are_not_misread():
+    assert rates("node,Rate (MB/s)\na,10\n") == [("a", 80)]
+    assert [
+        site.label
+        for site in read_spreadsheets({"n": "Site\nname;cpu\na;4\n"}, None).sites.values()
+    ] == ["a"]
+    with pytest.raises(InputError, match="write 16Gi"):
+        read_spreadsheets({"n": "name,memory\na,16\n"}, None)

@@ -11,6 +11,8 @@ def test_diff_of_files_against_a_base(springctl, tmp_path):
     base = tmp_path / "base.json"
     base.write_text(json.dumps([substrate(), template(), source(10)]))
     assert springctl("diff", "--base", base, objects=[source(10)]).stdout == ""
+    pruned = springctl("diff", "--base", base, "--prune", objects=[substrate()], status=1)
+    assert "- removed dpi (vm) on a" in pruned.stdout
     done = springctl("diff", "--base", base, "-ojson", objects=[source(400)], status=1)
     (difference,) = json.loads(done.stdout)["overlays"]
     assert sorted(change["change"] for change in difference["changes"]) == [
@@ -122,3 +124,27 @@ def test_sweep_finds_where_the_accelerator_pays_and_the_network_is_full(springct
     ]
     assert "First used at 16x (160 Mbit/s): dpi (accelerated)\nFull at 31x" in done.stderr
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_sweep_counts_the_network_full_when_another_service_goes_short(springctl):
+    inputs = [
+        substrate(),
+        template(versions=[ACCELERATED]),
+        source(),
+        template("vip", priority=1),
+        source(10, "vip"),
+    ]
+    shown = springctl(
+        "sweep", "--template", "vip", "--from", 1, "--to", 20, "--steps", 2, objects=inputs
+    ).stdout
+    assert "Full at 20x (200 Mbit/s): Overlay default/web" in shown
+
+
+def test_a_remedy_in_bytes(springctl):
+    hungry = {"name": "vm", "levels": [{"demand": {"memory": {"perMbps": "1Gi"}}}]}
+    inputs = [
+        substrate(nodes=[{"name": "a", "capacity": {"memory": "8Gi"}}]),
+        template(versions=[hungry]),
+        source(10),
+    ]
+    assert "add 2049Mi memory to node a" in springctl("explain", "web", objects=inputs).stdout

@@ -21,6 +21,7 @@ DIFFERENT = 1
 @click.option(
     "--base", multiple=True, type=click.Path(), help="Files that stand in for the cluster."
 )
+@click.option("--prune", is_flag=True, help="With --base: what -f lacks is deleted.")
 @click.option("--drain", multiple=True, metavar="NODE", help="As if this node were Draining.")
 @click.option("--fail", multiple=True, metavar="NODE", help="As if this node were Down.")
 @options.how
@@ -28,6 +29,7 @@ DIFFERENT = 1
 def diff(
     where: Where,
     base: tuple[str, ...],
+    prune: bool,
     drain: tuple[str, ...],
     fail: tuple[str, ...],
     how: How,
@@ -44,13 +46,24 @@ def diff(
       kubectl spring diff -f service.yaml
       kubectl spring diff -A --drain denver
       springctl diff -f examples/video-streaming/ --fail sunnyvale
-      springctl diff --base old/ -f new/
+      springctl diff --base old/ -f new/ --prune
     """
+    from spring_operator.cli.printing import note
     from spring_operator.cli.reports import print_differences
     from spring_operator.insight.difference import differences, with_node_states
+    from spring_operator.resources.kinds import OVERLAY
 
     states = dict.fromkeys(drain, "Draining") | dict.fromkeys(fail, "Down")
     before, after = _present_and_future(where, base, how, bool(states))
+    if prune and not (base and where.files):
+        raise click.UsageError("--prune needs --base and -f")
+    if base and where.files:
+        inputs = (key for key in before.manifests if key.kind != OVERLAY)
+        absent = {key for key in inputs if after.manifests[key] is before.manifests[key]}
+        if prune:
+            after = after.without(absent)
+        elif absent:
+            note(f"{len(absent)} objects are only in --base, and were kept; --prune deletes them")
     after = after.applying(with_node_states(after.snapshot, states))
     found = list(differences(before.snapshot, after.plan(how)))
     # The files' own namespaces are shown, as kubectl diff would show them.

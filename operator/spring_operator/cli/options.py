@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -51,6 +52,12 @@ class How:
     iterations: int | None
     seed: int
     reoptimize: bool
+
+
+def _namespace(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+    if name and not re.fullmatch(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", name):
+        raise click.BadParameter("use lower-case letters, digits and '-'")
+    return name
 
 
 def _gathered(name: str, group: type[Any], *options: Decorator) -> Decorator:
@@ -106,6 +113,7 @@ where = _gathered(
         "-n",
         "--namespace",
         metavar="NAME",
+        callback=_namespace,
         help="The namespace to show from the cluster, and of objects in files that name none.",
     ),
     click.option("-A", "--all-namespaces", is_flag=True, help="Show all namespaces."),
@@ -119,7 +127,7 @@ how = _gathered(
         type=click.Choice(["auto", "greedy", "exact"], case_sensitive=False),
         help="Instead of the Substrate's solver.mode.",
     ),
-    click.option("--time-limit", type=Seconds(0), help="Instead of its solver.timeLimit."),
+    click.option("--time-limit", type=Seconds(0, 1e6), help="Instead of its solver.timeLimit."),
     click.option(
         "--iterations",
         type=click.IntRange(0),

@@ -1,5 +1,6 @@
 """Differences and explanations, as text or JSON."""
 
+import math
 from collections.abc import Sequence
 
 import click
@@ -12,6 +13,7 @@ from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.planning.overlays import Outcome, round_figure
 from spring_operator.planning.wording import amounts, figure, signed
 from spring_operator.resources.fields import Manifest
+from spring_operator.resources.pods import is_in_bytes
 from spring_solver.remedies import Remedy
 
 _MARKS = {"added": ("+", "green"), "removed": ("-", "red"), "switched": ("~", "yellow")}
@@ -74,12 +76,13 @@ def print_explanation(
         elif any(part["limit"] != solver.Limit.NODE_DOWN for part in unserved):
             click.echo("No addition of capacity or delay budget alone was found that serves it.")
         for remedy in remedies:
-            click.echo(f"  * {' and '.join(_steps(remedy))}")
+            click.echo(f"  * {' and '.join(_steps(remedy)) or 're-optimise: it fits as it is'}")
 
 
 def _verdict(alternative: Alternative) -> str:
     if alternative.obstacle:
-        return f"no other will do; without it {alternative.obstacle}"
+        finding = "no other will do" if alternative.is_proven else "no other was found"
+        return f"{finding}; without it {alternative.obstacle}"
     deltas = ", ".join(f"{n} {signed(getattr(alternative.difference, n))}" for n in FIGURES[:3])
     new = [
         f"{c.component} ({c.version}) on {c.node}"
@@ -87,7 +90,10 @@ def _verdict(alternative: Alternative) -> str:
         if c.change != "removed"
     ]
     listed = ", ".join(new[:3]) + (f" and {len(new) - 3} more" if len(new) > 3 else "")
-    return f"{_RANKS[alternative.rank]} is {listed or 'to use the other instances'} ({deltas})"
+    rank = _RANKS[alternative.rank] + " found" * (
+        alternative.rank == 1 and not alternative.is_proven
+    )
+    return f"{rank} is {listed or 'to use the other instances'} ({deltas})"
 
 
 def _print_unserved(unserved: Sequence[Manifest]) -> None:
@@ -100,7 +106,7 @@ def _print_unserved(unserved: Sequence[Manifest]) -> None:
 
 def _steps(remedy: Remedy) -> list[str]:
     steps = [
-        f"add {more:.10g} {what} to node {where}"
+        f"add {_quantity(what, more)} {what} to node {where}"
         if kind == "node"
         else f"add {more:.10g} Mbit/s to the link {where} -> {what}"
         for (kind, where, what), more in remedy.additions.items()
@@ -109,6 +115,10 @@ def _steps(remedy: Remedy) -> list[str]:
     return steps + [
         f"raise maxDelayMs of {tail} -> {head} to {ms:g}" for (tail, head, _), ms in bounds
     ]
+
+
+def _quantity(resource: str, amount: float) -> str:
+    return f"{math.ceil(amount / 2**20)}Mi" if is_in_bytes(resource) else f"{amount:.10g}"
 
 
 def _remedy_fields(remedy: Remedy) -> Manifest:
@@ -127,7 +137,11 @@ def _remedy_fields(remedy: Remedy) -> Manifest:
 
 def _choice_fields(instance: solver.Instance, alternative: Alternative) -> Manifest:
     fields: Manifest = {"component": instance.component, "node": instance.node}
-    fields |= {"question": alternative.question, "choice": alternative.choice}
+    fields |= {
+        "question": alternative.question,
+        "choice": alternative.choice,
+        "proven": alternative.is_proven,
+    }
     if alternative.obstacle:
         return fields | {"obstacle": alternative.obstacle}
     difference = {

@@ -77,10 +77,13 @@ def sweep(
         factor = float(f"{low + (high - low) * step / (steps - 1):.6g}")
         trial = world.applying(scaled(source, factor) for source in sources)
         plans = trial.plan(how, f"Step {step + 1} of {steps}: planning")
-        outcomes = [
-            o for o in trial.shown(plans) if (o.entry.namespace, o.entry.template_name) in swept
-        ]
-        points.append(point_of(factor, outcomes))
+        everyone = [outcome for plan in plans for outcome in plan.outcomes]
+        own = [o for o in everyone if (o.entry.namespace, o.entry.template_name) in swept]
+        if held := [
+            f"{o.entry.key} is not planned: {o.verdict.message}" for o in own if o.entry.hold
+        ]:
+            raise InputError(*held)
+        points.append(point_of(factor, own, everyone))
     _print_points(points, output)
     for remark in turning_points(points):
         (click.echo if output == "table" else note)(remark)

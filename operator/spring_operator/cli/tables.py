@@ -27,7 +27,8 @@ _COLUMNS = {
 def print_overlays(outcomes: Sequence[Outcome]) -> None:
     present = [(outcome, outcome.manifest["status"]) for outcome in outcomes if outcome.manifest]
     if not present:
-        warn("no Overlays: a ServiceTemplate gets one once it has a SourceInstance")
+        if not outcomes:
+            warn("no Overlays: a ServiceTemplate gets one once it has a SourceInstance")
         return
     rows = [
         [outcome.entry.namespace, outcome.entry.key.name, _ready(outcome)]
@@ -61,10 +62,12 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
     for plan in plans:
         if plan.paced and plan.paced.problem.services:
             solution, proof = plan.paced.solution, ""
-            if solution.optimal:
+            if all(service.settled for service in plan.paced.problem.services):
+                proof = "; nothing has changed, so --reoptimize is needed to search again"
+            elif solution.optimal:
                 proof = ", proven optimal"
             elif solution.gap is not None:
-                proof = f", at most {solution.gap:.2%} above the optimum"
+                proof = f"; a better plan could save at most {solution.gap:.2%}"
             remark = f" ({solution.note})" if solution.note else ""
             took = f"{plan.paced.mode} took {plan.paced.seconds:.2f} s"
             note(f"Substrate {plan.intake.name}: {took}{proof}{remark}")

@@ -1,6 +1,6 @@
 """The objects that a command works on, from files or a cluster, and the one way to plan them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -35,6 +35,9 @@ class World:
 
     def applying(self, manifests: Iterable[Manifest]) -> "World":
         return replace(self, manifests={**self.manifests, **{key_of(m): m for m in manifests}})
+
+    def without(self, keys: Container[Key]) -> "World":
+        return replace(self, manifests={k: m for k, m in self.manifests.items() if k not in keys})
 
     def with_overlays(self, overlays: Iterable[Manifest]) -> "World":
         """With these Overlays instead of its own."""

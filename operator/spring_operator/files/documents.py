@@ -142,6 +142,9 @@ class _Builder:
                 raise self._error(event, f"duplicate key {key!r} (first on line {first}); {cure}")
             self.lines[f"{path}.{key}"] = _line(event)
             value = self._value(next(self._events), f"{path}.{key}", depth + 1)
+            if value is None and re.search(r"^\d|[: ]", key):
+                cure = "put a space after a colon, and write numbers with a point and no comma"
+                raise self._error(event, f"{key!r} was read as a field without a value; {cure}")
             if key != "<<":
                 own[key] = value
                 continue

@@ -52,6 +52,7 @@ class _Origin:
 class Loaded:
     manifests: dict[Key, Manifest] = field(default_factory=dict)
     errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     _origins: dict[Key, _Origin] = field(default_factory=dict)
 
     def describe(self, key: Key, flaw: Flaw) -> str:
@@ -72,6 +73,10 @@ class Loaded:
             )
         elif _is_meant_for_us(document):
             self._add_ours(without_nulls(document), origin, namespace)
+        elif str(document.get("kind")) in KINDS:
+            self.warnings.append(
+                f"{origin.place()}: skipped a {document['kind']} that is not of {GROUP}"
+            )
 
     def _add_ours(self, document: Manifest, origin: _Origin, namespace: str) -> None:
         kind, metadata = document.get("kind"), document.get("metadata")
@@ -108,6 +113,8 @@ def load(paths: Sequence[str], reader: TextReader, namespace: str, recursive: bo
             continue
         for index, document in enumerate(documents):
             loaded.add(document, _Origin(file, f"[{index}]"), namespace, is_named)
+    for warning in loaded.warnings:
+        reader.warn(warning)
     if not loaded.manifests and not loaded.errors:
         where = ", ".join(map(display_name, paths))
         loaded.errors.append(f"{where}: no Substrate, ServiceTemplate or SourceInstance found")

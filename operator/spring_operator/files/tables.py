@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import dropwhile, islice
 
 from spring_operator.errors import InputError
 
@@ -62,18 +63,28 @@ class Table:
     """Columns go by plain names: `Delay (ms)` is `delay ms`, and `rateMbps` is `rate mbps`."""
 
     def __init__(
-        self, text: str, name: str, is_header: Callable[[Collection[str]], bool], expected: str
+        self,
+        text: str,
+        name: str,
+        is_header: Callable[[Collection[str]], bool],
+        known: Collection[str],
+        expected: str,
     ) -> None:
         self.name = name
         self.notes: list[str] = []
         self.decimal_mark: str | None = None
-        for self.delimiter in ",;\t|":
-            records = _records(text, self.delimiter, name)
-            for _, (line, cells) in zip(range(_HEADER_WITHIN), records, strict=False):
-                if is_header([plain_name(cell) for cell in cells]):
-                    self._read(line, cells, records)
-                    return
-        raise InputError(f"{name}: found no header row; {expected}")
+        # A title may hold one of the words too, so the row with the most known words wins.
+        headers = [
+            (sum(1 for cell in cells if plain_name(cell) in known), -line, delimiter)
+            for delimiter in ",;\t|"
+            for line, cells in islice(_records(text, delimiter, name), _HEADER_WITHIN)
+            if is_header([plain_name(cell) for cell in cells])
+        ]
+        if not headers:
+            raise InputError(f"{name}: found no header row; {expected}")
+        _, line, self.delimiter = max(headers, key=lambda header: header[:2])
+        records = dropwhile(lambda record: record[0] < -line, _records(text, self.delimiter, name))
+        self._read(*next(records), records)
 
     def column(self, *names: str) -> str | None:
         found = [name for name in names if name in self.headings]
@@ -114,6 +125,9 @@ class Table:
 
 
 def plain_name(heading: str) -> str:
+    heading = re.sub(
+        r"(?<![a-z]{2})([kKMG])?B(/s|ps)\b", lambda m: f" {m[1] or ''}byteps".lower(), heading
+    )
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).lower()
     return " ".join(re.findall(r"[^\W_]+", spaced.replace("bit/s", "bps").replace("b/s", "bps")))
 

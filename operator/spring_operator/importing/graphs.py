@@ -13,7 +13,7 @@ from spring_operator.errors import InputError
 from spring_operator.files.documents import parse_documents
 from spring_operator.files.tables import plain_name
 from spring_operator.importing import vocabulary
-from spring_operator.importing.topology import Site, Span, Topology
+from spring_operator.importing.topology import Site, Span, Topology, some
 
 Attributes = Mapping[str, Any]
 
@@ -43,7 +43,7 @@ def read_gml(text: str, name: str) -> Topology:
     )
     try:
         graph = nx.parse_gml(
-            re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1), label="id"
+            re.sub(r"(?m)^[ \t]*graph\s*\[", "graph [ multigraph 1 ", text, count=1), label="id"
         )
     except (nx.NetworkXError, ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{name}: is not valid GML: {error}") from None
@@ -97,19 +97,25 @@ def _topology(
     is_directed: bool,
     name: str,
 ) -> Topology:
-    topology = Topology()
+    topology, seen = Topology(), set[str]()
     for node, raw in nodes:
+        seen.update(raw)
         if str(node) in topology.sites:
             raise InputError(f"{name}: two nodes have the id {node!r}; give each its own")
         topology.sites[str(node)] = _site(node, _plain(raw), f"{name}: node {node}")
     for tail, head, raw in edges:
         fields, where = _plain(raw), f"{name}: link {tail} - {head}"
+        seen.update(raw)
         for end in (tail, head):
             if str(end) not in topology.sites:
                 raise InputError(f"{where}: there is no node {end!r}; add it, or remove the link")
         units = vocabulary.BANDWIDTH, vocabulary.DELAY, vocabulary.DISTANCE
         mbps, delay, km = (_measure(fields, names, where) for names in units)
-        topology.spans.append(Span(str(tail), str(head), is_directed, mbps or None, delay, km))
+        topology.spans.append(Span(str(tail), str(head), is_directed, mbps, delay, km))
+    if unused := sorted(
+        n for n in map(str, seen) if plain_name(n) not in {*vocabulary.KNOWN, "pos"}
+    ):
+        topology.notes.append(f"ignored the attributes {some(unused)}")
     return topology
 
 

@@ -32,6 +32,7 @@ def read_sources(
         text,
         name,
         lambda columns: all({*n} & {*columns} for n in (_NODE, vocabulary.RATE)),
+        vocabulary.KNOWN,
         _EXPECTED,
     )
     node, rate = table.column(*_NODE) or "", table.column(*vocabulary.RATE) or ""
@@ -43,6 +44,7 @@ def read_sources(
     note_skipped(notes, table, [node, rate, service, "tenant", "name", "namespace"])
     sources = []
     errors: list[str] = []
+    tenants: dict[str, str] = {}
     respelt: dict[str, None] = {}
     named: Counter[tuple[str | None, str]] = Counter()
     for row in table.rows:
@@ -52,6 +54,12 @@ def read_sources(
                 "template": row.text(service) or defaults.template or row.required(service or "")
             }
             spec |= {"tenant": slug(row.text("tenant"))} if row.text("tenant") else {}
+            if tenants.setdefault(slug(row.text("tenant")), row.text("tenant")) != row.text(
+                "tenant"
+            ):
+                raise row.error(
+                    "tenant", "differs from an earlier one only in spelling; make them equal"
+                )
             spec["node"] = place if defaults.keep_names else slug(place)
             if (mbps := measure(row, rate, vocabulary.RATE)) is None:
                 raise row.error(rate, "is empty; give a rate, or remove the row")
@@ -75,6 +83,8 @@ def read_sources(
         )
     if errors or not sources:
         raise InputError(*errors or [f"{name}: has no rows below its header"])
+    if renamed := [f"{given!r} as {name}" for name, given in tenants.items() if name != given]:
+        notes.append(f"spelt tenants as Kubernetes names: {some(renamed)}")
     if respelt:
         notes.append(
             f"spelt nodes as `import substrate` does (see --keep-names): {some(list(respelt))}"

@@ -7,16 +7,18 @@ from collections.abc import Collection, Mapping, Sequence
 from spring_operator.files.tables import Row, Table
 from spring_operator.importing import vocabulary
 from spring_operator.importing.topology import Site, Span, Topology, slug, some
-from spring_operator.planning.conversion import GIB
 from spring_operator.resources.fields import parse_quantity
 from spring_solver.validation import unknown_name
 
 _EXPECTED = "a file of links has columns from and to, and a file of nodes a column name"
+_BYTES = {"gib": 2**30, "gb": 10**9, "mib": 2**20, "mb": 10**6}
 _YES, _NO = ("true", "yes", "y", "1"), ("false", "no", "n", "0")
 
 
 def read_spreadsheets(texts: Mapping[str, str], decimal: str | None) -> Topology:
-    tables = [Table(text, name, _is_header, _EXPECTED) for name, text in texts.items()]
+    tables = [
+        Table(text, name, _is_header, vocabulary.KNOWN, _EXPECTED) for name, text in texts.items()
+    ]
     topology, aliases = Topology(), dict[str, str | None]()
     for table in tables:
         if not _lists_links(table.headings):
@@ -76,7 +78,7 @@ def _add_nodes(
 
 def _role(heading: str) -> tuple[str, str] | None:
     """`cpu`, `capacity.tpu`, `cost gpu`, `CPU price` or `label.country`."""
-    words = re.sub(r"\(?\bgib?\b\)?|_gib?$", "", heading.lower()).strip()
+    words = re.sub(r"\(?\b[gm]i?b\b\)?|_[gm]i?b$", "", heading.lower()).strip()
     role, separator = "(capacity|cost|price|label)", r"[\s._:-]+"
     if found := re.fullmatch(f"{role}{separator}(.+)", words):
         kind, name = found.groups()
@@ -93,8 +95,14 @@ def _amount(row: Row, column: str, role: str) -> float | None:
     text = row.text(column)
     if role == "capacity" and re.fullmatch(r"\d+(\.\d+)?(m|[kMGT]|[KMGT]i)", text):
         return float(str(parse_quantity(text)))
-    number, is_gib = row.number(column), role == "capacity" and column.endswith((" gb", " gib"))
-    return number * GIB if number and is_gib else number
+    number, words = row.number(column), column.split()
+    if not number or role != "capacity":
+        return number
+    if "memory" in words and words[-1] not in _BYTES and number < 2**20:
+        raise row.error(
+            column, f"{text} bytes is too little; write {text}Gi, or put (GiB) in the header"
+        )
+    return number * _BYTES.get(words[-1], 1)
 
 
 def _add_links(

@@ -126,6 +126,10 @@ def _delays(topology: Topology, spans: Sequence[Span], defaults: Defaults) -> li
         return [defaults.delay_ms] * len(spans)
     positions = [site.position for site in topology.sites.values() if site.position]
     is_globe = all(abs(x) <= 360 and abs(y) <= 90 for x, y in positions)
+    if not is_globe:
+        topology.notes.append(
+            "the positions are not degrees; check any distances that came of them"
+        )
     delays, derived = [], 0
     for span in spans:
         delay, km = span.delay_ms, span.km

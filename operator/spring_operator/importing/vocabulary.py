@@ -8,6 +8,7 @@ HEAD = ("to", "target", "dst", "destination", "node b", "b")
 RESOURCES = ("cpu", "gpu", "fpga", "memory")
 
 _RATE_UNITS = {" mbps": 1.0, " gbps": 1e3, " kbps": 1e-3, " bps": 1e-6, "": 1.0}
+_RATE_UNITS |= {unit.replace("bps", "byteps"): 8 * n for unit, n in _RATE_UNITS.items() if unit}
 _TIME_UNITS = {" ms": 1.0, " us": 1e-3, " s": 1e3, "": 1.0}
 
 
@@ -24,3 +25,16 @@ BANDWIDTH = {"link speed raw": 1e-6} | _with_units(
 RATE = _with_units(("rate", "traffic", "demand", "load"), _RATE_UNITS)
 DELAY = _with_units(("delay", "latency"), _TIME_UNITS)
 DISTANCE = _with_units(("dist", "distance", "length"), {" km": 1.0, "": 1.0})
+
+KNOWN = {
+    *NAME,
+    *LONGITUDE,
+    *LATITUDE,
+    *TAIL,
+    *HEAD,
+    *RESOURCES,
+    *BANDWIDTH,
+    *RATE,
+    *DELAY,
+    *DISTANCE,
+}

@@ -21,6 +21,7 @@ class Alternative:
     difference: solver.Terms
     rank: int
     obstacle: str | None  # why, if it cannot serve the same traffic
+    is_proven: bool
 
 
 def alone(plan: Plan, name: str) -> solver.Problem:
@@ -121,7 +122,13 @@ class Examiner:
             missing = sum(shortfall.mbps for shortfall in shortfalls)
             obstacle = f"{missing:g} Mbit/s would be unserved"
         return Alternative(
-            question, choice, changes_between(self._overlay, overlay), difference, rank, obstacle
+            question,
+            choice,
+            changes_between(self._overlay, overlay),
+            difference,
+            rank,
+            obstacle,
+            solution.gap == 0,
         )
 
     def _weighed(self, tier: solver.Terms, terms: solver.Terms) -> float:

@@ -86,7 +86,10 @@ def _figures(snapshot: Snapshot, overlay: Overlay | None) -> dict[str, float]:
         service = solver.Service("", template.parsed.form, {}, previous=decision)
         figures |= vars(measure(substrate.parsed.form, service, decision))
     # The status knows the prices of the time, which the files may have changed since.
-    figures |= {name: overlay.status[name] for name in FIGURES[:3] if name in overlay.status}
+    stated = {name: overlay.status.get(name) for name in FIGURES[:3]}
+    figures |= {
+        name: n for name, n in stated.items() if isinstance(n, int | float) and 0 <= n < 1e300
+    }
     figures["servedMbps"] = sum(decision.entering.values())
     return {name: round_figure(number) for name, number in figures.items()}
 
