@@ -412,6 +412,9 @@ spec:
                   observedGeneration:
                     description: The generation of the Overlay that this speaks of.
                     type: integer
+                  template:
+                    description: A digest of the template that this speaks of.
+                    type: string
                   reason:
                     description: Deployed once all instances run and traffic has shifted; else the state
                       that holds it up.
@@ -459,6 +462,7 @@ spec:
                     type: array
                 required:
                 - observedGeneration
+                - template
                 - reason
                 - message
                 - available

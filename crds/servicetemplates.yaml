@@ -365,6 +365,12 @@ spec:
               instances:
                 type: integer
                 description: How many instances are deployed.
+              oversized:
+                items:
+                  type: string
+                type: array
+                description: Digests of the inputs whose Overlay came out too large, so that they are
+                  not solved again.
             type: object
             default:
               observedGeneration: -1

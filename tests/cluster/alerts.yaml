@@ -48,6 +48,16 @@ tests:
       - expr: *firing
         eval_time: 20m
         exp_samples: [{labels: '{alertname="SpringSubstrateNearlyFull",resource="gpu"}', value: 1}]
+  - name: an Overlay that is held, and not a bad source
+    interval: 1m
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'spring_objects_not_ready{substrate="s",kind="Overlay"}', values: 1+0x20}
+      - {series: 'spring_objects_not_ready{substrate="t",kind="SourceInstance"}', values: 1+0x20}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples: [{labels: '{alertname="SpringOverlayNotReady"}', value: 1}]
   - name: lasting errors, and not one burst
     interval: 1m
     input_series:

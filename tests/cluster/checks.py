@@ -86,21 +86,24 @@ def converged(plane):
 def assert_writes_stop(plane, operator):
     """Has the operator plan everything again, by a label that means nothing to it."""
 
-    def replan(mark):
+    def replan():
         done = operator.metric("spring_reconcile_duration_seconds_count")
         for found in plane.all("Substrate"):
             plane.patch(
                 "Substrate",
                 found["metadata"]["name"],
-                metadata={"labels": {"mark": f"{mark}{done:g}"}},
+                metadata={"labels": {"mark": f"{done:g}"}},
             )
         until(
             lambda: operator.metric("spring_reconcile_duration_seconds_count") > done, "a reconcile"
         )
         return operator.writes()
 
-    replan("a")  # may only be the end of one that was running
-    assert replan("b") == replan("c")
+    # The first labels may collide with the last writes of a reconcile that was still running.
+    counts = []
+    while len(counts) < 3 or len(set(counts[-3:])) > 1:
+        assert len(counts) < 8, f"the writes go on: {counts}"
+        counts.append(replan())
 
 
 def rendered(plane, *settings):

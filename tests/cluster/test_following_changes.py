@@ -111,9 +111,23 @@ def test_a_saving_is_held_for_the_window_and_the_budget_across_a_restart(plane, 
 def test_a_namespace_that_refuses_writes_disturbs_no_other(plane, start):
     start()
     plane.kubectl("create", "namespace", "closing")
-    plane.apply(template(namespace="closing"), source(namespace="closing"))
+    plane.apply(template(namespace="closing"), source(150, namespace="closing"))
     plane.kubectl("delete", "namespace", "closing", "--wait=false")
-    plane.apply(substrate(), template("zeta"), source(5, "zeta"))
+    plane.apply(substrate(), template("zeta", [ACCELERATED]), source(5, "zeta"))
     says(plane, "ServiceTemplate", "web", "WriteRefused", "closing")
     says(plane, "SourceInstance", "zeta", "Served")
     assert says(plane, "Substrate", "net", "Planned")
+
+
+def test_an_overlay_that_a_finalizer_holds_is_deleted_once(plane, start):
+    operator = start("--resync-period=0.2")
+    plane.apply(substrate(), template(), source())
+    converged(plane)
+    plane.patch("Overlay", "web", metadata={"finalizers": ["example.org/paths"]})
+    plane.delete("ServiceTemplate", "web")
+    until(lambda: plane.get("Overlay", "web")["metadata"].get("deletionTimestamp"))
+    try:
+        assert_writes_stop(plane, operator)
+        assert operator.metric("spring_api_writes_total", method="DELETE") == 1
+    finally:
+        plane.patch("Overlay", "web", metadata={"finalizers": None})

@@ -103,3 +103,15 @@ def test_without_the_part_the_substrate_says_what_to_enable(plane, start):
     start()
     plane.apply(from_cluster())
     assert "nodes.enabled" in condition(says(plane, "Substrate", "net", "NodesPending"))["message"]
+
+
+def test_a_selector_that_matches_nothing_keeps_the_overlays(plane, start):
+    start(values=VALUES)
+    add_machine(plane, "a")
+    plane.apply(from_cluster(), template(), source())
+    converged(plane)
+    plane.apply(from_cluster(matchLabels={"typo": "yes"}))
+    assert (
+        "matches no Node" in condition(says(plane, "Overlay", "web", "SubstrateInvalid"))["message"]
+    )
+    runs(plane, {"dpi@a": "vm"})

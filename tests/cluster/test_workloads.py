@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from testbed.processes import ROOT, until
@@ -144,3 +146,35 @@ def test_the_example_deploys_as_plan_prints_it_and_passes_pod_security(plane, st
         stdin=printed,
     )
     assert all(each["metadata"]["name"] in printed for each in deployments.values())
+
+
+def test_a_renamed_source_and_a_new_port_still_make_before_they_break(plane, running):
+    old = managed(plane, "Deployment")["dpi@a/vm"]
+    edited = json.dumps(deployable()).replace('"users"', '"clients"').replace(": 80}", ": 8080}")
+    plane.apply(json.loads(edited))
+    states = [
+        w["message"] for w in reaches(plane, "Progressing")["instances"] if w["state"] == "Retiring"
+    ]
+    assert states == ["serving"]
+    assert plane.get("Service", old["metadata"]["name"])["spec"]["ports"][0]["port"] == 80
+    make_available(
+        plane,
+        *(each for each in plane.all("Deployment") if each["metadata"]["namespace"] == "default"),
+    )
+    until(
+        lambda: set(managed(plane, "ConfigMap")) == {"clients@a", "dpi@a/vm"}, "the old ones to go"
+    )
+    until(lambda: not plane.get("Deployment", old["metadata"]["name"]), "the old instance to go")
+
+
+def test_a_silent_source_keeps_its_entry_and_a_paused_service_tells_the_truth(plane, running):
+    plane.apply(substrate(window="1h"), source(0))
+    converged(plane)
+    reaches(plane, "Deployed")
+    config_map = managed(plane, "ConfigMap")["users@a"]
+    assert "unused-since" not in str(config_map["metadata"])
+    assert hops_of(config_map) == {"dpi@a/vm": 1}
+    plane.apply(deployable(paused=True))
+    assert reaches(plane, "Frozen")["available"] == "1/1"
+    report(plane, managed(plane, "Deployment")["dpi@a/vm"], readyReplicas=0, availableReplicas=0)
+    until(lambda: workloads(plane)["available"] == "0/1")

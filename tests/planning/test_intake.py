@@ -78,6 +78,8 @@ def test_a_source_on_an_unknown_node_is_left_out():
     cluster = Simulation(substrate(), template(), source(), source(node="z", name="lost"))
     assert "spec.node" in condition(cluster.get("SourceInstance", "lost"))["message"]
     assert condition(cluster.get())["status"] == "True"
+    cluster.delete("SourceInstance", "web")
+    assert condition(cluster.get("ServiceTemplate"))["reason"] == "SourcesInvalid"
 
 
 def test_tenants_get_an_overlay_each_and_sources_on_a_node_add_up():
@@ -133,5 +135,6 @@ def test_a_service_beyond_a_limit_is_refused_and_the_others_go_on(monkeypatch, l
     monkeypatch.setattr(limits, limit, value)
     sources = [source(30, "big", at, f"big-{at}") for at in "abc"]
     cluster = Simulation(substrate(), template("big"), *sources, template(), source(100))
-    assert condition(cluster.get("ServiceTemplate", "big"))["reason"] == "TooLarge"
+    assert condition(cluster.reconcile().get("ServiceTemplate", "big"))["reason"] == "TooLarge"
+    assert cluster.plan.paced.problem.services[0].settled
     assert placement(cluster.get()) == {"dpi@a": "accelerated"}

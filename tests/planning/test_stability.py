@@ -119,3 +119,24 @@ def test_the_status_tells_what_changed_and_why():
         (1, "added", "vm", "first placement"),
     ]
     assert (status["churn"], status["cost"], status["time"]) == (1, 10, 5)
+
+
+def test_a_service_that_was_paused_catches_up_with_the_substrate():
+    cluster = Simulation(substrate(), template(), source()).apply(template(paused=True))
+    cluster.apply(substrate(nodes=[node("a", 1000), node("b", 2)]))
+    assert placement(cluster.apply(template()).get()) == {"dpi@b": "vm"}
+
+
+def test_capacity_that_a_service_leaves_for_another_substrate_is_used():
+    gpu_only = [ACCELERATED]
+    cluster = Simulation(substrate(), substrate("other"), template("x", gpu_only), source(5, "x"))
+    assert cluster.apply(template(versions=gpu_only), source()).get()["status"]["served"] == "0%"
+    cluster.apply(template("x", gpu_only, substrate="other")).reconcile()
+    assert cluster.get()["status"]["served"] == "100%"
+
+
+def test_a_broken_record_is_forgotten():
+    cluster = scaled_out().apply(source(10))
+    notes = cluster.get()["metadata"]["annotations"]
+    notes["spring-operator.dev/record"] = notes["spring-operator.dev/record"].replace('Z"', '"')
+    assert cluster.reconcile().get()["status"]["pending"]["changes"] == 2

@@ -23,3 +23,8 @@ def test_a_swap_of_full_nodes_has_no_safe_order_and_is_reported():
         [order("x", {A: -1, B: 1}), order("y", {A: 1, B: -1})], {A: 0, B: 0}
     )
     assert ([o.key for o in ordered], unordered) == (["x", "y"], ["x"])
+
+
+def test_a_write_that_has_room_depends_on_no_other():
+    ordered, _ = in_safe_order([order("grows", {A: 1}), order("shrinks", {A: -1})], {A: 5})
+    assert [o.needs for o in ordered] == [set(), set()]

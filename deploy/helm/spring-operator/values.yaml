@@ -87,6 +87,7 @@ prometheusRule:
   churnHigh: {enabled: true, severity: warning, changes: 10, range: 30m, for: 5m}
   versionFlapping: {enabled: true, severity: warning, switches: 4, range: 1h, for: 5m}
   unservedTraffic: {enabled: true, severity: critical, ratio: 0.01, for: 5m}
+  overlayNotReady: {enabled: true, severity: warning, for: 15m}
   substrateNearlyFull: {enabled: true, severity: warning, ratio: 0.9, for: 15m}
   reconcileFailing: {enabled: true, severity: warning, errors: 3, range: 15m, for: 10m}
   operatorAbsent: {enabled: true, severity: critical, for: 5m}

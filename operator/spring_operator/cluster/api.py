@@ -90,17 +90,19 @@ class Api:
         headers = {"Content-Type": "application/merge-patch+json"}
         return await self._write("PATCH", key_of(stored), body, headers, "/status")
 
-    async def delete(self, stored: Manifest) -> None:
-        """Only this very object: not a later one of the same name."""
+    async def delete(self, stored: Manifest) -> Manifest | None:
+        """Only this very object, not a later one of its name. Returns it if finalizers hold it."""
         body = {
             "preconditions": {"uid": stored["metadata"]["uid"]},
             "propagationPolicy": "Background",
         }
         try:
-            await self._write("DELETE", key_of(stored), body)
+            answer = await self._write("DELETE", key_of(stored), body)
         except ApiError as error:
             if error.status != 404:
                 raise
+            return None
+        return answer if answer.get("metadata", {}).get("finalizers") else None
 
     async def _write(
         self,

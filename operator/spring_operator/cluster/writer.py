@@ -31,8 +31,12 @@ class Writer:
         return saved
 
     async def delete(self, stored: Manifest) -> None:
-        await self.api.delete(stored)
-        self.store.remove(stored)
+        if stored["metadata"].get("deletionTimestamp"):
+            return
+        if lingering := await self.api.delete(stored):
+            self.store.put(lingering)
+        else:
+            self.store.remove(stored)
 
     async def set_status(
         self, stored: Manifest, status: Manifest, own: Collection[str]

@@ -1,14 +1,13 @@
 """Carries out one plan's orders. A write that fails holds up only what depends on it."""
 
 import asyncio
-from datetime import UTC, datetime
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.store import version_of
 from spring_operator.cluster.writer import Event, Writer
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.orders import PLANNED_STATUS, Orders, OverlayOrder, stamped
-from spring_operator.planning.verdicts import Health, Verdict, conditions, ready_condition
+from spring_operator.planning.verdicts import ready_condition
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
 
@@ -21,6 +20,7 @@ class Applier:
         self._writer, self._metrics, self._planned_on = writer, metrics, planned_on
         self._slots = asyncio.Semaphore(_PARALLEL_WRITES)
         self._errors: list[ApiError] = []
+        self.refused: dict[Key, str] = {}
         self.versions = {key: version_of(manifest) for key, manifest in planned_on.items()}
         """What the objects' versions would be if nobody but us had written since planning."""
 
@@ -34,11 +34,14 @@ class Applier:
             except ApiError as error:
                 if not error.status:
                     raise
-                failed.add(order.key)
                 self._errors.append(error)
-                self._withhold(statuses, order, error)
+                if order.rewrite:
+                    failed.add(order.key)
+                    self.refused |= {order.key: str(error)} if error.is_refusal else {}
+                    for key in order.inputs:  # they must not claim what their Overlay does not say
+                        statuses.pop(key, None)
         for kind in (SOURCE, TEMPLATE, SUBSTRATE):
-            if kind != SUBSTRATE or all(error.is_refusal for error in self._errors):
+            if kind != SUBSTRATE or not failed:
                 async with asyncio.TaskGroup() as tasks:
                     for key in (key for key in statuses if key.kind == kind):
                         tasks.create_task(self._apply_input_status(key, statuses[key]))
@@ -51,13 +54,13 @@ class Applier:
             assert stored
             await self._writer.delete(stored)
             del self.versions[order.key]
-            return
-        if order.rewrite or not stored:
-            saved = await self._writer.save(_onto(stored, order.manifest))
-            self._advance(stored, saved)
-            self._metrics.count_changes(order.key, order.changes)
-            stored = saved
-        await self._set_status(stored, order.manifest["status"])
+        else:
+            if order.rewrite or not stored:
+                saved = await self._writer.save(_onto(stored, order.manifest))
+                self._advance(stored, saved)
+                self._metrics.count_changes(order.key, order.changes)
+                stored = saved
+            await self._set_status(stored, order.manifest["status"])
         for event in order.events:
             await self._writer.report(stored, event)
 
@@ -74,19 +77,6 @@ class Applier:
         self._advance(stored, saved)
         if event := _readiness_event(stored["kind"], stored.get("status", {}), status):
             await self._writer.report(saved, event)
-
-    def _withhold(
-        self, statuses: dict[Key, Manifest], order: OverlayOrder, error: ApiError
-    ) -> None:
-        """The inputs must not claim what their Overlay does not say."""
-        for key in order.inputs:
-            statuses.pop(key, None)
-            if error.is_refusal:
-                before = self._planned_on[key].get("status", {})
-                verdict = Verdict(Health.STALLED, "WriteRefused", str(error))
-                statuses[key] = before | {
-                    "conditions": conditions(verdict, before, datetime.now(UTC))
-                }
 
     def _current(self, key: Key) -> Manifest:
         """The newest state of an object whose spec is still the one that was planned on."""

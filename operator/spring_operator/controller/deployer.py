@@ -12,7 +12,7 @@ from spring_operator.controller.queue import WorkQueue
 from spring_operator.controller.scope import Scope
 from spring_operator.planning.snapshot import SnapshotReader, reference
 from spring_operator.resources.fields import Manifest
-from spring_operator.resources.kinds import OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
+from spring_operator.resources.kinds import OVERLAY, SUBSTRATE, TEMPLATE, Key, key_of
 from spring_operator.workloads.design import Design, design_all
 from spring_operator.workloads.manifests import WORKLOAD_KINDS
 from spring_operator.workloads.policy import Policy
@@ -63,9 +63,8 @@ class Deployer:
         }
 
         def design() -> list[Design]:
-            inputs = (manifest for key, manifest in objects.items() if key.kind != SOURCE)
             return design_all(
-                self._readers[substrate].read(inputs), substrate, self._policy, running
+                self._readers[substrate].read(objects.values()), substrate, self._policy, running
             )
 
         waits, errors = [], []
@@ -99,9 +98,9 @@ class Deployer:
                 del stored[key_of(manifest)]
             if step.wake_at:
                 waits.append((step.wake_at - now).total_seconds())
-        if not design.is_frozen or design.refusals:
-            is_used = design.members or design.refusals or stored
-            await self._report(overlay, rollout.status(refused).manifest() if is_used else None)
+        was_used = design.is_frozen and "workloads" in design.overlay.status
+        is_used = design.members or design.refusals or stored or was_used
+        await self._report(overlay, rollout.status(refused).manifest() if is_used else None)
         return waits
 
     async def _report(self, overlay: Manifest, workloads: Manifest | None) -> None:
@@ -112,7 +111,7 @@ class Deployer:
         await self._writer.set_status(
             current, {"workloads": workloads} if workloads else {}, ["workloads"]
         )
-        if workloads and workloads["reason"] not in (before.get("reason"), "Progressing"):
+        if workloads and workloads["reason"] not in (before.get("reason"), "Progressing", "Frozen"):
             reason = workloads["reason"]
             await self._writer.report(
                 current, Event(reason, workloads["message"], reason != "Deployed")

@@ -53,7 +53,7 @@ def orders_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Orders:
     for overlay in (*intake.orphans, *intake.leaving):
         if overlay.parsed:
             book(room, overlay.parsed.form)
-    for orphan in intake.orphans:
+    for orphan in (o for o in intake.orphans if not o.metadata.get("deletionTimestamp")):
         usage = orphan.parsed.form.usage if orphan.parsed else {}
         orders.append(OverlayOrder(orphan.key, None, growth=_growth(usage, {})))
     for outcome in plan.outcomes:
@@ -79,29 +79,31 @@ def in_safe_order(
     orders: Sequence[OverlayOrder], room: Room
 ) -> tuple[list[OverlayOrder], list[Key]]:
     """Also returns the orders that had to go first in a swap, where no order is safe."""
-
-    def overdraft(order: OverlayOrder) -> int:
-        taken = ((asset, amount) for asset, amount in order.growth.items() if amount > 0)
-        return sum(room.get(asset, 0.0) < amount - 1e-5 * max(1, amount) for asset, amount in taken)
-
     # Those that free something go first, so that no plain taker uses up the room they need.
     waiting = sorted(orders, key=lambda order: min(order.growth.values(), default=0) >= 0)
     ordered, unordered = [], []
     freed_by: dict[Asset, set[Key]] = {}
+    certain = dict(room)  # what is free even if every write that frees something fails
     while waiting:
-        order = next((order for order in waiting if not overdraft(order)), None)
+        order = next((order for order in waiting if not _overdrawn(order, room)), None)
         if order is None:
             order = waiting[0]
             unordered.append(order.key)
         waiting = [other for other in waiting if other is not order]
         ordered.append(order)
+        order.needs = {key for a in _overdrawn(order, certain) for key in freed_by.get(a, ())}
         for asset, amount in order.growth.items():
             room[asset] = room.get(asset, 0.0) - amount
             if amount > 0:
-                order.needs |= freed_by.get(asset, set())
+                certain[asset] = certain.get(asset, 0.0) - amount
             else:
                 freed_by.setdefault(asset, set()).add(order.key)
     return ordered, unordered
+
+
+def _overdrawn(order: OverlayOrder, room: Room) -> list[Asset]:
+    taken = ((asset, amount) for asset, amount in order.growth.items() if amount > 0)
+    return [asset for asset, amount in taken if room.get(asset, 0.0) < amount * (1 - 1e-5)]
 
 
 def _order(outcome: Outcome) -> OverlayOrder | None:

@@ -2,7 +2,6 @@
 
 import copy
 
-from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.writer import Writer
 from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import Manifest
@@ -59,13 +58,7 @@ class OwnedWriter:
         if self._in_step.get(key_of(stored)) == _fingerprint(stored, manifest):
             return False
         # Only the server knows its defaults, and so whether an extra field is drift.
-        try:
-            return _content(await self._writer.api.preview(manifest)) != _content(stored)
-        except ApiError as error:
-            if error.status == 422 and "may not change once set" in str(error):
-                await self._writer.delete(stored)  # a Service cannot gain or lose its cluster IP
-                raise ApiError(409, f"{key_of(stored)} must be made anew") from None
-            raise
+        return _content(await self._writer.api.preview(manifest)) != _content(stored)
 
 
 def _onto(stored: Manifest | None, wanted: Manifest, overlay: Manifest) -> Manifest:

@@ -83,6 +83,8 @@ class WorkQueue(Generic[K]):
             try:
                 again, failures = await self._handle(key), 0
             except Exception as error:
+                if _is_outdated(error) and job.due < math.inf:
+                    failures = 0  # it was overtaken by a change, which has poked it already
                 again, failures = min(_LONGEST_BACKOFF, 0.1 * 2 ** min(failures, 10)), failures + 1
                 self._note(key, error, failures)
             job.running_since = math.inf
@@ -92,10 +94,14 @@ class WorkQueue(Generic[K]):
 
     def _note(self, key: K, error: Exception, failures: int) -> None:
         is_api = isinstance(error, ApiError)
-        if isinstance(error, ApiError) and error.status in (404, 409) and failures == 1:
+        if _is_outdated(error) and failures == 1:
             log.debug("%s %s met a newer change: %s", self._name, key, error)
             return
         self._metrics.reconcile_errors.labels(self._name).inc()
         log.error(
             "%s %s failed, and will be retried: %s", self._name, key, error, exc_info=not is_api
         )
+
+
+def _is_outdated(error: Exception) -> bool:
+    return isinstance(error, ApiError) and error.status in (404, 409)

@@ -1,8 +1,8 @@
 """Reconciles one Substrate at a time: snapshot, plan in a worker, write."""
 
 import logging
-from dataclasses import replace
-from datetime import UTC, datetime
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.store import version_of
@@ -24,6 +24,19 @@ log = logging.getLogger(__name__)
 
 _QUIET_AFTER_CREATION = 0.4  # `kubectl apply` brings more objects, and one plan for all is better
 _GREEDY_LIMIT = 300.0
+_RETRY_REFUSED = timedelta(seconds=30)
+
+
+@dataclass
+class _Memory:
+    """Of one Substrate. It only saves work: losing it changes no decision."""
+
+    versions: dict[Key, int] = field(default_factory=dict)  # of the objects, as last left
+    wake_at: datetime | None = None
+    has_failed: bool = False
+    is_in_doubt: bool = False
+    refused: dict[Key, str] = field(default_factory=dict)  # held, so that they block nobody
+    retry_at: datetime = datetime.min.replace(tzinfo=UTC)  # noqa: RUF009
 
 
 class Reconciler:
@@ -38,13 +51,12 @@ class Reconciler:
     ) -> None:
         self._writer, self._watches, self._scope = writer, watches, scope
         self._pool, self._metrics, self._grace = pool, metrics, solver_grace
-        self._settled: dict[str, tuple[dict[Key, int], datetime | None]] = {}
-        self._failed: set[str] = set()
+        self._memories: dict[str, _Memory] = {}
         self.queue = WorkQueue("planning", self._reconcile, metrics)
         writer.store.listeners.append(self._on_change)
 
     async def run(self) -> None:
-        self._settled.clear()
+        self._memories.clear()
         await self.queue.run(self._scope.every_substrate)
 
     def _on_change(self, before: Manifest | None, after: Manifest | None) -> None:
@@ -55,7 +67,7 @@ class Reconciler:
             names = self._scope.substrates_of(manifest)
             if key.kind == TEMPLATE and not (before and after):
                 # It adopts or abandons sources, and Overlays on any Substrate.
-                names.update(["", *self._settled])
+                names.update(["", *self._memories])
             is_created = not before and key.kind != OVERLAY
             for name in names:
                 self.queue.poke(name, _QUIET_AFTER_CREATION if is_created else 0.05)
@@ -63,58 +75,64 @@ class Reconciler:
             self._metrics.forget(key_of(before))
 
     async def _reconcile(self, name: str) -> float | None:
-        if name in self._failed:
+        memory = self._memories.setdefault(name, _Memory())
+        if memory.is_in_doubt:
             await self._watches.sync()  # a write may have landed though its answer did not
-            self._failed.discard(name)
+            memory.is_in_doubt = False
         manifests = self._scope.objects(name) if self._scope.is_ours(name) else {}
         if not manifests:
-            self._settled.pop(name, None)
+            del self._memories[name]
             self._metrics.show(name, None)
             return None
-        versions, wake_at = self._settled.get(name, ({}, None))
-        is_due = wake_at is not None and wake_at <= datetime.now(UTC)
-        if is_due or versions != {key: version_of(m) for key, m in manifests.items()}:
-            self._settled.pop(name, None)
+        now = datetime.now(UTC)
+        if memory.refused and memory.retry_at <= now:
+            memory.refused = {}
+        is_due = memory.wake_at is not None and memory.wake_at <= now
+        if is_due or memory.versions != {key: version_of(m) for key, m in manifests.items()}:
+            memory.versions = {}
             with self._metrics.reconciles.time():
-                orders = await self._plan(name, manifests)
+                orders = await self._plan(
+                    Job(name, manifests, Options(live=True, refused=memory.refused), now)
+                )
                 # Delete nothing on the word of a cache.
-                if (
-                    any(not order.manifest for order in orders.overlays)
-                    and await self._watches.sync()
-                ):
+                deletes = any(not order.manifest for order in orders.overlays)
+                if deletes and await self._watches.sync():
                     return 0
-                wake_at = orders.wake_at
-                self._settled[name] = await self._apply(name, manifests, orders), wake_at
+                await self._apply(name, manifests, orders)
+        wake_at = memory.wake_at
         return max(0.0, (wake_at - datetime.now(UTC)).total_seconds()) if wake_at else None
 
-    async def _plan(self, name: str, manifests: dict[Key, Manifest]) -> Orders:
-        job = Job(name, manifests, Options(live=True), datetime.now(UTC))
-        substrate = manifests.get(Key(SUBSTRATE, "", name))
+    async def _plan(self, job: Job) -> Orders:
+        substrate = job.manifests.get(Key(SUBSTRATE, "", job.substrate))
         limit = seconds(substrate["spec"]["solver"]["timeLimit"]) if substrate else 0.0
         try:
             return await self._pool.run(job, 2 * limit + self._grace)
         except WorkerError as error:
-            log.error("Substrate %s falls back to greedy: %s", name, error)
+            log.error("Substrate %s falls back to greedy: %s", job.substrate, error)
             self._metrics.fallbacks.inc()
             note = f"{str(error).splitlines()[0]}, so greedy answered"
-        greedy = Options(mode=Mode.GREEDY, live=True, note=note)
+        greedy = replace(job.options, mode=Mode.GREEDY, note=note)
         return await self._pool.run(replace(job, options=greedy), _GREEDY_LIMIT)
 
-    async def _apply(
-        self, name: str, manifests: dict[Key, Manifest], orders: Orders
-    ) -> dict[Key, int]:
+    async def _apply(self, name: str, manifests: dict[Key, Manifest], orders: Orders) -> None:
         for key in orders.unordered:
             log.warning("%s swaps capacity with another Overlay; both overlap for one write", key)
             self._metrics.unordered.inc()
-        applier = Applier(self._writer, self._metrics, manifests)
+        memory, applier = self._memories[name], Applier(self._writer, self._metrics, manifests)
         try:
             await applier.apply(orders)
-        except ApiError:
-            self._failed.add(name)
+        except ApiError as error:
+            # A first conflict is only a change that the watch is about to bring.
+            memory.is_in_doubt = error.status != 409 or memory.has_failed
+            memory.has_failed = True
+            if applier.refused:
+                memory.refused |= applier.refused
+                memory.retry_at = datetime.now(UTC) + _RETRY_REFUSED
             raise
         finally:
-            stored = self._writer.store.all(OVERLAY)
-            figures = orders.figures
+            stored, figures = self._writer.store.all(OVERLAY), orders.figures
             figures.overlays = {k: status for k, status in figures.overlays.items() if k in stored}
             self._metrics.show(name, figures)
-        return applier.versions
+        wakes = orders.wake_at, memory.retry_at if memory.refused else None
+        memory.versions, memory.has_failed = applier.versions, False
+        memory.wake_at = min(filter(None, wakes), default=None)

@@ -20,6 +20,8 @@ def with_discovered(spec: SubstrateSpec, raw: object) -> tuple[SubstrateSpec | N
     discovered, flaws = parse(Discovered, raw, "status.discovered")
     if discovered is None:
         return None, flaws
+    if not spec.nodes and not any(node.node_selector for node in discovered.nodes):
+        return None, [Flaw("spec.nodesFrom", "matches no Node; check matchLabels and groupBy")]
     declared = {node.name for node in spec.nodes}
     nodes = [*spec.nodes, *(node for node in discovered.nodes if node.name not in declared)]
     mesh = spec.nodes_from.mesh or (None if spec.links else Mesh())

@@ -39,6 +39,7 @@ class Entry:
     sources: list[Source] = field(default_factory=list)
     stored: Overlay | None = None
     hold: Verdict | None = None
+    oversized: str | None = None  # a digest of its input, if that is why it is held
 
     @cached_property
     def key(self) -> Key:

@@ -64,7 +64,9 @@ def held(entry: Entry, verdict: Verdict, now: datetime) -> Outcome:
         verdict = Verdict(verdict.health, verdict.reason, message)
     decision, stored = entry.decision or solver.Overlay(), entry.stored
     status = {**stored.status, **_summary(entry, decision).manifest()}
-    status["conditions"] = conditions(verdict, stored.status, now, Deployed=_deployed(entry, False))
+    status["conditions"] = conditions(
+        verdict, stored.status, now, Deployed=_deployed(entry, entry.record)
+    )
     return Outcome(entry, verdict, {**stored.manifest, "status": status}, decision)
 
 
@@ -120,7 +122,7 @@ def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
     if live and not is_new and "solver" in before:
         status["solver"] = before["solver"]
     status["conditions"] = conditions(
-        verdict, before, now, Deployed=_deployed(entry, is_new) if live else None
+        verdict, before, now, Deployed=_deployed(entry, record) if live else None
     )
     manifest = {
         "apiVersion": API_VERSION,
@@ -136,11 +138,12 @@ def round_figure(number: float) -> float:
     return plain(float(f"{number:.9g}"))
 
 
-def _deployed(entry: Entry, is_new: bool) -> Verdict | None:
+def _deployed(entry: Entry, record: Record) -> Verdict | None:
     """Repeats what the workloads part reports, as a condition that `kubectl wait` can use."""
     if not entry.stored or not (workloads := entry.stored.status.get("workloads")):
         return None
-    if is_new or workloads["observedGeneration"] != entry.stored.metadata.get("generation"):
+    seen = workloads["observedGeneration"], workloads["template"], entry.record.revision
+    if seen != (entry.stored.metadata.get("generation"), record.template, record.revision):
         return Verdict(Health.WAITING, "Progressing", "this revision is not deployed yet")
     health = Health.READY if workloads["reason"] == "Deployed" else Health.WAITING
     return Verdict(health, workloads["reason"], workloads["message"])

@@ -60,9 +60,15 @@ class Pacer:
         if not any(self._churn(wished, name) for name in self._paced):
             return self._outcome(wished)
         needed = self._solve(dict.fromkeys(self._paced, 0))
+        if starved := [
+            n for n in self._paced if _unserved(needed, n) > _unserved(wished, n) * 1.00001
+        ]:
+            # The search missed a way to serve them with few changes, and serving comes first.
+            self._paced = [name for name in self._paced if name not in starved]
+            needed = self._solve(dict.fromkeys(self._paced, 0))
         least = {name: self._churn(needed, name) for name in self._paced}
         extra = {n: more for n in least if (more := self._churn(wished, n) - least[n]) > 0}
-        if _unserved(needed) > _unserved(wished) * (1 + 1e-6):
+        if _unserved(needed, *self._services) > _unserved(wished, *self._services) * 1.00001:
             return self._outcome(wished)
         difference = first_difference(wished.objective, needed.objective)
         retiring = any(not self._entries[name].sources for name in extra)
@@ -160,5 +166,5 @@ def _whole_second(moment: datetime) -> datetime:
     return moment + timedelta(microseconds=-moment.microsecond % 1_000_000)
 
 
-def _unserved(solution: solver.Solution) -> float:
-    return sum(part.mbps for parts in solution.shortfalls.values() for part in parts)
+def _unserved(solution: solver.Solution, *names: str) -> float:
+    return sum(part.mbps for name in names for part in solution.shortfalls[name])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import spring_solver as solver
-from spring_operator.planning.intake import Entry, Intake, take_in, too_large
+from spring_operator.planning.intake import Entry, Intake, take_in
 from spring_operator.planning.overlays import Outcome, decided, held
 from spring_operator.planning.pacing import Paced, Pacer
 from spring_operator.planning.problems import Options, Situation
@@ -36,17 +36,23 @@ class Plan:
 
 def plan(snapshot: Snapshot, substrate: str, options: Options, now: datetime) -> Plan:
     intake = take_in(snapshot, substrate)
+    for entry in intake.entries:
+        if not entry.hold and entry.key in options.refused:
+            entry.hold = Verdict(Health.STALLED, "WriteRefused", options.refused[entry.key])
     if not intake.network:
         outcomes = [held(entry, entry.hold, now) for entry in intake.entries if entry.hold]
         return Plan(intake, outcomes, input_statuses(intake, outcomes, [], now), None, None)
 
     situation = Situation(intake, options, now)
     wakes = [situation.hold_restored()]
+    situation.hold_known_oversized()
     while True:
         paced = Pacer(situation).decide()
         outcomes = [_outcome(entry, situation, paced) for entry in intake.entries]
-        if not _hold_oversized(outcomes):
+        if not (oversized := list(filter(_is_oversized, outcomes))):
             break
+        for outcome in oversized:
+            situation.hold_oversized(outcome.entry)
     if not options.live:
         outcomes = [outcome for outcome in outcomes if outcome.entry.template]
     wakes += [datetime.fromisoformat(pending.until) for pending in paced.pending.values()]
@@ -73,27 +79,29 @@ def flaws_in(snapshot: Snapshot) -> Iterator[tuple[Key, Flaw]]:
 def _outcome(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
     if not entry.hold:
         return decided(entry, situation, paced)
-    if entry.hold.reason == "Paused" and _still_serves(entry, situation, paced.problem):
-        return held(entry, Verdict(Health.READY, "Paused", entry.hold.message), situation.now)
-    return held(entry, entry.hold, situation.now)
+    if entry.hold.reason != "Paused":
+        return held(entry, entry.hold, situation.now)
+    lack = _lack_of_paused(entry, situation, paced.problem)
+    health, message = Health.WAITING if lack else Health.READY, entry.hold.message
+    return held(
+        entry,
+        Verdict(health, "Paused", f"{message}, and {lack}" if lack else message),
+        situation.now,
+    )
 
 
-def _still_serves(entry: Entry, situation: Situation, problem: solver.Problem) -> bool:
+def _lack_of_paused(entry: Entry, situation: Situation, problem: solver.Problem) -> str | None:
     overlay = situation.intake.previous(entry)
     if not overlay or shortage(entry.rates, overlay.entering):
-        return False
+        return "not all traffic is served"
     # Less traffic than it was sized for does a paused Overlay no harm.
-    service = solver.Service("", entry.blueprint.form, overlay.entering, previous=overlay)
-    return not Verifier(problem).service_violations(service, overlay)
+    service = solver.Service(
+        "it is no longer valid", entry.blueprint.form, overlay.entering, previous=overlay
+    )
+    return next(iter(Verifier(problem).service_violations(service, overlay)), None)
 
 
-def _hold_oversized(outcomes: Sequence[Outcome]) -> bool:
-    found = False
-    for outcome in outcomes:
-        is_new = outcome.decision is not outcome.entry.decision
-        if outcome.manifest and is_new and not outcome.entry.hold:
-            size = len(json.dumps(outcome.manifest["spec"], separators=(",", ":")))
-            if size > limits.OVERLAY_BYTES:
-                outcome.entry.hold = too_large(f"would take {size} bytes", limits.OVERLAY_BYTES)
-                found = True
-    return found
+def _is_oversized(outcome: Outcome) -> bool:
+    if not outcome.manifest or outcome.entry.hold or outcome.decision is outcome.entry.decision:
+        return False
+    return len(json.dumps(outcome.manifest["spec"], separators=(",", ":"))) > limits.OVERLAY_BYTES

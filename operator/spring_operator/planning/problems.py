@@ -1,15 +1,18 @@
 """Builds the solver's Problem from an intake, and tells which services are settled."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from enum import StrEnum
 
 import spring_solver as solver
 from spring_operator.planning.conversion import terms_of
-from spring_operator.planning.intake import Entry, Intake
+from spring_operator.planning.intake import Entry, Intake, too_large
 from spring_operator.planning.record import REOPTIMIZE, Record
 from spring_operator.planning.snapshot import digest
-from spring_operator.planning.verdicts import Health, Verdict
+from spring_operator.planning.verdicts import Health, Verdict, ready_condition
+from spring_operator.resources import limits
+from spring_operator.resources.kinds import Key
 from spring_operator.resources.template import Weights
 from spring_solver.objective import shortage
 
@@ -27,6 +30,7 @@ class Options:
     reoptimize: bool = False
     live: bool = False
     note: str = ""  # why the mode is overridden
+    refused: Mapping[Key, str] = field(default_factory=dict)  # Overlays that cannot be written
 
 
 class Cause(StrEnum):
@@ -50,13 +54,14 @@ class Situation:
         self.network = intake.network
         self._request = intake.substrate.annotation(REOPTIMIZE)
         self._checked = intake.substrate.status.get("plannedFor") or ()
-        stored = sum(1 for entry in intake.entries if entry.stored)
-        self._some_left = bool(intake.orphans) or (
+        stored = sum(1 for entry in intake.entries if entry.stored) + len(intake.leaving)
+        self._some_left = any(not o.metadata.get("deletionTimestamp") for o in intake.orphans) or (
             options.live and stored < (intake.substrate.status.get("overlays") or 0)
         )
         self._inputs = {e.key: self._input_digests(e) for e in intake.entries if not e.hold}
         busy = (e for e in intake.entries if e.sources and not e.hold)
-        self._world = digest(self.network.digest, [(e.key, self._inputs[e.key]) for e in busy])
+        others = [(e.key, self._inputs[e.key]) for e in busy], [o.key for o in intake.leaving]
+        self._world = digest(self.network.digest, *others)
 
     def surroundings(self, all_served: bool) -> str:
         """Unserved traffic is tried again whenever anything on the Substrate changes."""
@@ -86,14 +91,32 @@ class Situation:
         if record.sources != sources:
             return Cause.SOURCES
         expected = self.surroundings(all_served=not shortage(entry.rates, previous.entering))
-        # The Substrate's status vouches for Overlays that a change of it did not alter.
-        vouched = expected in self._checked or (self.options.live and _is_restored(entry))
+        # The Substrate's status vouches for Overlays that a change of it did not alter, unless
+        # they were held at the time.
+        was_checked = ready_condition(entry.stored.status).get("reason") in ("Served", "Unserved")
+        vouched = (was_checked and expected in self._checked) or (
+            self.options.live and _is_restored(entry)
+        )
         if self._some_left or not (record.surroundings == expected or vouched):
             return Cause.SURROUNDINGS
         pending = record.pending
         if pending and (not self.options.live or datetime.fromisoformat(pending.until) <= self.now):
             return Cause.DUE
         return None
+
+    def hold_oversized(self, entry: Entry) -> None:
+        entry.hold = too_large("would take too many bytes", limits.OVERLAY_BYTES)
+        entry.oversized = self._whole_input(entry)
+
+    def hold_known_oversized(self) -> None:
+        """Finding out takes a long solve, which must not delay the others on every reconcile."""
+        for entry in self.intake.entries:
+            known = entry.template.status.get("oversized") if entry.template else None
+            if known and not entry.hold and self._whole_input(entry) in known:
+                self.hold_oversized(entry)
+
+    def _whole_input(self, entry: Entry) -> str:
+        return digest(self.network.digest, self._inputs[entry.key], self.request(entry))
 
     def hold_restored(self) -> datetime | None:
         """Let a restored Overlay wait for its sources. Returns when the first wait ends."""

@@ -45,7 +45,8 @@ def input_statuses(
         name = template.key.namespace, template.key.name
         add(template, *_template(by_template[name], source_counts[name]))
     if intake.substrate:
-        fields: Manifest = {"overlays": sum(1 for outcome in outcomes if outcome.manifest)}
+        count = sum(1 for outcome in outcomes if outcome.manifest) + len(intake.leaving)
+        fields: Manifest = {"overlays": count}
         if intake.network:
             nodes, links = intake.network.form.nodes, intake.network.form.links
             ready = sum(node.state == "Ready" for node in nodes)
@@ -73,16 +74,21 @@ def _source(source: Source, outcome: Outcome | None) -> tuple[Verdict, Manifest]
 
 
 def _template(outcomes: Sequence[Outcome], sources: int) -> tuple[Verdict, Manifest]:
-    fields = {
+    fields: Manifest = {
         "overlays": sum(1 for outcome in outcomes if outcome.manifest),
         "sources": sources,
         "instances": sum(len(outcome.decision.versions) for outcome in outcomes),
     }
+    if oversized := [outcome.entry.oversized for outcome in outcomes if outcome.entry.oversized]:
+        fields["oversized"] = oversized
     for outcome in outcomes:
         verdict = outcome.verdict
         if not verdict.is_ready:
             message = f"{outcome.entry.key}: {verdict.message}"
             return Verdict(verdict.health, verdict.reason, message), fields
     if not any(outcome.entry.sources for outcome in outcomes):
+        if sources:
+            message = "all its SourceInstances are invalid; see their conditions"
+            return Verdict(Health.STALLED, "SourcesInvalid", message), fields
         return Verdict(Health.READY, "NoSources", "add a SourceInstance to get an Overlay"), fields
     return outcomes[0].verdict, fields

@@ -41,7 +41,7 @@ def conditions(
         abnormal = "Reconciling" if verdict.health == Health.WAITING else "Stalled"
         states.append((abnormal, True, verdict))
     states += [(name, other.is_ready, other) for name, other in also.items() if other]
-    stored = (c for c in before.get("conditions") or () if isinstance(c, dict))
+    stored = _stored_conditions(before)
     since = {(c.get("type"), c.get("status")): c.get("lastTransitionTime") for c in stored}
     return [
         {
@@ -56,4 +56,10 @@ def conditions(
 
 
 def ready_condition(status: Manifest) -> Manifest:
-    return next((c for c in status.get("conditions") or () if c["type"] == "Ready"), {})
+    return next((c for c in _stored_conditions(status) if c.get("type") == "Ready"), {})
+
+
+def _stored_conditions(status: Manifest) -> list[Manifest]:
+    """A status from a file may hold anything."""
+    listed = status.get("conditions")
+    return [c for c in listed if isinstance(c, dict)] if isinstance(listed, list) else []

@@ -92,6 +92,12 @@ def _boolean_as_text(value: object) -> object:
     return str(value).lower() if isinstance(value, bool) else value
 
 
+def _check_time(text: str) -> str:
+    if datetime.fromisoformat(text).tzinfo is None:
+        raise ValueError(f"{text!r} has no time zone")
+    return text
+
+
 def _check_duration(text: str) -> str:
     if not re.fullmatch(_DURATION, text):
         raise ValueError(f"{text!r} is not a duration; write it with a unit, like 30s, 5m or 1h30m")
@@ -119,4 +125,6 @@ Duration = Annotated[
     AfterValidator(_check_duration),
     WithJsonSchema({"type": "string", "pattern": _DURATION, "maxLength": 32}),
 ]
-Time = Annotated[str, WithJsonSchema({"type": "string", "format": "date-time"})]
+Time = Annotated[
+    str, AfterValidator(_check_time), WithJsonSchema({"type": "string", "format": "date-time"})
+]

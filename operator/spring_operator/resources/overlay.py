@@ -155,6 +155,8 @@ class Workload(Model):
 class Workloads(Model):
     observed_generation: int
     """The generation of the Overlay that this speaks of."""
+    template: str
+    """A digest of the template that this speaks of."""
     reason: str
     """Deployed once all instances run and traffic has shifted; else the state that holds it up."""
     message: str

@@ -126,3 +126,5 @@ class TemplateStatus(Status):
     """How many SourceInstances name this template."""
     instances: int | None = None
     """How many instances are deployed."""
+    oversized: list[str] | None = None
+    """Digests of the inputs whose Overlay came out too large, so that they are not solved again."""

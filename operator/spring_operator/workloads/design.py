@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spring_operator.planning.record import record_of
-from spring_operator.planning.snapshot import Overlay, Snapshot
+from spring_operator.planning.snapshot import Overlay, Snapshot, Source
 from spring_operator.resources.fields import Manifest, parse_quantity, without_nulls
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.pods import deployable_versions, pod_flaws
@@ -27,6 +27,7 @@ class Design:
     members: list[Member] = field(default_factory=list)
     refusals: Sequence[str] = ()
     is_frozen: bool = False
+    source_nodes: set[str] = field(default_factory=set)  # also those that send nothing now
     crowded: set[str] = field(
         default_factory=set
     )  # nodes that cannot hold old and new pods at once
@@ -44,21 +45,21 @@ def design_all(
 ) -> list[Design]:
     """`running` has the Deployments that exist for this Substrate's Overlays."""
     network = snapshot.substrates.get(substrate)
+    overlays = [o for o in snapshot.overlays if o.reference("substrate") == substrate]
     if not network or not network.parsed or network.flaws:
-        return []
+        return [Design(overlay, is_frozen=True) for overlay in overlays]
     spec, designs = network.parsed.spec, []
     selectors = {n.name: n.node_selector or {"kubernetes.io/hostname": n.name} for n in spec.nodes}
-    for overlay in snapshot.overlays:
-        if overlay.reference("substrate") == substrate:
-            template = snapshot.template_of(overlay)
-            if (
-                not template
-                or not template.parsed
-                or not _is_current(overlay, template.parsed.digest)
-            ):
-                designs.append(Design(overlay, is_frozen=True))
-            else:
-                designs.append(_design(overlay, template.parsed.spec, spec, selectors, policy))
+    source_nodes: defaultdict[tuple[str, ...], set[str]] = defaultdict(set)
+    for source in snapshot.sources:
+        source_nodes[_service_of(source)].add(source.reference("node"))
+    for overlay in overlays:
+        template = snapshot.template_of(overlay)
+        if template and template.parsed and _is_current(overlay, template.parsed.digest):
+            designs.append(_design(overlay, template.parsed.spec, spec, selectors, policy))
+            designs[-1].source_nodes = source_nodes[_service_of(overlay)]
+        else:
+            designs.append(Design(overlay, is_frozen=True))
     _size(designs, spec, running)
     return designs
 
@@ -67,6 +68,10 @@ def requests_of(deployment: Manifest) -> dict[str, float]:
     first = deployment["spec"]["template"]["spec"]["containers"][0]
     requests = first.get("resources", {}).get("requests", {})
     return {name: float(str(parse_quantity(amount))) for name, amount in requests.items()}
+
+
+def _service_of(resource: Source | Overlay) -> tuple[str, ...]:
+    return resource.key.namespace, resource.reference("template"), resource.reference("tenant")
 
 
 def _is_current(overlay: Overlay, template_digest: str) -> bool:

@@ -34,10 +34,9 @@ class Member:
 
     @cached_property
     def name(self) -> str:
-        instance = self.instance
-        return label_for(
-            self.overlay.name, instance.component, instance.node, instance.version or ""
-        )
+        """Other ports make another instance, as one Service cannot lead to both in a rollout."""
+        parts = self.instance.component, self.instance.node, self.instance.version or ""
+        return label_for(self.overlay.name, *parts, unseen=self.ports)
 
     @property
     def ports(self) -> list[Manifest]:

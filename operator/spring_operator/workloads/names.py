@@ -5,8 +5,8 @@ import re
 from spring_operator.planning.snapshot import digest
 
 
-def label_for(*parts: str) -> str:
+def label_for(*parts: str, unseen: object = None) -> str:
     """Readable as far as 63 characters allow; a digest of the exact parts tells names apart."""
     slug = re.sub(r"[^a-z0-9]+", "-", "-".join(parts).lower()).strip("-")
     slug = slug if slug[:1].isalpha() else f"s-{slug}"
-    return f"{slug[:50].rstrip('-')}-{digest(*parts)[:10]}"
+    return f"{slug[:50].rstrip('-')}-{digest(parts, unseen)[:10]}"

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cache
 
+from spring_operator.planning.record import record_of
 from spring_operator.resources.fields import Manifest, timestamp
 from spring_operator.resources.kinds import GROUP, Key
 from spring_operator.resources.overlay import Workload, Workloads
@@ -20,7 +21,7 @@ from spring_operator.workloads.manifests import COMPONENT, HOPS_FILE, NODE, VERS
 
 UNUSED_SINCE = f"{GROUP}/unused-since"
 _FAILURES = (("Progressing", "False"), ("ReplicaFailure", "True"))
-_WORST_FIRST = ("Refused", "NoRoomToOverlap", "RolloutStalled", "Progressing")
+_WORST_FIRST = ("Refused", "NoRoomToOverlap", "RolloutStalled", "Progressing", "Frozen")
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Rollout:
         self._files = {name: file for name, file in files.items() if file}
         receivers = {name for member in design.members for name in targets(member.hops)}
         self._entries = {m.name for m in design.members if not m.instance.version} - receivers
-        self._live = self._reached(self._entries)
+        self._live = self._reached(self._roots())
 
     def step(self, now: datetime, drain: timedelta) -> Step:
         step = Step()
@@ -62,7 +63,7 @@ class Rollout:
             step.wanted.append(member.config_map(hops))
             if member.pod:
                 step.wanted += [member.service(), member.deployment()]
-        self._live = self._reached(self._entries)
+        self._live = self._reached(self._roots())
         self._retire(step, now, drain)
         return step
 
@@ -76,6 +77,8 @@ class Rollout:
         ]
         troubles += [("Refused", f"{name}: {why}") for name, why in refused.items()]
         troubles += [("Refused", refusal) for refusal in design.refusals]
+        if design.is_frozen:
+            troubles.append(("Frozen", "left alone until its template is planned again"))
         reason, message = min(
             troubles,
             key=lambda trouble: _WORST_FIRST.index(trouble[0]),
@@ -88,6 +91,7 @@ class Rollout:
             available = f"{sum(workload.available for workload in instances)}/{len(instances)}"
         return Workloads(
             observed_generation=design.overlay.metadata["generation"],
+            template=record_of(design.overlay).template,
             reason=reason,
             message=message,
             available=available,
@@ -110,6 +114,28 @@ class Rollout:
             step.wanted.append(
                 manifest | {"metadata": manifest["metadata"] | {"annotations": notes}}
             )
+
+    def _roots(self) -> set[str]:
+        """The entry files, and older ones at sources that have no newer way in.
+
+        A source is not in the Overlay while it sends nothing, and a renamed one starts empty.
+        """
+        current = {
+            self._members[name].instance.node: self._files.get(name) for name in self._entries
+        }
+        receivers = {name for file in self._files.values() for name in targets(file)}
+        roots = set(self._entries)
+        for name, file in self._files.items():
+            node = file.get("node")
+            is_old_entry = (
+                name not in self._members and name not in receivers and "version" not in file
+            )
+            if is_old_entry and node in self._design.source_nodes:
+                is_silent = node not in current
+                still_leads = targets(file) <= self._members.keys()
+                if still_leads if is_silent else not (current[node] or {}).get("outputs"):
+                    roots.add(name)
+        return roots
 
     def _reached(self, roots: set[str]) -> set[str]:
         reached, frontier = set(), set(roots)

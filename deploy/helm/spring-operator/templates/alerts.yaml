@@ -34,6 +34,9 @@ spec:
       {{- include "spring.alert" (dict "rules" $rules "key" "unservedTraffic" "name" "SpringTrafficUnserved"
         "expr" (printf "max by (namespace, overlay) (1 - spring_overlay_served_mbps%s / spring_overlay_requested_mbps%s) > %v" $only $only .unservedTraffic.ratio)
         "summary" (printf "%s leaves {{ $value | humanizePercentage }} of its traffic unserved." $overlay)) }}
+      {{- include "spring.alert" (dict "rules" $rules "key" "overlayNotReady" "name" "SpringOverlayNotReady"
+        "expr" (printf "max by (substrate) (spring_objects_not_ready{kind=\"Overlay\",%s}) > 0" .matchers)
+        "summary" "{{ $value }} Overlays on Substrate {{ $labels.substrate }} are not Ready.") }}
       {{- include "spring.alert" (dict "rules" $rules "key" "substrateNearlyFull" "name" "SpringSubstrateNearlyFull"
         "expr" (printf "max by (substrate, resource) (spring_substrate_utilization_ratio%s) > %v" $only .substrateNearlyFull.ratio)
         "summary" "Substrate {{ $labels.substrate }} has {{ $value | humanizePercentage }} of its {{ $labels.resource }} in use.") }}

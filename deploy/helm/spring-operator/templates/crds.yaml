@@ -881,6 +881,12 @@ spec:
               instances:
                 type: integer
                 description: How many instances are deployed.
+              oversized:
+                items:
+                  type: string
+                type: array
+                description: Digests of the inputs whose Overlay came out too large, so that they are
+                  not solved again.
             type: object
             default:
               observedGeneration: -1
@@ -1516,6 +1522,9 @@ spec:
                   observedGeneration:
                     description: The generation of the Overlay that this speaks of.
                     type: integer
+                  template:
+                    description: A digest of the template that this speaks of.
+                    type: string
                   reason:
                     description: Deployed once all instances run and traffic has shifted; else the state
                       that holds it up.
@@ -1563,6 +1572,7 @@ spec:
                     type: array
                 required:
                 - observedGeneration
+                - template
                 - reason
                 - message
                 - available
