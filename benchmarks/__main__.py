@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks import backends, comparison, experiments, stability
+from spring_operator.cli.main import reserve_stdout
 from spring_operator.files.manifests import load
 from spring_operator.files.text import TextReader
 
@@ -25,6 +26,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the generated cases")
     parser.add_argument("--plots", type=Path, default=Path("build/bench"), help="where they go")
     given = parser.parse_args()
+    reserve_stdout()
     table = comparison.Table(given.seconds, given.reference)
     if given.cases:
         table.begin()

@@ -1,10 +1,8 @@
 """Runs the planner on a case: in this process, or as `springctl plan` to measure its memory."""
 
 import json
-import os
 import subprocess
 import sys
-import tempfile
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -17,6 +15,13 @@ from spring_operator.planning.snapshot import SnapshotReader
 from spring_operator.resources.overlay import OverlaySpec
 from spring_solver import Problem, verify
 from spring_solver.incumbent import Incumbent
+
+# A child's peak memory starts at its parent's, so a small process stands between.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+"""
 
 
 @dataclass(frozen=True)
@@ -43,18 +48,13 @@ def plan_here(case: Case, options: Options) -> Plan:
 
 
 def run(case: Case, solver: str, seconds: float, seed: int = 0) -> Run:
-    with (
-        tempfile.NamedTemporaryFile("w", suffix=".json") as file,
-        tempfile.TemporaryFile("w+") as output,
-    ):
-        json.dump(case, file)
-        file.flush()
-        options = f"--solver={solver}", f"--time-limit={seconds}", f"--seed={seed}", "-ojson"
-        command = [sys.executable, "-m", "spring_operator", "plan", "-f", file.name, *options]
-        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
-        _, _, usage = os.wait4(process.pid, 0)
-        output.seek(0)
-        overlays = json.load(output)["items"]
+    options = f"--solver={solver}", f"--time-limit={seconds}", f"--seed={seed}", "-ojson"
+    command = [sys.executable, "-m", "spring_operator", "plan", "-f", "-", *options]
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER]
+    done = subprocess.run(
+        [*launcher, *command], input=json.dumps(case), capture_output=True, text=True
+    )
+    overlays, peak = json.loads(done.stdout)["items"], int(done.stderr.split()[-1])
     problem = problem_of(case)
     decisions = {
         "{namespace}/{name}".format(**overlay["metadata"]): overlay_of(
@@ -71,7 +71,7 @@ def run(case: Case, solver: str, seconds: float, seed: int = 0) -> Run:
         first_tier=score[scorer.first_tier],
         unserved_mbps=sum(score[: scorer.first_tier - 1]),
         seconds=report["seconds"],
-        mebibytes=usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+        mebibytes=peak / (2**20 if sys.platform == "darwin" else 2**10),
         is_optimal=report["optimal"],
         bound=report.get("bound"),
     )

@@ -49,7 +49,7 @@ def springctl() -> None:
 def main() -> NoReturn:
     is_plugin = Path(sys.argv[0]).stem == "kubectl-spring"
     status: object = 0
-    _reserve_stdout()
+    reserve_stdout()
     gc.set_threshold(50_000)  # large inputs are many small objects, and none of them garbage
     try:
         springctl(prog_name="kubectl spring" if is_plugin else "springctl")
@@ -77,7 +77,7 @@ def complete_for_kubectl() -> None:
     click.echo("\n".join([*plain, ":4" if plain else ":0"]))  # 4: do not offer files
 
 
-def _reserve_stdout() -> None:
+def reserve_stdout() -> None:
     """HiGHS prints now and then, below Python. Only our own output may reach standard output."""
     sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

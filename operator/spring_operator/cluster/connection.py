@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kubernetes.aio import client, config
+from kubernetes.aio.config.kube_config import KubeConfigLoader, KubeConfigMerger
 
 from spring_operator.errors import InputError
 
@@ -18,9 +19,9 @@ class Connection:
 
     async def configuration(self) -> client.Configuration:
         """Read anew on each call, as tokens rotate."""
-        configuration = client.Configuration()
+        configuration, files = client.Configuration(), self._files()
         try:
-            if files := self._files():
+            if files:
                 await config.load_kube_config(files, self.context, configuration, False)  # type: ignore[no-untyped-call]
             else:
                 config.load_incluster_config(configuration)  # type: ignore[no-untyped-call]
@@ -31,12 +32,12 @@ class Connection:
 
     def namespace(self) -> str:
         if files := self._files():
-            contexts, current = config.list_kube_config_contexts(files)  # type: ignore[no-untyped-call]
-            chosen = next((c for c in contexts if c["name"] == self.context), current)
+            merged = KubeConfigMerger(files).config  # type: ignore[no-untyped-call]
+            chosen = KubeConfigLoader(merged, self.context).current_context  # type: ignore[no-untyped-call]
             return str(chosen["context"].get("namespace") or "default")
         return _POD_NAMESPACE.read_text().strip() if _POD_NAMESPACE.exists() else "default"
 
     def _files(self) -> str | None:
-        usual = Path.home() / ".kube" / "config"
+        usual = Path(os.path.expanduser("~/.kube/config"))  # noqa: PTH111 - a pod may have no home
         named = self.kubeconfig or os.environ.get("KUBECONFIG")
         return named or (str(usual) if usual.exists() else None)

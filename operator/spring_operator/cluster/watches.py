@@ -23,6 +23,8 @@ from spring_operator.resources.kinds import plural
 log = logging.getLogger(__name__)
 
 _FAILURES_UNTIL_DEAD = 3
+_WATCH_SECONDS = 600
+_LOGIN_LIFETIME = timedelta(minutes=30)  # to pick up a rotated token
 
 
 class Watches:
@@ -112,8 +114,8 @@ class _Feed:
         settings.networking.connect_timeout = 10
         settings.networking.request_timeout = 60
         settings.networking.error_backoffs = [0.5, *[1] * 30, *[5] * 720]
-        settings.watching.server_timeout = 600
-        settings.watching.client_timeout = 630
+        settings.watching.server_timeout = _WATCH_SECONDS
+        settings.watching.client_timeout = _WATCH_SECONDS + 30
 
         # Only `on.event`: kopf's other handlers copy each spec into an annotation.
         async def forward(event: kopf.RawEvent, **_: Any) -> None:
@@ -164,5 +166,5 @@ async def _credentials(connection: Connection) -> kopf.ConnectionInfo:
         certificate_path=configuration.cert_file,
         private_key_path=configuration.key_file,
         proxy_url=configuration.proxy,
-        expiration=datetime.now(UTC) + timedelta(minutes=30),  # to pick up a rotated token
+        expiration=datetime.now(UTC) + _LOGIN_LIFETIME,
     )

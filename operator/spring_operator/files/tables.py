@@ -51,7 +51,8 @@ class Row:
             if math.isfinite(number) and (signed or number >= 0):
                 return number
         example = "2,5" if mark == "," else "2.5"
-        raise self.error(column, f"{text!r} is not a number of 0 or more, written like {example}")
+        least = "" if signed else " of 0 or more"
+        raise self.error(column, f"{text!r} is not a number{least}, written like {example}")
 
     def error(self, column: str, message: str) -> InputError:
         return InputError(

@@ -26,9 +26,11 @@ def read_topology(sources: Sequence[str], reader: TextReader, decimal: str | Non
     texts = {display_name(source): reader.read(source) for source in sources}
     (name, text), *others = texts.items()
     if not others:
+        if not text.strip():
+            raise InputError(f"{name}: is empty")
         if text.lstrip().startswith("<"):
             return read_graphml(text, name)
-        if text.lstrip().startswith("{"):
+        if text.lstrip().startswith("{") or name.lower().endswith(".json"):
             return read_node_link(text, name)
         if re.search(r"^[ \t]*graph\s*\[", text, re.MULTILINE):
             return read_gml(text, name)

@@ -1,0 +1,80 @@
+import asyncio
+import itertools
+import json
+from datetime import timedelta
+
+from aiohttp import web
+from aiohttp.test_utils import TestServer as Server
+from kubernetes.aio.config import incluster_config
+
+from spring_operator.cluster import watches
+from spring_operator.cluster.api import connect
+from spring_operator.cluster.connection import Connection
+from spring_operator.cluster.store import Store
+from spring_operator.feeds.prometheus import Prometheus
+from tests.builders import substrate
+
+
+def test_in_a_pod_the_watches_go_on_through_fresh_logins(plane, tmp_path, monkeypatch):
+    (tmp_path / "token").write_text(plane.releases["{}"].token)
+    monkeypatch.setattr(incluster_config, "SERVICE_TOKEN_FILENAME", str(tmp_path / "token"))
+    monkeypatch.setattr(incluster_config, "SERVICE_CERT_FILENAME", str(plane.certificate))
+    monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "127.0.0.1")
+    monkeypatch.setenv("KUBERNETES_SERVICE_PORT", str(plane.port))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("KUBECONFIG", raising=False)
+    monkeypatch.setattr(watches, "_LOGIN_LIFETIME", timedelta(seconds=1))
+    monkeypatch.setattr(watches, "_WATCH_SECONDS", 1)
+    logins, log_in = [], watches._credentials
+    monkeypatch.setattr(
+        watches, "_credentials", lambda connection: logins.append(1) or log_in(connection)
+    )
+
+    async def watch():
+        store, seen = Store(), asyncio.Queue()
+        store.listeners.append(lambda before, after: seen.put_nowait(after))
+        async with connect(Connection()) as api, asyncio.timeout(60):
+            watching = watches.Watches(api, store, {"Substrate": "", "Overlay": ""}, period=3600)
+            task = asyncio.create_task(watching.run())
+            await watching.synced.wait()
+            await asyncio.to_thread(plane.create, substrate())
+            while await seen.get() and len(logins) < 4:
+                await asyncio.to_thread(
+                    plane.patch, "Substrate", "net", metadata={"labels": {"n": str(next(counter))}}
+                )
+            task.cancel()
+            return watching._failures
+
+    counter = itertools.count()
+    assert asyncio.run(watch()) == 0
+
+
+def test_a_kubeconfig_without_a_current_context(plane, springctl, tmp_path):
+    config = json.loads(plane.kubeconfig.read_text())
+    del config["current-context"]
+    config["contexts"][0]["context"]["namespace"] = "red"
+    (tmp_path / "config").write_text(json.dumps(config))
+    assert Connection(str(tmp_path / "config"), "testbed").namespace() == "red"
+    assert "--context" in springctl("plan", "--kubeconfig", tmp_path / "config", status=2).stderr
+
+
+def test_prometheus_gets_the_installers_credentials_and_the_tenants_namespace(tmp_path):
+    (tmp_path / "secret").write_text("s3cret\n")
+    heard = []
+
+    async def answer(request):
+        heard.append((request.headers["Authorization"], request.query["namespace"]))
+        return web.json_response(
+            {"status": "success", "data": {"resultType": "scalar", "result": [0, "7"]}}
+        )
+
+    async def ask(username):
+        application = web.Application()
+        application.router.add_post("/api/v1/query", answer)
+        async with Server(application, host="127.0.0.1") as server:
+            prometheus = Prometheus(str(server.make_url("/")), username, str(tmp_path / "secret"))
+            async with prometheus.session() as session:
+                return await prometheus.ask(session, "7", "red")
+
+    assert [asyncio.run(ask(username)) for username in (None, "me")] == [7, 7]
+    assert heard == [("Bearer s3cret", "red"), ("Basic bWU6czNjcmV0", "red")]
