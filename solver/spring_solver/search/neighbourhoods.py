@@ -16,14 +16,14 @@ from spring_solver.search.moves import Move
 
 class Shape(Enum):
     SERVICE = auto()  # one service, on its own nodes and promising others
-    PAIR = auto()  # the same for two rivals, each also on the other's nodes
+    RIVALS = auto()  # the same for two to four rivals, each also on the others' nodes
     STAGE = auto()  # a few adjacent components of one service
     REGION = auto()  # a service and two rivals, near one node
     RETREAT = auto()  # a service and many rivals, open only where instances have changed
 
 
-_ODDS = {Shape.SERVICE: 3, Shape.PAIR: 3, Shape.STAGE: 2, Shape.REGION: 2}
-_SIFTED = (Shape.SERVICE, Shape.PAIR)
+_ODDS = {Shape.SERVICE: 3, Shape.RIVALS: 4, Shape.STAGE: 1, Shape.REGION: 2}
+_SIFTED = (Shape.SERVICE, Shape.RIVALS)
 _NODES_TO_SIFT = 12
 _RETREATING = 4  # rivals
 _PRICE_NOISE = 0.25
@@ -34,7 +34,7 @@ class Chooser:
     def __init__(self, incumbent: Incumbent, seed: int) -> None:
         self._incumbent, self._network = incumbent, incumbent.network
         self._random = random.Random(seed)
-        self._sizes = dict.fromkeys(Shape, 3.0)  # in nodes, for the shapes that are not sifted
+        self._sizes = dict.fromkeys(Shape, 3.0)  # grows while a shape is easy
         self._turns: list[str] = []
         self._futile: Counter[tuple[str, int]] = Counter()  # failures in a row, by service and tier
 
@@ -51,8 +51,13 @@ class Chooser:
         if shape == Shape.RETREAT:
             return shape, self._retreat(service, size)
         services = [service]
-        if shape == Shape.PAIR and (rivals := self._rivals(service, busy)):
-            services.append(rivals[int(len(rivals) * self._random.random() ** 2)])
+        rivals = self._rivals(service, busy) if shape == Shape.RIVALS else []
+        # Larger groups are slower, and wait until pairs have stopped paying.
+        failures = self._futile[service.name, self._incumbent.first_tier]
+        for _ in range(
+            min(len(rivals), 1 + (failures >= 1 and size > 3) + (failures >= 3 and size > 5))
+        ):
+            services.append(rivals.pop(int(len(rivals) * self._random.random() ** 2)))
         room = self._incumbent.room_for(s.name for s in services)
         occupied = {node for s in services for _, node in self._incumbent.overlays[s.name].versions}
         sites = {}
@@ -87,8 +92,13 @@ class Chooser:
         start = 0 if any(map(incumbent.can_grow, services)) else incumbent.first_tier - 1
         tiers = [tier for tier in range(start, len(score)) if score[tier]] or [len(score) - 1]
         for tier, following in itertools.pairwise(tiers):
+            # Cost and time rarely tie across services, and seeking such ties is slow.
+            if len(services) > 1 and tier >= incumbent.first_tier:
+                weights = incumbent.problem.objective[tier - incumbent.first_tier]
+                if weights.cost or weights.time:
+                    return tier
             failures, later = (self._futile[services[0].name, t] for t in (tier, following))
-            if self._random.random() >= failures / (failures + 4 + 4 * later):
+            if self._random.random() >= failures / (failures + 4 + 12 * later):
                 return tier
         return tiers[-1]
 
