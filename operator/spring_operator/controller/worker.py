@@ -3,6 +3,7 @@
 import gc
 import os
 import pickle
+import select
 import signal
 import sys
 import traceback
@@ -18,6 +19,7 @@ from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 
 LENGTH_BYTES = 8
+_JOBS_PER_COLLECTION = 5
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the operator ends its workers itself
     jobs, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints now and then
-    gc.set_threshold(100_000)  # a full collection takes as long as a re-plan, so it comes after
+    gc.set_threshold(100_000)
+    uncollected = 0
     while header := jobs.read(LENGTH_BYTES):
         answer: Orders | str
         try:
@@ -46,7 +49,11 @@ def serve() -> None:
             answer = traceback.format_exc()
         answers.write(frame(answer))
         answers.flush()
-        gc.collect()
+        # A full collection takes as long as a re-plan, so it waits for a pause while it can.
+        uncollected += 1
+        if uncollected >= _JOBS_PER_COLLECTION or not select.select([jobs], [], [], 1.0)[0]:
+            gc.collect()
+            uncollected = 0
 
 
 def _answer(job: Job) -> Orders:
