@@ -24,7 +24,7 @@ def _amounts(_: click.Context, __: click.Parameter, given: Sequence[str]) -> dic
     for pair in (pair for text in given for pair in text.split(",")):
         resource, _equals, amount = (part.strip() for part in pair.partition("="))
         try:
-            amounts[resource] = float(str(parse_quantity(amount if resource else "")))
+            amounts[resource] = parse_quantity(amount if resource else "")
         except ValueError:
             raise click.BadParameter(f"write {pair!r} like cpu=8 or memory=4Gi") from None
     return amounts

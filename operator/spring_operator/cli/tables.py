@@ -7,6 +7,7 @@ import click
 from spring_operator.cli.printing import note, print_table, styled, warn
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
+from spring_operator.planning.problems import service_name
 from spring_operator.planning.rates import is_unmeasured
 from spring_operator.planning.wording import amounts
 from spring_operator.resources.fields import Manifest
@@ -42,7 +43,7 @@ def print_overlays(outcomes: Sequence[Outcome]) -> None:
             for i in outcome.decision.instances
         ]
         if instances:
-            click.echo(f"\n{title(outcome)}")
+            click.echo(f"\n{service_name(outcome.entry)}")
             print_table(["COMPONENT", "NODE", "VERSION", "MBPS", "RESOURCES"], instances, "  ")
 
 
@@ -58,7 +59,7 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
         for source in filter(is_unmeasured, outcome.entry.sources):
             warn(f"{source.key} has no measured rate; planned for its minMbps or its last rate")
         if not outcome.verdict.is_ready:
-            warn(f"{title(outcome)}: {outcome.verdict.message}")
+            warn(f"{service_name(outcome.entry)}: {outcome.verdict.message}")
     for plan in plans:
         if plan.paced and plan.paced.problem.services:
             solution, proof = plan.paced.solution, ""
@@ -71,10 +72,6 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
             remark = f" ({solution.note})" if solution.note else ""
             took = f"{plan.paced.mode} took {plan.paced.seconds:.2f} s"
             note(f"Substrate {plan.intake.name}: {took}{proof}{remark}")
-
-
-def title(outcome: Outcome) -> str:
-    return f"{outcome.entry.namespace}/{outcome.entry.key.name}"
 
 
 def _ready(outcome: Outcome) -> str:

@@ -106,7 +106,7 @@ def _node(
         ]
         for their_name, quantity in machine.allocatable.items():
             resource = ours.get(their_name, their_name)
-            amount = float(str(parse_quantity(quantity))) - source.reserve.get(resource, 0.0)
+            amount = parse_quantity(quantity) - source.reserve.get(resource, 0.0)
             if amount > 0 and resource != "pods":
                 price = next(
                     (cost[resource] for cost in (*matching, source.cost) if resource in cost), 0.0

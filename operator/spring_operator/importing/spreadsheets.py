@@ -94,7 +94,7 @@ def _role(heading: str) -> tuple[str, str] | None:
 def _amount(row: Row, column: str, role: str) -> float | None:
     text = row.text(column)
     if role == "capacity" and re.fullmatch(r"\d+(\.\d+)?(m|[kMGT]|[KMGT]i)", text):
-        return float(str(parse_quantity(text)))
+        return parse_quantity(text)
     number, words = row.number(column), column.split()
     if not number or role != "capacity":
         return number

@@ -49,9 +49,7 @@ class Model(BaseModel):
         return self.model_dump(mode="json", exclude_none=True)
 
 
-def parse_quantity(value: object) -> object:
-    if not isinstance(value, str):
-        return _not_boolean(value)
+def parse_quantity(value: str) -> float:
     if match := re.fullmatch(_QUANTITY, value):
         return float(f"{float(match[1]) * _SUFFIXES[match[2] or '']:.17g}")
     raise ValueError(f"{value!r} is not an amount; use 0 or more, written like 0.5, 500m or 4Gi")
@@ -80,6 +78,10 @@ def without_nulls(value: Any) -> Any:
 def rule(expression: str, message: str) -> Manifest:
     """A CEL rule, for `json_schema_extra`."""
     return {"x-kubernetes-validations": [{"rule": expression, "message": message}]}
+
+
+def _quantity_or_number(value: object) -> object:
+    return parse_quantity(value) if isinstance(value, str) else _not_boolean(value)
 
 
 def _not_boolean(value: object) -> object:
@@ -114,7 +116,7 @@ Number = Annotated[float, Field(ge=0, le=LARGEST_NUMBER), BeforeValidator(_not_b
 Amount = Annotated[
     float,
     Field(ge=0, le=LARGEST_NUMBER),
-    BeforeValidator(parse_quantity),
+    BeforeValidator(_quantity_or_number),
     # int-or-string would refuse 0.5. Untyped, `minimum` checks numbers and `pattern` strings.
     WithJsonSchema(
         {"x-kubernetes-preserve-unknown-fields": True, "minimum": 0, "pattern": _QUANTITY}

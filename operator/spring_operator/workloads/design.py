@@ -67,7 +67,7 @@ def design_all(
 def requests_of(deployment: Manifest) -> dict[str, float]:
     first = deployment["spec"]["template"]["spec"]["containers"][0]
     requests = first.get("resources", {}).get("requests", {})
-    return {name: float(str(parse_quantity(amount))) for name, amount in requests.items()}
+    return {name: parse_quantity(amount) for name, amount in requests.items()}
 
 
 def _service_of(resource: Source | Overlay) -> tuple[str, ...]:
