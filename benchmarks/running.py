@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 from benchmarks.cases import Case
 from spring_operator.planning.conversion import overlay_of
-from spring_operator.planning.intake import take_in
+from spring_operator.planning.inputs import inputs_of
 from spring_operator.planning.planner import Plan, plan
 from spring_operator.planning.problems import Options, Situation
 from spring_operator.planning.snapshot import SnapshotReader
@@ -38,7 +38,7 @@ class Run:
 def problem_of(case: Case) -> Problem:
     snapshot = SnapshotReader().read(case)
     (name,) = snapshot.substrates
-    return Situation(take_in(snapshot, name), Options(), datetime.now(UTC)).problem()
+    return Situation(inputs_of(snapshot, name), Options(), datetime.now(UTC)).problem()
 
 
 def plan_here(case: Case, options: Options) -> Plan:

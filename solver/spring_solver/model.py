@@ -6,14 +6,14 @@ Rates are Mbit/s and times milliseconds. Everything is immutable; `validation` s
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
 import networkx as nx
 
-from spring_solver.overlay import ArcKey, Overlay, Site
+from spring_solver.overlay import ArcKey, Overlay, Site, VersionedSite
 
 
 class NodeState(StrEnum):
@@ -195,6 +195,7 @@ class Service:
     A `settled` service was planned for this very input: its previous overlay stays unless it is
     invalid, in the way, or changing it pays. It exceeds `max_churn` only to serve traffic.
     Priority takes traffic away only within a `group`, unless the service `preempts_any_group`.
+    No instance, old or new, may have a (component, node, version) that is `excluded`.
     """
 
     name: str
@@ -208,10 +209,15 @@ class Service:
     min_gain_percent: float | None = None  # the problem's if left out
     group: str = ""
     preempts_any_group: bool = False
+    excluded: Set[VersionedSite] = frozenset()
 
     @cached_property
     def previous_versions(self) -> Mapping[Site, str]:
         return self.previous.versions if self.previous else {}
+
+    @cached_property
+    def nodes_with_exclusions(self) -> Set[str]:
+        return {node for _, node, _ in self.excluded}
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,12 @@ class Network:
             allowed = [version for version in component.versions if version.name == running]
         else:
             return ()
-        return [v for v in allowed if v.node_selector.items() <= node.labels.items()]
+        return [
+            version
+            for version in allowed
+            if version.node_selector.items() <= node.labels.items()
+            and (component.name, name, version.name) not in service.excluded
+        ]
 
     def may_host(self, service: Service, component: Component, node: str) -> bool:
         if component.versions:

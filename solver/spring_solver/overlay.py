@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Literal
 
 Site = tuple[str, str]  # component, node
+VersionedSite = tuple[str, str, str]  # component, node, version
 ArcKey = tuple[str, str, str]  # tail, head, input
 Path = tuple[str, ...]
 Asset = tuple[Literal["node", "link"], str, str]  # ("node", name, resource), ("link", tail, head)

@@ -79,7 +79,9 @@ class Verifier:
                 if arc.tail == name
             ]
             is_new = was.get(site) != instance.version
-            if fault := (
+            if (name, node, instance.version) in service.excluded:
+                yield f"{name} on {node} is excluded in version {instance.version}"
+            elif fault := (
                 _load_fault(service, component, instance, inputs)
                 or self._deployment_fault(component, instance, inputs, is_new)
                 or _output_fault(component, outputs)

@@ -33,7 +33,7 @@ class Simulation:
         for name in SnapshotReader().read(self.objects.values()).substrate_names():
             snapshot = SnapshotReader().read(self.objects.values())
             self.plan = plan(snapshot, name, Options(iterations=4, live=True), self.now)
-            for orphan in self.plan.intake.orphans:
+            for orphan in self.plan.inputs.orphans:
                 del self.objects[orphan.key]
             for outcome in self.plan.outcomes:
                 if outcome.entry.stored:

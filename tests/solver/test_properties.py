@@ -1,4 +1,5 @@
 import random
+from dataclasses import replace
 
 from hypothesis import given, settings
 from hypothesis.strategies import integers
@@ -63,3 +64,21 @@ def test_exact_is_never_worse_than_auto_nor_auto_than_greedy(rng):
     greedy, auto, exact = (score(problem, solve(problem, mode, iterations=4)) for mode in MODES)
     assert is_no_worse(auto, greedy)
     assert is_no_worse(exact, auto)
+
+
+@settings(max_examples=60)
+@given(generators)
+def test_every_solver_leaves_what_is_excluded_and_the_verifier_sees_it(rng):
+    problem = random_problem(rng)
+    before = solve(problem, "greedy").overlays
+    services = []
+    for service in problem.services:
+        used = [(*site, version) for site, version in before[service.name].versions.items()]
+        excluded = set(rng.sample(used, (len(used) + 1) // 2))
+        services.append(replace(service, previous=before[service.name], excluded=excluded))
+    problem = replace(problem, services=services)
+    after = solve(problem, rng.choice(MODES), iterations=3).overlays
+    for service in services:
+        placed = {(*site, version) for site, version in after[service.name].versions.items()}
+        assert not placed & service.excluded
+    assert len(verify(problem, before)) == sum(len(service.excluded) for service in services)

@@ -42,11 +42,11 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
     if form not in ("html", "svg"):
         raise click.BadParameter("give html, svg, or a file that ends so", param_hint="--output")
     world = read_world(where)
-    plans = {plan.intake.name: plan for plan in world.plan(how) if plan.intake.network}
+    plans = {plan.inputs.name: plan for plan in world.plan(how) if plan.inputs.network}
     outcomes = world.shown(plans.values())
     if overlay:
         plan, outcome = world.find(list(plans.values()), overlay)
-        substrate, outcomes = plan.intake.name, [outcome]
+        substrate, outcomes = plan.inputs.name, [outcome]
     if not substrate and len(plans) != 1:
         choice = f"choose one with --substrate: {', '.join(plans)}"
         raise InputError(

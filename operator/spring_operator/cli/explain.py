@@ -41,7 +41,7 @@ def explain(
     world = read_world(where)
     plan, outcome = world.find(world.plan(how), overlay)
     if outcome.entry.hold:
-        raise InputError(f"{outcome.entry.key} is not being planned: {outcome.verdict.message}")
+        raise InputError(f"{outcome.entry.key} is not being planned: {outcome.readiness.message}")
     seconds = _SECONDS_EACH if how.time_limit is None else how.time_limit
     problem = alone(plan, service_name(outcome.entry))
 
@@ -65,5 +65,5 @@ def explain(
                 break
             if alternatives := list(examiner.alternatives(instance)):
                 examined.append((instance, alternatives))
-        advice = [] if outcome.verdict.is_ready else remedies(problem, 3 * seconds)
+        advice = [] if outcome.readiness.is_ready else remedies(problem, 3 * seconds)
     print_explanation(outcome, examined, advice, output)

@@ -48,5 +48,5 @@ def plan(
     else:
         printing.print_manifests([*(o.manifest for o in outcomes if o.manifest), *extra], output)
     tables.print_remarks(plans, outcomes)
-    if any(not outcome.verdict.is_ready for outcome in outcomes):
+    if any(not outcome.readiness.is_ready for outcome in outcomes):
         raise SystemExit(UNSERVED)

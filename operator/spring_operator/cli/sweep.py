@@ -80,7 +80,7 @@ def sweep(
         everyone = [outcome for plan in plans for outcome in plan.outcomes]
         own = [o for o in everyone if (o.entry.namespace, o.entry.template_name) in swept]
         if held := [
-            f"{o.entry.key} is not planned: {o.verdict.message}" for o in own if o.entry.hold
+            f"{o.entry.key} is not planned: {o.readiness.message}" for o in own if o.entry.hold
         ]:
             raise InputError(*held)
         points.append(point_of(factor, own, everyone))

@@ -58,8 +58,8 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
     for outcome in outcomes:
         for source in filter(is_unmeasured, outcome.entry.sources):
             warn(f"{source.key} has no measured rate; planned for its minMbps or its last rate")
-        if not outcome.verdict.is_ready:
-            warn(f"{service_name(outcome.entry)}: {outcome.verdict.message}")
+        if not outcome.readiness.is_ready:
+            warn(f"{service_name(outcome.entry)}: {outcome.readiness.message}")
     for plan in plans:
         if plan.paced and plan.paced.problem.services:
             solution, proof = plan.paced.solution, ""
@@ -71,9 +71,9 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
                 proof = f"; a better plan could save at most {solution.gap:.2%}"
             remark = f" ({solution.note})" if solution.note else ""
             took = f"{plan.paced.mode} took {plan.paced.seconds:.2f} s"
-            note(f"Substrate {plan.intake.name}: {took}{proof}{remark}")
+            note(f"Substrate {plan.inputs.name}: {took}{proof}{remark}")
 
 
 def _ready(outcome: Outcome) -> str:
-    is_ready = outcome.verdict.is_ready
+    is_ready = outcome.readiness.is_ready
     return styled(str(is_ready), "green" if is_ready else "red")

@@ -19,7 +19,7 @@ from spring_operator.resources.kinds import OVERLAY, Key, key_of
 from spring_operator.workloads.design import design_all
 from spring_operator.workloads.policy import Policy
 from spring_solver import Mode
-from spring_solver.validation import unknown_name
+from spring_solver.internals import unknown_name
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class World:
     def workloads(self, plans: Sequence[Plan], policy: Policy) -> list[Manifest]:
         """What the operator would have made of these plans once every rollout is done."""
         snapshot = self.with_overlays(m for each in plans for m in each.overlays).snapshot
-        designs = [d for each in plans for d in design_all(snapshot, each.intake.name, policy, {})]
+        designs = [d for each in plans for d in design_all(snapshot, each.inputs.name, policy, {})]
         designs = [design for design in designs if self.shows(design.overlay.key)]
         if refusals := [f"{d.overlay.key}: {refusal}" for d in designs for refusal in d.refusals]:
             raise InputError(*refusals)

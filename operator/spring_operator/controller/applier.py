@@ -1,4 +1,4 @@
-"""Carries out one plan's orders. A write that fails holds up only what depends on it."""
+"""Carries out one plan's writes. A write that fails holds up only what depends on it."""
 
 import asyncio
 
@@ -6,8 +6,8 @@ from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.store import version_of
 from spring_operator.cluster.writer import Event, Writer
 from spring_operator.controller.metrics import Metrics
-from spring_operator.controller.orders import PLANNED_STATUS, Orders, OverlayOrder, stamped
-from spring_operator.planning.verdicts import ready_condition
+from spring_operator.controller.writes import PLANNED_STATUS, OverlayWrite, Writes, stamped
+from spring_operator.planning.readiness import ready_condition
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
 
@@ -24,21 +24,21 @@ class Applier:
         self.versions = {key: version_of(manifest) for key, manifest in planned_on.items()}
         """What the objects' versions would be if nobody but us had written since planning."""
 
-    async def apply(self, orders: Orders) -> None:
-        statuses, failed = dict(orders.statuses), set[Key]()
-        for order in orders.overlays:
+    async def apply(self, writes: Writes) -> None:
+        statuses, failed = dict(writes.statuses), set[Key]()
+        for write in writes.overlays:
             try:
-                if order.needs & failed:
-                    raise ApiError(409, f"{order.key} waits for capacity to be freed")
-                await self._apply_overlay(order)
+                if write.needs & failed:
+                    raise ApiError(409, f"{write.key} waits for capacity to be freed")
+                await self._apply_overlay(write)
             except ApiError as error:
                 if not error.status:
                     raise
                 self._errors.append(error)
-                if order.rewrite:
-                    failed.add(order.key)
-                    self.refused |= {order.key: str(error)} if error.is_refusal else {}
-                    for key in order.inputs:  # they must not claim what their Overlay does not say
+                if write.rewrite:
+                    failed.add(write.key)
+                    self.refused |= {write.key: str(error)} if error.is_refusal else {}
+                    for key in write.inputs:  # they must not claim what their Overlay does not say
                         statuses.pop(key, None)
         for kind in (SOURCE, TEMPLATE, SUBSTRATE):
             if kind != SUBSTRATE or not failed:
@@ -48,20 +48,20 @@ class Applier:
         if self._errors:
             raise self._errors[0]
 
-    async def _apply_overlay(self, order: OverlayOrder) -> None:
-        stored = self._current(order.key) if order.key in self._planned_on else None
-        if order.manifest is None:
+    async def _apply_overlay(self, write: OverlayWrite) -> None:
+        stored = self._current(write.key) if write.key in self._planned_on else None
+        if write.manifest is None:
             assert stored
             await self._writer.delete(stored)
-            del self.versions[order.key]
+            del self.versions[write.key]
         else:
-            if order.rewrite or not stored:
-                saved = await self._writer.save(_onto(stored, order.manifest))
+            if write.rewrite or not stored:
+                saved = await self._writer.save(_onto(stored, write.manifest))
                 self._advance(stored, saved)
-                self._metrics.count_changes(order.key, order.changes)
+                self._metrics.count_changes(write.key, write.changes)
                 stored = saved
-            await self._set_status(stored, order.manifest["status"])
-        for event in order.events:
+            await self._set_status(stored, write.manifest["status"])
+        for event in write.events:
             await self._writer.report(stored, event)
 
     async def _apply_input_status(self, key: Key, status: Manifest) -> None:

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
-from spring_solver.network import capacities
-from spring_solver.overlay import Asset
+from spring_solver.internals import Asset, capacities
 
 FULLEST = 20  # nodes and links per Substrate that get a series of their own
 _SHOWN = ("versions", "cost", "time", "traffic", "churn", "requestedMbps", "servedMbps", "pending")
@@ -37,8 +36,8 @@ def figures_of(plan: Plan) -> Figures:
                 used[asset] += amount
     unready = (k for k, status in statuses.items() if status["conditions"][0]["status"] != "True")
     figures.not_ready = Counter(key.kind for key in unready)
-    if plan.intake.network:
-        _add_utilisation(figures, used, capacities(plan.intake.network.form))
+    if plan.inputs.network:
+        _add_utilisation(figures, used, capacities(plan.inputs.network.form))
     if (paced := plan.paced) and not all(service.settled for service in paced.problem.services):
         figures.solve = paced.mode, paced.seconds, paced.solution.gap
     return figures

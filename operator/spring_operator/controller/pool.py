@@ -6,8 +6,8 @@ import pickle
 import sys
 from asyncio.subprocess import PIPE, Process
 
-from spring_operator.controller.orders import Orders
 from spring_operator.controller.worker import LENGTH_BYTES, Job, frame
+from spring_operator.controller.writes import Writes
 
 _PROGRAM = "from spring_operator.controller.worker import serve; serve()"
 
@@ -28,7 +28,7 @@ class WorkerPool:
         while self._idle:
             await _kill(self._idle.pop())
 
-    async def run(self, job: Job, limit: float) -> Orders:
+    async def run(self, job: Job, limit: float) -> Writes:
         async with self._slots:
             self._idle = [worker for worker in self._idle if worker.returncode is None]
             worker = self._idle.pop() if self._idle else await self._spawn()
@@ -53,13 +53,13 @@ class WorkerPool:
         return await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE)
 
 
-async def _ask(worker: Process, job: Job) -> Orders | str:
+async def _ask(worker: Process, job: Job) -> Writes | str:
     assert worker.stdin
     assert worker.stdout
     worker.stdin.write(frame(job))
     await worker.stdin.drain()
     length = int.from_bytes(await worker.stdout.readexactly(LENGTH_BYTES))
-    answer: Orders | str = pickle.loads(await worker.stdout.readexactly(length))
+    answer: Writes | str = pickle.loads(await worker.stdout.readexactly(length))
     return answer
 
 

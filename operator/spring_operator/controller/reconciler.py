@@ -10,11 +10,11 @@ from spring_operator.cluster.watches import Watches
 from spring_operator.cluster.writer import Writer
 from spring_operator.controller.applier import Applier
 from spring_operator.controller.metrics import Metrics
-from spring_operator.controller.orders import Orders
 from spring_operator.controller.pool import WorkerError, WorkerPool
 from spring_operator.controller.queue import WorkQueue
 from spring_operator.controller.scope import Scope
 from spring_operator.controller.worker import Job
+from spring_operator.controller.writes import Writes
 from spring_operator.planning.problems import Options
 from spring_operator.resources.fields import Manifest, seconds
 from spring_operator.resources.kinds import KINDS, OVERLAY, SUBSTRATE, TEMPLATE, Key, key_of
@@ -91,18 +91,18 @@ class Reconciler:
         if is_due or memory.versions != {key: version_of(m) for key, m in manifests.items()}:
             memory.versions = {}
             with self._metrics.reconciles.time():
-                orders = await self._plan(
+                writes = await self._plan(
                     Job(name, manifests, Options(live=True, refused=memory.refused), now)
                 )
                 # Delete nothing on the word of a cache.
-                deletes = any(not order.manifest for order in orders.overlays)
+                deletes = any(not write.manifest for write in writes.overlays)
                 if deletes and await self._watches.sync():
                     return 0
-                await self._apply(name, manifests, orders)
+                await self._apply(name, manifests, writes)
         wake_at = memory.wake_at
         return max(0.0, (wake_at - datetime.now(UTC)).total_seconds()) if wake_at else None
 
-    async def _plan(self, job: Job) -> Orders:
+    async def _plan(self, job: Job) -> Writes:
         substrate = job.manifests.get(Key(SUBSTRATE, "", job.substrate))
         limit = seconds(substrate["spec"]["solver"]["timeLimit"]) if substrate else 0.0
         try:
@@ -114,13 +114,13 @@ class Reconciler:
         greedy = replace(job.options, mode=Mode.GREEDY, note=note)
         return await self._pool.run(replace(job, options=greedy), _GREEDY_LIMIT)
 
-    async def _apply(self, name: str, manifests: dict[Key, Manifest], orders: Orders) -> None:
-        for key in orders.unordered:
+    async def _apply(self, name: str, manifests: dict[Key, Manifest], writes: Writes) -> None:
+        for key in writes.unordered:
             log.warning("%s swaps capacity with another Overlay; both overlap for one write", key)
             self._metrics.unordered.inc()
         memory, applier = self._memories[name], Applier(self._writer, self._metrics, manifests)
         try:
-            await applier.apply(orders)
+            await applier.apply(writes)
         except ApiError as error:
             # A first conflict is only a change that the watch is about to bring.
             memory.is_in_doubt = error.status != 409 or memory.has_failed
@@ -130,9 +130,9 @@ class Reconciler:
                 memory.retry_at = datetime.now(UTC) + _RETRY_REFUSED
             raise
         finally:
-            stored, figures = self._writer.store.all(OVERLAY), orders.figures
+            stored, figures = self._writer.store.all(OVERLAY), writes.figures
             figures.overlays = {k: status for k, status in figures.overlays.items() if k in stored}
             self._metrics.show(name, figures)
-        wakes = orders.wake_at, memory.retry_at if memory.refused else None
+        wakes = writes.wake_at, memory.retry_at if memory.refused else None
         memory.versions, memory.has_failed = applier.versions, False
         memory.wake_at = min(filter(None, wakes), default=None)

@@ -1,7 +1,7 @@
 """Which objects belong to which Substrate, and which Substrates belong to this release."""
 
 from spring_operator.cluster.store import Store
-from spring_operator.planning.intake import overlay_name
+from spring_operator.planning.inputs import overlay_name
 from spring_operator.planning.snapshot import reference
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import KINDS, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, key_of

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 
-from spring_operator.controller.orders import Orders, orders_for
+from spring_operator.controller.writes import Writes, writes_for
 from spring_operator.planning.planner import plan
 from spring_operator.planning.problems import Options
 from spring_operator.planning.snapshot import SnapshotReader
@@ -42,7 +42,7 @@ def serve() -> None:
     gc.set_threshold(100_000)
     uncollected = 0
     while header := jobs.read(LENGTH_BYTES):
-        answer: Orders | str
+        answer: Writes | str
         try:
             answer = _answer(pickle.loads(jobs.read(int.from_bytes(header))))
         except Exception:
@@ -56,9 +56,9 @@ def serve() -> None:
             uncollected = 0
 
 
-def _answer(job: Job) -> Orders:
+def _answer(job: Job) -> Writes:
     snapshot = _reader(job.substrate).read(job.manifests.values())
-    return orders_for(plan(snapshot, job.substrate, job.options, job.now), job.manifests)
+    return writes_for(plan(snapshot, job.substrate, job.options, job.now), job.manifests)
 
 
 @lru_cache(maxsize=16)

@@ -9,7 +9,7 @@ from spring_operator.planning.planner import Plan
 from spring_operator.planning.problems import service_name
 from spring_operator.planning.wording import amount, amounts, figure
 from spring_operator.resources.kinds import Key
-from spring_solver.overlay import Asset, Path
+from spring_solver.internals import Asset, Path
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Scene:
 
 def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
     """Load counts every Overlay, shown or not."""
-    network = plan.intake.network
+    network = plan.inputs.network
     assert network
     used: defaultdict[Asset, float] = defaultdict(float)
     for outcome in plan.outcomes:
@@ -72,7 +72,7 @@ def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
         position = (node.position.longitude, node.position.latitude) if node.position else None
         load = max((taken / size for _, taken, size in sizes), default=0.0)
         places[node.name] = Place(node.name, position, node.state, load, "\n".join(lines))
-    scene = Scene(plan.intake.name, places, _wires(network.form, used), [], services := {})
+    scene = Scene(plan.inputs.name, places, _wires(network.form, used), [], services := {})
     for outcome in plan.outcomes:
         if outcome.manifest and outcome.entry.key in shown:
             name, status = service_name(outcome.entry), outcome.manifest["status"]

@@ -9,7 +9,7 @@ from typing import Any
 
 import aiohttp
 
-from spring_solver.validation import LARGEST_NUMBER
+from spring_solver.internals import LARGEST_NUMBER
 
 _TIMEOUT = 10.0
 _MAX_BYTES = 2**20

@@ -14,7 +14,7 @@ from spring_operator.files.text import STDIN, TextReader, display_name
 from spring_operator.resources.fields import DNS_LABEL, DNS_NAME, Manifest, as_text, without_nulls
 from spring_operator.resources.kinds import API_VERSION, GROUP, KINDS, SUBSTRATE, Key, key_of
 from spring_operator.resources.parsing import unknown_field
-from spring_solver.validation import Flaw, unknown_name
+from spring_solver.internals import Flaw, unknown_name
 
 _ENDINGS = (".yaml", ".yml", ".json")
 _TOP_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")

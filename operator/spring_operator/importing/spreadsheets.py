@@ -8,7 +8,7 @@ from spring_operator.files.tables import Row, Table
 from spring_operator.importing import vocabulary
 from spring_operator.importing.topology import Site, Span, Topology, slug, some
 from spring_operator.resources.fields import parse_quantity
-from spring_solver.validation import unknown_name
+from spring_solver.internals import unknown_name
 
 _EXPECTED = "a file of links has columns from and to, and a file of nodes a column name"
 _BYTES = {"gib": 2**30, "gb": 10**9, "mib": 2**20, "mb": 10**6}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import spring_solver as solver
 from spring_operator.planning.overlays import Change, changes_between
 from spring_operator.planning.planner import Plan
-from spring_solver.objective import first_difference, measure, weigh
+from spring_solver.internals import first_difference, measure, weigh
 
 _ALLOWED = "spring-operator.dev/allowed"
 

@@ -10,8 +10,7 @@ from spring_operator.planning.planner import Plan
 from spring_operator.planning.snapshot import Overlay, Snapshot
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
-from spring_solver.objective import measure
-from spring_solver.validation import unknown_name
+from spring_solver.internals import measure, unknown_name
 
 FIGURES = ("cost", "time", "traffic", "churn", "servedMbps")
 

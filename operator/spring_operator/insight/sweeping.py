@@ -28,7 +28,7 @@ def scaled(source: Source, factor: float) -> Manifest:
 
 def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Iterable[Outcome]) -> Point:
     """The network is also full when it is another service that goes short."""
-    short = (o for o in everyone if o.verdict.reason == "Unserved")
+    short = (o for o in everyone if o.readiness.reason == "Unserved")
     present = [outcome for outcome in outcomes if outcome.manifest]
     statuses = [outcome.manifest["status"] for outcome in present if outcome.manifest]
     figures = {name: round_figure(sum(s.get(name, 0) for s in statuses)) for name in _SUMMED}
@@ -38,7 +38,7 @@ def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Iterable[Outc
         figures,
         Counter(version for _, version in deployed),
         frozenset((component, version) for (component, _), version in deployed),
-        next((f"{o.entry.key}: {o.verdict.message}" for o in short), None),
+        next((f"{o.entry.key}: {o.readiness.message}" for o in short), None),
     )
 
 

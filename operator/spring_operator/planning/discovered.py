@@ -5,7 +5,7 @@ from itertools import combinations
 from spring_operator.resources import limits
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.substrate import Discovered, Link, Mesh, SubstrateSpec
-from spring_solver.validation import Flaw
+from spring_solver.internals import Flaw
 
 UNDISCOVERED = Flaw(
     "spec.nodesFrom",

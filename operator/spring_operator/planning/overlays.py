@@ -9,12 +9,12 @@ from typing import Literal, NamedTuple
 
 import spring_solver as solver
 from spring_operator.planning.conversion import decision_fields, plain
-from spring_operator.planning.intake import Entry
+from spring_operator.planning.inputs import Entry
 from spring_operator.planning.pacing import Paced, recent_spending
 from spring_operator.planning.problems import Cause, Situation, service_name
+from spring_operator.planning.readiness import Health, Readiness, conditions
 from spring_operator.planning.record import RECORD, Record, Spending
 from spring_operator.planning.snapshot import spec_digest
-from spring_operator.planning.verdicts import Health, Verdict, conditions
 from spring_operator.resources import overlay as schema
 from spring_operator.resources.fields import Manifest, timestamp
 from spring_operator.resources.kinds import API_VERSION, GROUP, OVERLAY, TEMPLATE
@@ -39,7 +39,7 @@ class Outcome:
     """What becomes of one entry. Without a manifest, there is to be no Overlay."""
 
     entry: Entry
-    verdict: Verdict
+    readiness: Readiness
     manifest: Manifest | None = None
     decision: solver.Overlay = field(default_factory=solver.Overlay)
     changes: list[Change] = field(default_factory=list)
@@ -55,19 +55,19 @@ def changes_between(before: solver.Overlay | None, after: solver.Overlay) -> lis
     return changes
 
 
-def held(entry: Entry, verdict: Verdict, now: datetime) -> Outcome:
+def held(entry: Entry, readiness: Readiness, now: datetime) -> Outcome:
     """The stored Overlay as it is, with conditions that say why."""
     if not entry.stored:
-        return Outcome(entry, verdict)
-    if not verdict.is_ready:
-        message = f"{verdict.message}. The last good Overlay is kept"
-        verdict = Verdict(verdict.health, verdict.reason, message)
+        return Outcome(entry, readiness)
+    if not readiness.is_ready:
+        message = f"{readiness.message}. The last good Overlay is kept"
+        readiness = Readiness(readiness.health, readiness.reason, message)
     decision, stored = entry.decision or solver.Overlay(), entry.stored
     status = {**stored.status, **_summary(entry, decision).manifest()}
     status["conditions"] = conditions(
-        verdict, stored.status, now, Deployed=_deployed(entry, entry.record)
+        readiness, stored.status, now, Deployed=_deployed(entry, entry.record)
     )
-    return Outcome(entry, verdict, {**stored.manifest, "status": status}, decision)
+    return Outcome(entry, readiness, {**stored.manifest, "status": status}, decision)
 
 
 def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
@@ -75,14 +75,14 @@ def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
     decision, shortfalls = paced.solution.overlays[name], paced.solution.shortfalls[name]
     changes = changes_between(entry.decision, decision)
     cause = situation.cause(entry) or Cause.OTHERS
-    verdict = _verdict(entry, shortfalls)
+    readiness = _readiness(entry, shortfalls)
     if not entry.sources and not decision.versions:
-        return Outcome(entry, verdict, changes=changes, cause="its last source is gone")
+        return Outcome(entry, readiness, changes=changes, cause="its last source is gone")
 
     stored, before = entry.stored, entry.stored.status if entry.stored else {}
     update: Manifest = {"pending": paced.pending.get(name)}
-    if is_new := not stored or decision != situation.intake.previous(entry):
-        spec = {"substrate": situation.intake.name, "template": entry.template_name}
+    if is_new := not stored or decision != situation.inputs.previous(entry):
+        spec = {"substrate": situation.inputs.name, "template": entry.template_name}
         spec |= {"tenant": entry.tenant} if entry.tenant else {}
         spec |= decision_fields(decision)
         update |= {"revision": entry.record.revision + 1, "churn": len(changes)}
@@ -122,7 +122,7 @@ def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
     if live and not is_new and "solver" in before:
         status["solver"] = before["solver"]
     status["conditions"] = conditions(
-        verdict, before, now, Deployed=_deployed(entry, record) if live else None
+        readiness, before, now, Deployed=_deployed(entry, record) if live else None
     )
     manifest = {
         "apiVersion": API_VERSION,
@@ -131,22 +131,22 @@ def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
         "spec": spec,
         "status": status,
     }
-    return Outcome(entry, verdict, manifest, decision, changes, cause)
+    return Outcome(entry, readiness, manifest, decision, changes, cause)
 
 
 def round_figure(number: float) -> float:
     return plain(float(f"{number:.9g}"))
 
 
-def _deployed(entry: Entry, record: Record) -> Verdict | None:
+def _deployed(entry: Entry, record: Record) -> Readiness | None:
     """Repeats what the workloads part reports, as a condition that `kubectl wait` can use."""
     if not entry.stored or not (workloads := entry.stored.status.get("workloads")):
         return None
     seen = workloads["observedGeneration"], workloads["template"], entry.record.revision
     if seen != (entry.stored.metadata.get("generation"), record.template, record.revision):
-        return Verdict(Health.WAITING, "Progressing", "this revision is not deployed yet")
+        return Readiness(Health.WAITING, "Progressing", "this revision is not deployed yet")
     health = Health.READY if workloads["reason"] == "Deployed" else Health.WAITING
-    return Verdict(health, workloads["reason"], workloads["message"])
+    return Readiness(health, workloads["reason"], workloads["message"])
 
 
 def _is_owned(entry: Entry) -> bool:
@@ -154,7 +154,7 @@ def _is_owned(entry: Entry) -> bool:
 
 
 def _metadata(entry: Entry, situation: Situation, record: Record) -> Manifest:
-    names = {"substrate": situation.intake.name, "template": entry.template_name}
+    names = {"substrate": situation.inputs.name, "template": entry.template_name}
     labels = {f"{GROUP}/{role}": name for role, name in names.items() if len(name) <= 63}
     metadata: Manifest = {
         "name": entry.key.name,
@@ -199,13 +199,13 @@ def _unserved(shortfalls: Sequence[solver.Shortfall]) -> list[schema.Unserved]:
     ]
 
 
-def _verdict(entry: Entry, shortfalls: Sequence[solver.Shortfall]) -> Verdict:
+def _readiness(entry: Entry, shortfalls: Sequence[solver.Shortfall]) -> Readiness:
     if not shortfalls:
-        return Verdict(Health.READY, "Served", "all traffic is served")
+        return Readiness(Health.READY, "Served", "all traffic is served")
     worst = max(shortfalls, key=lambda shortfall: shortfall.mbps)
     missing, requested = sum(s.mbps for s in shortfalls), sum(entry.rates.values())
     message = f"{missing:g} of {requested:g} Mbit/s are not served: {worst.message}"
-    return Verdict(Health.STALLED, "Unserved", message)
+    return Readiness(Health.STALLED, "Unserved", message)
 
 
 def _solver_run(situation: Situation, paced: Paced) -> schema.SolverRun:

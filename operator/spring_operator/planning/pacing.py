@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 import spring_solver as solver
-from spring_operator.planning.intake import Entry
+from spring_operator.planning.inputs import Entry
 from spring_operator.planning.problems import Cause, Situation, retired, service_name
 from spring_operator.planning.record import Spending
 from spring_operator.resources.fields import seconds, timestamp
 from spring_operator.resources.overlay import Pending
-from spring_solver.objective import churn_between, first_difference
+from spring_solver.internals import churn_between, first_difference
 
 _HOUR = timedelta(hours=1)
 
@@ -34,7 +34,7 @@ class Pacer:
         self._situation, self._now = situation, situation.now
         self._problem = situation.problem()
         self._services = {service.name: service for service in self._problem.services}
-        self._entries = {service_name(e): e for e in situation.intake.entries if not e.hold}
+        self._entries = {service_name(e): e for e in situation.inputs.entries if not e.hold}
         options, spec = situation.options, situation.network.spec
         self._mode = options.mode or solver.Mode(spec.solver.mode.lower())
         self._window = timedelta(seconds=seconds(spec.stability.window))

@@ -1,4 +1,4 @@
-"""Builds the solver's Problem from an intake, and tells which services are settled."""
+"""Builds the solver's Problem from an inputs, and tells which services are settled."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -7,14 +7,14 @@ from enum import StrEnum
 
 import spring_solver as solver
 from spring_operator.planning.conversion import terms_of
-from spring_operator.planning.intake import Entry, Intake, too_large
+from spring_operator.planning.inputs import Entry, SubstrateInputs, too_large
+from spring_operator.planning.readiness import Health, Readiness, ready_condition
 from spring_operator.planning.record import REOPTIMIZE, Record
 from spring_operator.planning.snapshot import digest
-from spring_operator.planning.verdicts import Health, Verdict, ready_condition
 from spring_operator.resources import limits
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.template import Weights
-from spring_solver.objective import shortage
+from spring_solver.internals import shortage
 
 RESTORE_GRACE = timedelta(seconds=30)
 
@@ -47,20 +47,20 @@ class Cause(StrEnum):
 class Situation:
     """What each service is planned for now, beside what its record says it was planned for."""
 
-    def __init__(self, intake: Intake, options: Options, now: datetime) -> None:
-        assert intake.substrate
-        assert intake.network
-        self.intake, self.options, self.now = intake, options, now
-        self.network = intake.network
-        self._request = intake.substrate.annotation(REOPTIMIZE)
-        self._checked = intake.substrate.status.get("plannedFor") or ()
-        stored = sum(1 for entry in intake.entries if entry.stored) + len(intake.leaving)
-        self._some_left = any(not o.metadata.get("deletionTimestamp") for o in intake.orphans) or (
-            options.live and stored < (intake.substrate.status.get("overlays") or 0)
+    def __init__(self, inputs: SubstrateInputs, options: Options, now: datetime) -> None:
+        assert inputs.substrate
+        assert inputs.network
+        self.inputs, self.options, self.now = inputs, options, now
+        self.network = inputs.network
+        self._request = inputs.substrate.annotation(REOPTIMIZE)
+        self._checked = inputs.substrate.status.get("plannedFor") or ()
+        stored = sum(1 for entry in inputs.entries if entry.stored) + len(inputs.leaving)
+        self._some_left = any(not o.metadata.get("deletionTimestamp") for o in inputs.orphans) or (
+            options.live and stored < (inputs.substrate.status.get("overlays") or 0)
         )
-        self._inputs = {e.key: self._input_digests(e) for e in intake.entries if not e.hold}
-        busy = (e for e in intake.entries if e.sources and not e.hold)
-        others = [(e.key, self._inputs[e.key]) for e in busy], [o.key for o in intake.leaving]
+        self._inputs = {e.key: self._input_digests(e) for e in inputs.entries if not e.hold}
+        busy = (e for e in inputs.entries if e.sources and not e.hold)
+        others = [(e.key, self._inputs[e.key]) for e in busy], [o.key for o in inputs.leaving]
         self._world = digest(self.network.digest, *others)
 
     def surroundings(self, all_served: bool) -> str:
@@ -78,7 +78,7 @@ class Situation:
 
     def cause(self, entry: Entry) -> Cause | None:
         """Why this service must be planned again; None if it is settled."""
-        record, previous = entry.record, self.intake.previous(entry)
+        record, previous = entry.record, self.inputs.previous(entry)
         template, sources = self._inputs[entry.key]
         if previous is None or not entry.stored or not entry.stored.parsed:
             return Cause.NEW
@@ -110,7 +110,7 @@ class Situation:
 
     def hold_known_oversized(self) -> None:
         """Finding out takes a long solve, which must not delay the others on every reconcile."""
-        for entry in self.intake.entries:
+        for entry in self.inputs.entries:
             known = entry.template.status.get("oversized") if entry.template else None
             if known and not entry.hold and self._whole_input(entry) in known:
                 self.hold_oversized(entry)
@@ -121,21 +121,21 @@ class Situation:
     def hold_restored(self) -> datetime | None:
         """Let a restored Overlay wait for its sources. Returns when the first wait ends."""
         ends = []
-        for entry in self.intake.entries:
+        for entry in self.inputs.entries:
             if self.options.live and not entry.hold and entry.stored and _is_restored(entry):
                 created = datetime.fromisoformat(entry.stored.metadata["creationTimestamp"])
                 if self.cause(entry) == Cause.SOURCES and self.now < created + RESTORE_GRACE:
                     message = "restored from a backup; waiting for its sources"
-                    entry.hold = Verdict(Health.WAITING, "Restoring", message)
+                    entry.hold = Readiness(Health.WAITING, "Restoring", message)
                     ends.append(created + RESTORE_GRACE)
         return min(ends, default=None)
 
     def service(self, entry: Entry) -> solver.Service:
-        spec, cause = entry.blueprint.spec, self.cause(entry)
-        previous = self.intake.previous(entry)
+        spec, cause = entry.valid_template.spec, self.cause(entry)
+        previous = self.inputs.previous(entry)
         return solver.Service(
             name=service_name(entry),
-            template=entry.blueprint.form,
+            template=entry.valid_template.form,
             sources=entry.rates,
             priority=spec.priority,
             weights=terms_of(spec.weights or Weights()),
@@ -149,14 +149,14 @@ class Situation:
         )
 
     def problem(self) -> solver.Problem:
-        intake, spec = self.intake, self.network.spec
+        inputs, spec = self.inputs, self.network.spec
         # On files, an Overlay without its template stands for a deleted service.
-        held = (e for e in intake.entries if e.hold and (e.template or self.options.live))
-        kept = [intake.previous(entry) for entry in held]
-        kept += [overlay.parsed.form for overlay in intake.leaving if overlay.parsed]
+        held = (e for e in inputs.entries if e.hold and (e.template or self.options.live))
+        kept = [inputs.previous(entry) for entry in held]
+        kept += [overlay.parsed.form for overlay in inputs.leaving if overlay.parsed]
         return solver.Problem(
             self.network.form,
-            [self.service(entry) for entry in intake.entries if not entry.hold],
+            [self.service(entry) for entry in inputs.entries if not entry.hold],
             [terms_of(tier) for tier in spec.objective],
             spec.stability.min_gain_percent,
             [overlay for overlay in kept if overlay],
@@ -164,7 +164,7 @@ class Situation:
 
     @staticmethod
     def _input_digests(entry: Entry) -> tuple[str, str]:
-        return entry.blueprint.digest, digest(entry.rates)
+        return entry.valid_template.digest, digest(entry.rates)
 
 
 def service_name(entry: Entry) -> str:

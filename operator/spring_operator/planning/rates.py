@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import spring_solver as solver
+from spring_operator.planning.readiness import Health, Readiness
 from spring_operator.planning.snapshot import Source
-from spring_operator.planning.verdicts import Health, Verdict
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.source import Measured, RateFrom
 
@@ -31,18 +31,18 @@ def rates_by_node(sources: Sequence[Source], stored: solver.Overlay | None) -> d
     return {node: float(f"{rate:.12g}") for node, rate in sorted(rates.items())}
 
 
-def freshness(source: Source) -> Verdict | None:
+def freshness(source: Source) -> Readiness | None:
     """None for a source without a query."""
     if not _query(source):
         return None
     measured = _measured(source)
     if measured.failure:
         held = "there is no rate yet" if is_unmeasured(source) else "the last good rate is held"
-        return Verdict(Health.WAITING, measured.failure, f"{measured.message}; {held}")
+        return Readiness(Health.WAITING, measured.failure, f"{measured.message}; {held}")
     if is_unmeasured(source):
         message = "spec.rateFrom has no result yet; the chart's rates.prometheus.url must be set"
-        return Verdict(Health.WAITING, "RatePending", message)
-    return Verdict(Health.READY, "Measured", "the query answers")
+        return Readiness(Health.WAITING, "RatePending", message)
+    return Readiness(Health.READY, "Measured", "the query answers")
 
 
 def _query(source: Source) -> RateFrom | None:

@@ -16,7 +16,7 @@ from spring_operator.resources.parsing import parse
 from spring_operator.resources.source import SourceSpec
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
-from spring_solver.validation import Flaw, substrate_flaws, template_flaws
+from spring_solver.internals import Flaw, substrate_flaws, template_flaws
 
 Spec = TypeVar("Spec", bound=Model)
 Form = TypeVar("Form")

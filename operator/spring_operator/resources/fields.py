@@ -15,7 +15,7 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
-from spring_solver.validation import LARGEST_NUMBER
+from spring_solver.internals import LARGEST_NUMBER
 
 Manifest = dict[str, Any]
 

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from spring_operator.resources.crds import schema_of
 from spring_operator.resources.fields import Manifest, Model
-from spring_solver.validation import Flaw
+from spring_solver.internals import Flaw
 
 M = TypeVar("M", bound=Model)
 

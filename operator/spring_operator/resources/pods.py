@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from spring_operator.resources.template import Linear, TemplateSpec, Version
-from spring_solver.validation import Flaw
+from spring_solver.internals import Flaw
 
 
 def is_in_bytes(resource: str) -> bool:

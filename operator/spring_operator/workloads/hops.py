@@ -7,7 +7,7 @@ from dataclasses import replace
 import spring_solver as solver
 from spring_operator.planning.overlays import round_figure
 from spring_operator.resources.fields import Manifest
-from spring_solver.overlay import Site
+from spring_solver.internals import Site
 
 FORMAT = 1
 

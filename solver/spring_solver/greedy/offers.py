@@ -51,7 +51,8 @@ def best_offer(
             if usable := [offer for offer in here if offer.mbps > NOISE * mbps]:
                 offers += usable
                 choices += 1
-                if vacant and limit >= mbps and not any(offer.cramped for offer in here):
+                is_roomy = limit >= mbps and not any(offer.cramped for offer in here)
+                if vacant and is_roomy and node not in service.nodes_with_exclusions:
                     represented.add(network.kind[node])
         if choices >= enough:
             break

@@ -10,6 +10,7 @@ from functools import cached_property
 import spring_solver as solver
 from spring_operator.planning.discovered import UNDISCOVERED
 from spring_operator.planning.rates import rates_by_node
+from spring_operator.planning.readiness import Health, Readiness, faulty
 from spring_operator.planning.record import Record, record_of
 from spring_operator.planning.snapshot import (
     Overlay,
@@ -21,13 +22,12 @@ from spring_operator.planning.snapshot import (
     digest,
     in_spec,
 )
-from spring_operator.planning.verdicts import Health, Verdict, faulty
 from spring_operator.resources import limits
 from spring_operator.resources.kinds import OVERLAY, Key
 from spring_operator.resources.pods import pod_flaws
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
-from spring_solver.validation import LARGEST_NUMBER, Flaw, fixed_node_flaws, unknown_name
+from spring_solver.internals import LARGEST_NUMBER, Flaw, fixed_node_flaws, unknown_name
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Entry:
     template: Template | None
     sources: list[Source] = field(default_factory=list)
     stored: Overlay | None = None
-    hold: Verdict | None = None
+    hold: Readiness | None = None
     oversized: str | None = None  # a digest of its input, if that is why it is held
 
     @cached_property
@@ -60,14 +60,14 @@ class Entry:
         return self.stored.parsed.form if self.stored and self.stored.parsed else None
 
     @property
-    def blueprint(self) -> Parsed[TemplateSpec, solver.Template]:
+    def valid_template(self) -> Parsed[TemplateSpec, solver.Template]:
         assert self.template
         assert self.template.parsed, "only entries without a hold are planned"
         return self.template.parsed
 
 
 @dataclass
-class Intake:
+class SubstrateInputs:
     name: str
     substrate: Substrate | None
     templates: list[Template] = field(default_factory=list)
@@ -75,7 +75,7 @@ class Intake:
     entries: list[Entry] = field(default_factory=list)
     orphans: list[Overlay] = field(default_factory=list)  # their template is gone
     leaving: list[Overlay] = field(default_factory=list)  # their template names another Substrate
-    faults: dict[Key, Verdict] = field(default_factory=dict)
+    faults: dict[Key, Readiness] = field(default_factory=dict)
 
     @property
     def network(self) -> Parsed[SubstrateSpec, solver.Substrate] | None:
@@ -92,20 +92,20 @@ def overlay_name(template: str, tenant: str) -> str:
     return name if len(name) <= 253 else f"{name[:236].rstrip('.-')}-{digest(name)}"
 
 
-def take_in(snapshot: Snapshot, name: str) -> Intake:
-    intake = Intake(name, snapshot.substrates.get(name))
-    if intake.substrate and intake.substrate.flaws:
-        flaws = intake.substrate.flaws
-        intake.faults[intake.substrate.key] = (
+def inputs_of(snapshot: Snapshot, name: str) -> SubstrateInputs:
+    inputs = SubstrateInputs(name, snapshot.substrates.get(name))
+    if inputs.substrate and inputs.substrate.flaws:
+        flaws = inputs.substrate.flaws
+        inputs.faults[inputs.substrate.key] = (
             faulty("NodesPending", flaws, Health.WAITING)
             if UNDISCOVERED in flaws
             else faulty("Invalid", flaws)
         )
     for template in snapshot.templates.values():
         if template.reference("substrate") == name:
-            intake.templates.append(template)
-            if fault := _template_fault(intake, template):
-                intake.faults[template.key] = fault
+            inputs.templates.append(template)
+            if fault := _template_fault(inputs, template):
+                inputs.faults[template.key] = fault
 
     entries: dict[tuple[str, str, str], Entry] = {}
 
@@ -122,31 +122,31 @@ def take_in(snapshot: Snapshot, name: str) -> Intake:
     for source in snapshot.sources:
         owner = snapshot.template_of(source)
         if (owner.reference("substrate") if owner else "") == name:
-            intake.sources.append(source)
-            if fault := _source_fault(intake, source, owner):
-                intake.faults[source.key] = fault
+            inputs.sources.append(source)
+            if fault := _source_fault(inputs, source, owner):
+                inputs.faults[source.key] = fault
             else:
                 entry_of(source, owner).sources.append(source)
     for overlay in sorted(snapshot.overlays, key=lambda overlay: not _has_usual_name(overlay)):
         owner = snapshot.template_of(overlay)
         is_here = overlay.reference("substrate") == name
         if owner and owner.reference("substrate") != name:
-            intake.leaving += [overlay] * is_here
+            inputs.leaving += [overlay] * is_here
         elif not owner and is_here and overlay.metadata.get("ownerReferences"):
-            intake.orphans.append(overlay)
+            inputs.orphans.append(overlay)
         elif owner or is_here:
             entry = entry_of(overlay, owner)
             if entry.stored:
-                intake.orphans.append(overlay)  # a second Overlay for one service
+                inputs.orphans.append(overlay)  # a second Overlay for one service
             else:
                 entry.stored = overlay
 
-    intake.entries = [entries[identity] for identity in sorted(entries)]
+    inputs.entries = [entries[identity] for identity in sorted(entries)]
     taken = {overlay.key for overlay in snapshot.overlays}
-    for entry in intake.entries:
-        entry.hold = _hold(intake, entry, name_is_taken=not entry.stored and entry.key in taken)
+    for entry in inputs.entries:
+        entry.hold = _hold(inputs, entry, name_is_taken=not entry.stored and entry.key in taken)
         taken.add(entry.key)
-    return intake
+    return inputs
 
 
 def _has_usual_name(overlay: Overlay) -> bool:
@@ -154,23 +154,23 @@ def _has_usual_name(overlay: Overlay) -> bool:
     return overlay.key.name == usual
 
 
-def _template_fault(intake: Intake, template: Template) -> Verdict | None:
-    network, parsed = intake.network, template.parsed
+def _template_fault(inputs: SubstrateInputs, template: Template) -> Readiness | None:
+    network, parsed = inputs.network, template.parsed
     flaws = list(template.flaws)
     if parsed and network:
         flaws += in_spec(fixed_node_flaws(parsed.form, network.form))
         flaws += pod_flaws(parsed.spec, network.spec.resource_names)
     if flaws or not parsed:
         return faulty("Invalid", flaws)
-    if not intake.substrate:
-        flaw = Flaw("spec.substrate", unknown_name("Substrate", intake.name, ()))
+    if not inputs.substrate:
+        flaw = Flaw("spec.substrate", unknown_name("Substrate", inputs.name, ()))
         return faulty("SubstrateNotFound", [flaw], Health.WAITING)
     if not network:
-        fault = intake.faults[intake.substrate.key]
+        fault = inputs.faults[inputs.substrate.key]
         reason = "SubstrateInvalid" if fault.reason == "Invalid" else fault.reason
-        return Verdict(fault.health, reason, f"{intake.substrate.key}: {fault.message}")
+        return Readiness(fault.health, reason, f"{inputs.substrate.key}: {fault.message}")
     access, namespace = network.spec.access, template.key.namespace
-    cure = f"ask the owner of Substrate {intake.name} to add {namespace!r} to spec.access"
+    cure = f"ask the owner of Substrate {inputs.name} to add {namespace!r} to spec.access"
     if access.namespaces is not None and namespace not in access.namespaces:
         flaw = Flaw("spec.substrate", f"this namespace may not use it; {cure}.namespaces")
         return faulty("NamespaceNotAllowed", [flaw])
@@ -181,7 +181,9 @@ def _template_fault(intake: Intake, template: Template) -> Verdict | None:
     return None
 
 
-def _source_fault(intake: Intake, source: Source, template: Template | None) -> Verdict | None:
+def _source_fault(
+    inputs: SubstrateInputs, source: Source, template: Template | None
+) -> Readiness | None:
     if source.flaws:
         return faulty("Invalid", source.flaws)
     if not template:
@@ -189,31 +191,31 @@ def _source_fault(intake: Intake, source: Source, template: Template | None) -> 
         flaw = Flaw("spec.template", unknown_name(what, source.reference("template"), ()))
         return faulty("TemplateNotFound", [flaw], Health.WAITING)
     node = source.reference("node")
-    if intake.network and node not in intake.network.form.node:
-        flaw = Flaw("spec.node", unknown_name("node", node, intake.network.form.node))
+    if inputs.network and node not in inputs.network.form.node:
+        flaw = Flaw("spec.node", unknown_name("node", node, inputs.network.form.node))
         return faulty("Invalid", [flaw])
     return None
 
 
-def _hold(intake: Intake, entry: Entry, name_is_taken: bool) -> Verdict | None:
+def _hold(inputs: SubstrateInputs, entry: Entry, name_is_taken: bool) -> Readiness | None:
     if not entry.template:
         message = f"there is no ServiceTemplate {entry.template_name!r}; add it, or delete this"
-        return Verdict(Health.WAITING, "TemplateNotFound", message)
-    if fault := intake.faults.get(entry.template.key):
+        return Readiness(Health.WAITING, "TemplateNotFound", message)
+    if fault := inputs.faults.get(entry.template.key):
         reason = "TemplateInvalid" if fault.reason == "Invalid" else fault.reason
-        return Verdict(fault.health, reason, f"{entry.template.key}: {fault.message}")
+        return Readiness(fault.health, reason, f"{entry.template.key}: {fault.message}")
     if name_is_taken:
         message = f"another service has the name {entry.key}; rename the template or the tenant"
-        return Verdict(Health.STALLED, "NameConflict", message)
+        return Readiness(Health.STALLED, "NameConflict", message)
     if len(entry.sources) > limits.SOURCES_PER_OVERLAY:
         return too_large(f"has {len(entry.sources)} sources", limits.SOURCES_PER_OVERLAY)
     if sum(entry.rates.values()) > LARGEST_NUMBER:
         return too_large("has too much traffic", LARGEST_NUMBER)
-    if entry.blueprint.spec.paused:
-        return Verdict(Health.WAITING, "Paused", "the template has spec.paused set")
+    if entry.valid_template.spec.paused:
+        return Readiness(Health.WAITING, "Paused", "the template has spec.paused set")
     return None
 
 
-def too_large(finding: str, limit: float) -> Verdict:
+def too_large(finding: str, limit: float) -> Readiness:
     message = f"the Overlay {finding}, and the limit is {limit:.10g}; split it over tenants"
-    return Verdict(Health.STALLED, "TooLarge", message)
+    return Readiness(Health.STALLED, "TooLarge", message)

@@ -14,9 +14,7 @@ from spring_operator.planning.planner import Plan
 from spring_operator.planning.record import record_of
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import KINDS, Key
-from spring_solver.incumbent import book
-from spring_solver.network import Room, capacities
-from spring_solver.overlay import Asset
+from spring_solver.internals import Asset, Room, book, capacities
 
 # Each is written by a part of its own, and only read by planning.
 _FOREIGN_STATUS = ("workloads", "measured", "discovered")
@@ -27,7 +25,7 @@ PLANNED_STATUS = {
 
 
 @dataclass
-class OverlayOrder:
+class OverlayWrite:
     key: Key
     manifest: Manifest | None  # None: delete it
     rewrite: bool = True  # False: only its status differs
@@ -35,38 +33,38 @@ class OverlayOrder:
     events: Sequence[Event] = ()
     changes: Mapping[str, int] = field(default_factory=dict)
     growth: Mapping[Asset, float] = field(default_factory=dict)  # negative where it frees
-    needs: set[Key] = field(default_factory=set)  # earlier orders that free what this one takes
+    needs: set[Key] = field(default_factory=set)  # earlier writes that free what this one takes
 
 
 @dataclass
-class Orders:
-    overlays: list[OverlayOrder]
+class Writes:
+    overlays: list[OverlayWrite]
     statuses: dict[Key, Manifest]
     figures: Figures
     wake_at: datetime | None
     unordered: list[Key]  # these exceed capacity until a later write lands
 
 
-def orders_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Orders:
-    intake, orders = plan.intake, []
-    room = capacities(intake.network.form) if intake.network else {}
-    for overlay in (*intake.orphans, *intake.leaving):
+def writes_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Writes:
+    inputs, writes = plan.inputs, []
+    room = capacities(inputs.network.form) if inputs.network else {}
+    for overlay in (*inputs.orphans, *inputs.leaving):
         if overlay.parsed:
             book(room, overlay.parsed.form)
-    for orphan in (o for o in intake.orphans if not o.metadata.get("deletionTimestamp")):
+    for orphan in (o for o in inputs.orphans if not o.metadata.get("deletionTimestamp")):
         usage = orphan.parsed.form.usage if orphan.parsed else {}
-        orders.append(OverlayOrder(orphan.key, None, growth=_growth(usage, {})))
+        writes.append(OverlayWrite(orphan.key, None, growth=_growth(usage, {})))
     for outcome in plan.outcomes:
-        previous = intake.previous(outcome.entry)
+        previous = inputs.previous(outcome.entry)
         if previous:
             book(room, previous)
-        if order := _order(outcome):
+        if write := _write_for(outcome):
             if not outcome.entry.hold:
-                order.growth = _growth(previous.usage if previous else {}, outcome.decision.usage)
-            orders.append(order)
+                write.growth = _growth(previous.usage if previous else {}, outcome.decision.usage)
+            writes.append(write)
     statuses = {k: s for k, s in plan.statuses.items() if _status_differs(stored[k], s)}
-    ordered, unordered = in_safe_order(orders, room)
-    return Orders(ordered, statuses, figures_of(plan), plan.wake_at, unordered)
+    ordered, unordered = in_safe_order(writes, room)
+    return Writes(ordered, statuses, figures_of(plan), plan.wake_at, unordered)
 
 
 def stamped(status: Manifest, subject: Manifest) -> Manifest:
@@ -76,37 +74,37 @@ def stamped(status: Manifest, subject: Manifest) -> Manifest:
 
 
 def in_safe_order(
-    orders: Sequence[OverlayOrder], room: Room
-) -> tuple[list[OverlayOrder], list[Key]]:
-    """Also returns the orders that had to go first in a swap, where no order is safe."""
+    writes: Sequence[OverlayWrite], room: Room
+) -> tuple[list[OverlayWrite], list[Key]]:
+    """Also returns the writes that had to go first in a swap, where no order is safe."""
     # Those that free something go first, so that no plain taker uses up the room they need.
-    waiting = sorted(orders, key=lambda order: min(order.growth.values(), default=0) >= 0)
+    waiting = sorted(writes, key=lambda write: min(write.growth.values(), default=0) >= 0)
     ordered, unordered = [], []
     freed_by: dict[Asset, set[Key]] = {}
     certain = dict(room)  # what is free even if every write that frees something fails
     while waiting:
-        order = next((order for order in waiting if not _overdrawn(order, room)), None)
-        if order is None:
-            order = waiting[0]
-            unordered.append(order.key)
-        waiting = [other for other in waiting if other is not order]
-        ordered.append(order)
-        order.needs = {key for a in _overdrawn(order, certain) for key in freed_by.get(a, ())}
-        for asset, amount in order.growth.items():
+        write = next((write for write in waiting if not _overdrawn(write, room)), None)
+        if write is None:
+            write = waiting[0]
+            unordered.append(write.key)
+        waiting = [other for other in waiting if other is not write]
+        ordered.append(write)
+        write.needs = {key for a in _overdrawn(write, certain) for key in freed_by.get(a, ())}
+        for asset, amount in write.growth.items():
             room[asset] = room.get(asset, 0.0) - amount
             if amount > 0:
                 certain[asset] = certain.get(asset, 0.0) - amount
             else:
-                freed_by.setdefault(asset, set()).add(order.key)
+                freed_by.setdefault(asset, set()).add(write.key)
     return ordered, unordered
 
 
-def _overdrawn(order: OverlayOrder, room: Room) -> list[Asset]:
-    taken = ((asset, amount) for asset, amount in order.growth.items() if amount > 0)
+def _overdrawn(write: OverlayWrite, room: Room) -> list[Asset]:
+    taken = ((asset, amount) for asset, amount in write.growth.items() if amount > 0)
     return [asset for asset, amount in taken if room.get(asset, 0.0) < amount * (1 - 1e-5)]
 
 
-def _order(outcome: Outcome) -> OverlayOrder | None:
+def _write_for(outcome: Outcome) -> OverlayWrite | None:
     entry, manifest = outcome.entry, outcome.manifest
     stored = entry.stored.manifest if entry.stored else None
     rewrite = _differs(stored, manifest)
@@ -114,7 +112,7 @@ def _order(outcome: Outcome) -> OverlayOrder | None:
         return None
     inputs = [resource.key for resource in (*entry.sources, entry.template) if resource]
     changes = Counter(str(change.change) for change in outcome.changes)
-    return OverlayOrder(entry.key, manifest, rewrite, inputs, _events(outcome), changes)
+    return OverlayWrite(entry.key, manifest, rewrite, inputs, _events(outcome), changes)
 
 
 def _differs(stored: Manifest | None, manifest: Manifest | None) -> bool:

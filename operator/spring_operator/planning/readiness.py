@@ -6,7 +6,7 @@ from datetime import datetime
 from enum import Enum, auto
 
 from spring_operator.resources.fields import Manifest, timestamp
-from spring_solver.validation import Flaw
+from spring_solver.internals import Flaw
 
 
 class Health(Enum):
@@ -16,7 +16,7 @@ class Health(Enum):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Readiness:
     health: Health
     reason: str
     message: str
@@ -27,19 +27,19 @@ class Verdict:
         return self.health == Health.READY
 
 
-def faulty(reason: str, flaws: Sequence[Flaw], health: Health = Health.STALLED) -> Verdict:
+def faulty(reason: str, flaws: Sequence[Flaw], health: Health = Health.STALLED) -> Readiness:
     more = f" (and {len(flaws) - 5} more)" if len(flaws) > 5 else ""
-    return Verdict(health, reason, "; ".join(map(str, flaws[:5])) + more, flaws)
+    return Readiness(health, reason, "; ".join(map(str, flaws[:5])) + more, flaws)
 
 
 def conditions(
-    verdict: Verdict, before: Manifest, now: datetime, **also: Verdict | None
+    readiness: Readiness, before: Manifest, now: datetime, **also: Readiness | None
 ) -> list[Manifest]:
     """`before` is the stored status. `also` adds conditions of other types."""
-    states = [("Ready", verdict.is_ready, verdict)]
-    if not verdict.is_ready:
-        abnormal = "Reconciling" if verdict.health == Health.WAITING else "Stalled"
-        states.append((abnormal, True, verdict))
+    states = [("Ready", readiness.is_ready, readiness)]
+    if not readiness.is_ready:
+        abnormal = "Reconciling" if readiness.health == Health.WAITING else "Stalled"
+        states.append((abnormal, True, readiness))
     states += [(name, other.is_ready, other) for name, other in also.items() if other]
     stored = _stored_conditions(before)
     since = {(c.get("type"), c.get("status")): c.get("lastTransitionTime") for c in stored}

@@ -1,0 +1,37 @@
+"""What the operator shares with the solver beyond its public interface. It may change freely."""
+
+from spring_solver.incumbent import book
+from spring_solver.network import Room, capacities
+from spring_solver.objective import churn_between, first_difference, measure, shortage, weigh
+from spring_solver.overlay import Asset, Path, Site, VersionedSite
+from spring_solver.validation import (
+    LARGEST_NUMBER,
+    Flaw,
+    fixed_node_flaws,
+    substrate_flaws,
+    template_flaws,
+    unknown_name,
+)
+from spring_solver.verification import Verifier
+
+__all__ = [
+    "LARGEST_NUMBER",
+    "Asset",
+    "Flaw",
+    "Path",
+    "Room",
+    "Site",
+    "Verifier",
+    "VersionedSite",
+    "book",
+    "capacities",
+    "churn_between",
+    "first_difference",
+    "fixed_node_flaws",
+    "measure",
+    "shortage",
+    "substrate_flaws",
+    "template_flaws",
+    "unknown_name",
+    "weigh",
+]
