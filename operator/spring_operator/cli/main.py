@@ -57,6 +57,14 @@ def main() -> NoReturn:
         for finding in error.args:
             click.echo(f"error: {finding}", err=True)
         status = INVALID_INPUT
+    except ModuleNotFoundError as error:
+        library = str(error.name).partition(".")[0]
+        click.echo(
+            f"error: this command needs the Python package {library}, which is not installed. "
+            "The operator's image leaves some out; use a springctl installed with pip.",
+            err=True,
+        )
+        status = INVALID_INPUT
     except OSError as error:
         click.echo(f"error: {error.filename or 'output'}: {error.strerror}", err=True)
         status = INVALID_INPUT

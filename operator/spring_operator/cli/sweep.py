@@ -59,6 +59,8 @@ def sweep(
         raise click.BadParameter("must be above --from", param_hint="--to")
     if plot and not plot.lower().endswith((".svg", ".png", ".pdf")):
         raise click.BadParameter("must end in .svg, .png or .pdf", param_hint="--plot")
+    if plot:  # now, so that a missing matplotlib is reported before the planning
+        from spring_operator.cli.plotting import plot_sweep
     world = read_world(where)
     shown = [source for source in world.snapshot.sources if world.shows(source.key)]
     sources = [source for source in shown if template in (None, source.reference("template"))]
@@ -88,8 +90,6 @@ def sweep(
     for remark in turning_points(points):
         (click.echo if output == "table" else note)(remark)
     if plot:
-        from spring_operator.cli.plotting import plot_sweep
-
         plot_sweep(points, plot)
 
 

@@ -147,6 +147,8 @@ class _Feed:
             settings=settings,
             clusterwide=True,
             standalone=True,
+            # Only peering uses it. kopf's default needs a user name, which a pod's UID may lack.
+            identity="spring-operator",  # type: ignore[arg-type]
             stop_flag=self._stop,
         )
         try:
