@@ -2,13 +2,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
+# The *-pods targets start a cluster of their own, unless CONTEXT=name names one. A variable with
+# so common a name may be in the environment by chance, so it counts only on the command line.
+ifeq ($(origin CONTEXT),command line)
+export SPRING_TEST_CONTEXT := $(CONTEXT)
+endif
+POD_TOOLS := $(if $(SPRING_TEST_CONTEXT),tools,node-tools)
+WITH_PODS := $(BIN)/python -m testbed.pods
+
 .PHONY: demo test lint format generate tools demo-cluster cluster bench bench-cluster
+.PHONY: node-tools test-pods demo-pods cluster-pods bench-pods
 
 demo: .venv/runtime ## Plan the video example from files
 	$(BIN)/springctl plan -f examples/video-streaming/
 
-test: tools ## Run all tests; ARGS goes to pytest
-	$(BIN)/pytest -n 2 $(ARGS)
+test: tools ## Run all tests that need no pods; ARGS goes to pytest
+	$(BIN)/pytest -n 2 --ignore=tests/pods $(ARGS)
+
+test-pods: $(POD_TOOLS) ## Run the tests with real pods; needs root, or CONTEXT=name
+	$(WITH_PODS) $(BIN)/pytest tests/pods $(ARGS)
 
 lint: .venv/dev ## Check style, types and layers
 	$(BIN)/ruff check .
@@ -26,17 +38,29 @@ generate: .venv/runtime ## Write the CRDs from the models
 tools: .venv/dev ## Put etcd, kube-apiserver, kubectl, helm and Prometheus in bin/
 	scripts/tools.sh
 
+node-tools: .venv/dev ## The same, and the kubelet, containerd and all else that runs pods
+	scripts/tools.sh nodes
+
 demo-cluster: tools ## Show the operator at work on a control plane on loopback
 	$(BIN)/python -m testbed.demo
 
 cluster: tools ## The same, left running to play with
 	$(BIN)/python -m testbed.demo --stay
 
+demo-pods: $(POD_TOOLS) ## Show traffic passing through real pods on three nodes
+	$(WITH_PODS) $(BIN)/python -m testbed.pod_demo
+
+cluster-pods: $(POD_TOOLS) ## Three nodes with the images loaded, left running to play with
+	$(WITH_PODS) --stay
+
 bench: .venv/dev ## Compare the solvers; CASES=folder uses your own, ARGS=--help says more
 	$(BIN)/python -m benchmarks $(if $(CASES),--cases $(CASES)) $(ARGS)
 
 bench-cluster: tools ## Measure the operator at scale; CASE=file uses your own
 	$(BIN)/python -m benchmarks.cluster $(CASE) $(ARGS)
+
+bench-pods: $(POD_TOOLS) ## Measure the operator with real pods
+	$(WITH_PODS) $(BIN)/python -m benchmarks.pods $(ARGS)
 
 .venv/runtime: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; set PYTHON" if sys.version_info < (3, 11) else 0)'

@@ -1,1 +1,1 @@
-"""Real servers on loopback, for the tests, the demo and the cluster benchmark."""
+"""Real servers on this machine, for the tests, the demos and the cluster benchmarks."""

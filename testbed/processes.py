@@ -1,6 +1,7 @@
 """Finding tools, starting processes, and waiting on conditions."""
 
 import os
+import shlex
 import socket
 import subprocess
 import time
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 ROOT = Path(__file__).parent.parent
+CONTEXT_VARIABLE = "SPRING_TEST_CONTEXT"  # names the kubeconfig context of a cluster with nodes
 T = TypeVar("T")
 
 _handed_out: set[int] = set()
@@ -23,6 +25,17 @@ def tool(name: str) -> str:
     if not path.exists():
         raise MissingToolError(f"{name} is not in bin/; run `make tools` and read its warning")
     return str(path)
+
+
+def run(*command: object, stdin: str | None = None) -> str:
+    """What the command prints. If it fails, that is in the error."""
+    words = [str(word) for word in command]
+    done = subprocess.run(words, input=stdin or "", capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(
+            f"{shlex.join(words)} failed:\n{done.stdout[-3000:]}{done.stderr[-3000:]}"
+        )
+    return done.stdout
 
 
 def free_port() -> int:

@@ -1,0 +1,151 @@
+"""Run a command beside a real three-node cluster, which is started for it and removed after it.
+
+If SPRING_TEST_CONTEXT names a cluster, nothing is built or started, and the command just runs.
+"""
+
+import argparse
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from testbed.pods import preflight
+from testbed.pods.images import build_images
+from testbed.pods.layout import NODES, Files
+from testbed.pods.lifecycle import PodCluster, children_of, load_images, path_with_tools
+from testbed.processes import CONTEXT_VARIABLE, ROOT, MissingToolError
+
+_LATEST = ROOT / "build/pods"  # links to the folder of the cluster that --stay last started
+_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+_SECONDS_TO_CLEAN_UP = 10
+
+
+class _Stopped(BaseException):
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+def main() -> int:
+    options = _parse_arguments()
+    if context := os.environ.get(CONTEXT_VARIABLE):
+        if not options.command:
+            sys.exit(f"{CONTEXT_VARIABLE} names the cluster {context}; there is nothing to start.")
+        os.environ["PATH"] = path_with_tools()
+        return _exec(options.command)
+    for number in _STOP_SIGNALS:
+        signal.signal(number, _raise_stopped)
+    if options.reload:
+        return _reload()
+    preflight.check()
+    return _run_with_cluster(build_images(), options.command, options.stay)
+
+
+def _parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m testbed.pods", description=__doc__)
+    modes = parser.add_mutually_exclusive_group()
+    modes.add_argument("--stay", action="store_true", help="keep the cluster until Ctrl-C")
+    modes.add_argument(
+        "--reload", action="store_true", help="rebuild the images, and load them into that cluster"
+    )
+    parser.add_argument("command", nargs=argparse.REMAINDER)
+    options = parser.parse_args()
+    if options.reload and options.command:
+        parser.error("--reload takes no command")
+    if not (options.command or options.stay or options.reload):
+        parser.error("give a command, --stay or --reload")
+    return options
+
+
+def _exec(command: list[str]) -> int:
+    try:
+        os.execvp(command[0], command)
+    except OSError as error:
+        print(f"error: {command[0]}: {error.strerror}", file=sys.stderr)
+    return 127
+
+
+def _reload() -> int:
+    files = Files(_LATEST.resolve())
+    if not files.enter.exists():
+        sys.exit("No cluster is running; `make cluster-pods` starts one.")
+    load_images(files, build_images())
+    print("The nodes have the new images. Running pods keep the old ones until they are replaced.")
+    return 0
+
+
+def _run_with_cluster(archives: Sequence[Path], command: list[str], stay: bool) -> int:
+    print(f"Starting a cluster with the nodes {', '.join(NODES)}...", flush=True)
+    cluster, started, failed = PodCluster(), time.monotonic(), True
+    try:
+        cluster.start(archives)
+        print(f"The cluster is ready after {time.monotonic() - started:.0f} s.", flush=True)
+        status = _run_inside(cluster.files, command) if command else 0
+        if stay:
+            _stay(cluster)
+        cluster.check_running()
+        failed = status != 0
+        return status
+    except _Stopped:
+        failed = False
+        raise
+    finally:
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        if _LATEST.resolve() == cluster.files.folder.resolve():
+            _LATEST.unlink()
+        cluster.remove(keep_logs=failed)
+        if failed:
+            print(
+                f"The logs of the cluster and its pods are in {cluster.files.logs}", file=sys.stderr
+            )
+
+
+def _run_inside(files: Files, command: list[str]) -> int:
+    nsenter = subprocess.Popen(["sh", files.enter, *command])
+    try:
+        status = nsenter.wait()
+    except _Stopped as stopped:
+        with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+            if stopped.number != signal.SIGINT:  # the terminal sends that one to the command too
+                for pid in children_of(nsenter.pid):
+                    os.kill(pid, stopped.number)
+            nsenter.wait(_SECONDS_TO_CLEAN_UP)
+        raise
+    return status if status >= 0 else 128 - status
+
+
+def _stay(cluster: PodCluster) -> None:
+    _LATEST.parent.mkdir(exist_ok=True)
+    _LATEST.unlink(missing_ok=True)
+    _LATEST.symlink_to(cluster.files.folder)
+    enter = f"{_LATEST.relative_to(ROOT)}/enter"
+    print(
+        f"\nIn another shell, from {ROOT}:\n\n"
+        f"  {enter} kubectl get nodes    # any command; a shell without one\n"
+        f"  {enter} make test-pods\n"
+        "  .venv/bin/python -m testbed.pods --reload    # after a change to the source\n\n"
+        f"Logs: {cluster.files.logs}\nCtrl-C, or `kill {os.getpid()}`, removes the cluster.",
+        flush=True,
+    )
+    with contextlib.suppress(_Stopped):
+        cluster.wait_until_stopped()
+
+
+def _raise_stopped(number: int, _: object) -> NoReturn:
+    raise _Stopped(number)
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except MissingToolError as error:
+        sys.exit(str(error))
+    except (RuntimeError, TimeoutError) as error:
+        sys.exit(f"error: {error}")
+    except _Stopped as stopped:
+        sys.exit(128 + stopped.number)

@@ -1,0 +1,64 @@
+"""A cgroup for each node, below the caller's own so that its limits hold for pods too.
+
+Only version 1: in version 2, a cgroup that holds the caller's processes cannot hand controllers on.
+"""
+
+import os
+from pathlib import Path
+
+from testbed.processes import run, until
+
+MOUNTS = Path("/sys/fs/cgroup")
+NEEDED = "cpu", "cpuacct", "cpuset", "devices", "freezer", "memory", "pids"
+
+
+def own_cgroups() -> dict[str, Path]:
+    """This process's folder in each mounted hierarchy, by controllers such as `cpu,cpuacct`."""
+    found = {}
+    for line in Path("/proc/self/cgroup").read_text().splitlines():
+        _, controllers, path = line.split(":", 2)
+        folder = _mount_point(controllers) / path.lstrip("/")
+        if controllers and folder.is_dir():
+            found[controllers] = folder
+    return found
+
+
+def join_new(*names: str) -> None:
+    """Move this process into a cgroup that lies the given levels below its present one."""
+    for controllers, folder in own_cgroups().items():
+        for name in names:
+            parent, folder = folder, folder / name
+            folder.mkdir(exist_ok=True)
+            if "cpuset" in controllers.split(","):  # a new cpuset is empty, and admits no process
+                for setting in "cpuset.cpus", "cpuset.mems":
+                    (folder / setting).write_text((parent / setting).read_text())
+        (folder / "cgroup.procs").write_text(str(os.getpid()))
+
+
+def mount_anew(hierarchies: list[str]) -> None:
+    """In a new cgroup namespace, this shows the node its own cgroup as the root."""
+    run("mount", "-t", "tmpfs", "tmpfs", MOUNTS)
+    for controllers in hierarchies:
+        target = _mount_point(controllers)
+        target.mkdir()
+        options = f"none,{controllers}" if controllers.startswith("name=") else controllers
+        run("mount", "-t", "cgroup", "-o", options, "cgroup", target)
+        if "," in controllers:
+            for controller in controllers.split(","):
+                (MOUNTS / controller).symlink_to(target)
+
+
+def remove(name: str) -> None:
+    """The cgroup of that name below this process's, with all below it."""
+
+    def try_removing() -> bool:
+        for own in own_cgroups().values():
+            for folder, _, _ in os.walk(own / name, topdown=False):
+                Path(folder).rmdir()  # busy until the kernel has released the last process
+        return True
+
+    until(try_removing, f"the cgroups named {name} to empty", 30)
+
+
+def _mount_point(controllers: str) -> Path:
+    return MOUNTS / controllers.removeprefix("name=")

@@ -1,0 +1,121 @@
+"""Builds the images with buildah and no registry, as archives that are named by their inputs."""
+
+import fcntl
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import yaml
+
+from testbed.pods import base_image
+from testbed.pods.layout import PAUSE_IMAGE
+from testbed.processes import ROOT, run
+
+# A container's first process ignores SIGTERM unless it has a handler, and the shell runs a
+# handler at once only while it is in `wait`.
+_PAUSE = "trap 'exit 0' TERM INT; /busybox sleep 2147483647 & wait"
+_ARCHIVES_KEPT = 3  # of each image: a run from another checkout may be about to load its own
+
+
+def build_images() -> list[Path]:
+    """The archives of all images. Only those whose inputs have changed are built."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    cache = Path(os.environ.get("SPRING_TOOLS_CACHE") or home / "spring-operator") / "images"
+    cache.mkdir(parents=True, exist_ok=True)
+    chart = yaml.safe_load((ROOT / "deploy/helm/spring-operator/Chart.yaml").read_text())
+    busybox = Path(shutil.which("busybox") or "busybox")
+    with (cache / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        builder = _Builder(cache)
+        return [
+            builder.pause(busybox),
+            builder.from_dockerfile("spring-forwarder:example", ROOT / "examples/workloads"),
+            builder.from_dockerfile(f"spring-operator:{chart['appVersion']}", ROOT),
+        ]
+
+
+class _Builder:
+    def __init__(self, cache: Path) -> None:
+        self._cache = cache
+        self._system = base_image.debian_system(cache)
+        self._wheels = base_image.wheels(cache, self._system)
+
+    def pause(self, busybox: Path) -> Path:
+        def build() -> None:
+            entrypoint = json.dumps(["/busybox", "sh", "-c", _PAUSE])
+            settings = "--user=65535:65535", f"--entrypoint={entrypoint}"
+            self._from_files(PAUSE_IMAGE, busybox, "/busybox", *settings)
+
+        return self._archive(PAUSE_IMAGE, [busybox], build)
+
+    def from_dockerfile(self, name: str, context: Path) -> Path:
+        def build() -> None:
+            self._buildah(
+                "build",
+                "--layers",
+                "--force-rm",
+                "--pull-never",
+                "--isolation=chroot",
+                f"--build-arg=BASE_IMAGE={self._base()}",
+                f"--volume={self._wheels}:/wheels:ro",
+                f"--tag={name}",
+                context,
+            )
+
+        return self._archive(name, _context_files(context), build)
+
+    def _base(self) -> str:
+        name = f"localhost/{self._system.name}:{self._wheels.name}"
+        if name not in self._buildah("images", "--format={{.Name}}:{{.Tag}}").split():
+            # New wheels outdate every cached layer, so this is the time to free their space.
+            self._buildah("rm", "--all")
+            self._buildah("rmi", "--all", "--force")
+            variables = "PATH=/usr/bin:/bin", "PIP_NO_INDEX=1", "PIP_FIND_LINKS=/wheels"
+            self._from_files(name, self._system, "/", *(f"--env={each}" for each in variables))
+        return name
+
+    def _from_files(self, name: str, source: Path, target: str, *settings: str) -> None:
+        container = self._buildah("from", "scratch").strip()
+        self._buildah("copy", container, source, target)
+        self._buildah("config", *settings, container)
+        self._buildah("commit", "--rm", container, name)
+
+    def _archive(self, name: str, inputs: Iterable[Path], build: Callable[[], None]) -> Path:
+        digest = hashlib.sha256(f"{name} {self._system.name} {self._wheels.name}".encode())
+        for path in [Path(__file__), *inputs]:
+            place = path.relative_to(ROOT) if path.is_relative_to(ROOT) else path
+            digest.update(bytes(place) + hashlib.sha256(path.read_bytes()).digest())
+        repository = name.partition(":")[0]
+        archive = self._cache / f"{repository}-{digest.hexdigest()[:16]}.tar"
+        if not archive.exists():
+            print(f"Building {name}...", flush=True)
+            build()
+            partial = self._cache / "partial.tar"
+            partial.unlink(missing_ok=True)
+            self._buildah("push", name, f"docker-archive:{partial}:{name}")
+            partial.rename(archive)
+        archive.touch()
+        by_age = sorted(self._cache.glob(f"{repository}-*.tar"), key=lambda p: p.stat().st_mtime)
+        for outdated in by_age[:-_ARCHIVES_KEPT]:
+            outdated.unlink()
+        return archive
+
+    def _buildah(self, *arguments: object) -> str:
+        storage = f"--root={self._cache}/layers", f"--runroot={self._cache}/run"
+        # Its mounts and helper processes end with the namespaces, even if it is interrupted.
+        apart = "unshare", "--pid", "--kill-child", "--mount-proc"
+        return run(*apart, "buildah", *storage, "--storage-driver=overlay", *arguments)
+
+
+def _context_files(context: Path) -> list[Path]:
+    """Of .dockerignore this reads only the exceptions, as the project's excludes all else."""
+    ignore = context / ".dockerignore"
+    tops = [context]
+    if ignore.exists():
+        kept = [line[1:] for line in ignore.read_text().splitlines() if line.startswith("!")]
+        tops = [context / name for name in ("Dockerfile", ignore.name, *kept)]
+    found = (path for top in tops for path in (top, *top.rglob("*")))
+    return sorted(path for path in found if path.is_file() and "__pycache__" not in path.parts)

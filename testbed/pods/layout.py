@@ -1,0 +1,49 @@
+"""The names, addresses and files that the parts of the cluster agree on.
+
+Each cluster has a network of its own, so all can use the same addresses.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+CONTEXT = "spring-pods"
+PAUSE_IMAGE = "spring-pause:testbed"
+DOMAIN = "cluster.local"
+
+HUB_ADDRESS = "10.200.0.1"
+POD_RANGE = "10.201.0.0/16"
+SERVICE_RANGE = "10.202.0.0/20"
+API_PORT = 6443
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    address: str
+    pod_range: str
+
+
+NODES = {
+    name: Node(name, f"10.200.0.{10 + number}", f"10.201.{number}.0/24")
+    for number, name in enumerate(("east", "west", "north"), start=1)
+}
+
+
+class Files:
+    """One cluster's folder. Only `logs` outlives a failure."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.logs = folder / "logs"
+        self.state = folder / "state"
+        self.enter = folder / "enter"
+        self.ready = self.state / "ready"
+        self.certificate = self.state / "apiserver.crt"
+        self.kubeconfig = self.state / "admin.kubeconfig"
+        self.node_kubeconfig = self.state / "node.kubeconfig"
+
+    def home(self, node: Node) -> Path:
+        return self.state / node.name
+
+    def runtime_socket(self, node: Node) -> Path:
+        return self.home(node) / "containerd.sock"

@@ -1,0 +1,130 @@
+"""The cluster as seen from outside its namespaces: starting, loading, entering and removing it."""
+
+import contextlib
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from testbed.pods import cgroups
+from testbed.pods.layout import CONTEXT, NODES, Files, Node
+from testbed.processes import CONTEXT_VARIABLE, ROOT, run, tool, until
+
+# The cluster's network has no way to a proxy.
+_PROXY_VARIABLES = [
+    case(f"{scheme}_proxy")
+    for scheme in ("http", "https", "all")
+    for case in (str.lower, str.upper)
+]
+
+
+class PodCluster:
+    def __init__(self) -> None:
+        self.files = Files(Path(tempfile.mkdtemp(prefix="spring-pods-")))
+        self.files.logs.mkdir()
+        self.files.state.mkdir()
+        self._log = self.files.logs / "hub.log"
+        self._unshare: subprocess.Popen[bytes] | None = None
+
+    def start(self, archives: Sequence[Path]) -> None:
+        ending_with_us = "setpriv", "--pdeathsig=KILL"
+        namespaces = "unshare", "--net", "--pid", "--kill-child", "--mount-proc"
+        hub = sys.executable, "-m", "testbed.pods.hub", str(self.files.folder)
+        environment = {k: v for k, v in os.environ.items() if k not in _PROXY_VARIABLES}
+        with self._log.open("w") as log:
+            self._unshare = subprocess.Popen(
+                [*ending_with_us, *namespaces, *hub],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=ROOT,
+                env=environment | {"PATH": path_with_tools()},
+                start_new_session=True,  # Ctrl-C must leave the cluster to the command's clean-up
+            )
+        self._wait_for(*map(self.files.runtime_socket, NODES.values()))
+        load_images(self.files, archives)
+        self._wait_for(self.files.ready)
+        self._write_enter_script(*children_of(self._unshare.pid))
+
+    def check_running(self) -> bool:
+        if self._unshare and self._unshare.poll() is not None:
+            raise RuntimeError(f"the cluster has stopped:\n{self._log.read_text()[-3000:]}")
+        return True
+
+    def wait_until_stopped(self) -> None:
+        if self._unshare:
+            self._unshare.wait()
+
+    def remove(self, keep_logs: bool) -> None:
+        self.files.enter.unlink(missing_ok=True)
+        if self._unshare and self._unshare.poll() is None:
+            # unshare outlives the hub, and the hub outlives all other processes of its namespace.
+            for pid in children_of(self._unshare.pid) or [self._unshare.pid]:
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+            self._unshare.wait()
+        cgroups.remove(self.files.folder.name)
+        shutil.rmtree(self.files.state if keep_logs else self.files.folder)
+
+    def _wait_for(self, *paths: Path) -> None:
+        def exist() -> bool:
+            return self.check_running() and all(path.exists() for path in paths)
+
+        until(exist, "the cluster to start", 600)
+
+    def _write_enter_script(self, hub: int) -> None:
+        variables = {
+            "KUBECONFIG": self.files.kubeconfig,
+            "KUBECACHEDIR": self.files.state / "kubectl",
+            CONTEXT_VARIABLE: CONTEXT,
+            "PATH": path_with_tools(),
+        }
+        environment = [f"--unset={name}" for name in _PROXY_VARIABLES]
+        environment += [f"{name}={value}" for name, value in variables.items()]
+        self.files.enter.write_text(
+            f"""#!/bin/sh
+# Runs a command, or else a shell, beside the cluster's API server.
+if ! grep -qsF {self.files.folder.name} /proc/{hub}/cmdline; then
+  echo "This cluster is not running, or you are already inside it." >&2
+  exit 1
+fi
+[ $# -gt 0 ] || set -- "${{SHELL:-sh}}"
+trap '' INT  # nsenter must outlast Ctrl-C, to pass on the command's status
+exec nsenter --target {hub} --net --mount --pid \\
+  env --default-signal=INT --chdir="$PWD" {shlex.join(environment)} "$@"
+"""
+        )
+        self.files.enter.chmod(0o700)
+
+
+def load_images(files: Files, archives: Sequence[Path]) -> None:
+    """Into every node, unless it has had that very archive."""
+
+    def load(node: Node) -> None:
+        ctr = tool("ctr"), f"--address={files.runtime_socket(node)}", "--namespace=k8s.io"
+        record = files.home(node) / "images"
+        loaded = record.read_text().split() if record.exists() else []
+        record.unlink(missing_ok=True)
+        for archive in archives:
+            if archive.name not in loaded:
+                run(*ctr, "images", "import", archive)
+        record.write_text("\n".join(archive.name for archive in archives))
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(load, NODES.values()))
+
+
+def path_with_tools() -> str:
+    return os.pathsep.join(
+        [str(ROOT / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]]
+    )
+
+
+def children_of(pid: int) -> list[int]:
+    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]

@@ -1,0 +1,56 @@
+"""A bridge in the hub's network namespace, with a namespace for each node plugged into it.
+
+No namespace has a default route, or an interface that leads to the machine's own network.
+"""
+
+from pathlib import Path
+
+from testbed.pods.layout import DOMAIN, HUB_ADDRESS, NODES, SERVICE_RANGE, Files, Node
+from testbed.processes import run
+
+
+def connect_nodes() -> None:
+    """Run in the hub. A node's namespace, and its port on the bridge, have the node's name."""
+    run("mount", "-t", "tmpfs", "tmpfs", "/run")  # where `ip` keeps the names of namespaces
+    Path("/proc/sys/net/ipv4/ip_forward").write_text("0")  # a new namespace copies the machine's
+    _ip(
+        "link set lo up",
+        "link add hub up type bridge",
+        f"address add {HUB_ADDRESS}/24 dev hub",
+        *(_route_to_pods(node) for node in NODES.values()),
+        # Only nodes have kube-proxy's rules, so the hub reaches Services through the first.
+        f"route add {SERVICE_RANGE} via {next(iter(NODES.values())).address}",
+    )
+    for node in NODES.values():
+        _ip(
+            f"netns add {node.name}",
+            f"link add {node.name} up master hub type veth peer name eth0 netns {node.name}",
+        )
+        _ip(
+            "link set lo up",
+            "link set eth0 up",
+            f"address add {node.address}/24 dev eth0",
+            *(_route_to_pods(other) for other in NODES.values() if other != node),
+            # A node's own packets need a route before kube-proxy's rules can redirect them.
+            f"route add {SERVICE_RANGE} via {HUB_ADDRESS}",
+            namespace=node.name,
+        )
+
+
+def use_cluster_dns(files: Files) -> None:
+    """Run in the hub, whose mounts the nodes inherit."""
+    own, machines = files.state / "resolv.conf", Path("/etc/resolv.conf").resolve()
+    own.write_text(f"nameserver {HUB_ADDRESS}\nsearch svc.{DOMAIN} {DOMAIN}\noptions ndots:5\n")
+    if machines.is_relative_to("/run"):  # systemd-resolved's file, which the hub's /run hides
+        machines.parent.mkdir(parents=True, exist_ok=True)
+        machines.touch()
+    run("mount", "--bind", own, machines)
+
+
+def _route_to_pods(node: Node) -> str:
+    return f"route add {node.pod_range} via {node.address}"
+
+
+def _ip(*commands: str, namespace: str | None = None) -> None:
+    where = ["-netns", namespace] if namespace else []
+    run("ip", *where, "-batch", "-", stdin="\n".join(commands) + "\n")

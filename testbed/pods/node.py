@@ -1,0 +1,142 @@
+"""One node: containerd, the kubelet and kube-proxy, kept apart from the machine by namespaces."""
+
+import json
+import os
+import socket
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from testbed.pods import cgroups
+from testbed.pods.daemons import Daemons
+from testbed.pods.layout import DOMAIN, HUB_ADDRESS, NODES, PAUSE_IMAGE, POD_RANGE, Files, Node
+from testbed.processes import ROOT, run
+
+# The kubelet insists on these values, and no namespace covers them. It is shown ordinary files.
+_KUBELET_SYSCTLS = {
+    "kernel/keys/root_maxbytes": 25_000_000,
+    "kernel/keys/root_maxkeys": 1_000_000,
+    "kernel/panic": 10,
+    "kernel/panic_on_oops": 1,
+    "vm/overcommit_memory": 1,
+    "vm/panic_on_oom": 0,
+}
+
+
+def enter_namespaces(files: Files, node: Node) -> NoReturn:
+    """Starts this module again inside them. The cgroup joined here becomes the node's root."""
+    hierarchies = list(cgroups.own_cgroups())
+    cgroups.join_new(files.folder.name, node.name)
+    namespaces = "--cgroup", "--ipc", "--uts", "--pid", "--kill-child", "--mount-proc"
+    again = sys.executable, "-m", "testbed.pods.node", str(files.folder), node.name
+    os.execvp("unshare", ["unshare", *namespaces, *again, *hierarchies])
+
+
+def serve(files: Files, node: Node, hierarchies: list[str]) -> NoReturn:
+    home, logs = files.home(node), files.logs / node.name
+    socket.sethostname(node.name)
+    Path("/proc/sys/net/ipv4/ip_forward").write_text("1")  # each network namespace has its own
+    _mount_private_files(home, logs, hierarchies)
+    daemons = Daemons(logs)
+    daemons.start("containerd", f"--config={_containerd_config(files, node)}")
+    daemons.start(
+        "kube-proxy",
+        f"--kubeconfig={files.node_kubeconfig}",
+        "--proxy-mode=nftables",
+        f"--cluster-cidr={POD_RANGE}",
+        "--oom-score-adj=0",
+        # Zero leaves a setting alone. The table's size is one for the whole machine.
+        "--conntrack-max-per-core=0",
+        "--conntrack-tcp-timeout-established=0",
+        "--conntrack-tcp-timeout-close-wait=0",
+    )
+    daemons.wait_for(files.runtime_socket(node).exists, "containerd")
+    daemons.start(
+        "kubelet",
+        f"--config={_kubelet_config(files, node)}",
+        f"--kubeconfig={files.node_kubeconfig}",
+        f"--node-ip={node.address}",
+        f"--node-labels=topology.kubernetes.io/zone={node.name}",
+    )
+    daemons.supervise()
+
+
+def _mount_private_files(home: Path, logs: Path, hierarchies: list[str]) -> None:
+    for own, usual in (home / "lib", "/var/lib"), (logs, "/var/log"):
+        own.mkdir(parents=True)
+        run("mount", "--bind", own, usual)
+    run("mount", "-t", "tmpfs", "tmpfs", "/run")
+    # Read-only, because the parameters of kernel modules are there.
+    run("mount", "-t", "sysfs", "-o", "ro", "sysfs", "/sys")
+    cgroups.mount_anew(hierarchies)
+    for name, value in _KUBELET_SYSCTLS.items():
+        copy = home / name.replace("/", ".")
+        copy.write_text(f"{value}\n")
+        run("mount", "--bind", copy, f"/proc/sys/{name}")
+    # The kubelet needs shared mounts. unshare has already cut their ties to the machine's.
+    run("mount", "--make-rshared", "/")
+
+
+def _containerd_config(files: Files, node: Node) -> Path:
+    networks, path = files.home(node) / "cni", files.home(node) / "containerd.toml"
+    addresses = {"type": "host-local", "subnet": node.pod_range, "routes": [{"dst": "0.0.0.0/0"}]}
+    plugins = [
+        {"type": "ptp", "ipam": addresses},
+        {"type": "portmap", "capabilities": {"portMappings": True}},
+    ]
+    networks.mkdir()
+    network = {"cniVersion": "1.0.0", "name": "pods", "plugins": plugins}
+    (networks / "pods.conflist").write_text(json.dumps(network))
+    path.write_text(
+        f"""
+        version = 2
+        disabled_plugins = [
+          "io.containerd.internal.v1.opt",  # creates a folder in /opt
+          "io.containerd.snapshotter.v1.aufs",  # loads a kernel module
+        ]
+        grpc.address = "{files.runtime_socket(node)}"
+
+        [plugins."io.containerd.grpc.v1.cri"]
+        sandbox_image = "{PAUSE_IMAGE}"
+        disable_apparmor = true  # it would load a profile into the kernel
+        disable_hugetlb_controller = true
+        restrict_oom_score_adj = true  # lowering a score takes a right that root may lack
+        cni.bin_dir = "{ROOT}/bin"
+        cni.conf_dir = "{networks}"
+        """
+    )
+    return path
+
+
+def _kubelet_config(files: Files, node: Node) -> Path:
+    config = {
+        "apiVersion": "kubelet.config.k8s.io/v1beta1",
+        "kind": "KubeletConfiguration",
+        "containerRuntimeEndpoint": f"unix://{files.runtime_socket(node)}",
+        "clusterDNS": [HUB_ADDRESS],
+        "clusterDomain": DOMAIN,
+        "resolvConf": "",
+        # Only the cluster's own network can reach the kubelet.
+        "authentication": {"anonymous": {"enabled": True}, "webhook": {"enabled": False}},
+        "authorization": {"mode": "AlwaysAllow"},
+        # Take the machine as it is, and change nothing on it.
+        "cgroupDriver": "cgroupfs",
+        "failCgroupV1": False,
+        "failSwapOn": False,
+        "oomScoreAdj": 0,
+        "protectKernelDefaults": True,
+        "volumePluginDir": "/var/lib/kubelet/volume-plugins",
+        # However full the machine's disk is, keep the pods and images: none can be pulled again.
+        "evictionHard": {"memory.available": "1Mi"},
+        "imageGCHighThresholdPercent": 100,
+    }
+    path = files.home(node) / "kubelet.json"
+    path.write_text(json.dumps(config))
+    return path
+
+
+if __name__ == "__main__":
+    folder, name, *mounted = sys.argv[1:]
+    if os.getpid() == 1:
+        serve(Files(Path(folder)), NODES[name], mounted)
+    enter_namespaces(Files(Path(folder)), NODES[name])
