@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from benchmarks import cases, services
 from benchmarks.running import plan_here
-from spring_operator.planning.problems import Options
+from spring_operator.planning.options import Options
 from spring_operator.resources.fields import Manifest
 from spring_solver import Mode
 

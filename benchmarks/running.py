@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from benchmarks.cases import Case
+from spring_operator.planning import problems
+from spring_operator.planning.context import Context
 from spring_operator.planning.conversion import overlay_of
 from spring_operator.planning.inputs import inputs_of
+from spring_operator.planning.options import Options
 from spring_operator.planning.planner import Plan, plan
-from spring_operator.planning.problems import Options, Situation
 from spring_operator.planning.snapshot import SnapshotReader
 from spring_operator.resources.overlay import OverlaySpec
 from spring_solver import Problem, verify
@@ -38,7 +40,7 @@ class Run:
 def problem_of(case: Case) -> Problem:
     snapshot = SnapshotReader().read(case)
     (name,) = snapshot.substrates
-    return Situation(inputs_of(snapshot, name), Options(), datetime.now(UTC)).problem()
+    return problems.problem_of(Context(inputs_of(snapshot, name), Options(), datetime.now(UTC)))
 
 
 def plan_here(case: Case, options: Options) -> Plan:

@@ -5,7 +5,7 @@ import statistics
 
 from benchmarks import cases
 from benchmarks.running import plan_here
-from spring_operator.planning.problems import Options
+from spring_operator.planning.options import Options
 from spring_operator.resources.kinds import SOURCE
 from spring_solver import Mode
 

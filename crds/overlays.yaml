@@ -58,6 +58,10 @@ spec:
       type: string
       jsonPath: .status.workloads.available
       priority: 1
+    - name: Rollout
+      type: string
+      jsonPath: .status.workloads.reason
+      priority: 1
     - name: Pending
       type: integer
       jsonPath: .status.pending.changes
@@ -380,6 +384,24 @@ spec:
                 - until
                 type: object
                 description: Changes that would save, and are held back.
+              heldEdit:
+                properties:
+                  input:
+                    description: A digest of the input that it was tried with, so that it is not solved
+                      again.
+                    type: string
+                  droppedMbps:
+                    description: The traffic that is being served, and would not be.
+                    type: number
+                  message:
+                    description: Why.
+                    type: string
+                required:
+                - input
+                - droppedMbps
+                - message
+                type: object
+                description: An edit of the template that waits to be mended or confirmed.
               solver:
                 properties:
                   mode:
@@ -422,15 +444,24 @@ spec:
                   message:
                     description: The same in words.
                     type: string
+                  stalled:
+                    type: boolean
+                    description: True if the reason is a fault that has lasted.
                   available:
                     description: Available instances, out of those that have a pod template, such as 3/4.
                     type: string
+                  undeliveredMbps:
+                    type: number
+                    description: The served traffic that has no running chain to pass through.
+                  waitingMbps:
+                    type: number
+                    description: The part of that whose source waits for its first chain.
                   instances:
                     description: Each instance with a pod template, and each old one that still runs.
                     items:
                       properties:
                         name:
-                          description: The name of its Deployment, Service and ConfigMap.
+                          description: The name of its Deployment, Service, ConfigMap and PodDisruptionBudget.
                           type: string
                         component:
                           description: Its component.
@@ -445,12 +476,28 @@ spec:
                           description: Whether a pod of it is ready.
                           type: boolean
                         state:
-                          description: Available, Progressing, NoRoomToOverlap, RolloutStalled, Refused
-                            or Retiring.
+                          description: Available, Progressing, Resizing, Evacuating, BlocksDrain, NoRoomToOverlap,
+                            Unschedulable, RolloutStalled, Refused or Retiring.
                           type: string
                         message:
                           type: string
-                          description: What it waits for.
+                          description: What it waits for, in the words of the scheduler, the kubelet or
+                            the API server.
+                        since:
+                          format: date-time
+                          type: string
+                          description: Since when a fault has held it in this state.
+                        stalled:
+                          type: boolean
+                          description: True once that has lasted too long to be a passing fault.
+                        holds:
+                          additionalProperties:
+                            type: number
+                          type: object
+                          description: What its pods request now, by the Substrate's names.
+                        resizable:
+                          type: boolean
+                          description: Whether its pod can give back what it does not need without a restart.
                       required:
                       - name
                       - component
@@ -460,6 +507,53 @@ spec:
                       - state
                       type: object
                     type: array
+                  setbacks:
+                    items:
+                      properties:
+                        component:
+                          description: The component whose pod could not run.
+                          type: string
+                        node:
+                          description: The substrate node that it failed on.
+                          type: string
+                        version:
+                          description: The version that failed.
+                          type: string
+                        reason:
+                          description: The state that it was in.
+                          type: string
+                        message:
+                          description: Why.
+                          type: string
+                        attempt:
+                          description: 1, or one more than the setback that sent it here. Each attempt
+                            waits longer.
+                          type: integer
+                        since:
+                          description: When the place was given up.
+                          format: date-time
+                          type: string
+                        until:
+                          description: When it may be used again.
+                          format: date-time
+                          type: string
+                        obstacle:
+                          type: string
+                          description: The old pod that was in its way. The setback ends when that pod
+                            is gone.
+                      required:
+                      - component
+                      - node
+                      - version
+                      - reason
+                      - message
+                      - attempt
+                      - since
+                      - until
+                      type: object
+                    type: array
+                    description: Places where a pod could not run. Planning avoids them if another can
+                      serve.
                 required:
                 - observedGeneration
                 - template

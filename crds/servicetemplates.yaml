@@ -218,7 +218,8 @@ spec:
                             type: object
                             x-kubernetes-preserve-unknown-fields: true
                             description: The pod that runs an instance, if the operator is to deploy it.
-                              Its first container gets the instance's resources.
+                              Its first container requests the demand; what its other containers request
+                              is planned on top.
                         required:
                         - name
                         - levels

@@ -505,6 +505,11 @@ spec:
                 - machinesUp
                 type: object
                 description: What nodesFrom found.
+              cordoned:
+                items:
+                  type: string
+                type: array
+                description: The nodes whose Kubernetes Nodes are cordoned, if the operator deploys workloads.
             type: object
             default:
               observedGeneration: -1

@@ -9,6 +9,7 @@ import pytest
 
 from spring_operator.cluster.api import path_of
 from spring_operator.resources.kinds import KINDS, key_of
+from spring_operator.workloads.manifests import WORKLOAD_KINDS
 from testbed.control_plane import ControlPlane
 from testbed.operator import NAMESPACE, Operator, install
 from testbed.processes import ROOT
@@ -26,7 +27,7 @@ def control_plane(tmp_path_factory):
 @pytest.fixture
 def plane(control_plane):
     yield control_plane
-    for kind in (*KINDS, "Node", "Lease", "Event", "Deployment", "Service", "ConfigMap"):
+    for kind in (*KINDS, "Node", "Lease", "Event", *WORKLOAD_KINDS):
         for found in control_plane.all(kind):
             key = key_of(found)
             is_infrastructure = (

@@ -7,6 +7,8 @@ It answers with the instances that the request passed. HOSTS, a JSON object from
 import json
 import os
 import random
+import signal
+import sys
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
@@ -32,5 +34,6 @@ class Forwarder(BaseHTTPRequestHandler):
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # a container's first process ignores it
     host, _, port = os.environ.get("LISTEN", ":8080").rpartition(":")
     ThreadingHTTPServer((host, int(port)), Forwarder).serve_forever()

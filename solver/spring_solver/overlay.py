@@ -45,6 +45,10 @@ class Overlay:
         return {(i.component, i.node): i.version for i in self.instances if i.version}
 
     @cached_property
+    def versioned_sites(self) -> frozenset[VersionedSite]:
+        return frozenset((*site, version) for site, version in self.versions.items())
+
+    @cached_property
     def usage(self) -> Mapping[Asset, float]:
         """What this takes of each node resource and link direction."""
         usage: defaultdict[Asset, float] = defaultdict(float)

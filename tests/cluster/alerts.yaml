@@ -78,3 +78,17 @@ tests:
       - expr: *firing
         eval_time: 15m
         exp_samples: [{labels: '{alertname="SpringOperatorAbsent"}', value: 1}]
+  - name: a chain that is down and a stuck rollout, and not a first rollout of a minute
+    interval: 1m
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'spring_overlay_undelivered_mbps{namespace="n",overlay="down"}', values: 25+0x15}
+      - {series: 'spring_overlay_undelivered_mbps{namespace="n",overlay="new"}', values: 0+0x13 100 100}
+      - {series: 'spring_overlay_rollout_stuck{namespace="n",overlay="stuck"}', values: 1+0x15}
+      - {series: 'spring_overlay_rollout_stuck{namespace="n",overlay="new"}', values: 0+0x15}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="SpringTrafficUndelivered",overlay="down"}', value: 1}
+          - {labels: '{alertname="SpringRolloutStuck",overlay="stuck"}', value: 1}

@@ -1,14 +1,13 @@
-from contextlib import suppress
 
 import pytest
 from prometheus_client import CollectorRegistry, Gauge, start_http_server
 
-from testbed.control_plane import CommandError
+from spring_operator.workloads.labels import COMPONENT, NODE, VERSION
 from testbed.processes import free_port, until
 from testbed.prometheus import Prometheus
 from tests.builders import condition, node, source, substrate, template
 from tests.cluster.checks import assert_writes_stop, events
-from tests.cluster.kubelet import deployable, make_available, managed, workloads
+from tests.workloads.builders import deployable
 
 
 @pytest.fixture
@@ -42,15 +41,13 @@ def rate(plane, name="web"):
 
 
 def deployed(plane, expected):
-    def is_so():
-        with suppress(CommandError):  # one may be deleted meanwhile
-            make_available(plane)
-        return (
-            set(managed(plane, "Deployment")) == expected
-            and workloads(plane).get("reason") == "Deployed"
-        )
+    """No pod runs here, so an old Deployment has nothing to drain and goes at once."""
 
-    until(is_so, f"the Deployments to be {expected}")
+    def sites():
+        notes = (each["metadata"]["annotations"] for each in plane.all("Deployment", "default"))
+        return {f"{n[COMPONENT]}@{n[NODE]}/{n[VERSION]}" for n in notes}
+
+    until(lambda: sites() == expected, f"the Deployments to be {expected}")
 
 
 def test_the_loop_from_traffic_to_deployments(plane, start, traffic):
@@ -80,7 +77,8 @@ def test_the_loop_from_traffic_to_deployments(plane, start, traffic):
     operator = start(values=chart)
     until(lambda: operator.metric("spring_source_rate_stale", source="web"))
     assert_writes_stop(plane, operator)
-    assert (rate(plane), set(managed(plane, "Deployment"))) == (230, wide)
+    assert rate(plane) == 230
+    deployed(plane, wide)
     assert "pending" not in plane.get("Overlay", "web")["status"]
     assert prometheus.url.removeprefix("http://") not in str(
         [plane.all("SourceInstance"), plane.all("Event")]

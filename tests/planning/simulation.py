@@ -2,14 +2,17 @@
 
 from datetime import UTC, datetime, timedelta
 
+from spring_operator.planning.observed import Observed
+from spring_operator.planning.options import Options
 from spring_operator.planning.planner import plan
-from spring_operator.planning.problems import Options
+from spring_operator.planning.record import RECORD, Record
 from spring_operator.planning.snapshot import SnapshotReader
 from spring_operator.resources.kinds import Key, key_of
 
 
 class Simulation:
-    def __init__(self, *manifests):
+    def __init__(self, *manifests, deploys=False):
+        self.deploys = deploys
         self.objects, self.now = {}, datetime(2030, 1, 1, tzinfo=UTC)
         self.apply(*manifests)
 
@@ -32,18 +35,28 @@ class Simulation:
     def reconcile(self):
         for name in SnapshotReader().read(self.objects.values()).substrate_names():
             snapshot = SnapshotReader().read(self.objects.values())
-            self.plan = plan(snapshot, name, Options(iterations=4, live=True), self.now)
+            observed = Observed.of(snapshot, name) if self.deploys else None
+            self.plan = plan(snapshot, name, Options(iterations=4, live=True), self.now, observed)
             for orphan in self.plan.inputs.orphans:
                 del self.objects[orphan.key]
             for outcome in self.plan.outcomes:
-                if outcome.entry.stored:
-                    del self.objects[outcome.entry.key]
+                stored = self.objects.pop(outcome.entry.key) if outcome.entry.stored else {}
                 if outcome.manifest:
                     outcome.manifest["metadata"]["generation"] = 1
                     self.objects[outcome.entry.key] = outcome.manifest
+                    outcome.manifest["status"] |= _foreign(stored, "workloads")
             for key, status in self.plan.statuses.items():
-                self.objects[key] = self.objects[key] | {"status": status}
+                kept = _foreign(self.objects[key], "cordoned")
+                self.objects[key] = self.objects[key] | {"status": status | kept}
         return self
 
     def get(self, kind="Overlay", name="web", namespace="default"):
         return self.objects.get(Key(kind, "" if kind == "Substrate" else namespace, name))
+
+    def record(self, name="web"):
+        return Record.model_validate_json(self.get(name=name)["metadata"]["annotations"][RECORD])
+
+
+def _foreign(stored, field):
+    """A field of the status that planning does not write."""
+    return {name: value for name, value in stored.get("status", {}).items() if name == field}

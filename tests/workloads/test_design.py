@@ -7,7 +7,7 @@ from hypothesis import strategies as some
 from spring_operator.workloads.names import label_for
 from spring_operator.workloads.requests import allocate
 from tests.builders import VM, source, substrate, template
-from tests.cluster.kubelet import POD
+from tests.workloads.builders import POD
 
 
 @given(some.lists(some.tuples(some.text(max_size=300), some.text(max_size=300)), unique=True))

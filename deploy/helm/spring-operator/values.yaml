@@ -1,3 +1,6 @@
+# For a parent chart's `condition`. This chart does not read it.
+enabled: true
+
 image:
   # Build it from the Dockerfile, and push it where your cluster can pull.
   repository: spring-operator
@@ -25,11 +28,21 @@ log:
   level: info
 extraArgs: []
 
-# Deploy the versions that have a podTemplate. Grants rights on Deployments, Services and ConfigMaps.
+# Deploy the versions that have a podTemplate. Grants rights on Deployments, Services, ConfigMaps,
+# PodDisruptionBudgets and Pods, and reading Nodes. Times are seconds.
 workloads:
   enabled: false
-  # Seconds that an old instance runs on after traffic has shifted. Mounted files take about a minute.
+  # An old instance runs on for this long after traffic has shifted. The operator's own pods get new
+  # hops at once, but a pod of yours that mounts a source's file takes about a minute.
   drainPeriod: 90
+  # A pod that is unschedulable, refused or failing for this long is tried elsewhere.
+  failureGrace: 20
+  # A pod that is not ready after this long counts as failing.
+  startTimeout: 180
+  # A stopping pod answers for this long. Left out on Kubernetes 1.29, which lacks the hook.
+  stopDelay: 5
+  # If false, or if the cluster cannot, a new size is a rolling update.
+  resizeInPlace: true
   # Any of: annotations, configMaps, host, privilege, scheduling, secrets, volumes.
   allow: []
   # NAME or NAMESPACE/NAME.
@@ -87,6 +100,8 @@ prometheusRule:
   churnHigh: {enabled: true, severity: warning, changes: 10, range: 30m, for: 5m}
   versionFlapping: {enabled: true, severity: warning, switches: 4, range: 1h, for: 5m}
   unservedTraffic: {enabled: true, severity: critical, ratio: 0.01, for: 5m}
+  undeliveredTraffic: {enabled: true, severity: critical, for: 5m}
+  rolloutStuck: {enabled: true, severity: warning, for: 10m}
   overlayNotReady: {enabled: true, severity: warning, for: 15m}
   substrateNearlyFull: {enabled: true, severity: warning, ratio: 0.9, for: 15m}
   reconcileFailing: {enabled: true, severity: warning, errors: 3, range: 15m, for: 10m}

@@ -34,7 +34,6 @@ def explain(
     from spring_operator.cli.world import read_world
     from spring_operator.errors import InputError
     from spring_operator.insight.alternatives import Alternative, Examiner, alone
-    from spring_operator.planning.problems import service_name
     from spring_solver import Instance, Problem, Solution, solve
     from spring_solver.remedies import remedies
 
@@ -43,7 +42,7 @@ def explain(
     if outcome.entry.hold:
         raise InputError(f"{outcome.entry.key} is not being planned: {outcome.readiness.message}")
     seconds = _SECONDS_EACH if how.time_limit is None else how.time_limit
-    problem = alone(plan, service_name(outcome.entry))
+    problem = alone(plan, outcome.entry.service_name)
 
     def solve_again(changed: Problem) -> Solution:
         mode = how.solver or "auto"

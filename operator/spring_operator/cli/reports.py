@@ -10,7 +10,6 @@ from spring_operator.cli.printing import note, print_json, print_table, styled
 from spring_operator.insight.alternatives import Alternative
 from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.planning.overlays import Outcome, round_figure
-from spring_operator.planning.problems import service_name
 from spring_operator.planning.wording import amounts, figure, signed
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.pods import is_in_bytes
@@ -61,7 +60,7 @@ def print_explanation(
         print_json({"choices": choices, "unserved": unserved, "remedies": advice})
         return
     terms = ", ".join(f"{name} {figure(status.get(name, 0))}" for name in FIGURES[:3])
-    name = styled(service_name(outcome.entry), bold=True)
+    name = styled(outcome.entry.service_name, bold=True)
     click.echo(f"{name}: {status.get('served', '0%')} served; {terms}")
     for instance, alternatives in examined:
         size = f", {amounts(instance.resources)}" if instance.resources else ""

@@ -1,6 +1,7 @@
 """springctl run"""
 
 from dataclasses import fields
+from datetime import timedelta
 from typing import Any
 
 import click
@@ -36,6 +37,24 @@ _FILE = click.Path(exists=True, dir_okay=False)
 @options.allow
 @options.allow_service_account
 @click.option("--drain-period", type=Seconds(0), default=90, help="How long old pods outlive use.")
+@click.option(
+    "--failure-grace",
+    type=Seconds(1),
+    default=20,
+    help="How long a pod may be unschedulable, refused or failing before it is tried elsewhere.",
+)
+@click.option(
+    "--start-timeout", type=Seconds(1), default=180, help="A pod not ready by then is failing."
+)
+@click.option(
+    "--stop-delay",
+    type=click.IntRange(0),
+    default=5,
+    help="Seconds that a stopping pod still answers. Kubernetes 1.29 needs 0.",
+)
+@click.option(
+    "--resize-in-place/--no-resize-in-place", default=True, help="Or else a new size is rolled."
+)
 @click.option("--prometheus-url", metavar="URL", help="The Prometheus to ask, for rateFrom.")
 @click.option("--prometheus-username", help="For basic authentication, with the secret below.")
 @click.option("--prometheus-secret-file", type=_FILE, help="Holds the password, or a bearer token.")
@@ -61,6 +80,7 @@ def run(
     from spring_operator.feeds.prometheus import Prometheus
     from spring_operator.resources.selectors import parse_selector
     from spring_operator.workloads.policy import Policy
+    from spring_operator.workloads.settings import WorkloadSettings
 
     try:
         parse_selector(given["substrate_selector"])
@@ -74,7 +94,14 @@ def run(
         **{f.name: given.pop(f"prometheus_{f.name}") for f in fields(Prometheus)}
     )
     policy = Policy(given.pop("allow"), given.pop("allow_service_account"))
-    given["workloads"] = policy if given["workloads"] else None
+    periods = "drain_period", "failure_grace", "start_timeout"
+    workloads = WorkloadSettings(
+        policy,
+        stop_delay=given.pop("stop_delay"),
+        resize_in_place=given.pop("resize_in_place"),
+        **{name: timedelta(seconds=given.pop(name)) for name in periods},
+    )
+    given["workloads"] = workloads if given["workloads"] else None
     settings = Settings(
         Connection(kubeconfig, context), prometheus=prometheus if url else None, **given
     )

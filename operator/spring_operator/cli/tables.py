@@ -7,7 +7,6 @@ import click
 from spring_operator.cli.printing import note, print_table, styled, warn
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
-from spring_operator.planning.problems import service_name
 from spring_operator.planning.rates import is_unmeasured
 from spring_operator.planning.wording import amounts
 from spring_operator.resources.fields import Manifest
@@ -43,7 +42,7 @@ def print_overlays(outcomes: Sequence[Outcome]) -> None:
             for i in outcome.decision.instances
         ]
         if instances:
-            click.echo(f"\n{service_name(outcome.entry)}")
+            click.echo(f"\n{outcome.entry.service_name}")
             print_table(["COMPONENT", "NODE", "VERSION", "MBPS", "RESOURCES"], instances, "  ")
 
 
@@ -59,7 +58,7 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
         for source in filter(is_unmeasured, outcome.entry.sources):
             warn(f"{source.key} has no measured rate; planned for its minMbps or its last rate")
         if not outcome.readiness.is_ready:
-            warn(f"{service_name(outcome.entry)}: {outcome.readiness.message}")
+            warn(f"{outcome.entry.service_name}: {outcome.readiness.message}")
     for plan in plans:
         if plan.paced and plan.paced.problem.services:
             solution, proof = plan.paced.solution, ""

@@ -10,14 +10,17 @@ from spring_operator.cli.printing import progress, warn
 from spring_operator.errors import InputError
 from spring_operator.files.manifests import Loaded, load
 from spring_operator.files.text import TextReader
+from spring_operator.planning.observed import Observed
+from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan, flaws_in, plan
-from spring_operator.planning.problems import Options
 from spring_operator.planning.snapshot import Snapshot, SnapshotReader
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import OVERLAY, Key, key_of
 from spring_operator.workloads.design import design_all
 from spring_operator.workloads.policy import Policy
+from spring_operator.workloads.running import ClusterState
+from spring_operator.workloads.settings import WorkloadSettings
 from spring_solver import Mode
 from spring_solver.internals import unknown_name
 
@@ -50,17 +53,26 @@ class World:
         plans = []
         for name in self.snapshot.substrate_names():
             with progress(f"{activity} {name}"):
-                plans.append(plan(self.snapshot, name, options, datetime.now(UTC)))
+                observed = Observed.of(self.snapshot, name)
+                plans.append(plan(self.snapshot, name, options, datetime.now(UTC), observed))
         return plans
 
     def workloads(self, plans: Sequence[Plan], policy: Policy) -> list[Manifest]:
         """What the operator would have made of these plans once every rollout is done."""
         snapshot = self.with_overlays(m for each in plans for m in each.overlays).snapshot
-        designs = [d for each in plans for d in design_all(snapshot, each.inputs.name, policy, {})]
+        designs = [
+            d
+            for each in plans
+            for d in design_all(snapshot, each.inputs.name, policy, ClusterState())
+        ]
         designs = [design for design in designs if self.shows(design.overlay.key)]
         if refusals := [f"{d.overlay.key}: {refusal}" for d in designs for refusal in d.refusals]:
             raise InputError(*refusals)
-        return [manifest for design in designs for manifest in design.manifests()]
+        return [
+            manifest
+            for design in designs
+            for manifest in design.manifests(WorkloadSettings.stop_delay)
+        ]
 
     def find(self, plans: Sequence[Plan], name: str) -> tuple[Plan, Outcome]:
         """The Overlay called NAME or NAMESPACE/NAME."""

@@ -21,6 +21,8 @@ API_VERSIONS = dict.fromkeys(KINDS, API_VERSION) | {
     "Event": "v1",
     "Lease": "coordination.k8s.io/v1",
     "Node": "v1",
+    "Pod": "v1",
+    "PodDisruptionBudget": "policy/v1",
     "Service": "v1",
 }
 _TIMEOUT = 30.0
@@ -60,15 +62,25 @@ class Api:
             raise
 
     async def list(
-        self, kind: str, namespace: str = "", selector: str = "", metadata_only: bool = False
+        self,
+        kind: str,
+        namespace: str = "",
+        selector: str = "",
+        metadata_only: bool = False,
+        fields: str = "",
     ) -> tuple[list[Manifest], int]:
         """The objects, and the resource version at which they were read."""
         headers = {"Accept": _METADATA_ONLY} if metadata_only else {}
-        query = {"labelSelector": selector} if selector else {}
+        selectors = {"labelSelector": selector, "fieldSelector": fields}
+        query = {name: text for name, text in selectors.items() if text}
         found = await self._request("GET", path_of(Key(kind, namespace, "")), None, headers, query)
         typed = {"apiVersion": API_VERSIONS[kind], "kind": kind}
         items = [item | typed for item in found["items"] or ()]
         return items, int(found["metadata"]["resourceVersion"])
+
+    async def serves(self, core_resource: str) -> bool:
+        found = await self._request("GET", "/api/v1")
+        return any(resource["name"] == core_resource for resource in found["resources"])
 
     async def create(self, manifest: Manifest) -> Manifest:
         collection = Key(manifest["kind"], manifest["metadata"].get("namespace", ""), "")
@@ -82,6 +94,11 @@ class Api:
         return await self._request(
             "PUT", path_of(key_of(manifest)), manifest, query={"dryRun": "All"}
         )
+
+    async def patch(self, stored: Manifest, patch: Manifest, subresource: str = "") -> Manifest:
+        """For Kubernetes' own kinds, whose lists it merges by name."""
+        headers = {"Content-Type": "application/strategic-merge-patch+json"}
+        return await self._write("PATCH", key_of(stored), patch, headers, subresource)
 
     async def patch_status(self, stored: Manifest, patch: Manifest) -> Manifest:
         """Fails with 409 unless `stored` is current."""

@@ -30,6 +30,9 @@ class Writer:
         self.store.put(saved)
         return saved
 
+    async def patch(self, stored: Manifest, patch: Manifest, subresource: str = "") -> None:
+        self.store.put(await self.api.patch(stored, patch, subresource))
+
     async def delete(self, stored: Manifest) -> None:
         if stored["metadata"].get("deletionTimestamp"):
             return

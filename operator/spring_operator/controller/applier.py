@@ -7,12 +7,15 @@ from spring_operator.cluster.store import version_of
 from spring_operator.cluster.writer import Event, Writer
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.writes import PLANNED_STATUS, OverlayWrite, Writes, stamped
+from spring_operator.planning.health import DEPLOYING, NOT_RUNNING, WORKLOAD_REASONS
 from spring_operator.planning.readiness import ready_condition
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
 
 _PARALLEL_WRITES = 8
 _OWN_FAULTS = ("Invalid", "TemplateNotFound", "Unserved")  # of a source
+_REPORTED_BY_DEPLOYER = set(WORKLOAD_REASONS) - {NOT_RUNNING}
+_FIRST_RUN = DEPLOYING, "Served"
 
 
 class Applier:
@@ -101,8 +104,11 @@ def _onto(stored: Manifest | None, manifest: Manifest) -> Manifest:
 
 def _readiness_event(kind: str, before: Manifest, after: Manifest) -> Event | None:
     was, now = ready_condition(before), ready_condition(after)
-    # Unserved rates move with the traffic, and one cause upstream would repeat on every source.
-    same = ("status", "reason") if now["reason"] == "Unserved" else ("status", "reason", "message")
+    if now["reason"] in _REPORTED_BY_DEPLOYER or (was.get("reason"), now["reason"]) == _FIRST_RUN:
+        return None
+    # Rates move with the traffic, and one cause upstream would repeat on every source.
+    has_rates = now["reason"] in ("Unserved", NOT_RUNNING)
+    same = ("status", "reason") if has_rates else ("status", "reason", "message")
     if all(was.get(name) == now[name] for name in same):
         return None
     if kind == SOURCE and not any(c.get("reason") in _OWN_FAULTS for c in (was, now)):

@@ -1,118 +1,209 @@
-"""Runs the workloads of one Substrate's Overlays, and keeps their `status.workloads`."""
+"""Runs the workloads of one Substrate's Overlays, and reports on them in the statuses."""
 
 import asyncio
+import time
 from collections import defaultdict
-from datetime import UTC, datetime, timedelta
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.writer import Event, Writer
 from spring_operator.controller.metrics import Metrics
-from spring_operator.controller.owned import NotOursError, OwnedWriter, owner_of
+from spring_operator.controller.owned import NotOursError, OwnedWriter, identity_of
 from spring_operator.controller.queue import WorkQueue
 from spring_operator.controller.scope import Scope
+from spring_operator.controller.survey import (
+    overlay_of,
+    pods_on_contested_machines,
+    running_instances,
+)
 from spring_operator.planning.snapshot import SnapshotReader, reference
 from spring_operator.resources.fields import Manifest
-from spring_operator.resources.kinds import OVERLAY, SUBSTRATE, TEMPLATE, Key, key_of
-from spring_operator.workloads.design import Design, design_all
-from spring_operator.workloads.manifests import WORKLOAD_KINDS
-from spring_operator.workloads.policy import Policy
-from spring_operator.workloads.rollout import Rollout
+from spring_operator.resources.kinds import KINDS, OVERLAY, SUBSTRATE, Key, key_of
+from spring_operator.resources.machines import Machine, is_only_heartbeat
+from spring_operator.resources.workloads import DEPLOYED, State, Workloads
+from spring_operator.workloads import labels
+from spring_operator.workloads.design import selectors_of, valid_substrate
+from spring_operator.workloads.manifests import WORKLOAD_KINDS, PlannedInstance
+from spring_operator.workloads.pods import Pod
+from spring_operator.workloads.rollout import Step, next_steps
+from spring_operator.workloads.running import ClusterState, ResizeRefusal
+from spring_operator.workloads.settings import WorkloadSettings
 
-_RETRY_REFUSED = 30.0  # nothing that we watch changes when a quota or a foreign object does
+_RETRY = 30.0  # nothing that we watch changes when a quota or someone else's object or pod does
+
+
+@dataclass
+class _Memory:
+    """Of one Substrate. A new leader finds all of it out again by trying."""
+
+    reader: SnapshotReader = field(default_factory=SnapshotReader)
+    refusals: dict[Key, dict[Key, str]] = field(default_factory=dict)  # by Overlay and object
+    resize_refusals: dict[Key, ResizeRefusal] = field(default_factory=dict)  # by pod
 
 
 class Deployer:
     def __init__(
-        self, writer: Writer, scope: Scope, metrics: Metrics, policy: Policy, drain_period: float
+        self, writer: Writer, scope: Scope, metrics: Metrics, settings: WorkloadSettings
     ) -> None:
-        self._writer, self._store, self._scope, self._policy = writer, writer.store, scope, policy
-        self._drain = timedelta(seconds=drain_period)
-        self._owned = OwnedWriter(writer)
-        self._readers: defaultdict[str, SnapshotReader] = defaultdict(SnapshotReader)
+        self._writer, self._store, self._scope = writer, writer.store, scope
+        self._settings, self._owned = settings, OwnedWriter(writer)
+        self._memories: defaultdict[str, _Memory] = defaultdict(_Memory)
+        self._can_resize: bool | None = None
         self.queue = WorkQueue("workloads", self._deploy, metrics)
         writer.store.listeners.append(self._on_change)
 
     async def run(self) -> None:
+        self._memories.clear()
+        self._can_resize = None
         await self.queue.run(self._scope.every_substrate)
 
     def _on_change(self, before: Manifest | None, after: Manifest | None) -> None:
         for manifest in filter(None, (before, after)):
-            subject: Manifest | None = manifest
-            if manifest["kind"] in WORKLOAD_KINDS:
-                owner = owner_of(manifest)
-                subject = self._store.get(owner) if owner else None
-                if not after:
-                    self._owned.forget(key_of(manifest))
-            if subject and subject["kind"] in (SUBSTRATE, TEMPLATE, OVERLAY):
-                for name in self._scope.substrates_of(subject):
-                    self.queue.poke(name)
+            kind, names = manifest["kind"], set[str]()
+            if kind in KINDS:
+                names = self._scope.substrates_of(manifest)
+            elif kind == "Node" and not is_only_heartbeat(before, after):
+                names = {key.name for key in self._store.all(SUBSTRATE)}
+            elif kind in (*WORKLOAD_KINDS, "Pod") and (overlay := self._overlay_of(manifest)):
+                names = {reference(overlay, "substrate")}
+            for name in names:
+                self.queue.poke(name, at_most=0.3)
+        if before and not after and before["kind"] == OVERLAY:
+            overlays = self._store.all(OVERLAY).values()
+            self._owned.forget_all_but({overlay["metadata"]["uid"] for overlay in overlays})
+
+    def _overlay_of(self, manifest: Manifest) -> Manifest | None:
+        if not (owner := overlay_of(manifest)):
+            return None
+        overlays = self._store.all(OVERLAY)
+        by_label = (found for key, found in overlays.items() if identity_of(key) == owner)
+        return overlays.get(Key(OVERLAY, *owner)) or next(by_label, None)
 
     async def _deploy(self, substrate: str) -> float | None:
         objects = self._scope.objects(substrate) if self._scope.is_ours(substrate) else {}
         if not objects:
-            self._readers.pop(substrate, None)
+            self._memories.pop(substrate, None)
             return None
-        owned: defaultdict[Key, dict[Key, Manifest]] = defaultdict(dict)
-        for kind in WORKLOAD_KINDS:
-            for key, manifest in self._store.all(kind).items():
-                owner = owner_of(manifest)
-                if owner in objects and reference(objects[owner], "substrate") == substrate:
-                    owned[owner][key] = manifest
-        running = {
-            k: m for each in owned.values() for k, m in each.items() if k.kind == "Deployment"
-        }
+        memory = self._memories[substrate]
+        overlays = [
+            key
+            for key, manifest in objects.items()
+            if key.kind == OVERLAY and reference(manifest, "substrate") == substrate
+        ]
+        cluster = await self._survey(overlays, memory)
 
-        def design() -> list[Design]:
-            return design_all(
-                self._readers[substrate].read(objects.values()), substrate, self._policy, running
-            )
+        def think() -> tuple[list[Step], list[str]]:
+            snapshot = memory.reader.read(objects.values())
+            spec = valid_substrate(snapshot, substrate)
+            steps = next_steps(snapshot, substrate, cluster, self._settings, datetime.now(UTC))
+            return steps, cluster.cordoned_nodes(selectors_of(spec)) if spec else []
 
-        waits, errors = [], []
-        for each in await asyncio.to_thread(design):
+        steps, cordoned = await asyncio.to_thread(think)
+        if network := self._store.get(Key(SUBSTRATE, "", substrate)):
+            status = {"cordoned": cordoned} if cordoned else {}
+            await self._writer.set_status(network, status, ["cordoned"])
+        errors = []
+        for step in steps:
             try:
-                waits += await self._roll_out(each, owned[each.overlay.key])
+                await self._carry_out(step, memory)
             except ApiError as error:
                 errors.append(error)
         if errors:
             raise errors[0]
-        return min(waits, default=None)
+        if (cluster.refusals, cluster.resize_refusals) != (_all(memory), memory.resize_refusals):
+            return 0
+        waits = [max(0.0, at.timestamp() - time.time()) for s in steps for at in s.wake_times]
+        must_retry = cluster.refusals or cluster.resize_refusals or cluster.pods_on
+        return min([*waits, *([_RETRY] if must_retry else [])], default=None)
 
-    async def _roll_out(self, design: Design, stored: dict[Key, Manifest]) -> list[float]:
-        """Returns the seconds after which it must be looked at again."""
-        overlay, now = design.overlay.manifest, datetime.now(UTC)
-        rollout, refused, waits = Rollout(design, stored), {}, []
-        if not design.is_frozen:
-            step = rollout.step(now, self._drain)
-            for manifest in step.wanted:
-                name = manifest["metadata"]["name"]
-                try:
-                    if name not in refused:
-                        stored[key_of(manifest)] = await self._owned.ensure(manifest, overlay)
-                except (ApiError, NotOursError) as error:
-                    if isinstance(error, ApiError) and not error.is_refusal:
-                        raise
-                    refused[name] = str(error)
-                    waits.append(_RETRY_REFUSED)
-            for manifest in () if refused else step.obsolete:
-                await self._writer.delete(manifest)
-                del stored[key_of(manifest)]
-            if step.wake_at:
-                waits.append((step.wake_at - now).total_seconds())
-        was_used = design.is_frozen and "workloads" in design.overlay.status
-        is_used = design.members or design.refusals or stored or was_used
-        await self._report(overlay, rollout.status(refused).manifest() if is_used else None)
-        return waits
+    async def _survey(self, overlays: list[Key], memory: _Memory) -> ClusterState:
+        if self._can_resize is None:
+            wanted = self._settings.resize_in_place
+            self._can_resize = wanted and await self._writer.api.serves("pods/resize")
+        memory.refusals = {key: memory.refusals[key] for key in overlays if key in memory.refusals}
+        memory.resize_refusals = {
+            key: refusal for key, refusal in memory.resize_refusals.items() if self._store.get(key)
+        }
+        instances = running_instances(self._store, overlays)
+        machines = {key.name: Machine.of(node) for key, node in self._store.all("Node").items()}
+        return ClusterState(
+            instances,
+            machines,
+            await pods_on_contested_machines(self._writer.api, instances, machines.values()),
+            _all(memory),
+            dict(memory.resize_refusals),
+            self._can_resize,
+        )
 
-    async def _report(self, overlay: Manifest, workloads: Manifest | None) -> None:
+    async def _carry_out(self, step: Step, memory: _Memory) -> None:
+        overlay, refusals = step.overlay, dict[Key, str]()
+        for manifest in step.wanted:
+            key = key_of(manifest)
+            if all(refused.name != key.name for refused in refusals):
+                with _noting_refusal(key, refusals):
+                    await self._owned.ensure(manifest, overlay)
+        for pod, planned in step.resizes:
+            await self._resize(pod, planned, memory)
+        for pod, text in step.notices:
+            with _noting_refusal(pod.key, refusals):
+                patch = {"metadata": {"annotations": {labels.NEXT_HOPS: text}}}
+                await self._writer.patch(pod.manifest, patch)
+        for manifest, unused_since in step.retiring:
+            await self._owned.retain(manifest, overlay, unused_since)
+        for manifest in step.obsolete:
+            await self._owned.delete(manifest)
+        for name in step.interrupted:
+            message = f"{name} stops before its successor runs, which can start in no other way"
+            await self._writer.report(overlay, Event("Interrupted", message, is_warning=True))
+        known = memory.refusals.get(key_of(overlay), {})
+        # A pod that refuses its notice gets none again, and waits for the kubelet's own sync.
+        refusals |= {k: why for k, why in known.items() if k.kind == "Pod" and self._store.get(k)}
+        memory.refusals[key_of(overlay)] = refusals
+        if refusals == known:  # or else the status is out of date already
+            await self._report(overlay, step.status)
+
+    async def _resize(self, pod: Pod, planned: PlannedInstance, memory: _Memory) -> None:
+        container = {"name": planned.main_container["name"], "resources": planned.size.manifest()}
+        try:
+            await self._writer.patch(pod.manifest, {"spec": {"containers": [container]}}, "/resize")
+            memory.resize_refusals.pop(pod.key, None)
+        except ApiError as error:
+            if not error.is_refusal:
+                raise
+            memory.resize_refusals[pod.key] = ResizeRefusal(planned.size, str(error))
+
+    async def _report(self, overlay: Manifest, workloads: Workloads | None) -> None:
         current = self._store.get(key_of(overlay))
-        if not current:
+        if not current or current["metadata"]["uid"] != overlay["metadata"]["uid"]:
             return
         before = current["status"].get("workloads", {})
-        await self._writer.set_status(
-            current, {"workloads": workloads} if workloads else {}, ["workloads"]
-        )
-        if workloads and workloads["reason"] not in (before.get("reason"), "Progressing", "Frozen"):
-            reason = workloads["reason"]
-            await self._writer.report(
-                current, Event(reason, workloads["message"], reason != "Deployed")
-            )
+        status = {"workloads": workloads.manifest()} if workloads else {}
+        await self._writer.set_status(current, status, ["workloads"])
+        if workloads and (event := _event(before, workloads)):
+            await self._writer.report(current, event)
+
+
+def _all(memory: _Memory) -> dict[Key, str]:
+    return {key: why for refusals in memory.refusals.values() for key, why in refusals.items()}
+
+
+@contextmanager
+def _noting_refusal(key: Key, refusals: dict[Key, str]) -> Iterator[None]:
+    try:
+        yield
+    except (ApiError, NotOursError) as error:
+        if isinstance(error, ApiError) and not error.is_refusal:
+            raise
+        refusals[key] = str(error)
+
+
+def _event(before: Manifest, after: Workloads) -> Event | None:
+    """For a finished rollout, and for one that needs someone's attention."""
+    is_news = (before.get("reason"), before.get("stalled")) != (after.reason, after.stalled)
+    needs_attention = after.stalled or after.reason == State.BLOCKS_DRAIN
+    if is_news and (needs_attention or after.reason == DEPLOYED):
+        return Event(after.reason, after.message, is_warning=bool(needs_attention))
+    return None

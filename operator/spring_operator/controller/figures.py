@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.resources.workloads import Workloads
 from spring_solver.internals import Asset, capacities
 
 FULLEST = 20  # nodes and links per Substrate that get a series of their own
@@ -17,6 +18,7 @@ _SHOWN = ("versions", "cost", "time", "traffic", "churn", "requestedMbps", "serv
 @dataclass
 class Figures:
     overlays: dict[Key, Manifest] = field(default_factory=dict)  # parts of each status
+    workloads: dict[Key, Workloads] = field(default_factory=dict)
     not_ready: Mapping[str, int] = field(default_factory=dict)  # by kind
     resources: dict[str, float] = field(default_factory=dict)  # utilisation, as all below
     nodes: dict[tuple[str, str], float] = field(default_factory=dict)
@@ -32,6 +34,8 @@ def figures_of(plan: Plan) -> Figures:
         if outcome.manifest:
             status = statuses[outcome.entry.key] = outcome.manifest["status"]
             figures.overlays[outcome.entry.key] = {k: status[k] for k in _SHOWN if k in status}
+            if report := plan.observed.workloads.get(outcome.entry.key) if plan.observed else None:
+                figures.workloads[outcome.entry.key] = report
             for asset, amount in outcome.decision.usage.items():
                 used[asset] += amount
     unready = (k for k, status in statuses.items() if status["conditions"][0]["status"] != "True")

@@ -16,6 +16,7 @@ from prometheus_client.registry import Collector
 from spring_operator import __version__
 from spring_operator.controller.figures import FULLEST, Figures
 from spring_operator.resources.kinds import KINDS, Key
+from spring_operator.resources.workloads import State, Workloads
 
 _CHANGES = ("added", "removed", "switched")
 _SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
@@ -25,6 +26,9 @@ _GAUGES = {
     "overlay_objective": ("The cost, time, traffic and churn terms.", (*_OVERLAY, "term")),
     "overlay_requested_mbps": ("What the sources ask.", _OVERLAY),
     "overlay_served_mbps": ("What is served.", _OVERLAY),
+    "overlay_undelivered_mbps": ("What is served, but has no running chain.", _OVERLAY),
+    "overlay_workloads": ("Instances with a pod, by rollout state.", (*_OVERLAY, "state")),
+    "overlay_rollout_stuck": ("1 while a fault lasts, or a drain is blocked.", _OVERLAY),
     "overlay_pending_changes": ("Changes that would save, and are held back.", _OVERLAY),
     "objects_not_ready": ("Objects whose Ready condition is false.", ("substrate", "kind")),
     "substrate_utilization_ratio": ("Share in use over all nodes.", ("substrate", "resource")),
@@ -123,6 +127,8 @@ class Metrics(Collector):
             yield "overlay_served_mbps", overlay, status["servedMbps"]
             yield "overlay_pending_changes", overlay, status.get("pending", {}).get("changes", 0)
         for substrate, figures in self._figures.items():
+            for key in figures.workloads.keys() & figures.overlays.keys():
+                yield from _workload_samples(key, figures.workloads[key])
             for kind in KINDS:
                 yield "objects_not_ready", (substrate, kind), figures.not_ready.get(kind, 0)
             for resource, ratio in figures.resources.items():
@@ -132,3 +138,11 @@ class Metrics(Collector):
                     yield f"{name}_utilization_ratio", (substrate, *pair), ratio
             if (gap := self._gaps.get(substrate)) is not None:
                 yield "solver_gap_ratio", (substrate,), gap
+
+
+def _workload_samples(key: Key, report: Workloads) -> Iterator[tuple[str, tuple[str, ...], float]]:
+    overlay, states = (key.namespace, key.name), [each.state for each in report.instances]
+    yield "overlay_undelivered_mbps", overlay, report.undelivered_mbps or 0
+    yield "overlay_rollout_stuck", overlay, bool(report.stalled or State.BLOCKS_DRAIN in states)
+    for state in set(states):
+        yield "overlay_workloads", (*overlay, state), states.count(state)

@@ -24,7 +24,8 @@ from spring_operator.controller.reconciler import Reconciler
 from spring_operator.controller.scope import Scope
 from spring_operator.controller.settings import Settings
 from spring_operator.resources.kinds import KINDS
-from spring_operator.workloads.manifests import MANAGED_SELECTOR, WORKLOAD_KINDS
+from spring_operator.workloads.labels import MANAGED_SELECTOR
+from spring_operator.workloads.manifests import WORKLOAD_KINDS
 
 log = logging.getLogger(__name__)
 
@@ -57,9 +58,7 @@ class _Operator:
         self._watches = Watches(api, store, selectors, settings.resync_period)
         self._pool = WorkerPool(settings.workers)
         self._parts: list[Part] = [
-            Reconciler(
-                writer, self._watches, scope, self._pool, self._metrics, settings.solver_grace
-            )
+            Reconciler(writer, self._watches, scope, self._pool, self._metrics, settings)
         ]
         if settings.nodes:
             selectors["Node"] = ""
@@ -67,10 +66,8 @@ class _Operator:
         if settings.prometheus:
             self._parts.append(Poller(writer, scope, self._metrics, settings.prometheus))
         if settings.workloads:
-            selectors |= dict.fromkeys(WORKLOAD_KINDS, MANAGED_SELECTOR)
-            self._parts.append(
-                Deployer(writer, scope, self._metrics, settings.workloads, settings.drain_period)
-            )
+            selectors |= dict.fromkeys((*WORKLOAD_KINDS, "Pod"), MANAGED_SELECTOR) | {"Node": ""}
+            self._parts.append(Deployer(writer, scope, self._metrics, settings.workloads))
         self._leadership = None
         if settings.leader_elect:
             namespace = settings.lease_namespace or settings.connection.namespace()

@@ -1,92 +1,146 @@
 """Writes the objects that an Overlay owns, corrects their drift, and touches no others."""
 
 import copy
+from collections.abc import Container
+from datetime import datetime
+from typing import NamedTuple
 
-from spring_operator.cluster.writer import Writer
-from spring_operator.planning.snapshot import digest
-from spring_operator.resources.fields import Manifest
+from spring_operator.cluster.api import ApiError
+from spring_operator.cluster.writer import Event, Writer
+from spring_operator.resources.fields import Manifest, timestamp
 from spring_operator.resources.kinds import API_VERSION, OVERLAY, Key, key_of
-from spring_operator.workloads.rollout import UNUSED_SINCE
+from spring_operator.workloads import labels
+from spring_operator.workloads.manifests import content_digest
 
-_RESTARTED = "kubectl.kubernetes.io/restartedAt"
+_OPTIONAL_ANNOTATIONS = (labels.UNUSED_SINCE, labels.POD_ANNOTATIONS)
+
+
+class _Verified(NamedTuple):
+    """An object was found to be as wanted."""
+
+    overlay_uid: str
+    digests: tuple[str, str]  # of the stored and the wanted content
 
 
 class NotOursError(Exception):
     pass
 
 
-def owner_of(manifest: Manifest) -> Key | None:
-    """By name, so that an Overlay which was deleted and made again takes its objects back."""
-    for owner in manifest["metadata"].get("ownerReferences", ()):
-        if owner.get("controller") and (owner["apiVersion"], owner["kind"]) == (
-            API_VERSION,
-            OVERLAY,
-        ):
-            return Key(OVERLAY, manifest["metadata"]["namespace"], owner["name"])
-    return None
+def owner_of(manifest: Manifest) -> tuple[str, str] | None:
+    """The namespace and the label of the Overlay that may manage this object, if there is one.
+
+    Names count and not UIDs, and so do our labels alone: a restore strips owner references.
+    """
+    metadata = manifest["metadata"]
+    if controller := _controller_of(manifest):
+        if (controller["apiVersion"], controller["kind"]) != (API_VERSION, OVERLAY):
+            return None
+        return identity_of(Key(OVERLAY, metadata["namespace"], controller["name"]))
+    own = metadata.get("labels", {})
+    is_labelled = (labels.MANAGED | {labels.INSTANCE: metadata["name"]}).items() <= own.items()
+    return (metadata["namespace"], own.get(labels.OVERLAY_LABEL, "")) if is_labelled else None
+
+
+def identity_of(overlay: Key) -> tuple[str, str]:
+    return overlay.namespace, labels.overlay_label(overlay)
 
 
 class OwnedWriter:
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
-        self._in_step: dict[
-            Key, str
-        ] = {}  # digests of wanted and stored specs that were found equal
+        self._verified: dict[Key, _Verified] = {}
 
-    def forget(self, key: Key) -> None:
-        self._in_step.pop(key, None)
+    def forget_all_but(self, overlay_uids: Container[str]) -> None:
+        self._verified = {k: v for k, v in self._verified.items() if v.overlay_uid in overlay_uids}
 
-    async def ensure(self, wanted: Manifest, overlay: Manifest) -> Manifest:
-        key = key_of(wanted)
+    async def delete(self, stored: Manifest) -> None:
+        self._verified.pop(key_of(stored), None)
+        await self._writer.delete(stored)
+
+    async def ensure(self, wanted: Manifest, overlay: Manifest) -> None:
+        key, applied = key_of(wanted), content_digest(wanted)
         # One that has lost its label, or was never ours, is not in the store.
         stored = self._writer.store.get(key) or await self._writer.api.get(key)
-        if stored and owner_of(stored) != key_of(overlay):
+        if stored and owner_of(stored) != identity_of(key_of(overlay)):
             raise NotOursError(f"{key} exists and belongs to someone else; remove it")
-        manifest = _onto(stored, wanted, overlay)
-        if (
-            not stored
-            or stored["metadata"] != manifest["metadata"]
-            or await self._has_drifted(stored, manifest)
-        ):
-            stored = await self._writer.save(manifest)
-        self._in_step[key] = _fingerprint(stored, manifest)
-        return stored
+        if stored and "deletionTimestamp" in stored["metadata"]:
+            return
+        annotations = wanted["metadata"]["annotations"] | {labels.APPLIED: applied}
+        metadata = _metadata(stored, wanted["metadata"] | {"annotations": annotations}, overlay)
+        manifest = _with_others_pod_annotations(stored, wanted | {"metadata": metadata})
+        differs = not stored or await self._differs(stored, manifest)
+        saved = stored
+        if not stored or differs or stored["metadata"] != metadata:
+            saved = await self._save(stored, manifest, overlay)
+        assert saved
+        uid, verified = overlay["metadata"]["uid"], self._verified.get(key)
+        self._verified[key] = _Verified(uid, (content_digest(saved), content_digest(manifest)))
+        was_changed = stored and differs and _annotations(stored).get(labels.APPLIED) == applied
+        was_deleted = not stored and verified and verified.overlay_uid == uid
+        if was_changed or was_deleted:
+            message = f"{key} was {'changed' if stored else 'deleted'}, and has been put back"
+            await self._writer.report(overlay, Event("DriftReverted", message, is_warning=True))
 
-    async def _has_drifted(self, stored: Manifest, manifest: Manifest) -> bool:
+    async def retain(self, stored: Manifest, overlay: Manifest, unused: datetime | None) -> None:
+        """Keeps a retiring object as it is, but for its owner and since when it is unused."""
+        notes = {k: v for k, v in _annotations(stored).items() if k != labels.UNUSED_SINCE}
+        notes |= {labels.UNUSED_SINCE: timestamp(unused)} if unused else {}
+        metadata = _metadata(stored, {"labels": {}, "annotations": notes}, overlay)
+        if metadata != stored["metadata"] and "deletionTimestamp" not in metadata:
+            await self._save(stored, stored | {"metadata": metadata}, overlay)
+
+    async def _save(
+        self, stored: Manifest | None, manifest: Manifest, overlay: Manifest
+    ) -> Manifest:
+        uid = overlay["metadata"]["uid"]
+        if stored and _controller_of(stored).get("uid") != uid:
+            # `--cascade=orphan` strips owner references too, and the store may not show it yet.
+            current = (await self._writer.api.get(key_of(overlay)) or {}).get("metadata", {})
+            if current.get("uid") != uid or "deletionTimestamp" in current:
+                raise ApiError(409, f"{key_of(overlay)} is being deleted")
+        return await self._writer.save(manifest)
+
+    async def _differs(self, stored: Manifest, manifest: Manifest) -> bool:
+        digests = content_digest(stored), content_digest(manifest)
         if stored["kind"] == "ConfigMap":
-            return _content(stored) != _content(manifest)
-        if self._in_step.get(key_of(stored)) == _fingerprint(stored, manifest):
+            return digests[0] != digests[1]
+        if (verified := self._verified.get(key_of(stored))) and verified.digests == digests:
             return False
         # Only the server knows its defaults, and so whether an extra field is drift.
-        return _content(await self._writer.api.preview(manifest)) != _content(stored)
+        return content_digest(await self._writer.api.preview(manifest)) != digests[0]
 
 
-def _onto(stored: Manifest | None, wanted: Manifest, overlay: Manifest) -> Manifest:
-    have, want = stored["metadata"] if stored else {}, wanted["metadata"]
-    notes = {
-        name: text for name, text in have.get("annotations", {}).items() if name != UNUSED_SINCE
-    }
+def _controller_of(manifest: Manifest) -> Manifest:
+    owners = manifest["metadata"].get("ownerReferences", ())
+    return next((owner for owner in owners if owner.get("controller")), {})
+
+
+def _annotations(manifest: Manifest) -> dict[str, str]:
+    return dict(manifest["metadata"].get("annotations", {}))
+
+
+def _metadata(stored: Manifest | None, wanted: Manifest, overlay: Manifest) -> Manifest:
+    """The wanted metadata, with what others have added to the stored."""
+    have = stored["metadata"] if stored else {}
+    notes = {k: v for k, v in have.get("annotations", {}).items() if k not in _OPTIONAL_ANNOTATIONS}
     owner = {"apiVersion": API_VERSION, "kind": OVERLAY, "controller": True}
     owner |= {name: overlay["metadata"][name] for name in ("name", "uid")}
-    metadata = (want | have) | {
-        "labels": have.get("labels", {}) | want["labels"],
-        "annotations": notes | want["annotations"],
-        "ownerReferences": [owner],
+    others = [each for each in have.get("ownerReferences", ()) if not each.get("controller")]
+    return (wanted | have) | {
+        "labels": have.get("labels", {}) | wanted["labels"],
+        "annotations": notes | wanted["annotations"],
+        "ownerReferences": [owner, *others],
     }
-    manifest = wanted | {"metadata": metadata}
-    if stored and stored["kind"] == "Deployment":  # undoing `kubectl rollout restart` would restart
-        restarted = stored["spec"]["template"]["metadata"].get("annotations", {}).get(_RESTARTED)
-        if restarted:
-            manifest = copy.deepcopy(manifest)
-            manifest["spec"]["template"]["metadata"].setdefault("annotations", {})[_RESTARTED] = (
-                restarted
-            )
+
+
+def _with_others_pod_annotations(stored: Manifest | None, manifest: Manifest) -> Manifest:
+    """kubectl and many controllers restart a pod by one. Removing it would restart it again."""
+    if not stored or stored["kind"] != "Deployment":
+        return manifest
+    ours = _annotations(stored).get(labels.POD_ANNOTATIONS, "").split(",")
+    theirs = {k: v for k, v in _annotations(stored["spec"]["template"]).items() if k not in ours}
+    if theirs:
+        manifest = copy.deepcopy(manifest)
+        template = manifest["spec"]["template"]
+        template["metadata"]["annotations"] = theirs | _annotations(template)
     return manifest
-
-
-def _content(manifest: Manifest) -> list[object]:
-    return [manifest.get(name) for name in ("spec", "data", "binaryData")]
-
-
-def _fingerprint(stored: Manifest, manifest: Manifest) -> str:
-    return digest(_content(stored), _content(manifest))

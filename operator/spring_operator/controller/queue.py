@@ -16,7 +16,6 @@ K = TypeVar("K", bound=Hashable)
 
 log = logging.getLogger(__name__)
 
-_LONGEST_DEBOUNCE = 3.0
 _LONGEST_BACKOFF = 30.0
 _STUCK_AFTER = 3600.0  # above any run that keeps its time-outs
 
@@ -57,8 +56,8 @@ class WorkQueue(Generic[K]):
         finally:
             self._jobs.clear()
 
-    def poke(self, key: K, quiet: float = 0.05) -> None:
-        """Handle the key once no poke has come for `quiet` seconds."""
+    def poke(self, key: K, quiet: float = 0.05, at_most: float = 3.0) -> None:
+        """Handle the key after `quiet` seconds without a poke, or `at_most` after the first."""
         if self._tasks is None:
             return
         if key not in self._jobs:
@@ -67,7 +66,7 @@ class WorkQueue(Generic[K]):
         job, now = self._jobs[key], time.monotonic()
         due = max(job.due, now + quiet) if job.first_poke < math.inf else now + quiet
         job.first_poke = min(job.first_poke, now)
-        job.due = min(due, job.first_poke + _LONGEST_DEBOUNCE)
+        job.due = min(due, job.first_poke + at_most)
         job.poked.set()
 
     async def _work(self, key: K, job: _Job) -> None:

@@ -13,9 +13,10 @@ from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.pool import WorkerError, WorkerPool
 from spring_operator.controller.queue import WorkQueue
 from spring_operator.controller.scope import Scope
+from spring_operator.controller.settings import Settings
 from spring_operator.controller.worker import Job
 from spring_operator.controller.writes import Writes
-from spring_operator.planning.problems import Options
+from spring_operator.planning.options import Options
 from spring_operator.resources.fields import Manifest, seconds
 from spring_operator.resources.kinds import KINDS, OVERLAY, SUBSTRATE, TEMPLATE, Key, key_of
 from spring_solver import Mode
@@ -47,10 +48,11 @@ class Reconciler:
         scope: Scope,
         pool: WorkerPool,
         metrics: Metrics,
-        solver_grace: float,
+        settings: Settings,
     ) -> None:
         self._writer, self._watches, self._scope = writer, watches, scope
-        self._pool, self._metrics, self._grace = pool, metrics, solver_grace
+        self._pool, self._metrics, self._grace = pool, metrics, settings.solver_grace
+        self._deploys = settings.workloads is not None
         self._memories: dict[str, _Memory] = {}
         self.queue = WorkQueue("planning", self._reconcile, metrics)
         writer.store.listeners.append(self._on_change)
@@ -91,12 +93,9 @@ class Reconciler:
         if is_due or memory.versions != {key: version_of(m) for key, m in manifests.items()}:
             memory.versions = {}
             with self._metrics.reconciles.time():
-                writes = await self._plan(
-                    Job(name, manifests, Options(live=True, refused=memory.refused), now)
-                )
-                # Delete nothing on the word of a cache.
-                deletes = any(not write.manifest for write in writes.overlays)
-                if deletes and await self._watches.sync():
+                options = Options(live=True, refused=memory.refused)
+                writes = await self._plan(Job(name, manifests, options, now, self._deploys))
+                if _may_delete(writes, manifests) and await self._watches.sync():
                     return 0
                 await self._apply(name, manifests, writes)
         wake_at = memory.wake_at
@@ -136,3 +135,17 @@ class Reconciler:
         wakes = writes.wake_at, memory.retry_at if memory.refused else None
         memory.versions, memory.has_failed = applier.versions, False
         memory.wake_at = min(filter(None, wakes), default=None)
+
+
+def _may_delete(writes: Writes, stored: dict[Key, Manifest]) -> bool:
+    """Such writes are not made on the word of a cache. Owning an Overlay again is one of them:
+    its template may be going with `--cascade=orphan`, and would then take it along."""
+    return any(
+        not write.manifest
+        or (write.rewrite and write.key in stored and not _has_owner(stored[write.key]))
+        for write in writes.overlays
+    )
+
+
+def _has_owner(manifest: Manifest) -> bool:
+    return bool(manifest["metadata"].get("ownerReferences"))

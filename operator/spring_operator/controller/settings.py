@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from spring_operator.cluster.connection import Connection
 from spring_operator.feeds.prometheus import Prometheus
-from spring_operator.workloads.policy import Policy
+from spring_operator.workloads.settings import WorkloadSettings
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,5 @@ class Settings:
     workers: int
     solver_grace: float
     nodes: bool
-    workloads: Policy | None
-    drain_period: float
+    workloads: WorkloadSettings | None
     prometheus: Prometheus | None

@@ -12,8 +12,9 @@ from datetime import datetime
 from functools import lru_cache
 
 from spring_operator.controller.writes import Writes, writes_for
+from spring_operator.planning.observed import Observed
+from spring_operator.planning.options import Options
 from spring_operator.planning.planner import plan
-from spring_operator.planning.problems import Options
 from spring_operator.planning.snapshot import SnapshotReader
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
@@ -28,6 +29,7 @@ class Job:
     manifests: dict[Key, Manifest]
     options: Options
     now: datetime
+    is_deployed: bool  # whether the operator runs workloads
 
 
 def frame(message: object) -> bytes:
@@ -58,7 +60,8 @@ def serve() -> None:
 
 def _answer(job: Job) -> Writes:
     snapshot = _reader(job.substrate).read(job.manifests.values())
-    return writes_for(plan(snapshot, job.substrate, job.options, job.now), job.manifests)
+    observed = Observed.of(snapshot, job.substrate) if job.is_deployed else None
+    return writes_for(plan(snapshot, job.substrate, job.options, job.now, observed), job.manifests)
 
 
 @lru_cache(maxsize=16)

@@ -17,7 +17,7 @@ from spring_operator.resources.kinds import KINDS, Key
 from spring_solver.internals import Asset, Room, book, capacities
 
 # Each is written by a part of its own, and only read by planning.
-_FOREIGN_STATUS = ("workloads", "measured", "discovered")
+_FOREIGN_STATUS = ("workloads", "measured", "discovered", "cordoned")
 PLANNED_STATUS = {
     name: {to_camel(field) for field in kind.status.model_fields} - set(_FOREIGN_STATUS)
     for name, kind in KINDS.items()

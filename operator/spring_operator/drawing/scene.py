@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import spring_solver as solver
 from spring_operator.planning.planner import Plan
-from spring_operator.planning.problems import service_name
 from spring_operator.planning.wording import amount, amounts, figure
 from spring_operator.resources.kinds import Key
 from spring_solver.internals import Asset, Path
@@ -75,7 +74,7 @@ def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
     scene = Scene(plan.inputs.name, places, _wires(network.form, used), [], services := {})
     for outcome in plan.outcomes:
         if outcome.manifest and outcome.entry.key in shown:
-            name, status = service_name(outcome.entry), outcome.manifest["status"]
+            name, status = outcome.entry.service_name, outcome.manifest["status"]
             services[name] = (
                 f"{status['served']} of {figure(status['requestedMbps'])} Mbit/s served by "
                 f"{status['instances']} instances, at a cost of {figure(status.get('cost', 0))}"

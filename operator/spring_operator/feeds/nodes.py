@@ -2,45 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
-from spring_operator.resources.fields import Manifest, parse_quantity, seconds
+from spring_operator.resources.fields import seconds
+from spring_operator.resources.machines import HOSTNAME, Machine
+from spring_operator.resources.pod_requests import Amounts, amounts_in
 from spring_operator.resources.substrate import Discovered, Node, NodesFrom, SubstrateSpec
-
-HOSTNAME = "kubernetes.io/hostname"
 
 State = Literal["Ready", "Cordoned", "Down"]
 _BEST_FIRST: Sequence[State] = ("Ready", "Cordoned", "Down")
-
-
-@dataclass(frozen=True)
-class Machine:
-    """All that matters of a Kubernetes Node."""
-
-    name: str
-    labels: Mapping[str, str]
-    allocatable: Mapping[str, str]
-    is_cordoned: bool
-    is_ready: bool
-    not_ready_since: str | None
-
-    @classmethod
-    def of(cls, node: Manifest) -> "Machine":
-        status = node.get("status", {})
-        ready: Manifest = next(
-            (c for c in status.get("conditions", ()) if c["type"] == "Ready"), {}
-        )
-        is_ready = ready.get("status") == "True"
-        return cls(
-            node["metadata"]["name"],
-            node["metadata"].get("labels", {}),
-            status.get("allocatable", {}),
-            bool(node.get("spec", {}).get("unschedulable")),
-            is_ready,
-            None if is_ready else ready.get("lastTransitionTime"),
-        )
 
 
 def discover(
@@ -48,9 +19,10 @@ def discover(
     machines: Iterable[Machine],
     before: Discovered | None,
     referenced: Collection[str],
+    held: Mapping[str, Amounts],
     now: datetime,
 ) -> tuple[Discovered, datetime | None]:
-    """Also returns when the next grace period ends."""
+    """Also returns when the next grace period ends. `held` is what our pods have, by machine."""
     source = spec.nodes_from
     assert source
     grace, were_up = (
@@ -63,7 +35,7 @@ def discover(
     up, grace_ends = [], []
     for machine in sorted(machines, key=lambda machine: machine.name):
         name = machine.labels.get(source.group_by) if source.group_by else machine.name
-        if not name or not source.match_labels.items() <= machine.labels.items():
+        if not name or not machine.matches(source.match_labels):
             continue
         is_up = machine.is_ready
         # With no memory, as after a restore, every Node gets the benefit of the doubt.
@@ -76,7 +48,7 @@ def discover(
             "Down" if not is_up else "Cordoned" if machine.is_cordoned else "Ready"
         ].append(machine)
     nodes = {
-        name: _node(name, by_state, source, spec.resource_names)
+        name: _node(name, by_state, source, spec.resource_names, held)
         for name, by_state in groups.items()
     }
     # A node that is gone but still named stays, as Down: forgetting it would invalidate its users.
@@ -93,20 +65,25 @@ def _node(
     by_state: Mapping[State, Sequence[Machine]],
     source: NodesFrom,
     resource_names: Mapping[str, str],
+    held: Mapping[str, Amounts],
 ) -> Node:
-    """A group is in the best state of any member, and has the capacity of the members in it."""
+    """A group is in the best state of any member, and has the capacity of the members in it.
+
+    What our pods hold on its other cordoned members counts too, as they run until they are moved.
+    """
     state = next(state for state in _BEST_FIRST if state in by_state)
     members = by_state[state]
     ours = {theirs: own for own, theirs in resource_names.items()}
     capacity: defaultdict[str, float] = defaultdict(float)
     worth: defaultdict[str, float] = defaultdict(float)
-    for machine in members:
-        matching = [
-            p.cost for p in source.prices if p.match_labels.items() <= machine.labels.items()
-        ]
-        for their_name, quantity in machine.allocatable.items():
+    offers = [(machine, amounts_in(machine.allocatable), source.reserve) for machine in members]
+    if state == "Ready":
+        offers += [(m, held.get(m.name, {}), {}) for m in by_state.get("Cordoned", ())]
+    for machine, amounts, reserve in offers:
+        matching = [price.cost for price in source.prices if machine.matches(price.match_labels)]
+        for their_name, whole in amounts.items():
             resource = ours.get(their_name, their_name)
-            amount = parse_quantity(quantity) - source.reserve.get(resource, 0.0)
+            amount = whole - reserve.get(resource, 0.0)
             if amount > 0 and resource != "pods":
                 price = next(
                     (cost[resource] for cost in (*matching, source.cost) if resource in cost), 0.0

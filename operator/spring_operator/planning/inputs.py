@@ -24,6 +24,7 @@ from spring_operator.planning.snapshot import (
 )
 from spring_operator.resources import limits
 from spring_operator.resources.kinds import OVERLAY, Key
+from spring_operator.resources.overlay import HeldEdit
 from spring_operator.resources.pods import pod_flaws
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
@@ -32,19 +33,39 @@ from spring_solver.internals import LARGEST_NUMBER, Flaw, fixed_node_flaws, unkn
 
 @dataclass
 class Entry:
+    """One service: a template, and the sources and the Overlay of one of its tenants."""
+
     namespace: str
     template_name: str
     tenant: str
     template: Template | None
     sources: list[Source] = field(default_factory=list)
+    invalid_sources: list[Source] = field(default_factory=list)
     stored: Overlay | None = None
     hold: Readiness | None = None
     oversized: str | None = None  # a digest of its input, if that is why it is held
+    held_edit: HeldEdit | None = None
 
     @cached_property
     def key(self) -> Key:
         name = overlay_name(self.template_name, self.tenant)
         return self.stored.key if self.stored else Key(OVERLAY, self.namespace, name)
+
+    @cached_property
+    def service_name(self) -> str:
+        """What the solver calls it."""
+        return f"{self.key.namespace}/{self.key.name}"
+
+    @property
+    def is_restored(self) -> bool:
+        """A restore from a backup strips the owner references."""
+        return bool(self.stored and not self.stored.metadata.get("ownerReferences"))
+
+    @cached_property
+    def versions_with_pods(self) -> set[tuple[str, str]]:
+        """Each after its component."""
+        components = self.valid_template.spec.components
+        return {(c.name, v.name) for c in components for v in c.versions if v.pod_template}
 
     @cached_property
     def record(self) -> Record:
@@ -82,6 +103,11 @@ class SubstrateInputs:
         """The Substrate, if it can be planned on."""
         return self.substrate.parsed if self.substrate and not self.substrate.flaws else None
 
+    @property
+    def planned(self) -> dict[str, Entry]:
+        """The entries without a hold, by their service's name."""
+        return {entry.service_name: entry for entry in self.entries if not entry.hold}
+
     def previous(self, entry: Entry) -> solver.Overlay | None:
         is_here = entry.stored and entry.stored.reference("substrate") == self.name
         return entry.decision if is_here else None
@@ -90,6 +116,11 @@ class SubstrateInputs:
 def overlay_name(template: str, tenant: str) -> str:
     name = f"{template}.{tenant}" if tenant else template
     return name if len(name) <= 253 else f"{name[:236].rstrip('.-')}-{digest(name)}"
+
+
+def service_of(resource: Source | Overlay) -> tuple[str, str, str]:
+    """Namespace, template and tenant."""
+    return resource.key.namespace, resource.reference("template"), resource.reference("tenant")
 
 
 def inputs_of(snapshot: Snapshot, name: str) -> SubstrateInputs:
@@ -110,11 +141,7 @@ def inputs_of(snapshot: Snapshot, name: str) -> SubstrateInputs:
     entries: dict[tuple[str, str, str], Entry] = {}
 
     def entry_of(resource: Source | Overlay, template: Template | None) -> Entry:
-        identity = (
-            resource.key.namespace,
-            resource.reference("template"),
-            resource.reference("tenant"),
-        )
+        identity = service_of(resource)
         if identity not in entries:
             entries[identity] = Entry(*identity, template)
         return entries[identity]
@@ -132,7 +159,7 @@ def inputs_of(snapshot: Snapshot, name: str) -> SubstrateInputs:
         is_here = overlay.reference("substrate") == name
         if owner and owner.reference("substrate") != name:
             inputs.leaving += [overlay] * is_here
-        elif not owner and is_here and overlay.metadata.get("ownerReferences"):
+        elif not owner and is_here and _goes_with_its_template(snapshot, overlay):
             inputs.orphans.append(overlay)
         elif owner or is_here:
             entry = entry_of(overlay, owner)
@@ -141,12 +168,20 @@ def inputs_of(snapshot: Snapshot, name: str) -> SubstrateInputs:
             else:
                 entry.stored = overlay
 
+    for source in inputs.sources:
+        if source.key in inputs.faults and service_of(source) in entries:
+            entries[service_of(source)].invalid_sources.append(source)
     inputs.entries = [entries[identity] for identity in sorted(entries)]
     taken = {overlay.key for overlay in snapshot.overlays}
     for entry in inputs.entries:
         entry.hold = _hold(inputs, entry, name_is_taken=not entry.stored and entry.key in taken)
         taken.add(entry.key)
     return inputs
+
+
+def _goes_with_its_template(snapshot: Snapshot, overlay: Overlay) -> bool:
+    template = overlay.key.namespace, overlay.reference("template")
+    return bool(overlay.metadata.get("ownerReferences")) and template not in snapshot.orphaning
 
 
 def _has_usual_name(overlay: Overlay) -> bool:

@@ -8,10 +8,13 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 import spring_solver as solver
+from spring_operator.planning.causes import Cause, cause_of
+from spring_operator.planning.context import Context
 from spring_operator.planning.conversion import decision_fields, plain
+from spring_operator.planning.health import deployed, workload_trouble
 from spring_operator.planning.inputs import Entry
+from spring_operator.planning.observed import Observed
 from spring_operator.planning.pacing import Paced, recent_spending
-from spring_operator.planning.problems import Cause, Situation, service_name
 from spring_operator.planning.readiness import Health, Readiness, conditions
 from spring_operator.planning.record import RECORD, Record, Spending
 from spring_operator.planning.snapshot import spec_digest
@@ -55,7 +58,7 @@ def changes_between(before: solver.Overlay | None, after: solver.Overlay) -> lis
     return changes
 
 
-def held(entry: Entry, readiness: Readiness, now: datetime) -> Outcome:
+def held(entry: Entry, readiness: Readiness, now: datetime, observed: Observed | None) -> Outcome:
     """The stored Overlay as it is, with conditions that say why."""
     if not entry.stored:
         return Outcome(entry, readiness)
@@ -64,42 +67,30 @@ def held(entry: Entry, readiness: Readiness, now: datetime) -> Outcome:
         readiness = Readiness(readiness.health, readiness.reason, message)
     decision, stored = entry.decision or solver.Overlay(), entry.stored
     status = {**stored.status, **_summary(entry, decision).manifest()}
+    status.pop("heldEdit", None)
+    if entry.held_edit:
+        status["heldEdit"] = entry.held_edit.manifest()
     status["conditions"] = conditions(
-        readiness, stored.status, now, Deployed=_deployed(entry, entry.record)
+        readiness, stored.status, now, Deployed=deployed(entry, entry.record, observed)
     )
     return Outcome(entry, readiness, {**stored.manifest, "status": status}, decision)
 
 
-def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
-    name, now, live = service_name(entry), situation.now, situation.options.live
+def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
+    name, now, live = entry.service_name, context.now, context.options.live
     decision, shortfalls = paced.solution.overlays[name], paced.solution.shortfalls[name]
     changes = changes_between(entry.decision, decision)
-    cause = situation.cause(entry) or Cause.OTHERS
+    cause = cause_of(context, entry) or Cause.OTHERS
     readiness = _readiness(entry, shortfalls)
     if not entry.sources and not decision.versions:
         return Outcome(entry, readiness, changes=changes, cause="its last source is gone")
 
-    stored, before = entry.stored, entry.stored.status if entry.stored else {}
-    update: Manifest = {"pending": paced.pending.get(name)}
-    if is_new := not stored or decision != situation.inputs.previous(entry):
-        spec = {"substrate": situation.inputs.name, "template": entry.template_name}
-        spec |= {"tenant": entry.tenant} if entry.tenant else {}
-        spec |= decision_fields(decision)
-        update |= {"revision": entry.record.revision + 1, "churn": len(changes)}
-        update["decision"] = spec_digest(schema.OverlaySpec.model_validate(spec))
-    else:
-        assert stored
-        assert stored.parsed
-        spec = stored.manifest["spec"]
-        update |= {"revision": entry.record.revision or 1, "decision": stored.parsed.digest}
-    if voluntary := paced.voluntary.get(name):
-        spending = Spending(time=timestamp(now), changes=voluntary)
-        update["spent"] = [*recent_spending(entry, now), spending]
-    record = situation.stamped(entry).model_copy(update=update)
-    if record != entry.record or not live or not _is_owned(entry):
-        surroundings = situation.surroundings(all_served=not shortfalls)
-        record = record.model_copy(update={"surroundings": surroundings})
-
+    if live and (trouble := workload_trouble(entry, context.observed)):
+        is_worse = readiness.is_ready or trouble.health == Health.STALLED
+        readiness = trouble if is_worse else readiness
+    before = entry.stored.status if entry.stored else {}
+    is_new = decision != context.inputs.previous(entry)
+    spec, record = _spec_and_record(entry, context, paced, len(changes), is_new)
     terms = paced.solution.terms[name]
     figures: Manifest = {
         term: round_figure(getattr(terms, term)) for term in ("cost", "time", "traffic")
@@ -114,7 +105,7 @@ def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
         "unserved": _unserved(shortfalls) or None,
         "pending": record.pending,
         "changes": history or None,
-        "solver": _solver_run(situation, paced),
+        "solver": _solver_run(context, paced),
     }
     status = _summary(entry, decision).model_copy(update=figures).manifest()
     if live and before.get("changes"):
@@ -122,39 +113,56 @@ def decided(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
     if live and not is_new and "solver" in before:
         status["solver"] = before["solver"]
     status["conditions"] = conditions(
-        readiness, before, now, Deployed=_deployed(entry, record) if live else None
+        readiness, before, now, Deployed=deployed(entry, record, context.observed) if live else None
     )
     manifest = {
         "apiVersion": API_VERSION,
         "kind": OVERLAY,
-        "metadata": _metadata(entry, situation, record),
+        "metadata": _metadata(entry, context, record),
         "spec": spec,
         "status": status,
     }
     return Outcome(entry, readiness, manifest, decision, changes, cause)
 
 
+def _spec_and_record(
+    entry: Entry, context: Context, paced: Paced, churn: int, is_new: bool
+) -> tuple[Manifest, Record]:
+    name = entry.service_name
+    decision = paced.solution.overlays[name]
+    stranded = sorted(context.avoided(entry) & decision.versioned_sites)
+    update: Manifest = {
+        "pending": paced.pending.get(name),
+        "avoided": context.avoidance(entry, is_stranded=bool(stranded)),
+        "stranded": stranded,
+    }
+    if is_new:
+        spec = {"substrate": context.inputs.name, "template": entry.template_name}
+        spec |= {"tenant": entry.tenant} if entry.tenant else {}
+        spec |= decision_fields(decision)
+        update |= {"revision": entry.record.revision + 1, "churn": churn}
+        update["decision"] = spec_digest(schema.OverlaySpec.model_validate(spec))
+    else:
+        assert entry.stored
+        assert entry.stored.parsed
+        spec = entry.stored.manifest["spec"]
+        update |= {"revision": entry.record.revision or 1, "decision": entry.stored.parsed.digest}
+    if voluntary := paced.voluntary.get(name):
+        spending = Spending(time=timestamp(context.now), changes=voluntary)
+        update["spent"] = [*recent_spending(entry, context.now), spending]
+    record = context.current_record(entry).model_copy(update=update)
+    if record != entry.record or not context.options.live or entry.is_restored:
+        surroundings = context.surroundings(all_served=not paced.solution.shortfalls[name])
+        record = record.model_copy(update={"surroundings": surroundings})
+    return spec, record
+
+
 def round_figure(number: float) -> float:
     return plain(float(f"{number:.9g}"))
 
 
-def _deployed(entry: Entry, record: Record) -> Readiness | None:
-    """Repeats what the workloads part reports, as a condition that `kubectl wait` can use."""
-    if not entry.stored or not (workloads := entry.stored.status.get("workloads")):
-        return None
-    seen = workloads["observedGeneration"], workloads["template"], entry.record.revision
-    if seen != (entry.stored.metadata.get("generation"), record.template, record.revision):
-        return Readiness(Health.WAITING, "Progressing", "this revision is not deployed yet")
-    health = Health.READY if workloads["reason"] == "Deployed" else Health.WAITING
-    return Readiness(health, workloads["reason"], workloads["message"])
-
-
-def _is_owned(entry: Entry) -> bool:
-    return bool(entry.stored and entry.stored.metadata.get("ownerReferences"))
-
-
-def _metadata(entry: Entry, situation: Situation, record: Record) -> Manifest:
-    names = {"substrate": situation.inputs.name, "template": entry.template_name}
+def _metadata(entry: Entry, context: Context, record: Record) -> Manifest:
+    names = {"substrate": context.inputs.name, "template": entry.template_name}
     labels = {f"{GROUP}/{role}": name for role, name in names.items() if len(name) <= 63}
     metadata: Manifest = {
         "name": entry.key.name,
@@ -162,7 +170,7 @@ def _metadata(entry: Entry, situation: Situation, record: Record) -> Manifest:
         "labels": labels,
         "annotations": {RECORD: record.text()},
     }
-    if situation.options.live and entry.template:
+    if context.options.live and entry.template:
         owner = {"name": entry.template_name, "uid": entry.template.metadata["uid"]}
         metadata["ownerReferences"] = [
             {"apiVersion": API_VERSION, "kind": TEMPLATE, **owner, "controller": True}
@@ -208,13 +216,13 @@ def _readiness(entry: Entry, shortfalls: Sequence[solver.Shortfall]) -> Readines
     return Readiness(Health.STALLED, "Unserved", message)
 
 
-def _solver_run(situation: Situation, paced: Paced) -> schema.SolverRun:
+def _solver_run(context: Context, paced: Paced) -> schema.SolverRun:
     solution = paced.solution
     return schema.SolverRun(
-        mode=paced.mode.capitalize(),
+        mode=context.mode.capitalize(),
         seconds=round(paced.seconds, 4),
         optimal=solution.optimal,
         bound=None if solution.bound is None else round_figure(solution.bound),
         gap=None if solution.gap is None else round(solution.gap, 6),
-        note=situation.options.note or solution.note or None,
+        note=context.options.note or solution.note or None,
     )

@@ -1,19 +1,23 @@
 """The pipeline for one Substrate, shared by the operator and the command line."""
 
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 import spring_solver as solver
+from spring_operator.planning.avoidance import solve_avoiding
+from spring_operator.planning.context import Context
+from spring_operator.planning.health import workload_trouble
+from spring_operator.planning.holds import hold_as_before, hold_restored, hold_unacceptable
 from spring_operator.planning.inputs import Entry, SubstrateInputs, inputs_of
+from spring_operator.planning.observed import Observed
+from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome, decided, held
-from spring_operator.planning.pacing import Paced, Pacer
-from spring_operator.planning.problems import Options, Situation
+from spring_operator.planning.pacing import Paced
 from spring_operator.planning.readiness import Health, Readiness
+from spring_operator.planning.sidecars import with_sidecars
 from spring_operator.planning.snapshot import Snapshot
 from spring_operator.planning.statuses import input_statuses
-from spring_operator.resources import limits
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_solver.internals import Flaw, Verifier, shortage
@@ -26,39 +30,47 @@ class Plan:
     statuses: dict[Key, Manifest]  # of the inputs
     paced: Paced | None  # None if the Substrate is missing or invalid
     wake_at: datetime | None  # when the plan changes with time alone
+    observed: Observed | None
 
     @property
     def overlays(self) -> list[Manifest]:
         return [outcome.manifest for outcome in self.outcomes if outcome.manifest]
 
 
-def plan(snapshot: Snapshot, substrate: str, options: Options, now: datetime) -> Plan:
+def plan(
+    snapshot: Snapshot,
+    substrate: str,
+    options: Options,
+    now: datetime,
+    observed: Observed | None = None,
+) -> Plan:
+    """`observed` is None where nothing is deployed."""
     inputs = inputs_of(snapshot, substrate)
     for entry in inputs.entries:
         if not entry.hold and entry.key in options.refused:
             entry.hold = Readiness(Health.STALLED, "WriteRefused", options.refused[entry.key])
     if not inputs.network:
-        outcomes = [held(entry, entry.hold, now) for entry in inputs.entries if entry.hold]
-        return Plan(inputs, outcomes, input_statuses(inputs, outcomes, [], now), None, None)
+        outcomes = [held(e, e.hold, now, observed) for e in inputs.entries if e.hold]
+        return Plan(
+            inputs, outcomes, input_statuses(inputs, outcomes, [], now), None, None, observed
+        )
 
-    situation = Situation(inputs, options, now)
-    wakes = [situation.hold_restored()]
-    situation.hold_known_oversized()
-    while True:
-        paced = Pacer(situation).decide()
-        outcomes = [_outcome(entry, situation, paced) for entry in inputs.entries]
-        if not (oversized := list(filter(_is_oversized, outcomes))):
+    context = Context(inputs, options, now, observed)
+    wakes = [hold_restored(context)]
+    hold_as_before(context)
+    while True:  # a newly held service keeps its old capacity, so the others are solved again
+        paced = solve_avoiding(context)
+        outcomes = [_outcome(entry, context, paced) for entry in inputs.entries]
+        if not [outcome for outcome in outcomes if hold_unacceptable(context, outcome)]:
             break
-        for outcome in oversized:
-            situation.hold_oversized(outcome.entry)
     if not options.live:
         outcomes = [outcome for outcome in outcomes if outcome.entry.template]
     wakes += [datetime.fromisoformat(pending.until) for pending in paced.pending.values()]
-    planned_for = [situation.surroundings(all_served=True)]
+    planned_for = [context.surroundings(all_served=True)]
     if any(paced.solution.shortfalls.values()):
-        planned_for.append(situation.surroundings(all_served=False))
+        planned_for.append(context.surroundings(all_served=False))
     statuses = input_statuses(inputs, outcomes, planned_for, now)
-    return Plan(inputs, outcomes, statuses, paced, min(filter(None, wakes), default=None))
+    return Plan(inputs, outcomes, statuses, paced, min(filter(None, wakes), default=None), observed)
 
 
 def flaws_in(snapshot: Snapshot) -> Iterator[tuple[Key, Flaw]]:
@@ -74,32 +86,24 @@ def flaws_in(snapshot: Snapshot) -> Iterator[tuple[Key, Flaw]]:
                 yield entry.template.key, Flaw("metadata.name", entry.hold.message)
 
 
-def _outcome(entry: Entry, situation: Situation, paced: Paced) -> Outcome:
+def _outcome(entry: Entry, context: Context, paced: Paced) -> Outcome:
     if not entry.hold:
-        return decided(entry, situation, paced)
-    if entry.hold.reason != "Paused":
-        return held(entry, entry.hold, situation.now)
-    lack = _lack_of_paused(entry, situation, paced.problem)
-    health, message = Health.WAITING if lack else Health.READY, entry.hold.message
-    return held(
-        entry,
-        Readiness(health, "Paused", f"{message}, and {lack}" if lack else message),
-        situation.now,
-    )
+        return decided(entry, context, paced)
+    readiness = entry.hold
+    if readiness.reason == "Paused":
+        lack = _lack_of_paused(entry, context, paced.problem)
+        message = f"{readiness.message}, and {lack}" if lack else readiness.message
+        readiness = Readiness(Health.WAITING if lack else Health.READY, "Paused", message)
+    return held(entry, readiness, context.now, context.observed)
 
 
-def _lack_of_paused(entry: Entry, situation: Situation, problem: solver.Problem) -> str | None:
-    overlay = situation.inputs.previous(entry)
+def _lack_of_paused(entry: Entry, context: Context, problem: solver.Problem) -> str | None:
+    overlay = context.inputs.previous(entry)
     if not overlay or shortage(entry.rates, overlay.entering):
         return "not all traffic is served"
+    if context.options.live and (trouble := workload_trouble(entry, context.observed)):
+        return trouble.message
     # Less traffic than it was sized for does a paused Overlay no harm.
-    service = solver.Service(
-        "it is no longer valid", entry.valid_template.form, overlay.entering, previous=overlay
-    )
+    template = with_sidecars(entry.valid_template, context.network.spec)
+    service = solver.Service("it is no longer valid", template, overlay.entering, previous=overlay)
     return next(iter(Verifier(problem).service_violations(service, overlay)), None)
-
-
-def _is_oversized(outcome: Outcome) -> bool:
-    if not outcome.manifest or outcome.entry.hold or outcome.decision is outcome.entry.decision:
-        return False
-    return len(json.dumps(outcome.manifest["spec"], separators=(",", ":"))) > limits.OVERLAY_BYTES

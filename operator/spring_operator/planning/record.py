@@ -38,6 +38,10 @@ class Record(Model):
     spent: list[Spending] = []
     """The changes of the last hour that count against the churn budget."""
     pending: Pending | None = None
+    avoided: str = ""
+    """Digest of the places where its pods could not run, if there were any."""
+    stranded: list[tuple[str, str, str]] = []
+    """Component, node and version of the instances that had nowhere else to go."""
 
     def text(self) -> str:
         return self.model_dump_json(exclude_defaults=True)

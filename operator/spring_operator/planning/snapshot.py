@@ -65,6 +65,8 @@ class Snapshot:
     templates: dict[tuple[str, str], Template] = field(default_factory=dict)
     sources: list[Source] = field(default_factory=list)
     overlays: list[Overlay] = field(default_factory=list)
+    orphaning: set[tuple[str, str]] = field(default_factory=set)
+    """Templates that are being deleted with `--cascade=orphan`."""
 
     def template_of(self, resource: Source | Overlay) -> Template | None:
         return self.templates.get((resource.key.namespace, resource.reference("template")))
@@ -90,6 +92,8 @@ class SnapshotReader:
         snapshot, seen = Snapshot(), {}
         for manifest in sorted(manifests, key=key_of):
             key, spec = key_of(manifest), manifest.get("spec")
+            if key.kind == TEMPLATE and "orphan" in (manifest["metadata"].get("finalizers") or ()):
+                snapshot.orphaning.add((key.namespace, key.name))
             if key.kind not in KINDS or (key.kind != OVERLAY and _is_leaving(manifest)):
                 continue
             last, given = self._last.get(key), (spec, status_of(manifest).get("discovered"))

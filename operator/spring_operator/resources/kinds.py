@@ -78,6 +78,7 @@ KINDS = {
             "Traffic": ".status.traffic",
             "Revision": ".status.revision",
             "Available": ".status.workloads.available",
+            "Rollout": ".status.workloads.reason",
             "Pending": ".status.pending.changes",
         },
     ),

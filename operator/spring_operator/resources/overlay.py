@@ -16,6 +16,7 @@ from spring_operator.resources.fields import (
     rule,
 )
 from spring_operator.resources.status import Status
+from spring_operator.resources.workloads import Workloads
 
 
 class Instance(Model):
@@ -135,36 +136,13 @@ class SolverRun(Model):
     """Why the solver fell back, if it did."""
 
 
-class Workload(Model):
-    name: str
-    """The name of its Deployment, Service and ConfigMap."""
-    component: str
-    """Its component."""
-    node: str
-    """Its substrate node."""
-    version: str
-    """Its version."""
-    available: bool
-    """Whether a pod of it is ready."""
-    state: str
-    """Available, Progressing, NoRoomToOverlap, RolloutStalled, Refused or Retiring."""
-    message: str | None = None
-    """What it waits for."""
-
-
-class Workloads(Model):
-    observed_generation: int
-    """The generation of the Overlay that this speaks of."""
-    template: str
-    """A digest of the template that this speaks of."""
-    reason: str
-    """Deployed once all instances run and traffic has shifted; else the state that holds it up."""
+class HeldEdit(Model):
+    input: str
+    """A digest of the input that it was tried with, so that it is not solved again."""
+    dropped_mbps: float
+    """The traffic that is being served, and would not be."""
     message: str
-    """The same in words."""
-    available: str
-    """Available instances, out of those that have a pod template, such as 3/4."""
-    instances: list[Workload]
-    """Each instance with a pod template, and each old one that still runs."""
+    """Why."""
 
 
 class OverlayStatus(Status):
@@ -200,6 +178,8 @@ class OverlayStatus(Status):
     """The last 20 changes, newest first."""
     pending: Pending | None = None
     """Changes that would save, and are held back."""
+    held_edit: HeldEdit | None = None
+    """An edit of the template that waits to be mended or confirmed."""
     solver: SolverRun | None = None
     """The run that made this revision."""
     workloads: Workloads | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from spring_operator.resources.fields import Manifest, parse_quantity, without_nulls
 from spring_operator.resources.template import Linear, TemplateSpec, Version
 from spring_solver.internals import Flaw
 
@@ -22,16 +23,59 @@ def deployable_versions(spec: TemplateSpec) -> Iterator[tuple[str, Version]]:
                 yield f"spec.components[{c}].versions[{v}]", version
 
 
+def pod_specs(spec: TemplateSpec) -> dict[tuple[str, str], Manifest]:
+    """By component and version, for a template without `pod_flaws`."""
+    return {
+        (component.name, version.name): without_nulls(version.pod_template["spec"])
+        for component in spec.components
+        for version in component.versions
+        if version.pod_template is not None
+    }
+
+
 def pod_flaws(spec: TemplateSpec, resource_names: Mapping[str, str]) -> Iterator[Flaw]:
     for where, version in deployable_versions(spec):
-        pod = (version.pod_template or {}).get("spec")
-        containers = pod.get("containers") if isinstance(pod, dict) else None
-        if not containers or not isinstance(containers, list):
-            yield Flaw(f"{where}.podTemplate.spec.containers", "give at least one container")
+        pod = without_nulls((version.pod_template or {}).get("spec"))
+        yield from _spec_flaws(f"{where}.podTemplate.spec", pod if isinstance(pod, dict) else {})
         for index, level in enumerate(version.levels):
             for resource, demand in level.demand.items():
                 if message := _demand_fault(resource_names.get(resource, resource), demand):
                     yield Flaw(f"{where}.levels[{index}].demand.{resource}", message)
+
+
+def _spec_flaws(where: str, pod: Manifest) -> Iterator[Flaw]:
+    """Checks what planning reads. The policy and the API server check the rest."""
+    if not pod.get("containers"):
+        yield Flaw(f"{where}.containers", "give at least one container")
+    if not isinstance(pod.get("terminationGracePeriodSeconds", 0), int):
+        yield Flaw(f"{where}.terminationGracePeriodSeconds", "must be a whole number")
+    for field in ("resources", "overhead"):
+        if field in pod:
+            yield Flaw(f"{where}.{field}", "remove it; give resources to each container")
+    for group in ("containers", "initContainers"):
+        containers = pod.get(group, [])
+        if not isinstance(containers, list) or not all(isinstance(c, dict) for c in containers):
+            yield Flaw(f"{where}.{group}", "must be a list of containers")
+            continue
+        for index, container in enumerate(containers):
+            path = f"{where}.{group}[{index}].resources"
+            yield from _resources_flaws(path, container.get("resources", {}))
+
+
+def _resources_flaws(where: str, resources: object) -> Iterator[Flaw]:
+    if not isinstance(resources, dict):
+        yield Flaw(where, "must be a mapping with requests or limits")
+        return
+    for kind in ("requests", "limits"):
+        amounts = resources.get(kind, {})
+        if not isinstance(amounts, dict):
+            yield Flaw(f"{where}.{kind}", "must be a mapping such as {cpu: 100m}")
+            continue
+        for name, amount in amounts.items():
+            try:
+                parse_quantity(str(amount))
+            except ValueError as error:
+                yield Flaw(f"{where}.{kind}.{name}", str(error))
 
 
 def _demand_fault(name: str, demand: Linear) -> str | None:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from spring_operator.resources.fields import Model, Time
+from spring_operator.resources.fields import Manifest, Model, Time
 
 
 class Condition(Model):
@@ -38,3 +38,9 @@ class Status(Model):
         | None
     ) = None
     """The state of the object, for people and for `kubectl wait`."""
+
+
+def condition_of(manifest: Manifest, kind: str) -> Manifest:
+    """Of an object that the API server has checked. Empty if it has none of this type."""
+    conditions = manifest.get("status", {}).get("conditions", ())
+    return next((each for each in conditions if each["type"] == kind), {})

@@ -176,6 +176,9 @@ class SubstrateSpec(Model):
             raise ValueError("give nodes or nodesFrom")
         return self
 
+    def kubernetes_name(self, resource: str) -> str:
+        return self.resource_names.get(resource, resource)
+
 
 class SubstrateStatus(Status):
     """What the operator found."""
@@ -192,3 +195,5 @@ class SubstrateStatus(Status):
     """Digests of the input that all Overlays were last checked against."""
     discovered: Discovered | None = None
     """What nodesFrom found."""
+    cordoned: list[str] | None = None
+    """The nodes whose Kubernetes Nodes are cordoned, if the operator deploys workloads."""

@@ -39,8 +39,8 @@ class Version(Model):
     levels: list[Level] = Field(min_length=1, max_length=limits.LEVELS)
     """The pieces of the demand function, by rising load. A load above the last is not handled."""
     pod_template: PodTemplate | None = None
-    """The pod that runs an instance, if the operator is to deploy it. Its first container gets
-    the instance's resources."""
+    """The pod that runs an instance, if the operator is to deploy it. Its first container
+    requests the demand; what its other containers request is planned on top."""
 
 
 class Component(Model):

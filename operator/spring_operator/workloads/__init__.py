@@ -1,6 +1,6 @@
-"""From Overlays to Deployments, Services and next-hop files. Pure: the controller does the writing.
+"""From Overlays to the objects that run them. Pure: the controller does the reading and writing.
 
-`design` is the end state, and `rollout` the next safe step towards it.
+`design` is what should run, `running` what does, and `rollout` the next safe step between them.
 """
 
 ALLOWANCES = ("annotations", "configMaps", "host", "privilege", "scheduling", "secrets", "volumes")

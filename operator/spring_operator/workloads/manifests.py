@@ -1,4 +1,4 @@
-"""The Kubernetes objects of one instance."""
+"""The Kubernetes objects of one planned instance."""
 
 import json
 from collections.abc import Mapping
@@ -6,42 +6,69 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import spring_solver as solver
+from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import Manifest
-from spring_operator.resources.kinds import GROUP, Key
-from spring_operator.resources.pods import is_extended
+from spring_operator.resources.kinds import Key
+from spring_operator.workloads import labels
 from spring_operator.workloads.names import label_for
-from spring_operator.workloads.requests import quantity
+from spring_operator.workloads.requests import Size
 
-WORKLOAD_KINDS = ("ConfigMap", "Service", "Deployment")
-MANAGED = {"app.kubernetes.io/managed-by": "spring-operator"}
-MANAGED_SELECTOR = ",".join(f"{label}={value}" for label, value in MANAGED.items())
-INSTANCE, OVERLAY_LABEL = f"{GROUP}/instance", f"{GROUP}/overlay"
-COMPONENT, NODE, VERSION = (f"{GROUP}/{name}" for name in ("component", "node", "version"))
+# In the order of writing. A Service is refused most often, so its pod gets ready meanwhile.
+WORKLOAD_KINDS = ("ConfigMap", "Deployment", "Service", "PodDisruptionBudget")
 HOPS_FILE, HOPS_FOLDER = "next-hops.json", "/etc/spring"
 _HOPS_VOLUME = "spring-next-hops"
+_SECONDS_TO_JOIN_SERVICE = 3  # for each Node's kube-proxy to learn of a ready pod
+_DEFAULT_GRACE_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How a Deployment starts and stops pods. These settings alone never cause a restart."""
+
+    size: Size
+    stop_delay: int
+    replaces: str = ""
+    stops_old_pod_first: bool = False
 
 
 @dataclass
-class Member:
+class PlannedInstance:
     """An instance that sends or receives. Only one with a `pod` is deployed."""
 
     overlay: Key
     instance: solver.Instance
     pod: Manifest | None = None  # the pod template, hardened
     node_selector: Mapping[str, str] = field(default_factory=dict)
-    requests: dict[str, float] = field(default_factory=dict)  # by Kubernetes name
-    hops: Manifest = field(default_factory=dict)
+    requests: dict[str, float] = field(default_factory=dict)  # of its main container
+    file: Manifest = field(default_factory=dict)  # its next hops
 
     @cached_property
     def name(self) -> str:
         """Other ports make another instance, as one Service cannot lead to both in a rollout."""
-        parts = self.instance.component, self.instance.node, self.instance.version or ""
-        return label_for(self.overlay.name, *parts, unseen=self.ports)
+        return label_for(self.overlay.name, *self.site, unseen=self.ports)
+
+    @property
+    def site(self) -> tuple[str, str, str]:
+        return self.instance.component, self.instance.node, self.instance.version or ""
 
     @property
     def ports(self) -> list[Manifest]:
         containers = self.pod["spec"]["containers"] if self.pod else ()
         return [port for container in containers for port in container.get("ports", ())]
+
+    @property
+    def main_container(self) -> Manifest:
+        assert self.pod
+        return dict(self.pod["spec"]["containers"][0])
+
+    @property
+    def size(self) -> Size:
+        return Size.for_requests(self.requests, self.main_container)
+
+    def find_main_container(self, pod_spec: Manifest) -> Manifest:
+        """By name, as an admission policy may have put a sidecar before it. Empty if missing."""
+        name = self.main_container.get("name")
+        return next((c for c in pod_spec["containers"] if c["name"] == name), {})
 
     def address(self) -> Manifest:
         instance = self.instance
@@ -58,8 +85,8 @@ class Member:
             address["port"] = self.ports[0].get("containerPort")
         return address
 
-    def config_map(self, hops: Manifest) -> Manifest:
-        return self._object("v1", "ConfigMap") | {"data": {HOPS_FILE: json.dumps(hops, indent=1)}}
+    def config_map(self, file: Manifest) -> Manifest:
+        return self._object("v1", "ConfigMap") | {"data": {HOPS_FILE: json.dumps(file, indent=1)}}
 
     def service(self) -> Manifest:
         ports = [
@@ -74,52 +101,95 @@ class Member:
         ]
         reachable = {"ports": ports} if ports else {"clusterIP": "None"}
         return self._object("v1", "Service") | {
-            "spec": {"selector": {INSTANCE: self.name}, **reachable}
+            "spec": {"selector": {labels.INSTANCE: self.name}, **reachable}
         }
 
-    def deployment(self) -> Manifest:
+    def disruption_budget(self) -> Manifest:
+        """It refuses to evict the only ready pod, so a drain waits until the operator moves it."""
+        return self._object("policy/v1", "PodDisruptionBudget") | {
+            "spec": {
+                "selector": {"matchLabels": {labels.INSTANCE: self.name}},
+                "minAvailable": 1,
+                "unhealthyPodEvictionPolicy": "AlwaysAllow",
+            }
+        }
+
+    def deployment(self, launch: Launch) -> Manifest:
         assert self.pod
         deployment = self._object("apps/v1", "Deployment")
-        metadata, pod = self.pod.get("metadata", {}), self.pod["spec"]
-        first, *sidecars = pod["containers"]
-        requests = {name: quantity(name, amount) for name, amount in sorted(self.requests.items())}
-        limits = {n: q for n, q in requests.items() if is_extended(n) or n.startswith("hugepages-")}
-        resources = {"requests": requests} | ({"limits": limits} if limits else {})
-        pod = pod | {
+        metadata = dict(self.pod.get("metadata", {}))
+        metadata["labels"] = metadata.get("labels", {}) | deployment["metadata"]["labels"]
+        if own := metadata.get("annotations"):
+            deployment["metadata"]["annotations"][labels.POD_ANNOTATIONS] = ",".join(sorted(own))
+        if launch.replaces:
+            metadata["annotations"] = (own or {}) | {labels.REPLACES: launch.replaces}
+        deployment["spec"] = {
+            "replicas": 1,
+            "revisionHistoryLimit": 1,
+            "minReadySeconds": _SECONDS_TO_JOIN_SERVICE,
+            "selector": {"matchLabels": {labels.INSTANCE: self.name}},
+            "strategy": {
+                "type": "RollingUpdate",
+                "rollingUpdate": {"maxSurge": 1, "maxUnavailable": int(launch.stops_old_pod_first)},
+            },
+            "template": {"metadata": metadata, "spec": self._pod_spec(launch)},
+        }
+        return deployment
+
+    def launch_of(self, deployment: Manifest) -> Launch:
+        """The inverse of `deployment`, for one that is stored."""
+        assert self.pod
+        template, strategy = deployment["spec"]["template"], deployment["spec"].get("strategy", {})
+        grace = template["spec"].get("terminationGracePeriodSeconds", _DEFAULT_GRACE_SECONDS)
+        return Launch(
+            Size.of(self.find_main_container(template["spec"])),
+            stop_delay=max(0, grace - _grace_seconds(self.pod["spec"])),
+            replaces=template["metadata"].get("annotations", {}).get(labels.REPLACES, ""),
+            stops_old_pod_first=strategy.get("rollingUpdate", {}).get("maxUnavailable") == 1,
+        )
+
+    def _pod_spec(self, launch: Launch) -> Manifest:
+        assert self.pod
+        pod: Manifest = self.pod["spec"]
+        main, *sidecars = pod["containers"]
+        containers = [main | {"resources": launch.size.manifest()}, *sidecars]
+        if launch.stop_delay:
+            containers = [_with_stop_delay(c, launch.stop_delay) for c in containers]
+            pod = pod | {"terminationGracePeriodSeconds": _grace_seconds(pod) + launch.stop_delay}
+        return pod | {
             "nodeSelector": {**pod.get("nodeSelector", {}), **self.node_selector},
-            "containers": [_with_hops(c) for c in (first | {"resources": resources}, *sidecars)],
+            "containers": list(map(_with_hops, containers)),
             "volumes": [
                 *pod.get("volumes", ()),
                 {"name": _HOPS_VOLUME, "configMap": {"name": self.name}},
             ],
         }
-        labels = metadata.get("labels", {}) | deployment["metadata"]["labels"]
-        deployment["spec"] = {
-            "replicas": 1,
-            "revisionHistoryLimit": 1,
-            "selector": {"matchLabels": {INSTANCE: self.name}},
-            "strategy": {
-                "type": "RollingUpdate",
-                "rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0},
-            },
-            "template": {"metadata": metadata | {"labels": labels}, "spec": pod},
-        }
-        return deployment
 
     def _object(self, api_version: str, kind: str) -> Manifest:
-        instance = self.instance
-        annotations = {COMPONENT: instance.component, NODE: instance.node}
+        component, node, version = self.site
+        own = {labels.INSTANCE: self.name, labels.OVERLAY_LABEL: labels.overlay_label(self.overlay)}
+        annotations = {labels.COMPONENT: component, labels.NODE: node}
         metadata = {
             "name": self.name,
             "namespace": self.overlay.namespace,
-            "labels": MANAGED | {INSTANCE: self.name, OVERLAY_LABEL: overlay_label(self.overlay)},
-            "annotations": annotations | ({VERSION: instance.version} if instance.version else {}),
+            "labels": labels.MANAGED | own,
+            "annotations": annotations | ({labels.VERSION: version} if version else {}),
         }
         return {"apiVersion": api_version, "kind": kind, "metadata": metadata}
 
 
-def overlay_label(overlay: Key) -> str:
-    return overlay.name if len(overlay.name) <= 63 else label_for(overlay.name)
+def content_digest(manifest: Manifest) -> str:
+    return digest([manifest.get(name) for name in ("spec", "data", "binaryData")])
+
+
+def _grace_seconds(pod: Manifest) -> int:
+    return int(pod.get("terminationGracePeriodSeconds", _DEFAULT_GRACE_SECONDS))
+
+
+def _with_stop_delay(container: Manifest, seconds: int) -> Manifest:
+    """Requests still arrive for a moment after a pod is told to stop. A hook of its own wins."""
+    lifecycle = {"preStop": {"sleep": {"seconds": seconds}}} | container.get("lifecycle", {})
+    return container | {"lifecycle": lifecycle}
 
 
 def _with_hops(container: Manifest) -> Manifest:

@@ -31,7 +31,7 @@ _POD = _fields(
 _CONTAINER = _fields(
     "name image imagePullPolicy command args workingDir env envFrom ports volumeMounts lifecycle "
     "readinessProbe livenessProbe startupProbe securityContext restartPolicy stdin tty "
-    "terminationMessagePath terminationMessagePolicy",
+    "terminationMessagePath terminationMessagePolicy resources",
     volumes="volumeDevices",
 )
 _VOLUME = _fields(
@@ -52,7 +52,7 @@ _REFERENCES = _fields(
     secrets="secretRef secretKeyRef",
 )
 _CURES = {
-    "resources": "requests come from the version's demand",
+    "requests": "the first container requests the version's demand",
     "nodeName": "the Overlay decides the node",
 }
 
@@ -114,7 +114,10 @@ def _needs(template: Manifest) -> Iterator[_Need]:
         yield from _listed(f"spec.volumes[{index}].", volume, _VOLUME)
     for group in ("containers", "initContainers"):
         for index, container in enumerate(_list(pod, group)):
-            yield from _container_needs(f"spec.{group}[{index}].", container)
+            path, is_main = f"spec.{group}[{index}].", (group, index) == ("containers", 0)
+            yield from _container_needs(path, container)
+            known = _fields("limits" if is_main else "limits requests")
+            yield from _listed(f"{path}resources.", container.get("resources", {}), known)
 
 
 def _container_needs(path: str, container: Manifest) -> Iterator[_Need]:

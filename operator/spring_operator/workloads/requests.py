@@ -1,27 +1,68 @@
-"""Rounds demands up into requests that rarely change, as a changed request restarts the pod."""
+"""The size of a container. Demands are rounded up into requests that rarely have to change."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.pod_requests import Amounts, amounts_in, limits_of, peak
 from spring_operator.resources.pods import is_extended, is_in_bytes
 
+_RESIZABLE = ("cpu", "memory")
 _DECIMAL_STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _BINARY_STEPS = (1, 1.25, 1.5, 1.75, 2)
 _MIB = 2**20
+
+
+@dataclass(frozen=True)
+class Size:
+    requests: Amounts
+    limits: Amounts
+
+    @classmethod
+    def of(cls, container: Manifest) -> "Size":
+        requests = container.get("resources", {}).get("requests")
+        return cls(amounts_in(requests), limits_of(container))
+
+    @classmethod
+    def for_requests(cls, requests: Amounts, container: Manifest) -> "Size":
+        """With the container's limits, each raised to its request if it is below."""
+        given = limits_of(container)
+        limits = peak([given, {name: requests[name] for name in given if name in requests}])
+        limits |= {name: amount for name, amount in requests.items() if _is_indivisible(name)}
+        return cls.of({"resources": cls(requests, limits).manifest()})  # as it will read back
+
+    def manifest(self) -> Manifest:
+        requests, limits = (
+            {name: quantity(name, amount) for name, amount in sorted(amounts.items())}
+            for amounts in (self.requests, self.limits)
+        )
+        return {"requests": requests} | ({"limits": limits} if limits else {})
+
+    def is_resize_of(self, other: "Size") -> bool:
+        """Whether it changes amounts that the other has, and only those that a kubelet can."""
+        pairs = (self.requests, other.requests), (self.limits, other.limits)
+        changed = [(n, theirs) for ours, theirs in pairs for n in ours if ours[n] != theirs.get(n)]
+        return bool(changed) and all(n in _RESIZABLE and n in theirs for n, theirs in changed)
+
+    def lists_all_of(self, other: "Size") -> bool:
+        return other.requests.keys() <= self.requests.keys() and (
+            other.limits.keys() <= self.limits.keys()
+        )
 
 
 def allocate(
     resource: str, capacity: float, needs: Mapping[str, float], current: Mapping[str, float]
 ) -> dict[str, float]:
     """Requests for the instances on one node, by name, that together fit its capacity."""
-    if is_extended(resource) or resource.startswith("hugepages-"):
-        return dict(needs)  # these come in units that cannot be rounded
+    if _is_indivisible(resource):
+        return dict(needs)
     # Keep what runs while it is enough, and at most twice that.
     kept = {
         name: request
         for name, request in current.items()
         if name in needs
-        and _floor(resource, needs[name]) <= request <= 2 * step_up(resource, needs[name])
+        and round_down(resource, needs[name]) <= request <= 2 * step_up(resource, needs[name])
     }
     while kept and sum(kept.get(name, need) for name, need in needs.items()) > capacity:
         del kept[max(kept, key=lambda name: (kept[name] - needs[name], name))]
@@ -30,7 +71,7 @@ def allocate(
     extra = {name: step_up(resource, need) - need for name, need in open_needs.items()}
     share = min(1.0, spare / sum(extra.values())) if any(extra.values()) else 0.0
     return kept | {
-        name: _floor(resource, need + share * extra[name]) for name, need in open_needs.items()
+        name: round_down(resource, need + share * extra[name]) for name, need in open_needs.items()
     }
 
 
@@ -50,7 +91,12 @@ def quantity(resource: str, amount: float) -> str:
     return f"{amount:.0f}" if amount % 1 == 0 else f"{round(amount * 1000)}m"
 
 
-def _floor(resource: str, amount: float) -> float:
+def round_down(resource: str, amount: float) -> float:
     """To whole bytes or millicores. Rounding up could overfill a node planned to the brim."""
     grain = 1 if is_in_bytes(resource) else 1000
     return math.floor(amount * grain + 1e-3) / grain
+
+
+def _is_indivisible(resource: str) -> bool:
+    """Such a resource comes in units that cannot be rounded, and its limit is its request."""
+    return is_extended(resource) or resource.startswith("hugepages-")

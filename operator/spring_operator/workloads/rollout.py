@@ -1,216 +1,177 @@
-"""The next safe step from what runs towards a design: make, then shift traffic, then break.
+"""The next safe step from what runs towards the designs: make, shift the traffic, then break."""
 
-The next-hop files are the only memory. An instance is *live* if they lead to it from a source. A
-live sender's file changes only when all its new hops can take traffic, and an instance that is not
-wanted goes only when it has not been live for the drain period.
-"""
-
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from functools import cache
 
 from spring_operator.planning.record import record_of
-from spring_operator.resources.fields import Manifest, timestamp
-from spring_operator.resources.kinds import GROUP, Key
-from spring_operator.resources.overlay import Workload, Workloads
-from spring_operator.workloads.design import Design, is_surging
-from spring_operator.workloads.hops import targets
-from spring_operator.workloads.manifests import COMPONENT, HOPS_FILE, NODE, VERSION, Member
-
-UNUSED_SINCE = f"{GROUP}/unused-since"
-_FAILURES = (("Progressing", "False"), ("ReplicaFailure", "True"))
-_WORST_FIRST = ("Refused", "NoRoomToOverlap", "RolloutStalled", "Progressing", "Frozen")
+from spring_operator.planning.snapshot import Snapshot
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.workloads import Workloads
+from spring_operator.workloads.design import Design, design_all, valid_substrate
+from spring_operator.workloads.manifests import WORKLOAD_KINDS, PlannedInstance
+from spring_operator.workloads.obstacles import Obstacle, Use, Wait, deadlocked
+from spring_operator.workloads.pods import Pod
+from spring_operator.workloads.report import Report
+from spring_operator.workloads.running import ClusterState, RunningInstance
+from spring_operator.workloads.settings import WorkloadSettings
+from spring_operator.workloads.states import Diagnosis, StateRules
+from spring_operator.workloads.traffic import Notice, Traffic
+from spring_operator.workloads.updates import update_for
 
 
 @dataclass
 class Step:
+    """The writes for one Overlay, in their order."""
+
+    overlay: Manifest
     wanted: list[Manifest] = field(default_factory=list)  # downstream first
+    resizes: list[tuple[Pod, PlannedInstance]] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    retiring: list[tuple[Manifest, datetime | None]] = field(default_factory=list)  # unused since
     obsolete: list[Manifest] = field(default_factory=list)
-    wake_at: datetime | None = None
+    interrupted: list[str] = field(default_factory=list)  # instances stopped while they serve
+    status: Workloads | None = None
+    wake_times: list[datetime] = field(default_factory=list)
+
+
+def next_steps(
+    snapshot: Snapshot,
+    substrate: str,
+    cluster: ClusterState,
+    settings: WorkloadSettings,
+    now: datetime,
+) -> list[Step]:
+    designs = design_all(snapshot, substrate, settings.policy, cluster)
+    rollouts = [Rollout(design, cluster, settings, now) for design in designs]
+    leaving = [obstacle for rollout in rollouts for obstacle in rollout.leaving()]
+    for rollout in rollouts:
+        rollout.diagnose(leaving)
+    waits = [(rollout.key, wait) for rollout in rollouts for wait in rollout.waits()]
+    may_interrupt = {r.key: wait for r in rollouts if (wait := r.wait_worth_an_interruption())}
+    stopped = deadlocked(waits, may_interrupt)
+    stopped += [each for _, wait in waits for each in wait.obstacles if each.use == Use.BROKEN]
+    spec = valid_substrate(snapshot, substrate)
+    names = {theirs: own for own, theirs in spec.resource_names.items()} if spec else {}
+    return [rollout.step(stopped, names) for rollout in rollouts]
 
 
 class Rollout:
-    def __init__(self, design: Design, stored: Mapping[Key, Manifest]) -> None:
-        """`stored` has the objects that the Overlay owns."""
-        self._design, self._stored = design, stored
-        self._members = {member.name: member for member in design.members}
-        files = {key.name: _file(m) for key, m in stored.items() if key.kind == "ConfigMap"}
-        self._files = {name: file for name, file in files.items() if file}
-        receivers = {name for member in design.members for name in targets(member.hops)}
-        self._entries = {m.name for m in design.members if not m.instance.version} - receivers
-        self._live = self._reached(self._roots())
+    """Of one Overlay. Its instances are *planned*, or else *retiring*."""
 
-    def step(self, now: datetime, drain: timedelta) -> Step:
-        step = Step()
+    def __init__(
+        self, design: Design, cluster: ClusterState, settings: WorkloadSettings, now: datetime
+    ) -> None:
+        self.key = design.overlay.key
+        self._design, self._cluster, self._settings, self._now = design, cluster, settings, now
+        self._traffic = Traffic(design, cluster)
+        self._stranded = set(record_of(design.overlay).stranded)
+        self._deployed = {each.name: each for each in design.instances if each.pod}
+        self._updates = {
+            n: update_for(p, cluster, settings, now) for n, p in self._deployed.items()
+        }
+        self._diagnoses: dict[str, Diagnosis] = {}
+        self._retiring = list(self._find_retiring())
 
-        @cache
-        def can_take_traffic(name: str) -> bool:
-            member = self._members[name]
-            if member.pod and not self._is_available(name):
-                return name in self._live  # shunning it would not bring it back
-            return name in self._live or all(map(can_take_traffic, targets(member.hops)))
+    def leaving(self) -> Iterator[Obstacle]:
+        """What it holds now and will give up."""
+        for running in self._cluster.instances.get(self.key, {}).values():
+            for pod in running.all_pods:
+                if pod.is_terminating and not pod.has_ended:
+                    yield Obstacle(self.key, running.name, Use.LEAVING, [pod])
+        for running in self._retiring:
+            use = Use.LEAVING
+            if self._is_live(running):
+                use = Use.SERVING if running.is_available or not running.deployment else Use.BROKEN
+            scheduled = [pod for pod in running.pods if pod.machine]
+            yield Obstacle(self.key, running.name, use, scheduled, list(running.objects))
 
-        for member in reversed(self._design.members):
-            hops = member.hops
-            if member.name in self._live and not all(map(can_take_traffic, targets(hops))):
-                is_entry = member.name in self._entries
-                hops = self._files.get(member.name) or (
-                    hops | {"outputs": []} if is_entry else hops
-                )
-            self._files[member.name] = hops
-            step.wanted.append(member.config_map(hops))
-            if member.pod:
-                step.wanted += [member.service(), member.deployment()]
-        self._live = self._reached(self._roots())
-        self._retire(step, now, drain)
+    def diagnose(self, leaving: Sequence[Obstacle]) -> None:
+        for name, planned in self._deployed.items():
+            self._diagnoses[name] = StateRules(
+                planned,
+                self._updates[name],
+                planned.site in self._stranded,
+                leaving,
+                self._cluster,
+                self._settings,
+                self._now,
+            ).diagnose()
+
+    def waits(self) -> list[Wait]:
+        return [found.wait for found in self._diagnoses.values() if found.wait]
+
+    def wait_worth_an_interruption(self) -> Wait | None:
+        """One that nothing else can end, once all that can start without it has started."""
+        blocked = {n: d.wait for n, d in self._diagnoses.items() if d.wait and d.wait.serving}
+        others = (self._running(name) for name in self._deployed.keys() - blocked.keys())
+        if not all(running.is_available and not running.is_rolling for running in others):
+            return None
+        for name, wait in blocked.items():
+            running = self._running(name)
+            lacks_only_service = running.deployment and "Service" not in running.objects
+            is_pod_pending = lacks_only_service and not running.is_available
+            has_no_other_way = wait.is_for_quota or self._deployed[name].site in self._stranded
+            if has_no_other_way and not is_pod_pending:
+                return wait
+        return None
+
+    def step(self, stopped: Collection[Obstacle], resource_names: dict[str, str]) -> Step:
+        step = Step(self._design.overlay.manifest)
+        own = [each for each in stopped if each.overlay == self.key]
+        step.interrupted = sorted({each.instance for each in own if each.use == Use.SERVING})
+        for planned in reversed(self._design.instances):
+            self._make(step, planned, stops_old_pod_first=planned.name in {o.instance for o in own})
+        step.notices, next_notice = self._traffic.notices(self._now)
+        for running in self._retiring:
+            self._retire(step, running, at_once=running.name in {o.instance for o in own})
+        report = Report(
+            self._design, self._traffic, self._cluster, resource_names, self._settings, self._now
+        )
+        step.status = report.status(self._diagnoses, self._retiring)
+        step.wake_times += filter(None, (next_notice, *report.wake_times))
         return step
 
-    def status(self, refused: Mapping[str, str]) -> Workloads:
-        """After `step`. `refused` has, by name, why an object could not be written."""
-        design = self._design
-        instances = [self._workload(m, refused.get(m.name)) for m in design.members if m.pod]
-        available = f"{sum(workload.available for workload in instances)}/{len(instances)}"
-        troubles = [
-            (w.state, f"{w.name}: {w.message}") for w in instances if w.state != "Available"
-        ]
-        troubles += [("Refused", f"{name}: {why}") for name, why in refused.items()]
-        troubles += [("Refused", refusal) for refusal in design.refusals]
-        if design.is_frozen:
-            troubles.append(("Frozen", "left alone until its template is planned again"))
-        reason, message = min(
-            troubles,
-            key=lambda trouble: _WORST_FIRST.index(trouble[0]),
-            default=("Deployed", "all instances are available, and traffic goes to them"),
-        )
-        for key, deployment in self._stored.items():
-            if key.kind == "Deployment" and key.name not in self._members:
-                instances.append(self._old_workload(key.name, deployment))
-        if design.is_frozen:
-            available = f"{sum(workload.available for workload in instances)}/{len(instances)}"
-        return Workloads(
-            observed_generation=design.overlay.metadata["generation"],
-            template=record_of(design.overlay).template,
-            reason=reason,
-            message=message,
-            available=available,
-            instances=instances,
-        )
-
-    def _retire(self, step: Step, now: datetime, drain: timedelta) -> None:
-        for key, manifest in self._stored.items():
-            member = self._members.get(key.name)
-            if member and (member.pod or key.kind == "ConfigMap"):
-                continue
-            notes = dict(manifest["metadata"].get("annotations", {}))
-            since = _time(notes.pop(UNUSED_SINCE, ""), default=now + timedelta(seconds=bool(drain)))
-            if member or key.name not in self._live:
-                if since + drain <= now:
-                    step.obsolete.append(manifest)
-                    continue
-                notes[UNUSED_SINCE] = timestamp(since)
-                step.wake_at = min(since + drain, step.wake_at or since + drain)
-            step.wanted.append(
-                manifest | {"metadata": manifest["metadata"] | {"annotations": notes}}
+    def _make(self, step: Step, planned: PlannedInstance, stops_old_pod_first: bool) -> None:
+        step.wanted.append(planned.config_map(self._traffic.file_for(planned)))
+        if update := self._updates.get(planned.name):
+            launch = replace(update.launch, stops_old_pod_first=stops_old_pod_first)
+            step.wanted += (
+                planned.deployment(launch),
+                planned.service(),
+                planned.disruption_budget(),
             )
+            step.resizes += [(pod, planned) for pod in update.to_resize]
 
-    def _roots(self) -> set[str]:
-        """The entry files, and older ones at sources that have no newer way in.
+    def _retire(self, step: Step, running: RunningInstance, at_once: bool) -> None:
+        since = None
+        if not self._is_live(running):
+            drain = self._settings.drain_period
+            # Stored times lose their fraction of a second, which must not shorten the drain.
+            since = running.unused_since or self._now + timedelta(seconds=bool(drain))
+            has_nothing_to_drain = running.deployment and not running.answers
+            at_once = at_once or bool(has_nothing_to_drain) or since + drain <= self._now
+            step.wake_times += [] if at_once else [since + drain]
+        if at_once:  # the first object has the clock, so it goes last
+            kinds = reversed(WORKLOAD_KINDS)
+            step.obsolete += [running.objects[kind] for kind in kinds if kind in running.objects]
+        else:
+            first = running.first_object
+            step.retiring += [(m, since if m is first else None) for m in running.objects.values()]
 
-        A source is not in the Overlay while it sends nothing, and a renamed one starts empty.
-        """
-        current = {
-            self._members[name].instance.node: self._files.get(name) for name in self._entries
-        }
-        receivers = {name for file in self._files.values() for name in targets(file)}
-        roots = set(self._entries)
-        for name, file in self._files.items():
-            node = file.get("node")
-            is_old_entry = (
-                name not in self._members and name not in receivers and "version" not in file
-            )
-            if is_old_entry and node in self._design.source_nodes:
-                is_silent = node not in current
-                still_leads = targets(file) <= self._members.keys()
-                if still_leads if is_silent else not (current[node] or {}).get("outputs"):
-                    roots.add(name)
-        return roots
-
-    def _reached(self, roots: set[str]) -> set[str]:
-        reached, frontier = set(), set(roots)
-        while frontier:
-            reached |= frontier
-            # A lost file must not make what lies behind it look unused.
-            files = (self._files.get(name) or self._intended(name) for name in frontier)
-            frontier = {name for file in files if file for name in targets(file)} - reached
-        return reached
-
-    def _intended(self, name: str) -> Manifest | None:
-        is_inner = name in self._members and name not in self._entries
-        return self._members[name].hops if is_inner else None
-
-    def _deployment(self, name: str) -> Manifest:
-        return self._stored.get(Key("Deployment", self._design.overlay.key.namespace, name), {})
-
-    def _is_available(self, name: str) -> bool:
-        return bool(self._deployment(name).get("status", {}).get("availableReplicas"))
-
-    def _workload(self, member: Member, refusal: str | None) -> Workload:
-        deployment, node = self._deployment(member.name), member.instance.node
-        failures = [
-            condition.get("message") or condition.get("reason")
-            for condition in deployment.get("status", {}).get("conditions", ())
-            if (condition["type"], condition["status"]) in _FAILURES
-        ]
-        state, message = "Progressing", "waiting for its pod; what ran before keeps serving"
-        if refusal:
-            state, message = "Refused", refusal
-        elif self._is_available(member.name) and not is_surging(deployment):
-            state, message = "Available", ""
-        elif node in self._design.crowded:
-            state = "NoRoomToOverlap"
-            message = (
-                f"node {node} cannot hold the old and the new pod at once, so the old keeps "
-                "serving; add capacity, or delete the old Deployment to accept a break"
-            )
-        elif failures:
-            state, message = "RolloutStalled", f"{failures[0]}; what ran before keeps serving"
-        return self._described(member.service(), state, message)
-
-    def _old_workload(self, name: str, deployment: Manifest) -> Workload:
+    def _find_retiring(self) -> Iterator[RunningInstance]:
         if self._design.is_frozen:
-            state = "Available" if self._is_available(name) else "Progressing"
-            return self._described(deployment, state, "left as it was")
-        return self._described(
-            deployment, "Retiring", "serving" if name in self._live else "draining"
-        )
+            return
+        planned = {each.name for each in self._design.instances}
+        for name, running in self._cluster.instances.get(self.key, {}).items():
+            # One that has lost only its pod template still has a use for its ConfigMap.
+            wanted = WORKLOAD_KINDS if name in self._deployed else ["ConfigMap"] * (name in planned)
+            if unwanted := {k: m for k, m in running.objects.items() if k not in wanted}:
+                yield RunningInstance(name, unwanted, running.all_pods)
 
-    def _described(self, manifest: Manifest, state: str, message: str) -> Workload:
-        name, notes = manifest["metadata"]["name"], manifest["metadata"].get("annotations", {})
-        return Workload(
-            name=name,
-            component=notes.get(COMPONENT, ""),
-            node=notes.get(NODE, ""),
-            version=notes.get(VERSION, ""),
-            available=self._is_available(name),
-            state=state,
-            message=message or None,
-        )
+    def _is_live(self, running: RunningInstance) -> bool:
+        has_lost_only_its_pod = any(each.name == running.name for each in self._design.instances)
+        return running.name in self._traffic.live and not has_lost_only_its_pod
 
-
-def _file(config_map: Manifest) -> Manifest | None:
-    """None if someone has broken it."""
-    try:
-        file: Manifest = json.loads(config_map["data"][HOPS_FILE])
-        targets(file)
-    except (ValueError, LookupError, TypeError):
-        return None
-    return file
-
-
-def _time(text: str, default: datetime) -> datetime:
-    try:
-        return datetime.fromisoformat(text).astimezone()
-    except ValueError:
-        return default
+    def _running(self, name: str) -> RunningInstance:
+        return self._cluster.instance(self.key, name)

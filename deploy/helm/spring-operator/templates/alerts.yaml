@@ -1,5 +1,5 @@
 {{- define "spring.alert" }}
-{{- $settings := get .rules .key }}
+{{- $settings := get .rules .key | default dict }}
 {{- if $settings.enabled }}
         - alert: {{ .name }}
           expr: {{ quote .expr }}
@@ -34,6 +34,12 @@ spec:
       {{- include "spring.alert" (dict "rules" $rules "key" "unservedTraffic" "name" "SpringTrafficUnserved"
         "expr" (printf "max by (namespace, overlay) (1 - spring_overlay_served_mbps%s / spring_overlay_requested_mbps%s) > %v" $only $only .unservedTraffic.ratio)
         "summary" (printf "%s leaves {{ $value | humanizePercentage }} of its traffic unserved." $overlay)) }}
+      {{- include "spring.alert" (dict "rules" $rules "key" "undeliveredTraffic" "name" "SpringTrafficUndelivered"
+        "expr" (printf "max by (namespace, overlay) (spring_overlay_undelivered_mbps%s) > 0" $only)
+        "summary" (printf "%s has no running chain for {{ $value | humanize }} Mbit/s." $overlay)) }}
+      {{- include "spring.alert" (dict "rules" $rules "key" "rolloutStuck" "name" "SpringRolloutStuck"
+        "expr" (printf "max by (namespace, overlay) (spring_overlay_rollout_stuck%s) > 0" $only)
+        "summary" (printf "%s has a pod that cannot run, or that blocks a drain." $overlay)) }}
       {{- include "spring.alert" (dict "rules" $rules "key" "overlayNotReady" "name" "SpringOverlayNotReady"
         "expr" (printf "max by (substrate) (spring_objects_not_ready{kind=\"Overlay\",%s}) > 0" .matchers)
         "summary" "{{ $value }} Overlays on Substrate {{ $labels.substrate }} are not Ready.") }}

@@ -18,14 +18,14 @@ rules:
     verbs: [list, watch]
   - apiGroups: [spring-operator.dev]
     resources: [overlays]
-    verbs: [list, watch, create, update, delete]
+    verbs: [get, list, watch, create, update, delete]
   - apiGroups: [spring-operator.dev]
     resources: [substrates/status, servicetemplates/status, sourceinstances/status, overlays/status]
     verbs: [patch]
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
-  {{- if .Values.nodes.enabled }}
+  {{- if or .Values.nodes.enabled .Values.workloads.enabled }}
   - apiGroups: [""]
     resources: [nodes]
     verbs: [list, watch]
@@ -37,6 +37,15 @@ rules:
   - apiGroups: [apps]
     resources: [deployments]
     verbs: [get, list, watch, create, update, delete]
+  - apiGroups: [policy]
+    resources: [poddisruptionbudgets]
+    verbs: [get, list, watch, create, update, delete]
+  - apiGroups: [""]
+    resources: [pods]
+    verbs: [list, watch, patch]
+  - apiGroups: [""]
+    resources: [pods/resize]
+    verbs: [patch]
   {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

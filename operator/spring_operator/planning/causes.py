@@ -1,0 +1,67 @@
+"""Why a service is planned again. One with no cause is *settled*, and keeps its Overlay."""
+
+from datetime import datetime
+from enum import StrEnum
+
+from spring_operator.planning.context import Context
+from spring_operator.planning.health import WORKLOAD_REASONS
+from spring_operator.planning.inputs import Entry
+from spring_operator.planning.readiness import ready_condition
+from spring_solver.internals import shortage
+
+_REASONS_WITHOUT_HOLD = {"Served", "Unserved", *WORKLOAD_REASONS}
+
+
+class Cause(StrEnum):
+    NEW = "first placement"
+    REOPTIMIZE = "re-optimisation was asked for"
+    EDITED = "the Overlay was changed from outside"
+    TEMPLATE = "the template changed"
+    SOURCES = "the traffic changed"
+    PODS = "the places where its pods can run changed"
+    SURROUNDINGS = "the Substrate or its free capacity changed"
+    DUE = "the saving has lasted long enough"
+    OTHERS = "another service needed room, or freed some"
+
+
+def cause_of(context: Context, entry: Entry) -> Cause | None:
+    record, current = entry.record, context.current_record(entry)
+    if context.inputs.previous(entry) is None or not entry.stored or not entry.stored.parsed:
+        return Cause.NEW
+    if context.options.reoptimize or _asks_anew(current.reoptimized, record.reoptimized):
+        return Cause.REOPTIMIZE
+    if record.decision != entry.stored.parsed.digest:
+        return Cause.EDITED
+    if record.template != current.template:
+        return Cause.TEMPLATE
+    if record.sources != current.sources:
+        return Cause.SOURCES
+    if record.avoided != context.avoidance(entry, is_stranded=bool(record.stranded)):
+        return Cause.PODS
+    if context.has_lost_a_service or not _was_planned_in_these_surroundings(context, entry):
+        return Cause.SURROUNDINGS
+    return Cause.DUE if _has_a_saving_due(context, entry) else None
+
+
+def _asks_anew(request: str, honoured: str) -> bool:
+    """Removing one of the two annotations is not a request."""
+    parts = zip(request.split("|"), [*honoured.split("|"), ""], strict=False)
+    return any(token and token != last for token, last in parts)
+
+
+def _was_planned_in_these_surroundings(context: Context, entry: Entry) -> bool:
+    assert entry.stored
+    assert entry.decision
+    expected = context.surroundings(all_served=not shortage(entry.rates, entry.decision.entering))
+    if entry.record.surroundings == expected or (context.options.live and entry.is_restored):
+        return True
+    # A new plan that leaves an Overlay as it is does not rewrite its record. The Substrate's
+    # status notes that plan once for all Overlays, except those that were held at the time.
+    was_held = ready_condition(entry.stored.status).get("reason") not in _REASONS_WITHOUT_HOLD
+    return not was_held and expected in (context.substrate.status.get("plannedFor") or ())
+
+
+def _has_a_saving_due(context: Context, entry: Entry) -> bool:
+    if not (pending := entry.record.pending):
+        return False
+    return not context.options.live or datetime.fromisoformat(pending.until) <= context.now

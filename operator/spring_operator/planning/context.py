@@ -1,0 +1,82 @@
+"""All that one plan is made from, and the digests of it that each Overlay's record keeps."""
+
+from datetime import datetime
+
+import spring_solver as solver
+from spring_operator.planning.inputs import Entry, SubstrateInputs
+from spring_operator.planning.observed import Observed
+from spring_operator.planning.options import Options
+from spring_operator.planning.record import REOPTIMIZE, Record
+from spring_operator.planning.snapshot import digest
+from spring_operator.resources.fields import seconds
+from spring_solver.internals import VersionedSite
+
+
+class Context:
+    def __init__(
+        self,
+        inputs: SubstrateInputs,
+        options: Options,
+        now: datetime,
+        observed: Observed | None = None,
+    ) -> None:
+        """`observed` is None where nothing is deployed."""
+        assert inputs.substrate
+        assert inputs.network
+        self.inputs, self.options, self.now, self.observed = inputs, options, now, observed
+        self.substrate, self.network = inputs.substrate, inputs.network
+        settings = self.network.spec.solver
+        self.mode = options.mode or solver.Mode(settings.mode.lower())
+        self.time_limit = (
+            seconds(settings.time_limit) if options.time_limit is None else options.time_limit
+        )
+        planned = [entry for entry in inputs.entries if not entry.hold]
+        self._avoided = {
+            entry.key: observed.on_cordoned_nodes(entry) | observed.setbacks(entry)
+            for entry in planned
+            if observed
+        }
+        self._digests = {e.key: (e.valid_template.digest, digest(e.rates)) for e in planned}
+        self._everything = digest(
+            self.network.digest,
+            [(entry.key, self._digests[entry.key]) for entry in planned if entry.sources],
+            [overlay.key for overlay in inputs.leaving],
+            *((key, sorted(sites)) for key, sites in self._avoided.items() if sites),
+        )
+        self.has_lost_a_service = self._has_lost_a_service()
+
+    def avoided(self, entry: Entry) -> set[VersionedSite]:
+        """Where its pods should not be, if the traffic can be served without."""
+        return self._avoided.get(entry.key, set())
+
+    def surroundings(self, all_served: bool) -> str:
+        """Unserved traffic is tried again whenever anything on the Substrate changes."""
+        return self.network.digest if all_served else self._everything
+
+    def avoidance(self, entry: Entry, is_stranded: bool) -> str:
+        """A stranded instance, like unserved traffic, is tried again after any change."""
+        sites = sorted(self.avoided(entry))
+        return digest(sites, self._everything if is_stranded else "") if sites else ""
+
+    def reoptimize_request(self, entry: Entry) -> str:
+        shared = self.substrate.annotation(REOPTIMIZE)
+        own = entry.template.annotation(REOPTIMIZE) if entry.template else ""
+        return f"{shared}|{own}" if shared or own else ""
+
+    def current_record(self, entry: Entry) -> Record:
+        """Its record, with the digests of its own input as that is now."""
+        template, sources = self._digests[entry.key]
+        update = {"template": template, "sources": sources}
+        update["reoptimized"] = self.reoptimize_request(entry)
+        return entry.record.model_copy(update=update)
+
+    def input_digest(self, entry: Entry, with_other_services: bool = False) -> str:
+        surroundings = self.surroundings(all_served=not with_other_services)
+        return digest(surroundings, self._digests[entry.key], self.reoptimize_request(entry))
+
+    def _has_lost_a_service(self) -> bool:
+        inputs = self.inputs
+        if any(not overlay.metadata.get("deletionTimestamp") for overlay in inputs.orphans):
+            return True
+        stored = sum(1 for entry in inputs.entries if entry.stored) + len(inputs.leaving)
+        return self.options.live and stored < (self.substrate.status.get("overlays") or 0)

@@ -1,0 +1,39 @@
+"""What an Overlay's pods mean for its conditions."""
+
+from spring_operator.planning.inputs import Entry
+from spring_operator.planning.observed import Observed
+from spring_operator.planning.readiness import Health, Readiness
+from spring_operator.planning.record import Record
+from spring_operator.resources.workloads import DEPLOYED, State
+
+DEPLOYING, NOT_RUNNING = "Deploying", "NotRunning"
+WORKLOAD_REASONS = (DEPLOYING, NOT_RUNNING, *State)
+
+
+def workload_trouble(entry: Entry, observed: Observed | None) -> Readiness | None:
+    """Why its pods keep it from being Ready. A rollout behind a chain that serves does not."""
+    if not observed or not entry.versions_with_pods:
+        return None
+    report = observed.workloads.get(entry.key)
+    if not report:
+        is_wanted = any(entry.rates.values())
+        return Readiness(Health.WAITING, DEPLOYING, "no pod runs yet") if is_wanted else None
+    undelivered = report.undelivered_mbps or 0.0
+    loss = f"{undelivered:g} Mbit/s have no running chain: " if undelivered else ""
+    if report.stalled:
+        return Readiness(Health.STALLED, report.reason, loss + report.message)
+    if not undelivered:
+        return None
+    reason = DEPLOYING if undelivered == report.waiting_mbps else NOT_RUNNING
+    return Readiness(Health.WAITING, reason, loss + report.message)
+
+
+def deployed(entry: Entry, record: Record, observed: Observed | None) -> Readiness | None:
+    """Repeats what the workloads part reports, as a condition that `kubectl wait` can use."""
+    if not entry.stored or not observed or not (report := observed.workloads.get(entry.key)):
+        return None
+    seen = report.observed_generation, report.template, entry.record.revision
+    if seen != (entry.stored.metadata.get("generation"), record.template, record.revision):
+        return Readiness(Health.WAITING, State.PROGRESSING, "this revision is not deployed yet")
+    health = Health.READY if report.reason == DEPLOYED else Health.WAITING
+    return Readiness(health, report.reason, report.message)

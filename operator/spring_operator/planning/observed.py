@@ -1,0 +1,47 @@
+"""What is known of the pods: the one way in which they affect a plan.
+
+The workloads part writes it into the statuses, so it comes from the snapshot like all else.
+"""
+
+from collections.abc import Mapping, Set
+from dataclasses import dataclass
+
+from spring_operator.planning.inputs import Entry
+from spring_operator.planning.snapshot import Overlay, Snapshot
+from spring_operator.resources.kinds import Key
+from spring_operator.resources.parsing import parse
+from spring_operator.resources.workloads import Workloads
+from spring_solver.internals import VersionedSite
+
+
+@dataclass(frozen=True)
+class Observed:
+    cordoned: Set[str]  # substrate nodes whose Kubernetes Nodes are all cordoned
+    workloads: Mapping[Key, Workloads]  # by Overlay
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, substrate: str) -> "Observed":
+        network = snapshot.substrates.get(substrate)
+        listed = network.status.get("cordoned") if network else None
+        cordoned = frozenset(map(str, listed if isinstance(listed, list) else ()))
+        reports = {o.key: report for o in snapshot.overlays if (report := workloads_of(o))}
+        return cls(cordoned, reports)
+
+    def on_cordoned_nodes(self, entry: Entry) -> set[VersionedSite]:
+        return {
+            (component, node, version)
+            for node in self.cordoned
+            for component, version in entry.versions_with_pods
+        }
+
+    def setbacks(self, entry: Entry) -> set[VersionedSite]:
+        """An edit of the template may be the cure, so it clears them."""
+        report = self.workloads.get(entry.key)
+        if not report or report.template != entry.valid_template.digest:
+            return set()
+        return {(each.component, each.node, each.version) for each in report.setbacks or ()}
+
+
+def workloads_of(overlay: Overlay) -> Workloads | None:
+    raw = overlay.status.get("workloads")
+    return parse(Workloads, raw, "")[0] if raw else None

@@ -1,0 +1,19 @@
+"""The labels and annotations that the operator puts on workloads, and finds them by."""
+
+from spring_operator.resources.kinds import GROUP, Key
+from spring_operator.workloads.names import label_for
+
+MANAGED = {"app.kubernetes.io/managed-by": "spring-operator"}
+MANAGED_SELECTOR = ",".join(f"{label}={value}" for label, value in MANAGED.items())
+INSTANCE, OVERLAY_LABEL = f"{GROUP}/instance", f"{GROUP}/overlay"
+
+COMPONENT, NODE, VERSION = (f"{GROUP}/{name}" for name in ("component", "node", "version"))
+APPLIED = f"{GROUP}/applied"  # a digest of what was last written, to tell drift from a change
+POD_ANNOTATIONS = f"{GROUP}/pod-annotations"  # which of the pod template's annotations are ours
+UNUSED_SINCE = f"{GROUP}/unused-since"  # when traffic stopped being sent to a retiring instance
+REPLACES = f"{GROUP}/replaces"  # on a pod template: a new value rolls the pod that it names
+NEXT_HOPS = f"{GROUP}/next-hops"  # on a pod: a new value makes the kubelet refresh its file
+
+
+def overlay_label(overlay: Key) -> str:
+    return overlay.name if len(overlay.name) <= 63 else label_for(overlay.name)

@@ -1,0 +1,150 @@
+"""Reads a Pod: where it is, what it holds, and why it does not run."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import Key, key_of
+from spring_operator.resources.pod_requests import Amounts, pod_requests
+from spring_operator.resources.status import condition_of
+
+_USUAL_WAITS = ("ContainerCreating", "PodInitializing")
+_LACK_OF_ROOM = ("Insufficient ", "free ports", "Too many pods")  # in the scheduler's words
+_CORDON_TAINT = "node.kubernetes.io/unschedulable"
+
+
+@dataclass(frozen=True, eq=False)
+class Pod:
+    manifest: Manifest
+
+    @property
+    def key(self) -> Key:
+        return key_of(self.manifest)
+
+    @property
+    def name(self) -> str:
+        return self.key.name
+
+    @property
+    def spec(self) -> Manifest:
+        return dict(self.manifest["spec"])
+
+    @property
+    def status(self) -> Manifest:
+        return dict(self.manifest.get("status", {}))
+
+    @property
+    def machine(self) -> str:
+        """Empty until it is scheduled."""
+        return str(self.manifest["spec"].get("nodeName", ""))
+
+    @property
+    def created(self) -> datetime:
+        return datetime.fromisoformat(self.manifest["metadata"]["creationTimestamp"])
+
+    @property
+    def is_terminating(self) -> bool:
+        return "deletionTimestamp" in self.manifest["metadata"]
+
+    @property
+    def is_running(self) -> bool:
+        return self.status.get("phase") == "Running"
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status.get("phase") in ("Succeeded", "Failed")
+
+    @property
+    def is_ready(self) -> bool:
+        return condition_of(self.manifest, "Ready").get("status") == "True"
+
+    @cached_property
+    def requests(self) -> Amounts:
+        return pod_requests(self.spec)
+
+    @property
+    def claims(self) -> Amounts:
+        """Its requests, a pod slot, and its host ports, each of which a machine has once."""
+        ports = (port for each in self.spec["containers"] for port in each.get("ports", ()))
+        host_ports = {
+            f"port {port['hostPort']}/{port['protocol']}": 1.0
+            for port in ports
+            if port.get("hostPort")
+        }
+        return self.requests | host_ports | {"pods": 1.0}
+
+    @property
+    def ignores_cordons(self) -> bool:
+        return any(
+            toleration.get("key", _CORDON_TAINT) == _CORDON_TAINT
+            and toleration.get("effect", "NoSchedule") == "NoSchedule"
+            for toleration in self.spec.get("tolerations", ())
+        )
+
+    def annotation(self, name: str) -> str:
+        return str(self.manifest["metadata"].get("annotations", {}).get(name, ""))
+
+    def time_of(self, condition: str) -> datetime:
+        """When that condition last changed."""
+        changed = condition_of(self.manifest, condition).get("lastTransitionTime")
+        return datetime.fromisoformat(changed) if changed else self.created
+
+    @property
+    def why_unschedulable(self) -> str | None:
+        scheduled = condition_of(self.manifest, "PodScheduled")
+        if self.machine or scheduled.get("reason") != "Unschedulable":
+            return None
+        return str(scheduled.get("message", "")).partition(" preemption:")[0]
+
+    @property
+    def lacks_room(self) -> bool:
+        return any(words in (self.why_unschedulable or "") for words in _LACK_OF_ROOM)
+
+    @property
+    def why_rejected(self) -> str | None:
+        """A kubelet may turn away a pod that the scheduler has sent it."""
+        message = str(self.status.get("message", ""))
+        is_rejected = self.has_ended and message.startswith("Pod was rejected")
+        return f"{self.status.get('reason')}: {message}" if is_rejected else None
+
+    @property
+    def why_failing(self) -> str | None:
+        for container in self._unready_containers:
+            state, name = container.get("state", {}), container["name"]
+            if ended := state.get("terminated") or container.get("lastState", {}).get("terminated"):
+                return (
+                    f"container {name} ended with {ended.get('reason')}, status {ended['exitCode']}"
+                )
+            waiting = state.get("waiting", {})
+            if waiting.get("reason", _USUAL_WAITS[0]) not in _USUAL_WAITS:
+                return f"container {name}: {waiting['reason']}: {waiting.get('message', '')}"
+        return None
+
+    @property
+    def why_not_ready(self) -> str:
+        """For a pod that shows no fault."""
+        if not self.machine:
+            return "its pod waits for the scheduler"
+        for container in self._unready_containers:
+            if "running" in container.get("state", {}):
+                probe = "readiness" if container.get("started") else "startup"
+                return f"container {container['name']} runs, but has not passed its {probe} probe"
+        return f"its pod is {'not ready' if self.is_running else 'starting'} on Node {self.machine}"
+
+    @property
+    def why_resize_waits(self) -> str | None:
+        """The kubelet's reason, while its machine has no room for the new size."""
+        pending = condition_of(self.manifest, "PodResizePending")
+        return f"{pending.get('reason')}: {pending.get('message', '')}" if pending else None
+
+    @property
+    def is_being_resized(self) -> bool:
+        generation = self.manifest["metadata"].get("generation", 0)
+        is_unseen = self.status.get("observedGeneration", generation) < generation
+        return is_unseen or bool(condition_of(self.manifest, "PodResizeInProgress"))
+
+    @property
+    def _unready_containers(self) -> list[Manifest]:
+        groups = "initContainerStatuses", "containerStatuses"
+        return [c for group in groups for c in self.status.get(group, ()) if not c.get("ready")]

@@ -1,0 +1,163 @@
+"""Writes an Overlay's `status.workloads`, which is all that planning learns of its pods."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+from spring_operator.planning.observed import workloads_of
+from spring_operator.planning.overlays import round_figure
+from spring_operator.planning.record import record_of
+from spring_operator.resources.fields import timestamp
+from spring_operator.resources.workloads import DEPLOYED, FROZEN, State, Workload, Workloads
+from spring_operator.workloads import labels
+from spring_operator.workloads.design import Design
+from spring_operator.workloads.manifests import PlannedInstance
+from spring_operator.workloads.running import ClusterState, RunningInstance
+from spring_operator.workloads.setbacks import Setbacks
+from spring_operator.workloads.settings import WorkloadSettings
+from spring_operator.workloads.states import Cure, Diagnosis
+from spring_operator.workloads.traffic import Traffic
+
+_DRAIN_STATES = (State.EVACUATING, State.BLOCKS_DRAIN)  # the instance serves as well as ever
+
+
+class Report:
+    def __init__(
+        self,
+        design: Design,
+        traffic: Traffic,
+        cluster: ClusterState,
+        resource_names: Mapping[str, str],
+        settings: WorkloadSettings,
+        now: datetime,
+    ) -> None:
+        """`resource_names` leads from Kubernetes' names to the Substrate's."""
+        self._design, self._traffic, self._cluster = design, traffic, cluster
+        self._names, self._grace, self._now = resource_names, settings.failure_grace, now
+        self._template = record_of(design.overlay).template
+        self._running = cluster.instances.get(design.overlay.key, {})
+        self._last = workloads_of(design.overlay)
+        # An edit of the template may be the cure, so it clears the faults that were counted.
+        kept = self._last if self._last and self._last.template == self._template else None
+        self._faulty_since = {each.name: each.since for each in kept.instances} if kept else {}
+        every = (each for instances in cluster.instances.values() for each in instances.values())
+        stored = (kept.setbacks or ()) if kept else ()
+        pods = {pod.name for each in every for pod in each.all_pods} if stored else set()
+        self._setbacks = Setbacks(stored, pods, self._grace, now)
+        self._wake_times: list[datetime | None] = []
+
+    @property
+    def wake_times(self) -> list[datetime | None]:
+        return [*self._wake_times, *self._setbacks.wake_times]
+
+    def status(
+        self, diagnoses: Mapping[str, Diagnosis], retiring: Sequence[RunningInstance]
+    ) -> Workloads | None:
+        """None for an Overlay that has nothing to do with pods."""
+        design = self._design
+        has_objects = any(each.objects for each in self._running.values())
+        had_pods = design.is_frozen and self._last
+        if not (design.instances or design.refusals or has_objects or had_pods):
+            return None
+        if design.is_frozen:
+            current = [self._frozen(each) for each in self._running.values() if each.deployment]
+        else:
+            current = [self._planned(p, diagnoses[p.name]) for p in design.instances if p.pod]
+        old = [self._retiring(each) for each in retiring if each.deployment]
+        reason, message, is_stalled = self._summary(current)
+        if is_stalled and (blocked := self._blocked_drain(retiring)):
+            message += f"; until it runs, the instance it replaces blocks the drain of {blocked}"
+        undelivered, waiting = self._traffic.undelivered_mbps()
+        return Workloads(
+            observed_generation=design.overlay.metadata["generation"],
+            template=self._template,
+            reason=reason,
+            message=message,
+            stalled=is_stalled or None,
+            available=f"{sum(workload.available for workload in current)}/{len(current)}",
+            undelivered_mbps=round_figure(undelivered) or None,
+            waiting_mbps=round_figure(waiting) or None,
+            instances=[*current, *old],
+            setbacks=list(self._setbacks) or None,
+        )
+
+    def _summary(self, current: Sequence[Workload]) -> tuple[str, str, bool]:
+        """The reason, its message, and whether it is a lasting fault."""
+        design = self._design
+        if design.refusals:
+            return State.REFUSED, design.refusals[0], True
+        for planned in (each for each in design.instances if not each.pod):
+            key = design.overlay.key._replace(kind="ConfigMap", name=planned.name)
+            if refusal := self._cluster.refusals.get(key):
+                return State.REFUSED, f"{planned.name}: {refusal}", True
+        troubled = [each for each in current if each.state != State.AVAILABLE]
+        if troubled and not (
+            design.is_frozen and all(w.state == State.PROGRESSING for w in troubled)
+        ):
+            worst = min(troubled, key=lambda w: (not w.stalled, list(State).index(State(w.state))))
+            return worst.state, f"{worst.name}: {worst.message}", bool(worst.stalled)
+        if design.is_frozen:
+            return FROZEN, "left alone until its template is planned again", False
+        if not self._traffic.has_shifted():
+            return State.PROGRESSING, "traffic is shifting to the new instances", False
+        return DEPLOYED, "all instances are available, and traffic goes to them", False
+
+    def _planned(self, planned: PlannedInstance, found: Diagnosis) -> Workload:
+        running = self._cluster.instance(planned.overlay, planned.name)
+        since, is_lasting = self._faulty_since.get(planned.name), False
+        if found.cure != Cure.TIME:
+            since = since or timestamp(self._now)
+            lasting_at = datetime.fromisoformat(since) + self._grace
+            is_lasting = lasting_at <= self._now
+            self._wake_times.append(None if is_lasting else lasting_at)
+        elif found.state != State.PROGRESSING:  # a failing pod progresses between its failures
+            since = None
+        self._wake_times.append(found.changes_at)
+        # An old pod in the way is no passing fault, so there is nothing to wait for.
+        self._setbacks.note(planned.site, running, found, is_lasting or bool(found.wait))
+        is_stalled = is_lasting and found.state not in _DRAIN_STATES
+        update = {"since": since, "stalled": is_stalled or None}
+        return self._workload(running, planned.site, found.state, found.message).model_copy(
+            update=update
+        )
+
+    def _frozen(self, running: RunningInstance) -> Workload:
+        state = State.AVAILABLE if running.is_available else State.PROGRESSING
+        message = "left as it was"
+        if blocked := self._blocked_drain([running]):
+            state = State.BLOCKS_DRAIN
+            message = f"its template is not being planned, so it blocks the drain of {blocked}"
+        return self._workload(running, _site_of(running), state, message)
+
+    def _retiring(self, running: RunningInstance) -> Workload:
+        message = "serving" if running.name in self._traffic.live else "draining"
+        return self._workload(running, _site_of(running), State.RETIRING, message)
+
+    def _blocked_drain(self, instances: Sequence[RunningInstance]) -> str | None:
+        guarded = (each for each in instances if "PodDisruptionBudget" in each.objects)
+        pods = (pod for each in guarded for pod in each.pods if pod.is_ready)
+        return next((f"Node {p.machine}" for p in pods if self._cluster.is_cordoned(p)), None)
+
+    def _workload(
+        self, running: RunningInstance, site: tuple[str, str, str], state: State, message: str
+    ) -> Workload:
+        holds = {self._names.get(name, name): round_figure(n) for name, n in running.holds.items()}
+        return Workload(
+            name=running.name,
+            component=site[0],
+            node=site[1],
+            version=site[2],
+            available=running.is_available,
+            state=state,
+            message=message or None,
+            holds=holds or None,
+            resizable=self._cluster.is_resizable(running),
+        )
+
+
+def _site_of(running: RunningInstance) -> tuple[str, str, str]:
+    notes = running.deployment["metadata"].get("annotations", {})
+    return (
+        notes.get(labels.COMPONENT, ""),
+        notes.get(labels.NODE, ""),
+        notes.get(labels.VERSION, ""),
+    )

@@ -1,0 +1,142 @@
+"""What the cluster holds now: each instance's objects and pods, and the machines under them."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import Key
+from spring_operator.resources.machines import Machine
+from spring_operator.resources.pod_requests import Amounts, total
+from spring_operator.resources.status import condition_of
+from spring_operator.workloads import labels
+from spring_operator.workloads.hops import targets
+from spring_operator.workloads.manifests import HOPS_FILE, WORKLOAD_KINDS
+from spring_operator.workloads.pods import Pod
+from spring_operator.workloads.requests import Size
+
+
+@dataclass
+class RunningInstance:
+    """All that bears one instance's name. Any part may be missing."""
+
+    name: str
+    objects: dict[str, Manifest] = field(default_factory=dict)  # by kind
+    all_pods: list[Pod] = field(default_factory=list)
+
+    @cached_property
+    def pods(self) -> list[Pod]:
+        """Those that run or are yet to, the oldest first."""
+        current = (pod for pod in self.all_pods if not pod.is_terminating and not pod.has_ended)
+        return sorted(current, key=lambda pod: (pod.created, not pod.is_ready, pod.name))
+
+    @property
+    def deployment(self) -> Manifest:
+        return self.objects.get("Deployment", {})
+
+    @cached_property
+    def file(self) -> Manifest | None:
+        """Its stored next hops. None if there are none, or someone has broken them."""
+        try:
+            file: Manifest = json.loads(self.objects["ConfigMap"]["data"][HOPS_FILE])
+            targets(file)
+            sum(hop["weight"] for output in file["outputs"] for hop in output["hops"])
+            float(file["loadMbps"])
+        except (ValueError, LookupError, TypeError):
+            return None
+        return file
+
+    @property
+    def is_available(self) -> bool:
+        """Whether a pod has been ready for long enough to be sent traffic."""
+        return bool(self.deployment.get("status", {}).get("availableReplicas"))
+
+    @property
+    def answers(self) -> bool:
+        """Whether a request to its Service reaches a pod."""
+        is_ready = self.is_available or self.deployment.get("status", {}).get("readyReplicas")
+        return bool(is_ready) and "Service" in self.objects
+
+    @property
+    def is_rolling(self) -> bool:
+        status = self.deployment.get("status", {})
+        is_seen = status.get("observedGeneration", 0) >= self.deployment["metadata"]["generation"]
+        return not is_seen or status.get("replicas", 0) > status.get("updatedReplicas", 0)
+
+    @property
+    def pod_refusal(self) -> str | None:
+        """Why the API server does not let its pod be created."""
+        failure = condition_of(self.deployment, "ReplicaFailure")
+        return failure.get("message") if failure.get("status") == "True" else None
+
+    @property
+    def holds(self) -> Amounts:
+        return total(pod.requests for pod in self.all_pods if pod.machine and not pod.has_ended)
+
+    @property
+    def first_object(self) -> Manifest:
+        return next((self.objects[kind] for kind in WORKLOAD_KINDS if kind in self.objects), {})
+
+    def annotation(self, name: str) -> str:
+        return str(self.first_object.get("metadata", {}).get("annotations", {}).get(name, ""))
+
+    @property
+    def unused_since(self) -> datetime | None:
+        try:
+            return datetime.fromisoformat(self.annotation(labels.UNUSED_SINCE)).astimezone()
+        except ValueError:
+            return None
+
+
+@dataclass(frozen=True)
+class ResizeRefusal:
+    size: Size
+    message: str
+
+    @property
+    def is_quota(self) -> bool:
+        return "exceeded quota" in self.message
+
+    @property
+    def is_too_large_for_machine(self) -> bool:
+        return "enough allocatable" in self.message
+
+
+@dataclass(frozen=True)
+class ClusterState:
+    instances: Mapping[Key, Mapping[str, RunningInstance]] = field(default_factory=dict)
+    """By Overlay and name."""
+    machines: Mapping[str, Machine] = field(default_factory=dict)
+    pods_on: Mapping[str, Sequence[Pod]] = field(default_factory=dict)
+    """Everyone's pods, on those machines where one of ours lacks room."""
+    refusals: Mapping[Key, str] = field(default_factory=dict)
+    """Why the last write of an object failed."""
+    resize_refusals: Mapping[Key, ResizeRefusal] = field(default_factory=dict)
+    can_resize: bool = True
+
+    def instance(self, overlay: Key, name: str) -> RunningInstance:
+        return self.instances.get(overlay, {}).get(name) or RunningInstance(name)
+
+    def is_cordoned(self, pod: Pod) -> bool:
+        return pod.machine in self.machines and self.machines[pod.machine].is_cordoned
+
+    def has_other_machine(self, pod: Pod, selector: Mapping[str, str]) -> bool:
+        others = (machine for machine in self.machines.values() if machine.name != pod.machine)
+        return any(machine.takes_pods and machine.matches(selector) for machine in others)
+
+    def is_resizable(self, instance: RunningInstance) -> bool:
+        refusals = filter(None, (self.resize_refusals.get(pod.key) for pod in instance.pods))
+        return self.can_resize and all(r.is_quota or r.is_too_large_for_machine for r in refusals)
+
+    def cordoned_nodes(self, selectors: Mapping[str, Mapping[str, str]]) -> list[str]:
+        """The substrate nodes that have a cordoned machine, and none that takes pods."""
+        cordoned = [machine for machine in self.machines.values() if machine.is_cordoned]
+        usable = [machine for machine in self.machines.values() if machine.takes_pods]
+        return [
+            node
+            for node, selector in selectors.items()
+            if any(machine.matches(selector) for machine in cordoned)
+            and not any(machine.matches(selector) for machine in usable)
+        ]

@@ -1,0 +1,158 @@
+"""Finds the rollout state of a planned instance. Each state has a rule, and the first fit wins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from enum import Enum, auto
+
+from spring_operator.resources.kinds import Key
+from spring_operator.resources.status import condition_of
+from spring_operator.resources.workloads import State
+from spring_operator.workloads.manifests import WORKLOAD_KINDS, PlannedInstance
+from spring_operator.workloads.obstacles import Obstacle, Use, Wait, wait_for_quota, wait_for_room
+from spring_operator.workloads.running import ClusterState, RunningInstance
+from spring_operator.workloads.settings import WorkloadSettings
+from spring_operator.workloads.updates import Update
+
+
+class Cure(Enum):
+    TIME = auto()  # it is no fault
+    ELSEWHERE = auto()  # another place may serve
+    USER = auto()
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    state: State
+    message: str = ""
+    cure: Cure = Cure.TIME
+    wait: Wait | None = None
+    changes_at: datetime | None = None  # with time alone
+
+
+@dataclass(frozen=True)
+class StateRules:
+    planned: PlannedInstance
+    update: Update
+    is_stranded: bool  # planning found no other place for it
+    leaving: Sequence[Obstacle]  # the retiring instances and terminating pods of the Substrate
+    cluster: ClusterState
+    settings: WorkloadSettings
+    now: datetime
+
+    def diagnose(self) -> Diagnosis:
+        found = (
+            self._object_refused()
+            or self._being_updated()
+            or self._pod_refused()
+            or self._unschedulable()
+            or self._not_ready()
+            or self._rolling()
+            or self._resizing()
+            or Diagnosis(State.AVAILABLE)
+        )
+        return self._on_cordoned_machine(found) or found
+
+    @property
+    def _running(self) -> RunningInstance:
+        return self.cluster.instance(self.planned.overlay, self.planned.name)
+
+    def _object_refused(self) -> Diagnosis | None:
+        for kind in WORKLOAD_KINDS:
+            key = Key(kind, self.planned.overlay.namespace, self.planned.name)
+            if refusal := self.cluster.refusals.get(key):
+                wait = wait_for_quota(refusal, key.namespace, self.leaving)
+                return _waiting(wait, refusal) or Diagnosis(State.REFUSED, refusal, Cure.USER)
+        return None
+
+    def _being_updated(self) -> Diagnosis | None:
+        if self.update.rolls or "Service" not in self._running.objects:
+            return Diagnosis(State.PROGRESSING, "waiting for its pod")
+        return None
+
+    def _pod_refused(self) -> Diagnosis | None:
+        if refusal := self._running.pod_refusal:
+            wait = wait_for_quota(refusal, self.planned.overlay.namespace, self._obstacles())
+            return _waiting(wait, refusal) or Diagnosis(State.REFUSED, refusal, self._move_if_down)
+        recently = self.now - self.settings.start_timeout
+        rejections = [p.why_rejected for p in self._running.all_pods if p.created > recently]
+        has_started = self._running.pods and self._running.pods[-1].is_running
+        if not has_started and (rejection := next(filter(None, rejections), None)):
+            return Diagnosis(State.REFUSED, rejection, Cure.ELSEWHERE)
+        return None
+
+    def _unschedulable(self) -> Diagnosis | None:
+        pod = self._running.pods[-1] if self._running.pods else None
+        if not pod or not (reason := pod.why_unschedulable):
+            return None
+        wait = wait_for_room(pod, self._obstacles(), self.cluster)
+        return _waiting(wait, reason) or Diagnosis(State.UNSCHEDULABLE, reason, Cure.ELSEWHERE)
+
+    def _not_ready(self) -> Diagnosis | None:
+        pod = self._running.pods[-1] if self._running.pods else None
+        if not pod or pod.is_ready:
+            return None
+        deadline = pod.time_of("Ready") + self.settings.start_timeout
+        if pod.why_failing or deadline <= self.now:
+            reason = pod.why_failing or pod.why_not_ready
+            return Diagnosis(State.ROLLOUT_STALLED, reason, self._move_if_down)
+        return Diagnosis(State.PROGRESSING, pod.why_not_ready, changes_at=deadline)
+
+    def _rolling(self) -> Diagnosis | None:
+        if self._running.is_available and not self._running.is_rolling:
+            return None
+        progress = condition_of(self._running.deployment, "Progressing")
+        if progress.get("status") == "False" and not self._running.pods:
+            return Diagnosis(State.ROLLOUT_STALLED, progress.get("message", ""), Cure.USER)
+        return Diagnosis(State.PROGRESSING, "waiting for its pod")
+
+    def _resizing(self) -> Diagnosis | None:
+        for pod in self._running.pods:
+            refusal = self.cluster.resize_refusals.get(pod.key)
+            if refusal and refusal.size == self.planned.size:
+                cure = Cure.ELSEWHERE if refusal.is_too_large_for_machine else Cure.USER
+                return Diagnosis(State.RESIZING, refusal.message, cure)
+            if pod.why_resize_waits and pod not in self.update.to_resize:
+                frees_room = any(p.machine == pod.machine for o in self.leaving for p in o.pods)
+                cure = Cure.TIME if frees_room else Cure.ELSEWHERE
+                return Diagnosis(State.RESIZING, pod.why_resize_waits, cure)
+            if pod in self.update.to_resize or pod.is_being_resized:
+                return Diagnosis(State.RESIZING, "its pod is being resized in place")
+        return None
+
+    def _on_cordoned_machine(self, found: Diagnosis) -> Diagnosis | None:
+        """Keeps what was found about the replacement, as that decides what happens next."""
+        pod = next((p for p in self._running.pods if self.cluster.is_cordoned(p)), None)
+        if not pod or not pod.is_ready:
+            return None
+        detail = f" ({found.message})" if found.cure != Cure.TIME else ""
+        if self.is_stranded or found.cure == Cure.USER:
+            message = f"it has nowhere to go{detail}, and blocks the drain of Node {pod.machine}"
+            return replace(found, state=State.BLOCKS_DRAIN, message=message)
+        message = f"it is leaving the cordoned Node {pod.machine}{detail}"
+        cure = Cure.ELSEWHERE if pod.ignores_cordons else found.cure
+        return replace(found, state=State.EVACUATING, message=message, cure=cure)
+
+    @property
+    def _move_if_down(self) -> Cure:
+        """An update that fails beside a working pod would fail anywhere."""
+        return Cure.USER if self._running.is_available else Cure.ELSEWHERE
+
+    def _obstacles(self) -> list[Obstacle]:
+        """All that is leaving, and its own old pod during a rolling update."""
+        own = [
+            Obstacle(self.planned.overlay, self.planned.name, use, [pod])
+            for pod in self._running.pods
+            if pod.machine and self._running.is_rolling
+            for use in [Use.SERVING if pod.is_ready else Use.BROKEN]
+        ]
+        return [*self.leaving, *own]
+
+
+def _waiting(wait: Wait | None, reason: str) -> Diagnosis | None:
+    if not wait:
+        return None
+    names = ", ".join(sorted({obstacle.instance for obstacle in wait.obstacles}))
+    message = f"it needs what the old pod of {names} holds: {reason}"
+    cure = Cure.TIME if not wait.serving else Cure.USER if wait.is_for_quota else Cure.ELSEWHERE
+    return Diagnosis(State.NO_ROOM_TO_OVERLAP, message, cure, wait)

@@ -1,0 +1,157 @@
+"""Where an Overlay's traffic goes now, and which next hops each sender may be given.
+
+The stored next-hop files are the only memory. An instance is *live* if they lead to it from a
+source. A file changes only when all its new hops can take traffic.
+"""
+
+from collections.abc import Iterable, Iterator, Set
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from spring_operator.planning.snapshot import digest
+from spring_operator.resources.fields import Manifest
+from spring_operator.workloads import labels
+from spring_operator.workloads.design import Design
+from spring_operator.workloads.hops import targets
+from spring_operator.workloads.manifests import PlannedInstance
+from spring_operator.workloads.pods import Pod
+from spring_operator.workloads.running import ClusterState, RunningInstance
+
+REMINDER_AFTER = timedelta(seconds=1)
+
+
+class Notice(NamedTuple):
+    """A value for a pod's annotation. Any change of the pod makes its kubelet refresh the file."""
+
+    pod: Pod
+    text: str
+
+
+class Traffic:
+    def __init__(self, design: Design, cluster: ClusterState) -> None:
+        self._design, self._cluster = design, cluster
+        self._planned = {instance.name: instance for instance in design.instances}
+        running = cluster.instances.get(design.overlay.key, {})
+        self._files = {name: each.file for name, each in running.items() if each.file}
+        self._entries = _entries({name: each.file for name, each in self._planned.items()})
+        self._waiting = {n for n in self._entries if not self._files.get(n, {}).get("outputs")}
+        self._roots = (self._entries - self._waiting) | self._former_entries()
+        self._takes_traffic: dict[str, bool] = {}
+        self.live = self._reached(self._roots)
+
+    def file_for(self, planned: PlannedInstance) -> Manifest:
+        stored = self._files.get(planned.name)
+        if not planned.file["outputs"] and not planned.instance.load_mbps:
+            # Senders may still use an idle instance, so it forwards for as long as it can.
+            can_forward = stored and all(map(self._exists, targets(stored)))
+            return planned.file | {"outputs": stored["outputs"] if stored and can_forward else []}
+        if all(map(self._can_take_traffic, targets(planned.file))):
+            return planned.file
+        is_entry = planned.name in self._entries
+        return stored or (planned.file | {"outputs": []} if is_entry else planned.file)
+
+    def has_shifted(self) -> bool:
+        """Whether every stored file is final."""
+        return all(
+            self._files.get(name) == self.file_for(planned)
+            and (self.file_for(planned) is planned.file or not planned.file["outputs"])
+            for name, planned in self._planned.items()
+        )
+
+    def notices(self, now: datetime) -> tuple[list[Notice], datetime | None]:
+        """Also returns when the next is due. Each pod gets two, as its kubelet may see the first
+        before it has seen the new file."""
+        notices, due = [], []
+        for pod, version in self._unconfirmed(self._planned):
+            told, _, time = pod.annotation(labels.NEXT_HOPS).partition(" ")
+            if told != version or not time.isdigit():
+                notices.append(Notice(pod, f"{version} {now.timestamp() * 1000:.0f}"))
+            elif 0 <= (age := now.timestamp() - int(time) / 1000) < REMINDER_AFTER.total_seconds():
+                due.append(now + REMINDER_AFTER - timedelta(seconds=age))
+            else:
+                notices.append(Notice(pod, version))
+        return notices, min(due, default=None)
+
+    def undelivered_mbps(self) -> tuple[float, float]:
+        """The traffic without a running chain, and the part of it that waits for its first."""
+        decision = self._design.overlay.parsed.form if self._design.overlay.parsed else None
+        served = sum(decision.entering.values()) if decision else 0.0
+        if self._design.is_frozen and not self._roots:
+            return served, served
+        shares: dict[str, float] = {}
+        lost = sum(self._load(n) * (1 - self._delivered_share(n, shares)) for n in self._roots)
+        carried_by_former = sum(map(self._load, self._roots - self._entries))
+        waiting = max(0.0, sum(map(self._load, self._waiting)) - carried_by_former)
+        return min(served, lost + waiting), waiting
+
+    def _former_entries(self) -> set[str]:
+        """Those that are no longer planned count until each planned one has its hops: a source
+        may have been renamed or moved. In a frozen design, all that are in use count."""
+        if not self._waiting and not self._design.is_frozen:
+            return set()
+        former = _entries(self._files) - self._planned.keys()
+        return {name for name in former if not self._running(name).unused_since}
+
+    def _reached(self, roots: Set[str]) -> set[str]:
+        reached, frontier = set[str](), set(roots)
+        while frontier:
+            reached |= frontier
+            files = (self._files[name] for name in frontier if name in self._files)
+            frontier = {name for file in files for name in targets(file)} - reached
+        return reached
+
+    def _can_take_traffic(self, name: str) -> bool:
+        if name not in self._takes_traffic:
+            self._takes_traffic[name] = name in self.live or self._is_prepared(self._planned[name])
+        return self._takes_traffic[name]
+
+    def _is_prepared(self, planned: PlannedInstance) -> bool:
+        """Whether it runs, knows its next hops, and they can take traffic too."""
+        running = self._running(planned.name)
+        runs = not planned.pod or (running.is_available and running.answers)
+        has_file = running.file is not None and targets(running.file) == targets(planned.file)
+        knows_hops = has_file and not any(self._unconfirmed([planned.name]))
+        return runs and knows_hops and all(map(self._can_take_traffic, targets(planned.file)))
+
+    def _unconfirmed(self, names: Iterable[str]) -> Iterator[tuple[Pod, str]]:
+        """The pods that may not have their stored file yet, each with that file's digest."""
+        for name in names:
+            version = digest(self._files.get(name))
+            for pod in self._running(name).pods:
+                is_reachable = pod.is_running and pod.key not in self._cluster.refusals
+                if is_reachable and pod.annotation(labels.NEXT_HOPS) != version:
+                    yield pod, version
+
+    def _delivered_share(self, name: str, shares: dict[str, float]) -> float:
+        """Of what the instance sends. A request needs each of its outputs."""
+        if name not in shares:
+            shares[name] = 1.0  # files of two revisions may form a loop
+            for output in self._files.get(name, {}).get("outputs", ()):
+                lost = sum(
+                    hop["weight"] * (1 - self._answers(hop) * self._delivered_share(to, shares))
+                    for hop in output["hops"]
+                    for to in [hop["name"]]
+                )
+                shares[name] *= max(0.0, 1 - lost)
+        return shares[name]
+
+    def _answers(self, hop: Manifest) -> bool:
+        """What the operator does not deploy has no host, and is taken to run."""
+        return "host" not in hop or self._running(hop["name"]).answers
+
+    def _load(self, name: str) -> float:
+        file = self._planned[name].file if name in self._planned else self._files[name]
+        return float(file["loadMbps"])
+
+    def _exists(self, name: str) -> bool:
+        return name in self._planned or name in self._files
+
+    def _running(self, name: str) -> RunningInstance:
+        return self._cluster.instance(self._design.overlay.key, name)
+
+
+def _entries(files: dict[str, Manifest]) -> set[str]:
+    """The senders that traffic starts from: sources, and Fixed components without an input."""
+    receivers = {name for file in files.values() for name in targets(file)}
+    senders = {name for name, file in files.items() if file["outputs"] and "version" not in file}
+    return senders - receivers
