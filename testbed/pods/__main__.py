@@ -85,6 +85,8 @@ def _run_with_cluster(archives: Sequence[Path], command: list[str], stay: bool) 
         cluster.start(archives)
         print(f"The cluster is ready after {time.monotonic() - started:.0f} s.", flush=True)
         status = _run_inside(cluster.files, command) if command else 0
+        if status == 128 + signal.SIGKILL:  # perhaps by the end of the cluster, which takes longer
+            cluster.wait_until_stopped(_SECONDS_TO_CLEAN_UP)
         if stay:
             _stay(cluster)
         cluster.check_running()

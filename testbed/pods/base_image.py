@@ -9,6 +9,8 @@ from pathlib import Path
 
 from testbed.processes import ROOT, run
 
+# Put before a command, whose mounts and child processes then end with it, even if it is killed.
+LEAVING_NOTHING = "unshare", "--pid", "--kill-child", "--mount-proc"
 _UNUSED = "usr/share/doc", "usr/share/locale", "usr/share/man", "var/cache/apt", "var/lib/apt"
 
 
@@ -19,8 +21,7 @@ def debian_system(cache: Path) -> Path:
     if not folder.exists():
         print(f"Installing Debian {release} as a base image; this takes minutes, once.", flush=True)
         partial = _emptied(cache / "partial")
-        # debootstrap mounts /proc in the new system, and would leave it there if interrupted.
-        debootstrap = "unshare", "--mount", "debootstrap", "--variant=minbase"
+        debootstrap = *LEAVING_NOTHING, "debootstrap", "--variant=minbase"
         run(*debootstrap, "--include=python3,python3-venv", release, partial, _mirror(release))
         for path in _UNUSED:
             _emptied(partial / path)

@@ -105,9 +105,8 @@ class _Builder:
 
     def _buildah(self, *arguments: object) -> str:
         storage = f"--root={self._cache}/layers", f"--runroot={self._cache}/run"
-        # Its mounts and helper processes end with the namespaces, even if it is interrupted.
-        apart = "unshare", "--pid", "--kill-child", "--mount-proc"
-        return run(*apart, "buildah", *storage, "--storage-driver=overlay", *arguments)
+        buildah = *base_image.LEAVING_NOTHING, "buildah", "--storage-driver=overlay"
+        return run(*buildah, *storage, *arguments)
 
 
 def _context_files(context: Path) -> list[Path]:

@@ -57,9 +57,10 @@ class PodCluster:
             raise RuntimeError(f"the cluster has stopped:\n{self._log.read_text()[-3000:]}")
         return True
 
-    def wait_until_stopped(self) -> None:
+    def wait_until_stopped(self, timeout: float | None = None) -> None:
         if self._unshare:
-            self._unshare.wait()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._unshare.wait(timeout)
 
     def remove(self, keep_logs: bool) -> None:
         self.files.enter.unlink(missing_ok=True)
@@ -116,8 +117,11 @@ def load_images(files: Files, archives: Sequence[Path]) -> None:
                 run(*ctr, "images", "import", archive)
         record.write_text("\n".join(archive.name for archive in archives))
 
-    with ThreadPoolExecutor() as pool:
+    pool = ThreadPoolExecutor()
+    try:
         list(pool.map(load, NODES.values()))
+    finally:
+        pool.shutdown(wait=False)  # if interrupted, the imports end with the cluster
 
 
 def path_with_tools() -> str:
