@@ -1,4 +1,3 @@
-
 import pytest
 from prometheus_client import CollectorRegistry, Gauge, start_http_server
 

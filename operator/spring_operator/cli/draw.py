@@ -36,7 +36,7 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
     from spring_operator.drawing.picture import Picture
     from spring_operator.drawing.scene import scene_of
     from spring_operator.errors import InputError
-    from spring_solver.validation import unknown_name
+    from spring_solver.internals import unknown_name
 
     form = output.rpartition(".")[2].lower()
     if form not in ("html", "svg"):

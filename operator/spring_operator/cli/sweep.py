@@ -53,7 +53,7 @@ def sweep(
     from spring_operator.cli.world import read_world
     from spring_operator.errors import InputError
     from spring_operator.insight.sweeping import point_of, scaled, turning_points
-    from spring_solver.validation import unknown_name
+    from spring_solver.internals import unknown_name
 
     if not low < high:
         raise click.BadParameter("must be above --from", param_hint="--to")

@@ -8,7 +8,7 @@ import asyncio
 import contextlib
 import logging
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -41,11 +41,12 @@ class Watches:
     def is_alive(self) -> bool:
         return self._failures < _FAILURES_UNTIL_DEAD
 
-    async def sync(self) -> bool:
-        """Bring the store up to date. Returns whether it had missed something."""
+    async def sync(self, only: Collection[str] = ()) -> bool:
+        """Bring the store up to date, or `only` these kinds. Returns whether it had missed any."""
         missed = False
         async with self._lock:
-            for kind, selector in self._selectors.items():
+            for kind in only or self._selectors:
+                selector = self._selectors[kind]
                 listed = await self._api.list(kind, selector=selector, metadata_only=True)
                 if self._store.differences(kind, *listed):
                     missed = True

@@ -113,6 +113,10 @@ class Deployer:
                 errors.append(error)
         if errors:
             raise errors[0]
+        tried = {pod.key for step in steps for pod, _ in step.resizes}
+        for key, refusal in list(memory.resize_refusals.items()):
+            if refusal.is_for_lack_of_room and key not in tried:
+                del memory.resize_refusals[key]  # that size is no longer wanted
         if (cluster.refusals, cluster.resize_refusals) != (_all(memory), memory.resize_refusals):
             return 0
         waits = [max(0.0, at.timestamp() - time.time()) for s in steps for at in s.wake_times]

@@ -95,7 +95,7 @@ class Reconciler:
             with self._metrics.reconciles.time():
                 options = Options(live=True, refused=memory.refused)
                 writes = await self._plan(Job(name, manifests, options, now, self._deploys))
-                if _may_delete(writes, manifests) and await self._watches.sync():
+                if _may_delete(writes, manifests) and await self._watches.sync(KINDS):
                     return 0
                 await self._apply(name, manifests, writes)
         wake_at = memory.wake_at

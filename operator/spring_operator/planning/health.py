@@ -1,5 +1,6 @@
 """What an Overlay's pods mean for its conditions."""
 
+import spring_solver as solver
 from spring_operator.planning.inputs import Entry
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.readiness import Health, Readiness
@@ -10,15 +11,22 @@ DEPLOYING, NOT_RUNNING = "Deploying", "NotRunning"
 WORKLOAD_REASONS = (DEPLOYING, NOT_RUNNING, *State)
 
 
-def workload_trouble(entry: Entry, observed: Observed | None) -> Readiness | None:
+def workload_trouble(
+    entry: Entry, decision: solver.Overlay, observed: Observed | None
+) -> Readiness | None:
     """Why its pods keep it from being Ready. A rollout behind a chain that serves does not."""
     if not observed or not entry.versions_with_pods:
         return None
     report = observed.workloads.get(entry.key)
+    undelivered = (report.undelivered_mbps if report else None) or 0.0
+    needs_pods = any(
+        (i.component, i.version) in entry.versions_with_pods and i.load_mbps
+        for i in decision.instances
+    )
+    if needs_pods and not (report and (report.instances or report.stalled)):  # none made yet
+        return Readiness(Health.WAITING, DEPLOYING, "no pod runs yet")
     if not report:
-        is_wanted = any(entry.rates.values())
-        return Readiness(Health.WAITING, DEPLOYING, "no pod runs yet") if is_wanted else None
-    undelivered = report.undelivered_mbps or 0.0
+        return None
     loss = f"{undelivered:g} Mbit/s have no running chain: " if undelivered else ""
     if report.stalled:
         return Readiness(Health.STALLED, report.reason, loss + report.message)

@@ -4,12 +4,13 @@ A plan fits once the old pods have gone, but these stay until the new ones take 
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import spring_solver as solver
 from spring_operator.planning.context import Context
 from spring_operator.planning.inputs import Entry
 from spring_operator.resources.workloads import Workload
-from spring_solver.internals import Room, VersionedSite, book, capacities
+from spring_solver.internals import Asset, VersionedSite, book, capacities
 
 
 def without_room_to_start(
@@ -27,33 +28,36 @@ def without_room_to_start(
     ]
     if not starting:
         return {}
-    room = capacities(problem.substrate)
+    room, held = capacities(problem.substrate), defaultdict[Asset, float](float)
     for overlay in (*solution.overlays.values(), *problem.reserved):
         book(room, overlay)
     for entry in context.inputs.entries:
         planned = solution.overlays.get(entry.service_name, context.inputs.previous(entry))
-        _book_pods_beyond_plan(room, _workloads(context, entry), planned or solver.Overlay())
+        for asset, amount in _held_beyond_plan(_workloads(context, entry), planned):
+            held[asset] += amount
+    full = {asset for asset, amount in held.items() if amount > 1.0001 * room.get(asset, 0.0)}
     crowded = defaultdict(set)
     for name, instance in starting:
         site = instance.component, instance.node, instance.version or ""
         has_a_pod = any(_site(w) == site and w.holds for w in _workloads(context, entries[name]))
-        if not has_a_pod and any(
-            amount and room["node", instance.node, resource] < -1e-4 * amount
-            for resource, amount in instance.resources.items()
-        ):
+        needed = {("node", instance.node, r) for r, amount in instance.resources.items() if amount}
+        if not has_a_pod and not full.isdisjoint(needed):
             crowded[name].add(site)
     return crowded
 
 
-def _book_pods_beyond_plan(room: Room, workloads: list[Workload], planned: solver.Overlay) -> None:
-    needs = {(i.component, i.node, i.version): i.resources for i in planned.instances}
+def _held_beyond_plan(
+    workloads: list[Workload], planned: solver.Overlay | None
+) -> Iterator[tuple[Asset, float]]:
+    """By retiring pods, and by those that cannot give back their surplus without a restart."""
+    instances = planned.instances if planned else ()
+    needs = {(i.component, i.node, i.version): i.resources for i in instances}
     for workload in workloads:
-        need = needs.get(_site(workload))
-        gives_way_at_once = not workload.available if need is None else workload.resizable
-        for resource, amount in {}.items() if gives_way_at_once else (workload.holds or {}).items():
-            asset = "node", workload.node, resource
-            if asset in room:
-                room[asset] -= max(0.0, amount - (need or {}).get(resource, 0.0))
+        is_planned, need = _site(workload) in needs, needs.get(_site(workload), {})
+        gives_way_at_once = workload.resizable if is_planned else not workload.available
+        for resource, amount in (workload.holds or {}).items():
+            if not gives_way_at_once and amount > need.get(resource, 0.0):
+                yield ("node", workload.node, resource), amount - need.get(resource, 0.0)
 
 
 def _workloads(context: Context, entry: Entry) -> list[Workload]:

@@ -85,7 +85,7 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
     if not entry.sources and not decision.versions:
         return Outcome(entry, readiness, changes=changes, cause="its last source is gone")
 
-    if live and (trouble := workload_trouble(entry, context.observed)):
+    if live and (trouble := workload_trouble(entry, decision, context.observed)):
         is_worse = readiness.is_ready or trouble.health == Health.STALLED
         readiness = trouble if is_worse else readiness
     before = entry.stored.status if entry.stored else {}

@@ -101,7 +101,7 @@ def _lack_of_paused(entry: Entry, context: Context, problem: solver.Problem) -> 
     overlay = context.inputs.previous(entry)
     if not overlay or shortage(entry.rates, overlay.entering):
         return "not all traffic is served"
-    if context.options.live and (trouble := workload_trouble(entry, context.observed)):
+    if context.options.live and (trouble := workload_trouble(entry, overlay, context.observed)):
         return trouble.message
     # Less traffic than it was sized for does a paused Overlay no harm.
     template = with_sidecars(entry.valid_template, context.network.spec)

@@ -9,6 +9,7 @@ INSTANCE, OVERLAY_LABEL = f"{GROUP}/instance", f"{GROUP}/overlay"
 
 COMPONENT, NODE, VERSION = (f"{GROUP}/{name}" for name in ("component", "node", "version"))
 APPLIED = f"{GROUP}/applied"  # a digest of what was last written, to tell drift from a change
+LAUNCH = f"{GROUP}/launch"  # the settings that a Deployment's pod template was written with
 POD_ANNOTATIONS = f"{GROUP}/pod-annotations"  # which of the pod template's annotations are ours
 UNUSED_SINCE = f"{GROUP}/unused-since"  # when traffic stopped being sent to a retiring instance
 REPLACES = f"{GROUP}/replaces"  # on a pod template: a new value rolls the pod that it names

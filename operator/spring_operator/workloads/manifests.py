@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from pydantic import TypeAdapter, ValidationError
+
 import spring_solver as solver
 from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import Manifest
@@ -29,6 +31,9 @@ class Launch:
     stop_delay: int
     replaces: str = ""
     stops_old_pod_first: bool = False
+
+
+_LAUNCH = TypeAdapter(Launch)
 
 
 @dataclass
@@ -119,8 +124,10 @@ class PlannedInstance:
         deployment = self._object("apps/v1", "Deployment")
         metadata = dict(self.pod.get("metadata", {}))
         metadata["labels"] = metadata.get("labels", {}) | deployment["metadata"]["labels"]
+        notes = deployment["metadata"]["annotations"]
+        notes[labels.LAUNCH] = _LAUNCH.dump_json(launch, exclude_defaults=True).decode()
         if own := metadata.get("annotations"):
-            deployment["metadata"]["annotations"][labels.POD_ANNOTATIONS] = ",".join(sorted(own))
+            notes[labels.POD_ANNOTATIONS] = ",".join(sorted(own))
         if launch.replaces:
             metadata["annotations"] = (own or {}) | {labels.REPLACES: launch.replaces}
         deployment["spec"] = {
@@ -137,16 +144,12 @@ class PlannedInstance:
         return deployment
 
     def launch_of(self, deployment: Manifest) -> Launch:
-        """The inverse of `deployment`, for one that is stored."""
-        assert self.pod
-        template, strategy = deployment["spec"]["template"], deployment["spec"].get("strategy", {})
-        grace = template["spec"].get("terminationGracePeriodSeconds", _DEFAULT_GRACE_SECONDS)
-        return Launch(
-            Size.of(self.find_main_container(template["spec"])),
-            stop_delay=max(0, grace - _grace_seconds(self.pod["spec"])),
-            replaces=template["metadata"].get("annotations", {}).get(labels.REPLACES, ""),
-            stops_old_pod_first=strategy.get("rollingUpdate", {}).get("maxUnavailable") == 1,
-        )
+        """From its annotation, as a policy or a user may have changed the template itself."""
+        try:
+            return _LAUNCH.validate_json(deployment["metadata"]["annotations"][labels.LAUNCH])
+        except (KeyError, ValidationError):  # release 0.1.0 wrote none
+            main = self.find_main_container(deployment["spec"]["template"]["spec"])
+            return Launch(Size.of(main), stop_delay=0)
 
     def _pod_spec(self, launch: Launch) -> Manifest:
         assert self.pod
@@ -155,7 +158,8 @@ class PlannedInstance:
         containers = [main | {"resources": launch.size.manifest()}, *sidecars]
         if launch.stop_delay:
             containers = [_with_stop_delay(c, launch.stop_delay) for c in containers]
-            pod = pod | {"terminationGracePeriodSeconds": _grace_seconds(pod) + launch.stop_delay}
+            grace = pod.get("terminationGracePeriodSeconds", _DEFAULT_GRACE_SECONDS)
+            pod = pod | {"terminationGracePeriodSeconds": grace + launch.stop_delay}
         return pod | {
             "nodeSelector": {**pod.get("nodeSelector", {}), **self.node_selector},
             "containers": list(map(_with_hops, containers)),
@@ -180,10 +184,6 @@ class PlannedInstance:
 
 def content_digest(manifest: Manifest) -> str:
     return digest([manifest.get(name) for name in ("spec", "data", "binaryData")])
-
-
-def _grace_seconds(pod: Manifest) -> int:
-    return int(pod.get("terminationGracePeriodSeconds", _DEFAULT_GRACE_SECONDS))
 
 
 def _with_stop_delay(container: Manifest, seconds: int) -> Manifest:

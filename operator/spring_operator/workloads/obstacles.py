@@ -6,7 +6,7 @@ room, its host port or its share of a quota, each would wait for the other forev
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import networkx as nx
@@ -30,13 +30,13 @@ class Use(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Obstacle:
-    """An old pod of a planned instance, or a retiring instance with all its objects."""
+    """An old pod of a planned instance, or a retiring instance."""
 
     overlay: Key
     instance: str
     use: Use
     pods: Sequence[Pod]
-    kinds: Sequence[str] = ()  # of the objects that go with it
+    kinds: Sequence[str] = ()  # of the objects that are deleted to stop it
 
     @property
     def frees(self) -> Amounts:
@@ -72,7 +72,12 @@ def wait_for_room(pod: Pod, candidates: Sequence[Obstacle], cluster: ClusterStat
                 claim: amount + taken.get(claim, 0.0) - offered.get(claim, 0.0)
                 for claim, amount in pod.claims.items()
             }
-            here = [c for c in candidates if c.pods and all(p.machine == name for p in c.pods)]
+            # Its Service may stay, so that the old pod answers for as long as it takes to stop.
+            here = [
+                replace(each, kinds=[kind for kind in each.kinds if kind == "Deployment"])
+                for each in candidates
+                if each.pods and all(old.machine == name for old in each.pods)
+            ]
             if chosen := _enough_to_free(shortage, here):
                 options.append(Wait(chosen))
     return min(options, key=lambda wait: len(wait.serving), default=None)

@@ -112,6 +112,8 @@ class Pod:
     def why_failing(self) -> str | None:
         for container in self._unready_containers:
             state, name = container.get("state", {}), container["name"]
+            if "running" in state and container.get("restartCount", 0) < 2:
+                continue  # after one restart, as of its machine, it may just be slow to start
             if ended := state.get("terminated") or container.get("lastState", {}).get("terminated"):
                 return (
                     f"container {name} ended with {ended.get('reason')}, status {ended['exitCode']}"

@@ -45,6 +45,9 @@ class Size:
         changed = [(n, theirs) for ours, theirs in pairs for n in ours if ours[n] != theirs.get(n)]
         return bool(changed) and all(n in _RESIZABLE and n in theirs for n, theirs in changed)
 
+    def covers(self, other: "Size") -> bool:
+        return all(self.requests.get(name, 0.0) >= n for name, n in other.requests.items())
+
     def lists_all_of(self, other: "Size") -> bool:
         return other.requests.keys() <= self.requests.keys() and (
             other.limits.keys() <= self.limits.keys()

@@ -118,13 +118,17 @@ class Rollout:
 
     def step(self, stopped: Collection[Obstacle], resource_names: dict[str, str]) -> Step:
         step = Step(self._design.overlay.manifest)
-        own = [each for each in stopped if each.overlay == self.key]
-        step.interrupted = sorted({each.instance for each in own if each.use == Use.SERVING})
+        own = {each.instance: each for each in stopped if each.overlay == self.key}
+        step.interrupted = [
+            name
+            for name, each in own.items()
+            if each.use == Use.SERVING and not self._is_stopping(name)
+        ]
         for planned in reversed(self._design.instances):
-            self._make(step, planned, stops_old_pod_first=planned.name in {o.instance for o in own})
+            self._make(step, planned, must_stop=planned.name in own)
         step.notices, next_notice = self._traffic.notices(self._now)
         for running in self._retiring:
-            self._retire(step, running, at_once=running.name in {o.instance for o in own})
+            self._retire(step, running, own[running.name].kinds if running.name in own else ())
         report = Report(
             self._design, self._traffic, self._cluster, resource_names, self._settings, self._now
         )
@@ -132,10 +136,12 @@ class Rollout:
         step.wake_times += filter(None, (next_notice, *report.wake_times))
         return step
 
-    def _make(self, step: Step, planned: PlannedInstance, stops_old_pod_first: bool) -> None:
+    def _make(self, step: Step, planned: PlannedInstance, must_stop: bool) -> None:
         step.wanted.append(planned.config_map(self._traffic.file_for(planned)))
         if update := self._updates.get(planned.name):
-            launch = replace(update.launch, stops_old_pod_first=stops_old_pod_first)
+            launch = (
+                replace(update.launch, stops_old_pod_first=True) if must_stop else update.launch
+            )
             step.wanted += (
                 planned.deployment(launch),
                 planned.service(),
@@ -143,21 +149,29 @@ class Rollout:
             )
             step.resizes += [(pod, planned) for pod in update.to_resize]
 
-    def _retire(self, step: Step, running: RunningInstance, at_once: bool) -> None:
-        since = None
+    def _retire(self, step: Step, running: RunningInstance, in_the_way: Collection[str]) -> None:
+        """`in_the_way` has the kinds of its objects that cannot wait."""
+        unused_since, is_drained = None, False
         if not self._is_live(running):
             drain = self._settings.drain_period
             # Stored times lose their fraction of a second, which must not shorten the drain.
-            since = running.unused_since or self._now + timedelta(seconds=bool(drain))
-            has_nothing_to_drain = running.deployment and not running.answers
-            at_once = at_once or bool(has_nothing_to_drain) or since + drain <= self._now
-            step.wake_times += [] if at_once else [since + drain]
-        if at_once:  # the first object has the clock, so it goes last
-            kinds = reversed(WORKLOAD_KINDS)
-            step.obsolete += [running.objects[kind] for kind in kinds if kind in running.objects]
-        else:
-            first = running.first_object
-            step.retiring += [(m, since if m is first else None) for m in running.objects.values()]
+            unused_since = running.unused_since or self._now + timedelta(seconds=bool(drain))
+            has_nothing_to_drain = bool(running.deployment) and not running.answers
+            is_drained = has_nothing_to_drain or unused_since + drain <= self._now
+            step.wake_times += [] if is_drained else [unused_since + drain]
+        for kind in reversed(WORKLOAD_KINDS):  # the first object has the clock, so it goes last
+            if not (manifest := running.objects.get(kind)):
+                continue
+            if is_drained or kind in in_the_way:
+                step.obsolete.append(manifest)
+            else:
+                has_clock = manifest is running.first_object
+                step.retiring.append((manifest, unused_since if has_clock else None))
+
+    def _is_stopping(self, name: str) -> bool:
+        """Whether its Deployment has been told already to stop the old pod first."""
+        planned, deployment = self._deployed.get(name), self._running(name).deployment
+        return bool(planned and deployment and planned.launch_of(deployment).stops_old_pod_first)
 
     def _find_retiring(self) -> Iterator[RunningInstance]:
         if self._design.is_frozen:

@@ -96,8 +96,9 @@ class ResizeRefusal:
     message: str
 
     @property
-    def is_quota(self) -> bool:
-        return "exceeded quota" in self.message
+    def is_for_lack_of_room(self) -> bool:
+        """Then a new pod would be refused too, and another size may not be."""
+        return "exceeded quota" in self.message or self.is_too_large_for_machine
 
     @property
     def is_too_large_for_machine(self) -> bool:
@@ -128,7 +129,7 @@ class ClusterState:
 
     def is_resizable(self, instance: RunningInstance) -> bool:
         refusals = filter(None, (self.resize_refusals.get(pod.key) for pod in instance.pods))
-        return self.can_resize and all(r.is_quota or r.is_too_large_for_machine for r in refusals)
+        return self.can_resize and all(each.is_for_lack_of_room for each in refusals)
 
     def cordoned_nodes(self, selectors: Mapping[str, Mapping[str, str]]) -> list[str]:
         """The substrate nodes that have a cordoned machine, and none that takes pods."""

@@ -47,6 +47,8 @@ class Setbacks:
 
     def _predecessor(self, site: VersionedSite, running: RunningInstance) -> Setback | None:
         """The setback that sent this instance here. Instances that fail side by side have none."""
+        if not running.deployment:
+            return None
         created = _time(running.deployment["metadata"]["creationTimestamp"])
         earlier = (s for s in self if s.component == site[0] and _time(s.since) <= created)
         return max(earlier, key=lambda setback: (setback.attempt, setback.since), default=None)

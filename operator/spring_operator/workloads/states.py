@@ -10,6 +10,7 @@ from spring_operator.resources.status import condition_of
 from spring_operator.resources.workloads import State
 from spring_operator.workloads.manifests import WORKLOAD_KINDS, PlannedInstance
 from spring_operator.workloads.obstacles import Obstacle, Use, Wait, wait_for_quota, wait_for_room
+from spring_operator.workloads.requests import Size
 from spring_operator.workloads.running import ClusterState, RunningInstance
 from spring_operator.workloads.settings import WorkloadSettings
 from spring_operator.workloads.updates import Update
@@ -110,6 +111,8 @@ class StateRules:
         for pod in self._running.pods:
             refusal = self.cluster.resize_refusals.get(pod.key)
             if refusal and refusal.size == self.planned.size:
+                if Size.of(self.planned.find_main_container(pod.spec)).covers(refusal.size):
+                    continue  # a pod that stays too large does its work
                 cure = Cure.ELSEWHERE if refusal.is_too_large_for_machine else Cure.USER
                 return Diagnosis(State.RESIZING, refusal.message, cure)
             if pod.why_resize_waits and pod not in self.update.to_resize:
@@ -141,10 +144,9 @@ class StateRules:
     def _obstacles(self) -> list[Obstacle]:
         """All that is leaving, and its own old pod during a rolling update."""
         own = [
-            Obstacle(self.planned.overlay, self.planned.name, use, [pod])
+            Obstacle(self.planned.overlay, self.planned.name, Use.SERVING, [pod])
             for pod in self._running.pods
-            if pod.machine and self._running.is_rolling
-            for use in [Use.SERVING if pod.is_ready else Use.BROKEN]
+            if pod.is_ready and self._running.is_rolling
         ]
         return [*self.leaving, *own]
 

@@ -40,9 +40,12 @@ def update_for(
         or (replaces and replaces != stored.replaces)
         or (stored.size != size and not _can_keep_size(running, stored.size, size, cluster))
     )
-    if rolls:
-        return Update(Launch(size, settings.stop_delay, replaces or stored.replaces), rolls=True)
-    return Update(replace(stored, stops_old_pod_first=False), to_resize=to_resize)
+    launch = Launch(size, settings.stop_delay, replaces or stored.replaces) if rolls else stored
+    # A Deployment keeps even a broken old pod, and its room, until the new one is available.
+    has_old_pod = len(running.pods) > (0 if rolls else 1)
+    has_nothing_to_lose = has_old_pod and not any(pod.is_ready for pod in running.pods)
+    launch = replace(launch, stops_old_pod_first=has_nothing_to_lose)
+    return Update(launch, rolls=True) if rolls else Update(launch, to_resize=to_resize)
 
 
 def _size_of(planned: PlannedInstance, pod: Pod) -> Size:
