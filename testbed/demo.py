@@ -7,12 +7,13 @@ import sys
 import tempfile
 from pathlib import Path
 
+from testbed.cluster import Cluster
 from testbed.control_plane import ControlPlane
 from testbed.operator import Operator, install
 from testbed.processes import ROOT, MissingToolError
 
 
-def show(plane: ControlPlane, command: str) -> None:
+def show(plane: Cluster, command: str) -> None:
     print(f"\n$ kubectl {command}", flush=True)
     with contextlib.chdir(ROOT):
         print(plane.kubectl(*shlex.split(command)), end="", flush=True)

@@ -1,0 +1,76 @@
+"""The operator as pods, installed by Helm into a namespace that enforces the restricted level."""
+
+import json
+from collections.abc import Mapping
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from spring_operator.resources.fields import Manifest
+from testbed.cluster import Cluster
+from testbed.operator import CHART, NAMESPACE
+from testbed.processes import until
+from testbed.traffic import ZONE
+
+NAME = "spring-operator"
+ZONES = ("east", "west", "north")
+
+
+def namespace(name: str, level: str = "restricted") -> Manifest:
+    labels = {"pod-security.kubernetes.io/enforce": level}
+    return {"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": name, "labels": labels}}
+
+
+def machines(cluster: Cluster) -> dict[str, str]:
+    """The name of each zone's Node."""
+    nodes = [node["metadata"] for node in cluster.all("Node")]
+    found = [(node["labels"].get(ZONE), node["name"]) for node in nodes]
+    if sorted(zone for zone, _ in found if zone in ZONES) != sorted(ZONES):
+        raise SystemExit(f"The cluster needs one Node with the label {ZONE} for each of {ZONES}")
+    return {zone: name for zone, name in found if zone in ZONES}
+
+
+class ChartRelease:
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._values: Mapping[str, object] | None = None
+        cluster.apply(namespace(NAMESPACE))
+
+    def set(self, values: Mapping[str, object]) -> None:
+        """Installs or upgrades, and waits until only pods with these values are left."""
+        if values != self._values:
+            settings = (f"--set-json={key}={json.dumps(value)}" for key, value in values.items())
+            self._cluster.helm("upgrade", "--install", NAME, CHART, "-n", NAMESPACE, *settings)
+            self._cluster.kubectl("wait", "--for=condition=Established", "crd", "--all")
+            self._values = values
+            self.wait_until_rolled_out()
+
+    def wait_until_rolled_out(self) -> None:
+        self._cluster.kubectl("rollout", "status", f"deployment/{NAME}", "-n", NAMESPACE)
+        until(lambda: not any("deletionTimestamp" in pod["metadata"] for pod in self.pods()))
+        if self.pods():
+            self.leader()
+
+    def uninstall(self) -> None:
+        self._cluster.helm("uninstall", NAME, "-n", NAMESPACE)
+
+    def pods(self) -> list[Manifest]:
+        return self._cluster.all("Pod", NAMESPACE)
+
+    def leader(self) -> str:
+        def leading() -> str | None:
+            names = (pod["metadata"]["name"] for pod in self.pods())
+            return next((name for name in names if self._metric(name, "spring_leader", {})), None)
+
+        return until(leading, "a leader")
+
+    def metric(self, name: str, **labels: str) -> float:
+        return self._metric(self.leader(), name, labels)
+
+    def _metric(self, pod: str, name: str, labels: Mapping[str, str]) -> float:
+        path = f"/api/v1/namespaces/{NAMESPACE}/pods/{pod}:8080/proxy/metrics"
+        answer = self._cluster.request("GET", path)
+        families = text_string_to_metric_families(answer.text if answer.ok else "")
+        samples = (sample for family in families for sample in family.samples)
+        return sum(
+            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
+        )

@@ -1,0 +1,92 @@
+"""A steady stream of requests through an Overlay's chain, from a pod that no drain evicts."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from spring_operator.resources.fields import Manifest
+from testbed.cluster import Cluster
+from testbed.processes import until
+
+FORWARDER = "spring-forwarder:example"
+ZONE = "topology.kubernetes.io/zone"
+_CLIENT = Path(__file__).with_name("traffic_client.py")
+
+
+class Result(NamedTuple):
+    time: float  # when it was sent
+    route: Sequence[str] = ()  # such as ["proxy@east", "filter@west"]
+    error: str = ""
+
+
+class Stream:
+    def __init__(self, cluster: Cluster, namespace: str, overlay: str = "web") -> None:
+        self._cluster, self._namespace, name = cluster, namespace, f"client-{overlay}"
+        cluster.apply(*_client(name, namespace, overlay))
+
+        def running() -> list[str]:
+            pods = cluster.all("Pod", namespace)
+            names = (p["metadata"]["name"] for p in pods if p["status"]["phase"] == "Running")
+            return [each for each in names if each.startswith(name)]
+
+        (self._pod,) = until(running, "the client to start")
+
+    def results(self, last: int | None = None) -> list[Result]:
+        path = f"/api/v1/namespaces/{self._namespace}/pods/{self._pod}/log"
+        log = self._cluster.request("GET", path + (f"?tailLines={last}" if last else "")).text
+        lines = [line for line in log.splitlines(keepends=True) if line.endswith("\n")]
+        if strange := [line for line in lines if not line.startswith("{")]:
+            raise RuntimeError(f"the client has failed:\n{''.join(strange)}")
+        return [Result(**json.loads(line)) for line in lines]
+
+    def shares(self, last: int) -> dict[str, float]:
+        """Of the last requests, by route."""
+        counts = Counter(" > ".join(each.route) or "failed" for each in self.results(last))
+        return {route: count / counts.total() for route, count in counts.most_common()}
+
+    def passes(self, *instances: str) -> None:
+        """Waits until new requests succeed, and pass these instances and no others."""
+        since = max((each.time for each in self.results(1)), default=0.0)
+
+        def settled() -> bool:
+            recent = [each for each in self.results(30) if each.time > since]
+            passed = {instance for each in recent for instance in each.route}
+            succeed = len(recent) >= 15 and not any(each.error for each in recent)
+            return succeed and passed == set(instances)
+
+        until(settled, f"requests to pass {instances}")
+
+
+def _client(name: str, namespace: str, overlay: str) -> list[Manifest]:
+    metadata, rbac = {"name": name, "namespace": namespace}, "rbac.authorization.k8s.io"
+    container = {
+        "name": "client",
+        "image": FORWARDER,
+        "command": ["python3", "-u", "-c", _CLIENT.read_text(), overlay],
+        "resources": {"requests": {"cpu": 0}, "limits": {"cpu": 1, "memory": "128Mi"}},
+        "securityContext": {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}},
+    }
+    pod = {
+        "serviceAccountName": name,
+        "nodeSelector": {ZONE: "north"},
+        "terminationGracePeriodSeconds": 0,
+        "securityContext": {"runAsNonRoot": True, "seccompProfile": {"type": "RuntimeDefault"}},
+        "containers": [container],
+    }
+    rule = {"apiGroups": [""], "resources": ["configmaps"], "verbs": ["watch"]}
+    binding = {
+        "roleRef": {"apiGroup": rbac, "kind": "Role", "name": name},
+        "subjects": [{"kind": "ServiceAccount", **metadata}],
+    }
+    daemon_set = {
+        "selector": {"matchLabels": {"app": name}},
+        "template": {"metadata": {"labels": {"app": name}}, "spec": pod},
+    }
+    return [
+        {"apiVersion": "v1", "kind": "ServiceAccount", "metadata": metadata},
+        {"apiVersion": f"{rbac}/v1", "kind": "Role", "metadata": metadata, "rules": [rule]},
+        {"apiVersion": f"{rbac}/v1", "kind": "RoleBinding", "metadata": metadata, **binding},
+        {"apiVersion": "apps/v1", "kind": "DaemonSet", "metadata": metadata, "spec": daemon_set},
+    ]

@@ -1,0 +1,202 @@
+"""A team with a namespace of its own: what it applies, and what it sees."""
+
+import json
+from itertools import combinations, pairwise
+
+from spring_operator.resources.fields import parse_quantity
+from spring_operator.resources.pod_requests import pod_requests
+from testbed.chart import ZONES, namespace
+from testbed.processes import until
+from testbed.traffic import FORWARDER, ZONE, Stream
+from tests.builders import condition, link, manifest, placement
+
+VALUES = {
+    "workloads.enabled": True,
+    "workloads.drainPeriod": 2,
+    "workloads.failureGrace": 3,
+    "workloads.startTimeout": 15,
+    "workloads.stopDelay": 3,
+    "workloads.allow": ["host"],
+    "nodes.enabled": True,
+}
+GPU = "example.com/gpu"
+_CLUSTER_SCOPED = "Substrate", "MutatingAdmissionPolicy", "MutatingAdmissionPolicyBinding"
+
+
+def sites(*zones, name="sites", cpu=1, **changes):
+    """Dearer in the order given. `changes` has more fields for a zone."""
+    zones = zones or ZONES
+    nodes = [
+        {
+            "name": zone,
+            "capacity": {"cpu": cpu},
+            "cost": {"cpu": price},
+            "nodeSelector": {ZONE: zone},
+            **changes.get(zone, {}),
+        }
+        for price, zone in enumerate(zones, start=1)
+    ]
+    links = [link(*pair) for pair in combinations(zones, 2)]
+    stability = {"window": "0s", "minGainPercent": 0}
+    return manifest("Substrate", name, {"nodes": nodes, "links": links, "stability": stability})
+
+
+def discovered(**nodes_from):
+    spec = {"nodesFrom": {"cost": {"cpu": 1}, **nodes_from}, "resourceNames": {"gpu": GPU}}
+    return manifest("Substrate", "sites", spec)
+
+
+def forwarder(port=8080, host_port=None, **fields):
+    return {
+        "name": "main",
+        "image": FORWARDER,
+        "env": [{"name": "LISTEN", "value": f":{port}"}],
+        "ports": [{"containerPort": port} | ({"hostPort": host_port} if host_port else {})],
+        "readinessProbe": {"tcpSocket": {"port": port}, "periodSeconds": 1},
+    } | fields
+
+
+def version(*containers, name="plain", up_to=None, cpu=None, **demand):
+    """By default it needs 2 millicores per Mbit/s, on top of 50."""
+    level = {"demand": {"cpu": cpu or {"base": 0.05, "perMbps": 0.002}, **demand}}
+    pod = {"spec": {"containers": list(containers) or [forwarder()]}}
+    levels = [level | ({"upToMbps": up_to} if up_to else {})]
+    return {"name": name, "levels": levels, "podTemplate": pod}
+
+
+def chain(name="web", source="users", spec=None, **versions):
+    """Each keyword is a component, with one version or a list of them."""
+    components = [
+        {"name": component, "versions": given if isinstance(given, list) else [given]}
+        for component, given in versions.items()
+    ]
+    components.insert(0, {"name": source, "role": "Source"})
+    arcs = [{"from": a["name"], "to": b["name"]} for a, b in pairwise(components)]
+    spec = {"substrate": "sites", "components": components, "arcs": arcs} | (spec or {})
+    return manifest("ServiceTemplate", name, spec)
+
+
+def traffic(mbps, name="web", node="east"):
+    return manifest("SourceInstance", name, {"template": name, "node": node, "rateMbps": mbps})
+
+
+class Team:
+    def __init__(self, cluster, machine, name):
+        self.cluster, self.machine, self.namespace, self.stream = cluster, machine, name, None
+        self._undo, self._cluster_objects = [], set()
+        cluster.apply(namespace(name))
+
+    def kubectl(self, *arguments):
+        return self.cluster.kubectl("-n", self.namespace, *arguments)
+
+    def apply(self, *manifests):
+        shared = (each for each in manifests if each["kind"] in _CLUSTER_SCOPED)
+        self._cluster_objects |= {f"{each['kind']}/{each['metadata']['name']}" for each in shared}
+        own = {"namespace": self.namespace}
+        self.cluster.apply(*(each | {"metadata": each["metadata"] | own} for each in manifests))
+
+    def change_cluster(self, command, undo):
+        self._undo.append(undo)
+        return self.cluster.kubectl(*command)
+
+    def cordon(self, zone):
+        self.change_cluster(["cordon", self.machine[zone]], ["uncordon", self.machine[zone]])
+
+    def drain(self, zone):
+        node, flags = self.machine[zone], ["--ignore-daemonsets", "--delete-emptydir-data"]
+        self.change_cluster(["drain", node, *flags, "--timeout=120s"], ["uncordon", node])
+
+    def leave(self):
+        makers = "servicetemplates,sourceinstances,overlays,deployments,replicasets,daemonsets"
+        self.kubectl("delete", "namespace", self.namespace, "--wait=false")
+        self.kubectl("delete", f"{makers},pods", "--all", "--grace-period=1")
+        if self._cluster_objects:
+            self.kubectl("delete", *self._cluster_objects, "--ignore-not-found")
+        for command in reversed(self._undo):
+            self.cluster.kubectl(*command)
+
+    def start(self, *manifests, passing):
+        """Applies a service, and returns once requests pass these instances."""
+        if manifests:
+            self.apply(*manifests)
+        self.stream = Stream(self.cluster, self.namespace)
+        self.settles(*passing)
+
+    def settles(self, *instances):
+        """Waits until the rollout is over, the old pods are gone, and requests still pass."""
+        until(lambda: set(placement(self.get("Overlay"))) == set(instances), f"a plan {instances}")
+        self.is_deployed()
+        self.stream.passes(*instances)
+
+    def is_deployed(self, name="web"):
+        def is_done():
+            found = [self.get(kind, name) for kind in ("SourceInstance", "ServiceTemplate")]
+            found = [each for each in found if each]
+            is_seen = all(
+                e["status"]["observedGeneration"] == e["metadata"]["generation"] for e in found
+            )
+            overlay = self.get("Overlay", name)
+            is_deployed = condition(overlay, "Deployed").get("status") == "True"
+            count = len(placement(overlay))
+            return is_seen and is_deployed and len(self.pods(name)) == count
+
+        until(is_done, f"{name} to be deployed")
+        assert condition(self.get("Overlay", name))["status"] == "True"
+
+    def failures(self):
+        return [result.error for result in self.stream.results() if result.error]
+
+    def get(self, kind, name="web"):
+        return self.cluster.get(kind, name, self.namespace)
+
+    def objects(self, kind, overlay="web"):
+        found = self.cluster.all(kind, self.namespace)
+        label = "spring-operator.dev/overlay"
+        return [each for each in found if each["metadata"].get("labels", {}).get(label) == overlay]
+
+    def pods(self, overlay="web"):
+        return self.objects("Pod", overlay)
+
+    def containers(self, overlay="web"):
+        """Their IDs, which change with any restart."""
+        statuses = (c for pod in self.pods(overlay) for c in pod["status"]["containerStatuses"])
+        return {status["containerID"] for status in statuses}
+
+    def cpus(self, overlay="web"):
+        """What the kubelet has given each pod's main container."""
+        statuses = (c for pod in self.pods(overlay) for c in pod["status"]["containerStatuses"])
+        return sorted(parse_quantity(c["allocatedResources"]["cpu"]) for c in statuses)
+
+    def free_cpu(self, zone):
+        node = self.cluster.get("Node", self.machine[zone])
+        pods = [
+            p for p in self.cluster.all("Pod") if p["spec"].get("nodeName") == self.machine[zone]
+        ]
+        taken = sum(pod_requests(pod["spec"]).get("cpu", 0) for pod in pods)
+        return round(parse_quantity(node["status"]["allocatable"]["cpu"]) - taken, 3)
+
+    def workloads(self, name="web"):
+        return (self.get("Overlay", name) or {}).get("status", {}).get("workloads", {})
+
+    def reports(self, reason, name="web"):
+        """Waits until the workloads have this reason, and returns the message."""
+        return until(
+            lambda: (found := self.workloads(name)).get("reason") == reason and found["message"],
+            f"the workloads to say {reason}",
+        )
+
+    def says(self, kind, reason, name="web"):
+        """Waits until the Ready condition has this reason, and returns the object."""
+        return until(
+            lambda: condition(found := self.get(kind, name)).get("reason") == reason and found,
+            f"{kind} {name} to say {reason}",
+        )
+
+    def events(self, reason):
+        found = self.cluster.all("Event", self.namespace)
+        return [event["message"] for event in found if event["reason"] == reason]
+
+    def evict(self, pod):
+        path = f"/api/v1/namespaces/{self.namespace}/pods/{pod['metadata']['name']}/eviction"
+        body = {"apiVersion": "policy/v1", "kind": "Eviction", "metadata": pod["metadata"]}
+        return self.cluster.kubectl("create", "--raw", path, "-f", "-", stdin=json.dumps(body))

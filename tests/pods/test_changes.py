@@ -1,0 +1,91 @@
+"""Rates and templates change under traffic."""
+
+import re
+import shlex
+
+import pytest
+
+from testbed.processes import until
+from tests.builders import condition
+from tests.pods.team import chain, forwarder, sites, traffic, version
+
+
+def test_sizes_and_weights_follow_the_rate_with_no_restart(team):
+    service = chain(proxy=version(), filter=version(up_to=75))
+    team.start(sites(), service, traffic(20), passing=["proxy@east", "filter@east"])
+    before, small = team.containers(), team.cpus()
+    team.apply(traffic(120))
+    team.settles("proxy@east", "filter@east", "filter@west")
+    assert team.cpus() == [0.15, 0.2, 0.3]
+    team.apply(traffic(1))
+    team.settles("proxy@east", "filter@east")
+    assert max(team.cpus()) < 0.3
+    assert small == [0.1, 0.1]
+    assert team.containers() == before
+    assert team.failures() == []
+
+
+def test_a_new_pod_template_version_port_and_source_name_fail_no_request(team):
+    team.start(sites(), chain(dpi=version()), traffic(50), passing=["dpi@east"])
+    edits = [
+        chain(dpi=version(forwarder(workingDir="/tmp"))),
+        chain(dpi=version(name="other")),
+        chain(source="clients", dpi=version(forwarder(port=9090), name="other")),
+    ]
+    for edit in edits:
+        before = team.containers()
+        team.apply(edit)
+        team.settles("dpi@east")
+        assert team.containers().isdisjoint(before)
+    for kind, count in {"Service": 1, "PodDisruptionBudget": 1, "ConfigMap": 2}.items():
+        until(lambda: len(team.objects(kind)) == count, f"the old {kind} to go")  # noqa: B023
+    assert team.failures() == []
+
+
+def test_an_edit_that_would_drop_traffic_waits_until_it_works_or_is_confirmed(team):
+    team.start(sites(), chain(dpi=version()), traffic(50), passing=["dpi@east"])
+    before = team.containers()
+    team.apply(sites("west", name="other", cpu=0.1, west={"name": "east"}))
+    team.apply(chain(dpi=version(), spec={"substrate": "other"}))
+    held = team.says("ServiceTemplate", "WouldDropTraffic")
+    assert "would drop 25 Mbit/s" in condition(held, "Stalled")["message"]
+    team.reports("Frozen")
+    team.stream.passes("dpi@east")
+    assert team.containers() == before
+
+    team.apply(sites("west", name="other", west={"name": "east"}))
+    team.says("ServiceTemplate", "Served")
+    team.settles("dpi@east")
+    assert [pod["spec"]["nodeName"] for pod in team.pods()] == [team.machine["west"]]
+
+    team.apply(chain(dpi=version(cpu={"base": 64}), spec={"substrate": "other"}))
+    message = condition(team.says("ServiceTemplate", "WouldDropTraffic"))["message"]
+    team.stream.passes("dpi@east")
+    assert team.failures() == []
+    team.cluster.kubectl(*shlex.split(re.search("`kubectl (.*)`", message)[1]))
+    team.says("ServiceTemplate", "Unserved")
+    until(lambda: not team.pods(), "the pods to go")
+
+
+@pytest.mark.parametrize(
+    "team", [{"workloads.resizeInPlace": False}], indirect=True, ids=["rolled"]
+)
+def test_without_resizing_in_place(team):
+    unit = team.free_cpu("east") / 4
+    service = chain(dpi=version(cpu={"perMbps": unit / 100}))
+    team.start(sites("east", cpu=4 * unit), service, traffic(50), passing=["dpi@east"])
+    before = team.containers()
+    team.apply(traffic(260))
+    team.settles("dpi@east")
+    assert team.containers().isdisjoint(before)
+
+    before, large = team.containers(), team.cpus()
+    team.apply(traffic(110))
+    team.settles("dpi@east")
+    assert team.containers() == before, "there is no room to roll, and nobody needs the surplus"
+    assert team.failures() == []
+
+    team.apply(chain("new", dpi=version(cpu={"base": 2 * unit})), traffic(1, "new"))
+    team.is_deployed("new")
+    team.settles("dpi@east")
+    assert team.cpus() < large

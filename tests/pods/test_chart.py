@@ -1,0 +1,67 @@
+"""The operator's own pods: installing, upgrading and losing them disturbs no workload."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+
+from testbed.chart import NAME
+from testbed.operator import NAMESPACE
+from testbed.processes import until
+from testbed.traffic import Stream
+from tests.builders import condition
+from tests.pods.team import VALUES, chain, sites, traffic, version
+
+EXAMPLE = "proxy@east", "filter@east", "filter@west"
+
+
+@pytest.mark.parametrize("team", [{"replicas": 0}], indirect=True, ids=["0.1.0"])
+def test_workloads_of_an_earlier_release_are_taken_over(team, release):
+    stored = Path(__file__).with_name("stored").joinpath("0.1.0.yaml").read_text()
+    for each in yaml.safe_load_all(stored.replace(".NAMESPACE.", f".{team.namespace}.")):
+        for owner in each["metadata"].get("ownerReferences", ()):
+            owner["uid"] = team.get(owner["kind"], owner["name"])["metadata"]["uid"]
+        team.apply(each)
+    team.kubectl("wait", "--for=condition=Available", "deployments", "--all", "--timeout=90s")
+    overlay, before = team.get("Overlay"), team.containers()
+    team.stream = Stream(team.cluster, team.namespace)
+    team.stream.passes(*EXAMPLE)
+
+    release.set(VALUES)
+    team.settles(*EXAMPLE)
+    assert team.get("Overlay")["metadata"]["generation"] == overlay["metadata"]["generation"]
+    assert len(team.objects("PodDisruptionBudget")) == 3
+    sizes = team.cpus()
+    team.kubectl("patch", "src/web-east", "--type=merge", '-p={"spec": {"rateMbps": 140}}')
+    until(lambda: sum(team.cpus()) > sum(sizes), "a resize")
+    team.settles(*EXAMPLE)
+    assert team.containers() == before
+    assert team.failures() == []
+
+
+def test_losing_the_leader_another_uid_and_an_upgrade_disturb_nothing(team, release, cluster):
+    team.start(sites(), chain(dpi=version()), traffic(50), passing=["dpi@east"])
+    before = team.containers()
+
+    def follows(mbps):
+        team.apply(traffic(mbps))
+        until(lambda: team.get("Overlay")["status"]["servedMbps"] == mbps, "a new plan")
+        team.settles("dpi@east")
+        statuses = [pod["status"].get("containerStatuses", [{}])[0] for pod in release.pods()]
+        assert not any(status.get("restartCount") for status in statuses)
+
+    def run_as(uid):
+        spec = {"template": {"spec": {"securityContext": {"runAsUser": uid, "runAsGroup": uid}}}}
+        cluster.patch("Deployment", NAME, NAMESPACE, spec=spec)
+        release.wait_until_rolled_out()
+
+    cluster.kubectl("delete", "pod", release.leader(), "-n", NAMESPACE, "--force")
+    follows(100)
+    run_as(1000650000)
+    follows(200)
+    run_as(None)
+    release.set(VALUES | {"workloads.stopDelay": 4})
+    follows(20)
+    assert team.containers() == before
+    assert condition(team.get("ServiceTemplate"))["status"] == "True"
+    assert team.failures() == []

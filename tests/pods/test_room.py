@@ -1,0 +1,91 @@
+"""Plans that fit only once our own old pods give way. A unit is a quarter of a Node's free CPU."""
+
+from testbed.chart import namespace
+from testbed.processes import until
+from tests.builders import condition
+from tests.pods.team import chain, forwarder, sites, traffic, version
+
+
+def test_rounded_and_shrinking_pods_give_way_in_place(team):
+    unit = team.free_cpu("east") / 4
+    sized = version(cpu={"perMbps": unit / 100})
+    team.apply(sites("east", cpu=4 * unit), chain("second", dpi=sized), traffic(130, "second"))
+    team.start(chain(dpi=sized), traffic(210), passing=["dpi@east"])
+    team.is_deployed("second")
+    before = team.containers() | team.containers("second")
+    assert team.free_cpu("east") < 0.5 * unit
+    team.apply(chain("third", dpi=sized), traffic(50, "third"))
+    team.is_deployed("third")
+
+    team.apply(traffic(10, "second"), traffic(10, "third"), traffic(300))
+    until(lambda: team.cpus()[0] >= 3 * unit - 0.001, "the pod to grow")
+    team.apply(traffic(110), traffic(270, "third"))
+    until(lambda: team.cpus("third")[0] >= 2.7 * unit - 0.001, "the third pod to get the room")
+    team.settles("dpi@east")
+    assert team.containers() | team.containers("second") == before
+    assert team.failures() == []
+
+
+def test_a_new_version_starts_where_there_is_room_and_replaces_the_old_only_if_it_must(team):
+    cpu = min(team.free_cpu("east"), team.free_cpu("west"))
+
+    def large(name):
+        return chain(dpi=version(name=name, cpu={"base": round(0.8 * cpu, 2)}))
+
+    team.start(sites("east", "west", cpu=cpu), large("one"), traffic(50), passing=["dpi@east"])
+    team.apply(large("two"))
+    team.settles("dpi@west")
+    assert team.failures() == []
+
+    team.apply(sites("east", "west", cpu=cpu, east={"state": "Draining"}))
+    team.apply(large("three"))
+    team.settles("dpi@west")
+    assert len(team.events("Interrupted")) == 1
+
+
+def test_a_host_port_moves_with_an_update_and_is_handed_over_only_if_it_must(team):
+    def update(folder):
+        return chain(dpi=version(forwarder(host_port=18080, workingDir=folder)))
+
+    team.cluster.apply(namespace(team.namespace, "privileged"))
+    team.start(sites("east", "west"), update("/"), traffic(50), passing=["dpi@east"])
+    team.apply(update("/tmp"))
+    team.stream.passes("dpi@west")
+    team.settles("dpi@east")  # back, once the old pod is out of the way
+    assert team.failures() == []
+
+    team.apply(sites("east"), update("/var"))
+    team.settles("dpi@east")
+    assert team.pods()[0]["spec"]["containers"][0]["workingDir"] == "/var"
+    assert team.events("Interrupted")
+
+
+def test_a_full_quota_of_services_is_freed_by_the_instance_that_goes(team):
+    team.kubectl("create", "quota", "services", "--hard=services=1")
+    team.start(sites(), chain(dpi=version()), traffic(50), passing=["dpi@east"])
+    team.apply(sites(east={"state": "Draining"}))
+    team.settles("dpi@west")
+    assert len(team.events("Interrupted")) == 1
+
+
+def test_a_pod_that_cannot_grow_beside_a_neighbour_moves_and_is_never_stopped_for_it(team):
+    cpu = min(team.free_cpu("east"), team.free_cpu("west"))
+    service = chain(dpi=version(cpu={"perMbps": cpu / 100}))
+    team.start(sites("east", cpu=cpu), service, traffic(20), passing=["dpi@east"])
+    before, rest = team.containers(), {"requests": {"cpu": team.free_cpu("east")}}
+    neighbour = {
+        "nodeName": team.machine["east"],
+        "containers": [forwarder(resources=rest)],
+    }
+    team.cluster.apply(namespace(team.namespace, "baseline"))
+    team.apply(
+        {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "other"}, "spec": neighbour}
+    )
+    team.kubectl("wait", "--for=condition=Ready", "pod/other")
+    team.apply(traffic(70))
+    assert "Deferred" in condition(team.says("Overlay", "Resizing"))["message"]
+    team.stream.passes("dpi@east")
+    assert team.containers() == before
+    team.apply(sites("east", "west", cpu=cpu))
+    team.settles("dpi@west")
+    assert team.failures() == []
