@@ -490,6 +490,10 @@ spec:
                         stalled:
                           type: boolean
                           description: True once that has lasted too long to be a passing fault.
+                        givenWay:
+                          format: date-time
+                          type: string
+                          description: When a serving pod was stopped so that this one can start.
                         holds:
                           additionalProperties:
                             type: number

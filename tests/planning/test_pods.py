@@ -162,8 +162,10 @@ def test_an_edit_that_drops_traffic_waits_for_its_own_confirmation(edit):
         assert bool(placement(cluster.get())) == is_kept
 
 
-def test_a_held_edit_goes_ahead_once_it_fits():
+def test_a_held_edit_outlasts_a_pod_that_is_down_and_goes_ahead_once_it_fits():
     cluster = running(substrate(), deployable(), source(10)).apply(deployable(versions=[NO_ROOM]))
+    report(cluster, instances=[workload("a", available=False)], undeliveredMbps=10)
+    assert placement(cluster.apply(source(11)).get()) == {"dpi@a": "vm"}
     cluster.apply(substrate(nodes=[node("a"), node("b", cpu=100)]))
     assert placement(cluster.get()) == {"dpi@b": "huge"}
     assert "heldEdit" not in cluster.get()["status"]
@@ -214,3 +216,10 @@ def test_what_a_pod_template_requests_is_planned(pod, planned):
 def test_a_bad_amount_in_a_pod_template_is_named(pod, field):
     cluster = Simulation(substrate(), deployable({"spec": POD["spec"] | pod}), source(10))
     assert f"podTemplate.spec.{field}:" in condition(cluster.get("ServiceTemplate"))["message"]
+
+
+def test_a_sidecar_beyond_all_bounds_stops_no_other_service():
+    pod = {"spec": {"containers": [container(), container(requests={"cpu": "1e30"})]}}
+    cluster = Simulation(substrate(), deployable(pod), source(10), template("b"), source(5, "b"))
+    assert "pod template's resources" in condition(cluster.get("ServiceTemplate"))["message"]
+    assert placement(cluster.get(name="b")) == {"dpi@a": "vm"}

@@ -13,7 +13,7 @@ from tests.builders import condition, link, manifest, placement
 VALUES = {
     "workloads.enabled": True,
     "workloads.drainPeriod": 2,
-    "workloads.failureGrace": 3,
+    "workloads.failureGrace": 4,
     "workloads.startTimeout": 15,
     "workloads.stopDelay": 3,
     "workloads.allow": ["host"],

@@ -7,6 +7,19 @@ from tests.builders import condition, placement
 from tests.pods.team import VALUES, chain, forwarder, sites, traffic, version
 
 MISSING = forwarder(image="spring-missing:none", imagePullPolicy="Never")
+BREAKABLE = forwarder(
+    readinessProbe={
+        "exec": {"command": ["test", "!", "-e", "/tmp/broken"]},
+        "periodSeconds": 1,
+        "failureThreshold": 1,
+    }
+)
+
+
+def run_in(team, part_of_name, *command):
+    pods = sorted(team.pods(), key=lambda pod: pod["metadata"]["creationTimestamp"])
+    name = next(p["metadata"]["name"] for p in pods if part_of_name in p["metadata"]["name"])
+    team.kubectl("exec", name, "--", *command)
 
 
 def test_an_unschedulable_pod_goes_elsewhere(team):
@@ -35,28 +48,35 @@ def test_a_bad_image_is_tried_ever_more_slowly_and_a_bad_update_leaves_the_old_p
     assert (first["attempt"], second["attempt"]) == (1, 2)
     assert waited.total_seconds() >= 4 * VALUES["workloads.failureGrace"]
 
-    team.start(chain(dpi=version()), passing=["dpi@east"])
+    team.start(chain(dpi=version(BREAKABLE)), passing=["dpi@east"])
     before, revision = team.containers(), team.get("Overlay")["status"]["revision"]
     team.apply(chain(dpi=version(forwarder(command=["python3", "-c", "exit(7)"]))))
     assert "status 7" in condition(team.says("Overlay", "RolloutStalled"))["message"]
     team.stream.passes("dpi@east")
     assert team.get("Overlay")["status"]["revision"] == revision
-    team.apply(chain(dpi=version()))
-    team.settles("dpi@east")
-    assert team.containers() == before
     assert team.failures() == []
+    run_in(team, "dpi", "touch", "/tmp/broken")
+    until(lambda: team.workloads().get("undeliveredMbps"), "the old pod to be unready")
+    run_in(team, "dpi", "rm", "/tmp/broken")
+    team.apply(chain(dpi=version(BREAKABLE)))
+    team.settles("dpi@east")
+    assert team.containers() == before, "a moment's unreadiness must not end the old pod"
 
 
 def test_a_pod_that_turns_unready_shows_at_once_and_is_replaced_elsewhere(team, release):
-    probe = {"exec": {"command": ["test", "!", "-e", "/tmp/broken"]}, "periodSeconds": 1}
-    service = chain(proxy=version(), dpi=version(forwarder(readinessProbe=probe)))
-    team.start(sites(), service, traffic(50), passing=["proxy@east", "dpi@east"])
-    (pod,) = (pod["metadata"]["name"] for pod in team.pods() if "-dpi-" in pod["metadata"]["name"])
-    team.kubectl("exec", pod, "--", "touch", "/tmp/broken")
+    service = chain(proxy=version(), dpi=version(BREAKABLE, up_to=40))
+    team.start(sites(), service, traffic(60), passing=["proxy@east", "dpi@east", "dpi@west"])
+    run_in(team, "dpi-east", "touch", "/tmp/broken")
     for kind in ("Overlay", "ServiceTemplate"):
-        assert "50 Mbit/s" in condition(team.says(kind, "NotRunning"))["message"]
-    assert release.metric("spring_overlay_undelivered_mbps", namespace=team.namespace) == 50
+        assert "40 Mbit/s" in condition(team.says(kind, "NotRunning"))["message"]
+    assert release.metric("spring_overlay_undelivered_mbps", namespace=team.namespace) == 40
+    team.apply(traffic(30))  # the plan now sends everything to the pod that is down
+    until(lambda: team.get("Overlay")["status"]["servedMbps"] == 30, "a new plan")
+    survivor = {
+        pod["metadata"]["uid"] for pod in team.pods() if "dpi-west" in pod["metadata"]["name"]
+    }
     team.settles("proxy@east", "dpi@west")
+    assert survivor < {pod["metadata"]["uid"] for pod in team.pods()}
     assert "has not passed its readiness probe" in team.workloads()["setbacks"][0]["message"]
     assert release.metric("spring_overlay_undelivered_mbps", namespace=team.namespace) == 0
 

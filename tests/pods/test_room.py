@@ -14,8 +14,11 @@ def test_rounded_and_shrinking_pods_give_way_in_place(team):
     team.is_deployed("second")
     before = team.containers() | team.containers("second")
     assert team.free_cpu("east") < 0.5 * unit
-    team.apply(chain("third", dpi=sized), traffic(50, "third"))
+    team.apply(chain(dpi=sized, spec={"paused": True}))
+    team.reports("Frozen")
+    team.apply(chain("third", dpi=sized), traffic(59, "third"))
     team.is_deployed("third")
+    team.apply(chain(dpi=sized))
 
     team.apply(traffic(10, "second"), traffic(10, "third"), traffic(300))
     until(lambda: team.cpus()[0] >= 3 * unit - 0.001, "the pod to grow")
@@ -65,6 +68,15 @@ def test_a_full_quota_of_services_is_freed_by_the_instance_that_goes(team):
     team.start(sites(), chain(dpi=version()), traffic(50), passing=["dpi@east"])
     team.apply(sites(east={"state": "Draining"}))
     team.settles("dpi@west")
+    assert len(team.events("Interrupted")) == 1
+
+
+def test_a_full_quota_of_pods_stops_no_more_of_them_than_it_must(team):
+    team.start(sites(), chain(dpi=version(up_to=30)), traffic(50), passing=["dpi@east", "dpi@west"])
+    team.kubectl("create", "quota", "pods", "--hard=pods=3")  # the client has one
+    until(lambda: "3/3" in team.kubectl("get", "quota"), "the quota to count")
+    team.apply(chain(dpi=version(name="large")))
+    team.settles("dpi@east")
     assert len(team.events("Interrupted")) == 1
 
 

@@ -34,7 +34,7 @@ def test_the_shortage_of_a_quota_is_read_from_its_refusal():
 
 def test_a_quota_waits_for_what_goes_anyway_and_never_for_what_would_not_help():
     serving, draining = (
-        Obstacle(A, u.name, u, [], ["Service"]) for u in (Use.SERVING, Use.LEAVING)
+        Obstacle(A, u.name, u, [], ["Service"]) for u in (Use.SERVING, Use.DRAINING)
     )
     one, three = (refusal("services=1", f"services={n}", "services=2") for n in (2, 4))
     assert wait_for_quota(one, "red", [serving, draining]).obstacles == [draining]
@@ -57,3 +57,10 @@ def test_only_a_circle_of_waits_is_broken_and_only_once(waits, stopped):
     waits = {key: waiting_for(*others) for key, others in waits.items()}
     assert [obstacle.instance for obstacle in deadlocked(waits.items(), waits)] == stopped
     assert deadlocked(waits.items(), may_interrupt={}) == []
+
+
+def test_no_more_is_stopped_than_is_needed():
+    small = Obstacle(B, "small", Use.SERVING, [], ["Service"])
+    large = Obstacle(A, "large", Use.SERVING, [], ["Service", "ConfigMap"])
+    both = refusal(*["configmaps=1,services=1"] * 3)
+    assert wait_for_quota(both, "red", [small, large]).obstacles == [large]

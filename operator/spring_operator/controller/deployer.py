@@ -13,6 +13,7 @@ from spring_operator.cluster.writer import Event, Writer
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.owned import NotOursError, OwnedWriter, identity_of
 from spring_operator.controller.queue import WorkQueue
+from spring_operator.controller.refusals import RETRY_SECONDS, Refusals
 from spring_operator.controller.scope import Scope
 from spring_operator.controller.survey import (
     overlay_of,
@@ -26,13 +27,11 @@ from spring_operator.resources.machines import Machine, is_only_heartbeat
 from spring_operator.resources.workloads import DEPLOYED, State, Workloads
 from spring_operator.workloads import labels
 from spring_operator.workloads.design import selectors_of, valid_substrate
-from spring_operator.workloads.manifests import WORKLOAD_KINDS, PlannedInstance
-from spring_operator.workloads.pods import Pod
+from spring_operator.workloads.manifests import WORKLOAD_KINDS
 from spring_operator.workloads.rollout import Step, next_steps
 from spring_operator.workloads.running import ClusterState, ResizeRefusal
 from spring_operator.workloads.settings import WorkloadSettings
-
-_RETRY = 30.0  # nothing that we watch changes when a quota or someone else's object or pod does
+from spring_operator.workloads.updates import Resize
 
 
 @dataclass
@@ -40,8 +39,7 @@ class _Memory:
     """Of one Substrate. A new leader finds all of it out again by trying."""
 
     reader: SnapshotReader = field(default_factory=SnapshotReader)
-    refusals: dict[Key, dict[Key, str]] = field(default_factory=dict)  # by Overlay and object
-    resize_refusals: dict[Key, ResizeRefusal] = field(default_factory=dict)  # by pod
+    refusals: Refusals = field(default_factory=Refusals)
 
 
 class Deployer:
@@ -111,46 +109,54 @@ class Deployer:
                 await self._carry_out(step, memory)
             except ApiError as error:
                 errors.append(error)
-        if errors:
-            raise errors[0]
-        tried = {pod.key for step in steps for pod, _ in step.resizes}
-        for key, refusal in list(memory.resize_refusals.items()):
-            if refusal.is_for_lack_of_room and key not in tried:
-                del memory.resize_refusals[key]  # that size is no longer wanted
-        if (cluster.refusals, cluster.resize_refusals) != (_all(memory), memory.resize_refusals):
-            return 0
+        memory.refusals.forget_sizes_but({each.pod.key for step in steps for each in step.resizes})
         waits = [max(0.0, at.timestamp() - time.time()) for s in steps for at in s.wake_times]
+        if errors:
+            if waits:  # the other Overlays must not wait for this one's back-off
+                self.queue.poke(substrate, min(waits), at_most=min(waits))
+            raise errors[0]
+        if memory.refusals.differ_from(cluster):
+            return 0
         must_retry = cluster.refusals or cluster.resize_refusals or cluster.pods_on
-        return min([*waits, *([_RETRY] if must_retry else [])], default=None)
+        return min([*waits, *([RETRY_SECONDS] if must_retry else [])], default=None)
 
     async def _survey(self, overlays: list[Key], memory: _Memory) -> ClusterState:
         if self._can_resize is None:
             wanted = self._settings.resize_in_place
             self._can_resize = wanted and await self._writer.api.serves("pods/resize")
-        memory.refusals = {key: memory.refusals[key] for key in overlays if key in memory.refusals}
-        memory.resize_refusals = {
-            key: refusal for key, refusal in memory.resize_refusals.items() if self._store.get(key)
-        }
+        memory.refusals.forget_gone(overlays, self._store.all("Pod"))
         instances = running_instances(self._store, overlays)
         machines = {key.name: Machine.of(node) for key, node in self._store.all("Node").items()}
         return ClusterState(
             instances,
             machines,
             await pods_on_contested_machines(self._writer.api, instances, machines.values()),
-            _all(memory),
-            dict(memory.resize_refusals),
+            memory.refusals.of_objects(),
+            memory.refusals.of_resizes(),
             self._can_resize,
         )
 
     async def _carry_out(self, step: Step, memory: _Memory) -> None:
+        try:
+            refusals = await self._write(step, memory)
+        except ApiError as error:
+            if error.status not in (0, 404, 409):  # it may last, and the status must stay true
+                await self._report(step.overlay, step.status)
+            raise
+        is_news = memory.refusals.note_writes(key_of(step.overlay), refusals)
+        if not is_news:  # or else the status is out of date already
+            await self._report(step.overlay, step.status)
+
+    async def _write(self, step: Step, memory: _Memory) -> dict[Key, str]:
+        """Returns why objects were refused."""
         overlay, refusals = step.overlay, dict[Key, str]()
         for manifest in step.wanted:
             key = key_of(manifest)
             if all(refused.name != key.name for refused in refusals):
                 with _noting_refusal(key, refusals):
                     await self._owned.ensure(manifest, overlay)
-        for pod, planned in step.resizes:
-            await self._resize(pod, planned, memory)
+        for resize in step.resizes:
+            await self._resize(resize, memory)
         for pod, text in step.notices:
             with _noting_refusal(pod.key, refusals):
                 patch = {"metadata": {"annotations": {labels.NEXT_HOPS: text}}}
@@ -162,22 +168,17 @@ class Deployer:
         for name in step.interrupted:
             message = f"{name} stops before its successor runs, which can start in no other way"
             await self._writer.report(overlay, Event("Interrupted", message, is_warning=True))
-        known = memory.refusals.get(key_of(overlay), {})
-        # A pod that refuses its notice gets none again, and waits for the kubelet's own sync.
-        refusals |= {k: why for k, why in known.items() if k.kind == "Pod" and self._store.get(k)}
-        memory.refusals[key_of(overlay)] = refusals
-        if refusals == known:  # or else the status is out of date already
-            await self._report(overlay, step.status)
+        return refusals
 
-    async def _resize(self, pod: Pod, planned: PlannedInstance, memory: _Memory) -> None:
-        container = {"name": planned.main_container["name"], "resources": planned.size.manifest()}
+    async def _resize(self, resize: Resize, memory: _Memory) -> None:
+        pod, container = resize.pod, {"name": resize.container, "resources": resize.size.manifest()}
         try:
             await self._writer.patch(pod.manifest, {"spec": {"containers": [container]}}, "/resize")
-            memory.resize_refusals.pop(pod.key, None)
+            memory.refusals.note_resize(pod.key, None)
         except ApiError as error:
             if not error.is_refusal:
                 raise
-            memory.resize_refusals[pod.key] = ResizeRefusal(planned.size, str(error))
+            memory.refusals.note_resize(pod.key, ResizeRefusal(resize.size, str(error)))
 
     async def _report(self, overlay: Manifest, workloads: Workloads | None) -> None:
         current = self._store.get(key_of(overlay))
@@ -188,10 +189,6 @@ class Deployer:
         await self._writer.set_status(current, status, ["workloads"])
         if workloads and (event := _event(before, workloads)):
             await self._writer.report(current, event)
-
-
-def _all(memory: _Memory) -> dict[Key, str]:
-    return {key: why for refusals in memory.refusals.values() for key, why in refusals.items()}
 
 
 @contextmanager

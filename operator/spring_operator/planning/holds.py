@@ -77,13 +77,12 @@ def _hold_oversized(context: Context, entry: Entry) -> None:
 
 
 def _is_unconfirmed_edit(context: Context, entry: Entry) -> bool:
-    """Of a template whose pods run. Without pods, a plan that serves less harms nobody."""
+    """Of a template that has pods. Without pods, a plan that serves less harms nobody."""
     report = context.observed.workloads.get(entry.key) if context.observed else None
     if not context.options.live or not report or not entry.template:
         return False
     accepted = entry.record.template, entry.template.annotation(CONFIRM)
-    is_running = any(instance.available for instance in report.instances)
-    return is_running and entry.valid_template.digest not in accepted
+    return bool(report.instances) and entry.valid_template.digest not in accepted
 
 
 def _dropped_mbps(context: Context, outcome: Outcome) -> float:
@@ -96,7 +95,9 @@ def _dropped_mbps(context: Context, outcome: Outcome) -> float:
     at_same_nodes = sum(shortage(kept, after).values())
     # On another Substrate, the same traffic may enter at nodes of other names.
     in_total = min(sum(before.values()), sum(wanted.values())) - sum(after.values())
-    lost_already = context.observed.workloads[entry.key].undelivered_mbps or 0.0
+    # A pod that is down for a moment must not let the edit through.
+    report = context.observed.workloads[entry.key]
+    lost_already = (report.undelivered_mbps if report.stalled else report.waiting_mbps) or 0.0
     dropped = max(at_same_nodes, in_total)
     return dropped if dropped > lost_already + 1e-5 * sum(before.values()) else 0.0
 

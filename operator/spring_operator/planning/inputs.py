@@ -12,6 +12,7 @@ from spring_operator.planning.discovered import UNDISCOVERED
 from spring_operator.planning.rates import rates_by_node
 from spring_operator.planning.readiness import Health, Readiness, faulty
 from spring_operator.planning.record import Record, record_of
+from spring_operator.planning.sidecars import with_sidecars
 from spring_operator.planning.snapshot import (
     Overlay,
     Parsed,
@@ -28,7 +29,13 @@ from spring_operator.resources.overlay import HeldEdit
 from spring_operator.resources.pods import pod_flaws
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
-from spring_solver.internals import LARGEST_NUMBER, Flaw, fixed_node_flaws, unknown_name
+from spring_solver.internals import (
+    LARGEST_NUMBER,
+    Flaw,
+    fixed_node_flaws,
+    template_flaws,
+    unknown_name,
+)
 
 
 @dataclass
@@ -195,6 +202,11 @@ def _template_fault(inputs: SubstrateInputs, template: Template) -> Readiness | 
     if parsed and network:
         flaws += in_spec(fixed_node_flaws(parsed.form, network.form))
         flaws += pod_flaws(parsed.spec, network.spec.resource_names)
+        if not flaws and (whole := with_sidecars(parsed, network.spec)) is not parsed.form:
+            flaws += [
+                Flaw(f"spec.{flaw.field}", f"with the pod template's resources, {flaw.message}")
+                for flaw in template_flaws(whole)
+            ]
     if flaws or not parsed:
         return faulty("Invalid", flaws)
     if not inputs.substrate:

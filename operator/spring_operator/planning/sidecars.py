@@ -9,7 +9,6 @@ from spring_operator.resources.pod_requests import (
     Amounts,
     init_requests,
     limits_of,
-    pod_requests,
     sidecar_requests,
 )
 from spring_operator.resources.pods import pod_specs
@@ -20,7 +19,7 @@ from spring_operator.resources.template import TemplateSpec
 def with_sidecars(
     template: Parsed[TemplateSpec, solver.Template], substrate: SubstrateSpec
 ) -> solver.Template:
-    pods = {name: pod for name, pod in pod_specs(template.spec).items() if pod_requests(pod)}
+    pods = {name: pod for name, pod in pod_specs(template.spec).items() if _has_resources(pod)}
     if not pods:
         return template.form
     # What no node lists is not planned at all, so a memory limit works on a Substrate of CPUs.
@@ -37,6 +36,10 @@ def with_sidecars(
         for component in template.form.components
     ]
     return replace(template.form, components=components)
+
+
+def _has_resources(pod: Manifest) -> bool:
+    return any("resources" in each for each in (*pod["containers"], *pod.get("initContainers", ())))
 
 
 def _grown(level: solver.Level, pod: Manifest, counted: dict[str, str]) -> solver.Level:

@@ -10,7 +10,7 @@ Amounts = dict[str, float]
 
 
 def amounts_in(quantities: Mapping[str, object] | None) -> Amounts:
-    return {name: parse_quantity(str(amount)) for name, amount in (quantities or {}).items()}
+    return {str(name): parse_quantity(str(n)) for name, n in (quantities or {}).items()}
 
 
 def total(parts: Iterable[Mapping[str, float]]) -> Amounts:

@@ -49,9 +49,6 @@ def _spec_flaws(where: str, pod: Manifest) -> Iterator[Flaw]:
         yield Flaw(f"{where}.containers", "give at least one container")
     if not isinstance(pod.get("terminationGracePeriodSeconds", 0), int):
         yield Flaw(f"{where}.terminationGracePeriodSeconds", "must be a whole number")
-    for field in ("resources", "overhead"):
-        if field in pod:
-            yield Flaw(f"{where}.{field}", "remove it; give resources to each container")
     for group in ("containers", "initContainers"):
         containers = pod.get(group, [])
         if not isinstance(containers, list) or not all(isinstance(c, dict) for c in containers):

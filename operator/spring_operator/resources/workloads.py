@@ -43,6 +43,8 @@ class Workload(Model):
     """Since when a fault has held it in this state."""
     stalled: bool | None = None
     """True once that has lasted too long to be a passing fault."""
+    given_way: Time | None = None
+    """When a serving pod was stopped so that this one can start."""
     holds: dict[str, float] | None = None
     """What its pods request now, by the Substrate's names."""
     resizable: bool | None = None

@@ -186,6 +186,15 @@ def content_digest(manifest: Manifest) -> str:
     return digest([manifest.get(name) for name in ("spec", "data", "binaryData")])
 
 
+def own_containers(pod_spec: Manifest) -> list[Manifest]:
+    """Those of the template, the main one first, and none that a policy has added."""
+    return [
+        container
+        for container in pod_spec["containers"]
+        if any(mount["name"] == _HOPS_VOLUME for mount in container.get("volumeMounts", ()))
+    ]
+
+
 def _with_stop_delay(container: Manifest, seconds: int) -> Manifest:
     """Requests still arrive for a moment after a pod is told to stop. A hook of its own wins."""
     lifecycle = {"preStop": {"sleep": {"seconds": seconds}}} | container.get("lifecycle", {})

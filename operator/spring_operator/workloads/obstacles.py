@@ -23,7 +23,7 @@ _QUOTA = re.compile(r"exceeded quota: .*, requested: (\S+), used: (\S+), limited
 class Use(IntEnum):
     """Of an old pod or instance, by the harm in stopping it now."""
 
-    LEAVING = 0  # it goes by itself
+    DRAINING = 0  # it goes by itself
     BROKEN = 1  # it serves nothing, but stays until it is replaced
     SERVING = 2
 
@@ -122,13 +122,20 @@ def deadlocked(
 
 
 def _enough_to_free(shortage: Amounts, candidates: Sequence[Obstacle]) -> list[Obstacle]:
-    """The most harmless first. Empty if nothing is short, or all of them would not be enough."""
-    chosen = []
-    missing = {name: amount for name, amount in shortage.items() if amount > 1e-6}
-    for candidate in sorted(candidates, key=lambda candidate: candidate.use):
-        frees = candidate.frees
-        if any(frees.get(name) for name in missing):
-            chosen.append(candidate)
-            left = {name: amount - frees.get(name, 0.0) for name, amount in missing.items()}
-            missing = {name: amount for name, amount in left.items() if amount > 1e-6}
-    return [] if missing else chosen
+    """A set that is just enough, of the most harmless and else the earliest candidates.
+
+    Empty if nothing is short, or all of them would not be enough.
+    """
+    frees = {candidate: candidate.frees for candidate in candidates}
+
+    def is_enough(obstacles: Iterable[Obstacle]) -> bool:
+        freed = total(frees[each] for each in obstacles)
+        return all(freed.get(name, 0.0) >= amount - 1e-6 for name, amount in shortage.items())
+
+    chosen = sorted(candidates, key=lambda candidate: candidate.use)
+    if not is_enough(chosen):
+        return []
+    for candidate in chosen[::-1]:
+        if is_enough(rest := [each for each in chosen if each is not candidate]):
+            chosen = rest
+    return chosen

@@ -85,6 +85,9 @@ class Pod:
     def annotation(self, name: str) -> str:
         return str(self.manifest["metadata"].get("annotations", {}).get(name, ""))
 
+    def is_down_since(self, moment: datetime) -> bool:
+        return not self.is_ready and self.time_of("Ready") <= moment
+
     def time_of(self, condition: str) -> datetime:
         """When that condition last changed."""
         changed = condition_of(self.manifest, condition).get("lastTransitionTime")

@@ -53,6 +53,7 @@ _REFERENCES = _fields(
 )
 _CURES = {
     "requests": "the first container requests the version's demand",
+    "resources": "give resources to each container",
     "nodeName": "the Overlay decides the node",
 }
 

@@ -1,6 +1,6 @@
 """Writes an Overlay's `status.workloads`, which is all that planning learns of its pods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
 from spring_operator.planning.observed import workloads_of
@@ -8,7 +8,6 @@ from spring_operator.planning.overlays import round_figure
 from spring_operator.planning.record import record_of
 from spring_operator.resources.fields import timestamp
 from spring_operator.resources.workloads import DEPLOYED, FROZEN, State, Workload, Workloads
-from spring_operator.workloads import labels
 from spring_operator.workloads.design import Design
 from spring_operator.workloads.manifests import PlannedInstance
 from spring_operator.workloads.running import ClusterState, RunningInstance
@@ -44,16 +43,27 @@ class Report:
         pods = {pod.name for each in every for pod in each.all_pods} if stored else set()
         self._setbacks = Setbacks(stored, pods, self._grace, now)
         self._wake_times: list[datetime | None] = []
+        self.given_way = {
+            each.name: each.given_way
+            for each in (kept.instances if kept else ())
+            if each.given_way
+            and now < datetime.fromisoformat(each.given_way) + settings.start_timeout
+        }
+        """The instances for which a serving pod was stopped, and that have yet to start."""
 
     @property
     def wake_times(self) -> list[datetime | None]:
         return [*self._wake_times, *self._setbacks.wake_times]
 
     def status(
-        self, diagnoses: Mapping[str, Diagnosis], retiring: Sequence[RunningInstance]
+        self,
+        diagnoses: Mapping[str, Diagnosis],
+        retiring: Sequence[RunningInstance],
+        given_way_now: Iterable[str],
     ) -> Workloads | None:
         """None for an Overlay that has nothing to do with pods."""
         design = self._design
+        self.given_way = dict.fromkeys(given_way_now, timestamp(self._now)) | self.given_way
         has_objects = any(each.objects for each in self._running.values())
         had_pods = design.is_frozen and self._last
         if not (design.instances or design.refusals or has_objects or had_pods):
@@ -90,11 +100,11 @@ class Report:
             if refusal := self._cluster.refusals.get(key):
                 return State.REFUSED, f"{planned.name}: {refusal}", True
         troubled = [each for each in current if each.state != State.AVAILABLE]
-        if troubled and not (
-            design.is_frozen and all(w.state == State.PROGRESSING for w in troubled)
-        ):
+        if troubled:
             worst = min(troubled, key=lambda w: (not w.stalled, list(State).index(State(w.state))))
-            return worst.state, f"{worst.name}: {worst.message}", bool(worst.stalled)
+            is_frozen = design.is_frozen and worst.state != State.BLOCKS_DRAIN
+            reason = FROZEN if is_frozen else worst.state
+            return reason, f"{worst.name}: {worst.message}", bool(worst.stalled)
         if design.is_frozen:
             return FROZEN, "left alone until its template is planned again", False
         if not self._traffic.has_shifted():
@@ -104,7 +114,7 @@ class Report:
     def _planned(self, planned: PlannedInstance, found: Diagnosis) -> Workload:
         running = self._cluster.instance(planned.overlay, planned.name)
         since, is_lasting = self._faulty_since.get(planned.name), False
-        if found.cure != Cure.TIME:
+        if found.cure != Cure.NOT_NEEDED:
             since = since or timestamp(self._now)
             lasting_at = datetime.fromisoformat(since) + self._grace
             is_lasting = lasting_at <= self._now
@@ -115,22 +125,24 @@ class Report:
         # An old pod in the way is no passing fault, so there is nothing to wait for.
         self._setbacks.note(planned.site, running, found, is_lasting or bool(found.wait))
         is_stalled = is_lasting and found.state not in _DRAIN_STATES
-        update = {"since": since, "stalled": is_stalled or None}
+        given_way = None if found.state == State.AVAILABLE else self.given_way.get(planned.name)
+        update = {"since": since, "stalled": is_stalled or None, "given_way": given_way}
         return self._workload(running, planned.site, found.state, found.message).model_copy(
             update=update
         )
 
     def _frozen(self, running: RunningInstance) -> Workload:
         state = State.AVAILABLE if running.is_available else State.PROGRESSING
-        message = "left as it was"
+        faults = (pod.why_unschedulable or pod.why_failing for pod in running.pods)
+        message = next(filter(None, faults), running.pod_refusal or "left as it was")
         if blocked := self._blocked_drain([running]):
             state = State.BLOCKS_DRAIN
             message = f"its template is not being planned, so it blocks the drain of {blocked}"
-        return self._workload(running, _site_of(running), state, message)
+        return self._workload(running, running.site, state, message)
 
     def _retiring(self, running: RunningInstance) -> Workload:
         message = "serving" if running.name in self._traffic.live else "draining"
-        return self._workload(running, _site_of(running), State.RETIRING, message)
+        return self._workload(running, running.site, State.RETIRING, message)
 
     def _blocked_drain(self, instances: Sequence[RunningInstance]) -> str | None:
         guarded = (each for each in instances if "PodDisruptionBudget" in each.objects)
@@ -152,12 +164,3 @@ class Report:
             holds=holds or None,
             resizable=self._cluster.is_resizable(running),
         )
-
-
-def _site_of(running: RunningInstance) -> tuple[str, str, str]:
-    notes = running.deployment["metadata"].get("annotations", {})
-    return (
-        notes.get(labels.COMPONENT, ""),
-        notes.get(labels.NODE, ""),
-        notes.get(labels.VERSION, ""),
-    )

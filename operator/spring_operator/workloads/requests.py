@@ -8,7 +8,7 @@ from spring_operator.resources.fields import Manifest
 from spring_operator.resources.pod_requests import Amounts, amounts_in, limits_of, peak
 from spring_operator.resources.pods import is_extended, is_in_bytes
 
-_RESIZABLE = ("cpu", "memory")
+RESIZABLE = ("cpu", "memory")
 _DECIMAL_STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _BINARY_STEPS = (1, 1.25, 1.5, 1.75, 2)
 _MIB = 2**20
@@ -43,7 +43,7 @@ class Size:
         """Whether it changes amounts that the other has, and only those that a kubelet can."""
         pairs = (self.requests, other.requests), (self.limits, other.limits)
         changed = [(n, theirs) for ours, theirs in pairs for n in ours if ours[n] != theirs.get(n)]
-        return bool(changed) and all(n in _RESIZABLE and n in theirs for n, theirs in changed)
+        return bool(changed) and all(n in RESIZABLE and n in theirs for n, theirs in changed)
 
     def covers(self, other: "Size") -> bool:
         return all(self.requests.get(name, 0.0) >= n for name, n in other.requests.items())

@@ -1,6 +1,6 @@
 """The next safe step from what runs towards the designs: make, shift the traffic, then break."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
@@ -11,13 +11,12 @@ from spring_operator.resources.workloads import Workloads
 from spring_operator.workloads.design import Design, design_all, valid_substrate
 from spring_operator.workloads.manifests import WORKLOAD_KINDS, PlannedInstance
 from spring_operator.workloads.obstacles import Obstacle, Use, Wait, deadlocked
-from spring_operator.workloads.pods import Pod
 from spring_operator.workloads.report import Report
 from spring_operator.workloads.running import ClusterState, RunningInstance
 from spring_operator.workloads.settings import WorkloadSettings
 from spring_operator.workloads.states import Diagnosis, StateRules
 from spring_operator.workloads.traffic import Notice, Traffic
-from spring_operator.workloads.updates import update_for
+from spring_operator.workloads.updates import Resize, update_for, without_rounding
 
 
 @dataclass
@@ -26,7 +25,7 @@ class Step:
 
     overlay: Manifest
     wanted: list[Manifest] = field(default_factory=list)  # downstream first
-    resizes: list[tuple[Pod, PlannedInstance]] = field(default_factory=list)
+    resizes: list[Resize] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     retiring: list[tuple[Manifest, datetime | None]] = field(default_factory=list)  # unused since
     obsolete: list[Manifest] = field(default_factory=list)
@@ -43,28 +42,36 @@ def next_steps(
     now: datetime,
 ) -> list[Step]:
     designs = design_all(snapshot, substrate, settings.policy, cluster)
-    rollouts = [Rollout(design, cluster, settings, now) for design in designs]
-    leaving = [obstacle for rollout in rollouts for obstacle in rollout.leaving()]
+    spec = valid_substrate(snapshot, substrate)
+    names = {theirs: own for own, theirs in spec.resource_names.items()} if spec else {}
+    rollouts = [Rollout(design, cluster, names, settings, now) for design in designs]
+    outgoing = [obstacle for rollout in rollouts for obstacle in rollout.outgoing()]
     for rollout in rollouts:
-        rollout.diagnose(leaving)
+        rollout.diagnose(outgoing)
     waits = [(rollout.key, wait) for rollout in rollouts for wait in rollout.waits()]
     may_interrupt = {r.key: wait for r in rollouts if (wait := r.wait_worth_an_interruption())}
     stopped = deadlocked(waits, may_interrupt)
     stopped += [each for _, wait in waits for each in wait.obstacles if each.use == Use.BROKEN]
-    spec = valid_substrate(snapshot, substrate)
-    names = {theirs: own for own, theirs in spec.resource_names.items()} if spec else {}
-    return [rollout.step(stopped, names) for rollout in rollouts]
+    full_nodes = {node for rollout in rollouts for node in rollout.nodes_without_room()}
+    return [rollout.step(stopped, full_nodes) for rollout in rollouts]
 
 
 class Rollout:
     """Of one Overlay. Its instances are *planned*, or else *retiring*."""
 
     def __init__(
-        self, design: Design, cluster: ClusterState, settings: WorkloadSettings, now: datetime
+        self,
+        design: Design,
+        cluster: ClusterState,
+        resource_names: Mapping[str, str],
+        settings: WorkloadSettings,
+        now: datetime,
     ) -> None:
         self.key = design.overlay.key
         self._design, self._cluster, self._settings, self._now = design, cluster, settings, now
+        self._names = resource_names
         self._traffic = Traffic(design, cluster)
+        self._report = Report(design, self._traffic, cluster, resource_names, settings, now)
         self._stranded = set(record_of(design.overlay).stranded)
         self._deployed = {each.name: each for each in design.instances if each.pod}
         self._updates = {
@@ -73,30 +80,35 @@ class Rollout:
         self._diagnoses: dict[str, Diagnosis] = {}
         self._retiring = list(self._find_retiring())
 
-    def leaving(self) -> Iterator[Obstacle]:
+    def outgoing(self) -> Iterator[Obstacle]:
         """What it holds now and will give up."""
         for running in self._cluster.instances.get(self.key, {}).values():
             for pod in running.all_pods:
                 if pod.is_terminating and not pod.has_ended:
-                    yield Obstacle(self.key, running.name, Use.LEAVING, [pod])
+                    yield Obstacle(self.key, running.name, Use.DRAINING, [pod])
         for running in self._retiring:
-            use = Use.LEAVING
+            use = Use.DRAINING
             if self._is_live(running):
-                use = Use.SERVING if running.is_available or not running.deployment else Use.BROKEN
+                long_ago = self._now - self._settings.failure_grace
+                is_down = running.pods and all(pod.is_down_since(long_ago) for pod in running.pods)
+                use = Use.BROKEN if is_down else Use.SERVING
             scheduled = [pod for pod in running.pods if pod.machine]
             yield Obstacle(self.key, running.name, use, scheduled, list(running.objects))
 
-    def diagnose(self, leaving: Sequence[Obstacle]) -> None:
+    def diagnose(self, outgoing: Sequence[Obstacle]) -> None:
         for name, planned in self._deployed.items():
             self._diagnoses[name] = StateRules(
                 planned,
                 self._updates[name],
                 planned.site in self._stranded,
-                leaving,
+                outgoing,
                 self._cluster,
                 self._settings,
                 self._now,
             ).diagnose()
+
+    def nodes_without_room(self) -> set[str]:
+        return {p.instance.node for n, p in self._deployed.items() if self._running(n).lacks_room}
 
     def waits(self) -> list[Wait]:
         return [found.wait for found in self._diagnoses.values() if found.wait]
@@ -105,18 +117,18 @@ class Rollout:
         """One that nothing else can end, once all that can start without it has started."""
         blocked = {n: d.wait for n, d in self._diagnoses.items() if d.wait and d.wait.serving}
         others = (self._running(name) for name in self._deployed.keys() - blocked.keys())
-        if not all(running.is_available and not running.is_rolling for running in others):
+        if not all(running.answers and not running.is_rolling for running in others):
             return None
         for name, wait in blocked.items():
-            running = self._running(name)
-            lacks_only_service = running.deployment and "Service" not in running.objects
-            is_pod_pending = lacks_only_service and not running.is_available
             has_no_other_way = wait.is_for_quota or self._deployed[name].site in self._stranded
-            if has_no_other_way and not is_pod_pending:
+            is_all_that_is_left = all(each.use != Use.DRAINING for each in wait.obstacles)
+            # What stands in the way takes a while to show that the last interruption has helped.
+            is_next = not self._report.given_way or {o.instance for o in wait.serving} == {name}
+            if has_no_other_way and is_all_that_is_left and is_next:
                 return wait
         return None
 
-    def step(self, stopped: Collection[Obstacle], resource_names: dict[str, str]) -> Step:
+    def step(self, stopped: Collection[Obstacle], full_nodes: Collection[str]) -> Step:
         step = Step(self._design.overlay.manifest)
         own = {each.instance: each for each in stopped if each.overlay == self.key}
         step.interrupted = [
@@ -126,14 +138,18 @@ class Rollout:
         ]
         for planned in reversed(self._design.instances):
             self._make(step, planned, must_stop=planned.name in own)
+        if self._design.is_frozen and self._cluster.can_resize:
+            step.resizes += self._surplus_on(full_nodes)
         step.notices, next_notice = self._traffic.notices(self._now)
         for running in self._retiring:
             self._retire(step, running, own[running.name].kinds if running.name in own else ())
-        report = Report(
-            self._design, self._traffic, self._cluster, resource_names, self._settings, self._now
-        )
-        step.status = report.status(self._diagnoses, self._retiring)
-        step.wake_times += filter(None, (next_notice, *report.wake_times))
+        given_way = {
+            name
+            for name, found in self._diagnoses.items()
+            if found.wait and any(each in stopped for each in found.wait.serving)
+        }
+        step.status = self._report.status(self._diagnoses, self._retiring, given_way)
+        step.wake_times += filter(None, (next_notice, *self._report.wake_times))
         return step
 
     def _make(self, step: Step, planned: PlannedInstance, must_stop: bool) -> None:
@@ -147,7 +163,23 @@ class Rollout:
                 planned.service(),
                 planned.disruption_budget(),
             )
-            step.resizes += [(pod, planned) for pod in update.to_resize]
+            step.resizes += [
+                Resize(pod, planned.main_container["name"], planned.size)
+                for pod in update.to_resize
+            ]
+
+    def _surplus_on(self, nodes: Collection[str]) -> Iterator[Resize]:
+        """Planning counts on the room that rounding took, even while it holds this Overlay."""
+        parsed, theirs = self._design.overlay.parsed, {own: k for k, own in self._names.items()}
+        needs = {
+            (i.component, i.node, i.version): {theirs.get(r, r): n for r, n in i.resources.items()}
+            for i in (parsed.form.instances if parsed else ())
+            if i.node in nodes
+        }
+        for running in self._cluster.instances.get(self.key, {}).values():
+            for pod in (pod for pod in running.pods if pod.machine and running.site in needs):
+                if resize := without_rounding(pod, needs[running.site]):
+                    yield resize
 
     def _retire(self, step: Step, running: RunningInstance, in_the_way: Collection[str]) -> None:
         """`in_the_way` has the kinds of its objects that cannot wait."""

@@ -72,6 +72,16 @@ class RunningInstance:
         return failure.get("message") if failure.get("status") == "True" else None
 
     @property
+    def lacks_room(self) -> bool:
+        """To start, or to grow."""
+        return any(pod.lacks_room or pod.why_resize_waits for pod in self.pods)
+
+    @property
+    def site(self) -> tuple[str, str, str]:
+        note = self.annotation
+        return note(labels.COMPONENT), note(labels.NODE), note(labels.VERSION)
+
+    @property
     def holds(self) -> Amounts:
         return total(pod.requests for pod in self.all_pods if pod.machine and not pod.has_ended)
 

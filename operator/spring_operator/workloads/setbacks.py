@@ -55,7 +55,7 @@ class Setbacks:
 
     def _backoff(self, setback: Setback) -> timedelta:
         factor: int = _BACKOFF_FACTOR ** min(setback.attempt, 10)
-        return min(self._grace * factor, LIFETIME)
+        return min(self._grace * factor, LIFETIME / 2)  # the setback must outlast it, to count
 
     def _setback(self, site: VersionedSite, found: Diagnosis, attempt: int) -> Setback:
         obstacles = (

@@ -80,7 +80,7 @@ def _share(
     room = spare + sum(needs.values())
     requests = allocate(resource, room, needs, current)
     # Others' pods may leave less than the Substrate says. Then nothing is rounded up.
-    is_full = any(_lacks_room(claim.running) for claim in claims.values())
+    is_full = any(claim.running.lacks_room for claim in claims.values())
     for name, claim in claims.items():
         least = round_down(resource, claim.need)
         if claim.restarts_to_resize:
@@ -90,13 +90,9 @@ def _share(
                 requests[name] = current[name]  # shrinking would interrupt it, and helps nobody
         elif is_full or _is_refused(claim.running, cluster):
             requests[name] = least
-        if limit := limits_of(claim.planned.main_container).get(resource):
-            requests[name] = max(least, min(requests[name], limit))
+        if (limit := limits_of(claim.planned.main_container).get(resource, 0.0)) >= least > 0:
+            requests[name] = min(requests[name], limit)
     return requests
-
-
-def _lacks_room(running: RunningInstance) -> bool:
-    return any(pod.lacks_room or pod.why_resize_waits for pod in running.pods)
 
 
 def _is_refused(running: RunningInstance, cluster: ClusterState) -> bool:

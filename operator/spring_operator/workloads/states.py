@@ -8,8 +8,9 @@ from enum import Enum, auto
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.status import condition_of
 from spring_operator.resources.workloads import State
-from spring_operator.workloads.manifests import WORKLOAD_KINDS, PlannedInstance
+from spring_operator.workloads.manifests import PlannedInstance
 from spring_operator.workloads.obstacles import Obstacle, Use, Wait, wait_for_quota, wait_for_room
+from spring_operator.workloads.pods import Pod
 from spring_operator.workloads.requests import Size
 from spring_operator.workloads.running import ClusterState, RunningInstance
 from spring_operator.workloads.settings import WorkloadSettings
@@ -17,7 +18,7 @@ from spring_operator.workloads.updates import Update
 
 
 class Cure(Enum):
-    TIME = auto()  # it is no fault
+    NOT_NEEDED = auto()  # it is no fault
     ELSEWHERE = auto()  # another place may serve
     USER = auto()
 
@@ -26,7 +27,7 @@ class Cure(Enum):
 class Diagnosis:
     state: State
     message: str = ""
-    cure: Cure = Cure.TIME
+    cure: Cure = Cure.NOT_NEEDED
     wait: Wait | None = None
     changes_at: datetime | None = None  # with time alone
 
@@ -36,21 +37,23 @@ class StateRules:
     planned: PlannedInstance
     update: Update
     is_stranded: bool  # planning found no other place for it
-    leaving: Sequence[Obstacle]  # the retiring instances and terminating pods of the Substrate
+    outgoing: Sequence[Obstacle]  # the retiring instances and terminating pods of the Substrate
     cluster: ClusterState
     settings: WorkloadSettings
     now: datetime
 
     def diagnose(self) -> Diagnosis:
         found = (
-            self._object_refused()
+            self._object_refused("ConfigMap")
+            or self._object_refused("Deployment")
             or self._being_updated()
             or self._pod_refused()
             or self._unschedulable()
             or self._not_ready()
+            or self._service_refused()
             or self._rolling()
             or self._resizing()
-            or Diagnosis(State.AVAILABLE)
+            or self._available()
         )
         return self._on_cordoned_machine(found) or found
 
@@ -58,23 +61,30 @@ class StateRules:
     def _running(self) -> RunningInstance:
         return self.cluster.instance(self.planned.overlay, self.planned.name)
 
-    def _object_refused(self) -> Diagnosis | None:
-        for kind in WORKLOAD_KINDS:
-            key = Key(kind, self.planned.overlay.namespace, self.planned.name)
-            if refusal := self.cluster.refusals.get(key):
-                wait = wait_for_quota(refusal, key.namespace, self.leaving)
-                return _waiting(wait, refusal) or Diagnosis(State.REFUSED, refusal, Cure.USER)
-        return None
+    def _refusal_of(self, kind: str) -> str | None:
+        return self.cluster.refusals.get(
+            Key(kind, self.planned.overlay.namespace, self.planned.name)
+        )
+
+    def _object_refused(self, kind: str) -> Diagnosis | None:
+        if not (refusal := self._refusal_of(kind)):
+            return None
+        wait = wait_for_quota(refusal, self.planned.overlay.namespace, self._obstacles())
+        return _waiting(wait, refusal) or Diagnosis(State.REFUSED, refusal, Cure.USER)
+
+    def _service_refused(self) -> Diagnosis | None:
+        """Only once its pod runs, so that taking over another's share of a quota is brief."""
+        return self._object_refused("Service") if self._running.is_available else None
 
     def _being_updated(self) -> Diagnosis | None:
-        if self.update.rolls or "Service" not in self._running.objects:
-            return Diagnosis(State.PROGRESSING, "waiting for its pod")
-        return None
+        return Diagnosis(State.PROGRESSING, "waiting for its pod") if self.update.rolls else None
 
     def _pod_refused(self) -> Diagnosis | None:
         if refusal := self._running.pod_refusal:
             wait = wait_for_quota(refusal, self.planned.overlay.namespace, self._obstacles())
-            return _waiting(wait, refusal) or Diagnosis(State.REFUSED, refusal, self._move_if_down)
+            return _waiting(wait, refusal) or self._fault(
+                State.REFUSED, refusal, self._running.pods
+            )
         recently = self.now - self.settings.start_timeout
         rejections = [p.why_rejected for p in self._running.all_pods if p.created > recently]
         has_started = self._running.pods and self._running.pods[-1].is_running
@@ -96,11 +106,11 @@ class StateRules:
         deadline = pod.time_of("Ready") + self.settings.start_timeout
         if pod.why_failing or deadline <= self.now:
             reason = pod.why_failing or pod.why_not_ready
-            return Diagnosis(State.ROLLOUT_STALLED, reason, self._move_if_down)
+            return self._fault(State.ROLLOUT_STALLED, reason, self._running.pods[:-1])
         return Diagnosis(State.PROGRESSING, pod.why_not_ready, changes_at=deadline)
 
     def _rolling(self) -> Diagnosis | None:
-        if self._running.is_available and not self._running.is_rolling:
+        if self._running.is_available and self._running.answers and not self._running.is_rolling:
             return None
         progress = condition_of(self._running.deployment, "Progressing")
         if progress.get("status") == "False" and not self._running.pods:
@@ -116,19 +126,26 @@ class StateRules:
                 cure = Cure.ELSEWHERE if refusal.is_too_large_for_machine else Cure.USER
                 return Diagnosis(State.RESIZING, refusal.message, cure)
             if pod.why_resize_waits and pod not in self.update.to_resize:
-                frees_room = any(p.machine == pod.machine for o in self.leaving for p in o.pods)
-                cure = Cure.TIME if frees_room else Cure.ELSEWHERE
+                frees_room = any(p.machine == pod.machine for o in self.outgoing for p in o.pods)
+                cure = Cure.NOT_NEEDED if frees_room else Cure.ELSEWHERE
                 return Diagnosis(State.RESIZING, pod.why_resize_waits, cure)
             if pod in self.update.to_resize or pod.is_being_resized:
                 return Diagnosis(State.RESIZING, "its pod is being resized in place")
         return None
+
+    def _available(self) -> Diagnosis:
+        """Some clusters forbid budgets that can block a drain. The instance serves all the same."""
+        refusal = self._refusal_of("PodDisruptionBudget")
+        return Diagnosis(
+            State.AVAILABLE, f"a drain will interrupt it: {refusal}" if refusal else ""
+        )
 
     def _on_cordoned_machine(self, found: Diagnosis) -> Diagnosis | None:
         """Keeps what was found about the replacement, as that decides what happens next."""
         pod = next((p for p in self._running.pods if self.cluster.is_cordoned(p)), None)
         if not pod or not pod.is_ready:
             return None
-        detail = f" ({found.message})" if found.cure != Cure.TIME else ""
+        detail = f" ({found.message})" if found.cure != Cure.NOT_NEEDED else ""
         if self.is_stranded or found.cure == Cure.USER:
             message = f"it has nowhere to go{detail}, and blocks the drain of Node {pod.machine}"
             return replace(found, state=State.BLOCKS_DRAIN, message=message)
@@ -136,19 +153,22 @@ class StateRules:
         cure = Cure.ELSEWHERE if pod.ignores_cordons else found.cure
         return replace(found, state=State.EVACUATING, message=message, cure=cure)
 
-    @property
-    def _move_if_down(self) -> Cure:
-        """An update that fails beside a working pod would fail anywhere."""
-        return Cure.USER if self._running.is_available else Cure.ELSEWHERE
+    def _fault(self, state: State, message: str, older: Sequence[Pod]) -> Diagnosis:
+        """An update that fails beside a working pod would fail anywhere, so it moves nothing."""
+        grace = self.settings.failure_grace
+        working = [p for p in older if p.is_running and not p.is_down_since(self.now - grace)]
+        given_up_at = (pod.time_of("Ready") + grace for pod in working if not pod.is_ready)
+        cure = Cure.USER if working else Cure.ELSEWHERE
+        return Diagnosis(state, message, cure, changes_at=min(given_up_at, default=None))
 
     def _obstacles(self) -> list[Obstacle]:
-        """All that is leaving, and its own old pod during a rolling update."""
+        """Its own old pod during a rolling update, and all that is outgoing; the nearest first."""
         own = [
             Obstacle(self.planned.overlay, self.planned.name, Use.SERVING, [pod])
             for pod in self._running.pods
             if pod.is_ready and self._running.is_rolling
         ]
-        return [*self.leaving, *own]
+        return own + sorted(self.outgoing, key=lambda each: each.overlay != self.planned.overlay)
 
 
 def _waiting(wait: Wait | None, reason: str) -> Diagnosis | None:
@@ -156,5 +176,7 @@ def _waiting(wait: Wait | None, reason: str) -> Diagnosis | None:
         return None
     names = ", ".join(sorted({obstacle.instance for obstacle in wait.obstacles}))
     message = f"it needs what the old pod of {names} holds: {reason}"
-    cure = Cure.TIME if not wait.serving else Cure.USER if wait.is_for_quota else Cure.ELSEWHERE
+    cure = (
+        Cure.NOT_NEEDED if not wait.serving else Cure.USER if wait.is_for_quota else Cure.ELSEWHERE
+    )
     return Diagnosis(State.NO_ROOM_TO_OVERLAP, message, cure, wait)

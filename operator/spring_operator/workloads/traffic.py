@@ -37,6 +37,7 @@ class Traffic:
         self._waiting = {n for n in self._entries if not self._files.get(n, {}).get("outputs")}
         self._roots = (self._entries - self._waiting) | self._former_entries()
         self._takes_traffic: dict[str, bool] = {}
+        self._shares: dict[str, float] = {}
         self.live = self._reached(self._roots)
 
     def file_for(self, planned: PlannedInstance) -> Manifest:
@@ -45,7 +46,8 @@ class Traffic:
             # Senders may still use an idle instance, so it forwards for as long as it can.
             can_forward = stored and all(map(self._exists, targets(stored)))
             return planned.file | {"outputs": stored["outputs"] if stored and can_forward else []}
-        if all(map(self._can_take_traffic, targets(planned.file))):
+        is_ready = all(map(self._can_take_traffic, targets(planned.file)))
+        if is_ready and not (stored and self._would_lose_more(planned.file, stored)):
             return planned.file
         is_entry = planned.name in self._entries
         return stored or (planned.file | {"outputs": []} if is_entry else planned.file)
@@ -78,8 +80,7 @@ class Traffic:
         served = sum(decision.entering.values()) if decision else 0.0
         if self._design.is_frozen and not self._roots:
             return served, served
-        shares: dict[str, float] = {}
-        lost = sum(self._load(n) * (1 - self._delivered_share(n, shares)) for n in self._roots)
+        lost = sum(self._load(n) * (1 - self._share_of(self._files[n])) for n in self._roots)
         carried_by_former = sum(map(self._load, self._roots - self._entries))
         waiting = max(0.0, sum(map(self._load, self._waiting)) - carried_by_former)
         return min(served, lost + waiting), waiting
@@ -122,18 +123,25 @@ class Traffic:
                 if is_reachable and pod.annotation(labels.NEXT_HOPS) != version:
                     yield pod, version
 
-    def _delivered_share(self, name: str, shares: dict[str, float]) -> float:
-        """Of what the instance sends. A request needs each of its outputs."""
-        if name not in shares:
-            shares[name] = 1.0  # files of two revisions may form a loop
-            for output in self._files.get(name, {}).get("outputs", ()):
-                lost = sum(
-                    hop["weight"] * (1 - self._answers(hop) * self._delivered_share(to, shares))
-                    for hop in output["hops"]
-                    for to in [hop["name"]]
-                )
-                shares[name] *= max(0.0, 1 - lost)
-        return shares[name]
+    def _would_lose_more(self, file: Manifest, stored: Manifest) -> bool:
+        """A live instance may be down. It keeps the share that it has, but gets no more."""
+        return self._share_of(file) < self._share_of(stored) - 1e-6 and bool(stored["outputs"])
+
+    def _share_of(self, file: Manifest) -> float:
+        """How much of what is sent by this file gets through. A request needs each output."""
+        share = 1.0
+        for output in file["outputs"]:
+            lost = sum(hop["weight"] * (1 - self._share_behind(hop)) for hop in output["hops"])
+            share *= max(0.0, 1 - lost)
+        return share
+
+    def _share_behind(self, hop: Manifest) -> float:
+        name = hop["name"]
+        if name not in self._shares:
+            self._shares[name] = float(self._answers(hop))  # files of two revisions may loop
+            if name in self._files:
+                self._shares[name] *= self._share_of(self._files[name])
+        return self._shares[name]
 
     def _answers(self, hop: Manifest) -> bool:
         """What the operator does not deploy has no host, and is taken to run."""

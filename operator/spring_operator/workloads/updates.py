@@ -6,11 +6,18 @@ keeps its old size, until the pod has to be replaced for another reason.
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import NamedTuple
 
+from spring_operator.resources.pod_requests import Amounts, requests_of, total
 from spring_operator.workloads import labels
-from spring_operator.workloads.manifests import Launch, PlannedInstance, content_digest
+from spring_operator.workloads.manifests import (
+    Launch,
+    PlannedInstance,
+    content_digest,
+    own_containers,
+)
 from spring_operator.workloads.pods import Pod
-from spring_operator.workloads.requests import Size
+from spring_operator.workloads.requests import RESIZABLE, Size, round_down
 from spring_operator.workloads.running import ClusterState, RunningInstance
 from spring_operator.workloads.settings import WorkloadSettings
 
@@ -20,6 +27,27 @@ class Update:
     launch: Launch
     rolls: bool = False
     to_resize: list[Pod] = field(default_factory=list)
+
+
+class Resize(NamedTuple):
+    pod: Pod
+    container: str
+    size: Size
+
+
+def without_rounding(pod: Pod, need: Amounts) -> Resize | None:
+    """Gives back what a pod holds beyond its instance's need, for a design that is frozen."""
+    containers = own_containers(pod.spec)
+    held = total(map(requests_of, containers))
+    main = Size.of(containers[0]).requests if containers else {}
+    smaller = {
+        name: round_down(name, main[name] - surplus)
+        for name in RESIZABLE
+        if name in main
+        and name in need
+        and 1e-3 <= (surplus := held[name] - need[name]) < main[name]
+    }
+    return Resize(pod, containers[0]["name"], Size(smaller, {})) if smaller else None
 
 
 def update_for(
@@ -34,17 +62,17 @@ def update_for(
         for pod in running.pods
         if pod.machine and cluster.can_resize and size.is_resize_of(_size_of(planned, pod))
     ]
-    replaces = _pod_to_replace(planned, running, cluster, now - settings.failure_grace)
+    long_ago = now - settings.failure_grace
+    replaces = _pod_to_replace(planned, running, cluster, long_ago)
     rolls = (
         _has_changed(planned, running, stored)
         or (replaces and replaces != stored.replaces)
         or (stored.size != size and not _can_keep_size(running, stored.size, size, cluster))
     )
     launch = Launch(size, settings.stop_delay, replaces or stored.replaces) if rolls else stored
-    # A Deployment keeps even a broken old pod, and its room, until the new one is available.
-    has_old_pod = len(running.pods) > (0 if rolls else 1)
-    has_nothing_to_lose = has_old_pod and not any(pod.is_ready for pod in running.pods)
-    launch = replace(launch, stops_old_pod_first=has_nothing_to_lose)
+    launch = replace(
+        launch, stops_old_pod_first=_old_pods_are_useless(running, bool(rolls), long_ago)
+    )
     return Update(launch, rolls=True) if rolls else Update(launch, to_resize=to_resize)
 
 
@@ -66,6 +94,17 @@ def _can_keep_size(
     has_pods = any(not pod.has_ended for pod in running.all_pods)
     is_possible = cluster.is_resizable(running) and size.is_resize_of(stored)
     return has_pods and is_possible and size.lists_all_of(stored) and not cannot_start
+
+
+def _old_pods_are_useless(running: RunningInstance, rolls: bool, long_ago: datetime) -> bool:
+    """Whether its old pods serve nothing, and could only be in the new one's way. A Deployment
+    would keep them until the new one is available."""
+    has_new_pod = not rolls and not running.pod_refusal
+    old = running.pods[:-1] if has_new_pod else running.pods
+    is_blocked = running.pod_refusal or any(pod.lacks_room for pod in running.pods)
+    return bool(old) and all(
+        not pod.is_running or (is_blocked and pod.is_down_since(long_ago)) for pod in old
+    )
 
 
 def _pod_to_replace(

@@ -1,0 +1,66 @@
+"""Remembers which writes of workloads the API server has refused, for the next step to explain."""
+
+import time
+from collections.abc import Container, Mapping
+
+from spring_operator.resources.kinds import Key
+from spring_operator.workloads.running import ClusterState, ResizeRefusal
+
+RETRY_SECONDS = 30.0  # nothing that we watch changes when a quota or someone else's object does
+
+
+class Refusals:
+    """A message is renewed only once per retry. One that differed each time would be written to
+    the status, which would cause the next try, without end."""
+
+    def __init__(self) -> None:
+        self._objects: dict[Key, dict[Key, str]] = {}  # by Overlay and object
+        self._resizes: dict[Key, ResizeRefusal] = {}  # by pod
+        self._worded_at: dict[Key, float] = {}  # by Overlay or pod
+
+    def of_objects(self) -> dict[Key, str]:
+        return {key: why for each in self._objects.values() for key, why in each.items()}
+
+    def of_resizes(self) -> dict[Key, ResizeRefusal]:
+        return dict(self._resizes)
+
+    def differ_from(self, cluster: ClusterState) -> bool:
+        return (self.of_objects(), self._resizes) != (cluster.refusals, cluster.resize_refusals)
+
+    def note_writes(self, overlay: Key, refused: Mapping[Key, str]) -> bool:
+        """Returns whether this changed what is known."""
+        known = self._objects.get(overlay, {})
+        # A pod that refused its notice gets none again, and waits for the kubelet's own sync.
+        refused = {key: why for key, why in known.items() if key.kind == "Pod"} | dict(refused)
+        if refused and (refused.keys() != known.keys() or self._is_due(overlay)):
+            self._objects[overlay], self._worded_at[overlay] = refused, time.monotonic()
+        elif not refused:
+            self._objects.pop(overlay, None)
+        return self._objects.get(overlay, {}) != known
+
+    def note_resize(self, pod: Key, refusal: ResizeRefusal | None) -> None:
+        known = self._resizes.get(pod)
+        if not refusal:
+            self._resizes.pop(pod, None)
+        elif not known or known.size != refusal.size or self._is_due(pod):
+            self._resizes[pod], self._worded_at[pod] = refusal, time.monotonic()
+
+    def forget_sizes_but(self, tried: Container[Key]) -> None:
+        """Lack of room says nothing once that size is no longer wanted."""
+        self._resizes = {
+            pod: refusal
+            for pod, refusal in self._resizes.items()
+            if pod in tried or not refusal.is_for_lack_of_room
+        }
+
+    def forget_gone(self, overlays: Container[Key], pods: Container[Key]) -> None:
+        self._objects = {
+            overlay: {key: why for key, why in each.items() if key.kind != "Pod" or key in pods}
+            for overlay, each in self._objects.items()
+            if overlay in overlays
+        }
+        self._resizes = {pod: refusal for pod, refusal in self._resizes.items() if pod in pods}
+        self._worded_at = {key: self._worded_at[key] for key in (*self._objects, *self._resizes)}
+
+    def _is_due(self, key: Key) -> bool:
+        return self._worded_at[key] + RETRY_SECONDS <= time.monotonic()
