@@ -22,12 +22,12 @@ def tour(cluster: Cluster) -> None:
         kubectl("wait --for=condition=Deployed overlay/web --timeout=120s")
         kubectl("get overlays")
         kubectl(f"get pods -l spring-operator.dev/overlay=web -o custom-columns={_COLUMNS}")
-        stream.passes(*instances)
+        stream.passes(*instances, count=100)
         results = stream.results()
         print(
             f"\n{len(results)} requests so far, {sum(bool(r.error) for r in results)} failed. Now:"
         )
-        for route, share in stream.shares(30).items():
+        for route, share in stream.shares(100).items():
             print(f"  {share:4.0%}  {route}", flush=True)
 
     kubectl("apply -f examples/workloads/")

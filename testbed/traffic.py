@@ -46,14 +46,14 @@ class Stream:
         counts = Counter(" > ".join(each.route) or "failed" for each in self.results(last))
         return {route: count / counts.total() for route, count in counts.most_common()}
 
-    def passes(self, *instances: str) -> None:
-        """Waits until new requests succeed, and pass these instances and no others."""
+    def passes(self, *instances: str, count: int = 15) -> None:
+        """Waits until `count` new requests succeed, and pass these instances and no others."""
         since = max((each.time for each in self.results(1)), default=0.0)
 
         def settled() -> bool:
-            recent = [each for each in self.results(30) if each.time > since]
+            recent = [each for each in self.results(2 * count) if each.time > since]
             passed = {instance for each in recent for instance in each.route}
-            succeed = len(recent) >= 15 and not any(each.error for each in recent)
+            succeed = len(recent) >= count and not any(each.error for each in recent)
             return succeed and passed == set(instances)
 
         until(settled, f"requests to pass {instances}")

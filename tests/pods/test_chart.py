@@ -36,6 +36,12 @@ def test_workloads_of_an_earlier_release_are_taken_over(team, release):
     until(lambda: sum(team.cpus()) > sum(sizes), "a resize")
     team.settles(*EXAMPLE)
     assert team.containers() == before
+
+    # These pods have no stop delay, and end the moment that they are told to.
+    team.kubectl("rollout", "restart", "deployments")
+    team.kubectl("rollout", "status", "deployments")
+    team.settles(*EXAMPLE)
+    assert team.containers().isdisjoint(before)
     assert team.failures() == []
 
 

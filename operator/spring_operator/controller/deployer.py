@@ -202,9 +202,15 @@ def _noting_refusal(key: Key, refusals: dict[Key, str]) -> Iterator[None]:
 
 
 def _event(before: Manifest, after: Workloads) -> Event | None:
-    """For a finished rollout, and for one that needs someone's attention."""
-    is_news = (before.get("reason"), before.get("stalled")) != (after.reason, after.stalled)
-    needs_attention = after.stalled or after.reason == State.BLOCKS_DRAIN
-    if is_news and (needs_attention or after.reason == DEPLOYED):
-        return Event(after.reason, after.message, is_warning=bool(needs_attention))
+    """For a rollout that needs someone's attention, or that has ended."""
+    if (before.get("reason"), before.get("stalled")) == (after.reason, after.stalled):
+        return None
+    if after.stalled or after.reason == State.BLOCKS_DRAIN:
+        return Event(after.reason, after.message, is_warning=True)
+    # New weights and sizes come with every change of a rate, and are no news.
+    states = {each["state"] for each in before.get("instances", ())}
+    has_started_or_ended_pods = states - {State.AVAILABLE, State.RESIZING}
+    is_first = before.get("waitingMbps")
+    if after.reason == DEPLOYED and (has_started_or_ended_pods or is_first):
+        return Event(after.reason, after.message)
     return None

@@ -23,7 +23,7 @@ def overlay_of(manifest: Manifest) -> tuple[str, str] | None:
         return owner_of(manifest)
     metadata = manifest["metadata"]
     own = metadata.get("labels", {})
-    replica_set = f"{own.get(labels.INSTANCE)}-{own.get('pod-template-hash')}"
+    replica_set = f"{own.get(labels.INSTANCE)}-{own.get(labels.TEMPLATE_HASH)}"
     if any(owner["name"] == replica_set for owner in metadata.get("ownerReferences", ())):
         return metadata["namespace"], own.get(labels.OVERLAY_LABEL, "")
     return None

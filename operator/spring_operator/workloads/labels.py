@@ -6,6 +6,7 @@ from spring_operator.workloads.names import label_for
 MANAGED = {"app.kubernetes.io/managed-by": "spring-operator"}
 MANAGED_SELECTOR = ",".join(f"{label}={value}" for label, value in MANAGED.items())
 INSTANCE, OVERLAY_LABEL = f"{GROUP}/instance", f"{GROUP}/overlay"
+TEMPLATE_HASH = "pod-template-hash"  # Kubernetes' own, on the pods of one revision
 
 COMPONENT, NODE, VERSION = (f"{GROUP}/{name}" for name in ("component", "node", "version"))
 APPLIED = f"{GROUP}/applied"  # a digest of what was last written, to tell drift from a change

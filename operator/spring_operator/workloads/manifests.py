@@ -93,7 +93,8 @@ class PlannedInstance:
     def config_map(self, file: Manifest) -> Manifest:
         return self._object("v1", "ConfigMap") | {"data": {HOPS_FILE: json.dumps(file, indent=1)}}
 
-    def service(self) -> Manifest:
+    def service(self, narrowed: Mapping[str, str] | None = None) -> Manifest:
+        """`narrowed` has more labels that its pods must have."""
         ports = [
             {
                 "name": port.get("name") or f"{port.get('protocol', 'tcp')}-{number}".lower(),
@@ -105,9 +106,8 @@ class PlannedInstance:
             for number in [port.get("containerPort")]
         ]
         reachable = {"ports": ports} if ports else {"clusterIP": "None"}
-        return self._object("v1", "Service") | {
-            "spec": {"selector": {labels.INSTANCE: self.name}, **reachable}
-        }
+        selector = {labels.INSTANCE: self.name, **(narrowed or {})}
+        return self._object("v1", "Service") | {"spec": {"selector": selector, **reachable}}
 
     def disruption_budget(self) -> Manifest:
         """It refuses to evict the only ready pod, so a drain waits until the operator moves it."""

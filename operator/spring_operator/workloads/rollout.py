@@ -16,7 +16,12 @@ from spring_operator.workloads.running import ClusterState, RunningInstance
 from spring_operator.workloads.settings import WorkloadSettings
 from spring_operator.workloads.states import Diagnosis, StateRules
 from spring_operator.workloads.traffic import Notice, Traffic
-from spring_operator.workloads.updates import Resize, update_for, without_rounding
+from spring_operator.workloads.updates import (
+    Resize,
+    labels_of_successor,
+    update_for,
+    without_rounding,
+)
 
 
 @dataclass
@@ -160,7 +165,7 @@ class Rollout:
             )
             step.wanted += (
                 planned.deployment(launch),
-                planned.service(),
+                planned.service(labels_of_successor(planned, self._running(planned.name))),
                 planned.disruption_budget(),
             )
             step.resizes += [

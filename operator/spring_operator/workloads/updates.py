@@ -76,6 +76,18 @@ def update_for(
     return Update(launch, rolls=True) if rolls else Update(launch, to_resize=to_resize)
 
 
+def labels_of_successor(planned: PlannedInstance, running: RunningInstance) -> dict[str, str]:
+    """What only the new pod has, if the old one would stop with no delay. The Service then drops
+    the old pod in the seconds that the Deployment waits before it stops it."""
+    if len(running.pods) < 2:
+        return {}
+    *old, new = running.pods
+    lifecycles = (planned.find_main_container(pod.spec).get("lifecycle", {}) for pod in old)
+    if not new.is_ready or all("preStop" in each for each in lifecycles):
+        return {}
+    return {labels.TEMPLATE_HASH: new.manifest["metadata"]["labels"][labels.TEMPLATE_HASH]}
+
+
 def _size_of(planned: PlannedInstance, pod: Pod) -> Size:
     return Size.of(planned.find_main_container(pod.spec))
 
