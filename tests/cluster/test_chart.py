@@ -96,6 +96,29 @@ def test_bad_values_are_refused(plane, setting):
         rendered(plane, setting)
 
 
+def test_it_is_a_subchart_that_its_parent_can_switch_off(plane, tmp_path):
+    shutil.copytree(CHART, tmp_path / "charts/spring-operator")
+    child = {"name": "spring-operator", "version": "*", "condition": "spring-operator.enabled"}
+    parent = {"apiVersion": "v2", "name": "parent", "version": "1.0.0", "dependencies": [child]}
+    (tmp_path / "Chart.yaml").write_text(json.dumps(parent))
+    for enabled in (True, False):
+        setting = f"--set=spring-operator.enabled={str(enabled).lower()}"
+        assert ("kind: Deployment" in plane.helm("template", tmp_path, setting)) == enabled
+
+
+@pytest.mark.parametrize(
+    ("flag", "delay"),
+    [
+        ("--kube-version=1.29.4", 0),
+        ("--kube-version=1.30.1-eks", 5),
+        ("--set=workloads.stopDelay=null", 5),  # as in the values of an earlier release
+    ],
+)
+def test_the_stop_delay_is_set_wherever_kubernetes_has_it(plane, flag, delay):
+    text = plane.helm("template", CHART, "--set=workloads.enabled=true", flag)
+    assert f"--stop-delay={delay}\n" in text
+
+
 def test_dashboard_and_alerts_use_only_metrics_that_exist(plane):
     plane.helm("lint", "--strict", CHART)
     chart = rendered(

@@ -78,17 +78,19 @@ class _Operator:
 
     async def run(self) -> None:
         host, port = self._settings.metrics_host, self._settings.metrics_port
-        async with serve_endpoints(host, port, self._metrics.registry, self._death, self._delay):
+        async with serve_endpoints(
+            host, port, self._metrics.registry, self._why_not_alive, self._why_not_ready
+        ):
             log.info("spring-operator %s serves metrics on %s:%d", __version__, host, port)
             try:
                 await self._pool.warm_up()
-                await _first_to_end(self._watches.run(), self._campaign())
+                await _first_to_end(self._watches.run(), self._lead_when_elected())
             finally:
                 await self._pool.close()
                 if self._leadership:
                     await self._leadership.release()
 
-    async def _campaign(self) -> None:
+    async def _lead_when_elected(self) -> None:
         await self._watches.synced.wait()
         if not self._leadership:
             await self._lead()
@@ -108,12 +110,12 @@ class _Operator:
         finally:
             self._metrics.stand_by()
 
-    def _death(self) -> str | None:
+    def _why_not_alive(self) -> str | None:
         if not self._watches.is_alive:
             return "the watches are dead"
         return None if all(part.queue.is_alive for part in self._parts) else "a reconcile is stuck"
 
-    def _delay(self) -> str | None:
+    def _why_not_ready(self) -> str | None:
         return None if self._watches.synced.is_set() else "the resources have not been listed yet"
 
 

@@ -44,7 +44,7 @@ class Workload(Model):
     stalled: bool | None = None
     """True once that has lasted too long to be a passing fault."""
     given_way: Time | None = None
-    """When a serving pod was stopped so that this one can start."""
+    """When the old pods that were in its way began to stop."""
     holds: dict[str, float] | None = None
     """What its pods request now, by the Substrate's names."""
     resizable: bool | None = None

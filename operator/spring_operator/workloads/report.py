@@ -49,7 +49,7 @@ class Report:
             if each.given_way
             and now < datetime.fromisoformat(each.given_way) + settings.start_timeout
         }
-        """The instances for which a serving pod was stopped, and that have yet to start."""
+        """The instances whose obstacles are stopping or gone, and that have yet to start."""
 
     @property
     def wake_times(self) -> list[datetime | None]:

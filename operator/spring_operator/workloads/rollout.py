@@ -127,7 +127,7 @@ class Rollout:
         for name, wait in blocked.items():
             has_no_other_way = wait.is_for_quota or self._deployed[name].site in self._stranded
             is_all_that_is_left = all(each.use != Use.DRAINING for each in wait.obstacles)
-            # What stands in the way takes a while to show that the last interruption has helped.
+            # A quota's refusal stays on a Deployment for a while after its cause has gone.
             is_next = not self._report.given_way or {o.instance for o in wait.serving} == {name}
             if has_no_other_way and is_all_that_is_left and is_next:
                 return wait
@@ -151,7 +151,7 @@ class Rollout:
         given_way = {
             name
             for name, found in self._diagnoses.items()
-            if found.wait and any(each in stopped for each in found.wait.serving)
+            if found.wait and all(each in stopped for each in found.wait.serving)
         }
         step.status = self._report.status(self._diagnoses, self._retiring, given_way)
         step.wake_times += filter(None, (next_notice, *self._report.wake_times))

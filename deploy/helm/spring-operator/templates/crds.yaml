@@ -1609,7 +1609,7 @@ spec:
                         givenWay:
                           format: date-time
                           type: string
-                          description: When a serving pod was stopped so that this one can start.
+                          description: When the old pods that were in its way began to stop.
                         holds:
                           additionalProperties:
                             type: number
