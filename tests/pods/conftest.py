@@ -8,7 +8,7 @@ import pytest
 from testbed.chart import ChartRelease, machines
 from testbed.cluster import named_cluster
 from testbed.operator import NAMESPACE
-from tests.pods.team import VALUES, Team
+from tests.pods.team import PREFIX, VALUES, Team
 
 _numbers, _run = itertools.count(), secrets.token_hex(2)
 _requests = {}
@@ -35,7 +35,7 @@ def release(cluster, machine):
 def team(request, cluster, release, machine):
     """Parametrise it indirectly for other values of the chart."""
     release.set(VALUES | getattr(request, "param", {}))
-    team = Team(cluster, machine, f"spring-test-{_run}-{next(_numbers)}")
+    team = Team(cluster, machine, f"{PREFIX}{_run}-{next(_numbers)}")
     yield team
     try:
         print(team.kubectl("get", "overlays,pods", "-owide"), team.kubectl("events"))

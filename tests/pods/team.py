@@ -5,6 +5,7 @@ from itertools import combinations, pairwise
 
 from spring_operator.resources.fields import parse_quantity
 from spring_operator.resources.pod_requests import pod_requests
+from spring_operator.workloads.policy import Policy
 from testbed.chart import ZONES, namespace
 from testbed.processes import until
 from testbed.traffic import FORWARDER, ZONE, Stream
@@ -19,6 +20,7 @@ VALUES = {
     "workloads.allow": ["host"],
     "nodes.enabled": True,
 }
+PREFIX = "spring-test-"
 GPU = "example.com/gpu"
 _CLUSTER_SCOPED = "Substrate", "MutatingAdmissionPolicy", "MutatingAdmissionPolicyBinding"
 
@@ -85,6 +87,7 @@ class Team:
         self.cluster, self.machine, self.namespace, self.stream = cluster, machine, name, None
         self._undo, self._cluster_objects = [], set()
         cluster.apply(namespace(name))
+        until(lambda: self._cpu_of_earlier_teams() < 0.5, "the last test's large pods to go")
 
     def kubectl(self, *arguments):
         return self.cluster.kubectl("-n", self.namespace, *arguments)
@@ -109,7 +112,7 @@ class Team:
     def leave(self):
         makers = "servicetemplates,sourceinstances,overlays,deployments,replicasets,daemonsets"
         self.kubectl("delete", "namespace", self.namespace, "--wait=false")
-        self.kubectl("delete", f"{makers},pods", "--all", "--grace-period=1")
+        self.kubectl("delete", f"{makers},pods", "--all", "--grace-period=1", "--wait=false")
         if self._cluster_objects:
             self.kubectl("delete", *self._cluster_objects, "--ignore-not-found")
         for command in reversed(self._undo):
@@ -159,15 +162,33 @@ class Team:
 
     def containers(self, overlay="web"):
         """Their IDs, which change with any restart."""
-        statuses = (c for pod in self.pods(overlay) for c in pod["status"]["containerStatuses"])
-        return {status["containerID"] for status in statuses}
+        return {status.get("containerID") for status in self._container_statuses(overlay)}
 
     def cpus(self, overlay="web"):
-        """What the kubelet has given each pod's main container."""
-        statuses = (c for pod in self.pods(overlay) for c in pod["status"]["containerStatuses"])
+        """What the kubelet has given each container."""
+        statuses = self._container_statuses(overlay)
         return sorted(parse_quantity(c["allocatedResources"]["cpu"]) for c in statuses)
 
+    def _container_statuses(self, overlay):
+        return [c for pod in self.pods(overlay) for c in pod["status"].get("containerStatuses", ())]
+
+    def add_neighbour(self, zone, leaving_cpu):
+        """Someone else's pod, which takes all the Node's other CPU."""
+        requests = {"cpu": f"{round(1000 * (self.free_cpu(zone) - leaving_cpu))}m"}
+        pod = Policy().hardened({"containers": [forwarder(resources={"requests": requests})]})
+        spec, metadata = pod | {"nodeName": self.machine[zone]}, {"name": f"neighbour-{zone}"}
+        self.apply({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec})
+        self.kubectl("wait", "--for=condition=Ready", f"pod/{metadata['name']}")
+
+    def _cpu_of_earlier_teams(self):
+        spaces = ((pod["metadata"]["namespace"], pod["spec"]) for pod in self.cluster.all("Pod"))
+        theirs = (
+            spec for name, spec in spaces if name.startswith(PREFIX) and name != self.namespace
+        )
+        return sum(pod_requests(spec).get("cpu", 0) for spec in theirs)
+
     def free_cpu(self, zone):
+        until(lambda: not self._cpu_of_earlier_teams(), "the last test's pods to go")
         node = self.cluster.get("Node", self.machine[zone])
         pods = [
             p for p in self.cluster.all("Pod") if p["spec"].get("nodeName") == self.machine[zone]

@@ -1,4 +1,4 @@
-"""The operator's own pods: installing, upgrading and losing them disturbs no workload."""
+"""The chart's values and its own pods. Each test leaves the release as the next one wants it."""
 
 from pathlib import Path
 
@@ -13,6 +13,33 @@ from tests.builders import condition
 from tests.pods.team import VALUES, chain, sites, traffic, version
 
 EXAMPLE = "proxy@east", "filter@east", "filter@west"
+SLOWER_STOP = {"workloads.stopDelay": 4}
+
+
+@pytest.mark.parametrize(
+    "team", [{"workloads.resizeInPlace": False}], indirect=True, ids=["rolled"]
+)
+def test_without_resizing_in_place(team):
+    unit = 0.25
+    team.add_neighbour("east", leaving_cpu=4 * unit)
+    service = chain(dpi=version(cpu={"perMbps": unit / 100}))
+    team.start(sites("east", cpu=4 * unit), service, traffic(50), passing=["dpi@east"])
+    before = team.containers()
+    team.apply(traffic(260))
+    team.settles("dpi@east")
+    assert team.containers().isdisjoint(before)
+
+    before, large = team.containers(), team.cpus()
+    team.apply(traffic(110))
+    team.settles("dpi@east")
+    assert team.containers() == before, "there is no room to roll, and nobody needs the surplus"
+    assert team.failures() == []
+
+    team.apply(chain("new", dpi=version(cpu={"base": 2 * unit})), traffic(1, "new"))
+    team.is_deployed("new")
+    team.settles("dpi@east")
+    assert team.cpus() < large
+    assert len(team.events("Interrupted")) == 1
 
 
 @pytest.mark.parametrize("team", [{"replicas": 0}], indirect=True, ids=["0.1.0"])
@@ -27,7 +54,7 @@ def test_workloads_of_an_earlier_release_are_taken_over(team, release):
     team.stream = Stream(team.cluster, team.namespace)
     team.stream.passes(*EXAMPLE)
 
-    release.set(VALUES)
+    release.set(VALUES | SLOWER_STOP)
     team.settles(*EXAMPLE)
     assert team.get("Overlay")["metadata"]["generation"] == overlay["metadata"]["generation"]
     assert len(team.objects("PodDisruptionBudget")) == 3
@@ -45,6 +72,7 @@ def test_workloads_of_an_earlier_release_are_taken_over(team, release):
     assert team.failures() == []
 
 
+@pytest.mark.parametrize("team", [SLOWER_STOP], indirect=True, ids=["two replicas"])
 def test_losing_the_leader_another_uid_and_an_upgrade_disturb_nothing(team, release, cluster):
     team.start(sites(), chain(dpi=version()), traffic(50), passing=["dpi@east"])
     before = team.containers()
@@ -59,14 +87,14 @@ def test_losing_the_leader_another_uid_and_an_upgrade_disturb_nothing(team, rele
     def run_as(uid):
         spec = {"template": {"spec": {"securityContext": {"runAsUser": uid, "runAsGroup": uid}}}}
         cluster.patch("Deployment", NAME, NAMESPACE, spec=spec)
-        release.wait_until_rolled_out()
 
     cluster.kubectl("delete", "pod", release.leader(), "-n", NAMESPACE, "--force")
     follows(100)
     run_as(1000650000)
+    release.wait_until_rolled_out()
     follows(200)
     run_as(None)
-    release.set(VALUES | {"workloads.stopDelay": 4})
+    release.set(VALUES)
     follows(20)
     assert team.containers() == before
     assert condition(team.get("ServiceTemplate"))["status"] == "True"

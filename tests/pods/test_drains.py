@@ -81,9 +81,8 @@ def test_within_a_group_the_pod_changes_machine_once_one_has_its_gpu(team):
     before = team.containers()
     team.cordon("east")
     assert f"Insufficient {GPU}" in team.reports("BlocksDrain")
-    assert {
-        c["containerID"] for c in team.pods()[0]["status"].get("containerStatuses", ())
-    } <= before
+    team.stream.passes("dpi@all")
+    assert team.containers() == before
 
     add_gpu("west")
     team.drain("east")

@@ -9,17 +9,15 @@ from tests.pods.team import VALUES, chain, forwarder, sites, traffic, version
 MISSING = forwarder(image="spring-missing:none", imagePullPolicy="Never")
 BREAKABLE = forwarder(
     readinessProbe={
-        "exec": {"command": ["test", "!", "-e", "/tmp/broken"]},
+        "exec": {"command": ["sh", "-c", "! rm /tmp/broken-once && test ! -e /tmp/broken"]},
         "periodSeconds": 1,
         "failureThreshold": 1,
     }
 )
 
 
-def run_in(team, part_of_name, *command):
-    pods = sorted(team.pods(), key=lambda pod: pod["metadata"]["creationTimestamp"])
-    name = next(p["metadata"]["name"] for p in pods if part_of_name in p["metadata"]["name"])
-    team.kubectl("exec", name, "--", *command)
+def oldest_first(pods):
+    return sorted(pods, key=lambda pod: pod["metadata"]["creationTimestamp"])
 
 
 def test_an_unschedulable_pod_goes_elsewhere(team):
@@ -55,9 +53,14 @@ def test_a_bad_image_is_tried_ever_more_slowly_and_a_bad_update_leaves_the_old_p
     team.stream.passes("dpi@east")
     assert team.get("Overlay")["status"]["revision"] == revision
     assert team.failures() == []
-    run_in(team, "dpi", "touch", "/tmp/broken")
-    until(lambda: team.workloads().get("undeliveredMbps"), "the old pod to be unready")
-    run_in(team, "dpi", "rm", "/tmp/broken")
+    name, ready = next((p["metadata"]["name"], condition(p)) for p in oldest_first(team.pods()))
+    team.kubectl("exec", name, "--", "touch", "/tmp/broken-once")
+
+    def is_ready_again():
+        now = condition(team.get("Pod", name))
+        return now["status"] == "True" and now != ready
+
+    until(is_ready_again)
     team.apply(chain(dpi=version(BREAKABLE)))
     team.settles("dpi@east")
     assert team.containers() == before, "a moment's unreadiness must not end the old pod"
@@ -66,7 +69,8 @@ def test_a_bad_image_is_tried_ever_more_slowly_and_a_bad_update_leaves_the_old_p
 def test_a_pod_that_turns_unready_shows_at_once_and_is_replaced_elsewhere(team, release):
     service = chain(proxy=version(), dpi=version(BREAKABLE, up_to=40))
     team.start(sites(), service, traffic(60), passing=["proxy@east", "dpi@east", "dpi@west"])
-    run_in(team, "dpi-east", "touch", "/tmp/broken")
+    (name,) = (p["metadata"]["name"] for p in team.pods() if "dpi-east" in p["metadata"]["name"])
+    team.kubectl("exec", name, "--", "touch", "/tmp/broken")
     for kind in ("Overlay", "ServiceTemplate"):
         assert "40 Mbit/s" in condition(team.says(kind, "NotRunning"))["message"]
     assert release.metric("spring_overlay_undelivered_mbps", namespace=team.namespace) == 40

@@ -1,4 +1,4 @@
-"""Plans that fit only once our own old pods give way. A unit is a quarter of a Node's free CPU."""
+"""Plans that fit only once our own old pods give way."""
 
 from testbed.chart import namespace
 from testbed.processes import until
@@ -7,16 +7,17 @@ from tests.pods.team import chain, forwarder, sites, traffic, version
 
 
 def test_rounded_and_shrinking_pods_give_way_in_place(team):
-    unit = team.free_cpu("east") / 4
+    unit = 0.25
+    team.add_neighbour("east", leaving_cpu=4 * unit)
     sized = version(cpu={"perMbps": unit / 100})
     team.apply(sites("east", cpu=4 * unit), chain("second", dpi=sized), traffic(130, "second"))
     team.start(chain(dpi=sized), traffic(210), passing=["dpi@east"])
     team.is_deployed("second")
     before = team.containers() | team.containers("second")
-    assert team.free_cpu("east") < 0.5 * unit
+    assert team.free_cpu("east") == 0, "2.1 and 1.3 are rounded up to fill the 4 units"
     team.apply(chain(dpi=sized, spec={"paused": True}))
     team.reports("Frozen")
-    team.apply(chain("third", dpi=sized), traffic(59, "third"))
+    team.apply(chain("third", dpi=sized), traffic(50, "third"))
     team.is_deployed("third")
     team.apply(chain(dpi=sized))
 
@@ -30,17 +31,17 @@ def test_rounded_and_shrinking_pods_give_way_in_place(team):
 
 
 def test_a_new_version_starts_where_there_is_room_and_replaces_the_old_only_if_it_must(team):
-    cpu = min(team.free_cpu("east"), team.free_cpu("west"))
+    team.add_neighbour("west", leaving_cpu=1)
 
     def large(name):
-        return chain(dpi=version(name=name, cpu={"base": round(0.8 * cpu, 2)}))
+        return chain(dpi=version(name=name, cpu={"base": 0.8}))
 
-    team.start(sites("east", "west", cpu=cpu), large("one"), traffic(50), passing=["dpi@east"])
+    team.start(sites("east", "west"), large("one"), traffic(50), passing=["dpi@east"])
     team.apply(large("two"))
     team.settles("dpi@west")
     assert team.failures() == []
 
-    team.apply(sites("east", "west", cpu=cpu, east={"state": "Draining"}))
+    team.apply(sites("east", "west", east={"state": "Draining"}))
     team.apply(large("three"))
     team.settles("dpi@west")
     assert len(team.events("Interrupted")) == 1
@@ -81,23 +82,14 @@ def test_a_full_quota_of_pods_stops_no_more_of_them_than_it_must(team):
 
 
 def test_a_pod_that_cannot_grow_beside_a_neighbour_moves_and_is_never_stopped_for_it(team):
-    cpu = min(team.free_cpu("east"), team.free_cpu("west"))
-    service = chain(dpi=version(cpu={"perMbps": cpu / 100}))
-    team.start(sites("east", cpu=cpu), service, traffic(20), passing=["dpi@east"])
-    before, rest = team.containers(), {"requests": {"cpu": team.free_cpu("east")}}
-    neighbour = {
-        "nodeName": team.machine["east"],
-        "containers": [forwarder(resources=rest)],
-    }
-    team.cluster.apply(namespace(team.namespace, "baseline"))
-    team.apply(
-        {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "other"}, "spec": neighbour}
-    )
-    team.kubectl("wait", "--for=condition=Ready", "pod/other")
+    service = chain(dpi=version(cpu={"perMbps": 0.01}))
+    team.start(sites("east"), service, traffic(20), passing=["dpi@east"])
+    before = team.containers()
+    team.add_neighbour("east", leaving_cpu=0)
     team.apply(traffic(70))
     assert "Deferred" in condition(team.says("Overlay", "Resizing"))["message"]
     team.stream.passes("dpi@east")
     assert team.containers() == before
-    team.apply(sites("east", "west", cpu=cpu))
+    team.apply(sites("east", "west"))
     team.settles("dpi@west")
     assert team.failures() == []

@@ -3,8 +3,6 @@
 import re
 import shlex
 
-import pytest
-
 from testbed.processes import until
 from tests.builders import condition
 from tests.pods.team import chain, forwarder, sites, traffic, version
@@ -65,27 +63,3 @@ def test_an_edit_that_would_drop_traffic_waits_until_it_works_or_is_confirmed(te
     team.cluster.kubectl(*shlex.split(re.search("`kubectl (.*)`", message)[1]))
     team.says("ServiceTemplate", "Unserved")
     until(lambda: not team.pods(), "the pods to go")
-
-
-@pytest.mark.parametrize(
-    "team", [{"workloads.resizeInPlace": False}], indirect=True, ids=["rolled"]
-)
-def test_without_resizing_in_place(team):
-    unit = team.free_cpu("east") / 4
-    service = chain(dpi=version(cpu={"perMbps": unit / 100}))
-    team.start(sites("east", cpu=4 * unit), service, traffic(50), passing=["dpi@east"])
-    before = team.containers()
-    team.apply(traffic(260))
-    team.settles("dpi@east")
-    assert team.containers().isdisjoint(before)
-
-    before, large = team.containers(), team.cpus()
-    team.apply(traffic(110))
-    team.settles("dpi@east")
-    assert team.containers() == before, "there is no room to roll, and nobody needs the surplus"
-    assert team.failures() == []
-
-    team.apply(chain("new", dpi=version(cpu={"base": 2 * unit})), traffic(1, "new"))
-    team.is_deployed("new")
-    team.settles("dpi@east")
-    assert team.cpus() < large
