@@ -8,13 +8,12 @@ import argparse
 import statistics
 import time
 
-from testbed.chart import ChartRelease, namespace
+from testbed.chart import EXAMPLE, room_for_example
 from testbed.cluster import Cluster, named_cluster
-from testbed.processes import ROOT, until
+from testbed.processes import until
 from testbed.traffic import Stream
 
 NAMESPACE = "spring-bench"
-EXAMPLE = ROOT / "examples/workloads"
 LOW, HIGH = 60, 150
 
 
@@ -45,10 +44,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--changes", type=int, default=30)
     changes, cluster = parser.parse_args().changes, named_cluster()
-    release = ChartRelease(cluster)
-    release.set({"workloads.enabled": True})
-    cluster.apply(namespace(NAMESPACE))
-    try:
+    with room_for_example(cluster, NAMESPACE, {"workloads.enabled": True}):
         stream = Stream(cluster, NAMESPACE)
         cluster.kubectl("apply", "-n", NAMESPACE, "-f", EXAMPLE)
         stream.passes("proxy@east", "filter@east", "filter@west")
@@ -56,10 +52,6 @@ def main() -> None:
         from_rate, from_file = zip(*(shift(cluster, stream) for _ in range(changes)), strict=True)
         started = {pod["metadata"]["uid"] for pod in cluster.all("Pod", NAMESPACE)} - pods
         results = stream.results()
-    finally:
-        cluster.kubectl("delete", "-n", NAMESPACE, "-f", EXAMPLE, "--ignore-not-found")
-        cluster.kubectl("delete", "namespace", NAMESPACE, "--wait=false")
-        release.uninstall()
     print(f"| measure, over {changes} changes | result |\n| --- | --- |")
     for name, seconds in (("a new next-hop file", from_file), ("a changed rate", from_rate)):
         spread = f"median {statistics.median(seconds):.2f} s, worst {max(seconds):.2f} s"

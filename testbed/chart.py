@@ -1,17 +1,18 @@
 """The operator as pods, installed by Helm into a namespace that enforces the restricted level."""
 
-import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from prometheus_client.parser import text_string_to_metric_families
 
 from spring_operator.resources.fields import Manifest
 from testbed.cluster import Cluster
-from testbed.operator import CHART, NAMESPACE
-from testbed.processes import until
+from testbed.operator import NAMESPACE, helm_install
+from testbed.processes import ROOT, until
 from testbed.traffic import ZONE
 
 NAME = "spring-operator"
+EXAMPLE = ROOT / "examples/workloads"
 ZONES = ("east", "west", "north")
 
 
@@ -38,9 +39,7 @@ class ChartRelease:
     def set(self, values: Mapping[str, object]) -> None:
         """Installs or upgrades, and waits until only pods with these values are left."""
         if values != self._values:
-            settings = (f"--set-json={key}={json.dumps(value)}" for key, value in values.items())
-            self._cluster.helm("upgrade", "--install", NAME, CHART, "-n", NAMESPACE, *settings)
-            self._cluster.kubectl("wait", "--for=condition=Established", "crd", "--all")
+            helm_install(self._cluster, NAME, values)
             self._values = values
             self.wait_until_rolled_out()
 
@@ -74,3 +73,17 @@ class ChartRelease:
         return sum(
             s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
         )
+
+
+@contextmanager
+def room_for_example(cluster: Cluster, name: str, values: Mapping[str, object]) -> Iterator[None]:
+    """A release and a namespace of this name. Both go afterwards, with the example's objects."""
+    release = ChartRelease(cluster)
+    release.set(values)
+    cluster.apply(namespace(name))
+    try:
+        yield
+    finally:
+        cluster.kubectl("delete", "-n", name, "-f", EXAMPLE, "--ignore-not-found")
+        cluster.kubectl("delete", "namespace", name, "--wait=false")
+        release.uninstall()

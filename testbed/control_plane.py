@@ -6,11 +6,9 @@ There is no controller manager, scheduler or kubelet: nothing is garbage collect
 import secrets
 from pathlib import Path
 
-from testbed.cluster import Cluster, CommandError
+from testbed.cluster import Cluster
 from testbed.credentials import authentication_flags, write_kubeconfig
 from testbed.processes import Process, free_port, tool, until
-
-__all__ = ["CommandError", "ControlPlane"]
 
 
 class ControlPlane(Cluster):

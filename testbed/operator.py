@@ -11,6 +11,7 @@ import requests
 from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
 
+from testbed.cluster import Cluster
 from testbed.control_plane import ControlPlane
 from testbed.processes import ROOT, Process, free_port, until
 
@@ -26,11 +27,16 @@ class Release:
     token: str
 
 
-def install(plane: ControlPlane, name: str, values: Mapping[str, object]) -> Release:
+def helm_install(cluster: Cluster, name: str, values: Mapping[str, object]) -> None:
+    """Installs or upgrades, and waits for the CRDs."""
     settings = [f"--set-json={key}={json.dumps(value)}" for key, value in values.items()]
     where = "-n", NAMESPACE, "--create-namespace", f"--set=fullnameOverride={name}"
-    plane.helm("upgrade", "--install", name, CHART, *where, *settings)
-    plane.kubectl("wait", "--for=condition=Established", "crd", "--all")
+    cluster.helm("upgrade", "--install", name, CHART, *where, *settings)
+    cluster.kubectl("wait", "--for=condition=Established", "crd", "--all")
+
+
+def install(plane: ControlPlane, name: str, values: Mapping[str, object]) -> Release:
+    helm_install(plane, name, values)
     deployment = plane.get("Deployment", name, NAMESPACE)
     assert deployment
     pod = deployment["spec"]["template"]["spec"]

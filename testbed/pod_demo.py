@@ -2,17 +2,17 @@
 
 import sys
 
-from testbed.chart import ChartRelease, machines, namespace
+from testbed.chart import machines, room_for_example
 from testbed.cluster import Cluster, named_cluster
 from testbed.demo import show
-from testbed.processes import ROOT, MissingToolError
+from testbed.processes import MissingToolError
 from testbed.traffic import Stream
 
 NAMESPACE = "spring-demo"
 
 
-def tour(cluster: Cluster) -> None:
-    east, stream = machines(cluster)["east"], Stream(cluster, NAMESPACE)
+def tour(cluster: Cluster, east: str) -> None:
+    stream = Stream(cluster, NAMESPACE)
 
     def kubectl(command: str) -> None:
         show(cluster, f"-n {NAMESPACE} {command}")
@@ -49,18 +49,14 @@ _COLUMNS = (
 
 def main() -> None:
     cluster = named_cluster()
-    east, release = machines(cluster)["east"], ChartRelease(cluster)
+    east = machines(cluster)["east"]
     print("$ helm install spring-operator ... --set workloads.enabled=true", flush=True)
-    release.set({"workloads.enabled": True, "workloads.drainPeriod": 5})
-    cluster.apply(namespace(NAMESPACE))
-    try:
-        tour(cluster)
-    finally:
-        cluster.kubectl("uncordon", east)
-        example = ROOT / "examples/workloads"
-        cluster.kubectl("delete", "-n", NAMESPACE, "-f", example, "--ignore-not-found")
-        cluster.kubectl("delete", "namespace", NAMESPACE, "--wait=false")
-        release.uninstall()
+    values = {"workloads.enabled": True, "workloads.drainPeriod": 5}
+    with room_for_example(cluster, NAMESPACE, values):
+        try:
+            tour(cluster, east)
+        finally:
+            cluster.kubectl("uncordon", east)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ import shutil
 import pytest
 
 from spring_operator.controller.metrics import Metrics
-from testbed.control_plane import CommandError, ControlPlane
+from testbed.cluster import CommandError
+from testbed.control_plane import ControlPlane
 from testbed.operator import CHART, NAMESPACE
 from tests.builders import substrate
 from tests.cluster.checks import rendered, says

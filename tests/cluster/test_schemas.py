@@ -2,7 +2,7 @@
 
 import pytest
 
-from testbed.control_plane import CommandError
+from testbed.cluster import CommandError
 from tests.builders import VM, link, node, source, substrate, template
 
 USERS, DPI = template()["spec"]["components"]

@@ -67,11 +67,8 @@ def version(*containers, name="plain", up_to=None, cpu=None, **demand):
 
 
 def chain(name="web", source="users", spec=None, **versions):
-    """Each keyword is a component, with one version or a list of them."""
-    components = [
-        {"name": component, "versions": given if isinstance(given, list) else [given]}
-        for component, given in versions.items()
-    ]
+    """Each keyword is a component, with its one version."""
+    components = [{"name": component, "versions": [given]} for component, given in versions.items()]
     components.insert(0, {"name": source, "role": "Source"})
     arcs = [{"from": a["name"], "to": b["name"]} for a, b in pairwise(components)]
     spec = {"substrate": "sites", "components": components, "arcs": arcs} | (spec or {})

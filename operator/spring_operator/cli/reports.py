@@ -67,7 +67,7 @@ def print_explanation(
         heading = styled(f"{instance.component} on {instance.node}", bold=True)
         click.echo(f"\n{heading}: {figure(instance.load_mbps)} Mbit/s{size}")
         for each in alternatives:
-            click.echo(f"  {each.question} {each.choice}: {_readiness(each)}")
+            click.echo(f"  {each.question} {each.choice}: {_verdict(each)}")
     if unserved:
         click.echo(f"\n{styled('Unserved', bold=True)}")
         _print_unserved(unserved)
@@ -79,7 +79,7 @@ def print_explanation(
             click.echo(f"  * {' and '.join(_steps(remedy)) or 're-optimise: it fits as it is'}")
 
 
-def _readiness(alternative: Alternative) -> str:
+def _verdict(alternative: Alternative) -> str:
     if alternative.obstacle:
         finding = "no other will do" if alternative.is_proven else "no other was found"
         return f"{finding}; without it {alternative.obstacle}"

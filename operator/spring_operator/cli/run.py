@@ -8,6 +8,7 @@ import click
 
 from spring_operator.cli import options
 from spring_operator.cli.options import Seconds
+from spring_operator.workloads import DEFAULT_STOP_DELAY
 
 _FILE = click.Path(exists=True, dir_okay=False)
 
@@ -49,7 +50,7 @@ _FILE = click.Path(exists=True, dir_okay=False)
 @click.option(
     "--stop-delay",
     type=click.IntRange(0),
-    default=5,
+    default=DEFAULT_STOP_DELAY,
     help="Seconds that a stopping pod still answers. Kubernetes 1.29 needs 0.",
 )
 @click.option(

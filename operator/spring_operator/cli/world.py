@@ -17,10 +17,10 @@ from spring_operator.planning.planner import Plan, flaws_in, plan
 from spring_operator.planning.snapshot import Snapshot, SnapshotReader
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import OVERLAY, Key, key_of
+from spring_operator.workloads import DEFAULT_STOP_DELAY
 from spring_operator.workloads.design import design_all
 from spring_operator.workloads.policy import Policy
 from spring_operator.workloads.running import ClusterState
-from spring_operator.workloads.settings import WorkloadSettings
 from spring_solver import Mode
 from spring_solver.internals import unknown_name
 
@@ -68,11 +68,7 @@ class World:
         designs = [design for design in designs if self.shows(design.overlay.key)]
         if refusals := [f"{d.overlay.key}: {refusal}" for d in designs for refusal in d.refusals]:
             raise InputError(*refusals)
-        return [
-            manifest
-            for design in designs
-            for manifest in design.manifests(WorkloadSettings.stop_delay)
-        ]
+        return [manifest for design in designs for manifest in design.manifests(DEFAULT_STOP_DELAY)]
 
     def find(self, plans: Sequence[Plan], name: str) -> tuple[Plan, Outcome]:
         """The Overlay called NAME or NAMESPACE/NAME."""

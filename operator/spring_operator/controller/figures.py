@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from spring_operator.planning.observed import report_on
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
@@ -34,7 +35,7 @@ def figures_of(plan: Plan) -> Figures:
         if outcome.manifest:
             status = statuses[outcome.entry.key] = outcome.manifest["status"]
             figures.overlays[outcome.entry.key] = {k: status[k] for k in _SHOWN if k in status}
-            if report := plan.observed.workloads.get(outcome.entry.key) if plan.observed else None:
+            if report := report_on(outcome.entry.key, plan.observed):
                 figures.workloads[outcome.entry.key] = report
             for asset, amount in outcome.decision.usage.items():
                 used[asset] += amount

@@ -69,10 +69,10 @@ class OwnedWriter:
         metadata = _metadata(stored, wanted["metadata"] | {"annotations": annotations}, overlay)
         manifest = _with_others_pod_annotations(stored, wanted | {"metadata": metadata})
         differs = not stored or await self._differs(stored, manifest)
-        saved = stored
-        if not stored or differs or stored["metadata"] != metadata:
+        if stored and not differs and stored["metadata"] == metadata:
+            saved = stored
+        else:
             saved = await self._save(stored, manifest, overlay)
-        assert saved
         uid, verified = overlay["metadata"]["uid"], self._verified.get(key)
         self._verified[key] = _Verified(uid, (content_digest(saved), content_digest(manifest)))
         was_changed = stored and differs and _annotations(stored).get(labels.APPLIED) == applied

@@ -95,7 +95,7 @@ class Reconciler:
             with self._metrics.reconciles.time():
                 options = Options(live=True, refused=memory.refused)
                 writes = await self._plan(Job(name, manifests, options, now, self._deploys))
-                if _may_delete(writes, manifests) and await self._watches.sync(KINDS):
+                if _may_delete(writes) and await self._watches.sync(KINDS):
                     return 0
                 await self._apply(name, manifests, writes)
         wake_at = memory.wake_at
@@ -137,15 +137,7 @@ class Reconciler:
         memory.wake_at = min(filter(None, wakes), default=None)
 
 
-def _may_delete(writes: Writes, stored: dict[Key, Manifest]) -> bool:
+def _may_delete(writes: Writes) -> bool:
     """Such writes are not made on the word of a cache. Owning an Overlay again is one of them:
     its template may be going with `--cascade=orphan`, and would then take it along."""
-    return any(
-        not write.manifest
-        or (write.rewrite and write.key in stored and not _has_owner(stored[write.key]))
-        for write in writes.overlays
-    )
-
-
-def _has_owner(manifest: Manifest) -> bool:
-    return bool(manifest["metadata"].get("ownerReferences"))
+    return any(not write.manifest or write.adopts for write in writes.overlays)

@@ -32,6 +32,7 @@ class OverlayWrite:
     inputs: Sequence[Key] = ()  # whose statuses speak of this Overlay
     events: Sequence[Event] = ()
     changes: Mapping[str, int] = field(default_factory=dict)
+    adopts: bool = False  # it gives a stored Overlay its owner back
     growth: Mapping[Asset, float] = field(default_factory=dict)  # negative where it frees
     needs: set[Key] = field(default_factory=set)  # earlier writes that free what this one takes
 
@@ -112,7 +113,8 @@ def _write_for(outcome: Outcome) -> OverlayWrite | None:
         return None
     inputs = [resource.key for resource in (*entry.sources, entry.template) if resource]
     changes = Counter(str(change.change) for change in outcome.changes)
-    return OverlayWrite(entry.key, manifest, rewrite, inputs, _events(outcome), changes)
+    adopts = rewrite and entry.is_restored
+    return OverlayWrite(entry.key, manifest, rewrite, inputs, _events(outcome), changes, adopts)
 
 
 def _differs(stored: Manifest | None, manifest: Manifest | None) -> bool:

@@ -18,7 +18,7 @@ Sites = Mapping[str, set[VersionedSite]]  # by service
 
 _ROUNDS = 3  # of solving; the rollout reports an instance that still has no room after them
 _TRIAL_SHARE = 0.1  # of the time limit, for a trial that greedy fails
-_MOST_TRIALS = 12
+_MOST_TRIALS = 12  # of single places; instances in the others stay until the next plan
 
 
 def solve_avoiding(context: Context) -> Paced:
@@ -50,13 +50,14 @@ class _Trials:
     def affordable(self, avoided: Sites, impossible: Sites) -> Sites:
         """As many of `avoided` as can be excluded with no loss, and all that is `impossible`."""
         services = self._problem.services
+        unused = {s.name: avoided[s.name] - _previous_sites(s) for s in services}
         if all(s.settled or avoided[s.name] == impossible[s.name] for s in services):
-            return {s.name: avoided[s.name] - _previous_sites(s) for s in services}
+            return unused
         baseline = self._solve(impossible, solver.Mode.GREEDY)
         if self._serves_as_much(avoided, baseline):
             return avoided
         # Staying in a bad place is better than moving to another.
-        excluded = {s.name: avoided[s.name] - _previous_sites(s) for s in services}
+        excluded = unused
         if not self._serves_as_much(excluded, baseline):
             excluded = {n: s - baseline.overlays[n].versioned_sites for n, s in excluded.items()}
         doubtful = [(n, site) for n in avoided for site in sorted(avoided[n] - excluded[n])]

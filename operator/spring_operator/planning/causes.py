@@ -25,16 +25,18 @@ class Cause(StrEnum):
 
 
 def cause_of(context: Context, entry: Entry) -> Cause | None:
-    record, current = entry.record, context.current_record(entry)
+    record, (template, sources) = entry.record, context.digests[entry.key]
     if context.inputs.previous(entry) is None or not entry.stored or not entry.stored.parsed:
         return Cause.NEW
-    if context.options.reoptimize or _asks_anew(current.reoptimized, record.reoptimized):
+    if context.options.reoptimize or _asks_anew(
+        context.reoptimize_request(entry), record.reoptimized
+    ):
         return Cause.REOPTIMIZE
     if record.decision != entry.stored.parsed.digest:
         return Cause.EDITED
-    if record.template != current.template:
+    if record.template != template:
         return Cause.TEMPLATE
-    if record.sources != current.sources:
+    if record.sources != sources:
         return Cause.SOURCES
     if record.avoided != context.avoidance(entry, is_stranded=bool(record.stranded)):
         return Cause.PODS

@@ -36,10 +36,11 @@ class Context:
             for entry in planned
             if observed
         }
-        self._digests = {e.key: (e.valid_template.digest, digest(e.rates)) for e in planned}
+        self.digests = {e.key: (e.valid_template.digest, digest(e.rates)) for e in planned}
+        """Of each planned entry's template and rates."""
         self._everything = digest(
             self.network.digest,
-            [(entry.key, self._digests[entry.key]) for entry in planned if entry.sources],
+            [(entry.key, self.digests[entry.key]) for entry in planned if entry.sources],
             [overlay.key for overlay in inputs.leaving],
             *((key, sorted(sites)) for key, sites in self._avoided.items() if sites),
         )
@@ -65,14 +66,14 @@ class Context:
 
     def current_record(self, entry: Entry) -> Record:
         """Its record, with the digests of its own input as that is now."""
-        template, sources = self._digests[entry.key]
+        template, sources = self.digests[entry.key]
         update = {"template": template, "sources": sources}
         update["reoptimized"] = self.reoptimize_request(entry)
         return entry.record.model_copy(update=update)
 
     def input_digest(self, entry: Entry, with_other_services: bool = False) -> str:
         surroundings = self.surroundings(all_served=not with_other_services)
-        return digest(surroundings, self._digests[entry.key], self.reoptimize_request(entry))
+        return digest(surroundings, self.digests[entry.key], self.reoptimize_request(entry))
 
     def _has_lost_a_service(self) -> bool:
         inputs = self.inputs

@@ -2,7 +2,7 @@
 
 import spring_solver as solver
 from spring_operator.planning.inputs import Entry
-from spring_operator.planning.observed import Observed
+from spring_operator.planning.observed import Observed, report_on
 from spring_operator.planning.readiness import Health, Readiness
 from spring_operator.planning.record import Record
 from spring_operator.resources.workloads import DEPLOYED, State
@@ -38,7 +38,7 @@ def workload_trouble(
 
 def deployed(entry: Entry, record: Record, observed: Observed | None) -> Readiness | None:
     """Repeats what the workloads part reports, as a condition that `kubectl wait` can use."""
-    if not entry.stored or not observed or not (report := observed.workloads.get(entry.key)):
+    if not entry.stored or not (report := report_on(entry.key, observed)):
         return None
     seen = report.observed_generation, report.template, entry.record.revision
     if seen != (entry.stored.metadata.get("generation"), record.template, record.revision):

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
 from spring_operator.planning.inputs import Entry, too_large
+from spring_operator.planning.observed import report_on
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.rates import rates_by_node
 from spring_operator.planning.readiness import Health, Readiness
@@ -78,7 +79,7 @@ def _hold_oversized(context: Context, entry: Entry) -> None:
 
 def _is_unconfirmed_edit(context: Context, entry: Entry) -> bool:
     """Of a template that has pods. Without pods, a plan that serves less harms nobody."""
-    report = context.observed.workloads.get(entry.key) if context.observed else None
+    report = report_on(entry.key, context.observed)
     if not context.options.live or not report or not entry.template:
         return False
     accepted = entry.record.template, entry.template.annotation(CONFIRM)

@@ -108,7 +108,7 @@ class SubstrateInputs:
     @property
     def network(self) -> Parsed[SubstrateSpec, solver.Substrate] | None:
         """The Substrate, if it can be planned on."""
-        return self.substrate.parsed if self.substrate and not self.substrate.flaws else None
+        return self.substrate.valid if self.substrate else None
 
     @property
     def planned(self) -> dict[str, Entry]:

@@ -45,3 +45,7 @@ class Observed:
 def workloads_of(overlay: Overlay) -> Workloads | None:
     raw = overlay.status.get("workloads")
     return parse(Workloads, raw, "")[0] if raw else None
+
+
+def report_on(overlay: Key, observed: Observed | None) -> Workloads | None:
+    return observed.workloads.get(overlay) if observed else None

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import spring_solver as solver
 from spring_operator.planning.context import Context
 from spring_operator.planning.inputs import Entry
+from spring_operator.planning.observed import report_on
 from spring_operator.resources.workloads import Workload
 from spring_solver.internals import Asset, VersionedSite, book, capacities
 
@@ -61,7 +62,7 @@ def _held_beyond_plan(
 
 
 def _workloads(context: Context, entry: Entry) -> list[Workload]:
-    report = context.observed.workloads.get(entry.key) if context.observed else None
+    report = report_on(entry.key, context.observed)
     return report.instances if report else []
 
 

@@ -46,6 +46,11 @@ class Resource(Generic[Spec, Form]):
     def status(self) -> Manifest:
         return status_of(self.manifest)
 
+    @property
+    def valid(self) -> Parsed[Spec, Form] | None:
+        """None if it has any flaw."""
+        return None if self.flaws else self.parsed
+
     def annotation(self, name: str) -> str:
         return str((self.manifest["metadata"].get("annotations") or {}).get(name, ""))
 

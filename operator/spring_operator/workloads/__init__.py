@@ -4,3 +4,4 @@
 """
 
 ALLOWANCES = ("annotations", "configMaps", "host", "privilege", "scheduling", "secrets", "volumes")
+DEFAULT_STOP_DELAY = 5  # seconds

@@ -68,7 +68,7 @@ def design_all(
 
 def valid_substrate(snapshot: Snapshot, name: str) -> SubstrateSpec | None:
     found = snapshot.substrates.get(name)
-    return found.parsed.spec if found and found.parsed and not found.flaws else None
+    return found.valid.spec if found and found.valid else None
 
 
 def selectors_of(spec: SubstrateSpec) -> Selectors:

@@ -75,6 +75,9 @@ class PlannedInstance:
         name = self.main_container.get("name")
         return next((c for c in pod_spec["containers"] if c["name"] == name), {})
 
+    def size_in(self, pod_spec: Manifest) -> Size:
+        return Size.of(self.find_main_container(pod_spec))
+
     def address(self) -> Manifest:
         instance = self.instance
         address: Manifest = {
@@ -148,8 +151,7 @@ class PlannedInstance:
         try:
             return _LAUNCH.validate_json(deployment["metadata"]["annotations"][labels.LAUNCH])
         except (KeyError, ValidationError):  # release 0.1.0 wrote none
-            main = self.find_main_container(deployment["spec"]["template"]["spec"])
-            return Launch(Size.of(main), stop_delay=0)
+            return Launch(self.size_in(deployment["spec"]["template"]["spec"]), stop_delay=0)
 
     def _pod_spec(self, launch: Launch) -> Manifest:
         assert self.pod

@@ -29,9 +29,9 @@ class Report:
         settings: WorkloadSettings,
         now: datetime,
     ) -> None:
-        """`resource_names` leads from Kubernetes' names to the Substrate's."""
         self._design, self._traffic, self._cluster = design, traffic, cluster
-        self._names, self._grace, self._now = resource_names, settings.failure_grace, now
+        self._grace, self._now = settings.failure_grace, now
+        self._own_names = {theirs: own for own, theirs in resource_names.items()}
         self._template = record_of(design.overlay).template
         self._running = cluster.instances.get(design.overlay.key, {})
         self._last = workloads_of(design.overlay)
@@ -152,7 +152,9 @@ class Report:
     def _workload(
         self, running: RunningInstance, site: tuple[str, str, str], state: State, message: str
     ) -> Workload:
-        holds = {self._names.get(name, name): round_figure(n) for name, n in running.holds.items()}
+        holds = {
+            self._own_names.get(name, name): round_figure(n) for name, n in running.holds.items()
+        }
         return Workload(
             name=running.name,
             component=site[0],

@@ -48,7 +48,7 @@ def next_steps(
 ) -> list[Step]:
     designs = design_all(snapshot, substrate, settings.policy, cluster)
     spec = valid_substrate(snapshot, substrate)
-    names = {theirs: own for own, theirs in spec.resource_names.items()} if spec else {}
+    names = spec.resource_names if spec else {}
     rollouts = [Rollout(design, cluster, names, settings, now) for design in designs]
     outgoing = [obstacle for rollout in rollouts for obstacle in rollout.outgoing()]
     for rollout in rollouts:
@@ -74,7 +74,7 @@ class Rollout:
     ) -> None:
         self.key = design.overlay.key
         self._design, self._cluster, self._settings, self._now = design, cluster, settings, now
-        self._names = resource_names
+        self._resource_names = resource_names
         self._traffic = Traffic(design, cluster)
         self._report = Report(design, self._traffic, cluster, resource_names, settings, now)
         self._stranded = set(record_of(design.overlay).stranded)
@@ -175,7 +175,7 @@ class Rollout:
 
     def _surplus_on(self, nodes: Collection[str]) -> Iterator[Resize]:
         """Planning counts on the room that rounding took, even while it holds this Overlay."""
-        parsed, theirs = self._design.overlay.parsed, {own: k for k, own in self._names.items()}
+        parsed, theirs = self._design.overlay.parsed, self._resource_names
         needs = {
             (i.component, i.node, i.version): {theirs.get(r, r): n for r, n in i.resources.items()}
             for i in (parsed.form.instances if parsed else ())

@@ -60,6 +60,10 @@ class RunningInstance:
         return bool(is_ready) and "Service" in self.objects
 
     @property
+    def can_be_sent_traffic(self) -> bool:
+        return self.is_available and self.answers
+
+    @property
     def is_rolling(self) -> bool:
         status = self.deployment.get("status", {})
         is_seen = status.get("observedGeneration", 0) >= self.deployment["metadata"]["generation"]

@@ -68,7 +68,7 @@ def _claims(
 def _current_size(planned: PlannedInstance, running: RunningInstance) -> Size:
     """A pod that was resized in place differs from its Deployment's template."""
     if running.pods:
-        return Size.of(planned.find_main_container(running.pods[-1].spec))
+        return planned.size_in(running.pods[-1].spec)
     return planned.launch_of(running.deployment).size if running.deployment else Size({}, {})
 
 

@@ -11,7 +11,6 @@ from spring_operator.resources.workloads import State
 from spring_operator.workloads.manifests import PlannedInstance
 from spring_operator.workloads.obstacles import Obstacle, Use, Wait, wait_for_quota, wait_for_room
 from spring_operator.workloads.pods import Pod
-from spring_operator.workloads.requests import Size
 from spring_operator.workloads.running import ClusterState, RunningInstance
 from spring_operator.workloads.settings import WorkloadSettings
 from spring_operator.workloads.updates import Update
@@ -110,7 +109,7 @@ class StateRules:
         return Diagnosis(State.PROGRESSING, pod.why_not_ready, changes_at=deadline)
 
     def _rolling(self) -> Diagnosis | None:
-        if self._running.is_available and self._running.answers and not self._running.is_rolling:
+        if self._running.can_be_sent_traffic and not self._running.is_rolling:
             return None
         progress = condition_of(self._running.deployment, "Progressing")
         if progress.get("status") == "False" and not self._running.pods:
@@ -121,7 +120,7 @@ class StateRules:
         for pod in self._running.pods:
             refusal = self.cluster.resize_refusals.get(pod.key)
             if refusal and refusal.size == self.planned.size:
-                if Size.of(self.planned.find_main_container(pod.spec)).covers(refusal.size):
+                if self.planned.size_in(pod.spec).covers(refusal.size):
                     continue  # a pod that stays too large does its work
                 cure = Cure.ELSEWHERE if refusal.is_too_large_for_machine else Cure.USER
                 return Diagnosis(State.RESIZING, refusal.message, cure)

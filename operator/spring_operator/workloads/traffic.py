@@ -55,8 +55,8 @@ class Traffic:
     def has_shifted(self) -> bool:
         """Whether every stored file is final."""
         return all(
-            self._files.get(name) == self.file_for(planned)
-            and (self.file_for(planned) is planned.file or not planned.file["outputs"])
+            self._files.get(name) == (file := self.file_for(planned))
+            and (file is planned.file or not planned.file["outputs"])
             for name, planned in self._planned.items()
         )
 
@@ -109,7 +109,7 @@ class Traffic:
     def _is_prepared(self, planned: PlannedInstance) -> bool:
         """Whether it runs, knows its next hops, and they can take traffic too."""
         running = self._running(planned.name)
-        runs = not planned.pod or (running.is_available and running.answers)
+        runs = not planned.pod or running.can_be_sent_traffic
         has_file = running.file is not None and targets(running.file) == targets(planned.file)
         knows_hops = has_file and not any(self._unconfirmed([planned.name]))
         return runs and knows_hops and all(map(self._can_take_traffic, targets(planned.file)))

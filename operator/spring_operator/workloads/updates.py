@@ -60,7 +60,7 @@ def update_for(
     to_resize = [
         pod
         for pod in running.pods
-        if pod.machine and cluster.can_resize and size.is_resize_of(_size_of(planned, pod))
+        if pod.machine and cluster.can_resize and size.is_resize_of(planned.size_in(pod.spec))
     ]
     long_ago = now - settings.failure_grace
     replaces = _pod_to_replace(planned, running, cluster, long_ago)
@@ -86,10 +86,6 @@ def labels_of_successor(planned: PlannedInstance, running: RunningInstance) -> d
     if not new.is_ready or all("preStop" in each for each in lifecycles):
         return {}
     return {labels.TEMPLATE_HASH: new.manifest["metadata"]["labels"][labels.TEMPLATE_HASH]}
-
-
-def _size_of(planned: PlannedInstance, pod: Pod) -> Size:
-    return Size.of(planned.find_main_container(pod.spec))
 
 
 def _has_changed(planned: PlannedInstance, running: RunningInstance, stored: Launch) -> bool:
