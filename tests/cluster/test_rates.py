@@ -39,14 +39,14 @@ def rate(plane, name="web"):
     return plane.get("SourceInstance", name)["status"].get("requestedMbps")
 
 
+def sites(plane):
+    notes = (each["metadata"]["annotations"] for each in plane.all("Deployment", "default"))
+    return {f"{n[COMPONENT]}@{n[NODE]}/{n[VERSION]}" for n in notes}
+
+
 def deployed(plane, expected):
     """No pod runs here, so an old Deployment has nothing to drain and goes at once."""
-
-    def sites():
-        notes = (each["metadata"]["annotations"] for each in plane.all("Deployment", "default"))
-        return {f"{n[COMPONENT]}@{n[NODE]}/{n[VERSION]}" for n in notes}
-
-    until(lambda: sites() == expected, f"the Deployments to be {expected}")
+    until(lambda: sites(plane) == expected, f"the Deployments to be {expected}")
 
 
 def test_the_loop_from_traffic_to_deployments(plane, start, traffic):
@@ -76,8 +76,7 @@ def test_the_loop_from_traffic_to_deployments(plane, start, traffic):
     operator = start(values=chart)
     until(lambda: operator.metric("spring_source_rate_stale", source="web"))
     assert_writes_stop(plane, operator)
-    assert rate(plane) == 230
-    deployed(plane, wide)
+    assert (rate(plane), sites(plane)) == (230, wide)
     assert "pending" not in plane.get("Overlay", "web")["status"]
     assert prometheus.url.removeprefix("http://") not in str(
         [plane.all("SourceInstance"), plane.all("Event")]

@@ -193,6 +193,12 @@ class Team:
         taken = sum(pod_requests(pod["spec"]).get("cpu", 0) for pod in pods)
         return round(parse_quantity(node["status"]["allocatable"]["cpu"]) - taken, 3)
 
+    def entry(self):
+        """The source's ConfigMap, and the nodes of its hops."""
+        (found,) = (m for m in self.objects("ConfigMap") if "-users-" in m["metadata"]["name"])
+        outputs = json.loads(found["data"]["next-hops.json"])["outputs"]
+        return found, [hop["node"] for output in outputs for hop in output["hops"]]
+
     def workloads(self, name="web"):
         return (self.get("Overlay", name) or {}).get("status", {}).get("workloads", {})
 

@@ -28,6 +28,8 @@ def test_an_unschedulable_pod_goes_elsewhere(team):
     team.apply(sites(), chain(dpi=version()), traffic(50))
     for kind in ("Overlay", "ServiceTemplate"):
         assert condition(team.says(kind, "Deploying"), "Reconciling")["status"] == "True"
+    team.reports("Unschedulable")
+    assert team.entry()[1] == [], "nothing is sent to a chain that does not run"
     team.start(passing=["dpi@west"])
     (setback,) = team.workloads()["setbacks"]
     assert (setback["node"], setback["reason"]) == ("east", "Unschedulable")

@@ -19,6 +19,15 @@ def test_sizes_and_weights_follow_the_rate_with_no_restart(team):
     team.settles("proxy@east", "filter@east")
     assert max(team.cpus()) < 0.3
     assert small == [0.1, 0.1]
+
+    patient = sites()
+    patient["spec"]["stability"]["window"] = "1h"
+    team.apply(patient, traffic(0))
+    until(lambda: team.get("Overlay")["status"]["servedMbps"] == 0, "a new plan")
+    team.settles("proxy@east", "filter@east")
+    config_map, hops = team.entry()
+    assert hops == ["east"], "a silent source keeps its way in"
+    assert "unused-since" not in str(config_map["metadata"])
     assert team.containers() == before
     assert team.failures() == []
 
