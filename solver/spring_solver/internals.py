@@ -6,6 +6,7 @@ from spring_solver.objective import churn_between, first_difference, measure, sh
 from spring_solver.overlay import Asset, Path, Site, VersionedSite
 from spring_solver.validation import (
     LARGEST_NUMBER,
+    MOST_REPLICAS,
     Flaw,
     fixed_node_flaws,
     substrate_flaws,
@@ -16,6 +17,7 @@ from spring_solver.verification import Verifier
 
 __all__ = [
     "LARGEST_NUMBER",
+    "MOST_REPLICAS",
     "Asset",
     "Flaw",
     "Path",

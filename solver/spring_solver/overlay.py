@@ -16,13 +16,17 @@ Asset = tuple[Literal["node", "link"], str, str]  # ("node", name, resource), ("
 
 @dataclass(frozen=True, slots=True)
 class Instance:
-    """Sources, Fixed components and placeholders have no version and no resources."""
+    """Sources, Fixed components and placeholders have no version and no resources.
+
+    Its `replicas` share the load evenly, and `resources` is their sum.
+    """
 
     component: str
     node: str
     load_mbps: float
     version: str | None = None
     resources: Mapping[str, float] = field(default_factory=dict)
+    replicas: int = 1
 
 
 @dataclass(frozen=True, slots=True)

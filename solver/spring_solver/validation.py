@@ -10,6 +10,7 @@ import networkx as nx
 from spring_solver.model import Component, Linear, Problem, Role, Substrate, Template, Version
 
 LARGEST_NUMBER = 1e18
+MOST_REPLICAS = 100_000  # beyond it, one more or less is lost in the rounding of a load
 
 
 @dataclass(frozen=True)

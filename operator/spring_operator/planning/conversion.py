@@ -49,7 +49,9 @@ def terms_of(weights: Model) -> solver.Terms:
 
 def overlay_of(spec: OverlaySpec) -> solver.Overlay:
     instances = (
-        solver.Instance(i.component, i.node, i.load_mbps, i.version, i.resources or {})
+        solver.Instance(
+            i.component, i.node, i.load_mbps, i.version, i.resources or {}, i.replicas or 1
+        )
         for i in spec.instances
     )
     edges = (
@@ -69,6 +71,8 @@ def decision_fields(overlay: solver.Overlay) -> Manifest:
         entry["loadMbps"] = plain(instance.load_mbps)
         if instance.version:
             entry["resources"] = {name: plain(n) for name, n in instance.resources.items()}
+        if instance.replicas > 1:
+            entry["replicas"] = instance.replicas
         instances.append(entry)
     edges = [
         {

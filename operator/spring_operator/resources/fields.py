@@ -15,7 +15,7 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
-from spring_solver.internals import LARGEST_NUMBER
+from spring_solver.internals import LARGEST_NUMBER, MOST_REPLICAS
 
 Manifest = dict[str, Any]
 
@@ -113,6 +113,7 @@ ObjectName = Annotated[
 ]
 Label = Annotated[str, Field(max_length=63, pattern=DNS_LABEL), BeforeValidator(_boolean_as_text)]
 Number = Annotated[float, Field(ge=0, le=LARGEST_NUMBER), BeforeValidator(_not_boolean)]
+Replicas = Annotated[int, Field(ge=1, le=MOST_REPLICAS), BeforeValidator(_not_boolean)]
 Amount = Annotated[
     float,
     Field(ge=0, le=LARGEST_NUMBER),

@@ -11,6 +11,7 @@ from spring_operator.resources.fields import (
     Name,
     Number,
     ObjectName,
+    Replicas,
     Text,
     Time,
     rule,
@@ -29,7 +30,9 @@ class Instance(Model):
     load_mbps: Number
     """The sum of the incoming edges. For a source, the rate that is served."""
     resources: dict[Text, Amount] | None = None
-    """What the instance needs at this load."""
+    """What the instance needs at this load, summed over its replicas."""
+    replicas: Replicas | None = None
+    """How many equal copies share the load. 1 if left out."""
 
 
 class Edge(Model):

@@ -1247,7 +1247,12 @@ spec:
                         pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                         x-kubernetes-preserve-unknown-fields: true
                       type: object
-                      description: What the instance needs at this load.
+                      description: What the instance needs at this load, summed over its replicas.
+                    replicas:
+                      maximum: 100000
+                      minimum: 1
+                      type: integer
+                      description: How many equal copies share the load. 1 if left out.
                   required:
                   - component
                   - node
