@@ -1,5 +1,6 @@
 """What the operator shares with the solver beyond its public interface. It may change freely."""
 
+from spring_solver.crowd import Crowd, MissingServicesError
 from spring_solver.incumbent import book
 from spring_solver.network import Room, capacities
 from spring_solver.objective import churn_between, first_difference, measure, shortage, weigh
@@ -19,7 +20,9 @@ __all__ = [
     "LARGEST_NUMBER",
     "MOST_REPLICAS",
     "Asset",
+    "Crowd",
     "Flaw",
+    "MissingServicesError",
     "Path",
     "Room",
     "Site",

@@ -1,6 +1,7 @@
 """All that one plan is made from, and the digests of it that each Overlay's record keeps."""
 
 from datetime import datetime
+from functools import cached_property
 
 import spring_solver as solver
 from spring_operator.planning.inputs import Entry, SubstrateInputs
@@ -30,7 +31,7 @@ class Context:
         self.time_limit = (
             seconds(settings.time_limit) if options.time_limit is None else options.time_limit
         )
-        planned = [entry for entry in inputs.entries if not entry.hold]
+        self._planned_at_first = planned = [entry for entry in inputs.entries if not entry.hold]
         self._avoided = {
             entry.key: observed.on_cordoned_nodes(entry) | observed.setbacks(entry)
             for entry in planned
@@ -38,12 +39,6 @@ class Context:
         }
         self.digests = {e.key: (e.valid_template.digest, digest(e.rates)) for e in planned}
         """Of each planned entry's template and rates."""
-        self._everything = digest(
-            self.network.digest,
-            [(entry.key, self.digests[entry.key]) for entry in planned if entry.sources],
-            [overlay.key for overlay in inputs.leaving],
-            *((key, sorted(sites)) for key, sites in self._avoided.items() if sites),
-        )
         self.has_lost_a_service = self._has_lost_a_service()
 
     def avoided(self, entry: Entry) -> set[VersionedSite]:
@@ -75,9 +70,24 @@ class Context:
         surroundings = self.surroundings(all_served=not with_other_services)
         return digest(surroundings, self.digests[entry.key], self.reoptimize_request(entry))
 
+    @cached_property
+    def _everything(self) -> str:
+        """On demand, as it alone reads every bystander."""
+        inputs = self.inputs
+        services = [(b.entry, b.digests, b.avoided) for b in inputs.bystanders if b.digests]
+        services += [(e, self.digests[e.key], self.avoided(e)) for e in self._planned_at_first]
+        services.sort(key=lambda service: service[0].identity)
+        return digest(
+            self.network.digest,
+            [(entry.key, digests) for entry, digests, _ in services if entry.sources],
+            [overlay.key for overlay in inputs.leaving],
+            *((entry.key, sorted(sites)) for entry, _, sites in services if sites),
+        )
+
     def _has_lost_a_service(self) -> bool:
         inputs = self.inputs
         if any(not overlay.metadata.get("deletionTimestamp") for overlay in inputs.orphans):
             return True
         stored = sum(1 for entry in inputs.entries if entry.stored) + len(inputs.leaving)
+        stored += inputs.bystanders.overlay_count
         return self.options.live and stored < (self.substrate.status.get("overlays") or 0)

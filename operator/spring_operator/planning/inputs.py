@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import spring_solver as solver
+from spring_operator.planning.bystanders import Bystanders, Identity
 from spring_operator.planning.discovered import UNDISCOVERED
 from spring_operator.planning.rates import rates_by_node
 from spring_operator.planning.readiness import Health, Readiness, faulty
@@ -52,6 +53,10 @@ class Entry:
     hold: Readiness | None = None
     oversized: str | None = None  # a digest of its input, if that is why it is held
     held_edit: HeldEdit | None = None
+
+    @property
+    def identity(self) -> Identity:
+        return self.namespace, self.template_name, self.tenant
 
     @cached_property
     def key(self) -> Key:
@@ -98,6 +103,7 @@ class Entry:
 class SubstrateInputs:
     name: str
     substrate: Substrate | None
+    bystanders: Bystanders  # the services that the snapshot leaves out
     templates: list[Template] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
@@ -125,13 +131,14 @@ def overlay_name(template: str, tenant: str) -> str:
     return name if len(name) <= 253 else f"{name[:236].rstrip('.-')}-{digest(name)}"
 
 
-def service_of(resource: Source | Overlay) -> tuple[str, str, str]:
-    """Namespace, template and tenant."""
+def service_of(resource: Source | Overlay) -> Identity:
     return resource.key.namespace, resource.reference("template"), resource.reference("tenant")
 
 
-def inputs_of(snapshot: Snapshot, name: str) -> SubstrateInputs:
-    inputs = SubstrateInputs(name, snapshot.substrates.get(name))
+def inputs_of(
+    snapshot: Snapshot, name: str, bystanders: Bystanders | None = None
+) -> SubstrateInputs:
+    inputs = SubstrateInputs(name, snapshot.substrates.get(name), bystanders or Bystanders())
     if inputs.substrate and inputs.substrate.flaws:
         flaws = inputs.substrate.flaws
         inputs.faults[inputs.substrate.key] = (
@@ -145,7 +152,7 @@ def inputs_of(snapshot: Snapshot, name: str) -> SubstrateInputs:
             if fault := _template_fault(inputs, template):
                 inputs.faults[template.key] = fault
 
-    entries: dict[tuple[str, str, str], Entry] = {}
+    entries: dict[Identity, Entry] = {}
 
     def entry_of(resource: Source | Overlay, template: Template | None) -> Entry:
         identity = service_of(resource)

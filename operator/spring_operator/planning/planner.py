@@ -1,11 +1,12 @@
 """The pipeline for one Substrate, shared by the operator and the command line."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import spring_solver as solver
 from spring_operator.planning.avoidance import solve_avoiding
+from spring_operator.planning.bystanders import Bystanders
 from spring_operator.planning.context import Context
 from spring_operator.planning.health import workload_trouble
 from spring_operator.planning.holds import hold_as_before, hold_restored, hold_unacceptable
@@ -20,7 +21,7 @@ from spring_operator.planning.snapshot import Snapshot
 from spring_operator.planning.statuses import input_statuses
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
-from spring_solver.internals import Flaw, Verifier, shortage
+from spring_solver.internals import Flaw, MissingServicesError, Verifier, shortage
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Plan:
     paced: Paced | None  # None if the Substrate is missing or invalid
     wake_at: datetime | None  # when the plan changes with time alone
     observed: Observed | None
+    context: Context | None = None  # None as for `paced`
+    due: Mapping[str, datetime] = field(default_factory=dict)
+    """By service, when time alone gives it a cause. Until then it may be a bystander."""
 
     @property
     def overlays(self) -> list[Manifest]:
@@ -43,9 +47,13 @@ def plan(
     options: Options,
     now: datetime,
     observed: Observed | None = None,
+    bystanders: Bystanders | None = None,
 ) -> Plan:
-    """`observed` is None where nothing is deployed."""
-    inputs = inputs_of(snapshot, substrate)
+    """`observed` is None where nothing is deployed.
+
+    Raises `MissingServicesError` if some of the `bystanders` have to be in the snapshot.
+    """
+    inputs = inputs_of(snapshot, substrate, bystanders)
     for entry in inputs.entries:
         if not entry.hold and entry.key in options.refused:
             entry.hold = Readiness(Health.STALLED, "WriteRefused", options.refused[entry.key])
@@ -56,6 +64,8 @@ def plan(
         )
 
     context = Context(inputs, options, now, observed)
+    if context.has_lost_a_service and (others := inputs.bystanders.crowd().services):
+        raise MissingServicesError(list(others))
     wakes = [hold_restored(context)]
     hold_as_before(context)
     while True:  # a newly held service keeps its old capacity, so the others are solved again
@@ -65,12 +75,15 @@ def plan(
             break
     if not options.live:
         outcomes = [outcome for outcome in outcomes if outcome.entry.template]
-    wakes += [datetime.fromisoformat(pending.until) for pending in paced.pending.values()]
+    due = {name: datetime.fromisoformat(pending.until) for name, pending in paced.pending.items()}
+    wake_at = min(
+        filter(None, (*wakes, *due.values(), *inputs.bystanders.due.values())), default=None
+    )
     planned_for = [context.surroundings(all_served=True)]
     if any(paced.solution.shortfalls.values()):
         planned_for.append(context.surroundings(all_served=False))
     statuses = input_statuses(inputs, outcomes, planned_for, now)
-    return Plan(inputs, outcomes, statuses, paced, min(filter(None, wakes), default=None), observed)
+    return Plan(inputs, outcomes, statuses, paced, wake_at, observed, context, due)
 
 
 def flaws_in(snapshot: Snapshot) -> Iterator[tuple[Key, Flaw]]:

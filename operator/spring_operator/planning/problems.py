@@ -15,6 +15,7 @@ def problem_of(context: Context) -> solver.Problem:
     held = (e for e in inputs.entries if e.hold and (e.template or context.options.live))
     kept = [inputs.previous(entry) for entry in held]
     kept += [overlay.parsed.form for overlay in inputs.leaving if overlay.parsed]
+    kept += [inputs.bystanders.crowd()] if inputs.bystanders else []
     return solver.Problem(
         context.network.form,
         [_service(context, entry) for entry in inputs.entries if not entry.hold],

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
+from spring_operator.planning.bystanders import Bystander
 from spring_operator.planning.inputs import SubstrateInputs
 from spring_operator.planning.overlays import Outcome, round_figure
 from spring_operator.planning.rates import freshness, is_unmeasured, rate_of
@@ -43,10 +44,14 @@ def input_statuses(
         add(source, readiness, figures, RateFresh=fresh)
     for template in inputs.templates:
         name = template.key.namespace, template.key.name
-        add(template, *_template(by_template[name], source_counts[name]))
+        others = inputs.bystanders.of_template(*name)
+        tenants: list[Outcome | Bystander] = [*by_template[name], *others]
+        tenants.sort(key=lambda each: each.entry.tenant)
+        elsewhere = sum(len(b.entry.sources) + len(b.entry.invalid_sources) for b in others)
+        add(template, *_template(tenants, source_counts[name] + elsewhere))
     if inputs.substrate:
         count = sum(1 for outcome in outcomes if outcome.manifest) + len(inputs.leaving)
-        fields: Manifest = {"overlays": count}
+        fields: Manifest = {"overlays": count + inputs.bystanders.overlay_count}
         if inputs.network:
             nodes, links = inputs.network.form.nodes, inputs.network.form.links
             ready = sum(node.state == "Ready" for node in nodes)
@@ -73,7 +78,7 @@ def _source(source: Source, outcome: Outcome | None) -> tuple[Readiness, Manifes
     return readiness, fields | ({"overlay": outcome.entry.key.name} if outcome.manifest else {})
 
 
-def _template(outcomes: Sequence[Outcome], sources: int) -> tuple[Readiness, Manifest]:
+def _template(outcomes: Sequence[Outcome | Bystander], sources: int) -> tuple[Readiness, Manifest]:
     fields: Manifest = {
         "overlays": sum(1 for outcome in outcomes if outcome.manifest),
         "sources": sources,

@@ -1,0 +1,30 @@
+"""Settled services that are left out of a problem, so that solving it does not cost per service."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from spring_solver.model import Problem, Service
+from spring_solver.overlay import Asset, Overlay
+
+
+@dataclass(frozen=True)
+class Crowd(Overlay):
+    """A reserved overlay that is the sum of many. Its `services` are valid and fully served.
+
+    Where one of them might have to change, the solver raises `MissingServicesError`.
+    """
+
+    services: Mapping[str, Service] = field(default_factory=dict)
+    holders: Mapping[Asset, Mapping[str, float]] = field(default_factory=dict)  # name, amount
+
+
+class MissingServicesError(Exception):
+    """The problem must be put again, with these services of its crowd in it."""
+
+    def __init__(self, names: Collection[str]) -> None:
+        super().__init__(f"{len(names)} more services are needed")
+        self.names = names
+
+
+def crowd_of(problem: Problem) -> Crowd:
+    return next((overlay for overlay in problem.reserved if isinstance(overlay, Crowd)), Crowd())
