@@ -1,5 +1,6 @@
 """springctl run"""
 
+import contextlib
 from dataclasses import fields
 from datetime import timedelta
 from typing import Any
@@ -11,6 +12,17 @@ from spring_operator.cli.options import Seconds
 from spring_operator.workloads import DEFAULT_STOP_DELAY
 
 _FILE = click.Path(exists=True, dir_okay=False)
+
+
+def _bytes(_: click.Context, __: click.Parameter, quantity: str | None) -> int | None:
+    if quantity is None:
+        return None
+    from spring_operator.resources.fields import parse_quantity
+
+    with contextlib.suppress(ValueError):
+        if 2**20 <= (amount := parse_quantity(quantity)) < 2**63:
+            return int(amount)
+    raise click.BadParameter(f"{quantity!r} is not an amount of memory such as 512Mi or 1Gi")
 
 
 @click.command()
@@ -27,6 +39,13 @@ _FILE = click.Path(exists=True, dir_okay=False)
     "--resync-period", type=Seconds(0.1), default=30, help="Between checks of the watches."
 )
 @click.option("--workers", type=click.IntRange(1), default=4, help="Substrates solved at once.")
+@click.option(
+    "--worker-memory",
+    metavar="QUANTITY",
+    callback=_bytes,
+    help="The most that one worker may use, such as 1Gi. If left out, derived from the "
+    "container's memory limit.",
+)
 @click.option(
     "--solver-grace",
     type=Seconds(1),

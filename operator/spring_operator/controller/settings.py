@@ -19,6 +19,7 @@ class Settings:
     lease_duration: float
     resync_period: float
     workers: int
+    worker_memory: int | None  # bytes; None derives it from the container's limit
     solver_grace: float
     nodes: bool
     workloads: WorkloadSettings | None
