@@ -2,15 +2,17 @@
 Kubernetes names here."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from spring_operator.resources.fields import Manifest, parse_quantity
 
 Amounts = dict[str, float]
 
+_LARGEST = float(2**63)  # the scheduler counts in 64 bits
+
 
 def amounts_in(quantities: Mapping[str, object] | None) -> Amounts:
-    return {str(name): parse_quantity(str(n)) for name, n in (quantities or {}).items()}
+    return {str(name): _amount(str(n)) for name, n in (quantities or {}).items()}
 
 
 def total(parts: Iterable[Mapping[str, float]]) -> Amounts:
@@ -43,22 +45,74 @@ def sidecar_requests(pod: Manifest) -> Amounts:
     return total(map(requests_of, (*pod["containers"][1:], *lasting)))
 
 
-def init_requests(pod: Manifest) -> Amounts:
+def init_requests(pod: Manifest, of: Callable[[Manifest], Amounts] = requests_of) -> Amounts:
     """The most that is needed at any moment before the containers start."""
     started: Amounts = {}
     moments = []
     for container in pod.get("initContainers", ()):
-        moments.append(total([started, requests_of(container)]))
+        moments.append(total([started, of(container)]))
         if _is_sidecar(container):
             started = moments[-1]
     return peak(moments)
 
 
 def pod_requests(pod: Manifest) -> Amounts:
-    running = total([requests_of(pod["containers"][0]), sidecar_requests(pod)])
-    of_containers = peak([running, init_requests(pod)])
-    of_whole_pod = amounts_in(pod.get("resources", {}).get("requests"))
-    return total([of_containers | of_whole_pod, amounts_in(pod.get("overhead"))])
+    return reserved_by({"spec": pod})
+
+
+def reserved_by(pod: Manifest) -> Amounts:
+    """Of a whole Pod. During a resize, that is the most of what its spec asks, what the kubelet has
+    granted and what is in force. A size that the kubelet finds infeasible does not count."""
+    spec, status = pod["spec"], pod.get("status", {})
+    is_infeasible = status.get("resize") == "Infeasible" or any(  # the field is the older form
+        (condition.get("type"), condition.get("reason")) == ("PodResizePending", "Infeasible")
+        for condition in status.get("conditions", ())
+    )
+    reports = *status.get("initContainerStatuses", ()), *status.get("containerStatuses", ())
+    granted = {report.get("name"): _granted(report) for report in reports}
+    in_force = {report.get("name"): _in_force(report) for report in reports}
+
+    def asked(container: Manifest) -> Amounts:
+        return {} if is_infeasible else requests_of(container)
+
+    def reported(*sizes: Mapping[str, Amounts]) -> Amounts:
+        """By the first of the `sizes` that knows each container."""
+        known = {name: size for each in reversed(sizes) for name, size in each.items() if size}
+        return _of_containers(spec, lambda c: known.get(c.get("name", "")) or asked(c))
+
+    of_pod = [_granted(status), _in_force(status)]
+    held = of_pod if all(of_pod) else [reported(granted), reported(in_force, granted)]
+    reserved = peak([_of_containers(spec, asked), *held])
+    if whole := amounts_in(spec.get("resources", {}).get("requests")):
+        if "resources" in status:
+            whole = peak(of_pod if is_infeasible else [whole, *of_pod])
+        reserved |= {name: amount for name, amount in whole.items() if _is_pod_level(name)}
+    return total([reserved, amounts_in(spec.get("overhead"))])
+
+
+def _of_containers(pod: Manifest, of: Callable[[Manifest], Amounts]) -> Amounts:
+    lasting = *pod["containers"], *filter(_is_sidecar, pod.get("initContainers", ()))
+    return peak([total(map(of, lasting)), init_requests(pod, of)])
+
+
+def _granted(status: Manifest) -> Amounts:
+    return amounts_in(status.get("allocatedResources"))
+
+
+def _in_force(status: Manifest) -> Amounts:
+    return amounts_in(status.get("resources", {}).get("requests"))
+
+
+def _amount(quantity: str) -> float:
+    """The API server takes some that our own kinds refuse: 1e300, and in a status even -1."""
+    try:
+        return min(parse_quantity(quantity), _LARGEST)
+    except ValueError:
+        return 0.0 if quantity.startswith(("-", "0")) else _LARGEST
+
+
+def _is_pod_level(resource: str) -> bool:
+    return resource in ("cpu", "memory") or resource.startswith("hugepages-")
 
 
 def _is_sidecar(init_container: Manifest) -> bool:
