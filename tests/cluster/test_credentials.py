@@ -1,52 +1,60 @@
 import asyncio
 import itertools
 import json
-from datetime import timedelta
 
 from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
-from kubernetes.aio.config import incluster_config
 
-from spring_operator.cluster import watches
+from spring_operator.cluster import connection, feed, watches
 from spring_operator.cluster.api import connect
 from spring_operator.cluster.connection import Connection
+from spring_operator.cluster.credentials import Credentials
 from spring_operator.cluster.store import Store
 from spring_operator.feeds.prometheus import Prometheus
 from tests.builders import substrate
 
 
-def test_in_a_pod_the_watches_go_on_through_fresh_logins(plane, tmp_path, monkeypatch):
-    (tmp_path / "token").write_text(plane.releases["{}"].token)
-    monkeypatch.setattr(incluster_config, "SERVICE_TOKEN_FILENAME", str(tmp_path / "token"))
-    monkeypatch.setattr(incluster_config, "SERVICE_CERT_FILENAME", str(plane.certificate))
+def test_in_a_pod_requests_and_watches_follow_a_rotated_token(plane, tmp_path, monkeypatch):
+    def rotate(account):
+        plane.kubectl("create", "serviceaccount", account, "-n", "red")
+        grant = "--clusterrole=cluster-admin", f"--serviceaccount=red:{account}"
+        plane.kubectl("create", "clusterrolebinding", account, *grant)
+        (tmp_path / "next").write_text(plane.kubectl("create", "token", account, "-n", "red"))
+        (tmp_path / "next").replace(tmp_path / "token")
+
+    rotate("before")
+    (tmp_path / "ca.crt").write_bytes(plane.certificate.read_bytes())
+    monkeypatch.setattr(connection, "_SERVICE_ACCOUNT", tmp_path)
     monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "127.0.0.1")
     monkeypatch.setenv("KUBERNETES_SERVICE_PORT", str(plane.port))
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.delenv("KUBECONFIG", raising=False)
-    monkeypatch.setattr(watches, "_LOGIN_LIFETIME", timedelta(seconds=1))
-    monkeypatch.setattr(watches, "_WATCH_SECONDS", 1)
-    logins, log_in = [], watches._credentials
+    monkeypatch.setattr(feed, "_WATCH_SECONDS", 1)
+    sent, authorization = [], Credentials.authorization
     monkeypatch.setattr(
-        watches, "_credentials", lambda connection: logins.append(1) or log_in(connection)
+        Credentials, "authorization", lambda self: sent.append(1) or authorization(self)
     )
 
     async def watch():
         store, seen = Store(), asyncio.Queue()
         store.listeners.append(lambda before, after: seen.put_nowait(after))
         async with connect(Connection()) as api, asyncio.timeout(60):
-            watching = watches.Watches(api, store, {"Substrate": "", "Overlay": ""}, period=3600)
+            watching = watches.Watches(api, store, {"Substrate": ""}, period=3600)
             task = asyncio.create_task(watching.run())
             await watching.synced.wait()
             await asyncio.to_thread(plane.create, substrate())
-            while await seen.get() and len(logins) < 4:
+            await asyncio.to_thread(rotate, "after")
+            await asyncio.to_thread(plane.kubectl, "delete", "clusterrolebinding", "before")
+            sent.clear()
+            while await seen.get() and len(sent) < 3:  # until the watch has reconnected twice
                 await asyncio.to_thread(
                     plane.patch, "Substrate", "net", metadata={"labels": {"n": str(next(counter))}}
                 )
             task.cancel()
-            return watching._failures
+            return watching._failures, len((await api.list("Substrate"))[0])
 
     counter = itertools.count()
-    assert asyncio.run(watch()) == 0
+    assert asyncio.run(watch()) == (0, 1)
 
 
 def test_a_kubeconfig_without_a_current_context(plane, springctl, tmp_path):

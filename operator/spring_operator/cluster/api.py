@@ -1,17 +1,18 @@
 """Requests to the API server as plain manifests, each with a time-out."""
 
 import asyncio
+import builtins
 import json
 import math
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
-from typing import Any
+from typing import TypeVar
 
 import aiohttp
-from kubernetes.aio import client
 
-from spring_operator import __version__
 from spring_operator.cluster.connection import Connection
+from spring_operator.cluster.login import Login, Logins, log_in
+from spring_operator.errors import InputError
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import API_VERSION, KINDS, Key, key_of, plural
 
@@ -27,7 +28,11 @@ API_VERSIONS = dict.fromkeys(KINDS, API_VERSION) | {
 }
 _TIMEOUT = 30.0
 _TRIES_WHEN_THROTTLED = 4
+_PAGE_SIZE = 500
+_TRIES_WHEN_EXPIRED = 3
 _METADATA_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"
+
+T = TypeVar("T")
 
 
 class ApiError(Exception):
@@ -44,14 +49,15 @@ class ApiError(Exception):
 
 
 class Api:
-    def __init__(self, connection: Connection, configuration: client.Configuration) -> None:
-        self.connection = connection
+    def __init__(self, connection: Connection, login: Login) -> None:
+        self.connection, self.logins = connection, Logins(connection, login)
         self.write_allowance: Callable[[], float] = lambda: math.inf  # seconds; see `leadership`
         self.on_write: Callable[[str, str], None] = lambda kind, method: None
-        self._client = self._new_client(configuration)
+        self._server = login.server
+        self._session = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout())
 
     async def close(self) -> None:
-        await self._client.close()  # type: ignore[no-untyped-call]
+        await self._session.close()
 
     async def get(self, key: Key, limit: float = _TIMEOUT) -> Manifest | None:
         try:
@@ -70,13 +76,38 @@ class Api:
         fields: str = "",
     ) -> tuple[list[Manifest], int]:
         """The objects, and the resource version at which they were read."""
-        headers = {"Accept": _METADATA_ONLY} if metadata_only else {}
-        selectors = {"labelSelector": selector, "fieldSelector": fields}
-        query = {name: text for name, text in selectors.items() if text}
-        found = await self._request("GET", path_of(Key(kind, namespace, "")), None, headers, query)
         typed = {"apiVersion": API_VERSIONS[kind], "kind": kind}
-        items = [item | typed for item in found["items"] or ()]
-        return items, int(found["metadata"]["resourceVersion"])
+        return await self.list_as(
+            lambda item: item | typed, kind, namespace, selector, metadata_only, fields
+        )
+
+    async def list_as(
+        self,
+        convert: Callable[[Manifest], T],
+        kind: str,
+        namespace: str = "",
+        selector: str = "",
+        metadata_only: bool = False,
+        fields: str = "",
+    ) -> tuple[builtins.list[T], int]:
+        """As `list`, but keeps only what `convert` makes of each object, page by page."""
+        path = path_of(Key(kind, namespace, ""))
+        headers = {"Accept": _METADATA_ONLY} if metadata_only else {}
+        asked = {"labelSelector": selector, "fieldSelector": fields, "limit": str(_PAGE_SIZE)}
+        items: list[T] = []
+        token, tries = "", 1
+        while True:
+            query = {name: text for name, text in (asked | {"continue": token}).items() if text}
+            try:
+                page = await self._request("GET", path, None, headers, query)
+            except ApiError as error:
+                if error.status != 410 or tries == _TRIES_WHEN_EXPIRED:
+                    raise
+                items, token, tries = [], "", tries + 1  # pages of two versions must not be mixed
+                continue
+            items.extend(map(convert, page.pop("items") or ()))
+            if not (token := page["metadata"].get("continue", "")):
+                return items, int(page["metadata"]["resourceVersion"])
 
     async def serves(self, core_resource: str) -> bool:
         found = await self._request("GET", "/api/v1")
@@ -151,28 +182,24 @@ class Api:
                 for _ in range(_TRIES_WHEN_THROTTLED):
                     # The server must give up when we do, or a write could land after a handover.
                     patience = {"timeout": f"{max(1, int((deadline - loop.time()) * 1000))}ms"}
-                    response = await self._send(
+                    response, data = await self._send(
                         method, path, body, headers, {**patience, **(query or {})}
                     )
-                    data = await response.read()
                     if response.status != 429:
                         break
                     wait = response.headers.get("Retry-After", "")
                     await asyncio.sleep(int(wait) if wait.isdigit() else 1)
         except (aiohttp.ClientError, OSError) as error:
             cause = str(error) or "timed out"
-            raise ApiError(
-                0, f"no answer from {self._client.configuration.host}: {cause}"
-            ) from None
-        if response.status == 401:
-            stale, self._client = (
-                self._client,
-                self._new_client(await self.connection.configuration()),
-            )
-            await stale.close()  # type: ignore[no-untyped-call]
+            raise ApiError(0, f"no answer from {self._server}: {cause}") from None
+        except InputError as error:
+            raise ApiError(0, f"cannot log in again: {error}") from None
         if response.status >= 300:
             raise ApiError(response.status, f"{method} {path}: {response.status} {_reason(data)}")
-        return dict(json.loads(data))
+        try:
+            return dict(json.loads(data))
+        except (ValueError, TypeError):
+            raise ApiError(0, f"{self._server} does not answer as an API server") from None
 
     async def _send(
         self,
@@ -181,26 +208,25 @@ class Api:
         body: Manifest | None,
         headers: Mapping[str, str] | None,
         query: Mapping[str, str],
-    ) -> Any:
-        _, url, signed, _, _ = await self._client.param_serialize(
+    ) -> tuple[aiohttp.ClientResponse, bytes]:
+        login = await self.logins.current()
+        async with self._session.request(
             method,
-            path,
-            query_params=list(query.items()),
-            header_params={"Accept": "application/json", **(headers or {})},
-            auth_settings=["BearerToken"],
-        )
-        return await self._client.call_api(method, url, signed, body)
-
-    @staticmethod
-    def _new_client(configuration: client.Configuration) -> client.ApiClient:
-        api_client = client.ApiClient(configuration)
-        api_client.user_agent = f"spring-operator/{__version__}"
-        return api_client
+            login.server + path,
+            params=query,
+            json=body,
+            headers={"Accept": "application/json", **(headers or {})},
+            ssl=login.tls,
+            middlewares=(login.prepare,),
+        ) as response:
+            if response.status == 401:
+                self.logins.discard(login)
+            return response, await response.read()
 
 
 @asynccontextmanager
 async def connect(connection: Connection) -> AsyncIterator[Api]:
-    api = Api(connection, await connection.configuration())
+    api = Api(connection, await log_in(connection.resolve()))
     try:
         yield api
     finally:

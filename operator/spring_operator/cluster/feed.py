@@ -1,0 +1,182 @@
+"""Lists some kinds and then follows them through kopf's watches.
+
+kopf would list by itself, with a task for each object, and would not say which objects a list
+lacks. So it is told to ask for a watch that starts with all objects instead. That request never
+leaves as it is: the owner of the feed lists, and the watch starts at the version of that list. So
+there is no gap between the two, and the same happens again after a 410.
+"""
+
+import asyncio
+import concurrent.futures
+import logging
+import threading
+from collections.abc import Awaitable, Callable, Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+import aiohttp
+import kopf
+from kopf._core.reactor.inventory import ResourceMemories, ResourceMemory
+
+from spring_operator.cluster.api import API_VERSIONS, Api, ApiError
+from spring_operator.cluster.login import Login
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import plural
+
+log = logging.getLogger(__name__)
+
+_WATCH_SECONDS = 600
+_LONGEST_BACKOFF = 8.0
+_SHORTEST_LOGIN = timedelta(seconds=10)  # kopf gives up on one that has expired already
+
+
+class Selectors(NamedTuple):
+    labels: str = ""
+    fields: str = ""
+
+
+class Feed:
+    """To be run once. kopf gets a thread, as on exit it cancels every task of its loop."""
+
+    def __init__(
+        self,
+        api: Api,
+        kinds: Mapping[str, Selectors],
+        relist: Callable[[str], Awaitable[int]],
+        receive: Callable[[Manifest, bool], None],
+    ) -> None:
+        """`relist` returns the version of its list, and is retried if it raises ApiError.
+        `receive` gets each changed object and whether it is gone, in order only for one object.
+        """
+        self._api, self._kinds, self._relist, self._receive = api, kinds, relist, receive
+        self._loop, self._stop = asyncio.get_running_loop(), threading.Event()
+        self._lists: dict[str, concurrent.futures.Future[int]] = {}  # that no watch follows yet
+        self._login: Login | None = None
+
+    async def run(self) -> None:
+        """Until cancelled, or until kopf has failed."""
+        ended = asyncio.Event()
+        for kind in self._kinds:
+            self._list_for(kind)  # without waiting for kopf, so that a failure shows at once
+        threading.Thread(target=self._run_kopf, args=(ended,), daemon=True).start()
+        try:
+            await ended.wait()
+        finally:
+            self._stop.set()
+            for listing in list(self._lists.values()):
+                listing.cancel()
+
+    async def _list_until_done(self, kind: str) -> int:
+        backoff = 0.5
+        while not self._stop.is_set():
+            try:
+                return await self._relist(kind)
+            except ApiError as error:
+                log.warning("Cannot list: %s", error)
+            await asyncio.sleep(backoff := min(2 * backoff, _LONGEST_BACKOFF))
+        raise asyncio.CancelledError
+
+    def _list_for(self, kind: str) -> concurrent.futures.Future[int]:
+        if kind not in self._lists:
+            listing = self._list_until_done(kind)
+            self._lists[kind] = asyncio.run_coroutine_threadsafe(listing, self._loop)
+        return self._lists[kind]
+
+    def _deliver(self, manifest: Manifest, is_gone: bool) -> None:
+        if not self._stop.is_set():
+            self._receive(manifest, is_gone)
+
+    async def _next_login(self) -> Login:
+        if self._login:  # kopf asks again only if it has expired or was refused
+            self._api.logins.discard(self._login)
+            await asyncio.sleep(0.5)
+        self._login = await self._api.logins.current()
+        return self._login
+
+    # The rest runs in kopf's thread.
+
+    def _run_kopf(self, ended: asyncio.Event) -> None:
+        registry = kopf.OperatorRegistry()
+        kopf.on.login(registry=registry, id="login", backoff=5)(self._log_in)
+        for kind in self._kinds:
+            # Only `on.event`: kopf's other handlers copy each spec into an annotation.
+            kopf.on.event(*_resource(kind), id=kind, registry=registry)(self._forward)
+        operator = kopf.operator(
+            registry=registry,
+            settings=_settings(self._kinds),
+            memories=_NoMemories(),
+            clusterwide=True,
+            standalone=True,
+            # Only peering uses it. kopf's default needs a user name, which a pod's UID may lack.
+            identity="spring-operator",  # type: ignore[arg-type]
+            stop_flag=self._stop,
+        )
+        try:
+            asyncio.run(operator)
+        except Exception:
+            log.exception("The watches have failed")
+        finally:
+            self._tell(ended.set)
+
+    def _tell(self, callback: Callable[..., None], *arguments: object) -> None:
+        if not self._stop.is_set():  # or else the other loop may be closed
+            self._loop.call_soon_threadsafe(callback, *arguments)
+
+    async def _forward(self, event: kopf.RawEvent, **_: Any) -> None:
+        self._tell(self._deliver, dict(event["object"]), event["type"] == "DELETED")
+
+    async def _log_in(self, **_: Any) -> kopf.AiohttpSession:
+        asking = asyncio.run_coroutine_threadsafe(self._next_login(), self._loop)
+        login = await asyncio.wrap_future(asking)
+        session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=0, ssl=login.tls),
+            middlewares=(self._list_first, login.prepare),
+        )
+        expires = login.expires and max(login.expires, datetime.now(UTC) + _SHORTEST_LOGIN)
+        return kopf.AiohttpSession(server=login.server, aiohttp_session=session, expiration=expires)
+
+    async def _list_first(
+        self, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+    ) -> aiohttp.ClientResponse:
+        if "sendInitialEvents" not in request.url.query:
+            return await send(request)
+        kind = next(kind for kind in self._kinds if plural(kind) == request.url.name)
+        # A long list outlasts kopf's patience, so it goes on for kopf's next try.
+        version = await asyncio.shield(asyncio.wrap_future(self._list_for(kind)))
+        plain = request.url.without_query_params("sendInitialEvents", "resourceVersionMatch")
+        request.url = plain.update_query(resourceVersion=version)
+        response = await send(request)
+        if response.ok:  # or else kopf tries again, which needs no new list
+            del self._lists[kind]
+        return response
+
+
+class _NoMemories(ResourceMemories):
+    """kopf would keep a record of every object that ever changed, for handlers that we lack."""
+
+    async def recall(self, *_: Any, **__: Any) -> ResourceMemory:
+        return ResourceMemory()
+
+
+def _resource(kind: str) -> tuple[str, str, str]:
+    group, _, version = API_VERSIONS[kind].rpartition("/")
+    return group, version, plural(kind)
+
+
+def _settings(kinds: Mapping[str, Selectors]) -> kopf.OperatorSettings:
+    settings = kopf.OperatorSettings()
+    settings.posting.enabled = False
+    settings.scanning.disabled = True
+    settings.queueing.idle_timeout = 0.1  # for so long, a worker holds on to its last object
+    settings.networking.connect_timeout = 10
+    settings.networking.request_timeout = 60
+    settings.networking.error_backoffs = [0.5, *[1] * 30, *[5] * 720]
+    settings.watching.initial_streaming = True
+    settings.watching.server_timeout = _WATCH_SECONDS
+    settings.watching.client_timeout = _WATCH_SECONDS + 30
+    for kind, selectors in kinds.items():
+        if selectors.labels:
+            settings.watching.label_selectors[_resource(kind)] = selectors.labels
+        if selectors.fields:
+            settings.watching.field_selectors[_resource(kind)] = selectors.fields
+    return settings
