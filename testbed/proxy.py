@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import aiohttp
 from aiohttp import web
+from yarl import URL
 
 from testbed.control_plane import ControlPlane
 from testbed.processes import free_port
@@ -28,6 +29,7 @@ class Proxy:
         self.writes: list[Write] = []  # those that succeeded, but for the Lease's
         self.refusal: Callable[[str, str], int | None] = lambda method, path: None
         self.after_write: Callable[[], None] = lambda: None  # runs before the answer is sent
+        self.reads: list[URL] = []  # lists and watches too
         self.stalls_watches = False
         self._plane, self._port = plane, free_port()
         self.url = f"http://127.0.0.1:{self._port}"
@@ -63,6 +65,8 @@ class Proxy:
         await web.TCPSite(self._runner, "127.0.0.1", self._port).start()
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        if request.method == "GET":
+            self.reads.append(request.rel_url)
         if status := self.refusal(request.method, request.path):
             body = {"kind": "Status", "code": status, "message": "injected"}
             return web.json_response(body, status=status, headers={"Retry-After": "0"})

@@ -55,6 +55,7 @@ def test_the_pod_meets_the_restricted_level(plane):
     [
         "list secrets",
         "list nodes",
+        "list pods",
         "create deployments",
         "list configmaps",
         "patch substrates",

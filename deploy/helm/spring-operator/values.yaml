@@ -48,7 +48,7 @@ workloads:
   # NAME or NAMESPACE/NAME.
   allowServiceAccounts: []
 
-# Let Substrates use nodesFrom. Grants reading Nodes.
+# Let Substrates use nodesFrom. Grants reading Nodes, and all Pods for what they request.
 nodes:
   enabled: false
 

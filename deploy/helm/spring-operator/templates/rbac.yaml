@@ -27,7 +27,7 @@ rules:
     verbs: [create]
   {{- if or .Values.nodes.enabled .Values.workloads.enabled }}
   - apiGroups: [""]
-    resources: [nodes]
+    resources: [nodes, pods]
     verbs: [list, watch]
   {{- end }}
   {{- if .Values.workloads.enabled }}
@@ -42,7 +42,7 @@ rules:
     verbs: [get, list, watch, create, update, delete]
   - apiGroups: [""]
     resources: [pods]
-    verbs: [list, watch, patch]
+    verbs: [patch]
   - apiGroups: [""]
     resources: [pods/resize]
     verbs: [patch]

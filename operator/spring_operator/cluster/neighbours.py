@@ -1,0 +1,151 @@
+"""What other people's pods request, summed by Node.
+
+There may be tens of thousands, so of each only its Node and its requests are kept, and they are
+listed again only if the watch has expired, failed or fallen silent.
+"""
+
+import asyncio
+import contextlib
+import functools
+import math
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+from spring_operator.cluster.api import Api, ApiError
+from spring_operator.cluster.feed import Feed, Selectors
+from spring_operator.cluster.store import version_of
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.pod_requests import Amounts, reserved_by
+
+# The server reports a pod that stops matching as deleted.
+_THEIRS = Selectors(
+    labels="app.kubernetes.io/managed-by!=spring-operator",
+    fields="spec.nodeName!=,status.phase!=Succeeded,status.phase!=Failed",
+)
+_LONGEST_SILENCE = 300.0  # seconds; nothing else tells a stalled watch from a quiet cluster
+
+
+class _Claim(NamedTuple):
+    """In the scheduler's whole units, millicores and bytes, so that sums do not drift."""
+
+    machine: str
+    units: tuple[tuple[str, int], ...]
+
+
+class _Ledger:
+    def __init__(self, claims: Iterable[tuple[str, _Claim]] = (), version: int = 0) -> None:
+        self.listed_at = version
+        self._claims = dict(claims)  # by UID
+        self._units: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        for claim in self._claims.values():
+            self._add(claim, 1)
+        self.taken = {machine: _amounts(units) for machine, units in self._units.items()}
+
+    def set(self, uid: str, claim: _Claim | None) -> bool:
+        """Returns whether that changed a sum."""
+        before = self._claims.pop(uid, None)
+        if claim:
+            self._claims[uid] = claim
+        if claim == before:
+            return False
+        for each, sign in ((before, -1), (claim, 1)):
+            if each:
+                self._add(each, sign)
+                self.taken[each.machine] = _amounts(self._units[each.machine])
+                if not self.taken[each.machine]:
+                    del self.taken[each.machine], self._units[each.machine]
+        return True
+
+    def _add(self, claim: _Claim, sign: int) -> None:
+        units = self._units[claim.machine]
+        for name, count in claim.units:
+            units[name] += sign * count
+
+
+class Neighbours:
+    def __init__(self, api: Api) -> None:
+        self.synced = asyncio.Event()  # set from the first list until `run` ends
+        self.failure: str | None = None  # why the last list failed; the last sums are kept
+        self.listeners: list[Callable[[], None]] = []
+        self._api, self._ledger = api, _Ledger()
+        self._silence: asyncio.Timeout | None = None
+
+    def taken(self) -> Mapping[str, Amounts]:
+        """By Node, with the number of pods as "pods". Later changes leave the result alone."""
+        return dict(self._ledger.taken)
+
+    async def run(self) -> None:
+        try:
+            while True:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(None) as self._silence:
+                        await Feed(self._api, {"Pod": _THEIRS}, self._relist, self._receive).run()
+                self._silence = None
+                await asyncio.sleep(1)
+        finally:
+            self._silence = self.failure = None
+            self.synced.clear()
+
+    async def _relist(self, _: str) -> int:
+        self._expect_news_within(None)
+        try:
+            ledger = await _read_ledger(self._api)
+        except ApiError as error:
+            if self.failure != str(error):
+                self.failure = str(error)
+                self._notify()
+            raise
+        is_news = self.failure or not self.synced.is_set() or ledger.taken != self._ledger.taken
+        self._ledger, self.failure = ledger, None
+        self.synced.set()
+        self._expect_news_within(_LONGEST_SILENCE)
+        if is_news:
+            self._notify()
+        return ledger.listed_at
+
+    def _receive(self, pod: Manifest, is_gone: bool) -> None:
+        if version_of(pod) <= self._ledger.listed_at:
+            return  # a straggler from the watch before this list
+        self._expect_news_within(_LONGEST_SILENCE)
+        uid, claim = _claim_of(pod)
+        if self._ledger.set(uid, None if is_gone else claim):
+            self._notify()
+
+    def _expect_news_within(self, seconds: float | None) -> None:
+        if self._silence and not self._silence.expired():
+            self._silence.reschedule(seconds and asyncio.get_running_loop().time() + seconds)
+
+    def _notify(self) -> None:
+        for listener in self.listeners:
+            listener()
+
+
+async def read_taken(api: Api) -> Mapping[str, Amounts]:
+    """What `Neighbours.taken` would say now."""
+    return (await _read_ledger(api)).taken
+
+
+async def _read_ledger(api: Api) -> _Ledger:
+    return _Ledger(*await api.list_as(_claim_of, "Pod", "", _THEIRS.labels, fields=_THEIRS.fields))
+
+
+def _claim_of(pod: Manifest) -> tuple[str, _Claim]:
+    units = _in_units(tuple(sorted(reserved_by(pod).items())))
+    return pod["metadata"]["uid"], _Claim(sys.intern(pod["spec"]["nodeName"]), units)
+
+
+@functools.lru_cache(maxsize=4096)  # so that pods of one size share the result
+def _in_units(amounts: tuple[tuple[str, float], ...]) -> tuple[tuple[str, int], ...]:
+    # Requests are whole thousandths, so `round` removes nothing but float error.
+    units = {name: math.ceil(round(amount * _per_one(name), 3)) for name, amount in amounts}
+    return tuple((units | {"pods": 1}).items())
+
+
+def _amounts(units: Mapping[str, int]) -> Amounts:
+    return {name: count / _per_one(name) for name, count in units.items() if count}
+
+
+def _per_one(resource: str) -> int:
+    return 1000 if resource == "cpu" else 1
