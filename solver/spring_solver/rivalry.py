@@ -1,34 +1,90 @@
-"""Which services stand in each other's way."""
+"""Which services stand in each other's way.
 
+Of a crowd, greedy needs every service that it might move. The search has time for only a few, and
+asks for the most promising.
+"""
+
+import math
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
-from spring_solver.incumbent import Incumbent
+import networkx as nx
+
+from spring_solver.crowd import MissingServicesError, crowd_of
+from spring_solver.incumbent import Incumbent, book
 from spring_solver.model import Service
+from spring_solver.objective import SAME, outranks
 from spring_solver.overlay import Asset
+
+_MOST_PROMISING = 6  # not below the rivals that greedy moves at once
 
 
 def rivals_of(incumbent: Incumbent, service: Service) -> list[Service]:
     """Others that hold something scarce within this service's reach, the most obstructive first."""
-    scarce = scarce_assets(incumbent, service)
+    rivals = _rivals_with_crowd(incumbent, service)
+    if incumbent.can_grow(service):
+        yielding = (rival for rival in rivals if outranks(service, rival) or _has_spare(rival))
+        _require(incumbent, (*rivals[:_MOST_PROMISING], *yielding))
+    return [rival for rival in rivals if rival.name in incumbent.services]
+
+
+def require_rivals(incumbent: Incumbent) -> None:
+    """Those of the crowd that a search would move to make the open services cheaper."""
+    services = incumbent.services
+    names = incumbent.open if crowd_of(incumbent.problem).services else ()
+    chief = (_rivals_with_crowd(incumbent, services[name])[:_MOST_PROMISING] for name in names)
+    _require(incumbent, (rival for rivals in chief for rival in rivals))
+
+
+def require_overdrawn(incumbent: Incumbent) -> None:
+    """Those of the crowd that hold something of which all previous overlays take too much."""
+    if not (crowd := crowd_of(incumbent.problem)).services:
+        return
+    room, capacity = dict(incumbent.free), incumbent.network.capacity
+    for service in incumbent.services.values():
+        if service.previous:
+            book(room, service.previous)
+    short = (a for a, left in room.items() if left < 0 and -left > SAME * capacity.get(a, 0.0))
+    names = {name for asset in short for name in crowd.holders.get(asset, ())}
+    _require(incumbent, (crowd.services[name] for name in names if name in crowd.services))
+
+
+def _require(incumbent: Incumbent, services: Iterable[Service]) -> None:
+    if missing := {service.name for service in services if service.name not in incumbent.services}:
+        raise MissingServicesError(missing)
+
+
+def _has_spare(service: Service) -> bool:
+    """Whether it holds something that it could give up and still serve all."""
+    instances = service.previous.instances if service.previous else ()
+    return any(instance.version and not instance.load_mbps for instance in instances)
+
+
+def _rivals_with_crowd(incumbent: Incumbent, service: Service) -> list[Service]:
+    scarce, crowd = scarce_assets(incumbent, service), crowd_of(incumbent.problem)
+    if not scarce:
+        return []
     capacity = incumbent.network.capacity
+    usages = {name: overlay.usage for name, overlay in incumbent.overlays.items()}
+    for name in {name for asset in scarce for name in crowd.holders.get(asset, ())}:
+        if (other := crowd.services.get(name)) and other.previous:
+            usages[name] = other.previous.usage
     obstruction = {
-        name: sum(
-            scarce[asset] * amount / capacity[asset]
-            for asset, amount in overlay.usage.items()
-            if asset in scarce
-        )
-        for name, overlay in incumbent.overlays.items()
-        if name != service.name
+        name: sum(scarce[a] * amount / capacity[a] for a, amount in usage.items() if a in scarce)
+        for name, usage in usages.items()
+        if name != service.name and not scarce.keys().isdisjoint(usage)
     }
     names = sorted((n for n in obstruction if obstruction[n]), key=lambda n: (-obstruction[n], n))
-    return [incumbent.services[name] for name in names]
+    return [incumbent.services.get(name) or crowd.services[name] for name in names]
 
 
 def beneficiaries(incumbent: Incumbent) -> set[str]:
     """Settled services that could use a scarce resource which the open ones have given up."""
     settled = [s for name, s in incumbent.services.items() if name not in incumbent.open]
+    crowd = crowd_of(incumbent.problem).services
     freed: defaultdict[Asset, float] = defaultdict(float)
-    for name in incumbent.open if settled else ():
+    for name in incumbent.open if settled or crowd else ():
         if previous := incumbent.services[name].previous:
             for asset, amount in previous.usage.items():
                 freed[asset] += amount - incumbent.overlays[name].usage.get(asset, 0.0)
@@ -37,14 +93,34 @@ def beneficiaries(incumbent: Incumbent) -> set[str]:
         for asset, amount in freed.items()
         if asset[0] == "node" and amount > 0 and 0 < incumbent.free[asset] <= 2 * amount
     ]
-    return {
-        service.name
-        for _, node, resource in doubled
-        for service in settled
-        for component in service.template.components
-        if any(resource in level.demand for v in component.versions for level in v.levels)
-        and node in incumbent.reach(service)[component.name]
-    }
+    found: list[Service] = []
+    for _, node, resource in doubled:
+        users = _able_to_use(incumbent, [*settled, *crowd.values()], node, resource)
+        found += islice(users, _MOST_PROMISING if crowd else None)
+    _require(incumbent, found)
+    return {service.name for service in found}
+
+
+def _able_to_use(
+    incumbent: Incumbent, services: Iterable[Service], node: str, resource: str
+) -> Iterator[Service]:
+    """Those with traffic nearest to the node first."""
+    towards = incumbent.network.graph.reverse(copy=False)
+    delays = nx.single_source_dijkstra_path_length(towards, node, weight="delay")
+
+    def distance(service: Service) -> float:
+        origins = (*service.sources, *(n for c in service.template.feeders for n in c.nodes))
+        return min((delays.get(origin, math.inf) for origin in origins), default=math.inf)
+
+    for delay, _, service in sorted((distance(s), s.name, s) for s in services):
+        # All bounds together rule most out, and cost far less than a reach.
+        is_near = delay <= (1 + SAME) * sum(arc.max_delay_ms for arc in service.template.arcs)
+        if is_near and any(
+            any(resource in level.demand for v in component.versions for level in v.levels)
+            and node in incumbent.reach(service)[component.name]
+            for component in service.template.components
+        ):
+            yield service
 
 
 def scarce_assets(incumbent: Incumbent, service: Service) -> dict[Asset, float]:

@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+from spring_solver.crowd import crowd_of
 from spring_solver.greedy.schedule import place_all
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Problem, Terms
 from spring_solver.objective import measure
 from spring_solver.overlay import Overlay
+from spring_solver.rivalry import require_overdrawn
 from spring_solver.search.proof import Proof
 from spring_solver.search.stop import Stop
 from spring_solver.shortfall import Shortfall, shortfalls
@@ -72,13 +74,15 @@ def solve(
     if flaws := list(problem_flaws(problem)):
         raise InvalidProblemError(flaws)
     incumbent = Incumbent(problem)
+    require_overdrawn(incumbent)
     place_all(incumbent)
     proof = Proof()
     if mode != Mode.GREEDY and incumbent.open:
         from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed
 
         if mode == Mode.AUTO:
-            share = time_limit * len(incumbent.open) / len(problem.services)
+            count = len(problem.services) + len(crowd_of(problem).services)
+            share = time_limit * len(incumbent.open) / count
             time_limit = min(time_limit, max(share, time.monotonic() - started + _LEAST_SECONDS))
         stop = Stop(started + time_limit if iterations is None else math.inf, iterations)
         proof = Search(incumbent, stop, seed, insist_on_proof=mode == Mode.EXACT).run()

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from spring_solver.crowd import crowd_of
 from spring_solver.incumbent import Incumbent
 from spring_solver.mip.program import Effort
-from spring_solver.rivalry import beneficiaries, rivals_of
+from spring_solver.rivalry import beneficiaries, require_rivals, rivals_of
 from spring_solver.search.exact import Exact, Findings
 from spring_solver.search.moves import Move, Outcome
 from spring_solver.search.neighbourhoods import Chooser, Shape
@@ -40,7 +41,9 @@ class _Task:
 
 class Search:
     def __init__(self, incumbent: Incumbent, stop: Stop, seed: int, insist_on_proof: bool) -> None:
+        require_rivals(incumbent)
         self._incumbent, self._stop, self._seed = incumbent, stop, seed
+        self._count = len(incumbent.services) + len(crowd_of(incumbent.problem).services)
         self._insist = insist_on_proof
         self._budget = stop.seconds_left
         self._chooser = Chooser(incumbent, seed)
@@ -66,7 +69,7 @@ class Search:
                 task.finish(task.future.result())
         finally:
             self._pool.shutdown(wait=False)
-        is_whole = len(self._proven) == len(self._incumbent.services)
+        is_whole = len(self._proven) == self._count
         return self._proof if is_whole else Proof(note=self._proof.note)
 
     def _next_finished(self) -> _Task | None:
@@ -94,7 +97,7 @@ class Search:
         services = list(incumbent.services.values())
         changed = [service for service in services if service.name in incumbent.open]
         # A few changed services that meet no others are a problem of their own.
-        if not self._insist and not self._hopeful and len(changed) * 2 < len(services):
+        if not self._insist and not self._hopeful and len(changed) * 2 < self._count:
             few = Exact(changed, size, seconds_per_tier)
             if few.may_fit(incumbent) and not any(rivals_of(incumbent, s) for s in changed):
                 services = changed
