@@ -24,8 +24,8 @@ class Applier:
         self._slots = asyncio.Semaphore(_PARALLEL_WRITES)
         self._errors: list[ApiError] = []
         self.refused: dict[Key, str] = {}
-        self.versions = {key: version_of(manifest) for key, manifest in planned_on.items()}
-        """What the objects' versions would be if nobody but us had written since planning."""
+        self.written: dict[Key, int | None] = {}
+        """The versions that our writes gave to objects that nobody else wrote since planning."""
 
     async def apply(self, writes: Writes) -> None:
         statuses, failed = dict(writes.statuses), set[Key]()
@@ -56,7 +56,7 @@ class Applier:
         if write.manifest is None:
             assert stored
             await self._writer.delete(stored)
-            del self.versions[write.key]
+            self.written[write.key] = None
         else:
             if write.rewrite or not stored:
                 saved = await self._writer.save(_onto(stored, write.manifest))
@@ -90,8 +90,14 @@ class Applier:
 
     def _advance(self, before: Manifest | None, after: Manifest) -> None:
         key = key_of(after)
-        if self.versions.get(key) == (version_of(before) if before else None):
-            self.versions[key] = version_of(after)
+        if self.written.get(key, version_if_any(self._planned_on.get(key))) == version_if_any(
+            before
+        ):
+            self.written[key] = version_of(after)
+
+
+def version_if_any(manifest: Manifest | None) -> int | None:
+    return version_of(manifest) if manifest else None
 
 
 def _onto(stored: Manifest | None, manifest: Manifest) -> Manifest:

@@ -2,8 +2,8 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Container, Mapping, Set
+from dataclasses import dataclass, field, replace
 
 from spring_operator.planning.observed import report_on
 from spring_operator.planning.planner import Plan
@@ -18,19 +18,39 @@ _SHOWN = ("versions", "cost", "time", "traffic", "churn", "requestedMbps", "serv
 
 @dataclass
 class Figures:
+    read: Set[Key] = frozenset()  # the objects that the plan saw, which may be only some
     overlays: dict[Key, Manifest] = field(default_factory=dict)  # parts of each status
     workloads: dict[Key, Workloads] = field(default_factory=dict)
-    not_ready: Mapping[str, int] = field(default_factory=dict)  # by kind
+    unready: Set[Key] = frozenset()
     resources: dict[str, float] = field(default_factory=dict)  # utilisation, as all below
     nodes: dict[tuple[str, str], float] = field(default_factory=dict)
     links: dict[tuple[str, str], float] = field(default_factory=dict)
     solve: tuple[str, float, float | None] | None = None  # mode, seconds, gap; None if all settled
 
+    @property
+    def not_ready(self) -> Mapping[str, int]:
+        """By kind."""
+        return Counter(key.kind for key in self.unready)
 
-def figures_of(plan: Plan) -> Figures:
-    figures = Figures()
+    def upon(self, earlier: "Figures", existing: Container[Key]) -> "Figures":
+        """These, and what the earlier ones say of the objects that this plan left out."""
+
+        def is_left_out(key: Key) -> bool:
+            return key in existing and key not in self.read
+
+        return replace(
+            self,
+            overlays={k: v for k, v in earlier.overlays.items() if is_left_out(k)} | self.overlays,
+            workloads={k: v for k, v in earlier.workloads.items() if is_left_out(k)}
+            | self.workloads,
+            unready={*filter(is_left_out, earlier.unready), *self.unready},
+        )
+
+
+def figures_of(plan: Plan, read: Collection[Key]) -> Figures:
+    figures = Figures(set(read))
     statuses = dict(plan.statuses)
-    used: defaultdict[Asset, float] = defaultdict(float)
+    used = defaultdict(float, plan.inputs.bystanders.crowd().usage)
     for outcome in plan.outcomes:
         if outcome.manifest:
             status = statuses[outcome.entry.key] = outcome.manifest["status"]
@@ -39,10 +59,9 @@ def figures_of(plan: Plan) -> Figures:
                 figures.workloads[outcome.entry.key] = report
             for asset, amount in outcome.decision.usage.items():
                 used[asset] += amount
-    unready = (k for k, status in statuses.items() if status["conditions"][0]["status"] != "True")
-    figures.not_ready = Counter(key.kind for key in unready)
-    if plan.inputs.network:
-        _add_utilisation(figures, used, capacities(plan.inputs.network.form))
+    figures.unready = {k for k, s in statuses.items() if s["conditions"][0]["status"] != "True"}
+    if plan.paced:
+        _add_utilisation(figures, used, capacities(plan.paced.problem.substrate))
     if (paced := plan.paced) and not all(service.settled for service in paced.problem.services):
         figures.solve = paced.mode, paced.seconds, paced.solution.gap
     return figures

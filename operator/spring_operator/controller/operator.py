@@ -84,7 +84,9 @@ class _Operator:
             log.info("spring-operator %s serves metrics on %s:%d", __version__, host, port)
             try:
                 await self._pool.warm_up()
-                await _first_to_end(self._watches.run(), self._lead_when_elected())
+                await _first_to_end(
+                    self._watches.run(), self._pool.watch_memory(), self._lead_when_elected()
+                )
             finally:
                 await self._pool.close()
                 if self._leadership:

@@ -5,16 +5,15 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 from spring_operator.cluster.api import ApiError
-from spring_operator.cluster.store import version_of
 from spring_operator.cluster.watches import Watches
 from spring_operator.cluster.writer import Writer
-from spring_operator.controller.applier import Applier
+from spring_operator.controller.applier import Applier, version_if_any
+from spring_operator.controller.jobs import Job, changes_of
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.pool import WorkerError, WorkerPool
 from spring_operator.controller.queue import WorkQueue
 from spring_operator.controller.scope import Scope
 from spring_operator.controller.settings import Settings
-from spring_operator.controller.worker import Job
 from spring_operator.controller.writes import Writes
 from spring_operator.planning.options import Options
 from spring_operator.resources.fields import Manifest, seconds
@@ -25,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _QUIET_AFTER_CREATION = 0.4  # `kubectl apply` brings more objects, and one plan for all is better
 _GREEDY_LIMIT = 300.0
+_OBJECTS_PER_SECOND = 500  # that a slow worker reads and places, outside the solver's time limit
 _RETRY_REFUSED = timedelta(seconds=30)
 
 
@@ -32,12 +32,18 @@ _RETRY_REFUSED = timedelta(seconds=30)
 class _Memory:
     """Of one Substrate. It only saves work: losing it changes no decision."""
 
-    versions: dict[Key, int] = field(default_factory=dict)  # of the objects, as last left
+    planned_on: dict[Key, Manifest] = field(default_factory=dict)  # empty: a plan is owed
+    written: dict[Key, int | None] = field(default_factory=dict)  # versions, by that plan
     wake_at: datetime | None = None
     has_failed: bool = False
     is_in_doubt: bool = False
     refused: dict[Key, str] = field(default_factory=dict)  # held, so that they block nobody
     retry_at: datetime = datetime.min.replace(tzinfo=UTC)  # noqa: RUF009
+
+    def is_as_left(self, manifests: dict[Key, Manifest]) -> bool:
+        changed = changes_of(self.planned_on, manifests)
+        left = {key: version_if_any(self.planned_on.get(key)) for key in changed} | self.written
+        return all(version_if_any(manifests.get(key)) == version for key, version in left.items())
 
 
 class Reconciler:
@@ -90,28 +96,29 @@ class Reconciler:
         if memory.refused and memory.retry_at <= now:
             memory.refused = {}
         is_due = memory.wake_at is not None and memory.wake_at <= now
-        if is_due or memory.versions != {key: version_of(m) for key, m in manifests.items()}:
-            memory.versions = {}
+        if is_due or not memory.is_as_left(manifests):
+            memory.planned_on, memory.written = {}, {}
             with self._metrics.reconciles.time():
                 options = Options(live=True, refused=memory.refused)
-                writes = await self._plan(Job(name, manifests, options, now, self._deploys))
+                writes = await self._plan(Job(name, options, now, self._deploys), manifests)
                 if _may_delete(writes) and await self._watches.sync(KINDS):
                     return 0
                 await self._apply(name, manifests, writes)
         wake_at = memory.wake_at
         return max(0.0, (wake_at - datetime.now(UTC)).total_seconds()) if wake_at else None
 
-    async def _plan(self, job: Job) -> Writes:
-        substrate = job.manifests.get(Key(SUBSTRATE, "", job.substrate))
+    async def _plan(self, job: Job, manifests: dict[Key, Manifest]) -> Writes:
+        substrate = manifests.get(Key(SUBSTRATE, "", job.substrate))
         limit = seconds(substrate["spec"]["solver"]["timeLimit"]) if substrate else 0.0
+        reading = len(manifests) // _OBJECTS_PER_SECOND
         try:
-            return await self._pool.run(job, 2 * limit + self._grace)
+            return await self._pool.run(job, manifests, 2 * limit + self._grace + reading)
         except WorkerError as error:
             log.error("Substrate %s falls back to greedy: %s", job.substrate, error)
             self._metrics.fallbacks.inc()
             note = f"{str(error).splitlines()[0]}, so greedy answered"
-        greedy = replace(job.options, mode=Mode.GREEDY, note=note)
-        return await self._pool.run(replace(job, options=greedy), _GREEDY_LIMIT)
+        greedy = replace(job, options=replace(job.options, mode=Mode.GREEDY, note=note))
+        return await self._pool.run(greedy, manifests, _GREEDY_LIMIT + reading, is_last_resort=True)
 
     async def _apply(self, name: str, manifests: dict[Key, Manifest], writes: Writes) -> None:
         for key in writes.unordered:
@@ -130,10 +137,10 @@ class Reconciler:
             raise
         finally:
             stored, figures = self._writer.store.all(OVERLAY), writes.figures
-            figures.overlays = {k: status for k, status in figures.overlays.items() if k in stored}
-            self._metrics.show(name, figures)
+            shown = {key: status for key, status in figures.overlays.items() if key in stored}
+            self._metrics.show(name, replace(figures, overlays=shown))
         wakes = writes.wake_at, memory.retry_at if memory.refused else None
-        memory.versions, memory.has_failed = applier.versions, False
+        memory.planned_on, memory.written, memory.has_failed = manifests, applier.written, False
         memory.wake_at = min(filter(None, wakes), default=None)
 
 

@@ -11,6 +11,8 @@ from spring_operator.resources.selectors import parse_selector
 class Scope:
     def __init__(self, store: Store, selector: str) -> None:
         self._store, self._selects = store, parse_selector(selector)
+        self._chosen: dict[str, dict[Key, Manifest]] = {}  # by Substrate
+        store.listeners.append(self._on_change)
 
     def is_ours(self, substrate: str) -> bool:
         """Every shard reports a missing Substrate, and all say the same."""
@@ -39,6 +41,22 @@ class Scope:
 
     def objects(self, substrate: str) -> dict[Key, Manifest]:
         """All that planning this Substrate reads."""
+        if substrate not in self._chosen:
+            self._chosen[substrate] = self._choose(substrate)
+        return dict(self._chosen[substrate])
+
+    def _on_change(self, before: Manifest | None, after: Manifest | None) -> None:
+        if not any(manifest and manifest["kind"] in KINDS for manifest in (before, after)):
+            return
+        if not before or not after or _ties(before) != _ties(after):
+            self._chosen.clear()
+            return
+        key = key_of(after)
+        for chosen in self._chosen.values():
+            if key in chosen:
+                chosen[key] = after
+
+    def _choose(self, substrate: str) -> dict[Key, Manifest]:
         store = self._store
         chosen = {
             key: manifest
@@ -55,3 +73,9 @@ class Scope:
             if key.kind == OVERLAY and (template := self.template_of(manifest)):
                 chosen[key_of(template)] = template
         return chosen
+
+
+def _ties(manifest: Manifest) -> list[object]:
+    """All that decides which Substrates read this object, or another because of it."""
+    names = [reference(manifest, field) for field in ("substrate", "template", "tenant")]
+    return [*names, manifest["metadata"].get("deletionTimestamp")]

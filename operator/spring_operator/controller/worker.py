@@ -1,69 +1,51 @@
-"""A process that plans. It answers pickled jobs on its standard streams until they close."""
+"""A process that plans. It answers pickled requests on its standard streams until they close."""
 
 import gc
 import os
 import pickle
-import select
 import signal
 import sys
+import time
 import traceback
-from dataclasses import dataclass
-from datetime import datetime
-from functools import lru_cache
 
-from spring_operator.controller.writes import Writes, writes_for
-from spring_operator.planning.observed import Observed
-from spring_operator.planning.options import Options
-from spring_operator.planning.planner import plan
-from spring_operator.planning.snapshot import SnapshotReader
-from spring_operator.resources.fields import Manifest
-from spring_operator.resources.kinds import Key
+from spring_operator.controller.incremental import IncrementalPlanner
+from spring_operator.controller.jobs import LENGTH_BYTES, Request, frame
+from spring_operator.controller.writes import Writes
 
-LENGTH_BYTES = 8
-_JOBS_PER_COLLECTION = 5
+_WORK_PER_COLLECTION = 20  # times the processor time that the last full one took
 
 
-@dataclass(frozen=True)
-class Job:
-    substrate: str
-    manifests: dict[Key, Manifest]
-    options: Options
-    now: datetime
-    is_deployed: bool  # whether the operator runs workloads
+class Planners:
+    """One for each Substrate that the pool has this worker remember."""
 
+    def __init__(self) -> None:
+        self._planners: dict[str, IncrementalPlanner] = {}
 
-def frame(message: object) -> bytes:
-    data = pickle.dumps(message)
-    return len(data).to_bytes(LENGTH_BYTES) + data
+    def answer(self, request: Request) -> Writes:
+        name = request.job.substrate
+        self._planners = {kept: self._planners[kept] for kept in request.remembered}
+        if name not in self._planners:
+            self._planners[name] = IncrementalPlanner(name)
+        self._planners[name].update(request.changes)
+        return self._planners[name].answer(request.job)
 
 
 def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the operator ends its workers itself
-    jobs, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints now and then
     gc.set_threshold(100_000)
-    uncollected = 0
-    while header := jobs.read(LENGTH_BYTES):
-        answer: Writes | str
+    planners, collect_at = Planners(), 0.0
+    while header := requests.read(LENGTH_BYTES):
         try:
-            answer = _answer(pickle.loads(jobs.read(int.from_bytes(header))))
+            answer = frame(planners.answer(pickle.loads(requests.read(int.from_bytes(header)))))
         except Exception:
-            answer = traceback.format_exc()
-        answers.write(frame(answer))
+            answer = frame(traceback.format_exc())
+        answers.write(answer)
         answers.flush()
-        # A full collection takes as long as a re-plan, so it waits for a pause while it can.
-        uncollected += 1
-        if uncollected >= _JOBS_PER_COLLECTION or not select.select([jobs], [], [], 1.0)[0]:
+        # A full collection visits all that is remembered, so it gets a fixed share of the time.
+        if (started := time.process_time()) < collect_at:
+            gc.collect(1)
+        else:
             gc.collect()
-            uncollected = 0
-
-
-def _answer(job: Job) -> Writes:
-    snapshot = _reader(job.substrate).read(job.manifests.values())
-    observed = Observed.of(snapshot, job.substrate) if job.is_deployed else None
-    return writes_for(plan(snapshot, job.substrate, job.options, job.now, observed), job.manifests)
-
-
-@lru_cache(maxsize=16)
-def _reader(substrate: str) -> SnapshotReader:
-    return SnapshotReader()
+            collect_at = started + _WORK_PER_COLLECTION * (time.process_time() - started)

@@ -48,7 +48,8 @@ class Writes:
 
 def writes_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Writes:
     inputs, writes = plan.inputs, []
-    room = capacities(inputs.network.form) if inputs.network else {}
+    room = capacities(plan.paced.problem.substrate) if plan.paced else {}
+    book(room, inputs.bystanders.crowd())
     for overlay in (*inputs.orphans, *inputs.leaving):
         if overlay.parsed:
             book(room, overlay.parsed.form)
@@ -65,7 +66,7 @@ def writes_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Writes:
             writes.append(write)
     statuses = {k: s for k, s in plan.statuses.items() if _status_differs(stored[k], s)}
     ordered, unordered = in_safe_order(writes, room)
-    return Writes(ordered, statuses, figures_of(plan), plan.wake_at, unordered)
+    return Writes(ordered, statuses, figures_of(plan, stored), plan.wake_at, unordered)
 
 
 def stamped(status: Manifest, subject: Manifest) -> Manifest:
@@ -84,11 +85,10 @@ def in_safe_order(
     freed_by: dict[Asset, set[Key]] = {}
     certain = dict(room)  # what is free even if every write that frees something fails
     while waiting:
-        write = next((write for write in waiting if not _overdrawn(write, room)), None)
-        if write is None:
-            write = waiting[0]
+        place = next((i for i, write in enumerate(waiting) if not _overdrawn(write, room)), None)
+        write = waiting.pop(place or 0)
+        if place is None:
             unordered.append(write.key)
-        waiting = [other for other in waiting if other is not write]
         ordered.append(write)
         write.needs = {key for a in _overdrawn(write, certain) for key in freed_by.get(a, ())}
         for asset, amount in write.growth.items():

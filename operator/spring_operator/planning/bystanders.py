@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -55,6 +55,7 @@ class Bystanders:
         self._holders: defaultdict[Asset, dict[str, float]] = defaultdict(dict)
         self._totals: dict[Asset, solver.Instance | solver.Edge] = {}
         self._unsummed: set[Asset] = set()
+        self._crowd = Crowd(services=self._services, holders=self._holders)
 
     def __len__(self) -> int:
         return len(self._all)
@@ -79,6 +80,8 @@ class Bystanders:
 
     def crowd(self) -> Crowd:
         """All of them as one reserved overlay. It holds until the next `add` or `remove`."""
+        if not self._unsummed:
+            return self._crowd
         for asset in self._unsummed:  # summed afresh, so that no rounding builds up
             if self._holders[asset]:
                 self._totals[asset] = _part(asset, math.fsum(self._holders[asset].values()))
@@ -87,12 +90,12 @@ class Bystanders:
                 self._totals.pop(asset, None)
         self._unsummed.clear()
         parts = self._totals.values()
-        return Crowd(
+        self._crowd = replace(
+            self._crowd,
             instances=[part for part in parts if isinstance(part, solver.Instance)],
             edges=[part for part in parts if isinstance(part, solver.Edge)],
-            services=self._services,
-            holders=self._holders,
         )
+        return self._crowd
 
     def add(self, bystander: Bystander) -> None:
         identity, name = bystander.entry.identity, bystander.entry.service_name

@@ -94,7 +94,17 @@ class SnapshotReader:
         self._last: dict[Key, tuple[object, _Reading]] = {}
 
     def read(self, manifests: Iterable[Manifest]) -> Snapshot:
-        snapshot, seen = Snapshot(), {}
+        manifests = list(manifests)
+        keys = set(map(key_of, manifests))
+        self._last = {key: last for key, last in self._last.items() if key in keys}
+        return self.read_part(manifests)
+
+    def forget(self, key: Key) -> None:
+        self._last.pop(key, None)
+
+    def read_part(self, manifests: Iterable[Manifest]) -> Snapshot:
+        """Keeps what it knows of other objects, until told to forget them."""
+        snapshot = Snapshot()
         for manifest in sorted(manifests, key=key_of):
             key, spec = key_of(manifest), manifest.get("spec")
             if key.kind == TEMPLATE and "orphan" in (manifest["metadata"].get("finalizers") or ()):
@@ -102,15 +112,15 @@ class SnapshotReader:
             if key.kind not in KINDS or (key.kind != OVERLAY and _is_leaving(manifest)):
                 continue
             last, given = self._last.get(key), (spec, status_of(manifest).get("discovered"))
-            seen[key] = last if last and last[0] == given else (given, _read(key.kind, *given))
-            resource = Resource(key, manifest, *seen[key][1])
+            reading = last[1] if last and last[0] == given else _read(key.kind, *given)
+            self._last[key] = given, reading
+            resource = Resource(key, manifest, *reading)
             if key.kind == SUBSTRATE:
                 snapshot.substrates[key.name] = resource
             elif key.kind == TEMPLATE:
                 snapshot.templates[key.namespace, key.name] = resource
             else:
                 (snapshot.sources if key.kind == SOURCE else snapshot.overlays).append(resource)
-        self._last = seen
         return snapshot
 
 

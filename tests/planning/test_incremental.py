@@ -1,0 +1,278 @@
+"""A worker that remembers must write what one without a memory would."""
+
+import itertools
+import random
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from spring_operator.cluster.store import Store
+from spring_operator.controller import incremental
+from spring_operator.controller.jobs import Job
+from spring_operator.controller.mirror import Mirror
+from spring_operator.controller.scope import Scope
+from spring_operator.controller.worker import Planners
+from spring_operator.controller.writes import PLANNED_STATUS, stamped
+from spring_operator.planning.options import Options
+from spring_operator.planning.record import RECORD, Record
+from spring_operator.resources.kinds import Key, key_of
+from spring_solver import Mode
+from tests.builders import ACCELERATED, VM, node, placement, source, substrate, template
+from tests.planning.test_pods import setback, workload
+from tests.workloads.builders import POD
+
+NODES = [f"n{index}" for index in range(12)]
+
+
+class Worker:
+    """With the operator's side of the pipe."""
+
+    def __init__(self):
+        self._mirror, self._planners = Mirror(), Planners()
+
+    def ask(self, job, manifests):
+        return self._mirror.complete(self._planners.answer(self._mirror.request(job, manifests)))
+
+
+class World:
+    """Objects in the operator's own store, which are written as an API server would."""
+
+    def __init__(self, *manifests, mode=Mode.GREEDY, deploys=False):
+        self.store, self.now = Store(), datetime(2030, 1, 1, tzinfo=UTC)
+        self.options, self.deploys = Options(mode, iterations=6, live=True), deploys
+        self.worker = Worker()
+        self._scope, self._versions = Scope(self.store, ""), itertools.count(1)
+        self.put(*manifests)
+
+    def put(self, *manifests):
+        for manifest in manifests:
+            before = self.store.get(key_of(manifest)) or {"metadata": {"generation": 0}}
+            generation = before["metadata"]["generation"] + (before.get("spec") != manifest["spec"])
+            stamps = {"generation": generation, "resourceVersion": str(next(self._versions))}
+            metadata = manifest["metadata"] | stamps | {"uid": str(key_of(manifest))}
+            self.store.put({"status": before.get("status", {}), **manifest, "metadata": metadata})
+
+    def edit(self, manifest, part, **fields):
+        self.put(manifest | {part: manifest[part] | fields})
+
+    def get(self, kind, name):
+        return self.store.get(Key(kind, "" if kind == "Substrate" else "default", name))
+
+    def plan(self):
+        job = Job("net", self.options, self.now, self.deploys)
+        return self.worker.ask(job, self._scope.objects("net"))
+
+    def plan_in_full(self):
+        job = Job("net", self.options, self.now, self.deploys)
+        return Worker().ask(job, Scope(self.store, "").objects("net"))
+
+    def write(self, writes, lands=lambda: True):
+        for write in writes.overlays:
+            if not lands():
+                return
+            if not write.manifest:
+                self.store.remove(self.store.get(write.key))
+                continue
+            self.put({name: part for name, part in write.manifest.items() if name != "status"})
+            self._set_status(write.key, write.manifest["status"])
+        for key, status in writes.statuses.items():
+            if lands():
+                self._set_status(key, status)
+
+    def settle(self):
+        for _ in range(5):
+            self.write(writes := self.plan())
+            if not writes.overlays and not writes.statuses:
+                return self
+        raise AssertionError("the writes do not stop")
+
+    def _set_status(self, key, status):
+        stored, own = self.store.get(key), PLANNED_STATUS[key.kind]
+        foreign = {name: value for name, value in stored["status"].items() if name not in own}
+        self.put(stored | {"status": stamped(status, stored) | foreign})
+
+
+def line(cpu=12, **spec):
+    nodes = [node(n, price=1 + i % 3, gpu=int(i % 3 == 0), cpu=cpu) for i, n in enumerate(NODES)]
+    return substrate(nodes=nodes, **spec)
+
+
+class Accidents:
+    """Each public method is something that may happen to a cluster."""
+
+    def __init__(self, seed, **how):
+        self.random = random.Random(seed)
+        self.world = World(line(window="1m"), **how)
+        for index in range(8):
+            self._put_template(f"t{index}")
+        for _ in range(22):
+            self.new_source()
+
+    def any(self):
+        rare = [name for name in vars(Accidents) if name[0] != "_" and name != "any"]
+        getattr(self, self.random.choice(rare + ["new_rate"] * 8))()
+
+    def new_rate(self):
+        rate = self.random.choice([3, 8, 15, 30, 45, 45, 260])
+        self.world.edit(self._one("SourceInstance"), "spec", rateMbps=rate)
+
+    def new_source(self):
+        pick, name = self.random.choice, f"s{self.random.randrange(10**6)}"
+        tenant = pick([None, "a", "b", "c"])
+        self.world.put(
+            source(pick([3, 8, 30]), f"t{pick(range(8))}", pick(NODES), name, tenant=tenant)
+        )
+
+    def source_goes(self):
+        self.world.store.remove(self._one("SourceInstance"))
+
+    def source_changes_its_tenant(self):
+        self.world.edit(self._one("SourceInstance"), "spec", tenant=self.random.choice("abc"))
+
+    def source_turns_invalid(self):
+        self.world.edit(self._one("SourceInstance"), "spec", node="nowhere")
+
+    def template_changes(self):
+        self._put_template(f"t{self.random.randrange(8)}")
+
+    def template_is_held(self):
+        fault = self.random.choice([{"paused": True}, {"arcs": []}, {"substrate": "other"}])
+        self.world.edit(self._one("ServiceTemplate"), "spec", **fault)
+
+    def template_goes(self):
+        self.world.store.remove(self._one("ServiceTemplate"))
+
+    def name_is_wanted_twice(self):
+        name = self._one("Overlay")["metadata"]["name"]
+        self.world.put(template(name, delay=1), source(3, name, "n5"))
+
+    def overlay_goes(self):
+        self.world.store.remove(self._one("Overlay"))
+
+    def overlay_swells(self):
+        overlay = self._one("Overlay")
+        instances = [i | {"resources": {"cpu": 12}} for i in overlay["spec"]["instances"]]
+        self.world.edit(overlay, "spec", instances=instances)
+
+    def overlay_is_refused(self):
+        refused = {} if self.world.options.refused else {key_of(self._one("Overlay")): "no"}
+        self.world.options = replace(self.world.options, refused=refused)
+
+    def pods_report(self):
+        overlay, place = self._one("Overlay"), self.random.choice(NODES)
+        used = [i["node"] for i in overlay["spec"]["instances"] if "version" in i] or [place]
+        record = Record.model_validate_json(overlay["metadata"]["annotations"][RECORD])
+        report = {"observedGeneration": 1, "template": record.template, "available": "1/1"}
+        report |= {"reason": "Deployed", "message": "", "instances": []}
+        report |= self.random.choice(
+            [{"setbacks": [setback(used[0])]}, {"instances": [workload(place, holds={"cpu": 11})]}]
+        )
+        self.world.edit(overlay, "status", workloads=report)
+
+    def substrate_changes(self):
+        if self.random.random() < 0.5:
+            self.world.put(line(self.random.choice([8, 12, 16]), window="1m"))
+        else:
+            self.world.edit(self._one("Substrate"), "status", cordoned=self.random.sample(NODES, 1))
+
+    def time_passes(self):
+        self.world.now += timedelta(seconds=40)
+
+    def _put_template(self, name):
+        versions = self.random.choice([[VM | {"podTemplate": POD}], [VM, ACCELERATED]])
+        priority, delay = self.random.choice([0, 0, 1]), self.random.choice([0, 1, 1])
+        self.world.put(template(name, versions, delay=delay, priority=priority))
+
+    def _one(self, kind):
+        objects = self.world.store.all(kind)
+        return objects[self.random.choice(sorted(objects))]
+
+
+@pytest.fixture(autouse=True)
+def even_few_may_stand_by(monkeypatch):
+    monkeypatch.setattr(incremental, "FEWEST_BYSTANDERS", 1)
+
+
+def comparable(writes):
+    for write in writes.overlays:
+        if write.manifest and write.rewrite:
+            write.manifest["status"].get("solver", {}).pop("seconds", None)
+    figures = writes.figures
+    return {
+        "overlays": [(w.key, w.manifest, w.events, w.needs) for w in writes.overlays],
+        "statuses": writes.statuses,
+        "wake": writes.wake_at,
+        "figures": (figures.overlays, figures.workloads, figures.unready),
+        "utilisation": [
+            sorted(round(ratio, 9) for ratio in ratios.values())
+            for ratios in (figures.resources, figures.nodes, figures.links)
+        ],
+    }
+
+
+def services_read(writes):
+    return {key.name for key in writes.figures.read if key.kind == "Overlay"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_sequence_of_changes_is_planned_as_a_full_plan_would(seed):
+    accidents = Accidents(seed, deploys=bool(seed % 2))
+    world, short = accidents.world.settle(), 0
+    for _ in range(50):
+        accidents.any()
+        writes, full = world.plan(), world.plan_in_full()
+        assert comparable(writes) == comparable(full)
+        short += services_read(writes) < services_read(full)
+        world.write(writes, lands=lambda: accidents.random.random() < 0.97)
+    assert short >= 25
+
+
+def test_what_the_search_plans_among_bystanders_is_valid_and_settled():
+    accidents = Accidents(0, mode=Mode.GREEDY)
+    world = accidents.world.settle()
+    world.options = replace(world.options, mode=Mode.AUTO, iterations=1)
+    for _ in range(8):
+        accidents.new_rate()
+        full = world.settle().plan_in_full()  # it would repair what is invalid
+        assert (full.overlays, full.statuses) == ([], {})
+
+
+def one_on_each_node(*more, **how):
+    sources = [source(10, "web", n, name=n, tenant=n) for n in NODES]
+    return World(line(), template(versions=[VM], delay=0), *sources, *more, **how).settle()
+
+
+def test_a_change_reads_one_tenant_though_others_are_unserved_or_held():
+    hopeless = template("hopeless", [ACCELERATED], delay=0), source(10, "hopeless", "n1")
+    world = one_on_each_node(*hopeless, template("still"), source(10, "still", "n2"))
+    world.edit(world.get("ServiceTemplate", "still"), "spec", paused=True)
+    world.settle().edit(world.get("SourceInstance", "n7"), "spec", rateMbps=12)
+    assert services_read(world.plan()) == {"web.n7", "hopeless"}
+
+
+def test_a_bystander_gets_the_gpu_that_was_freed():
+    rivals = [each for n in "xy" for each in (template(n, delay=0), source(40, n, "n0"))]
+    world = one_on_each_node(*rivals)
+    assert placement(world.get("Overlay", "y")) == {"dpi@n0": "vm"}
+    world.options = replace(world.options, mode=Mode.AUTO)
+    world.edit(world.get("SourceInstance", "x"), "spec", node="n1")
+    world.write(writes := world.plan())
+    assert placement(world.get("Overlay", "y")) == {"dpi@n0": "accelerated"}
+    assert "web.n7" not in services_read(writes)
+
+
+def test_a_bystander_gives_its_gpu_to_a_service_that_gains_more():
+    rivals = (
+        template("x", delay=0),
+        source(25, "x", "n0"),
+        template("y", delay=0),
+        source(5, "y", "n0"),
+    )
+    world = one_on_each_node(line(stability={"window": "0s", "minGainPercent": 0}), *rivals)
+    world.options = replace(world.options, mode=Mode.AUTO)
+    world.edit(world.get("SourceInstance", "y"), "spec", rateMbps=40)
+    world.write(writes := world.plan())
+    assert placement(world.get("Overlay", "y")) == {"dpi@n0": "accelerated"}
+    assert not world.get("Overlay", "y")["status"]["solver"]["optimal"]
+    assert "web.n7" not in services_read(writes)
