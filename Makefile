@@ -11,7 +11,7 @@ POD_TOOLS := $(if $(SPRING_TEST_CONTEXT),tools,node-tools)
 WITH_PODS := $(BIN)/python -m testbed.pods
 
 .PHONY: demo test lint format generate tools demo-cluster cluster bench bench-cluster
-.PHONY: node-tools test-pods demo-pods cluster-pods bench-pods
+.PHONY: node-tools test-pods demo-pods cluster-pods bench-pods bench-neighbours
 
 demo: .venv/runtime ## Plan the video example from files
 	$(BIN)/springctl plan -f examples/video-streaming/
@@ -56,8 +56,11 @@ cluster-pods: $(POD_TOOLS) ## Three nodes with the images loaded, left running t
 bench: .venv/dev ## Compare the solvers; CASES=folder uses your own, ARGS=--help says more
 	$(BIN)/python -m benchmarks $(if $(CASES),--cases $(CASES)) $(ARGS)
 
-bench-cluster: tools ## Measure the operator at scale; CASE=file uses your own
+bench-cluster: tools ## Measure the operator at scale; ARGS="--services 200 2000", or CASE=file
 	$(BIN)/python -m benchmarks.cluster $(CASE) $(ARGS)
+
+bench-neighbours: tools ## Measure the operator among 1,000 Nodes and 30,000 pods of others
+	$(BIN)/python -m benchmarks.neighbours $(ARGS)
 
 bench-pods: $(POD_TOOLS) ## Measure the operator with real pods
 	$(WITH_PODS) $(BIN)/python -m benchmarks.pods $(ARGS)

@@ -1,0 +1,134 @@
+"""A real API server and an operator under measurement, for the benchmarks that need both."""
+
+import os
+import random
+import re
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from benchmarks.cases import Case
+from spring_operator.resources.fields import Manifest
+from testbed.control_plane import ControlPlane
+from testbed.operator import Operator, install
+from testbed.processes import until
+
+T = TypeVar("T")
+
+_PARALLEL_REQUESTS = 8
+
+
+def row(what: str, result: str) -> None:
+    print(f"| {what} | {result} |", flush=True)
+
+
+def in_parallel(request: Callable[[T], object], items: Iterable[T]) -> None:
+    def send(item: T) -> None:
+        request(item)  # the answers would fill the memory
+
+    with ThreadPoolExecutor(_PARALLEL_REQUESTS) as pool:
+        list(pool.map(send, items))
+
+
+class Rig:
+    def __init__(self, plane: ControlPlane, operator: Operator, case: Case) -> None:
+        self.plane, self.operator, self._case = plane, operator, case
+        self._random = random.Random(0)
+        self._sources = [each for each in case if each["kind"] == "SourceInstance"]
+
+    def mebibytes(self, field: str = "VmRSS") -> float:
+        """Of the operator and its workers together. `VmHWM` adds up their peaks."""
+        found = (re.search(rf"{field}:\s*(\d+)", text) for text in self._of_processes("status"))
+        return sum(int(match[1]) for match in found if match) / 1024
+
+    def cpu_seconds(self) -> float:
+        """Of the operator and its workers, also of those that have ended."""
+        fields = (text.rpartition(")")[2].split() for text in self._of_processes("stat"))
+        return sum(int(ticks) for each in fields for ticks in each[11:15]) / os.sysconf(
+            "SC_CLK_TCK"
+        )
+
+    def solves(self) -> float:
+        return self.operator.metric("spring_solve_duration_seconds_count")
+
+    def wait_until_placed(self) -> None:
+        started = time.monotonic()
+        count = sum(each["kind"] == "ServiceTemplate" for each in self._case)
+        (name,) = (each["metadata"]["name"] for each in self._case if each["kind"] == "Substrate")
+
+        def is_done() -> bool:
+            time.sleep(0.5)  # asking more often would take a core from the operator
+            self.operator.check_running()
+            substrate = self.plane.get("Substrate", name) or {}
+            return bool(substrate.get("status", {}).get("overlays") == count)  # it is written last
+
+        until(is_done, "every Overlay to be written", 1800)
+        seconds = time.monotonic() - started
+        ready = self.plane.kubectl("get", "overlays", "--no-headers").count(" True ")
+        row(
+            f"{count} services placed, from the operator's start", f"{seconds:.1f} s, {ready} Ready"
+        )
+
+    def change_one(self) -> Manifest:
+        source = self._random.choice(self._sources)
+        source["spec"]["rateMbps"] = self._random.choice(
+            [r for r in range(2, 16) if r != source["spec"]["rateMbps"]]
+        )
+        self.plane.patch("SourceInstance", source["metadata"]["name"], spec=source["spec"])
+        return dict(source["spec"])
+
+    def shows(self, spec: Manifest) -> bool:
+        overlay = self.plane.get("Overlay", spec["template"])
+        wanted = {"component": "users", "node": spec["node"], "loadMbps": spec["rateMbps"]}
+        return overlay is not None and wanted in overlay["spec"]["instances"]
+
+    def time_changes(self, count: int, when: str = "") -> None:
+        """The first is apart: it finds out that the first placement has settled."""
+        row(f"the first change of a source{when}", f"{self._latency():.2f} s")
+        before = self.cpu_seconds()
+        latencies = [self._latency() for _ in range(count)]
+        spent = self.cpu_seconds() - before
+        p99 = statistics.quantiles(latencies, n=100, method="inclusive")[98]
+        figures = f"median {statistics.median(latencies):.2f} s, p99 {p99:.2f} s"
+        row(f"one source's change in its Overlay{when}, {count} times", figures)
+        row(f"CPU seconds per change{when}, operator and workers", f"{spent / count:.3f}")
+
+    def show_totals(self) -> None:
+        row("peak MiB, operator and workers", f"{self.mebibytes('VmHWM'):.0f}")
+        row("failed reconciles", f"{self.operator.metric('spring_reconcile_errors_total'):.0f}")
+        row("fallbacks to greedy", f"{self.operator.metric('spring_solver_fallbacks_total'):.0f}")
+
+    def _latency(self) -> float:
+        started, spec = time.monotonic(), self.change_one()
+        until(lambda: self.shows(spec), "the change to show")
+        return time.monotonic() - started
+
+    def _of_processes(self, file: str) -> list[str]:
+        ids = self.operator.popen.pid, *self.operator.worker_ids()
+        return [Path(f"/proc/{pid}/{file}").read_text() for pid in ids]
+
+
+@contextmanager
+def placed(
+    case: Case,
+    values: Mapping[str, object],
+    prepare: Callable[[ControlPlane], None] = lambda plane: None,
+) -> Iterator[Rig]:
+    """The case is stored first, and then planned by an operator with these chart values."""
+    with tempfile.TemporaryDirectory() as folder, ControlPlane(Path(folder)) as plane:
+        release = install(plane, "spring-operator", values)
+        prepare(plane)
+        in_parallel(plane.create, case)
+        rig = Rig(plane, Operator(plane, release), case)
+        try:
+            print("| measure | result |\n| --- | --- |")
+            rig.wait_until_placed()
+            yield rig
+            rig.show_totals()
+        finally:
+            rig.operator.stop()
