@@ -12,8 +12,9 @@ from testbed.processes import Process, free_port, tool, until
 
 
 class ControlPlane(Cluster):
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.port = folder, free_port()
+    def __init__(self, folder: Path, *flags: str) -> None:
+        """The `flags` are added to the API server's."""
+        self.folder, self.port, self._flags = folder, free_port(), flags
         self.url = f"https://127.0.0.1:{self.port}"
         self.certificate = folder / "apiserver.crt"
         self._token = secrets.token_hex()
@@ -64,6 +65,7 @@ class ControlPlane(Cluster):
                 "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
                 f"--service-account-issuer={self.url}",
                 "--service-cluster-ip-range=10.0.0.0/20",
+                *self._flags,
             ],
         }
         for name, flags in commands.items():

@@ -14,7 +14,7 @@ import aiohttp
 from kubernetes.aio import client, config
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
-from spring_operator.cluster.kubeconfig import Cluster, Plugin, User
+from spring_operator.cluster.kubeconfig import Cluster, Plugin, User, restricts_plugins
 from spring_operator.errors import InputError
 from spring_operator.resources.fields import Manifest
 
@@ -101,6 +101,10 @@ class _PluginAnswer(BaseModel):
 
 async def _from_plugin(plugin: Plugin, cluster: Cluster) -> Credentials:
     name = f"the credential plugin {plugin.command}"
+    if restricts_plugins():
+        raise InputError(
+            f"kuberc's credentialPluginPolicy is not supported; set KUBERC=off to run {name}"
+        )
     is_interactive = plugin.interactive_mode != "Never" and os.isatty(0)
     if plugin.interactive_mode == "Always" and not is_interactive:
         raise InputError(f"{name} needs a terminal, as its interactiveMode is Always")

@@ -168,6 +168,14 @@ class Kubeconfig:
             raise InputError(f"{path}: {kind} {name!r}: {where}{message}") from None
 
 
+def restricts_plugins() -> bool:
+    """Whether the user's kuberc lets kubectl run only some credential plugins, or none."""
+    named = os.environ.get("KUBERC") or os.path.expanduser("~/.kube/kuberc")  # noqa: PTH111
+    if named == "off" or os.environ.get("KUBECTL_KUBERC") == "false" or not Path(named).exists():
+        return False
+    return _document(Path(named)).get("credentialPluginPolicy") not in (None, "", "AllowAll")
+
+
 def _document(path: Path) -> Manifest:
     try:
         data = path.read_bytes()
