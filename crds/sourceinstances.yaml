@@ -193,6 +193,9 @@ spec:
                   rateMbps:
                     type: number
                     description: The last good rate, with headroom. It is held while the query fails.
+                  atLeastMbps:
+                    type: number
+                    description: Until there is a rate, the highest result that came with warnings.
                   time:
                     format: date-time
                     type: string
@@ -202,8 +205,8 @@ spec:
                     description: The generation whose query gave it.
                   failure:
                     type: string
-                    description: 'Why the rate is stale: Empty, NotANumber, Negative, MultipleSeries or
-                      QueryFailed.'
+                    description: 'Why it is not fresh: Empty, NotANumber, Negative, MultipleSeries, Partial
+                      or QueryFailed.'
                   message:
                     type: string
                     description: The failure in words.

@@ -2,8 +2,10 @@ import json
 import re
 import shutil
 
+import click
 import pytest
 
+from spring_operator.cli.run import run
 from spring_operator.controller.metrics import Metrics
 from testbed.cluster import CommandError
 from testbed.control_plane import ControlPlane
@@ -119,6 +121,27 @@ def test_it_is_a_subchart_that_its_parent_can_switch_off(plane, tmp_path):
 def test_the_stop_delay_is_set_wherever_kubernetes_has_it(plane, flag, delay):
     text = plane.helm("template", CHART, "--set=workloads.enabled=true", flag)
     assert f"--stop-delay={delay}\n" in text
+
+
+def test_prometheus_settings_reach_the_operator_and_may_be_missing(plane):
+    def arguments(*settings):
+        chosen = (f"rates.prometheus.{each}" for each in ("url=http://prometheus", *settings))
+        pod = rendered(plane, "rates.enabled=true", *chosen)["Deployment"]["spec"]["template"]
+        return pod["spec"]["containers"][0]["args"]
+
+    assert arguments("headers=null", "namespaceParameter=null") == arguments()  # --reuse-values
+    _, *given = arguments("headers.X-Scope-OrgID=a|b", "namespaceParameter=false")
+    parsed = run.make_context("run", given).params
+    assert parsed["prometheus_headers"] == [("X-Scope-OrgID", "a|b")]
+    assert not parsed["prometheus_namespace_parameter"]
+
+
+@pytest.mark.parametrize(
+    "flag", ["--prometheus-header=s3cret", "--prometheus-header=a=b\nc", "--worker-memory=512m"]
+)
+def test_bad_flags_are_refused(flag):
+    with pytest.raises(click.BadParameter, match=r"like|such as"):
+        run.make_context("run", [flag])
 
 
 def test_dashboard_and_alerts_use_only_metrics_that_exist(plane):

@@ -2,15 +2,11 @@ import asyncio
 import itertools
 import json
 
-from aiohttp import web
-from aiohttp.test_utils import TestServer as Server
-
 from spring_operator.cluster import connection, feed, watches
 from spring_operator.cluster.api import connect
 from spring_operator.cluster.connection import Connection
 from spring_operator.cluster.credentials import Credentials
 from spring_operator.cluster.store import Store
-from spring_operator.feeds.prometheus import Prometheus
 from tests.builders import substrate
 
 
@@ -64,25 +60,3 @@ def test_a_kubeconfig_without_a_current_context(plane, springctl, tmp_path):
     (tmp_path / "config").write_text(json.dumps(config))
     assert Connection(str(tmp_path / "config"), "testbed").namespace() == "red"
     assert "--context" in springctl("plan", "--kubeconfig", tmp_path / "config", status=2).stderr
-
-
-def test_prometheus_gets_the_installers_credentials_and_the_tenants_namespace(tmp_path):
-    (tmp_path / "secret").write_text("s3cret\n")
-    heard = []
-
-    async def answer(request):
-        heard.append((request.headers["Authorization"], request.query["namespace"]))
-        return web.json_response(
-            {"status": "success", "data": {"resultType": "scalar", "result": [0, "7"]}}
-        )
-
-    async def ask(username):
-        application = web.Application()
-        application.router.add_post("/api/v1/query", answer)
-        async with Server(application, host="127.0.0.1") as server:
-            prometheus = Prometheus(str(server.make_url("/")), username, str(tmp_path / "secret"))
-            async with prometheus.session() as session:
-                return await prometheus.ask(session, "7", "red")
-
-    assert [asyncio.run(ask(username)) for username in (None, "me")] == [7, 7]
-    assert heard == [("Bearer s3cret", "red"), ("Basic bWU6czNjcmV0", "red")]

@@ -1,3 +1,5 @@
+from contextlib import contextmanager
+
 import pytest
 from prometheus_client import CollectorRegistry, Gauge, start_http_server
 
@@ -9,18 +11,24 @@ from tests.cluster.checks import assert_writes_stop, events
 from tests.workloads.builders import deployable
 
 
-@pytest.fixture
-def traffic(tmp_path):
+@contextmanager
+def scraped(folder, mbps, remote=""):
     """A gauge, and a real Prometheus that scrapes it."""
     registry, port = CollectorRegistry(), free_port()
     gauge = Gauge("traffic_mbps", "", registry=registry)
-    gauge.set(10)
+    gauge.set(mbps)
     server, _ = start_http_server(port, "127.0.0.1", registry)
     try:
-        with Prometheus(tmp_path, port) as prometheus:
+        with Prometheus(folder, port, remote=remote) as prometheus:
             yield gauge, prometheus
     finally:
         server.shutdown()
+
+
+@pytest.fixture
+def traffic(tmp_path):
+    with scraped(tmp_path, 10) as pair:
+        yield pair
 
 
 def measured_source(query="traffic_mbps", name="web", **fields):
@@ -115,3 +123,50 @@ def test_bad_results_hold_the_rate_and_good_ones_get_headroom_bounds_and_toleran
         gauge.set(value)
         until(lambda: rate(plane) == expected)  # noqa: B023
     assert len(operator.samples("spring_source_rate_stale")) == 2
+
+
+def test_with_a_dead_remote_store_rates_rise_but_never_fall(plane, start, traffic, tmp_path):
+    far, remote = traffic
+    far.set(9)
+    (tmp_path / "near").mkdir()
+    query = "sum(traffic_mbps)"
+    with scraped(tmp_path / "near", 1, remote.url) as (near, prometheus):
+        operator = start(values=values(prometheus))
+        names = "web", "changed"
+        plane.apply(
+            substrate(nodes=[node("a", cpu=1000), node("b")]),
+            template(),
+            template("old"),
+            template("new"),
+            source(10, "old"),
+            *(measured_source(query, name) for name in names),
+        )
+        until(lambda: all(rate(plane, name) == 10 for name in (*names, "old")))
+
+        remote.kill()
+        first_queries = [
+            source(None, name, rateFrom={"query": query, "interval": "1s"})
+            for name in ("old", "new")
+        ]
+        plane.apply(measured_source(f"{query} + 0", "changed"), *first_queries)
+        until(lambda: all(freshness(plane, n) == "Partial" for n in (*names, "old", "new")))
+
+        def served():
+            overlays = (plane.get("Overlay", name) for name in ("web", "old", "new"))
+            return [each and each["status"].get("servedMbps") for each in overlays]
+
+        until(lambda: served() == [20, 10, 1], "rates to be held, and the new source served")
+        assert_writes_stop(plane, operator)
+        assert served() == [20, 10, 1]
+        told = str([plane.all("SourceInstance"), plane.all("Event")])
+        assert "connection refused" in told
+        assert "127.0.0.1" not in told
+
+        near.set(12)
+        until(lambda: served() == [24, 12, 12], "all rates to rise")
+        assert freshness(plane) == "Measured"
+        near.set(1)
+        far.set(2)
+        until(lambda: freshness(plane) == "Partial")
+        remote.start()
+        until(lambda: [rate(plane, n) for n in (*names, "old", "new")] == [3] * 4)

@@ -61,6 +61,12 @@ rates:
     username: ""
     secret: {name: "", key: token}
     ca: {configMap: "", key: ca.crt}
+    # Sent with each query, such as {X-Scope-OrgID: team-a} for Mimir. They show in the pod's
+    # arguments, so keep credentials in the secret.
+    headers: {}
+    # Add ?namespace= to each query, for a proxy that confines tenants. Google's managed service
+    # refuses it.
+    namespaceParameter: true
 
 serviceAccount:
   annotations: {}

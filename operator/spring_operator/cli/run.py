@@ -1,6 +1,7 @@
 """springctl run"""
 
 import contextlib
+import re
 from dataclasses import fields
 from datetime import timedelta
 from typing import Any
@@ -23,6 +24,19 @@ def _bytes(_: click.Context, __: click.Parameter, quantity: str | None) -> int |
         if 2**20 <= (amount := parse_quantity(quantity)) < 2**63:
             return int(amount)
     raise click.BadParameter(f"{quantity!r} is not an amount of memory such as 512Mi or 1Gi")
+
+
+def _headers(
+    _: click.Context, __: click.Parameter, lines: tuple[str, ...]
+) -> list[tuple[str, str]]:
+    headers = []
+    for line in lines:  # which may be a credential, so no message quotes it
+        if not (match := re.fullmatch(r"([A-Za-z0-9_.-]+) *[:=] *([!-~][ -~]*)", line.strip())):
+            raise click.BadParameter("write it in ASCII, like X-Scope-OrgID=team-a")
+        if match[1].lower() in ("content-length", "content-type", "transfer-encoding"):
+            raise click.BadParameter(f"{match[1]} is set by the operator")
+        headers.append((match[1], match[2]))
+    return headers
 
 
 @click.command()
@@ -79,6 +93,19 @@ def _bytes(_: click.Context, __: click.Parameter, quantity: str | None) -> int |
 @click.option("--prometheus-username", help="For basic authentication, with the secret below.")
 @click.option("--prometheus-secret-file", type=_FILE, help="Holds the password, or a bearer token.")
 @click.option("--prometheus-ca-file", type=_FILE, help="Certificates to trust.")
+@click.option(
+    "--prometheus-header",
+    "prometheus_headers",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_headers,
+    help="Sent with each query, such as Mimir's X-Scope-OrgID. May be repeated.",
+)
+@click.option(
+    "--prometheus-namespace-parameter/--no-prometheus-namespace-parameter",
+    default=True,
+    help="Add ?namespace= to each query. Google's managed service refuses it.",
+)
 @click.option("--log-format", type=click.Choice(["text", "json"]), default="text")
 @click.option("--log-level", type=click.Choice(["debug", "info", "warning"]), default="info")
 def run(
@@ -113,6 +140,8 @@ def run(
     prometheus = Prometheus(
         **{f.name: given.pop(f"prometheus_{f.name}") for f in fields(Prometheus)}
     )
+    if prometheus.secret_file and any(n.lower() == "authorization" for n, _ in prometheus.headers):
+        raise click.UsageError("give an Authorization header or --prometheus-secret-file, not both")
     policy = Policy(given.pop("allow"), given.pop("allow_service_account"))
     periods = "drain_period", "failure_grace", "start_timeout"
     workloads = WorkloadSettings(

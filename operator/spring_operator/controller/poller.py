@@ -1,19 +1,22 @@
 """Keeps `status.measured` of each SourceInstance that has a query."""
 
 import logging
+import re
 from datetime import UTC, datetime
 
 from spring_operator.cluster.writer import Event, Writer
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.queue import WorkQueue
 from spring_operator.controller.scope import Scope
-from spring_operator.feeds.prometheus import NoRateError, Prometheus
+from spring_operator.feeds.prometheus import Answer, NoRateError, Prometheus
 from spring_operator.resources.fields import Manifest, seconds, timestamp
 from spring_operator.resources.kinds import SOURCE, Key, key_of
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.source import Measured, RateFrom
 
 log = logging.getLogger(__name__)
+
+_SERIAL = re.compile(r"[\w-]*\d[\w-]*")
 
 
 class Poller:
@@ -26,7 +29,7 @@ class Poller:
         writer.store.listeners.append(self._on_change)
 
     async def run(self) -> None:
-        async with self._prometheus.session() as self._session:
+        async with self._prometheus.client() as self._client:
             await self.queue.run(lambda: list(self._writer.store.all(SOURCE)))
 
     def _on_change(self, before: Manifest | None, after: Manifest | None) -> None:
@@ -49,12 +52,12 @@ class Poller:
         last = Measured.model_validate(source["status"].get("measured", {}))
         generation = source["metadata"]["generation"]
         try:
-            value = await self._prometheus.ask(self._session, query.query, key.namespace)
-            measured = _adopted(value, query, last, generation)
+            answer = await self._client.ask(query.query, key.namespace)
+            measured = _after(answer, query, last, generation)
         except NoRateError as error:
-            measured = last.model_copy(update={"failure": error.reason, "message": str(error)})
+            measured = _stale(last, error.reason, str(error))
             if error.__cause__ and not last.failure:
-                log.warning("%s: %s: %r", key, error, error.__cause__)
+                log.warning("%s: %s: %s", key, error, error.__cause__)
         current = self._writer.store.get(key)
         if not current or current["spec"] != source["spec"]:
             return 0
@@ -65,11 +68,27 @@ class Poller:
         return interval
 
 
-def _adopted(value: float, query: RateFrom, last: Measured, generation: int) -> Measured:
-    rate = query.bounded(float(f"{value * (1 + query.headroom_percent / 100):.4g}"))
+def _after(answer: Answer, query: RateFrom, last: Measured, generation: int) -> Measured:
+    rate = query.bounded(float(f"{answer.value * (1 + query.headroom_percent / 100):.4g}"))
+    tolerance = query.tolerance_percent / 100
     held = last.rate_mbps if last.observed_generation == generation else None
-    if held is not None and abs(rate - held) <= held * query.tolerance_percent / 100:
+    if held is not None and abs(rate - held) <= held * tolerance:
         return last.model_copy(update={"failure": None, "message": None})
-    return Measured(
-        rate_mbps=rate, time=timestamp(datetime.now(UTC)), observed_generation=generation
-    )
+    # An earlier query's rate counts here, as it is the one that is planned for.
+    if answer.warning is None or (
+        last.rate_mbps is not None and rate >= query.bounded(last.rate_mbps)
+    ):
+        now = timestamp(datetime.now(UTC))
+        return Measured(rate_mbps=rate, time=now, observed_generation=generation)
+    if last.rate_mbps is None and rate > (last.at_least_mbps or 0) * (1 + tolerance):
+        # Not as the rate: until there is one, planning also keeps what the Overlay serves.
+        last = last.model_copy(update={"at_least_mbps": rate})
+    return _stale(last, "Partial", f"the result may be partial: {answer.warning}")
+
+
+def _stale(last: Measured, reason: str, message: str) -> Measured:
+    """A message that differs only in times or request IDs is not worth a write at every poll."""
+    before, after = (_SERIAL.sub("", text) for text in (last.message or "", message))
+    if (last.failure, before) == (reason, after):
+        return last
+    return last.model_copy(update={"failure": reason, "message": message})

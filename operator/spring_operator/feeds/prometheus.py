@@ -1,18 +1,27 @@
 """Asks Prometheus for one number, and says exactly why if there is none."""
 
+import asyncio
 import json
 import math
 import ssl
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from http.client import responses
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import aiohttp
+from yarl import URL
 
+from spring_operator.feeds.redaction import redacted
 from spring_solver.internals import LARGEST_NUMBER
 
 _TIMEOUT = 10.0
 _MAX_BYTES = 2**20
+_QUERIES_PER_NAMESPACE = 8  # at once; by default Prometheus runs 20, and queues the rest
+_LONGEST_WAIT = 60.0  # for a turn among those
 
 
 class NoRateError(Exception):
@@ -23,57 +32,131 @@ class NoRateError(Exception):
         self.reason = reason
 
 
+class Answer(NamedTuple):
+    value: float
+    warning: str | None = None  # with one, the value may be a partial sum
+
+
 @dataclass(frozen=True)
 class Prometheus:
     url: str
     username: str | None = None
     secret_file: str | None = None
     ca_file: str | None = None
+    headers: Sequence[tuple[str, str]] = ()
+    namespace_parameter: bool = True  # for a proxy that confines tenants to their own series
 
-    def session(self) -> aiohttp.ClientSession:
-        connector = aiohttp.TCPConnector(
-            limit=16, ssl=ssl.create_default_context(cafile=self.ca_file)
-        )
-        return aiohttp.ClientSession(connector=connector, timeout=aiohttp.ClientTimeout(_TIMEOUT))
+    @asynccontextmanager
+    async def client(self) -> AsyncIterator["Client"]:
+        trust = ssl.create_default_context(cafile=self.ca_file)
+        trust.verify_flags &= ~ssl.VERIFY_X509_STRICT  # it may be an older cluster's authority
+        # No limit across namespaces, as one of them could use it up.
+        connector = aiohttp.TCPConnector(limit=0, ssl=trust)
+        timeout = aiohttp.ClientTimeout(_TIMEOUT)
+        async with aiohttp.ClientSession(connector=connector, timeout=timeout) as session:
+            yield Client(self, session)
 
-    async def ask(self, session: aiohttp.ClientSession, query: str, namespace: str) -> float:
+
+class Client:
+    def __init__(self, server: Prometheus, session: aiohttp.ClientSession) -> None:
+        self._server, self._session = server, session
+        self._turns: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+
+    async def ask(self, query: str, namespace: str) -> Answer:
+        turns = self._turns.setdefault(namespace, asyncio.Semaphore(_QUERIES_PER_NAMESPACE))
         try:
-            async with session.post(
-                f"{self.url.rstrip('/')}/api/v1/query",
-                params={"namespace": namespace},  # for a proxy that confines tenants to their own
+            async with asyncio.timeout(_LONGEST_WAIT):
+                await turns.acquire()
+        except TimeoutError:
+            message = "the query was not sent, as others of this namespace take too long"
+            raise NoRateError("QueryFailed", message) from None
+        try:
+            secret = self._secret()
+            status, body = await self._post(query, namespace, secret)
+        finally:
+            turns.release()
+        return _answer(status, body, self._not_for_tenants(secret))
+
+    async def _post(self, query: str, namespace: str, secret: str) -> tuple[int, bytes]:
+        server = self._server
+        credentials = [("Authorization", self._authorization(secret))] if server.secret_file else []
+        try:
+            async with self._session.post(
+                f"{server.url.rstrip('/')}/api/v1/query",
+                params={"namespace": namespace} if server.namespace_parameter else None,
                 data={"query": query, "timeout": f"{_TIMEOUT:g}s"},
-                headers=self._credentials(),
+                headers=[*server.headers, *credentials],
                 allow_redirects=False,
             ) as response:
                 body = b""
                 while len(body) <= _MAX_BYTES and (chunk := await response.content.readany()):
                     body += chunk
+                return response.status, body
+        except TimeoutError:
+            message = f"Prometheus did not answer in {_TIMEOUT:g} s"
+            raise NoRateError("QueryFailed", message) from None
+        except aiohttp.ClientConnectorCertificateError as error:
+            raise NoRateError("QueryFailed", "Prometheus's certificate is not trusted") from error
         except (aiohttp.ClientError, OSError) as error:
             raise NoRateError("QueryFailed", "Prometheus cannot be reached") from error
-        if len(body) > _MAX_BYTES:
-            raise NoRateError("MultipleSeries", "the result is far more than one series; use sum()")
+
+    def _secret(self) -> str:
+        """Read each time, as Secrets rotate."""
+        file = self._server.secret_file
         try:
-            return _number(json.loads(body))
-        except (ValueError, LookupError, TypeError) as error:
-            message = f"Prometheus answered with status {response.status} and no result"
-            raise NoRateError("QueryFailed", message) from error
+            return Path(file).read_text().strip() if file else ""
+        except (OSError, UnicodeError) as error:
+            raise NoRateError("QueryFailed", "the secret for Prometheus cannot be read") from error
 
-    def _credentials(self) -> dict[str, str]:
-        if not self.secret_file:
-            return {}
-        secret = Path(self.secret_file).read_text().strip()  # each time, as Secrets rotate
-        basic = self.username and aiohttp.encode_basic_auth(self.username, secret)
-        return {"Authorization": basic or f"Bearer {secret}"}
+    def _authorization(self, secret: str) -> str:
+        username = self._server.username
+        return aiohttp.encode_basic_auth(username, secret) if username else f"Bearer {secret}"
+
+    def _not_for_tenants(self, secret: str) -> list[str]:
+        server, url = self._server, URL(self._server.url)
+        encoded = self._authorization(secret).partition(" ")[2]
+        known = secret, encoded, server.username, url.host, url.user, url.password
+        return [*filter(None, known), *(value for _, value in server.headers)]
 
 
-def _number(answer: Any) -> float:
-    if answer["status"] != "success":
-        raise NoRateError("QueryFailed", f"Prometheus refused the query: {answer['error'][:200]}")
-    kind, result = answer["data"]["resultType"], answer["data"]["result"]
+def _answer(status: int, body: bytes, secrets: Sequence[str]) -> Answer:
+    if len(body) > _MAX_BYTES and status == 200 and body.startswith(b"{"):
+        raise NoRateError("MultipleSeries", "the result is far more than one series; use sum()")
+    try:
+        document = json.loads(body)
+        if document["status"] == "error":
+            reason = redacted(str(document["error"]), secrets)
+            raise NoRateError("QueryFailed", f"Prometheus refused the query: {reason}")
+        # Prometheus 2 lists its hints on style among the warnings. They say nothing of the data.
+        warnings = {w for w in document.get("warnings") or () if not w.startswith("PromQL info:")}
+        warning = redacted("; ".join(sorted(warnings)), secrets) if warnings else None
+        return Answer(_number(document["data"], warning), warning)
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        # From a proxy, or from a service that has its own form of errors.
+        heading = f"Prometheus answered {status} {responses.get(status, '')}".strip()
+        reason = redacted(_reason_in(body), secrets)
+        raise NoRateError("QueryFailed", f"{heading}: {reason or 'no reason given'}") from None
+
+
+def _reason_in(body: bytes) -> str:
+    text = body.decode(errors="replace")
+    try:
+        found = json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+    while isinstance(found, dict):
+        found = found.get("message") or found.get("error")
+    # Other JSON is not shown: it may be data, or escape a secret so that it is not recognised.
+    return found if isinstance(found, str) else ""
+
+
+def _number(data: Any, warning: str | None) -> float:
+    kind, result = data["resultType"], data["result"]
     if kind not in ("vector", "scalar"):
         raise NoRateError("QueryFailed", f"the query gives a {kind}; it must give one number")
     if not result:
-        raise NoRateError("Empty", "the query matches no series")
+        hint = f", and Prometheus warns: {warning}" if warning else ""
+        raise NoRateError("Empty", f"the query matches no series{hint}")
     if kind == "vector" and len(result) > 1:
         raise NoRateError("MultipleSeries", "the query gives more than one series; use sum()")
     value = float((result[0]["value"] if kind == "vector" else result)[1])

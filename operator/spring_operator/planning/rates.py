@@ -12,7 +12,8 @@ from spring_operator.resources.source import Measured, RateFrom
 
 def rate_of(source: Source) -> float:
     if query := _query(source):
-        return query.bounded(_measured(source).rate_mbps or 0.0)
+        measured = _measured(source)
+        return query.bounded(measured.rate_mbps or measured.at_least_mbps or 0.0)
     return source.parsed.spec.rate_mbps or 0.0 if source.parsed else 0.0
 
 

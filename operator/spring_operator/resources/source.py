@@ -54,12 +54,14 @@ class RateFrom(Model):
 class Measured(Model):
     rate_mbps: float | None = None
     """The last good rate, with headroom. It is held while the query fails."""
+    at_least_mbps: float | None = None
+    """Until there is a rate, the highest result that came with warnings."""
     time: Time | None = None
     """When that rate was adopted."""
     observed_generation: int | None = None
     """The generation whose query gave it."""
     failure: str | None = None
-    """Why the rate is stale: Empty, NotANumber, Negative, MultipleSeries or QueryFailed."""
+    """Why it is not fresh: Empty, NotANumber, Negative, MultipleSeries, Partial or QueryFailed."""
     message: str | None = None
     """The failure in words."""
 

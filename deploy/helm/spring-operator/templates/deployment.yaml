@@ -72,6 +72,12 @@ spec:
             {{- if .Values.rates.enabled }}
             - {{ required "rates.enabled needs rates.prometheus.url" $prometheus.url | printf "--prometheus-url=%s" | quote }}
             {{- end }}
+            {{- range $name, $value := $prometheus.headers }}
+            - {{ printf "--prometheus-header=%s=%s" $name $value | quote }}
+            {{- end }}
+            {{- if not (dig "namespaceParameter" true $prometheus) }}
+            - --no-prometheus-namespace-parameter
+            {{- end }}
             {{- with $prometheus.username }}
             - {{ printf "--prometheus-username=%s" . | quote }}
             {{- end }}
