@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from spring_solver.crowd import crowd_of
@@ -12,6 +12,7 @@ from spring_solver.incumbent import Incumbent
 from spring_solver.model import Problem, Terms
 from spring_solver.objective import measure
 from spring_solver.overlay import Overlay
+from spring_solver.recall import RecallingVerifier, recall, remember
 from spring_solver.rivalry import require_overdrawn
 from spring_solver.search.proof import Proof
 from spring_solver.search.stop import Stop
@@ -71,9 +72,13 @@ def solve(
     services are settled, `auto` takes only the others' share of the time.
     """
     started, mode = time.monotonic(), Mode(mode)
-    if flaws := list(problem_flaws(problem)):
+    is_unambiguous = len({s.name for s in problem.services}) == len(problem.services)
+    recalled = recall(problem) if is_unambiguous else {}
+    unchecked = [service for service in problem.services if service.name not in recalled]
+    if flaws := list(problem_flaws(replace(problem, services=unchecked))):
         raise InvalidProblemError(flaws)
     incumbent = Incumbent(problem)
+    incumbent.verifier = RecallingVerifier(problem, recalled)
     require_overdrawn(incumbent)
     place_all(incumbent)
     proof = Proof()
@@ -90,9 +95,18 @@ def solve(
     score = incumbent.score(overlays)
     if violations := incumbent.verifier.violations(overlays):
         raise InvalidSolutionError("; ".join(violations))
+    terms = {}
+    for service in problem.services:
+        name, stays = service.name, overlays[service.name] is service.previous
+        if stays and name in recalled:
+            terms[name] = recalled[name]
+        else:
+            terms[name] = measure(problem.substrate, service, overlays[name])
+            if stays:
+                remember(problem.substrate, service, terms[name])
     return Solution(
         overlays=overlays,
-        terms={s.name: measure(problem.substrate, s, overlays[s.name]) for s in problem.services},
+        terms=terms,
         shortfalls={s.name: shortfalls(incumbent, s) for s in problem.services},
         objective=score[incumbent.first_tier :],
         seconds=time.monotonic() - started,
