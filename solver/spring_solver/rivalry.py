@@ -6,8 +6,8 @@ asks for the most promising.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 
 import networkx as nx
 
@@ -23,18 +23,21 @@ _MOST_PROMISING = 6  # not below the rivals that greedy moves at once
 def rivals_of(incumbent: Incumbent, service: Service) -> list[Service]:
     """Others that hold something scarce within this service's reach, the most obstructive first."""
     rivals = _rivals_with_crowd(incumbent, service)
-    if incumbent.can_grow(service):
-        yielding = (rival for rival in rivals if outranks(service, rival) or _has_spare(rival))
-        _require(incumbent, (*rivals[:_MOST_PROMISING], *yielding))
+    if incumbent.can_grow(service) and _missing(incumbent, _movable(service, rivals)):
+        # For all that have been short of room at once, as each would cost another attempt.
+        planned = (other for other in incumbent.services.values() if other.previous)
+        hungry = [service, *(other for other in planned if incumbent.can_grow(other))]
+        movable = (_movable(each, _rivals_with_crowd(incumbent, each)) for each in hungry)
+        _require(incumbent, chain.from_iterable(movable))
     return [rival for rival in rivals if rival.name in incumbent.services]
 
 
 def require_rivals(incumbent: Incumbent) -> None:
     """Those of the crowd that a search would move to make the open services cheaper."""
-    services = incumbent.services
-    names = incumbent.open if crowd_of(incumbent.problem).services else ()
-    chief = (_rivals_with_crowd(incumbent, services[name])[:_MOST_PROMISING] for name in names)
-    _require(incumbent, (rival for rivals in chief for rival in rivals))
+    if crowd_of(incumbent.problem).services:
+        first = (incumbent.services[name] for name in sorted(incumbent.open)[:_MOST_PROMISING])
+        chief = (_rivals_with_crowd(incumbent, service)[:_MOST_PROMISING] for service in first)
+        _require(incumbent, chain.from_iterable(chief))
 
 
 def require_overdrawn(incumbent: Incumbent) -> None:
@@ -51,8 +54,18 @@ def require_overdrawn(incumbent: Incumbent) -> None:
 
 
 def _require(incumbent: Incumbent, services: Iterable[Service]) -> None:
-    if missing := {service.name for service in services if service.name not in incumbent.services}:
+    if missing := _missing(incumbent, services):
         raise MissingServicesError(missing)
+
+
+def _missing(incumbent: Incumbent, services: Iterable[Service]) -> set[str]:
+    return {service.name for service in services if service.name not in incumbent.services}
+
+
+def _movable(service: Service, rivals: Sequence[Service]) -> list[Service]:
+    """All that greedy might ask to make room."""
+    yielding = (rival for rival in rivals if outranks(service, rival) or _has_spare(rival))
+    return [*rivals[:_MOST_PROMISING], *yielding]
 
 
 def _has_spare(service: Service) -> bool:

@@ -276,3 +276,25 @@ def test_a_bystander_gives_its_gpu_to_a_service_that_gains_more():
     assert placement(world.get("Overlay", "y")) == {"dpi@n0": "accelerated"}
     assert not world.get("Overlay", "y")["status"]["solver"]["optimal"]
     assert "web.n7" not in services_read(writes)
+
+
+def test_many_unserved_services_with_rivals_of_their_own_force_no_full_plan():
+    greedy = [source(40, "greedy", n, name=f"g{n}", tenant=n) for n in NODES[:9]]
+    world = one_on_each_node(line(cpu=4))
+    world.put(template("greedy", [VM], delay=0), *greedy)
+    world.settle().edit(world.get("SourceInstance", "n11"), "spec", rateMbps=12)
+    assert "web.n10" not in services_read(world.plan())
+
+
+@pytest.mark.parametrize(("mbps", "priority", "cpu"), [(0, 0, 1), (1, 1, 35)])
+def test_the_least_of_many_rivals_gives_way_if_it_idles_or_is_outranked(mbps, priority, cpu):
+    small = template("small", [VM], delay=0, pinned=True)
+    sources = [source(30, "small", "n0", f"s{index}", tenant=f"t{index}") for index in range(8)]
+    last = source(1, "small", "n0", "last", tenant="z")
+    world = one_on_each_node(line(cpu=35.1), small, *sources, last)
+    world.edit(world.get("SourceInstance", "last"), "spec", rateMbps=mbps)
+    large = {"name": "large", "levels": [{"demand": {"cpu": {"base": cpu}}}]}
+    world.settle().put(template("new", [large], delay=0, priority=priority), source(1, "new", "n0"))
+    writes = world.plan()
+    assert "small.z" in {write.key.name for write in writes.overlays}
+    assert comparable(writes) == comparable(world.plan_in_full())
