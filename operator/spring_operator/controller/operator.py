@@ -56,7 +56,7 @@ class _Operator:
         writer, scope = Writer(api, store), Scope(store, settings.substrate_selector)
         selectors = dict.fromkeys(KINDS, "")
         self._watches = Watches(api, store, selectors, settings.resync_period)
-        self._pool = WorkerPool(settings.workers)
+        self._pool = WorkerPool(settings.workers, settings.worker_memory)
         self._parts: list[Part] = [
             Reconciler(writer, self._watches, scope, self._pool, self._metrics, settings)
         ]
