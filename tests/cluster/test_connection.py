@@ -260,6 +260,13 @@ def test_what_cannot_be_honoured_is_an_error(configure, user, cluster, told):
     assert "s3cret" not in str(raised.value)
 
 
+def test_a_context_whose_user_is_missing_gets_a_warning(configure, caplog):
+    config = configure() / "config"
+    config.write_text(config.read_text().replace("user: admin", "user: amdin"))
+    assert not Connection().resolve().user.client_certificate
+    assert "no user 'amdin'" in caplog.text
+
+
 def test_a_plugin_that_kuberc_forbids_is_not_run(configure, tmp_path):
     folder = configure(PLUGIN)
     (tmp_path / ".kube").mkdir()

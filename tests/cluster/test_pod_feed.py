@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import gc
 import threading
 
 import pytest
+from kopf._core.reactor.inventory import ResourceMemory
 
 from spring_operator.cluster import api as api_module
 from spring_operator.cluster import neighbours as neighbours_module
@@ -153,6 +155,9 @@ def test_sums_follow_the_pods_that_hold_room(plane, proxy, follow):
     sums_become(neighbours, {})
     assert snapshot == {"a": {"cpu": 0.1, "memory": 2**30, "pods": 1}}
     assert len(lists(proxy)) == 1
+    plane.create(pod("lasting"))
+    sums_become(neighbours, {"a": {"pods": 1}})
+    until(lambda: not any(type(each) is ResourceMemory for each in gc.get_objects()), timeout=10)
 
 
 def test_changes_between_the_list_and_the_watch_are_not_lost(plane, proxy, follow):

@@ -4,6 +4,7 @@ The kubernetes package has other rules: it takes the last file's context, and dr
 """
 
 import json
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ from pydantic.alias_generators import to_camel
 
 from spring_operator.errors import InputError
 from spring_operator.resources.fields import Manifest, Text, as_text, without_nulls
+
+log = logging.getLogger(__name__)
 
 
 def _beside_file(path: str, info: ValidationInfo) -> str:
@@ -140,7 +143,9 @@ class Kubeconfig:
 
     def context(self, name: str) -> Context:
         chosen = self._entry(_Context, "context", name)
-        has_user = ("user", chosen.user) in self._entries  # kubectl goes on without one, too
+        has_user = ("user", chosen.user) in self._entries
+        if chosen.user and not has_user:  # kubectl goes on too
+            log.warning("There is no user %r in %s; going on without one", chosen.user, self._files)
         return Context(
             name,
             self._entry(Cluster, "cluster", chosen.cluster),
