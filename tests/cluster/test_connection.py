@@ -8,13 +8,15 @@ import shutil
 import ssl
 import subprocess
 import sys
+from datetime import timedelta
 
 import pytest
 import yaml
 
+from spring_operator.cluster import feed
 from spring_operator.cluster.api import ApiError, connect
 from spring_operator.cluster.connection import Connection
-from spring_operator.cluster.store import Store
+from spring_operator.cluster.store import Store, version_of
 from spring_operator.cluster.watches import Watches
 from spring_operator.errors import InputError
 from testbed.control_plane import ControlPlane
@@ -97,7 +99,8 @@ def answer(folder, name, **more):
         "clientCertificateData": (folder / f"{name}.crt").read_text(),
         "clientKeyData": (folder / f"{name}.key").read_text(),
     }
-    credential = {"apiVersion": V1, "kind": "ExecCredential", "status": status | more}
+    status = more if "token" in more else status | more
+    credential = {"apiVersion": V1, "kind": "ExecCredential", "status": status}
     (folder / "answer").write_text(json.dumps(credential))
 
 
@@ -172,7 +175,7 @@ def test_requests_and_watches_share_proxy_server_name_plugin_and_impersonation(o
                 await api.create({"apiVersion": "v1", "kind": "Node", "metadata": {"name": name}})
                 await changed.wait()
             task.cancel()
-        return len(store.all("Node"))
+        return {key.name for key in store.all("Node")}
 
     with Tunnel(old.port) as tunnel:
         # Only the proxy leads to the server.
@@ -180,7 +183,7 @@ def test_requests_and_watches_share_proxy_server_name_plugin_and_impersonation(o
         answer(configure(PLUGIN | role | {"as-user-extra": extra}, **way), "ann")
         _, user = as_for_kubectl()
         assert (user["username"], user["uid"], user["extra"]) == ("zoë", "7", extra)
-        assert asyncio.run(watch()) == 2
+        assert asyncio.run(watch()) >= {"a", "b"}
         assert set(tunnel.authorizations) == {f"Basic {base64.b64encode(b'me:p@ss').decode()}"}
         tunnel.target_port = None
         with pytest.raises(ApiError, match="407") as refused:
@@ -213,6 +216,41 @@ def test_a_plugin_is_told_the_same_and_runs_again_only_when_its_answer_expires(c
             return found
 
     assert asyncio.run(names()) == ["ann", "ann"]
+
+
+@pytest.mark.parametrize("expires", [True, False])
+def test_a_watch_logs_in_again_when_its_token_expires_or_is_refused(
+    old, configure, monkeypatch, expires
+):
+    monkeypatch.setattr(feed, "_WATCH_SECONDS", 1)
+    monkeypatch.setattr(feed, "_SHORTEST_LOGIN", timedelta(seconds=1))
+    folder, name = configure(PLUGIN), f"expires-{expires}".lower()
+    if expires:
+        answer(folder, "bob", token=token_of(old), expirationTimestamp="2020-01-01T00:00:00Z")
+    else:
+        answer(folder, "bob", token="outdated")
+
+    async def watch():
+        seen = asyncio.Queue()
+        async with connect(Connection()) as api, asyncio.timeout(20):
+
+            async def relist(_):
+                return version_of(old.request("GET", "/api/v1/nodes").json())
+
+            kinds = {"Node": feed.Selectors()}
+            following = feed.Feed(api, kinds, relist, lambda *e: seen.put_nowait(e))
+            task = asyncio.create_task(following.run())
+            while not (first := following._login):
+                await asyncio.sleep(0.01)
+            answer(folder, "bob", token=token_of(old))
+            while following._login is first:
+                await asyncio.sleep(0.01)
+            await api.create({"apiVersion": "v1", "kind": "Node", "metadata": {"name": name}})
+            manifest, _ = await seen.get()
+            task.cancel()
+            return manifest["metadata"]["name"]
+
+    assert asyncio.run(watch()) == name
 
 
 def test_a_refused_token_is_read_again_but_the_cluster_stays(plane, old, configure, monkeypatch):
