@@ -56,6 +56,13 @@ class World:
     def edit(self, manifest, part, **fields):
         self.put(manifest | {part: manifest[part] | fields})
 
+    def report(self, overlay, **fields):
+        """On its pods, as the deployer does."""
+        record = Record.model_validate_json(overlay["metadata"]["annotations"][RECORD])
+        report = {"observedGeneration": 1, "template": record.template, "available": "1/1"}
+        report |= {"reason": "Deployed", "message": "", "instances": []}
+        self.edit(overlay, "status", workloads=report | fields)
+
     def get(self, kind, name):
         return self.store.get(Key(kind, "" if kind == "Substrate" else "default", name))
 
@@ -162,13 +169,10 @@ class Accidents:
     def pods_report(self):
         overlay, place = self._one("Overlay"), self.random.choice(NODES)
         used = [i["node"] for i in overlay["spec"]["instances"] if "version" in i] or [place]
-        record = Record.model_validate_json(overlay["metadata"]["annotations"][RECORD])
-        report = {"observedGeneration": 1, "template": record.template, "available": "1/1"}
-        report |= {"reason": "Deployed", "message": "", "instances": []}
-        report |= self.random.choice(
-            [{"setbacks": [setback(used[0])]}, {"instances": [workload(place, holds={"cpu": 11})]}]
-        )
-        self.world.edit(overlay, "status", workloads=report)
+        if self.random.random() < 0.5:
+            self.world.report(overlay, setbacks=[setback(used[0])])
+        else:
+            self.world.report(overlay, instances=[workload(place, holds={"cpu": 11})])
 
     def substrate_changes(self):
         if self.random.random() < 0.5:
@@ -298,3 +302,32 @@ def test_the_least_of_many_rivals_gives_way_if_it_idles_or_is_outranked(mbps, pr
     writes = world.plan()
     assert "small.z" in {write.key.name for write in writes.overlays}
     assert comparable(writes) == comparable(world.plan_in_full())
+
+
+def test_a_bystander_makes_its_saving_when_that_is_due():
+    world = one_on_each_node(line(window="1m"), source(5, "web", "n1", "extra", tenant="n0"))
+    world.store.remove(world.get("SourceInstance", "extra"))
+    assert world.settle().plan().wake_at == world.now + timedelta(minutes=1)
+    world.now += timedelta(minutes=1)
+    assert placement(world.settle().get("Overlay", "web.n0")) == {"dpi@n0": "vm"}
+
+
+def test_a_stranded_instance_leaves_when_another_service_makes_room():
+    chain = template("chain", [VM | {"podTemplate": POD}], delay=1), source(30, "chain", "n0")
+    world = one_on_each_node(
+        line(cpu=6), source(30, "web", "n1", "more", tenant="n1"), deploys=True
+    )
+    world.put(*chain)
+    world.settle().report(world.get("Overlay", "chain"), setbacks=[setback("n0")])
+    assert "dpi@n0" in placement(world.settle().get("Overlay", "chain"))
+    world.edit(world.get("SourceInstance", "more"), "spec", rateMbps=0)
+    assert placement(world.settle().get("Overlay", "chain")) == {"dpi@n1": "vm"}
+
+
+def test_no_pod_starts_where_another_services_old_pod_leaves_no_room():
+    world = one_on_each_node(deploys=True)
+    world.report(world.get("Overlay", "web.n9"), instances=[workload("n0", holds={"cpu": 9})])
+    world.settle().put(
+        template("chain", [VM | {"podTemplate": POD}], delay=1), source(5, "chain", "n0")
+    )
+    assert placement(world.settle().get("Overlay", "chain")) == {"dpi@n1": "vm"}
