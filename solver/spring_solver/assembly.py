@@ -8,9 +8,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from spring_solver.model import Level, Role, Service, Version
+from spring_solver.model import Role, Service
 from spring_solver.objective import SAME
 from spring_solver.overlay import ArcKey, Edge, Instance, Overlay, Path, Site
+from spring_solver.sizes import Size
 
 Outlet = tuple[ArcKey, str]  # an arc, at the node where it starts
 
@@ -18,7 +19,7 @@ Outlet = tuple[ArcKey, str]  # an arc, at the node where it starts
 @dataclass
 class Decisions:
     served: dict[str, float] = field(default_factory=dict)
-    sizes: dict[Site, tuple[Version, Level]] = field(default_factory=dict)
+    sizes: dict[Site, Size] = field(default_factory=dict)
     flows: dict[Outlet, dict[Path, float]] = field(default_factory=dict)
 
 
@@ -33,15 +34,15 @@ def assemble(service: Service, decisions: Decisions) -> Overlay:
     for (name, _, _), node in decisions.flows:
         if template.component[name] in template.feeders:
             arriving[name][node] = {}
-    for (name, node), (version, _) in decisions.sizes.items():
-        if service.previous_versions.get((name, node)) == version.name:
+    for (name, node), kept in decisions.sizes.items():
+        if service.previous_versions.get((name, node)) == kept.version.name:
             arriving[name][node] = {}  # it may idle
 
     instances, edges = [], []
     for component in template.upstream_first:
         for node, inputs in sorted(arriving[component.name].items()):
-            size = decisions.sizes.get((component.name, node))
-            instances.append(_instance(component.name, node, inputs, size))
+            site = component.name, node
+            instances.append(sized_instance(site, inputs, decisions.sizes.get(site)))
             arcs = template.arcs_from[component.name]
             splits = [(arc, decisions.flows.get((arc.key, node), {})) for arc in arcs]
             if component.role == Role.INGRESS:
@@ -54,15 +55,12 @@ def assemble(service: Service, decisions: Decisions) -> Overlay:
     return Overlay(tuple(instances), tuple(edges))
 
 
-def _instance(
-    component: str, node: str, inputs: Mapping[str, float], size: tuple[Version, Level] | None
-) -> Instance:
+def sized_instance(site: Site, inputs: Mapping[str, float], size: Size | None) -> Instance:
     load = _round(sum(inputs.values()))
     if size is None:
-        return Instance(component, node, load)
-    version, level = size
-    demands = {name: _round(demand(inputs)) for name, demand in level.demand.items()}
-    return Instance(component, node, load, version.name, {r: n for r, n in demands.items() if n})
+        return Instance(*site, load)
+    resources = {name: _round(amount) for name, amount in size.resources(inputs).items() if amount}
+    return Instance(*site, load, size.version.name, resources, size.replicas)
 
 
 def _share_out(due: float, split: Mapping[Path, float]) -> list[tuple[Path, float]]:

@@ -1,7 +1,8 @@
 """The best overlays so far, and the one place that decides whether a change is an improvement.
 
 A score is a list of numbers to minimise in order: for each priority from the top, the traffic taken
-away and the traffic unserved; then churn above `max_churn`; then the objective's tiers.
+away and the traffic unserved; then churn above `max_churn`; then the objective's tiers. Of two
+answers with one score, that with fewer replicas is better.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ class Incumbent:
         self.services = {service.name: service for service in problem.services}
         self.priorities = sorted({s.priority for s in problem.services}, reverse=True)
         self.first_tier = 2 * len(self.priorities) + 1  # where the objective starts in a score
+        self._last_tier = self.first_tier + len(problem.objective)
         self.overlays = dict.fromkeys(self.services, Overlay())
         self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
         self.protected: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
@@ -105,7 +107,7 @@ class Incumbent:
         """Take these overlays if together they are valid and better."""
         changes = {name: new for name, new in overlays.items() if new != self.overlays[name]}
         if changes.keys() <= self.open:
-            return self._take(changes, last_tier=len(self.problem.objective) + self.first_tier)
+            return self._take(changes, last_tier=self._last_tier)
         # Settled services move only for a gain that the open ones cannot make alone, and never
         # for a tie-break.
         alone = self.offer({name: new for name, new in changes.items() if name in self.open})
@@ -114,7 +116,9 @@ class Incumbent:
     def _take(self, changes: Mapping[str, Overlay], last_tier: int) -> bool:
         current = {name: self.overlays[name] for name in changes}
         difference = first_difference(self.score(changes), self.score(current))
-        if difference is None or difference[0] > last_tier or difference[1] > 0:
+        # Replicas that cost nothing would otherwise never go.
+        difference = difference or (self._last_tier, _replicas(changes) - _replicas(current))
+        if difference[0] > last_tier or difference[1] >= 0:
             return False
         if self._robs(changes) or not self.is_valid(changes):
             return False
@@ -138,6 +142,11 @@ class Incumbent:
         """The protected traffic that is served now."""
         protected = self.protected.get(service.name, {})
         return {n: min(rate, protected.get(n, 0.0)) for n, rate in self.served(service).items()}
+
+
+def _replicas(overlays: Mapping[str, Overlay]) -> int:
+    """Those beyond each instance's first."""
+    return sum(each.replicas - 1 for overlay in overlays.values() for each in overlay.instances)
 
 
 def book(room: Room, overlay: Overlay, times: int = 1) -> None:

@@ -15,6 +15,8 @@ import networkx as nx
 
 from spring_solver.overlay import ArcKey, Overlay, Site, VersionedSite
 
+MOST_REPLICAS = 100_000  # beyond it, one more or less is lost in the rounding of a load
+
 
 class NodeState(StrEnum):
     READY = "Ready"
@@ -24,12 +26,24 @@ class NodeState(StrEnum):
 
 
 @dataclass(frozen=True)
+class Machine:
+    """Part of a node. It takes up to `slots` replicas of an instance, as far as they fit in each
+    resource that `capacity` lists."""
+
+    capacity: Mapping[str, float] = field(default_factory=dict)
+    slots: int = MOST_REPLICAS
+
+
+@dataclass(frozen=True)
 class Node:
+    """A version whose `pool` is among the `pools` runs only on the machines listed there."""
+
     name: str
     capacity: Mapping[str, float] = field(default_factory=dict)
     cost: Mapping[str, float] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     state: NodeState = NodeState.READY
+    pools: Mapping[str, Sequence[Machine]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -80,8 +94,9 @@ class Linear:
     def steepest(self) -> float:
         return max([self.per_mbps, *self.per_mbps_of.values()])
 
-    def __call__(self, inputs: Mapping[str, float]) -> float:
-        total = self.base
+    def __call__(self, inputs: Mapping[str, float], replicas: int = 1) -> float:
+        """The sum over `replicas` that share the inputs."""
+        total = self.base * replicas
         for name, rate in inputs.items():
             total += rate * self.per_mbps_of.get(name, self.per_mbps)
         return total
@@ -89,7 +104,7 @@ class Linear:
 
 @dataclass(frozen=True)
 class Level:
-    """One piece of a version's demand, for loads from the level before up to `up_to_mbps`."""
+    """One piece of a replica's demand, for loads from the level before up to `up_to_mbps`."""
 
     demand: Mapping[str, Linear] = field(default_factory=dict)
     up_to_mbps: float = math.inf
@@ -101,6 +116,13 @@ class Version:
     levels: Sequence[Level]
     processing_time_ms: Linear = Linear()
     node_selector: Mapping[str, str] = field(default_factory=dict)
+    min_replicas: int = 1
+    max_replicas: int | None = None  # `min_replicas` if left out
+    pool: str = ""
+
+    @property
+    def most_replicas(self) -> int:
+        return self.min_replicas if self.max_replicas is None else self.max_replicas
 
 
 class Role(StrEnum):
@@ -124,7 +146,8 @@ class Component:
     @cached_property
     def most_mbps(self) -> float:
         """The load that one instance can take."""
-        return max((version.levels[-1].up_to_mbps for version in self.versions), default=math.inf)
+        loads = (v.levels[-1].up_to_mbps * v.most_replicas for v in self.versions)
+        return max(loads, default=math.inf)
 
 
 @dataclass(frozen=True)
@@ -195,7 +218,8 @@ class Service:
     A `settled` service was planned for this very input: its previous overlay stays unless it is
     invalid, in the way, or changing it pays. It exceeds `max_churn` only to serve traffic.
     Priority takes traffic away only within a `group`, unless the service `preempts_any_group`.
-    No instance, old or new, may have a (component, node, version) that is `excluded`.
+    No instance, old or new, may have a (component, node, version) that is `excluded`. Where
+    `machines` has an entry for it, that takes the place of the node's pool.
     """
 
     name: str
@@ -210,6 +234,7 @@ class Service:
     group: str = ""
     preempts_any_group: bool = False
     excluded: Set[VersionedSite] = frozenset()
+    machines: Mapping[VersionedSite, Sequence[Machine]] = field(default_factory=dict)
 
     @cached_property
     def previous_versions(self) -> Mapping[Site, str]:
@@ -217,7 +242,13 @@ class Service:
 
     @cached_property
     def nodes_with_exclusions(self) -> Set[str]:
-        return {node for _, node, _ in self.excluded}
+        return {node for _, node, _ in (*self.excluded, *self.machines)}
+
+    def machines_for(
+        self, component: str, node: Node, version: Version
+    ) -> Sequence[Machine] | None:
+        """None where only the node's whole capacity counts."""
+        return self.machines.get((component, node.name, version.name), node.pools.get(version.pool))
 
 
 @dataclass(frozen=True)

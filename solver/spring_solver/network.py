@@ -9,8 +9,9 @@ from itertools import pairwise
 
 import networkx as nx
 
-from spring_solver.model import Component, NodeState, Role, Service, Substrate, Version
-from spring_solver.overlay import Asset, Path
+from spring_solver.model import Component, Node, NodeState, Role, Service, Substrate, Version
+from spring_solver.overlay import Asset, Path, Site
+from spring_solver.sizes import Fits, fits_of
 
 Room = dict[Asset, float]  # what is free
 _DELAY_SLACK = 1 + 1e-9  # 0.1 + 0.2 must fit a bound of 0.3
@@ -34,6 +35,11 @@ def capacities(substrate: Substrate) -> Room:
     return room
 
 
+def _traits(node: Node) -> object:
+    closed = (pool for pool, machines in node.pools.items() if not machines)
+    return *node.cost.items(), node.state, *node.labels.items(), *closed
+
+
 class Network:
     def __init__(self, substrate: Substrate) -> None:
         self.graph, self.node = substrate.graph, substrate.node
@@ -49,9 +55,9 @@ class Network:
                 self.top_price[resource] = max(price, self.top_price.get(resource, 0.0))
         kinds: dict[object, int] = {}
         self.kind = {  # nodes of one kind differ only in place and free capacity
-            n.name: kinds.setdefault((*n.cost.items(), n.state, *n.labels.items()), len(kinds))
-            for n in substrate.nodes
+            node.name: kinds.setdefault(_traits(node), len(kinds)) for node in substrate.nodes
         }
+        self._fits: dict[tuple[int, int], tuple[object, Fits]] = {}
 
     def versions_at(self, service: Service, component: Component, name: str) -> Sequence[Version]:
         node = self.node[name]
@@ -67,7 +73,18 @@ class Network:
             for version in allowed
             if version.node_selector.items() <= node.labels.items()
             and (component.name, name, version.name) not in service.excluded
+            and (
+                (machines := service.machines_for(component.name, node, version)) is None
+                or machines
+            )
         ]
+
+    def fits(self, service: Service, site: Site, version: Version) -> Fits:
+        machines = service.machines_for(site[0], self.node[site[1]], version)
+        key = id(version), id(machines)
+        if key not in self._fits:  # the entry keeps both alive, so that their ids stay theirs
+            self._fits[key] = (version, machines), fits_of(version, machines)
+        return self._fits[key][1]
 
     def may_host(self, service: Service, component: Component, node: str) -> bool:
         if component.versions:

@@ -1,7 +1,6 @@
 """What an overlay is worth: the four terms, the price of churn, and the order of the tiers."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -13,10 +12,9 @@ SAME = 1e-6  # relative differences below this are rounding
 
 def measure(substrate: Substrate, service: Service, overlay: Overlay) -> Terms:
     """The unweighted terms. Parts that the substrate or template no longer knows count nothing."""
-    inputs: defaultdict[Site, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
+    inputs = overlay.inputs
     cost = time = traffic = 0.0
     for edge in overlay.edges:
-        inputs[edge.head, edge.path[-1]][edge.input] += edge.rate_mbps
         traffic += edge.rate_mbps * (len(edge.path) - 1)
     for instance in overlay.instances:
         if node := substrate.node.get(instance.node):
@@ -24,7 +22,8 @@ def measure(substrate: Substrate, service: Service, overlay: Overlay) -> Terms:
                 cost += amount * node.cost.get(resource, 0.0)
         component = service.template.component.get(instance.component)
         if component and (version := component.version.get(instance.version or "")):
-            time += version.processing_time_ms(inputs[instance.component, instance.node])
+            arriving = inputs.get((instance.component, instance.node), {})
+            time += version.processing_time_ms(arriving, instance.replicas)
     return Terms(cost, time, traffic, churn_between(service.previous_versions, overlay.versions))
 
 

@@ -49,6 +49,20 @@ class Overlay:
         return {(i.component, i.node): i.version for i in self.instances if i.version}
 
     @cached_property
+    def replicas(self) -> Mapping[Site, int]:
+        """Of every instance that is deployed."""
+        return {(i.component, i.node): i.replicas for i in self.instances if i.version}
+
+    @property
+    def inputs(self) -> Mapping[Site, Mapping[str, float]]:
+        """What arrives at each instance that has incoming edges, by input."""
+        inputs: dict[Site, dict[str, float]] = {}
+        for edge in self.edges:
+            rates = inputs.setdefault((edge.head, edge.path[-1]), {})
+            rates[edge.input] = rates.get(edge.input, 0.0) + edge.rate_mbps
+        return inputs
+
+    @cached_property
     def versioned_sites(self) -> frozenset[VersionedSite]:
         return frozenset((*site, version) for site, version in self.versions.items())
 

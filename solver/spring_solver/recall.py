@@ -53,4 +53,6 @@ class RecallingVerifier(Verifier):
 def _apart(service: Service) -> Service:
     """A copy that neither keeps the overlay alive, nor follows what a caller may edit in place."""
     sources, excluded = dict(service.sources), frozenset(service.excluded)
-    return replace(service, previous=None, sources=sources, excluded=excluded)
+    return replace(
+        service, previous=None, sources=sources, excluded=excluded, machines=dict(service.machines)
+    )

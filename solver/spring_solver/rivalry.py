@@ -15,7 +15,8 @@ from spring_solver.crowd import MissingServicesError, crowd_of
 from spring_solver.incumbent import Incumbent, book
 from spring_solver.model import Service
 from spring_solver.objective import SAME, outranks
-from spring_solver.overlay import Asset
+from spring_solver.overlay import Asset, Overlay
+from spring_solver.sizes import fits_of
 
 _MOST_PROMISING = 6  # not below the rivals that greedy moves at once
 
@@ -64,14 +65,19 @@ def _missing(incumbent: Incumbent, services: Iterable[Service]) -> set[str]:
 
 def _movable(service: Service, rivals: Sequence[Service]) -> list[Service]:
     """All that greedy might ask to make room."""
-    yielding = (rival for rival in rivals if outranks(service, rival) or _has_spare(rival))
+    yielding = (r for r in rivals if outranks(service, r) or has_spare(r, r.previous))
     return [*rivals[:_MOST_PROMISING], *yielding]
 
 
-def _has_spare(service: Service) -> bool:
-    """Whether it holds something that it could give up and still serve all."""
-    instances = service.previous.instances if service.previous else ()
-    return any(instance.version and not instance.load_mbps for instance in instances)
+def has_spare(service: Service, overlay: Overlay | None) -> bool:
+    """Whether it could give up an instance or a replica, and still serve as much."""
+    for instance in overlay.instances if overlay else ():
+        component = service.template.component.get(instance.component)
+        if component and (version := component.version.get(instance.version or "")):
+            needed = instance.load_mbps / version.levels[-1].up_to_mbps
+            if not instance.load_mbps or instance.replicas - 1 >= max(needed, version.min_replicas):
+                return True
+    return False
 
 
 def _rivals_with_crowd(incumbent: Incumbent, service: Service) -> list[Service]:
@@ -150,10 +156,14 @@ def scarce_assets(incumbent: Incumbent, service: Service) -> dict[Asset, float]:
 
     for component in template.components:
         most: dict[str, float] = {}
-        for level in (level for version in component.versions for level in version.levels):
-            load = min(loads[component.name], level.up_to_mbps)
-            for name, demand in level.demand.items():
-                most[name] = max(most.get(name, 0.0), demand.base + demand.steepest * load)
+        for fit in (
+            fit for version in component.versions for fit in fits_of(version, None).options
+        ):
+            load = min(loads[component.name], fit.top_mbps * fit.replicas)
+            replicas = fit.size_for(load).replicas
+            for name, demand in fit.level.demand.items():
+                need = demand.base * replicas + demand.steepest * load
+                most[name] = max(most.get(name, 0.0), need)
         for node in reach[component.name]:
             for name, amount in most.items():
                 want(("node", node, name), amount, len(reach[component.name]))

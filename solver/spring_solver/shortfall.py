@@ -11,6 +11,7 @@ from spring_solver.greedy.schedule import start_embedding
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Arc, Service
 from spring_solver.network import links_of
+from spring_solver.sizes import fits_of
 
 
 class Limit(StrEnum):
@@ -70,6 +71,7 @@ def _diagnose(draft: Draft, arc: Arc, origin: str) -> _Cause:
     }
     if not hosts:
         why = "check links, node states and its nodes or nodeSelector"
+        why += ", and taints and pod slots" * any(node.pools for node in network.node.values())
         return name, Limit.PLACEMENT, f"no node that may run {name} has a path from {origin}; {why}"
     near = {p[-1]: p for p in network.paths_from(origin, arc.max_delay_ms) if p[-1] in hosts}
     trickle = 1e-3 * max(service.sources.values())
@@ -92,7 +94,16 @@ def _diagnose(draft: Draft, arc: Arc, origin: str) -> _Cause:
         resources = " or ".join(resource for resource, _ in lacking.most_common(3))
         where = f"on the nodes in reach of {origin}"
         return name, Limit.RESOURCE, f"not enough {resources} for {name} {where}{beyond}"
-    return name, Limit.LEVEL, f"every {name} in reach of {origin} is at its last level{beyond}"
+    if any(
+        network.fits(service, (name, node), version).are_cramped
+        for node in near
+        for version in network.versions_at(service, component, node)
+    ):
+        message = f"no machine in reach of {origin} has room for another or a larger {name} replica"
+        return name, Limit.RESOURCE, message + beyond
+    is_replicated = any(version.most_replicas > 1 for version in component.versions)
+    limit = "its last level" + " and its maxReplicas" * is_replicated
+    return name, Limit.LEVEL, f"every {name} in reach of {origin} is at {limit}{beyond}"
 
 
 def _lacking(draft: Draft, arc: Arc, node: str, mbps: float) -> list[str]:
@@ -103,8 +114,9 @@ def _lacking(draft: Draft, arc: Arc, node: str, mbps: float) -> list[str]:
     load, lacking = sum(inputs.values()), set()
     component = draft.service.template.component[arc.head]
     for version in draft.network.versions_at(draft.service, component, node):
-        level = next((level for level in version.levels if load <= level.up_to_mbps), None)
-        for name, demand in level.demand.items() if level else ():
-            if demand(inputs) > draft.room.get(("node", node, name), 0.0) + held.get(name, 0.0):
+        fits = fits_of(version, None).options
+        fit = next((fit for fit in fits if load <= fit.top_mbps * fit.replicas), None)
+        for name, amount in fit.size_for(load).resources(inputs).items() if fit else ():
+            if amount > draft.room.get(("node", node, name), 0.0) + held.get(name, 0.0):
                 lacking.add(name)
     return sorted(lacking)

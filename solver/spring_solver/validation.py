@@ -7,10 +7,19 @@ from dataclasses import astuple, dataclass
 
 import networkx as nx
 
-from spring_solver.model import Component, Linear, Problem, Role, Substrate, Template, Version
+from spring_solver.model import (
+    MOST_REPLICAS,
+    Component,
+    Linear,
+    Machine,
+    Problem,
+    Role,
+    Substrate,
+    Template,
+    Version,
+)
 
 LARGEST_NUMBER = 1e18
-MOST_REPLICAS = 100_000  # beyond it, one more or less is lost in the rounding of a load
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,7 @@ def problem_flaws(problem: Problem) -> Iterator[Flaw]:
             *fixed_node_flaws(service.template, problem.substrate),
             *_numbers("sources", service.sources.values()),
             *_numbers("weights", vars(service.weights).values()),
+            *_machine_flaws("machines", (m for each in service.machines.values() for m in each)),
         ]
         for node in service.sources:
             if node not in problem.substrate.node:
@@ -62,6 +72,8 @@ def substrate_flaws(substrate: Substrate) -> Iterator[Flaw]:
     yield from _repeats("nodes", [node.name for node in substrate.nodes])
     for index, node in enumerate(substrate.nodes):
         yield from _numbers(f"nodes[{index}]", [*node.capacity.values(), *node.cost.values()])
+        for machines in node.pools.values():
+            yield from _machine_flaws(f"nodes[{index}].pools", machines)
     first_link: dict[tuple[str, str], int] = {}
     for index, link in enumerate(substrate.links):
         where = f"links[{index}]"
@@ -125,6 +137,11 @@ def _component_flaws(where: str, component: Component, template: Template) -> It
 
 def _version_flaws(where: str, version: Version, inputs: set[str]) -> Iterator[Flaw]:
     yield from _linear_flaws(f"{where}.processingTimeMs", version.processing_time_ms, inputs)
+    if not 1 <= version.min_replicas <= MOST_REPLICAS:
+        yield Flaw(f"{where}.minReplicas", f"must be from 1 to {MOST_REPLICAS}")
+    elif not version.min_replicas <= version.most_replicas <= MOST_REPLICAS:
+        message = f"must be from minReplicas, which is {version.min_replicas}, to {MOST_REPLICAS}"
+        yield Flaw(f"{where}.maxReplicas", message)
     if not version.levels:
         yield Flaw(f"{where}.levels", "give at least one level")
     floor = 0.0
@@ -185,6 +202,10 @@ def _linear_flaws(where: str, function: Linear, inputs: set[str]) -> Iterator[Fl
     for name in function.per_mbps_of:
         if name not in inputs:
             yield Flaw(f"{where}.perMbpsOf.{name}", unknown_name("input", name, inputs))
+
+
+def _machine_flaws(where: str, machines: Iterable[Machine]) -> list[Flaw]:
+    return _numbers(where, (n for each in machines for n in (each.slots, *each.capacity.values())))
 
 
 def _numbers(where: str, numbers: Iterable[float]) -> list[Flaw]:

@@ -5,10 +5,10 @@ solver cannot hide behind the same mistake here.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from spring_solver.model import Arc, Component, Linear, NodeState, Problem, Role, Service
+from spring_solver.model import Arc, Component, Linear, Machine, NodeState, Problem, Role, Service
 from spring_solver.overlay import ArcKey, Edge, Instance, Overlay, Site
 
 TOLERANCE = 5e-6
@@ -83,7 +83,7 @@ class Verifier:
                 yield f"{name} on {node} is excluded in version {instance.version}"
             elif fault := (
                 _load_fault(service, component, instance, inputs)
-                or self._deployment_fault(component, instance, inputs, is_new)
+                or self._deployment_fault(service, component, instance, inputs, is_new)
                 or _output_fault(component, outputs)
             ):
                 yield f"{name} on {node} {fault}"
@@ -106,11 +106,16 @@ class Verifier:
         return f"takes {delay:g} ms, above its bound" if _above(delay, arc.max_delay_ms) else None
 
     def _deployment_fault(
-        self, component: Component, instance: Instance, inputs: dict[str, float], is_new: bool
+        self,
+        service: Service,
+        component: Component,
+        instance: Instance,
+        inputs: dict[str, float],
+        is_new: bool,
     ) -> str | None:
         if not component.versions:
-            deployed = instance.version or instance.resources
-            return "has a version or resources, but is not deployed" if deployed else None
+            deployed = instance.version or instance.resources or instance.replicas != 1
+            return "has a version, resources or replicas, but is not deployed" if deployed else None
         version = next((v for v in component.versions if v.name == instance.version), None)
         node, load = self._nodes[instance.node], sum(inputs.values())
         if version is None:
@@ -121,10 +126,18 @@ class Verifier:
             return "does not match its node selector"
         if is_new and load <= 0:
             return "is new and idle"
+        count = instance.replicas
+        if count % 1 or not version.min_replicas <= count <= version.most_replicas:
+            return f"has {count} replicas, which its version does not allow"
+        machines = service.machines_for(component.name, node, version)
+        if machines is not None and not has_room(machines, instance):
+            return "has a replica that fits on no machine"
         floor = 0.0
         for level in version.levels:
-            if not _above(floor, load) and not _above(load, level.up_to_mbps):
-                due = {name: _evaluate(demand, inputs) for name, demand in level.demand.items()}
+            if not _above(floor, load / count) and not _above(load / count, level.up_to_mbps):
+                due = {
+                    n: _evaluate(d, inputs) + (count - 1) * d.base for n, d in level.demand.items()
+                }
                 stated = instance.resources
                 if all(_same(due.get(name, 0), stated.get(name, 0)) for name in {*due, *stated}):
                     return None
@@ -169,6 +182,19 @@ def _load_fault(
     if component.role == Role.FIXED and instance.node not in component.nodes:
         return "is not at one of its fixed nodes"
     return None
+
+
+def has_room(machines: Sequence[Machine], instance: Instance) -> bool:
+    """Whether the machines hold all its replicas, if nothing else is on them."""
+    each = {name: total / instance.replicas for name, total in instance.resources.items() if total}
+    places = 0.0
+    for machine in machines:
+        limited = each.keys() & machine.capacity.keys()
+        shares = (machine.capacity[name] * (1 + TOLERANCE) // each[name] for name in limited)
+        places += min([machine.slots, *shares])
+        if places >= instance.replicas:
+            return True
+    return False
 
 
 def _output_fault(component: Component, outputs: list[tuple[float, float]]) -> str | None:

@@ -10,6 +10,7 @@ from spring_solver import (
     Level,
     Linear,
     Link,
+    Machine,
     Node,
     NodeState,
     Problem,
@@ -82,6 +83,32 @@ def random_problem(rng: random.Random):
     tiers = [Terms(cost=1, time=1), Terms(churn=1), Terms(traffic=1)]
     rng.shuffle(tiers)
     return Problem(Substrate(nodes, links), services, tiers, rng.choice([0, 25]))
+
+
+def with_replicas(rng, problem):
+    """Most versions may have several, and most nodes are made of machines."""
+
+    def replicated(version):
+        least = rng.choice([1, 1, 2])
+        most = rng.choice([None, least + 1, 8, 3000])
+        return replace(version, min_replicas=least, max_replicas=most, pool=rng.choice("ppq"))
+
+    def divided(node):
+        machines = [
+            Machine({"cpu": rng.choice([1, 2.5, 8, 20]), "gpu": rng.randint(0, 1)}, slots)
+            for slots in rng.choices([1, 3, 110], k=rng.randint(0, 4))
+        ]
+        return replace(node, pools={"p": machines})
+
+    services = [
+        replace(s, template=replace(s.template, components=components))
+        for s in problem.services
+        for components in [
+            [replace(c, versions=list(map(replicated, c.versions))) for c in s.template.components]
+        ]
+    ]
+    nodes = [divided(n) if rng.random() < 0.6 else n for n in problem.substrate.nodes]
+    return replace(problem, substrate=replace(problem.substrate, nodes=nodes), services=services)
 
 
 def random_node(rng, name):

@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from spring_solver.assembly import Decisions, Outlet, assemble
-from spring_solver.model import Arc, Level, Service, Terms, Version
+from spring_solver.model import Arc, Service, Terms
 from spring_solver.network import Network, Room, links_of
 from spring_solver.overlay import Asset, Overlay, Path, Site
+from spring_solver.sizes import Size
 
 
 class Slot(NamedTuple):
     """An instance so far. `price` is its share of the blended objective."""
 
     inputs: Mapping[str, float]
-    size: tuple[Version, Level] | None = None
+    size: Size | None = None
     resources: Mapping[str, float] = {}
     price: float = 0.0
 
@@ -48,16 +49,14 @@ class Draft:
     def load(self, site: Site) -> float:
         return sum(self.slots[site].inputs.values()) if site in self.slots else 0.0
 
-    def receive(
-        self, site: Site, input: str, mbps: float, size: tuple[Version, Level] | None
-    ) -> None:
+    def receive(self, site: Site, input: str, mbps: float, size: Size | None) -> None:
         """Create or grow an instance, and book what it then needs."""
         before = self.slots.get(site) or Slot({}, price=self.vacancy_price(site))
         inputs = {**before.inputs, input: before.inputs.get(input, 0.0) + mbps}
         after = Slot(inputs)
         if size:
-            resources = {name: demand(inputs) for name, demand in size[1].demand.items()}
-            after = Slot(inputs, size, resources, self.price_of(site, size[0], inputs, resources))
+            resources = size.resources(inputs)
+            after = Slot(inputs, size, resources, self.price_of(site, size, inputs, resources))
         for name, amount in before.resources.items():
             self._book(("node", site[1], name), -amount)
         for name, amount in after.resources.items():
@@ -78,15 +77,15 @@ class Draft:
     def price_of(
         self,
         site: Site,
-        version: Version,
+        size: Size,
         inputs: Mapping[str, float],
         resources: Mapping[str, float],
     ) -> float:
         prices, weights = self.network.node[site[1]].cost, self.weights
-        price = weights.time * version.processing_time_ms(inputs)
+        price = weights.time * size.version.processing_time_ms(inputs, size.replicas)
         for name, amount in resources.items():
             price += weights.cost * amount * prices.get(name, 0.0)
-        is_new = self.service.previous_versions.get(site) != version.name
+        is_new = self.service.previous_versions.get(site) != size.version.name
         return price + weights.churn * is_new
 
     def vacancy_price(self, site: Site) -> float:
@@ -97,8 +96,8 @@ class Draft:
         version = self.service.template.component[site[0]].version.get(running)
         if version is None:
             return self.weights.churn
-        idle = {name: demand.base for name, demand in version.levels[0].demand.items()}
-        return min(self.weights.churn, self.price_of(site, version, {}, idle))
+        idle = Size(version, version.levels[0], version.min_replicas)
+        return min(self.weights.churn, self.price_of(site, idle, {}, idle.resources({})))
 
     def overlay(self) -> Overlay:
         source = self.service.template.source.name

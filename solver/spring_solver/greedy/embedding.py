@@ -17,6 +17,7 @@ from spring_solver.model import Arc, Role, Version
 from spring_solver.network import bottleneck
 from spring_solver.objective import SAME
 from spring_solver.overlay import Edge, Overlay, Path, Site
+from spring_solver.sizes import Size
 
 _SETBACKS_PER_SOURCE = 300  # bounds the backtracking in a full network
 _BULK, _BULK_PER_SOURCE = 100, 10  # instances; beyond them, speed matters more than choice
@@ -63,17 +64,22 @@ class Embedding:
                 if site[1] not in draft.network.graph:
                     continue
                 for version in self._versions_named(site, running):
-                    mark, removal = draft.mark(), draft.weights.churn - draft.vacancy_price(site)
-                    level = version.levels[0]
-                    draft.receive(site, "", 0.0, (version, level))
-                    fits = all(
-                        draft.room["node", site[1], name] >= -NOISE * demand.base
-                        for name, demand in level.demand.items()
-                        if demand.base
-                    )
-                    sent = fits and self._emit(site, "", 0.0, is_new=True) == 1
-                    if not (sent and removal > 0 and draft.price - mark.price < removal):
-                        draft.undo(mark)
+                    fits = draft.network.fits(self.service, site, version).options
+                    if fits and not fits[0].floor_mbps:
+                        self._keep_idle(site, fits[0].size_for(0.0))
+
+    def _keep_idle(self, site: Site, size: Size) -> None:
+        draft = self.draft
+        mark, removal = draft.mark(), draft.weights.churn - draft.vacancy_price(site)
+        draft.receive(site, "", 0.0, size)
+        fits = all(
+            draft.room["node", site[1], name] >= -NOISE * amount
+            for name, amount in size.resources({}).items()
+            if amount
+        )
+        sent = fits and self._emit(site, "", 0.0, is_new=True) == 1
+        if not (sent and removal > 0 and draft.price - mark.price < removal):
+            draft.undo(mark)
 
     def _inject(self, site: Site, mbps: float) -> bool:
         draft = self.draft
@@ -157,7 +163,7 @@ class Embedding:
         if not self.draft.network.may_host(self.service, component, path[-1]):
             return 0.0
         slot = self.draft.slots.get(site)
-        version = slot.size[0].name if slot and slot.size else self._guide_versions.get(site)
+        version = slot.size.version.name if slot and slot.size else self._guide_versions.get(site)
         width = bottleneck(path, self.draft.room)
         limit = mbps if width >= mbps * (1 - SAME) else width
         offer = self._fullest(arc, path, limit, self._versions_named(site, version))
@@ -182,7 +188,7 @@ class Embedding:
             self._setbacks += 1
             if share < 1e-4 or self._setbacks > 2 * _SETBACKS_PER_SOURCE:
                 break
-            versions = [offer.size[0]] if offer.size else []
+            versions = [offer.size.version] if offer.size else []
             offer = self._fullest(arc, offer.path, offer.mbps * share, versions)
         return 0.0
 

@@ -1,12 +1,14 @@
 """Where the next share of an arc's traffic should go: which node, version and level."""
 
-from collections.abc import Container, Iterator, Sequence
+import math
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from spring_solver.greedy.draft import Draft
-from spring_solver.model import Arc, Level, Version
-from spring_solver.network import bottleneck
+from spring_solver.model import Arc, Version
+from spring_solver.network import Room, bottleneck
 from spring_solver.overlay import Path, Site
+from spring_solver.sizes import Fit, Size
 
 NOISE = 1e-7  # shares of a rate or a capacity below this are rounding
 _NEAREST = 100  # nodes with room that are compared; more only matter without a delay bound
@@ -17,7 +19,7 @@ class Offer(NamedTuple):
     price_per_mbps: float
     mbps: float
     path: Path
-    size: tuple[Version, Level] | None
+    size: Size | None
     cramped: bool = False  # the node's free capacity ruled out something
 
 
@@ -84,25 +86,64 @@ def offers_at(
     inputs, held = (slot.inputs, slot.resources) if slot else ({}, {})
     price_before = slot.price if slot else draft.vacancy_price(site)
     load = sum(inputs.values())
+    free = _FreeAt(draft.room, node, held)
     for version in versions:
-        top = 0.0
-        for level in version.levels:
-            floor, top = top, level.up_to_mbps
-            if load >= top * (1 - NOISE) or load + limit < floor:
+        fits = draft.network.fits(draft.service, site, version)
+        if fits.are_cramped:
+            yield Offer(0.0, 0.0, path, None, cramped=True)
+        for fit in fits.options:
+            top = fit.top_mbps * fit.replicas
+            if load >= top * (1 - NOISE) or load + limit < fit.floor_mbps * version.min_replicas:
                 continue
-            wanted = mbps = limit if load + limit <= top * (1 + NOISE) else top - load
-            for name, demand in level.demand.items():
-                room = max(0.0, draft.room.get(("node", node, name), 0.0) + held.get(name, 0.0))
-                used, slope = demand(inputs), demand.slope(arc.input)
-                if used + slope * mbps > room * (1 + NOISE):
-                    mbps = max(0.0, (room - used) / slope) if slope else 0.0
-            if mbps <= NOISE * max(limit, load) or load + mbps < floor:
-                yield Offer(0.0, 0.0, path, (version, level), cramped=True)
+            wanted = limit if load + limit <= top * (1 + NOISE) else top - load
+            mbps, size = _most_taken(fit, inputs, arc.input, wanted, free)
+            if mbps <= NOISE * max(limit, load):
+                yield Offer(0.0, 0.0, path, size, cramped=True)
                 continue
             after = {**inputs, arc.input: inputs.get(arc.input, 0.0) + mbps}
-            resources = {name: demand(after) for name, demand in level.demand.items()}
-            price = draft.price_of(site, version, after, resources) - price_before
-            yield Offer(price / mbps + carriage, mbps, path, (version, level), mbps < wanted)
+            price = draft.price_of(site, size, after, size.resources(after)) - price_before
+            yield Offer(price / mbps + carriage, mbps, path, size, mbps < wanted)
+
+
+class _FreeAt(NamedTuple):
+    """What one instance can have of a node's resources."""
+
+    room: Room
+    node: str
+    held: Mapping[str, float]
+
+    def of(self, name: str) -> float:
+        return max(0.0, self.room.get(("node", self.node, name), 0.0) + self.held.get(name, 0.0))
+
+
+def _most_taken(
+    fit: Fit, inputs: Mapping[str, float], input: str, wanted: float, free: _FreeAt
+) -> tuple[float, Size]:
+    """How much of `wanted` an instance takes on top of its inputs, and in which size."""
+    load = sum(inputs.values())
+
+    def taken(replicas: int, mbps: float) -> float:
+        for name, demand in fit.level.demand.items():
+            room, used, slope = free.of(name), demand(inputs, replicas), demand.slope(input)
+            if used + slope * mbps > room * (1 + NOISE):
+                mbps = max(0.0, (room - used) / slope) if slope else 0.0
+        return mbps if load + mbps >= fit.floor_mbps * replicas else 0.0
+
+    size = fit.size_for(load + wanted)
+    mbps = taken(size.replicas, wanted)
+    if mbps == wanted or size.replicas == fit.version.min_replicas:
+        return mbps, size
+    # Fewer replicas may take more. The best count is next to that at which full ones fill the node.
+    full = size.replicas - 1.0
+    for name, demand in fit.level.demand.items():
+        slope = demand.slope(input)
+        if each := demand.base + slope * fit.top_mbps:
+            full = min(full, (free.of(name) - demand(inputs, 0) + slope * load) / each)
+    for count in (math.ceil(full), math.floor(full)):
+        replicas = max(count, fit.size_for(load).replicas)
+        if (more := taken(replicas, min(wanted, replicas * fit.top_mbps - load))) >= mbps:
+            mbps, size = more, size._replace(replicas=replicas)
+    return mbps, size
 
 
 def _routes(draft: Draft, arc: Arc, origin: str, mbps: float) -> Iterator[tuple[Path, float]]:

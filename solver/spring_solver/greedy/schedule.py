@@ -8,7 +8,7 @@ from spring_solver.incumbent import Incumbent
 from spring_solver.model import Service, Terms
 from spring_solver.objective import blend, outranks, shortage
 from spring_solver.overlay import Overlay
-from spring_solver.rivalry import rivals_of
+from spring_solver.rivalry import has_spare, rivals_of
 
 _RIVALS_MOVED = 4
 
@@ -99,9 +99,9 @@ def _restore(
 
 
 def _make_room(incumbent: Incumbent, service: Service) -> None:
-    """From the mildest: drop others' idle instances, move others, take from lower priorities."""
+    """From the mildest: drop what others can spare, move others, take from lower priorities."""
     rivals = rivals_of(incumbent, service)
-    if idlers := [rival for rival in rivals if _idles(incumbent.overlays[rival.name])]:
+    if idlers := [rival for rival in rivals if has_spare(rival, incumbent.overlays[rival.name])]:
         trial = incumbent.fork()
         for rival in idlers:
             busy = _embed(trial, rival, trial.overlays[rival.name], {}, keep_idle=False)
@@ -123,10 +123,6 @@ def _displace(
         return
     _restore(trial, by_precedence(others), incumbent.overlays)
     incumbent.offer({s.name: trial.overlays[s.name] for s in (service, *others)})
-
-
-def _idles(overlay: Overlay) -> bool:
-    return any(instance.version and not instance.load_mbps for instance in overlay.instances)
 
 
 def _still_wanted(service: Service, overlay: Overlay) -> dict[str, float]:

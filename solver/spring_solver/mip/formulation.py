@@ -66,6 +66,10 @@ class Formulation:
                     expression.add_sum(self.overdrafts[asset], -1.0)
                 self.program.at_most(expression, free, unit)
 
+    @property
+    def is_complete(self) -> bool:
+        return all(model.is_complete for model in self.models)
+
     def hint(self) -> dict[Variable, float]:
         return {variable: value for m in self.models for variable, value in m.hint.items()}
 

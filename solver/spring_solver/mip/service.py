@@ -2,7 +2,8 @@
 
 There is one binary for each (component, node, version, level), and an instance's load is split
 over these options, each bounded by its level. That needs no big M, and its relaxation is the convex
-hull of the instance's demand function. Only nodes that traffic can reach get variables.
+hull of the instance's demand function. Replicas add one integer to an option, however many there
+may be. Only nodes that traffic can reach get variables.
 """
 
 import math
@@ -17,15 +18,16 @@ from spring_solver.mip.scope import Scope
 from spring_solver.model import Arc, Component, Level, Linear, Role, Service, Version
 from spring_solver.network import Network, Room
 from spring_solver.overlay import ArcKey, Asset, Instance, Overlay, Site
+from spring_solver.sizes import Fit
 
 _LEAST_LOAD = 1e-4  # in units; a new instance must carry something
 
 
 @dataclass
 class _Option:
-    version: Version
-    level: Level
+    fit: Fit
     chosen: Variable
+    replicas: Sum
     loads: dict[str, Variable]
     top: float
 
@@ -62,6 +64,7 @@ class ServiceModel:
         self.usage: defaultdict[Asset, Sum] = defaultdict(Sum)
         self.peak: defaultdict[Asset, float] = defaultdict(float)  # bounds `usage`
         self.served: dict[str, Variable] = {}
+        self.is_complete = True  # or else a valid overlay may be missing, and a bound says nothing
         self.hint: dict[Variable, float] = {}
         self._current = {(i.component, i.node): i for i in current.instances}
         self._branches = {((e.tail, e.head, e.input), e.path[0]) for e in current.edges}
@@ -80,7 +83,9 @@ class ServiceModel:
                 closed.add(site)
             for option in station.options:
                 if values[option.chosen] > 0.5:
-                    decisions.sizes[site] = option.version, option.level
+                    mbps = sum(values[load] for load in option.loads.values()) * self.unit
+                    most = round(option.replicas.value(values))
+                    decisions.sizes[site] = option.fit._replace(replicas=most).size_for(mbps)
         noise = 10 * self._program.tolerance
         for flows in self._flows:
             for path, rate in flows.paths(values, noise):
@@ -91,7 +96,7 @@ class ServiceModel:
 
     def options(self) -> Iterator[tuple[Site, Level, Variable]]:
         for site, station in self._stations.items():
-            yield from ((site, option.level, option.chosen) for option in station.options)
+            yield from ((site, option.fit.level, option.chosen) for option in station.options)
 
     def _build(self) -> None:
         template = self.service.template
@@ -202,10 +207,10 @@ class ServiceModel:
         program.require(0.0 if is_open else 1.0, present, 1.0)
         if now:
             self._hint_size(options, now)
-        for resource in {name for option in options for name in option.level.demand}:
-            demands = ((o.level.demand.get(resource, Linear()), o.top * self.unit) for o in options)
+        for resource in {name for option in options for name in option.fit.level.demand}:
+            demands = ((o.fit.level.demand.get(resource, Linear()), o) for o in options)
             self.peak["node", node, resource] += max(
-                d.base + d.steepest * mbps for d, mbps in demands
+                d.base * o.fit.replicas + d.steepest * (o.top * self.unit) for d, o in demands
             )
         return _Station(inputs, max((o.top for o in options), default=0.0), present, options)
 
@@ -216,17 +221,22 @@ class ServiceModel:
         running = self.service.previous_versions.get(site)
         sends_base = any(arc.rate.base for arc in self.service.template.arcs_from[site[0]])
         lowest = _LEAST_LOAD if sends_base and running != version.name else 0.0
-        for level in version.levels:
-            low, lowest = lowest, level.up_to_mbps / self.unit
-            high = min(top, lowest, self._most_that_fits(node.name, level, inputs))
+        fits = self._network.fits(self.service, site, version)
+        self.is_complete &= fits.are_complete
+        for fit in fits.options:
+            low = fit.floor_mbps * version.min_replicas / self.unit or lowest
+            most = fit.top_mbps * fit.replicas / self.unit
+            high = min(top, most, self._most_that_fits(node.name, fit, inputs))
             if high < low * (1 - 1e-9) or (high <= 0 and running != version.name):
                 continue
             high = max(high, low)
             chosen, loads = program.binary(), {name: program.variable(high) for name in inputs}
             self.hint[chosen] = 0.0
-            self._bound_load(Sum().add_each(loads.values()), Sum({chosen: 1.0}), low, high)
-            option = _Option(version, level, chosen, loads, high)
-            for resource, demand in level.demand.items():
+            load = Sum().add_each(loads.values())
+            self._bound_load(load, Sum({chosen: 1.0}), low, high)
+            fit = fit._replace(replicas=fit.size_for(high * self.unit).replicas)
+            option = _Option(fit, chosen, self._replicas(fit, chosen, load), loads, high)
+            for resource, demand in fit.level.demand.items():
                 used = self._applied(demand, option)
                 self.usage["node", node.name, resource].add_sum(used)
                 self.terms["cost"].add_sum(used, node.cost.get(resource, 0.0))
@@ -234,13 +244,23 @@ class ServiceModel:
             self.terms["churn"].add(chosen, -1.0 if running == version.name else not running)
             yield option
 
-    def _most_that_fits(self, node: str, level: Level, inputs: Sequence[str]) -> float:
+    def _replicas(self, fit: Fit, chosen: Variable, load: Sum) -> Sum:
+        program, least = self._program, fit.version.min_replicas
+        if fit.replicas == least:
+            return Sum({chosen: least})
+        more = program.variable(fit.replicas - least, integral=True)
+        self.hint[more] = 0.0
+        program.at_most(Sum({more: 1.0, chosen: least - fit.replicas}))
+        replicas = Sum({chosen: least, more: 1.0})
+        self._bound_load(load, replicas, fit.floor_mbps / self.unit, fit.top_mbps / self.unit)
+        return replicas
+
+    def _most_that_fits(self, node: str, fit: Fit, inputs: Sequence[str]) -> float:
         """Negative if not even the base demand fits."""
         most = math.inf
-        for resource, demand in level.demand.items():
-            spare = (
-                max(0.0, self._room.get(("node", node, resource), 0.0)) * (1 + 1e-9) - demand.base
-            )
+        for resource, demand in fit.level.demand.items():
+            room = max(0.0, self._room.get(("node", node, resource), 0.0))
+            spare = room * (1 + 1e-9) - demand.base * fit.version.min_replicas
             if spare < 0:
                 return -1.0
             if slope := min(map(demand.slope, inputs), default=0.0):
@@ -277,7 +297,7 @@ class ServiceModel:
         return due
 
     def _applied(self, function: Linear, option: _Option) -> Sum:
-        value = Sum().add(option.chosen, function.base)
+        value = Sum().add_sum(option.replicas, function.base)
         for name, load in option.loads.items():
             value.add(load, function.slope(name) * self.unit)
         return value
@@ -294,15 +314,18 @@ class ServiceModel:
 
     def _hint_size(self, options: Sequence[_Option], now: Instance) -> None:
         def misfit(option: _Option) -> float:
-            load = {"": now.load_mbps}
-            demands = option.level.demand.items()
-            return sum(abs(d(load) - now.resources.get(name, 0.0)) for name, d in demands)
+            resources = option.fit.size_for(now.load_mbps).resources({"": now.load_mbps})
+            return sum(abs(n - now.resources.get(name, 0.0)) for name, n in resources.items())
 
-        load = now.load_mbps / self.unit * (1 - 1e-6)
-        wide_enough = [o for o in options if o.version.name == now.version and o.top >= load]
-        on_boundary = wide_enough and wide_enough[0].level.up_to_mbps <= now.load_mbps * (1 + 1e-6)
-        if wide_enough:
-            self.hint[min(wide_enough[: 2 if on_boundary else 1], key=misfit).chosen] = 1.0
+        def takes_its_load(option: _Option) -> bool:
+            fit, load = option.fit, now.load_mbps
+            low = fit.floor_mbps * fit.size_for(load).replicas
+            return low <= load * (1 + 1e-6) and option.top >= load / self.unit * (1 - 1e-6)
+
+        same = (option for option in options if option.fit.version.name == now.version)
+        if best := min(filter(takes_its_load, same), key=misfit, default=None):
+            more = best.fit.size_for(now.load_mbps).replicas - best.fit.version.min_replicas
+            self.hint |= dict.fromkeys(best.replicas.terms, float(more)) | {best.chosen: 1.0}
 
 
 def _total(inputs: Mapping[str, Sum]) -> Sum:

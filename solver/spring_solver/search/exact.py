@@ -85,6 +85,8 @@ class Exact:
                 is_valid = incumbent.is_valid(overlays)
                 if incumbent.offer(overlays):
                     findings.candidates.append(overlays)
+        if not formulation.is_complete:
+            bounds = []
         shared = min(len(bounds), len(findings.bounds))
         difference = first_difference(bounds[:shared], findings.bounds[:shared])
         if difference[1] > 0 if difference else len(bounds) > shared:

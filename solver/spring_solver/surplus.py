@@ -1,0 +1,54 @@
+"""Gives instances more replicas than a solution needs, as far as the room that it leaves allows."""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from dataclasses import replace
+
+from spring_solver.assembly import sized_instance
+from spring_solver.incumbent import Incumbent
+from spring_solver.model import Problem, Service
+from spring_solver.objective import SAME, measure
+from spring_solver.overlay import Overlay, Site
+from spring_solver.sizes import Size
+from spring_solver.solving import Solution
+
+
+def with_surplus(
+    problem: Problem, solution: Solution, replicas: Mapping[str, Mapping[Site, int]]
+) -> Solution:
+    """`replicas` has the wanted counts by service."""
+    incumbent, terms = Incumbent(problem), dict(solution.terms)
+    incumbent.put(solution.overlays)
+    for name, counts in replicas.items():
+        service = incumbent.services[name]
+        for site, count in counts.items():
+            _raise_count(incumbent, service, site, count)
+        terms[name] = measure(problem.substrate, service, incumbent.overlays[name])
+    objective = incumbent.score(incumbent.overlays)[incumbent.first_tier :]
+    return replace(
+        solution, overlays=incumbent.overlays, terms=terms, objective=objective, optimal=False
+    )
+
+
+def _raise_count(incumbent: Incumbent, service: Service, site: Site, wanted: int) -> None:
+    overlay = incumbent.overlays[service.name]
+
+    def is_valid(count: int) -> bool:
+        return incumbent.is_valid({service.name: _with_count(service, overlay, site, count)})
+
+    counts = range(wanted, overlay.replicas[site], -1)
+    index = 0 if is_valid(wanted) else bisect_left(counts, True, key=is_valid)
+    if index < len(counts):
+        incumbent.put({service.name: _with_count(service, overlay, site, counts[index])})
+
+
+def _with_count(service: Service, overlay: Overlay, site: Site, replicas: int) -> Overlay:
+    version = service.template.component[site[0]].version[overlay.versions[site]]
+    inputs = overlay.inputs.get(site, {})
+    each = sum(inputs.values()) / replicas * (1 - SAME)
+    level = next(
+        (level for level in version.levels if each <= level.up_to_mbps), version.levels[-1]
+    )
+    resized = sized_instance(site, inputs, Size(version, level, replicas))
+    instances = (resized if (i.component, i.node) == site else i for i in overlay.instances)
+    return replace(overlay, instances=tuple(instances))
