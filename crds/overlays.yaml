@@ -42,6 +42,10 @@ spec:
     - name: Reason
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].reason
+    - name: Replicas
+      type: integer
+      jsonPath: .status.replicas
+      priority: 1
     - name: Time
       type: number
       jsonPath: .status.time
@@ -242,6 +246,9 @@ spec:
               instances:
                 type: integer
                 description: How many instances are deployed.
+              replicas:
+                type: integer
+                description: How many replicas they have together, unless each has one.
               placement:
                 items:
                   properties:
@@ -256,6 +263,11 @@ spec:
                       items:
                         type: string
                       type: array
+                    replicas:
+                      items:
+                        type: integer
+                      type: array
+                      description: How many replicas are on each of those nodes, unless that is 1 everywhere.
                   required:
                   - component
                   - version
@@ -389,6 +401,20 @@ spec:
                 - until
                 type: object
                 description: Changes that would save, and are held back.
+              pendingReplicas:
+                properties:
+                  replicas:
+                    description: How many are not needed now.
+                    type: integer
+                  until:
+                    description: When the next of them go.
+                    format: date-time
+                    type: string
+                required:
+                - replicas
+                - until
+                type: object
+                description: Replicas that stay until they have been unneeded for the stability window.
               heldEdit:
                 properties:
                   input:
@@ -480,6 +506,9 @@ spec:
                         available:
                           description: Whether a pod of it is ready.
                           type: boolean
+                        replicas:
+                          type: string
+                          description: Its available replicas, such as 24/25, if it is to have several.
                         state:
                           description: Available, Progressing, Resizing, Evacuating, BlocksDrain, NoRoomToOverlap,
                             Unschedulable, RolloutStalled, Refused or Retiring.

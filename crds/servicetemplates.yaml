@@ -151,6 +151,45 @@ spec:
                               type: string
                             description: Labels that a substrate node must have to run this version.
                             type: object
+                          tolerations:
+                            items:
+                              properties:
+                                key:
+                                  default: ''
+                                  description: The taint's key. With Exists, any key if left out.
+                                  type: string
+                                operator:
+                                  default: ''
+                                  description: Equal if left out.
+                                  enum:
+                                  - ''
+                                  - Equal
+                                  - Exists
+                                  - Gt
+                                  - Lt
+                                  type: string
+                                value:
+                                  default: ''
+                                  description: The taint's value.
+                                  type: string
+                                effect:
+                                  default: ''
+                                  description: Any if left out.
+                                  enum:
+                                  - ''
+                                  - NoSchedule
+                                  - PreferNoSchedule
+                                  - NoExecute
+                                  type: string
+                                tolerationSeconds:
+                                  type: integer
+                                  description: Planning takes a taint to be tolerated for good, as the
+                                    scheduler does.
+                              type: object
+                            maxItems: 64
+                            type: array
+                            description: The Node taints that a version without a podTemplate accepts.
+                              A podTemplate has its own.
                           processingTimeMs:
                             properties:
                               base:
@@ -172,7 +211,18 @@ spec:
                                 type: object
                                 description: Slopes by input name.
                             type: object
-                            description: Processing time as a function of load. 0 if left out.
+                            description: A replica's processing time as a function of its load. 0 if left
+                              out.
+                          minReplicas:
+                            maximum: 100000
+                            minimum: 1
+                            type: integer
+                            description: The fewest equal copies that an instance has. 1 if left out.
+                          maxReplicas:
+                            maximum: 100000
+                            minimum: 1
+                            type: integer
+                            description: The most. minReplicas if left out.
                           levels:
                             description: The pieces of the demand function, by rising load. A load above
                               the last is not handled.
@@ -182,8 +232,8 @@ spec:
                                   maximum: 1.0e+18
                                   minimum: 0
                                   type: number
-                                  description: 'The highest load of this level. May be left out on the
-                                    last: no limit.'
+                                  description: 'The highest load of one replica at this level. May be
+                                    left out on the last: no limit.'
                                 demand:
                                   additionalProperties:
                                     properties:
@@ -207,8 +257,8 @@ spec:
                                         type: object
                                         description: Slopes by input name.
                                     type: object
-                                  description: What an instance needs of each resource at this level,
-                                    as a function of its load.
+                                  description: What a replica needs of each resource at this level, as
+                                    a function of its load.
                                   type: object
                               type: object
                             maxItems: 64
@@ -217,13 +267,17 @@ spec:
                           podTemplate:
                             type: object
                             x-kubernetes-preserve-unknown-fields: true
-                            description: The pod that runs an instance, if the operator is to deploy it.
+                            description: The pod that runs a replica, if the operator is to deploy it.
                               Its first container requests the demand; what its other containers request
                               is planned on top.
                         required:
                         - name
                         - levels
                         type: object
+                        x-kubernetes-validations:
+                        - message: minReplicas must not be above maxReplicas
+                          rule: '!has(self.minReplicas) || !has(self.maxReplicas) || self.minReplicas
+                            <= self.maxReplicas'
                       maxItems: 16
                       type: array
                     nodes:

@@ -185,10 +185,23 @@ spec:
                       out.
                   notReadyGrace:
                     default: 2m
-                    description: How long a Node may be NotReady before it counts as Down.
+                    description: How long a Node may be NotReady before it counts as Down, or report none
+                      of a device.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
+                  holdAbovePercent:
+                    default: 55
+                    description: 'If more of the Nodes turn Unknown at once, all Overlays stay as they
+                      are. 100: never.'
+                    maximum: 1.0e+18
+                    minimum: 0
+                    type: number
+                  scheduling:
+                    type: boolean
+                    description: Whether to count other pods' requests and pod slots, and keep to taints
+                      and pod templates' node selectors and affinities. If left out, whether the operator
+                      deploys workloads.
                   mesh:
                     properties:
                       bandwidthMbps:
@@ -500,6 +513,43 @@ spec:
                     items:
                       type: string
                     type: array
+                  devices:
+                    additionalProperties:
+                      additionalProperties:
+                        type: number
+                      type: object
+                    type: object
+                    description: By Kubernetes Node, the extended resources that it counts as having.
+                  devicesMissingSince:
+                    additionalProperties:
+                      format: date-time
+                      type: string
+                    type: object
+                    description: By Kubernetes Node, since when it has reported none of one of them.
+                  hold:
+                    properties:
+                      reason:
+                        description: What cannot be trusted or read.
+                        enum:
+                        - NodesUnknown
+                        - PodsUnreadable
+                        type: string
+                      message:
+                        description: The cause and the cure, in words.
+                        type: string
+                    required:
+                    - reason
+                    - message
+                    type: object
+                    description: Why nothing is planned now, if so.
+                  holdEnded:
+                    format: date-time
+                    type: string
+                    description: When too many Nodes were last Unknown. No grace period starts before
+                      that.
+                  scheduling:
+                    type: boolean
+                    description: True while nodesFrom.scheduling is on, by choice or by default.
                 required:
                 - nodes
                 - machinesUp

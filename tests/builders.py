@@ -70,3 +70,29 @@ def placement(overlay):
 def condition(manifest, kind="Ready"):
     conditions = (manifest or {}).get("status", {}).get("conditions", ())
     return next((each for each in conditions if each["type"] == kind), {})
+
+
+def replicas(overlay):
+    """Like {"dpi@a": 3}."""
+    instances = overlay["spec"]["instances"] if overlay else ()
+    deployed = (each for each in instances if "version" in each)
+    return {f"{i['component']}@{i['node']}": i.get("replicas", 1) for i in deployed}
+
+
+def machine(name, cpu=8, gpu=None, pods=110, taints=(), cordoned=False, ready=None, **labels):
+    """A Node. `ready` is the status of that condition, and since when."""
+    status, since = ready or ("True", "2020-01-01T00:00:00Z")
+    allocatable = {"cpu": str(cpu), "memory": "16Gi", "pods": str(pods)}
+    return {
+        "apiVersion": "v1",
+        "kind": "Node",
+        "metadata": {"name": name, "labels": labels},
+        "spec": {
+            "unschedulable": cordoned,
+            "taints": [{"key": "dedicated", "value": "db", "effect": each} for each in taints],
+        },
+        "status": {
+            "allocatable": allocatable | ({} if gpu is None else {"nvidia.com/gpu": str(gpu)}),
+            "conditions": [{"type": "Ready", "status": status, "lastTransitionTime": since}],
+        },
+    }

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 from spring_operator.resources.fields import timestamp
 from testbed.processes import until
-from tests.builders import condition, manifest, source, template
+from tests.builders import ACCELERATED, condition, machine, manifest, source, template
 from tests.cluster.checks import assert_writes_stop, converged, runs, says
 
 ZONE = "topology.kubernetes.io/zone"
@@ -16,17 +16,8 @@ def heartbeat(status="True", changed="2020-01-01T00:00:00Z"):
     ]
 
 
-def add_machine(plane, name, gpus="0", **labels):
-    allocatable = {"cpu": "8", "memory": "16Gi", "pods": "110", "nvidia.com/gpu": gpus}
-    status = {"allocatable": allocatable, "conditions": heartbeat()}
-    plane.create(
-        {
-            "apiVersion": "v1",
-            "kind": "Node",
-            "metadata": {"name": name, "labels": labels},
-            "status": status,
-        }
-    )
+def add_machine(plane, name, gpus=0, **labels):
+    plane.create(machine(name, gpu=gpus, **labels))
 
 
 def from_cluster(**nodes_from):
@@ -115,3 +106,29 @@ def test_a_selector_that_matches_nothing_keeps_the_overlays(plane, start):
         "matches no Node" in condition(says(plane, "Overlay", "web", "SubstrateInvalid"))["message"]
     )
     runs(plane, {"dpi@a": "vm"})
+
+
+def test_the_operator_holds_while_most_nodes_are_unknown_and_across_a_restart(plane, start):
+    operator = start(values=VALUES)
+    for name in "abc":
+        add_machine(plane, name, gpus=int(name == "b"))
+    plane.apply(from_cluster(notReadyGrace="3s"), template(versions=[ACCELERATED]), source(100))
+    converged(plane)
+    before = plane.get("Overlay", "web")["spec"]
+    silent = {"conditions": heartbeat("Unknown", timestamp(datetime.now(UTC)))}
+    for name in "abc":
+        plane.patch("Node", name, status=silent)
+    says(plane, "Overlay", "web", "NodesUnknown")
+    operator.stop()
+    assert_writes_stop(plane, start(values=VALUES))
+    assert "3 of 3 Nodes" in condition(says(plane, "Substrate", "net", "NodesUnknown"))["message"]
+
+    for name in "abc":
+        plane.patch("Node", name, status={"conditions": heartbeat()})
+    converged(plane)
+    assert plane.get("Overlay", "web")["spec"] == before
+
+    plane.patch("Node", "b", status={"allocatable": {"nvidia.com/gpu": "0"}})
+    until(lambda: "devicesMissingSince" in plane.get("Substrate", "net")["status"]["discovered"])
+    assert discovered(plane)["b"]["capacity"]["gpu"] == 1
+    says(plane, "Overlay", "web", "Unserved")

@@ -12,7 +12,7 @@ from spring_operator.resources.kinds import Key, key_of
 
 class Simulation:
     def __init__(self, *manifests, deploys=False):
-        self.deploys = deploys
+        self.deploys, self.fleet = deploys, None
         self.objects, self.now = {}, datetime(2030, 1, 1, tzinfo=UTC)
         self.apply(*manifests)
 
@@ -36,7 +36,8 @@ class Simulation:
         for name in SnapshotReader().read(self.objects.values()).substrate_names():
             snapshot = SnapshotReader().read(self.objects.values())
             observed = Observed.of(snapshot, name) if self.deploys else None
-            self.plan = plan(snapshot, name, Options(iterations=4, live=True), self.now, observed)
+            options = Options(iterations=4, live=True)
+            self.plan = plan(snapshot, name, options, self.now, observed, fleet=self.fleet)
             for orphan in self.plan.inputs.orphans:
                 del self.objects[orphan.key]
             for outcome in self.plan.outcomes:
@@ -46,7 +47,7 @@ class Simulation:
                     self.objects[outcome.entry.key] = outcome.manifest
                     outcome.manifest["status"] |= _foreign(stored, "workloads")
             for key, status in self.plan.statuses.items():
-                kept = _foreign(self.objects[key], "cordoned")
+                kept = _foreign(self.objects[key], "cordoned", "discovered")
                 self.objects[key] = self.objects[key] | {"status": status | kept}
         return self
 
@@ -57,6 +58,6 @@ class Simulation:
         return Record.model_validate_json(self.get(name=name)["metadata"]["annotations"][RECORD])
 
 
-def _foreign(stored, field):
-    """A field of the status that planning does not write."""
-    return {name: value for name, value in stored.get("status", {}).items() if name == field}
+def _foreign(stored, *fields):
+    """Fields of the status that planning does not write."""
+    return {name: value for name, value in stored.get("status", {}).items() if name in fields}

@@ -14,11 +14,16 @@ from spring_operator.controller.mirror import Mirror
 from spring_operator.controller.scope import Scope
 from spring_operator.controller.worker import Planners
 from spring_operator.controller.writes import PLANNED_STATUS, stamped
+from spring_operator.feeds.nodes import discover
+from spring_operator.planning.fleet import Fleet
 from spring_operator.planning.options import Options
 from spring_operator.planning.record import RECORD, Record
 from spring_operator.resources.kinds import Key, key_of
+from spring_operator.resources.machines import Machine
+from spring_operator.resources.substrate import SubstrateSpec
 from spring_solver import Mode
-from tests.builders import ACCELERATED, VM, node, placement, source, substrate, template
+from tests.builders import ACCELERATED, VM, machine, node, placement, source, substrate, template
+from tests.planning.discovered import from_machines
 from tests.planning.test_pods import setback, workload
 from tests.workloads.builders import POD
 
@@ -41,7 +46,7 @@ class World:
     def __init__(self, *manifests, mode=Mode.GREEDY, deploys=False):
         self.store, self.now = Store(), datetime(2030, 1, 1, tzinfo=UTC)
         self.options, self.deploys = Options(mode, iterations=6, live=True), deploys
-        self.worker = Worker()
+        self.worker, self.fleet = Worker(), None
         self._scope, self._versions = Scope(self.store, ""), itertools.count(1)
         self.put(*manifests)
 
@@ -67,11 +72,11 @@ class World:
         return self.store.get(Key(kind, "" if kind == "Substrate" else "default", name))
 
     def plan(self):
-        job = Job("net", self.options, self.now, self.deploys)
+        job = Job("net", self.options, self.now, self.deploys, self.fleet)
         return self.worker.ask(job, self._scope.objects("net"))
 
     def plan_in_full(self):
-        job = Job("net", self.options, self.now, self.deploys)
+        job = Job("net", self.options, self.now, self.deploys, self.fleet)
         return Worker().ask(job, Scope(self.store, "").objects("net"))
 
     def write(self, writes, lands=lambda: True):
@@ -230,6 +235,41 @@ def test_any_sequence_of_changes_is_planned_as_a_full_plan_would(seed):
         short += services_read(writes) < services_read(full)
         world.write(writes, lands=lambda: accidents.random.random() < 0.97)
     assert short >= 25
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_neighbours_taints_and_replicas_among_bystanders_are_planned_as_in_a_full_plan(seed):
+    rng, network = random.Random(seed), from_machines("1m", groupBy="zone")
+
+    def random_machine(name):
+        taints = rng.choice([[], [], [], ["NoSchedule"], ["NoExecute"]])
+        return Machine.of(machine(name, cpu=12, taints=taints, zone=name[:2]))
+
+    machines = {name: random_machine(name) for name in (n + m for n in NODES[:6] for m in "xyz")}
+    spec = SubstrateSpec.model_validate(network["spec"])
+    found, _ = discover(spec, machines.values(), None, (), datetime.now(UTC))
+    world = World(network | {"status": {"discovered": found.manifest()}})
+    world.put(template(versions=[VM | {"maxReplicas": 4}], delay=0))
+    sources = [source(30, "web", n, n + t, tenant=n + t) for n in NODES[:6] for t in "ab"]
+    world.put(*sources)
+    taken, short = {}, 0
+    for _ in range(40):
+        name = rng.choice(sorted(machines))
+        match rng.randrange(4):
+            case 0:
+                machines[name] = random_machine(name)
+            case 1:
+                changed = world.get("SourceInstance", rng.choice(sources)["metadata"]["name"])
+                world.edit(changed, "spec", rateMbps=rng.choice([10, 70, 130]))
+            case _:
+                taken[name] = {"cpu": rng.choice([0, 5, 10, 12])}
+        world.fleet = Fleet(dict(machines), dict(taken))
+        world.now += timedelta(seconds=20)
+        writes, full = world.plan(), world.plan_in_full()
+        assert comparable(writes) == comparable(full)
+        short += services_read(writes) < services_read(full)
+        world.write(writes)
+    assert short >= 20
 
 
 def test_what_the_search_plans_among_bystanders_is_valid_and_settled():

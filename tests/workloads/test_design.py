@@ -22,19 +22,20 @@ amounts = some.dictionaries(
 )
 
 
-@given(amounts, amounts, some.floats(0, 5))
-def test_requests_cover_the_needs_fit_the_node_and_then_stay(needs, current, spare):
-    capacity = sum(needs.values()) + spare
-    requests = allocate("cpu", capacity, needs, current)
+@given(amounts, amounts, some.floats(0, 5), some.sampled_from([1, 1, 7]))
+def test_requests_cover_the_needs_fit_the_node_and_then_stay(needs, current, spare, count):
+    replicas = {"a": count, "b": 1, "c": count, "d": 1}
+    capacity = sum(need * replicas[name] for name, need in needs.items()) + spare
+    requests = allocate("cpu", capacity, needs, current, replicas)
     assert all(requests[name] >= need - 1e-9 for name, need in needs.items())
-    assert sum(requests.values()) <= capacity + 1e-5
-    assert allocate("cpu", capacity, needs, requests) == requests
+    assert sum(request * replicas[name] for name, request in requests.items()) <= capacity + 1e-5
+    assert allocate("cpu", capacity, needs, requests, replicas) == requests
 
 
 def test_a_load_that_wobbles_around_a_step_changes_the_request_once():
     requests, seen = {}, []
     for need in (1.9, 2.1, 1.9, 2.1, 1.6, 0.5):
-        requests = allocate("cpu", 16, {"x": need}, requests)
+        requests = allocate("cpu", 16, {"x": need}, requests, {"x": 1})
         seen.append(requests["x"])
     assert seen == [2, 2.5, 2.5, 2.5, 2.5, 0.5]
 

@@ -1,5 +1,7 @@
 """springctl explain"""
 
+from dataclasses import replace
+
 import click
 
 from spring_operator.cli import options
@@ -12,14 +14,14 @@ _MOST_INSTANCES = 24
 @click.command()
 @click.argument("overlay")
 @options.where
-@click.option("--component", metavar="NAME", help="Explain only this component's instances.")
-@click.option("--node", metavar="NAME", help="Explain only the instances on this node.")
+@click.option("--component", metavar="NAME", help="Explain only this component.")
+@click.option("--node", metavar="NAME", help="Explain only this node.")
 @options.how
 @options.output("text", "json")
 def explain(
     overlay: str, where: Where, component: str | None, node: str | None, how: How, output: str
 ) -> None:
-    """Say why an Overlay is as it is, and what would serve the rest.
+    """Say why an Overlay is as it is, what rules nodes out, and what would serve the rest.
 
     Each version, node and branch is ruled out in turn, and the service is solved again with the
     others as they are: for up to a second each, or --time-limit.
@@ -34,6 +36,7 @@ def explain(
     from spring_operator.cli.world import read_world
     from spring_operator.errors import InputError
     from spring_operator.insight.alternatives import Alternative, Examiner, alone
+    from spring_operator.insight.exclusions import exclusions
     from spring_solver import Instance, Problem, Solution, solve
     from spring_solver.remedies import remedies
 
@@ -53,7 +56,13 @@ def explain(
         for instance in outcome.decision.instances
         if component in (None, instance.component) and node in (None, instance.node)
     ]
-    if not instances and (component or node):
+    assert plan.context
+    ruled_out = [
+        replace(each, nodes=[node] if node else each.nodes)
+        for each in exclusions(problem, plan.context)
+        if component in (None, each.component) and node in (None, *each.nodes)
+    ]
+    if not instances and not ruled_out and (component or node):
         raise InputError(f"{outcome.entry.key} has no such instance; `plan` lists those it has")
     examined: list[tuple[Instance, list[Alternative]]] = []
     with progress("Trying the alternatives"):
@@ -65,4 +74,4 @@ def explain(
             if alternatives := list(examiner.alternatives(instance)):
                 examined.append((instance, alternatives))
         advice = [] if outcome.readiness.is_ready else remedies(problem, 3 * seconds)
-    print_explanation(outcome, examined, advice, output)
+    print_explanation(outcome, examined, ruled_out, advice, output)

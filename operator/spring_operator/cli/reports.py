@@ -9,8 +9,9 @@ import spring_solver as solver
 from spring_operator.cli.printing import note, print_json, print_table, styled
 from spring_operator.insight.alternatives import Alternative
 from spring_operator.insight.difference import FIGURES, Difference
+from spring_operator.insight.exclusions import Exclusion
 from spring_operator.planning.overlays import Outcome, round_figure
-from spring_operator.planning.wording import amounts, figure, signed
+from spring_operator.planning.wording import amounts, figure, load, signed
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.pods import is_in_bytes
 from spring_solver.remedies import Remedy
@@ -49,6 +50,7 @@ def print_differences(differences: Sequence[Difference], hidden: int, output: st
 def print_explanation(
     outcome: Outcome,
     examined: Sequence[tuple[solver.Instance, Sequence[Alternative]]],
+    ruled_out: Sequence[Exclusion],
     remedies: Sequence[Remedy],
     output: str,
 ) -> None:
@@ -57,7 +59,10 @@ def print_explanation(
     if output == "json":
         choices = [_choice_fields(instance, each) for instance, every in examined for each in every]
         advice = [_remedy_fields(remedy) for remedy in remedies]
-        print_json({"choices": choices, "unserved": unserved, "remedies": advice})
+        excluded = [vars(each) for each in ruled_out]
+        print_json(
+            {"choices": choices, "ruledOut": excluded, "unserved": unserved, "remedies": advice}
+        )
         return
     terms = ", ".join(f"{name} {figure(status.get(name, 0))}" for name in FIGURES[:3])
     name = styled(outcome.entry.service_name, bold=True)
@@ -65,9 +70,13 @@ def print_explanation(
     for instance, alternatives in examined:
         size = f", {amounts(instance.resources)}" if instance.resources else ""
         heading = styled(f"{instance.component} on {instance.node}", bold=True)
-        click.echo(f"\n{heading}: {figure(instance.load_mbps)} Mbit/s{size}")
+        click.echo(f"\n{heading}: {load(instance)}{size}")
         for each in alternatives:
             click.echo(f"  {each.question} {each.choice}: {_verdict(each)}")
+    if ruled_out:
+        click.echo(f"\n{styled('Ruled out', bold=True)}")
+    for out in ruled_out:
+        click.echo(f"  {out.component} ({out.version}) on {_first_three(out.nodes)}: {out.reason}")
     if unserved:
         click.echo(f"\n{styled('Unserved', bold=True)}")
         _print_unserved(unserved)
@@ -89,11 +98,14 @@ def _verdict(alternative: Alternative) -> str:
         for c in alternative.changes
         if c.change != "removed"
     ]
-    listed = ", ".join(new[:3]) + (f" and {len(new) - 3} more" if len(new) > 3 else "")
     rank = _RANKS[alternative.rank] + " found" * (
         alternative.rank == 1 and not alternative.is_proven
     )
-    return f"{rank} is {listed or 'to use the other instances'} ({deltas})"
+    return f"{rank} is {_first_three(new) or 'to use the other instances'} ({deltas})"
+
+
+def _first_three(names: Sequence[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def _print_unserved(unserved: Sequence[Manifest]) -> None:
@@ -137,6 +149,7 @@ def _remedy_fields(remedy: Remedy) -> Manifest:
 
 def _choice_fields(instance: solver.Instance, alternative: Alternative) -> Manifest:
     fields: Manifest = {"component": instance.component, "node": instance.node}
+    fields |= {"replicas": instance.replicas} if instance.replicas > 1 else {}
     fields |= {
         "question": alternative.question,
         "choice": alternative.choice,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import click
 
+import spring_solver as solver
 from spring_operator.cli.printing import note, print_table, styled, warn
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
@@ -37,13 +38,23 @@ def print_overlays(outcomes: Sequence[Outcome]) -> None:
     ]
     print_table(["NAMESPACE", "NAME", "READY", *_COLUMNS], rows)
     for outcome, _ in present if len(present) <= _DETAILED else ():
-        instances = [
-            [i.component, i.node, i.version, i.load_mbps, amounts(i.resources)]
-            for i in outcome.decision.instances
-        ]
-        if instances:
+        if outcome.decision.instances:
             click.echo(f"\n{outcome.entry.service_name}")
-            print_table(["COMPONENT", "NODE", "VERSION", "MBPS", "RESOURCES"], instances, "  ")
+            _print_instances(outcome.decision.instances)
+
+
+def _print_instances(instances: Sequence[solver.Instance]) -> None:
+    columns: dict[str, list[object]] = {
+        "COMPONENT": [each.component for each in instances],
+        "NODE": [each.node for each in instances],
+        "VERSION": [each.version for each in instances],
+        "REPLICAS": [each.replicas if each.version else None for each in instances],
+        "MBPS": [each.load_mbps for each in instances],
+        "RESOURCES": [amounts(each.resources) for each in instances],
+    }
+    if all(each.replicas == 1 for each in instances):
+        del columns["REPLICAS"]
+    print_table(list(columns), list(zip(*columns.values(), strict=True)), "  ")
 
 
 def print_names(manifests: Sequence[Manifest]) -> None:

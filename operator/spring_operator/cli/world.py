@@ -1,15 +1,16 @@
 """The objects that a command works on, from files or a cluster, and the one way to plan them."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cache, cached_property
 
 from spring_operator.cli.options import How, Where
 from spring_operator.cli.printing import progress, warn
 from spring_operator.errors import InputError
 from spring_operator.files.manifests import Loaded, load
 from spring_operator.files.text import TextReader
+from spring_operator.planning.fleet import Fleet
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome
@@ -31,6 +32,7 @@ class World:
     namespace: str  # of objects that name none
     shows_all: bool = True  # or that namespace alone
     reader: SnapshotReader = field(default_factory=SnapshotReader)
+    read_fleet: Callable[[bool], Fleet | None] = lambda with_others: None
 
     @cached_property
     def snapshot(self) -> Snapshot:
@@ -54,8 +56,17 @@ class World:
         for name in self.snapshot.substrate_names():
             with progress(f"{activity} {name}"):
                 observed = Observed.of(self.snapshot, name)
-                plans.append(plan(self.snapshot, name, options, datetime.now(UTC), observed))
+                now, fleet = datetime.now(UTC), self._fleet_for(name)
+                plans.append(plan(self.snapshot, name, options, now, observed, fleet=fleet))
         return plans
+
+    def _fleet_for(self, substrate: str) -> Fleet | None:
+        found = self.snapshot.substrates.get(substrate)
+        if not found or not found.valid or not (source := found.valid.spec.nodes_from):
+            return None
+        by_default = found.status["discovered"].get("scheduling")
+        with_others = bool(by_default if source.scheduling is None else source.scheduling)
+        return self.read_fleet(with_others) if with_others or source.group_by else None
 
     def workloads(self, plans: Sequence[Plan], policy: Policy) -> list[Manifest]:
         """What the operator would have made of these plans once every rollout is done."""
@@ -106,9 +117,17 @@ def read_cluster(where: Where) -> World:
     from spring_operator.cluster.connection import Connection  # slow, and files do not need it
     from spring_operator.cluster.reading import read_objects
 
-    found = read_objects(Connection(where.kubeconfig, where.context), where.namespace, warn)
+    connection = Connection(where.kubeconfig, where.context)
+    found = read_objects(connection, where.namespace, warn)
     manifests = {key_of(manifest): manifest for manifest in found.manifests}
-    return World(manifests, found.namespace, where.all_namespaces)
+
+    @cache
+    def fleet(with_others: bool) -> Fleet | None:
+        from spring_operator.cli.fleet import read_fleet  # slower still
+
+        return read_fleet(connection, with_others)
+
+    return World(manifests, found.namespace, where.all_namespaces, read_fleet=fleet)
 
 
 def load_files(where: Where, namespace: str) -> Loaded:

@@ -17,11 +17,12 @@ from spring_operator.cluster.api import Api, ApiError
 from spring_operator.cluster.feed import Feed, Selectors
 from spring_operator.cluster.store import version_of
 from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import MANAGED_BY
 from spring_operator.resources.pod_requests import Amounts, reserved_by
 
 # The server reports a pod that stops matching as deleted.
 _THEIRS = Selectors(
-    labels="app.kubernetes.io/managed-by!=spring-operator",
+    labels="!=".join(MANAGED_BY),
     fields="spec.nodeName!=,status.phase!=Succeeded,status.phase!=Failed",
 )
 _LONGEST_SILENCE = 300.0  # seconds; nothing else tells a stalled watch from a quiet cluster

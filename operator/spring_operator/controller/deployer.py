@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.writer import Event, Writer
+from spring_operator.controller.fleet import FleetWatch
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.owned import NotOursError, OwnedWriter, identity_of
 from spring_operator.controller.queue import WorkQueue
@@ -23,7 +24,7 @@ from spring_operator.controller.survey import (
 from spring_operator.planning.snapshot import SnapshotReader, reference
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import KINDS, OVERLAY, SUBSTRATE, Key, key_of
-from spring_operator.resources.machines import Machine, is_only_heartbeat
+from spring_operator.resources.machines import is_only_heartbeat
 from spring_operator.resources.workloads import DEPLOYED, State, Workloads
 from spring_operator.workloads import labels
 from spring_operator.workloads.design import selectors_of, valid_substrate
@@ -44,10 +45,16 @@ class _Memory:
 
 class Deployer:
     def __init__(
-        self, writer: Writer, scope: Scope, metrics: Metrics, settings: WorkloadSettings
+        self,
+        writer: Writer,
+        scope: Scope,
+        fleet: FleetWatch,
+        metrics: Metrics,
+        settings: WorkloadSettings,
     ) -> None:
         self._writer, self._store, self._scope = writer, writer.store, scope
         self._settings, self._owned = settings, OwnedWriter(writer)
+        self._fleet = fleet
         self._memories: defaultdict[str, _Memory] = defaultdict(_Memory)
         self._can_resize: bool | None = None
         self.queue = WorkQueue("workloads", self._deploy, metrics)
@@ -91,7 +98,7 @@ class Deployer:
             for key, manifest in objects.items()
             if key.kind == OVERLAY and reference(manifest, "substrate") == substrate
         ]
-        cluster = await self._survey(overlays, memory)
+        cluster = await self._survey(substrate, overlays, memory)
 
         def think() -> tuple[list[Step], list[str]]:
             snapshot = memory.reader.read(objects.values())
@@ -120,17 +127,17 @@ class Deployer:
         must_retry = cluster.refusals or cluster.resize_refusals or cluster.pods_on
         return min([*waits, *([RETRY_SECONDS] if must_retry else [])], default=None)
 
-    async def _survey(self, overlays: list[Key], memory: _Memory) -> ClusterState:
+    async def _survey(self, substrate: str, overlays: list[Key], memory: _Memory) -> ClusterState:
         if self._can_resize is None:
             wanted = self._settings.resize_in_place
             self._can_resize = wanted and await self._writer.api.serves("pods/resize")
         memory.refusals.forget_gone(overlays, self._store.all("Pod"))
         instances = running_instances(self._store, overlays)
-        machines = {key.name: Machine.of(node) for key, node in self._store.all("Node").items()}
+        fleet = self._fleet.current(substrate)
         return ClusterState(
             instances,
-            machines,
-            await pods_on_contested_machines(self._writer.api, instances, machines.values()),
+            fleet,
+            await pods_on_contested_machines(self._writer.api, instances, fleet.machines.values()),
             memory.refusals.of_objects(),
             memory.refusals.of_resizes(),
             self._can_resize,

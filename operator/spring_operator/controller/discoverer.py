@@ -3,24 +3,25 @@
 from datetime import UTC, datetime
 
 from spring_operator.cluster.writer import Writer
+from spring_operator.controller.fleet import FleetWatch
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.queue import WorkQueue
 from spring_operator.controller.scope import Scope
 from spring_operator.feeds.nodes import discover
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
-from spring_operator.resources.machines import Machine, is_only_heartbeat
+from spring_operator.resources.machines import is_only_heartbeat
 from spring_operator.resources.parsing import parse
-from spring_operator.resources.pod_requests import Amounts, total
-from spring_operator.resources.substrate import Discovered, SubstrateSpec
-from spring_operator.workloads.pods import Pod
+from spring_operator.resources.substrate import Discovered, Hold, SubstrateSpec
 
 
 class Discoverer:
-    def __init__(self, writer: Writer, scope: Scope, metrics: Metrics) -> None:
-        self._writer, self._store, self._scope = writer, writer.store, scope
+    def __init__(self, writer: Writer, scope: Scope, fleet: FleetWatch, metrics: Metrics) -> None:
+        self._writer, self._store, self._scope, self._fleet = writer, writer.store, scope, fleet
+        self._failure: str | None = None
         self.queue = WorkQueue("nodes", self._discover, metrics)
         writer.store.listeners.append(self._on_change)
+        fleet.listeners.append(self._on_fleet_change)
 
     async def run(self) -> None:
         await self.queue.run(lambda: list(self._store.all(SUBSTRATE)))
@@ -30,11 +31,17 @@ class Discoverer:
         assert changed
         if changed["kind"] == SUBSTRATE:
             self.queue.poke(key_of(changed))
-        elif (changed["kind"] == "Node" and not is_only_heartbeat(before, after)) or (
-            changed["kind"] == "Pod" and self._is_on_cordoned_machine(Pod(changed))
-        ):
-            for key in self._store.all(SUBSTRATE):
-                self.queue.poke(key, 0.2)
+        elif changed["kind"] == "Node" and not is_only_heartbeat(before, after):
+            self._poke_all()
+
+    def _on_fleet_change(self) -> None:
+        if self._failure != self._fleet.failure:
+            self._failure = self._fleet.failure
+            self._poke_all()
+
+    def _poke_all(self) -> None:
+        for key in self._store.all(SUBSTRATE):
+            self.queue.poke(key, 0.2)
 
     async def _discover(self, key: Key) -> float | None:
         substrate = self._store.get(key)
@@ -47,15 +54,19 @@ class Discoverer:
         if not spec:
             return None  # planning reports what is wrong
         before, _ = parse(Discovered, substrate["status"].get("discovered"), "")
-        machines = map(Machine.of, self._store.all("Node").values())
-        now = datetime.now(UTC)
-        referenced, held = self._referenced(key.name), self._held_on_cordoned_machines()
-        found, grace_ends = discover(spec, machines, before, referenced, held, now)
-        if found != before:
-            await self._writer.set_status(
-                substrate, {"discovered": found.manifest()}, ["discovered"]
+        machines, now = self._fleet.machines, datetime.now(UTC)
+        found, grace_ends = discover(spec, machines, before, self._referenced(key.name), now)
+        if self._fleet.counts_pods(key.name):
+            found = found.model_copy(
+                update={"scheduling": True, "hold": found.hold or self._hold()}
             )
+        await self._writer.set_status(substrate, {"discovered": found.manifest()}, ["discovered"])
         return (grace_ends - now).total_seconds() if grace_ends else None
+
+    def _hold(self) -> Hold | None:
+        cure = "let the operator list and watch Pods, or set spec.nodesFrom.scheduling to false"
+        failure = self._fleet.failure
+        return Hold(reason="PodsUnreadable", message=f"{failure}; {cure}") if failure else None
 
     def _referenced(self, substrate: str) -> set[str]:
         names = set()
@@ -65,15 +76,3 @@ class Discoverer:
             elif key.kind == TEMPLATE:
                 names.update(n for c in manifest["spec"]["components"] for n in c.get("nodes", ()))
         return names
-
-    def _held_on_cordoned_machines(self) -> dict[str, Amounts]:
-        """The store has only the workloads' pods, and none unless the operator deploys."""
-        held: dict[str, Amounts] = {}
-        for pod in map(Pod, self._store.all("Pod").values()):
-            if self._is_on_cordoned_machine(pod) and not pod.has_ended and not pod.is_terminating:
-                held[pod.machine] = total([held.get(pod.machine, {}), pod.requests])
-        return held
-
-    def _is_on_cordoned_machine(self, pod: Pod) -> bool:
-        node = self._store.get(Key("Node", "", pod.machine))
-        return node is not None and Machine.of(node).is_cordoned

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Container, Mapping, Set
 from dataclasses import dataclass, field, replace
 
+import spring_solver as solver
 from spring_operator.planning.observed import report_on
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.fields import Manifest
@@ -13,7 +14,10 @@ from spring_operator.resources.workloads import Workloads
 from spring_solver.internals import Asset, capacities
 
 FULLEST = 20  # nodes and links per Substrate that get a series of their own
-_SHOWN = ("versions", "cost", "time", "traffic", "churn", "requestedMbps", "servedMbps", "pending")
+_SHOWN = (
+    *("versions", "cost", "time", "traffic", "churn", "requestedMbps", "servedMbps"),
+    *("pending", "pendingReplicas"),
+)
 
 
 @dataclass
@@ -54,7 +58,8 @@ def figures_of(plan: Plan, read: Collection[Key]) -> Figures:
     for outcome in plan.outcomes:
         if outcome.manifest:
             status = statuses[outcome.entry.key] = outcome.manifest["status"]
-            figures.overlays[outcome.entry.key] = {k: status[k] for k in _SHOWN if k in status}
+            shown = {name: status[name] for name in _SHOWN if name in status}
+            figures.overlays[outcome.entry.key] = shown | {"replicas": _replicas(outcome.decision)}
             if report := report_on(outcome.entry.key, plan.observed):
                 figures.workloads[outcome.entry.key] = report
             for asset, amount in outcome.decision.usage.items():
@@ -62,9 +67,17 @@ def figures_of(plan: Plan, read: Collection[Key]) -> Figures:
     figures.unready = {k for k, s in statuses.items() if s["conditions"][0]["status"] != "True"}
     if plan.paced:
         _add_utilisation(figures, used, capacities(plan.paced.problem.substrate))
-    if (paced := plan.paced) and not all(service.settled for service in paced.problem.services):
+    if (paced := plan.paced) and paced.has_solved:
         figures.solve = paced.mode, paced.seconds, paced.solution.gap
     return figures
+
+
+def _replicas(overlay: solver.Overlay) -> Mapping[str, int]:
+    """By version."""
+    replicas: Counter[str] = Counter()
+    for site, version in overlay.versions.items():
+        replicas[version] += overlay.replicas[site]
+    return replicas
 
 
 def _add_utilisation(

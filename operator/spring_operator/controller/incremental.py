@@ -74,6 +74,8 @@ class IncrementalPlanner:
         for bystander in at_rest(planned, written):
             self._bystanders.add(bystander)
             self._active.remove(bystander.entry.identity)
+        placement = planned.context.placement if planned.context else None
+        self._bystanders.hosts = placement.hosts.on if placement else {}
         self._network_digest = planned.inputs.network.digest if planned.inputs.network else ""
         return writes
 
@@ -84,8 +86,8 @@ class IncrementalPlanner:
             snapshot = self._reader.read_part(part.values())
             observed = Observed.of(snapshot, job.substrate) if job.is_deployed else None
             try:
-                others = self._bystanders
-                return plan(snapshot, job.substrate, job.options, job.now, observed, others), part
+                known = observed, self._bystanders, job.fleet
+                return plan(snapshot, job.substrate, job.options, job.now, *known), part
             except MissingServicesError as missing:
                 self._activate(self._bystanders.named(missing.names))
                 if (attempts := attempts + 1) == _MOST_ATTEMPTS:

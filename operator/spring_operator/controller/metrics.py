@@ -23,6 +23,7 @@ _SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
 _OVERLAY = ("namespace", "overlay")
 _GAUGES = {
     "overlay_instances": ("Deployed instances.", (*_OVERLAY, "version")),
+    "overlay_replicas": ("Their replicas.", (*_OVERLAY, "version")),
     "overlay_objective": ("The cost, time, traffic and churn terms.", (*_OVERLAY, "term")),
     "overlay_requested_mbps": ("What the sources ask.", _OVERLAY),
     "overlay_served_mbps": ("What is served.", _OVERLAY),
@@ -30,6 +31,7 @@ _GAUGES = {
     "overlay_workloads": ("Instances with a pod, by rollout state.", (*_OVERLAY, "state")),
     "overlay_rollout_stuck": ("1 while a fault lasts, or a drain is blocked.", _OVERLAY),
     "overlay_pending_changes": ("Changes that would save, and are held back.", _OVERLAY),
+    "overlay_pending_replicas": ("Replicas that wait for the window to go.", _OVERLAY),
     "objects_not_ready": ("Objects whose Ready condition is false.", ("substrate", "kind")),
     "substrate_utilization_ratio": ("Share in use over all nodes.", ("substrate", "resource")),
     "node_utilization_ratio": (f"The {FULLEST} fullest.", ("substrate", "node", "resource")),
@@ -120,12 +122,15 @@ class Metrics(Collector):
             overlay = key.namespace, key.name
             for version, count in status["versions"].items():
                 yield "overlay_instances", (*overlay, version), count
+                yield "overlay_replicas", (*overlay, version), status["replicas"][version]
             for term in ("cost", "time", "traffic", "churn"):
                 if term in status:
                     yield "overlay_objective", (*overlay, term), status[term]
             yield "overlay_requested_mbps", overlay, status["requestedMbps"]
             yield "overlay_served_mbps", overlay, status["servedMbps"]
             yield "overlay_pending_changes", overlay, status.get("pending", {}).get("changes", 0)
+            unneeded = status.get("pendingReplicas", {}).get("replicas", 0)
+            yield "overlay_pending_replicas", overlay, unneeded
         for substrate, figures in self._figures.items():
             for key in figures.workloads.keys() & figures.overlays.keys():
                 yield from _workload_samples(key, figures.workloads[key])

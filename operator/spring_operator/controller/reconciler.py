@@ -8,6 +8,7 @@ from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.watches import Watches
 from spring_operator.cluster.writer import Writer
 from spring_operator.controller.applier import Applier, version_if_any
+from spring_operator.controller.fleet import FleetWatch
 from spring_operator.controller.jobs import Job, changes_of
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.pool import WorkerError, WorkerPool
@@ -24,8 +25,11 @@ log = logging.getLogger(__name__)
 
 _QUIET_AFTER_CREATION = 0.4  # `kubectl apply` brings more objects, and one plan for all is better
 _GREEDY_LIMIT = 300.0
+_LONG_AGO = datetime.min.replace(tzinfo=UTC)
 _OBJECTS_PER_SECOND = 500  # that a slow worker reads and places, outside the solver's time limit
 _RETRY_REFUSED = timedelta(seconds=30)
+# Pods come and go all the time, so checks against them are spaced by both of these.
+_CHECK_INTERVAL, _CHECK_SHARE = timedelta(seconds=2), 0.1
 
 
 @dataclass
@@ -38,7 +42,9 @@ class _Memory:
     has_failed: bool = False
     is_in_doubt: bool = False
     refused: dict[Key, str] = field(default_factory=dict)  # held, so that they block nobody
-    retry_at: datetime = datetime.min.replace(tzinfo=UTC)  # noqa: RUF009
+    retry_at: datetime = _LONG_AGO
+    has_new_fleet: bool = False  # since the last plan
+    check_at: datetime = _LONG_AGO  # the earliest plan for that alone
 
     def is_as_left(self, manifests: dict[Key, Manifest]) -> bool:
         changed = changes_of(self.planned_on, manifests)
@@ -52,16 +58,18 @@ class Reconciler:
         writer: Writer,
         watches: Watches,
         scope: Scope,
+        fleet: FleetWatch,
         pool: WorkerPool,
         metrics: Metrics,
         settings: Settings,
     ) -> None:
-        self._writer, self._watches, self._scope = writer, watches, scope
+        self._writer, self._watches, self._scope, self._fleet = writer, watches, scope, fleet
         self._pool, self._metrics, self._grace = pool, metrics, settings.solver_grace
         self._deploys = settings.workloads is not None
         self._memories: dict[str, _Memory] = {}
         self.queue = WorkQueue("planning", self._reconcile, metrics)
         writer.store.listeners.append(self._on_change)
+        fleet.listeners.append(self._on_fleet_change)
 
     async def run(self) -> None:
         self._memories.clear()
@@ -82,6 +90,12 @@ class Reconciler:
         if before and not after and before["kind"] == OVERLAY:
             self._metrics.forget(key_of(before))
 
+    def _on_fleet_change(self) -> None:
+        for name, memory in self._memories.items():
+            if not memory.has_new_fleet and self._fleet.is_needed_by(name):
+                memory.has_new_fleet = True
+                self.queue.poke(name, 0)
+
     async def _reconcile(self, name: str) -> float | None:
         memory = self._memories.setdefault(name, _Memory())
         if memory.is_in_doubt:
@@ -92,19 +106,30 @@ class Reconciler:
             del self._memories[name]
             self._metrics.show(name, None)
             return None
+        if self._fleet.is_awaited_by(name):
+            memory.planned_on, memory.written, memory.has_new_fleet = {}, {}, False
+            return None
         now = datetime.now(UTC)
         if memory.refused and memory.retry_at <= now:
             memory.refused = {}
         is_due = memory.wake_at is not None and memory.wake_at <= now
-        if is_due or not memory.is_as_left(manifests):
-            memory.planned_on, memory.written = {}, {}
+        is_owed = is_due or not memory.is_as_left(manifests)
+        if is_owed or (memory.has_new_fleet and memory.check_at <= now):
+            memory.planned_on, memory.written, memory.has_new_fleet = {}, {}, False
             with self._metrics.reconciles.time():
                 options = Options(live=True, refused=memory.refused)
-                writes = await self._plan(Job(name, options, now, self._deploys), manifests)
+                fleet = self._fleet.current(name) if self._fleet.is_needed_by(name) else None
+                writes = await self._plan(Job(name, options, now, self._deploys, fleet), manifests)
+                if not is_owed and not any(write.rewrite for write in writes.overlays):
+                    # A passing pod may reword why traffic is unserved, which is not worth a write.
+                    writes = replace(writes, overlays=[], statuses={})
+                    took = datetime.now(UTC) - now
+                    memory.check_at = now + max(_CHECK_INTERVAL, took / _CHECK_SHARE)
                 if _may_delete(writes) and await self._watches.sync(KINDS):
                     return 0
                 await self._apply(name, manifests, writes)
-        wake_at = memory.wake_at
+        times = memory.wake_at, memory.check_at if memory.has_new_fleet else None
+        wake_at = min(filter(None, times), default=None)
         return max(0.0, (wake_at - datetime.now(UTC)).total_seconds()) if wake_at else None
 
     async def _plan(self, job: Job, manifests: dict[Key, Manifest]) -> Writes:

@@ -185,6 +185,12 @@ class Picture:
         glyph.set("class", "instance" if mark.version else "source")
         glyph.set("data-service", mark.service)
         _add(glyph, "title", mark.details)
+        if mark.replicas > 1:
+            digits = str(mark.replicas)
+            size = min(8.0, 15 / len(digits))
+            look = {"fill": "white", "font_size": size, "text_anchor": "middle"}
+            count = _add(parent, "text", digits, x=x + 5.0, y=y + 5 + 0.36 * size, **look)
+            count.attrib |= {"data-service": mark.service, "pointer-events": "none"}
 
 
 def canvas(box: Box) -> Element:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import spring_solver as solver
+from spring_operator.planning import wording
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.wording import amount, amounts, figure
 from spring_operator.resources.kinds import Key
@@ -17,6 +18,7 @@ class Mark:
 
     service: str
     version: str | None
+    replicas: int
     details: str
 
 
@@ -108,14 +110,9 @@ def _add_overlay(scene: Scene, service: str, overlay: solver.Overlay) -> None:
     for instance in overlay.instances:
         if instance.node in scene.places and (instance.version or instance.component not in fed):
             what = f"{instance.component} ({instance.version or 'source'}) on {instance.node}"
-            lines = (
-                service,
-                what,
-                f"{figure(instance.load_mbps)} Mbit/s",
-                amounts(instance.resources),
-            )
+            lines = service, what, wording.load(instance), amounts(instance.resources)
             scene.places[instance.node].marks.append(
-                Mark(service, instance.version, "\n".join(filter(None, lines)))
+                Mark(service, instance.version, instance.replicas, "\n".join(filter(None, lines)))
             )
     by_path: defaultdict[Path, list[solver.Edge]] = defaultdict(list)
     for edge in overlay.edges:

@@ -1,5 +1,6 @@
 """How a plan differs from the Overlays that there are."""
 
+import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -8,7 +9,7 @@ from spring_operator.errors import InputError
 from spring_operator.planning.overlays import Change, changes_between, round_figure
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.snapshot import Overlay, Snapshot
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.fields import Manifest, as_text
 from spring_operator.resources.kinds import Key
 from spring_solver.internals import measure, unknown_name
 
@@ -45,11 +46,8 @@ def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]
             or not outcome
             or (not outcome.entry.hold and (is_repriced or lacks_more))
         ):
-            sizes = {(i.component, i.node, i.version): i.resources for i in old.instances}
-            resized = sum(
-                sizes.get((i.component, i.node, i.version), i.resources) != i.resources
-                for i in new.instances
-            )
+            sizes = _sizes(old)
+            resized = sum(sizes.get(site, size) != size for site, size in _sizes(new).items())
             is_rerouted = bool(was and outcome) and _routes(old) != _routes(new)
             yield Difference(key, changes, resized, is_rerouted, figures, after, unserved)
 
@@ -60,15 +58,17 @@ def with_node_states(snapshot: Snapshot, states: Mapping[str, str]) -> list[Mani
     for name, substrate in snapshot.substrates.items():
         if not substrate.parsed:
             continue
-        spec = substrate.parsed.spec.model_copy(update={"nodes_from": None}).manifest()
-        matched = set()
-        for node in spec["nodes"]:
-            known.add(node["name"])
-            for given in states.keys() & {node["name"], f"{name}/{node['name']}"}:
+        manifest, matched = copy.deepcopy(substrate.manifest), set()
+        nodes = manifest["spec"].get("nodes", [])
+        if substrate.parsed.spec.nodes_from:
+            nodes = [*nodes, *manifest["status"]["discovered"]["nodes"]]
+        for node in nodes:
+            known.add(node_name := as_text(node["name"]))
+            for given in states.keys() & {node_name, f"{name}/{node_name}"}:
                 node["state"] = states[given]
                 matched.add(given)
         if matched:
-            changed.append(substrate.manifest | {"spec": spec})
+            changed.append(manifest)
             unmatched -= matched
     if unmatched:
         raise InputError(*(unknown_name("node", name, known) for name in sorted(unmatched)))
@@ -91,6 +91,10 @@ def _figures(snapshot: Snapshot, overlay: Overlay | None) -> dict[str, float]:
     }
     figures["servedMbps"] = sum(decision.entering.values())
     return {name: round_figure(number) for name, number in figures.items()}
+
+
+def _sizes(overlay: solver.Overlay) -> dict[object, object]:
+    return {(i.component, i.node, i.version): (i.replicas, i.resources) for i in overlay.instances}
 
 
 def _routes(overlay: solver.Overlay) -> set[object]:

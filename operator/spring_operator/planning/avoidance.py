@@ -11,7 +11,6 @@ import spring_solver as solver
 from spring_operator.planning.context import Context
 from spring_operator.planning.overlap import without_room_to_start
 from spring_operator.planning.pacing import Paced, Pacer
-from spring_operator.planning.problems import problem_of
 from spring_solver.internals import VersionedSite
 
 Sites = Mapping[str, set[VersionedSite]]  # by service
@@ -21,10 +20,9 @@ _TRIAL_SHARE = 0.1  # of the time limit, for a trial that greedy fails
 _MOST_TRIALS = 12  # of single places; instances in the others stay until the next plan
 
 
-def solve_avoiding(context: Context) -> Paced:
-    problem = problem_of(context)
+def solve_avoiding(context: Context, problem: solver.Problem, time_limit: float) -> Paced:
     if not context.observed:
-        return Pacer(context, problem).decide()
+        return Pacer(context, problem, time_limit).decide()
     entries = context.inputs.planned
     avoided = {name: set(context.avoided(entry)) for name, entry in entries.items()}
     # A pod that runs on a cordoned Node can stay, but a new one would never start.
@@ -34,7 +32,7 @@ def solve_avoiding(context: Context) -> Paced:
     }
     for _ in range(_ROUNDS):
         excluded = _Trials(context, problem).affordable(avoided, impossible)
-        paced = Pacer(context, _excluding(problem, excluded)).decide()
+        paced = Pacer(context, excluding(problem, excluded), time_limit).decide()
         crowded = without_room_to_start(context, paced.problem, paced.solution)
         if all(sites <= avoided[name] for name, sites in crowded.items()):
             break
@@ -72,7 +70,7 @@ class _Trials:
         for mode in dict.fromkeys((solver.Mode.GREEDY, self._context.mode)):
             overlays = self._solve(excluded, mode).overlays
             if all(
-                _served(overlays[name]) >= _served(before) * (1 - 1e-5)
+                served_mbps(overlays[name]) >= served_mbps(before) * (1 - 1e-5)
                 for name, before in baseline.overlays.items()
             ):
                 return True
@@ -81,7 +79,7 @@ class _Trials:
     def _solve(self, excluded: Sites, mode: solver.Mode) -> solver.Solution:
         context = self._context
         return solver.solve(
-            _excluding(self._problem, excluded),
+            excluding(self._problem, excluded),
             mode,
             time_limit=context.time_limit * _TRIAL_SHARE,
             iterations=context.options.iterations,
@@ -89,12 +87,12 @@ class _Trials:
         )
 
 
-def _excluding(problem: solver.Problem, excluded: Sites) -> solver.Problem:
+def excluding(problem: solver.Problem, excluded: Sites) -> solver.Problem:
     services = [replace(service, excluded=excluded[service.name]) for service in problem.services]
     return replace(problem, services=services)
 
 
-def _served(overlay: solver.Overlay) -> float:
+def served_mbps(overlay: solver.Overlay) -> float:
     return sum(overlay.entering.values())
 
 

@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 import spring_solver as solver
+from spring_operator.planning.hosts import Host
 from spring_operator.planning.readiness import Readiness
 from spring_operator.resources.fields import Manifest
 from spring_solver.internals import Asset, Crowd, VersionedSite
@@ -47,6 +48,7 @@ class Bystanders:
     def __init__(self) -> None:
         self.overlay_count = 0
         self.due: dict[Identity, datetime] = {}
+        self.hosts: Mapping[str, Sequence[Host]] = {}  # by node, those that they were checked on
         self._all: dict[Identity, Bystander] = {}
         self._by_template: defaultdict[tuple[str, str], set[Identity]] = defaultdict(set)
         self._by_node: defaultdict[str, set[Identity]] = defaultdict(set)

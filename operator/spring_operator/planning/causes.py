@@ -20,6 +20,7 @@ class Cause(StrEnum):
     SOURCES = "the traffic changed"
     PODS = "the places where its pods can run changed"
     SURROUNDINGS = "the Substrate or its free capacity changed"
+    MACHINES = "the room on its machines changed"
     DUE = "the saving has lasted long enough"
     OTHERS = "another service needed room, or freed some"
 
@@ -42,6 +43,8 @@ def cause_of(context: Context, entry: Entry) -> Cause | None:
         return Cause.PODS
     if context.has_lost_a_service or not _was_planned_in_these_surroundings(context, entry):
         return Cause.SURROUNDINGS
+    if entry.service_name in context.with_new_room:
+        return Cause.MACHINES
     return Cause.DUE if _has_a_saving_due(context, entry) else None
 
 
@@ -64,6 +67,7 @@ def _was_planned_in_these_surroundings(context: Context, entry: Entry) -> bool:
 
 
 def _has_a_saving_due(context: Context, entry: Entry) -> bool:
-    if not (pending := entry.record.pending):
-        return False
-    return not context.options.live or datetime.fromisoformat(pending.until) <= context.now
+    record = entry.record
+    times = [need.due(context.window) for need in record.needs]
+    times += [datetime.fromisoformat(record.pending.until)] if record.pending else []
+    return any(not context.options.live or time <= context.now for time in times)

@@ -1,12 +1,15 @@
 """All that one plan is made from, and the digests of it that each Overlay's record keeps."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import spring_solver as solver
+from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.hosts import Hosts
 from spring_operator.planning.inputs import Entry, SubstrateInputs
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
+from spring_operator.planning.placement import Placement
 from spring_operator.planning.record import REOPTIMIZE, Record
 from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import seconds
@@ -20,12 +23,18 @@ class Context:
         options: Options,
         now: datetime,
         observed: Observed | None = None,
+        fleet: Fleet | None = None,
     ) -> None:
-        """`observed` is None where nothing is deployed."""
+        """`observed` is None where nothing is deployed, and `fleet` where no Nodes are read."""
         assert inputs.substrate
         assert inputs.network
         self.inputs, self.options, self.now, self.observed = inputs, options, now, observed
         self.substrate, self.network = inputs.substrate, inputs.network
+        hosts = Hosts.of(self.substrate, fleet)
+        self.placement = Placement(hosts, is_deployed=observed is not None) if hosts else None
+        self.with_new_room: set[str] = set()
+        """Services that were settled, until a trial showed that the machines have room for more."""
+        self.window = timedelta(seconds=seconds(self.network.spec.stability.window))
         settings = self.network.spec.solver
         self.mode = options.mode or solver.Mode(settings.mode.lower())
         self.time_limit = (

@@ -7,7 +7,7 @@ import spring_solver as solver
 from spring_operator.resources import template as templates
 from spring_operator.resources.fields import Manifest, Model
 from spring_operator.resources.overlay import OverlaySpec
-from spring_operator.resources.pods import is_in_bytes
+from spring_operator.resources.pods import is_in_bytes, pool_of
 from spring_operator.resources.substrate import SubstrateSpec
 
 GIB = 2**30
@@ -98,7 +98,10 @@ def _version(version: templates.Version) -> solver.Version:
         for level in version.levels
     ]
     time = _linear(version.processing_time_ms or templates.Linear())
-    return solver.Version(version.name, levels, time, version.node_selector)
+    replicas = version.min_replicas or 1, version.max_replicas
+    return solver.Version(
+        version.name, levels, time, version.node_selector, *replicas, pool_of(version).name
+    )
 
 
 def _linear(function: templates.Linear) -> solver.Linear:

@@ -1,5 +1,6 @@
 """Joins a Substrate's spec with the nodes that were discovered for it."""
 
+from dataclasses import dataclass
 from itertools import combinations
 
 from spring_operator.resources import limits
@@ -7,9 +8,18 @@ from spring_operator.resources.parsing import parse
 from spring_operator.resources.substrate import Discovered, Link, Mesh, SubstrateSpec
 from spring_solver.internals import Flaw
 
-UNDISCOVERED = Flaw(
+
+@dataclass(frozen=True)
+class Awaited(Flaw):
+    """No fault of the spec: the Substrate waits for the cluster."""
+
+    reason: str
+
+
+UNDISCOVERED = Awaited(
     "spec.nodesFrom",
     "no Nodes have been read yet; the operator does that if the chart's nodes.enabled is set",
+    "NodesPending",
 )
 
 
@@ -20,6 +30,8 @@ def with_discovered(spec: SubstrateSpec, raw: object) -> tuple[SubstrateSpec | N
     discovered, flaws = parse(Discovered, raw, "status.discovered")
     if discovered is None:
         return None, flaws
+    if hold := discovered.hold:
+        return None, [Awaited("spec.nodesFrom", hold.message, hold.reason)]
     if not spec.nodes and not any(node.node_selector for node in discovered.nodes):
         return None, [Flaw("spec.nodesFrom", "matches no Node; check matchLabels and groupBy")]
     declared = {node.name for node in spec.nodes}

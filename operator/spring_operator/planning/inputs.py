@@ -9,7 +9,7 @@ from functools import cached_property
 
 import spring_solver as solver
 from spring_operator.planning.bystanders import Bystanders, Identity
-from spring_operator.planning.discovered import UNDISCOVERED
+from spring_operator.planning.discovered import Awaited
 from spring_operator.planning.rates import rates_by_node
 from spring_operator.planning.readiness import Health, Readiness, faulty
 from spring_operator.planning.record import Record, record_of
@@ -142,8 +142,8 @@ def inputs_of(
     if inputs.substrate and inputs.substrate.flaws:
         flaws = inputs.substrate.flaws
         inputs.faults[inputs.substrate.key] = (
-            faulty("NodesPending", flaws, Health.WAITING)
-            if UNDISCOVERED in flaws
+            faulty(flaws[0].reason, flaws, Health.WAITING)
+            if isinstance(flaws[0], Awaited)
             else faulty("Invalid", flaws)
         )
     for template in snapshot.templates.values():

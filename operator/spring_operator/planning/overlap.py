@@ -34,7 +34,7 @@ def without_room_to_start(
         book(room, overlay)
     for entry in context.inputs.entries:
         planned = solution.overlays.get(entry.service_name, context.inputs.previous(entry))
-        for asset, amount in _held_beyond_plan(_workloads(context, entry), planned):
+        for asset, amount in held_beyond_plan(_workloads(context, entry), planned):
             held[asset] += amount
     full = {asset for asset, amount in held.items() if amount > 1.0001 * room.get(asset, 0.0)}
     crowded = defaultdict(set)
@@ -47,7 +47,7 @@ def without_room_to_start(
     return crowded
 
 
-def _held_beyond_plan(
+def held_beyond_plan(
     workloads: list[Workload], planned: solver.Overlay | None
 ) -> Iterator[tuple[Asset, float]]:
     """By retiring pods, and by those that cannot give back their surplus without a restart."""

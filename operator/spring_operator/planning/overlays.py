@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, NamedTuple
@@ -17,6 +17,7 @@ from spring_operator.planning.observed import Observed
 from spring_operator.planning.pacing import Paced, recent_spending
 from spring_operator.planning.readiness import Health, Readiness, conditions
 from spring_operator.planning.record import RECORD, Record, Spending
+from spring_operator.planning.scale_in import next_scale_in
 from spring_operator.planning.snapshot import spec_digest
 from spring_operator.resources import overlay as schema
 from spring_operator.resources.fields import Manifest, timestamp
@@ -80,7 +81,7 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
     name, now, live = entry.service_name, context.now, context.options.live
     decision, shortfalls = paced.solution.overlays[name], paced.solution.shortfalls[name]
     changes = changes_between(entry.decision, decision)
-    cause = cause_of(context, entry) or Cause.OTHERS
+    cause = cause_of(context, entry) or _cause_without_own(context, paced)
     readiness = _readiness(entry, shortfalls)
     if not entry.sources and not decision.versions:
         return Outcome(entry, readiness, changes=changes, cause="its last source is gone")
@@ -104,6 +105,7 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
         "churn": record.churn if live else len(changes),
         "unserved": _unserved(shortfalls) or None,
         "pending": record.pending,
+        "pending_replicas": _pending_replicas(record, decision, context),
         "changes": history or None,
         "solver": _solver_run(context, paced),
     }
@@ -125,6 +127,11 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
     return Outcome(entry, readiness, manifest, decision, changes, cause)
 
 
+def _cause_without_own(context: Context, paced: Paced) -> Cause:
+    is_alone = context.placement and paced.is_all_settled
+    return Cause.MACHINES if is_alone else Cause.OTHERS
+
+
 def _spec_and_record(
     entry: Entry, context: Context, paced: Paced, churn: int, is_new: bool
 ) -> tuple[Manifest, Record]:
@@ -133,6 +140,7 @@ def _spec_and_record(
     stranded = sorted(context.avoided(entry) & decision.versioned_sites)
     update: Manifest = {
         "pending": paced.pending.get(name),
+        "needs": paced.needs.get(name, []),
         "avoided": context.avoidance(entry, is_stranded=bool(stranded)),
         "stranded": stranded,
     }
@@ -179,16 +187,20 @@ def _metadata(entry: Entry, context: Context, record: Record) -> Manifest:
 
 
 def _summary(entry: Entry, decision: solver.Overlay) -> schema.OverlayStatus:
-    nodes: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+    nodes: defaultdict[tuple[str, str], dict[str, int]] = defaultdict(dict)  # with their replicas
     for (component, node), version in decision.versions.items():
-        nodes[component, version].append(node)
+        nodes[component, version][node] = decision.replicas[component, node]
     versions = dict(Counter(decision.versions.values()).most_common())
     requested, served = sum(entry.rates.values()), sum(decision.entering.values())
     percent = min(100, math.floor(100 * served / requested + 1e-4)) if requested else 100
     return schema.OverlayStatus(
         instances=len(decision.versions),
+        replicas=sum(_unless_all_one(decision.replicas.values()) or ()) or None,
         placement=[
-            schema.Placement(component=c, version=v, nodes=n) for (c, v), n in nodes.items()
+            schema.Placement(
+                component=c, version=v, nodes=list(n), replicas=_unless_all_one(n.values())
+            )
+            for (c, v), n in nodes.items()
         ],
         versions=versions,
         version_summary=",".join(f"{version}={count}" for version, count in versions.items()),
@@ -196,6 +208,20 @@ def _summary(entry: Entry, decision: solver.Overlay) -> schema.OverlayStatus:
         served_mbps=round_figure(served),
         served=f"{percent}%",
     )
+
+
+def _unless_all_one(replicas: Collection[int]) -> list[int] | None:
+    return list(replicas) if sum(replicas) > len(replicas) else None
+
+
+def _pending_replicas(
+    record: Record, decision: solver.Overlay, context: Context
+) -> schema.PendingReplicas | None:
+    if not (due := next_scale_in(record.needs, context.window)):
+        return None
+    latest = {need.site: need.replicas for need in record.needs}
+    surplus = sum(decision.replicas[site] - needed for site, needed in latest.items())
+    return schema.PendingReplicas(replicas=surplus, until=timestamp(due))
 
 
 def _unserved(shortfalls: Sequence[solver.Shortfall]) -> list[schema.Unserved]:

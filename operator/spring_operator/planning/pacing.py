@@ -7,13 +7,14 @@ serve the traffic. The difference is voluntary: it waits for the window and the 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 
 import spring_solver as solver
 from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
 from spring_operator.planning.inputs import Entry
-from spring_operator.planning.record import Spending
-from spring_operator.resources.fields import seconds, timestamp
+from spring_operator.planning.record import Need, Spending
+from spring_operator.resources.fields import timestamp
 from spring_operator.resources.overlay import Pending
 from spring_solver.internals import churn_between, first_difference
 
@@ -28,16 +29,28 @@ class Paced:
     seconds: float
     pending: dict[str, Pending] = field(default_factory=dict)
     voluntary: dict[str, int] = field(default_factory=dict)  # changes made only to save
+    needs: Mapping[str, list[Need]] = field(default_factory=dict)  # see `scale_in`
+
+    @cached_property
+    def is_all_settled(self) -> bool:
+        return all(service.settled for service in self.problem.services)
+
+    @property
+    def has_solved(self) -> bool:
+        """False if all overlays were only checked."""
+        overlays = self.solution.overlays
+        return any(
+            not s.settled or overlays[s.name] is not s.previous for s in self.problem.services
+        )
 
 
 class Pacer:
-    def __init__(self, context: Context, problem: solver.Problem) -> None:
+    def __init__(self, context: Context, problem: solver.Problem, time_limit: float) -> None:
         self._context, self._now, self._problem = context, context.now, problem
         self._services = {service.name: service for service in problem.services}
         self._entries = context.inputs.planned
-        stability = context.network.spec.stability
-        self._window = timedelta(seconds=seconds(stability.window))
-        self._budget = stability.churn_budget_per_hour
+        self._window = context.window
+        self._budget = context.network.spec.stability.churn_budget_per_hour
         is_paced = context.options.live and (self._window or self._budget is not None)
         self._paced = [
             name
@@ -48,7 +61,7 @@ class Pacer:
             and cause_of(context, self._entries[name]) != Cause.REOPTIMIZE
         ]
         solves_twice = any(not self._services[name].settled for name in self._paced)
-        self._time_limit = context.time_limit / 2 if solves_twice else context.time_limit
+        self._time_limit = time_limit / 2 if solves_twice else time_limit
         self._seconds = 0.0
 
     def decide(self) -> Paced:
@@ -134,7 +147,7 @@ class Pacer:
         pending = self._entries[name].record.pending
         if pending and len(best.overlays[name].versions) >= pending.instances:
             return datetime.fromisoformat(pending.since)
-        return _whole_second(self._now) if self._window else self._now
+        return whole_second(self._now) if self._window else self._now
 
     def _allowance(self, name: str, since: datetime) -> int:
         if self._now < since + self._window:
@@ -156,7 +169,7 @@ class Pacer:
             changes=churn_between(chosen.overlays[name].versions, versions),
             instances=len(versions),
             since=timestamp(since),
-            until=timestamp(_whole_second(since + self._window if in_window else oldest + _HOUR)),
+            until=timestamp(whole_second(since + self._window if in_window else oldest + _HOUR)),
         )
 
 
@@ -164,7 +177,7 @@ def recent_spending(entry: Entry, now: datetime) -> list[Spending]:
     return [s for s in entry.record.spent if datetime.fromisoformat(s.time) + _HOUR > now]
 
 
-def _whole_second(moment: datetime) -> datetime:
+def whole_second(moment: datetime) -> datetime:
     """Rounded up, as timestamps are stored in seconds and no wait may be cut short."""
     return moment + timedelta(microseconds=-moment.microsecond % 1_000_000)
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 import spring_solver as solver
-from spring_operator.planning.avoidance import solve_avoiding
 from spring_operator.planning.bystanders import Bystanders
 from spring_operator.planning.context import Context
+from spring_operator.planning.fitting import solve_fitting
+from spring_operator.planning.fleet import Fleet
 from spring_operator.planning.health import workload_trouble
 from spring_operator.planning.holds import hold_as_before, hold_restored, hold_unacceptable
 from spring_operator.planning.inputs import Entry, SubstrateInputs, inputs_of
@@ -16,6 +17,7 @@ from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome, decided, held
 from spring_operator.planning.pacing import Paced
 from spring_operator.planning.readiness import Health, Readiness
+from spring_operator.planning.scale_in import next_scale_in
 from spring_operator.planning.sidecars import with_sidecars
 from spring_operator.planning.snapshot import Snapshot
 from spring_operator.planning.statuses import input_statuses
@@ -48,8 +50,9 @@ def plan(
     now: datetime,
     observed: Observed | None = None,
     bystanders: Bystanders | None = None,
+    fleet: Fleet | None = None,
 ) -> Plan:
-    """`observed` is None where nothing is deployed.
+    """`observed` is None where nothing is deployed, and `fleet` where no Nodes are read.
 
     Raises `MissingServicesError` if some of the `bystanders` have to be in the snapshot.
     """
@@ -63,19 +66,24 @@ def plan(
             inputs, outcomes, input_statuses(inputs, outcomes, [], now), None, None, observed
         )
 
-    context = Context(inputs, options, now, observed)
+    context = Context(inputs, options, now, observed, fleet)
     if context.has_lost_a_service and (others := inputs.bystanders.crowd().services):
         raise MissingServicesError(list(others))
+    if context.placement and (misfits := context.placement.misfits(inputs.bystanders)):
+        raise MissingServicesError(misfits)
     wakes = [hold_restored(context)]
     hold_as_before(context)
     while True:  # a newly held service keeps its old capacity, so the others are solved again
-        paced = solve_avoiding(context)
+        paced = solve_fitting(context)
         outcomes = [_outcome(entry, context, paced) for entry in inputs.entries]
         if not [outcome for outcome in outcomes if hold_unacceptable(context, outcome)]:
             break
     if not options.live:
         outcomes = [outcome for outcome in outcomes if outcome.entry.template]
     due = {name: datetime.fromisoformat(pending.until) for name, pending in paced.pending.items()}
+    for name, needs in paced.needs.items():
+        if scale_in := next_scale_in(needs, context.window):
+            due[name] = min(scale_in, due.get(name, scale_in))
     wake_at = min(
         filter(None, (*wakes, *due.values(), *inputs.bystanders.due.values())), default=None
     )

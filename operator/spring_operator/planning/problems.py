@@ -16,13 +16,15 @@ def problem_of(context: Context) -> solver.Problem:
     kept = [inputs.previous(entry) for entry in held]
     kept += [overlay.parsed.form for overlay in inputs.leaving if overlay.parsed]
     kept += [inputs.bystanders.crowd()] if inputs.bystanders else []
-    return solver.Problem(
-        context.network.form,
-        [_service(context, entry) for entry in inputs.entries if not entry.hold],
-        [terms_of(tier) for tier in spec.objective],
-        spec.stability.min_gain_percent,
-        [overlay for overlay in kept if overlay],
-    )
+    reserved = [overlay for overlay in kept if overlay]
+    services = [_service(context, entry) for entry in inputs.entries if not entry.hold]
+    substrate = context.network.form
+    if context.placement:
+        pools = {v.pool for s in services for c in s.template.components for v in c.versions}
+        stored = (*reserved, *(service.previous for service in services if service.previous))
+        substrate = context.placement.hosts.substrate(substrate, pools, stored)
+    tiers = [terms_of(tier) for tier in spec.objective]
+    return solver.Problem(substrate, services, tiers, spec.stability.min_gain_percent, reserved)
 
 
 def _service(context: Context, entry: Entry) -> solver.Service:
@@ -40,4 +42,5 @@ def _service(context: Context, entry: Entry) -> solver.Service:
         min_gain_percent=0 if cause == Cause.REOPTIMIZE else None,
         group=entry.namespace,
         preempts_any_group=entry.namespace in (substrate.access.priority_namespaces or ()),
+        machines=context.placement.kept_places(entry, previous) if context.placement else {},
     )

@@ -4,12 +4,15 @@ It is an annotation, so it changes in the same write as the decision and survive
 drops status.
 """
 
+from datetime import datetime, timedelta
+
 from pydantic import ConfigDict, ValidationError
 
 from spring_operator.planning.snapshot import Overlay
 from spring_operator.resources.fields import Model, Time
 from spring_operator.resources.kinds import GROUP
 from spring_operator.resources.overlay import Pending
+from spring_solver.internals import Site
 
 RECORD = f"{GROUP}/record"
 REOPTIMIZE = f"{GROUP}/reoptimize"
@@ -18,6 +21,22 @@ REOPTIMIZE = f"{GROUP}/reoptimize"
 class Spending(Model):
     time: Time
     changes: int
+
+
+class Need(Model):
+    """An instance has needed at most so many replicas since then."""
+
+    component: str
+    node: str
+    replicas: int
+    since: Time
+
+    @property
+    def site(self) -> Site:
+        return self.component, self.node
+
+    def due(self, window: timedelta) -> datetime:
+        return datetime.fromisoformat(self.since) + window
 
 
 class Record(Model):
@@ -38,6 +57,8 @@ class Record(Model):
     spent: list[Spending] = []
     """The changes of the last hour that count against the churn budget."""
     pending: Pending | None = None
+    needs: list[Need] = []
+    """Of the instances that have more replicas than that."""
     avoided: str = ""
     """Digest of the places where its pods could not run, if there were any."""
     stranded: list[tuple[str, str, str]] = []

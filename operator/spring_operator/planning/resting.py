@@ -6,7 +6,7 @@ from spring_operator.planning.bystanders import Bystander
 from spring_operator.planning.context import Context
 from spring_operator.planning.inputs import Entry, service_of
 from spring_operator.planning.observed import report_on
-from spring_operator.planning.overlap import _held_beyond_plan
+from spring_operator.planning.overlap import held_beyond_plan
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.kinds import Key
 
@@ -39,4 +39,4 @@ def _is_in_flux(context: Context, entry: Entry) -> bool:
     if previous is not entry.decision:
         return True  # it is still on another Substrate
     report = report_on(entry.key, context.observed)
-    return bool(report and any(_held_beyond_plan(report.instances, previous)))
+    return bool(report and any(held_beyond_plan(report.instances, previous)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import spring_solver as solver
 from spring_operator.planning.conversion import GIB
 from spring_operator.resources.pods import is_in_bytes
 
@@ -20,3 +21,8 @@ def amount(resource: str, number: float) -> str:
 
 def amounts(resources: Mapping[str, float]) -> str:
     return ",".join(f"{name}={amount(name, n)}" for name, n in sorted(resources.items()))
+
+
+def load(instance: solver.Instance) -> str:
+    shared = f" on {instance.replicas} replicas" * (instance.replicas > 1)
+    return f"{figure(instance.load_mbps)} Mbit/s{shared}"

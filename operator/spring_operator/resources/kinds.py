@@ -14,6 +14,8 @@ GROUP = "spring-operator.dev"
 VERSION = "v1alpha1"
 API_VERSION = f"{GROUP}/{VERSION}"
 
+MANAGED_BY = "app.kubernetes.io/managed-by", "spring-operator"  # the label of all our workloads
+
 SUBSTRATE, TEMPLATE, SOURCE, OVERLAY = "Substrate", "ServiceTemplate", "SourceInstance", "Overlay"
 
 
@@ -74,6 +76,7 @@ KINDS = {
             "Churn": ".status.churn",
         },
         {
+            "Replicas": ".status.replicas",
             "Time": ".status.time",
             "Traffic": ".status.traffic",
             "Revision": ".status.revision",

@@ -7,6 +7,7 @@ COMPONENTS = 64
 ARCS = 256
 VERSIONS = 16
 LEVELS = 64
+TOLERATIONS = 64
 TIERS = 8
 SOURCES_PER_OVERLAY = 2_000
 OVERLAY_BYTES = 1_000_000  # of its spec as JSON; etcd takes 1.5 MiB, and status needs room too

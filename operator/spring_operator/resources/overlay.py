@@ -79,6 +79,8 @@ class Placement(Model):
     """Its version."""
     nodes: list[str]
     """Where it runs in that version."""
+    replicas: list[int] | None = None
+    """How many replicas are on each of those nodes, unless that is 1 everywhere."""
 
 
 class Unserved(Model):
@@ -124,6 +126,13 @@ class Pending(Model):
     """When they are looked at again."""
 
 
+class PendingReplicas(Model):
+    replicas: int
+    """How many are not needed now."""
+    until: Time
+    """When the next of them go."""
+
+
 class SolverRun(Model):
     mode: str
     """Auto, Greedy or Exact."""
@@ -155,6 +164,8 @@ class OverlayStatus(Status):
     """Counts the decisions, from 1."""
     instances: int | None = None
     """How many instances are deployed."""
+    replicas: int | None = None
+    """How many replicas they have together, unless each has one."""
     placement: list[Placement] | None = None
     """Per component and version: the nodes."""
     versions: dict[str, int] | None = None
@@ -181,6 +192,8 @@ class OverlayStatus(Status):
     """The last 20 changes, newest first."""
     pending: Pending | None = None
     """Changes that would save, and are held back."""
+    pending_replicas: PendingReplicas | None = None
+    """Replicas that stay until they have been unneeded for the stability window."""
     held_edit: HeldEdit | None = None
     """An edit of the template that waits to be mended or confirmed."""
     solver: SolverRun | None = None

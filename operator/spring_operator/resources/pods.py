@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from spring_operator.resources.fields import Manifest, parse_quantity, without_nulls
+from spring_operator.resources.parsing import parse
+from spring_operator.resources.scheduling import NodeRules, Pool
 from spring_operator.resources.template import Linear, TemplateSpec, Version
 from spring_solver.internals import Flaw
 
@@ -33,10 +35,21 @@ def pod_specs(spec: TemplateSpec) -> dict[tuple[str, str], Manifest]:
     }
 
 
+def pool_of(version: Version) -> Pool:
+    """Rules that cannot be read count as none; `pod_flaws` reports them."""
+    if version.pod_template is None:
+        rules: NodeRules | None = NodeRules(tolerations=version.tolerations or [])
+    else:
+        rules, _ = parse(NodeRules, without_nulls(version.pod_template.get("spec")), "")
+    return Pool(rules=rules or NodeRules(), is_replicated=version.is_replicated)
+
+
 def pod_flaws(spec: TemplateSpec, resource_names: Mapping[str, str]) -> Iterator[Flaw]:
     for where, version in deployable_versions(spec):
         pod = without_nulls((version.pod_template or {}).get("spec"))
         yield from _spec_flaws(f"{where}.podTemplate.spec", pod if isinstance(pod, dict) else {})
+        if version.tolerations:
+            yield Flaw(f"{where}.tolerations", "move them to podTemplate.spec.tolerations")
         for index, level in enumerate(version.levels):
             for resource, demand in level.demand.items():
                 if message := _demand_fault(resource_names.get(resource, resource), demand):
@@ -47,6 +60,7 @@ def _spec_flaws(where: str, pod: Manifest) -> Iterator[Flaw]:
     """Checks what planning reads. The policy and the API server check the rest."""
     if not pod.get("containers"):
         yield Flaw(f"{where}.containers", "give at least one container")
+    yield from parse(NodeRules, pod, where)[1]
     if not isinstance(pod.get("terminationGracePeriodSeconds", 0), int):
         yield Flaw(f"{where}.terminationGracePeriodSeconds", "must be a whole number")
     for group in ("containers", "initContainers"):

@@ -1,5 +1,7 @@
 """Substrate: a network of nodes and links, and the policy for planning on it."""
 
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
@@ -13,9 +15,11 @@ from spring_operator.resources.fields import (
     Name,
     Number,
     Text,
+    Time,
     rule,
     seconds,
 )
+from spring_operator.resources.machines import HOLD_ABOVE_PERCENT, Machine
 from spring_operator.resources.status import Status
 
 
@@ -130,9 +134,25 @@ class NodesFrom(Model):
     copy_labels: list[Name] | None = None
     """The labels that nodeSelectors may use. All that a group shares if left out."""
     not_ready_grace: Duration = "2m"
-    """How long a Node may be NotReady before it counts as Down."""
+    """How long a Node may be NotReady before it counts as Down, or report none of a device."""
+    hold_above_percent: Number = Field(HOLD_ABOVE_PERCENT, le=100)
+    """If more of the Nodes turn Unknown at once, all Overlays stay as they are. 100: never."""
+    scheduling: bool | None = None
+    """Whether to count other pods' requests and pod slots, and keep to taints and pod templates'
+    node selectors and affinities. If left out, whether the operator deploys workloads."""
     mesh: Mesh | None = None
     """Joins all pairs of nodes that spec.links does not. The default if there are no links."""
+
+    def node_of(self, machine: Machine) -> str:
+        """Empty for a machine without the label to group by."""
+        return machine.labels.get(self.group_by, "") if self.group_by else machine.name
+
+
+class Hold(Model):
+    reason: Literal["NodesUnknown", "PodsUnreadable"]
+    """What cannot be trusted or read."""
+    message: str
+    """The cause and the cure, in words."""
 
 
 class Discovered(Model):
@@ -140,6 +160,26 @@ class Discovered(Model):
     """The substrate nodes that the Kubernetes Nodes amount to."""
     machines_up: list[str]
     """The Kubernetes Nodes that count as up: only these get the grace period."""
+    devices: dict[str, dict[str, float]] | None = None
+    """By Kubernetes Node, the extended resources that it counts as having."""
+    devices_missing_since: dict[str, Time] | None = None
+    """By Kubernetes Node, since when it has reported none of one of them."""
+    hold: Hold | None = None
+    """Why nothing is planned now, if so."""
+    hold_ended: Time | None = None
+    """When too many Nodes were last Unknown. No grace period starts before that."""
+    scheduling: bool | None = None
+    """True while nodesFrom.scheduling is on, by choice or by default."""
+
+    @cached_property
+    def up(self) -> frozenset[str]:
+        return frozenset(self.machines_up)
+
+    def allocatable(self, machine: Machine) -> dict[str, float]:
+        """With the devices that are missing, but within their grace period."""
+        devices = (self.devices or {}).get(machine.name, {})
+        missing = {name: n for name, n in devices.items() if not machine.allocatable.get(name)}
+        return machine.allocatable | missing
 
 
 class SubstrateSpec(Model):
@@ -178,6 +218,10 @@ class SubstrateSpec(Model):
 
     def kubernetes_name(self, resource: str) -> str:
         return self.resource_names.get(resource, resource)
+
+    def in_own_names(self, amounts: Mapping[str, float]) -> dict[str, float]:
+        ours = {theirs: own for own, theirs in self.resource_names.items()}
+        return {ours.get(name, name): amount for name, amount in amounts.items()}
 
 
 class SubstrateStatus(Status):

@@ -5,7 +5,17 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, WithJsonSchema
 
 from spring_operator.resources import limits
-from spring_operator.resources.fields import Amount, Model, Name, Number, ObjectName, Text, rule
+from spring_operator.resources.fields import (
+    Amount,
+    Model,
+    Name,
+    Number,
+    ObjectName,
+    Replicas,
+    Text,
+    rule,
+)
+from spring_operator.resources.scheduling import Toleration
 from spring_operator.resources.status import Status
 
 PodTemplate = Annotated[
@@ -24,23 +34,41 @@ class Linear(Model):
 
 class Level(Model):
     up_to_mbps: Number | None = None
-    """The highest load of this level. May be left out on the last: no limit."""
+    """The highest load of one replica at this level. May be left out on the last: no limit."""
     demand: dict[Text, Linear] = {}
-    """What an instance needs of each resource at this level, as a function of its load."""
+    """What a replica needs of each resource at this level, as a function of its load."""
 
 
 class Version(Model):
+    model_config = ConfigDict(
+        json_schema_extra=rule(
+            "!has(self.minReplicas) || !has(self.maxReplicas) || "
+            "self.minReplicas <= self.maxReplicas",
+            "minReplicas must not be above maxReplicas",
+        )
+    )
+
     name: Name
     """Free, such as vm, container or accelerated."""
     node_selector: dict[Text, Text] = {}
     """Labels that a substrate node must have to run this version."""
+    tolerations: list[Toleration] | None = Field(None, max_length=limits.TOLERATIONS)
+    """The Node taints that a version without a podTemplate accepts. A podTemplate has its own."""
     processing_time_ms: Linear | None = None
-    """Processing time as a function of load. 0 if left out."""
+    """A replica's processing time as a function of its load. 0 if left out."""
+    min_replicas: Replicas | None = None
+    """The fewest equal copies that an instance has. 1 if left out."""
+    max_replicas: Replicas | None = None
+    """The most. minReplicas if left out."""
     levels: list[Level] = Field(min_length=1, max_length=limits.LEVELS)
     """The pieces of the demand function, by rising load. A load above the last is not handled."""
     pod_template: PodTemplate | None = None
-    """The pod that runs an instance, if the operator is to deploy it. Its first container
+    """The pod that runs a replica, if the operator is to deploy it. Its first container
     requests the demand; what its other containers request is planned on top."""
+
+    @property
+    def is_replicated(self) -> bool:
+        return (self.max_replicas or self.min_replicas or 1) > 1
 
 
 class Component(Model):

@@ -34,6 +34,8 @@ class Workload(Model):
     """Its version."""
     available: bool
     """Whether a pod of it is ready."""
+    replicas: str | None = None
+    """Its available replicas, such as 24/25, if it is to have several."""
     state: str
     """Available, Progressing, Resizing, Evacuating, BlocksDrain, NoRoomToOverlap, Unschedulable,
     RolloutStalled, Refused or Retiring."""

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
 import spring_solver as solver
+from spring_operator.planning.hosts import Hosts
 from spring_operator.planning.inputs import service_of
 from spring_operator.planning.record import record_of
 from spring_operator.planning.snapshot import Overlay, Snapshot
 from spring_operator.resources.fields import Manifest, without_nulls
-from spring_operator.resources.machines import HOSTNAME
-from spring_operator.resources.pods import deployable_versions, pod_flaws
+from spring_operator.resources.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
+from spring_operator.resources.pods import deployable_versions, pod_flaws, pool_of
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
 from spring_operator.workloads.hops import next_hops
@@ -30,13 +31,16 @@ class Design:
     instances: list[PlannedInstance] = field(default_factory=list)  # upstream first
     refusals: Sequence[str] = ()
     is_frozen: bool = False
+    why_frozen: str = "left alone until its template is planned again"
 
     def manifests(self, stop_delay: int) -> Iterator[Manifest]:
         for instance in self.instances:
             yield instance.config_map(instance.file)
             if instance.pod:
                 yield instance.service()
-                yield instance.deployment(Launch(instance.size, stop_delay))
+                yield instance.deployment(
+                    Launch(instance.size, stop_delay, replicas=instance.replicas)
+                )
 
 
 def design_all(
@@ -45,6 +49,9 @@ def design_all(
     overlays = [o for o in snapshot.overlays if o.reference("substrate") == substrate]
     if not (spec := valid_substrate(snapshot, substrate)):
         return [Design(overlay, is_frozen=True) for overlay in overlays]
+    if silent := _cut_off(spec, cluster):
+        why = f"{len(silent)} Nodes turned Unknown at once; if they are lost, set their nodes Down"
+        return [Design(overlay, is_frozen=True, why_frozen=why) for overlay in overlays]
     selectors, designs = selectors_of(spec), []
     source_nodes = defaultdict(set)
     for source in snapshot.sources:
@@ -62,7 +69,8 @@ def design_all(
             )
         else:
             designs.append(Design(overlay, is_frozen=True))
-    set_requests([i for design in designs for i in design.instances], overlays, spec, cluster)
+    hosts = Hosts.of(snapshot.substrates[substrate], cluster.fleet)
+    set_requests([i for each in designs for i in each.instances], overlays, spec, cluster, hosts)
     return designs
 
 
@@ -73,6 +81,16 @@ def valid_substrate(snapshot: Snapshot, name: str) -> SubstrateSpec | None:
 
 def selectors_of(spec: SubstrateSpec) -> Selectors:
     return {node.name: node.node_selector or {HOSTNAME: node.name} for node in spec.nodes}
+
+
+def _cut_off(spec: SubstrateSpec, cluster: ClusterState) -> set[str]:
+    """Of a declared Substrate's machines. A discovered one is held as a whole instead."""
+    machines = cluster.machines.values()
+    if spec.nodes_from or not any(machine.is_silent for machine in machines):
+        return set()
+    selectors = selectors_of(spec)
+    in_use = [selectors[node.name] for node in spec.nodes if node.state != "Down"]
+    return cut_off([m for m in machines if any(map(m.matches, in_use))], HOLD_ABOVE_PERCENT)
 
 
 def _may_be_deployed(overlay: Overlay, template_digest: str) -> bool:
@@ -106,7 +124,7 @@ def _design(
     decision = _with_silent_sources(overlay.parsed.form, template, source_nodes)
     if any(instance.node not in selectors for instance in decision.instances):
         return Design(overlay, is_frozen=True)
-    pods = {(c.name, v.name): v.pod_template for c in template.components for v in c.versions}
+    versions = {(c.name, v.name): v for c in template.components for v in c.versions}
     placeholders = {c.name for c in template.components if c.role == "Ingress" and not c.versions}
     planned = {}
     for instance in decision.instances:
@@ -114,7 +132,9 @@ def _design(
             each = planned[instance.component, instance.node] = PlannedInstance(
                 overlay.key, instance
             )
-            if pod := without_nulls(pods.get((instance.component, instance.version or ""))):
+            version = versions.get((instance.component, instance.version or ""))
+            each.pool = pool_of(version) if version else each.pool
+            if version and (pod := without_nulls(version.pod_template)):
                 each.pod = pod | {"spec": policy.hardened(pod["spec"])}
                 each.node_selector = selectors[instance.node]
     addresses = {site: each.address() for site, each in planned.items()}

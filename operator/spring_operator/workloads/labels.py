@@ -1,10 +1,10 @@
 """The labels and annotations that the operator puts on workloads, and finds them by."""
 
-from spring_operator.resources.kinds import GROUP, Key
+from spring_operator.resources.kinds import GROUP, MANAGED_BY, Key
 from spring_operator.workloads.names import label_for
 
-MANAGED = {"app.kubernetes.io/managed-by": "spring-operator"}
-MANAGED_SELECTOR = ",".join(f"{label}={value}" for label, value in MANAGED.items())
+MANAGED = dict([MANAGED_BY])
+MANAGED_SELECTOR = "=".join(MANAGED_BY)
 INSTANCE, OVERLAY_LABEL = f"{GROUP}/instance", f"{GROUP}/overlay"
 TEMPLATE_HASH = "pod-template-hash"  # Kubernetes' own, on the pods of one revision
 

@@ -11,6 +11,8 @@ import spring_solver as solver
 from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.resources.machines import HOSTNAME
+from spring_operator.resources.scheduling import Pool
 from spring_operator.workloads import labels
 from spring_operator.workloads.names import label_for
 from spring_operator.workloads.requests import Size
@@ -31,6 +33,7 @@ class Launch:
     stop_delay: int
     replaces: str = ""
     stops_old_pod_first: bool = False
+    replicas: int = 1
 
 
 _LAUNCH = TypeAdapter(Launch)
@@ -44,7 +47,8 @@ class PlannedInstance:
     instance: solver.Instance
     pod: Manifest | None = None  # the pod template, hardened
     node_selector: Mapping[str, str] = field(default_factory=dict)
-    requests: dict[str, float] = field(default_factory=dict)  # of its main container
+    pool: Pool = field(default_factory=Pool)
+    requests: dict[str, float] = field(default_factory=dict)  # of each replica's main container
     file: Manifest = field(default_factory=dict)  # its next hops
 
     @cached_property
@@ -55,6 +59,10 @@ class PlannedInstance:
     @property
     def site(self) -> tuple[str, str, str]:
         return self.instance.component, self.instance.node, self.instance.version or ""
+
+    @property
+    def replicas(self) -> int:
+        return self.instance.replicas
 
     @property
     def ports(self) -> list[Manifest]:
@@ -113,11 +121,12 @@ class PlannedInstance:
         return self._object("v1", "Service") | {"spec": {"selector": selector, **reachable}}
 
     def disruption_budget(self) -> Manifest:
-        """It refuses to evict the only ready pod, so a drain waits until the operator moves it."""
+        """A drain evicts replicas one by one. For an only pod it waits, until the operator has
+        moved it."""
         return self._object("policy/v1", "PodDisruptionBudget") | {
             "spec": {
                 "selector": {"matchLabels": {labels.INSTANCE: self.name}},
-                "minAvailable": 1,
+                "minAvailable" if self.replicas == 1 else "maxUnavailable": 1,
                 "unhealthyPodEvictionPolicy": "AlwaysAllow",
             }
         }
@@ -134,13 +143,16 @@ class PlannedInstance:
         if launch.replaces:
             metadata["annotations"] = (own or {}) | {labels.REPLACES: launch.replaces}
         deployment["spec"] = {
-            "replicas": 1,
+            "replicas": launch.replicas,
             "revisionHistoryLimit": 1,
             "minReadySeconds": _SECONDS_TO_JOIN_SERVICE,
             "selector": {"matchLabels": {labels.INSTANCE: self.name}},
             "strategy": {
                 "type": "RollingUpdate",
-                "rollingUpdate": {"maxSurge": 1, "maxUnavailable": int(launch.stops_old_pod_first)},
+                "rollingUpdate": {
+                    "maxSurge": 1 if launch.replicas == 1 else "25%",
+                    "maxUnavailable": int(launch.stops_old_pod_first),
+                },
             },
             "template": {"metadata": metadata, "spec": self._pod_spec(launch)},
         }
@@ -162,6 +174,9 @@ class PlannedInstance:
             containers = [_with_stop_delay(c, launch.stop_delay) for c in containers]
             grace = pod.get("terminationGracePeriodSeconds", _DEFAULT_GRACE_SECONDS)
             pod = pod | {"terminationGracePeriodSeconds": grace + launch.stop_delay}
+        own = pod.get("topologySpreadConstraints", [])
+        if self.pool.is_replicated and all(each.get("topologyKey") != HOSTNAME for each in own):
+            pod = pod | {"topologySpreadConstraints": [*own, self._spread_over_machines()]}
         return pod | {
             "nodeSelector": {**pod.get("nodeSelector", {}), **self.node_selector},
             "containers": list(map(_with_hops, containers)),
@@ -169,6 +184,16 @@ class PlannedInstance:
                 *pod.get("volumes", ()),
                 {"name": _HOPS_VOLUME, "configMap": {"name": self.name}},
             ],
+        }
+
+    def _spread_over_machines(self) -> Manifest:
+        """A preference only: the plan may count on several replicas on one machine."""
+        return {
+            "topologyKey": HOSTNAME,
+            "maxSkew": 1,
+            "whenUnsatisfiable": "ScheduleAnyway",
+            "labelSelector": {"matchLabels": {labels.INSTANCE: self.name}},
+            "matchLabelKeys": [labels.TEMPLATE_HASH],
         }
 
     def _object(self, api_version: str, kind: str) -> Manifest:

@@ -13,7 +13,7 @@ import networkx as nx
 
 from spring_operator.resources.fields import parse_quantity
 from spring_operator.resources.kinds import Key, plural
-from spring_operator.resources.pod_requests import Amounts, amounts_in, limits_of, total
+from spring_operator.resources.pod_requests import Amounts, limits_of, total
 from spring_operator.workloads.pods import Pod
 from spring_operator.workloads.running import ClusterState
 
@@ -66,7 +66,7 @@ def wait_for_room(pod: Pod, candidates: Sequence[Obstacle], cluster: ClusterStat
         machine = cluster.machines.get(name)
         if machine and machine.takes_pods and machine.matches(pod.spec.get("nodeSelector", {})):
             offered = {claim: 1.0 for claim in pod.claims if claim.startswith("port ")}
-            offered |= amounts_in(machine.allocatable)
+            offered |= machine.allocatable
             taken = total(each.claims for each in present if not each.has_ended)
             shortage = {
                 claim: amount + taken.get(claim, 0.0) - offered.get(claim, 0.0)
@@ -74,9 +74,11 @@ def wait_for_room(pod: Pod, candidates: Sequence[Obstacle], cluster: ClusterStat
             }
             # Its Service may stay, so that the old pod answers for as long as it takes to stop.
             here = [
-                replace(each, kinds=[kind for kind in each.kinds if kind == "Deployment"])
+                replace(
+                    each, pods=pods, kinds=[kind for kind in each.kinds if kind == "Deployment"]
+                )
                 for each in candidates
-                if each.pods and all(old.machine == name for old in each.pods)
+                if (pods := [old for old in each.pods if old.machine == name])
             ]
             if chosen := _enough_to_free(shortage, here):
                 options.append(Wait(chosen))

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
+from spring_operator.planning.fleet import OwnPod
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key, key_of
 from spring_operator.resources.pod_requests import Amounts, pod_requests
 from spring_operator.resources.status import condition_of
+from spring_operator.workloads.labels import INSTANCE
 
 _USUAL_WAITS = ("ContainerCreating", "PodInitializing")
 _LACK_OF_ROOM = ("Insufficient ", "free ports", "Too many pods")  # in the scheduler's words
@@ -25,6 +27,11 @@ class Pod:
     @property
     def name(self) -> str:
         return self.key.name
+
+    @property
+    def instance(self) -> tuple[str, str]:
+        """The namespace and the name of the instance that its label gives."""
+        return self.key.namespace, self.manifest["metadata"].get("labels", {}).get(INSTANCE, "")
 
     @property
     def spec(self) -> Manifest:
@@ -81,6 +88,11 @@ class Pod:
             and toleration.get("effect", "NoSchedule") == "NoSchedule"
             for toleration in self.spec.get("tolerations", ())
         )
+
+    def on_its_machine(self) -> OwnPod | None:
+        """None unless it takes room there."""
+        takes_room = self.machine and not self.has_ended
+        return OwnPod(self.machine, self.requests, self.is_terminating) if takes_room else None
 
     def annotation(self, name: str) -> str:
         return str(self.manifest["metadata"].get("annotations", {}).get(name, ""))
@@ -148,6 +160,10 @@ class Pod:
         generation = self.manifest["metadata"].get("generation", 0)
         is_unseen = self.status.get("observedGeneration", generation) < generation
         return is_unseen or bool(condition_of(self.manifest, "PodResizeInProgress"))
+
+    @property
+    def has_resize_failed(self) -> bool:
+        return condition_of(self.manifest, "PodResizeInProgress").get("reason") == "Error"
 
     @property
     def _unready_containers(self) -> list[Manifest]:

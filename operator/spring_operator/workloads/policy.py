@@ -110,6 +110,10 @@ def _needs(template: Manifest) -> Iterator[_Need]:
     yield from (
         (f"spec.nodeSelector.{name}", None) for name, _ in pod.get("nodeSelector", {}).items()
     )
+    for index, constraint in enumerate(_list(pod, "topologySpreadConstraints")):
+        yield from (
+            (f"spec.topologySpreadConstraints[{index}].{n}", None) for n, _ in constraint.items()
+        )
     yield from _security_needs("spec.", pod)
     for index, volume in enumerate(_list(pod, "volumes")):
         yield from _listed(f"spec.volumes[{index}].", volume, _VOLUME)

@@ -76,7 +76,8 @@ class Report:
         reason, message, is_stalled = self._summary(current)
         if is_stalled and (blocked := self._blocked_drain(retiring)):
             message += f"; until it runs, the instance it replaces blocks the drain of {blocked}"
-        undelivered, waiting = self._traffic.undelivered_mbps()
+        # Replicas that are merely starting must not make each scale-out look like an outage.
+        undelivered, waiting = self._traffic.undelivered_mbps(by_replica=is_stalled)
         return Workloads(
             observed_generation=design.overlay.metadata["generation"],
             template=self._template,
@@ -106,7 +107,7 @@ class Report:
             reason = FROZEN if is_frozen else worst.state
             return reason, f"{worst.name}: {worst.message}", bool(worst.stalled)
         if design.is_frozen:
-            return FROZEN, "left alone until its template is planned again", False
+            return FROZEN, design.why_frozen, False
         if not self._traffic.has_shifted():
             return State.PROGRESSING, "traffic is shifting to the new instances", False
         return DEPLOYED, "all instances are available, and traffic goes to them", False
@@ -134,7 +135,7 @@ class Report:
     def _frozen(self, running: RunningInstance) -> Workload:
         state = State.AVAILABLE if running.is_available else State.PROGRESSING
         faults = (pod.why_unschedulable or pod.why_failing for pod in running.pods)
-        message = next(filter(None, faults), running.pod_refusal or "left as it was")
+        message = next(filter(None, faults), running.pod_refusal or self._design.why_frozen)
         if blocked := self._blocked_drain([running]):
             state = State.BLOCKS_DRAIN
             message = f"its template is not being planned, so it blocks the drain of {blocked}"
@@ -161,6 +162,9 @@ class Report:
             node=site[1],
             version=site[2],
             available=running.is_available,
+            replicas=f"{running.available_replicas}/{running.replicas}"
+            if running.replicas > 1
+            else None,
             state=state,
             message=message or None,
             holds=holds or None,

@@ -55,9 +55,13 @@ class Size:
 
 
 def allocate(
-    resource: str, capacity: float, needs: Mapping[str, float], current: Mapping[str, float]
+    resource: str,
+    capacity: float,
+    needs: Mapping[str, float],
+    current: Mapping[str, float],
+    replicas: Mapping[str, int],
 ) -> dict[str, float]:
-    """Requests for the instances on one node, by name, that together fit its capacity."""
+    """Requests for each replica of the instances on one node, that together fit its capacity."""
     if _is_indivisible(resource):
         return dict(needs)
     # Keep what runs while it is enough, and at most twice that.
@@ -67,15 +71,19 @@ def allocate(
         if name in needs
         and round_down(resource, needs[name]) <= request <= 2 * step_up(resource, needs[name])
     }
-    while kept and sum(kept.get(name, need) for name, need in needs.items()) > capacity:
+    while kept and summed({**needs, **kept}, replicas) > capacity:
         del kept[max(kept, key=lambda name: (kept[name] - needs[name], name))]
     open_needs = {name: need for name, need in needs.items() if name not in kept}
-    spare = max(0.0, capacity - sum(kept.values()) - sum(open_needs.values()))
+    spare = max(0.0, capacity - summed(kept, replicas) - summed(open_needs, replicas))
     extra = {name: step_up(resource, need) - need for name, need in open_needs.items()}
-    share = min(1.0, spare / sum(extra.values())) if any(extra.values()) else 0.0
+    share = min(1.0, spare / summed(extra, replicas)) if any(extra.values()) else 0.0
     return kept | {
         name: round_down(resource, need + share * extra[name]) for name, need in open_needs.items()
     }
+
+
+def summed(amounts: Mapping[str, float], replicas: Mapping[str, int]) -> float:
+    return sum(amount * replicas[name] for name, amount in amounts.items())
 
 
 def step_up(resource: str, need: float) -> float:

@@ -177,7 +177,9 @@ class Rollout:
         """Planning counts on the room that rounding took, even while it holds this Overlay."""
         parsed, theirs = self._design.overlay.parsed, self._resource_names
         needs = {
-            (i.component, i.node, i.version): {theirs.get(r, r): n for r, n in i.resources.items()}
+            (i.component, i.node, i.version): {
+                theirs.get(r, r): n / i.replicas for r, n in i.resources.items()
+            }
             for i in (parsed.form.instances if parsed else ())
             if i.node in nodes
         }

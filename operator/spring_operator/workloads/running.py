@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
+from spring_operator.planning.fleet import Fleet
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.machines import Machine
@@ -51,7 +52,16 @@ class RunningInstance:
     @property
     def is_available(self) -> bool:
         """Whether a pod has been ready for long enough to be sent traffic."""
-        return bool(self.deployment.get("status", {}).get("availableReplicas"))
+        return bool(self.available_replicas)
+
+    @property
+    def available_replicas(self) -> int:
+        return int(self.deployment.get("status", {}).get("availableReplicas", 0))
+
+    @property
+    def replicas(self) -> int:
+        """How many its Deployment is to have."""
+        return int(self.deployment.get("spec", {}).get("replicas", 1))
 
     @property
     def answers(self) -> bool:
@@ -74,6 +84,11 @@ class RunningInstance:
         """Why the API server does not let its pod be created."""
         failure = condition_of(self.deployment, "ReplicaFailure")
         return failure.get("message") if failure.get("status") == "True" else None
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether a new pod is refused, or has no room to start."""
+        return bool(self.pod_refusal) or any(pod.lacks_room for pod in self.pods)
 
     @property
     def lacks_room(self) -> bool:
@@ -123,13 +138,17 @@ class ResizeRefusal:
 class ClusterState:
     instances: Mapping[Key, Mapping[str, RunningInstance]] = field(default_factory=dict)
     """By Overlay and name."""
-    machines: Mapping[str, Machine] = field(default_factory=dict)
+    fleet: Fleet = field(default_factory=Fleet)
     pods_on: Mapping[str, Sequence[Pod]] = field(default_factory=dict)
     """Everyone's pods, on those machines where one of ours lacks room."""
     refusals: Mapping[Key, str] = field(default_factory=dict)
     """Why the last write of an object failed."""
     resize_refusals: Mapping[Key, ResizeRefusal] = field(default_factory=dict)
     can_resize: bool = True
+
+    @property
+    def machines(self) -> Mapping[str, Machine]:
+        return self.fleet.machines
 
     def instance(self, overlay: Key, name: str) -> RunningInstance:
         return self.instances.get(overlay, {}).get(name) or RunningInstance(name)

@@ -4,19 +4,20 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import spring_solver as solver
+from spring_operator.planning.hosts import Hosts
+from spring_operator.planning.packing import Packing, PodSet
 from spring_operator.planning.snapshot import Overlay
-from spring_operator.resources.pod_requests import limits_of, sidecar_requests
+from spring_operator.resources.pod_requests import limits_of, sidecar_requests, total
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.workloads.manifests import PlannedInstance
-from spring_operator.workloads.requests import Size, allocate, round_down
+from spring_operator.workloads.requests import Size, allocate, round_down, summed
 from spring_operator.workloads.running import ClusterState, RunningInstance
-
-_Pool = tuple[str, str]  # a substrate node, and a resource by its Kubernetes name
 
 
 @dataclass(frozen=True)
 class _Claim:
-    """Of one main container on one resource."""
+    """Of each replica's main container on one resource."""
 
     planned: PlannedInstance
     running: RunningInstance
@@ -30,23 +31,69 @@ def set_requests(
     overlays: Sequence[Overlay],
     spec: SubstrateSpec,
     cluster: ClusterState,
+    hosts: Hosts | None,
 ) -> None:
-    spare: defaultdict[_Pool, float] = defaultdict(float)  # what no plan needs
+    spare = _spare([overlay.parsed.form for overlay in overlays if overlay.parsed], spec, hosts)
+    by_node: defaultdict[str, list[PlannedInstance]] = defaultdict(list)
+    for planned in instances:
+        by_node[planned.instance.node].append(planned)
+    for node, residents in by_node.items():
+        claims: defaultdict[str, dict[str, _Claim]] = defaultdict(dict)  # by resource and name
+        for planned in (each for each in residents if each.pod):
+            for resource, claim in _claims(planned, spec, cluster).items():
+                claims[resource][f"{planned.overlay.namespace}/{planned.name}"] = claim
+        # Others' pods may leave less than the Substrate says. Then nothing is rounded up.
+        for is_full in (False, True):
+            for resource, shared in claims.items():
+                lacks_room = is_full or any(claim.running.lacks_room for claim in shared.values())
+                requests = _share(resource, spare[node, resource], shared, cluster, lacks_room)
+                for name, request in requests.items():
+                    shared[name].planned.requests[resource] = request
+            if not hosts or _packs(node, residents, spec, cluster, hosts):
+                break
+
+
+def _spare(
+    overlays: Sequence[solver.Overlay], spec: SubstrateSpec, hosts: Hosts | None
+) -> defaultdict[tuple[str, str], float]:
+    """What no plan needs, by node and the resource's Kubernetes name."""
+    spare: defaultdict[tuple[str, str], float] = defaultdict(float)
     for node in spec.nodes:
-        for resource, amount in node.capacity.items():
+        capacity = node.capacity
+        if hosts and node.name in hosts.on:
+            capacity = hosts.capacity(node.name, capacity, overlays)
+        for resource, amount in capacity.items():
             spare[node.name, spec.kubernetes_name(resource)] += amount
-    for overlay in overlays:
-        for instance in overlay.parsed.form.instances if overlay.parsed else ():
-            for resource, amount in instance.resources.items():
-                spare[instance.node, spec.kubernetes_name(resource)] -= amount
-    claims: defaultdict[_Pool, dict[str, _Claim]] = defaultdict(dict)
-    for planned in (each for each in instances if each.pod):
-        for resource, claim in _claims(planned, spec, cluster).items():
-            name = f"{planned.overlay.namespace}/{planned.name}"
-            claims[planned.instance.node, resource][name] = claim
-    for pool, shared in claims.items():
-        for name, request in _share(pool[1], spare[pool], shared, cluster).items():
-            shared[name].planned.requests[pool[1]] = request
+    for instance in (instance for overlay in overlays for instance in overlay.instances):
+        for resource, amount in instance.resources.items():
+            spare[instance.node, spec.kubernetes_name(resource)] -= amount
+    return spare
+
+
+def _packs(
+    node: str,
+    residents: Sequence[PlannedInstance],
+    spec: SubstrateSpec,
+    cluster: ClusterState,
+    hosts: Hosts,
+) -> bool:
+    """Whether the rounded requests find room on the machines, and not only in their sum."""
+    sets = []
+    for planned in (each for each in residents if each.pod):
+        assert planned.pod
+        if admitted := hosts.admitted(node, planned.pool.name):
+            whole = total([planned.requests, sidecar_requests(planned.pod["spec"])])
+            pods = [p for p in cluster.instance(planned.overlay, planned.name).pods if p.machine]
+            # A pod that is smaller than its siblings may not have room to be like them.
+            smallest = min(
+                (pod.requests for pod in pods), key=lambda r: sorted(r.items()), default={}
+            )
+            size, held = (spec.in_own_names(each) for each in (whole, smallest))
+            size = {name: n for name, n in size.items() if name in planned.instance.resources}
+            sets.append(
+                PodSet(admitted, planned.replicas, size, [pod.machine for pod in pods], held)
+            )
+    return not any(each.grows for each in sets) or not Packing(hosts.on[node], sets).short
 
 
 def _claims(
@@ -59,34 +106,34 @@ def _claims(
     beside, claims = sidecar_requests(planned.pod["spec"]), {}
     for own_name, amount in planned.instance.resources.items():
         resource = spec.kubernetes_name(own_name)
-        need = amount - beside.get(resource, 0.0)
+        need = amount / planned.replicas - beside.get(resource, 0.0)
         if need > 1e-9 * amount or resource not in beside:
             claims[resource] = _Claim(planned, running, need, current.get(resource), restarts)
     return claims
 
 
 def _current_size(planned: PlannedInstance, running: RunningInstance) -> Size:
-    """A pod that was resized in place differs from its Deployment's template."""
+    """A pod that was resized in place differs from its Deployment's template, and so from a
+    replica that has just been added."""
     if running.pods:
-        return planned.size_in(running.pods[-1].spec)
+        return planned.size_in(running.pods[-planned.replicas :][0].spec)
     return planned.launch_of(running.deployment).size if running.deployment else Size({}, {})
 
 
 def _share(
-    resource: str, spare: float, claims: Mapping[str, _Claim], cluster: ClusterState
+    resource: str, spare: float, claims: Mapping[str, _Claim], cluster: ClusterState, is_full: bool
 ) -> dict[str, float]:
     needs = {name: claim.need for name, claim in claims.items()}
     current = {name: c.current for name, c in claims.items() if c.current is not None}
-    room = spare + sum(needs.values())
-    requests = allocate(resource, room, needs, current)
-    # Others' pods may leave less than the Substrate says. Then nothing is rounded up.
-    is_full = any(claim.running.lacks_room for claim in claims.values())
+    replicas = {name: claim.planned.replicas for name, claim in claims.items()}
+    room = spare + summed(needs, replicas)
+    requests = allocate(resource, room, needs, current, replicas)
     for name, claim in claims.items():
         least = round_down(resource, claim.need)
         if claim.restarts_to_resize:
-            has_room_to_roll = sum(current.values()) + requests[name] <= room
-            surplus = current.get(name, 0.0) - requests[name]
-            if not has_room_to_roll and 0 < surplus <= room - sum(requests.values()):
+            has_room_to_roll = summed(current, replicas) + requests[name] <= room
+            surplus = (current.get(name, 0.0) - requests[name]) * replicas[name]
+            if not has_room_to_roll and 0 < surplus <= room - summed(requests, replicas):
                 requests[name] = current[name]  # shrinking would interrupt it, and helps nobody
         elif is_full or _is_refused(claim.running, cluster):
             requests[name] = least

@@ -60,6 +60,11 @@ class StateRules:
     def _running(self) -> RunningInstance:
         return self.cluster.instance(self.planned.overlay, self.planned.name)
 
+    @property
+    def _newest_pods(self) -> list[Pod]:
+        """One for each replica. Older ones are being replaced."""
+        return self._running.pods[-self.planned.replicas :]
+
     def _refusal_of(self, kind: str) -> str | None:
         return self.cluster.refusals.get(
             Key(kind, self.planned.overlay.namespace, self.planned.name)
@@ -86,35 +91,46 @@ class StateRules:
             )
         recently = self.now - self.settings.start_timeout
         rejections = [p.why_rejected for p in self._running.all_pods if p.created > recently]
-        has_started = self._running.pods and self._running.pods[-1].is_running
+        has_started = sum(pod.is_running for pod in self._newest_pods) == self.planned.replicas
         if not has_started and (rejection := next(filter(None, rejections), None)):
             return Diagnosis(State.REFUSED, rejection, Cure.ELSEWHERE)
         return None
 
     def _unschedulable(self) -> Diagnosis | None:
-        pod = self._running.pods[-1] if self._running.pods else None
+        pod = next((pod for pod in self._newest_pods if pod.why_unschedulable), None)
         if not pod or not (reason := pod.why_unschedulable):
             return None
         wait = wait_for_room(pod, self._obstacles(), self.cluster)
         return _waiting(wait, reason) or Diagnosis(State.UNSCHEDULABLE, reason, Cure.ELSEWHERE)
 
     def _not_ready(self) -> Diagnosis | None:
-        pod = self._running.pods[-1] if self._running.pods else None
-        if not pod or pod.is_ready:
+        unready = (pod for pod in self._newest_pods if not pod.is_ready)
+        pod = min(
+            unready, key=lambda pod: (not pod.why_failing, pod.time_of("Ready")), default=None
+        )
+        if not pod:
             return None
         deadline = pod.time_of("Ready") + self.settings.start_timeout
         if pod.why_failing or deadline <= self.now:
             reason = pod.why_failing or pod.why_not_ready
-            return self._fault(State.ROLLOUT_STALLED, reason, self._running.pods[:-1])
+            return self._fault(
+                State.ROLLOUT_STALLED,
+                reason,
+                [other for other in self._running.pods if other is not pod],
+            )
         return Diagnosis(State.PROGRESSING, pod.why_not_ready, changes_at=deadline)
 
     def _rolling(self) -> Diagnosis | None:
-        if self._running.can_be_sent_traffic and not self._running.is_rolling:
+        missing = self.planned.replicas - self._running.available_replicas
+        if self._running.can_be_sent_traffic and missing <= 0 and not self._running.is_rolling:
             return None
         progress = condition_of(self._running.deployment, "Progressing")
         if progress.get("status") == "False" and not self._running.pods:
             return Diagnosis(State.ROLLOUT_STALLED, progress.get("message", ""), Cure.USER)
-        return Diagnosis(State.PROGRESSING, "waiting for its pod")
+        awaited = (
+            f"{missing} of its replicas" if self.planned.replicas > 1 and missing > 0 else "its pod"
+        )
+        return Diagnosis(State.PROGRESSING, f"waiting for {awaited}")
 
     def _resizing(self) -> Diagnosis | None:
         for pod in self._running.pods:
@@ -144,6 +160,9 @@ class StateRules:
         pod = next((p for p in self._running.pods if self.cluster.is_cordoned(p)), None)
         if not pod or not pod.is_ready:
             return None
+        selector = self.planned.node_selector
+        if self.planned.replicas > 1 and self.cluster.has_other_machine(pod, selector):
+            return None  # a drain evicts replicas by itself
         detail = f" ({found.message})" if found.cure != Cure.NOT_NEEDED else ""
         if self.is_stranded or found.cure == Cure.USER:
             message = f"it has nowhere to go{detail}, and blocks the drain of Node {pod.machine}"
@@ -152,20 +171,20 @@ class StateRules:
         cure = Cure.ELSEWHERE if pod.ignores_cordons else found.cure
         return replace(found, state=State.EVACUATING, message=message, cure=cure)
 
-    def _fault(self, state: State, message: str, older: Sequence[Pod]) -> Diagnosis:
-        """An update that fails beside a working pod would fail anywhere, so it moves nothing."""
+    def _fault(self, state: State, message: str, others: Sequence[Pod]) -> Diagnosis:
+        """A pod that fails beside a working one would fail anywhere, so it moves nothing."""
         grace = self.settings.failure_grace
-        working = [p for p in older if p.is_running and not p.is_down_since(self.now - grace)]
+        working = [p for p in others if p.is_running and not p.is_down_since(self.now - grace)]
         given_up_at = (pod.time_of("Ready") + grace for pod in working if not pod.is_ready)
         cure = Cure.USER if working else Cure.ELSEWHERE
         return Diagnosis(state, message, cure, changes_at=min(given_up_at, default=None))
 
     def _obstacles(self) -> list[Obstacle]:
-        """Its own old pod during a rolling update, and all that is outgoing; the nearest first."""
+        """Its only old pod during a rolling update, and all that is outgoing; the nearest first."""
         own = [
             Obstacle(self.planned.overlay, self.planned.name, Use.SERVING, [pod])
             for pod in self._running.pods
-            if pod.is_ready and self._running.is_rolling
+            if pod.is_ready and self._running.is_rolling and self.planned.replicas == 1
         ]
         return own + sorted(self.outgoing, key=lambda each: each.overlay != self.planned.overlay)
 

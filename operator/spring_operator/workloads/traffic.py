@@ -37,7 +37,7 @@ class Traffic:
         self._waiting = {n for n in self._entries if not self._files.get(n, {}).get("outputs")}
         self._roots = (self._entries - self._waiting) | self._former_entries()
         self._takes_traffic: dict[str, bool] = {}
-        self._shares: dict[str, float] = {}
+        self._shares: dict[tuple[str, bool], float] = {}
         self.live = self._reached(self._roots)
 
     def file_for(self, planned: PlannedInstance) -> Manifest:
@@ -74,13 +74,18 @@ class Traffic:
                 notices.append(Notice(pod, version))
         return notices, min(due, default=None)
 
-    def undelivered_mbps(self) -> tuple[float, float]:
-        """The traffic without a running chain, and the part of it that waits for its first."""
+    def undelivered_mbps(self, by_replica: bool) -> tuple[float, float]:
+        """The traffic without a running chain, and the part of it that waits for its first.
+
+        With `by_replica`, the share of an instance's missing replicas counts too.
+        """
         decision = self._design.overlay.parsed.form if self._design.overlay.parsed else None
         served = sum(decision.entering.values()) if decision else 0.0
         if self._design.is_frozen and not self._roots:
             return served, served
-        lost = sum(self._load(n) * (1 - self._share_of(self._files[n])) for n in self._roots)
+        lost = sum(
+            self._load(n) * (1 - self._share_of(self._files[n], by_replica)) for n in self._roots
+        )
         carried_by_former = sum(map(self._load, self._roots - self._entries))
         waiting = max(0.0, sum(map(self._load, self._waiting)) - carried_by_former)
         return min(served, lost + waiting), waiting
@@ -124,28 +129,37 @@ class Traffic:
                     yield pod, version
 
     def _would_lose_more(self, file: Manifest, stored: Manifest) -> bool:
-        """A live instance may be down. It keeps the share that it has, but gets no more."""
-        return self._share_of(file) < self._share_of(stored) - 1e-6 and bool(stored["outputs"])
+        """An instance that is down or lacks replicas keeps the share it has, but gets no more."""
+        after, before = (self._share_of(each, by_replica=True) for each in (file, stored))
+        return after < before - 1e-6 and bool(stored["outputs"])
 
-    def _share_of(self, file: Manifest) -> float:
+    def _share_of(self, file: Manifest, by_replica: bool) -> float:
         """How much of what is sent by this file gets through. A request needs each output."""
         share = 1.0
         for output in file["outputs"]:
-            lost = sum(hop["weight"] * (1 - self._share_behind(hop)) for hop in output["hops"])
+            lost = sum(
+                hop["weight"] * (1 - self._share_behind(hop, by_replica)) for hop in output["hops"]
+            )
             share *= max(0.0, 1 - lost)
         return share
 
-    def _share_behind(self, hop: Manifest) -> float:
-        name = hop["name"]
-        if name not in self._shares:
-            self._shares[name] = float(self._answers(hop))  # files of two revisions may loop
+    def _share_behind(self, hop: Manifest, by_replica: bool) -> float:
+        name, _ = key = hop["name"], by_replica
+        if key not in self._shares:
+            self._shares[key] = self._share_running(hop, by_replica)  # two revisions may loop
             if name in self._files:
-                self._shares[name] *= self._share_of(self._files[name])
-        return self._shares[name]
+                self._shares[key] *= self._share_of(self._files[name], by_replica)
+        return self._shares[key]
 
-    def _answers(self, hop: Manifest) -> bool:
+    def _share_running(self, hop: Manifest, by_replica: bool) -> float:
         """What the operator does not deploy has no host, and is taken to run."""
-        return "host" not in hop or self._running(hop["name"]).answers
+        if "host" not in hop:
+            return 1.0
+        running = self._running(hop["name"])
+        wanted = (self._planned.get(running.name) or running).replicas
+        if not running.answers or not by_replica or wanted <= 1:
+            return float(running.answers)
+        return min(1.0, max(1, running.available_replicas) / wanted)
 
     def _load(self, name: str) -> float:
         file = self._planned[name].file if name in self._planned else self._files[name]

@@ -4,6 +4,7 @@ Any change of a Deployment's pod template restarts its pod. So after a resize in
 keeps its old size, until the pod has to be replaced for another reason.
 """
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
@@ -55,7 +56,7 @@ def update_for(
 ) -> Update:
     running, size = cluster.instance(planned.overlay, planned.name), planned.size
     if not running.deployment:
-        return Update(Launch(size, settings.stop_delay), rolls=True)
+        return Update(Launch(size, settings.stop_delay, replicas=planned.replicas), rolls=True)
     stored = planned.launch_of(running.deployment)
     to_resize = [
         pod
@@ -67,11 +68,16 @@ def update_for(
     rolls = (
         _has_changed(planned, running, stored)
         or (replaces and replaces != stored.replaces)
-        or (stored.size != size and not _can_keep_size(running, stored.size, size, cluster))
+        or (stored.size != size and not _can_keep_size(planned, running, stored.size, cluster))
     )
     launch = Launch(size, settings.stop_delay, replaces or stored.replaces) if rolls else stored
+    # A further replica may need the room that the others are about to give back.
+    waits = not rolls and any(_is_resizing(pod, to_resize, cluster) for pod in running.pods)
     launch = replace(
-        launch, stops_old_pod_first=_old_pods_are_useless(running, bool(rolls), long_ago)
+        launch,
+        replicas=min(stored.replicas, planned.replicas) if waits else planned.replicas,
+        stops_old_pod_first=_old_pods_are_useless(planned, running, bool(rolls), long_ago)
+        or _replaces_one_by_one(planned, running, stored),
     )
     return Update(launch, rolls=True) if rolls else Update(launch, to_resize=to_resize)
 
@@ -79,7 +85,7 @@ def update_for(
 def labels_of_successor(planned: PlannedInstance, running: RunningInstance) -> dict[str, str]:
     """What only the new pod has, if the old one would stop with no delay. The Service then drops
     the old pod in the seconds that the Deployment waits before it stops it."""
-    if len(running.pods) < 2:
+    if planned.replicas > 1 or len(running.pods) < 2:
         return {}
     *old, new = running.pods
     lifecycles = (planned.find_main_container(pod.spec).get("lifecycle", {}) for pod in old)
@@ -94,38 +100,62 @@ def _has_changed(planned: PlannedInstance, running: RunningInstance, stored: Lau
     return applied not in (None, content_digest(planned.deployment(stored)))
 
 
+def _is_resizing(pod: Pod, to_resize: Container[Pod], cluster: ClusterState) -> bool:
+    """And can be expected to finish soon."""
+    is_stuck = not pod.is_ready or pod.key in cluster.resize_refusals or pod.has_resize_failed
+    return not is_stuck and (pod in to_resize or pod.is_being_resized)
+
+
 def _can_keep_size(
-    running: RunningInstance, stored: Size, size: Size, cluster: ClusterState
+    planned: PlannedInstance, running: RunningInstance, stored: Size, cluster: ClusterState
 ) -> bool:
     """Whether the template may stay behind, as the pods that it makes can be resized."""
     cannot_start = running.pod_refusal or any(pod.why_unschedulable for pod in running.pods)
+    size = planned.size
+    if planned.replicas > 1 and size.covers(stored):
+        cannot_start = False  # larger ones would not start either, and the others would restart
     has_pods = any(not pod.has_ended for pod in running.all_pods)
     is_possible = cluster.is_resizable(running) and size.is_resize_of(stored)
     return has_pods and is_possible and size.lists_all_of(stored) and not cannot_start
 
 
-def _old_pods_are_useless(running: RunningInstance, rolls: bool, long_ago: datetime) -> bool:
+def _old_pods_are_useless(
+    planned: PlannedInstance, running: RunningInstance, rolls: bool, long_ago: datetime
+) -> bool:
     """Whether its old pods serve nothing, and could only be in the new one's way. A Deployment
     would keep them until the new one is available."""
     has_new_pod = not rolls and not running.pod_refusal
-    old = running.pods[:-1] if has_new_pod else running.pods
-    is_blocked = running.pod_refusal or any(pod.lacks_room for pod in running.pods)
+    old = running.pods[: -planned.replicas] if has_new_pod else running.pods
     return bool(old) and all(
-        not pod.is_running or (is_blocked and pod.is_down_since(long_ago)) for pod in old
+        not pod.is_running or (running.is_blocked and pod.is_down_since(long_ago)) for pod in old
     )
+
+
+def _replaces_one_by_one(
+    planned: PlannedInstance, running: RunningInstance, stored: Launch
+) -> bool:
+    """Where no new replica fits beside the old ones, the others serve while each is replaced."""
+    is_tight = running.is_blocked or stored.stops_old_pod_first
+    return planned.replicas > 1 and running.is_rolling and is_tight
 
 
 def _pod_to_replace(
     planned: PlannedInstance, running: RunningInstance, cluster: ClusterState, long_ago: datetime
 ) -> str:
-    """The name of the only pod, if it must move to another machine of its substrate node."""
-    if len(running.pods) != 1:
+    """The name of a pod that must move to another machine of its substrate node.
+
+    All replicas are rolled for it. So those on a cordoned machine are left to the drain.
+    """
+    is_alone = planned.replicas == 1
+    if len(running.pods) != planned.replicas or (running.is_rolling and not is_alone):
         return ""
-    (pod,) = running.pods
-    refusal = cluster.resize_refusals.get(pod.key)
-    must_leave = (
-        (cluster.is_cordoned(pod) and not pod.ignores_cordons)
-        or (pod.why_resize_waits and pod.time_of("PodResizePending") <= long_ago)
-        or (refusal and refusal.size == planned.size and refusal.is_too_large_for_machine)
-    )
-    return pod.name if must_leave and cluster.has_other_machine(pod, planned.node_selector) else ""
+    for pod in running.pods:
+        refusal = cluster.resize_refusals.get(pod.key)
+        must_leave = (
+            (is_alone and cluster.is_cordoned(pod) and not pod.ignores_cordons)
+            or (pod.why_resize_waits and pod.time_of("PodResizePending") <= long_ago)
+            or (refusal and refusal.size == planned.size and refusal.is_too_large_for_machine)
+        )
+        if must_leave and cluster.has_other_machine(pod, planned.node_selector):
+            return pod.name
+    return ""

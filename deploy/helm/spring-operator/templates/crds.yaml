@@ -189,10 +189,23 @@ spec:
                       out.
                   notReadyGrace:
                     default: 2m
-                    description: How long a Node may be NotReady before it counts as Down.
+                    description: How long a Node may be NotReady before it counts as Down, or report none
+                      of a device.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
+                  holdAbovePercent:
+                    default: 55
+                    description: 'If more of the Nodes turn Unknown at once, all Overlays stay as they
+                      are. 100: never.'
+                    maximum: 1.0e+18
+                    minimum: 0
+                    type: number
+                  scheduling:
+                    type: boolean
+                    description: Whether to count other pods' requests and pod slots, and keep to taints
+                      and pod templates' node selectors and affinities. If left out, whether the operator
+                      deploys workloads.
                   mesh:
                     properties:
                       bandwidthMbps:
@@ -504,6 +517,43 @@ spec:
                     items:
                       type: string
                     type: array
+                  devices:
+                    additionalProperties:
+                      additionalProperties:
+                        type: number
+                      type: object
+                    type: object
+                    description: By Kubernetes Node, the extended resources that it counts as having.
+                  devicesMissingSince:
+                    additionalProperties:
+                      format: date-time
+                      type: string
+                    type: object
+                    description: By Kubernetes Node, since when it has reported none of one of them.
+                  hold:
+                    properties:
+                      reason:
+                        description: What cannot be trusted or read.
+                        enum:
+                        - NodesUnknown
+                        - PodsUnreadable
+                        type: string
+                      message:
+                        description: The cause and the cure, in words.
+                        type: string
+                    required:
+                    - reason
+                    - message
+                    type: object
+                    description: Why nothing is planned now, if so.
+                  holdEnded:
+                    format: date-time
+                    type: string
+                    description: When too many Nodes were last Unknown. No grace period starts before
+                      that.
+                  scheduling:
+                    type: boolean
+                    description: True while nodesFrom.scheduling is on, by choice or by default.
                 required:
                 - nodes
                 - machinesUp
@@ -672,6 +722,45 @@ spec:
                               type: string
                             description: Labels that a substrate node must have to run this version.
                             type: object
+                          tolerations:
+                            items:
+                              properties:
+                                key:
+                                  default: ''
+                                  description: The taint's key. With Exists, any key if left out.
+                                  type: string
+                                operator:
+                                  default: ''
+                                  description: Equal if left out.
+                                  enum:
+                                  - ''
+                                  - Equal
+                                  - Exists
+                                  - Gt
+                                  - Lt
+                                  type: string
+                                value:
+                                  default: ''
+                                  description: The taint's value.
+                                  type: string
+                                effect:
+                                  default: ''
+                                  description: Any if left out.
+                                  enum:
+                                  - ''
+                                  - NoSchedule
+                                  - PreferNoSchedule
+                                  - NoExecute
+                                  type: string
+                                tolerationSeconds:
+                                  type: integer
+                                  description: Planning takes a taint to be tolerated for good, as the
+                                    scheduler does.
+                              type: object
+                            maxItems: 64
+                            type: array
+                            description: The Node taints that a version without a podTemplate accepts.
+                              A podTemplate has its own.
                           processingTimeMs:
                             properties:
                               base:
@@ -693,7 +782,18 @@ spec:
                                 type: object
                                 description: Slopes by input name.
                             type: object
-                            description: Processing time as a function of load. 0 if left out.
+                            description: A replica's processing time as a function of its load. 0 if left
+                              out.
+                          minReplicas:
+                            maximum: 100000
+                            minimum: 1
+                            type: integer
+                            description: The fewest equal copies that an instance has. 1 if left out.
+                          maxReplicas:
+                            maximum: 100000
+                            minimum: 1
+                            type: integer
+                            description: The most. minReplicas if left out.
                           levels:
                             description: The pieces of the demand function, by rising load. A load above
                               the last is not handled.
@@ -703,8 +803,8 @@ spec:
                                   maximum: 1.0e+18
                                   minimum: 0
                                   type: number
-                                  description: 'The highest load of this level. May be left out on the
-                                    last: no limit.'
+                                  description: 'The highest load of one replica at this level. May be
+                                    left out on the last: no limit.'
                                 demand:
                                   additionalProperties:
                                     properties:
@@ -728,8 +828,8 @@ spec:
                                         type: object
                                         description: Slopes by input name.
                                     type: object
-                                  description: What an instance needs of each resource at this level,
-                                    as a function of its load.
+                                  description: What a replica needs of each resource at this level, as
+                                    a function of its load.
                                   type: object
                               type: object
                             maxItems: 64
@@ -738,13 +838,17 @@ spec:
                           podTemplate:
                             type: object
                             x-kubernetes-preserve-unknown-fields: true
-                            description: The pod that runs an instance, if the operator is to deploy it.
+                            description: The pod that runs a replica, if the operator is to deploy it.
                               Its first container requests the demand; what its other containers request
                               is planned on top.
                         required:
                         - name
                         - levels
                         type: object
+                        x-kubernetes-validations:
+                        - message: minReplicas must not be above maxReplicas
+                          rule: '!has(self.minReplicas) || !has(self.maxReplicas) || self.minReplicas
+                            <= self.maxReplicas'
                       maxItems: 16
                       type: array
                     nodes:
@@ -1161,6 +1265,10 @@ spec:
     - name: Reason
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].reason
+    - name: Replicas
+      type: integer
+      jsonPath: .status.replicas
+      priority: 1
     - name: Time
       type: number
       jsonPath: .status.time
@@ -1361,6 +1469,9 @@ spec:
               instances:
                 type: integer
                 description: How many instances are deployed.
+              replicas:
+                type: integer
+                description: How many replicas they have together, unless each has one.
               placement:
                 items:
                   properties:
@@ -1375,6 +1486,11 @@ spec:
                       items:
                         type: string
                       type: array
+                    replicas:
+                      items:
+                        type: integer
+                      type: array
+                      description: How many replicas are on each of those nodes, unless that is 1 everywhere.
                   required:
                   - component
                   - version
@@ -1508,6 +1624,20 @@ spec:
                 - until
                 type: object
                 description: Changes that would save, and are held back.
+              pendingReplicas:
+                properties:
+                  replicas:
+                    description: How many are not needed now.
+                    type: integer
+                  until:
+                    description: When the next of them go.
+                    format: date-time
+                    type: string
+                required:
+                - replicas
+                - until
+                type: object
+                description: Replicas that stay until they have been unneeded for the stability window.
               heldEdit:
                 properties:
                   input:
@@ -1599,6 +1729,9 @@ spec:
                         available:
                           description: Whether a pod of it is ready.
                           type: boolean
+                        replicas:
+                          type: string
+                          description: Its available replicas, such as 24/25, if it is to have several.
                         state:
                           description: Available, Progressing, Resizing, Evacuating, BlocksDrain, NoRoomToOverlap,
                             Unschedulable, RolloutStalled, Refused or Retiring.

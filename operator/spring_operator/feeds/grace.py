@@ -1,0 +1,71 @@
+"""Decides which bad news about machines is believed yet. Good news always is."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from spring_operator.resources.fields import seconds, timestamp
+from spring_operator.resources.machines import Machine, cut_off
+from spring_operator.resources.pod_requests import Amounts
+from spring_operator.resources.pods import is_extended
+from spring_operator.resources.substrate import Discovered, Hold, NodesFrom
+
+
+class Grace:
+    def __init__(
+        self,
+        source: NodesFrom,
+        machines: Sequence[Machine],
+        before: Discovered | None,
+        now: datetime,
+    ) -> None:
+        self._period, self._now = timedelta(seconds=seconds(source.not_ready_grace)), now
+        # With no memory, as after a restore, every machine gets the benefit of the doubt.
+        self._before = before or Discovered(nodes=[], machines_up=[m.name for m in machines])
+        self.ends: list[datetime] = []
+        silent = cut_off(machines, source.hold_above_percent)
+        held = silent & self._before.up
+        was_held = self._before.hold and self._before.hold.reason == "NodesUnknown"
+        # Machines come back one by one, so the last of them need a grace period of their own.
+        self._hold_ended = timestamp(now) if was_held and not held else self._before.hold_ended
+        self._missing_since: dict[str, str] = {}
+        devices = {machine.name: found for machine in machines if (found := self._devices(machine))}
+        self.found = Discovered(
+            nodes=[],
+            machines_up=[m.name for m in machines if m.name in held or self._is_up(m)],
+            devices=devices or None,
+            devices_missing_since=self._missing_since or None,
+            hold=_hold(len(silent), len(machines)) if held else None,
+            hold_ended=self._hold_ended,
+        )
+        """All but the nodes."""
+
+    def _is_up(self, machine: Machine) -> bool:
+        if not machine.not_ready_since or machine.name not in self._before.up:
+            return machine.is_ready
+        return self._lasts(max(machine.not_ready_since, self._hold_ended or ""))
+
+    def _devices(self, machine: Machine) -> Amounts:
+        """A device plugin that restarts reports none for a moment."""
+        present = {name: n for name, n in machine.allocatable.items() if n and is_extended(name)}
+        had = (self._before.devices or {}).get(machine.name, {})
+        if had.keys() - present.keys():
+            known = self._before.devices_missing_since or {}
+            since = known.get(machine.name, timestamp(self._now))
+            if self._lasts(since):
+                self._missing_since[machine.name] = since
+                return had | present
+        return present
+
+    def _lasts(self, since: str) -> bool:
+        end = datetime.fromisoformat(since) + self._period
+        self.ends += [end] * (self._now < end)
+        return self._now < end
+
+
+def _hold(silent: int, total: int) -> Hold:
+    message = (
+        f"{silent} of {total} Nodes turned Unknown at once, which is more likely a cut-off "
+        "control plane than their failure. If they are lost, delete them or raise "
+        "spec.nodesFrom.holdAbovePercent"
+    )
+    return Hold(reason="NodesUnknown", message=message)

@@ -1,0 +1,105 @@
+"""What rules a node out for a version, before any price is compared."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import spring_solver as solver
+from spring_operator.planning.context import Context
+from spring_operator.planning.hosts import SLOTS, Host, Hosts
+from spring_operator.planning.wording import amount
+from spring_operator.resources.scheduling import pool_named
+from spring_solver.internals import Network, Room, book, fits_of
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    component: str
+    version: str
+    reason: str
+    nodes: list[str]
+
+
+def exclusions(problem: solver.Problem, context: Context) -> Iterator[Exclusion]:
+    """For a problem of one service, where a version does not run and could not start."""
+    (service,), network = problem.services, Network(problem.substrate)
+    reach, free = network.reach(service), dict(network.capacity)
+    for overlay in problem.reserved:
+        book(free, overlay)
+    hosts = context.placement.hosts if context.placement else None
+    for component in service.template.components:
+        for version in component.versions:
+            by_reason = defaultdict(list)
+            for node in problem.substrate.nodes:
+                site = component.name, node.name
+                if service.previous_versions.get(site) != version.name and (
+                    reason := _by_label_or_state(node, version)
+                    or (
+                        node.name not in reach[component.name]
+                        and "it is out of the delay bounds' reach"
+                    )
+                    or (hosts and _by_machines(hosts, node.name, version))
+                    or _by_room(node, version, free)
+                    or (
+                        (*site, version.name) in service.excluded
+                        and "its pods cannot run there now"
+                    )
+                ):
+                    by_reason[reason].append(node.name)
+            for reason, nodes in by_reason.items():
+                yield Exclusion(component.name, version.name, reason, nodes)
+
+
+def _by_label_or_state(node: solver.Node, version: solver.Version) -> str | None:
+    if node.state != solver.NodeState.READY:
+        return f"it is {node.state}"
+    unmet = (f"{k}={v}" for k, v in version.node_selector.items() if node.labels.get(k) != v)
+    return next((f"the version's nodeSelector asks for {label}" for label in unmet), None)
+
+
+def _by_machines(hosts: Hosts, node: str, version: solver.Version) -> str | None:
+    admitted = hosts.admitted(node, version.pool)
+    if not admitted or fits_of(version, [_whole(host) for host in admitted.open]).options:
+        return None
+    rules, open_ = pool_named(version.pool).rules, {host.name for host in admitted.open}
+    reasons = Counter(
+        _lack_on(host, version)
+        if host.name in open_
+        else (hosts.follows_scheduler and rules.why_never(host.machine))
+        or rules.why_no_more(host.machine)
+        for host in hosts.on[node]
+    )
+    if len(hosts.on[node]) == 1:
+        return str(next(iter(reasons)))
+    return "; ".join(f"on {n} of its machines, {why}" for why, n in reasons.most_common(3))
+
+
+def _lack_on(host: Host, version: solver.Version) -> str:
+    if host.room[SLOTS] < 1:
+        return "other pods take all pod slots"
+    for name, demand in version.levels[0].demand.items():
+        room = host.room.get(name, 0.0)
+        if room < demand.base or (demand.steepest and room <= demand.base):
+            return f"{'other pods leave' if host.taken.get(name) else 'there is'} too little {name}"
+    return "there is no room for all of minReplicas"
+
+
+def _whole(host: Host) -> solver.Machine:
+    room = dict(host.room)
+    slots = min(room.pop(SLOTS), 2**31)
+    return solver.Machine(room, int(slots))
+
+
+def _by_room(node: solver.Node, version: solver.Version, free: Room) -> str | None:
+    """Judged by the first level, unless another fits."""
+    lacks = []
+    for fit in fits_of(version, None).options:
+        size = fit.size_for(0.0)
+        needs = size.resources({"": fit.floor_mbps * size.replicas})
+        short = [name for name, n in needs.items() if n > free.get(("node", node.name, name), 0.0)]
+        if not short:
+            return None
+        lacks.append((short[0], needs[short[0]]))
+    name, need = lacks[0]
+    whose = "other services leave" if node.capacity.get(name, 0.0) >= need else "it has"
+    return f"{whose} less than the {amount(name, need)} {name} that it needs"

@@ -1,0 +1,30 @@
+"""The cluster's machines and the pods on them, at one moment.
+
+It changes with every pod, so it is neither stored nor part of a digest. A plan is only checked
+against it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from spring_operator.resources.machines import Machine
+from spring_operator.resources.pod_requests import Amounts
+
+
+class OwnPod(NamedTuple):
+    machine: str
+    requests: Amounts
+    is_terminating: bool
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Resources have their Kubernetes names here."""
+
+    machines: Mapping[str, Machine] = field(default_factory=dict)
+    taken: Mapping[str, Amounts] | None = None
+    """By machine, what other people's pods request, and under "pods" how many they are. None for
+    a Substrate whose `scheduling` is off."""
+    own_pods: Mapping[tuple[str, str], Sequence[OwnPod]] = field(default_factory=dict)
+    """Those that have a machine, by namespace and instance name."""

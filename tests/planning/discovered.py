@@ -1,0 +1,52 @@
+"""A simulation whose Substrate comes from Nodes, with other people's pods on them."""
+
+from spring_operator.feeds.nodes import discover
+from spring_operator.planning.fleet import Fleet
+from spring_operator.resources.machines import Machine
+from spring_operator.resources.substrate import Discovered, SubstrateSpec
+from tests.builders import manifest
+from tests.planning.simulation import Simulation
+
+
+def from_machines(window="0s", **nodes_from):
+    """Machines with the label `dear` cost twice as much."""
+    prices = [{"matchLabels": {"dear": "yes"}, "cost": {"cpu": 2}}]
+    nodes_from = {"cost": {"cpu": 1, "gpu": 10}, "prices": prices, "scheduling": True} | nodes_from
+    return manifest("Substrate", "net", {"nodesFrom": nodes_from, "stability": {"window": window}})
+
+
+class Cluster(Simulation):
+    def __init__(self, *manifests, taken=None, **options):
+        self.machines, self.taken, self.own_pods = {}, taken or {}, {}
+        super().__init__(*manifests, **options)
+
+    def apply(self, *manifests):
+        nodes = [each for each in manifests if each["kind"] == "Node"]
+        self.machines |= {each["metadata"]["name"]: Machine.of(each) for each in nodes}
+        return super().apply(*(each for each in manifests if each not in nodes))
+
+    def neighbours(self, **taken):
+        self.taken |= taken
+        return self.reconcile()
+
+    def reconcile(self):
+        substrate = self.get("Substrate", "net")
+        stored = substrate["status"].get("discovered")
+        found, _ = discover(
+            SubstrateSpec.model_validate(substrate["spec"]),
+            self.machines.values(),
+            stored and Discovered.model_validate(stored),
+            {"a"},
+            self.now,
+        )
+        substrate["status"] = substrate["status"] | {"discovered": found.manifest()}
+        taken = self.taken if substrate["spec"]["nodesFrom"]["scheduling"] else None
+        self.fleet = Fleet(self.machines, taken, self.own_pods)
+        return super().reconcile()
+
+    @property
+    def has_solved(self):
+        return self.plan.paced.has_solved
+
+    def served(self, name="web"):
+        return self.get(name=name)["status"]["servedMbps"]
