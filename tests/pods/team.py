@@ -9,7 +9,7 @@ from spring_operator.workloads.policy import Policy
 from testbed.chart import ZONES, namespace
 from testbed.processes import until
 from testbed.traffic import FORWARDER, ZONE, Stream
-from tests.builders import condition, link, manifest, placement
+from tests.builders import condition, link, manifest, placement, replicas
 
 VALUES = {
     "workloads.enabled": True,
@@ -22,7 +22,10 @@ VALUES = {
 }
 PREFIX = "spring-test-"
 GPU = "example.com/gpu"
-_CLUSTER_SCOPED = "Substrate", "MutatingAdmissionPolicy", "MutatingAdmissionPolicyBinding"
+_POLICIES = (
+    f"{how}AdmissionPolicy{part}" for how in ("Mutating", "Validating") for part in ("", "Binding")
+)
+_CLUSTER_SCOPED = "Substrate", *_POLICIES
 
 
 def sites(*zones, name="sites", cpu=1, **changes):
@@ -43,8 +46,9 @@ def sites(*zones, name="sites", cpu=1, **changes):
     return manifest("Substrate", name, {"nodes": nodes, "links": links, "stability": stability})
 
 
-def discovered(**nodes_from):
+def discovered(window="5m", **nodes_from):
     spec = {"nodesFrom": {"cost": {"cpu": 1}, **nodes_from}, "resourceNames": {"gpu": GPU}}
+    spec["stability"] = {"window": window}
     return manifest("Substrate", "sites", spec)
 
 
@@ -58,12 +62,13 @@ def forwarder(port=8080, host_port=None, **fields):
     } | fields
 
 
-def version(*containers, name="plain", up_to=None, cpu=None, **demand):
+def version(*containers, name="plain", up_to=None, cpu=None, replicas=None, **demand):
     """By default it needs 2 millicores per Mbit/s, on top of 50."""
     level = {"demand": {"cpu": cpu or {"base": 0.05, "perMbps": 0.002}, **demand}}
     pod = {"spec": {"containers": list(containers) or [forwarder()]}}
     levels = [level | ({"upToMbps": up_to} if up_to else {})]
-    return {"name": name, "levels": levels, "podTemplate": pod}
+    most = {"maxReplicas": replicas} if replicas else {}
+    return {"name": name, "levels": levels, "podTemplate": pod, **most}
 
 
 def chain(name="web", source="users", spec=None, **versions):
@@ -98,6 +103,13 @@ class Team:
     def change_cluster(self, command, undo):
         self._undo.append(undo)
         return self.cluster.kubectl(*command)
+
+    def pool(self, *zones):
+        """Gives these Nodes the label pool=all."""
+        names = [self.machine[zone] for zone in zones or ZONES]
+        self.change_cluster(
+            ["label", "node", *names, "pool=all"], ["label", "node", *names, "pool-"]
+        )
 
     def cordon(self, zone):
         self.change_cluster(["cordon", self.machine[zone]], ["uncordon", self.machine[zone]])
@@ -137,7 +149,7 @@ class Team:
             )
             overlay = self.get("Overlay", name)
             is_deployed = condition(overlay, "Deployed").get("status") == "True"
-            count = len(placement(overlay))
+            count = sum(replicas(overlay).values())
             return is_seen and is_deployed and len(self.pods(name)) == count
 
         until(is_done, f"{name} to be deployed")

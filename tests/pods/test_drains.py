@@ -73,8 +73,7 @@ def test_within_a_group_the_pod_changes_machine_once_one_has_its_gpu(team):
 
         team.change_cluster(patch("1"), undo=patch(None))
 
-    names = list(team.machine.values())
-    team.change_cluster(["label", "node", *names, "pool=all"], ["label", "node", *names, "pool-"])
+    team.pool()
     add_gpu("east")
     service = chain(dpi=version(gpu={"base": 1}))
     team.start(discovered(groupBy="pool"), service, traffic(50, node="all"), passing=["dpi@all"])
