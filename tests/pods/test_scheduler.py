@@ -1,19 +1,20 @@
 """The plan against the real scheduler, and against Nodes that fall silent."""
 
-import json
 import os
 import random
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from spring_operator.resources.fields import parse_quantity
 from spring_operator.resources.pod_requests import pod_requests
+from spring_operator.resources.workloads import State
 from spring_operator.workloads.policy import Policy
 from testbed.chart import ZONES
 from testbed.processes import until
 from testbed.traffic import ZONE
 from tests.builders import condition, replicas
-from tests.pods.team import chain, discovered, forwarder, traffic, version
+from tests.pods.team import chain, discovered, forwarder, sites, traffic, version
 
 SEED, STEPS = (
     int(os.environ.get(f"SPRING_TEST_{n}", usual)) for n, usual in (("SEED", 0), ("STEPS", 8))
@@ -32,7 +33,7 @@ class Neighbourhood:
         if name := self._pods.pop(zone, None):
             team.kubectl("delete", "pod", name, "--grace-period=1")
             return
-        millicores = int(1000 * team.free_cpu(zone) * self._rng.uniform(0.5, 1))
+        millicores = int(1000 * max(0.0, team.free_cpu(zone)) * self._rng.uniform(0.5, 1))
         main = forwarder(resources={"requests": {"cpu": f"{millicores}m"}})
         spec = Policy().hardened({"containers": [main]}) | {"nodeName": team.machine[zone]}
         name = self._pods[zone] = f"neighbour-{self._rng.randrange(10**6)}"
@@ -85,27 +86,34 @@ def test_whatever_is_planned_the_scheduler_places(team, group_by):
         until(lambda: runs_as_planned(team), "the plan to run")
         status = team.get("Overlay")["status"]
         print(zone, mbps, status["served"], replicas(team.get("Overlay")))
-        assert "setbacks" not in status["workloads"]
         served.add(status["served"])
-    print(
-        len(team.events("FailedScheduling")), "times a pod waited:", team.events("FailedScheduling")
-    )
+    print(len(team.events("FailedScheduling")), "times a pod had to wait for another to make room")
+    faults = (
+        event for state in State for event in team.events(state)
+    )  # only lasting ones post one
+    assert list(faults) == []
     assert "100%" in served
     assert len(served) > 1, "the cluster was never too small"
 
 
-def test_pods_stay_while_most_nodes_are_unknown(team):
-    """The kubelets run on, but the API server refuses to hear that they are Ready."""
-    team.apply(discovered(groupBy=ZONE, notReadyGrace="3s"), chain(dpi=version()), traffic(50))
-    team.is_deployed()
-    before = team.containers(), team.get("Overlay")["spec"]
-    silent = [team.machine[zone] for zone in ("east", "west")]
+def test_pods_stay_while_the_control_plane_hears_nothing_of_most_nodes(team):
+    names, grace = ("web", "declared"), timedelta(seconds=12)
+    team.apply(discovered(groupBy=ZONE, notReadyGrace=f"{grace.seconds}s"), sites(name="declared"))
+    team.apply(chain(dpi=version()), traffic(50), traffic(50, "declared"))
+    team.apply(chain("declared", spec={"substrate": "declared"}, dpi=version()))
+
+    def deployed():
+        for name in names:
+            team.is_deployed(name)
+        return [(team.containers(name), team.get("Overlay", name)["spec"]) for name in names]
+
+    before, silent = deployed(), [team.machine[zone] for zone in ("east", "west")]
+    rule = {"apiGroups": ["*"], "apiVersions": ["*"], "operations": ["UPDATE"]}
+    rule |= {"resources": ["nodes/status", "leases"], "resourceNames": silent}
     is_ready = "object.status.conditions.exists(c, c.type == 'Ready' && c.status == 'True')"
-    rule = {"apiGroups": [""], "apiVersions": ["v1"], "operations": ["UPDATE"]}
-    rule |= {"resources": ["nodes/status"], "resourceNames": silent}
     policy = {
         "matchConstraints": {"resourceRules": [rule]},
-        "validations": [{"expression": f"!{is_ready}"}],
+        "validations": [{"expression": f"request.kind.kind == 'Node' && !{is_ready}"}],
     }
     common = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": team.namespace}}
     binding = {"policyName": team.namespace, "validationActions": ["Deny"]}
@@ -113,21 +121,13 @@ def test_pods_stay_while_most_nodes_are_unknown(team):
         common | {"kind": "ValidatingAdmissionPolicy", "spec": policy},
         common | {"kind": "ValidatingAdmissionPolicyBinding", "spec": binding},
     )
-
-    def fall_silent():
-        now = team.cluster.get("Lease", silent[0], "kube-node-lease")["spec"]["renewTime"]
-        unknown = {"type": "Ready", "status": "Unknown", "lastTransitionTime": now[:19] + "Z"}
-        body = json.dumps({"status": {"conditions": [unknown]}})
-        for name in silent:
-            team.cluster.kubectl("patch", "node", name, "--subresource=status", "-p", body)
-
-    fall_silent()
     assert "2 of 3 Nodes" in condition(team.says("Overlay", "NodesUnknown"))["message"]
+    grace_ends = datetime.now(UTC) + grace
     until(lambda: team.workloads()["available"] == "0/1", "its pod to be taken for unready")
-    assert team.workloads()["reason"] == "Frozen"
+    until(lambda: "2 Nodes turned Unknown" in team.reports("Frozen", "declared"))
+    until(lambda: datetime.now(UTC) > grace_ends, "the grace period to end")
 
     team.cluster.kubectl("delete", "validatingadmissionpolicybinding", team.namespace)
     team.cluster.kubectl("wait", "--for=condition=Ready", "node", *silent, "--timeout=90s")
     team.says("Overlay", "Served")
-    team.is_deployed()
-    assert (team.containers(), team.get("Overlay")["spec"]) == before
+    assert deployed() == before

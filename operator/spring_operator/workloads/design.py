@@ -48,7 +48,8 @@ def design_all(
 ) -> list[Design]:
     overlays = [o for o in snapshot.overlays if o.reference("substrate") == substrate]
     if not (spec := valid_substrate(snapshot, substrate)):
-        return [Design(overlay, is_frozen=True) for overlay in overlays]
+        why = "left alone until its Substrate is planned again"
+        return [Design(overlay, is_frozen=True, why_frozen=why) for overlay in overlays]
     if silent := _cut_off(spec, cluster):
         why = f"{len(silent)} Nodes turned Unknown at once; if they are lost, set their nodes Down"
         return [Design(overlay, is_frozen=True, why_frozen=why) for overlay in overlays]

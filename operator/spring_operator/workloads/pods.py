@@ -9,7 +9,7 @@ from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key, key_of
 from spring_operator.resources.pod_requests import Amounts, pod_requests
 from spring_operator.resources.status import condition_of
-from spring_operator.workloads.labels import INSTANCE
+from spring_operator.workloads.labels import INSTANCE, TEMPLATE_HASH
 
 _USUAL_WAITS = ("ContainerCreating", "PodInitializing")
 _LACK_OF_ROOM = ("Insufficient ", "free ports", "Too many pods")  # in the scheduler's words
@@ -32,6 +32,10 @@ class Pod:
     def instance(self) -> tuple[str, str]:
         """The namespace and the name of the instance that its label gives."""
         return self.key.namespace, self.manifest["metadata"].get("labels", {}).get(INSTANCE, "")
+
+    @property
+    def revision(self) -> str:
+        return str(self.manifest["metadata"]["labels"][TEMPLATE_HASH])
 
     @property
     def spec(self) -> Manifest:

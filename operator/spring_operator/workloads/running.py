@@ -34,6 +34,16 @@ class RunningInstance:
         return sorted(current, key=lambda pod: (pod.created, not pod.is_ready, pod.name))
 
     @property
+    def old_pods(self) -> list[Pod]:
+        """Those that a rolling update has yet to replace."""
+        if not self.pods or not self.deployment or not self.is_rolling:
+            return []
+        newest = self.pods[-1].revision
+        # Until the update's first pod is there, the newest is an old one too.
+        has_new_pod = self.deployment.get("status", {}).get("updatedReplicas")
+        return [pod for pod in self.pods if pod.revision != newest or not has_new_pod]
+
+    @property
     def deployment(self) -> Manifest:
         return self.objects.get("Deployment", {})
 

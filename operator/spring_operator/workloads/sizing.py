@@ -130,6 +130,9 @@ def _share(
     requests = allocate(resource, room, needs, current, replicas)
     for name, claim in claims.items():
         least = round_down(resource, claim.need)
+        if claim.planned.pool.is_replicated and requests[name] != current.get(name):
+            # Further replicas start in the size of the first, and may be planned to the brim.
+            requests[name] = least
         if claim.restarts_to_resize:
             has_room_to_roll = summed(current, replicas) + requests[name] <= room
             surplus = (current.get(name, 0.0) - requests[name]) * replicas[name]

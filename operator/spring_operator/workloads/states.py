@@ -101,7 +101,13 @@ class StateRules:
         if not pod or not (reason := pod.why_unschedulable):
             return None
         wait = wait_for_room(pod, self._obstacles(), self.cluster)
-        return _waiting(wait, reason) or Diagnosis(State.UNSCHEDULABLE, reason, Cure.ELSEWHERE)
+        found = _waiting(wait, reason) or Diagnosis(State.UNSCHEDULABLE, reason, Cure.ELSEWHERE)
+        if self.planned.replicas > 1 and found.cure == Cure.NOT_NEEDED:
+            # The next old replica goes only once the new ones before this have become ready.
+            start = self._not_ready() or found
+            is_stalled = start.state == State.ROLLOUT_STALLED
+            return start if is_stalled else replace(found, changes_at=start.changes_at)
+        return found
 
     def _not_ready(self) -> Diagnosis | None:
         unready = (pod for pod in self._newest_pods if not pod.is_ready)
@@ -180,11 +186,13 @@ class StateRules:
         return Diagnosis(state, message, cure, changes_at=min(given_up_at, default=None))
 
     def _obstacles(self) -> list[Obstacle]:
-        """Its only old pod during a rolling update, and all that is outgoing; the nearest first."""
+        """Its own old pods during a rolling update, and all that is outgoing; the nearest first."""
+        # Replicas make way for each other by themselves.
+        use = Use.SERVING if self.planned.replicas == 1 else Use.DRAINING
         own = [
-            Obstacle(self.planned.overlay, self.planned.name, Use.SERVING, [pod])
-            for pod in self._running.pods
-            if pod.is_ready and self._running.is_rolling and self.planned.replicas == 1
+            Obstacle(self.planned.overlay, self.planned.name, use, [pod])
+            for pod in self._running.old_pods
+            if pod.is_ready
         ]
         return own + sorted(self.outgoing, key=lambda each: each.overlay != self.planned.overlay)
 

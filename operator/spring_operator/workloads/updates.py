@@ -91,7 +91,7 @@ def labels_of_successor(planned: PlannedInstance, running: RunningInstance) -> d
     lifecycles = (planned.find_main_container(pod.spec).get("lifecycle", {}) for pod in old)
     if not new.is_ready or all("preStop" in each for each in lifecycles):
         return {}
-    return {labels.TEMPLATE_HASH: new.manifest["metadata"]["labels"][labels.TEMPLATE_HASH]}
+    return {labels.TEMPLATE_HASH: new.revision}
 
 
 def _has_changed(planned: PlannedInstance, running: RunningInstance, stored: Launch) -> bool:
