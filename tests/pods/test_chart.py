@@ -10,6 +10,7 @@ from testbed.operator import NAMESPACE
 from testbed.processes import until
 from testbed.traffic import Stream
 from tests.builders import condition
+from tests.cluster.test_memory import too_large_to_prove
 from tests.pods.team import VALUES, chain, sites, traffic, version
 
 EXAMPLE = "proxy@east", "filter@east", "filter@west"
@@ -99,3 +100,17 @@ def test_losing_the_leader_another_uid_and_an_upgrade_disturb_nothing(team, rele
     assert team.containers() == before
     assert condition(team.get("ServiceTemplate"))["status"] == "True"
     assert team.failures() == []
+
+
+@pytest.mark.parametrize(
+    "team",
+    [{"resources": {"requests": {"memory": "256Mi"}, "limits": {"memory": "256Mi"}}}],
+    indirect=True,
+    ids=["256Mi"],
+)
+def test_greedy_answers_before_the_container_is_killed(team, release):
+    team.apply(*too_large_to_prove())
+    solver = until(lambda: (team.get("Overlay", "s0") or {}).get("status", {}).get("solver"))
+    assert (solver["mode"], "ran out of memory" in solver["note"]) == ("Greedy", True)
+    restarts = [pod["status"]["containerStatuses"][0]["restartCount"] for pod in release.pods()]
+    assert restarts == [0, 0]
