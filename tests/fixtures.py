@@ -27,14 +27,14 @@ def control_plane(tmp_path_factory):
 @pytest.fixture
 def plane(control_plane):
     yield control_plane
-    for kind in (*KINDS, "Node", "Lease", "Event", *WORKLOAD_KINDS):
+    for kind in (*KINDS, "Node", "Pod", "Lease", "Event", *WORKLOAD_KINDS):
         for found in control_plane.all(kind):
             key = key_of(found)
             is_infrastructure = (
                 key.namespace.startswith(("kube-", NAMESPACE)) or key.name == "kubernetes"
             )
             if not is_infrastructure or (kind, key.namespace) == ("Lease", NAMESPACE):
-                control_plane.request("DELETE", path_of(key))
+                control_plane.request("DELETE", path_of(key), {"gracePeriodSeconds": 0})
 
 
 @pytest.fixture

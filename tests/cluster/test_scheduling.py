@@ -18,68 +18,47 @@ def network(**nodes_from):
     return manifest("Substrate", "net", spec)
 
 
-class Pods:
-    def __init__(self, plane):
-        self._plane, self.names = plane, set()
-
-    def add(self, name, node, cpu, labels=None):
-        container = {"name": "main", "image": "none", "resources": {"requests": {"cpu": str(cpu)}}}
-        spec = {"nodeName": node, "containers": [container], "terminationGracePeriodSeconds": 0}
-        metadata = {"name": name, "namespace": "red", "labels": labels or {}}
-        self._plane.create({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec})
-        self.names.add(name)
-
-    def remove(self, name):
-        self._plane.delete("Pod", name, "red")
-        self.names.remove(name)
+def add_pod(plane, name, node, cpu, labels=None):
+    container = {"name": "main", "image": "none", "resources": {"requests": {"cpu": str(cpu)}}}
+    spec = {"nodeName": node, "containers": [container], "terminationGracePeriodSeconds": 0}
+    metadata = {"name": name, "namespace": "default", "labels": labels or {}}
+    plane.create({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec})
 
 
-@pytest.fixture
-def pods(plane):
-    plane.apply(
-        {
-            "apiVersion": "v1",
-            "kind": "ServiceAccount",
-            "metadata": {"name": "default", "namespace": "red"},
-        }
-    )
+@pytest.fixture(autouse=True)
+def two_machines(plane):
     plane.create(machine("a"))
     plane.create(machine("b", dear="yes"))
-    yield (made := Pods(plane))
-    for name in list(made.names):
-        made.remove(name)
 
 
-def test_pods_that_come_and_go_matter_only_if_the_plan_or_unserved_traffic_is_touched(
-    plane, start, pods
-):
+def test_pods_that_come_and_go_matter_only_if_the_plan_or_unserved_traffic_is_touched(plane, start):
     operator = start(values={"nodes.enabled": True})
-    pods.add("ours", "a", 8, MANAGED)
-    pods.add("full", "b", 8)
+    add_pod(plane, "ours", "a", 8, MANAGED)
+    add_pod(plane, "full", "b", 8)
     plane.apply(network(scheduling=True), template(versions=[VM]), source(10))
     runs(plane, {"dpi@a": "vm"})
     set_rate(plane, 60)
     says(plane, "SourceInstance", "web", "Unserved")
     assert_writes_stop(plane, operator)
     before = operator.writes(), operator.metric(SOLVES)
-    for change in (lambda: pods.add("small", "a", 3), lambda: pods.remove("small")):
+    for change in (lambda: add_pod(plane, "small", "a", 3), lambda: plane.delete("Pod", "small")):
         checks = operator.metric(RECONCILES)
         change()
         until(lambda: operator.metric(RECONCILES) > checks, "the plan to be checked")  # noqa: B023
     assert (operator.writes(), operator.metric(SOLVES)) == before
 
-    pods.remove("full")
+    plane.delete("Pod", "full")
     converged(plane)
-    pods.add("large", "a", 8)
+    add_pod(plane, "large", "a", 8)
     runs(plane, {"dpi@b": "vm"})
     assert operator.metric(SOLVES) > before[1]
 
 
 def test_it_is_on_by_default_only_with_workloads_and_explain_names_the_causes(
-    plane, start, pods, springctl
+    plane, start, springctl
 ):
     plane.create(machine("c", taints=["NoSchedule"]))
-    pods.add("full", "a", 7.5)
+    add_pod(plane, "full", "a", 7.5)
     operator = start(values={"nodes.enabled": True})
     plane.apply(network(), template(versions=[VM]), source(10))
     runs(plane, {"dpi@a": "vm"})
@@ -99,7 +78,7 @@ def test_it_is_on_by_default_only_with_workloads_and_explain_names_the_causes(
     runs(plane, {"dpi@a": "vm", "dpi@b": "vm", "dpi@c": "vm"})
 
 
-def test_without_the_right_to_list_pods_nothing_is_planned_blindly(plane, start, pods):
+def test_without_the_right_to_list_pods_nothing_is_planned_blindly(plane, start):
     values = {"nodes.enabled": True, "podLabels.mark": "blind"}  # a release of its own
     before = set(plane.kubectl("get", "clusterrolebindings", "-oname").split())
     start(values=values).stop()
@@ -111,7 +90,7 @@ def test_without_the_right_to_list_pods_nothing_is_planned_blindly(plane, start,
         plane.kubectl("patch", role, "--type=merge", "-p", json.dumps({"rules": kept}))
 
     grant([rule | {"resources": [r for r in rule["resources"] if r != "pods"]} for rule in rules])
-    pods.add("full", "a", 8)
+    add_pod(plane, "full", "a", 8)
     start(values=values)
     plane.apply(network(scheduling=True), template(versions=[VM]), source(10))
     message = condition(says(plane, "Substrate", "net", "PodsUnreadable"))["message"]
@@ -119,7 +98,7 @@ def test_without_the_right_to_list_pods_nothing_is_planned_blindly(plane, start,
     assert not plane.all("Overlay")
     grant(rules)
     runs(plane, {"dpi@b": "vm"})
-    assert plane.get("Overlay", "web")["status"]["revision"] == 1
+    assert says(plane, "Overlay", "web", "Served")["status"]["revision"] == 1
 
 
 def test_replicas_show_in_the_overlay_and_the_metrics(plane, start):
