@@ -18,14 +18,15 @@ def test_the_table_explain_and_draw_show_them(springctl):
     assert "25" in picture.itertext()
 
 
-def test_a_deployment_has_them_each_with_its_share_of_the_demand(springctl):
-    objects = [ZONE, deployable(versions=[MANY]), source(990)]
+def test_a_deployment_has_them_each_rounded_up_to_a_full_one_at_most(springctl):
+    version = MANY | {"levels": [VM["levels"][0] | {"upToMbps": 33}]}
+    objects = [ZONE, deployable(versions=[version]), source(810)]
     items = json.loads(springctl("plan", "--workloads", "-ojson", objects=objects).stdout)["items"]
     (spec,) = (each["spec"] for each in items if each["kind"] == "Deployment")
     pod = spec["template"]["spec"]
     assert (spec["replicas"], pod["containers"][0]["resources"]["requests"]) == (
         25,
-        {"cpu": "4960m"},
+        {"cpu": "4300m"},
     )
     assert [each["topologyKey"] for each in pod["topologySpreadConstraints"]] == [HOSTNAME]
 

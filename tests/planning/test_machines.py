@@ -1,5 +1,7 @@
 """Plans on a discovered Substrate keep to what the scheduler would say."""
 
+import random
+
 import pytest
 
 from spring_operator.planning.fleet import OwnPod
@@ -208,10 +210,11 @@ def test_new_pods_are_fitted_around_those_that_run():
 
 
 def test_a_replica_that_the_scheduler_cannot_place_leaves_the_plan():
-    services = template(versions=[sized(3)]), source(10), template("b", [sized(3)]), source(10, "b")
-    cluster = Cluster(*zone(4, 4, 2), *services, deploys=True).neighbours(m0={"cpu": 2})
-    assert cluster.served() == 10
-    assert report(cluster, "Unschedulable").served() == 0
+    """It fits only if the other service's two pods share a machine."""
+    cluster = Cluster(*zone(4, 4), template(versions=[sized(3)]), source(10), deploys=True)
+    cluster.apply(template("b", [sized(2)]), source(20, "b"))
+    assert (cluster.served(), cluster.served("b")) == (10, 20)
+    assert (report(cluster, "Unschedulable").served(), cluster.served("b")) == (0, 20)
 
 
 def test_neighbours_that_fill_the_reserve_push_out_no_running_pod():
@@ -232,3 +235,39 @@ def test_a_cordoned_member_keeps_its_gpu_instance_and_gets_no_other(scheduling):
     cluster.apply(template("new", [ACCELERATED]), source(100, "new"))
     assert (cluster.served(), cluster.served("new")) == (100, 0)
     assert cluster.apply(with_gpus).served("new") == 100
+
+
+@pytest.mark.parametrize("change", [{"taints": ["NoExecute"]}, {"cpu": 2}])
+def test_when_a_group_no_longer_holds_all_the_lower_priority_gives_way(change):
+    """Each fits by itself, and both fit in the sum."""
+    low = template("low", [sized(3)], priority=-1), source(10, "low")
+    cluster = Cluster(*zone(4, 4, 2), template(versions=[sized(3)]), source(10), *low)
+    cluster.apply(machine("m0", **{"cpu": 4} | change, zone="a"))
+    assert (cluster.served(), cluster.served("low")) == (10, 0)
+    assert not cluster.reconcile().has_solved
+
+
+@pytest.mark.parametrize("seed", [19, 20, 24, 33, 51, 118])
+def test_without_a_change_a_solve_serves_more_and_takes_from_nobody(seed):
+    rng = random.Random(seed)
+    sloped = VM | {"maxReplicas": 5}
+    templates = [
+        template(name, [rng.choice([sloped, sized(rng.choice([1, 2.5, 3]))])]) for name in "xyz"
+    ]
+    cluster = Cluster(*zone(8, 8, 8, 8), *templates, *(source(20, name) for name in "xyz"))
+    for _ in range(15):
+        name = f"m{rng.randrange(4)}"
+        match rng.randrange(3):
+            case 0:
+                cluster.neighbours(**{name: {"cpu": rng.uniform(0, 8)}})
+            case 1:
+                taints = rng.choice([[], [], ["NoSchedule"], ["NoExecute"]])
+                cluster.apply(machine(name, taints=taints, zone="a"))
+            case 2:
+                cluster.apply(source(rng.randrange(5, 90), rng.choice("xyz")))
+        # The pods' places are guessed anew at each look, which may show room for more.
+        looks = [[cluster.served(name) for name in "xyz"]]
+        while cluster.reconcile().has_solved:
+            looks.append([cluster.served(name) for name in "xyz"])
+            assert sum(looks[-1]) > sum(looks[-2])
+            assert all(after >= before for before, after in zip(*looks[-2:], strict=True))

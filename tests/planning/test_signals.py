@@ -69,3 +69,11 @@ def test_gpus_that_vanish_for_a_moment_get_the_grace_period(scheduling, none):
         assert cluster.apply(machine("a", gpu=none)).wait(seconds=119).get() == before
         assert cluster.apply(machine("a", gpu=1)).get() == before
     assert cluster.apply(machine("a", gpu=none)).wait(seconds=120).served() == 0
+
+
+def test_no_new_pod_counts_on_a_missing_gpu():
+    cluster = Cluster(from_machines(), machine("a", gpu=1), machine("b", gpu=1))
+    cluster.apply(machine("a", gpu=0)).apply(template(versions=[ACCELERATED]), source(100))
+    assert placement(cluster.get()) == {"dpi@b": "accelerated"}
+    cluster.apply(template("new", [VM]), source(10, "new"))
+    assert placement(cluster.get(name="new")) == {"dpi@a": "vm"}

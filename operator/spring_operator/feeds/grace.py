@@ -37,7 +37,7 @@ class Grace:
             hold=_hold(len(silent), len(machines)) if held else None,
             hold_ended=self._hold_ended,
         )
-        """All but the nodes."""
+        """The new `status.discovered`, with its list of nodes still empty."""
 
     def _is_up(self, machine: Machine) -> bool:
         if not machine.not_ready_since or machine.name not in self._before.up:

@@ -61,12 +61,12 @@ def _by_machines(hosts: Hosts, node: str, version: solver.Version) -> str | None
     admitted = hosts.admitted(node, version.pool)
     if not admitted or fits_of(version, [_whole(host) for host in admitted.open]).options:
         return None
-    rules, open_ = pool_named(version.pool).rules, {host.name for host in admitted.open}
+    pool, open_ = pool_named(version.pool), {host.name for host in admitted.open}
     reasons = Counter(
         _lack_on(host, version)
         if host.name in open_
-        else (hosts.follows_scheduler and rules.why_never(host.machine))
-        or rules.why_no_more(host.machine)
+        else (hosts.follows_scheduler and pool.rules.why_never(host.machine))
+        or host.why_no_more(pool)
         for host in hosts.on[node]
     )
     if len(hosts.on[node]) == 1:

@@ -20,9 +20,11 @@ _TRIAL_SHARE = 0.1  # of the time limit, for a trial that greedy fails
 _MOST_TRIALS = 12  # of single places; instances in the others stay until the next plan
 
 
-def solve_avoiding(context: Context, problem: solver.Problem, time_limit: float) -> Paced:
+def solve_avoiding(
+    context: Context, problem: solver.Problem, mode: solver.Mode, time_limit: float
+) -> Paced:
     if not context.observed:
-        return Pacer(context, problem, time_limit).decide()
+        return Pacer(context, problem, mode, time_limit).decide()
     entries = context.inputs.planned
     avoided = {name: set(context.avoided(entry)) for name, entry in entries.items()}
     # A pod that runs on a cordoned Node can stay, but a new one would never start.
@@ -32,7 +34,7 @@ def solve_avoiding(context: Context, problem: solver.Problem, time_limit: float)
     }
     for _ in range(_ROUNDS):
         excluded = _Trials(context, problem).affordable(avoided, impossible)
-        paced = Pacer(context, excluding(problem, excluded), time_limit).decide()
+        paced = Pacer(context, excluding(problem, excluded), mode, time_limit).decide()
         crowded = without_room_to_start(context, paced.problem, paced.solution)
         if all(sites <= avoided[name] for name, sites in crowded.items()):
             break

@@ -37,7 +37,7 @@ def template_of(spec: templates.TemplateSpec) -> solver.Template:
         for c in spec.components
     ]
     arcs = [
-        solver.Arc(a.from_, a.to, _linear(a.rate), _bound(a.max_delay_ms), a.input or "")
+        solver.Arc(a.from_, a.to, linear_of(a.rate), _bound(a.max_delay_ms), a.input or "")
         for a in spec.arcs
     ]
     return solver.Template(components, arcs)
@@ -94,17 +94,17 @@ def plain(number: float) -> float:
 
 def _version(version: templates.Version) -> solver.Version:
     levels = [
-        solver.Level({r: _linear(f) for r, f in level.demand.items()}, _bound(level.up_to_mbps))
+        solver.Level({r: linear_of(f) for r, f in level.demand.items()}, _bound(level.up_to_mbps))
         for level in version.levels
     ]
-    time = _linear(version.processing_time_ms or templates.Linear())
+    time = linear_of(version.processing_time_ms or templates.Linear())
     replicas = version.min_replicas or 1, version.max_replicas
     return solver.Version(
         version.name, levels, time, version.node_selector, *replicas, pool_of(version).name
     )
 
 
-def _linear(function: templates.Linear) -> solver.Linear:
+def linear_of(function: templates.Linear) -> solver.Linear:
     return solver.Linear(function.base or 0.0, function.per_mbps or 0.0, function.per_mbps_of or {})
 
 

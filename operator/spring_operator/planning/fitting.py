@@ -17,25 +17,32 @@ _LEAST_GAIN = 0.01  # of a service's traffic, so that it does not chase every sm
 
 
 def solve_fitting(context: Context) -> Paced:
-    def solve(problem: solver.Problem, share: float) -> Paced:
-        return delay_scale_in(context, solve_avoiding(context, problem, share * context.time_limit))
+    def solve(problem: solver.Problem, mode: solver.Mode) -> Paced:
+        def once(narrowed: solver.Problem, share: float) -> Paced:
+            paced = solve_avoiding(context, narrowed, mode, share * context.time_limit)
+            return delay_scale_in(context, paced)
+
+        return _until_packed(context, problem, once)
 
     problem = problem_of(context)
-    if context.placement and (names := _with_new_room(context, problem)):
-        context.with_new_room |= names
-        problem = problem_of(context)
-    return _until_packed(context, problem, solve)
+    if not context.placement or not (reopened := _with_new_room(context, problem)):
+        return solve(problem, context.mode)
+    context.with_new_room |= reopened
+    problem = problem_of(context)
+    paced = solve(problem, context.mode)
+    # A cheaper plan may not pack, and the next check would then start all this again.
+    entries, overlays = context.inputs.planned, paced.solution.overlays
+    has_moved = any(overlays[name] != entries[name].decision for name in reopened)
+    return paced if has_moved else solve(problem, solver.Mode.GREEDY)
 
 
 def _until_packed(
     context: Context, problem: solver.Problem, solve: Callable[[solver.Problem, float], Paced]
 ) -> Paced:
-    paced = solve(problem, 1.0)
+    paced, placement = solve(problem, 1.0), context.placement
     for _ in range(_ROUNDS):
-        placement = context.placement
-        if not (
-            narrowed := placement and placement.narrowed(context.inputs, problem, paced.solution)
-        ):
+        narrowed = placement and placement.narrowed(context.inputs, problem, paced.solution)
+        if not narrowed or narrowed == problem:
             break
         problem, seconds = narrowed, paced.seconds
         paced = solve(problem, _ROUND_SHARE)
@@ -46,7 +53,7 @@ def _until_packed(
 
 
 def _with_new_room(context: Context, problem: solver.Problem) -> set[str]:
-    """The settled services for which greedy now serves more, or frees a stranded instance."""
+    """The settled services to plan again, as greedy now serves more or frees a stranded one."""
     entries, found = context.inputs.planned, set()
     settled = {s.name: (s, s.previous) for s in problem.services if s.settled and s.previous}
     short = {name for name, (s, had) in settled.items() if shortage(s.sources, had.entering)}
@@ -57,7 +64,7 @@ def _with_new_room(context: Context, problem: solver.Problem) -> set[str]:
             asked, before = sum(service.sources.values()), served_mbps(had)
             enough = min(asked, before + _LEAST_GAIN * asked) if may_stay else before
             if served_mbps(overlay) >= enough * (1 - 1e-6):
-                found.add(name)
+                found |= names  # as in the trial, or the plan may not find the same
     return found
 
 

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
 
 import spring_solver as solver
 from spring_operator.planning.fleet import Fleet
@@ -25,17 +25,31 @@ class Host:
     machine: Machine
     room: Amounts  # for all of our pods, those that run included; it has SLOTS too
     taken: Amounts  # by others
+    missing: frozenset[str]  # devices that it reports none of, within the grace period
 
     @property
     def name(self) -> str:
         return self.machine.name
 
+    @property
+    def is_in_grace(self) -> bool:
+        return bool(self.missing) or not self.machine.is_ready
 
-class Admitted(NamedTuple):
+    def why_no_more(self, pool: Pool) -> str | None:
+        lacking = (f"it reports no {name}" for name in pool.devices if name in self.missing)
+        return next(lacking, None) or pool.rules.why_no_more(self.machine)
+
+
+@dataclass(frozen=True)
+class Admitted:
     """The hosts that one pool's pods may use."""
 
     open: list[Host]
     closed: list[Host]  # only for those that run there already
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(host.name for host in (*self.open, *self.closed))
 
 
 class Hosts:
@@ -131,8 +145,7 @@ class Hosts:
             if not self.follows_scheduler:
                 (admitted.closed if host.machine.is_cordoned else admitted.open).append(host)
             elif not pool.rules.why_never(host.machine):
-                is_closed = pool.rules.why_no_more(host.machine)
-                (admitted.closed if is_closed else admitted.open).append(host)
+                (admitted.closed if host.why_no_more(pool) else admitted.open).append(host)
         return admitted
 
     def _host(
@@ -147,4 +160,7 @@ class Hosts:
             # Others may fill the reserve, and that must not push out a pod that runs.
             kept = min(held.get(name, 0.0), size - max(reserve, theirs))
             room[name] = round(max(0.0, size - reserve - theirs, kept), 6)
-        return Host(machine, room, taken)
+        missing = {
+            name: n for name, n in allocatable.items() if n and not machine.allocatable.get(name)
+        }
+        return Host(machine, room, taken, frozenset(self._spec.in_own_names(missing)))

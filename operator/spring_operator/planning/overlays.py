@@ -245,7 +245,7 @@ def _readiness(entry: Entry, shortfalls: Sequence[solver.Shortfall]) -> Readines
 def _solver_run(context: Context, paced: Paced) -> schema.SolverRun:
     solution = paced.solution
     return schema.SolverRun(
-        mode=context.mode.capitalize(),
+        mode=paced.mode.capitalize(),
         seconds=round(paced.seconds, 4),
         optimal=solution.optimal,
         bound=None if solution.bound is None else round_figure(solution.bound),

@@ -45,7 +45,9 @@ class Paced:
 
 
 class Pacer:
-    def __init__(self, context: Context, problem: solver.Problem, time_limit: float) -> None:
+    def __init__(
+        self, context: Context, problem: solver.Problem, mode: solver.Mode, time_limit: float
+    ) -> None:
         self._context, self._now, self._problem = context, context.now, problem
         self._services = {service.name: service for service in problem.services}
         self._entries = context.inputs.planned
@@ -62,7 +64,7 @@ class Pacer:
         ]
         solves_twice = any(not self._services[name].settled for name in self._paced)
         self._time_limit = time_limit / 2 if solves_twice else time_limit
-        self._seconds = 0.0
+        self._mode, self._seconds = mode, 0.0
 
     def decide(self) -> Paced:
         best = self._solve({})
@@ -121,7 +123,7 @@ class Pacer:
             services.append(service)
         solution = solver.solve(
             replace(self._problem, services=services),
-            self._context.mode,
+            self._mode,
             time_limit=self._time_limit,
             iterations=self._context.options.iterations,
             seed=self._context.options.seed,
@@ -135,7 +137,7 @@ class Pacer:
             for name, service in self._services.items()
             if service.settled and (pending := self._entries[name].record.pending)
         }
-        return Paced(self._problem, solution, self._context.mode, self._seconds, waiting)
+        return Paced(self._problem, solution, self._mode, self._seconds, waiting)
 
     def _churn(self, solution: solver.Solution, name: str) -> int:
         return churn_between(

@@ -1,13 +1,15 @@
 """Tries whether the pods of one node's instances find machines, the way a scheduler gives them out.
 
-Pods that exist stay where they are. Only what is new or larger can fail, so a plan that has not
-changed always packs.
+Pods that exist come first: where they are known to be, or else where `bins` finds room.
 """
 
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import cycle, islice
 
+from spring_operator.planning import bins
 from spring_operator.planning.hosts import SLOTS, Admitted, Host
 from spring_operator.resources.pod_requests import Amounts
 
@@ -21,6 +23,8 @@ class PodSet:
     size: Amounts
     existing: Sequence[str | None] = ()  # the machine of each pod, if it is known
     existing_size: Amounts = field(default_factory=dict)
+    priority: float = 0
+    shrinks_first: bool = True  # or else the existing pods keep all their room
 
     @property
     def grows(self) -> bool:
@@ -30,99 +34,107 @@ class PodSet:
     def grows_in_place(self) -> bool:
         return any(n > self.existing_size.get(name, 0.0) for name, n in self.size.items())
 
+    @cached_property
+    def kept_size(self) -> Amounts:
+        """What an existing pod has before it grows."""
+        before = self.existing_size
+        if not self.shrinks_first:
+            return _with_slot(before)
+        return _with_slot({name: min(n, before.get(name, 0.0)) for name, n in self.size.items()})
+
+    @property
+    def kept(self) -> Sequence[str | None]:
+        return self.existing[: self.count] if self.shrinks_first else self.existing
+
+    @property
+    def bulk(self) -> list[tuple[str, float]]:
+        return sorted(self.size.items())
+
 
 class Packing:
+    """Starts with the pods whose machines are known. `complete` adds the rest."""
+
     def __init__(self, hosts: Iterable[Host], sets: Sequence[PodSet]) -> None:
         self.free = {host.name: dict(host.room) for host in hosts}
         self.held: dict[PodSet, dict[str, Amounts]] = {each: {} for each in sets}  # by machine
-        self.short: set[PodSet] = set()
         self._turns: dict[PodSet, deque[str]] = {}
-        places = {each: self._book_known(each) for each in sets}
-        for each in sorted(sets, key=_bulk, reverse=True):
-            places[each] += self._book_unknown(
-                each, len(each.existing[: each.count]) - len(places[each])
-            )
-        for each in (each for each in sets if each.grows_in_place):
-            for machine in places[each]:
-                self._grow(each, machine)
+        self._places: dict[PodSet, list[str]] = {each: [] for each in sets}
+        for each in sets:
+            self._settle(each, (name for name in each.kept if name and name in self.free))
+        largest_first = sorted(sets, key=lambda each: each.bulk, reverse=True)
+        self._unplaced = {
+            each: bins.Batch(count, each.kept_size, each.hosts.names)
+            for each in sorted(largest_first, key=lambda each: -each.priority)
+            if (count := len(each.kept) - len(self._places[each]))
+        }
+
+    @property
+    def is_overfull(self) -> bool:
+        """Whether it is certain that the existing pods do not all fit. Ask before `complete`."""
+        is_roomy = bins.is_roomy(self.free, list(self._unplaced.values()))
+        return not is_roomy and self._guess.is_impossible
+
+    def complete(self) -> set[PodSet]:
+        """Returns the sets of which some pod has found no room."""
+        short = self._settle_unplaced()
+        for each, places in self._places.items():
+            growing = places[: each.count] if each.grows_in_place else ()
+            short |= {each for machine in growing if not self._grow(each, machine)}
         # Deployments start side by side. Small pods that come first leave least room for the large.
-        new = [
-            (n / each.count, each) for each in sets for n in range(len(each.existing), each.count)
-        ]
-        for _, each in sorted(new, key=lambda pod: (pod[0], _bulk(pod[1]))):
-            if each not in self.short and not self._start(each):
-                self.short.add(each)
+        new = [(n, each) for each in self.held for n in range(len(each.existing), each.count)]
+        new.sort(key=lambda pod: (-pod[1].priority, pod[0] / pod[1].count, pod[1].bulk))
+        return short | {each for _, each in new if not self._start(each)}
 
-    def _book_known(self, pods: PodSet) -> list[str]:
-        known = [name for name in pods.existing[: pods.count] if name and name in self.free]
-        for machine in known:
-            self._book(pods, machine, _kept_size(pods))
-        return known
+    @cached_property
+    def _guess(self) -> bins.Guess:
+        return bins.guess_places(self.free, list(self._unplaced.values()))
 
-    def _book_unknown(self, pods: PodSet, count: int) -> list[str]:
-        """They are somewhere, so they are booked even if they seem not to fit."""
-        size, hosts = _kept_size(pods), [*pods.hosts.open, *pods.hosts.closed]
-        turns, places = self._emptiest_first(hosts if count else (), size), []
-        fallback = list(turns)
-        for index in range(count if turns else 0):
-            places.append(self._next_with_room(turns, size) or fallback[index % len(fallback)])
-            self._book(pods, places[-1], size)
-        return places
+    def _settle_unplaced(self) -> set[PodSet]:
+        """Returns the sets that lose a pod."""
+        places, is_impossible = self._guess
+        for each, machines in zip(self._unplaced, places, strict=True):
+            self._settle(each, machines)
+        short = [each for each in self._unplaced if len(self._places[each]) < len(each.kept)]
+        if is_impossible or not short:
+            return set(short)
+        # These pods may well have places, and so what seems free may not be.
+        for each in short:
+            turns = cycle(bins.emptiest_first(self.free, each.hosts.names, each.kept_size))
+            self._settle(each, islice(turns, len(each.kept) - len(self._places[each])))
+        self.free = {name: dict.fromkeys(room, 0.0) for name, room in self.free.items()}
+        return set()
 
-    def _grow(self, pods: PodSet, machine: str) -> None:
-        kept = _kept_size(pods)
-        more = {name: amount - kept[name] for name, amount in _with_slot(pods.size).items()}
-        if self._has_room(machine, more):
+    def _settle(self, pods: PodSet, machines: Iterable[str]) -> None:
+        for machine in machines:
+            self._places[pods].append(machine)
+            self._book(pods, machine, pods.kept_size)
+
+    def _grow(self, pods: PodSet, machine: str) -> bool:
+        """In place, or else on another machine."""
+        kept = pods.kept_size
+        more = {name: max(0.0, n - kept.get(name, 0.0)) for name, n in pods.size.items()}
+        if bins.holds(self.free[machine], more):
             self._book(pods, machine, more)
         elif self._start(pods):
             self._book(pods, machine, kept, times=-1)
         else:
-            self.short.add(pods)
+            return False
+        return True
 
     def _start(self, pods: PodSet) -> bool:
         size = _with_slot(pods.size)
-        if not self._turns.get(pods):
-            turns = self._emptiest_first(pods.hosts.open, size)
+        if pods not in self._turns:
+            turns = bins.emptiest_first(self.free, (host.name for host in pods.hosts.open), size)
             own = {name: held[SLOTS] for name, held in self.held[pods].items()}
             self._turns[pods] = deque(sorted(turns, key=lambda name: own.get(name, 0.0)))
-        if machine := self._next_with_room(self._turns[pods], size):
+        if machine := bins.next_with_room(self.free, self._turns[pods], size, spreads=True):
             self._book(pods, machine, size)
         return bool(machine)
 
-    def _emptiest_first(self, hosts: Iterable[Host], size: Amounts) -> deque[str]:
-        def copies(name: str) -> float:
-            return min(self.free[name].get(r, 0.0) / amount for r, amount in size.items() if amount)
-
-        return deque(sorted((host.name for host in hosts), key=copies, reverse=True))
-
-    def _next_with_room(self, turns: deque[str], size: Amounts) -> str | None:
-        """Machines take turns, as replicas spread. One that is full drops out."""
-        while turns:
-            if self._has_room(machine := turns.popleft(), size):
-                turns.append(machine)
-                return machine
-        return None
-
-    def _has_room(self, machine: str, size: Amounts) -> bool:
-        free = self.free[machine]
-        return all(n <= free.get(name, 0.0) + 1e-5 * max(1.0, n) for name, n in size.items() if n)
-
     def _book(self, pods: PodSet, machine: str, size: Amounts, times: int = 1) -> None:
-        free, held = self.free[machine], self.held[pods].setdefault(machine, {})
-        for name, amount in size.items():
-            free[name] = free.get(name, 0.0) - times * amount
-            held[name] = held.get(name, 0.0) + times * amount
-
-
-def _bulk(pods: PodSet) -> list[tuple[str, float]]:
-    return sorted(pods.size.items())
+        bins.add(self.free[machine], size, -times)
+        bins.add(self.held[pods].setdefault(machine, {}), size, times)
 
 
 def _with_slot(size: Amounts) -> Amounts:
     return size | {SLOTS: 1.0}
-
-
-def _kept_size(pods: PodSet) -> Amounts:
-    """What an existing pod has before and after, as shrinking comes first."""
-    before = pods.existing_size
-    return _with_slot({name: min(n, before.get(name, 0.0)) for name, n in pods.size.items()})

@@ -4,12 +4,12 @@ The solver fits each instance's replicas on a node's machines by themselves. Whe
 fit there together is tried afterwards.
 """
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import spring_solver as solver
-from spring_operator.planning.bystanders import Bystanders
 from spring_operator.planning.hosts import SLOTS, Hosts
 from spring_operator.planning.inputs import Entry, SubstrateInputs
 from spring_operator.planning.observed import workloads_of
@@ -18,7 +18,7 @@ from spring_operator.resources.kinds import Key
 from spring_operator.resources.pod_requests import Amounts, total
 from spring_operator.resources.scheduling import Pool
 from spring_operator.resources.workloads import State, Workload
-from spring_solver.internals import VersionedSite, has_room
+from spring_solver.internals import MissingServicesError, VersionedSite, has_room, shortage
 
 Machines = dict[VersionedSite, Sequence[solver.Machine]]
 _Resident = tuple[Entry, solver.Instance]
@@ -37,15 +37,20 @@ class Placement:
             if (closed := self._closed_machines(entry, each))
         }
 
-    def misfits(self, bystanders: Bystanders) -> set[str]:
-        """Those with an instance that its node's machines no longer hold, even by itself."""
-        return {
-            entry.service_name
-            for node, hosts in self.hosts.on.items()
-            if hosts != bystanders.hosts.get(node)
-            for entry, instance in bystanders.instances_on(node)
-            if not entry.hold and not self._has_machines(entry, instance)
-        }
+    def misfits(self, inputs: SubstrateInputs) -> set[str]:
+        """The bystanders that a node's machines may no longer hold, each alone or all together."""
+        found = set()
+        for node, hosts in self.hosts.on.items():
+            if hosts != inputs.bystanders.hosts.get(node) and (
+                residents := inputs.bystanders.instances_on(node)
+            ):
+                is_overfull = Packing(hosts, list(self._pod_sets(inputs, residents))).is_overfull
+                found |= {
+                    entry.service_name
+                    for entry, instance in residents
+                    if not entry.hold and (is_overfull or not self._has_machines(entry, instance))
+                }
+        return found
 
     def _has_machines(self, entry: Entry, instance: solver.Instance) -> bool:
         node, pool = instance.node, _pool(entry, instance)
@@ -57,39 +62,52 @@ class Placement:
         )
 
     def _closed_machines(self, entry: Entry, instance: solver.Instance) -> list[solver.Machine]:
-        """Each with a slot per pod that it has. Where that is unknown, any may have them all."""
+        """Each with a slot per pod that it has. Where that is in doubt, it may have them all."""
         admitted = self.hosts.admitted(instance.node, _pool(entry, instance))
         if not admitted or not admitted.closed:
             return []
-        workload = self._workload(entry, instance)
+        workload, machines = self._workload(entry, instance), []
         running = Counter(self._machines_of(entry, workload))
-        return [
-            self.hosts.for_solver(instance.node, host.room, most)
-            for host in admitted.closed
-            if (most := running[host.name] if workload else instance.replicas)
-        ]
+        for host in admitted.closed:
+            if (
+                most := running[host.name]
+                if workload and not host.is_in_grace
+                else instance.replicas
+            ):
+                machines.append(self.hosts.for_solver(instance.node, host.room, most))
+        return machines
 
     def narrowed(
         self, inputs: SubstrateInputs, problem: solver.Problem, solution: solver.Solution
     ) -> solver.Problem | None:
         """None if all pods pack. Else each instance of a crowded node is left what it got there."""
-        residents: defaultdict[str, list[_Resident]] = defaultdict(list)
-        for entry in inputs.entries:
-            overlay = solution.overlays.get(entry.service_name) or inputs.previous(entry)
-            for instance in _deployed(overlay):
-                residents[instance.node].append((entry, instance))
+        planned = _by_node(
+            (entry, solution.overlays.get(entry.service_name) or inputs.previous(entry))
+            for entry in inputs.entries
+        )
+        stored = _by_node((entry, inputs.previous(entry)) for entry in inputs.entries)
         nodes, machines = dict(problem.substrate.node), defaultdict[str, Machines](dict)
-        for node in sorted(residents.keys() & self.hosts.on.keys()):
-            sets = dict(self._pod_sets(inputs, residents[node]))
-            if not any(each.grows and not entry.hold for each, (entry, _) in sets.items()):
+        for node in sorted(planned.keys() & self.hosts.on.keys()):
+            bystanders = inputs.bystanders.instances_on(node)
+            sets = self._pod_sets(inputs, [*planned[node], *bystanders])
+            if not self._is_crowded(node, sets, bystanders):
                 continue
-            every = sets | dict(self._pod_sets(inputs, inputs.bystanders.instances_on(node)))
-            in_order = sorted(every.items(), key=lambda item: item[1][0].identity)
-            packing = Packing(self.hosts.on[node], [each for each, _ in in_order])
-            if packing.short & sets.keys():
-                nodes[node] = replace(nodes[node], pools=self._left_over(nodes[node], packing))
-                for each, (entry, instance) in sets.items():
-                    machines[entry.service_name][_site(instance)] = self._got(node, each, packing)
+            # The changes may yet be undone, so no room that a service has is promised to another.
+            staying = {(entry.key, _site(instance)) for entry, instance in planned[node]}
+            leaving = [(e, i) for e, i in stored[node] if (e.key, _site(i)) not in staying]
+            sets |= {
+                replace(each, count=0): r for each, r in self._pod_sets(inputs, leaving).items()
+            }
+            sets = {
+                replace(each, shrinks_first=_serves_less(inputs, resident[0], solution)): resident
+                for each, resident in sets.items()
+            }
+            packing = Packing(self.hosts.on[node], list(sets))
+            packing.complete()
+            nodes[node] = replace(nodes[node], pools=self._free_machines(nodes[node], packing))
+            for each, (entry, instance) in sets.items():
+                got = self._own_and_free_machines(node, each, packing)
+                machines[entry.service_name][_site(instance)] = got
         if not machines:
             return None
         services = [
@@ -98,17 +116,32 @@ class Placement:
         substrate = replace(problem.substrate, nodes=list(nodes.values()))
         return replace(problem, substrate=substrate, services=services)
 
+    def _is_crowded(
+        self, node: str, sets: Mapping[PodSet, _Resident], bystanders: Sequence[_Resident]
+    ) -> bool:
+        movable = {each for each, (entry, _) in sets.items() if not entry.hold}
+        packing = Packing(self.hosts.on[node], list(sets))
+        if packing.is_overfull and (names := {e.service_name for e, _ in bystanders if not e.hold}):
+            raise MissingServicesError(names)
+        needs_trying = any(each.grows for each in movable) or packing.is_overfull
+        return needs_trying and not movable.isdisjoint(packing.complete())
+
     def _pod_sets(
         self, inputs: SubstrateInputs, residents: Sequence[_Resident]
-    ) -> Iterator[tuple[PodSet, _Resident]]:
-        for entry, instance in residents:
+    ) -> dict[PodSet, _Resident]:
+        sets = {}
+        for entry, instance in sorted(residents, key=lambda resident: resident[0].identity):
             if admitted := self.hosts.admitted(instance.node, _pool(entry, instance)):
-                pods = PodSet(admitted, instance.replicas, _each(instance))
+                priority = math.inf if entry.hold else entry.valid_template.spec.priority
+                pods = PodSet(
+                    admitted, instance.replicas, _per_replica(instance), priority=priority
+                )
                 same = (i for i in _deployed(inputs.previous(entry)) if _site(i) == _site(instance))
                 if before := next(same, None):
                     existing = self._existing(entry, before)
-                    pods = replace(pods, existing=existing, existing_size=_each(before))
-                yield pods, (entry, instance)
+                    pods = replace(pods, existing=existing, existing_size=_per_replica(before))
+                sets[pods] = entry, instance
+        return sets
 
     def _existing(self, entry: Entry, instance: solver.Instance) -> list[str | None]:
         """A planned pod counts as there, unless the scheduler has found no place for it."""
@@ -117,15 +150,18 @@ class Placement:
         is_refused = workload and workload.state == State.UNSCHEDULABLE and not entry.hold
         return known if is_refused else (known + [None] * instance.replicas)[: instance.replicas]
 
-    def _left_over(self, node: solver.Node, packing: Packing) -> dict[str, list[solver.Machine]]:
+    def _free_machines(
+        self, node: solver.Node, packing: Packing
+    ) -> dict[str, list[solver.Machine]]:
         return {
             pool: [self.hosts.for_solver(node.name, packing.free[h.name]) for h in admitted.open]
             for pool in node.pools
             if (admitted := self.hosts.admitted(node.name, pool))
         }
 
-    def _got(self, node: str, pods: PodSet, packing: Packing) -> list[solver.Machine]:
-        """What these pods hold, and what is still free beside it."""
+    def _own_and_free_machines(
+        self, node: str, pods: PodSet, packing: Packing
+    ) -> list[solver.Machine]:
         held, closed = packing.held[pods], {host.name for host in pods.hosts.closed}
         machines = []
         for name in (host.name for host in (*pods.hosts.open, *pods.hosts.closed)):
@@ -151,6 +187,21 @@ class Placement:
         return sorted(pod.machine for pod in pods if terminating or not pod.is_terminating)
 
 
+def _by_node(
+    overlays: Iterable[tuple[Entry, solver.Overlay | None]],
+) -> defaultdict[str, list[_Resident]]:
+    residents = defaultdict(list)
+    for entry, overlay in overlays:
+        for instance in _deployed(overlay):
+            residents[instance.node].append((entry, instance))
+    return residents
+
+
+def _serves_less(inputs: SubstrateInputs, entry: Entry, solution: solver.Solution) -> bool:
+    before, after = inputs.previous(entry), solution.overlays.get(entry.service_name)
+    return bool(before and after and shortage(before.entering, after.entering))
+
+
 def _deployed(overlay: solver.Overlay | None) -> list[solver.Instance]:
     return [instance for instance in overlay.instances if instance.version] if overlay else []
 
@@ -159,7 +210,7 @@ def _site(instance: solver.Instance) -> VersionedSite:
     return instance.component, instance.node, instance.version or ""
 
 
-def _each(instance: solver.Instance) -> Amounts:
+def _per_replica(instance: solver.Instance) -> Amounts:
     return {name: amount / instance.replicas for name, amount in instance.resources.items()}
 
 

@@ -69,7 +69,7 @@ def plan(
     context = Context(inputs, options, now, observed, fleet)
     if context.has_lost_a_service and (others := inputs.bystanders.crowd().services):
         raise MissingServicesError(list(others))
-    if context.placement and (misfits := context.placement.misfits(inputs.bystanders)):
+    if context.placement and (misfits := context.placement.misfits(inputs)):
         raise MissingServicesError(misfits)
     wakes = [hold_restored(context)]
     hold_as_before(context)

@@ -41,7 +41,9 @@ def pool_of(version: Version) -> Pool:
         rules: NodeRules | None = NodeRules(tolerations=version.tolerations or [])
     else:
         rules, _ = parse(NodeRules, without_nulls(version.pod_template.get("spec")), "")
-    return Pool(rules=rules or NodeRules(), is_replicated=version.is_replicated)
+    demanded = {name for level in version.levels for name in level.demand}
+    devices = sorted(name for name in demanded if name != "cpu" and not is_in_bytes(name))
+    return Pool(rules=rules or NodeRules(), is_replicated=version.is_replicated, devices=devices)
 
 
 def pod_flaws(spec: TemplateSpec, resource_names: Mapping[str, str]) -> Iterator[Flaw]:

@@ -107,6 +107,7 @@ class Pool(Model):
 
     rules: NodeRules = NodeRules()
     is_replicated: bool = False
+    devices: list[str] = []  # the resources that it demands besides CPU and bytes
 
     @property
     def name(self) -> str:

@@ -1,10 +1,12 @@
 """What should run for each Overlay of a Substrate once every rollout is done."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
 import spring_solver as solver
+from spring_operator.planning.conversion import linear_of
 from spring_operator.planning.hosts import Hosts
 from spring_operator.planning.inputs import service_of
 from spring_operator.planning.record import record_of
@@ -13,7 +15,7 @@ from spring_operator.resources.fields import Manifest, without_nulls
 from spring_operator.resources.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
 from spring_operator.resources.pods import deployable_versions, pod_flaws, pool_of
 from spring_operator.resources.substrate import SubstrateSpec
-from spring_operator.resources.template import TemplateSpec
+from spring_operator.resources.template import TemplateSpec, Version
 from spring_operator.workloads.hops import next_hops
 from spring_operator.workloads.manifests import Launch, PlannedInstance
 from spring_operator.workloads.policy import Policy
@@ -138,10 +140,22 @@ def _design(
             if version and (pod := without_nulls(version.pod_template)):
                 each.pod = pod | {"spec": policy.hardened(pod["spec"])}
                 each.node_selector = selectors[instance.node]
+                each.headroom = _headroom(version, instance) if version.is_replicated else {}
     addresses = {site: each.address() for site, each in planned.items()}
     for site, file in next_hops(decision, placeholders, addresses).items():
         planned[site].file = file
     return Design(overlay, list(planned.values()))
+
+
+def _headroom(version: Version, instance: solver.Instance) -> dict[str, float]:
+    """How much more of each resource a replica would need at the top of its level, if limited."""
+    load = instance.load_mbps / instance.replicas
+    tops = ((level.up_to_mbps or math.inf, level) for level in version.levels)
+    top, level = next(
+        (each for each in tops if load <= each[0] * 1.00001), (load, version.levels[-1])
+    )
+    slopes = {name: linear_of(demand).steepest for name, demand in level.demand.items()}
+    return {name: slope and slope * max(0.0, top - load) for name, slope in slopes.items()}
 
 
 def _with_silent_sources(

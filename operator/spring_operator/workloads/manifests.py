@@ -48,6 +48,7 @@ class PlannedInstance:
     pod: Manifest | None = None  # the pod template, hardened
     node_selector: Mapping[str, str] = field(default_factory=dict)
     pool: Pool = field(default_factory=Pool)
+    headroom: Mapping[str, float] = field(default_factory=dict)  # what a full replica needs more
     requests: dict[str, float] = field(default_factory=dict)  # of each replica's main container
     file: Manifest = field(default_factory=dict)  # its next hops
 

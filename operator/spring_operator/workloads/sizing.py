@@ -1,5 +1,6 @@
 """Sets each pod's requests, node by node, as all Overlays share the room for rounding up."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.workloads.manifests import PlannedInstance
 from spring_operator.workloads.requests import Size, allocate, round_down, summed
 from spring_operator.workloads.running import ClusterState, RunningInstance
+from spring_solver.internals import LARGEST_NUMBER
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class _Claim:
     planned: PlannedInstance
     running: RunningInstance
     need: float
+    ceiling: float  # for rounding up
     current: float | None
     restarts_to_resize: bool
 
@@ -93,7 +96,7 @@ def _packs(
             sets.append(
                 PodSet(admitted, planned.replicas, size, [pod.machine for pod in pods], held)
             )
-    return not any(each.grows for each in sets) or not Packing(hosts.on[node], sets).short
+    return not any(each.grows for each in sets) or not Packing(hosts.on[node], sets).complete()
 
 
 def _claims(
@@ -108,7 +111,10 @@ def _claims(
         resource = spec.kubernetes_name(own_name)
         need = amount / planned.replicas - beside.get(resource, 0.0)
         if need > 1e-9 * amount or resource not in beside:
-            claims[resource] = _Claim(planned, running, need, current.get(resource), restarts)
+            # A further replica starts in the size of the first, so it must not be needlessly large.
+            ceiling = min(need + planned.headroom.get(own_name, math.inf), LARGEST_NUMBER)
+            now = current.get(resource)
+            claims[resource] = _Claim(planned, running, need, ceiling, now, restarts)
     return claims
 
 
@@ -130,9 +136,8 @@ def _share(
     requests = allocate(resource, room, needs, current, replicas)
     for name, claim in claims.items():
         least = round_down(resource, claim.need)
-        if claim.planned.pool.is_replicated and requests[name] != current.get(name):
-            # Further replicas start in the size of the first, and may be planned to the brim.
-            requests[name] = least
+        if requests[name] != current.get(name):
+            requests[name] = min(requests[name], round_down(resource, claim.ceiling))
         if claim.restarts_to_resize:
             has_room_to_roll = summed(current, replicas) + requests[name] <= room
             surplus = (current.get(name, 0.0) - requests[name]) * replicas[name]
