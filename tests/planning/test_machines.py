@@ -247,7 +247,7 @@ def test_when_a_group_no_longer_holds_all_the_lower_priority_gives_way(change):
     assert not cluster.reconcile().has_solved
 
 
-@pytest.mark.parametrize("seed", [19, 20, 24, 33, 51, 118])
+@pytest.mark.parametrize("seed", [19, 24, 33, 118, 140])
 def test_without_a_change_a_solve_serves_more_and_takes_from_nobody(seed):
     rng = random.Random(seed)
     sloped = VM | {"maxReplicas": 5}

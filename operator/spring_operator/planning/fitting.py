@@ -11,7 +11,8 @@ from spring_operator.planning.problems import problem_of
 from spring_operator.planning.scale_in import delay_scale_in
 from spring_solver.internals import shortage
 
-_ROUNDS = 16  # of narrowing; the scheduler's refusal of a pod that still has no place starts more
+# Of narrowing. The last ones offer no free room, as two instances may take turns at wanting it.
+_ROUNDS = [True] * 12 + [False] * 4
 _ROUND_SHARE = 0.1  # of the time limit
 _LEAST_GAIN = 0.01  # of a service's traffic, so that it does not chase every small pod that ends
 
@@ -39,9 +40,11 @@ def solve_fitting(context: Context) -> Paced:
 def _until_packed(
     context: Context, problem: solver.Problem, solve: Callable[[solver.Problem, float], Paced]
 ) -> Paced:
-    paced, placement = solve(problem, 1.0), context.placement
-    for _ in range(_ROUNDS):
-        narrowed = placement and placement.narrowed(context.inputs, problem, paced.solution)
+    paced = solve(problem, 1.0)
+    if not (placement := context.placement):
+        return paced
+    for offers_free_room in _ROUNDS:
+        narrowed = placement.narrowed(context.inputs, problem, paced.solution, offers_free_room)
         if not narrowed or narrowed == problem:
             break
         problem, seconds = narrowed, paced.seconds

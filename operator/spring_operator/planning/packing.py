@@ -85,6 +85,10 @@ class Packing:
         new.sort(key=lambda pod: (-pod[1].priority, pod[0] / pod[1].count, pod[1].bulk))
         return short | {each for _, each in new if not self._start(each)}
 
+    def close(self) -> None:
+        """Leaves no room for anything more."""
+        self.free = {name: dict.fromkeys(room, 0.0) for name, room in self.free.items()}
+
     @cached_property
     def _guess(self) -> bins.Guess:
         return bins.guess_places(self.free, list(self._unplaced.values()))
@@ -101,7 +105,7 @@ class Packing:
         for each in short:
             turns = cycle(bins.emptiest_first(self.free, each.hosts.names, each.kept_size))
             self._settle(each, islice(turns, len(each.kept) - len(self._places[each])))
-        self.free = {name: dict.fromkeys(room, 0.0) for name, room in self.free.items()}
+        self.close()
         return set()
 
     def _settle(self, pods: PodSet, machines: Iterable[str]) -> None:

@@ -78,9 +78,14 @@ class Placement:
         return machines
 
     def narrowed(
-        self, inputs: SubstrateInputs, problem: solver.Problem, solution: solver.Solution
+        self,
+        inputs: SubstrateInputs,
+        problem: solver.Problem,
+        solution: solver.Solution,
+        offers_free_room: bool,
     ) -> solver.Problem | None:
-        """None if all pods pack. Else each instance of a crowded node is left what it got there."""
+        """None if all pods pack. Else each instance of a crowded node is left what it got there,
+        and maybe what is free, though others may then want the same."""
         planned = _by_node(
             (entry, solution.overlays.get(entry.service_name) or inputs.previous(entry))
             for entry in inputs.entries
@@ -104,6 +109,8 @@ class Placement:
             }
             packing = Packing(self.hosts.on[node], list(sets))
             packing.complete()
+            if not offers_free_room:
+                packing.close()
             nodes[node] = replace(nodes[node], pools=self._free_machines(nodes[node], packing))
             for each, (entry, instance) in sets.items():
                 got = self._own_and_free_machines(node, each, packing)
