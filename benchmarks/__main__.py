@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import backends, comparison, experiments, stability
+from benchmarks import backends, comparison, experiments, replicas, stability
 from spring_operator.cli.main import reserve_stdout
 from spring_operator.files.manifests import load
 from spring_operator.files.text import TextReader
 
-PARTS = ("solvers", "stability", "experiments", "backends")
+PARTS = ("solvers", "stability", "resolve", "replicas", "experiments", "backends")
 
 
 def main() -> None:
@@ -41,7 +41,10 @@ def main() -> None:
         comparison.run_suite(table, given.seed)
     if given.only in (None, "stability"):
         stability.follow_a_day(given.seed)
+    if given.only in (None, "resolve"):
         stability.change_one_source(given.seed, given.seconds)
+    if given.only in (None, "replicas"):
+        replicas.compare(given.seed)
     if given.only == "backends":
         backends.compare(given.seed, given.seconds)
     if given.only in (None, "experiments"):

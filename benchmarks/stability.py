@@ -1,13 +1,14 @@
 """What following changes costs: in churn over a day, and in time among many services."""
 
+import itertools
 import random
 import statistics
+from dataclasses import replace
 
 from benchmarks import cases
-from benchmarks.running import plan_here
+from benchmarks.running import plan_here, problem_of
 from spring_operator.planning.options import Options
-from spring_operator.resources.kinds import SOURCE
-from spring_solver import Mode
+from spring_solver import Mode, solve
 
 
 def follow_a_day(seed: int) -> None:
@@ -27,20 +28,24 @@ def follow_a_day(seed: int) -> None:
         print(f"| {percent} | {changes} | {total:.0f} |", flush=True)
 
 
-def change_one_source(seed: int, seconds: float, case: cases.Case | None = None) -> None:
-    print(
-        "\n| solver | 200 services, cold | one source changed (median of 9) |\n| --- | --- | --- |"
-    )
-    case, rng = case or cases.scale(200, seed), random.Random(seed)
-    for mode in (Mode.GREEDY, Mode.AUTO):
-        options, warm = Options(mode, seconds), []
-        cold = plan_here(case, options)
-        for source in rng.sample([each for each in case if each["kind"] == SOURCE], 9):
-            changed = source | {
-                "spec": source["spec"] | {"rateMbps": source["spec"]["rateMbps"] + 3}
-            }
-            inputs = [changed if each is source else each for each in case]
-            warm.append(plan_here([*inputs, *cold.overlays], options).paced.seconds)
-        print(
-            f"| {mode} | {cold.paced.seconds:.2f} s | {statistics.median(warm):.3f} s |", flush=True
-        )
+def change_one_source(seed: int, seconds: float) -> None:
+    """As a program would call the library, with the same objects for all that stays."""
+    print("\n| services | solver | cold | first change | next changes (median of 9) |")
+    print("| --- | --- | --- | --- | --- |")
+    for count, mode in itertools.product((200, 2000), (Mode.GREEDY, Mode.AUTO)):
+        problem, rng, warm = problem_of(cases.scale(count, seed)), random.Random(seed), []
+        cold = solve(problem, mode, time_limit=seconds)
+        settled = [
+            replace(s, previous=cold.overlays[s.name], settled=True) for s in problem.services
+        ]
+        for changed in rng.sample(settled, 10):
+            node = rng.choice(sorted(changed.sources))
+            sources = {**changed.sources, node: changed.sources[node] + 3}
+            services = [
+                replace(s, sources=sources, settled=False) if s is changed else s for s in settled
+            ]
+            warm.append(
+                solve(replace(problem, services=services), mode, time_limit=seconds).seconds
+            )
+        times = cold.seconds, warm[0], statistics.median(warm[1:])
+        print(f"| {count} | {mode} | {' | '.join(f'{t:.2f} s' for t in times)} |", flush=True)

@@ -27,24 +27,24 @@ def exclusions(problem: solver.Problem, context: Context) -> Iterator[Exclusion]
     for overlay in problem.reserved:
         book(free, overlay)
     hosts = context.placement.hosts if context.placement else None
+
+    def why_not(component: str, version: solver.Version, node: solver.Node) -> str | None:
+        is_far = node.name not in reach[component]
+        is_avoided = (component, node.name, version.name) in service.excluded
+        return (
+            _by_label_or_state(node, version)
+            or ("it is out of the delay bounds' reach" if is_far else None)
+            or (_by_machines(hosts, node.name, version) if hosts else None)
+            or _by_room(node, version, free)
+            or ("its pods failed there, or its Nodes are cordoned" if is_avoided else None)
+        )
+
     for component in service.template.components:
         for version in component.versions:
             by_reason = defaultdict(list)
             for node in problem.substrate.nodes:
-                site = component.name, node.name
-                if service.previous_versions.get(site) != version.name and (
-                    reason := _by_label_or_state(node, version)
-                    or (
-                        node.name not in reach[component.name]
-                        and "it is out of the delay bounds' reach"
-                    )
-                    or (hosts and _by_machines(hosts, node.name, version))
-                    or _by_room(node, version, free)
-                    or (
-                        (*site, version.name) in service.excluded
-                        and "its pods cannot run there now"
-                    )
-                ):
+                runs = service.previous_versions.get((component.name, node.name)) == version.name
+                if not runs and (reason := why_not(component.name, version, node)):
                     by_reason[reason].append(node.name)
             for reason, nodes in by_reason.items():
                 yield Exclusion(component.name, version.name, reason, nodes)

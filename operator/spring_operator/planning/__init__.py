@@ -1,6 +1,6 @@
 """From a snapshot of resources to Overlays and statuses: a pure function of it, of what is
-observed of the pods, and of a time.
+observed of the pods and machines, and of a time.
 
-snapshot -> inputs -> problems -> avoidance and pacing (solve, verify) -> overlays, statuses.
-`planner` joins the steps.
+snapshot -> inputs -> problems -> fitting, avoidance and pacing (solve, verify) -> overlays,
+statuses. `planner` joins the steps.
 """

@@ -1,6 +1,6 @@
-"""What is known of the pods: the one way in which they affect a plan.
+"""What the workloads part has found out about our pods.
 
-The workloads part writes it into the statuses, so it comes from the snapshot like all else.
+It writes that into the statuses, so it comes from the snapshot like all else.
 """
 
 from collections.abc import Mapping, Set

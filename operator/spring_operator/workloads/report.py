@@ -1,4 +1,4 @@
-"""Writes an Overlay's `status.workloads`, which is all that planning learns of its pods."""
+"""Writes an Overlay's `status.workloads`, from which planning learns of its pods."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
