@@ -51,9 +51,19 @@ def test_explain_says_what_rules_each_node_out(springctl):
     objects = [substrate(nodes=nodes), template(versions=[version], delay=4), source(5), *other]
     found = json.loads(springctl("explain", "web", "-ojson", objects=objects).stdout)["ruledOut"]
     assert {each["nodes"][0]: each["reason"] for each in found} == {
-        "b": "other services leave less than the 1 gpu that it needs",
-        "c": "it has less than the 1 gpu that it needs",
+        "b": "other services leave too little gpu",
+        "c": "it has too little gpu",
         "d": "the version's nodeSelector asks for tier=edge",
         "e": "it is Cordoned",
         "f": "it is out of the delay bounds' reach",
     }
+
+
+def test_explain_rules_out_a_full_node_for_a_demand_without_a_base(springctl):
+    version = {"name": "vm", "levels": [{"demand": {"cpu": {"perMbps": 0.1}}}]}
+    objects = [
+        substrate(nodes=[node("a"), node("b", cpu=0)]),
+        template(versions=[version]),
+        source(),
+    ]
+    assert "on b: it has too little cpu" in springctl("explain", "web", objects=objects).stdout

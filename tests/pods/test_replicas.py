@@ -2,7 +2,7 @@ from collections import Counter
 
 from testbed.processes import until
 from tests.builders import replicas
-from tests.pods.team import chain, discovered, forwarder, traffic, version
+from tests.pods.team import chain, discovered, forwarder, sites, traffic, version
 
 
 def machines(team):
@@ -39,4 +39,29 @@ def test_replicas_spread_follow_the_load_and_outlast_a_drain_and_an_update(team)
     team.settles("dpi@all")
     assert team.containers() < updated
     assert len(team.get("Overlay")["status"]["changes"]) == 1
+    assert team.failures() == []
+
+
+def test_on_a_full_node_they_are_replaced_one_by_one_and_go_only_once_traffic_has(team):
+    def service(cpu, mbps):
+        main = forwarder(terminationMessagePath=f"/dev/up-to-{mbps}")  # so that an edit rolls
+        return chain(dpi=version(main, up_to=mbps, replicas=4, cpu={"base": cpu}))
+
+    team.add_neighbour("east", leaving_cpu=0.8)
+    team.start(sites("east", cpu=0.8), service(0.4, 40), traffic(80), passing=["dpi@east"])
+    before = team.containers()
+    team.apply(service(0.2, 20))
+    team.settles("dpi@east")
+    assert (team.cpus(), before & team.containers()) == ([0.2] * 4, set())
+
+    team.apply(sites("east", "west", cpu=0.8, east={"capacity": {"cpu": 0.4}}))
+
+    def has_shifted():
+        east = next(d for d in team.objects("Deployment") if "-east-" in d["metadata"]["name"])
+        hops = team.entry()[1]
+        assert east["spec"]["replicas"] == 4 or "west" in hops
+        return "west" in hops
+
+    until(has_shifted)
+    team.settles("dpi@east", "dpi@west")
     assert team.failures() == []

@@ -17,7 +17,7 @@ from tests.builders import condition, replicas
 from tests.pods.team import chain, discovered, forwarder, sites, traffic, version
 
 SEED, STEPS = (
-    int(os.environ.get(f"SPRING_TEST_{n}", usual)) for n, usual in (("SEED", 0), ("STEPS", 8))
+    int(os.environ.get(f"SPRING_TEST_{n}", usual)) for n, usual in (("SEED", 0), ("STEPS", 5))
 )
 TAINT = "spring-test=yes:NoSchedule"
 

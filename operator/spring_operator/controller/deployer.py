@@ -92,6 +92,8 @@ class Deployer:
         if not objects:
             self._memories.pop(substrate, None)
             return None
+        if self._fleet.is_awaited_by(substrate):
+            return 1.0  # or requests would be rounded up into room that others hold
         memory = self._memories[substrate]
         overlays = [
             key

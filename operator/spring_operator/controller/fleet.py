@@ -10,6 +10,8 @@ from spring_operator.planning.fleet import Fleet, OwnPod
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SUBSTRATE, Key
 from spring_operator.resources.machines import Machine
+from spring_operator.resources.parsing import parse
+from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.workloads.pods import Pod
 
 
@@ -50,8 +52,10 @@ class FleetWatch:
         """Until the pods have been read, it would be planned as if it were alone."""
         if not self.counts_pods(substrate) or self._neighbours.synced.is_set():
             return False
-        status = self._store.all(SUBSTRATE)[Key(SUBSTRATE, "", substrate)]["status"]
-        return "hold" not in status.get("discovered", {})
+        # One that is held or invalid is not planned in any case, and its status must say so.
+        found = self._store.all(SUBSTRATE)[Key(SUBSTRATE, "", substrate)]
+        is_held = "hold" in found["status"].get("discovered", {})
+        return not is_held and not (self.failure and parse(SubstrateSpec, found["spec"], "")[1])
 
     async def run(self) -> None:
         while True:

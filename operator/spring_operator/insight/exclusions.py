@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import spring_solver as solver
 from spring_operator.planning.context import Context
 from spring_operator.planning.hosts import SLOTS, Host, Hosts
-from spring_operator.planning.wording import amount
 from spring_operator.resources.scheduling import pool_named
 from spring_solver.internals import Network, Room, book, fits_of
+
+_TRICKLE_MBPS = 1e-3  # a new instance must carry something
 
 
 @dataclass(frozen=True)
@@ -91,15 +92,15 @@ def _whole(host: Host) -> solver.Machine:
 
 
 def _by_room(node: solver.Node, version: solver.Version, free: Room) -> str | None:
-    """Judged by the first level, unless another fits."""
+    """None if any level fits. Otherwise what the first one lacks."""
     lacks = []
     for fit in fits_of(version, None).options:
         size = fit.size_for(0.0)
-        needs = size.resources({"": fit.floor_mbps * size.replicas})
+        needs = size.resources({"": max(fit.floor_mbps * size.replicas, _TRICKLE_MBPS)})
         short = [name for name, n in needs.items() if n > free.get(("node", node.name, name), 0.0)]
         if not short:
             return None
         lacks.append((short[0], needs[short[0]]))
     name, need = lacks[0]
     whose = "other services leave" if node.capacity.get(name, 0.0) >= need else "it has"
-    return f"{whose} less than the {amount(name, need)} {name} that it needs"
+    return f"{whose} too little {name}"

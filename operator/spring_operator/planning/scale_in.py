@@ -61,7 +61,8 @@ def _shrinking(service: solver.Service, overlay: solver.Overlay) -> Iterator[tup
 
 
 def _with_latest(stored: Sequence[Need], site: Site, needed: int, now: datetime) -> list[Need]:
-    """An instance's needs, oldest first. A rise voids the lower ones, from the time they began."""
+    """An instance's needs, oldest first. The latest replaces those that are not above it, and
+    counts from when the oldest of these began."""
     history = [need for need in stored if need.site == site]
     higher = [need for need in history if need.replicas > needed]
     since = history[len(higher)].since if higher != history else timestamp(whole_second(now))

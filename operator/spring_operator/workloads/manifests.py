@@ -34,6 +34,7 @@ class Launch:
     replaces: str = ""
     stops_old_pod_first: bool = False
     replicas: int = 1
+    missing_replicas: int = 0  # when its update ran out of room; old pods must not wait for these
 
 
 _LAUNCH = TypeAdapter(Launch)
@@ -152,7 +153,7 @@ class PlannedInstance:
                 "type": "RollingUpdate",
                 "rollingUpdate": {
                     "maxSurge": 1 if launch.replicas == 1 else "25%",
-                    "maxUnavailable": int(launch.stops_old_pod_first),
+                    "maxUnavailable": launch.stops_old_pod_first + launch.missing_replicas,
                 },
             },
             "template": {"metadata": metadata, "spec": self._pod_spec(launch)},

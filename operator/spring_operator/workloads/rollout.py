@@ -142,7 +142,7 @@ class Rollout:
             if each.use == Use.SERVING and not self._is_stopping(name)
         ]
         for planned in reversed(self._design.instances):
-            self._make(step, planned, must_stop=planned.name in own)
+            self._make(step, planned, planned.name in own, planned.instance.node in full_nodes)
         if self._design.is_frozen and self._cluster.can_resize:
             step.resizes += self._surplus_on(full_nodes)
         step.notices, next_notice = self._traffic.notices(self._now)
@@ -157,12 +157,14 @@ class Rollout:
         step.wake_times += filter(None, (next_notice, *self._report.wake_times))
         return step
 
-    def _make(self, step: Step, planned: PlannedInstance, must_stop: bool) -> None:
+    def _make(self, step: Step, planned: PlannedInstance, must_stop: bool, is_full: bool) -> None:
         step.wanted.append(planned.config_map(self._traffic.file_for(planned)))
         if update := self._updates.get(planned.name):
             launch = (
                 replace(update.launch, stops_old_pod_first=True) if must_stop else update.launch
             )
+            if not is_full:
+                launch = replace(launch, replicas=max(launch.replicas, self._in_use(planned)))
             step.wanted += (
                 planned.deployment(launch),
                 planned.service(labels_of_successor(planned, self._running(planned.name))),
@@ -172,6 +174,13 @@ class Rollout:
                 Resize(pod, planned.main_container["name"], planned.size)
                 for pod in update.to_resize
             ]
+
+    def _in_use(self, planned: PlannedInstance) -> int:
+        """The replicas that it has, for as long as it may get traffic that is to go elsewhere."""
+        deployment = self._running(planned.name).deployment
+        replicas = planned.launch_of(deployment).replicas if deployment else 0
+        is_shrinking = replicas > planned.replicas and planned.name in self._traffic.live
+        return replicas if is_shrinking and not self._traffic.has_shifted() else 0
 
     def _surplus_on(self, nodes: Collection[str]) -> Iterator[Resize]:
         """Planning counts on the room that rounding took, even while it holds this Overlay."""

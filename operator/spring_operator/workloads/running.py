@@ -85,9 +85,14 @@ class RunningInstance:
 
     @property
     def is_rolling(self) -> bool:
+        """Or may be, as its Deployment's last change has not been acted on yet."""
+        seen = self.deployment.get("status", {}).get("observedGeneration", 0)
+        return seen < self.deployment["metadata"]["generation"] or self.has_old_replicas
+
+    @property
+    def has_old_replicas(self) -> bool:
         status = self.deployment.get("status", {})
-        is_seen = status.get("observedGeneration", 0) >= self.deployment["metadata"]["generation"]
-        return not is_seen or status.get("replicas", 0) > status.get("updatedReplicas", 0)
+        return bool(status.get("replicas", 0) > status.get("updatedReplicas", 0))
 
     @property
     def pod_refusal(self) -> str | None:

@@ -73,11 +73,13 @@ def update_for(
     launch = Launch(size, settings.stop_delay, replaces or stored.replaces) if rolls else stored
     # A further replica may need the room that the others are about to give back.
     waits = not rolls and any(_is_resizing(pod, to_resize, cluster) for pod in running.pods)
+    is_useless = _old_pods_are_useless(planned, running, bool(rolls), long_ago)
+    missing = _missing_in_tight_update(planned, running, stored)
     launch = replace(
         launch,
         replicas=min(stored.replicas, planned.replicas) if waits else planned.replicas,
-        stops_old_pod_first=_old_pods_are_useless(planned, running, bool(rolls), long_ago)
-        or _replaces_one_by_one(planned, running, stored),
+        stops_old_pod_first=is_useless or missing is not None,
+        missing_replicas=missing or 0,
     )
     return Update(launch, rolls=True) if rolls else Update(launch, to_resize=to_resize)
 
@@ -131,12 +133,17 @@ def _old_pods_are_useless(
     )
 
 
-def _replaces_one_by_one(
+def _missing_in_tight_update(
     planned: PlannedInstance, running: RunningInstance, stored: Launch
-) -> bool:
-    """Where no new replica fits beside the old ones, the others serve while each is replaced."""
-    is_tight = running.is_blocked or stored.stops_old_pod_first
-    return planned.replicas > 1 and running.is_rolling and is_tight
+) -> int | None:
+    """Where no new replica fits beside the old ones, one old pod at a time stops first. This gives
+    how many replicas were missing when that began, and None for any other state."""
+    if planned.replicas == 1 or not running.is_rolling:
+        return None
+    if stored.stops_old_pod_first:  # counted anew, it would rise with each pod that stops
+        return max(0, stored.missing_replicas + planned.replicas - stored.replicas)
+    is_tight = running.is_blocked and running.has_old_replicas
+    return max(0, planned.replicas - running.available_replicas) if is_tight else None
 
 
 def _pod_to_replace(
