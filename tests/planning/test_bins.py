@@ -4,7 +4,7 @@ from collections import Counter
 from hypothesis import given, settings
 from hypothesis import strategies as some
 
-from spring_operator.planning.bins import Batch, guess_places, is_roomy
+from spring_operator.planning.bins import Batch, guess_places
 
 MACHINES = "abc"
 amounts = some.integers(1, 9).map(lambda cpu: {"cpu": float(cpu)})
@@ -30,7 +30,6 @@ def test_small_cases_are_decided_as_by_trying_every_assignment(rooms, batches):
     is_possible = any(fits(rooms, pods, places) for places in every)
     guess = guess_places(rooms, batches)
     assert guess.is_impossible != is_possible
-    assert is_possible or not is_roomy(rooms, batches)
     if is_possible:
         assert fits(rooms, pods, itertools.chain(*guess.places))
 

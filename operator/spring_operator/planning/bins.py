@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from spring_operator.resources.pod_requests import Amounts, peak, total
+from spring_operator.resources.pod_requests import Amounts, total
 
 Rooms = Mapping[str, Amounts]  # what is free, by machine
 Places = list[list[str]]  # for each batch, the machines of the pods that found one
@@ -29,8 +29,8 @@ class Guess(NamedTuple):
 
 def guess_places(rooms: Rooms, batches: Sequence[Batch]) -> Guess:
     """If not all pods find room, those of the earlier batches do first."""
-    for spreads in (True, False):
-        places = _one_by_one(rooms, batches, spreads)
+    for heuristic in (_in_turn, _on_the_fullest):
+        places = heuristic(rooms, batches)
         if all(len(found) == batch.pods for found, batch in zip(places, batches, strict=True)):
             return Guess(places)
     if any(_is_too_small(rooms, pool, batches) for pool in {each.machines for each in batches}):
@@ -43,24 +43,8 @@ def guess_places(rooms: Rooms, batches: Sequence[Batch]) -> Guess:
     return Guess(places, is_impossible=search.steps_left > 0)
 
 
-def is_roomy(rooms: Rooms, batches: Sequence[Batch]) -> bool:
-    """A quick test that they all fit, wherever each goes."""
-    largest, pods = peak(each.size for each in batches), sum(each.pods for each in batches)
-    pools = {each.machines for each in batches}
-    return all(_copies((rooms[name] for name in pool), largest) >= pods for pool in pools)
-
-
 def emptiest_first(rooms: Rooms, machines: Iterable[str], size: Amounts) -> deque[str]:
     return deque(sorted(machines, key=lambda name: (-_times(rooms[name], size), name)))
-
-
-def next_with_room(rooms: Rooms, turns: deque[str], size: Amounts, spreads: bool) -> str | None:
-    """A machine that is full drops out. With `spreads`, the others take turns."""
-    while turns and not holds(rooms[turns[0]], size):
-        turns.popleft()
-    machine = turns[0] if turns else None
-    turns.rotate(-spreads)
-    return machine
 
 
 def holds(room: Amounts, size: Amounts, slack: float = _ROUNDING) -> bool:
@@ -72,17 +56,33 @@ def add(amounts: Amounts, size: Amounts, times: int) -> None:
         amounts[name] = amounts.get(name, 0.0) + times * amount
 
 
-def _one_by_one(rooms: Rooms, batches: Sequence[Batch], spreads: bool) -> Places:
-    """On the emptiest machines in turn, or else on the fullest."""
+def _in_turn(rooms: Rooms, batches: Sequence[Batch]) -> Places:
+    """Each pod on the next machine with room, round and round. This is quick, and mostly enough."""
+    free, places = {name: dict(room) for name, room in rooms.items()}, Places()
+    rings: dict[frozenset[str], deque[str]] = {}
+    for pods, size, machines in batches:
+        if machines not in rings:
+            rings[machines] = emptiest_first(free, machines, size)
+        ring, misses = rings[machines], 0
+        places.append([])
+        while len(places[-1]) < pods and misses < len(ring):
+            misses += 1
+            if holds(free[ring[0]], size):
+                add(free[ring[0]], size, times=-1)
+                places[-1].append(ring[0])
+                misses = 0
+            ring.rotate(-1)
+    return places
+
+
+def _on_the_fullest(rooms: Rooms, batches: Sequence[Batch]) -> Places:
     free, places = {name: dict(room) for name, room in rooms.items()}, Places()
     for pods, size, machines in batches:
-        turns = emptiest_first(free, machines, size)
-        if not spreads:
-            turns.reverse()
         places.append([])
-        while len(places[-1]) < pods and (machine := next_with_room(free, turns, size, spreads)):
-            add(free[machine], size, times=-1)
-            places[-1].append(machine)
+        for machine in reversed(emptiest_first(free, machines, size)):
+            while len(places[-1]) < pods and holds(free[machine], size):
+                add(free[machine], size, times=-1)
+                places[-1].append(machine)
     return places
 
 

@@ -70,9 +70,8 @@ class Packing:
 
     @property
     def is_overfull(self) -> bool:
-        """Whether it is certain that the existing pods do not all fit. Ask before `complete`."""
-        is_roomy = bins.is_roomy(self.free, list(self._unplaced.values()))
-        return not is_roomy and self._guess.is_impossible
+        """Whether it is certain that the existing pods do not all fit."""
+        return self._guess.is_impossible
 
     def complete(self) -> set[PodSet]:
         """Returns the sets of which some pod has found no room."""
@@ -131,9 +130,13 @@ class Packing:
             turns = bins.emptiest_first(self.free, (host.name for host in pods.hosts.open), size)
             own = {name: held[SLOTS] for name, held in self.held[pods].items()}
             self._turns[pods] = deque(sorted(turns, key=lambda name: own.get(name, 0.0)))
-        if machine := bins.next_with_room(self.free, self._turns[pods], size, spreads=True):
-            self._book(pods, machine, size)
-        return bool(machine)
+        turns = self._turns[pods]  # machines take turns, and one that is full drops out
+        while turns and not bins.holds(self.free[turns[0]], size):
+            turns.popleft()
+        if turns:
+            self._book(pods, turns[0], size)
+            turns.rotate(-1)
+        return bool(turns)
 
     def _book(self, pods: PodSet, machine: str, size: Amounts, times: int = 1) -> None:
         bins.add(self.free[machine], size, -times)

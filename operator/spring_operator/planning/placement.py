@@ -140,13 +140,10 @@ class Placement:
         for entry, instance in sorted(residents, key=lambda resident: resident[0].identity):
             if admitted := self.hosts.admitted(instance.node, _pool(entry, instance)):
                 priority = math.inf if entry.hold else entry.valid_template.spec.priority
-                pods = PodSet(
-                    admitted, instance.replicas, _per_replica(instance), priority=priority
-                )
-                same = (i for i in _deployed(inputs.previous(entry)) if _site(i) == _site(instance))
-                if before := next(same, None):
-                    existing = self._existing(entry, before)
-                    pods = replace(pods, existing=existing, existing_size=_per_replica(before))
+                size, before = _per_replica(instance), _earlier(instance, inputs.previous(entry))
+                existing = self._existing(entry, before) if before else ()
+                had = size if before is instance else _per_replica(before) if before else {}
+                pods = PodSet(admitted, instance.replicas, size, existing, had, priority)
                 sets[pods] = entry, instance
         return sets
 
@@ -211,6 +208,12 @@ def _serves_less(inputs: SubstrateInputs, entry: Entry, solution: solver.Solutio
 
 def _deployed(overlay: solver.Overlay | None) -> list[solver.Instance]:
     return [instance for instance in overlay.instances if instance.version] if overlay else []
+
+
+def _earlier(instance: solver.Instance, previous: solver.Overlay | None) -> solver.Instance | None:
+    instances = previous.instances if previous else ()
+    here = (each for each in instances if each.node == instance.node)
+    return next((each for each in here if _site(each) == _site(instance)), None)
 
 
 def _site(instance: solver.Instance) -> VersionedSite:
