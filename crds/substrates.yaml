@@ -191,12 +191,11 @@ spec:
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                   holdAbovePercent:
-                    default: 55
-                    description: 'If more of the Nodes turn Unknown at once, all Overlays stay as they
-                      are. 100: never.'
                     maximum: 1.0e+18
                     minimum: 0
                     type: number
+                    description: If more of the Nodes turn Unknown at once, all Overlays stay as they
+                      are. 55 if left out.
                   scheduling:
                     type: boolean
                     description: Whether to count other pods' requests and pod slots, and keep to taints

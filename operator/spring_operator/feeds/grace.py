@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from spring_operator.resources.fields import seconds, timestamp
-from spring_operator.resources.machines import Machine, cut_off
+from spring_operator.resources.machines import HOLD_ABOVE_PERCENT, Machine, cut_off
 from spring_operator.resources.pod_requests import Amounts
 from spring_operator.resources.pods import is_extended
 from spring_operator.resources.substrate import Discovered, Hold, NodesFrom
@@ -22,7 +22,9 @@ class Grace:
         # With no memory, as after a restore, every machine gets the benefit of the doubt.
         self._before = before or Discovered(nodes=[], machines_up=[m.name for m in machines])
         self.ends: list[datetime] = []
-        silent = cut_off(machines, source.hold_above_percent)
+        # The default is not in the CRD, as a release that still runs would refuse the field.
+        percent = source.hold_above_percent
+        silent = cut_off(machines, HOLD_ABOVE_PERCENT if percent is None else percent)
         held = silent & self._before.up
         was_held = self._before.hold and self._before.hold.reason == "NodesUnknown"
         # Machines come back one by one, so the last of them need a grace period of their own.

@@ -19,7 +19,7 @@ from spring_operator.resources.fields import (
     rule,
     seconds,
 )
-from spring_operator.resources.machines import HOLD_ABOVE_PERCENT, Machine
+from spring_operator.resources.machines import Machine
 from spring_operator.resources.status import Status
 
 
@@ -135,8 +135,8 @@ class NodesFrom(Model):
     """The labels that nodeSelectors may use. All that a group shares if left out."""
     not_ready_grace: Duration = "2m"
     """How long a Node may be NotReady before it counts as Down, or report none of a device."""
-    hold_above_percent: Number = Field(HOLD_ABOVE_PERCENT, le=100)
-    """If more of the Nodes turn Unknown at once, all Overlays stay as they are. 100: never."""
+    hold_above_percent: Number | None = None
+    """If more of the Nodes turn Unknown at once, all Overlays stay as they are. 55 if left out."""
     scheduling: bool | None = None
     """Whether to count other pods' requests and pod slots, and keep to taints and pod templates'
     node selectors and affinities. If left out, whether the operator deploys workloads."""
