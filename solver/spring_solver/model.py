@@ -10,10 +10,11 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
+from itertools import pairwise
 
 import networkx as nx
 
-from spring_solver.overlay import ArcKey, Overlay, Site, VersionedSite
+from spring_solver.overlay import ArcKey, Overlay, Path, Site, VersionedSite
 
 MOST_REPLICAS = 100_000  # beyond it, one more or less is lost in the rounding of a load
 
@@ -54,6 +55,7 @@ class Link:
     delay_ms: float
     bidirectional: bool = True
     down: bool = False
+    cost_per_mbps: float = 0.0  # in each direction
 
 
 @dataclass(frozen=True)
@@ -67,16 +69,30 @@ class Substrate:
 
     @cached_property
     def graph(self) -> nx.DiGraph[str]:
-        """What can carry traffic now. Edges have `bandwidth` and `delay`."""
+        """What can carry traffic now. Edges have `bandwidth`, `delay` and `price`."""
         graph: nx.DiGraph[str] = nx.DiGraph()
         graph.add_nodes_from(n.name for n in self.nodes if n.state != NodeState.DOWN)
         for link in self.links:
             if not link.down and link.tail in graph and link.head in graph:
-                figures = {"bandwidth": link.bandwidth_mbps, "delay": link.delay_ms}
+                figures = {
+                    "bandwidth": link.bandwidth_mbps,
+                    "delay": link.delay_ms,
+                    "price": link.cost_per_mbps,
+                }
                 graph.add_edge(link.tail, link.head, **figures)
                 if link.bidirectional:
                     graph.add_edge(link.head, link.tail, **figures)
         return graph
+
+    @cached_property
+    def link_prices(self) -> Mapping[tuple[str, str], float]:
+        """Per Mbit/s, of each link direction that is up and not free."""
+        return {(u, v): price for u, v, price in self.graph.edges(data="price") if price}
+
+    def price_of(self, path: Path) -> float:
+        """Per Mbit/s."""
+        prices = self.link_prices
+        return sum(prices.get(hop, 0.0) for hop in pairwise(path)) if prices else 0.0
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ def measure(substrate: Substrate, service: Service, overlay: Overlay) -> Terms:
     cost = time = traffic = 0.0
     for edge in overlay.edges:
         traffic += edge.rate_mbps * (len(edge.path) - 1)
+        cost += edge.rate_mbps * substrate.price_of(edge.path)
     for instance in overlay.instances:
         if node := substrate.node.get(instance.node):
             for resource, amount in instance.resources.items():

@@ -21,6 +21,7 @@ class Limit(StrEnum):
     LEVEL = "Level"
     PLACEMENT = "Placement"
     NODE_DOWN = "NodeDown"
+    TIME = "Time"  # the time limit came first; solving again from this answer serves more
 
 
 @dataclass(frozen=True)

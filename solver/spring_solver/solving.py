@@ -64,6 +64,7 @@ def solve(
     time_limit: float = 5.0,
     iterations: int | None = None,
     seed: int = 0,
+    gap_tolerance: float = 0.0,
 ) -> Solution:
     """Embed all services. There is always an answer: what does not fit is in `shortfalls`.
 

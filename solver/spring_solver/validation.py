@@ -77,7 +77,7 @@ def substrate_flaws(substrate: Substrate) -> Iterator[Flaw]:
     first_link: dict[tuple[str, str], int] = {}
     for index, link in enumerate(substrate.links):
         where = f"links[{index}]"
-        yield from _numbers(where, [link.bandwidth_mbps, link.delay_ms])
+        yield from _numbers(where, [link.bandwidth_mbps, link.delay_ms, link.cost_per_mbps])
         for end, name in (("from", link.tail), ("to", link.head)):
             if name not in substrate.node:
                 yield Flaw(f"{where}.{end}", unknown_name("node", name, substrate.node))
