@@ -70,8 +70,8 @@ def run(case: Case, solver: str, seconds: float, seed: int = 0) -> Run:
     score, report = scorer.score(decisions), overlays[0]["status"]["solver"]
     return Run(
         overlays,
-        first_tier=score[scorer.first_tier],
-        unserved_mbps=sum(score[: scorer.first_tier - 1]),
+        first_tier=score.tiers[0],
+        unserved_mbps=score.unserved_mbps,
         seconds=report["seconds"],
         mebibytes=peak / (2**20 if sys.platform == "darwin" else 2**10),
         is_optimal=report["optimal"],

@@ -1,8 +1,6 @@
 """The best overlays so far, and the one place that decides whether a change is an improvement.
 
-A score is a list of numbers to minimise in order: for each priority from the top, the traffic taken
-away and the traffic unserved; then churn above `max_churn`; then the objective's tiers. Of two
-answers with one score, that with fewer replicas is better.
+Of two answers with one `Score`, that with fewer replicas is better.
 """
 
 from __future__ import annotations
@@ -12,8 +10,18 @@ from collections.abc import Iterable, Mapping
 
 from spring_solver.model import Problem, Service, Terms
 from spring_solver.network import Network, Room
-from spring_solver.objective import first_difference, measure, outranks, shortage, tiers_of, weigh
+from spring_solver.objective import measure, outranks, shortage, tiers_of, weigh
 from spring_solver.overlay import Overlay
+from spring_solver.score import (
+    EXCESS_CHURN,
+    FIRST_TIER,
+    Goal,
+    Score,
+    goals_of,
+    lost,
+    tier,
+    unserved,
+)
 from spring_solver.verification import Verifier
 
 _OVERDRAFT = 3e-6  # of a capacity: above a MIP solver's rounding, below the verifier's tolerance
@@ -25,9 +33,7 @@ class Incumbent:
         self.network = Network(problem.substrate)
         self.verifier = Verifier(problem)
         self.services = {service.name: service for service in problem.services}
-        self.priorities = sorted({s.priority for s in problem.services}, reverse=True)
-        self.first_tier = 2 * len(self.priorities) + 1  # where the objective starts in a score
-        self._last_tier = self.first_tier + len(problem.objective)
+        self.goals = goals_of(problem)
         self.overlays = dict.fromkeys(self.services, Overlay())
         self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
         self.protected: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
@@ -69,20 +75,22 @@ class Incumbent:
             book(room, self.overlays[name], -1)
         return room
 
-    def score(self, overlays: Mapping[str, Overlay]) -> list[float]:
-        score = [0.0] * (self.first_tier + len(self.problem.objective))
+    def score(self, overlays: Mapping[str, Overlay]) -> Score:
+        score = Score.zero(self.goals)
         for name, overlay in overlays.items():
-            service = self.services[name]
-            served = overlay.entering
-            rank = 2 * self.priorities.index(service.priority)
-            score[rank] += sum(shortage(self.protected.get(name, {}), served).values())
-            score[rank + 1] += sum(shortage(service.sources, served).values())
+            service, served = self.services[name], overlay.entering
+            protected = self.protected.get(name, {})
+            score[lost(service.priority)] += sum(shortage(protected, served).values())
+            score[unserved(service.priority)] += sum(shortage(service.sources, served).values())
             terms = measure(self.problem.substrate, service, overlay)
             if service.max_churn is not None:
-                score[self.first_tier - 1] += max(0.0, terms.churn - service.max_churn)
-            for index, tier in enumerate(self.tiers(service), start=self.first_tier):
-                score[index] += weigh(tier, terms)
+                score[EXCESS_CHURN] += max(0.0, terms.churn - service.max_churn)
+            for index, weights in enumerate(self.tiers(service)):
+                score[tier(index)] += weigh(weights, terms)
         return score
+
+    def score_of(self, names: Iterable[str]) -> Score:
+        return self.score({name: self.overlays[name] for name in names})
 
     def is_valid(self, changes: Mapping[str, Overlay]) -> bool:
         touched = [a for new in changes.values() for a, amount in new.usage.items() if amount]
@@ -107,26 +115,26 @@ class Incumbent:
         """Take these overlays if together they are valid and better."""
         changes = {name: new for name, new in overlays.items() if new != self.overlays[name]}
         if changes.keys() <= self.open:
-            return self._take(changes, last_tier=self._last_tier)
+            return self._take(changes, last_goal=self.goals[-1])
         # Settled services move only for a gain that the open ones cannot make alone, and never
         # for a tie-break.
         alone = self.offer({name: new for name, new in changes.items() if name in self.open})
-        return self._take(changes, last_tier=self.first_tier) or alone
+        return self._take(changes, last_goal=FIRST_TIER) or alone
 
-    def _take(self, changes: Mapping[str, Overlay], last_tier: int) -> bool:
+    def _take(self, changes: Mapping[str, Overlay], last_goal: Goal) -> bool:
         current = {name: self.overlays[name] for name in changes}
-        difference = first_difference(self.score(changes), self.score(current))
-        # Replicas that cost nothing would otherwise never go.
-        difference = difference or (self._last_tier, _replicas(changes) - _replicas(current))
-        if difference[0] > last_tier or difference[1] >= 0:
-            return False
-        if self._robs(changes) or not self.is_valid(changes):
+        ours, theirs = (self.score(each).through(last_goal) for each in (changes, current))
+        if difference := ours.first_difference(theirs):
+            is_better = difference[1] < 0
+        else:  # replicas that cost nothing would otherwise never go
+            is_better = changes.keys() <= self.open and _replicas(changes) < _replicas(current)
+        if not is_better or self._preempts_without_right(changes) or not self.is_valid(changes):
             return False
         self.put(changes)
         self.open.update(changes)
         return True
 
-    def _robs(self, changes: Mapping[str, Overlay]) -> bool:
+    def _preempts_without_right(self, changes: Mapping[str, Overlay]) -> bool:
         """Whether a service loses protected traffic without a gain to one that outranks it."""
         winners, losers = [], []
         for name, overlay in changes.items():

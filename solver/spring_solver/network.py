@@ -4,7 +4,7 @@ Searches go only as far as their delay bound, and no table of all pairs is built
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import networkx as nx
@@ -14,7 +14,10 @@ from spring_solver.overlay import Asset, Path, Site
 from spring_solver.sizes import Fits, fits_of
 
 Room = dict[Asset, float]  # what is free
+_Exit = tuple[str, float, float, Asset]  # head, delay, price, link
+_Label = tuple[float, float, Path]  # delay, price
 _DELAY_SLACK = 1 + 1e-9  # 0.1 + 0.2 must fit a bound of 0.3
+_PRICE_SLACK = 1 + 1e-12  # nor is it dearer than 0.3
 
 
 def links_of(path: Path) -> list[Asset]:
@@ -35,6 +38,14 @@ def capacities(substrate: Substrate) -> Room:
     return room
 
 
+def _is_beaten(delay: float, price: float, labels: Iterable[_Label]) -> bool:
+    price *= _PRICE_SLACK
+    for other_delay, other_price, _ in labels:
+        if other_price <= price and other_delay <= delay:
+            return True
+    return False
+
+
 def _traits(node: Node) -> object:
     closed = (pool for pool, machines in node.pools.items() if not machines)
     return *node.cost.items(), node.state, *node.labels.items(), *closed
@@ -42,13 +53,18 @@ def _traits(node: Node) -> object:
 
 class Network:
     def __init__(self, substrate: Substrate) -> None:
-        self.graph, self.node = substrate.graph, substrate.node
+        self.graph, self.node, self.price_of = substrate.graph, substrate.node, substrate.price_of
         self.capacity: Mapping[Asset, float] = capacities(substrate)
         # networkx's views are too slow for the inner loop of a search.
-        self._exits: dict[str, list[tuple[str, float, Asset]]] = {
-            tail: [(head, link["delay"], ("link", tail, head)) for head, link in links.items()]
+        self._exits: dict[str, list[_Exit]] = {
+            tail: [
+                (head, link["delay"], link["price"], ("link", tail, head))
+                for head, link in links.items()
+            ]
             for tail, links in self.graph.adjacency()
         }
+        self.has_link_prices = bool(substrate.link_prices)
+        self.top_link_price = max(substrate.link_prices.values(), default=0.0)
         self.top_price: dict[str, float] = {}
         for node in substrate.nodes:
             for resource, price in node.cost.items():
@@ -57,6 +73,7 @@ class Network:
         self.kind = {  # nodes of one kind differ only in place and free capacity
             node.name: kinds.setdefault(_traits(node), len(kinds)) for node in substrate.nodes
         }
+        self._counts: dict[tuple[str, float], int] = {}
         self._fits: dict[tuple[int, int], tuple[object, Fits]] = {}
 
     def versions_at(self, service: Service, component: Component, name: str) -> Sequence[Version]:
@@ -102,11 +119,18 @@ class Network:
     def paths_from(
         self, origin: str, max_delay_ms: float, room: Room | None = None, need_mbps: float = 0.0
     ) -> Iterator[Path]:
-        """To each node within the bound, a path of fewest links with `need_mbps` free on each.
+        """To each node within the bound, a path of fewest links, then each longer one that is
+        cheaper. All their links have `need_mbps` free.
 
         Shorter paths come first, and the search goes no further than it is read.
         """
-        bound = max_delay_ms * _DELAY_SLACK
+        search = self._efficient_paths if self.has_link_prices else self._shortest_paths
+        return search(origin, max_delay_ms * _DELAY_SLACK, room, need_mbps)
+
+    def _shortest_paths(
+        self, origin: str, bound: float, room: Room | None, need_mbps: float
+    ) -> Iterator[Path]:
+        """`_efficient_paths` where one label per node is enough, at twice the speed."""
         fastest = {origin: 0.0}
         frontier: dict[str, tuple[float, Path]] = {origin: (0.0, (origin,))}
         yield (origin,)
@@ -114,7 +138,7 @@ class Network:
             reached: dict[str, tuple[float, Path]] = {}
             new = []
             for tail, (so_far, path) in frontier.items():
-                for head, delay, link in self._exits[tail]:
+                for head, delay, _, link in self._exits[tail]:
                     total = so_far + delay
                     if total > bound or (room is not None and room[link] < need_mbps):
                         continue
@@ -127,13 +151,47 @@ class Network:
             yield from (reached[head][1] for head in new)
             frontier = reached
 
+    def _efficient_paths(
+        self, origin: str, bound: float, room: Room | None, need_mbps: float
+    ) -> Iterator[Path]:
+        """Keeps a label for each path that no other beats in links, delay and price at once."""
+        frontier: list[_Label] = [(0.0, 0.0, (origin,))]
+        labels, cheapest = {origin: list(frontier)}, {origin: 0.0}
+        yield (origin,)
+        while frontier:
+            reached: dict[str, list[_Label]] = {}
+            for so_far, paid, path in frontier:
+                for head, delay, price, link in self._exits[path[-1]]:
+                    total = so_far + delay if bound < math.inf else 0.0
+                    if total <= bound and (room is None or room[link] >= need_mbps):
+                        price += paid
+                        if not _is_beaten(total, price, labels.get(head, ())):
+                            reached.setdefault(head, []).append((total, price, (*path, head)))
+            frontier = []
+            for head, found in reached.items():
+                known = labels.setdefault(head, [])
+                for label in sorted(found, key=lambda label: (label[1], label[0])):
+                    if not _is_beaten(label[0], label[1], known):
+                        known.append(label)
+                        frontier.append(label)
+                        if label[1] * _PRICE_SLACK < cheapest.get(head, math.inf):
+                            cheapest[head] = label[1]
+                            yield label[2]
+
+    def count_within(self, origin: str, max_delay_ms: float) -> int:
+        """The nodes that have a path from `origin`, however full its links are."""
+        if (origin, max_delay_ms) not in self._counts:
+            paths = self._shortest_paths(origin, max_delay_ms * _DELAY_SLACK, None, 0.0)
+            self._counts[origin, max_delay_ms] = sum(1 for _ in paths)
+        return self._counts[origin, max_delay_ms]
+
     def every_path_from(self, origin: str, max_delay_ms: float) -> Iterator[Path]:
         bound = max_delay_ms * _DELAY_SLACK
         stack: list[tuple[float, Path]] = [(0.0, (origin,))]
         while stack:
             so_far, path = stack.pop()
             yield path
-            for head, delay, _ in self._exits[path[-1]]:
+            for head, delay, _, _ in self._exits[path[-1]]:
                 if so_far + delay <= bound and head not in path:
                     stack.append((so_far + delay, (*path, head)))
 
@@ -141,7 +199,7 @@ class Network:
         """Whether every path without a loop is certainly within the bound."""
         if max_delay_ms == math.inf:
             return True
-        slowest = (max((d for _, d, _ in exits), default=0.0) for exits in self._exits.values())
+        slowest = (max((d for _, d, _, _ in exits), default=0.0) for exits in self._exits.values())
         return sum(slowest) <= max_delay_ms
 
     def reach(self, service: Service) -> dict[str, set[str]]:

@@ -16,6 +16,7 @@ from spring_solver.model import Arc, Problem, Service
 from spring_solver.network import Network
 from spring_solver.objective import SAME, shortage
 from spring_solver.overlay import ArcKey, Asset, Overlay
+from spring_solver.score import unserved
 from spring_solver.solving import solve
 
 _MAX_VARIABLES = 30_000
@@ -65,7 +66,7 @@ def _more_capacity(problem: Problem, elastic: set[Asset], seconds: float) -> Rem
             continue
     else:
         return None
-    formulation.hold(formulation.tiers[1], 0.0)  # nothing unserved
+    formulation.hold(formulation.goals[unserved(service.priority)], 0.0)
     largest: dict[str, float] = {}  # so that unlike resources can be added up
     for asset, size in incumbent.network.capacity.items():
         largest[_kind(asset)] = max(size, largest.get(_kind(asset), 0.0))

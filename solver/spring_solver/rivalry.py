@@ -27,8 +27,8 @@ def rivals_of(incumbent: Incumbent, service: Service) -> list[Service]:
     if incumbent.can_grow(service) and _missing(incumbent, _movable(service, rivals)):
         # For all that have been short of room at once, as each would cost another attempt.
         planned = (other for other in incumbent.services.values() if other.previous)
-        hungry = [service, *(other for other in planned if incumbent.can_grow(other))]
-        movable = (_movable(each, _rivals_with_crowd(incumbent, each)) for each in hungry)
+        short = [service, *(other for other in planned if incumbent.can_grow(other))]
+        movable = (_movable(each, _rivals_with_crowd(incumbent, each)) for each in short)
         _require(incumbent, chain.from_iterable(movable))
     return [rival for rival in rivals if rival.name in incumbent.services]
 

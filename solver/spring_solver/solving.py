@@ -15,8 +15,8 @@ from spring_solver.overlay import Overlay
 from spring_solver.recall import RecallingVerifier, recall, remember
 from spring_solver.rivalry import require_overdrawn
 from spring_solver.search.proof import Proof
-from spring_solver.search.stop import Stop
 from spring_solver.shortfall import Shortfall, shortfalls
+from spring_solver.stop import Stop
 from spring_solver.validation import InvalidProblemError, problem_flaws
 
 _LEAST_SECONDS = 0.1  # of search, for re-planning a few services among many
@@ -109,9 +109,9 @@ def solve(
         overlays=overlays,
         terms=terms,
         shortfalls={s.name: shortfalls(incumbent, s) for s in problem.services},
-        objective=score[incumbent.first_tier :],
+        objective=score.tiers,
         seconds=time.monotonic() - started,
         optimal=proof.holds_for(score),
-        bound=proof.bound_on(incumbent.first_tier, score),
+        bound=proof.bound_for(score),
         note=proof.note,
     )

@@ -24,7 +24,7 @@ def with_surplus(
         for site, count in counts.items():
             _raise_count(incumbent, service, site, count)
         terms[name] = measure(problem.substrate, service, incumbent.overlays[name])
-    objective = incumbent.score(incumbent.overlays)[incumbent.first_tier :]
+    objective = incumbent.score(incumbent.overlays).tiers
     return replace(
         solution, overlays=incumbent.overlays, terms=terms, objective=objective, optimal=False
     )

@@ -64,6 +64,7 @@ def random_problem(rng: random.Random):
             rng.choice([0, 1, 2.5]),
             rng.random() < 0.8,
             rng.random() < 0.1,
+            rng.choice([0, 0, 0.02, 0.5]),
         )
         for a, b in combinations(nodes, 2)
         if rng.random() < 0.6

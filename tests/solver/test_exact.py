@@ -50,7 +50,7 @@ def tiny_problem(rng):
         for n in names
     ]
     links = [
-        Link(*ends, rng.randint(0, 3), rng.randint(1, 2))
+        Link(*ends, rng.randint(0, 3), rng.randint(1, 2), cost_per_mbps=rng.choice([0, 0, 1, 5]))
         for ends in itertools.combinations(names, 2)
     ]
     bound = rng.choice([1, 2, 3, float("inf")])

@@ -31,7 +31,7 @@ def is_no_worse(ours, theirs):
 
 @settings(max_examples=300)
 @given(generators)
-def test_greedy_stays_valid_through_any_changes_and_robs_nobody(rng):
+def test_greedy_stays_valid_through_any_changes_and_takes_no_traffic_without_right(rng):
     problem = random_problem(rng)
     solution = solve(problem, "greedy")
     for _ in range(4):

@@ -36,27 +36,32 @@ def best_offer(
     service, network = draft.service, draft.network
     component = service.template.component[arc.head]
     offers: list[Offer] = []
-    # Paths come shortest first, so one roomy vacant node speaks for the rest of its kind.
-    represented = set()
-    choices, enough = 0, _NEAREST_IN_BULK if in_bulk else _NEAREST
+    # A roomy vacant node speaks for the rest of its kind that are no cheaper to reach.
+    represented: dict[int, float] = {}
+    choices, enough = set(), _NEAREST_IN_BULK if in_bulk else _NEAREST
+    if component.nodes and not network.has_link_prices:
+        enough = min(enough, len(component.nodes))
     for path, limit in _routes(draft, arc, origin, mbps):
         node = path[-1]
         site = arc.head, node
+        if component.nodes and node not in component.nodes:
+            continue
         vacant = site not in draft.slots and site not in service.previous_versions
         if not vacant and draft.load(site) >= component.most_mbps:
             continue
-        if vacant and network.kind[node] in represented:
-            choices += 1
-        elif site not in avoid and network.may_host(service, component, node):
+        kind, carriage = network.kind[node], draft.carriage(path)
+        if vacant and represented.get(kind, math.inf) <= carriage:
+            choices.add(node)
+        elif site not in avoid:
             versions = network.versions_at(service, component, node)
             here = list(offers_at(draft, arc, path, limit, versions))
             if usable := [offer for offer in here if offer.mbps > NOISE * mbps]:
                 offers += usable
-                choices += 1
+                choices.add(node)
                 is_roomy = limit >= mbps and not any(offer.cramped for offer in here)
                 if vacant and is_roomy and node not in service.nodes_with_exclusions:
-                    represented.add(network.kind[node])
-        if choices >= enough:
+                    represented[kind] = carriage
+        if len(choices) >= enough:
             break
     if largest_first or in_bulk:
         return min(offers, key=lambda offer: (-offer.mbps, offer.price_per_mbps), default=None)
@@ -78,7 +83,7 @@ def offers_at(
     """For each version and level at the end of `path`, how much of `limit` it takes (maybe 0)."""
     node = path[-1]
     site = arc.head, node
-    carriage = draft.weights.traffic * (len(path) - 1)
+    carriage = draft.carriage(path)
     if not draft.service.template.component[arc.head].versions:
         yield Offer(carriage, limit, path, None)
         return
@@ -153,7 +158,7 @@ def _routes(draft: Draft, arc: Arc, origin: str, mbps: float) -> Iterator[tuple[
     for path in network.paths_from(origin, arc.max_delay_ms, room, mbps * (1 - NOISE)):
         reached.add(path[-1])
         yield path, mbps
-    if len(reached) < len(network.graph):
+    if len(reached) < network.count_within(origin, arc.max_delay_ms):
         for path in network.paths_from(origin, arc.max_delay_ms, room, mbps * 1e-5):
             if path[-1] not in reached:
                 yield path, min(mbps, bottleneck(path, room))

@@ -134,7 +134,7 @@ def _still_wanted(service: Service, overlay: Overlay) -> dict[str, float]:
 def _typical_instance(incumbent: Incumbent, service: Service) -> Terms:
     """Rough sizes of the terms, which put the tiers on one scale."""
     mbps = max(service.sources.values(), default=0.0) or 1.0
-    cost = time = 0.0
+    cost, time = mbps * incumbent.network.top_link_price, 0.0
     for component in service.template.components:
         for version in component.versions:
             level = version.levels[0]

@@ -1,8 +1,9 @@
 """The traffic of one arc: on listed paths or, where delay cannot bind, as a flow on links."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from itertools import pairwise
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -14,11 +15,19 @@ from spring_solver.overlay import Asset, Path
 _MAX_PATHS_PER_ORIGIN = 50_000
 
 
+class Supply(NamedTuple):
+    """What one instance must send, a bound on that, and the sources that it may come from."""
+
+    due: Sum
+    most: float
+    sources: Set[str]
+
+
 class Flows:
     def __init__(
-        self, program: Program, arc: Arc, supply: Mapping[str, tuple[Sum, float]], total: float
+        self, program: Program, arc: Arc, supply: Mapping[str, Supply], total: float
     ) -> None:
-        """`supply` has, by node, what must be sent and a bound on that. `total` bounds the sum."""
+        """`supply` is by node, and `total` bounds its sum."""
         self.arc = arc
         self.arriving: dict[str, list[Variable]] = {}
         self.on_link: defaultdict[Asset, list[Variable]] = defaultdict(list)
@@ -29,7 +38,7 @@ class Flows:
     def over_paths(
         self, routes: Callable[[str], Iterable[Path]], may_receive: Callable[[str], bool]
     ) -> None:
-        for origin, (due, most) in self._supply.items():
+        for origin, (due, most, _) in self._supply.items():
             balance = Sum().add_sum(due, -1.0)
             for count, path in enumerate(routes(origin) if most else ()):
                 if count > _MAX_PATHS_PER_ORIGIN:
@@ -46,7 +55,7 @@ class Flows:
 
     def over_links(self, network: Network, may_receive: Callable[[str], bool]) -> None:
         balances = {node: Sum() for node in network.graph}
-        for origin, (due, _) in self._supply.items():
+        for origin, (due, _, _) in self._supply.items():
             balances[origin].add_sum(due)
         for tail, head in network.graph.edges:
             flow = self._program.variable(self._total)
@@ -62,13 +71,17 @@ class Flows:
     def most_arriving(self, node: str) -> float:
         if node not in self._between:
             return self._total if node in self.arriving else 0.0
-        return min(self._total, sum(self._supply[origin][1] for origin in self._between[node]))
+        return min(self._total, sum(self._supply[origin].most for origin in self._between[node]))
+
+    def sources_of(self, node: str) -> Set[str]:
+        origins = self._between.get(node, self._supply if node in self.arriving else ())
+        return set().union(*(self._supply[origin].sources for origin in origins))
 
     def only_if_open(self, node: str, options: Sequence[tuple[Variable, float]]) -> None:
         """Redundant, but it makes a small sender pay for a whole instance in the relaxation."""
         widest = max((top for _, top in options), default=0.0)
         for origin, flows in self._between.get(node, {}).items():
-            most = self._supply[origin][1]
+            most = self._supply[origin].most
             if most < 0.9 * widest:
                 sent = Sum().add_each(flows)
                 for chosen, top in options:
@@ -90,7 +103,7 @@ class Flows:
             if values[flows[0]] > noise:
                 carrying.add_edge(tail, head, rate=values[flows[0]])
         wanted = {node: values[flows[0]] for node, flows in self.arriving.items()}
-        for origin, (due, _) in self._supply.items():
+        for origin, (due, _, _) in self._supply.items():
             left = due.value(values)
             while left > noise:
                 reached = nx.single_source_shortest_path(carrying, origin)

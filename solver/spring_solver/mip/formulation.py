@@ -11,10 +11,11 @@ from spring_solver.mip.service import ServiceModel
 from spring_solver.model import Service
 from spring_solver.objective import outranks
 from spring_solver.overlay import Asset, Overlay
+from spring_solver.score import EXCESS_CHURN, lost, tier, unserved
 
 
 class Formulation:
-    """`tiers` line up with `Incumbent.score`, and `start` is that score now."""
+    """`goals` has an expression for each part of the score, and `start` is that score now."""
 
     def __init__(
         self,
@@ -29,7 +30,7 @@ class Formulation:
         self.program = Program(max_variables)
         self.current = {service.name: incumbent.overlays[service.name] for service in services}
         self.start = incumbent.score(self.current)
-        self.tiers = [Sum() for _ in self.start]
+        self.goals = {goal: Sum() for goal in self.start}
         room = incumbent.room_for(self.current)
         held: defaultdict[Asset, float] = defaultdict(float)
         for overlay in self.current.values():
@@ -39,10 +40,10 @@ class Formulation:
             room[asset] = max(room[asset], amount)  # rounding must not rule out what runs now
 
         ample = room | dict.fromkeys(elastic, math.inf)
-        hungry = [service for service in services if incumbent.can_grow(service)]
+        short = [service for service in services if incumbent.can_grow(service)]
         self.models = []
         for service in services:
-            may_lose = any(outranks(other, service) for other in hungry)
+            may_lose = any(outranks(other, service) for other in short)
             floor = {} if may_lose else incumbent.floor(service)
             current = self.current[service.name]
             model = ServiceModel(
@@ -73,31 +74,31 @@ class Formulation:
     def hint(self) -> dict[Variable, float]:
         return {variable: value for m in self.models for variable, value in m.hint.items()}
 
-    def hold(self, tier: Sum, value: float) -> None:
-        """Keep a tier from rising above `value`."""
-        unit = max(map(abs, tier.terms.values()), default=1.0)
-        self.program.at_most(tier, max(0.0, value) * (1 + 1e-9), unit)
+    def hold(self, goal: Sum, value: float) -> None:
+        """Keep a goal from rising above `value`."""
+        unit = max(map(abs, goal.terms.values()), default=1.0)
+        self.program.at_most(goal, max(0.0, value) * (1 + 1e-9), unit)
 
     def overlays(self, values: Sequence[float]) -> dict[str, Overlay]:
         return {model.service.name: model.overlay(values) for model in self.models}
 
     def _add_score(self, incumbent: Incumbent, model: ServiceModel) -> None:
         service, unit = model.service, model.unit
-        rank = 2 * incumbent.priorities.index(service.priority)
+        missing, taken = (self.goals[goal(service.priority)] for goal in (unserved, lost))
         protected = incumbent.protected.get(service.name, {})
         for node, mbps in service.sources.items():
-            self.tiers[rank + 1].constant += mbps
+            missing.constant += mbps
             if (served := model.served.get(node)) is not None:
-                self.tiers[rank + 1].add(served, -unit)
+                missing.add(served, -unit)
                 if protected.get(node, 0.0) > model.floor.get(node, 0.0):
                     shortage = Sum({served: -1.0}, protected[node] / unit)
-                    self.tiers[rank].add(self._positive_part(shortage), unit)
+                    taken.add(self._positive_part(shortage), unit)
         if service.max_churn is not None:
             excess = Sum(constant=-service.max_churn).add_sum(model.terms["churn"])
-            self.tiers[incumbent.first_tier - 1].add(self._positive_part(excess))
-        for index, weights in enumerate(incumbent.tiers(service), start=incumbent.first_tier):
+            self.goals[EXCESS_CHURN].add(self._positive_part(excess))
+        for index, weights in enumerate(incumbent.tiers(service)):
             for term, expression in model.terms.items():
-                self.tiers[index].add_sum(expression, getattr(weights, term))
+                self.goals[tier(index)].add_sum(expression, getattr(weights, term))
 
     def _positive_part(self, expression: Sum) -> Variable:
         part = self.program.variable()

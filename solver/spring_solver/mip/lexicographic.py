@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort
 from spring_solver.objective import SAME
+from spring_solver.score import Goal
 
 
 @dataclass(frozen=True)
 class Step:
     """One tier's outcome. `values` is None if the current overlays stand."""
 
+    goal: Goal
     values: Sequence[float] | None
     bound: float
     is_proven: bool
@@ -26,11 +28,11 @@ def minimize_in_order(
     program, hint = formulation.program, formulation.hint()
     deadline = time.monotonic() + effort.seconds
     values: Sequence[float] | None = None
-    for objective, now in zip(formulation.tiers, formulation.start, strict=True):
-        best = now if values is None else objective.value(values)
+    for goal, objective in formulation.goals.items():
+        best = formulation.start[goal] if values is None else objective.value(values)
         unit = max(map(abs, objective.terms.values()), default=1.0)
         if not objective.terms or best <= 1e-9 * unit:  # no tier can be negative
-            yield Step(None, best, True)
+            yield Step(goal, None, best, True)
         else:
             seconds = min(seconds_per_tier, deadline - time.monotonic())
             if seconds <= 0:
@@ -42,7 +44,7 @@ def minimize_in_order(
                 hint = dict(enumerate(values))
             is_proven = result.is_proven and result.bound <= best * (1 + SAME) + 1e-9 * unit
             bound = result.bound if result.bound <= best * (1 + SAME) else -math.inf
-            yield Step(values if is_better else None, best if is_proven else bound, is_proven)
+            yield Step(goal, values if is_better else None, best if is_proven else bound, is_proven)
             if not is_proven:
                 return
         formulation.hold(objective, best)

@@ -27,8 +27,8 @@ class Scope(Protocol):
 class Everything:
     """Every placement and every routing.
 
-    Without link capacity, the shortest path between two nodes is as good as any, and the program
-    is far smaller. If its answer fits the links all the same, that answer is optimal.
+    Without link capacity, a path counts only if none beats it in both length and price, and the
+    program is far smaller. If its answer fits the links all the same, that answer is optimal.
     """
 
     network: Network
@@ -72,10 +72,10 @@ class Neighbourhood:
         for room, need in ((self.room, wide / 10), (self.free, wide / 4)):
             missing = set(targets)
             for path in self.network.paths_from(origin, arc.max_delay_ms, room, need):
-                if path[-1] in missing:
+                if path[-1] in targets:
                     paths[path] = None
-                    missing.remove(path[-1])
-                    if not missing:
+                    missing.discard(path[-1])
+                    if not missing and not self.network.has_link_prices:
                         break
         return paths
 

@@ -8,11 +8,11 @@ may be. Only nodes that traffic can reach get variables.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 
 from spring_solver.assembly import Decisions, assemble
-from spring_solver.mip.flows import Flows
+from spring_solver.mip.flows import Flows, Supply
 from spring_solver.mip.program import Program, Sum, Variable
 from spring_solver.mip.scope import Scope
 from spring_solver.model import Arc, Component, Level, Linear, Role, Service, Version
@@ -40,6 +40,7 @@ class _Station:
     top: float
     present: Sum | None = None  # None where nothing depends on whether it exists
     options: list[_Option] = field(default_factory=list)
+    sources: Set[str] = frozenset()  # the nodes whose traffic can get here
 
 
 class ServiceModel:
@@ -100,27 +101,31 @@ class ServiceModel:
 
     def _build(self) -> None:
         template = self.service.template
-        totals = dict.fromkeys(template.component, 0.0)  # bounds on each component's whole load
-        totals[template.source.name] = sum(self.service.sources.values()) / self.unit
+        loads = dict.fromkeys(template.component, Linear())  # bounds, given the sources' rates
+        loads[template.source.name] = Linear(per_mbps=1.0)
         for component in template.upstream_first:
-            name = component.name
+            name, load = component.name, loads[component.name]
             incoming = [flows for flows in self._flows if flows.arc.head == name]
-            stations = dict(self._stations_of(component, incoming, totals[name]))
+            stations = dict(self._stations_of(component, incoming, load))
             self._stations.update(((name, node), station) for node, station in stations.items())
             outputs = {node: self._outputs(component, node, s) for node, s in stations.items()}
             for arc in template.arcs_from[name]:
-                total = arc.rate.base / self.unit * len(stations) + arc.rate.steepest * totals[name]
-                totals[arc.head] += total
+                base, slope, so_far = arc.rate.base, arc.rate.steepest, loads[arc.head]
+                sent = Linear(base * len(stations) + slope * load.base, slope * load.per_mbps)
+                loads[arc.head] = Linear(so_far.base + sent.base, so_far.per_mbps + sent.per_mbps)
                 supply = {
-                    node: (
-                        outputs[node][arc.key],
-                        arc.rate.base / self.unit + arc.rate.steepest * s.top,
+                    node: Supply(
+                        outputs[node][arc.key], base / self.unit + slope * s.top, s.sources
                     )
                     for node, s in stations.items()
                 }
-                self._add_flows(arc, supply, total)
+                self._add_flows(arc, supply, self._at_most(sent, self.service.sources))
 
-    def _add_flows(self, arc: Arc, supply: Mapping[str, tuple[Sum, float]], total: float) -> None:
+    def _at_most(self, load: Linear, sources: Iterable[str]) -> float:
+        rates = self.service.sources
+        return (load.base + load.per_mbps * math.fsum(rates[node] for node in sources)) / self.unit
+
+    def _add_flows(self, arc: Arc, supply: Mapping[str, Supply], total: float) -> None:
         service, scope = self.service, self._scope
         head = service.template.component[arc.head]
 
@@ -137,12 +142,13 @@ class ServiceModel:
         self._flows.append(flows)
         for link, variables in flows.on_link.items():
             self.terms["traffic"].add_each(variables, self.unit)
+            self.terms["cost"].add_each(variables, self.unit * self._network.price_of(link[1:]))
             if scope.limits_links:
                 self.usage[link].add_each(variables, self.unit)
                 self.peak[link] += total * self.unit
 
     def _stations_of(
-        self, component: Component, incoming: Sequence[Flows], total: float
+        self, component: Component, incoming: Sequence[Flows], load: Linear
     ) -> Iterator[tuple[str, _Station]]:
         service, name = self.service, component.name
         if component.role == Role.SOURCE:
@@ -157,17 +163,18 @@ class ServiceModel:
             for flows in incoming:
                 if node in flows.arriving:
                     inputs[flows.arc.input].add_each(flows.arriving[node])
-            top = min(total, sum(flows.most_arriving(node) for flows in incoming))
+            sources = set[str]().union(*(flows.sources_of(node) for flows in incoming))
+            top = min(self._at_most(load, sources), sum(f.most_arriving(node) for f in incoming))
             if component.versions:
                 station = self._deployable(component, node, inputs, top)
                 for flows in incoming:
                     flows.only_if_open(node, [(o.chosen, o.top) for o in station.options])
                 if station.options:
-                    yield node, station
+                    yield node, replace(station, sources=sources)
             elif not incoming:
                 yield node, _Station({}, 0.0, self._running)
             else:
-                yield node, self._passive(component, node, _Station(inputs, top))
+                yield node, self._passive(component, node, _Station(inputs, top, sources=sources))
 
     def _sources(self, component: Component) -> Iterator[tuple[str, _Station]]:
         for node, mbps in sorted(self.service.sources.items()):
@@ -179,7 +186,7 @@ class ServiceModel:
                 self.served[node] = served
                 if self._running:
                     self._program.at_most(Sum({served: 1.0}).add_sum(self._running, -top))
-                station = _Station({component.name: Sum({served: 1.0})}, top)
+                station = _Station({component.name: Sum({served: 1.0})}, top, sources={node})
                 yield node, self._passive(component, node, station)
 
     def _passive(self, component: Component, node: str, station: _Station) -> _Station:

@@ -14,18 +14,19 @@ from spring_solver.mip.lexicographic import minimize_in_order
 from spring_solver.mip.program import Effort, TooLargeError
 from spring_solver.mip.scope import Everything
 from spring_solver.model import Service
-from spring_solver.objective import first_difference
 from spring_solver.overlay import Overlay
+from spring_solver.score import Score
+from spring_solver.search.proof import Proof
 
 _SMALL = 2_000  # variables; below this, leaving link capacity out saves nothing
 
 
 @dataclass
 class Findings:
-    """`bounds` line up with the score of these services, while all others stay as they are."""
+    """`proof` is about the score of these services, while all others stay as they are."""
 
     candidates: list[dict[str, Overlay]] = field(default_factory=list)
-    bounds: Sequence[float] = ()
+    proof: Proof = field(default_factory=Proof)
     is_too_large: bool = False
 
 
@@ -77,18 +78,14 @@ class Exact:
         findings: Findings,
     ) -> bool:
         """Returns whether the last answer was invalid, as one that ignores link capacity may be."""
-        bounds, is_valid = [], True
+        bounds, is_valid = Score(), True
         for step in minimize_in_order(formulation, effort, self.seconds_per_tier):
-            bounds.append(step.bound)
+            bounds[step.goal] = step.bound
             if step.values:
                 overlays = formulation.overlays(step.values)
                 is_valid = incumbent.is_valid(overlays)
                 if incumbent.offer(overlays):
                     findings.candidates.append(overlays)
-        if not formulation.is_complete:
-            bounds = []
-        shared = min(len(bounds), len(findings.bounds))
-        difference = first_difference(bounds[:shared], findings.bounds[:shared])
-        if difference[1] > 0 if difference else len(bounds) > shared:
-            findings.bounds = bounds
+        if formulation.is_complete and Proof(bounds).is_stronger_than(findings.proof):
+            findings.proof = Proof(bounds)
         return not is_valid

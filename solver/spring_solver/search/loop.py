@@ -15,11 +15,12 @@ from spring_solver.crowd import crowd_of
 from spring_solver.incumbent import Incumbent
 from spring_solver.mip.program import Effort
 from spring_solver.rivalry import beneficiaries, require_rivals, rivals_of
+from spring_solver.score import FIRST_TIER
 from spring_solver.search.exact import Exact, Findings
 from spring_solver.search.moves import Move, Outcome
 from spring_solver.search.neighbourhoods import Chooser, Shape
 from spring_solver.search.proof import Proof
-from spring_solver.search.stop import Stop
+from spring_solver.stop import Stop
 
 _LANES = 2
 _EXACT_VARIABLES = 100_000
@@ -50,7 +51,7 @@ class Search:
         self._pool = ThreadPoolExecutor(_LANES)
         self._tasks: list[_Task] = []
         self._steps = 0
-        self._hopeful = beneficiaries(incumbent)
+        self._beneficiaries = beneficiaries(incumbent)
         self._untidy: list[str] = []
         self._proven: Collection[str] = ()  # the services that `_proof` is about
         self._proof = Proof()
@@ -83,10 +84,10 @@ class Search:
         incumbent = self._incumbent
         if not self._proof.bounds:
             return False
-        score = incumbent.score({name: incumbent.overlays[name] for name in self._proven})
+        score = incumbent.score_of(self._proven)
         # Settled services do not move for a tie-break, so only the tiers before count then.
         is_all_open = incumbent.open >= set(self._proven)
-        return self._proof.holds_for(score if is_all_open else score[: incumbent.first_tier + 1])
+        return self._proof.holds_for(score if is_all_open else score.through(FIRST_TIER))
 
     def _start_exact(self) -> None:
         incumbent = self._incumbent
@@ -97,7 +98,7 @@ class Search:
         services = list(incumbent.services.values())
         changed = [service for service in services if service.name in incumbent.open]
         # A few changed services that meet no others are a problem of their own.
-        if not self._insist and not self._hopeful and len(changed) * 2 < self._count:
+        if not self._insist and not self._beneficiaries and len(changed) * 2 < self._count:
             few = Exact(changed, size, seconds_per_tier)
             if few.may_fit(incumbent) and not any(rivals_of(incumbent, s) for s in changed):
                 services = changed
@@ -117,7 +118,7 @@ class Search:
         names = [service.name for service in exact.services]
         is_whole = len(names) == len(self._incumbent.services)
         if is_whole or not beneficiaries(self._incumbent):
-            self._proven, self._proof = names, Proof(findings.bounds)
+            self._proven, self._proof = names, findings.proof
         if findings.is_too_large and self._insist:
             limit = f"over {_EXACT_VARIABLES:,} variables"
             self._proof = Proof(note=f"too large for exact ({limit}), so auto's search answered")
@@ -131,10 +132,9 @@ class Search:
         if untidy and stop.seconds_left < _TIDYING_SHARE * self._budget:
             # Moves stop within a gap that hides the last tier, which is mostly a matter of routing.
             self._untidy.remove(name := untidy[0])
-            last = incumbent.first_tier + len(incumbent.problem.objective) - 1
-            move = Move([incumbent.services[name]], {name: set()}, last)
+            move = Move([incumbent.services[name]], {name: set()}, incumbent.goals[-1])
         else:
-            shape, move = self._chooser.choose(incumbent.open | self._hopeful, busy)
+            shape, move = self._chooser.choose(incumbent.open | self._beneficiaries, busy)
         # Longer runs afford longer moves, but more of them too.
         seconds = _MOVE_SECONDS * len(move.services) ** 0.7 * max(1.0, self._budget / 10) ** 0.5
         effort = Effort(
@@ -153,9 +153,9 @@ class Search:
         before = {service.name: incumbent.overlays[service.name] for service in move.services}
         has_gained = False
         if outcome.overlays and incumbent.offer(outcome.overlays):
-            after = incumbent.score({name: incumbent.overlays[name] for name in before})
+            after = incumbent.score_of(before)
             has_gained = after[move.focus] < incumbent.score(before)[move.focus] * (1 - _MOVE_GAP)
-            self._hopeful |= beneficiaries(incumbent)
+            self._beneficiaries |= beneficiaries(incumbent)
             if shape:
                 self._untidy += [n for n in before if n in incumbent.open and n not in self._untidy]
         if shape:

@@ -1,7 +1,7 @@
 """Solves one neighbourhood quickly, with no claim to its optimum.
 
 Two things make that fast. *Sifting* solves the linear relaxation over many sites and keeps only the
-nodes that it uses. *Rocks first* decides the lumpy options, such as accelerators, for all services
+nodes that it uses. *Relax and fix* decides the large options, such as accelerators, for all services
 with everything else relaxed, and then fits each service's small instances around them.
 """
 
@@ -15,12 +15,13 @@ from spring_solver.mip.program import Effort, Result, Sum, TooLargeError, Variab
 from spring_solver.mip.scope import Neighbourhood
 from spring_solver.model import Service
 from spring_solver.overlay import Overlay, Site
+from spring_solver.score import EXCESS_CHURN, Goal
 
 Sites = Mapping[str, set[Site]]  # by service
 
 _MAX_VARIABLES = 30_000
 _FEW_INTEGERS = 80  # HiGHS takes these in one go
-_ROCK_SHARE = 0.2  # of a node's resource, as base demand
+_LARGE_SHARE = 0.2  # of a node's resource, as base demand
 _TIE_BREAK = 1e-3  # weight of each later tier, relative to the one in focus
 _USED = 1e-3
 
@@ -33,11 +34,11 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Move:
-    """Improve the score at index `focus`, holding what comes before it."""
+    """Improve the goal in `focus`, holding those before it."""
 
     services: Sequence[Service]
     sites: Sites
-    focus: int
+    focus: Goal
     sift: bool = False
 
     def solve(self, incumbent: Incumbent, effort: Effort, deadline: float) -> Outcome:
@@ -52,19 +53,19 @@ class Move:
             return Outcome(None, False)
         program, hint = formulation.program, formulation.hint()
         # Where only whole instances count, as with churn, a coarse answer says nothing.
-        is_graded = any(not program.is_integral(v) for v in formulation.tiers[self.focus].terms)
-        is_graded &= self.focus != incumbent.first_tier - 1
+        is_graded = any(not program.is_integral(v) for v in formulation.goals[self.focus].terms)
+        is_graded &= self.focus != EXCESS_CHURN
         is_large = program.integers > _FEW_INTEGERS
-        rocks = _rocks(formulation, incumbent) if is_graded and is_large else set()
+        large = _large_options(formulation, incumbent) if is_graded and is_large else set()
         left = ends - time.monotonic()
-        if rocks:
-            with program.altered(integral=rocks):
-                hint = {rock: hint[rock] for rock in rocks}
+        if large:
+            with program.altered(integral=large):
+                hint = {option: hint[option] for option in large}
                 result = program.minimize(objective, replace(effort, seconds=0.7 * left), hint)
             each = replace(
                 effort, seconds=0.6 * effort.seconds, gap=effort.gap / len(self.services)
             )
-            values = _fit_around(rocks, result, formulation, objective, each, deadline)
+            values = _fit_around(large, result, formulation, objective, each, deadline)
         else:
             result = program.minimize(objective, replace(effort, seconds=left), hint)
             values = result.values
@@ -91,10 +92,10 @@ class Move:
         room = incumbent.room_for(sites)
         scope = Neighbourhood(incumbent.network, room, incumbent.free, incumbent.overlays, sites)
         formulation = Formulation(incumbent, self.services, scope, _MAX_VARIABLES)
-        tiers = list(zip(formulation.tiers, formulation.start, strict=True))
-        for expression, now in tiers[: self.focus]:
-            formulation.hold(expression, now)
-        later = [(expression, now) for expression, now in tiers[self.focus :] if now]
+        goals, held = formulation.goals, formulation.start.before(self.focus)
+        for goal, now in held.items():
+            formulation.hold(goals[goal], now)
+        later = [(goals[g], now) for g, now in formulation.start.items() if now and g not in held]
         weights = [1.0, *[_TIE_BREAK] * (len(later) - 1)]
         objective = Sum()
         for (expression, now), weight in zip(later, weights, strict=False):
@@ -102,19 +103,19 @@ class Move:
         return formulation, objective
 
 
-def _rocks(formulation: Formulation, incumbent: Incumbent) -> set[Variable]:
+def _large_options(formulation: Formulation, incumbent: Incumbent) -> set[Variable]:
     capacity = incumbent.network.capacity
     return {
         chosen
         for model in formulation.models
         for (_, node), level, chosen in model.options()
         for resource, demand in level.demand.items()
-        if demand.base and demand.base >= _ROCK_SHARE * capacity["node", node, resource]
+        if demand.base and demand.base >= _LARGE_SHARE * capacity["node", node, resource]
     }
 
 
 def _fit_around(
-    rocks: set[Variable],
+    large: set[Variable],
     coarse: Result,
     formulation: Formulation,
     objective: Sum,
@@ -129,7 +130,7 @@ def _fit_around(
         fixed = {v: value for v, value in enumerate(values) if v not in model.variables}
         nodes = {node for (_, node), _, chosen in model.options() if values[chosen] > _USED / 10}
         for (_, node), _, chosen in model.options():
-            if values[chosen] <= _USED / 10 and (chosen in rocks or node not in nodes):
+            if values[chosen] <= _USED / 10 and (chosen in large or node not in nodes):
                 fixed[chosen] = 0.0
         seconds = min(effort.seconds, deadline - time.monotonic())
         with formulation.program.altered(model.variables, fixed):

@@ -11,6 +11,7 @@ from spring_solver.incumbent import Incumbent
 from spring_solver.model import Component, Service, Terms, Version
 from spring_solver.network import Room
 from spring_solver.rivalry import peak_loads, rivals_of
+from spring_solver.score import FIRST_TIER, Goal
 from spring_solver.search.moves import Move
 
 
@@ -36,7 +37,9 @@ class Chooser:
         self._random = random.Random(seed)
         self._sizes = dict.fromkeys(Shape, 3.0)  # grows while a shape is easy
         self._turns: list[str] = []
-        self._futile: Counter[tuple[str, int]] = Counter()  # failures in a row, by service and tier
+        self._futile: Counter[tuple[str, Goal]] = (
+            Counter()
+        )  # failures in a row, by service and tier
 
     def choose(self, names: Collection[str], busy: Collection[str]) -> tuple[Shape, Move]:
         service = self._next_service(names, busy)
@@ -53,7 +56,7 @@ class Chooser:
         services = [service]
         rivals = self._rivals(service, busy) if shape == Shape.RIVALS else []
         # Larger groups are slower, and wait until pairs have stopped paying.
-        failures = self._futile[service.name, self._incumbent.first_tier]
+        failures = self._futile[service.name, FIRST_TIER]
         for _ in range(
             min(len(rivals), 1 + (failures >= 1 and size > 3) + (failures >= 3 and size > 5))
         ):
@@ -77,30 +80,34 @@ class Chooser:
     def _next_service(self, names: Collection[str], busy: Collection[str]) -> Service:
         incumbent = self._incumbent
         free = [incumbent.services[name] for name in sorted(names) if name not in busy]
-        if self._random.random() < 0.5 and (hungry := [s for s in free if incumbent.can_grow(s)]):
-            return self._random.choice(hungry)
+        if self._random.random() < 0.5 and (short := [s for s in free if incumbent.can_grow(s)]):
+            return self._random.choice(short)
         if all(name in busy for name in self._turns):
             self._turns = self._random.sample(sorted(names), len(names))
         name = next((name for name in self._turns if name not in busy), self._turns[0])
         self._turns.remove(name)
         return incumbent.services[name]
 
-    def _focus(self, services: Sequence[Service]) -> int:
-        """Mostly the first tier that can fall; a later one as work on that stops paying."""
+    def _focus(self, services: Sequence[Service]) -> Goal:
+        """Mostly the first goal that can fall; a later one as work on that stops paying."""
         incumbent = self._incumbent
-        score = incumbent.score({s.name: incumbent.overlays[s.name] for s in services})
-        start = 0 if any(map(incumbent.can_grow, services)) else incumbent.first_tier - 1
-        tiers = [tier for tier in range(start, len(score)) if score[tier]] or [len(score) - 1]
-        for tier, following in itertools.pairwise(tiers):
+        score = incumbent.score_of(service.name for service in services)
+        can_grow = any(map(incumbent.can_grow, services))
+        goals = [
+            goal
+            for goal, value in score.items()
+            if value and (can_grow or goal.name not in ("lost", "unserved"))
+        ] or incumbent.goals[-1:]
+        for goal, following in itertools.pairwise(goals):
             # Cost and time rarely tie across services, and seeking such ties is slow.
-            if len(services) > 1 and tier >= incumbent.first_tier:
-                weights = incumbent.problem.objective[tier - incumbent.first_tier]
+            if len(services) > 1 and goal.name == "tier":
+                weights = incumbent.problem.objective[goal.number]
                 if weights.cost or weights.time:
-                    return tier
-            failures, later = (self._futile[services[0].name, t] for t in (tier, following))
+                    return goal
+            failures, later = (self._futile[services[0].name, g] for g in (goal, following))
             if self._random.random() >= failures / (failures + 4 + 12 * later):
-                return tier
-        return tiers[-1]
+                return goal
+        return goals[-1]
 
     def _promising(
         self,
