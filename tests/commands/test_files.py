@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from spring_operator.cli.inventory import read_inventory
 from spring_operator.cli.options import Where
-from spring_operator.cli.world import read_world
 from spring_operator.errors import InputError
 from spring_operator.files import text
 from testbed.processes import ROOT
@@ -20,13 +20,15 @@ def read(tmp_path):
             (tmp_path / f"{name}.yaml").write_bytes(
                 data if isinstance(data, bytes) else data.encode()
             )
-        return read_world(Where([str(tmp_path)], False, encoding, False, None, None, None, False))
+        return read_inventory(
+            Where([str(tmp_path)], False, encoding, False, None, None, None, False)
+        )
 
     return read
 
 
-def meaning(world):
-    snapshot = world.snapshot
+def meaning(inventory):
+    snapshot = inventory.snapshot
     resources = [*snapshot.substrates.values(), *snapshot.templates.values(), *snapshot.sources]
     return {resource.key: resource.parsed.digest for resource in resources}
 

@@ -30,8 +30,8 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
       springctl draw -f examples/video-streaming/ -o video.html
       kubectl spring draw -A -o svg > now.svg
     """
+    from spring_operator.cli.inventory import read_inventory
     from spring_operator.cli.printing import note, progress
-    from spring_operator.cli.world import read_world
     from spring_operator.drawing.page import page_of
     from spring_operator.drawing.picture import Picture
     from spring_operator.drawing.scene import scene_of
@@ -41,11 +41,11 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
     form = output.rpartition(".")[2].lower()
     if form not in ("html", "svg"):
         raise click.BadParameter("give html, svg, or a file that ends so", param_hint="--output")
-    world = read_world(where)
-    plans = {plan.inputs.name: plan for plan in world.plan(how) if plan.inputs.network}
-    outcomes = world.shown(plans.values())
+    inventory = read_inventory(where)
+    plans = {plan.inputs.name: plan for plan in inventory.plan(how) if plan.inputs.network}
+    outcomes = inventory.shown(plans.values())
     if overlay:
-        plan, outcome = world.find(list(plans.values()), overlay)
+        plan, outcome = inventory.find(list(plans.values()), overlay)
         substrate, outcomes = plan.inputs.name, [outcome]
     if not substrate and len(plans) != 1:
         choice = f"choose one with --substrate: {', '.join(plans)}"

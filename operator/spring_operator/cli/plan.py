@@ -35,13 +35,13 @@ def plan(
       kubectl spring plan -A --reoptimize
     """
     from spring_operator.cli import printing, tables
-    from spring_operator.cli.world import read_world
+    from spring_operator.cli.inventory import read_inventory
     from spring_operator.workloads.policy import Policy
 
-    world = read_world(where)
-    plans = world.plan(how)
-    outcomes = world.shown(plans)
-    extra = world.workloads(plans, Policy(allow, allow_service_account)) if workloads else []
+    inventory = read_inventory(where)
+    plans = inventory.plan(how)
+    outcomes = inventory.shown(plans)
+    extra = inventory.workloads(plans, Policy(allow, allow_service_account)) if workloads else []
     if output == "table":
         tables.print_overlays(outcomes)
         tables.print_names(extra)

@@ -72,7 +72,7 @@ def print_explanation(
         heading = styled(f"{instance.component} on {instance.node}", bold=True)
         click.echo(f"\n{heading}: {load(instance)}{size}")
         for each in alternatives:
-            click.echo(f"  {each.question} {each.choice}: {_verdict(each)}")
+            click.echo(f"  {each.question} {each.choice}: {_conclusion(each)}")
     if ruled_out:
         click.echo(f"\n{styled('Ruled out', bold=True)}")
     for out in ruled_out:
@@ -88,7 +88,7 @@ def print_explanation(
             click.echo(f"  * {' and '.join(_steps(remedy)) or 're-optimise: it fits as it is'}")
 
 
-def _verdict(alternative: Alternative) -> str:
+def _conclusion(alternative: Alternative) -> str:
     if alternative.obstacle:
         finding = "no other will do" if alternative.is_proven else "no other was found"
         return f"{finding}; without it {alternative.obstacle}"

@@ -49,8 +49,8 @@ def sweep(
       springctl sweep -f examples/video-streaming/ --from 0.1 --to 10 --plot sweep.svg
       kubectl spring sweep --template video -o csv
     """
+    from spring_operator.cli.inventory import read_inventory
     from spring_operator.cli.printing import note
-    from spring_operator.cli.world import read_world
     from spring_operator.errors import InputError
     from spring_operator.insight.sweeping import point_of, scaled, turning_points
     from spring_solver.internals import unknown_name
@@ -61,23 +61,23 @@ def sweep(
         raise click.BadParameter("must end in .svg, .png or .pdf", param_hint="--plot")
     if plot:  # now, so that a missing matplotlib is reported before the planning
         from spring_operator.cli.plotting import plot_sweep
-    world = read_world(where)
-    shown = [source for source in world.snapshot.sources if world.shows(source.key)]
+    inventory = read_inventory(where)
+    shown = [source for source in inventory.snapshot.sources if inventory.shows(source.key)]
     sources = [source for source in shown if template in (None, source.reference("template"))]
     if not sources:
         names = {source.reference("template") for source in shown}
         missing = template and unknown_name("template with sources named", template, names)
         raise InputError(missing or "there are no SourceInstances to scale")
     swept = {(source.key.namespace, source.reference("template")) for source in sources}
-    overlays = world.snapshot.overlays
-    world = world.with_overlays(
+    overlays = inventory.snapshot.overlays
+    inventory = inventory.with_overlays(
         o.manifest for o in overlays if (o.key.namespace, o.reference("template")) not in swept
     )
     how = replace(how, time_limit=_SECONDS_EACH) if how.time_limit is None else how
     points = []
     for step in range(steps):
         factor = float(f"{low + (high - low) * step / (steps - 1):.6g}")
-        trial = world.applying(scaled(source, factor) for source in sources)
+        trial = inventory.applying(scaled(source, factor) for source in sources)
         plans = trial.plan(how, f"Step {step + 1} of {steps}: planning")
         everyone = [outcome for plan in plans for outcome in plan.outcomes]
         own = [o for o in everyone if (o.entry.namespace, o.entry.template_name) in swept]

@@ -19,17 +19,19 @@ def validate(where: Where) -> None:
       springctl validate -f service.yaml --cluster    # its Substrate is in the cluster
       kubectl spring validate -A
     """
+    from spring_operator.cli.inventory import read_inventory
     from spring_operator.cli.printing import warn
-    from spring_operator.cli.world import read_world
     from spring_operator.errors import InputError
-    from spring_operator.insight.doubts import doubts_in
+    from spring_operator.insight.lint import lint_warnings
     from spring_operator.planning.planner import flaws_in
 
-    world = read_world(where)
-    if errors := [f"{key}: {flaw}" for key, flaw in flaws_in(world.snapshot) if world.shows(key)]:
+    inventory = read_inventory(where)
+    if errors := [
+        f"{key}: {flaw}" for key, flaw in flaws_in(inventory.snapshot) if inventory.shows(key)
+    ]:
         raise InputError(*errors)
-    for key, remark in doubts_in(world.snapshot):
-        if world.shows(key):
+    for key, remark in lint_warnings(inventory.snapshot):
+        if inventory.shows(key):
             warn(f"{key}: {remark}")
-    count = sum(map(world.shows, world.manifests))
+    count = sum(map(inventory.shows, inventory.manifests))
     click.echo(f"{count} object{' is' if count == 1 else 's are'} valid")

@@ -27,7 +27,7 @@ from spring_solver.internals import unknown_name
 
 
 @dataclass(frozen=True)
-class World:
+class Inventory:
     manifests: Mapping[Key, Manifest]
     namespace: str  # of objects that name none
     shows_all: bool = True  # or that namespace alone
@@ -38,13 +38,13 @@ class World:
     def snapshot(self) -> Snapshot:
         return self.reader.read(self.manifests.values())
 
-    def applying(self, manifests: Iterable[Manifest]) -> "World":
+    def applying(self, manifests: Iterable[Manifest]) -> "Inventory":
         return replace(self, manifests={**self.manifests, **{key_of(m): m for m in manifests}})
 
-    def without(self, keys: Container[Key]) -> "World":
+    def without(self, keys: Container[Key]) -> "Inventory":
         return replace(self, manifests={k: m for k, m in self.manifests.items() if k not in keys})
 
-    def with_overlays(self, overlays: Iterable[Manifest]) -> "World":
+    def with_overlays(self, overlays: Iterable[Manifest]) -> "Inventory":
         """With these Overlays instead of its own."""
         inputs = {key: m for key, m in self.manifests.items() if key.kind != OVERLAY}
         return replace(self, manifests=inputs).applying(overlays)
@@ -102,18 +102,20 @@ class World:
         return [o for each in plans for o in each.outcomes if self.shows(o.entry.key)]
 
 
-def read_world(where: Where) -> World:
+def read_inventory(where: Where) -> Inventory:
     """Files must be free of errors. A cluster's bad objects are held, as in the operator."""
     if not where.files:
         return read_cluster(where)
-    return with_files(read_cluster(where) if where.names_a_cluster else no_world(where), where)
+    return with_files(
+        read_cluster(where) if where.names_a_cluster else empty_inventory(where), where
+    )
 
 
-def no_world(where: Where) -> World:
-    return World({}, where.namespace or "default")
+def empty_inventory(where: Where) -> Inventory:
+    return Inventory({}, where.namespace or "default")
 
 
-def read_cluster(where: Where) -> World:
+def read_cluster(where: Where) -> Inventory:
     from spring_operator.cluster.connection import Connection  # slow, and files do not need it
     from spring_operator.cluster.reading import read_objects
 
@@ -127,25 +129,25 @@ def read_cluster(where: Where) -> World:
 
         return read_fleet(connection, with_others)
 
-    return World(manifests, found.namespace, where.all_namespaces, read_fleet=fleet)
+    return Inventory(manifests, found.namespace, where.all_namespaces, read_fleet=fleet)
 
 
 def load_files(where: Where, namespace: str) -> Loaded:
     return load(where.files, TextReader(warn, where.encoding), namespace, where.recursive)
 
 
-def with_files(world: World, where: Where) -> World:
-    return with_loaded(world, load_files(where, world.namespace))
+def with_files(inventory: Inventory, where: Where) -> Inventory:
+    return with_loaded(inventory, load_files(where, inventory.namespace))
 
 
-def with_loaded(world: World, loaded: Loaded) -> World:
-    """The world as it would be with the files applied. Raises all their errors at once."""
-    world = world.applying(
-        _over(world.manifests.get(key), new) for key, new in loaded.manifests.items()
+def with_loaded(inventory: Inventory, loaded: Loaded) -> Inventory:
+    """The inventory as it would be with the files applied. Raises all their errors at once."""
+    inventory = inventory.applying(
+        _over(inventory.manifests.get(key), new) for key, new in loaded.manifests.items()
     )
-    if errors := [*loaded.errors, *_errors(world, loaded)]:
+    if errors := [*loaded.errors, *_errors(inventory, loaded)]:
         raise InputError(*errors)
-    return world
+    return inventory
 
 
 def _over(stored: Manifest | None, applied: Manifest) -> Manifest:
@@ -159,8 +161,8 @@ def _over(stored: Manifest | None, applied: Manifest) -> Manifest:
     return applied | {"metadata": metadata, "status": stored.get("status", {})}
 
 
-def _errors(world: World, loaded: Loaded) -> list[str]:
-    flaws = (pair for pair in flaws_in(world.snapshot) if pair[0] in loaded.manifests)
+def _errors(inventory: Inventory, loaded: Loaded) -> list[str]:
+    flaws = (pair for pair in flaws_in(inventory.snapshot) if pair[0] in loaded.manifests)
     if loaded.errors:  # what seems missing is likely in the file that could not be read
         flaws = (pair for pair in flaws if pair[1].field not in ("spec.substrate", "spec.template"))
     return [loaded.describe(key, flaw) for key, flaw in flaws]

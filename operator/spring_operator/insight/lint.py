@@ -6,7 +6,7 @@ from spring_operator.planning.snapshot import Snapshot
 from spring_operator.resources.kinds import Key
 
 
-def doubts_in(snapshot: Snapshot) -> Iterator[tuple[Key, str]]:
+def lint_warnings(snapshot: Snapshot) -> Iterator[tuple[Key, str]]:
     for name, substrate in snapshot.substrates.items():
         nodes = substrate.parsed.spec.nodes if substrate.parsed else []
         offered = {resource for node in nodes for resource in node.capacity}
