@@ -285,7 +285,7 @@ spec:
                 description: The same in one line, such as vm=6,accelerated=1.
               cost:
                 type: number
-                description: Resources times their prices.
+                description: Resources times their nodes' prices, plus rates times their links' prices.
               time:
                 type: number
                 description: The sum of the instances' processing times, in milliseconds.

@@ -215,6 +215,11 @@ spec:
                         maximum: 1.0e+18
                         minimum: 0
                         type: number
+                      costPerMbps:
+                        maximum: 1.0e+18
+                        minimum: 0
+                        type: number
+                        description: Price per Mbit/s on each link, in each direction. 0 if left out.
                     type: object
                     description: Joins all pairs of nodes that spec.links does not. The default if there
                       are no links.
@@ -262,6 +267,11 @@ spec:
                       default: false
                       description: A link that is down carries nothing.
                       type: boolean
+                    costPerMbps:
+                      maximum: 1.0e+18
+                      minimum: 0
+                      type: number
+                      description: Price per Mbit/s that it carries, in each direction. 0 if left out.
                   required:
                   - from
                   - to
@@ -284,7 +294,7 @@ spec:
                       maximum: 1.0e+18
                       minimum: 0
                       type: number
-                      description: Weight of resources times their prices.
+                      description: Weight of resources and link traffic times their prices.
                     time:
                       maximum: 1.0e+18
                       minimum: 0

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from spring_operator.errors import InputError
+from spring_operator.importing.graphs import read_node_link
 from spring_operator.importing.sources import SourceDefaults, read_sources
 from spring_operator.importing.spreadsheets import read_spreadsheets
 
@@ -52,10 +53,50 @@ def test_vnmp_keeps_directions_and_its_own_figures_unless_overridden(springctl):
         "to": "n0",
         "bandwidthMbps": 50,
         "delayMs": 9,
+        "costPerMbps": 2,
         "bidirectional": False,
     }
     spec, _ = imported(springctl, DATA / "instance.vnmp", "--bandwidth", 7, "--override")
     assert {link["bandwidthMbps"] for link in spec["links"]} == {7}
+
+
+def prices(spec):
+    return [link.get("costPerMbps") for link in spec["links"]]
+
+
+@pytest.mark.parametrize(
+    ("options", "expected", "note"),
+    [
+        ((), [0.03, None, None], "left 1 links without a price free"),
+        (("--link-cost", 2), [0.03, 2, None], "kept the file's price on 3 links"),
+        (("--link-cost", 2, "--override"), [2, 2, 2], "highest price"),
+    ],
+)
+def test_link_prices_come_from_the_file_or_the_option(springctl, options, expected, note):
+    spec, notes = imported(springctl, DATA / "priced-links.csv", *options)
+    assert prices(spec) == expected
+    assert note in notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "price"),
+    [("costPerMbps", 5), ("COST_PER_MBPS", 5), ("Price (€/Gbit/s)", 0.005), ("Cost/GB", None)],
+)
+def test_a_link_price_is_read_in_its_unit(heading, price):
+    (span,) = read_spreadsheets({"l": f"from,to,{heading}\na,b,5\n"}, None).spans
+    assert span.cost_per_mbps == price
+
+
+def test_a_cost_without_a_unit_is_noted_and_that_of_a_node_is_not_a_link_price():
+    graph = {
+        "nodes": [{"id": "a", "price": 7}, {"id": "b"}],
+        "links": [{"source": "a", "target": "b", "Cost": 3}],
+    }
+    topology = read_node_link(json.dumps(graph), "net.json")
+    assert topology.spans[0].cost_per_mbps == 3
+    ignored, assumed = topology.notes
+    assert ignored == "ignored the attributes price"
+    assert "'Cost' as a price per Mbit/s" in assumed
 
 
 def test_a_topohub_name(springctl):

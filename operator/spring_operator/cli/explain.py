@@ -37,6 +37,7 @@ def explain(
     from spring_operator.errors import InputError
     from spring_operator.insight.alternatives import Alternative, Examiner, alone
     from spring_operator.insight.exclusions import exclusions
+    from spring_operator.insight.link_costs import link_costs
     from spring_solver import Instance, Problem, Solution, solve
     from spring_solver.remedies import remedies
 
@@ -74,4 +75,5 @@ def explain(
             if alternatives := list(examiner.alternatives(instance)):
                 examined.append((instance, alternatives))
         advice = [] if outcome.readiness.is_ready else remedies(problem, 3 * seconds)
-    print_explanation(outcome, examined, ruled_out, advice, output)
+    links = link_costs(problem.substrate, outcome.decision)
+    print_explanation(outcome, links, examined, ruled_out, advice, output)

@@ -66,6 +66,9 @@ def import_() -> None:
 )
 @click.option("--bandwidth", "mbps", type=_NUMBER, metavar="MBPS", help="Of each link.")
 @click.option("--delay", "delay_ms", type=_NUMBER, metavar="MS", help="Of links with no distance.")
+@click.option(
+    "--link-cost", "cost_per_mbps", type=_NUMBER, metavar="PRICE", help="Per Mbit/s on each link."
+)
 @click.option("--override", is_flag=True, help="Let these replace the file's own figures too.")
 @_keep_names
 @_decimal

@@ -10,6 +10,7 @@ from spring_operator.cli.printing import note, print_json, print_table, styled
 from spring_operator.insight.alternatives import Alternative
 from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.insight.exclusions import Exclusion
+from spring_operator.insight.link_costs import LinkCost
 from spring_operator.planning.overlays import Outcome, round_figure
 from spring_operator.planning.wording import amounts, figure, load, signed
 from spring_operator.resources.fields import Manifest
@@ -17,6 +18,7 @@ from spring_operator.resources.pods import is_in_bytes
 from spring_solver.remedies import Remedy
 
 _MARKS = {"added": ("+", "green"), "removed": ("-", "red"), "switched": ("~", "yellow")}
+_LISTED_LINKS = 10
 _RANKS = {-1: "better, though not worth a move,", 0: "as good", 1: "next best"}
 
 
@@ -49,6 +51,7 @@ def print_differences(differences: Sequence[Difference], hidden: int, output: st
 
 def print_explanation(
     outcome: Outcome,
+    links: Sequence[LinkCost],
     examined: Sequence[tuple[solver.Instance, Sequence[Alternative]]],
     ruled_out: Sequence[Exclusion],
     remedies: Sequence[Remedy],
@@ -61,12 +64,20 @@ def print_explanation(
         advice = [_remedy_fields(remedy) for remedy in remedies]
         excluded = [vars(each) for each in ruled_out]
         print_json(
-            {"choices": choices, "ruledOut": excluded, "unserved": unserved, "remedies": advice}
+            {
+                "choices": choices,
+                "ruledOut": excluded,
+                "unserved": unserved,
+                "remedies": advice,
+                "linkCost": round_figure(sum(link.cost for link in links)),
+                "links": [_link_fields(link) for link in links],
+            }
         )
         return
     terms = ", ".join(f"{name} {figure(status.get(name, 0))}" for name in FIGURES[:3])
     name = styled(outcome.entry.service_name, bold=True)
     click.echo(f"{name}: {status.get('served', '0%')} served; {terms}")
+    _print_link_costs(links)
     for instance, alternatives in examined:
         size = f", {amounts(instance.resources)}" if instance.resources else ""
         heading = styled(f"{instance.component} on {instance.node}", bold=True)
@@ -86,6 +97,17 @@ def print_explanation(
             click.echo("No addition of capacity or delay budget alone was found that serves it.")
         for remedy in remedies:
             click.echo(f"  * {' and '.join(_steps(remedy)) or 're-optimise: it fits as it is'}")
+
+
+def _print_link_costs(links: Sequence[LinkCost]) -> None:
+    if links:
+        total = figure(sum(link.cost for link in links))
+        click.echo(f"\n{styled('Links', bold=True)}: {total} of the cost")
+    for link in links[:_LISTED_LINKS]:
+        product = f"{figure(link.mbps)} Mbit/s at {figure(link.price)}"
+        click.echo(f"  {link.tail} -> {link.head}: {figure(link.cost)} for {product}")
+    if rest := links[_LISTED_LINKS:]:
+        click.echo(f"  {len(rest)} more: {figure(sum(link.cost for link in rest))}")
 
 
 def _conclusion(alternative: Alternative) -> str:
@@ -131,6 +153,11 @@ def _steps(remedy: Remedy) -> list[str]:
 
 def _quantity(resource: str, amount: float) -> str:
     return f"{math.ceil(amount / 2**20)}Mi" if is_in_bytes(resource) else f"{amount:.10g}"
+
+
+def _link_fields(link: LinkCost) -> Manifest:
+    figures = {"rateMbps": link.mbps, "costPerMbps": link.price, "cost": link.cost}
+    return {"from": link.tail, "to": link.head} | {k: round_figure(n) for k, n in figures.items()}
 
 
 def _remedy_fields(remedy: Remedy) -> Manifest:

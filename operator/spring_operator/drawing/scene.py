@@ -81,7 +81,7 @@ def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
                 f"{status['served']} of {figure(status['requestedMbps'])} Mbit/s served by "
                 f"{status['instances']} instances, at a cost of {figure(status.get('cost', 0))}"
             )
-            _add_overlay(scene, name, outcome.decision)
+            _add_overlay(scene, name, outcome.decision, network.form)
     return scene
 
 
@@ -99,13 +99,18 @@ def _wires(substrate: solver.Substrate, used: Mapping[Asset, float]) -> list[Wir
             mbps, size = used.get(("link", tail, head), 0.0), link.bandwidth_mbps
             load = max(load, mbps / size if size else 0.0)
             state = "down" if link.down else f"{figure(mbps)} of {figure(size)} Mbit/s"
-            lines.append(f"{tail} → {head}: {state}, {figure(link.delay_ms)} ms")
+            line = f"{tail} → {head}: {state}, {figure(link.delay_ms)} ms"
+            if price := link.cost_per_mbps:
+                line += f", costs {figure(mbps * price)} at {figure(price)} per Mbit/s"
+            lines.append(line)
         is_down = not any(substrate.graph.has_edge(tail, head) for tail, head, _ in ways)
         wires.append(Wire(ends, is_down, load, "\n".join(lines)))
     return wires
 
 
-def _add_overlay(scene: Scene, service: str, overlay: solver.Overlay) -> None:
+def _add_overlay(
+    scene: Scene, service: str, overlay: solver.Overlay, substrate: solver.Substrate
+) -> None:
     fed = {edge.head for edge in overlay.edges}
     for instance in overlay.instances:
         if instance.node in scene.places and (instance.version or instance.component not in fed):
@@ -120,5 +125,7 @@ def _add_overlay(scene: Scene, service: str, overlay: solver.Overlay) -> None:
             by_path[edge.path].append(edge)
     for path, edges in by_path.items():
         flows = (f"{edge.tail} to {edge.head}: {figure(edge.rate_mbps)} Mbit/s" for edge in edges)
-        details = "\n".join([service, " → ".join(path), *flows])
-        scene.routes.append(Route(service, path, sum(edge.rate_mbps for edge in edges), details))
+        mbps, price = sum(edge.rate_mbps for edge in edges), substrate.price_of(path)
+        paid = [f"its links cost {figure(mbps * price)}"] if price else []
+        details = "\n".join([service, " → ".join(path), *flows, *paid])
+        scene.routes.append(Route(service, path, mbps, details))

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -13,7 +13,7 @@ from spring_operator.errors import InputError
 from spring_operator.files.documents import parse_documents
 from spring_operator.files.tables import plain_name
 from spring_operator.importing import vocabulary
-from spring_operator.importing.topology import Site, Span, Topology, some
+from spring_operator.importing.topology import Site, Span, Topology, assumed_price_note, some
 
 Attributes = Mapping[str, Any]
 
@@ -97,26 +97,33 @@ def _topology(
     is_directed: bool,
     name: str,
 ) -> Topology:
-    topology, seen = Topology(), set[str]()
+    topology, of_nodes, of_links = Topology(), set[str](), set[str]()
     for node, raw in nodes:
-        seen.update(raw)
+        of_nodes.update(map(str, raw))
         if str(node) in topology.sites:
             raise InputError(f"{name}: two nodes have the id {node!r}; give each its own")
         topology.sites[str(node)] = _site(node, _plain(raw), f"{name}: node {node}")
     for tail, head, raw in edges:
         fields, where = _plain(raw), f"{name}: link {tail} - {head}"
-        seen.update(raw)
+        of_links.update(map(str, raw))
         for end in (tail, head):
             if str(end) not in topology.sites:
                 raise InputError(f"{where}: there is no node {end!r}; add it, or remove the link")
-        units = vocabulary.BANDWIDTH, vocabulary.DELAY, vocabulary.DISTANCE
-        mbps, delay, km = (_measure(fields, names, where) for names in units)
-        topology.spans.append(Span(str(tail), str(head), is_directed, mbps, delay, km))
-    if unused := sorted(
-        n for n in map(str, seen) if plain_name(n) not in {*vocabulary.KNOWN, "pos"}
-    ):
-        topology.notes.append(f"ignored the attributes {some(unused)}")
+        figures = (_measure(fields, names, where) for names in vocabulary.LINK_FIGURES)
+        topology.spans.append(Span(str(tail), str(head), is_directed, *figures))
+    topology.notes += _attribute_notes(of_nodes, of_links)
     return topology
+
+
+def _attribute_notes(of_nodes: set[str], of_links: set[str]) -> Iterator[str]:
+    known = {*vocabulary.KNOWN, "pos"}
+    unused = {name for name in of_nodes | of_links if plain_name(name) not in known}
+    unused |= {name for name in of_nodes if plain_name(name) in vocabulary.PRICE}
+    if unused:
+        yield f"ignored the attributes {some(sorted(unused))}"
+    for name in sorted(of_links):
+        if plain_name(name) in vocabulary.PRICE_WITHOUT_UNIT:
+            yield assumed_price_note(name)
 
 
 def _site(node: Any, fields: Attributes, where: str) -> Site:

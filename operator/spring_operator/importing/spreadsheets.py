@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from spring_operator.files.tables import Row, Table
 from spring_operator.importing import vocabulary
-from spring_operator.importing.topology import Site, Span, Topology, slug, some
+from spring_operator.importing.topology import Site, Span, Topology, assumed_price_note, slug, some
 from spring_operator.resources.fields import parse_quantity
 from spring_solver.internals import unknown_name
 
@@ -113,10 +113,12 @@ def _add_links(
     has_nodes: bool,
 ) -> None:
     ends = [table.column(*names) or "" for names in (vocabulary.TAIL, vocabulary.HEAD)]
-    units = vocabulary.BANDWIDTH, vocabulary.DELAY, vocabulary.DISTANCE
+    units = vocabulary.LINK_FIGURES
     columns = [table.column(*names) for names in units]
     table.settle_decimal_mark(columns, decimal)
     note_skipped(topology.notes, table, [*ends, *columns, "bidirectional"])
+    for column in vocabulary.PRICE_WITHOUT_UNIT.keys() & columns:
+        topology.notes.append(assumed_price_note(table.headings[column]))
 
     def node_of(row: Row, column: str) -> str:
         text = row.required(column)

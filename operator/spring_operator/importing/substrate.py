@@ -5,6 +5,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -27,6 +28,13 @@ class Defaults:
     delay_ms: float | None
     override: bool
     keep_names: bool
+    cost_per_mbps: float | None = None
+
+
+class _Figures(NamedTuple):
+    mbps: float
+    delay_ms: float
+    cost_per_mbps: float
 
 
 def substrate_spec(topology: Topology, defaults: Defaults) -> Manifest:
@@ -36,13 +44,14 @@ def substrate_spec(topology: Topology, defaults: Defaults) -> Manifest:
     if loops := [names[span.tail] for span in topology.spans if span.tail == span.head]:
         topology.notes.append(f"dropped links from a node to itself: {some(loops)}")
     bandwidths, delays = _bandwidths(topology, spans, defaults), _delays(topology, spans, defaults)
+    figures = map(_Figures, bandwidths, delays, _prices(topology, spans, defaults))
     graph: nx.Graph[str] = nx.Graph([(span.tail, span.head) for span in spans])
     graph.add_nodes_from(names)
     if (parts := nx.number_connected_components(graph)) > 1:
         topology.notes.append(f"the network falls into {parts} parts; all are kept")
     return {
         "nodes": _nodes(topology, names, defaults),
-        "links": _links(topology, names, list(zip(spans, bandwidths, delays, strict=True))),
+        "links": _links(topology, names, list(zip(spans, figures, strict=True))),
     }
 
 
@@ -154,34 +163,51 @@ def _delays(topology: Topology, spans: Sequence[Span], defaults: Defaults) -> li
     return [usual if delay is None else delay for delay in delays]
 
 
+def _prices(topology: Topology, spans: Sequence[Span], defaults: Defaults) -> list[float]:
+    usual = defaults.cost_per_mbps
+    if usual is not None and defaults.override:
+        return [usual] * len(spans)
+    priced = sum(span.cost_per_mbps is not None for span in spans)
+    if priced and usual is not None:
+        topology.notes.append(f"kept the file's price on {priced} links; --override replaces it")
+    elif 0 < priced < len(spans):
+        topology.notes.append(
+            f"left {len(spans) - priced} links without a price free; set --link-cost"
+        )
+    return [usual or 0.0 if span.cost_per_mbps is None else span.cost_per_mbps for span in spans]
+
+
 def _links(
-    topology: Topology, names: Mapping[str, str], spans: Sequence[tuple[Span, float, float]]
+    topology: Topology, names: Mapping[str, str], spans: Sequence[tuple[Span, _Figures]]
 ) -> list[Manifest]:
-    directed = {frozenset((span.tail, span.head)) for span, _, _ in spans if span.is_directed}
-    bundles: defaultdict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
-    for span, mbps, delay in spans:
+    directed = {frozenset((span.tail, span.head)) for span, _ in spans if span.is_directed}
+    bundles: defaultdict[tuple[str, str], list[_Figures]] = defaultdict(list)
+    for span, figures in spans:
         way, back = (span.tail, span.head), (span.head, span.tail)
         if frozenset(way) not in directed:
-            bundles[back if back in bundles else way].append((mbps, delay))
+            bundles[back if back in bundles else way].append(figures)
         else:
             for each in (way,) if span.is_directed else (way, back):
-                bundles[each].append((mbps, delay))
+                bundles[each].append(figures)
     if parallel := [
         f"{names[u]} - {names[v]}" for (u, v), bundle in bundles.items() if len(bundle) > 1
     ]:
-        topology.notes.append(
-            f"merged parallel links (summed bandwidth, longest delay): {some(parallel)}"
-        )
+        how = "summed bandwidth, longest delay, highest price"
+        topology.notes.append(f"merged parallel links ({how}): {some(parallel)}")
     return [
-        {
-            "from": names[tail],
-            "to": names[head],
-            "bandwidthMbps": plain(float(f"{sum(mbps for mbps, _ in bundle):.12g}")),
-            "delayMs": plain(max(delay for _, delay in bundle)),
-        }
+        {"from": names[tail], "to": names[head], **_merged(bundle)}
         | ({"bidirectional": False} if frozenset((tail, head)) in directed else {})
         for (tail, head), bundle in bundles.items()
     ]
+
+
+def _merged(bundle: Sequence[_Figures]) -> Manifest:
+    fields = {
+        "bandwidthMbps": plain(float(f"{sum(each.mbps for each in bundle):.12g}")),
+        "delayMs": plain(max(each.delay_ms for each in bundle)),
+    }
+    price = max(each.cost_per_mbps for each in bundle)
+    return fields | ({"costPerMbps": plain(float(f"{price:.12g}"))} if price else {})
 
 
 def _great_circle_km(here: tuple[float, float], there: tuple[float, float]) -> float:

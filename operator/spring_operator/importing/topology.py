@@ -24,6 +24,7 @@ class Span:
     mbps: float | None = None
     delay_ms: float | None = None
     km: float | None = None
+    cost_per_mbps: float | None = None
 
 
 @dataclass
@@ -36,6 +37,13 @@ class Topology:
 def slug(label: str) -> str:
     """`São Paulo` as `sao-paulo`: easy to type, and valid in names and labels."""
     return re.sub(r"[^a-z0-9]+", "-", anyascii(label).lower()).strip("-")[:56].rstrip("-")
+
+
+def assumed_price_note(name: str) -> str:
+    return (
+        f"read the links' {name!r} as a price per Mbit/s; "
+        "if it is something else, give --link-cost 0 --override"
+    )
 
 
 def some(names: list[str]) -> str:

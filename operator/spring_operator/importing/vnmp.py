@@ -33,13 +33,13 @@ def read_vnmp(text: str, name: str) -> Topology:
         site = Site(f"n{node:g}", None, {"cpu": cpu}, {"cpu": cost}, {"group": f"{group:g}"})
         topology.sites[f"{node:g}"] = site
     for _ in range(int(counts[1])):
-        tail, head, mbps, _cost, delay, *_rest = take("from to bandwidth cost delay")
+        tail, head, mbps, cost, delay, *_rest = take("from to bandwidth cost delay")
         if not {f"{tail:g}", f"{head:g}"} <= topology.sites.keys():
             raise InputError(f"{name}: the arc {tail:g} {head:g} names a node that is not listed")
-        topology.spans.append(Span(f"{tail:g}", f"{head:g}", True, mbps, delay))
+        topology.spans.append(Span(f"{tail:g}", f"{head:g}", True, mbps, delay, None, cost))
     topology.notes.append(
-        "read bandwidth as Mbit/s, delay as ms, and a node's cost as its price per cpu; "
-        "left out the arcs' costs and the virtual graphs"
+        "read bandwidth as Mbit/s, delay as ms, a node's cost as its price per cpu, and an arc's "
+        "as its price per Mbit/s; left out the virtual graphs"
     )
     return topology
 

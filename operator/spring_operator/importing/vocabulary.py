@@ -26,6 +26,22 @@ RATE = _with_units(("rate", "traffic", "demand", "load"), _RATE_UNITS)
 DELAY = _with_units(("delay", "latency"), _TIME_UNITS)
 DISTANCE = _with_units(("dist", "distance", "length"), {" km": 1.0, "": 1.0})
 
+# Each with the factor that gives a price per Mbit/s. `Cost ($/Gbps)` is `cost gbps`.
+_PRICE_WORDS = ("cost", "price", "link cost", "link price")
+PRICE = {
+    f"{word}{currency}{per}{unit}": 1 / mbps
+    for word in _PRICE_WORDS
+    for currency in ("", " eur", " usd", " gbp")
+    for per in (" per", "")
+    for unit, mbps in _RATE_UNITS.items()
+    if unit
+}
+PRICE |= {name.replace(" ", ""): factor for name, factor in PRICE.items()}
+PRICE_WITHOUT_UNIT = dict.fromkeys(_PRICE_WORDS, 1.0)  # which may also be a routing metric
+PRICE |= PRICE_WITHOUT_UNIT
+
+LINK_FIGURES = BANDWIDTH, DELAY, DISTANCE, PRICE  # in the order of a Span's fields
+
 KNOWN = {
     *NAME,
     *LONGITUDE,
@@ -37,4 +53,5 @@ KNOWN = {
     *RATE,
     *DELAY,
     *DISTANCE,
+    *PRICE,
 }

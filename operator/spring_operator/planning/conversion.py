@@ -25,8 +25,16 @@ def substrate_of(spec: SubstrateSpec) -> solver.Substrate:
         for node in spec.nodes
     ]
     links = [
-        solver.Link(k.from_, k.to, k.bandwidth_mbps, k.delay_ms, k.bidirectional, k.down)
-        for k in spec.links
+        solver.Link(
+            link.from_,
+            link.to,
+            link.bandwidth_mbps,
+            link.delay_ms,
+            link.bidirectional,
+            link.down,
+            link.cost_per_mbps or 0.0,
+        )
+        for link in spec.links
     ]
     return solver.Substrate(nodes, links)
 

@@ -173,7 +173,7 @@ class OverlayStatus(Status):
     version_summary: str | None = None
     """The same in one line, such as vm=6,accelerated=1."""
     cost: float | None = None
-    """Resources times their prices."""
+    """Resources times their nodes' prices, plus rates times their links' prices."""
     time: float | None = None
     """The sum of the instances' processing times, in milliseconds."""
     traffic: float | None = None

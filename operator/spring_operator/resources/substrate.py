@@ -60,11 +60,13 @@ class Link(Model):
     """Whether it also carries traffic the other way, with the full bandwidth."""
     down: bool = False
     """A link that is down carries nothing."""
+    cost_per_mbps: Number | None = None
+    """Price per Mbit/s that it carries, in each direction. 0 if left out."""
 
 
 class Tier(Model):
     cost: Number | None = None
-    """Weight of resources times their prices."""
+    """Weight of resources and link traffic times their prices."""
     time: Number | None = None
     """Weight of the instances' summed processing times."""
     traffic: Number | None = None
@@ -118,6 +120,8 @@ class Mesh(Model):
     """Mbit/s of each link."""
     delay_ms: Number = 1
     """Delay of each link."""
+    cost_per_mbps: Number | None = None
+    """Price per Mbit/s on each link, in each direction. 0 if left out."""
 
 
 class NodesFrom(Model):
