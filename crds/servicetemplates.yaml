@@ -155,11 +155,9 @@ spec:
                             items:
                               properties:
                                 key:
-                                  default: ''
                                   description: The taint's key. With Exists, any key if left out.
                                   type: string
                                 operator:
-                                  default: ''
                                   description: Equal if left out.
                                   enum:
                                   - ''
@@ -169,11 +167,9 @@ spec:
                                   - Lt
                                   type: string
                                 value:
-                                  default: ''
                                   description: The taint's value.
                                   type: string
                                 effect:
-                                  default: ''
                                   description: Any if left out.
                                   enum:
                                   - ''

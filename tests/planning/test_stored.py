@@ -5,15 +5,69 @@ from pathlib import Path
 import pytest
 import yaml
 
+from spring_operator.feeds.nodes import discover
+from spring_operator.planning.fleet import Fleet
+from spring_operator.resources.crds import schema_of
+from spring_operator.resources.kinds import KINDS
+from spring_operator.resources.machines import Machine
+from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from tests.planning.simulation import Simulation
 
+STORED = Path(__file__).with_name("stored")
 
-@pytest.mark.parametrize(
-    "path", sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda path: path.stem
-)
+
+def releases_in(folder):
+    paths = sorted(folder.glob("[0-9]*.yaml"))
+    return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
+
+
+@releases_in(STORED)
 def test_stored_objects_stay_settled(path):
     stored = list(yaml.safe_load_all(path.read_text()))
     cluster = Simulation(*stored)
     (overlay,) = (each for each in stored if each["kind"] == "Overlay")
     assert [service.settled for service in cluster.plan.paced.problem.services] == [True]
     assert all(cluster.get()[part] == overlay[part] for part in ("metadata", "spec"))
+
+
+@releases_in(STORED / "discovered")
+@pytest.mark.parametrize("taken", [None, {}], ids=["without-scheduling", "with-scheduling"])
+def test_overlays_on_discovered_nodes_stay_as_they_are(path, taken):
+    stored = list(yaml.safe_load_all(path.read_text()))
+    machines = {m["metadata"]["name"]: Machine.of(m) for m in stored if m["kind"] == "Node"}
+    specs = {m["metadata"]["name"]: m["spec"] for m in stored if m["kind"] == "Overlay"}
+    cluster = Simulation()
+    cluster.fleet = Fleet(machines, taken, {})
+
+    def planned_specs():
+        return {name: cluster.get(name=name)["spec"] for name in specs}
+
+    # A new operator may plan before it has looked at the Nodes again, and does so afterwards.
+    cluster.apply(*(each for each in stored if each["kind"] != "Node"))
+    assert (planned_specs(), cluster.plan.paced.has_solved) == (specs, False)
+    network = cluster.get("Substrate", "net")
+    spec = SubstrateSpec.model_validate(network["spec"])
+    before = Discovered.model_validate(network["status"]["discovered"])
+    found, _ = discover(spec, machines.values(), before, set(), cluster.now)
+    network["status"] = network["status"] | {"discovered": found.manifest()}
+    for _ in range(2):
+        cluster.wait(hours=1)  # past the window, so that a saving that was held back would show
+        assert planned_specs() == specs
+
+
+def defaults_in(schema, path):
+    for name, field in schema.get("properties", {}).items():
+        if "default" in field:
+            yield f"{path}.{name}", field["default"]
+        inner = field.get("items") or field.get("additionalProperties") or field
+        yield from defaults_in(inner, f"{path}.{name}")
+
+
+def test_the_crds_give_specs_no_default_that_the_release_did_not():
+    """The API server would write it into stored objects, which the old operator then refuses."""
+    today = {
+        path: default
+        for name, kind in KINDS.items()
+        for path, default in defaults_in(schema_of(kind.spec), f"{name}.spec")
+    }
+    assert today == yaml.safe_load((STORED / "crd-defaults.yaml").read_text())

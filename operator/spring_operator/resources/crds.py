@@ -74,7 +74,7 @@ def _structural(schema: Manifest, definitions: Manifest) -> Manifest:
     own.pop("title", None)
     if "default" in own:
         own["default"] = without_nulls(own["default"])
-        if own["default"] in (None, [], {}):
+        if own["default"] in (None, "", [], {}):
             del own["default"]
     if "description" in own:
         own["description"] = " ".join(own["description"].split())
