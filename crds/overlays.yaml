@@ -54,6 +54,10 @@ spec:
       type: number
       jsonPath: .status.traffic
       priority: 1
+    - name: Gap
+      type: number
+      jsonPath: .status.solver.gap
+      priority: 1
     - name: Revision
       type: integer
       jsonPath: .status.revision
@@ -317,7 +321,8 @@ spec:
                       description: The component that the traffic cannot get to.
                       type: string
                     limit:
-                      description: 'What binds: Resource, Link, Delay, Level, Placement or NodeDown.'
+                      description: 'What binds: Resource, Link, Delay, Level, Placement, NodeDown or,
+                        for now, Time.'
                       type: string
                     message:
                       description: Which resource, link or bound.
@@ -453,13 +458,13 @@ spec:
                       if that is known.
                   note:
                     type: string
-                    description: Why the solver fell back, if it did.
+                    description: Why the solver fell back, if it did, and what to do about a wide gap.
                 required:
                 - mode
                 - seconds
                 - optimal
                 type: object
-                description: The run that made this revision.
+                description: The run that made this revision, or re-optimised it.
               workloads:
                 properties:
                   observedGeneration:

@@ -327,13 +327,20 @@ spec:
                     type: string
                   timeLimit:
                     default: 5s
-                    description: How long Auto and Exact may search, up to 10m.
+                    description: How long one plan may take, up to 10m. What it leaves unplaced is placed
+                      by the next.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                     x-kubernetes-validations:
                     - message: must be 10m or less
                       rule: duration(self) <= duration('10m')
+                  gapTolerancePercent:
+                    maximum: 100
+                    minimum: 0
+                    type: number
+                    description: The search ends once a better plan is proven to save at most this much.
+                      0 if left out.
                 type: object
                 default:
                   mode: Auto

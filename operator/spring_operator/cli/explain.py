@@ -38,6 +38,7 @@ def explain(
     from spring_operator.insight.alternatives import Alternative, Examiner, alone
     from spring_operator.insight.exclusions import exclusions
     from spring_operator.insight.link_costs import link_costs
+    from spring_operator.planning.unfinished import UNFINISHED
     from spring_solver import Instance, Problem, Solution, solve
     from spring_solver.remedies import remedies
 
@@ -50,7 +51,14 @@ def explain(
 
     def solve_again(changed: Problem) -> Solution:
         mode = how.solver or "auto"
-        return solve(changed, mode, time_limit=seconds, iterations=how.iterations, seed=how.seed)
+        return solve(
+            changed,
+            mode,
+            time_limit=seconds,
+            iterations=how.iterations,
+            seed=how.seed,
+            gap_tolerance=(how.gap_tolerance_percent or 0.0) / 100,
+        )
 
     instances = [
         instance
@@ -74,6 +82,8 @@ def explain(
                 break
             if alternatives := list(examiner.alternatives(instance)):
                 examined.append((instance, alternatives))
-        advice = [] if outcome.readiness.is_ready else remedies(problem, 3 * seconds)
+        # Until planning has finished, it is not known that anything is lacking.
+        needs_remedy = not outcome.readiness.is_ready and outcome.readiness.reason != UNFINISHED
+        advice = remedies(problem, 3 * seconds) if needs_remedy else []
     links = link_costs(problem.substrate, outcome.decision)
     print_explanation(outcome, links, examined, ruled_out, advice, output)

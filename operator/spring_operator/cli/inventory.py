@@ -51,7 +51,14 @@ class Inventory:
 
     def plan(self, how: How, activity: str = "Planning") -> list[Plan]:
         mode = Mode(how.solver) if how.solver else None
-        options = Options(mode, how.time_limit, how.iterations, how.seed, how.reoptimize)
+        options = Options(
+            mode,
+            how.time_limit,
+            how.iterations,
+            how.seed,
+            how.reoptimize,
+            gap_tolerance_percent=how.gap_tolerance_percent,
+        )
         plans = []
         for name in self.snapshot.substrate_names():
             with progress(f"{activity} {name}"):

@@ -14,15 +14,25 @@ from spring_operator.workloads import ALLOWANCES
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-class Seconds(click.FloatRange):
-    name = "seconds"
+class _NumberWithUnit(click.FloatRange):
+    """The unit may be left out."""
+
+    unit: str
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        bare: Any = str(value).removesuffix("s")
+        bare: Any = str(value).removesuffix(self.unit)
         number = super().convert(bare, param, ctx)
         if not math.isfinite(number):
-            self.fail(f"{value!r} is not a number of seconds", param, ctx)
+            self.fail(f"{value!r} is not a number of {self.name}", param, ctx)
         return number
+
+
+class Seconds(_NumberWithUnit):
+    name, unit = "seconds", "s"
+
+
+class Percent(_NumberWithUnit):
+    name, unit = "percent", "%"
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,7 @@ class How:
 
     solver: str | None
     time_limit: float | None
+    gap_tolerance_percent: float | None
     iterations: int | None
     seed: int
     reoptimize: bool
@@ -128,6 +139,12 @@ how = _gathered(
         help="Instead of the Substrate's solver.mode.",
     ),
     click.option("--time-limit", type=Seconds(0, 1e6), help="Instead of its solver.timeLimit."),
+    click.option(
+        "--gap-tolerance-percent",
+        type=Percent(0, 100),
+        metavar="PERCENT",
+        help="Instead of its solver.gapTolerancePercent: stop once the proven gap is this small.",
+    ),
     click.option(
         "--iterations",
         type=click.IntRange(0),

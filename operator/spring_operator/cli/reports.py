@@ -12,6 +12,7 @@ from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.insight.exclusions import Exclusion
 from spring_operator.insight.link_costs import LinkCost
 from spring_operator.planning.overlays import Outcome, round_figure
+from spring_operator.planning.unfinished import UNFINISHED
 from spring_operator.planning.wording import amounts, figure, load, signed
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.pods import is_in_bytes
@@ -93,6 +94,8 @@ def print_explanation(
         _print_unserved(unserved)
         if remedies:
             click.echo("Any one of these would serve all traffic from nodes that are up:")
+        elif outcome.readiness.reason == UNFINISHED:
+            click.echo(outcome.readiness.message)
         elif any(part["limit"] != solver.Limit.NODE_DOWN for part in unserved):
             click.echo("No addition of capacity or delay budget alone was found that serves it.")
         for remedy in remedies:

@@ -6,12 +6,16 @@ import click
 
 import spring_solver as solver
 from spring_operator.cli.printing import note, print_table, styled, warn
+from spring_operator.planning.causes import cause_of
+from spring_operator.planning.gaps import wide_gap_note
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.rates import is_unmeasured
-from spring_operator.planning.wording import amounts
+from spring_operator.planning.wording import amounts, figure
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import key_of
+from spring_operator.resources.overlay import SolverRun
+from spring_operator.resources.parsing import parse
 
 _DETAILED = 10  # Overlays whose instances are listed too
 _COLUMNS = {
@@ -34,9 +38,10 @@ def print_overlays(outcomes: Sequence[Outcome]) -> None:
     rows = [
         [outcome.entry.namespace, outcome.entry.key.name, _ready(outcome)]
         + [status.get(name) for name in _COLUMNS.values()]
+        + [_gap(status)]
         for outcome, status in present
     ]
-    print_table(["NAMESPACE", "NAME", "READY", *_COLUMNS], rows)
+    print_table(["NAMESPACE", "NAME", "READY", *_COLUMNS, "GAP"], rows)
     for outcome, _ in present if len(present) <= _DETAILED else ():
         if outcome.decision.instances:
             click.echo(f"\n{outcome.entry.service_name}")
@@ -77,11 +82,31 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
                 proof = "; nothing has changed, so --reoptimize is needed to search again"
             elif solution.optimal:
                 proof = ", proven optimal"
-            elif solution.gap is not None:
-                proof = f"; a better plan could save at most {solution.gap:.2%}"
+            elif plan.paced.bound is not None:
+                proof = (
+                    f"; the first tier is {figure(solution.objective[0])} with a lower bound of "
+                    f"{figure(plan.paced.bound)}, so a better plan could save at most "
+                    f"{plan.paced.gap:.2%}"
+                )
             remark = f" ({solution.note})" if solution.note else ""
             took = f"{plan.paced.mode} took {plan.paced.seconds:.2f} s"
             note(f"Substrate {plan.inputs.name}: {took}{proof}{remark}")
+            if advice := _wide_gap_advice(plan):
+                warn(f"Substrate {plan.inputs.name}: {advice}")
+
+
+def _wide_gap_advice(plan: Plan) -> str | None:
+    assert plan.context
+    assert plan.paced
+    causes = (cause_of(plan.context, entry) for entry in plan.inputs.planned.values())
+    notes = (wide_gap_note(plan.context, cause, plan.paced.gap) for cause in causes)
+    return next(filter(None, notes), None)
+
+
+def _gap(status: Manifest) -> str | None:
+    """A status from a file may hold anything."""
+    run, _ = parse(SolverRun, status.get("solver"), "")
+    return f"{run.gap:.1%}" if run and run.gap is not None else None
 
 
 def _ready(outcome: Outcome) -> str:

@@ -9,12 +9,14 @@ from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.writes import PLANNED_STATUS, OverlayWrite, Writes, stamped
 from spring_operator.planning.health import DEPLOYING, NOT_RUNNING, WORKLOAD_REASONS
 from spring_operator.planning.readiness import ready_condition
+from spring_operator.planning.unfinished import UNFINISHED
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
 
 _PARALLEL_WRITES = 8
 _OWN_FAULTS = ("Invalid", "TemplateNotFound", "Unserved")  # of a source
 _REPORTED_BY_DEPLOYER = set(WORKLOAD_REASONS) - {NOT_RUNNING}
+_EXPECTED = "Paused", UNFINISHED  # not Ready, but nothing to warn of
 _FIRST_RUN = DEPLOYING, "Served"
 
 
@@ -113,13 +115,13 @@ def _readiness_event(kind: str, before: Manifest, after: Manifest) -> Event | No
     if now["reason"] in _REPORTED_BY_DEPLOYER or (was.get("reason"), now["reason"]) == _FIRST_RUN:
         return None
     # Rates move with the traffic, and one cause upstream would repeat on every source.
-    has_rates = now["reason"] in ("Unserved", NOT_RUNNING)
+    has_rates = now["reason"] in ("Unserved", UNFINISHED, NOT_RUNNING)
     same = ("status", "reason") if has_rates else ("status", "reason", "message")
     if all(was.get(name) == now[name] for name in same):
         return None
     if kind == SOURCE and not any(c.get("reason") in _OWN_FAULTS for c in (was, now)):
         return None
     if now["status"] != "True":
-        return Event(now["reason"], now["message"], is_warning=now["reason"] != "Paused")
+        return Event(now["reason"], now["message"], is_warning=now["reason"] not in _EXPECTED)
     is_news = was.get("status") == "False" or now["reason"] == "Paused"
     return Event(now["reason"], now["message"]) if is_news else None

@@ -16,7 +16,7 @@ from spring_solver.internals import Asset, capacities
 FULLEST = 20  # nodes and links per Substrate that get a series of their own
 _SHOWN = (
     *("versions", "cost", "time", "traffic", "churn", "requestedMbps", "servedMbps"),
-    *("pending", "pendingReplicas"),
+    *("pending", "pendingReplicas", "solver"),
 )
 
 
@@ -35,6 +35,11 @@ class Figures:
     def not_ready(self) -> Mapping[str, int]:
         """By kind."""
         return Counter(key.kind for key in self.unready)
+
+    @property
+    def widest_stored_gap(self) -> float | None:
+        runs = (status.get("solver", {}) for status in self.overlays.values())
+        return max((run["gap"] for run in runs if "gap" in run), default=None)
 
     def upon(self, earlier: "Figures", existing: Container[Key]) -> "Figures":
         """These, and what the earlier ones say of the objects that this plan left out."""
@@ -68,7 +73,7 @@ def figures_of(plan: Plan, read: Collection[Key]) -> Figures:
     if plan.paced:
         _add_utilisation(figures, used, capacities(plan.paced.problem.substrate))
     if (paced := plan.paced) and paced.has_solved:
-        figures.solve = paced.mode, paced.seconds, paced.solution.gap
+        figures.solve = paced.mode, paced.seconds, paced.gap
     return figures
 
 

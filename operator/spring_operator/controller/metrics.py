@@ -89,6 +89,8 @@ class Metrics(Collector):
             if figures.solve:
                 mode, seconds, self._gaps[substrate] = figures.solve
                 self._solves.labels(mode).observe(seconds)
+            elif substrate not in self._gaps:  # the last solve was an earlier leader's
+                self._gaps[substrate] = figures.widest_stored_gap
         shown = {key for each in self._figures.values() for key in each.overlays}
         for key in shown - self._counted:
             self.count_changes(key, {})

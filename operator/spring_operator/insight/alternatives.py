@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import spring_solver as solver
 from spring_operator.planning.overlays import Change, changes_between
 from spring_operator.planning.planner import Plan
+from spring_operator.planning.unfinished import is_cut_short
 from spring_solver.internals import first_difference, measure, weigh
 
 _ALLOWED = "spring-operator.dev/allowed"
@@ -121,6 +122,8 @@ class Examiner:
         if shortfalls:
             missing = sum(shortfall.mbps for shortfall in shortfalls)
             obstacle = f"{missing:g} Mbit/s would be unserved"
+            if is_cut_short(shortfalls):
+                obstacle = f"{missing:g} Mbit/s were not placed in time; raise --time-limit"
         return Alternative(
             question,
             choice,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from spring_operator.planning.overlays import Outcome, round_figure
 from spring_operator.planning.rates import rate_of
 from spring_operator.planning.snapshot import Source
+from spring_operator.planning.unfinished import UNFINISHED
 from spring_operator.resources.fields import Manifest
 
 _SUMMED = ("requestedMbps", "servedMbps", "cost", "time", "traffic")
@@ -19,6 +20,7 @@ class Point:
     versions: Mapping[str, int]
     placed: frozenset[tuple[str, str]]  # component, version
     obstacle: str | None
+    is_cut_short: bool  # by the time limit
 
 
 def scaled(source: Source, factor: float) -> Manifest:
@@ -26,7 +28,7 @@ def scaled(source: Source, factor: float) -> Manifest:
     return source.manifest | {"spec": spec | {"rateMbps": rate_of(source) * factor}}
 
 
-def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Iterable[Outcome]) -> Point:
+def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Sequence[Outcome]) -> Point:
     """The network is also full when it is another service that goes short."""
     short = (o for o in everyone if o.readiness.reason == "Unserved")
     present = [outcome for outcome in outcomes if outcome.manifest]
@@ -39,6 +41,7 @@ def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Iterable[Outc
         Counter(version for _, version in deployed),
         frozenset((component, version) for (component, _), version in deployed),
         next((f"{o.entry.key}: {o.readiness.message}" for o in short), None),
+        any(outcome.readiness.reason == UNFINISHED for outcome in everyone),
     )
 
 
@@ -51,8 +54,10 @@ def turning_points(points: Sequence[Point]) -> Iterator[str]:
             listed = ", ".join(f"{name} ({version})" for name, version in new)
             yield f"First used at {where}: {listed}"
         seen |= point.placed
+        if point.is_cut_short:
+            yield f"Not finished at {where}: the time limit came first; raise --time-limit"
         if point.obstacle and not is_full:
             is_full = True
             yield f"Full at {where}: {point.obstacle}"
-    if not is_full:
+    if not is_full and not any(point.is_cut_short for point in points):
         yield "All traffic is served over the whole range"

@@ -11,6 +11,7 @@ import spring_solver as solver
 from spring_operator.planning.context import Context
 from spring_operator.planning.overlap import without_room_to_start
 from spring_operator.planning.pacing import Paced, Pacer
+from spring_operator.planning.unfinished import is_cut_short
 from spring_solver.internals import VersionedSite
 
 Sites = Mapping[str, set[VersionedSite]]  # by service
@@ -54,6 +55,8 @@ class _Trials:
         if all(s.settled or avoided[s.name] == impossible[s.name] for s in services):
             return unused
         baseline = self._solve(impossible, solver.Mode.GREEDY)
+        if any(map(is_cut_short, baseline.shortfalls.values())):
+            return unused  # nothing to compare with; a later plan, with less to place, decides
         if self._serves_as_much(avoided, baseline):
             return avoided
         # Staying in a bad place is better than moving to another.
@@ -80,13 +83,8 @@ class _Trials:
 
     def _solve(self, excluded: Sites, mode: solver.Mode) -> solver.Solution:
         context = self._context
-        return solver.solve(
-            excluding(self._problem, excluded),
-            mode,
-            time_limit=context.time_limit * _TRIAL_SHARE,
-            iterations=context.options.iterations,
-            seed=context.options.seed,
-        )
+        share = 1.0 if mode == solver.Mode.GREEDY else _TRIAL_SHARE  # greedy ends when it is done
+        return context.solve(excluding(self._problem, excluded), mode, share * context.time_limit)
 
 
 def excluding(problem: solver.Problem, excluded: Sites) -> solver.Problem:

@@ -7,9 +7,10 @@ from spring_operator.planning.context import Context
 from spring_operator.planning.health import WORKLOAD_REASONS
 from spring_operator.planning.inputs import Entry
 from spring_operator.planning.readiness import ready_condition
+from spring_operator.planning.unfinished import UNFINISHED
 from spring_solver.internals import shortage
 
-_REASONS_WITHOUT_HOLD = {"Served", "Unserved", *WORKLOAD_REASONS}
+_REASONS_WITHOUT_HOLD = {"Served", "Unserved", UNFINISHED, *WORKLOAD_REASONS}
 
 
 class Cause(StrEnum):
@@ -19,6 +20,7 @@ class Cause(StrEnum):
     TEMPLATE = "the template changed"
     SOURCES = "the traffic changed"
     PODS = "the places where its pods can run changed"
+    UNFINISHED = "planning went on after the time limit"
     SURROUNDINGS = "the Substrate or its free capacity changed"
     MACHINES = "the room on its machines changed"
     DUE = "the saving has lasted long enough"
@@ -39,6 +41,8 @@ def cause_of(context: Context, entry: Entry) -> Cause | None:
         return Cause.TEMPLATE
     if record.sources != sources:
         return Cause.SOURCES
+    if record.unfinished:
+        return Cause.UNFINISHED
     if record.avoided != context.avoidance(entry, is_stranded=bool(record.stranded)):
         return Cause.PODS
     if context.has_lost_a_service or not _was_planned_in_these_surroundings(context, entry):

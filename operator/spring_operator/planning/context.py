@@ -40,6 +40,9 @@ class Context:
         self.time_limit = (
             seconds(settings.time_limit) if options.time_limit is None else options.time_limit
         )
+        percent = options.gap_tolerance_percent
+        percent = settings.gap_tolerance_percent if percent is None else percent
+        self.gap_tolerance = (percent or 0.0) / 100
         self._planned_at_first = planned = [entry for entry in inputs.entries if not entry.hold]
         self._avoided = {
             entry.key: observed.on_cordoned_nodes(entry) | observed.setbacks(entry)
@@ -49,6 +52,18 @@ class Context:
         self.digests = {e.key: (e.valid_template.digest, digest(e.rates)) for e in planned}
         """Of each planned entry's template and rates."""
         self.has_lost_a_service = self._has_lost_a_service()
+
+    def solve(
+        self, problem: solver.Problem, mode: solver.Mode, time_limit: float
+    ) -> solver.Solution:
+        return solver.solve(
+            problem,
+            mode,
+            time_limit=time_limit,
+            iterations=self.options.iterations,
+            seed=self.options.seed,
+            gap_tolerance=self.gap_tolerance,
+        )
 
     def avoided(self, entry: Entry) -> set[VersionedSite]:
         """Where its pods should not be, if the traffic can be served without."""

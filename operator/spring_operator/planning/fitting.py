@@ -40,7 +40,7 @@ def solve_fitting(context: Context) -> Paced:
 def _until_packed(
     context: Context, problem: solver.Problem, solve: Callable[[solver.Problem, float], Paced]
 ) -> Paced:
-    paced = solve(problem, 1.0)
+    paced = first = solve(problem, 1.0)
     if not (placement := context.placement):
         return paced
     for offers_free_room in _ROUNDS:
@@ -50,9 +50,17 @@ def _until_packed(
         problem, seconds = narrowed, paced.seconds
         paced = solve(problem, _ROUND_SHARE)
         # What is proven for the narrowed machines is not for the real ones.
-        solution = replace(paced.solution, optimal=False, bound=None)
+        solution = replace(paced.solution, optimal=False, bound=_bound_from(first, paced))
         paced = replace(paced, solution=solution, seconds=seconds + paced.seconds)
     return paced
+
+
+def _bound_from(first: Paced, narrowed: Paced) -> float | None:
+    """Narrowing only takes choices away, so the first solve's bound holds if all else is equal."""
+    pairs = zip(first.problem.services, narrowed.problem.services, strict=True)
+    is_same_cold_problem = all(not a.previous and a.excluded == b.excluded for a, b in pairs)
+    serve_all = not any(any(each.solution.shortfalls.values()) for each in (first, narrowed))
+    return first.bound if is_same_cold_problem and serve_all else None
 
 
 def _with_new_room(context: Context, problem: solver.Problem) -> set[str]:
@@ -79,7 +87,8 @@ def _trial(
         return {}
 
     def solve(narrowed: solver.Problem, _: float) -> Paced:
-        return Paced(narrowed, solver.solve(narrowed, solver.Mode.GREEDY), solver.Mode.GREEDY, 0.0)
+        solution = context.solve(narrowed, solver.Mode.GREEDY, context.time_limit)
+        return Paced(narrowed, solution, solver.Mode.GREEDY, 0.0)
 
     entries, avoided = context.inputs.planned, {}
     for service in problem.services:

@@ -14,6 +14,7 @@ from spring_operator.resources import limits
 from spring_operator.resources.kinds import GROUP
 from spring_operator.resources.overlay import HeldEdit
 from spring_operator.resources.parsing import parse
+from spring_solver import Limit
 from spring_solver.internals import shortage
 
 RESTORE_GRACE = timedelta(seconds=30)
@@ -56,7 +57,10 @@ def hold_unacceptable(context: Context, outcome: Outcome) -> bool:
         _hold_oversized(context, entry)
     elif _is_unconfirmed_edit(context, entry) and (dropped := _dropped_mbps(context, outcome)):
         faults = (context.inputs.faults[source.key] for source in entry.invalid_sources)
-        why = next((f"a source is invalid: {f.message}" for f in faults), outcome.readiness.message)
+        why = outcome.readiness.message
+        if any(part["limit"] == Limit.TIME for part in outcome.unserved):
+            why = "the time limit came first; raise the Substrate's solver.timeLimit"
+        why = next((f"a source is invalid: {f.message}" for f in faults), why)
         edit = HeldEdit(
             input=context.input_digest(entry, with_other_services=True),
             dropped_mbps=float(f"{dropped:.6g}"),

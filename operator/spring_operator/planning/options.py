@@ -19,3 +19,4 @@ class Options:
     live: bool = False
     note: str = ""  # why the mode is overridden
     refused: Mapping[Key, str] = field(default_factory=dict)  # Overlays that cannot be written
+    gap_tolerance_percent: float | None = None

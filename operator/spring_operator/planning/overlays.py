@@ -11,6 +11,7 @@ import spring_solver as solver
 from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
 from spring_operator.planning.conversion import decision_fields, plain
+from spring_operator.planning.gaps import wide_gap_note
 from spring_operator.planning.health import deployed, workload_trouble
 from spring_operator.planning.inputs import Entry
 from spring_operator.planning.observed import Observed
@@ -19,6 +20,7 @@ from spring_operator.planning.readiness import Health, Readiness, conditions
 from spring_operator.planning.record import RECORD, Record, Spending
 from spring_operator.planning.scale_in import next_scale_in
 from spring_operator.planning.snapshot import spec_digest
+from spring_operator.planning.unfinished import is_cut_short, unfinished
 from spring_operator.resources import overlay as schema
 from spring_operator.resources.fields import Manifest, timestamp
 from spring_operator.resources.kinds import API_VERSION, GROUP, OVERLAY, TEMPLATE
@@ -48,6 +50,11 @@ class Outcome:
     decision: solver.Overlay = field(default_factory=solver.Overlay)
     changes: list[Change] = field(default_factory=list)
     cause: str = ""
+
+    @property
+    def unserved(self) -> Sequence[Manifest]:
+        """As its status lists them."""
+        return self.manifest["status"].get("unserved", ()) if self.manifest else ()
 
 
 def changes_between(before: solver.Overlay | None, after: solver.Overlay) -> list[Change]:
@@ -81,8 +88,9 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
     name, now, live = entry.service_name, context.now, context.options.live
     decision, shortfalls = paced.solution.overlays[name], paced.solution.shortfalls[name]
     changes = changes_between(entry.decision, decision)
-    cause = cause_of(context, entry) or _cause_without_own(context, paced)
-    readiness = _readiness(entry, shortfalls)
+    own_cause = cause_of(context, entry)
+    cause = own_cause or _cause_without_own(context, paced)
+    readiness = _readiness(entry, shortfalls, live)
     if not entry.sources and not decision.versions:
         return Outcome(entry, readiness, changes=changes, cause="its last source is gone")
 
@@ -107,12 +115,14 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
         "pending": record.pending,
         "pending_replicas": _pending_replicas(record, decision, context),
         "changes": history or None,
-        "solver": _solver_run(context, paced),
+        "solver": _solver_run(context, paced, own_cause),
     }
     status = _summary(entry, decision).model_copy(update=figures).manifest()
     if live and before.get("changes"):
         status["changes"] = [*status.get("changes", ()), *before["changes"]][:_LISTED]
-    if live and not is_new and "solver" in before:
+    # Re-optimising may prove more about the same decision.
+    keeps_run = own_cause != Cause.REOPTIMIZE if live else own_cause is None
+    if keeps_run and not is_new and "solver" in before:
         status["solver"] = before["solver"]
     status["conditions"] = conditions(
         readiness, before, now, Deployed=deployed(entry, record, context.observed) if live else None
@@ -143,6 +153,7 @@ def _spec_and_record(
         "needs": paced.needs.get(name, []),
         "avoided": context.avoidance(entry, is_stranded=bool(stranded)),
         "stranded": stranded,
+        "unfinished": is_cut_short(paced.solution.shortfalls[name]),
     }
     if is_new:
         spec = {"substrate": context.inputs.name, "template": entry.template_name}
@@ -233,22 +244,25 @@ def _unserved(shortfalls: Sequence[solver.Shortfall]) -> list[schema.Unserved]:
     ]
 
 
-def _readiness(entry: Entry, shortfalls: Sequence[solver.Shortfall]) -> Readiness:
+def _readiness(entry: Entry, shortfalls: Sequence[solver.Shortfall], live: bool) -> Readiness:
     if not shortfalls:
         return Readiness(Health.READY, "Served", "all traffic is served")
     worst = max(shortfalls, key=lambda shortfall: shortfall.mbps)
     missing, requested = sum(s.mbps for s in shortfalls), sum(entry.rates.values())
+    if is_cut_short(shortfalls):
+        return unfinished(missing, requested, live)
     message = f"{missing:g} of {requested:g} Mbit/s are not served: {worst.message}"
     return Readiness(Health.STALLED, "Unserved", message)
 
 
-def _solver_run(context: Context, paced: Paced) -> schema.SolverRun:
+def _solver_run(context: Context, paced: Paced, cause: Cause | None) -> schema.SolverRun:
     solution = paced.solution
+    notes = context.options.note or solution.note, wide_gap_note(context, cause, paced.gap)
     return schema.SolverRun(
         mode=paced.mode.capitalize(),
         seconds=round(paced.seconds, 4),
         optimal=solution.optimal,
-        bound=None if solution.bound is None else round_figure(solution.bound),
-        gap=None if solution.gap is None else round(solution.gap, 6),
-        note=context.options.note or solution.note or None,
+        bound=None if paced.bound is None else round_figure(paced.bound),
+        gap=None if paced.gap is None else round(paced.gap, 6),
+        note="; ".join(filter(None, notes)) or None,
     )

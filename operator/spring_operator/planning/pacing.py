@@ -14,6 +14,7 @@ from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
 from spring_operator.planning.inputs import Entry
 from spring_operator.planning.record import Need, Spending
+from spring_operator.planning.unfinished import is_cut_short
 from spring_operator.resources.fields import timestamp
 from spring_operator.resources.overlay import Pending
 from spring_solver.internals import churn_between, first_difference
@@ -34,6 +35,20 @@ class Paced:
     @cached_property
     def is_all_settled(self) -> bool:
         return all(service.settled for service in self.problem.services)
+
+    @property
+    def bound(self) -> float | None:
+        """On the first tier. A bound of 0 proves nothing, unless the plan reaches it."""
+        return self.solution.bound if self.solution.bound or self.solution.gap == 0 else None
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.bound is None else self.solution.gap
+
+    @property
+    def cut_short(self) -> list[str]:
+        """The services that the time limit left unfinished."""
+        return [name for name, parts in self.solution.shortfalls.items() if is_cut_short(parts)]
 
     @property
     def has_solved(self) -> bool:
@@ -68,6 +83,7 @@ class Pacer:
 
     def decide(self) -> Paced:
         best = self._solve({})
+        self._paced = [name for name in self._paced if not self._is_only_catching_up(best, name)]
         if not any(self._churn(best, name) for name in self._paced):
             return self._outcome(best)
         minimal = self._solve_with_fewest_changes(best)
@@ -82,6 +98,13 @@ class Pacer:
         if not ends_a_service and not _is_better(best, minimal):
             return self._outcome(minimal)
         return self._ration(voluntary, best, minimal)
+
+    def _is_only_catching_up(self, best: solver.Solution, name: str) -> bool:
+        """Whether its plan was or is cut short, and keeps every instance. Then all that it adds
+        is for traffic that waits."""
+        is_behind = self._entries[name].record.unfinished or is_cut_short(best.shortfalls[name])
+        before, after = self._services[name].previous_versions, best.overlays[name].versions
+        return is_behind and before.items() <= after.items()
 
     def _solve_with_fewest_changes(self, best: solver.Solution) -> solver.Solution:
         minimal = self._solve(dict.fromkeys(self._paced, 0))
@@ -121,13 +144,8 @@ class Pacer:
             elif name in max_churn:
                 service = replace(service, max_churn=limit)
             services.append(service)
-        solution = solver.solve(
-            replace(self._problem, services=services),
-            self._mode,
-            time_limit=self._time_limit,
-            iterations=self._context.options.iterations,
-            seed=self._context.options.seed,
-        )
+        problem = replace(self._problem, services=services)
+        solution = self._context.solve(problem, self._mode, self._time_limit)
         self._seconds += solution.seconds
         return solution
 

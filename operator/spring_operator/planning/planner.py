@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import spring_solver as solver
 from spring_operator.planning.bystanders import Bystanders
@@ -24,6 +24,8 @@ from spring_operator.planning.statuses import input_statuses
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_solver.internals import Flaw, MissingServicesError, Verifier, shortage
+
+_PAUSE_WITHOUT_PROGRESS = timedelta(seconds=1)
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ def plan(
     for name, needs in paced.needs.items():
         if scale_in := next_scale_in(needs, context.window):
             due[name] = min(scale_in, due.get(name, scale_in))
+    wakes.append(_when_to_go_on(context, paced))
     wake_at = min(
         filter(None, (*wakes, *due.values(), *inputs.bystanders.due.values())), default=None
     )
@@ -105,6 +108,15 @@ def flaws_in(snapshot: Snapshot) -> Iterator[tuple[Key, Flaw]]:
         for entry in inputs.entries:
             if entry.template and entry.hold and entry.hold.reason in ("NameConflict", "TooLarge"):
                 yield entry.template.key, Flaw("metadata.name", entry.hold.message)
+
+
+def _when_to_go_on(context: Context, paced: Paced) -> datetime | None:
+    """With a plan that the time limit cut short: at once, unless it would only spin."""
+    if not paced.cut_short:
+        return None
+    overlays = paced.solution.overlays
+    has_progressed = any(overlays[s.name] != s.previous for s in paced.problem.services)
+    return context.now if has_progressed else context.now + _PAUSE_WITHOUT_PROGRESS
 
 
 def _outcome(entry: Entry, context: Context, paced: Paced) -> Outcome:

@@ -63,6 +63,8 @@ class Record(Model):
     """Digest of the places where its pods could not run, if there were any."""
     stranded: list[tuple[str, str, str]] = []
     """Component, node and version of the instances that had nowhere else to go."""
+    unfinished: bool = False
+    """Whether the time limit cut its plan short, so that the next one must go on with it."""
 
     def text(self) -> str:
         return self.model_dump_json(exclude_defaults=True)

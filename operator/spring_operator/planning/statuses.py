@@ -12,6 +12,7 @@ from spring_operator.planning.readiness import Health, Readiness, conditions
 from spring_operator.planning.snapshot import Source, Substrate, Template
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_solver import Limit
 
 
 def input_statuses(
@@ -71,9 +72,8 @@ def _source(source: Source, outcome: Outcome | None) -> tuple[Readiness, Manifes
     fields = {"requestedMbps": round_figure(rate), "servedMbps": round_figure(rate * share)}
     if outcome.entry.hold or share < 1 - 1e-6:
         readiness = outcome.readiness
-        unserved = outcome.manifest["status"].get("unserved", ()) if outcome.manifest else ()
-        for part in unserved if not outcome.entry.hold else ():
-            if part["node"] == node:
+        for part in outcome.unserved if not outcome.entry.hold else ():
+            if part["node"] == node and part["limit"] != Limit.TIME:
                 readiness = Readiness(Health.STALLED, "Unserved", part["message"])
     return readiness, fields | ({"overlay": outcome.entry.key.name} if outcome.manifest else {})
 

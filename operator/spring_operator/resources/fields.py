@@ -113,6 +113,7 @@ ObjectName = Annotated[
 ]
 Label = Annotated[str, Field(max_length=63, pattern=DNS_LABEL), BeforeValidator(_boolean_as_text)]
 Number = Annotated[float, Field(ge=0, le=LARGEST_NUMBER), BeforeValidator(_not_boolean)]
+Percent = Annotated[float, Field(ge=0, le=100), BeforeValidator(_not_boolean)]
 Replicas = Annotated[int, Field(ge=1, le=MOST_REPLICAS), BeforeValidator(_not_boolean)]
 Amount = Annotated[
     float,

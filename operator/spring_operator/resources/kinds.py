@@ -79,6 +79,7 @@ KINDS = {
             "Replicas": ".status.replicas",
             "Time": ".status.time",
             "Traffic": ".status.traffic",
+            "Gap": ".status.solver.gap",
             "Revision": ".status.revision",
             "Available": ".status.workloads.available",
             "Rollout": ".status.workloads.reason",

@@ -91,7 +91,7 @@ class Unserved(Model):
     component: str
     """The component that the traffic cannot get to."""
     limit: str
-    """What binds: Resource, Link, Delay, Level, Placement or NodeDown."""
+    """What binds: Resource, Link, Delay, Level, Placement, NodeDown or, for now, Time."""
     message: str
     """Which resource, link or bound."""
 
@@ -145,7 +145,7 @@ class SolverRun(Model):
     gap: float | None = None
     """The share of the first tier that a better answer could save at most, if that is known."""
     note: str | None = None
-    """Why the solver fell back, if it did."""
+    """Why the solver fell back, if it did, and what to do about a wide gap."""
 
 
 class HeldEdit(Model):
@@ -197,6 +197,6 @@ class OverlayStatus(Status):
     held_edit: HeldEdit | None = None
     """An edit of the template that waits to be mended or confirmed."""
     solver: SolverRun | None = None
-    """The run that made this revision."""
+    """The run that made this revision, or re-optimised it."""
     workloads: Workloads | None = None
     """The Deployments, if the operator makes them."""

@@ -14,6 +14,7 @@ from spring_operator.resources.fields import (
     Model,
     Name,
     Number,
+    Percent,
     Text,
     Time,
     rule,
@@ -81,7 +82,9 @@ class Solver(Model):
     time_limit: Duration = Field(
         "5s", json_schema_extra=rule("duration(self) <= duration('10m')", "must be 10m or less")
     )
-    """How long Auto and Exact may search, up to 10m."""
+    """How long one plan may take, up to 10m. What it leaves unplaced is placed by the next."""
+    gap_tolerance_percent: Percent | None = None
+    """The search ends once a better plan is proven to save at most this much. 0 if left out."""
 
     @field_validator("time_limit")
     @classmethod

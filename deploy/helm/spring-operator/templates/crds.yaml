@@ -331,13 +331,20 @@ spec:
                     type: string
                   timeLimit:
                     default: 5s
-                    description: How long Auto and Exact may search, up to 10m.
+                    description: How long one plan may take, up to 10m. What it leaves unplaced is placed
+                      by the next.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                     x-kubernetes-validations:
                     - message: must be 10m or less
                       rule: duration(self) <= duration('10m')
+                  gapTolerancePercent:
+                    maximum: 100
+                    minimum: 0
+                    type: number
+                    description: The search ends once a better plan is proven to save at most this much.
+                      0 if left out.
                 type: object
                 default:
                   mode: Auto
@@ -1282,6 +1289,10 @@ spec:
       type: number
       jsonPath: .status.traffic
       priority: 1
+    - name: Gap
+      type: number
+      jsonPath: .status.solver.gap
+      priority: 1
     - name: Revision
       type: integer
       jsonPath: .status.revision
@@ -1545,7 +1556,8 @@ spec:
                       description: The component that the traffic cannot get to.
                       type: string
                     limit:
-                      description: 'What binds: Resource, Link, Delay, Level, Placement or NodeDown.'
+                      description: 'What binds: Resource, Link, Delay, Level, Placement, NodeDown or,
+                        for now, Time.'
                       type: string
                     message:
                       description: Which resource, link or bound.
@@ -1681,13 +1693,13 @@ spec:
                       if that is known.
                   note:
                     type: string
-                    description: Why the solver fell back, if it did.
+                    description: Why the solver fell back, if it did, and what to do about a wide gap.
                 required:
                 - mode
                 - seconds
                 - optimal
                 type: object
-                description: The run that made this revision.
+                description: The run that made this revision, or re-optimised it.
               workloads:
                 properties:
                   observedGeneration:

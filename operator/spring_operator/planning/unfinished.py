@@ -1,0 +1,19 @@
+"""Plans that the time limit cut short. They are valid, and the next plan goes on from them."""
+
+from collections.abc import Iterable
+
+import spring_solver as solver
+from spring_operator.planning.readiness import Health, Readiness
+
+UNFINISHED = "PlanningUnfinished"  # the reason in conditions
+
+
+def is_cut_short(shortfalls: Iterable[solver.Shortfall]) -> bool:
+    return any(shortfall.limit == solver.Limit.TIME for shortfall in shortfalls)
+
+
+def unfinished(missing_mbps: float, requested_mbps: float, is_live: bool) -> Readiness:
+    """Only the operator, which is live, makes a next plan by itself."""
+    state = f"{missing_mbps:g} of {requested_mbps:g} Mbit/s are not served yet"
+    outlook = "planning goes on" if is_live else "raise --time-limit or solver.timeLimit"
+    return Readiness(Health.WAITING, UNFINISHED, f"{state}: the time limit came first; {outlook}")

@@ -1,0 +1,45 @@
+"""Stand-ins for `solve` that give the answers of a slow machine, without depending on time."""
+
+from dataclasses import replace
+
+import spring_solver as solver
+from spring_solver import solve
+from spring_solver.internals import shortage
+
+
+def cutting_short(monkeypatch, sources_per_solve):
+    """Each solve gets to only so many of the sources that are not served yet."""
+
+    def slow_solve(problem, *arguments, **options):
+        left, services, late = sources_per_solve, [], {}
+        for service in problem.services:
+            served = service.previous.entering if service.previous else {}
+            waiting = [] if service.settled else sorted(shortage(service.sources, served))
+            late[service.name], left = waiting[left:], max(0, left - len(waiting))
+            reached = {n: r for n, r in service.sources.items() if n not in late[service.name]}
+            services.append(replace(service, sources=reached))
+        solution = solve(replace(problem, services=services), *arguments, **options)
+        shortfalls = {
+            s.name: [*solution.shortfalls[s.name], *(_too_late(s, n) for n in late[s.name])]
+            for s in problem.services
+        }
+        proof = {"optimal": False, "bound": None} if any(late.values()) else {}
+        return replace(solution, shortfalls=shortfalls, **proof)
+
+    monkeypatch.setattr(solver, "solve", slow_solve)
+
+
+def proving_only(monkeypatch, gap):
+    """Each solve that searches ends with this gap."""
+
+    def weak_solve(problem, *arguments, **options):
+        solution = solve(problem, *arguments, **options)
+        if all(service.settled for service in problem.services):
+            return solution
+        return replace(solution, optimal=False, bound=(1 - gap) * solution.objective[0])
+
+    monkeypatch.setattr(solver, "solve", weak_solve)
+
+
+def _too_late(service, node):
+    return solver.Shortfall(node, service.sources[node], "users", solver.Limit.TIME, "out of time")
