@@ -22,6 +22,8 @@ USERS, DPI = template()["spec"]["components"]
         (substrate(nodes=[node("a", state="Broken")]), "supported values"),
         (substrate(links=[link("a", "b", ms=-1)]), "delayMs"),
         (substrate(solver={"timeLimit": "2h"}), "10m or less"),
+        (substrate(links=[link("a", "b", costPerMbps=-1)]), "costPerMbps"),
+        (substrate(solver={"gapTolerancePercent": 101}), "gapTolerancePercent"),
         (substrate(window="5"), "stability.window"),
         (template(components=[USERS, USERS | {"name": "more"}]), "exactly one component"),
         (template(components=[USERS, {"name": "dpi"}]), "at least one version"),
