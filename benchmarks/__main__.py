@@ -1,21 +1,31 @@
-"""`make bench`: the solvers side by side, and the paper's two experiments."""
+"""`make bench`: the solvers and their peers side by side, and the paper's two experiments."""
 
 import argparse
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import backends, comparison, experiments, replicas, stability
+from benchmarks import backends, comparison, experiments, progress, replicas, stability, suite
 from spring_operator.cli.main import reserve_stdout
 from spring_operator.files.manifests import load
 from spring_operator.files.text import TextReader
 
-PARTS = ("solvers", "stability", "resolve", "replicas", "experiments", "backends")
+PARTS = ("solvers", "stability", "resolve", "replicas", "experiments", "progress", "backends")
+FAMILIES = list(dict.fromkeys(entry.family for entry in suite.entries(seed=0)))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--cases", type=Path, help="a folder with one case per file")
-    parser.add_argument("--only", choices=PARTS, help="run one part")
-    parser.add_argument("--seconds", type=float, default=10, help="time limit of auto and exact")
+    origin = parser.add_mutually_exclusive_group()
+    origin.add_argument("--cases", type=Path, help="a folder with one case per file")
+    origin.add_argument(
+        "--families", metavar="A,B", help=f"compare only on some of: {', '.join(FAMILIES)}"
+    )
+    parser.add_argument(
+        "--write-cases", type=Path, metavar="DIR", help="write the generated cases, and run nothing"
+    )
+    parser.add_argument("--only", choices=PARTS, help="run one part; the last two run only so")
+    parser.add_argument("--seconds", type=float, default=10, help="time limit of each run")
     parser.add_argument(
         "--reference",
         type=float,
@@ -26,32 +36,46 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the generated cases")
     parser.add_argument("--plots", type=Path, default=Path("build/bench"), help="where they go")
     given = parser.parse_args()
-    reserve_stdout()
-    table = comparison.Table(given.seconds, given.reference)
-    if given.cases:
-        table.begin()
-        for path in sorted(given.cases.iterdir()):
-            loaded = load([str(path)], TextReader(print), "default", recursive=False)
-            if loaded.errors:
-                print(f"| {path.name} | skipped: {loaded.errors[0]} |")
-            else:
-                table.add(path.stem, list(loaded.manifests.values()))
+    families = FAMILIES if given.families is None else given.families.split(",")
+    if unknown := [family for family in families if family not in FAMILIES]:
+        parser.error(f"there is no family {unknown[0]!r}; choose from {', '.join(FAMILIES)}")
+    entries = [entry for entry in suite.entries(given.seed) if entry.family in families]
+    if given.write_cases:
+        suite.write(entries, given.write_cases)
         return
-    if given.only in (None, "solvers"):
-        comparison.run_suite(table, given.seed)
-    if given.only in (None, "stability"):
+    reserve_stdout()
+    if given.cases:
+        comparison.compare(read_cases(given.cases), given.seconds, given.reference)
+        return
+    only = given.only or ("solvers" if given.families else None)
+    if only in (None, "solvers"):
+        comparison.compare(entries, given.seconds, given.reference)
+    if only in (None, "stability"):
         stability.follow_a_day(given.seed)
-    if given.only in (None, "resolve"):
+    if only in (None, "resolve"):
         stability.change_one_source(given.seed, given.seconds)
-    if given.only in (None, "replicas"):
+    if only in (None, "replicas"):
         replicas.compare(given.seed)
-    if given.only == "backends":
+    if only == "backends":
         backends.compare(given.seed, given.seconds)
-    if given.only in (None, "experiments"):
-        given.plots.mkdir(parents=True, exist_ok=True)
+    if only == "progress":
+        if not (plotted := [entry for entry in entries if entry.is_plotted]):
+            parser.error("no case of these families is plotted")
+        progress.draw(plotted, given.seconds, given.plots / "gaps.svg")
+        print(f"The plot is in {given.plots}")
+    if only in (None, "experiments"):
         experiments.draw_first(given.plots / "rates.svg")
         experiments.draw_second(given.plots / "sizes.svg")
         print(f"\nThe plots are in {given.plots}")
+
+
+def read_cases(folder: Path) -> Iterator[suite.Entry]:
+    for path in sorted(folder.iterdir()):
+        loaded = load([str(path)], TextReader(print), "default", recursive=False)
+        if loaded.errors:
+            print(f"skipped {path.name}: {loaded.errors[0]}", file=sys.stderr)
+        else:
+            yield suite.Entry(path.stem, list(loaded.manifests.values()).copy)
 
 
 main()

@@ -4,7 +4,7 @@ import math
 import random
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import networkx as nx
 
@@ -23,14 +23,21 @@ BACKBONES = {
     "topozoo/Uninett2010": 8,
 }
 LARGE = "backbone/eurasia_nosc"
+_AMPLE_MBPS = (700, 1400, 2800)
 _PAPER_POLICY = {
     "objective": [{"cost": 1, "time": 1}, {"traffic": 1}, {"churn": 1}],
     "stability": {"minGainPercent": 0},
 }
 
 
-def backbone(topology: str, services: int, seed: int) -> Case:
-    """Services that compete for scarce accelerators and tight links."""
+def backbone(
+    topology: str,
+    services: int,
+    seed: int,
+    sources: int = 3,
+    bandwidths: Sequence[float] = (200, 400, 800),
+) -> Case:
+    """Services, each with so many sources, that compete for scarce accelerators and tight links."""
     rng = random.Random(f"{topology}/{seed}")
     spec = _network(topology, Defaults({}, {}, None, None, False, False))
     for node in spec["nodes"]:
@@ -41,20 +48,45 @@ def backbone(topology: str, services: int, seed: int) -> Case:
                 node["capacity"][device] = rng.choice(counts)
                 node["cost"][device] = round(rng.uniform(13, 23), 1)
     for link in spec["links"]:
-        link["bandwidthMbps"] = rng.choice([200, 400, 800])
+        link["bandwidthMbps"] = rng.choice(bandwidths)
     bound = round(2.2 * statistics.median(link["delayMs"] for link in spec["links"]), 2)
     names = [node["name"] for node in spec["nodes"]]
-    case = [_manifest(SUBSTRATE, "net", spec | {"stability": {"minGainPercent": 0}})]
+    case = [manifest(SUBSTRATE, "net", spec | {"stability": {"minGainPercent": 0}})]
     for index in range(services):
         shape = (
             templates.security(bound)
             if index % 2
             else templates.streaming(bound, rng.sample(names, 2))
         )
-        case += service(
-            f"s{index}", shape, {name: rng.randint(20, 140) for name in rng.sample(names, 3)}
-        )
+        rates = {name: rng.randint(20, 140) for name in rng.sample(names, sources)}
+        case += service(f"s{index}", shape, rates)
     return case
+
+
+def wide(nodes: int, services: int, sources: int, seed: int) -> Case:
+    """Few services, each with sources all over the network."""
+    return backbone(f"gabriel/{nodes}/2", services, seed, sources, _AMPLE_MBPS)
+
+
+def crowded(nodes: int, services: int, seed: int) -> Case:
+    """Many services, and accelerators for only some of them."""
+    return backbone(f"gabriel/{nodes}/3", services, seed, 4, _AMPLE_MBPS)
+
+
+def overfull(topology: str, services: int, seed: int) -> Case:
+    """With enough services, more traffic than fits."""
+    return backbone(topology, services, seed, sources=5)
+
+
+def with_link_prices(case: Case, seed: int) -> Case:
+    """Longer links are dearer. A usual hop costs about a tenth of what processing does."""
+    rng, spec = random.Random(f"prices/{seed}"), case[0]["spec"]
+    per_ms = 0.04 / statistics.median(link["delayMs"] for link in spec["links"])
+    links = [
+        link | {"costPerMbps": round(per_ms * link["delayMs"] * rng.uniform(0.4, 1.6), 4)}
+        for link in spec["links"]
+    ]
+    return [case[0] | {"spec": spec | {"links": links}}, *case[1:]]
 
 
 def repair(case: Case, overlays: Case) -> Case:
@@ -65,14 +97,14 @@ def repair(case: Case, overlays: Case) -> Case:
     spec = case[0]["spec"]
     nodes = [node | {"state": "Down"} if node["name"] == victim else node for node in spec["nodes"]]
     tiers = [{"churn": 1}, {"cost": 1, "time": 1}, {"traffic": 1}]
-    previous = [_manifest(OVERLAY, o["metadata"]["name"], o["spec"]) for o in overlays]
+    previous = [manifest(OVERLAY, o["metadata"]["name"], o["spec"]) for o in overlays]
     return [case[0] | {"spec": spec | {"nodes": nodes, "objective": tiers}}, *case[1:], *previous]
 
 
 def paper_network(topology: str) -> Manifest:
     """Uniform nodes and links, with the paper's ratios of capacity and price."""
     uniform = Defaults({"cpu": 100, "gpu": 20}, {"cpu": 1, "gpu": 50}, 100, 20, True, False)
-    return _manifest(SUBSTRATE, "net", _network(topology, uniform) | _PAPER_POLICY)
+    return manifest(SUBSTRATE, "net", _network(topology, uniform) | _PAPER_POLICY)
 
 
 def first_experiment(mbps: float, shape: Manifest) -> Case:
@@ -124,10 +156,15 @@ def day(seed: int, steps: int = 48) -> Iterator[Case]:
 
 def service(name: str, shape: Manifest, rates: Mapping[str, float]) -> Case:
     sources = [
-        _manifest(SOURCE, f"{name}-{node}", {"template": name, "node": node, "rateMbps": mbps})
+        manifest(SOURCE, f"{name}-{node}", {"template": name, "node": node, "rateMbps": mbps})
         for node, mbps in rates.items()
     ]
-    return [_manifest(TEMPLATE, name, {"substrate": "net", **shape}), *sources]
+    return [manifest(TEMPLATE, name, {"substrate": "net", **shape}), *sources]
+
+
+def manifest(kind: str, name: str, spec: Manifest) -> Manifest:
+    metadata = {"name": name} | ({} if kind == SUBSTRATE else {"namespace": "default"})
+    return {"apiVersion": API_VERSION, "kind": kind, "metadata": metadata, "spec": spec}
 
 
 def _network(topology: str, defaults: Defaults) -> Manifest:
@@ -136,8 +173,3 @@ def _network(topology: str, defaults: Defaults) -> Manifest:
 
 def _graph(network: Manifest) -> "nx.Graph[str]":
     return nx.Graph([(link["from"], link["to"]) for link in network["spec"]["links"]])
-
-
-def _manifest(kind: str, name: str, spec: Manifest) -> Manifest:
-    metadata = {"name": name} | ({} if kind == SUBSTRATE else {"namespace": "default"})
-    return {"apiVersion": API_VERSION, "kind": kind, "metadata": metadata, "spec": spec}

@@ -1,64 +1,82 @@
-"""Greedy, auto and exact side by side, as a Markdown table."""
+"""Our solvers and their peers side by side, as two Markdown tables."""
 
-from dataclasses import dataclass
+import sys
+from collections.abc import Iterable, Mapping
 
-from benchmarks import cases, services
-from benchmarks.cases import Case
-from benchmarks.running import Run, run
+from benchmarks.running import Run, best_of, run, run_textbook, run_whole_mip
+from benchmarks.suite import Entry
 
 SOLVERS = ("greedy", "auto", "exact")
+_COLUMNS = (*SOLVERS, "whole MIP", "textbook")
+_LEGEND = """\
+The first tier above the best known or, where less is served, the Mbit/s unserved above the least.
+`*` is proven optimal: in every tier by our solvers, in the first by the peers.
+"""
 
 
-@dataclass(frozen=True)
-class Table:
-    seconds: float
-    reference_seconds: float
-
-    def begin(self) -> None:
-        print(
-            "Each cell: first tier above the best known, solver seconds, peak MiB. * is proven.\n"
-        )
-        print(f"| case | best known | bound | {' | '.join(SOLVERS)} |")
-        print("| --- " * (3 + len(SOLVERS)) + "|", flush=True)
-
-    def add(self, name: str, case: Case) -> Run:
-        """Returns the best run."""
-        shown = [run(case, solver, self.seconds) for solver in SOLVERS]
-        runs = list(shown)
-        if self.reference_seconds and not any(each.is_optimal for each in runs):
-            runs.append(run(case, "auto", self.reference_seconds, seed=1))
-        best = min(runs, key=lambda each: (round(each.unserved_mbps, 3), each.first_tier))
-        bound = max((each.bound for each in runs if each.bound is not None), default=None)
-        cells = [f"{best.first_tier:.1f}", "-" if bound is None else f"{bound:.1f}"]
-        print(
-            f"| {name} | {' | '.join([*cells, *(_cell(each, best) for each in shown)])} |",
-            flush=True,
-        )
-        return best
+def compare(entries: Iterable[Entry], seconds: float, reference_seconds: float) -> None:
+    print(_LEGEND)
+    _head("case", "best known", "best bound", *_COLUMNS, "auto's own gap")
+    efforts = []
+    for entry in entries:
+        runs = _runs(entry, seconds, reference_seconds)
+        _row(entry.name, *_quality(entry.name, runs))
+        efforts.append([entry.name, *(_effort(runs.get(column)) for column in _COLUMNS)])
+    print("\nSeconds in the solver, and peak MiB of the process.\n")
+    _head("case", *_COLUMNS)
+    for cells in efforts:
+        _row(*cells)
 
 
-def run_suite(table: Table, seed: int) -> None:
-    table.begin()
-    for mbps in (20, 40, 60):
-        table.add(f"T1, rate {mbps}", cases.first_experiment(mbps, services.t1()))
-    for nodes in (20, 200):
-        table.add(f"T2, {nodes} nodes", cases.second_experiment(nodes, 25))
-    repairs = {}
-    for topology, count in cases.BACKBONES.items():
-        case, name = cases.backbone(topology, count, seed), topology.partition("/")[2]
-        repairs[name] = cases.repair(case, table.add(f"{name}, {count} services", case).overlays)
-    for name in list(repairs)[1:3]:
-        table.add(f"{name}, repair", repairs[name])
-    for count in (20, 200):
-        table.add(f"968 nodes, {count} services", cases.scale(count, seed))
+def _runs(entry: Entry, seconds: float, reference_seconds: float) -> dict[str, Run]:
+    case = entry.build()
+    runs = {solver: run(case, solver, seconds) for solver in SOLVERS}
+    if entry.classic:
+        runs["textbook"] = run_textbook(entry.classic, seconds)
+    if reference_seconds and not any(each.is_optimal for each in runs.values()):
+        runs["reference"] = run(case, "auto", reference_seconds, seed=1)
+    runs["whole MIP"] = run_whole_mip(case, best_of(runs.values()).serves_all, seconds)
+    return runs
 
 
-def _cell(each: Run, best: Run) -> str:
-    gap = (
-        f"{each.first_tier / best.first_tier - 1:.1%}"
-        if best.first_tier
-        else f"+{each.first_tier:g}"
-    )
-    if each.unserved_mbps > best.unserved_mbps + 1e-3:
-        gap = f"{each.unserved_mbps:.0f} Mbit/s unserved"
-    return f"{gap}{'*' * each.is_optimal}, {each.seconds:.2f} s, {each.mebibytes:.0f}"
+def _quality(name: str, runs: Mapping[str, Run]) -> list[str]:
+    best, gap = best_of(runs.values()), runs["auto"].gap
+    bounds = {solver: each.bound for solver, each in runs.items() if each.bound is not None}
+    for solver, bound in bounds.items():
+        if bound > best.first_tier * (1 + 1e-5) + 1e-3:
+            print(f"{name}: the bound of {solver}, {bound}, exceeds an answer", file=sys.stderr)
+    unserved = "" if best.serves_all else f", {best.unserved_mbps:.0f} Mbit/s unserved"
+    return [
+        f"{best.first_tier:.1f}{unserved}",
+        f"{max(bounds.values()):.1f}" if bounds else "-",
+        *(_distance(runs.get(column), best) for column in _COLUMNS),
+        "-" if gap is None else f"{gap:.1%}",
+    ]
+
+
+def _distance(each: Run | None, best: Run) -> str:
+    if each is None:
+        return "-"
+    if each.failure:
+        return each.failure
+    if not each.serves_as_much_as(best):
+        return f"+{each.unserved_mbps - best.unserved_mbps:.1f} Mbit/s"
+    above = each.first_tier - best.first_tier
+    distance = f"{above / best.first_tier:.1%}" if best.first_tier else f"+{above:g}"
+    return distance + "*" * each.is_optimal
+
+
+def _effort(each: Run | None) -> str:
+    if each is None:
+        return "-"
+    seconds = "-" if each.seconds is None else f"{each.seconds:.2f} s"
+    return f"{seconds}, {each.mebibytes:.0f}"
+
+
+def _head(*titles: str) -> None:
+    _row(*titles)
+    _row(*["---"] * len(titles))
+
+
+def _row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)

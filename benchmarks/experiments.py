@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from benchmarks import cases, services
+from benchmarks.plots import save
 from benchmarks.running import plan_here
 from spring_operator.planning.options import Options
 from spring_operator.resources.fields import Manifest
@@ -31,7 +31,7 @@ def draw_first(path: Path) -> None:
     ):
         axes.set_title(title, loc="left")
     panels["cost"].legend()
-    _save(figure, "Source rate (Mbit/s)", path)
+    save(figure, "Source rate (Mbit/s)", path)
 
 
 def draw_second(path: Path) -> None:
@@ -45,7 +45,7 @@ def draw_second(path: Path) -> None:
             axes.plot(rates, counts, marker=marker, fillstyle="none", label=f"{nodes} nodes")
         axes.set_title(f"Instances, {mode}", loc="left")
     panels[0].legend()
-    _save(figure, "Rate of each of four sources (Mbit/s)", path)
+    save(figure, "Rate of each of four sources (Mbit/s)", path)
 
 
 def _figures(case: cases.Case, mode: Mode) -> Manifest:
@@ -55,9 +55,3 @@ def _figures(case: cases.Case, mode: Mode) -> Manifest:
     return overlay["status"] | {
         name: sum(r.get(name, 0) for r in resources) for name in ("cpu", "gpu")
     }
-
-
-def _save(figure: Figure, label: str, path: Path) -> None:
-    figure.supxlabel(label)
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "spring"}):
-        figure.savefig(path, metadata={"Date": None})

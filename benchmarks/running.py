@@ -1,12 +1,16 @@
-"""Runs the planner on a case: in this process, or as `springctl plan` to measure its memory."""
+"""Runs the planner or a peer on a case, and verifies and scores the answer."""
 
 import json
-import subprocess
-import sys
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
+from benchmarks import peers
 from benchmarks.cases import Case
+from benchmarks.child import run_python
+from benchmarks.classics import Covering, Location
+from benchmarks.whole_mip import unserved_and_first_tier
 from spring_operator.planning import problems
 from spring_operator.planning.context import Context
 from spring_operator.planning.conversion import overlay_of
@@ -16,25 +20,34 @@ from spring_operator.planning.planner import Plan, plan
 from spring_operator.planning.snapshot import SnapshotReader
 from spring_operator.resources.overlay import OverlaySpec
 from spring_solver import Problem, verify
-from spring_solver.incumbent import Incumbent
 
-# A child's peak memory starts at its parent's, so a small process stands between.
-_LAUNCHER = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:])
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
-"""
+_SAME_MBPS = 1e-3
+_ALL_SERVED, _SOME_UNSERVED = 0, 3  # exit statuses of `springctl plan`
 
 
 @dataclass(frozen=True)
 class Run:
-    overlays: Case
-    first_tier: float
-    unserved_mbps: float
-    seconds: float  # in the solver
+    seconds: float | None  # in the solver
     mebibytes: float
-    is_optimal: bool
-    bound: float | None
+    failure: str = ""  # why there is no answer
+    unserved_mbps: float = math.inf
+    first_tier: float = math.inf
+    is_optimal: bool = False
+    bound: float | None = None
+    gap: float | None = None  # as the solver reports it
+
+    @property
+    def serves_all(self) -> bool:
+        return self.unserved_mbps <= _SAME_MBPS
+
+    def serves_as_much_as(self, other: "Run") -> bool:
+        return self.unserved_mbps <= other.unserved_mbps + _SAME_MBPS
+
+
+def best_of(runs: Iterable[Run]) -> Run:
+    by_unserved = sorted(runs, key=lambda each: each.unserved_mbps)
+    fullest = (each for each in by_unserved if each.serves_as_much_as(by_unserved[0]))
+    return min(fullest, key=lambda each: each.first_tier)
 
 
 def problem_of(case: Case) -> Problem:
@@ -50,14 +63,13 @@ def plan_here(case: Case, options: Options) -> Plan:
 
 
 def run(case: Case, solver: str, seconds: float, seed: int = 0) -> Run:
+    """As `springctl plan`, to measure its memory."""
     options = f"--solver={solver}", f"--time-limit={seconds}", f"--seed={seed}", "-ojson"
-    command = [sys.executable, "-m", "spring_operator", "plan", "-f", "-", *options]
-    launcher = [sys.executable, "-S", "-c", _LAUNCHER]
-    done = subprocess.run(
-        [*launcher, *command], input=json.dumps(case), capture_output=True, text=True
-    )
-    overlays, peak = json.loads(done.stdout)["items"], int(done.stderr.split()[-1])
-    problem = problem_of(case)
+    command = "-m", "spring_operator", "plan", "-f", "-", *options
+    done = run_python(*command, given=json.dumps(case).encode())
+    if done.status not in (_ALL_SERVED, _SOME_UNSERVED):
+        raise RuntimeError(f"springctl plan ended with status {done.status}:\n{done.errors}")
+    overlays, problem = json.loads(done.output)["items"], problem_of(case)
     decisions = {
         "{namespace}/{name}".format(**overlay["metadata"]): overlay_of(
             OverlaySpec.model_validate(overlay["spec"])
@@ -66,14 +78,38 @@ def run(case: Case, solver: str, seconds: float, seed: int = 0) -> Run:
     }
     if violations := verify(problem, decisions):
         raise AssertionError(violations)
-    scorer = Incumbent(problem)
-    score, report = scorer.score(decisions), overlays[0]["status"]["solver"]
+    unserved, first_tier = unserved_and_first_tier(problem, decisions)
+    report = overlays[0]["status"]["solver"] if overlays else {}
     return Run(
-        overlays,
-        first_tier=score.tiers[0],
-        unserved_mbps=score.unserved_mbps,
-        seconds=report["seconds"],
-        mebibytes=peak / (2**20 if sys.platform == "darwin" else 2**10),
-        is_optimal=report["optimal"],
+        report.get("seconds"),
+        done.mebibytes,
+        unserved_mbps=unserved,
+        first_tier=first_tier,
+        is_optimal=report.get("optimal", False),
         bound=report.get("bound"),
+        gap=report.get("gap"),
+    )
+
+
+def run_whole_mip(case: Case, is_servable: bool, seconds: float) -> Run:
+    problem = problem_of(case)
+    answer, mebibytes = peers.ask("benchmarks.whole_mip", problem, is_servable, seconds=seconds)
+    result = Run(answer.seconds, mebibytes, answer.failure, bound=answer.bound)
+    if answer.overlays is None:
+        return result
+    if verify(problem, answer.overlays):
+        return replace(result, failure="invalid answer")
+    unserved, first_tier = unserved_and_first_tier(problem, answer.overlays)
+    return replace(
+        result, unserved_mbps=unserved, first_tier=first_tier, is_optimal=answer.is_optimal
+    )
+
+
+def run_textbook(data: Covering | Location, seconds: float) -> Run:
+    answer, mebibytes = peers.ask("benchmarks.textbook", data, seconds=seconds)
+    result = Run(answer.seconds, mebibytes, answer.failure, bound=answer.bound)
+    if answer.objective is None:
+        return result
+    return replace(
+        result, unserved_mbps=0.0, first_tier=answer.objective, is_optimal=answer.is_optimal
     )

@@ -1,0 +1,59 @@
+"""A peer: HiGHS on the plain models of covering and location. They share nothing with ours."""
+
+import math
+import time
+from datetime import timedelta
+
+from ortools.math_opt.python import mathopt
+
+from benchmarks.classics import Covering, Location
+from benchmarks.peers import NO_ANSWER, Answer
+
+
+def solve(data: Covering | Location, seconds: float) -> Answer:
+    started = time.monotonic()
+    model = _covering_model(data) if isinstance(data, Covering) else _location_model(data)
+    left = max(0.0, started + seconds - time.monotonic())
+    limits = mathopt.SolveParameters(
+        time_limit=timedelta(seconds=left), relative_gap_tolerance=1e-7
+    )
+    result = mathopt.solve(model, mathopt.SolverType.HIGHS, params=limits)
+    spent = time.monotonic() - started
+    if not result.has_primal_feasible_solution():
+        return Answer(spent, NO_ANSWER)
+    bound = result.best_objective_bound()
+    return Answer(
+        spent,
+        objective=result.objective_value(),
+        bound=bound if math.isfinite(bound) else None,
+        is_optimal=result.termination.reason == mathopt.TerminationReason.OPTIMAL,
+    )
+
+
+def _covering_model(data: Covering) -> mathopt.Model:
+    model = mathopt.Model()
+    chosen = [model.add_binary_variable() for _ in data.costs]
+    for sets in data.covers:
+        model.add_linear_constraint(mathopt.fast_sum(chosen[index] for index in sets) >= 1)
+    model.minimize(mathopt.fast_sum(cost * chosen[index] for index, cost in enumerate(data.costs)))
+    return model
+
+
+def _location_model(data: Location) -> mathopt.Model:
+    """The strong form, in which each single share needs its site open."""
+    model = mathopt.Model()
+    opened = [model.add_binary_variable() for _ in data.opening_costs]
+    shares = [[model.add_variable(lb=0, ub=1) for _ in opened] for _ in data.demands]
+    costs = []
+    for own in shares:
+        model.add_linear_constraint(mathopt.fast_sum(own) == 1)
+    for site, is_open in enumerate(opened):
+        loads = []
+        for own, demand, prices in zip(shares, data.demands, data.prices, strict=True):
+            model.add_linear_constraint(own[site] <= is_open)
+            loads.append(demand * own[site])
+            costs.append(prices[site] * demand * own[site])
+        model.add_linear_constraint(mathopt.fast_sum(loads) <= data.capacity * is_open)
+        costs.append(data.opening_costs[site] * is_open)
+    model.minimize(mathopt.fast_sum(costs))
+    return model
