@@ -13,7 +13,6 @@ from spring_operator.controller.memory import MIB, container_budget, resident
 from spring_operator.planning.options import Options
 from spring_operator.resources.kinds import key_of
 from spring_solver import Mode
-from testbed.processes import until
 from tests.builders import source, substrate, template
 from tests.cluster.checks import says
 
@@ -30,7 +29,7 @@ def test_greedy_answers_when_the_search_passes_the_cap(plane, start):
     plane.apply(substrate("small"), template(substrate="small"), source())
     assert says(plane, "Overlay", "web", "Served")["status"]["solver"]["optimal"]
     plane.apply(*too_large_to_prove())
-    solver = until(lambda: (plane.get("Overlay", "s0") or {}).get("status"))["solver"]
+    solver = says(plane, "Overlay", "s0", "Served")["status"]["solver"]
     assert solver["mode"] == "Greedy"
     assert solver["note"].startswith("the solver ran out of memory at ")
     assert operator.metric("spring_solver_fallbacks_total") >= 1
