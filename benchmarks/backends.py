@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 from ortools.math_opt import parameters_pb2
 
-from benchmarks import cases
+from benchmarks import cases, classics
 from benchmarks.running import problem_of
 from spring_solver import solve
 from spring_solver.mip.program import Effort, Program
@@ -14,21 +14,16 @@ _highs_parameters = Program._parameters
 
 def _scip_parameters(program: Program, effort: Effort) -> parameters_pb2.SolveParametersProto:
     parameters = _highs_parameters(program, effort)
-    scip = parameters.gscip
-    scip.bool_params["misc/catchctrlc"] = False
-    if effort.is_hasty:  # the fastest settings that were found for the search's small programs
-        scip.separating, scip.presolve, scip.heuristics = scip.OFF, scip.FAST, scip.FAST
-        scip.int_params.update({"presolving/maxrestarts": 0, "branching/pscost/priority": 100_000})
+    parameters.gscip.bool_params["misc/catchctrlc"] = False
     return parameters
 
 
 def compare(seed: int, seconds: float) -> None:
-    problems = {f"T2, {n} nodes, exact": cases.second_experiment(n, 13) for n in (20, 200)}
-    for topology, count in cases.BACKBONES.items():
-        problems[f"{topology.partition('/')[2]}, auto"] = cases.backbone(topology, count, seed)
+    problems = {f"T2, {n} nodes": cases.second_experiment(n, 13) for n in (20, 200)}
+    problems["location"] = classics.location_case(classics.location(55, 45, 4, seed))
     print("| case | HiGHS | SCIP |\n| --- | --- | --- |")
     for name, case in problems.items():
-        problem, mode = problem_of(case), name.rpartition(" ")[2]
+        problem, mode = problem_of(case), "exact"
         highs = solve(problem, mode, time_limit=seconds)
         with patch.multiple(
             Program, backend=parameters_pb2.SOLVER_TYPE_GSCIP, _parameters=_scip_parameters

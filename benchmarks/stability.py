@@ -30,11 +30,11 @@ def follow_a_day(seed: int) -> None:
 
 def change_one_source(seed: int, seconds: float) -> None:
     """As a program would call the library, with the same objects for all that stays."""
-    print("\n| services | solver | cold | first change | next changes (median of 9) |")
-    print("| --- | --- | --- | --- | --- |")
+    print("\n| services | solver | first change | next changes (median of 9) |")
+    print("| --- | --- | --- | --- |")
     for count, mode in itertools.product((200, 2000), (Mode.GREEDY, Mode.AUTO)):
         problem, rng, warm = problem_of(cases.scale(count, seed)), random.Random(seed), []
-        cold = solve(problem, mode, time_limit=seconds)
+        cold = solve(problem, Mode.GREEDY, iterations=0)  # with no clock, so all is placed
         settled = [
             replace(s, previous=cold.overlays[s.name], settled=True) for s in problem.services
         ]
@@ -47,5 +47,5 @@ def change_one_source(seed: int, seconds: float) -> None:
             warm.append(
                 solve(replace(problem, services=services), mode, time_limit=seconds).seconds
             )
-        times = cold.seconds, warm[0], statistics.median(warm[1:])
+        times = warm[0], statistics.median(warm[1:])
         print(f"| {count} | {mode} | {' | '.join(f'{t:.2f} s' for t in times)} |", flush=True)

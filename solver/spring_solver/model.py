@@ -87,7 +87,8 @@ class Substrate:
     @cached_property
     def link_prices(self) -> Mapping[tuple[str, str], float]:
         """Per Mbit/s, of each link direction that is up and not free."""
-        return {(u, v): price for u, v, price in self.graph.edges(data="price") if price}
+        links = self.graph.edges(data=True)
+        return {(tail, head): link["price"] for tail, head, link in links if link["price"]}
 
     def price_of(self, path: Path) -> float:
         """Per Mbit/s."""

@@ -3,13 +3,15 @@
 Searches go only as far as their delay bound, and no table of all pairs is built.
 """
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import networkx as nx
 
-from spring_solver.model import Component, Node, NodeState, Role, Service, Substrate, Version
+from spring_solver.model import Component, Node, NodeState, Role, Service, Substrate, Terms, Version
 from spring_solver.overlay import Asset, Path, Site
 from spring_solver.sizes import Fits, fits_of
 
@@ -66,15 +68,41 @@ class Network:
         self.has_link_prices = bool(substrate.link_prices)
         self.top_link_price = max(substrate.link_prices.values(), default=0.0)
         self.top_price: dict[str, float] = {}
+        self.least_price: dict[str, float] = {}  # on the nodes that have any of it
         for node in substrate.nodes:
             for resource, price in node.cost.items():
                 self.top_price[resource] = max(price, self.top_price.get(resource, 0.0))
+            for resource, size in node.capacity.items():
+                if size:
+                    least = self.least_price.get(resource, math.inf)
+                    self.least_price[resource] = min(least, node.cost.get(resource, 0.0))
         kinds: dict[object, int] = {}
         self.kind = {  # nodes of one kind differ only in place and free capacity
             node.name: kinds.setdefault(_traits(node), len(kinds)) for node in substrate.nodes
         }
         self._counts: dict[tuple[str, float], int] = {}
         self._fits: dict[tuple[int, int], tuple[object, Fits]] = {}
+
+    def with_tolls(self, tolls: Mapping[Asset, float]) -> "Network":
+        """A copy whose paths are chosen as if these links cost so much more per Mbit/s."""
+        twin = copy.copy(self)
+        twin.has_link_prices = True
+        twin._exits = {
+            tail: [
+                (to, delay, price + tolls.get(link, 0.0), link) for to, delay, price, link in exits
+            ]
+            for tail, exits in self._exits.items()
+        }
+        return twin
+
+    def reversed(self) -> "Network":
+        """A copy whose searches find the paths that lead to their origin, written backwards."""
+        twin = copy.copy(self)
+        twin._exits = {node: [] for node in self._exits}
+        for tail, exits in self._exits.items():
+            for head, delay, price, link in exits:
+                twin._exits[head].append((tail, delay, price, link))
+        return twin
 
     def versions_at(self, service: Service, component: Component, name: str) -> Sequence[Version]:
         node = self.node[name]
@@ -96,6 +124,16 @@ class Network:
             )
         ]
 
+    def admits(self, name: str, version: Version) -> bool:
+        """`versions_at` for a service that has neither an instance nor an exclusion there."""
+        node = self.node[name]
+        is_selected = version.node_selector.items() <= node.labels.items()
+        return (
+            node.state == NodeState.READY
+            and is_selected
+            and bool(node.pools.get(version.pool, True))
+        )
+
     def fits(self, service: Service, site: Site, version: Version) -> Fits:
         machines = service.machines_for(site[0], self.node[site[1]], version)
         key = id(version), id(machines)
@@ -107,6 +145,10 @@ class Network:
         if component.versions:
             return bool(self.versions_at(service, component, node))
         return component.role != Role.FIXED or node in component.nodes
+
+    def carriage(self, path: Path, weights: Terms) -> float:
+        """What a Mbit/s on this path adds to the objective."""
+        return weights.traffic * (len(path) - 1) + weights.cost * self.price_of(path)
 
     def carries(self, path: Path, max_delay_ms: float) -> bool:
         if path[0] not in self.graph or not all(self.graph.has_edge(*h) for h in pairwise(path)):
@@ -197,10 +239,11 @@ class Network:
 
     def never_binds(self, max_delay_ms: float) -> bool:
         """Whether every path without a loop is certainly within the bound."""
-        if max_delay_ms == math.inf:
-            return True
-        slowest = (max((d for _, d, _, _ in exits), default=0.0) for exits in self._exits.values())
-        return sum(slowest) <= max_delay_ms
+        return self._longest_delay <= max_delay_ms
+
+    @cached_property
+    def _longest_delay(self) -> float:
+        return sum(max((d for _, d, _, _ in exits), default=0.0) for exits in self._exits.values())
 
     def reach(self, service: Service) -> dict[str, set[str]]:
         """Per component, the nodes that the delay bounds let its traffic get to."""

@@ -4,8 +4,10 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cache
 
 from spring_solver.greedy.draft import Draft
+from spring_solver.greedy.embedding import Embedding
 from spring_solver.greedy.offers import offers_at
 from spring_solver.greedy.schedule import start_embedding
 from spring_solver.incumbent import Incumbent
@@ -38,28 +40,41 @@ class Shortfall:
 _Cause = tuple[str, Limit, str]
 
 
-def shortfalls(incumbent: Incumbent, service: Service) -> list[Shortfall]:
-    return [
-        Shortfall(node, float(f"{mbps:.9g}"), *_cause(incumbent, service, node))
-        for node, mbps in sorted(incumbent.unserved(service).items())
-    ]
+class _DeadEndError(Exception):
+    """Stops at the first dead end, which is the deepest: those after it only follow from it."""
+
+    def __init__(self, arc: Arc, origin: str) -> None:
+        self.arc, self.origin = arc, origin
 
 
-def _cause(incumbent: Incumbent, service: Service, node: str) -> _Cause:
-    source = service.template.source.name
-    if node not in incumbent.network.graph:
-        return source, Limit.NODE_DOWN, f"node {node} is Down"
-    embedding = start_embedding(incumbent, service, incumbent.overlays[service.name])
-    causes: list[_Cause] = []
+def shortfalls(incumbent: Incumbent, service: Service, is_unfinished: bool) -> list[Shortfall]:
+    source, found = service.template.source.name, []
+    embedding = cache(lambda: start_embedding(incumbent, service, incumbent.overlays[service.name]))
+    for node, mbps in sorted(incumbent.unserved(service).items()):
+        if node not in incumbent.network.graph:
+            cause = source, Limit.NODE_DOWN, f"node {node} is Down"
+        elif is_unfinished:
+            cause = source, Limit.TIME, "the time limit came before this traffic was placed"
+        else:
+            cause = _cause(embedding(), node)
+        found.append(Shortfall(node, float(f"{mbps:.9g}"), *cause))
+    return found
 
-    def note(arc: Arc, origin: str) -> None:
-        if not causes:  # the first dead end is the deepest: those after it only follow from it
-            causes.append(_diagnose(embedding.draft, arc, origin))
 
-    embedding.on_dead_end = note
-    embedding.serve({node: service.sources[node]})
-    fallback = source, Limit.PLACEMENT, "no placement was found; ask to re-optimise"
-    return causes[0] if causes else fallback
+def _cause(embedding: Embedding, node: str) -> _Cause:
+    def stop(arc: Arc, origin: str) -> None:
+        raise _DeadEndError(arc, origin)
+
+    service, mark = embedding.service, embedding.draft.mark()
+    embedding.on_dead_end = stop
+    try:
+        embedding.serve({node: service.sources[node]}, deadline=-math.inf)
+    except _DeadEndError as end:
+        return _diagnose(embedding.draft, end.arc, end.origin)
+    finally:
+        embedding.draft.undo(mark)
+    message = "no placement was found; ask to re-optimise"
+    return service.template.source.name, Limit.PLACEMENT, message
 
 
 def _diagnose(draft: Draft, arc: Arc, origin: str) -> _Cause:

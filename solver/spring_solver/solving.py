@@ -28,6 +28,10 @@ class Mode(StrEnum):
     EXACT = "exact"
 
 
+# Of the time, in which greedy may move rivals aside. A search does that better.
+_SHARE_FOR_MOVING = {Mode.GREEDY: 0.5, Mode.AUTO: 0.05, Mode.EXACT: 0.05}
+
+
 class InvalidSolutionError(RuntimeError):
     """A solver broke a rule. This is a bug, and the answer is withheld."""
 
@@ -68,8 +72,9 @@ def solve(
 ) -> Solution:
     """Embed all services. There is always an answer: what does not fit is in `shortfalls`.
 
-    The search stops at a proof or after `time_limit` seconds. With `iterations` it stops after that
-    many steps instead, and gives the same answer for the same `seed` on every run. Where most
+    It stops at a proof, once `gap` is within a `gap_tolerance` above 0, or after `time_limit`
+    seconds; traffic that is not placed by then has `Limit.TIME`. With `iterations` it stops after
+    that many steps instead, and gives the same answer for the same `seed` on every run. Where most
     services are settled, `auto` takes only the others' share of the time.
     """
     started, mode = time.monotonic(), Mode(mode)
@@ -81,16 +86,17 @@ def solve(
     incumbent = Incumbent(problem)
     incumbent.verifier = RecallingVerifier(problem, recalled)
     require_overdrawn(incumbent)
-    place_all(incumbent)
+    deadline = started + time_limit if iterations is None else math.inf
+    unfinished = place_all(incumbent, deadline, _SHARE_FOR_MOVING[mode])
     proof = Proof()
-    if mode != Mode.GREEDY and incumbent.open:
+    if mode != Mode.GREEDY and incumbent.open and not unfinished:
         from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed
 
-        if mode == Mode.AUTO:
+        if mode == Mode.AUTO and iterations is None:
             count = len(problem.services) + len(crowd_of(problem).services)
             share = time_limit * len(incumbent.open) / count
-            time_limit = min(time_limit, max(share, time.monotonic() - started + _LEAST_SECONDS))
-        stop = Stop(started + time_limit if iterations is None else math.inf, iterations)
+            deadline = min(deadline, max(started + share, time.monotonic() + _LEAST_SECONDS))
+        stop = Stop(deadline, iterations, gap_tolerance)
         proof = Search(incumbent, stop, seed, insist_on_proof=mode == Mode.EXACT).run()
     overlays = incumbent.overlays
     score = incumbent.score(overlays)
@@ -108,7 +114,9 @@ def solve(
     return Solution(
         overlays=overlays,
         terms=terms,
-        shortfalls={s.name: shortfalls(incumbent, s) for s in problem.services},
+        shortfalls={
+            s.name: shortfalls(incumbent, s, s.name in unfinished) for s in problem.services
+        },
         objective=score.tiers,
         seconds=time.monotonic() - started,
         optimal=proof.holds_for(score),

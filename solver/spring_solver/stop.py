@@ -10,6 +10,7 @@ class Stop:
 
     deadline: float  # on the monotonic clock
     iterations: int | None
+    gap: float = 0.0  # at which the first tier is good enough, if above 0
 
     @property
     def seconds_left(self) -> float:

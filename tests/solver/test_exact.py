@@ -105,12 +105,11 @@ def every_overlay(problem, pending, instances=(), edges=()):
             yield from every_overlay(problem, rest, (*instances, instance), edges + sent)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_exact_equals_brute_force(seed):
-    problem = tiny_problem(random.Random(seed))
+def best_by_brute_force(problem):
+    """The Mbit/s served, negated, and then the tiers."""
     (wanted,) = problem.services
     sites = list(itertools.product(wanted.template.upstream_first, problem.substrate.node))
-    best = min(
+    return min(
         [
             -sum(overlay.entering.values()),
             *(weigh(t, measure(problem.substrate, wanted, overlay)) for t in problem.objective),
@@ -118,7 +117,12 @@ def test_exact_equals_brute_force(seed):
         for overlay in every_overlay(problem, sites)
         if not verify(problem, {"web": overlay})
     )
-    solution = solve(problem, "exact", iterations=0)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_exact_equals_brute_force(seed):
+    problem = tiny_problem(random.Random(seed))
+    solution, best = solve(problem, "exact", iterations=0), best_by_brute_force(problem)
     assert solution.optimal
     assert [-served(solution), *solution.objective] == pytest.approx(best, abs=1e-4)
 
@@ -150,7 +154,7 @@ def test_a_problem_too_large_to_model_falls_back_and_says_so():
     services = [service(5, dpi(many, delay=99), f"s{index}", "n0-0") for index in range(20)]
     solution = solve(Problem(grid(10, 1000), services), "exact", iterations=0)
     assert "too large" in solution.note
-    assert (solution.optimal, solution.bound) == (False, None)
+    assert not solution.optimal
     assert not any(solution.shortfalls.values())
 
 

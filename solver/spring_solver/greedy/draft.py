@@ -69,12 +69,7 @@ class Draft:
         self._set(self.flows, (arc.key, path[0]), {**split, path: split.get(path, 0.0) + mbps})
         for link in links_of(path):
             self._book(link, mbps)
-        self.price += mbps * self.carriage(path)
-
-    def carriage(self, path: Path) -> float:
-        """The price per Mbit/s."""
-        weights = self.weights
-        return weights.traffic * (len(path) - 1) + weights.cost * self.network.price_of(path)
+        self.price += mbps * self.network.carriage(path, self.weights)
 
     def choose_branch(self, site: Site, arc: Arc) -> None:
         self._set(self.branches, site, arc)

@@ -4,9 +4,12 @@ Each share of traffic is carried to the end of the template before the next is p
 downstream does not fit, the step is undone and tried with the part that did, or on another node.
 A draft is therefore valid after every step, however little of the traffic fits.
 
-An existing overlay is grown or shrunk by taking it as a guide: traffic fills its edges first.
+An existing overlay is grown or shrunk by taking it as a guide: traffic fills its edges first. A
+source that needs very many instances is served in portions, so that the clock can stop it.
 """
 
+import math
+import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 
@@ -23,6 +26,15 @@ _SETBACKS_PER_SOURCE = 300  # bounds the backtracking in a full network
 _BULK, _BULK_PER_SOURCE = 100, 10  # instances; beyond them, speed matters more than choice
 _TRIES_PER_STEP = 5
 _ROUNDS_PER_SOURCE = 4
+_PORTION = 24  # new instances for each component, in one undoable step
+
+
+class _PortionTooLargeError(Exception):
+    pass
+
+
+class _OutOfTimeError(Exception):
+    pass
 
 
 class Embedding:
@@ -39,19 +51,47 @@ class Embedding:
         self._explore = True
         self._setbacks = 0
         self._hopeless: set[Site] = set()
+        self._most_slots = self._deadline = math.inf
 
-    def serve(self, rates: Mapping[str, float], explore: bool = True) -> None:
-        """Raise each source towards its rate; without `explore`, only along the guide."""
+    def serve(
+        self, rates: Mapping[str, float], explore: bool = True, deadline: float = math.inf
+    ) -> None:
+        """Raise each source towards its rate; without `explore`, only along the guide.
+
+        After the `deadline` it stops as soon as it has gained anything.
+        """
         self._explore = explore
         source = self.service.template.source.name
-        for node, rate in sorted(rates.items(), key=lambda item: (-item[1], item[0])):
-            if node not in self.draft.network.graph:
+        try:
+            for node, rate in sorted(rates.items(), key=lambda item: (-item[1], item[0])):
+                if node in self.draft.network.graph:
+                    self._serve_source((source, node), rate, deadline)
+        except _OutOfTimeError:
+            pass
+        finally:
+            self._most_slots = self._deadline = math.inf
+
+    def _serve_source(self, site: Site, rate: float, deadline: float) -> None:
+        draft, portion, rounds = self.draft, math.inf, 0
+        allowance = _PORTION * len(self.service.template.components)
+        self._setbacks, self._hopeless = 0, set()
+        while rounds < _ROUNDS_PER_SOURCE and (missing := rate - draft.load(site)) > SAME * rate:
+            mark, wanted = draft.mark(), min(missing, portion)
+            self._most_slots = len(draft.slots) + allowance
+            try:
+                served = self._inject(site, wanted)
+            except _PortionTooLargeError:
+                draft.undo(mark)
+                # Base rates need their instances however small the portion, so both limits move.
+                smallest = min(c.most_mbps for c in self.service.template.components)
+                portion, allowance = min(wanted / 4, _PORTION * smallest), allowance + _PORTION
                 continue
-            self._setbacks, self._hopeless = 0, set()
-            for _ in range(_ROUNDS_PER_SOURCE):
-                missing = rate - self.draft.load((source, node))
-                if missing <= SAME * rate or not self._inject((source, node), missing):
-                    break
+            except _OutOfTimeError:
+                draft.undo(mark)
+                raise
+            if not served:
+                return
+            rounds, self._deadline = rounds + (served < wanted), deadline
 
     def keep_idle(self) -> None:
         """Keep unused previous instances where that costs less than removing them."""
@@ -81,7 +121,8 @@ class Embedding:
         if not (sent and removal > 0 and draft.price - mark.price < removal):
             draft.undo(mark)
 
-    def _inject(self, site: Site, mbps: float) -> bool:
+    def _inject(self, site: Site, mbps: float) -> float:
+        """Returns the Mbit/s that found room."""
         draft = self.draft
         for _ in range(_TRIES_PER_STEP):
             mark, is_new = draft.mark(), site not in draft.slots
@@ -91,12 +132,12 @@ class Embedding:
             draft.receive(site, site[0], mbps, None)
             share = self._emit(site, site[0], mbps, is_new)
             if share == 1:
-                return True
+                return mbps
             draft.undo(mark)
             mbps *= share
             if mbps <= SAME * self.service.sources[site[1]]:
                 break
-        return False
+        return 0.0
 
     def _start_feeders(self) -> bool:
         for feeder in self.service.template.feeders:
@@ -140,6 +181,10 @@ class Embedding:
                 left -= self._follow(arc, edge.path, min(left, quota))
         full: set[Site] = set()
         while left > SAME * mbps and self._explore:
+            if len(draft.slots) > self._most_slots:
+                raise _PortionTooLargeError
+            if time.monotonic() > self._deadline:
+                raise _OutOfTimeError
             avoid = full | self._hopeless
             in_bulk = len(draft.slots) > self._bulk_from
             # Asking for more than one instance takes would only rule out links that could feed it.

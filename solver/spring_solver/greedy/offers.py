@@ -49,7 +49,7 @@ def best_offer(
         vacant = site not in draft.slots and site not in service.previous_versions
         if not vacant and draft.load(site) >= component.most_mbps:
             continue
-        kind, carriage = network.kind[node], draft.carriage(path)
+        kind, carriage = network.kind[node], network.carriage(path, draft.weights)
         if vacant and represented.get(kind, math.inf) <= carriage:
             choices.add(node)
         elif site not in avoid:
@@ -83,7 +83,7 @@ def offers_at(
     """For each version and level at the end of `path`, how much of `limit` it takes (maybe 0)."""
     node = path[-1]
     site = arc.head, node
-    carriage = draft.carriage(path)
+    carriage = draft.network.carriage(path, draft.weights)
     if not draft.service.template.component[arc.head].versions:
         yield Offer(carriage, limit, path, None)
         return

@@ -1,6 +1,9 @@
 """The order in which services get capacity: what runs is kept, then repaired, then grown."""
 
+import math
+import time
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.embedding import Embedding
@@ -11,34 +14,52 @@ from spring_solver.overlay import Overlay
 from spring_solver.rivalry import has_spare, rivals_of
 
 _RIVALS_MOVED = 4
+_LEAST_SECONDS = 0.5  # for new traffic, however short the limit and however long the repairs
 
 
-def place_all(incumbent: Incumbent) -> None:
+def place_all(incumbent: Incumbent, deadline: float, share_for_moving: float) -> set[str]:
+    """Returns the services that the `deadline` cut short.
+
+    However late it is, some traffic is gained or one service is done with, so solving again from
+    the answer comes to an end. Rivals are moved only in the first `share_for_moving` of the time.
+    """
     services = by_precedence(incumbent.services.values())
     _restore(incumbent, services, {s.name: s.previous for s in services if s.previous})
     incumbent.protected = {service.name: incumbent.served(service) for service in services}
-    for service in services:
-        if service.name in incumbent.open:
-            replan(incumbent, service)
-            if incumbent.can_grow(service):
-                _make_room(incumbent, service)
-    for service in services:
-        if service.name in incumbent.open and incumbent.can_grow(service):
-            _grow(incumbent, service)  # later services may have freed something
+    now = time.monotonic()
+    deadline = max(deadline, now + _LEAST_SECONDS)
+    moving_ends = now + max(_LEAST_SECONDS, share_for_moving * (deadline - now))
+    waiting = [service for service in services if service.name in incumbent.open]
+    for index, service in enumerate(waiting):
+        replan(incumbent, service, deadline)
+        # One that the clock stopped may still find free capacity, and need take none from others.
+        is_cut_short = time.monotonic() > deadline and _has_gained(incumbent, service)
+        if incumbent.can_grow(service) and not is_cut_short:
+            _make_room(incumbent, service, deadline, may_move=time.monotonic() < moving_ends)
+        if time.monotonic() > deadline:
+            unfinished = waiting[index if _has_gained(incumbent, service) else index + 1 :]
+            return {each.name for each in unfinished if incumbent.can_grow(each)}
+    for service in services:  # later services may have freed something
+        is_short = service.name in incumbent.open and incumbent.can_grow(service)
+        if is_short and time.monotonic() < deadline:
+            _grow(incumbent, service, deadline)
+    return set()
 
 
 def by_precedence(services: Iterable[Service]) -> list[Service]:
     return sorted(services, key=lambda s: (-s.priority, -sum(s.sources.values()), s.name))
 
 
-def replan(incumbent: Incumbent, service: Service) -> None:
-    """Keep the best of growing the overlay and starting afresh."""
-    if incumbent.overlays[service.name].instances:
-        _grow(incumbent, service)
-    incumbent.offer({service.name: _embed(incumbent, service, None, service.sources)})
-    if incumbent.can_grow(service):
-        packed = _embed(incumbent, service, None, service.sources, largest_first=True)
-        incumbent.offer({service.name: packed})
+def replan(incumbent: Incumbent, service: Service, deadline: float) -> None:
+    """Keep the best of growing the overlay, starting afresh, and packing tightly."""
+    embed = partial(_embed, incumbent, service, None, service.sources, deadline=deadline)
+    is_running = bool(incumbent.overlays[service.name].instances)
+    if is_running:
+        _grow(incumbent, service, deadline)
+    if not is_running or time.monotonic() < deadline:
+        incumbent.offer({service.name: embed()})
+    if incumbent.can_grow(service) and time.monotonic() < deadline:
+        incumbent.offer({service.name: embed(largest_first=True)})
 
 
 def start_embedding(
@@ -61,17 +82,19 @@ def _embed(
     rates: Mapping[str, float],
     largest_first: bool = False,
     keep_idle: bool = True,
+    deadline: float = math.inf,
 ) -> Overlay:
     embedding = start_embedding(incumbent, service, guide, largest_first)
-    embedding.serve(rates)
+    embedding.serve(rates, deadline=deadline)
     if keep_idle:
         embedding.keep_idle()
     return embedding.draft.overlay()
 
 
-def _grow(incumbent: Incumbent, service: Service) -> None:
+def _grow(incumbent: Incumbent, service: Service, deadline: float) -> None:
     current = incumbent.overlays[service.name]
-    incumbent.offer({service.name: _embed(incumbent, service, current, service.sources)})
+    grown = _embed(incumbent, service, current, service.sources, deadline=deadline)
+    incumbent.offer({service.name: grown})
 
 
 def _restore(
@@ -98,7 +121,7 @@ def _restore(
             incumbent.offer({service.name: _embed(incumbent, service, guide, wanted)})
 
 
-def _make_room(incumbent: Incumbent, service: Service) -> None:
+def _make_room(incumbent: Incumbent, service: Service, deadline: float, may_move: bool) -> None:
     """From the mildest: drop what others can spare, move others, take from lower priorities."""
     rivals = rivals_of(incumbent, service)
     if idlers := [rival for rival in rivals if has_spare(rival, incumbent.overlays[rival.name])]:
@@ -106,23 +129,33 @@ def _make_room(incumbent: Incumbent, service: Service) -> None:
         for rival in idlers:
             busy = _embed(trial, rival, trial.overlays[rival.name], {}, keep_idle=False)
             trial.put({rival.name: busy})
-        _displace(incumbent, trial, service, idlers)
-    for group in (rivals[:_RIVALS_MOVED], [r for r in rivals if outranks(service, r)]):
+        _displace(incumbent, trial, service, idlers, deadline)
+    outranked = [rival for rival in rivals if outranks(service, rival)]
+    # Nobody loses traffic that a move would have saved, however long that takes.
+    for group in (rivals[:_RIVALS_MOVED] if may_move or outranked else [], outranked):
         if group and incumbent.can_grow(service):
             trial = incumbent.fork()
             trial.put({rival.name: Overlay() for rival in group})
-            _displace(incumbent, trial, service, group)
+            _displace(incumbent, trial, service, group, deadline)
 
 
 def _displace(
-    incumbent: Incumbent, trial: Incumbent, service: Service, others: Sequence[Service]
+    incumbent: Incumbent,
+    trial: Incumbent,
+    service: Service,
+    others: Sequence[Service],
+    deadline: float,
 ) -> None:
     """Grow `service` in a trial where `others` have given way, then let them back in."""
-    replan(trial, service)
+    replan(trial, service, deadline)
     if not shortage(trial.served(service), incumbent.served(service)):
         return
     _restore(trial, by_precedence(others), incumbent.overlays)
     incumbent.offer({s.name: trial.overlays[s.name] for s in (service, *others)})
+
+
+def _has_gained(incumbent: Incumbent, service: Service) -> bool:
+    return bool(shortage(incumbent.served(service), incumbent.protected[service.name]))
 
 
 def _still_wanted(service: Service, overlay: Overlay) -> dict[str, float]:
@@ -134,12 +167,12 @@ def _still_wanted(service: Service, overlay: Overlay) -> dict[str, float]:
 def _typical_instance(incumbent: Incumbent, service: Service) -> Terms:
     """Rough sizes of the terms, which put the tiers on one scale."""
     mbps = max(service.sources.values(), default=0.0) or 1.0
-    cost, time = mbps * incumbent.network.top_link_price, 0.0
+    cost, time_ms = mbps * incumbent.network.top_link_price, 0.0
     for component in service.template.components:
         for version in component.versions:
             level = version.levels[0]
             inputs = {"": min(mbps, level.up_to_mbps)}
-            time = max(time, version.processing_time_ms(inputs))
+            time_ms = max(time_ms, version.processing_time_ms(inputs))
             for name, demand in level.demand.items():
                 cost = max(cost, demand(inputs) * incumbent.network.top_price.get(name, 0.0))
-    return Terms(cost or 1.0, time or cost or 1.0, mbps, 1.0)
+    return Terms(cost or 1.0, time_ms or cost or 1.0, mbps, 1.0)

@@ -32,7 +32,7 @@ class Flows:
         self.arriving: dict[str, list[Variable]] = {}
         self.on_link: defaultdict[Asset, list[Variable]] = defaultdict(list)
         self._program, self._supply, self._total = program, supply, total
-        self._paths: dict[Variable, Path] = {}
+        self.listed: dict[Variable, Path] = {}
         self._between: defaultdict[str, dict[str, list[Variable]]] = defaultdict(dict)  # to, from
 
     def over_paths(
@@ -46,7 +46,7 @@ class Flows:
                 if path[-1] in self.arriving or may_receive(path[-1]):
                     flow = self._program.variable(most)
                     balance.add(flow)
-                    self._paths[flow] = path
+                    self.listed[flow] = path
                     self.arriving.setdefault(path[-1], []).append(flow)
                     self._between[path[-1]].setdefault(origin, []).append(flow)
                     for link in links_of(path):
@@ -89,9 +89,9 @@ class Flows:
                 self._program.at_most(sent)
 
     def paths(self, values: Sequence[float], noise: float) -> Iterator[tuple[Path, float]]:
-        if not self._paths:
+        if not self.listed:
             yield from self._decomposed(values, noise)
-        for flow, path in self._paths.items():
+        for flow, path in self.listed.items():
             if values[flow] > noise:
                 yield path, values[flow]
 

@@ -8,7 +8,9 @@ import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import chain
 
+import numpy as np
 from ortools.math_opt import (
     callback_pb2,
     model_parameters_pb2,
@@ -17,6 +19,8 @@ from ortools.math_opt import (
     result_pb2,
 )
 from ortools.math_opt.core.python import solver as mathopt
+
+from spring_solver.mip.matrix import Matrix
 
 Variable = int
 
@@ -30,7 +34,7 @@ _SWITCHED_OFF = (
 _HASTY = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 10, "mip_lp_age_limit": 2}
 
 
-@dataclass
+@dataclass(slots=True)
 class Sum:
     """A linear expression."""
 
@@ -43,14 +47,16 @@ class Sum:
         return self
 
     def add_each(self, variables: Iterable[Variable], factor: float = 1.0) -> "Sum":
-        for variable in variables:
-            self.add(variable, factor)
+        terms = self.terms
+        for variable in variables if factor else ():
+            terms[variable] = terms.get(variable, 0.0) + factor
         return self
 
     def add_sum(self, other: "Sum", factor: float = 1.0) -> "Sum":
         if factor:
+            terms = self.terms
             for variable, coefficient in other.terms.items():
-                self.add(variable, coefficient * factor)
+                terms[variable] = terms.get(variable, 0.0) + coefficient * factor
             self.constant += other.constant * factor
         return self
 
@@ -134,6 +140,24 @@ class Program:
 
     def at_most(self, expression: Sum, upper: float = 0.0, unit: float = 1.0) -> None:
         self.require(-math.inf, expression, upper, unit)
+
+    def matrix(self) -> Matrix:
+        terms = [row[2] for row in self._rows]
+        rows = np.repeat(np.arange(len(terms)), np.fromiter(map(len, terms), np.intp))
+        columns = np.fromiter(chain.from_iterable(terms), np.intp)
+        factors = np.fromiter(chain.from_iterable(row.values() for row in terms), np.float64)
+        order = np.argsort(columns, kind="stable")
+        lower, upper = np.array(self._bounds, np.float64).reshape(-1, 2).T.copy()
+        return Matrix(
+            starts=np.searchsorted(columns[order], np.arange(len(self) + 1)),
+            rows=rows[order],
+            factors=factors[order],
+            row_lower=np.array([row[0] for row in self._rows]),
+            row_upper=np.array([row[1] for row in self._rows]),
+            lower=lower,
+            upper=upper,
+            is_integral=np.array(self._integral, np.bool_),
+        )
 
     def minimize(self, objective: Sum, effort: Effort, hint: Mapping[Variable, float]) -> Result:
         sizes = sorted(abs(factor) for factor in objective.terms.values()) or [1.0]

@@ -17,8 +17,9 @@ from spring_solver.mip.program import Program, Sum, Variable
 from spring_solver.mip.scope import Scope
 from spring_solver.model import Arc, Component, Level, Linear, Role, Service, Version
 from spring_solver.network import Network, Room
+from spring_solver.objective import SAME
 from spring_solver.overlay import ArcKey, Asset, Instance, Overlay, Site
-from spring_solver.sizes import Fit
+from spring_solver.sizes import Fit, Fits, Size
 
 _LEAST_LOAD = 1e-4  # in units; a new instance must carry something
 
@@ -71,6 +72,7 @@ class ServiceModel:
         self._branches = {((e.tail, e.head, e.input), e.path[0]) for e in current.edges}
         self._stations: dict[Site, _Station] = {}
         self._flows: list[Flows] = []
+        self.station_variables: dict[Site, range] = {}
         first = len(program)
         self._running = self._presence(bool(current.entering)) if service.template.feeders else None
         self._build()
@@ -86,7 +88,8 @@ class ServiceModel:
                 if values[option.chosen] > 0.5:
                     mbps = sum(values[load] for load in option.loads.values()) * self.unit
                     most = round(option.replicas.value(values))
-                    decisions.sizes[site] = option.fit._replace(replicas=most).size_for(mbps)
+                    size = option.fit._replace(replicas=most).size_for(mbps)
+                    decisions.sizes[site] = _at_its_level(size, mbps)
         noise = 10 * self._program.tolerance
         for flows in self._flows:
             for path, rate in flows.paths(values, noise):
@@ -99,6 +102,13 @@ class ServiceModel:
         for site, station in self._stations.items():
             yield from ((site, option.fit.level, option.chosen) for option in station.options)
 
+    def paths(self) -> Iterator[tuple[Variable, Site, Site]]:
+        """The variable of each listed path, and the sites that it joins."""
+        for flows in self._flows:
+            tail, head, _ = flows.arc.key
+            for variable, path in flows.listed.items():
+                yield variable, (tail, path[0]), (head, path[-1])
+
     def _build(self) -> None:
         template = self.service.template
         loads = dict.fromkeys(template.component, Linear())  # bounds, given the sources' rates
@@ -106,9 +116,11 @@ class ServiceModel:
         for component in template.upstream_first:
             name, load = component.name, loads[component.name]
             incoming = [flows for flows in self._flows if flows.arc.head == name]
-            stations = dict(self._stations_of(component, incoming, load))
-            self._stations.update(((name, node), station) for node, station in stations.items())
-            outputs = {node: self._outputs(component, node, s) for node, s in stations.items()}
+            stations, outputs, first = {}, {}, len(self._program)
+            for node, station in self._stations_of(component, incoming, load):
+                self._stations[name, node] = stations[node] = station
+                outputs[node] = self._outputs(component, node, station)
+                self.station_variables[name, node] = range(first, first := len(self._program))
             for arc in template.arcs_from[name]:
                 base, slope, so_far = arc.rate.base, arc.rate.steepest, loads[arc.head]
                 sent = Linear(base * len(stations) + slope * load.base, slope * load.per_mbps)
@@ -240,7 +252,8 @@ class ServiceModel:
             chosen, loads = program.binary(), {name: program.variable(high) for name in inputs}
             self.hint[chosen] = 0.0
             load = Sum().add_each(loads.values())
-            self._bound_load(load, Sum({chosen: 1.0}), low, high)
+            is_soft = not lowest and _only_rises(fit, fits)
+            self._bound_load(load, Sum({chosen: 1.0}), 0.0 if is_soft else low, high)
             fit = fit._replace(replicas=fit.size_for(high * self.unit).replicas)
             option = _Option(fit, chosen, self._replicas(fit, chosen, load), loads, high)
             for resource, demand in fit.level.demand.items():
@@ -281,8 +294,10 @@ class ServiceModel:
             return {arc.key: self._due(arc, station.inputs, station.present) for arc in arcs}
         program, outputs, any_taken = self._program, {}, Sum()
         unassigned = {name: Sum().add_sum(load) for name, load in station.inputs.items()}
+        # A branch that sends nothing has no edge to tell it by.
+        now = min(arcs, key=lambda a: ((a.key, node) not in self._branches, a.rate({"": 1e-9})))
         for arc in arcs:
-            taken = self._presence((arc.key, node) in self._branches)
+            taken = self._presence(arc is now and (component.name, node) in self._current)
             shares = {name: Sum({program.variable(station.top): 1.0}) for name in station.inputs}
             self._bound_load(_total(shares), taken, 0.0, station.top)
             for name, share in shares.items():
@@ -333,6 +348,28 @@ class ServiceModel:
         if best := min(filter(takes_its_load, same), key=misfit, default=None):
             more = best.fit.size_for(now.load_mbps).replicas - best.fit.version.min_replicas
             self.hint |= dict.fromkeys(best.replicas.terms, float(more)) | {best.chosen: 1.0}
+
+
+def _only_rises(fit: Fit, fits: Fits) -> bool:
+    """Whether no lower level needs more of anything, so that this one may take their loads too."""
+    version, demand = fit.version, fit.level.demand
+    if fits.are_cramped or version.most_replicas > version.min_replicas:
+        return False
+    return all(
+        need.base <= (ours := demand.get(name, Linear())).base
+        and need.per_mbps <= ours.per_mbps
+        and all(need.slope(i) <= ours.slope(i) for i in (*need.per_mbps_of, *ours.per_mbps_of))
+        for level in version.levels
+        if level.up_to_mbps <= fit.floor_mbps
+        for name, need in level.demand.items()
+    )
+
+
+def _at_its_level(size: Size, mbps: float) -> Size:
+    """A load below the range of its level belongs to a lower one."""
+    each = mbps / size.replicas * (1 + SAME)
+    own = next((level for level in size.version.levels if each < level.up_to_mbps), size.level)
+    return size._replace(level=own) if own.up_to_mbps < size.level.up_to_mbps else size
 
 
 def _total(inputs: Mapping[str, Sum]) -> Sum:

@@ -1,1 +1,1 @@
-"""Improves on greedy with two kinds of MIP at once: the whole problem, and neighbourhoods of it."""
+"""Improves on greedy by the whole MIP, dives on its core, and MIPs of neighbourhoods."""

@@ -1,8 +1,8 @@
 """Solves one neighbourhood quickly, with no claim to its optimum.
 
 Two things make that fast. *Sifting* solves the linear relaxation over many sites and keeps only the
-nodes that it uses. *Relax and fix* decides the large options, such as accelerators, for all services
-with everything else relaxed, and then fits each service's small instances around them.
+nodes that it uses. *Relax and fix* decides the large options, such as accelerators, for all
+services with the rest relaxed, and then fits each service's small instances around them.
 """
 
 import time

@@ -8,10 +8,14 @@ from spring_solver.score import FIRST_TIER, Score
 
 @dataclass(frozen=True)
 class Proof:
-    """No valid answer scores below `bounds` in lexicographic order. They may stop short."""
+    """No valid answer scores below `bounds` in lexicographic order. They may stop short.
+
+    None that serves all traffic has a first tier below `if_all_served`.
+    """
 
     bounds: Score = field(default_factory=Score)
     note: str = ""
+    if_all_served: float = 0.0
 
     def holds_for(self, score: Score) -> bool:
         return all(
@@ -23,9 +27,12 @@ class Proof:
         """On the first tier. It says something only where the goals before it are at theirs."""
         if self.holds_for(score.through(FIRST_TIER)):
             return score[FIRST_TIER]
-        bound = self.bounds.get(FIRST_TIER, 0.0)
-        is_known = bound > 0 and self.holds_for(score.before(FIRST_TIER))
-        return min(bound, score[FIRST_TIER]) if is_known else None
+        is_known = self.holds_for(score.before(FIRST_TIER))
+        bound = max(
+            self.bounds.get(FIRST_TIER, 0.0) if is_known else 0.0,
+            0.0 if score.unserved_mbps else self.if_all_served,
+        )
+        return min(bound, score[FIRST_TIER]) if bound > 0 else None
 
     def is_stronger_than(self, other: "Proof") -> bool:
         difference = self.bounds.first_difference(other.bounds)

@@ -1,0 +1,121 @@
+"""Ruin and recreate: empties a region, and fills it again by a dive.
+
+At first, scarce capacity also costs what the relaxation says it is worth, so that a service gives
+up what another needs more. Where not all traffic fits, some may be dropped for the same reason.
+Once easy gains are gone, moves get bolder, and a slightly worse outcome is taken too.
+"""
+
+import threading
+from collections.abc import Iterable
+
+import numpy as np
+
+from spring_solver.arrays import Floats, Indices
+from spring_solver.core.point import Point
+from spring_solver.core.regions import Map, Region
+from spring_solver.core.shapes import WHOLE, Shape, Shapes
+from spring_solver.mip.dive import Dive, Diver
+
+_SWEEPS = 2  # times that each service is placed again whole, before anything else
+_PRICED = 0.7  # of the time
+_PENALTY, _FIRST_PENALTY = 300.0, 6.0  # for a Mbit/s that is not served, in unit prices
+_BOLD_AFTER = 5  # moves for each instance
+# Each of these goes from its first value to its second as moves get bolder.
+_TEMPERATURE = 0.03, 0.12  # in typical instances; it also falls to 0 with the time
+_BAN_ODDS = 0.1, 0.5  # that one instance must go or change
+_LEAST_TRUST = 0.9, 0.4
+_TILT = 0.0, 0.2  # towards large moves
+_NOISE = 0.0, 0.15  # on the fixed costs that a dive sees
+_SLACK = 0.1, 0.0  # for each instance of a large move: a worse whole may have better pieces
+_WORK_PER_MOVE = 1e4  # beside its dive
+
+
+class Annealing:
+    """Several threads may `run` at once."""
+
+    def __init__(self, start: Point, shapes: Shapes) -> None:
+        self.program = program = start.program
+        self.best = self._point = start
+        self._map, self._shapes, self._lock = Map(program), shapes, threading.Lock()
+        services = program.stations.service[(start.use > 0) & ~program.stations.is_given]
+        self._instances = max(1, len(services))
+        self._typical = program.start_first_tier / self._instances or 1.0
+        small = np.flatnonzero(np.bincount(services, minlength=program.services) <= WHOLE)
+        self._sweep = [] if start.is_short else (small.tolist() * _SWEEPS)[shapes.moves :][::-1]
+
+    def run(self, schedule: Iterable[float], deadline: float, seed: int) -> None:
+        """Makes a move for each item of the schedule, which rises from 0 to 1."""
+        rng = np.random.default_rng(seed)
+        diver = Diver(rng, deadline)
+        for progress in schedule:
+            with self._lock:
+                self._shapes.moves += 1
+                service = self._sweep.pop() if self._sweep and progress < _PRICED else None
+                shape = (
+                    self._shapes.choose(rng, self._as_bold(_TILT))
+                    if service is None
+                    else Shape(WHOLE, 1)
+                )
+            work = diver.work
+            gain = self._move(shape, service, progress, diver, rng)
+            with self._lock:
+                self._shapes.learn(shape, max(0.0, gain), diver.work - work + _WORK_PER_MOVE)
+
+    def _move(
+        self,
+        shape: Shape,
+        service: int | None,
+        progress: float,
+        diver: Diver,
+        rng: np.random.Generator,
+    ) -> float:
+        """Returns the gain."""
+        program, point = self.program, self._point
+        region = Region(self._map, point, rng.uniform(self._as_bold(_LEAST_TRUST), 1.0), rng)
+        region.grow(shape, service)
+        columns, instances = region.columns(), region.instances
+        before, costs = point.values[columns], self._costs(columns, progress)
+        part, owners = program.matrix.part(columns, before, point.activity), program.owner[columns]
+        if len(instances) and rng.random() < self._as_bold(_BAN_ODDS):
+            is_chosen = part.is_integral & (before > 0.5) & (part.lower < 0.5)
+            part.upper[is_chosen & (owners == rng.choice(instances))] = 0.0
+        allowance = self._as_bold(_TEMPERATURE) * (1 - progress) * rng.exponential()
+        noise = self._as_bold(_NOISE) * rng.uniform(-1, 1, len(costs)) * costs * part.is_integral
+        cutoff = float((costs * before).sum() + max(0.0, (noise * before).sum())) + allowance
+        cutoff += self._as_bold(_SLACK) * max(0, len(instances) - 4)
+        after = diver.dive(Dive(part, costs + noise, cutoff, program.stations.node[owners]))
+        return 0.0 if after is None else self._take(columns, after - before, costs, allowance)
+
+    def _take(self, columns: Indices, change: Floats, costs: Floats, allowance: float) -> float:
+        """Takes each piece that pays, or that the allowance covers, and then tries all the rest."""
+        losses, gain = costs * change, 0.0
+        pieces = sorted(self.program.pieces(columns, change), key=lambda p: losses[p].sum())
+
+        def take(piece: Indices) -> bool:
+            nonlocal gain
+            if (loss := float(losses[piece].sum())) >= allowance + min(0.0, gain):
+                return False
+            if point := self._point.moved(columns[piece], change[piece]):
+                gain, self._point = gain - loss, point
+                if point.is_better_than(self.best):
+                    self.best = point
+            return point is not None
+
+        with self._lock:
+            rest = [piece for piece in pieces if not take(piece)]
+            if len(rest) > 1:  # they may trade capacity
+                take(np.concatenate(rest))
+        return gain
+
+    def _as_bold(self, ends: tuple[float, float]) -> float:
+        boldness = min(1.0, self._shapes.moves / (_BOLD_AFTER * self._instances))
+        return ends[0] + boldness * (ends[1] - ends[0])
+
+    def _costs(self, columns: Indices, progress: float) -> Floats:
+        """In typical instances."""
+        program = self.program
+        scarcity = max(0.0, 1 - progress / _PRICED) * program.scarcity[columns]
+        leniency = min(1.0, (1 - progress) / (1 - _PRICED)) if self.best.is_short else 0.0
+        penalty: float = _PENALTY * (_FIRST_PENALTY / _PENALTY) ** leniency
+        costs: Floats = program.costs[columns] + scarcity + penalty * program.penalties[columns]
+        return costs / float(self._typical)

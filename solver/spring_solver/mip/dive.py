@@ -1,0 +1,178 @@
+"""Finds whole values by rounding one fraction after another. Only this code knows highspy.
+
+Each linear program starts from the basis of the one before, which OR-Tools has no way to do. A dive
+takes milliseconds, where branch and bound takes tenths of a second.
+"""
+
+import math
+import time
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from spring_solver.arrays import Floats, Indices, Mask
+from spring_solver.mip.matrix import Matrix
+
+_WHOLE = 1e-6
+_BACKTRACKS = 8
+_BATCH = 0.2  # of the fractions, rounded up at once
+_LARGE = 2.0  # a cost above this is decided first, and may be rounded down
+_SURCHARGE = 0.1  # on rounding a large cost down, as the fractions that replace it cost more later
+_QUIET: dict[str, bool | float | str] = {"output_flag": False, "threads": 1}
+_SMALL: dict[str, bool | float | str] = {  # there, the defaults cost more than they give
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 2,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+
+
+class Dive(NamedTuple):
+    """`costs` should be about 1 for a typical integer."""
+
+    matrix: Matrix
+    costs: Floats
+    cutoff: float
+    groups: Indices  # of columns that may rule each other out, and are not rounded up together
+
+
+def minimize_relaxed(matrix: Matrix, costs: Floats) -> Floats | None:
+    program = _LinearProgram(_QUIET)
+    program.load(matrix, costs, math.inf)
+    return program.solve()
+
+
+class Diver:
+    """For one thread."""
+
+    def __init__(self, rng: np.random.Generator, deadline: float) -> None:
+        self._program, self._rng, self._deadline = _LinearProgram(_QUIET | _SMALL), rng, deadline
+
+    @property
+    def work(self) -> float:
+        """About proportional to the time spent so far, but repeatable."""
+        return self._program.work
+
+    def dive(self, dive: Dive) -> Floats | None:
+        """Whole values that cost less than the cutoff, if it comes across any."""
+        program = self._program
+        program.load(dive.matrix, dive.costs, dive.cutoff)
+        decide = self._draw_lots if self._rng.random() < 0.5 else self._try_both_ways
+        # Of equal fractions the dearer is rounded first, and the cheap ones fit around it.
+        eagerness = (np.abs(dive.costs) + 0.05) ** 0.4 * self._rng.uniform(
+            0.85, 1.15, len(dive.costs)
+        )
+        raised: list[tuple[Indices, Floats]] = []  # with their lower bounds before
+        backtracks = 0
+        while time.monotonic() < self._deadline:
+            if (values := program.solve()) is None:
+                if not raised or (backtracks := backtracks + 1) > _BACKTRACKS:
+                    return None
+                self._backtrack(raised)
+                continue
+            fractions = (values - np.floor(values + _WHOLE)) * dive.matrix.is_integral
+            if not (is_split := fractions > _WHOLE).any():
+                return np.where(dive.matrix.is_integral, np.round(values), values)
+            if (is_large := is_split & (dive.costs > _LARGE)).any():
+                decide(_largest_first(is_large, fractions), values, dive.groups)
+            else:
+                columns = _largest_first(is_split, fractions * eagerness)
+                columns = columns[: 1 + int(_BATCH * len(columns) / (1 + backtracks))]
+                columns = _first_of_each(columns, dive.groups)
+                raised.append((columns, program.lower[columns]))
+                program.bound(columns, lower=np.ceil(values[columns]))
+        return None
+
+    def _draw_lots(self, columns: Indices, values: Floats, groups: Indices) -> None:
+        first = _first_of_each(columns, groups)
+        if len(up := first[values[first] % 1 > self._rng.uniform(0.2, 0.8, len(first))]):
+            self._program.bound(up, lower=np.ceil(values[up]))
+        else:
+            self._program.bound(columns, upper=np.floor(values[columns]))
+
+    def _try_both_ways(self, columns: Indices, values: Floats, _: Indices) -> None:
+        program, column = self._program, columns[:1]
+        down = program.lower[column], np.floor(values[column])
+        up = np.ceil(values[column]), program.upper[column]
+        program.bound(column, *down)
+        cost_down = program.least_cost() + _SURCHARGE
+        program.bound(column, *up)
+        if cost_down < program.least_cost():
+            program.bound(column, *down)
+
+    def _backtrack(self, raised: list[tuple[Indices, Floats]]) -> None:
+        """A batch shrinks to its first column, and a single column goes down instead."""
+        columns, before = raised.pop()
+        if len(columns) > 1:
+            raised.append((columns[:1], before[:1]))
+            self._program.bound(columns[1:], lower=before[1:])
+        else:
+            self._program.bound(columns, before, self._program.lower[columns] - 1)
+
+
+def _largest_first(among: Mask, scores: Floats) -> Indices:
+    columns = np.flatnonzero(among)
+    return columns[np.argsort(-scores[columns], kind="stable")]
+
+
+def _first_of_each(columns: Indices, groups: Indices) -> Indices:
+    return columns[np.sort(np.unique(groups[columns], return_index=True)[1])]
+
+
+class _LinearProgram:
+    def __init__(self, options: dict[str, bool | float | str]) -> None:
+        self.work = 0.0
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def load(self, matrix: Matrix, costs: Floats, cutoff: float) -> None:
+        self.lower, self.upper, self._cutoff = matrix.lower.copy(), matrix.upper.copy(), cutoff
+        self._least_cost: float | None = None
+        self._highs.passModel(
+            len(costs),
+            len(matrix.row_lower),
+            len(matrix.rows),
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            costs,
+            matrix.lower,
+            matrix.upper,
+            matrix.row_lower,
+            matrix.row_upper,
+            matrix.starts[:-1].astype(np.int32),
+            matrix.rows.astype(np.int32),
+            matrix.factors,
+            np.zeros(len(costs), np.int32),  # all continuous
+        )
+        self._highs.setOptionValue("objective_bound", cutoff)
+        self._highs.setOptionValue("simplex_iteration_limit", 1000 + 2 * len(costs))
+
+    def bound(
+        self, columns: Indices, lower: Floats | None = None, upper: Floats | None = None
+    ) -> None:
+        if lower is not None:
+            self.lower[columns] = lower
+        if upper is not None:
+            self.upper[columns] = upper
+        bounds = self.lower[columns], self.upper[columns]
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds)
+        self._least_cost = None
+
+    def least_cost(self) -> float:
+        """Infinite if it is not below the cutoff."""
+        if self._least_cost is None:
+            highs = self._highs
+            highs.run()
+            self.work += len(self.lower) * (50 + highs.getInfoValue("simplex_iteration_count")[1])
+            is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            cost = highs.getObjectiveValue() if is_solved else math.inf
+            self._least_cost = cost if cost < self._cutoff else math.inf
+        return self._least_cost
+
+    def solve(self) -> Floats | None:
+        if self.least_cost() == math.inf:
+            return None
+        return np.array(self._highs.getSolution().col_value)

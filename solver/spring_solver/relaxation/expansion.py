@@ -1,0 +1,296 @@
+"""Templates unrolled over the network: where a Mbit/s can go next, and what it costs there.
+
+A *station* is a possible instance, and an *inlet* is one of its inputs. Traffic at an inlet takes
+one *option* (a version and level) and, at each *fork*, one *hop* to a later inlet. A function has a
+fork for each arc, and an Ingress has one for all. Base rates only add to the cost, and are left
+out.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spring_solver.arrays import Floats, Indices, Table, sums
+from spring_solver.model import Arc, Component, Role, Service, Terms, Version
+from spring_solver.network import Network, Room
+from spring_solver.relaxation.routes import LOCAL, Routes
+from spring_solver.sizes import Fit, fits_of
+
+DEAD_END = 0  # the inlet of traffic that has nowhere to go
+
+
+class Stations(NamedTuple):
+    node: Indices
+    opening: Floats  # the price of its churn
+    top: Floats  # bounds its load
+
+
+class Inlets(NamedTuple):
+    station: Indices
+
+
+class Options(NamedTuple):
+    """One for each inlet of the station. Prices are those of the objective."""
+
+    inlet: Indices
+    price_per_replica: Floats
+    price_per_mbps: Floats
+    min_replicas: Floats
+    replicas_per_mbps: Floats  # at the most favourable load
+    top: Floats
+
+
+class Demands(NamedTuple):
+    option: Indices
+    asset: Indices
+    per_replica: Floats
+    per_mbps: Floats
+
+
+class Forks(NamedTuple):
+    inlet: Indices
+    depth: Indices  # its hops lead only to inlets whose forks are deeper
+
+
+class Hops(NamedTuple):
+    fork: Indices
+    head: Indices
+    route: Indices
+    gain: Floats  # Mbit/s sent, for each that arrives
+    most: Floats  # bounds what is sent
+
+
+class Entries(NamedTuple):
+    inlet: Indices
+    mbps: Floats
+
+
+class Layer(NamedTuple):
+    """The stations of one component."""
+
+    stations: Indices
+    nodes: Indices
+    top: Floats
+    sources: NDArray[np.uint8]  # for each station, a bit for each source that can reach it
+    inlets: Mapping[str, Indices]
+
+
+class _Departures(NamedTuple):
+    """Hops whose heads are not made yet."""
+
+    arc: Arc
+    forks: Indices
+    ends: Indices
+    routes: Indices
+    gain: Floats
+    most: Floats
+    sources: NDArray[np.uint8]
+
+
+class Expansion:
+    def __init__(self, network: Network, room: Room) -> None:
+        self.network, self.names = network, list(network.graph)
+        self.assets = {asset: index for index, asset in enumerate(network.capacity)}
+        self.room = np.array([max(0.0, room[asset]) for asset in self.assets])
+        self.nodes = {name: index for index, name in enumerate(self.names)}
+        self.routes = Routes(network, self.nodes, self.assets)
+        self.stations, self.inlets, self.forks = Table(Stations), Table(Inlets), Table(Forks)
+        self.options, self.demands = Table(Options), Table(Demands)
+        self.hops, self.entries = Table(Hops), Table(Entries)
+        self.layers: dict[str, dict[str, Layer]] = {}  # by service and component
+        self.pairs = 0  # of stations that could be joined, however few hops stand for them
+        self._resources: dict[str, tuple[Indices, Floats, Floats]] = {}
+        self._hosts: dict[object, NDArray[np.bool_]] = {}
+        self.junction()  # the dead end
+
+    def add(self, service: Service, weights: Terms) -> None:
+        self.layers[service.name] = _Unrolling(self, service, weights).layers
+
+    def junction(self) -> Indices:
+        """An inlet that belongs to no instance."""
+        return self.inlets.add(1, station=self.stations.add(1, node=0, opening=0.0, top=0.0))
+
+    def hosts(self, service: Service, component: Component, version: Version) -> NDArray[np.bool_]:
+        """By node, whether it may run the version."""
+        key = *version.node_selector.items(), version.pool
+        if key not in self._hosts:
+            self._hosts[key] = np.array([self.network.admits(n, version) for n in self.names])
+        allowed = self._hosts[key].copy()
+        running = (node for name, node in service.previous_versions if name == component.name)
+        for node in {*running, *service.nodes_with_exclusions} & self.nodes.keys():
+            allowed[self.nodes[node]] = version in self.network.versions_at(
+                service, component, node
+            )
+        return allowed
+
+    def resource(self, name: str) -> tuple[Indices, Floats, Floats]:
+        """By node: the asset's index, what is free of it, and its price."""
+        if name not in self._resources:
+            assets = np.array([self.assets.get(("node", n, name), -1) for n in self.names])
+            prices = np.array([self.network.node[n].cost.get(name, 0.0) for n in self.names])
+            self._resources[name] = assets, np.append(self.room, 0.0)[assets], prices
+        return self._resources[name]
+
+
+class _Unrolling:
+    def __init__(self, expansion: Expansion, service: Service, weights: Terms) -> None:
+        self._all, self._service, self._weights = expansion, service, weights
+        template = service.template
+        rates = {n: mbps for n, mbps in service.sources.items() if mbps and n in expansion.nodes}
+        self._rates = np.array(list(rates.values()), np.float64)
+        self._has_base_rates = any(arc.rate.base for arc in template.arcs)
+        self._arriving: defaultdict[str, list[_Departures]] = defaultdict(list)
+        self.layers: dict[str, Layer] = {}
+        depths, gains = dict.fromkeys(template.component, 0), dict.fromkeys(template.component, 0.0)
+        gains[template.source.name] = 1.0
+        for component in template.upstream_first:
+            name = component.name
+            if component.role == Role.SOURCE:
+                self.layers[name] = self._sources(name, [expansion.nodes[n] for n in rates])
+            elif self._arriving[name]:
+                self.layers[name] = self._receivers(component, gains[name])
+            else:
+                continue
+            self._send(component, depths[name])
+            for arc in template.arcs_from[name]:
+                depths[arc.head] = max(depths[arc.head], depths[name] + 2)  # a junction is between
+                gains[arc.head] += arc.rate.steepest * gains[name]
+
+    def _sources(self, name: str, at: Sequence[int]) -> Layer:
+        every, nodes = self._all, np.array(at, np.intp)
+        stations = every.stations.add(len(nodes), node=nodes, opening=0.0, top=self._rates)
+        inlets = every.inlets.add(len(nodes), station=stations)
+        every.entries.add(len(nodes), inlet=inlets, mbps=self._rates)
+        bits = np.packbits(np.eye(len(nodes), dtype=np.uint8), axis=1)
+        return Layer(stations, nodes, self._rates, bits, {name: inlets})
+
+    def _receivers(self, component: Component, gain: float) -> Layer:
+        every, arriving = self._all, self._arriving[component.name]
+        nodes, ends = np.unique(np.concatenate([d.ends for d in arriving]), return_inverse=True)
+        bits = np.concatenate([d.sources for d in arriving])
+        sources = np.zeros((len(nodes), bits.shape[1]), np.uint8)
+        np.bitwise_or.at(sources, ends, bits)
+        offered = np.minimum(
+            gain * np.einsum("ns,s", np.unpackbits(sources, 1, len(self._rates)), self._rates),
+            sums(ends, np.concatenate([d.most for d in arriving]), len(nodes)),
+        )
+        inputs = list(dict.fromkeys(d.arc.input for d in arriving))
+        sizes = list(self._sizes(component, nodes, offered, inputs))
+        top = np.max([np.zeros(len(nodes)), *(tops for _, tops in sizes)], axis=0)
+        if not component.versions:
+            hosts = [every.nodes[name] for name in component.nodes if name in every.nodes]
+            top = offered * (component.role != Role.FIXED or np.isin(nodes, hosts))
+        kept = top > 0
+        nodes, top, count = nodes[kept], top[kept], int(kept.sum())
+        stations = every.stations.add(
+            count, node=nodes, opening=self._openings(component, nodes), top=top
+        )
+        inlets = {name: every.inlets.add(count, station=stations) for name in inputs}
+        for fit, tops in sizes:
+            self._add_options(fit, tops[kept], nodes, inlets)
+        for each in arriving:
+            heads = np.full(len(every.nodes), DEAD_END)
+            heads[nodes] = inlets[each.arc.input]
+            usable = np.flatnonzero(heads[each.ends] != DEAD_END)
+            every.hops.add(
+                len(usable),
+                fork=each.forks[usable],
+                head=heads[each.ends[usable]],
+                route=each.routes[usable],
+                gain=each.gain[usable],
+                most=each.most[usable],
+            )
+        return Layer(stations, nodes, top, sources[kept], inlets)
+
+    def _sizes(
+        self, component: Component, nodes: Indices, offered: Floats, inputs: Sequence[str]
+    ) -> Iterator[tuple[Fit, Floats]]:
+        """Each level, with the load that it can have on each node."""
+        every = self._all
+        for version in component.versions:
+            allowed = every.hosts(self._service, component, version)[nodes]
+            for fit in fits_of(version, None).options:
+                top = np.minimum(offered, fit.top_mbps * fit.replicas) * allowed
+                for name, demand in fit.level.demand.items():
+                    free = every.resource(name)[1][nodes] * (1 + 1e-5)
+                    spare, slope = (
+                        free - demand.base * version.min_replicas,
+                        min(map(demand.slope, inputs)),
+                    )
+                    top = np.where(spare < 0, 0.0, np.minimum(top, spare / slope) if slope else top)
+                if not self._has_base_rates:
+                    top[top < fit.floor_mbps * version.min_replicas * (1 - 1e-5)] = 0.0
+                yield fit, top
+
+    def _openings(self, component: Component, nodes: Indices) -> Floats | float:
+        if not component.versions or not self._weights.churn:
+            return 0.0
+        running, names = self._service.previous_versions, self._all.names
+        is_new = [(component.name, names[node]) not in running for node in nodes]
+        return np.where(is_new, self._weights.churn, 0.0)
+
+    def _add_options(
+        self, fit: Fit, top: Floats, nodes: Indices, inlets: Mapping[str, Indices]
+    ) -> None:
+        every, weights, version = self._all, self._weights, fit.version
+        usable = np.flatnonzero(top)
+        if not len(usable):
+            return
+        top, nodes = top[usable], nodes[usable]
+        for input, its_inlets in inlets.items():
+            per_replica = np.ones(len(top)) * weights.time * version.processing_time_ms.base
+            per_mbps = np.ones(len(top)) * weights.time * version.processing_time_ms.slope(input)
+            options = np.arange(len(usable)) + every.options.length
+            for name, demand in fit.level.demand.items():
+                assets, _, prices = every.resource(name)
+                base, slope = demand.base, demand.slope(input)
+                per_replica += weights.cost * base * prices[nodes]
+                per_mbps += weights.cost * slope * prices[nodes]
+                every.demands.add(
+                    len(usable),
+                    option=options,
+                    asset=assets[nodes] % (len(every.assets) + 1),
+                    per_replica=base,
+                    per_mbps=slope,
+                )
+            every.options.add(
+                len(usable),
+                inlet=its_inlets[usable],
+                price_per_replica=per_replica,
+                price_per_mbps=per_mbps,
+                min_replicas=version.min_replicas,
+                replicas_per_mbps=np.maximum(version.min_replicas / top, 1 / fit.top_mbps),
+                top=top,
+            )
+
+    def _send(self, component: Component, depth: int) -> None:
+        every, layer = self._all, self.layers[component.name]
+        arcs = self._service.template.arcs_from[component.name]
+        for input, inlets in layer.inlets.items() if len(layer.nodes) else ():
+            for group in [arcs] if component.role == Role.INGRESS else [[arc] for arc in arcs]:
+                if group and all(arc.rate.slope(input) for arc in group):
+                    forks = every.forks.add(len(inlets), inlet=inlets, depth=depth)
+                    for arc in group:
+                        self._depart(arc, arc.rate.slope(input), layer, forks, depth)
+
+    def _depart(self, arc: Arc, gain: float, layer: Layer, forks: Indices, depth: int) -> None:
+        every, most, sources = self._all, gain * layer.top, layer.sources
+        if listed := every.routes.leaving(layer.nodes, arc.max_delay_ms, self._weights):
+            tails, routes, ends = listed
+            every.pairs += len(ends)
+            forks, most, sources = forks[tails], most[tails], sources[tails]
+        else:  # through a junction, from which every node is reached for nothing
+            junction = every.junction()
+            every.pairs += len(forks) * len(
+                self._service.template.component[arc.head].nodes or every.nodes
+            )
+            every.hops.add(len(forks), fork=forks, head=junction, route=LOCAL, gain=gain, most=most)
+            ends, gain = np.arange(len(every.nodes)), 1.0
+            forks = every.forks.add(1, inlet=junction, depth=depth + 1).repeat(len(ends))
+            routes, most = np.full(len(ends), LOCAL), np.full(len(ends), most.sum())
+            sources = np.tile(np.bitwise_or.reduce(sources), (len(ends), 1))
+        gains = np.full(len(ends), gain)
+        self._arriving[arc.head].append(_Departures(arc, forks, ends, routes, gains, most, sources))

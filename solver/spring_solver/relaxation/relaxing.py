@@ -1,0 +1,99 @@
+"""Runs the relaxation, and reads its answer in the terms of the problem."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from spring_solver.arrays import Floats
+from spring_solver.incumbent import Incumbent
+from spring_solver.model import Service
+from spring_solver.overlay import Asset, Site
+from spring_solver.relaxation.expansion import Expansion
+from spring_solver.relaxation.floor import floor_of
+from spring_solver.relaxation.lagrangian import Lagrangian
+from spring_solver.score import FIRST_TIER
+
+_EXPANDING, _STEPPING = 0.25, 0.06  # of the time
+_FEWEST_STEPS, _MOST_STEPS = 30, 250
+_OVERRUN = 3  # times its share, which the fewest steps may take
+_FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.004
+_CURIOUS_SPREAD, _CURIOSITY = 0.05, 0.3  # finds stations that were just too dear, and their weight
+_MEMORY = 0.85  # of the stations' loads, from step to step
+_PENALTY, _OVERFULL_PENALTY = 1000.0, 8.0  # for a Mbit/s that is not served, in unit prices
+_MOST_HOPS = 600_000  # about 150 MiB
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """`bound` holds for the services' first tier, if all their traffic is served.
+
+    `promise` is how much a site is used, with 1 for a typical instance's load. It leaves out the
+    services that there was no time for.
+    """
+
+    bound: float
+    unit_price: float = 0.0  # about what a Mbit/s adds to the first tier
+    prices: Mapping[Asset, float] = field(default_factory=dict)  # of what is scarce
+    promise: Mapping[str, Mapping[Site, float]] = field(default_factory=dict)  # by service
+    pairs: int = 0  # of those sites, between which traffic could go
+
+
+def relax(incumbent: Incumbent, services: Sequence[Service], seconds: float) -> Relaxation:
+    """All other services keep what they hold. It takes a part of `seconds`, if they are finite."""
+    network, expanding_ends = incumbent.network, time.monotonic() + _EXPANDING * seconds
+    floors = {s.name: floor_of(network, s, incumbent.tiers(s)[0]) for s in services}
+    expansion = Expansion(network, incumbent.room_for(floors))
+    for service in services:
+        if expansion.hops.length > _MOST_HOPS or time.monotonic() > expanding_ends:
+            break
+        expansion.add(service, incumbent.tiers(service)[0])
+    names = list(expansion.layers)
+    served = sum(sum(incumbent.overlays[name].entering.values()) for name in names)
+    price = incumbent.score_of(names)[FIRST_TIER]
+    if not (served and price and expansion.hops.length):
+        return Relaxation(sum(floors.values()))
+
+    is_overfull = any(incumbent.can_grow(incumbent.services[name]) for name in names)
+    penalty = _OVERFULL_PENALTY if is_overfull else _PENALTY
+    lagrangian = Lagrangian(expansion, price / served, penalty * price / served)
+    bound, loads = _converge(lagrangian, _STEPPING * seconds)
+    bound = max(bound, sum(floors.pop(name) for name in names)) + sum(floors.values())
+    prices = zip(expansion.assets, lagrangian.prices.values.tolist(), strict=False)
+    return Relaxation(
+        bound=bound,
+        unit_price=price / served,
+        prices={asset: price for asset, price in prices if price},
+        promise=_promise(expansion, loads),
+        pairs=expansion.pairs,
+    )
+
+
+def _converge(lagrangian: Lagrangian, seconds: float) -> tuple[float, Floats]:
+    """Returns the best bound, and the stations' loads in the last steps."""
+    started, bound, loads = time.monotonic(), 0.0, np.zeros(len(lagrangian.stations.top))
+    for step in range(1, _MOST_STEPS + 1):
+        elapsed = (time.monotonic() - started) / seconds
+        progress = max(step / _MOST_STEPS, min(elapsed, step / _FEWEST_STEPS), elapsed / _OVERRUN)
+        traffic = lagrangian.route(
+            _FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** min(1, progress)
+        )
+        bound = max(bound, traffic.bound)
+        loads = _MEMORY * loads + (1 - _MEMORY) * traffic.at_stations
+        if progress >= 1:
+            break
+        lagrangian.adjust(traffic)
+    return bound, loads + _CURIOSITY * lagrangian.route(_CURIOUS_SPREAD).at_stations
+
+
+def _promise(expansion: Expansion, loads: Floats) -> dict[str, dict[Site, float]]:
+    promise: dict[str, dict[Site, float]] = {name: {} for name in expansion.layers}
+    for name, layers in expansion.layers.items():
+        for component, layer in layers.items():
+            its = loads[layer.stations]
+            typical = math.sqrt((its**3).sum() / its.sum()) if its.any() else 1.0
+            sites = ((component, expansion.names[node]) for node in layer.nodes.tolist())
+            promise[name].update(zip(sites, (its / (typical or 1.0)).tolist(), strict=True))
+    return promise

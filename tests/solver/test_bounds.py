@@ -1,0 +1,128 @@
+"""No lower bound exceeds an answer, and on the shapes that matter it comes close to one."""
+
+import math
+import random
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis.strategies import integers
+
+from benchmarks import cases, classics
+from benchmarks.running import problem_of
+from spring_solver import Link, NodeState, Problem, Substrate, Terms, solve
+from spring_solver.greedy.schedule import place_all
+from spring_solver.incumbent import Incumbent
+from spring_solver.relaxation.floor import floor_of
+from spring_solver.relaxation.relaxing import relax
+from tests.solver.problems import (
+    VM,
+    dpi,
+    node,
+    random_change,
+    random_problem,
+    service,
+    with_replicas,
+)
+from tests.solver.test_exact import best_by_brute_force, tiny_problem
+
+
+def bounds_of(problem):
+    """The floor and the relaxation's bound, before `solve` caps them at its answer."""
+    incumbent = Incumbent(problem)
+    place_all(incumbent, math.inf, 1.0)
+    floor = sum(floor_of(incumbent.network, s, incumbent.tiers(s)[0]) for s in problem.services)
+    return floor, relax(incumbent, problem.services, math.inf).bound
+
+
+def with_what_fits(problem):
+    """Each source cut down to what greedy serves, which leaves capacity as tight as can be."""
+    overlays = solve(problem, "greedy").overlays
+    services = [replace(s, sources=dict(overlays[s.name].entering)) for s in problem.services]
+    return replace(problem, services=services)
+
+
+@settings(max_examples=120)
+@given(integers(0, 10**9).map(random.Random))
+def test_no_bound_exceeds_a_verified_answer(rng):
+    problem = random_problem(rng)
+    if rng.random() < 0.5:
+        problem = with_replicas(rng, problem)
+    if rng.random() < 0.3:
+        problem = random_change(rng, problem, solve(problem, "greedy").overlays)
+    services = [replace(s, settled=False, max_churn=None) for s in problem.services]
+    first = Terms(*(rng.choice([0, 1, 1, 3]) for _ in range(3)), churn=rng.choice([0, 0.1, 2]))
+    first = first if any(vars(first).values()) else Terms(cost=1)
+    problem = with_what_fits(replace(problem, services=services, objective=[first]))
+    solution = solve(problem, "exact", iterations=0)
+    if not any(solution.shortfalls.values()):
+        assert max(bounds_of(problem)) <= solution.objective[0] * (1 + 1e-4) + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_bound_exceeds_the_brute_force_optimum(seed):
+    problem = tiny_problem(random.Random(seed))
+    served = -best_by_brute_force(problem)[0]
+    problem = replace(problem, services=[replace(problem.services[0], sources={"a": served})])
+    assert max(bounds_of(problem)) <= best_by_brute_force(problem)[1] + 1e-4
+
+
+def test_a_longer_path_that_is_cheaper_counts():
+    links = [Link("a", "c", 99, 1, cost_per_mbps=9), Link("a", "b", 99, 1), Link("b", "c", 99, 1)]
+    substrate = Substrate([node("a", cpu=0), node("b", cpu=0), node("c")], links)
+    problem = Problem(substrate, [service(40, dpi(VM))])
+    assert bounds_of(problem)[1] == pytest.approx(5 + 16, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("case", "least"),
+    [
+        (classics.covering_case(classics.covering(30, 80, 0.1, 0)), 0.9),
+        (classics.location_case(classics.location(15, 8, 3, 0)), 0.9),
+        (cases.with_link_prices(cases.backbone("sndlib/nobel-us", 1, 0), 0), 0.8),
+    ],
+    ids=["covering", "location", "priced"],
+)
+def test_the_relaxation_comes_close_to_the_optimum(case, least):
+    problem = problem_of(case)
+    problem = replace(problem, objective=problem.objective[:1])
+    optimum = solve(problem, "exact", iterations=0)
+    assert optimum.optimal
+    assert least * optimum.objective[0] < bounds_of(problem)[1] <= optimum.objective[0] * (1 + 1e-6)
+
+
+@pytest.fixture(scope="module")
+def wide():
+    return problem_of(cases.wide(60, 1, 25, 0))
+
+
+@pytest.mark.parametrize("limit", [{"iterations": 0}, {"iterations": 1}, {"time_limit": 0}])
+def test_a_first_placement_has_a_bound_however_short_the_search(wide, limit, frozen_greedy_clock):
+    solution = solve(wide, **limit)
+    assert 0 < solution.bound < solution.objective[0]
+
+
+def test_the_search_ends_once_the_gap_is_within_the_tolerance(wide):
+    assert solve(wide, iterations=0).gap > 0.15
+    assert solve(wide, time_limit=3600, gap_tolerance=0.15).gap <= 0.15
+
+
+def test_a_bound_of_zero_is_none():
+    free = replace(problem_of(cases.wide(60, 1, 25, 0)), objective=[Terms(churn=1)])
+    assert solve(free, iterations=0).bound is None
+
+
+def test_there_is_no_bound_for_an_answer_that_leaves_traffic_unserved(wide):
+    (lost, *_) = wide.services[0].sources
+    nodes = [
+        replace(n, state=NodeState.DOWN) if n.name == lost else n for n in wide.substrate.nodes
+    ]
+    problem = replace(wide, substrate=Substrate(nodes, wide.substrate.links))
+    assert solve(problem, iterations=1).bound is None
+
+
+def test_there_is_no_bound_while_others_stay_as_they_are(wide):
+    first = solve(wide, "greedy").overlays
+    settled = [replace(s, previous=first[s.name], settled=True) for s in wide.services]
+    new = service(5, dpi(VM), at=wide.substrate.nodes[0].name)
+    assert solve(replace(wide, services=[*settled, new]), iterations=1).bound is None
