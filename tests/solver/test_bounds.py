@@ -13,6 +13,7 @@ from benchmarks.running import problem_of
 from spring_solver import Link, NodeState, Problem, Substrate, Terms, solve
 from spring_solver.greedy.schedule import place_all
 from spring_solver.incumbent import Incumbent
+from spring_solver.relaxation import relaxing
 from spring_solver.relaxation.floor import floor_of
 from spring_solver.relaxation.relaxing import relax
 from tests.solver.problems import (
@@ -91,6 +92,13 @@ def test_the_relaxation_comes_close_to_the_optimum(case, least):
     assert least * optimum.objective[0] < bounds_of(problem)[1] <= optimum.objective[0] * (1 + 1e-6)
 
 
+def test_a_relaxation_that_is_cut_down_to_size_is_weaker_but_still_a_bound(monkeypatch):
+    problem = problem_of(cases.crowded(40, 4, 0))
+    floor, whole = bounds_of(problem)
+    monkeypatch.setattr(relaxing, "_MOST_HOPS", 300)
+    assert floor <= bounds_of(problem)[1] < whole
+
+
 @pytest.fixture(scope="module")
 def wide():
     return problem_of(cases.wide(60, 1, 25, 0))
@@ -102,9 +110,12 @@ def test_a_first_placement_has_a_bound_however_short_the_search(wide, limit, fro
     assert 0 < solution.bound < solution.objective[0]
 
 
-def test_the_search_ends_once_the_gap_is_within_the_tolerance(wide):
+@pytest.mark.parametrize("mode", ["auto", "exact"])
+def test_the_search_ends_once_the_gap_is_within_the_tolerance(wide, mode):
     assert solve(wide, iterations=0).gap > 0.15
-    assert solve(wide, time_limit=3600, gap_tolerance=0.15).gap <= 0.15
+    solution = solve(wide, mode, time_limit=3600, gap_tolerance=0.15)
+    assert 0 < solution.gap <= 0.15
+    assert not solution.optimal
 
 
 def test_a_bound_of_zero_is_none():

@@ -23,6 +23,7 @@ from spring_solver.incumbent import Incumbent
 from spring_solver.relaxation.relaxing import relax
 from spring_solver.score import FIRST_TIER
 from tests.solver.problems import (
+    VM,
     dpi,
     line,
     random_change,
@@ -100,6 +101,18 @@ def test_it_serves_more_of_a_full_network():
     greedy = solve(problem, "greedy", iterations=0)
     unserved = sum(part.mbps for parts in greedy.shortfalls.values() for part in parts)
     assert score_after(problem, moves=80).unserved_mbps < 0.9 * unserved
+
+
+@pytest.mark.parametrize("is_full", [False, True])
+def test_a_tiny_source_is_not_given_up_to_save_its_instances(is_full):
+    problem = problem_of(cases.wide(60, 1, 25, 0))
+    (wide,), names = problem.services, list(problem.substrate.node)
+    tiny = service(0.01, dpi(VM, delay=0), "tiny", at=names[0])
+    stuck = service(50 * is_full, dpi(replace(VM, node_selector={"no": "node"})), at=names[0])
+    problem = replace(problem, services=[wide, tiny, stuck])
+    score = score_after(problem, moves=80)
+    assert score.unserved_mbps == pytest.approx(50 * is_full)
+    assert score[FIRST_TIER] < 0.9 * solve(problem, "greedy").objective[0]
 
 
 def test_work_goes_to_the_shape_that_pays_and_others_keep_a_share():

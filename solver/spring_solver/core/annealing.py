@@ -18,7 +18,9 @@ from spring_solver.mip.dive import Dive, Diver
 
 _SWEEPS = 2  # times that each service is placed again whole, before anything else
 _PRICED = 0.7  # of the time
-_PENALTY, _FIRST_PENALTY = 300.0, 6.0  # for a Mbit/s that is not served, in unit prices
+# For a Mbit/s that is not served, in unit prices. In the end even the least source must be worth
+# several instances, as far as rounding allows.
+_FIRST_PENALTY, _LAST_PENALTIES, _WORTH = 6.0, (300.0, 30_000.0), 10.0
 _BOLD_AFTER = 5  # moves for each instance
 # Each of these goes from its first value to its second as moves get bolder.
 _TEMPERATURE = 0.03, 0.12  # in typical instances; it also falls to 0 with the time
@@ -40,6 +42,8 @@ class Annealing:
         services = program.stations.service[(start.use > 0) & ~program.stations.is_given]
         self._instances = max(1, len(services))
         self._typical = program.start_first_tier / self._instances or 1.0
+        worth = _WORTH * self._typical / program.least_source
+        self._penalty = float(np.clip(worth, *_LAST_PENALTIES))
         small = np.flatnonzero(np.bincount(services, minlength=program.services) <= WHOLE)
         self._sweep = [] if start.is_short else (small.tolist() * _SWEEPS)[shapes.moves :][::-1]
 
@@ -51,11 +55,8 @@ class Annealing:
             with self._lock:
                 self._shapes.moves += 1
                 service = self._sweep.pop() if self._sweep and progress < _PRICED else None
-                shape = (
-                    self._shapes.choose(rng, self._as_bold(_TILT))
-                    if service is None
-                    else Shape(WHOLE, 1)
-                )
+                shape = self._shapes.choose(rng, self._as_bold(_TILT))
+            shape = shape if service is None else Shape(WHOLE, 1)
             work = diver.work
             gain = self._move(shape, service, progress, diver, rng)
             with self._lock:
@@ -76,6 +77,9 @@ class Annealing:
         columns, instances = region.columns(), region.instances
         before, costs = point.values[columns], self._costs(columns, progress)
         part, owners = program.matrix.part(columns, before, point.activity), program.owner[columns]
+        if not self.best.is_short:  # then no saving is worth any traffic
+            is_served = np.isin(columns, program.served, kind="table")
+            part.lower[is_served] = np.minimum(before, part.upper)[is_served]
         if len(instances) and rng.random() < self._as_bold(_BAN_ODDS):
             is_chosen = part.is_integral & (before > 0.5) & (part.lower < 0.5)
             part.upper[is_chosen & (owners == rng.choice(instances))] = 0.0
@@ -116,6 +120,6 @@ class Annealing:
         program = self.program
         scarcity = max(0.0, 1 - progress / _PRICED) * program.scarcity[columns]
         leniency = min(1.0, (1 - progress) / (1 - _PRICED)) if self.best.is_short else 0.0
-        penalty: float = _PENALTY * (_FIRST_PENALTY / _PENALTY) ** leniency
+        penalty: float = self._penalty * (_FIRST_PENALTY / self._penalty) ** leniency
         costs: Floats = program.costs[columns] + scarcity + penalty * program.penalties[columns]
         return costs / float(self._typical)

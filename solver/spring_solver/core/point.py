@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from spring_solver.arrays import Floats, Indices, Mask, sums
 from spring_solver.core.program import CoreProgram
 from spring_solver.mip.dive import minimize_relaxed
+from spring_solver.objective import SAME
 
 _ROUNDING = 5e-7
 _SAME_MBPS = 1e-4
@@ -47,15 +49,15 @@ class Point:
     def first_tier(self) -> float:
         return float(self.goals[-1])
 
-    @property
-    def is_short(self) -> bool:
-        return bool((self.goals[:-1] > _SAME_MBPS).any())
+    @cached_property
+    def short_sources(self) -> Mask:
+        program, served = self.program, self.program.served
+        missing = 1 - self.values[served] / program.matrix.upper[served]
+        return sums(program.owner[served], missing, len(self.use)) > 10 * SAME
 
     @property
-    def short_sources(self) -> Mask:
-        program = self.program
-        missing = program.matrix.upper[program.served] - self.values[program.served]
-        return sums(program.owner[program.served], missing, len(self.use)) > _ROUNDING
+    def is_short(self) -> bool:
+        return bool(self.short_sources.any())
 
     def is_better_than(self, other: Point) -> bool:
         differences = (each for each in (self.goals - other.goals)[:-1] if abs(each) > _SAME_MBPS)

@@ -39,7 +39,8 @@ class CoreProgram:
     """`goals` has a row for each goal up to the first tier, to be added to its `constants`.
 
     By column, `costs` blends the tiers, `penalties` the goals before them, and `scarcity` is what
-    it takes of capacity at the relaxation's prices.
+    it takes of capacity at the relaxation's prices. `least_source` is the smallest rate, times the
+    unit price.
     """
 
     def __init__(
@@ -49,6 +50,9 @@ class CoreProgram:
         self._formulation = formulation = Formulation(incumbent, services, scope, max_variables)
         self.services, self.matrix = len(services), formulation.program.matrix()
         self.served = np.array([v for m in formulation.models for v in m.served.values()], np.intp)
+        self.least_source = relaxation.unit_price * min(
+            mbps for service in services for mbps in service.sources.values() if mbps
+        )
         self.hint = self._vector(formulation.hint())
         self._read_goals(relaxation)
         self._read_scarcity(relaxation)

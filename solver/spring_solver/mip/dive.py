@@ -60,9 +60,8 @@ class Diver:
         program.load(dive.matrix, dive.costs, dive.cutoff)
         decide = self._draw_lots if self._rng.random() < 0.5 else self._try_both_ways
         # Of equal fractions the dearer is rounded first, and the cheap ones fit around it.
-        eagerness = (np.abs(dive.costs) + 0.05) ** 0.4 * self._rng.uniform(
-            0.85, 1.15, len(dive.costs)
-        )
+        luck = self._rng.uniform(0.85, 1.15, len(dive.costs))
+        eagerness = luck * (np.abs(dive.costs) + 0.05) ** 0.4
         raised: list[tuple[Indices, Floats]] = []  # with their lower bounds before
         backtracks = 0
         while time.monotonic() < self._deadline:

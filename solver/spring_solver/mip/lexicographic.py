@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort
 from spring_solver.objective import SAME
-from spring_solver.score import Goal
+from spring_solver.score import FIRST_TIER, Goal
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Step:
 def minimize_in_order(
     formulation: Formulation, effort: Effort, seconds_per_tier: float
 ) -> Iterator[Step]:
-    """Stops after a tier that is not proven."""
+    """Stops after a tier that is not proven. The effort's gap is allowed in the first tier only."""
     program, hint = formulation.program, formulation.hint()
     deadline = time.monotonic() + effort.seconds
     values: Sequence[float] | None = None
@@ -37,12 +37,14 @@ def minimize_in_order(
             seconds = min(seconds_per_tier, deadline - time.monotonic())
             if seconds <= 0:
                 return
-            result = program.minimize(objective, replace(effort, seconds=seconds), hint)
+            gap = effort.gap if goal == FIRST_TIER else Effort.gap
+            result = program.minimize(objective, replace(effort, seconds=seconds, gap=gap), hint)
             is_better = result.values and objective.value(result.values) < best * (1 - SAME / 10)
             if result.values and is_better:
                 values, best = result.values, objective.value(result.values)
                 hint = dict(enumerate(values))
             is_proven = result.is_proven and result.bound <= best * (1 + SAME) + 1e-9 * unit
+            is_proven &= gap <= SAME or result.bound >= best * (1 - SAME)
             bound = result.bound if result.bound <= best * (1 + SAME) else -math.inf
             yield Step(goal, values if is_better else None, best if is_proven else bound, is_proven)
             if not is_proven:

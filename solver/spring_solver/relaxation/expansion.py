@@ -91,12 +91,15 @@ class _Departures(NamedTuple):
 
 
 class Expansion:
-    def __init__(self, network: Network, room: Room) -> None:
+    """Past `most_hops` or the `deadline`, an arc may reach any node for nothing."""
+
+    def __init__(self, network: Network, room: Room, most_hops: int, deadline: float) -> None:
+        self.hops_left = most_hops
         self.network, self.names = network, list(network.graph)
         self.assets = {asset: index for index, asset in enumerate(network.capacity)}
         self.room = np.array([max(0.0, room[asset]) for asset in self.assets])
         self.nodes = {name: index for index, name in enumerate(self.names)}
-        self.routes = Routes(network, self.nodes, self.assets)
+        self.routes = Routes(network, self.nodes, self.assets, deadline)
         self.stations, self.inlets, self.forks = Table(Stations), Table(Inlets), Table(Forks)
         self.options, self.demands = Table(Options), Table(Demands)
         self.hops, self.entries = Table(Hops), Table(Entries)
@@ -121,9 +124,8 @@ class Expansion:
         allowed = self._hosts[key].copy()
         running = (node for name, node in service.previous_versions if name == component.name)
         for node in {*running, *service.nodes_with_exclusions} & self.nodes.keys():
-            allowed[self.nodes[node]] = version in self.network.versions_at(
-                service, component, node
-            )
+            versions = self.network.versions_at(service, component, node)
+            allowed[self.nodes[node]] = version in versions
         return allowed
 
     def resource(self, name: str) -> tuple[Indices, Floats, Floats]:
@@ -278,19 +280,20 @@ class _Unrolling:
 
     def _depart(self, arc: Arc, gain: float, layer: Layer, forks: Indices, depth: int) -> None:
         every, most, sources = self._all, gain * layer.top, layer.sources
-        if listed := every.routes.leaving(layer.nodes, arc.max_delay_ms, self._weights):
+        listed = every.routes.leaving(layer.nodes, arc.max_delay_ms, self._weights, every.hops_left)
+        if listed:
             tails, routes, ends = listed
             every.pairs += len(ends)
             forks, most, sources = forks[tails], most[tails], sources[tails]
         else:  # through a junction, from which every node is reached for nothing
             junction = every.junction()
-            every.pairs += len(forks) * len(
-                self._service.template.component[arc.head].nodes or every.nodes
-            )
+            heads = self._service.template.component[arc.head].nodes or every.nodes
+            every.pairs += len(forks) * len(heads)
             every.hops.add(len(forks), fork=forks, head=junction, route=LOCAL, gain=gain, most=most)
             ends, gain = np.arange(len(every.nodes)), 1.0
             forks = every.forks.add(1, inlet=junction, depth=depth + 1).repeat(len(ends))
             routes, most = np.full(len(ends), LOCAL), np.full(len(ends), most.sum())
             sources = np.tile(np.bitwise_or.reduce(sources), (len(ends), 1))
+        every.hops_left -= len(ends)
         gains = np.full(len(ends), gain)
         self._arriving[arc.head].append(_Departures(arc, forks, ends, routes, gains, most, sources))

@@ -23,7 +23,7 @@ _FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.004
 _CURIOUS_SPREAD, _CURIOSITY = 0.05, 0.3  # finds stations that were just too dear, and their weight
 _MEMORY = 0.85  # of the stations' loads, from step to step
 _PENALTY, _OVERFULL_PENALTY = 1000.0, 8.0  # for a Mbit/s that is not served, in unit prices
-_MOST_HOPS = 600_000  # about 150 MiB
+_MOST_HOPS = 600_000  # bounds the memory
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,13 @@ class Relaxation:
 
 def relax(incumbent: Incumbent, services: Sequence[Service], seconds: float) -> Relaxation:
     """All other services keep what they hold. It takes a part of `seconds`, if they are finite."""
-    network, expanding_ends = incumbent.network, time.monotonic() + _EXPANDING * seconds
+    network, started = incumbent.network, time.monotonic()
     floors = {s.name: floor_of(network, s, incumbent.tiers(s)[0]) for s in services}
-    expansion = Expansion(network, incumbent.room_for(floors))
+    # The service that is begun last may go over both limits, but not by much.
+    deadline = started + 1.2 * _EXPANDING * seconds
+    expansion = Expansion(network, incumbent.room_for(floors), int(1.5 * _MOST_HOPS), deadline)
     for service in services:
-        if expansion.hops.length > _MOST_HOPS or time.monotonic() > expanding_ends:
+        if expansion.hops.length > _MOST_HOPS or time.monotonic() > started + _EXPANDING * seconds:
             break
         expansion.add(service, incumbent.tiers(service)[0])
     names = list(expansion.layers)
@@ -77,9 +79,8 @@ def _converge(lagrangian: Lagrangian, seconds: float) -> tuple[float, Floats]:
     for step in range(1, _MOST_STEPS + 1):
         elapsed = (time.monotonic() - started) / seconds
         progress = max(step / _MOST_STEPS, min(elapsed, step / _FEWEST_STEPS), elapsed / _OVERRUN)
-        traffic = lagrangian.route(
-            _FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** min(1, progress)
-        )
+        spread = _FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** min(1.0, progress)
+        traffic = lagrangian.route(spread)
         bound = max(bound, traffic.bound)
         loads = _MEMORY * loads + (1 - _MEMORY) * traffic.at_stations
         if progress >= 1:

@@ -1,5 +1,6 @@
 """The ways from each node to the others within a delay bound, shared by all services."""
 
+import time
 from collections import defaultdict
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -31,8 +32,10 @@ class Crossings(NamedTuple):
 class Routes:
     """A route is a pair of nodes, with its paths."""
 
-    def __init__(self, network: Network, nodes: dict[str, int], assets: dict[Asset, int]) -> None:
-        self._network, self._nodes = network, nodes
+    def __init__(
+        self, network: Network, nodes: dict[str, int], assets: dict[Asset, int], deadline: float
+    ) -> None:
+        self._network, self._nodes, self._deadline = network, nodes, deadline
         self._links = {asset[1:]: index for asset, index in assets.items() if asset[0] == "link"}
         self._names = list(nodes)
         self._listed: dict[tuple[int, float, float, float], tuple[int, int] | None] = {}
@@ -42,11 +45,11 @@ class Routes:
         self._end_array = np.array(self._ends)
 
     def leaving(
-        self, origins: Indices, max_delay_ms: float, weights: Terms
+        self, origins: Indices, max_delay_ms: float, weights: Terms, most: int
     ) -> tuple[Indices, Indices, Indices] | None:
         """For each route: the position of its origin, its index, and the node where it ends.
 
-        None if there are too many.
+        None if there are more than `most`, too many from one origin, or no time to list them.
         """
         cost = weights.cost * self._network.has_link_prices
         if not cost and not weights.traffic and self._network.never_binds(max_delay_ms):
@@ -55,8 +58,10 @@ class Routes:
         for origin in origins.tolist():
             key = origin, max_delay_ms, cost, weights.traffic
             if key not in self._listed:
+                if time.monotonic() > self._deadline:
+                    return None
                 self._listed[key] = self._list(self._names[origin], max_delay_ms, weights)
-            if (span := self._listed[key]) is None:
+            if (span := self._listed[key]) is None or (most := most - span[1]) < 0:
                 return None
             spans.append(span)
         if len(self._end_array) < len(self._ends):

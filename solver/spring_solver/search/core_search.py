@@ -23,25 +23,30 @@ from spring_solver.stop import Stop
 _VARIABLES_PER_SECOND, _MOST_VARIABLES = 5_000, 100_000
 _REPEATABLE_SECONDS, _REPEATABLE_MOVES = 4.0, 30  # what a round stands for, without a clock
 _MOST_ROUNDS = 6
+_BATCH_PER_RELAXATION = 4  # a batch takes at least so many times as long as its relaxation
 _ANNEALING_PER_BUILD = 8  # a round takes at least so many times as long as building its core
 _READING_PER_BUILD = 0.35  # the same for turning its answer into verified overlays
 
 
 class CoreSearch:
-    """Improves the open services, with all others as they are."""
+    """Improves the open services, with all others as they are.
+
+    If they are too many for one relaxation, it takes them in batches. `bound` is for all of them.
+    """
 
     def __init__(self, incumbent: Incumbent, stop: Stop, seed: int) -> None:
-        self.relaxation: Relaxation | None = None
+        self.bound = 0.0
         self.rounds = 0
         self.is_over = False
         self.enough_gain = math.inf  # in the first tier; it ends a round early
         self._incumbent, self._stop, self._random = incumbent, stop, random.Random(seed)
-        self._services = [s for s in incumbent.services.values() if s.name in incumbent.open]
+        self._waiting = [s for s in incumbent.services.values() if s.name in incumbent.open]
         self._budget = _REPEATABLE_SECONDS if stop.is_repeatable else stop.seconds_left
-        self._shapes = Shapes(len(self._services))
+        self._relaxation: Relaxation | None = None
+        self._shapes = Shapes(1)
         self._annealing: Annealing | None = None
         self._jobs = 0  # that run now
-        self._began = self._round_ends = self._last_round_ends = math.inf
+        self._began = self._round_ends = self._last_round_ends = self._batch_ends = math.inf
 
     def next_job(self) -> Job | None:
         """None while it waits for the jobs that run. Only annealing can take several threads."""
@@ -52,11 +57,11 @@ class CoreSearch:
         if self._jobs:
             return None
         incumbent = self._incumbent.fork()
-        if self.relaxation:
-            build = partial(self._build, incumbent, self.relaxation, self._seed())
+        if self._relaxation:
+            build = partial(self._build, incumbent, self._relaxation, self._seed())
             return self._job(build, partial(self._built, time.monotonic()))
-        seconds = math.inf if self._stop.is_repeatable else self._budget
-        return self._job(partial(relax, incumbent, self._services, seconds), self._relaxed)
+        work = partial(relax, incumbent, self._waiting, self._stop.seconds_left)
+        return self._job(work, partial(self._relaxed, time.monotonic()))
 
     def end(self) -> None:
         """Stops the threads, and takes what they have found."""
@@ -74,9 +79,16 @@ class CoreSearch:
     def _seed(self) -> int:
         return self._random.getrandbits(32)
 
-    def _relaxed(self, relaxation: Relaxation) -> None:
-        self.relaxation = relaxation
-        self.is_over |= not relaxation.promise
+    def _relaxed(self, started: float, relaxation: Relaxation) -> None:
+        batch, now = relaxation.promise, time.monotonic()
+        length = self._stop.seconds_left * (len(batch) or 1) / len(self._waiting)
+        self._batch_ends = self._stop.deadline
+        if _BATCH_PER_RELAXATION * (now - started) < self._stop.seconds_left / 2:
+            self._batch_ends = now + max(length, _BATCH_PER_RELAXATION * (now - started))
+        self._waiting = [service for service in self._waiting if service.name not in batch]
+        self._relaxation, self._shapes, self._began = relaxation, Shapes(len(batch)), math.inf
+        self.bound = self.bound or relaxation.bound  # later batches have less room than is free
+        self.is_over |= not batch
 
     def _build(self, incumbent: Incumbent, relaxation: Relaxation, seed: int) -> Annealing | None:
         variables = min(_MOST_VARIABLES, _VARIABLES_PER_SECOND * self._budget)
@@ -92,7 +104,7 @@ class CoreSearch:
     def _built(self, started: float, annealing: Annealing | None) -> None:
         now = time.monotonic()
         took, self._began = now - started, min(self._began, now)
-        self._last_round_ends = self._stop.deadline - _READING_PER_BUILD * took
+        self._last_round_ends = self._batch_ends - _READING_PER_BUILD * took
         length = max(self._budget / _MOST_ROUNDS, _ANNEALING_PER_BUILD * took)
         is_last = now + 1.6 * length > self._last_round_ends
         self._round_ends = self._last_round_ends if is_last else now + length
@@ -118,7 +130,9 @@ class CoreSearch:
         if not self._jobs:
             self._collect()
             self.rounds += 1
-            self.is_over |= time.monotonic() >= self._last_round_ends
+            if time.monotonic() >= self._last_round_ends:
+                self._relaxation = None
+                self.is_over |= not self._waiting or self._stop.seconds_left < self._budget / 20
 
     def _collect(self) -> None:
         annealing, self._annealing = self._annealing, None

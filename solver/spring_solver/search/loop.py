@@ -30,6 +30,7 @@ _EXACT_VARIABLES = 100_000
 _AUTO_VARIABLES = 4_000  # a larger program is rarely closed in seconds, and would idle a core
 _CLOSING_VARIABLES, _CLOSING_GAP = 20_000, 0.012  # unless the gap is this small already
 _EXACT_NODES, _AUTO_NODES = 100_000, 100  # in place of seconds, when repeatable
+_ABANDONED_SECONDS = 3.0  # it cannot be interrupted, and would run on after an early stop
 _CORE_SECONDS = 0.5  # a shorter search cannot pay for a relaxation
 _WARM_CORE_SHARE = 0.4  # of the time
 _HEAD_START = 0.03  # seconds in which a tiny problem is proven before any search begins
@@ -50,6 +51,7 @@ class Search:
         self._neighbourhoods = NeighbourhoodSearch(incumbent, stop, seed)
         self._pool = ThreadPoolExecutor(_THREADS)
         self._running: dict[Future[Any], Job] = {}
+        self._has_exact_ended = False
         self._may_try_larger = False  # the whole MIP was too large for the first try
         self._proven: Collection[str] = ()  # the services that `_proof` is about
         self._proof = Proof()
@@ -102,10 +104,12 @@ class Search:
     def _steer_core(self) -> None:
         """Ends the search on the core when it has done its part, and calls in the whole MIP."""
         stop, core, (gap, first_tier) = self._stop, self._core, self._gap()
-        if gap <= SAME or (stop.iterations is not None and 2 * core.rounds >= stop.iterations):
+        if gap <= max(SAME, stop.gap) < 1 or (
+            stop.iterations is not None and 2 * core.rounds >= stop.iterations
+        ):
             core.end()
-        if gap < 1:
-            core.enough_gain = first_tier * (1 - (1 - gap) / (1 - min(max(stop.gap, SAME), gap)))
+        elif max(gap, stop.gap) < 1:
+            core.enough_gain = first_tier * (1 - (1 - gap) / (1 - max(stop.gap, SAME)))
         if gap < _CLOSING_GAP and self._may_try_larger and not stop.is_repeatable:
             self._may_try_larger = False
             self._start_exact(_CLOSING_VARIABLES)
@@ -122,8 +126,7 @@ class Search:
         proof = self._proof if len(self._proven) == self._count else Proof(note=self._proof.note)
         if not self._is_cold:
             return proof
-        bound = self._core.relaxation.bound if self._core.relaxation else self._floor
-        return replace(proof, if_all_served=bound)
+        return replace(proof, if_all_served=max(self._floor, self._core.bound))
 
     def _gap(self) -> tuple[float, float]:
         """And the first tier. The gap is 1 where no bound is known."""
@@ -135,7 +138,9 @@ class Search:
         return 1.0 if bound is None else 1 - bound / first_tier if first_tier else 0.0, first_tier
 
     def _is_close_enough(self) -> bool:
-        return self._stop.gap > 0 and (gap := self._gap()[0]) < 1 and gap <= self._stop.gap
+        if not self._stop.gap or (self._insist and not self._has_exact_ended):
+            return False  # the whole MIP knows the tolerance too
+        return (gap := self._gap()[0]) < 1 and gap <= self._stop.gap
 
     def _is_proven(self) -> bool:
         incumbent = self._incumbent
@@ -164,11 +169,15 @@ class Search:
             self._finish_exact(exact, Findings(is_too_large=True))
             return
         nodes = (_EXACT_NODES if self._insist else _AUTO_NODES) if stop.is_repeatable else None
-        effort = Effort(0.97 * stop.seconds_left, nodes, seed=self._seed)
+        seconds = 0.97 * stop.seconds_left
+        if stop.gap and not self._insist and not stop.is_repeatable:
+            seconds = min(seconds, _ABANDONED_SECONDS)
+        effort = Effort(seconds, nodes, max(stop.gap, Effort.gap), self._seed)
         work = partial(exact.solve, incumbent.fork(), effort)
         wait([self._start(Job(work, partial(self._finish_exact, exact)))], _HEAD_START)
 
     def _finish_exact(self, exact: Exact, findings: Findings) -> None:
+        self._has_exact_ended = True
         self._may_try_larger = findings.is_too_large and exact.max_variables < _CLOSING_VARIABLES
         for overlays in findings.candidates:
             self._incumbent.offer(overlays)
