@@ -13,7 +13,7 @@ from spring_solver.core.shapes import Shape
 
 _ADDED, _ADDED_GROWTH = 10.0, 0.6  # stations that may come: a factor and a power of those that go
 _KEPT, _KEPT_MORE = 70, 4  # instances that stay but may take other traffic; more for each that goes
-_SPARE_PATHS = 3.0  # that carry nothing now, for each station
+_SPARE_PATHS = 4.0  # that carry nothing now, for each station
 _NODE_NOISE, _STATION_NOISE = 0.8, 0.5
 _SHORT = 0.5  # the odds of starting at a source that is not fully served, beside all others
 _FREED = 3  # instances whose nodes are open to all services of a move

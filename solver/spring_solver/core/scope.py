@@ -16,7 +16,7 @@ from spring_solver.relaxation.relaxing import Relaxation
 
 _MOST_ENDS = 64  # the nearest sites that an instance may send to
 _VARIABLES_PER_SITE, _PATHS_PER_PAIR = 5, 1.5  # typically
-_PROMISE_NOISE = 0.7
+_PROMISE_NOISE = 0.2
 _BUSY = 0.6  # of a link's bandwidth; beyond it, a path around the link is wanted
 _BUSY_TOLL = 0.01  # in unit prices
 

@@ -16,7 +16,7 @@ from spring_solver.mip.matrix import Matrix
 
 _WHOLE = 1e-6
 _BACKTRACKS = 8
-_BATCH = 0.2  # of the fractions, rounded up at once
+_BATCH = 0.27  # of the fractions, rounded up at once
 _LARGE = 2.0  # a cost above this is decided first, and may be rounded down
 _SURCHARGE = 0.1  # on rounding a large cost down, as the fractions that replace it cost more later
 _QUIET: dict[str, bool | float | str] = {"output_flag": False, "threads": 1}

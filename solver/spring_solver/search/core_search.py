@@ -20,7 +20,7 @@ from spring_solver.relaxation.relaxing import Relaxation, relax
 from spring_solver.search.job import Job
 from spring_solver.stop import Stop
 
-_VARIABLES_PER_SECOND, _MOST_VARIABLES = 5_000, 100_000
+_VARIABLES_PER_SECOND, _MOST_VARIABLES = 7_000, 120_000
 _REPEATABLE_SECONDS, _REPEATABLE_MOVES = 4.0, 30  # what a round stands for, without a clock
 _MOST_ROUNDS = 6
 _BATCH_PER_RELAXATION = 4  # a batch takes at least so many times as long as its relaxation
