@@ -7,6 +7,7 @@ Once easy gains are gone, moves get bolder, and a slightly worse outcome is take
 
 import threading
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,14 @@ _TILT = 0.0, 0.2  # towards large moves
 _NOISE = 0.0, 0.15  # on the fixed costs that a dive sees
 _SLACK = 0.1, 0.0  # for each instance of a large move: a worse whole may have better pieces
 _WORK_PER_MOVE = 1e4  # beside its dive
+_SAME = 1e-6
+
+
+class _Change(NamedTuple):
+    columns: Indices
+    values: Floats
+    losses: Floats  # by column
+    allowance: float  # the loss that may be taken
 
 
 class Annealing:
@@ -38,6 +47,7 @@ class Annealing:
     def __init__(self, start: Point, shapes: Shapes) -> None:
         self.program = program = start.program
         self.best = self._point = start
+        self._gained = 0.0  # by all moves that led to the point
         self._map, self._shapes, self._lock = Map(program), shapes, threading.Lock()
         services = program.stations.service[(start.use > 0) & ~program.stations.is_given]
         self._instances = max(1, len(services))
@@ -71,7 +81,8 @@ class Annealing:
         rng: np.random.Generator,
     ) -> float:
         """Returns the gain."""
-        program, point = self.program, self._point
+        with self._lock:
+            program, point, gained = self.program, self._point, self._gained
         region = Region(self._map, point, rng.uniform(self._as_bold(_LEAST_TRUST), 1.0), rng)
         region.grow(shape, service)
         columns, instances = region.columns(), region.instances
@@ -88,27 +99,20 @@ class Annealing:
         cutoff = float((costs * before).sum() + max(0.0, (noise * before).sum())) + allowance
         cutoff += self._as_bold(_SLACK) * max(0, len(instances) - 4)
         after = diver.dive(Dive(part, costs + noise, cutoff, program.stations.node[owners]))
-        return 0.0 if after is None else self._take(columns, after - before, costs, allowance)
-
-    def _take(self, columns: Indices, change: Floats, costs: Floats, allowance: float) -> float:
-        """Takes each piece that pays, or that the allowance covers, and then tries all the rest."""
-        losses, gain = costs * change, 0.0
-        pieces = sorted(self.program.pieces(columns, change), key=lambda p: losses[p].sum())
-
-        def take(piece: Indices) -> bool:
-            nonlocal gain
-            if (loss := float(losses[piece].sum())) >= allowance + min(0.0, gain):
-                return False
-            if point := self._point.moved(columns[piece], change[piece]):
-                gain, self._point = gain - loss, point
-                if point.is_better_than(self.best):
-                    self.best = point
-            return point is not None
-
+        if after is None:
+            return 0.0
+        change = _Change(columns, after - before, costs * (after - before), allowance)
+        alone, gain = _applied(change, point)
         with self._lock:
-            rest = [piece for piece in pieces if not take(piece)]
-            if len(rest) > 1:  # they may trade capacity
-                take(np.concatenate(rest))
+            # Another thread may have moved meanwhile. Both changes stand if they can. If not, this
+            # one wins a tie: it is mostly the larger, and so the rarer.
+            merged, extra = (alone, gain) if self._point is point else _applied(change, self._point)
+            self._gained += extra
+            self._point = merged
+            if alone is not point and extra != gain and gained + gain > self._gained - allowance:
+                self._gained, self._point = gained + gain, alone
+            if self._point.is_better_than(self.best):
+                self.best = self._point
         return gain
 
     def _as_bold(self, ends: tuple[float, float]) -> float:
@@ -123,3 +127,23 @@ class Annealing:
         penalty: float = self._penalty * (_FIRST_PENALTY / self._penalty) ** leniency
         costs: Floats = program.costs[columns] + scarcity + penalty * program.penalties[columns]
         return costs / float(self._typical)
+
+
+def _applied(change: _Change, point: Point) -> tuple[Point, float]:
+    """Takes each piece that pays or is allowed, then tries all the rest. Returns the gain too."""
+    (columns, values, losses, allowance), gain = change, 0.0
+    is_choice = point.program.matrix.is_integral[columns]
+
+    def take(piece: Indices) -> bool:
+        nonlocal point, gain
+        loss = float(losses[piece].sum())
+        # Shifting traffic for nothing would only get in another thread's way.
+        limit = allowance + min(0.0, gain) if is_choice[piece].any() else -_SAME
+        if moved := loss < limit and point.moved(columns[piece], values[piece]):
+            point, gain = moved, gain - loss
+        return bool(moved)
+
+    pieces = sorted(point.program.pieces(columns, values), key=lambda piece: losses[piece].sum())
+    if len(rest := [piece for piece in pieces if not take(piece)]) > 1:  # they may trade capacity
+        take(np.concatenate(rest))
+    return point, gain

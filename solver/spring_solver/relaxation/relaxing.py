@@ -16,7 +16,7 @@ from spring_solver.relaxation.floor import floor_of
 from spring_solver.relaxation.lagrangian import Lagrangian
 from spring_solver.score import FIRST_TIER
 
-_EXPANDING, _STEPPING = 0.25, 0.06  # of the time
+_EXPANDING, _STEPPING = 0.33, 0.06  # of the time
 _FEWEST_STEPS, _MOST_STEPS = 30, 250
 _OVERRUN = 3  # times its share, which the fewest steps may take
 _FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.004
