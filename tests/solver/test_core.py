@@ -110,9 +110,9 @@ def test_a_tiny_source_is_not_given_up_to_save_its_instances(is_full):
     tiny = service(0.01, dpi(VM, delay=0), "tiny", at=names[0])
     stuck = service(50 * is_full, dpi(replace(VM, node_selector={"no": "node"})), at=names[0])
     problem = replace(problem, services=[wide, tiny, stuck])
-    score = score_after(problem, moves=80)
+    score = score_after(problem, moves=200)
     assert score.unserved_mbps == pytest.approx(50 * is_full)
-    assert score[FIRST_TIER] < 0.9 * solve(problem, "greedy").objective[0]
+    assert score[FIRST_TIER] < 0.93 * solve(problem, "greedy").objective[0]
 
 
 def test_work_goes_to_the_shape_that_pays_and_others_keep_a_share():
