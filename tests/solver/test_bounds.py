@@ -118,6 +118,11 @@ def test_the_search_ends_once_the_gap_is_within_the_tolerance(wide, mode):
     assert not solution.optimal
 
 
+def test_instances_that_take_any_load_have_a_bound_too():
+    problem = problem_of(classics.covering_case(classics.covering(30, 80, 0.1, 0)))
+    assert bounds_of(problem)[0] > 0
+
+
 def test_a_bound_of_zero_is_none():
     free = replace(problem_of(cases.wide(60, 1, 25, 0)), objective=[Terms(churn=1)])
     assert solve(free, iterations=0).bound is None

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 from spring_solver.model import Component, Role, Service, Terms
 from spring_solver.network import Network
+from spring_solver.rivalry import peak_loads
 
 
 def floor_of(network: Network, service: Service, weights: Terms) -> float:
     """No overlay that serves all sources on nodes that are up has a lower weighted sum."""
-    template = service.template
+    template, peaks = service.template, peak_loads(service)
     mbps = sum(rate for node, rate in service.sources.items() if node in network.graph)
     onward: dict[tuple[str, str], float] = {}  # per Mbit/s, by component and input
     for component in reversed(template.upstream_first):
@@ -18,18 +19,22 @@ def floor_of(network: Network, service: Service, weights: Terms) -> float:
             arcs = template.arcs_from[name]
             ways = [arc.rate.slope(input) * onward[arc.head, arc.input] for arc in arcs]
             later = min(ways) if component.role == Role.INGRESS else sum(ways)
-            onward[name, input] = later + _per_mbps(component, input, network.least_price, weights)
+            here = _per_mbps(
+                component, input, peaks[name] or math.inf, network.least_price, weights
+            )
+            onward[name, input] = here + later
     return mbps * onward[template.source.name, template.source.name]
 
 
 def _per_mbps(
-    component: Component, input: str, prices: Mapping[str, float], weights: Terms
+    component: Component, input: str, peak_mbps: float, prices: Mapping[str, float], weights: Terms
 ) -> float:
     least = math.inf if component.versions else 0.0
     for version in component.versions:
         for level in version.levels:
             parts = [(weights.cost * prices.get(n, 0.0), d) for n, d in level.demand.items()]
             parts.append((weights.time, version.processing_time_ms))
-            price = sum(w * (f.base / level.up_to_mbps + f.slope(input)) for w, f in parts)
+            full = min(level.up_to_mbps, peak_mbps)
+            price = sum(w * (f.base / full + f.slope(input)) for w, f in parts)
             least = min(least, price)
     return least
