@@ -65,7 +65,9 @@ class Rig:
             time.sleep(0.5)  # asking more often would take a core from the operator
             self.operator.check_running()
             substrate = self.plane.get("Substrate", name) or {}
-            return bool(substrate.get("status", {}).get("overlays") == count)  # it is written last
+            if substrate.get("status", {}).get("overlays") != count:  # it is written last
+                return False
+            return "PlanningUnfinished" not in self.plane.kubectl("get", "overlays", "--no-headers")
 
         until(is_done, "every Overlay to be written", 1800)
         seconds = time.monotonic() - started
