@@ -250,3 +250,14 @@ def test_an_invalid_problem_is_refused_with_every_flaw(run):
     with pytest.raises(InvalidProblemError) as refusal:
         run(service(float("nan"), at="z"))
     assert [flaw.field for flaw in refusal.value.flaws] == ["web: sources"] * 2
+
+
+def test_a_settled_service_that_is_displaced_makes_room_in_turn():
+    substrate = line(node("a", cpu=5), node("b", cpu=5))
+    middle = service(40, dpi(VM), "middle", priority=1)
+    low = service(40, dpi(VM, delay=0), "low", at="b")
+    before = solve(Problem(substrate, [middle, low]), "greedy").overlays
+    settled = [replace(each, previous=before[each.name], settled=True) for each in (middle, low)]
+    high = service(40, dpi(VM, delay=0), "high", priority=2)
+    solution = solve(Problem(substrate, [high, *settled]), "greedy")
+    assert [served(solution, name) for name in ("high", "middle", "low")] == [40, 40, 0]

@@ -29,16 +29,17 @@ def place_all(incumbent: Incumbent, deadline: float, share_for_moving: float) ->
     now = time.monotonic()
     deadline = max(deadline, now + _LEAST_SECONDS)
     moving_ends = now + max(_LEAST_SECONDS, share_for_moving * (deadline - now))
-    waiting = [service for service in services if service.name in incumbent.open]
-    for index, service in enumerate(waiting):
+    for index, service in enumerate(services):
+        if service.name not in incumbent.open:  # a settled one opens when it is displaced
+            continue
         replan(incumbent, service, deadline)
         # One that the clock stopped may still find free capacity, and need take none from others.
         is_cut_short = time.monotonic() > deadline and _has_gained(incumbent, service)
         if incumbent.can_grow(service) and not is_cut_short:
             _make_room(incumbent, service, deadline, may_move=time.monotonic() < moving_ends)
         if time.monotonic() > deadline:
-            unfinished = waiting[index if _has_gained(incumbent, service) else index + 1 :]
-            return {each.name for each in unfinished if incumbent.can_grow(each)}
+            later = services[index if _has_gained(incumbent, service) else index + 1 :]
+            return {s.name for s in later if s.name in incumbent.open and incumbent.can_grow(s)}
     for service in services:  # later services may have freed something
         is_short = service.name in incumbent.open and incumbent.can_grow(service)
         if is_short and time.monotonic() < deadline:
