@@ -11,7 +11,17 @@ from itertools import pairwise
 
 import networkx as nx
 
-from spring_solver.model import Component, Node, NodeState, Role, Service, Substrate, Terms, Version
+from spring_solver.model import (
+    Component,
+    Machine,
+    Node,
+    NodeState,
+    Role,
+    Service,
+    Substrate,
+    Terms,
+    Version,
+)
 from spring_solver.overlay import Asset, Path, Site
 from spring_solver.sizes import Fits, fits_of
 
@@ -46,6 +56,16 @@ def _is_beaten(delay: float, price: float, labels: Iterable[_Label]) -> bool:
         if other_price <= price and other_delay <= delay:
             return True
     return False
+
+
+def _admits(
+    node: Node, version: Version, machines: Sequence[Machine] | None, is_running: bool
+) -> bool:
+    return (
+        (node.state == NodeState.READY or (node.state == NodeState.CORDONED and is_running))
+        and version.node_selector.items() <= node.labels.items()
+        and (machines is None or len(machines) > 0)
+    )
 
 
 def _traits(node: Node) -> object:
@@ -105,34 +125,23 @@ class Network:
         return twin
 
     def versions_at(self, service: Service, component: Component, name: str) -> Sequence[Version]:
-        node = self.node[name]
-        if node.state == NodeState.READY:
-            allowed = component.versions
-        elif node.state == NodeState.CORDONED:
-            running = service.previous_versions.get((component.name, name))
-            allowed = [version for version in component.versions if version.name == running]
-        else:
-            return ()
+        node, running = self.node[name], service.previous_versions.get((component.name, name))
         return [
             version
-            for version in allowed
-            if version.node_selector.items() <= node.labels.items()
-            and (component.name, name, version.name) not in service.excluded
-            and (
-                (machines := service.machines_for(component.name, node, version)) is None
-                or machines
+            for version in component.versions
+            if (component.name, name, version.name) not in service.excluded
+            and _admits(
+                node,
+                version,
+                service.machines_for(component.name, node, version),
+                is_running=version.name == running,
             )
         ]
 
     def admits(self, name: str, version: Version) -> bool:
         """`versions_at` for a service that has neither an instance nor an exclusion there."""
         node = self.node[name]
-        is_selected = version.node_selector.items() <= node.labels.items()
-        return (
-            node.state == NodeState.READY
-            and is_selected
-            and bool(node.pools.get(version.pool, True))
-        )
+        return _admits(node, version, node.pools.get(version.pool), is_running=False)
 
     def fits(self, service: Service, site: Site, version: Version) -> Fits:
         machines = service.machines_for(site[0], self.node[site[1]], version)

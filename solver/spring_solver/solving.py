@@ -14,7 +14,7 @@ from spring_solver.objective import measure
 from spring_solver.overlay import Overlay
 from spring_solver.recall import RecallingVerifier, recall, remember
 from spring_solver.rivalry import require_overdrawn
-from spring_solver.search.proof import Proof
+from spring_solver.search.proof import Proof, gap_between
 from spring_solver.shortfall import Shortfall, shortfalls
 from spring_solver.stop import Stop
 from spring_solver.validation import InvalidProblemError, problem_flaws
@@ -56,9 +56,7 @@ class Solution:
     @property
     def gap(self) -> float | None:
         """The share of the first tier that a better answer could save at most, if that is known."""
-        if self.bound is None:
-            return None
-        return max(0.0, 1 - self.bound / self.objective[0]) if self.objective[0] else 0.0
+        return None if self.bound is None else gap_between(self.bound, self.objective[0])
 
 
 def solve(

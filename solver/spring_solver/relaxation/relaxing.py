@@ -12,7 +12,6 @@ from spring_solver.incumbent import Incumbent
 from spring_solver.model import Service
 from spring_solver.overlay import Asset, Site
 from spring_solver.relaxation.expansion import Expansion
-from spring_solver.relaxation.floor import floor_of
 from spring_solver.relaxation.lagrangian import Lagrangian
 from spring_solver.score import FIRST_TIER
 
@@ -28,13 +27,13 @@ _MOST_HOPS = 600_000  # bounds the memory
 
 @dataclass(frozen=True)
 class Relaxation:
-    """`bound` holds for the services' first tier, if all their traffic is served.
-
-    `promise` is how much a site is used, with 1 for a typical instance's load. It leaves out the
+    """`promise` is how much a site is used, with 1 for a typical instance's load. It leaves out the
     services that there was no time for.
+
+    `bound` holds for the first tier of the others, if all their traffic is served.
     """
 
-    bound: float
+    bound: float = 0.0
     unit_price: float = 0.0  # about what a Mbit/s adds to the first tier
     prices: Mapping[Asset, float] = field(default_factory=dict)  # of what is scarce
     promise: Mapping[str, Mapping[Site, float]] = field(default_factory=dict)  # by service
@@ -44,10 +43,10 @@ class Relaxation:
 def relax(incumbent: Incumbent, services: Sequence[Service], seconds: float) -> Relaxation:
     """All other services keep what they hold. It takes a part of `seconds`, if they are finite."""
     network, started = incumbent.network, time.monotonic()
-    floors = {s.name: floor_of(network, s, incumbent.tiers(s)[0]) for s in services}
+    room = incumbent.room_for(service.name for service in services)
     # The service that is begun last may go over both limits, but not by much.
     deadline = started + 1.2 * _EXPANDING * seconds
-    expansion = Expansion(network, incumbent.room_for(floors), int(1.5 * _MOST_HOPS), deadline)
+    expansion = Expansion(network, room, int(1.5 * _MOST_HOPS), deadline)
     for service in services:
         if expansion.hops.length > _MOST_HOPS or time.monotonic() > started + _EXPANDING * seconds:
             break
@@ -56,13 +55,12 @@ def relax(incumbent: Incumbent, services: Sequence[Service], seconds: float) -> 
     served = sum(sum(incumbent.overlays[name].entering.values()) for name in names)
     price = incumbent.score_of(names)[FIRST_TIER]
     if not (served and price and expansion.hops.length):
-        return Relaxation(sum(floors.values()))
+        return Relaxation()
 
     is_overfull = any(incumbent.can_grow(incumbent.services[name]) for name in names)
     penalty = _OVERFULL_PENALTY if is_overfull else _PENALTY
     lagrangian = Lagrangian(expansion, price / served, penalty * price / served)
     bound, loads = _converge(lagrangian, _STEPPING * seconds)
-    bound = max(bound, sum(floors.pop(name) for name in names)) + sum(floors.values())
     prices = zip(expansion.assets, lagrangian.prices.values.tolist(), strict=False)
     return Relaxation(
         bound=bound,

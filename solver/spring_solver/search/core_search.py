@@ -16,6 +16,7 @@ from spring_solver.core.scope import Core
 from spring_solver.core.shapes import Shapes
 from spring_solver.incumbent import Incumbent
 from spring_solver.mip.program import TooLargeError
+from spring_solver.relaxation.floor import floor_of
 from spring_solver.relaxation.relaxing import Relaxation, relax
 from spring_solver.search.job import Job
 from spring_solver.stop import Stop
@@ -35,12 +36,14 @@ class CoreSearch:
     """
 
     def __init__(self, incumbent: Incumbent, stop: Stop, seed: int) -> None:
-        self.bound = 0.0
         self.rounds = 0
         self.is_over = False
         self.enough_gain = math.inf  # in the first tier; it ends a round early
         self._incumbent, self._stop, self._random = incumbent, stop, random.Random(seed)
         self._waiting = [s for s in incumbent.services.values() if s.name in incumbent.open]
+        network = incumbent.network
+        self._floors = {s.name: floor_of(network, s, incumbent.tiers(s)[0]) for s in self._waiting}
+        self.bound = sum(self._floors.values())
         self._budget = _REPEATABLE_SECONDS if stop.is_repeatable else stop.seconds_left
         self._relaxation: Relaxation | None = None
         self._shapes = Shapes(1)
@@ -85,9 +88,10 @@ class CoreSearch:
         self._batch_ends = self._stop.deadline
         if _BATCH_PER_RELAXATION * (now - started) < self._stop.seconds_left / 2:
             self._batch_ends = now + max(length, _BATCH_PER_RELAXATION * (now - started))
+        if len(self._waiting) == len(self._floors):  # later batches have less room than is free
+            self.bound += max(0.0, relaxation.bound - sum(self._floors[name] for name in batch))
         self._waiting = [service for service in self._waiting if service.name not in batch]
         self._relaxation, self._shapes, self._began = relaxation, Shapes(len(batch)), math.inf
-        self.bound = self.bound or relaxation.bound  # later batches have less room than is free
         self.is_over |= not batch
 
     def _build(self, incumbent: Incumbent, relaxation: Relaxation, seed: int) -> Annealing | None:

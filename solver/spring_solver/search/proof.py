@@ -6,6 +6,11 @@ from spring_solver.objective import SAME
 from spring_solver.score import FIRST_TIER, Score
 
 
+def gap_between(bound: float, first_tier: float) -> float:
+    """The share of the first tier that a better answer could save at most."""
+    return max(0.0, 1 - bound / first_tier) if first_tier else 0.0
+
+
 @dataclass(frozen=True)
 class Proof:
     """No valid answer scores below `bounds` in lexicographic order. They may stop short.
