@@ -176,7 +176,11 @@ class Network:
         Shorter paths come first, and the search goes no further than it is read.
         """
         search = self._efficient_paths if self.has_link_prices else self._shortest_paths
-        return search(origin, max_delay_ms * _DELAY_SLACK, room, need_mbps)
+        return search(origin, self._bound(max_delay_ms), room, need_mbps)
+
+    def _bound(self, max_delay_ms: float) -> float:
+        """Infinite where possible, as a search that ignores delay visits each node once."""
+        return math.inf if self.never_binds(max_delay_ms) else max_delay_ms * _DELAY_SLACK
 
     def _shortest_paths(
         self, origin: str, bound: float, room: Room | None, need_mbps: float
@@ -232,7 +236,7 @@ class Network:
     def count_within(self, origin: str, max_delay_ms: float) -> int:
         """The nodes that have a path from `origin`, however full its links are."""
         if (origin, max_delay_ms) not in self._counts:
-            paths = self._shortest_paths(origin, max_delay_ms * _DELAY_SLACK, None, 0.0)
+            paths = self._shortest_paths(origin, self._bound(max_delay_ms), None, 0.0)
             self._counts[origin, max_delay_ms] = sum(1 for _ in paths)
         return self._counts[origin, max_delay_ms]
 

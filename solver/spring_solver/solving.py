@@ -1,8 +1,10 @@
 """The entry point: check the problem, solve it, verify the answer."""
 
+import gc
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -59,6 +61,20 @@ class Solution:
         return None if self.bound is None else gap_between(self.bound, self.objective[0])
 
 
+@contextmanager
+def _garbage_collection_paused() -> Iterator[None]:
+    """A solve makes millions of objects and few cycles. Looking for those would take a fifth of
+    the time that it spends in Python."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_garbage_collection_paused()
 def solve(
     problem: Problem,
     mode: Mode | str = Mode.AUTO,
