@@ -1,11 +1,9 @@
 """The steps of the search on the core: relax once, then build a core and anneal it, in rounds."""
 
-import gc
 import math
 import random
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -13,20 +11,22 @@ from spring_solver.core.annealing import Annealing
 from spring_solver.core.point import Point
 from spring_solver.core.program import CoreProgram
 from spring_solver.core.scope import Core
-from spring_solver.core.shapes import Shapes
 from spring_solver.incumbent import Incumbent
 from spring_solver.mip.program import TooLargeError
 from spring_solver.relaxation.floor import floor_of
 from spring_solver.relaxation.relaxing import Relaxation, relax
+from spring_solver.score import FIRST_TIER
 from spring_solver.search.job import Job
+from spring_solver.search.pool import Pool
+from spring_solver.search.runs import Run, runs_for
 from spring_solver.stop import Stop
 
-_VARIABLES_PER_SECOND, _MOST_VARIABLES = 7_000, 120_000
+_VARIABLES_PER_SECOND, _MOST_VARIABLES = 12_000, 120_000
 _REPEATABLE_SECONDS, _REPEATABLE_MOVES = 4.0, 30  # what a round stands for, without a clock
 _MOST_ROUNDS = 6
 _BATCH_PER_RELAXATION = 4  # a batch takes at least so many times as long as its relaxation
 _ANNEALING_PER_BUILD = 8  # a round takes at least so many times as long as building its core
-_READING_PER_BUILD = 0.35  # the same for turning its answer into verified overlays
+_READING_PER_BUILD = 0.15  # the same for turning its answer into verified overlays
 
 
 class CoreSearch:
@@ -45,26 +45,30 @@ class CoreSearch:
         self._floors = {s.name: floor_of(network, s, incumbent.tiers(s)[0]) for s in self._waiting}
         self.bound = sum(self._floors.values())
         self._budget = _REPEATABLE_SECONDS if stop.is_repeatable else stop.seconds_left
-        self._relaxation: Relaxation | None = None
-        self._shapes = Shapes(1)
+        self._relaxation = Relaxation()
+        self._runs: list[Run] = []  # of this batch, from the present one on
+        self._pool = Pool()
+        self._trial_start: Point | None = None
         self._annealing: Annealing | None = None
         self._jobs = 0  # that run now
-        self._began = self._round_ends = self._last_round_ends = self._batch_ends = math.inf
+        self._round_ends = self._first_tier = math.inf
 
     def next_job(self) -> Job | None:
         """None while it waits for the jobs that run. Only annealing can take several threads."""
         if annealing := self._annealing:
             if self._jobs and (self._stop.is_repeatable or self._is_round_over(annealing)):
                 return None
-            return self._job(partial(self._anneal, annealing, self._seed()), self._annealed)
+            moves = self._schedule(annealing, self._runs[0])
+            work = partial(annealing.run, moves, self._round_ends, self._seed())
+            return self._job(work, self._annealed)
         if self._jobs:
             return None
         incumbent = self._incumbent.fork()
-        if self._relaxation:
-            build = partial(self._build, incumbent, self._relaxation, self._seed())
+        if self._runs:
+            build = partial(self._build, incumbent, self._runs[0], self._seed())
             return self._job(build, partial(self._built, time.monotonic()))
-        work = partial(relax, incumbent, self._waiting, self._stop.seconds_left)
-        return self._job(work, partial(self._relaxed, time.monotonic()))
+        relaxing = partial(relax, incumbent, self._waiting, self._stop.seconds_left)
+        return self._job(relaxing, partial(self._relaxed, time.monotonic()))
 
     def end(self) -> None:
         """Stops the threads, and takes what they have found."""
@@ -83,77 +87,73 @@ class CoreSearch:
         return self._random.getrandbits(32)
 
     def _relaxed(self, started: float, relaxation: Relaxation) -> None:
-        batch, now = relaxation.promise, time.monotonic()
+        batch, now, ends = relaxation.promise, time.monotonic(), self._stop.deadline
         length = self._stop.seconds_left * (len(batch) or 1) / len(self._waiting)
-        self._batch_ends = self._stop.deadline
         if _BATCH_PER_RELAXATION * (now - started) < self._stop.seconds_left / 2:
-            self._batch_ends = now + max(length, _BATCH_PER_RELAXATION * (now - started))
+            ends = now + max(length, _BATCH_PER_RELAXATION * (now - started))
         if len(self._waiting) == len(self._floors):  # later batches have less room than is free
             self.bound += max(0.0, relaxation.bound - sum(self._floors[name] for name in batch))
         self._waiting = [service for service in self._waiting if service.name not in batch]
-        self._relaxation, self._shapes, self._began = relaxation, Shapes(len(batch)), math.inf
+        instances = sum(len(self._incumbent.overlays[name].versions) for name in batch)
+        self._relaxation, self._runs = relaxation, runs_for(len(batch), instances, now, ends)
+        self._pool, self._trial_start = Pool(), None
         self.is_over |= not batch
 
-    def _build(self, incumbent: Incumbent, relaxation: Relaxation, seed: int) -> Annealing | None:
+    def _build(self, incumbent: Incumbent, run: Run, seed: int) -> Annealing | None:
+        start = (run.is_trial and self._trial_start) or self._start_on_new_core(incumbent, seed)
+        self._trial_start = start if run.is_trial else None
+        return Annealing(start, run.shapes) if start else None
+
+    def _start_on_new_core(self, incumbent: Incumbent, seed: int) -> Point | None:
         variables = min(_MOST_VARIABLES, _VARIABLES_PER_SECOND * self._budget)
-        with _no_garbage_collection():
-            core = Core(incumbent, relaxation, variables, random.Random(seed))
-            try:
-                program = CoreProgram(incumbent, relaxation, core, 2 * variables)
-            except TooLargeError:
-                return None
-        start = Point.current(program)
-        return Annealing(start, self._shapes) if start else None
+        core = Core(incumbent, self._relaxation, variables, random.Random(seed))
+        try:
+            return Point.current(CoreProgram(incumbent, self._relaxation, core, 2 * variables))
+        except TooLargeError:
+            return None
 
     def _built(self, started: float, annealing: Annealing | None) -> None:
-        now = time.monotonic()
-        took, self._began = now - started, min(self._began, now)
-        self._last_round_ends = self._batch_ends - _READING_PER_BUILD * took
-        length = max(self._budget / _MOST_ROUNDS, _ANNEALING_PER_BUILD * took)
-        is_last = now + 1.6 * length > self._last_round_ends
-        self._round_ends = self._last_round_ends if is_last else now + length
+        now, run = time.monotonic(), self._runs[0]
+        if run.began == math.inf:
+            run.began, run.ends = now, run.ends - _READING_PER_BUILD * (now - started)
+        length = max(self._budget / _MOST_ROUNDS, _ANNEALING_PER_BUILD * (now - started))
+        is_last = run.is_trial or now + 1.6 * length > run.ends
+        self._round_ends = run.ends if is_last else now + length
+        self._first_tier = self._incumbent.score_of(self._relaxation.promise)[FIRST_TIER]
         self.is_over |= annealing is None
         self._annealing = None if self.is_over else annealing
 
-    def _anneal(self, annealing: Annealing, seed: int) -> None:
-        annealing.run(self._schedule(annealing), self._round_ends, seed)
-
-    def _schedule(self, annealing: Annealing) -> Iterator[float]:
+    def _schedule(self, annealing: Annealing, run: Run) -> Iterator[float]:
         if self._stop.is_repeatable:
             yield from (move / _REPEATABLE_MOVES for move in range(_REPEATABLE_MOVES))
             return
         while not self._is_round_over(annealing):
-            yield min(1.0, (time.monotonic() - self._began) / (self._last_round_ends - self._began))
+            yield run.progress(time.monotonic())
 
     def _is_round_over(self, annealing: Annealing) -> bool:
-        gain = annealing.program.start_first_tier - annealing.best.first_tier
+        gain = self._first_tier - annealing.best.first_tier
         is_late = time.monotonic() >= self._round_ends
         return self.is_over or is_late or gain >= self.enough_gain
 
     def _annealed(self, _: None) -> None:
-        if not self._jobs:
-            self._collect()
-            self.rounds += 1
-            if time.monotonic() >= self._last_round_ends:
-                self._relaxation = None
-                self.is_over |= not self._waiting or self._stop.seconds_left < self._budget / 20
+        if self._jobs:
+            return
+        self._collect()
+        self.rounds += 1
+        if self._runs[0].is_trial or time.monotonic() >= self._runs[0].ends:
+            self._runs.pop(0)
+        if not self._runs:
+            self.is_over |= not self._waiting or self._stop.seconds_left < self._budget / 20
 
     def _collect(self) -> None:
         annealing, self._annealing = self._annealing, None
-        if annealing:
-            overlays = annealing.program.overlays(annealing.best.values)
-            if not self._incumbent.offer(overlays):  # rounding may have spoilt just one
-                for name, overlay in overlays.items():
-                    self._incumbent.offer({name: overlay})
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """Building makes many objects and no cycles. Looking for those takes a fifth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+        if not annealing:
+            return
+        incumbent, overlays = self._incumbent, annealing.program.overlays(annealing.best.values)
+        if not incumbent.offer(overlays):  # rounding may have spoilt just one
+            for name, overlay in overlays.items():
+                incumbent.offer({name: overlay})
+        if self._runs[0].is_trial:
+            self._pool.add(overlays)
+        if self._pool:
+            incumbent.offer(self._pool.best_mix(incumbent))
