@@ -10,10 +10,8 @@ from dataclasses import dataclass, field
 
 from spring_solver.model import Role, Service
 from spring_solver.objective import SAME
-from spring_solver.overlay import ArcKey, Edge, Instance, Overlay, Path, Site
+from spring_solver.overlay import Edge, Instance, Outlet, Overlay, Path, Site
 from spring_solver.sizes import Size
-
-Outlet = tuple[ArcKey, str]  # an arc, at the node where it starts
 
 
 @dataclass

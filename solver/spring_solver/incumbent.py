@@ -22,6 +22,7 @@ from spring_solver.score import (
     tier,
     unserved,
 )
+from spring_solver.splits import moved_mbps
 from spring_solver.verification import Verifier
 
 _OVERDRAFT = 3e-6  # of a capacity: above a MIP solver's rounding, below the verifier's tolerance
@@ -37,6 +38,7 @@ class Incumbent:
         self.overlays = dict.fromkeys(self.services, Overlay())
         self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
         self.protected: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
+        self.prices_of_moving: Mapping[str, float] = {}  # per Mbit/s, in the first tier
         self.free: Room = dict(self.network.capacity)
         self._tiers: dict[str, list[Terms]] = {}
         self._reaches: dict[str, dict[str, set[str]]] = {}
@@ -87,6 +89,8 @@ class Incumbent:
                 score[EXCESS_CHURN] += max(0.0, terms.churn - service.max_churn)
             for index, weights in enumerate(self.tiers(service)):
                 score[tier(index)] += weigh(weights, terms)
+            if price := self.prices_of_moving.get(name):
+                score[FIRST_TIER] += price * moved_mbps(service.previous, overlay)
         return score
 
     def score_of(self, names: Iterable[str]) -> Score:

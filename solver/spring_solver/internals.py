@@ -7,6 +7,7 @@ from spring_solver.network import Network, Room, capacities
 from spring_solver.objective import churn_between, first_difference, measure, shortage, weigh
 from spring_solver.overlay import Asset, Path, Site, VersionedSite
 from spring_solver.sizes import fits_of
+from spring_solver.splits import moved_mbps
 from spring_solver.surplus import with_surplus
 from spring_solver.validation import (
     LARGEST_NUMBER,
@@ -39,6 +40,7 @@ __all__ = [
     "fixed_node_flaws",
     "has_room",
     "measure",
+    "moved_mbps",
     "shortage",
     "substrate_flaws",
     "template_flaws",

@@ -8,6 +8,7 @@ from spring_solver.model import Problem, Service, Substrate, Terms
 from spring_solver.overlay import Overlay, Site
 
 SAME = 1e-6  # relative differences below this are rounding
+_MOVING = 2.5  # the price of moving all of a service's traffic, over that of changing all instances
 
 
 def measure(substrate: Substrate, service: Service, overlay: Overlay) -> Terms:
@@ -43,18 +44,35 @@ def weigh(weights: Terms, terms: Terms) -> float:
 
 def tiers_of(problem: Problem, service: Service) -> list[Terms]:
     """The weights of this service's terms in each tier, with the price of churn in the first."""
-    own = service.weights
-    tiers = [
-        Terms(t.cost * own.cost, t.time * own.time, t.traffic * own.traffic, t.churn * own.churn)
-        for t in problem.objective
-    ]
+    tiers = [_weighted(tier, service.weights) for tier in problem.objective]
+    if least := _least_gain(problem, service):
+        tiers[0] = replace(tiers[0], churn=tiers[0].churn + least / len(service.previous_versions))
+    return tiers
+
+
+def price_of_moving(problem: Problem, service: Service) -> float:
+    """In the first tier, for each Mbit/s that goes to another next hop."""
+    sent = sum(edge.rate_mbps for edge in service.previous.edges) if service.previous else 0.0
+    return _MOVING * _least_gain(problem, service) / sent if sent else 0.0
+
+
+def _least_gain(problem: Problem, service: Service) -> float:
+    """What it must save in the first tier to change all of its previous overlay."""
     percent = service.min_gain_percent
     percent = problem.min_gain_percent if percent is None else percent
-    if percent and service.previous and service.previous_versions:
-        before = measure(problem.substrate, service, service.previous)
-        average = weigh(tiers[0], before) / len(service.previous_versions)
-        tiers[0] = replace(tiers[0], churn=tiers[0].churn + average * percent / 100)
-    return tiers
+    if not (percent and service.previous and service.previous_versions):
+        return 0.0
+    before = measure(problem.substrate, service, service.previous)
+    return weigh(_weighted(problem.objective[0], service.weights), before) * percent / 100
+
+
+def _weighted(tier: Terms, own: Terms) -> Terms:
+    return Terms(
+        tier.cost * own.cost,
+        tier.time * own.time,
+        tier.traffic * own.traffic,
+        tier.churn * own.churn,
+    )
 
 
 def blend(tiers: Sequence[Terms], typical: Terms, step: float) -> Terms:

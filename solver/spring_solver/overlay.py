@@ -10,6 +10,7 @@ from typing import Literal
 Site = tuple[str, str]  # component, node
 VersionedSite = tuple[str, str, str]  # component, node, version
 ArcKey = tuple[str, str, str]  # tail, head, input
+Outlet = tuple[ArcKey, str]  # an arc, at the node where it starts
 Path = tuple[str, ...]
 Asset = tuple[Literal["node", "link"], str, str]  # ("node", name, resource), ("link", tail, head)
 
@@ -37,6 +38,10 @@ class Edge:
     rate_mbps: float
     path: Path
 
+    @property
+    def outlet(self) -> Outlet:
+        return (self.tail, self.head, self.input), self.path[0]
+
 
 @dataclass(frozen=True)
 class Overlay:
@@ -61,6 +66,16 @@ class Overlay:
             rates = inputs.setdefault((edge.head, edge.path[-1]), {})
             rates[edge.input] = rates.get(edge.input, 0.0) + edge.rate_mbps
         return inputs
+
+    @cached_property
+    def splits(self) -> Mapping[Outlet, Mapping[str, float]]:
+        """What each sender sends on each arc, by the node of its next hop."""
+        splits: dict[Outlet, dict[str, float]] = {}
+        for edge in self.edges:
+            if edge.rate_mbps:
+                rates = splits.setdefault(edge.outlet, {})
+                rates[edge.path[-1]] = rates.get(edge.path[-1], 0.0) + edge.rate_mbps
+        return splits
 
     @cached_property
     def versioned_sites(self) -> frozenset[VersionedSite]:

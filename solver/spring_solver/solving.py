@@ -12,15 +12,17 @@ from spring_solver.crowd import crowd_of
 from spring_solver.greedy.schedule import place_all
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Problem, Terms
-from spring_solver.objective import measure
+from spring_solver.objective import measure, price_of_moving
 from spring_solver.overlay import Overlay
 from spring_solver.recall import RecallingVerifier, recall, remember
 from spring_solver.rivalry import require_overdrawn
 from spring_solver.search.proof import Proof, gap_between
 from spring_solver.shortfall import Shortfall, shortfalls
+from spring_solver.steadying import steady_splits
 from spring_solver.stop import Stop
 from spring_solver.validation import InvalidProblemError, problem_flaws
 
+_SHARE_FOR_SPLITS = 0.1
 _LEAST_SECONDS = 0.1  # of search, for re-planning a few services among many
 
 
@@ -102,16 +104,20 @@ def solve(
     require_overdrawn(incumbent)
     deadline = started + time_limit if iterations is None else math.inf
     unfinished = place_all(incumbent, deadline, _SHARE_FOR_MOVING[mode])
-    proof = Proof()
-    if mode != Mode.GREEDY and incumbent.open and not unfinished:
+    if mode == Mode.AUTO and iterations is None:
+        count = len(problem.services) + len(crowd_of(problem).services)
+        share = time_limit * len(incumbent.open) / max(1, count)
+        deadline = min(deadline, max(started + share, time.monotonic() + _LEAST_SECONDS))
+    stop, proof = Stop(deadline, iterations, gap_tolerance), Proof()
+    may_search = mode != Mode.GREEDY and not unfinished
+    if may_search and incumbent.open:
         from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed
 
-        if mode == Mode.AUTO and iterations is None:
-            count = len(problem.services) + len(crowd_of(problem).services)
-            share = time_limit * len(incumbent.open) / count
-            deadline = min(deadline, max(started + share, time.monotonic() + _LEAST_SECONDS))
-        stop = Stop(deadline, iterations, gap_tolerance)
-        proof = Search(incumbent, stop, seed, insist_on_proof=mode == Mode.EXACT).run()
+        is_warm = any(price_of_moving(problem, incumbent.services[n]) for n in incumbent.open)
+        part = stop.part(1 - _SHARE_FOR_SPLITS * is_warm)
+        proof = Search(incumbent, part, seed, insist_on_proof=mode == Mode.EXACT).run()
+    changed = [s for s in problem.services if s.name in incumbent.open and s.name not in unfinished]
+    steady_splits(incumbent, changed, stop, may_search)
     overlays = incumbent.overlays
     score = incumbent.score(overlays)
     if violations := incumbent.verifier.violations(overlays):

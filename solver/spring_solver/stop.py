@@ -1,7 +1,7 @@
 """When a search ends."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,10 @@ class Stop:
     @property
     def is_repeatable(self) -> bool:
         return self.iterations is not None
+
+    def part(self, share: float) -> "Stop":
+        """Ends after this share of the time that is left."""
+        return replace(self, deadline=time.monotonic() + share * self.seconds_left)
 
     def allows(self, steps_taken: int) -> bool:
         return (

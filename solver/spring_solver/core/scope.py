@@ -7,11 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from copy import copy
 from itertools import tee
 
-from spring_solver.assembly import Outlet
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Arc, Service
 from spring_solver.network import Network
-from spring_solver.overlay import Overlay, Path, Site
+from spring_solver.overlay import Outlet, Overlay, Path, Site
 from spring_solver.relaxation.relaxing import Relaxation
 
 _MOST_ENDS = 64  # the nearest sites that an instance may send to
@@ -99,7 +98,7 @@ def _share_of_sites(relaxation: Relaxation, variables: float) -> float:
 def _paths_of(overlay: Overlay) -> dict[Outlet, list[Path]]:
     paths: dict[Outlet, list[Path]] = {}
     for edge in overlay.edges:
-        paths.setdefault(((edge.tail, edge.head, edge.input), edge.path[0]), []).append(edge.path)
+        paths.setdefault(edge.outlet, []).append(edge.path)
     return paths
 
 

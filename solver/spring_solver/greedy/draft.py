@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from spring_solver.assembly import Decisions, Outlet, assemble
+from spring_solver.assembly import Decisions, assemble
 from spring_solver.model import Arc, Service, Terms
 from spring_solver.network import Network, Room, links_of
-from spring_solver.overlay import Asset, Overlay, Path, Site
+from spring_solver.overlay import Asset, Outlet, Overlay, Path, Site
 from spring_solver.sizes import Size
 
 

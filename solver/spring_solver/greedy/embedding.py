@@ -13,13 +13,12 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 
-from spring_solver.assembly import Outlet
 from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.offers import NOISE, Offer, best_offer, offers_at
 from spring_solver.model import Arc, Role, Version
 from spring_solver.network import bottleneck
 from spring_solver.objective import SAME
-from spring_solver.overlay import Edge, Overlay, Path, Site
+from spring_solver.overlay import Edge, Outlet, Overlay, Path, Site
 from spring_solver.sizes import Size
 
 _SETBACKS_PER_SOURCE = 300  # bounds the backtracking in a full network
@@ -46,7 +45,7 @@ class Embedding:
         self._guide: defaultdict[Outlet, list[Edge]] = defaultdict(list)
         # The smallest edges come last, so they are the ones to go when traffic falls.
         for edge in sorted(guide.edges if guide else (), key=lambda edge: -edge.rate_mbps):
-            self._guide[(edge.tail, edge.head, edge.input), edge.path[0]].append(edge)
+            self._guide[edge.outlet].append(edge)
         self._bulk_from = _BULK + _BULK_PER_SOURCE * len(self.service.sources)
         self._explore = True
         self._setbacks = 0

@@ -76,6 +76,11 @@ def start_embedding(
     return embedding
 
 
+def along(incumbent: Incumbent, service: Service, guide: Overlay) -> Overlay:
+    """Fills the guide's edges, and finds room for the rest."""
+    return _embed(incumbent, service, guide, service.sources)
+
+
 def _embed(
     incumbent: Incumbent,
     service: Service,

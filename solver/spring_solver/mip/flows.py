@@ -10,7 +10,7 @@ import networkx as nx
 from spring_solver.mip.program import Program, Sum, TooLargeError, Variable
 from spring_solver.model import Arc
 from spring_solver.network import Network, links_of
-from spring_solver.overlay import Asset, Path
+from spring_solver.overlay import Asset, Outlet, Path
 
 _MAX_PATHS_PER_ORIGIN = 50_000
 
@@ -67,6 +67,17 @@ class Flows:
                 self.arriving[node] = [self._program.variable(self._total)]
                 balance.add_each(self.arriving[node], -1.0)
             self._program.require(0.0, balance, 0.0)
+
+    def departures_from(self, splits: Mapping[Outlet, Mapping[str, float]]) -> Iterator[Variable]:
+        """For each former next hop, how far its listed paths fall short of their former share."""
+        for origin, (due, most, _) in self._supply.items() if splits else ():
+            split = splits.get((self.arc.key, origin), {})
+            for end, mbps in split.items():
+                shortage = Sum().add_sum(due, mbps / sum(split.values()))
+                shortage.add_each(self._between.get(end, {}).get(origin, ()), -1.0)
+                departure = self._program.variable(most)
+                self._program.at_most(shortage.add(departure, -1.0))
+                yield departure
 
     def most_arriving(self, node: str) -> float:
         if node not in self._between:

@@ -11,7 +11,7 @@ from spring_solver.mip.service import ServiceModel
 from spring_solver.model import Service
 from spring_solver.objective import outranks
 from spring_solver.overlay import Asset, Overlay
-from spring_solver.score import EXCESS_CHURN, lost, tier, unserved
+from spring_solver.score import EXCESS_CHURN, FIRST_TIER, lost, tier, unserved
 
 
 class Formulation:
@@ -46,8 +46,10 @@ class Formulation:
             may_lose = any(outranks(other, service) for other in short)
             floor = {} if may_lose else incumbent.floor(service)
             current = self.current[service.name]
+            previous = service.previous if service.name in incumbent.prices_of_moving else None
+            splits = previous.splits if previous else {}
             model = ServiceModel(
-                self.program, incumbent.network, ample, service, scope, current, floor
+                self.program, incumbent.network, ample, service, scope, current, floor, splits
             )
             self.models.append(model)
             self._add_score(incumbent, model)
@@ -99,6 +101,9 @@ class Formulation:
         for index, weights in enumerate(incumbent.tiers(service)):
             for term, expression in model.terms.items():
                 self.goals[tier(index)].add_sum(expression, getattr(weights, term))
+        self.goals[FIRST_TIER].add_sum(
+            model.moved, incumbent.prices_of_moving.get(service.name, 0.0)
+        )
 
     def _positive_part(self, expression: Sum) -> Variable:
         part = self.program.variable()

@@ -18,7 +18,7 @@ from spring_solver.mip.scope import Scope
 from spring_solver.model import Arc, Component, Level, Linear, Role, Service, Version
 from spring_solver.network import Network, Room
 from spring_solver.objective import SAME
-from spring_solver.overlay import ArcKey, Asset, Instance, Overlay, Site
+from spring_solver.overlay import ArcKey, Asset, Instance, Outlet, Overlay, Site
 from spring_solver.sizes import Fit, Fits, Size
 
 _LEAST_LOAD = 1e-4  # in units; a new instance must carry something
@@ -54,7 +54,9 @@ class ServiceModel:
         scope: Scope,
         current: Overlay,
         floor: Mapping[str, float],
+        splits: Mapping[Outlet, Mapping[str, float]],
     ) -> None:
+        """`moved` is the traffic that departs from `splits`."""
         self.service, self.floor = service, floor
         self._program, self._network, self._room, self._scope = program, network, room, scope
         rates = [mbps for mbps in service.sources.values() if mbps] or [1.0]
@@ -63,13 +65,14 @@ class ServiceModel:
             program.tolerance = 1e-9  # or a small source slips through a closed instance
         self.terms = {term: Sum() for term in ("cost", "time", "traffic", "churn")}
         self.terms["churn"].constant = len(service.previous_versions)
+        self.moved, self._splits = Sum(), splits
         self.usage: defaultdict[Asset, Sum] = defaultdict(Sum)
         self.peak: defaultdict[Asset, float] = defaultdict(float)  # bounds `usage`
         self.served: dict[str, Variable] = {}
         self.is_complete = True  # or else a valid overlay may be missing, and a bound says nothing
         self.hint: dict[Variable, float] = {}
         self._current = {(i.component, i.node): i for i in current.instances}
-        self._branches = {((e.tail, e.head, e.input), e.path[0]) for e in current.edges}
+        self._branches = {edge.outlet for edge in current.edges}
         self._stations: dict[Site, _Station] = {}
         self._flows: list[Flows] = []
         self.station_variables: dict[Site, range] = {}
@@ -151,6 +154,7 @@ class ServiceModel:
             flows.over_links(self._network, may_receive)
         else:
             flows.over_paths(lambda origin: scope.routes(service, arc, origin), may_receive)
+        self.moved.add_each(flows.departures_from(self._splits), self.unit)
         self._flows.append(flows)
         for link, variables in flows.on_link.items():
             self.terms["traffic"].add_each(variables, self.unit)

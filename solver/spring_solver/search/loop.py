@@ -4,7 +4,6 @@ Only the calling thread touches the incumbent. A job works on a fork of it; if t
 changed by the end, its own checks decide whether the result still fits and still pays.
 """
 
-import time
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
@@ -58,10 +57,8 @@ class Search:
 
     def _core_search(self) -> CoreSearch:
         """Where changes have a price or settled services may move, neighbourhoods get most time."""
-        incumbent, stop = self._incumbent, self._stop
-        if not self._is_cold:
-            stop = replace(stop, deadline=time.monotonic() + _WARM_CORE_SHARE * stop.seconds_left)
-        core = CoreSearch(incumbent, stop, self._seed)
+        stop = self._stop if self._is_cold else self._stop.part(_WARM_CORE_SHARE)
+        core = CoreSearch(self._incumbent, stop, self._seed)
         core.is_over = stop.seconds_left < _CORE_SECONDS
         return core
 

@@ -1,0 +1,53 @@
+"""Once the instances are chosen, keeps each sender's split unless a new one saves enough.
+
+This is a step of its own. A new instance saves for as long as it runs, and would rarely come if it
+also had to pay at once for all the traffic that it attracts.
+"""
+
+import math
+import time
+
+from spring_solver.greedy.schedule import along
+from spring_solver.incumbent import Incumbent
+from spring_solver.model import Service
+from spring_solver.objective import price_of_moving
+from spring_solver.score import FIRST_TIER
+from spring_solver.splits import in_the_same_shares, moved_mbps
+from spring_solver.stop import Stop
+
+_WITH_CHURN = 0.4  # of the price, so that changed instances get the traffic that they are for
+_LEAST_SECONDS = 0.2
+_NODES = 50  # of branch and bound; in place of seconds, when repeatable
+
+
+def steady_splits(
+    incumbent: Incumbent, services: list[Service], stop: Stop, may_search: bool
+) -> None:
+    """Without `may_search`, or when time is up, it only tries all the former shares at once."""
+    moved = [s for s in services if moved_mbps(s.previous, incumbent.overlays[s.name])]
+    ends = max(stop.deadline, time.monotonic() + _LEAST_SECONDS)
+    for service in moved:
+        name, trial = service.name, incumbent.fork()
+        versions = incumbent.overlays[name].versions
+        has_churn = versions != service.previous_versions
+        price = price_of_moving(incumbent.problem, service) * (_WITH_CHURN if has_churn else 1)
+        if not price or not service.previous:
+            continue
+        trial.prices_of_moving = {name: price}
+        if not has_churn:
+            scaled = along(trial, service, in_the_same_shares(service, service.previous))
+            if scaled.versions == versions:
+                trial.offer({name: scaled})
+        if may_search and (seconds := ends - time.monotonic()) > 0:
+            _reroute(trial, service, seconds)
+        incumbent.put({name: trial.overlays[name]})
+
+
+def _reroute(trial: Incumbent, service: Service, seconds: float) -> None:
+    from spring_solver.mip.program import Effort  # OR-Tools loads only when it is needed
+    from spring_solver.search.moves import Move
+
+    effort = Effort(seconds, _NODES if seconds == math.inf else None, gap=1e-4, is_hasty=True)
+    move = Move([service], {service.name: set()}, FIRST_TIER)
+    if overlays := move.solve(trial, effort, time.monotonic() + seconds).overlays:
+        trial.offer(overlays)
