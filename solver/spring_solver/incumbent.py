@@ -39,6 +39,7 @@ class Incumbent:
         self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
         self.protected: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
         self.prices_of_moving: Mapping[str, float] = {}  # per Mbit/s, in the first tier
+        self.scarcity: Mapping[str, Mapping[str, float]] = {}  # what greedy adds to nodes' prices
         self.free: Room = dict(self.network.capacity)
         self._tiers: dict[str, list[Terms]] = {}
         self._reaches: dict[str, dict[str, set[str]]] = {}

@@ -103,6 +103,12 @@ def solve(
     incumbent.verifier = RecallingVerifier(problem, recalled)
     require_overdrawn(incumbent)
     deadline = started + time_limit if iterations is None else math.inf
+    early = None
+    if mode != Mode.GREEDY and not crowd_of(problem).services:
+        from spring_solver.search.advice import early_relaxation
+
+        early = early_relaxation(incumbent, Stop(deadline, iterations))
+    incumbent.scarcity = early.node_prices if early else {}
     unfinished = place_all(incumbent, deadline, _SHARE_FOR_MOVING[mode])
     if mode == Mode.AUTO and iterations is None:
         count = len(problem.services) + len(crowd_of(problem).services)
@@ -115,7 +121,7 @@ def solve(
 
         is_warm = any(price_of_moving(problem, incumbent.services[n]) for n in incumbent.open)
         part = stop.part(1 - _SHARE_FOR_SPLITS * is_warm)
-        proof = Search(incumbent, part, seed, insist_on_proof=mode == Mode.EXACT).run()
+        proof = Search(incumbent, part, seed, mode == Mode.EXACT, early).run()
     changed = [s for s in problem.services if s.name in incumbent.open and s.name not in unfinished]
     steady_splits(incumbent, changed, stop, may_search)
     overlays = incumbent.overlays

@@ -33,7 +33,7 @@ def bounds_of(problem):
     incumbent = Incumbent(problem)
     place_all(incumbent, math.inf, 1.0)
     floor = sum(floor_of(incumbent.network, s, incumbent.tiers(s)[0]) for s in problem.services)
-    return floor, relax(incumbent, problem.services, math.inf).bound
+    return floor, relax(incumbent, problem.services, math.inf, is_overfull=False).bound
 
 
 def with_what_fits(problem):

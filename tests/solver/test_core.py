@@ -38,7 +38,11 @@ def annealed(problem, moves):
     incumbent = Incumbent(problem)
     place_all(incumbent, math.inf, 0.0)
     services = [s for s in problem.services if s.name in incumbent.open]
-    if not (relaxation := relax(incumbent, services, math.inf)).promise:
+    if not (
+        relaxation := relax(
+            incumbent, services, math.inf, is_overfull=any(map(incumbent.can_grow, services))
+        )
+    ).promise:
         return incumbent, None
     core = Core(incumbent, relaxation, 20_000, random.Random(0))
     start = Point.current(CoreProgram(incumbent, relaxation, core, math.inf))

@@ -19,6 +19,7 @@ from spring_solver.mip.dive import Dive, Diver
 
 _SWEEPS = 2  # times that each service is placed again whole, before anything else
 _PRICED = 0.7  # of the time
+_MARKUP = 1.4  # the relaxation wastes no part of an accelerator, and so finds them less scarce
 # For a Mbit/s that is not served, in unit prices. In the end even the least source must be worth
 # several instances, as far as rounding allows.
 _FIRST_PENALTY, _LAST_PENALTIES, _WORTH = 6.0, (300.0, 30_000.0), 10.0
@@ -122,7 +123,7 @@ class Annealing:
     def _costs(self, columns: Indices, progress: float) -> Floats:
         """In typical instances."""
         program = self.program
-        scarcity = max(0.0, 1 - progress / _PRICED) * program.scarcity[columns]
+        scarcity = _MARKUP * max(0.0, 1 - progress / _PRICED) * program.scarcity[columns]
         leniency = min(1.0, (1 - progress) / (1 - _PRICED)) if self.best.is_short else 0.0
         penalty: float = self._penalty * (_FIRST_PENALTY / self._penalty) ** leniency
         costs: Floats = program.costs[columns] + scarcity + penalty * program.penalties[columns]

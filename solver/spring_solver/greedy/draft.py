@@ -28,6 +28,8 @@ class Draft:
     def __init__(self, service: Service, network: Network, room: Room, weights: Terms) -> None:
         self.service, self.network, self.weights = service, network, weights
         self.room = dict(room)
+        self.scarcity: Mapping[str, Mapping[str, float]] = {}  # prices, by node and resource
+        self.scarcity_weight = 0.0
         self.slots: dict[Site, Slot] = {}
         self.flows: dict[Outlet, dict[Path, float]] = {}
         self.branches: dict[Site, Arc] = {}
@@ -85,6 +87,9 @@ class Draft:
         price = weights.time * size.version.processing_time_ms(inputs, size.replicas)
         for name, amount in resources.items():
             price += weights.cost * amount * prices.get(name, 0.0)
+        if site[1] in self.scarcity:
+            for name, worth in self.scarcity[site[1]].items():
+                price += self.scarcity_weight * worth * resources.get(name, 0.0)
         is_new = self.service.previous_versions.get(site) != size.version.name
         return price + weights.churn * is_new
 

@@ -59,7 +59,8 @@ def best_offer(
                 offers += usable
                 choices.add(node)
                 is_roomy = limit >= mbps and not any(offer.cramped for offer in here)
-                if vacant and is_roomy and node not in service.nodes_with_exclusions:
+                is_special = node in service.nodes_with_exclusions or node in draft.scarcity
+                if vacant and is_roomy and not is_special:
                     represented[kind] = carriage
         if len(choices) >= enough:
             break

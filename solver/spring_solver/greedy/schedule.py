@@ -9,7 +9,7 @@ from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.embedding import Embedding
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Service, Terms
-from spring_solver.objective import blend, outranks, shortage
+from spring_solver.objective import blend, outranks, shortage, weigh
 from spring_solver.overlay import Overlay
 from spring_solver.rivalry import has_spare, rivals_of
 
@@ -68,8 +68,11 @@ def start_embedding(
 ) -> Embedding:
     """An embedding that already carries what still fits along the guide."""
     tiers = [Terms(churn=float(service.max_churn == 0)), *incumbent.tiers(service)]
-    weights = blend(tiers, _typical_instance(incumbent, service), step=1e-4)
+    typical = _typical_instance(incumbent, service)
+    weights = blend(tiers, typical, step=1e-4)
     draft = Draft(service, incumbent.network, incumbent.room_for([service.name]), weights)
+    if incumbent.scarcity and (size := weigh(incumbent.tiers(service)[0], typical)):
+        draft.scarcity, draft.scarcity_weight = incumbent.scarcity, 1 / size
     embedding = Embedding(draft, guide, largest_first)
     if guide:
         embedding.serve(_still_wanted(service, guide), explore=False)

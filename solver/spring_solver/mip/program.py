@@ -133,7 +133,9 @@ class Program:
 
     def require(self, lower: float, expression: Sum, upper: float, unit: float = 1.0) -> None:
         """`unit` is the size of the row's numbers: the solver's tolerance is relative to it."""
-        terms = {v: factor / unit for v, factor in expression.terms.items() if factor}
+        terms = expression.terms.copy()
+        if unit != 1 or 0.0 in terms.values():
+            terms = {v: factor / unit for v, factor in terms.items() if factor}
         if terms:
             shift = expression.constant
             self._rows.append(((lower - shift) / unit, (upper - shift) / unit, terms))

@@ -38,10 +38,24 @@ class Relaxation:
     prices: Mapping[Asset, float] = field(default_factory=dict)  # of what is scarce
     promise: Mapping[str, Mapping[Site, float]] = field(default_factory=dict)  # by service
     pairs: int = 0  # of those sites, between which traffic could go
+    seconds: float = 0.0  # that it took
+
+    @property
+    def node_prices(self) -> dict[str, dict[str, float]]:
+        by_node: dict[str, dict[str, float]] = {}
+        for (kind, node, resource), price in self.prices.items():
+            if kind == "node":
+                by_node.setdefault(node, {})[resource] = price
+        return by_node
 
 
-def relax(incumbent: Incumbent, services: Sequence[Service], seconds: float) -> Relaxation:
-    """All other services keep what they hold. It takes a part of `seconds`, if they are finite."""
+def relax(
+    incumbent: Incumbent, services: Sequence[Service], seconds: float, is_overfull: bool
+) -> Relaxation:
+    """All other services keep what they hold. It takes a part of `seconds`, if they are finite.
+
+    At least some of the services must have an overlay, which sets the scale of the prices.
+    """
     network, started = incumbent.network, time.monotonic()
     room = incumbent.room_for(service.name for service in services)
     # The service that is begun last may go over both limits, but not by much.
@@ -51,13 +65,12 @@ def relax(incumbent: Incumbent, services: Sequence[Service], seconds: float) -> 
         if expansion.hops.length > _MOST_HOPS or time.monotonic() > started + _EXPANDING * seconds:
             break
         expansion.add(service, incumbent.tiers(service)[0])
-    names = list(expansion.layers)
+    names = [service.name for service in services]
     served = sum(sum(incumbent.overlays[name].entering.values()) for name in names)
     price = incumbent.score_of(names)[FIRST_TIER]
     if not (served and price and expansion.hops.length):
         return Relaxation()
 
-    is_overfull = any(incumbent.can_grow(incumbent.services[name]) for name in names)
     penalty = _OVERFULL_PENALTY if is_overfull else _PENALTY
     lagrangian = Lagrangian(expansion, price / served, penalty * price / served)
     bound, loads = _converge(lagrangian, _STEPPING * seconds)
@@ -68,6 +81,7 @@ def relax(incumbent: Incumbent, services: Sequence[Service], seconds: float) -> 
         prices={asset: price for asset, price in prices if price},
         promise=_promise(expansion, loads),
         pairs=expansion.pairs,
+        seconds=time.monotonic() - started,
     )
 
 

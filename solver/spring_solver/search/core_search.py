@@ -35,7 +35,9 @@ class CoreSearch:
     If they are too many for one relaxation, it takes them in batches. `bound` is for all of them.
     """
 
-    def __init__(self, incumbent: Incumbent, stop: Stop, seed: int) -> None:
+    def __init__(
+        self, incumbent: Incumbent, stop: Stop, seed: int, early: Relaxation | None
+    ) -> None:
         self.rounds = 0
         self.is_over = False
         self.enough_gain = math.inf  # in the first tier; it ends a round early
@@ -52,6 +54,8 @@ class CoreSearch:
         self._annealing: Annealing | None = None
         self._jobs = 0  # that run now
         self._round_ends = self._first_tier = math.inf
+        if early and not any(map(incumbent.can_grow, self._waiting)):
+            self._relaxed(early)
 
     def next_job(self) -> Job | None:
         """None while it waits for the jobs that run. Only annealing can take several threads."""
@@ -67,8 +71,9 @@ class CoreSearch:
         if self._runs:
             build = partial(self._build, incumbent, self._runs[0], self._seed())
             return self._job(build, partial(self._built, time.monotonic()))
-        relaxing = partial(relax, incumbent, self._waiting, self._stop.seconds_left)
-        return self._job(relaxing, partial(self._relaxed, time.monotonic()))
+        is_overfull = any(map(incumbent.can_grow, self._waiting))
+        relaxing = partial(relax, incumbent, self._waiting, self._stop.seconds_left, is_overfull)
+        return self._job(relaxing, self._relaxed)
 
     def end(self) -> None:
         """Stops the threads, and takes what they have found."""
@@ -86,11 +91,11 @@ class CoreSearch:
     def _seed(self) -> int:
         return self._random.getrandbits(32)
 
-    def _relaxed(self, started: float, relaxation: Relaxation) -> None:
+    def _relaxed(self, relaxation: Relaxation) -> None:
         batch, now, ends = relaxation.promise, time.monotonic(), self._stop.deadline
         length = self._stop.seconds_left * (len(batch) or 1) / len(self._waiting)
-        if _BATCH_PER_RELAXATION * (now - started) < self._stop.seconds_left / 2:
-            ends = now + max(length, _BATCH_PER_RELAXATION * (now - started))
+        if _BATCH_PER_RELAXATION * relaxation.seconds < self._stop.seconds_left / 2:
+            ends = now + max(length, _BATCH_PER_RELAXATION * relaxation.seconds)
         if len(self._waiting) == len(self._floors):  # later batches have less room than is free
             self.bound += max(0.0, relaxation.bound - sum(self._floors[name] for name in batch))
         self._waiting = [service for service in self._waiting if service.name not in batch]

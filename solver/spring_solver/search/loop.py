@@ -11,6 +11,7 @@ from typing import Any
 from spring_solver.crowd import crowd_of
 from spring_solver.incumbent import Incumbent
 from spring_solver.objective import SAME
+from spring_solver.relaxation.relaxing import Relaxation
 from spring_solver.rivalry import require_rivals
 from spring_solver.score import FIRST_TIER
 from spring_solver.search.core_search import CoreSearch
@@ -28,7 +29,14 @@ _OVERRUN = 0.25  # seconds after which a job that ignores its limit is left behi
 
 
 class Search:
-    def __init__(self, incumbent: Incumbent, stop: Stop, seed: int, insist_on_proof: bool) -> None:
+    def __init__(
+        self,
+        incumbent: Incumbent,
+        stop: Stop,
+        seed: int,
+        insist_on_proof: bool,
+        early: Relaxation | None,
+    ) -> None:
         require_rivals(incumbent)
         self._incumbent, self._stop, self._seed = incumbent, stop, seed
         count = len(incumbent.services) + len(crowd_of(incumbent.problem).services)
@@ -37,7 +45,7 @@ class Search:
             s.previous_versions and incumbent.tiers(s)[0].churn for s in incumbent.services.values()
         )
         self._exact = ExactSearch(incumbent, stop, seed, insist_on_proof)
-        self._core = self._core_search()
+        self._core = self._core_search(early)
         self._neighbourhoods = NeighbourhoodSearch(incumbent, stop, seed)
         self._pool = ThreadPoolExecutor(_THREADS)
         self._running: dict[Future[Any], Job] = {}
@@ -55,11 +63,11 @@ class Search:
             self._pool.shutdown(wait=False)
         return self._proof()
 
-    def _core_search(self) -> CoreSearch:
+    def _core_search(self, early: Relaxation | None) -> CoreSearch:
         """Where changes have a price or settled services may move, neighbourhoods get most time."""
         stop = self._stop if self._is_cold else self._stop.part(_WARM_CORE_SHARE)
-        core = CoreSearch(self._incumbent, stop, self._seed)
-        core.is_over = stop.seconds_left < _CORE_SECONDS
+        core = CoreSearch(self._incumbent, stop, self._seed, early)
+        core.is_over |= stop.seconds_left < _CORE_SECONDS
         return core
 
     def _start(self, job: Job) -> Future[Any]:

@@ -1,0 +1,30 @@
+"""Relaxes a first placement of many services before greedy, so that greedy knows what is scarce.
+
+Otherwise each accelerator goes to the first service that can use it, and the search spends most of
+its moves on handing them on.
+"""
+
+import time
+
+from spring_solver.greedy.schedule import by_precedence, replan
+from spring_solver.incumbent import Incumbent
+from spring_solver.relaxation.relaxing import Relaxation, relax
+from spring_solver.stop import Stop
+
+_MANY = 20  # services; with fewer, the search has moves to spare
+_SAMPLE = 4  # services, which show what a Mbit/s costs and how long greedy will take
+_GREEDY_SHARE = 0.3  # of the time; beyond it, placing the traffic comes first
+
+
+def early_relaxation(incumbent: Incumbent, stop: Stop) -> Relaxation | None:
+    services = by_precedence(incumbent.services.values())
+    if len(services) < _MANY or any(service.previous for service in services):
+        return None
+    trial, started = incumbent.fork(), time.monotonic()
+    ends = started + _GREEDY_SHARE * stop.seconds_left * _SAMPLE / len(services)
+    for index in range(_SAMPLE):
+        service = services[(2 * index + 1) * len(services) // (2 * _SAMPLE)]
+        replan(trial, service, ends)
+        if trial.can_grow(service) or time.monotonic() > ends:
+            return None
+    return relax(trial, list(incumbent.services.values()), stop.seconds_left, is_overfull=False)
