@@ -96,7 +96,7 @@ def test_a_relaxation_that_is_cut_down_to_size_is_weaker_but_still_a_bound(monke
     problem = problem_of(cases.crowded(40, 4, 0))
     floor, whole = bounds_of(problem)
     monkeypatch.setattr(relaxing, "_MOST_HOPS", 300)
-    assert floor <= bounds_of(problem)[1] < whole
+    assert floor < solve(problem, iterations=2).bound < whole
 
 
 @pytest.fixture(scope="module")

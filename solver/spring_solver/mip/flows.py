@@ -9,7 +9,7 @@ import networkx as nx
 
 from spring_solver.mip.program import Program, Sum, TooLargeError, Variable
 from spring_solver.model import Arc
-from spring_solver.network import Network, links_of
+from spring_solver.network import Network
 from spring_solver.overlay import Asset, Outlet, Path
 
 _MAX_PATHS_PER_ORIGIN = 50_000
@@ -31,6 +31,7 @@ class Flows:
         self.arc = arc
         self.arriving: dict[str, list[Variable]] = {}
         self.on_link: defaultdict[Asset, list[Variable]] = defaultdict(list)
+        self.lengths: dict[Variable, int] = {}  # in links, of those that take any
         self._program, self._supply, self._total = program, supply, total
         self.listed: dict[Variable, Path] = {}
         self._between: defaultdict[str, dict[str, list[Variable]]] = defaultdict(dict)  # to, from
@@ -39,19 +40,19 @@ class Flows:
         self, routes: Callable[[str], Iterable[Path]], may_receive: Callable[[str], bool]
     ) -> None:
         for origin, (due, most, _) in self._supply.items():
-            balance = Sum().add_sum(due, -1.0)
+            leaving = []
             for count, path in enumerate(routes(origin) if most else ()):
                 if count > _MAX_PATHS_PER_ORIGIN:
                     raise TooLargeError
-                if path[-1] in self.arriving or may_receive(path[-1]):
-                    flow = self._program.variable(most)
-                    balance.add(flow)
+                if (end := path[-1]) in self.arriving or may_receive(end):
+                    leaving.append(flow := self._program.variable(most))
                     self.listed[flow] = path
-                    self.arriving.setdefault(path[-1], []).append(flow)
-                    self._between[path[-1]].setdefault(origin, []).append(flow)
-                    for link in links_of(path):
-                        self.on_link[link].append(flow)
-            self._program.require(0.0, balance, 0.0)
+                    self.arriving.setdefault(end, []).append(flow)
+                    self._between[end].setdefault(origin, []).append(flow)
+                    for tail, head in pairwise(path):
+                        self.on_link["link", tail, head].append(flow)
+            self._program.require(0.0, Sum().add_sum(due, -1.0).add_new(leaving), 0.0)
+        self.lengths = {flow: len(path) - 1 for flow, path in self.listed.items() if len(path) > 1}
 
     def over_links(self, network: Network, may_receive: Callable[[str], bool]) -> None:
         balances = {node: Sum() for node in network.graph}
@@ -60,6 +61,7 @@ class Flows:
         for tail, head in network.graph.edges:
             flow = self._program.variable(self._total)
             self.on_link["link", tail, head].append(flow)
+            self.lengths[flow] = 1
             balances[tail].add(flow, -1.0)
             balances[head].add(flow)
         for node, balance in balances.items():
@@ -94,10 +96,8 @@ class Flows:
         for origin, flows in self._between.get(node, {}).items():
             most = self._supply[origin].most
             if most < 0.9 * widest:
-                sent = Sum().add_each(flows)
-                for chosen, top in options:
-                    sent.add(chosen, -min(most, top))
-                self._program.at_most(sent)
+                allowed = Sum({chosen: -min(most, top) for chosen, top in options})
+                self._program.at_most(allowed.add_new(flows))
 
     def paths(self, values: Sequence[float], noise: float) -> Iterator[tuple[Path, float]]:
         if not self.listed:

@@ -58,7 +58,7 @@ class Formulation:
         peak: defaultdict[Asset, float] = defaultdict(float)
         for model in self.models:
             for asset, expression in model.usage.items():
-                usage[asset].add_sum(expression)
+                usage[asset].terms.update(expression.terms)  # no two share a variable
                 peak[asset] += model.peak[asset]
         for asset, expression in usage.items():
             free = max(0.0, room.get(asset, 0.0))

@@ -52,6 +52,12 @@ class Sum:
             terms[variable] = terms.get(variable, 0.0) + factor
         return self
 
+    def add_new(self, variables: Iterable[Variable], factor: float = 1.0) -> "Sum":
+        """A faster `add_each`, for variables that it does not have yet."""
+        if factor:
+            self.terms.update(dict.fromkeys(variables, factor))
+        return self
+
     def add_sum(self, other: "Sum", factor: float = 1.0) -> "Sum":
         if factor:
             terms = self.terms

@@ -9,7 +9,7 @@ may be. Only nodes that traffic can reach get variables.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from spring_solver.assembly import Decisions, assemble
 from spring_solver.mip.flows import Flows, Supply
@@ -156,12 +156,14 @@ class ServiceModel:
             flows.over_paths(lambda origin: scope.routes(service, arc, origin), may_receive)
         self.moved.add_each(flows.departures_from(self._splits), self.unit)
         self._flows.append(flows)
+        unit, network = self.unit, self._network
+        self.terms["traffic"].terms.update((flow, n * unit) for flow, n in flows.lengths.items())
         for link, variables in flows.on_link.items():
-            self.terms["traffic"].add_each(variables, self.unit)
-            self.terms["cost"].add_each(variables, self.unit * self._network.price_of(link[1:]))
+            if network.has_link_prices:
+                self.terms["cost"].add_each(variables, unit * network.price_of(link[1:]))
             if scope.limits_links:
-                self.usage[link].add_each(variables, self.unit)
-                self.peak[link] += total * self.unit
+                self.usage[link].add_new(variables, unit)
+                self.peak[link] += total * unit
 
     def _stations_of(
         self, component: Component, incoming: Sequence[Flows], load: Linear
@@ -178,7 +180,7 @@ class ServiceModel:
             inputs: defaultdict[str, Sum] = defaultdict(Sum)
             for flows in incoming:
                 if node in flows.arriving:
-                    inputs[flows.arc.input].add_each(flows.arriving[node])
+                    inputs[flows.arc.input].add_new(flows.arriving[node])
             sources = set[str]().union(*(flows.sources_of(node) for flows in incoming))
             top = min(self._at_most(load, sources), sum(f.most_arriving(node) for f in incoming))
             if component.versions:
@@ -186,7 +188,8 @@ class ServiceModel:
                 for flows in incoming:
                     flows.only_if_open(node, [(o.chosen, o.top) for o in station.options])
                 if station.options:
-                    yield node, replace(station, sources=sources)
+                    station.sources = sources
+                    yield node, station
             elif not incoming:
                 yield node, _Station({}, 0.0, self._running)
             else:
@@ -223,18 +226,20 @@ class ServiceModel:
             if is_open or (now and now.version == version.name)
             for option in self._options(site, version, list(arriving), top)
         ]
-        inputs = {name: Sum().add_each(o.loads[name] for o in options) for name in arriving}
+        inputs = {name: Sum({o.loads[name]: 1.0 for o in options}) for name in arriving}
         for name, flows in arriving.items():
-            program.require(0.0, Sum().add_sum(flows).add_sum(inputs[name], -1.0), 0.0)
-        present = Sum().add_each(option.chosen for option in options)
+            program.require(0.0, Sum(flows.terms.copy()).add_new(inputs[name].terms, -1.0), 0.0)
+        present = Sum({option.chosen: 1.0 for option in options})
         program.require(0.0 if is_open else 1.0, present, 1.0)
         if now:
             self._hint_size(options, now)
-        for resource in {name for option in options for name in option.fit.level.demand}:
-            demands = ((o.fit.level.demand.get(resource, Linear()), o) for o in options)
-            self.peak["node", node, resource] += max(
-                d.base * o.fit.replicas + d.steepest * (o.top * self.unit) for d, o in demands
-            )
+        peaks: dict[str, float] = {}
+        for option in options:
+            for name, demand in option.fit.level.demand.items():
+                peak = demand.base * option.fit.replicas + demand.steepest * option.top * self.unit
+                peaks[name] = max(peak, peaks.get(name, 0.0))
+        for name, peak in peaks.items():
+            self.peak["node", node, name] += peak
         return _Station(inputs, max((o.top for o in options), default=0.0), present, options)
 
     def _options(
@@ -255,16 +260,16 @@ class ServiceModel:
             high = max(high, low)
             chosen, loads = program.binary(), {name: program.variable(high) for name in inputs}
             self.hint[chosen] = 0.0
-            load = Sum().add_each(loads.values())
-            is_soft = not lowest and _only_rises(fit, fits)
+            load = Sum().add_new(loads.values())
+            is_soft = not low or (not lowest and _only_rises(fit, fits))
             self._bound_load(load, Sum({chosen: 1.0}), 0.0 if is_soft else low, high)
-            fit = fit._replace(replicas=fit.size_for(high * self.unit).replicas)
+            if fit.replicas > version.min_replicas:
+                fit = fit._replace(replicas=fit.size_for(high * self.unit).replicas)
             option = _Option(fit, chosen, self._replicas(fit, chosen, load), loads, high)
             for resource, demand in fit.level.demand.items():
-                used = self._applied(demand, option)
-                self.usage["node", node.name, resource].add_sum(used)
-                self.terms["cost"].add_sum(used, node.cost.get(resource, 0.0))
-            self.terms["time"].add_sum(self._applied(version.processing_time_ms, option))
+                self._charge(self.usage["node", node.name, resource], demand, option)
+                self._charge(self.terms["cost"], demand, option, node.cost.get(resource, 0.0))
+            self._charge(self.terms["time"], version.processing_time_ms, option)
             self.terms["churn"].add(chosen, -1.0 if running == version.name else not running)
             yield option
 
@@ -322,14 +327,14 @@ class ServiceModel:
             due.add_sum(load, arc.rate.slope(name))
         return due
 
-    def _applied(self, function: Linear, option: _Option) -> Sum:
-        value = Sum().add_sum(option.replicas, function.base)
+    def _charge(self, total: Sum, function: Linear, option: _Option, factor: float = 1.0) -> None:
+        for variable, count in option.replicas.terms.items():
+            total.add(variable, factor * function.base * count)
         for name, load in option.loads.items():
-            value.add(load, function.slope(name) * self.unit)
-        return value
+            total.add(load, factor * function.slope(name) * self.unit)
 
     def _bound_load(self, load: Sum, present: Sum, low: float, high: float) -> None:
-        self._program.at_most(Sum().add_sum(load).add_sum(present, -high))
+        self._program.at_most(Sum(load.terms.copy(), load.constant).add_sum(present, -high))
         if low:
             self._program.at_most(Sum().add_sum(present, min(low, high)).add_sum(load, -1.0))
 

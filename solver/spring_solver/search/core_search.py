@@ -21,7 +21,7 @@ from spring_solver.search.pool import Pool
 from spring_solver.search.runs import Run, runs_for
 from spring_solver.stop import Stop
 
-_VARIABLES_PER_SECOND, _MOST_VARIABLES = 12_000, 120_000
+_VARIABLES_PER_SECOND, _MOST_VARIABLES = 9_000, 120_000
 _REPEATABLE_SECONDS, _REPEATABLE_MOVES = 4.0, 30  # what a round stands for, without a clock
 _MOST_ROUNDS = 6
 _BATCH_PER_RELAXATION = 4  # a batch takes at least so many times as long as its relaxation
