@@ -4,6 +4,8 @@ After SPRING (Dräxler and Karl, IEEE NetSoft 2019). Build a `Problem` and call 
 exported here are the public interface; the modules behind them may change.
 """
 
+from spring_solver.exposure import Exposure
+from spring_solver.failover import unprotected
 from spring_solver.model import (
     Arc,
     Component,
@@ -31,6 +33,7 @@ __all__ = [
     "Arc",
     "Component",
     "Edge",
+    "Exposure",
     "Instance",
     "InvalidProblemError",
     "InvalidSolutionError",
@@ -53,5 +56,6 @@ __all__ = [
     "Terms",
     "Version",
     "solve",
+    "unprotected",
     "verify",
 ]

@@ -53,12 +53,16 @@ def assemble(service: Service, decisions: Decisions) -> Overlay:
     return Overlay(tuple(instances), tuple(edges))
 
 
-def sized_instance(site: Site, inputs: Mapping[str, float], size: Size | None) -> Instance:
-    load = _round(sum(inputs.values()))
+def sized_instance(
+    site: Site, inputs: Mapping[str, float], size: Size | None, reserved_mbps: float = 0.0
+) -> Instance:
+    load = rounded(sum(inputs.values()))
     if size is None:
         return Instance(*site, load)
-    resources = {name: _round(amount) for name, amount in size.resources(inputs).items() if amount}
-    return Instance(*site, load, size.version.name, resources, size.replicas)
+    reserved = rounded(reserved_mbps) if reserved_mbps > load * (1 + 1e-9) else 0.0
+    needs = size.resources(inputs, max(0.0, reserved - load))
+    resources = {name: rounded(amount) for name, amount in needs.items() if amount}
+    return Instance(*site, load, size.version.name, resources, size.replicas, reserved)
 
 
 def _share_out(due: float, split: Mapping[Path, float]) -> list[tuple[Path, float]]:
@@ -70,8 +74,8 @@ def _share_out(due: float, split: Mapping[Path, float]) -> list[tuple[Path, floa
 
 def _tidy(number: float) -> float:
     short = float(f"{number:.5g}")
-    return short if abs(short - number) <= SAME * number else _round(number)
+    return short if abs(short - number) <= SAME * number else rounded(number)
 
 
-def _round(number: float) -> float:
+def rounded(number: float) -> float:
     return float(f"{number:.12g}")

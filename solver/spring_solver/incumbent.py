@@ -6,7 +6,8 @@ Of two answers with one `Score`, that with fewer replicas is better.
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import replace
 
 from spring_solver.model import Problem, Service, Terms
 from spring_solver.network import Network, Room
@@ -25,7 +26,7 @@ from spring_solver.score import (
 from spring_solver.splits import moved_mbps
 from spring_solver.verification import Verifier
 
-_OVERDRAFT = 3e-6  # of a capacity: above a MIP solver's rounding, below the verifier's tolerance
+OVERDRAFT = 3e-6  # of a capacity: above a MIP solver's rounding, below the verifier's tolerance
 
 
 class Incumbent:
@@ -51,6 +52,21 @@ class Incumbent:
         twin = copy.copy(self)
         twin.overlays, twin.free, twin.open = dict(self.overlays), dict(self.free), set(self.open)
         return twin
+
+    def without(self, names: Set[str]) -> Incumbent:
+        """A fork in which these services only take up capacity."""
+        twin = self.fork()
+        twin.services = {name: s for name, s in self.services.items() if name not in names}
+        reserved = [*self.problem.reserved, *map(twin.overlays.pop, sorted(names))]
+        twin.problem = replace(self.problem, services=[*twin.services.values()], reserved=reserved)
+        twin.goals = goals_of(twin.problem)
+        twin.open -= names
+        return twin
+
+    def adopt(self, fork: Incumbent) -> None:
+        changes = {n: new for n, new in fork.overlays.items() if new is not self.overlays[n]}
+        self.put(changes)
+        self.open.update(changes)
 
     def tiers(self, service: Service) -> list[Terms]:
         if service.name not in self._tiers:
@@ -104,7 +120,7 @@ class Incumbent:
             book(room, self.overlays[name], -1)
             book(room, overlay)
         capacity = self.network.capacity
-        fits = all(room[asset] >= -_OVERDRAFT * capacity.get(asset, 0.0) for asset in touched)
+        fits = all(room[asset] >= -OVERDRAFT * capacity.get(asset, 0.0) for asset in touched)
         return fits and not any(
             self.verifier.service_violations(self.services[name], overlay)
             for name, overlay in changes.items()

@@ -236,7 +236,8 @@ class Service:
     invalid, in the way, or changing it pays. It exceeds `max_churn` only to serve traffic.
     Priority takes traffic away only within a `group`, unless the service `preempts_any_group`.
     No instance, old or new, may have a (component, node, version) that is `excluded`. Where
-    `machines` has an entry for it, that takes the place of the node's pool.
+    `machines` has an entry for it, that takes the place of the node's pool. With
+    `survives_node_failure` it gets the standbys and reserves to outlast any one node.
     """
 
     name: str
@@ -252,6 +253,7 @@ class Service:
     preempts_any_group: bool = False
     excluded: Set[VersionedSite] = frozenset()
     machines: Mapping[VersionedSite, Sequence[Machine]] = field(default_factory=dict)
+    survives_node_failure: bool = False
 
     @cached_property
     def previous_versions(self) -> Mapping[Site, str]:

@@ -9,6 +9,7 @@ from spring_solver.overlay import Overlay, Site
 
 SAME = 1e-6  # relative differences below this are rounding
 _MOVING = 2.5  # the price of moving all of a service's traffic, over that of changing all instances
+_MOVING_WITH_CHURN = 1.0  # lower, so that changed instances get the traffic that they are for
 
 
 def measure(substrate: Substrate, service: Service, overlay: Overlay) -> Terms:
@@ -50,10 +51,11 @@ def tiers_of(problem: Problem, service: Service) -> list[Terms]:
     return tiers
 
 
-def price_of_moving(problem: Problem, service: Service) -> float:
+def price_of_moving(problem: Problem, service: Service, has_churn: bool = False) -> float:
     """In the first tier, for each Mbit/s that goes to another next hop."""
     sent = sum(edge.rate_mbps for edge in service.previous.edges) if service.previous else 0.0
-    return _MOVING * _least_gain(problem, service) / sent if sent else 0.0
+    factor = _MOVING_WITH_CHURN if has_churn else _MOVING
+    return factor * _least_gain(problem, service) / sent if sent else 0.0
 
 
 def _least_gain(problem: Problem, service: Service) -> float:
@@ -75,9 +77,9 @@ def _weighted(tier: Terms, own: Terms) -> Terms:
     )
 
 
-def blend(tiers: Sequence[Terms], typical: Terms, step: float) -> Terms:
+def blend(tiers: Sequence[Terms], typical: Terms, step: float, first_share: float = 1.0) -> Terms:
     """One weighted sum that approximates the tiers: each counts `step` times the one before."""
-    total, share = Terms(), 1.0
+    total, share = Terms(), first_share
     for tier in tiers:
         if size := weigh(tier, typical):
             parts = zip(vars(total).values(), vars(tier).values(), strict=True)

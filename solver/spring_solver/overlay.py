@@ -19,7 +19,8 @@ Asset = tuple[Literal["node", "link"], str, str]  # ("node", name, resource), ("
 class Instance:
     """Sources, Fixed components and placeholders have no version and no resources.
 
-    Its `replicas` share the load evenly, and `resources` is their sum.
+    Its `replicas` share the load evenly, and `resources` is their sum. It is sized for
+    `reserved_mbps` if that is above its load.
     """
 
     component: str
@@ -28,6 +29,11 @@ class Instance:
     version: str | None = None
     resources: Mapping[str, float] = field(default_factory=dict)
     replicas: int = 1
+    reserved_mbps: float = 0.0
+
+    @property
+    def sized_mbps(self) -> float:
+        return max(self.load_mbps, self.reserved_mbps)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +43,7 @@ class Edge:
     input: str
     rate_mbps: float
     path: Path
+    standby: bool = False  # carries nothing until the sender's other hops are dead
 
     @property
     def outlet(self) -> Outlet:
@@ -78,6 +85,12 @@ class Overlay:
         return splits
 
     @cached_property
+    def has_reserves(self) -> bool:
+        """Whether it holds anything ready for a failure."""
+        is_oversized = any(each.reserved_mbps > each.load_mbps for each in self.instances)
+        return is_oversized or any(edge.standby for edge in self.edges)
+
+    @cached_property
     def versioned_sites(self) -> frozenset[VersionedSite]:
         return frozenset((*site, version) for site, version in self.versions.items())
 
@@ -89,7 +102,7 @@ class Overlay:
             for resource, amount in instance.resources.items():
                 usage["node", instance.node, resource] += amount
         for edge in self.edges:
-            for tail, head in pairwise(edge.path):
+            for tail, head in pairwise(() if edge.standby else edge.path):
                 usage["link", tail, head] += edge.rate_mbps
         return dict(usage)
 

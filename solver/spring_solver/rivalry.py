@@ -33,6 +33,13 @@ def rivals_of(incumbent: Incumbent, service: Service) -> list[Service]:
     return [rival for rival in rivals if rival.name in incumbent.services]
 
 
+def chief_rivals(incumbent: Incumbent, service: Service) -> list[Service]:
+    """The few most obstructive, of the crowd too."""
+    rivals = _rivals_with_crowd(incumbent, service)[:_MOST_PROMISING]
+    _require(incumbent, rivals)
+    return rivals
+
+
 def require_rivals(incumbent: Incumbent) -> None:
     """Those of the crowd that a search would move to make the open services cheaper."""
     if crowd_of(incumbent.problem).services:
@@ -70,7 +77,9 @@ def _movable(service: Service, rivals: Sequence[Service]) -> list[Service]:
 
 
 def has_spare(service: Service, overlay: Overlay | None) -> bool:
-    """Whether it could give up an instance or a replica, and still serve as much."""
+    """Whether it could give up an instance, a replica or a reserve, and still serve as much."""
+    if overlay and overlay.has_reserves:
+        return True
     for instance in overlay.instances if overlay else ():
         component = service.template.component.get(instance.component)
         if component and (version := component.version.get(instance.version or "")):

@@ -20,8 +20,12 @@ class Size(NamedTuple):
     level: Level
     replicas: int
 
-    def resources(self, inputs: Mapping[str, float]) -> dict[str, float]:
-        return {name: demand(inputs, self.replicas) for name, demand in self.level.demand.items()}
+    def resources(self, inputs: Mapping[str, float], spare_mbps: float = 0.0) -> dict[str, float]:
+        """`spare_mbps` may come on any input."""
+        return {
+            name: demand(inputs, self.replicas) + (spare_mbps and spare_mbps * demand.steepest)
+            for name, demand in self.level.demand.items()
+        }
 
 
 class Fit(NamedTuple):

@@ -5,15 +5,20 @@ import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import partial
+from typing import TYPE_CHECKING
 
 from spring_solver.crowd import crowd_of
+from spring_solver.exposure import Exposure, exposures
 from spring_solver.greedy.schedule import place_all
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Problem, Terms
 from spring_solver.objective import measure, price_of_moving
 from spring_solver.overlay import Overlay
+from spring_solver.protection.protector import Protector
+from spring_solver.protection.searching_beside import search_beside_reserves
 from spring_solver.recall import RecallingVerifier, recall, remember
 from spring_solver.rivalry import require_overdrawn
 from spring_solver.search.proof import Proof, gap_between
@@ -21,6 +26,9 @@ from spring_solver.shortfall import Shortfall, shortfalls
 from spring_solver.steadying import steady_splits
 from spring_solver.stop import Stop
 from spring_solver.validation import InvalidProblemError, problem_flaws
+
+if TYPE_CHECKING:
+    from spring_solver.relaxation.relaxing import Relaxation
 
 _SHARE_FOR_SPLITS = 0.1
 _LEAST_SECONDS = 0.1  # of search, for re-planning a few services among many
@@ -46,6 +54,7 @@ class Solution:
 
     `objective` has a value for each tier, with weights and the price of churn. `bound` is a proven
     lower bound on the first. `optimal` is true only if every tier is proven over all routings.
+    `exposures` has, for each service that is to survive a failure, those that it would not.
     """
 
     overlays: Mapping[str, Overlay]
@@ -56,6 +65,7 @@ class Solution:
     optimal: bool = False
     bound: float | None = None
     note: str = ""
+    exposures: Mapping[str, Sequence[Exposure]] = field(default_factory=dict)
 
     @property
     def gap(self) -> float | None:
@@ -109,7 +119,8 @@ def solve(
 
         early = early_relaxation(incumbent, Stop(deadline, iterations))
     incumbent.scarcity = early.node_prices if early else {}
-    unfinished = place_all(incumbent, deadline, _SHARE_FOR_MOVING[mode])
+    protector = Protector(incumbent, seed, deadline)
+    unfinished = place_all(incumbent, deadline, _SHARE_FOR_MOVING[mode], protector.renew)
     if mode == Mode.AUTO and iterations is None:
         count = len(problem.services) + len(crowd_of(problem).services)
         share = time_limit * len(incumbent.open) / max(1, count)
@@ -117,12 +128,16 @@ def solve(
     stop, proof = Stop(deadline, iterations, gap_tolerance), Proof()
     may_search = mode != Mode.GREEDY and not unfinished
     if may_search and incumbent.open:
-        from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed
-
-        is_warm = any(price_of_moving(problem, incumbent.services[n]) for n in incumbent.open)
-        part = stop.part(1 - _SHARE_FOR_SPLITS * is_warm)
-        proof = Search(incumbent, part, seed, mode == Mode.EXACT, early).run()
-    changed = [s for s in problem.services if s.name in incumbent.open and s.name not in unfinished]
+        search = partial(_search, seed=seed, insist_on_proof=mode == Mode.EXACT, early=early)
+        proof = search_beside_reserves(incumbent, stop, search)
+    protector.finish(stop if may_search else None)
+    changed = [
+        service
+        for service in problem.services
+        if service.name in incumbent.open
+        and service.name not in unfinished
+        and not service.survives_node_failure  # protection weighs its splits itself
+    ]
     steady_splits(incumbent, changed, stop, may_search)
     overlays = incumbent.overlays
     score = incumbent.score(overlays)
@@ -148,4 +163,24 @@ def solve(
         optimal=proof.holds_for(score),
         bound=proof.bound_for(score),
         note=proof.note,
+        exposures={
+            s.name: exposures(incumbent, s, s.name in protector.unfinished)
+            for s in problem.services
+            if s.survives_node_failure
+        },
     )
+
+
+def _search(
+    incumbent: Incumbent,
+    stop: Stop,
+    seed: int,
+    insist_on_proof: bool,
+    early: "Relaxation | None",
+) -> Proof:
+    from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed
+
+    problem = incumbent.problem
+    is_warm = any(price_of_moving(problem, incumbent.services[n]) for n in incumbent.open)
+    part = stop.part(1 - _SHARE_FOR_SPLITS * is_warm)
+    return Search(incumbent, part, seed, insist_on_proof, early).run()

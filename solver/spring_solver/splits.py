@@ -33,7 +33,7 @@ def in_the_same_shares(service: Service, overlay: Overlay) -> Overlay:
     source, arcs = service.template.source.name, {arc.key for arc in service.template.arcs}
     decisions = Decisions({n: mbps for n, mbps in service.sources.items() if n in overlay.entering})
     for edge in overlay.edges:
-        if edge.outlet[0] in arcs:
+        if edge.rate_mbps and edge.outlet[0] in arcs:
             decisions.flows.setdefault(edge.outlet, {})[edge.path] = edge.rate_mbps
     scaled = assemble(service, decisions)
     sources = [each for each in scaled.instances if each.component == source]

@@ -15,7 +15,6 @@ from spring_solver.score import FIRST_TIER
 from spring_solver.splits import in_the_same_shares, moved_mbps
 from spring_solver.stop import Stop
 
-_WITH_CHURN = 0.4  # of the price, so that changed instances get the traffic that they are for
 _LEAST_SECONDS = 0.2
 _NODES = 50  # of branch and bound; in place of seconds, when repeatable
 
@@ -30,7 +29,7 @@ def steady_splits(
         name, trial = service.name, incumbent.fork()
         versions = incumbent.overlays[name].versions
         has_churn = versions != service.previous_versions
-        price = price_of_moving(incumbent.problem, service) * (_WITH_CHURN if has_churn else 1)
+        price = price_of_moving(incumbent.problem, service, has_churn)
         if not price or not service.previous:
             continue
         trial.prices_of_moving = {name: price}

@@ -45,10 +45,11 @@ def _raise_count(incumbent: Incumbent, service: Service, site: Site, wanted: int
 def _with_count(service: Service, overlay: Overlay, site: Site, replicas: int) -> Overlay:
     version = service.template.component[site[0]].version[overlay.versions[site]]
     inputs = overlay.inputs.get(site, {})
-    each = sum(inputs.values()) / replicas * (1 - SAME)
+    instance = next(each for each in overlay.instances if (each.component, each.node) == site)
+    each = instance.sized_mbps / replicas * (1 - SAME)
     level = next(
         (level for level in version.levels if each <= level.up_to_mbps), version.levels[-1]
     )
-    resized = sized_instance(site, inputs, Size(version, level, replicas))
-    instances = (resized if (i.component, i.node) == site else i for i in overlay.instances)
+    resized = sized_instance(site, inputs, Size(version, level, replicas), instance.reserved_mbps)
+    instances = (resized if other is instance else other for other in overlay.instances)
     return replace(overlay, instances=tuple(instances))

@@ -96,6 +96,8 @@ class Verifier:
             return "lacks an instance at one end"
         if not edge.rate_mbps >= 0:
             return "has a negative rate"
+        if edge.standby and edge.rate_mbps:
+            return "is a standby, and carries traffic"
         if len(set(path)) < len(path):
             return "has a loop"
         delay = 0.0
@@ -124,6 +126,8 @@ class Verifier:
             return f"is on a node that is {node.state}"
         if not version.node_selector.items() <= node.labels.items():
             return "does not match its node selector"
+        spare = max(0.0, instance.reserved_mbps - load)
+        load += spare
         if is_new and load <= 0:
             return "is new and idle"
         count = instance.replicas
@@ -136,7 +140,10 @@ class Verifier:
         for level in version.levels:
             if not _above(floor, load / count) and not _above(load / count, level.up_to_mbps):
                 due = {
-                    n: _evaluate(d, inputs) + (count - 1) * d.base for n, d in level.demand.items()
+                    name: _evaluate(demand, inputs)
+                    + (count - 1) * demand.base
+                    + spare * max([demand.per_mbps, *demand.per_mbps_of.values()])
+                    for name, demand in level.demand.items()
                 }
                 stated = instance.resources
                 if all(_same(due.get(name, 0), stated.get(name, 0)) for name in {*due, *stated}):
@@ -154,7 +161,7 @@ class Verifier:
                     if amount and (not only_shared or (instance.node, resource) in on_nodes):
                         on_nodes[instance.node, resource] += amount
             for edge in overlay.edges:
-                for hop in pairwise(edge.path):
+                for hop in pairwise(edge.path if edge.rate_mbps else ()):
                     if not only_shared or hop in on_links:
                         on_links[hop] += edge.rate_mbps
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 from spring_solver.greedy.draft import Draft
@@ -17,14 +17,20 @@ _RIVALS_MOVED = 4
 _LEAST_SECONDS = 0.5  # for new traffic, however short the limit and however long the repairs
 
 
-def place_all(incumbent: Incumbent, deadline: float, share_for_moving: float) -> set[str]:
-    """Returns the services that the `deadline` cut short.
+def place_all(
+    incumbent: Incumbent,
+    deadline: float,
+    share_for_moving: float,
+    on_placed: Callable[[Service], None] = lambda service: None,
+) -> set[str]:
+    """Returns the services that the `deadline` cut short. `on_placed` hears of each service before
+    the next can take what it has given up.
 
     However late it is, some traffic is gained or one service is done with, so solving again from
     the answer comes to an end. Rivals are moved only in the first `share_for_moving` of the time.
     """
     services = by_precedence(incumbent.services.values())
-    _restore(incumbent, services, {s.name: s.previous for s in services if s.previous})
+    restore(incumbent, services, {s.name: s.previous for s in services if s.previous})
     incumbent.protected = {service.name: incumbent.served(service) for service in services}
     now = time.monotonic()
     deadline = max(deadline, now + _LEAST_SECONDS)
@@ -37,6 +43,7 @@ def place_all(incumbent: Incumbent, deadline: float, share_for_moving: float) ->
         is_cut_short = time.monotonic() > deadline and _has_gained(incumbent, service)
         if incumbent.can_grow(service) and not is_cut_short:
             _make_room(incumbent, service, deadline, may_move=time.monotonic() < moving_ends)
+        on_placed(service)
         if time.monotonic() > deadline:
             later = services[index if _has_gained(incumbent, service) else index + 1 :]
             return {s.name for s in later if s.name in incumbent.open and incumbent.can_grow(s)}
@@ -48,7 +55,10 @@ def place_all(incumbent: Incumbent, deadline: float, share_for_moving: float) ->
 
 
 def by_precedence(services: Iterable[Service]) -> list[Service]:
-    return sorted(services, key=lambda s: (-s.priority, -sum(s.sources.values()), s.name))
+    return sorted(
+        services,
+        key=lambda s: (-s.priority, not s.survives_node_failure, -sum(s.sources.values()), s.name),
+    )
 
 
 def replan(incumbent: Incumbent, service: Service, deadline: float) -> None:
@@ -68,7 +78,7 @@ def start_embedding(
 ) -> Embedding:
     """An embedding that already carries what still fits along the guide."""
     tiers = [Terms(churn=float(service.max_churn == 0)), *incumbent.tiers(service)]
-    typical = _typical_instance(incumbent, service)
+    typical = typical_instance(incumbent, service)
     weights = blend(tiers, typical, step=1e-4)
     draft = Draft(service, incumbent.network, incumbent.room_for([service.name]), weights)
     if incumbent.scarcity and (size := weigh(incumbent.tiers(service)[0], typical)):
@@ -106,7 +116,7 @@ def _grow(incumbent: Incumbent, service: Service, deadline: float) -> None:
     incumbent.offer({service.name: grown})
 
 
-def _restore(
+def restore(
     incumbent: Incumbent, services: Sequence[Service], guides: Mapping[str, Overlay]
 ) -> None:
     """Give each service back what still stands before any of them looks for more.
@@ -118,7 +128,8 @@ def _restore(
     incumbent.put({service.name: guides[service.name] for service in guided})
     damaged = []
     for service in reversed(sorted(guided, key=lambda s: (-s.priority, not s.settled))):  # noqa: C413
-        if not incumbent.is_valid({service.name: guides[service.name]}):
+        is_oversized = guides[service.name].has_reserves and not service.survives_node_failure
+        if is_oversized or not incumbent.is_valid({service.name: guides[service.name]}):
             damaged.append(service)
             rest = {service.name: _embed(incumbent, service, guides[service.name], {})}
             incumbent.put(rest if incumbent.is_valid(rest) else {service.name: Overlay()})
@@ -159,7 +170,7 @@ def _displace(
     replan(trial, service, deadline)
     if not shortage(trial.served(service), incumbent.served(service)):
         return
-    _restore(trial, by_precedence(others), incumbent.overlays)
+    restore(trial, by_precedence(others), incumbent.overlays)
     incumbent.offer({s.name: trial.overlays[s.name] for s in (service, *others)})
 
 
@@ -173,7 +184,7 @@ def _still_wanted(service: Service, overlay: Overlay) -> dict[str, float]:
     }
 
 
-def _typical_instance(incumbent: Incumbent, service: Service) -> Terms:
+def typical_instance(incumbent: Incumbent, service: Service) -> Terms:
     """Rough sizes of the terms, which put the tiers on one scale."""
     mbps = max(service.sources.values(), default=0.0) or 1.0
     cost, time_ms = mbps * incumbent.network.top_link_price, 0.0

@@ -1,0 +1,200 @@
+"""What a wiring comes to: its instances' sizes, what stays exposed, and its price."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from spring_solver.assembly import rounded, sized_instance
+from spring_solver.greedy.draft import Draft
+from spring_solver.greedy.schedule import typical_instance
+from spring_solver.incumbent import OVERDRAFT, Incumbent
+from spring_solver.model import Role, Service
+from spring_solver.network import links_of
+from spring_solver.objective import SAME, blend, churn_between, price_of_moving, weigh
+from spring_solver.overlay import Asset, Edge, Overlay, Site
+from spring_solver.protection.scenarios import Intake, Layout, Scenarios
+from spring_solver.protection.sizing import Option, Sizer
+from spring_solver.protection.wiring import Wiring
+from spring_solver.splits import moved_between
+
+_LATER_TIER = 1e-4  # the weight of each tier, relative to the one before
+
+
+@dataclass(frozen=True)
+class Assessment:
+    layout: Layout
+    scenarios: Scenarios
+    sizes: Mapping[str, Mapping[Site, Option]]  # by node
+    on_links: Mapping[Asset, float]
+    cut_off: Mapping[tuple[Site, str], float]  # Mbit/s, by source and failed node
+    overloads: Mapping[tuple[Site, str], float]  # Mbit/s, by instance and failed node
+    excess_churn: int
+    price: float  # in units of the first tier
+
+    @property
+    def wiring(self) -> Wiring:
+        return self.layout.wiring
+
+    @cached_property
+    def exposed_mbps(self) -> float:
+        return math.fsum([*self.cut_off.values(), *self.overloads.values()])
+
+    def size_of(self, site: Site) -> Option | None:
+        return self.sizes.get(site[1], {}).get(site)
+
+    def is_safer_than(self, other: "Assessment") -> bool:
+        return self.exposed_mbps < other.exposed_mbps * (1 - 100 * SAME)
+
+    def beats(self, other: "Assessment", allowance: float = -1e-9) -> bool:
+        """`allowance` is the share of the other's price by which it may be dearer."""
+        if self.is_safer_than(other) or other.is_safer_than(self):
+            return self.is_safer_than(other)
+        ceiling = other.price * (1 + allowance)
+        return (self.excess_churn, self.price) < (other.excess_churn, ceiling)
+
+    def overlay(self) -> Overlay:
+        instances, edges = [], []
+        rank = {name: index for index, (name, _) in enumerate(self.layout.sites)}
+        for site in sorted(self.layout.sites, key=lambda site: (rank[site[0]], site[1])):
+            inputs, option = self.scenarios.intakes[site].inputs, self.size_of(site)
+            sizing = (option.size, option.mbps) if option else (None, 0.0)
+            instances.append(sized_instance(site, inputs, *sizing))
+            for arc in self.layout.arcs[site]:
+                hops, due = self.wiring[arc.key, site[1]], self.scenarios.dues[arc.key, site[1]]
+                for path in sorted(hops.paths):
+                    rate = rounded(due * hops.active.get(path, 0.0))
+                    edges.append(Edge(*arc.key, rate, path, standby=not rate))
+        return Overlay(tuple(instances), tuple(edges))
+
+
+class Assessor:
+    """For one service, with the traffic that it serves and the room that the others leave it.
+
+    If `is_thrifty`, no saving is worth a change of an instance.
+    """
+
+    def __init__(self, incumbent: Incumbent, service: Service, is_thrifty: bool = False) -> None:
+        self.service, self.network, template = service, incumbent.network, service.template
+        tiers, typical = incumbent.tiers(service), typical_instance(incumbent, service)
+        unit = weigh(tiers[0], typical) or 1.0
+        weights = blend(tiers, typical, _LATER_TIER, first_share=unit)
+        if is_thrifty:
+            weights = replace(weights, churn=weights.churn + unit / _LATER_TIER)
+        self.pricing = Draft(service, self.network, incumbent.room_for([service.name]), weights)
+        self.sizer = Sizer(self.pricing)
+        source, feeders = template.source.name, {feeder.name for feeder in template.feeders}
+        self.sources = {(source, n): mbps for n, mbps in incumbent.served(service).items()}
+        self._roots: dict[Site, Mapping[str, float]] = {
+            (each.component, each.node): {}
+            for each in incumbent.overlays[service.name].instances
+            if each.component in feeders
+        } | {site: {source: mbps} for site, mbps in self.sources.items()}
+        fixed = (set(c.nodes) for c in template.components if c.role == Role.FIXED)
+        self._exempt = {node for nodes in fixed if len(nodes) == 1 for node in nodes}
+        self._idle_sizes = dict(self._each_idle_size())
+        self._prices_of_moving = [
+            price_of_moving(incumbent.problem, service, c) for c in (False, True)
+        ]
+
+    def assess(self, wiring: Wiring) -> Assessment | None:
+        """None if the present traffic does not fit."""
+        layout = Layout(self.service.template, wiring, self._roots)
+        if idle := self._worth_keeping(layout):
+            layout = Layout(self.service.template, wiring, self._roots, idle)
+        scenarios = Scenarios(layout, self._roots, self._exempt)
+        on_links: defaultdict[Asset, float] = defaultdict(float)
+        price = 0.0
+        for outlet, due in scenarios.dues.items():
+            for path, share in layout.wiring[outlet].active.items() if due else ():
+                price += due * share * self.network.carriage(path, self.pricing.weights)
+                for link in links_of(path):
+                    on_links[link] += due * share
+        room, capacity = self.pricing.room, self.network.capacity
+        if any(n > room[link] + OVERDRAFT / 2 * capacity[link] for link, n in on_links.items()):
+            return None
+        if (sizes := self._sizes(layout, scenarios)) is None:
+            return None
+        options = {site: option for on_node in sizes.values() for site, option in on_node.items()}
+        before = self.service.previous_versions
+        churn = churn_between(before, {site: o.size.version.name for site, o in options.items()})
+        price += sum(option.price for option in options.values())
+        price += self.pricing.weights.churn * len(before.keys() - options.keys())
+        if price_of_a_move := self._prices_of_moving[bool(churn)]:
+            price += price_of_a_move * self._moved_mbps(layout.wiring, scenarios)
+        cut_off = {
+            (site, failed): mbps
+            for site, mbps in self.sources.items()
+            for failed in scenarios.killers[site]
+            if failed != site[1]
+        }
+        limit = churn if self.service.max_churn is None else self.service.max_churn
+        overloads = dict(_overloads(options, scenarios))
+        return Assessment(
+            layout, scenarios, sizes, on_links, cut_off, overloads, max(0, churn - limit), price
+        )
+
+    def _each_idle_size(self) -> Iterator[tuple[Site, Option]]:
+        """Of the previous instances that could stay without traffic."""
+        for site, running in self.service.previous_versions.items():
+            if site[0] in self.service.template.component and site[1] in self.network.graph:
+                same = (
+                    o for o in self.sizer.options(site, {}, 0.0) if o.size.version.name == running
+                )
+                if option := self.sizer.first_fitting(same, site[1]):
+                    yield site, option
+
+    def _worth_keeping(self, layout: Layout) -> list[Site]:
+        """Unused instances that cost less than removing them, or that may not be removed."""
+        if not (unused := [site for site in self._idle_sizes if site not in layout.arcs]):
+            return []
+        unused.sort(key=lambda site: self._idle_sizes[site].price)
+        kept = sum(self._idle_sizes[site].price < self.pricing.weights.churn for site in unused)
+        if self.service.max_churn is not None:
+            components = self.service.template.component
+            deployed = {site for site in (*layout.sites, *unused) if components[site[0]].versions}
+            needed = len(deployed ^ self.service.previous_versions.keys())
+            kept = max(kept, len(unused) - max(0, self.service.max_churn - needed))
+        return unused[:kept]
+
+    def _sizes(self, layout: Layout, scenarios: Scenarios) -> dict[str, dict[Site, Option]] | None:
+        """Takes out of the layout the idle instances that find no room."""
+        intakes: defaultdict[str, dict[Site, Intake]] = defaultdict(dict)
+        for site, intake in scenarios.intakes.items():
+            if self.service.template.component[site[0]].versions and site not in layout.idle:
+                intakes[site[1]][site] = intake
+        sizes = {}
+        for node, on_node in intakes.items():
+            if not (chosen := self.sizer.on_node(node, on_node)):
+                return None
+            sizes[node] = chosen
+        for site in sorted(layout.idle):
+            beside = sizes.setdefault(site[1], {})
+            if self.sizer.first_fitting([self._idle_sizes[site]], site[1], *beside.values()):
+                beside[site] = self._idle_sizes[site]
+            elif layout.arcs[site]:
+                return None
+            else:
+                layout.remove(site)
+        return sizes
+
+    def _moved_mbps(self, wiring: Wiring, scenarios: Scenarios) -> float:
+        moved = 0.0
+        for outlet, before in self.service.previous.splits.items() if self.service.previous else ():
+            if due := scenarios.dues.get(outlet):
+                after: defaultdict[str, float] = defaultdict(float)
+                for path, share in wiring[outlet].active.items():
+                    after[path[-1]] += due * share
+                moved += moved_between(before, after)
+        return moved
+
+
+def _overloads(
+    options: Mapping[Site, Option], scenarios: Scenarios
+) -> Iterator[tuple[tuple[Site, str], float]]:
+    for site, option in options.items():
+        intake = scenarios.intakes[site]
+        for failed in intake.shifts if intake.peak > option.mbps else ():
+            if (excess := intake.load_without(failed) - option.mbps) > SAME * option.mbps:
+                yield (site, failed), excess

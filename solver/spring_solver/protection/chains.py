@@ -1,0 +1,186 @@
+"""The cheapest hops to add so that a sender's traffic gets to the end of the template.
+
+This is dynamic programming from the sender down, in one scenario: the present, or one failure. An
+instance costs what it must grow by, so reserves that it holds for other failures are free. Parts of
+a chain are priced apart, and the assessment has the last word.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+from spring_solver.model import Arc, Role
+from spring_solver.objective import SAME
+from spring_solver.overlay import Outlet, Path, Site
+from spring_solver.protection.assessment import Assessment, Assessor
+from spring_solver.protection.routes import Routes
+from spring_solver.protection.scenarios import Intake, arcs_to_wire
+from spring_solver.protection.wiring import Hops, Wiring
+
+Choice = Callable[[Mapping[str, Path]], Iterable[str]]  # the nodes to try, of those in reach
+
+_NOTHING = Intake()
+
+
+class Extension(NamedTuple):
+    price: float
+    hops: Sequence[tuple[Outlet, Hops]] = ()
+
+    def applied_to(self, wiring: Wiring) -> Wiring:
+        return wiring | dict(self.hops)
+
+
+class Chains:
+    def __init__(
+        self,
+        assessor: Assessor,
+        routes: Routes,
+        current: Assessment,
+        failed: str | None,
+        choice: Choice,
+        banned: Collection[Site],
+    ) -> None:
+        self._assessor, self._routes, self._current = assessor, routes, current
+        self._failed, self._choice, self._banned = failed, choice, banned
+        self._template, self._scenarios = assessor.service.template, current.scenarios
+        self._nodes: dict[str, list[str]] = {name: [] for name in self._template.component}
+        for name, node in dict.fromkeys(
+            (*current.layout.sites, *assessor.service.previous_versions)
+        ):
+            self._nodes.get(name, []).append(node)
+        self._received: dict[tuple[Site, str, float], Extension | None] = {}
+
+    def for_sender(self, site: Site) -> Extension | None:
+        """Wires the arcs that it lacks or, after a failure, brings it back to life."""
+        arcs = arcs_to_wire(self._template, site[0], site in self._current.layout.idle)
+        return self._onward(site, {}, arcs)
+
+    def one_more_hop(self, arc: Arc, origin: str, mbps: float) -> tuple[Path, Extension] | None:
+        """To a node that the sender has no hop to yet."""
+        taken = self._current.wiring[arc.key, origin].nodes
+        return next(iter(self._offers(arc, origin, mbps, taken)), None)
+
+    def _receive(self, site: Site, input: str, mbps: float) -> Extension | None:
+        key = site, input, mbps
+        if key not in self._received:
+            found, growth = None, self._growth(site, input, mbps)
+            if growth < math.inf:
+                found = self._onward(site, {input: mbps}, self._template.arcs_from[site[0]])
+            self._received[key] = found and Extension(found.price + growth, found.hops)
+        return self._received[key]
+
+    def _growth(self, site: Site, input: str, mbps: float) -> float:
+        """What the instance costs more with this traffic."""
+        if site[1] == self._failed or site in self._banned:
+            return math.inf
+        if not self._template.component[site[0]].versions:
+            return 0.0
+        intake, held = self._scenarios.intakes.get(site, _NOTHING), self._current.size_of(site)
+        inputs, ready = intake.inputs, held.mbps if held else 0.0
+        if self._failed is None:
+            inputs, needed = {**inputs, input: inputs.get(input, 0.0) + mbps}, ready + mbps
+        else:
+            has = intake.load if self._is_dead(site) else intake.load_without(self._failed)
+            needed = has + mbps
+        if held and needed <= ready * (1 + SAME):
+            return 0.0
+        sizer, on_node = self._assessor.sizer, self._current.sizes.get(site[1], {})
+        beside = (option for other, option in on_node.items() if other != site)
+        if not (
+            option := sizer.first_fitting(sizer.options(site, inputs, needed), site[1], *beside)
+        ):
+            return math.inf
+        return option.price - (held.price if held else self._assessor.pricing.vacancy_price(site))
+
+    def _onward(
+        self, site: Site, more: Mapping[str, float], arcs: Sequence[Arc]
+    ) -> Extension | None:
+        """Passes on what `more` gives, and all of its own traffic where that has no way yet."""
+        wired, is_dead = self._current.layout.arcs.get(site, ()), self._is_dead(site)
+        own = self._scenarios.intakes.get(site, _NOTHING).inputs
+
+        def send(arc: Arc) -> Extension | None:
+            mbps = arc.rate(more, 0) + (arc.rate(own) if is_dead or arc not in wired else 0.0)
+            if arc not in wired:
+                return self._split(arc, site[1], mbps, Hops({}))
+            return self._send(arc, site[1], mbps) if mbps or is_dead else Extension(0.0)
+
+        if self._template.component[site[0]].role == Role.INGRESS:
+            return _cheapest(map(send, wired or arcs))
+        return _joined(map(send, arcs))
+
+    def _send(self, arc: Arc, origin: str, mbps: float) -> Extension | None:
+        hops = self._current.wiring[arc.key, origin]
+        if self._failed is None:
+            return _joined(self._over(arc, p, mbps * share) for p, share in hops.active.items())
+        if shares := self._scenarios.shares((arc.key, origin), self._failed):
+            return _joined(self._over(arc, path, mbps * share) for path, share in shares.items())
+        # A hop that comes back to life gets its own traffic again in any case.
+        due = self._scenarios.dues[arc.key, origin]
+        revived = (
+            self._over(arc, path, max(0.0, mbps - due * hops.active.get(path, 0.0)))
+            for path in hops.paths
+        )
+        return _cheapest([*revived, self._split(arc, origin, mbps, hops)])
+
+    def _over(self, arc: Arc, path: Path, mbps: float) -> Extension | None:
+        found = self._receive((arc.head, path[-1]), arc.input, mbps)
+        if not found or self._failed is not None or len(path) == 1:
+            return found
+        carriage = self._assessor.network.carriage(path, self._assessor.pricing.weights)
+        return Extension(found.price + mbps * carriage, found.hops)
+
+    def _split(self, arc: Arc, origin: str, mbps: float, present: Hops) -> Extension | None:
+        """Evenly over as many new hops as is cheapest. Beside `present` ones they are standbys."""
+        head = self._template.component[arc.head]
+        smallest = min(
+            (version.levels[0].up_to_mbps for version in head.versions), default=math.inf
+        )
+        count, best = max(1, math.ceil(mbps / head.most_mbps * (1 - SAME))), None
+        in_reach = len(self._routes.around(arc, origin))
+        while count <= in_reach:
+            offers = self._offers(arc, origin, mbps / count, present.nodes)[:count]
+            if len(offers) == count:
+                paths = [path for path, _ in offers]
+                hops = Hops.of(present.active, (*present.standby, *paths))
+                found = _joined(
+                    [*(each for _, each in offers), Extension(0, [((arc.key, origin), hops)])]
+                )
+                if best and found and found.price >= best.price:
+                    break
+                best = found
+            if (best and mbps / count <= smallest) or not mbps:
+                break
+            count += 1 + count // 3
+        return best
+
+    def _offers(
+        self, arc: Arc, origin: str, mbps: float, taken: Collection[str]
+    ) -> list[tuple[Path, Extension]]:
+        """The cheapest first."""
+        around = self._routes.around(arc, origin)
+        tried = dict.fromkeys(chain(self._nodes[arc.head], [origin], self._choice(around)))
+        nodes = [node for node in tried if node in around and node not in taken]
+        paths: Iterable[Path] = map(around.__getitem__, nodes)
+        if self._failed is None and mbps:
+            paths = self._routes.with_room(arc, origin, nodes, mbps, self._current.on_links)
+        offers = [(path, found) for path in paths if (found := self._over(arc, path, mbps))]
+        return sorted(offers, key=lambda offer: (offer[1].price, len(offer[0])))
+
+    def _is_dead(self, site: Site) -> bool:
+        return self._failed in self._scenarios.killers.get(site, ())
+
+
+def _cheapest(extensions: Iterable[Extension | None]) -> Extension | None:
+    return min(filter(None, extensions), key=lambda each: each.price, default=None)
+
+
+def _joined(extensions: Iterable[Extension | None]) -> Extension | None:
+    price, hops = 0.0, list[tuple[Outlet, Hops]]()
+    for each in extensions:
+        if each is None:
+            return None
+        price += each.price
+        hops += each.hops
+    return Extension(price, hops)

@@ -1,0 +1,197 @@
+"""Protects the services that are to survive a failure, in order of precedence."""
+
+import math
+import random
+import time
+from collections.abc import Iterator, Sequence
+
+from spring_solver.failover import unprotected
+from spring_solver.greedy.schedule import along, by_precedence, restore
+from spring_solver.incumbent import Incumbent
+from spring_solver.model import Service
+from spring_solver.objective import first_difference, price_of_moving, shortage
+from spring_solver.overlay import Overlay
+from spring_solver.protection.assessment import Assessment, Assessor
+from spring_solver.protection.improvement import Moves
+from spring_solver.protection.repair import Repair
+from spring_solver.protection.routes import Routes
+from spring_solver.protection.wiring import Wiring, wiring_of, with_standbys_of
+from spring_solver.rivalry import chief_rivals
+from spring_solver.score import EXCESS_CHURN
+from spring_solver.stop import Stop
+
+_LEAST_SECONDS = 0.5  # for protecting, however short the limit
+_MOVES_WHEN_EXPOSED = 60  # even without a search, as the active hops may be in the way
+_PASSES = 3  # over all services, so that one can take what another has given up
+_MOVES_PER_ITERATION = 10
+_MOVES_PER_OUTLET = 100  # in one pass; after that, more time rarely gains
+_ALLOWANCE = 0.02  # the share by which a move may raise the price, at the start of a pass
+
+
+class Protector:
+    def __init__(self, incumbent: Incumbent, seed: int, deadline: float) -> None:
+        self.unfinished: set[str] = set()
+        self._incumbent, self._rng, self._deadline = incumbent, random.Random(seed), deadline
+        self._has_gained = False
+        self._protected: dict[str, Overlay] = {}  # as it was last left here
+
+    def renew(self, service: Service) -> None:
+        """For one that runs: takes its reserves back before another service wants them."""
+        if service.survives_node_failure and service.previous and service.previous.has_reserves:
+            self._protect(self._incumbent, service)
+
+    def finish(self, stop: Stop | None) -> None:
+        """Protects all that may change and, with a `stop`, makes that cheaper until then."""
+        incumbent = self._incumbent
+        self._deadline = max(self._deadline, time.monotonic() + _LEAST_SECONDS)
+        for service in self._open():
+            is_done = self._protected.get(service.name) is incumbent.overlays[service.name]
+            if not is_done or service.name in self.unfinished:
+                self._protect(incumbent, service)
+        for service in self._open():
+            is_exposed = unprotected(service, incumbent.overlays[service.name])
+            if is_exposed and time.monotonic() < self._deadline:
+                self._make_room(service)
+        services = self._open() if stop and not self.unfinished else []
+        turns = _PASSES * services
+        for index, service in enumerate(turns):
+            assert stop
+            self._improve(service, stop.part(1 / (len(turns) - index)))
+
+    def _open(self) -> list[Service]:
+        services = (self._incumbent.services[name] for name in self._incumbent.open)
+        return by_precedence(s for s in services if s.survives_node_failure)
+
+    def _is_late(self) -> bool:
+        """Never before something has been gained, so that solving again comes to an end."""
+        return self._has_gained and time.monotonic() > self._deadline
+
+    def _protect(self, incumbent: Incumbent, service: Service) -> None:
+        repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
+        best: Assessment | None = None
+        self.unfinished.discard(service.name)
+        for wiring in _starts(incumbent, service):
+            if best and self._is_late():
+                break
+            if found := repair.wired(wiring):
+                found = repair.pruned(self._repaired(repair, found), self._is_late)
+                best = found if not best or found.beats(best) else best
+        if best and best.exposed_mbps and self._is_late():
+            self.unfinished.add(service.name)
+        moves = Moves(repair)
+        for _ in range(_MOVES_WHEN_EXPOSED):
+            if best and (best.exposed_mbps or best.excess_churn) and not self._is_late():
+                best = moves.neighbour(best, allowance=-1e-9) or best
+        _offer(incumbent, service, [service.previous, best.overlay() if best else None])
+        self._protected[service.name] = incumbent.overlays[service.name]
+
+    def _repaired(self, repair: Repair, current: Assessment) -> Assessment:
+        steps = repair.steps(current)
+        while not self._is_late() and (safer := next(steps, None)):
+            current, self._has_gained = safer, True
+        return current
+
+    def _improve(self, service: Service, stop: Stop) -> None:
+        incumbent, budget = self._incumbent, stop.seconds_left
+        if budget <= 0:
+            return
+        repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn == 0)
+        overlay = incumbent.overlays[service.name]
+        if not (best := repair.wired(wiring_of(service, incumbent.network, overlay))):
+            return
+        count = _MOVES_PER_OUTLET * len(best.wiring)
+        count = min(count, _MOVES_PER_ITERATION * (stop.iterations or count))
+        moves, current = Moves(repair), best
+        for step in range(count):
+            left = min(1 - step / count, 1.0 if budget == math.inf else stop.seconds_left / budget)
+            if left <= 0:
+                break
+            current = moves.neighbour(current, _ALLOWANCE * left * self._rng.random()) or current
+            best = current if current.beats(best) else best
+        best = repair.pruned(best, lambda: time.monotonic() > self._deadline)
+        _offer(incumbent, service, [best.overlay()])
+
+    def _make_room(self, service: Service) -> None:
+        """Protects it in a trial where its rivals have given way, and then lets them back in."""
+        incumbent = self._incumbent
+        if not (rivals := by_precedence(chief_rivals(incumbent, service))):
+            return
+        trial, involved, unfinished = incumbent.fork(), [service, *rivals], set(self.unfinished)
+        trial.put({rival.name: Overlay() for rival in rivals})
+        self._protect(trial, service)
+        if _is_less(_exposure(trial, [service]), _exposure(incumbent, [service])):
+            restore(trial, rivals, incumbent.overlays)
+            for rival in rivals:
+                is_moved = trial.overlays[rival.name] is not incumbent.overlays[rival.name]
+                if is_moved and rival.survives_node_failure:
+                    self._protect(trial, rival)
+            if _harms_nobody(trial, incumbent, rivals) and _is_less(
+                _exposure(trial, involved), _exposure(incumbent, involved)
+            ):
+                incumbent.adopt(trial)
+                return
+        self.unfinished = unfinished
+
+    def _repair_for(self, incumbent: Incumbent, service: Service, is_thrifty: bool) -> Repair:
+        assessor = Assessor(incumbent, service, is_thrifty)
+        pricing = assessor.pricing
+        routes = Routes(service, incumbent.network, pricing.weights, pricing.room)
+        return Repair(assessor, routes, self._rng)
+
+
+def _starts(incumbent: Incumbent, service: Service) -> Iterator[Wiring]:
+    """The calmest first: as it was, grown or shrunk along that, and as it has been planned anew."""
+    network, planned = incumbent.network, incumbent.overlays[service.name]
+    former = wiring_of(service, network, service.previous or Overlay())
+    seen = []
+    if service.previous and former:
+        yield former
+        refilled = wiring_of(service, network, along(incumbent, service, service.previous))
+        seen = [former, with_standbys_of(former, refilled)]
+        yield from (wiring for wiring in seen if wiring != former)
+    own = wiring_of(service, network, planned)
+    if (fresh := own if planned.has_reserves else with_standbys_of(former, own)) not in seen:
+        yield fresh
+
+
+def _offer(incumbent: Incumbent, service: Service, overlays: Sequence[Overlay | None]) -> None:
+    """Takes each that serves as much, and is less exposed or else better."""
+
+    def standing(overlay: Overlay) -> list[float]:
+        trial = incumbent.fork()
+        has_churn = overlay.versions != service.previous_versions
+        trial.prices_of_moving = {name: price_of_moving(incumbent.problem, service, has_churn)}
+        score = trial.score({name: overlay})
+        exposed = sum(unprotected(service, overlay).values())
+        return [exposed, score[EXCESS_CHURN], *score.tiers, sum(overlay.replicas.values())]
+
+    name = service.name
+    for overlay in filter(None, overlays):
+        current = incumbent.overlays[name]
+        if not shortage(current.entering, overlay.entering) and incumbent.is_valid({name: overlay}):
+            ours, theirs = standing(overlay), standing(current)
+            if _is_less(ours, theirs) or (
+                overlay is service.previous and not _is_less(theirs, ours)
+            ):
+                incumbent.put({name: overlay})
+
+
+def _exposure(incumbent: Incumbent, services: Sequence[Service]) -> list[float]:
+    """In Mbit/s, by falling priority."""
+    totals = dict.fromkeys(sorted({s.priority for s in services}, reverse=True), 0.0)
+    for service in (each for each in services if each.survives_node_failure):
+        at_risk = unprotected(service, incumbent.overlays[service.name])
+        totals[service.priority] += sum(at_risk.values())
+    return list(totals.values())
+
+
+def _harms_nobody(trial: Incumbent, incumbent: Incumbent, rivals: Sequence[Service]) -> bool:
+    """Whether they all serve as much, within the churn that they are allowed."""
+    excess = [each.score_of(r.name for r in rivals)[EXCESS_CHURN] for each in (trial, incumbent)]
+    loses = any(shortage(incumbent.served(rival), trial.served(rival)) for rival in rivals)
+    return not loses and excess[0] <= excess[1]
+
+
+def _is_less(ours: Sequence[float], theirs: Sequence[float]) -> bool:
+    difference = first_difference(ours, theirs)
+    return difference is not None and difference[1] < 0

@@ -1,0 +1,113 @@
+"""Adds hops to a wiring until every sender has some, and no exposure is left that can be helped.
+
+A source that a failure cuts off gets standbys. An instance that one overloads gets siblings.
+"""
+
+import random
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from itertools import islice
+
+from spring_solver.overlay import Outlet, Path, Site
+from spring_solver.protection.assessment import Assessment, Assessor
+from spring_solver.protection.chains import Chains, Choice
+from spring_solver.protection.routes import Routes
+from spring_solver.protection.wiring import Hops, Wiring, receiver, sender
+
+_NEAREST = 12  # nodes that are tried at first for each hop
+_NEAREST_AT_MOST = 100
+_TRIES = 4  # of one step, each without a site of the chain before
+
+
+def nearest(count: int) -> Choice:
+    def choose(paths: Mapping[str, Path]) -> Iterable[str]:
+        return islice(paths, count)
+
+    return choose
+
+
+class Repair:
+    def __init__(self, assessor: Assessor, routes: Routes, rng: random.Random) -> None:
+        self.assessor, self.routes, self.rng = assessor, routes, rng
+        self.choices = [nearest(_NEAREST), nearest(_NEAREST_AT_MOST)]  # the next if one fails
+        self.banned: Collection[Site] = ()
+        self._arcs = {arc.key: arc for arc in assessor.service.template.arcs}
+
+    def wired(self, wiring: Wiring) -> Assessment | None:
+        """With hops for each sender that lacks them. None if its traffic does not fit."""
+        current = self.assessor.assess(wiring)
+        while current and current.layout.unwired:
+            current = next(self._extended(current, current.layout.unwired[0], None), None)
+        return current
+
+    def steps(self, current: Assessment) -> Iterator[Assessment]:
+        """Each is less exposed than the one before."""
+        hopeless: set[tuple[Site, str]] = set()
+        while flaws := current.cut_off.keys() - hopeless or current.overloads.keys() - hopeless:
+            site, failed = flaw = self.rng.choice(sorted(flaws))
+            mend = self._extended if flaw in current.cut_off else self._relieved
+            tried = mend(current, site, failed)
+            if safer := next((each for each in tried if each.is_safer_than(current)), None):
+                yield (current := safer)
+            else:
+                hopeless.add(flaw)
+
+    def pruned(self, current: Assessment, is_late: Callable[[], bool]) -> Assessment:
+        """Without the standbys that later ones have made needless."""
+        for outlet in [outlet for outlet, hops in current.wiring.items() if hops.standby]:
+            if (hops := current.wiring.get(outlet)) and not is_late():
+                trial = self.wired(current.wiring | {outlet: Hops(hops.active)})
+                current = trial if trial and not current.beats(trial) else current
+        return current
+
+    def _extended(
+        self, current: Assessment, site: Site, failed: str | None
+    ) -> Iterator[Assessment]:
+        banned, choices = set(self.banned), list(self.choices)
+        for _ in range(_TRIES):
+            chains = Chains(self.assessor, self.routes, current, failed, choices[0], banned)
+            if not (extension := chains.for_sender(site)):
+                if not (choices := choices[1:]):
+                    return
+                continue
+            found = self.assessor.assess(extension.applied_to(current.wiring))
+            if found and len(found.layout.unwired) < max(1, len(current.layout.unwired)):
+                yield found
+            # Its parts fit one by one, so they must be in each other's way.
+            added = {receiver(outlet, p) for outlet, hops in extension.hops for p in hops.paths}
+            if not (new := sorted(added - current.layout.arcs.keys()) or sorted(added)):
+                return
+            banned.add(self.rng.choice(new))
+
+    def _relieved(self, current: Assessment, site: Site, failed: str) -> Iterator[Assessment]:
+        """With wider hops for a sender that feeds it after this failure, the nearest first."""
+        for outlet in self._feeding(current, site, failed):
+            yield from filter(None, map(self.wired, self._widened(current, outlet, failed)))
+
+    def _widened(self, current: Assessment, outlet: Outlet, failed: str) -> Iterator[Wiring]:
+        scenarios, arc, hops = current.scenarios, self._arcs[outlet[0]], current.wiring[outlet]
+        in_use = scenarios.shares(outlet, failed)
+        if len(set(hops.active.values())) > 1:
+            yield current.wiring | {outlet: Hops.even(hops.active, hops.standby)}
+        shift = scenarios.intakes[sender(outlet)].shifts.get(failed, {})
+        mbps = (scenarios.dues[outlet] + arc.rate(shift, 0)) / (len(in_use) + 1)
+        for choice in self.choices:
+            chains = Chains(self.assessor, self.routes, current, failed, choice, self.banned)
+            if more := chains.one_more_hop(arc, outlet[1], mbps):
+                path, behind = more
+                # A standby would get nothing while an active hop is live.
+                if hops.active.keys().isdisjoint(in_use):
+                    wider = Hops(hops.active, (*hops.standby, path))
+                else:
+                    wider = Hops.even([*hops.active, path], hops.standby)
+                yield behind.applied_to(current.wiring) | {outlet: wider}
+                return
+
+    def _feeding(self, current: Assessment, site: Site, failed: str) -> Iterator[Outlet]:
+        scenarios, fed = current.scenarios, {site}
+        for outlet in reversed(current.wiring):
+            is_live = failed not in scenarios.killers[sender(outlet)]
+            if is_live and any(
+                receiver(outlet, p) in fed for p in scenarios.shares(outlet, failed)
+            ):
+                fed.add(sender(outlet))
+                yield outlet

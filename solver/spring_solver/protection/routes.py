@@ -1,0 +1,52 @@
+"""A path to each node that may receive on an arc, searched once."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from spring_solver.model import Arc, Service, Terms
+from spring_solver.network import Network, Room, links_of
+from spring_solver.overlay import ArcKey, Asset, Path
+
+
+class Routes:
+    def __init__(self, service: Service, network: Network, weights: Terms, room: Room) -> None:
+        self.room = room
+        self._service, self._network, self._weights = service, network, weights
+        self._paths: dict[tuple[ArcKey, str], Mapping[str, Path]] = {}
+        self._hosts: dict[tuple[str, str], bool] = {}
+
+    def around(self, arc: Arc, origin: str) -> Mapping[str, Path]:
+        """By node, the nearest first. A standby books no bandwidth, so links may be full."""
+        if (arc.key, origin) not in self._paths:
+            found = self._network.paths_from(origin, arc.max_delay_ms)
+            self._paths[arc.key, origin] = self._cheapest(arc, found)
+        return self._paths[arc.key, origin]
+
+    def with_room(
+        self, arc: Arc, origin: str, nodes: Iterable[str], mbps: float, taken: Mapping[Asset, float]
+    ) -> Iterator[Path]:
+        """To those of `nodes` that `mbps` can get to, beside what is `taken` of the links."""
+        usual, room, detours = self.around(arc, origin), self.room, None
+        for node in nodes:
+            if all(room[link] - taken.get(link, 0.0) >= mbps for link in links_of(usual[node])):
+                yield usual[node]
+                continue
+            if detours is None:
+                left = room | {link: room[link] - amount for link, amount in taken.items()}
+                found = self._network.paths_from(origin, arc.max_delay_ms, left, mbps)
+                detours = self._cheapest(arc, found)
+            if node in detours:
+                yield detours[node]
+
+    def _cheapest(self, arc: Arc, paths: Iterable[Path]) -> dict[str, Path]:
+        network, weights, best = self._network, self._weights, dict[str, Path]()
+        head = self._service.template.component[arc.head]
+        for path in paths:
+            site = arc.head, path[-1]
+            if site not in self._hosts:
+                self._hosts[site] = network.may_host(self._service, head, path[-1])
+            if self._hosts[site] and (
+                path[-1] not in best
+                or network.carriage(path, weights) < network.carriage(best[path[-1]], weights)
+            ):
+                best[path[-1]] = path
+        return best

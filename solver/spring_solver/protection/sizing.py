@@ -1,0 +1,104 @@
+"""The cheapest versions and sizes for given loads, within what each node has free."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice, product
+from typing import NamedTuple
+
+from spring_solver.greedy.draft import Draft
+from spring_solver.incumbent import OVERDRAFT
+from spring_solver.overlay import Site
+from spring_solver.protection.scenarios import Intake
+from spring_solver.sizes import Size
+
+_MOST_COMBINATIONS = 200  # of the options on one node
+_MOST_REMEMBERED = 200_000
+_TOKEN_MBPS = 0.001  # reserved where no traffic ever comes, as a new instance must have some
+
+
+class Option(NamedTuple):
+    price: float
+    mbps: float  # that it is sized for
+    size: Size
+    resources: Mapping[str, float]
+
+
+class Sizer:
+    def __init__(self, pricing: Draft) -> None:
+        """`pricing` is an empty draft, for its prices and its room."""
+        self._pricing, self._service, self._network = pricing, pricing.service, pricing.network
+        self._options: dict[object, Sequence[Option]] = {}
+
+    def options(self, site: Site, inputs: Mapping[str, float], mbps: float) -> Sequence[Option]:
+        """For an instance that gets `inputs` and is ready for `mbps`, the cheapest first."""
+        key = site, mbps, *inputs.items()
+        if (known := self._options.get(key)) is None:
+            if len(self._options) > _MOST_REMEMBERED:
+                self._options.clear()
+            found = self._each_option(site, inputs, mbps)
+            known = self._options[key] = sorted(found, key=lambda option: option.price)
+        return known
+
+    def lacking(self, node: str, options: Iterable[Option]) -> list[str]:
+        """The resources of which these take more together than the node has free."""
+        taken: dict[str, float] = {}
+        for option in options:
+            for name, amount in option.resources.items():
+                taken[name] = taken.get(name, 0.0) + amount
+        room, capacity = self._pricing.room, self._network.capacity
+        return [
+            name
+            for name, amount in taken.items()
+            if (excess := amount - max(0.0, room.get(("node", node, name), 0.0))) > 0
+            and excess > OVERDRAFT / 2 * capacity.get(("node", node, name), 0.0)
+        ]
+
+    def first_fitting(self, options: Iterable[Option], node: str, *beside: Option) -> Option | None:
+        return next((each for each in options if not self.lacking(node, (each, *beside))), None)
+
+    def on_node(self, node: str, intakes: Mapping[Site, Intake]) -> dict[Site, Option] | None:
+        """For their peaks, or as near as there is room for. None if their loads do not fit."""
+        peaks = {site: max(each.peak, 0.0) or _TOKEN_MBPS for site, each in intakes.items()}
+        if chosen := self._cheapest(node, intakes, peaks):
+            return chosen
+        loads = {site: each.load or _TOKEN_MBPS for site, each in intakes.items()}
+        if not (chosen := self._cheapest(node, intakes, loads)):
+            return None
+        for site, intake in intakes.items():
+            beside = [option for other, option in chosen.items() if other != site]
+            most = self._service.template.component[site[0]].most_mbps
+            wanted = {min(most, intake.load_without(failed)) for failed in intake.shifts}
+            for mbps in sorted((m for m in wanted if m > loads[site]), reverse=True):
+                options = self.options(site, intake.inputs, mbps)
+                if larger := self.first_fitting(options, node, *beside):
+                    chosen[site] = larger
+                    break
+        return chosen
+
+    def _cheapest(
+        self, node: str, intakes: Mapping[Site, Intake], mbps: Mapping[Site, float]
+    ) -> dict[Site, Option] | None:
+        each = [self.options(site, intake.inputs, mbps[site]) for site, intake in intakes.items()]
+        if not all(each):
+            return None
+        best: Sequence[Option] = [options[0] for options in each]
+        if self.lacking(node, best):
+            alone = ([o for o in options if not self.lacking(node, [o])] for options in each)
+            together = islice(product(*alone), _MOST_COMBINATIONS)
+            fitting = (options for options in together if not self.lacking(node, options))
+            best = min(fitting, key=lambda options: sum(o.price for o in options), default=())
+        return dict(zip(intakes, best, strict=True)) if best else None
+
+    def _each_option(
+        self, site: Site, inputs: Mapping[str, float], mbps: float
+    ) -> Iterable[Option]:
+        service, network = self._service, self._network
+        spare = max(0.0, mbps - sum(inputs.values()))
+        for version in network.versions_at(service, service.template.component[site[0]], site[1]):
+            for fit in network.fits(service, site, version).options:
+                if mbps > fit.top_mbps * fit.replicas * (1 + OVERDRAFT):
+                    continue
+                size = fit.size_for(mbps)
+                if mbps >= fit.floor_mbps * size.replicas * (1 - OVERDRAFT):
+                    resources = size.resources(inputs, spare)
+                    price = self._pricing.price_of(site, size, inputs, resources)
+                    yield Option(price, mbps, size, resources)

@@ -1,0 +1,82 @@
+"""Who sends to whom, now and after a failure."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+from spring_solver.model import Service
+from spring_solver.network import Network
+from spring_solver.overlay import Outlet, Overlay, Path, Site
+
+
+class Hops(NamedTuple):
+    """Of one sender on one arc. While it sends nothing there, its active hops are standbys too."""
+
+    active: Mapping[Path, float]  # shares that add up to 1
+    standby: tuple[Path, ...] = ()
+
+    @classmethod
+    def of(cls, rates: Mapping[Path, float], standby: Iterable[Path] = ()) -> "Hops":
+        """Standbys take over if no rate is given."""
+        standby = tuple(path for path in dict.fromkeys(standby) if path not in rates)
+        if not rates:
+            return cls.even(standby)
+        total = sum(rates.values())
+        return cls({path: rate / total for path, rate in rates.items()}, standby)
+
+    @classmethod
+    def even(cls, active: Collection[Path], standby: Iterable[Path] = ()) -> "Hops":
+        return cls.of(dict.fromkeys(active, 1.0), standby) if active else cls({})
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return *self.active, *self.standby
+
+    @property
+    def nodes(self) -> set[str]:
+        return {path[-1] for path in self.paths}
+
+    def without(self, nodes: Collection[str]) -> "Hops":
+        active = {path: share for path, share in self.active.items() if path[-1] not in nodes}
+        return Hops.of(active, (path for path in self.standby if path[-1] not in nodes))
+
+
+Wiring = dict[Outlet, Hops]
+
+
+def sender(outlet: Outlet) -> Site:
+    return outlet[0][0], outlet[1]
+
+
+def receiver(outlet: Outlet, path: Path) -> Site:
+    return outlet[0][1], path[-1]
+
+
+def wiring_of(service: Service, network: Network, overlay: Overlay) -> Wiring:
+    """Its edges, as far as the template and the substrate still allow them."""
+    template = service.template
+    arcs = {arc.key: arc for arc in template.arcs}
+    rates: defaultdict[Outlet, dict[Path, float]] = defaultdict(dict)
+    for edge in overlay.edges:
+        if (
+            (arc := arcs.get(edge.outlet[0]))
+            and network.carries(edge.path, arc.max_delay_ms)
+            and network.may_host(service, template.component[arc.head], edge.path[-1])
+        ):
+            by_path = rates[edge.outlet]
+            by_path[edge.path] = by_path.get(edge.path, 0.0) + edge.rate_mbps
+    return {
+        outlet: Hops.of({path: mbps for path, mbps in by_path.items() if mbps}, by_path)
+        for outlet, by_path in rates.items()
+    }
+
+
+def with_standbys_of(former: Wiring, wiring: Wiring) -> Wiring:
+    """`wiring`, with the former standbys and all that was behind them."""
+    senders = set(map(sender, wiring))
+    merged = {outlet: hops for outlet, hops in former.items() if sender(outlet) not in senders}
+    for outlet, hops in wiring.items():
+        before = former[outlet].standby if outlet in former else ()
+        taken = {path[-1] for path in hops.active}
+        merged[outlet] = Hops.of(hops.active, (p for p in before if p[-1] not in taken))
+    return merged
