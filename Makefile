@@ -11,7 +11,7 @@ POD_TOOLS := $(if $(SPRING_TEST_CONTEXT),tools,node-tools)
 WITH_PODS := $(BIN)/python -m testbed.pods
 
 .PHONY: demo test lint format generate tools demo-cluster cluster bench bench-cluster
-.PHONY: node-tools test-pods demo-pods cluster-pods bench-pods bench-neighbours
+.PHONY: node-tools test-pods demo-pods cluster-pods bench-pods bench-failover bench-neighbours
 
 demo: .venv/runtime ## Plan the video example from files
 	$(BIN)/springctl plan -f examples/video-streaming/
@@ -35,7 +35,7 @@ format: .venv/dev
 generate: .venv/runtime ## Write the CRDs from the models
 	$(BIN)/python scripts/generate.py
 
-tools: .venv/dev ## Put etcd, kube-apiserver, kubectl, helm and Prometheus in bin/
+tools: .venv/dev ## Put etcd, kube-apiserver, kubectl, helm, Prometheus and Envoy in bin/
 	scripts/tools.sh
 
 node-tools: .venv/dev ## The same, and the kubelet, containerd and all else that runs pods
@@ -47,7 +47,7 @@ demo-cluster: tools ## Show the operator at work on a control plane on loopback
 cluster: tools ## The same, left running to play with
 	$(BIN)/python -m testbed.demo --stay
 
-demo-pods: $(POD_TOOLS) ## Show traffic passing through real pods on three nodes
+demo-pods: $(POD_TOOLS) ## Show real pods on three nodes following a measured load
 	$(WITH_PODS) $(BIN)/python -m testbed.pod_demo
 
 cluster-pods: $(POD_TOOLS) ## Three nodes with the images loaded, left running to play with
@@ -64,6 +64,9 @@ bench-neighbours: tools ## Measure the operator among 1,000 Nodes and 30,000 pod
 
 bench-pods: $(POD_TOOLS) ## Measure the operator with real pods
 	$(WITH_PODS) $(BIN)/python -m benchmarks.pods $(ARGS)
+
+bench-failover: $(POD_TOOLS) ## Cut a node off under load, and time the outage
+	$(WITH_PODS) $(BIN)/python -m benchmarks.failover $(ARGS)
 
 .venv/runtime: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; set PYTHON" if sys.version_info < (3, 11) else 0)'

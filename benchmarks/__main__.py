@@ -5,12 +5,30 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import backends, comparison, experiments, progress, replicas, stability, suite
+from benchmarks import (
+    backends,
+    comparison,
+    experiments,
+    progress,
+    protection,
+    replicas,
+    stability,
+    suite,
+)
 from spring_operator.cli.main import reserve_stdout
 from spring_operator.files.manifests import load
 from spring_operator.files.text import TextReader
 
-PARTS = ("solvers", "stability", "resolve", "replicas", "experiments", "progress", "backends")
+PARTS = (
+    "solvers",
+    "stability",
+    "protection",
+    "resolve",
+    "replicas",
+    "experiments",
+    "progress",
+    "backends",
+)
 FAMILIES = list(dict.fromkeys(entry.family for entry in suite.entries(seed=0)))
 
 
@@ -52,6 +70,8 @@ def main() -> None:
         comparison.compare(entries, given.seconds, given.reference)
     if only in (None, "stability"):
         stability.follow_a_day(given.seed)
+    if only in (None, "protection"):
+        protection.compare(given.seed, given.seconds)
     if only in (None, "resolve"):
         stability.change_one_source(given.seed, given.seconds)
     if only in (None, "replicas"):

@@ -12,9 +12,10 @@ from spring_solver import Mode, solve
 
 
 def follow_a_day(seed: int) -> None:
-    print("\n| minGainPercent | changes in a day | summed cost and time |\n| --- | --- | --- |")
+    print("\n| minGainPercent | changes in a day | traffic moved per step | summed cost and time |")
+    print("| --- | --- | --- | --- |")
     for percent in (0, 10, 25, 50):
-        overlays, changes, total = [], 0, 0.0
+        overlays, changes, moved, total = [], 0, [], 0.0
         for network, *rest in cases.day(seed):
             network = network | {
                 "spec": network["spec"] | {"stability": {"minGainPercent": percent}}
@@ -24,8 +25,10 @@ def follow_a_day(seed: int) -> None:
             status = overlays[0]["status"]
             assert status["served"] == "100%"
             changes += 0 if is_first else status["churn"]
+            sent = sum(edge["rateMbps"] for edge in overlays[0]["spec"]["edges"])
+            moved += [] if is_first else [status.get("movedMbps", 0) / sent]
             total += status["cost"] + status["time"]
-        print(f"| {percent} | {changes} | {total:.0f} |", flush=True)
+        print(f"| {percent} | {changes} | {statistics.mean(moved):.1%} | {total:.0f} |", flush=True)
 
 
 def change_one_source(seed: int, seconds: float) -> None:

@@ -79,6 +79,7 @@ provide etcd "go.etcd.io/etcd/server/v3@$ETCD" go.etcd.io/etcd/server/v3
 provide kube-apiserver "k8s.io/kubernetes@v1.$KUBERNETES" k8s.io/kubernetes/cmd/kube-apiserver
 provide helm "helm.sh/helm/v4@$HELM" helm.sh/helm/v4/cmd/helm
 provide kubectl
+provide envoy
 provide prometheus
 provide promtool
 if [ "${1:-}" = nodes ]; then
@@ -87,6 +88,7 @@ if [ "${1:-}" = nodes ]; then
   done
   provide coredns "github.com/coredns/coredns@$COREDNS" .
   unpack containerd usr/bin/{containerd,containerd-shim-runc-v2,ctr}
+  unpack nginx usr/sbin/nginx
   unpack runc usr/sbin/runc
   unpack containernetworking-plugins usr/lib/cni/{host-local,loopback,portmap,ptp}
 fi

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -12,7 +13,7 @@ from testbed.processes import ROOT, until
 from testbed.traffic import ZONE
 
 NAME = "spring-operator"
-EXAMPLE = ROOT / "examples/workloads"
+EXAMPLE, STEERING_EXAMPLE = ROOT / "examples/workloads", ROOT / "examples/steering"
 ZONES = ("east", "west", "north")
 
 
@@ -76,7 +77,9 @@ class ChartRelease:
 
 
 @contextmanager
-def room_for_example(cluster: Cluster, name: str, values: Mapping[str, object]) -> Iterator[None]:
+def room_for_example(
+    cluster: Cluster, name: str, values: Mapping[str, object], example: Path = EXAMPLE
+) -> Iterator[None]:
     """A release and a namespace of this name. Both go afterwards, with the example's objects."""
     release = ChartRelease(cluster)
     release.set(values)
@@ -84,6 +87,6 @@ def room_for_example(cluster: Cluster, name: str, values: Mapping[str, object]) 
     try:
         yield
     finally:
-        cluster.kubectl("delete", "-n", name, "-f", EXAMPLE, "--ignore-not-found")
+        cluster.kubectl("delete", "-n", name, "-f", example, "--ignore-not-found")
         cluster.kubectl("delete", "namespace", name, "--wait=false")
         release.uninstall()

@@ -11,12 +11,17 @@ from testbed.processes import Process, free_port, tool, until
 
 class Prometheus(Process):
     def __init__(
-        self, folder: Path, target_port: int, rules: Manifest | None = None, remote: str = ""
+        self,
+        folder: Path,
+        target_port: int,
+        rules: Manifest | None = None,
+        remote: str = "",
+        host: str = "127.0.0.1",
     ) -> None:
         """`remote` is the URL of another Prometheus, whose series this one reads too."""
         address = f"127.0.0.1:{free_port()}"
         self.url = f"http://{address}"
-        job = {"job_name": "target", "static_configs": [{"targets": [f"127.0.0.1:{target_port}"]}]}
+        job = {"job_name": "target", "static_configs": [{"targets": [f"{host}:{target_port}"]}]}
         store = {"url": f"{remote}/api/v1/read", "read_recent": True}
         config = {
             "global": {"scrape_interval": "250ms", "evaluation_interval": "250ms"},

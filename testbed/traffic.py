@@ -19,12 +19,21 @@ class Result(NamedTuple):
     time: float  # when it was sent
     route: Sequence[str] = ()  # such as ["proxy@east", "filter@west"]
     error: str = ""
+    seconds: float = 0.0
 
 
 class Stream:
-    def __init__(self, cluster: Cluster, namespace: str, overlay: str = "web") -> None:
+    def __init__(
+        self,
+        cluster: Cluster,
+        namespace: str,
+        overlay: str = "web",
+        address: str = "",
+        per_second: int = 20,
+    ) -> None:
+        """Without the `address` of an entry proxy, it follows the sources' next-hop files."""
         self._cluster, self._namespace, name = cluster, namespace, f"client-{overlay}"
-        cluster.apply(*_client(name, namespace, overlay))
+        cluster.apply(*_client(name, namespace, overlay, address, str(per_second)))
 
         def running() -> list[str]:
             pods = cluster.all("Pod", namespace)
@@ -46,7 +55,7 @@ class Stream:
         counts = Counter(" > ".join(each.route) or "failed" for each in self.results(last))
         return {route: count / counts.total() for route, count in counts.most_common()}
 
-    def passes(self, *instances: str, count: int = 15) -> None:
+    def passes(self, *instances: str, count: int = 15, timeout: float = 90) -> None:
         """Waits until `count` new requests succeed, and pass these instances and no others."""
         since = max((each.time for each in self.results(1)), default=0.0)
 
@@ -56,15 +65,15 @@ class Stream:
             succeed = len(recent) >= count and not any(each.error for each in recent)
             return succeed and passed == set(instances)
 
-        until(settled, f"requests to pass {instances}")
+        until(settled, f"requests to pass {instances}", timeout)
 
 
-def _client(name: str, namespace: str, overlay: str) -> list[Manifest]:
+def _client(name: str, namespace: str, *arguments: str) -> list[Manifest]:
     metadata, rbac = {"name": name, "namespace": namespace}, "rbac.authorization.k8s.io"
     container = {
         "name": "client",
         "image": FORWARDER,
-        "command": ["python3", "-u", "-c", _CLIENT.read_text(), overlay],
+        "command": ["python3", "-u", "-c", _CLIENT.read_text(), *arguments],
         "resources": {"requests": {"cpu": 0}, "limits": {"cpu": 1, "memory": "128Mi"}},
         "securityContext": {"allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}},
     }

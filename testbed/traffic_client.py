@@ -1,7 +1,7 @@
 """Runs in a pod: sends a steady stream of requests into one Overlay, and logs each as JSON.
 
-It finds the entry points as an ingress controller would, by watching the sources' next-hop files.
-It never retries, so each failure shows.
+Unless it is given an address, it finds the entry points as an ingress controller would, by watching
+the sources' next-hop files. It never retries, so each failure shows.
 """
 
 import itertools
@@ -16,7 +16,7 @@ from pathlib import Path
 from urllib.request import Request, urlopen
 
 ACCOUNT = Path("/var/run/secrets/kubernetes.io/serviceaccount")
-PER_SECOND, MOST_SECONDS = 20, 1800
+MOST_SECONDS = 1800
 
 hops_by_source: dict[str, list[dict]] = {}
 
@@ -37,30 +37,38 @@ def watch_sources(overlay: str) -> None:
             hops_by_source[metadata["name"]] = outputs[0]["hops"] if outputs and not is_gone else []
 
 
+def route_in(answer: str) -> list[str]:
+    """The example's forwarder gives it as JSON, and nginx as the names of the pods."""
+    if answer.startswith("["):
+        return json.loads(answer)
+    return ["@".join(pod.split("-")[1:3]) for pod in answer.split()]
+
+
 def send(hops: list[dict]) -> None:
     (hop,) = random.choices(hops, [each["weight"] for each in hops])
     result: dict = {"time": time.time()}
     try:
         with urlopen(f"http://{hop['host']}:{hop['port']}/", timeout=5) as answer:
-            result["route"] = json.load(answer)
+            result["route"] = route_in(answer.read().decode())
     except Exception as error:
-        result["error"] = f"{hop['name']}: {error!r}"
-    sys.stdout.write(json.dumps(result) + "\n")
+        result["error"] = f"{hop['host']}: {error!r}"
+    sys.stdout.write(json.dumps(result | {"seconds": time.time() - result["time"]}) + "\n")
 
 
-def main() -> None:
-    watcher = threading.Thread(target=watch_sources, args=sys.argv[1:], daemon=True)
-    watcher.start()
-    hops: list[dict] = []
-    with ThreadPoolExecutor(100) as senders:
-        for _ in range(PER_SECOND * MOST_SECONDS):
-            if not watcher.is_alive():
+def main(overlay: str, address: str, per_second: int) -> None:
+    watcher = threading.Thread(target=watch_sources, args=[overlay], daemon=True)
+    hops = [{"host": address, "port": 80, "weight": 1}] if address else []
+    if not address:
+        watcher.start()
+    with ThreadPoolExecutor(10 * per_second) as senders:
+        for _ in range(per_second * MOST_SECONDS):
+            if not address and not watcher.is_alive():
                 sys.exit("the watch has ended")
             # Real clients do not stop because the entry points are gone.
             if hops := list(itertools.chain(*hops_by_source.copy().values())) or hops:
                 senders.submit(send, hops)
-            time.sleep(1 / PER_SECOND)
+            time.sleep(1 / per_second)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1], sys.argv[2], int(sys.argv[3]))

@@ -26,7 +26,7 @@ _DEBIAN_PACKAGES = {
 _IN_BIN = (
     *("etcd", "kube-apiserver", "kube-controller-manager", "kube-scheduler", "coredns"),
     *("kubelet", "kube-proxy", "containerd", "containerd-shim-runc-v2", "ctr", "runc"),
-    *("host-local", "loopback", "portmap", "ptp", "kubectl", "helm"),
+    *("host-local", "loopback", "portmap", "ptp", "kubectl", "helm", "nginx", "prometheus"),
 )
 
 

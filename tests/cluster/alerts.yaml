@@ -92,3 +92,13 @@ tests:
         exp_samples:
           - {labels: '{alertname="SpringTrafficUndelivered",overlay="down"}', value: 1}
           - {labels: '{alertname="SpringRolloutStuck",overlay="stuck"}', value: 1}
+  - name: a lasting exposure, and not one that is mended after a failure
+    interval: 1m
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'spring_overlay_unprotected_nodes{namespace="n",overlay="exposed"}', values: 2+0x20}
+      - {series: 'spring_overlay_unprotected_nodes{namespace="n",overlay="mended"}', values: 0+0x10 1+0x3 0+0x6}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples: [{labels: '{alertname="SpringOverlayUnprotected",overlay="exposed"}', value: 1}]

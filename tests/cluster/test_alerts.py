@@ -28,7 +28,7 @@ def test_each_alert_with_promtool(plane, tmp_path):
 def test_each_alert_has_a_runbook_section_and_takes_the_matchers(plane):
     runbooks = (ROOT / "docs/runbooks.md").read_text()
     (group,) = rules(plane, 'matchers=job="eu"')["groups"]
-    assert len(group["rules"]) == 9
+    assert len(group["rules"]) == 10
     for rule in group["rules"]:
         assert f"## {rule['alert']}\n" in runbooks
         assert rule["expr"].count("spring_") == rule["expr"].count('job="eu"')

@@ -1,8 +1,20 @@
 import itertools
 
+import pytest
+
 from testbed.demo import tour
 from testbed.processes import until
-from tests.builders import ACCELERATED, VM, condition, node, placement, source, substrate, template
+from tests.builders import (
+    ACCELERATED,
+    VM,
+    condition,
+    link,
+    node,
+    placement,
+    source,
+    substrate,
+    template,
+)
 from tests.cluster.checks import assert_writes_stop, converged, events, runs, says, set_rate
 
 
@@ -36,6 +48,8 @@ def test_the_overlay_follows_source_template_and_substrate(plane, start):
         s.labels["change"]: s.value for s in operator.samples("spring_overlay_changes_total")
     }
     assert changes == {"added": 3, "switched": 2, "removed": 1}
+    # Of 100 Mbit/s on a, 60 go elsewhere. Then the 80 that are left lose the hop that had a fifth.
+    assert operator.metric("spring_overlay_moved_mbps_total") == pytest.approx(60 + 16)
     assert operator.metric("spring_overlay_instances", version="vm") == 2
     assert operator.metric("spring_overlay_served_mbps") == 80
     assert operator.metric("spring_node_utilization_ratio", node="a", resource="cpu") == 5 / 16
@@ -131,3 +145,30 @@ def test_an_overlay_that_a_finalizer_holds_is_deleted_once(plane, start):
         assert operator.metric("spring_api_writes_total", method="DELETE") == 1
     finally:
         plane.patch("Overlay", "web", metadata={"finalizers": None})
+
+
+def test_protection_is_reported_and_comes_back_after_a_failure(plane, start):
+    operator = start()
+
+    def network(*down):
+        nodes = [
+            node(name, price, state="Down" if name in down else "Ready")
+            for price, name in enumerate("bcd", 1)
+        ]
+        return substrate(
+            nodes=[node("a", cpu=0), *nodes], links=[link("a", name) for name in "bcd"]
+        )
+
+    plane.apply(network(), template(versions=[VM], survives="NodeFailure"), source(30))
+    runs(plane, {"dpi@b": "vm", "dpi@c": "vm"})
+    plane.kubectl("wait", "--for=condition=Protected", "overlay/web", "servicetemplate/web")
+    plane.apply(network("b"))
+    runs(plane, {"dpi@c": "vm", "dpi@d": "vm"})
+    assert operator.metric("spring_overlay_unprotected_nodes") == 0
+    plane.apply(network("b", "c"))
+    until(lambda: operator.metric("spring_overlay_unprotected_nodes") == 1)
+    assert "the failure of d" in until(lambda: events(plane, "Unprotected"))[0]["message"]
+    plane.apply(network("b"))
+    until(lambda: events(plane, "Protected"))
+    converged(plane)
+    assert_writes_stop(plane, operator)

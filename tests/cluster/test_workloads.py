@@ -5,7 +5,7 @@ import json
 from testbed.processes import ROOT, until
 from tests.builders import VM, condition, source, substrate, template
 from tests.cluster.checks import assert_writes_stop, converged, events, says
-from tests.workloads.builders import POD, deployable
+from tests.workloads.builders import POD, deployable, steered
 
 VALUES = {"workloads.enabled": True}
 
@@ -98,3 +98,24 @@ def test_the_example_deploys_as_plan_prints_it(plane, start, springctl):
     applied = json.loads(plane.kubectl("apply", *flags, "-f", "-", stdin=printed))["items"]
     after = [each["spec"] for each in applied if each["kind"] == "Deployment"]
     assert sorted(after, key=str) == sorted(before, key=str)
+
+
+def test_a_steered_template_is_accepted_and_its_entry_outlives_plans(plane, start):
+    operator = start(values=VALUES | {"workloads.proxyImage": "own/envoy:1"})
+    plane.apply(substrate(), steered(), source(10))
+    service = until(lambda: plane.get("Service", "web-entry"))
+    entry = until(lambda: plane.get("SourceInstance", "web")["status"].get("entry"))
+    assert entry["address"] == "web-entry.default.svc:80"
+    plane.apply(source(100, node="c"))
+
+    def entry_pod():
+        return plane.get("Deployment", "web-entry")["spec"]["template"]["spec"]
+
+    until(lambda: entry_pod()["nodeSelector"] == {"kubernetes.io/hostname": "c"})
+    assert entry_pod()["containers"][0]["image"] == "own/envoy:1"
+    assert plane.get("Service", "web-entry")["metadata"]["uid"] == service["metadata"]["uid"]
+    until(
+        lambda: plane.get("Overlay", "web")["status"].get("workloads", {}).get("waitingMbps") == 100
+    )
+    assert_writes_stop(plane, operator)
+    assert events(plane, "DriftReverted") == []

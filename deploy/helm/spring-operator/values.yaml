@@ -43,6 +43,8 @@ workloads:
   stopDelay: 5
   # If false, or if the cluster cannot, a new size is a rolling update.
   resizeInPlace: true
+  # For templates with steering. Another image restarts all their pods, one by one.
+  proxyImage: envoyproxy/envoy:v1.40.2
   # Any of: annotations, configMaps, host, privilege, scheduling, secrets, volumes.
   allow: []
   # NAME or NAMESPACE/NAME.
@@ -86,6 +88,7 @@ nodeSelector: {}
 tolerations: []
 affinity: {}
 
+# With workloads on, this also adds a PodMonitor for the entry proxies of all namespaces.
 serviceMonitor:
   enabled: false
   interval: 30s
@@ -107,6 +110,7 @@ prometheusRule:
   versionFlapping: {enabled: true, severity: warning, switches: 4, range: 1h, for: 5m}
   unservedTraffic: {enabled: true, severity: critical, ratio: 0.01, for: 5m}
   undeliveredTraffic: {enabled: true, severity: critical, for: 5m}
+  unprotected: {enabled: true, severity: warning, for: 15m}
   rolloutStuck: {enabled: true, severity: warning, for: 10m}
   overlayNotReady: {enabled: true, severity: warning, for: 15m}
   substrateNearlyFull: {enabled: true, severity: warning, ratio: 0.9, for: 15m}

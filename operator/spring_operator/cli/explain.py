@@ -21,7 +21,7 @@ _MOST_INSTANCES = 24
 def explain(
     overlay: str, where: Where, component: str | None, node: str | None, how: How, output: str
 ) -> None:
-    """Say why an Overlay is as it is, what rules nodes out, and what would serve the rest.
+    """Say why an Overlay is as it is, what rules nodes out, and what is unserved or unprotected.
 
     Each version, node and branch is ruled out in turn, and the service is solved again with the
     others as they are: for up to a second each, or --time-limit.

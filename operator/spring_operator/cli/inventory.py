@@ -75,13 +75,13 @@ class Inventory:
         with_others = bool(by_default if source.scheduling is None else source.scheduling)
         return self.read_fleet(with_others) if with_others or source.group_by else None
 
-    def workloads(self, plans: Sequence[Plan], policy: Policy) -> list[Manifest]:
+    def workloads(self, plans: Sequence[Plan], policy: Policy, proxy_image: str) -> list[Manifest]:
         """What the operator would have made of these plans once every rollout is done."""
         snapshot = self.with_overlays(m for each in plans for m in each.overlays).snapshot
         designs = [
             d
             for each in plans
-            for d in design_all(snapshot, each.inputs.name, policy, ClusterState())
+            for d in design_all(snapshot, each.inputs.name, policy, proxy_image, ClusterState())
         ]
         designs = [design for design in designs if self.shows(design.overlay.key)]
         if refusals := [f"{d.overlay.key}: {refusal}" for d in designs for refusal in d.refusals]:

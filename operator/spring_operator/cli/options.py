@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from spring_operator.workloads import ALLOWANCES
+from spring_operator.workloads import ALLOWANCES, DEFAULT_PROXY_IMAGE
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -102,6 +102,12 @@ allow_service_account = click.option(
     multiple=True,
     metavar="[NAMESPACE/]NAME",
     help="A service account that pod templates may run as. May be repeated.",
+)
+proxy_image = click.option(
+    "--proxy-image",
+    default=DEFAULT_PROXY_IMAGE,
+    metavar="IMAGE",
+    help="For templates with steering. It must have `envoy` on its PATH.",
 )
 
 where = _gathered(

@@ -15,6 +15,7 @@ UNSERVED = 3
 @click.option("--workloads", is_flag=True, help="Add Deployments, Services and ConfigMaps.")
 @options.allow
 @options.allow_service_account
+@options.proxy_image
 def plan(
     where: Where,
     how: How,
@@ -22,6 +23,7 @@ def plan(
     workloads: bool,
     allow: tuple[str, ...],
     allow_service_account: tuple[str, ...],
+    proxy_image: str,
 ) -> None:
     """Compute the Overlays, and write nothing.
 
@@ -41,7 +43,8 @@ def plan(
     inventory = read_inventory(where)
     plans = inventory.plan(how)
     outcomes = inventory.shown(plans)
-    extra = inventory.workloads(plans, Policy(allow, allow_service_account)) if workloads else []
+    policy = Policy(allow, allow_service_account)
+    extra = inventory.workloads(plans, policy, proxy_image) if workloads else []
     if output == "table":
         tables.print_overlays(outcomes)
         tables.print_names(extra)

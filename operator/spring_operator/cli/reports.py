@@ -1,6 +1,7 @@
 """Differences and explanations, as text or JSON."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 import click
@@ -48,6 +49,7 @@ def print_differences(differences: Sequence[Difference], hidden: int, output: st
         ]
         print_table(["", "BEFORE", "AFTER", "CHANGE"], rows, "  ")
         _print_unserved(each.unserved)
+        _print_unprotected(each.unprotected)
 
 
 def print_explanation(
@@ -70,6 +72,7 @@ def print_explanation(
                 "ruledOut": excluded,
                 "unserved": unserved,
                 "remedies": advice,
+                "unprotected": outcome.unprotected,
                 "linkCost": round_figure(sum(link.cost for link in links)),
                 "links": [_link_fields(link) for link in links],
             }
@@ -89,6 +92,8 @@ def print_explanation(
         click.echo(f"\n{styled('Ruled out', bold=True)}")
     for out in ruled_out:
         click.echo(f"  {out.component} ({out.version}) on {_first_three(out.nodes)}: {out.reason}")
+    if "unprotectedNodes" in status:
+        _print_protection(outcome, status["unprotectedNodes"])
     if unserved:
         click.echo(f"\n{styled('Unserved', bold=True)}")
         _print_unserved(unserved)
@@ -100,6 +105,24 @@ def print_explanation(
             click.echo("No addition of capacity or delay budget alone was found that serves it.")
         for remedy in remedies:
             click.echo(f"  * {' and '.join(_steps(remedy)) or 're-optimise: it fits as it is'}")
+
+
+def _print_protection(outcome: Outcome, exposed: int) -> None:
+    nodes = f"{exposed} node{'s' * (exposed > 1)}"
+    verdict = f"not against the failure of {nodes}" if exposed else "against any one node's failure"
+    click.echo(f"\n{styled('Protected', bold=True)}: {verdict}")
+    _print_unprotected(outcome.unprotected)
+    standbys: defaultdict[tuple[str, str, str], list[str]] = defaultdict(list)
+    for edge in (edge for edge in outcome.decision.edges if edge.standby):
+        standbys[edge.tail, edge.path[0], edge.head].append(edge.path[-1])
+    for (tail, node, head), heads in standbys.items():
+        click.echo(f"  {tail} on {node} falls back on {head} on {_first_three(heads)}")
+
+
+def _print_unprotected(unprotected: Sequence[Manifest]) -> None:
+    for part in unprotected:
+        risk = f"{figure(part['rateMbps'])} Mbit/s at risk if {part['node']} fails"
+        click.echo(styled(f"  ! {risk}: {part['message']}", "yellow"))
 
 
 def _print_link_costs(links: Sequence[LinkCost]) -> None:
@@ -206,4 +229,5 @@ def _difference_fields(difference: Difference) -> Manifest:
         "before": difference.before,
         "after": difference.after,
         "unserved": difference.unserved,
+        "unprotected": difference.unprotected,
     }

@@ -70,6 +70,7 @@ def _headers(
 @click.option("--workloads", is_flag=True, help="Deploy the versions that have a podTemplate.")
 @options.allow
 @options.allow_service_account
+@options.proxy_image
 @click.option("--drain-period", type=Seconds(0), default=90, help="How long old pods outlive use.")
 @click.option(
     "--failure-grace",
@@ -147,6 +148,7 @@ def run(
     workloads = WorkloadSettings(
         policy,
         stop_delay=given.pop("stop_delay"),
+        proxy_image=given.pop("proxy_image"),
         resize_in_place=given.pop("resize_in_place"),
         **{name: timedelta(seconds=given.pop(name)) for name in periods},
     )

@@ -10,7 +10,9 @@ from spring_operator.planning.causes import cause_of
 from spring_operator.planning.gaps import wide_gap_note
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
+from spring_operator.planning.protection import PROTECTED, UNPROTECTED
 from spring_operator.planning.rates import is_unmeasured
+from spring_operator.planning.readiness import stored_readiness
 from spring_operator.planning.wording import amounts, figure
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import key_of
@@ -55,10 +57,13 @@ def _print_instances(instances: Sequence[solver.Instance]) -> None:
         "VERSION": [each.version for each in instances],
         "REPLICAS": [each.replicas if each.version else None for each in instances],
         "MBPS": [each.load_mbps for each in instances],
+        "RESERVED": [each.reserved_mbps or None for each in instances],
         "RESOURCES": [amounts(each.resources) for each in instances],
     }
     if all(each.replicas == 1 for each in instances):
         del columns["REPLICAS"]
+    if not any(columns["RESERVED"]):
+        del columns["RESERVED"]
     print_table(list(columns), list(zip(*columns.values(), strict=True)), "  ")
 
 
@@ -69,12 +74,15 @@ def print_names(manifests: Sequence[Manifest]) -> None:
 
 
 def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
-    """On standard error: what is not served, and what the solver can vouch for."""
+    """On standard error: what is not served or protected, and what the solver can vouch for."""
     for outcome in outcomes:
         for source in filter(is_unmeasured, outcome.entry.sources):
             warn(f"{source.key} has no measured rate; planned for its minMbps or its last rate")
         if not outcome.readiness.is_ready:
             warn(f"{outcome.entry.service_name}: {outcome.readiness.message}")
+        if outcome.manifest and outcome.unprotected:
+            protected = stored_readiness(outcome.manifest["status"], PROTECTED)
+            warn(f"{outcome.entry.service_name}: {protected.message if protected else UNPROTECTED}")
     for plan in plans:
         if plan.paced and plan.paced.problem.services:
             solution, proof = plan.paced.solution, ""

@@ -63,7 +63,7 @@ class Applier:
             if write.rewrite or not stored:
                 saved = await self._writer.save(_onto(stored, write.manifest))
                 self._advance(stored, saved)
-                self._metrics.count_changes(write.key, write.changes)
+                self._metrics.count_changes(write.key, write.changes, write.moved_mbps)
                 stored = saved
             await self._set_status(stored, write.manifest["status"])
         for event in write.events:

@@ -16,7 +16,7 @@ from spring_solver.internals import Asset, capacities
 FULLEST = 20  # nodes and links per Substrate that get a series of their own
 _SHOWN = (
     *("versions", "cost", "time", "traffic", "churn", "requestedMbps", "servedMbps"),
-    *("pending", "pendingReplicas", "solver"),
+    *("pending", "pendingReplicas", "solver", "unprotectedNodes"),
 )
 
 
@@ -67,7 +67,8 @@ def figures_of(plan: Plan, read: Collection[Key]) -> Figures:
             figures.overlays[outcome.entry.key] = shown | {"replicas": _replicas(outcome.decision)}
             if report := report_on(outcome.entry.key, plan.observed):
                 figures.workloads[outcome.entry.key] = report
-            for asset, amount in outcome.decision.usage.items():
+            proxies = plan.context.entry_proxies(outcome.entry).usage if plan.context else {}
+            for asset, amount in (*outcome.decision.usage.items(), *proxies.items()):
                 used[asset] += amount
     figures.unready = {k for k, s in statuses.items() if s["conditions"][0]["status"] != "True"}
     if plan.paced:

@@ -27,6 +27,10 @@ _GAUGES = {
     "overlay_objective": ("The cost, time, traffic and churn terms.", (*_OVERLAY, "term")),
     "overlay_requested_mbps": ("What the sources ask.", _OVERLAY),
     "overlay_served_mbps": ("What is served.", _OVERLAY),
+    "overlay_unprotected_nodes": (
+        "Nodes whose failure it should survive, and would not.",
+        _OVERLAY,
+    ),
     "overlay_undelivered_mbps": ("What is served, but has no running chain.", _OVERLAY),
     "overlay_workloads": ("Instances with a pod, by rollout state.", (*_OVERLAY, "state")),
     "overlay_rollout_stuck": ("1 while a fault lasts, or a drain is blocked.", _OVERLAY),
@@ -58,6 +62,7 @@ class Metrics(Collector):
             return Histogram(name, text, labels, "spring", registry=registry, buckets=_SECONDS)
 
         self._changes = counter("overlay_changes", "Instances changed.", *_OVERLAY, "change")
+        self._moved = counter("overlay_moved_mbps", "Traffic sent to another next hop.", *_OVERLAY)
         self._solves = timer("solve_duration_seconds", "Time in the solver.", "solver")
         self.reconciles = timer("reconcile_duration_seconds", "Time to plan and write a Substrate.")
         self.reconcile_errors = counter("reconcile_errors", "Failed reconciles.", "controller")
@@ -72,8 +77,9 @@ class Metrics(Collector):
         ProcessCollector(registry=registry)
         registry.register(self)
 
-    def count_changes(self, overlay: Key, changes: Mapping[str, int]) -> None:
+    def count_changes(self, overlay: Key, changes: Mapping[str, int], moved_mbps: float) -> None:
         self._counted.add(overlay)
+        self._moved.labels(overlay.namespace, overlay.name).inc(moved_mbps)
         for change in _CHANGES:  # all three, as a series first seen at 1 shows no increase
             self._changes.labels(overlay.namespace, overlay.name, change).inc(
                 changes.get(change, 0)
@@ -93,11 +99,12 @@ class Metrics(Collector):
                 self._gaps[substrate] = figures.widest_stored_gap
         shown = {key for each in self._figures.values() for key in each.overlays}
         for key in shown - self._counted:
-            self.count_changes(key, {})
+            self.count_changes(key, {}, 0.0)
 
     def forget(self, overlay: Key) -> None:
         if overlay in self._counted:
             self._counted.remove(overlay)
+            self._moved.remove(overlay.namespace, overlay.name)
             for change in _CHANGES:
                 self._changes.remove(overlay.namespace, overlay.name, change)
         for figures in self._figures.values():
@@ -106,7 +113,8 @@ class Metrics(Collector):
     def stand_by(self) -> None:
         """Only the leader speaks of the objects, so that sums count each once."""
         self.leader.set(0)
-        for table in (self._figures, self._gaps, self._counted, self._changes, self.stale_rates):
+        series = self._changes, self._moved, self.stale_rates
+        for table in (self._figures, self._gaps, self._counted, *series):
             table.clear()
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
@@ -130,6 +138,8 @@ class Metrics(Collector):
                     yield "overlay_objective", (*overlay, term), status[term]
             yield "overlay_requested_mbps", overlay, status["requestedMbps"]
             yield "overlay_served_mbps", overlay, status["servedMbps"]
+            if "unprotectedNodes" in status:
+                yield "overlay_unprotected_nodes", overlay, status["unprotectedNodes"]
             yield "overlay_pending_changes", overlay, status.get("pending", {}).get("changes", 0)
             unneeded = status.get("pendingReplicas", {}).get("replicas", 0)
             yield "overlay_pending_replicas", overlay, unneeded

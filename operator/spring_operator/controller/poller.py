@@ -17,6 +17,10 @@ from spring_operator.resources.source import Measured, RateFrom
 log = logging.getLogger(__name__)
 
 _SERIAL = re.compile(r"[\w-]*\d[\w-]*")
+_UNSCRAPED = (
+    "Prometheus has no counters of the entry proxy; the template needs steering, and the proxy two "
+    "scrapes within rateFrom.entryProxy.window"
+)
 
 
 class Poller:
@@ -52,10 +56,11 @@ class Poller:
         last = Measured.model_validate(source["status"].get("measured", {}))
         generation = source["metadata"]["generation"]
         try:
-            answer = await self._client.ask(query.query, key.namespace)
+            answer = await self._client.ask(query.promql(key.namespace, key.name), key.namespace)
             measured = _after(answer, query, last, generation)
         except NoRateError as error:
-            measured = _stale(last, error.reason, str(error))
+            is_unscraped = query.entry_proxy and error.reason == "Empty"
+            measured = _stale(last, error.reason, _UNSCRAPED if is_unscraped else str(error))
             if error.__cause__ and not last.failure:
                 log.warning("%s: %s: %s", key, error, error.__cause__)
         current = self._writer.store.get(key)

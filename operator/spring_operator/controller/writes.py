@@ -11,6 +11,8 @@ from spring_operator.cluster.writer import Event, status_patch
 from spring_operator.controller.figures import Figures, figures_of
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
+from spring_operator.planning.protection import PROTECTED, UNPROTECTED
+from spring_operator.planning.readiness import stored_readiness
 from spring_operator.planning.record import record_of
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import KINDS, Key
@@ -32,6 +34,7 @@ class OverlayWrite:
     inputs: Sequence[Key] = ()  # whose statuses speak of this Overlay
     events: Sequence[Event] = ()
     changes: Mapping[str, int] = field(default_factory=dict)
+    moved_mbps: float = 0.0
     adopts: bool = False  # it gives a stored Overlay its owner back
     growth: Mapping[Asset, float] = field(default_factory=dict)  # negative where it frees
     needs: set[Key] = field(default_factory=set)  # earlier writes that free what this one takes
@@ -114,7 +117,9 @@ def _write_for(outcome: Outcome) -> OverlayWrite | None:
     inputs = [resource.key for resource in (*entry.sources, entry.template) if resource]
     changes = Counter(str(change.change) for change in outcome.changes)
     adopts = rewrite and entry.is_restored
-    return OverlayWrite(entry.key, manifest, rewrite, inputs, _events(outcome), changes, adopts)
+    return OverlayWrite(
+        entry.key, manifest, rewrite, inputs, _events(outcome), changes, outcome.moved_mbps, adopts
+    )
 
 
 def _differs(stored: Manifest | None, manifest: Manifest | None) -> bool:
@@ -146,6 +151,8 @@ def _events(outcome: Outcome) -> list[Event]:
         more = f" and {len(changes) - 8} more" if len(changes) > 8 else ""
         listed = ", ".join(map(str, changes[:8])) + more
         events.append(Event("Changed", f"{outcome.cause}: {listed}"))
+    if outcome.manifest and (event := _protection_event(outcome, outcome.manifest["status"])):
+        events.append(event)
     pending = outcome.manifest["status"].get("pending") if outcome.manifest else None
     before = record_of(outcome.entry.stored).pending
     if pending and (
@@ -158,3 +165,15 @@ def _events(outcome: Outcome) -> list[Event]:
         message = f"{pending['changes']} changes that would save are held back {why}"
         events.append(Event("HeldBack", f"{message}. Next look: {pending['until']}"))
     return events
+
+
+def _protection_event(outcome: Outcome, status: Manifest) -> Event | None:
+    """When a failure that it would not survive first appears, and when the last one goes."""
+    before = outcome.entry.stored.status if outcome.entry.stored else {}
+    was, now = (stored_readiness(each, PROTECTED) for each in (before, status))
+    was_exposed = bool(was and was.reason == UNPROTECTED)
+    if not now or was_exposed == (now.reason == UNPROTECTED):
+        return None
+    if not was_exposed:
+        return Event(UNPROTECTED, now.message, is_warning=True)
+    return None if outcome.unprotected else Event(PROTECTED, "every failure is provided for again")

@@ -12,6 +12,7 @@ from spring_operator.drawing.scene import Mark, Place, Route, Scene, Wire
 _RADIUS, _MARK, _MARKS_PER_ROW = 10.0, 11.0, 5
 _LONGEST_LABEL = 24
 _INK, _FAINT = "#26303f", "#c5ccd6"
+_STANDBY_ROUTE = {"stroke_width": 1.2, "stroke_dasharray": "3 3"}
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -59,6 +60,9 @@ class Picture:
             ("source", "source", _INK),
             *(("mark", *pair) for pair in self._versions.items()),
         ]
+        marks = (mark for place in self.scene.places.values() for mark in place.marks)
+        if any(each.is_standby for each in marks) or any(r.is_standby for r in self.scene.routes):
+            entries += [("standby", "standby", _INK), ("standby route", "standby hop", _INK)]
         entries += [("load", label, colour) for label, _, colour in LOAD_STEPS]
         if len(self._services) <= len(SERVICES):
             entries += [("route", *pair) for pair in self._services.items()]
@@ -71,6 +75,10 @@ class Picture:
                 _add(legend, "circle", cx=x + 5, cy=y, r=6, fill=colour, stroke=_INK)
             elif shape == "route":
                 _add(legend, "path", d=f"M{x - 2},{y}h14", stroke=colour, stroke_width=3)
+            elif shape == "standby route":
+                _add(legend, "path", d=f"M{x - 2},{y}h14", stroke=colour, **_STANDBY_ROUTE)
+            elif shape == "standby":
+                _hollow(_glyph(legend, x, y - 5, colour, is_source=False))
             else:
                 _glyph(legend, x, y - 5, colour, is_source=shape == "source")
             _add(legend, "text", label, x=x + 16, y=y + 4)
@@ -130,6 +138,7 @@ class Picture:
         )
         group = _add(parent, "g", class_="route", data_service=route.service)
         _add(group, "title", route.details)
+        look = _STANDBY_ROUTE if route.is_standby else {"stroke_width": width}
         for tail, head in pairwise(route.path):
             (x1, y1), (x2, y2) = self._at[tail], self._at[head]
             length = math.hypot(x2 - x1, y2 - y1) or 1.0
@@ -139,12 +148,12 @@ class Picture:
             dx, dy = (y1 - y2) / length * bow, (x2 - x1) / length * bow
             x, y = (x1 + x2) / 2, (y1 + y2) / 2
             curve = f"M{x1:.1f},{y1:.1f}Q{x + dx:.1f},{y + dy:.1f} {x2:.1f},{y2:.1f}"
-            _add(
-                group, "path", d=curve, fill="none", stroke=colour, stroke_width=width, opacity=0.8
-            )
+            _add(group, "path", d=curve, fill="none", stroke=colour, opacity=0.8, **look)
             angle = math.degrees(math.atan2(y2 - y1, x2 - x1))
             spot = f"translate({x + dx / 2:.1f} {y + dy / 2:.1f}) rotate({angle:.0f})"
-            _add(group, "path", d="M-5,-4.5L5,0L-5,4.5z", fill=colour, transform=spot)
+            arrow = _add(group, "path", d="M-5,-4.5L5,0L-5,4.5z", fill=colour, transform=spot)
+            if route.is_standby:
+                _hollow(arrow)
 
     def _draw_place(self, parent: Element, place: Place) -> Box:
         (x, y), is_down = self._at[place.name], place.state == "Down"
@@ -185,10 +194,16 @@ class Picture:
         glyph.set("class", "instance" if mark.version else "source")
         glyph.set("data-service", mark.service)
         _add(glyph, "title", mark.details)
+        if mark.is_standby:
+            _hollow(glyph)
         if mark.replicas > 1:
             digits = str(mark.replicas)
             size = min(8.0, 15 / len(digits))
-            look = {"fill": "white", "font_size": size, "text_anchor": "middle"}
+            look = {
+                "fill": _INK if mark.is_standby else "white",
+                "font_size": size,
+                "text_anchor": "middle",
+            }
             count = _add(parent, "text", digits, x=x + 5.0, y=y + 5 + 0.36 * size, **look)
             count.attrib |= {"data-service": mark.service, "pointer-events": "none"}
 
@@ -209,6 +224,10 @@ def _glyph(parent: Element, x: float, y: float, colour: str, is_source: bool) ->
         stroke="white",
         stroke_width=0.7,
     )
+
+
+def _hollow(shape: Element) -> None:
+    shape.attrib |= {"stroke": shape.attrib["fill"], "stroke-width": "1.3", "fill": "white"}
 
 
 def _add(parent: Element, tag: str, text: str | None = None, /, **attributes: object) -> Element:

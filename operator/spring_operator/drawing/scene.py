@@ -20,6 +20,7 @@ class Mark:
     version: str | None
     replicas: int
     details: str
+    is_standby: bool = False  # it has no load, only a reserve
 
 
 @dataclass
@@ -46,6 +47,7 @@ class Route:
     path: Path
     mbps: float
     details: str
+    is_standby: bool = False  # all its edges are
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,8 @@ def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
                 f"{status['served']} of {figure(status['requestedMbps'])} Mbit/s served by "
                 f"{status['instances']} instances, at a cost of {figure(status.get('cost', 0))}"
             )
+            if exposed := ", ".join(part["node"] for part in outcome.unprotected):
+                services[name] += f"; it would not survive the failure of {exposed}"
             _add_overlay(scene, name, outcome.decision, network.form)
     return scene
 
@@ -116,16 +120,19 @@ def _add_overlay(
         if instance.node in scene.places and (instance.version or instance.component not in fed):
             what = f"{instance.component} ({instance.version or 'source'}) on {instance.node}"
             lines = service, what, wording.load(instance), amounts(instance.resources)
+            details = "\n".join(filter(None, lines))
+            is_standby = bool(instance.reserved_mbps and not instance.load_mbps)
             scene.places[instance.node].marks.append(
-                Mark(service, instance.version, instance.replicas, "\n".join(filter(None, lines)))
+                Mark(service, instance.version, instance.replicas, details, is_standby)
             )
     by_path: defaultdict[Path, list[solver.Edge]] = defaultdict(list)
     for edge in overlay.edges:
         if len(edge.path) > 1 and all(node in scene.places for node in edge.path):
             by_path[edge.path].append(edge)
     for path, edges in by_path.items():
-        flows = (f"{edge.tail} to {edge.head}: {figure(edge.rate_mbps)} Mbit/s" for edge in edges)
+        rates = ("standby" if e.standby else f"{figure(e.rate_mbps)} Mbit/s" for e in edges)
+        flows = (f"{e.tail} to {e.head}: {rate}" for e, rate in zip(edges, rates, strict=True))
         mbps, price = sum(edge.rate_mbps for edge in edges), substrate.price_of(path)
-        paid = [f"its links cost {figure(mbps * price)}"] if price else []
+        paid = [f"its links cost {figure(mbps * price)}"] if price and mbps else []
         details = "\n".join([service, " → ".join(path), *flows, *paid])
-        scene.routes.append(Route(service, path, mbps, details))
+        scene.routes.append(Route(service, path, mbps, details, all(e.standby for e in edges)))

@@ -21,7 +21,7 @@ class Alternative:
     changes: list[Change]
     difference: solver.Terms
     rank: int
-    obstacle: str | None  # why, if it cannot serve the same traffic
+    obstacle: str | None  # why, if it cannot serve or protect the same traffic
     is_proven: bool
 
 
@@ -124,6 +124,8 @@ class Examiner:
             obstacle = f"{missing:g} Mbit/s would be unserved"
             if is_cut_short(shortfalls):
                 obstacle = f"{missing:g} Mbit/s were not placed in time; raise --time-limit"
+        elif exposed := self._newly_exposed(solution):
+            obstacle = f"the failure of {exposed[0]} would not be survived"
         return Alternative(
             question,
             choice,
@@ -133,6 +135,12 @@ class Examiner:
             obstacle,
             solution.gap == 0,
         )
+
+    def _newly_exposed(self, solution: solver.Solution) -> list[str]:
+        """Empty unless there are more such nodes than now."""
+        after = [each.node for each in solution.exposures.get(self._service.name, ())]
+        before = solver.unprotected(self._service, self._overlay) if after else {}
+        return [node for node in after if node not in before] if len(after) > len(before) else []
 
     def _weighed(self, tier: solver.Terms, terms: solver.Terms) -> float:
         """Without churn: the question is which is better, not whether to move."""

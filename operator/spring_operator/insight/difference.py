@@ -25,6 +25,7 @@ class Difference:
     before: Mapping[str, float]
     after: Mapping[str, float]
     unserved: Sequence[Manifest] = field(default_factory=list)
+    unprotected: Sequence[Manifest] = field(default_factory=list)
 
 
 def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]:
@@ -49,7 +50,8 @@ def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]
             sizes = _sizes(old)
             resized = sum(sizes.get(site, size) != size for site, size in _sizes(new).items())
             is_rerouted = bool(was and outcome) and _routes(old) != _routes(new)
-            yield Difference(key, changes, resized, is_rerouted, figures, after, unserved)
+            lacks = unserved, status.get("unprotected", [])
+            yield Difference(key, changes, resized, is_rerouted, figures, after, *lacks)
 
 
 def with_node_states(snapshot: Snapshot, states: Mapping[str, str]) -> list[Manifest]:
@@ -98,4 +100,4 @@ def _sizes(overlay: solver.Overlay) -> dict[object, object]:
 
 
 def _routes(overlay: solver.Overlay) -> set[object]:
-    return {(edge.tail, edge.head, edge.path) for edge in overlay.edges}
+    return {(edge.tail, edge.head, edge.path, edge.standby) for edge in overlay.edges}

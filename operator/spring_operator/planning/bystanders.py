@@ -34,6 +34,7 @@ class Bystander:
     digests: tuple[str, str] | None
     avoided: Set[VersionedSite]
     due: datetime | None
+    entry_proxies: solver.Overlay
 
     @property
     def manifest(self) -> Manifest | None:
@@ -42,6 +43,13 @@ class Bystander:
     @property
     def decision(self) -> solver.Overlay:
         return self.entry.decision or solver.Overlay()
+
+    @property
+    def usage(self) -> Mapping[Asset, float]:
+        usage = dict(self.decision.usage)
+        for asset, amount in self.entry_proxies.usage.items():
+            usage[asset] = usage.get(asset, 0.0) + amount
+        return usage
 
 
 class Bystanders:
@@ -113,7 +121,7 @@ class Bystanders:
             self._services[name] = bystander.service
         for _, node in bystander.decision.versions:
             self._by_node[node].add(identity)
-        for asset, amount in bystander.decision.usage.items():
+        for asset, amount in bystander.usage.items():
             self._holders[asset][name] = amount
             self._unsummed.add(asset)
 
@@ -132,7 +140,7 @@ class Bystanders:
         self._services.pop(name, None)
         for _, node in bystander.decision.versions:
             self._by_node[node].discard(identity)
-        for asset in bystander.decision.usage:
+        for asset in bystander.usage:
             del self._holders[asset][name]
             self._unsummed.add(asset)
 

@@ -61,7 +61,8 @@ def _asks_anew(request: str, honoured: str) -> bool:
 def _was_planned_in_these_surroundings(context: Context, entry: Entry) -> bool:
     assert entry.stored
     assert entry.decision
-    expected = context.surroundings(all_served=not shortage(entry.rates, entry.decision.entering))
+    lacks = shortage(entry.rates, entry.decision.entering) or entry.record.exposed
+    expected = context.surroundings(lacks_nothing=not lacks)
     if entry.record.surroundings == expected or (context.options.live and entry.is_restored):
         return True
     # A new plan that leaves an Overlay as it is does not rewrite its record. The Substrate's

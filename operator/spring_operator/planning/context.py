@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 import spring_solver as solver
+from spring_operator.planning.entry_proxies import entry_proxy
 from spring_operator.planning.fleet import Fleet
 from spring_operator.planning.hosts import Hosts
 from spring_operator.planning.inputs import Entry, SubstrateInputs
@@ -69,9 +70,20 @@ class Context:
         """Where its pods should not be, if the traffic can be served without."""
         return self._avoided.get(entry.key, set())
 
-    def surroundings(self, all_served: bool) -> str:
-        """Unserved traffic is tried again whenever anything on the Substrate changes."""
-        return self.network.digest if all_served else self._everything
+    def entry_proxies(self, entry: Entry) -> solver.Overlay:
+        """What they take, which is no part of its Overlay."""
+        template = entry.template.valid if entry.template else None
+        if not template or not template.spec.steering:
+            return solver.Overlay()
+        cordoned = self.observed.cordoned if self.observed else frozenset()
+        nodes = (source.reference("node") for source in entry.sources)
+        return solver.Overlay(
+            [entry_proxy(template.spec, n, self.network, cordoned) for n in nodes]
+        )
+
+    def surroundings(self, lacks_nothing: bool) -> str:
+        """Unserved or exposed traffic is tried again whenever anything on the Substrate changes."""
+        return self.network.digest if lacks_nothing else self._everything
 
     def avoidance(self, entry: Entry, is_stranded: bool) -> str:
         """A stranded instance, like unserved traffic, is tried again after any change."""
@@ -91,7 +103,7 @@ class Context:
         return entry.record.model_copy(update=update)
 
     def input_digest(self, entry: Entry, with_other_services: bool = False) -> str:
-        surroundings = self.surroundings(all_served=not with_other_services)
+        surroundings = self.surroundings(lacks_nothing=not with_other_services)
         return digest(surroundings, self.digests[entry.key], self.reoptimize_request(entry))
 
     @cached_property

@@ -58,12 +58,18 @@ def terms_of(weights: Model) -> solver.Terms:
 def overlay_of(spec: OverlaySpec) -> solver.Overlay:
     instances = (
         solver.Instance(
-            i.component, i.node, i.load_mbps, i.version, i.resources or {}, i.replicas or 1
+            i.component,
+            i.node,
+            i.load_mbps,
+            i.version,
+            i.resources or {},
+            i.replicas or 1,
+            i.reserved_mbps or 0.0,
         )
         for i in spec.instances
     )
     edges = (
-        solver.Edge(e.from_, e.to, e.input or e.from_, e.rate_mbps, tuple(e.path))
+        solver.Edge(e.from_, e.to, e.input or e.from_, e.rate_mbps, tuple(e.path), bool(e.standby))
         for e in spec.edges
     )
     return solver.Overlay(tuple(instances), tuple(edges))
@@ -77,6 +83,8 @@ def decision_fields(overlay: solver.Overlay) -> Manifest:
         if instance.version:
             entry["version"] = instance.version
         entry["loadMbps"] = plain(instance.load_mbps)
+        if instance.reserved_mbps:
+            entry["reservedMbps"] = plain(instance.reserved_mbps)
         if instance.version:
             entry["resources"] = {name: plain(n) for name, n in instance.resources.items()}
         if instance.replicas > 1:
@@ -90,6 +98,7 @@ def decision_fields(overlay: solver.Overlay) -> Manifest:
             "rateMbps": plain(edge.rate_mbps),
             "path": list(edge.path),
         }
+        | ({"standby": True} if edge.standby else {})
         for edge in overlay.edges
     ]
     return {"instances": instances, "edges": edges}

@@ -14,6 +14,8 @@ def wide_gap_note(context: Context, cause: Cause | None, gap: float | None) -> s
     """None also for a gap that the user's own tolerance accepts."""
     if cause not in _FIRST_PLACEMENT or gap is None or gap <= max(_WIDE, context.gap_tolerance):
         return None
+    if any(e.valid_template.spec.survives_node_failure for e in context.inputs.planned.values()):
+        return None  # the bound leaves protection out, so no search would close the gap
     finding = (
         f"the gap is wide: a better plan could save at most {gap:.1%} of the Substrate's first "
         "tier, and there may be none"

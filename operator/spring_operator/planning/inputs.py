@@ -28,6 +28,7 @@ from spring_operator.resources import limits
 from spring_operator.resources.kinds import OVERLAY, Key
 from spring_operator.resources.overlay import HeldEdit
 from spring_operator.resources.pods import pod_flaws
+from spring_operator.resources.steering import address_flaws, steering_flaws
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
 from spring_solver.internals import (
@@ -209,6 +210,8 @@ def _template_fault(inputs: SubstrateInputs, template: Template) -> Readiness | 
     if parsed and network:
         flaws += in_spec(fixed_node_flaws(parsed.form, network.form))
         flaws += pod_flaws(parsed.spec, network.spec.resource_names)
+        flaws += address_flaws(parsed.spec)
+        flaws = flaws or list(steering_flaws(parsed.spec))
         if not flaws and (whole := with_sidecars(parsed, network.spec)) is not parsed.form:
             flaws += [
                 Flaw(f"spec.{flaw.field}", f"with the pod template's resources, {flaw.message}")

@@ -21,11 +21,8 @@ class Observed:
 
     @classmethod
     def of(cls, snapshot: Snapshot, substrate: str) -> "Observed":
-        network = snapshot.substrates.get(substrate)
-        listed = network.status.get("cordoned") if network else None
-        cordoned = frozenset(map(str, listed if isinstance(listed, list) else ()))
         reports = {o.key: report for o in snapshot.overlays if (report := workloads_of(o))}
-        return cls(cordoned, reports)
+        return cls(cordoned_nodes(snapshot, substrate), reports)
 
     def on_cordoned_nodes(self, entry: Entry) -> set[VersionedSite]:
         return {
@@ -40,6 +37,12 @@ class Observed:
         if not report or report.template != entry.valid_template.digest:
             return set()
         return {(each.component, each.node, each.version) for each in report.setbacks or ()}
+
+
+def cordoned_nodes(snapshot: Snapshot, substrate: str) -> frozenset[str]:
+    network = snapshot.substrates.get(substrate)
+    listed = network.status.get("cordoned") if network else None
+    return frozenset(map(str, listed if isinstance(listed, list) else ()))
 
 
 def workloads_of(overlay: Overlay) -> Workloads | None:

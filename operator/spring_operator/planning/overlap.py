@@ -53,7 +53,7 @@ def held_beyond_plan(
     """By retiring pods, and by those that cannot give back their surplus without a restart."""
     instances = planned.instances if planned else ()
     needs = {(i.component, i.node, i.version): i.resources for i in instances}
-    for workload in workloads:
+    for workload in (each for each in workloads if each.version):  # entry proxies are reserved
         is_planned, need = _site(workload) in needs, needs.get(_site(workload), {})
         gives_way_at_once = workload.resizable if is_planned else not workload.available
         for resource, amount in (workload.holds or {}).items():

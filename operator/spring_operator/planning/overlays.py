@@ -16,7 +16,8 @@ from spring_operator.planning.health import deployed, workload_trouble
 from spring_operator.planning.inputs import Entry
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.pacing import Paced, recent_spending
-from spring_operator.planning.readiness import Health, Readiness, conditions
+from spring_operator.planning.protection import PROTECTED, listed, protection
+from spring_operator.planning.readiness import Health, Readiness, conditions, stored_readiness
 from spring_operator.planning.record import RECORD, Record, Spending
 from spring_operator.planning.scale_in import next_scale_in
 from spring_operator.planning.snapshot import spec_digest
@@ -24,6 +25,7 @@ from spring_operator.planning.unfinished import is_cut_short, unfinished
 from spring_operator.resources import overlay as schema
 from spring_operator.resources.fields import Manifest, timestamp
 from spring_operator.resources.kinds import API_VERSION, GROUP, OVERLAY, TEMPLATE
+from spring_solver.internals import moved_mbps
 
 _LISTED = 20
 
@@ -50,11 +52,17 @@ class Outcome:
     decision: solver.Overlay = field(default_factory=solver.Overlay)
     changes: list[Change] = field(default_factory=list)
     cause: str = ""
+    moved_mbps: float = 0.0
 
     @property
     def unserved(self) -> Sequence[Manifest]:
         """As its status lists them."""
         return self.manifest["status"].get("unserved", ()) if self.manifest else ()
+
+    @property
+    def unprotected(self) -> Sequence[Manifest]:
+        """As its status lists them."""
+        return self.manifest["status"].get("unprotected", ()) if self.manifest else ()
 
 
 def changes_between(before: solver.Overlay | None, after: solver.Overlay) -> list[Change]:
@@ -79,7 +87,11 @@ def held(entry: Entry, readiness: Readiness, now: datetime, observed: Observed |
     if entry.held_edit:
         status["heldEdit"] = entry.held_edit.manifest()
     status["conditions"] = conditions(
-        readiness, stored.status, now, Deployed=deployed(entry, entry.record, observed)
+        readiness,
+        stored.status,
+        now,
+        Deployed=deployed(entry, entry.record, observed),
+        Protected=stored_readiness(stored.status, PROTECTED),
     )
     return Outcome(entry, readiness, {**stored.manifest, "status": status}, decision)
 
@@ -99,7 +111,9 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
         readiness = trouble if is_worse else readiness
     before = entry.stored.status if entry.stored else {}
     is_new = decision != context.inputs.previous(entry)
-    spec, record = _spec_and_record(entry, context, paced, len(changes), is_new)
+    moved = round_figure(moved_mbps(context.inputs.previous(entry), decision))
+    spec, record = _spec_and_record(entry, context, paced, len(changes), moved, is_new)
+    exposures = paced.solution.exposures.get(name)
     terms = paced.solution.terms[name]
     figures: Manifest = {
         term: round_figure(getattr(terms, term)) for term in ("cost", "time", "traffic")
@@ -111,7 +125,10 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
     figures |= {
         "revision": record.revision,
         "churn": record.churn if live else len(changes),
+        "moved_mbps": (plain(record.moved_mbps) if live else moved) or None,
         "unserved": _unserved(shortfalls) or None,
+        "unprotected_nodes": None if exposures is None else len(exposures),
+        "unprotected": listed(exposures or ())[:_LISTED] or None,
         "pending": record.pending,
         "pending_replicas": _pending_replicas(record, decision, context),
         "changes": history or None,
@@ -125,7 +142,11 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
     if keeps_run and not is_new and "solver" in before:
         status["solver"] = before["solver"]
     status["conditions"] = conditions(
-        readiness, before, now, Deployed=deployed(entry, record, context.observed) if live else None
+        readiness,
+        before,
+        now,
+        Deployed=deployed(entry, record, context.observed) if live else None,
+        Protected=protection(entry, exposures or (), context.observed if live else None),
     )
     manifest = {
         "apiVersion": API_VERSION,
@@ -134,7 +155,7 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
         "spec": spec,
         "status": status,
     }
-    return Outcome(entry, readiness, manifest, decision, changes, cause)
+    return Outcome(entry, readiness, manifest, decision, changes, cause, moved)
 
 
 def _cause_without_own(context: Context, paced: Paced) -> Cause:
@@ -143,7 +164,7 @@ def _cause_without_own(context: Context, paced: Paced) -> Cause:
 
 
 def _spec_and_record(
-    entry: Entry, context: Context, paced: Paced, churn: int, is_new: bool
+    entry: Entry, context: Context, paced: Paced, churn: int, moved: float, is_new: bool
 ) -> tuple[Manifest, Record]:
     name = entry.service_name
     decision = paced.solution.overlays[name]
@@ -153,13 +174,14 @@ def _spec_and_record(
         "needs": paced.needs.get(name, []),
         "avoided": context.avoidance(entry, is_stranded=bool(stranded)),
         "stranded": stranded,
-        "unfinished": is_cut_short(paced.solution.shortfalls[name]),
+        "unfinished": is_cut_short(paced.lacks(name)),
+        "exposed": bool(paced.solution.exposures.get(name)),
     }
     if is_new:
         spec = {"substrate": context.inputs.name, "template": entry.template_name}
         spec |= {"tenant": entry.tenant} if entry.tenant else {}
         spec |= decision_fields(decision)
-        update |= {"revision": entry.record.revision + 1, "churn": churn}
+        update |= {"revision": entry.record.revision + 1, "churn": churn, "moved_mbps": moved}
         update["decision"] = spec_digest(schema.OverlaySpec.model_validate(spec))
     else:
         assert entry.stored
@@ -171,7 +193,7 @@ def _spec_and_record(
         update["spent"] = [*recent_spending(entry, context.now), spending]
     record = context.current_record(entry).model_copy(update=update)
     if record != entry.record or not context.options.live or entry.is_restored:
-        surroundings = context.surroundings(all_served=not paced.solution.shortfalls[name])
+        surroundings = context.surroundings(lacks_nothing=not paced.lacks(name))
         record = record.model_copy(update={"surroundings": surroundings})
     return spec, record
 

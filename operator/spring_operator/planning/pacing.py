@@ -1,9 +1,11 @@
 """Makes needed changes at once, and holds back those that only save.
 
 The problem is solved freely, and if that would change instances, once more with as few changes as
-serve the traffic. The difference is voluntary: it waits for the window and the churn budget.
+serve and protect the traffic. The difference is voluntary: it waits for the window and the churn
+budget.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -48,7 +50,11 @@ class Paced:
     @property
     def cut_short(self) -> list[str]:
         """The services that the time limit left unfinished."""
-        return [name for name, parts in self.solution.shortfalls.items() if is_cut_short(parts)]
+        return [name for name in self.solution.overlays if is_cut_short(self.lacks(name))]
+
+    def lacks(self, name: str) -> list[solver.Shortfall | solver.Exposure]:
+        """What it fails to serve or protect. Room that others give up may cure either."""
+        return _lacks(self.solution, name)
 
     @property
     def has_solved(self) -> bool:
@@ -102,7 +108,7 @@ class Pacer:
     def _is_only_catching_up(self, best: solver.Solution, name: str) -> bool:
         """Whether its plan was or is cut short, and keeps every instance. Then all that it adds
         is for traffic that waits."""
-        is_behind = self._entries[name].record.unfinished or is_cut_short(best.shortfalls[name])
+        is_behind = self._entries[name].record.unfinished or is_cut_short(_lacks(best, name))
         before, after = self._services[name].previous_versions, best.overlays[name].versions
         return is_behind and before.items() <= after.items()
 
@@ -202,11 +208,22 @@ def whole_second(moment: datetime) -> datetime:
     return moment + timedelta(microseconds=-moment.microsecond % 1_000_000)
 
 
+def _lacks(solution: solver.Solution, name: str) -> list[solver.Shortfall | solver.Exposure]:
+    return [*solution.shortfalls[name], *solution.exposures.get(name, ())]
+
+
 def _serves_less(solution: solver.Solution, other: solver.Solution, *names: str) -> bool:
+    """Or as much, but through fewer failures."""
+
     def unserved(each: solver.Solution) -> float:
         return sum(part.mbps for name in names for part in each.shortfalls[name])
 
-    return unserved(solution) > unserved(other) * 1.00001
+    def exposures(each: solver.Solution) -> int:
+        return sum(len(each.exposures.get(name, ())) for name in names)
+
+    if math.isclose(unserved(solution), unserved(other), rel_tol=1e-5):
+        return exposures(solution) > exposures(other)
+    return unserved(solution) > unserved(other)
 
 
 def _is_better(solution: solver.Solution, other: solver.Solution) -> bool:

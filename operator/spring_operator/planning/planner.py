@@ -64,9 +64,8 @@ def plan(
             entry.hold = Readiness(Health.STALLED, "WriteRefused", options.refused[entry.key])
     if not inputs.network:
         outcomes = [held(e, e.hold, now, observed) for e in inputs.entries if e.hold]
-        return Plan(
-            inputs, outcomes, input_statuses(inputs, outcomes, [], now), None, None, observed
-        )
+        statuses = input_statuses(inputs, outcomes, [], now, is_deployed=bool(observed))
+        return Plan(inputs, outcomes, statuses, None, None, observed)
 
     context = Context(inputs, options, now, observed, fleet)
     if context.has_lost_a_service and (others := inputs.bystanders.crowd().services):
@@ -90,10 +89,10 @@ def plan(
     wake_at = min(
         filter(None, (*wakes, *due.values(), *inputs.bystanders.due.values())), default=None
     )
-    planned_for = [context.surroundings(all_served=True)]
-    if any(paced.solution.shortfalls.values()):
-        planned_for.append(context.surroundings(all_served=False))
-    statuses = input_statuses(inputs, outcomes, planned_for, now)
+    planned_for = [context.surroundings(lacks_nothing=True)]
+    if any(map(paced.lacks, paced.solution.overlays)):
+        planned_for.append(context.surroundings(lacks_nothing=False))
+    statuses = input_statuses(inputs, outcomes, planned_for, now, is_deployed=bool(observed))
     return Plan(inputs, outcomes, statuses, paced, wake_at, observed, context, due)
 
 

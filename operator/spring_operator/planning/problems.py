@@ -15,6 +15,7 @@ def problem_of(context: Context) -> solver.Problem:
     held = (e for e in inputs.entries if e.hold and (e.template or context.options.live))
     kept = [inputs.previous(entry) for entry in held]
     kept += [overlay.parsed.form for overlay in inputs.leaving if overlay.parsed]
+    kept += [each for each in map(context.entry_proxies, inputs.entries) if each.instances]
     kept += [inputs.bystanders.crowd()] if inputs.bystanders else []
     reserved = [overlay for overlay in kept if overlay]
     services = [_service(context, entry) for entry in inputs.entries if not entry.hold]
@@ -43,4 +44,5 @@ def _service(context: Context, entry: Entry) -> solver.Service:
         group=entry.namespace,
         preempts_any_group=entry.namespace in (substrate.access.priority_namespaces or ()),
         machines=context.placement.kept_places(entry, previous) if context.placement else {},
+        survives_node_failure=spec.survives_node_failure,
     )

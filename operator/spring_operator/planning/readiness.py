@@ -59,6 +59,14 @@ def ready_condition(status: Manifest) -> Manifest:
     return next((c for c in _stored_conditions(status) if c.get("type") == "Ready"), {})
 
 
+def stored_readiness(status: Manifest, kind: str) -> Readiness | None:
+    for each in _stored_conditions(status):
+        if each.get("type") == kind:
+            health = Health.READY if each.get("status") == "True" else Health.WAITING
+            return Readiness(health, str(each.get("reason")), str(each.get("message")))
+    return None
+
+
 def _stored_conditions(status: Manifest) -> list[Manifest]:
     """A status from a file may hold anything."""
     listed = status.get("conditions")

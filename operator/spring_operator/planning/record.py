@@ -47,7 +47,7 @@ class Record(Model):
     sources: str = ""
     """Digest of its rates."""
     surroundings: str = ""
-    """Digest of its Substrate and, if traffic is unserved, of the other services too."""
+    """Digest of its Substrate and, if traffic is unserved or exposed, of the other services too."""
     decision: str = ""
     """Digest of the decision itself, to notice edits."""
     reoptimized: str = ""
@@ -65,6 +65,10 @@ class Record(Model):
     """Component, node and version of the instances that had nowhere else to go."""
     unfinished: bool = False
     """Whether the time limit cut its plan short, so that the next one must go on with it."""
+
+    exposed: bool = False
+    """Whether it is to survive a node's failure, and there is one that it would not."""
+    moved_mbps: float = 0.0
 
     def text(self) -> str:
         return self.model_dump_json(exclude_defaults=True)

@@ -23,14 +23,17 @@ def at_rest(plan: Plan, written: Set[Key]) -> Iterator[Bystander]:
         own = [entry.key, *(source.key for source in (*entry.sources, *entry.invalid_sources))]
         if not written.isdisjoint(own) or entry.identity in ending or _is_in_flux(context, entry):
             continue
+        proxies = context.entry_proxies(entry)
         if entry.hold:
             # One that was held only after it had been planned is looked at each time.
             if entry.key not in context.digests and entry.key not in context.options.refused:
-                yield Bystander(entry, outcome.readiness, None, None, frozenset(), None)
-        elif entry.sources and not paced.solution.shortfalls[name] and not entry.record.stranded:
+                yield Bystander(entry, outcome.readiness, None, None, frozenset(), None, proxies)
+        elif entry.sources and not paced.lacks(name) and not entry.record.stranded:
             digests, avoided = context.digests[entry.key], context.avoided(entry)
             due = plan.due.get(name)
-            yield Bystander(entry, outcome.readiness, services[name], digests, avoided, due)
+            yield Bystander(
+                entry, outcome.readiness, services[name], digests, avoided, due, proxies
+            )
 
 
 def _is_in_flux(context: Context, entry: Entry) -> bool:

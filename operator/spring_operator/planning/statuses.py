@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from spring_operator.planning.bystanders import Bystander
+from spring_operator.planning.entry_proxies import entry_service
 from spring_operator.planning.inputs import SubstrateInputs
 from spring_operator.planning.overlays import Outcome, round_figure
+from spring_operator.planning.protection import protection_of_all
 from spring_operator.planning.rates import freshness, is_unmeasured, rate_of
 from spring_operator.planning.readiness import Health, Readiness, conditions
 from spring_operator.planning.snapshot import Source, Substrate, Template
@@ -16,7 +18,11 @@ from spring_solver import Limit
 
 
 def input_statuses(
-    inputs: SubstrateInputs, outcomes: Sequence[Outcome], planned_for: list[str], now: datetime
+    inputs: SubstrateInputs,
+    outcomes: Sequence[Outcome],
+    planned_for: list[str],
+    now: datetime,
+    is_deployed: bool,
 ) -> dict[Key, Manifest]:
     """The Substrate comes last: its status says that the rest is done."""
     by_template: defaultdict[tuple[str, str], list[Outcome]] = defaultdict(list)
@@ -39,6 +45,8 @@ def input_statuses(
 
     for source in inputs.sources:
         readiness, figures = _source(source, carriers.get(source.key))
+        if is_deployed and (entry := _entry_service(source, carriers.get(source.key))):
+            figures["entry"] = entry
         fresh = freshness(source)
         if fresh and is_unmeasured(source):
             readiness = fresh
@@ -49,7 +57,8 @@ def input_statuses(
         tenants: list[Outcome | Bystander] = [*by_template[name], *others]
         tenants.sort(key=lambda each: each.entry.tenant)
         elsewhere = sum(len(b.entry.sources) + len(b.entry.invalid_sources) for b in others)
-        add(template, *_template(tenants, source_counts[name] + elsewhere))
+        protected = protection_of_all(each.manifest for each in tenants)
+        add(template, *_template(tenants, source_counts[name] + elsewhere), Protected=protected)
     if inputs.substrate:
         count = sum(1 for outcome in outcomes if outcome.manifest) + len(inputs.leaving)
         fields: Manifest = {"overlays": count + inputs.bystanders.overlay_count}
@@ -76,6 +85,14 @@ def _source(source: Source, outcome: Outcome | None) -> tuple[Readiness, Manifes
             if part["node"] == node and part["limit"] != Limit.TIME:
                 readiness = Readiness(Health.STALLED, "Unserved", part["message"])
     return readiness, fields | ({"overlay": outcome.entry.key.name} if outcome.manifest else {})
+
+
+def _entry_service(source: Source, outcome: Outcome | None) -> Manifest | None:
+    """While its service is held, what runs stays as it is."""
+    if not outcome or outcome.entry.hold:
+        return source.status.get("entry")
+    service = entry_service(outcome.entry.valid_template.spec, source.key)
+    return service.manifest() if service else None
 
 
 def _template(outcomes: Sequence[Outcome | Bystander], sources: int) -> tuple[Readiness, Manifest]:

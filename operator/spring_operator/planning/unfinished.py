@@ -8,8 +8,8 @@ from spring_operator.planning.readiness import Health, Readiness
 UNFINISHED = "PlanningUnfinished"  # the reason in conditions
 
 
-def is_cut_short(shortfalls: Iterable[solver.Shortfall]) -> bool:
-    return any(shortfall.limit == solver.Limit.TIME for shortfall in shortfalls)
+def is_cut_short(lacks: Iterable[solver.Shortfall | solver.Exposure]) -> bool:
+    return any(lack.limit == solver.Limit.TIME for lack in lacks)
 
 
 def unfinished(missing_mbps: float, requested_mbps: float, is_live: bool) -> Readiness:

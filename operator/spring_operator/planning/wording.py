@@ -25,4 +25,5 @@ def amounts(resources: Mapping[str, float]) -> str:
 
 def load(instance: solver.Instance) -> str:
     shared = f" on {instance.replicas} replicas" * (instance.replicas > 1)
-    return f"{figure(instance.load_mbps)} Mbit/s{shared}"
+    reserve = f", ready for {figure(instance.reserved_mbps)}" * bool(instance.reserved_mbps)
+    return f"{figure(instance.load_mbps)} Mbit/s{shared}{reserve}"

@@ -77,7 +77,11 @@ def without_nulls(value: Any) -> Any:
 
 def rule(expression: str, message: str) -> Manifest:
     """A CEL rule, for `json_schema_extra`."""
-    return {"x-kubernetes-validations": [{"rule": expression, "message": message}]}
+    return rules({expression: message})
+
+
+def rules(messages: dict[str, str]) -> Manifest:
+    return {"x-kubernetes-validations": [{"rule": r, "message": m} for r, m in messages.items()]}
 
 
 def _quantity_or_number(value: object) -> object:

@@ -61,7 +61,7 @@ KINDS = {
             "Mbps": ".status.requestedMbps",
             "Served": ".status.servedMbps",
         },
-        {"Tenant": ".spec.tenant"},
+        {"Tenant": ".spec.tenant", "Entry": ".status.entry.address"},
     ),
     OVERLAY: Kind(
         "Where a service's instances run and how its traffic is routed. Written by the operator.",
@@ -83,6 +83,7 @@ KINDS = {
             "Revision": ".status.revision",
             "Available": ".status.workloads.available",
             "Rollout": ".status.workloads.reason",
+            "Unprotected": ".status.unprotectedNodes",
             "Pending": ".status.pending.changes",
         },
     ),

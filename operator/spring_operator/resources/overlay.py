@@ -30,9 +30,11 @@ class Instance(Model):
     load_mbps: Number
     """The sum of the incoming edges. For a source, the rate that is served."""
     resources: dict[Text, Amount] | None = None
-    """What the instance needs at this load, summed over its replicas."""
+    """What the instance needs at this load, or at reservedMbps, summed over its replicas."""
     replicas: Replicas | None = None
     """How many equal copies share the load. 1 if left out."""
+    reserved_mbps: Number | None = None
+    """The load that it is sized for, to take over after a failure. Its load if left out."""
 
 
 class Edge(Model):
@@ -46,6 +48,8 @@ class Edge(Model):
     """The rate on this path."""
     path: list[Name] = Field(min_length=1)
     """The substrate nodes in order. One node alone is a local edge."""
+    standby: bool | None = None
+    """True if it carries nothing until all of the sender's other edges on this arc are dead."""
 
 
 class OverlaySpec(Model):
@@ -94,6 +98,19 @@ class Unserved(Model):
     """What binds: Resource, Link, Delay, Level, Placement, NodeDown or, for now, Time."""
     message: str
     """Which resource, link or bound."""
+
+
+class Unprotected(Model):
+    node: str
+    """The node whose failure the service would not survive."""
+    rate_mbps: float
+    """How much would be cut off, or be more than instances are sized for."""
+    component: str
+    """The component that lacks a standby or a reserve."""
+    limit: str
+    """What binds: Resource, Delay, Level, Placement or, for now, Time."""
+    message: str
+    """Which resource or bound."""
 
 
 class Change(Model):
@@ -180,6 +197,8 @@ class OverlayStatus(Status):
     """The sum over edges of rate times links."""
     churn: int | None = None
     """Instances that this revision added, removed or switched."""
+    moved_mbps: float | None = None
+    """The traffic that this revision sent to another next hop, if any."""
     requested_mbps: float | None = None
     """What the sources ask."""
     served_mbps: float | None = None
@@ -188,6 +207,10 @@ class OverlayStatus(Status):
     """The same as a percentage, rounded down."""
     unserved: list[Unserved] | None = None
     """What is not served, and why; the 20 largest."""
+    unprotected_nodes: int | None = None
+    """With `survives`, how many nodes there are whose failure it would not survive."""
+    unprotected: list[Unprotected] | None = None
+    """Which, and why; the 20 worst."""
     changes: list[Change] | None = None
     """The last 20 changes, newest first."""
     pending: Pending | None = None

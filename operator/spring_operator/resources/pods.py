@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from spring_operator.resources.fields import Manifest, parse_quantity, without_nulls
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.scheduling import NodeRules, Pool
+from spring_operator.resources.steering import proxy_requests
 from spring_operator.resources.template import Linear, TemplateSpec, Version
 from spring_solver.internals import Flaw
 
@@ -26,13 +27,22 @@ def deployable_versions(spec: TemplateSpec) -> Iterator[tuple[str, Version]]:
 
 
 def pod_specs(spec: TemplateSpec) -> dict[tuple[str, str], Manifest]:
-    """By component and version, for a template without `pod_flaws`."""
-    return {
+    """By component and version, for a template without `pod_flaws`. Of a proxy it has only what
+    planning reads."""
+    pods = {
         (component.name, version.name): without_nulls(version.pod_template["spec"])
         for component in spec.components
         for version in component.versions
         if version.pod_template is not None
     }
+    for pod in pods.values() if spec.steering else ():
+        assert spec.steering
+        proxy = {
+            "restartPolicy": "Always",
+            "resources": {"requests": proxy_requests(spec.steering)},
+        }
+        pod["initContainers"] = [*pod.get("initContainers", ()), proxy]
+    return pods
 
 
 def pool_of(version: Version) -> Pool:

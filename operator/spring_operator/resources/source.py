@@ -1,6 +1,6 @@
 """SourceInstance: traffic that enters a service at a node."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -14,22 +14,62 @@ from spring_operator.resources.fields import (
     Text,
     Time,
     rule,
+    rules,
+    seconds,
 )
 from spring_operator.resources.status import Status
 
 _ONE_RATE = "give either rateMbps or rateFrom"
+_ONE_ORIGIN = "give either query or entryProxy"
 _BOUNDS_IN_ORDER = "minMbps must not be above maxMbps"
+_LEAST_AT_ENTRY = 0.001  # Mbit/s, so that a chain runs for the first traffic to be counted in
+
+# How an entry proxy names its counters.
+ENTRY_STATS, NAMESPACE_TAG, SOURCE_TAG = "entry", "spring_namespace", "spring_source"
+_COUNTERS = {
+    "envoy_http_downstream_cx_{}_bytes_total": "envoy_http_conn_manager_prefix",
+    "envoy_tcp_downstream_cx_{}_bytes_total": "envoy_tcp_prefix",
+    "envoy_udp_downstream_sess_{}_bytes": "envoy_udp_prefix",
+}
+_WAYS = {"Both": ("rx", "tx"), "FromClients": ("rx",), "ToClients": ("tx",)}
+
+
+class EntryCounters(Model):
+    direction: Literal["Both", "FromClients", "ToClients"] = "Both"
+    """Which bytes count."""
+    window: Duration = "2m"
+    """The rate is the mean over this long. Give it four of Prometheus's scrapes."""
+
+    def query(self, namespace: str, source: str) -> str:
+        own = f'{NAMESPACE_TAG}="{namespace}",{SOURCE_TAG}="{source}"'
+        span = f"{max(1, round(1000 * seconds(self.window)))}ms"
+        sums = []
+        for way in _WAYS[self.direction]:
+            rates = (
+                f'rate({name.format(way)}{{{own},{prefix}="{ENTRY_STATS}"}}[{span}])'
+                for name, prefix in _COUNTERS.items()
+            )
+            # A pod that two jobs scrape counts once.
+            by_pod = f"max by (instance, {', '.join(_COUNTERS.values())}) ({' or '.join(rates)})"
+            sums.append(f"sum({by_pod})")
+        return f"({' + '.join(sums)}) * 8 / 1e6"
 
 
 class RateFrom(Model):
     model_config = ConfigDict(
-        json_schema_extra=rule(
-            "!has(self.maxMbps) || double(self.minMbps) <= double(self.maxMbps)", _BOUNDS_IN_ORDER
+        json_schema_extra=rules(
+            {
+                "!has(self.maxMbps) || "
+                "double(self.minMbps) <= double(self.maxMbps)": _BOUNDS_IN_ORDER,
+                "has(self.query) != has(self.entryProxy)": _ONE_ORIGIN,
+            }
         )
     )
 
-    query: Text = Field(min_length=1, max_length=4096)
+    query: Text | None = Field(None, min_length=1, max_length=4096)
     """PromQL that gives one number, in Mbit/s. The installer sets which Prometheus is asked."""
+    entry_proxy: EntryCounters | None = None
+    """Instead of a query, the bytes that pass this source's entry proxy. {} turns it on."""
     interval: Duration = "30s"
     """How often to ask; at most once a second."""
     headroom_percent: Number = 0
@@ -42,12 +82,18 @@ class RateFrom(Model):
     """The highest rate. No limit if left out."""
 
     @model_validator(mode="after")
-    def _bounds_in_order(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.max_mbps is not None and self.min_mbps > self.max_mbps:
             raise ValueError(_BOUNDS_IN_ORDER)
+        if (self.query is None) == (self.entry_proxy is None):
+            raise ValueError(_ONE_ORIGIN)
         return self
 
+    def promql(self, namespace: str, source: str) -> str:
+        return self.entry_proxy.query(namespace, source) if self.entry_proxy else self.query or ""
+
     def bounded(self, mbps: float) -> float:
+        mbps = max(mbps, _LEAST_AT_ENTRY) if self.entry_proxy else mbps
         return max(self.min_mbps, mbps if self.max_mbps is None else min(mbps, self.max_mbps))
 
 
@@ -91,6 +137,24 @@ class SourceSpec(Model):
         return self
 
 
+class EntryPort(Model):
+    to: str
+    """The component that the Source's arc leads to."""
+    port: int
+    """The Service's port for that arc."""
+    protocol: str
+    """HTTP, GRPC, TCP or UDP."""
+
+
+class EntryService(Model):
+    service: str
+    """The Service's name. No plan changes it."""
+    address: str
+    """Its host and first port."""
+    ports: list[EntryPort]
+    """One for each arc of the Source."""
+
+
 class SourceStatus(Status):
     """How much of this source is served."""
 
@@ -100,5 +164,7 @@ class SourceStatus(Status):
     """The rate that was planned for."""
     served_mbps: float | None = None
     """The rate that is served. Sources on one node share a shortfall in proportion."""
+    entry: EntryService | None = None
+    """Where clients send this traffic, if the template has steering."""
     measured: Measured | None = None
     """What rateFrom found."""

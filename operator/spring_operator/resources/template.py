@@ -22,6 +22,12 @@ PodTemplate = Annotated[
     dict[str, Any], WithJsonSchema({"type": "object", "x-kubernetes-preserve-unknown-fields": True})
 ]
 
+Protocol = Literal["HTTP", "GRPC", "TCP", "UDP"]
+Address = Annotated[
+    str,
+    Field(max_length=260, pattern=r"^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$"),
+]
+
 
 class Linear(Model):
     base: Amount | None = None
@@ -65,6 +71,8 @@ class Version(Model):
     pod_template: PodTemplate | None = None
     """The pod that runs a replica, if the operator is to deploy it. Its first container
     requests the demand; what its other containers request is planned on top."""
+    address: Address | None = None
+    """HOST:PORT of an instance without a podTemplate. {node} stands for its node's name."""
 
     @property
     def is_replicated(self) -> bool:
@@ -89,6 +97,18 @@ class Component(Model):
     """The ways to deploy this component. Each instance uses one."""
     nodes: list[Name] = Field([], max_length=limits.NODES)
     """Where a Fixed component is."""
+    address: Address | None = None
+    """HOST:PORT of a Fixed component. {node} stands for the node's name."""
+    addresses: dict[Text, Address] | None = None
+    """The same by node, for those that have another."""
+    protocol: Protocol | None = None
+    """With steering, what it receives. steering.protocol if left out."""
+    sticky: bool | None = None
+    """With steering, each client keeps going to the same instance."""
+
+    @property
+    def is_placeholder(self) -> bool:
+        return self.role == "Ingress" and not self.versions
 
 
 class Arc(Model):
@@ -102,6 +122,26 @@ class Arc(Model):
     """The Mbit/s that an instance of `from` sends on this arc, as a function of its load."""
     max_delay_ms: Number | None = None
     """The bound on the delay of each path. No bound if left out."""
+
+    @property
+    def input_name(self) -> str:
+        return self.input or self.from_
+
+
+class ProxyResources(Model):
+    requests: dict[Text, Amount] = {}
+    """50m of cpu and 64Mi of memory if left out. A proxy has a thread for each cpu begun."""
+    limits: dict[Text, Amount] = {}
+    """None if left out."""
+
+
+class Steering(Model):
+    protocol: Protocol = "HTTP"
+    """What the components receive, unless they name their own."""
+    port: int = Field(80, ge=1, le=65535)
+    """Of each source's Service. Further arcs of the Source have the ports after it."""
+    resources: ProxyResources | None = None
+    """Of each proxy. The requests are counted in the plan."""
 
 
 class Weights(Model):
@@ -122,12 +162,17 @@ class TemplateSpec(Model):
     """The Substrate to run on."""
     priority: int = Field(0, ge=-(10**9), le=10**9)
     """Higher priorities are served first. See the Substrate's access for what they may displace."""
+    survives: Literal["None", "NodeFailure"] | None = None
+    """NodeFailure: plan the standby hops and reserves to keep serving when any one node fails."""
+    steering: Steering | None = None
+    """Sends the traffic through Envoy, as the Overlay says: a sidecar in each pod, and an entry
+    proxy for each source. {} turns it on."""
     weights: Weights | None = None
     """Multiply this service's share of the objective's terms. Each is 1 if left out."""
     paused: bool = False
     """Leaves this template's Overlays exactly as they are, whatever changes."""
     pinned: bool = False
-    """Instances are added, removed or switched only to serve traffic, never to save."""
+    """Instances are added, removed or switched only to serve or protect traffic, never to save."""
     components: list[Component] = Field(
         min_length=1,
         max_length=limits.COMPONENTS,
@@ -143,6 +188,17 @@ class TemplateSpec(Model):
     """The parts of the service. Exactly one is the Source."""
     arcs: list[Arc] = Field(max_length=limits.ARCS)
     """How traffic flows between components: a connected graph without cycles."""
+
+    @property
+    def source(self) -> Component:
+        return next(each for each in self.components if each.role == "Source")
+
+    def component(self, name: str) -> Component:
+        return next(each for each in self.components if each.name == name)
+
+    @property
+    def survives_node_failure(self) -> bool:
+        return self.survives == "NodeFailure"
 
 
 class TemplateStatus(Status):

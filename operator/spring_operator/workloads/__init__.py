@@ -5,3 +5,4 @@
 
 ALLOWANCES = ("annotations", "configMaps", "host", "privilege", "scheduling", "secrets", "volumes")
 DEFAULT_STOP_DELAY = 5  # seconds
+DEFAULT_PROXY_IMAGE = "envoyproxy/envoy:v1.40.2"

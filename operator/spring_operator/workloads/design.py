@@ -4,23 +4,35 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import spring_solver as solver
+from spring_operator.planning.bystanders import Identity
 from spring_operator.planning.conversion import linear_of
+from spring_operator.planning.entry_proxies import entry_proxy
 from spring_operator.planning.hosts import Hosts
 from spring_operator.planning.inputs import service_of
+from spring_operator.planning.observed import cordoned_nodes
+from spring_operator.planning.overlays import round_figure
+from spring_operator.planning.rates import rate_of
 from spring_operator.planning.record import record_of
-from spring_operator.planning.snapshot import Overlay, Snapshot
+from spring_operator.planning.snapshot import Overlay, Parsed, Snapshot, Source
 from spring_operator.resources.fields import Manifest, without_nulls
+from spring_operator.resources.kinds import Key
 from spring_operator.resources.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
 from spring_operator.resources.pods import deployable_versions, pod_flaws, pool_of
+from spring_operator.resources.scheduling import Pool
+from spring_operator.resources.steering import address_of, ports_of
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec, Version
 from spring_operator.workloads.hops import next_hops
 from spring_operator.workloads.manifests import Launch, PlannedInstance
 from spring_operator.workloads.policy import Policy
+from spring_operator.workloads.proxies import EntryProxy, Proxy, SteeredInstance
 from spring_operator.workloads.running import ClusterState
+from spring_operator.workloads.siblings import sibling_edges
 from spring_operator.workloads.sizing import set_requests
+from spring_solver.internals import Network
 
 Selectors = Mapping[str, Mapping[str, str]]  # the labels of each substrate node's machines
 
@@ -46,7 +58,7 @@ class Design:
 
 
 def design_all(
-    snapshot: Snapshot, substrate: str, policy: Policy, cluster: ClusterState
+    snapshot: Snapshot, substrate: str, policy: Policy, proxy_image: str, cluster: ClusterState
 ) -> list[Design]:
     overlays = [o for o in snapshot.overlays if o.reference("substrate") == substrate]
     if not (spec := valid_substrate(snapshot, substrate)):
@@ -55,20 +67,15 @@ def design_all(
     if silent := _cut_off(spec, cluster):
         why = f"{len(silent)} Nodes turned Unknown at once; if they are lost, set their nodes Down"
         return [Design(overlay, is_frozen=True, why_frozen=why) for overlay in overlays]
-    selectors, designs = selectors_of(spec), []
-    source_nodes = defaultdict(set)
-    for source in snapshot.sources:
-        if source.reference("node") in selectors:
-            source_nodes[service_of(source)].add(source.reference("node"))
+    designer, designs = _Designer(snapshot, substrate, policy, proxy_image), []
     for overlay in overlays:
         template = snapshot.template_of(overlay)
         if template and template.parsed and _may_be_deployed(overlay, template.parsed.digest):
             refusals = _refusals(template.parsed.spec, spec, policy, overlay.key.namespace)
-            nodes = source_nodes[service_of(overlay)]
             designs.append(
                 Design(overlay, refusals=refusals, is_frozen=True)
                 if refusals
-                else _design(overlay, template.parsed.spec, nodes, selectors, policy)
+                else designer.design(overlay, template.parsed)
             )
         else:
             designs.append(Design(overlay, is_frozen=True))
@@ -114,42 +121,101 @@ def _refusals(
     ]
 
 
-def _design(
-    overlay: Overlay,
-    template: TemplateSpec,
-    source_nodes: Set[str],
-    selectors: Selectors,
-    policy: Policy,
-) -> Design:
-    assert overlay.parsed
-    if not any(deployable_versions(template)):
-        return Design(overlay)
-    decision = _with_silent_sources(overlay.parsed.form, template, source_nodes)
-    if any(instance.node not in selectors for instance in decision.instances):
-        return Design(overlay, is_frozen=True)
-    versions = {(c.name, v.name): v for c in template.components for v in c.versions}
-    placeholders = {c.name for c in template.components if c.role == "Ingress" and not c.versions}
-    planned = {}
-    for instance in decision.instances:
-        if instance.component not in placeholders:
-            each = planned[instance.component, instance.node] = PlannedInstance(
-                overlay.key, instance
+class _Designer:
+    def __init__(
+        self, snapshot: Snapshot, substrate: str, policy: Policy, proxy_image: str
+    ) -> None:
+        network = snapshot.substrates[substrate].valid
+        assert network
+        self._network, self._selectors = network, selectors_of(network.spec)
+        self._policy, self._proxy_image = policy, proxy_image
+        self._cordoned = cordoned_nodes(snapshot, substrate)
+        self._sources: defaultdict[Identity, list[Source]] = defaultdict(list)
+        for source in snapshot.sources:
+            if source.reference("node") in self._selectors:
+                self._sources[service_of(source)].append(source)
+
+    def design(self, overlay: Overlay, parsed: Parsed[TemplateSpec, solver.Template]) -> Design:
+        assert overlay.parsed
+        template, sources = parsed.spec, self._sources[service_of(overlay)]
+        if not any(deployable_versions(template)) and not template.steering:
+            return Design(overlay)
+        nodes = {source.reference("node") for source in sources}
+        decision = _with_silent_sources(overlay.parsed.form, template, nodes)
+        if any(instance.node not in self._selectors for instance in decision.instances):
+            return Design(overlay, is_frozen=True)
+        placeholders = {each.name for each in template.components if each.is_placeholder}
+        planned = {
+            (instance.component, instance.node): self._planned(overlay.key, template, instance)
+            for instance in decision.instances
+            if instance.component not in placeholders
+        }
+        addresses = {site: each.address() for site, each in planned.items()}
+        # A sibling would keep an instance alive that the reserves count on being dead.
+        senders = template.source.name if template.survives_node_failure else None
+        siblings = (
+            sibling_edges(decision, parsed.form, self._paths, senders) if template.steering else ()
+        )
+        for site, file in next_hops(decision, placeholders, addresses, siblings).items():
+            planned[site].file = file | ({"steered": True} if template.steering else {})
+        entries = [
+            self._entry(
+                template, source, sources, planned[template.source.name, source.reference("node")]
             )
-            version = versions.get((instance.component, instance.version or ""))
-            each.pool = pool_of(version) if version else each.pool
-            if version and (pod := without_nulls(version.pod_template)):
-                each.pod = pod | {"spec": policy.hardened(pod["spec"])}
-                each.node_selector = selectors[instance.node]
-                each.headroom = _headroom(version, instance) if version.is_replicated else {}
-    addresses = {site: each.address() for site, each in planned.items()}
-    for site, file in next_hops(decision, placeholders, addresses).items():
-        planned[site].file = file
-    return Design(overlay, list(planned.values()))
+            for source in (sources if template.steering else ())
+        ]
+        return Design(overlay, [*entries, *planned.values()])
+
+    @cached_property
+    def _paths(self) -> Network:
+        return Network(self._network.form)
+
+    def _planned(
+        self, overlay: Key, template: TemplateSpec, instance: solver.Instance
+    ) -> PlannedInstance:
+        component = template.component(instance.component)
+        version = next((v for v in component.versions if v.name == instance.version), None)
+        if not version or not (pod := without_nulls(version.pod_template)):
+            address = address_of(component, version, instance.node)
+            pool = pool_of(version) if version else Pool()
+            return PlannedInstance(overlay, instance, pool=pool, external_address=address)
+        pod |= {"spec": self._policy.hardened(pod["spec"])}
+        planned = PlannedInstance(overlay, instance, pod)
+        if template.steering:
+            proxy = Proxy(template.steering, ports_of(template, component), self._proxy_image)
+            planned = SteeredInstance(overlay, instance, proxy.beside(pod), proxy=proxy)
+        planned.pool, planned.node_selector = pool_of(version), self._selectors[instance.node]
+        planned.headroom = _headroom(version, instance) if version.is_replicated else {}
+        return planned
+
+    def _entry(
+        self,
+        template: TemplateSpec,
+        source: Source,
+        sources: Sequence[Source],
+        at_node: PlannedInstance,
+    ) -> EntryProxy:
+        """`at_node` stands for all the sources on its node."""
+        assert template.steering
+        node = at_node.instance.node
+        proxy = Proxy(template.steering, ports_of(template, template.source), self._proxy_image)
+        instance = entry_proxy(template, node, self._network, self._cordoned)
+        entry = EntryProxy(at_node.overlay, instance, proxy.alone(), proxy=proxy, source=source.key)
+        entry.node_selector, entry.requests = self._selectors[instance.node], proxy.size.requests
+        peers = [rate_of(each) for each in sources if each.reference("node") == node]
+        share = rate_of(source) / sum(peers) if any(peers) else 1 / len(peers)
+        entry.file = at_node.file | {
+            "name": entry.name,
+            "source": source.key.name,
+            "host": entry.address()["host"],
+            "loadMbps": round_figure(share * at_node.instance.load_mbps),
+        }
+        return entry
 
 
 def _headroom(version: Version, instance: solver.Instance) -> dict[str, float]:
     """How much more of each resource a replica would need at the top of its level, if limited."""
-    load = instance.load_mbps / instance.replicas
+    load = instance.sized_mbps / instance.replicas
     tops = ((level.up_to_mbps or math.inf, level) for level in version.levels)
     top, level = next(
         (each for each in tops if load <= each[0] * 1.00001), (load, version.levels[-1])
@@ -162,7 +228,7 @@ def _with_silent_sources(
     decision: solver.Overlay, template: TemplateSpec, nodes: Set[str]
 ) -> solver.Overlay:
     """An Overlay leaves out a source that sends nothing now, but its file must stay."""
-    source = next(c.name for c in template.components if c.role == "Source")
+    source = template.source.name
     silent = nodes - {i.node for i in decision.instances if i.component == source}
     instances = [solver.Instance(source, node, 0.0) for node in sorted(silent)]
     return solver.Overlay([*instances, *decision.instances], decision.edges)

@@ -1,11 +1,12 @@
 """The labels and annotations that the operator puts on workloads, and finds them by."""
 
+from spring_operator.planning.names import label_for
 from spring_operator.resources.kinds import GROUP, MANAGED_BY, Key
-from spring_operator.workloads.names import label_for
 
 MANAGED = dict([MANAGED_BY])
 MANAGED_SELECTOR = "=".join(MANAGED_BY)
 INSTANCE, OVERLAY_LABEL = f"{GROUP}/instance", f"{GROUP}/overlay"
+ENTRY = f"{GROUP}/entry"  # on the pods of entry proxies, for Prometheus to find them by
 TEMPLATE_HASH = "pod-template-hash"  # Kubernetes' own, on the pods of one revision
 
 COMPONENT, NODE, VERSION = (f"{GROUP}/{name}" for name in ("component", "node", "version"))

@@ -8,19 +8,21 @@ from functools import cached_property
 from pydantic import TypeAdapter, ValidationError
 
 import spring_solver as solver
+from spring_operator.planning.names import label_for
 from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.machines import HOSTNAME
 from spring_operator.resources.scheduling import Pool
 from spring_operator.workloads import labels
-from spring_operator.workloads.names import label_for
 from spring_operator.workloads.requests import Size
 
 # In the order of writing. A Service is refused most often, so its pod gets ready meanwhile.
 WORKLOAD_KINDS = ("ConfigMap", "Deployment", "Service", "PodDisruptionBudget")
 HOPS_FILE, HOPS_FOLDER = "next-hops.json", "/etc/spring"
 _HOPS_VOLUME = "spring-next-hops"
+# A whole folder, as the kubelet never updates a subPath.
+HOPS_MOUNT = {"name": _HOPS_VOLUME, "mountPath": HOPS_FOLDER, "readOnly": True}
 _SECONDS_TO_JOIN_SERVICE = 3  # for each Node's kube-proxy to learn of a ready pod
 _DEFAULT_GRACE_SECONDS = 30
 
@@ -52,6 +54,7 @@ class PlannedInstance:
     headroom: Mapping[str, float] = field(default_factory=dict)  # what a full replica needs more
     requests: dict[str, float] = field(default_factory=dict)  # of each replica's main container
     file: Manifest = field(default_factory=dict)  # its next hops
+    external_address: str | None = None  # of one without a pod
 
     @cached_property
     def name(self) -> str:
@@ -101,14 +104,20 @@ class PlannedInstance:
             address["host"] = f"{self.name}.{self.overlay.namespace}.svc"
         if self.ports:
             address["port"] = self.ports[0].get("containerPort")
+        if self.external_address:
+            address["address"] = self.external_address
         return address
 
-    def config_map(self, file: Manifest) -> Manifest:
-        return self._object("v1", "ConfigMap") | {"data": {HOPS_FILE: json.dumps(file, indent=1)}}
+    def files(self, hops: Manifest) -> dict[str, str]:
+        """What its ConfigMap holds for this next-hop file."""
+        return {HOPS_FILE: json.dumps(hops, indent=1)}
 
-    def service(self, narrowed: Mapping[str, str] | None = None) -> Manifest:
-        """`narrowed` has more labels that its pods must have."""
-        ports = [
+    def config_map(self, file: Manifest) -> Manifest:
+        return self._object("v1", "ConfigMap") | {"data": self.files(file)}
+
+    @property
+    def service_ports(self) -> list[Manifest]:
+        return [
             {
                 "name": port.get("name") or f"{port.get('protocol', 'tcp')}-{number}".lower(),
                 "port": number,
@@ -118,7 +127,10 @@ class PlannedInstance:
             for port in self.ports
             for number in [port.get("containerPort")]
         ]
-        reachable = {"ports": ports} if ports else {"clusterIP": "None"}
+
+    def service(self, narrowed: Mapping[str, str] | None = None) -> Manifest:
+        """`narrowed` has more labels that its pods must have."""
+        reachable = {"ports": ports} if (ports := self.service_ports) else {"clusterIP": "None"}
         selector = {labels.INSTANCE: self.name, **(narrowed or {})}
         return self._object("v1", "Service") | {"spec": {"selector": selector, **reachable}}
 
@@ -231,10 +243,8 @@ def _with_stop_delay(container: Manifest, seconds: int) -> Manifest:
 
 
 def _with_hops(container: Manifest) -> Manifest:
-    """A whole folder is mounted, as the kubelet never updates a subPath."""
-    mount = {"name": _HOPS_VOLUME, "mountPath": HOPS_FOLDER, "readOnly": True}
     variable = {"name": "SPRING_NEXT_HOPS", "value": f"{HOPS_FOLDER}/{HOPS_FILE}"}
     return container | {
-        "volumeMounts": [*container.get("volumeMounts", ()), mount],
+        "volumeMounts": [*container.get("volumeMounts", ()), HOPS_MOUNT],
         "env": [*container.get("env", ()), variable],
     }

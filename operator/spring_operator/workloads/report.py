@@ -124,7 +124,8 @@ class Report:
             since = None
         self._wake_times.append(found.changes_at)
         # An old pod in the way is no passing fault, so there is nothing to wait for.
-        self._setbacks.note(planned.site, running, found, is_lasting or bool(found.wait))
+        if planned.instance.version:  # planning cannot move an entry proxy
+            self._setbacks.note(planned.site, running, found, is_lasting or bool(found.wait))
         is_stalled = is_lasting and found.state not in _DRAIN_STATES
         given_way = None if found.state == State.AVAILABLE else self.given_way.get(planned.name)
         update = {"since": since, "stalled": is_stalled or None, "given_way": given_way}

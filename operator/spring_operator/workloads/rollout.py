@@ -46,7 +46,7 @@ def next_steps(
     settings: WorkloadSettings,
     now: datetime,
 ) -> list[Step]:
-    designs = design_all(snapshot, substrate, settings.policy, cluster)
+    designs = design_all(snapshot, substrate, settings.policy, settings.proxy_image, cluster)
     spec = valid_substrate(snapshot, substrate)
     names = spec.resource_names if spec else {}
     rollouts = [Rollout(design, cluster, names, settings, now) for design in designs]

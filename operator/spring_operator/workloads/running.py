@@ -7,13 +7,14 @@ from datetime import datetime
 from functools import cached_property
 
 from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.machines import Machine
 from spring_operator.resources.pod_requests import Amounts, total
 from spring_operator.resources.status import condition_of
 from spring_operator.workloads import labels
-from spring_operator.workloads.hops import targets
+from spring_operator.workloads.hops import every_hop, standbys, targets
 from spring_operator.workloads.manifests import HOPS_FILE, WORKLOAD_KINDS
 from spring_operator.workloads.pods import Pod
 from spring_operator.workloads.requests import Size
@@ -52,12 +53,18 @@ class RunningInstance:
         """Its stored next hops. None if there are none, or someone has broken them."""
         try:
             file: Manifest = json.loads(self.objects["ConfigMap"]["data"][HOPS_FILE])
-            targets(file)
-            sum(hop["weight"] for output in file["outputs"] for hop in output["hops"])
+            targets(file), standbys(file)
+            sum(hop["weight"] for output in file["outputs"] for hop in every_hop(output))
             float(file["loadMbps"])
         except (ValueError, LookupError, TypeError):
             return None
         return file
+
+    @property
+    def files_digest(self) -> str:
+        """Of all that its pods read from its ConfigMap."""
+        data = self.objects.get("ConfigMap", {}).get("data") or {}
+        return digest(self.file, *sorted(item for item in data.items() if item[0] != HOPS_FILE))
 
     @property
     def is_available(self) -> bool:

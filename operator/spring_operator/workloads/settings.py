@@ -14,3 +14,4 @@ class WorkloadSettings:
     start_timeout: timedelta
     stop_delay: int
     resize_in_place: bool
+    proxy_image: str

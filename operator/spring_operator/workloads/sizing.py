@@ -36,9 +36,11 @@ def set_requests(
     cluster: ClusterState,
     hosts: Hosts | None,
 ) -> None:
-    spare = _spare([overlay.parsed.form for overlay in overlays if overlay.parsed], spec, hosts)
+    # An entry proxy has no version, and requests just what its template says.
+    entries = solver.Overlay([each.instance for each in instances if each.pod and not each.site[2]])
+    spare = _spare([entries, *(each.parsed.form for each in overlays if each.parsed)], spec, hosts)
     by_node: defaultdict[str, list[PlannedInstance]] = defaultdict(list)
-    for planned in instances:
+    for planned in (each for each in instances if each.instance.version):
         by_node[planned.instance.node].append(planned)
     for node, residents in by_node.items():
         claims: defaultdict[str, dict[str, _Claim]] = defaultdict(dict)  # by resource and name

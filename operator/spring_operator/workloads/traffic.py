@@ -1,18 +1,18 @@
 """Where an Overlay's traffic goes now, and which next hops each sender may be given.
 
 The stored next-hop files are the only memory. An instance is *live* if they lead to it from a
-source. A file changes only when all its new hops can take traffic.
+source, if only as a standby. A file changes only when all its new hops can take traffic, and keeps
+its former standbys until the new ones can too.
 """
 
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Callable, Iterable, Iterator, Set
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import Manifest
 from spring_operator.workloads import labels
 from spring_operator.workloads.design import Design
-from spring_operator.workloads.hops import targets
+from spring_operator.workloads.hops import every_hop, standbys, targets, with_former_standbys
 from spring_operator.workloads.manifests import PlannedInstance
 from spring_operator.workloads.pods import Pod
 from spring_operator.workloads.running import ClusterState, RunningInstance
@@ -38,7 +38,8 @@ class Traffic:
         self._roots = (self._entries - self._waiting) | self._former_entries()
         self._takes_traffic: dict[str, bool] = {}
         self._shares: dict[tuple[str, bool], float] = {}
-        self.live = self._reached(self._roots)
+        self._carrying = self._reached(self._roots, targets)
+        self.live = self._reached(self._roots, lambda file: targets(file) | standbys(file))
 
     def file_for(self, planned: PlannedInstance) -> Manifest:
         stored = self._files.get(planned.name)
@@ -48,6 +49,9 @@ class Traffic:
             return planned.file | {"outputs": stored["outputs"] if stored and can_forward else []}
         is_ready = all(map(self._can_take_traffic, targets(planned.file)))
         if is_ready and not (stored and self._would_lose_more(planned.file, stored)):
+            has_standbys = all(map(self._can_take_traffic, standbys(planned.file)))
+            if stored and not has_standbys and standbys(stored) - standbys(planned.file):
+                return with_former_standbys(planned.file, stored)
             return planned.file
         is_entry = planned.name in self._entries
         return stored or (planned.file | {"outputs": []} if is_entry else planned.file)
@@ -83,12 +87,16 @@ class Traffic:
         served = sum(decision.entering.values()) if decision else 0.0
         if self._design.is_frozen and not self._roots:
             return served, served
-        lost = sum(
-            self._load(n) * (1 - self._share_of(self._files[n], by_replica)) for n in self._roots
-        )
-        carried_by_former = sum(map(self._load, self._roots - self._entries))
-        waiting = max(0.0, sum(map(self._load, self._waiting)) - carried_by_former)
-        return min(served, lost + waiting), waiting
+        roots, waiting = self._doors(self._roots), self._doors(self._waiting)
+        shares = {n: self._share_behind(self._files[n] | {"name": n}, by_replica) for n in roots}
+        lost = sum(self._load(name) * (1 - share) for name, share in shares.items())
+        carried_by_former = sum(map(self._load, roots - self._entries))
+        first = max(0.0, sum(map(self._load, waiting)) - carried_by_former)
+        return min(served, lost + first), first
+
+    def _doors(self, names: Set[str]) -> set[str]:
+        """Those that clients use. With steering, a source's own file only repeats its proxies'."""
+        return {n for n in names if "source" in self._file(n) or not self._file(n).get("steered")}
 
     def _former_entries(self) -> set[str]:
         """Those that are no longer planned count until each planned one has its hops: a source
@@ -98,17 +106,19 @@ class Traffic:
         former = _entries(self._files) - self._planned.keys()
         return {name for name in former if not self._running(name).unused_since}
 
-    def _reached(self, roots: Set[str]) -> set[str]:
+    def _reached(self, roots: Set[str], hops: Callable[[Manifest], set[str]]) -> set[str]:
         reached, frontier = set[str](), set(roots)
         while frontier:
             reached |= frontier
             files = (self._files[name] for name in frontier if name in self._files)
-            frontier = {name for file in files for name in targets(file)} - reached
+            frontier = {name for file in files for name in hops(file)} - reached
         return reached
 
     def _can_take_traffic(self, name: str) -> bool:
         if name not in self._takes_traffic:
-            self._takes_traffic[name] = name in self.live or self._is_prepared(self._planned[name])
+            self._takes_traffic[name] = name in self._carrying or self._is_prepared(
+                self._planned[name]
+            )
         return self._takes_traffic[name]
 
     def _is_prepared(self, planned: PlannedInstance) -> bool:
@@ -122,7 +132,7 @@ class Traffic:
     def _unconfirmed(self, names: Iterable[str]) -> Iterator[tuple[Pod, str]]:
         """The pods that may not have their stored file yet, each with that file's digest."""
         for name in names:
-            version = digest(self._files.get(name))
+            version = self._running(name).files_digest
             for pod in self._running(name).pods:
                 is_reachable = pod.is_running and pod.key not in self._cluster.refusals
                 if is_reachable and pod.annotation(labels.NEXT_HOPS) != version:
@@ -137,6 +147,10 @@ class Traffic:
         """How much of what is sent by this file gets through. A request needs each output."""
         share = 1.0
         for output in file["outputs"]:
+            if file.get("steered"):  # a proxy finds any hop that works
+                behind = (self._share_behind(hop, by_replica) for hop in every_hop(output))
+                share *= max(behind, default=1.0)
+                continue
             lost = sum(
                 hop["weight"] * (1 - self._share_behind(hop, by_replica)) for hop in output["hops"]
             )
@@ -162,8 +176,10 @@ class Traffic:
         return min(1.0, max(1, running.available_replicas) / wanted)
 
     def _load(self, name: str) -> float:
-        file = self._planned[name].file if name in self._planned else self._files[name]
-        return float(file["loadMbps"])
+        return float(self._file(name)["loadMbps"])
+
+    def _file(self, name: str) -> Manifest:
+        return self._planned[name].file if name in self._planned else self._files[name]
 
     def _exists(self, name: str) -> bool:
         return name in self._planned or name in self._files

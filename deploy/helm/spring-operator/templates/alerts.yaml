@@ -37,6 +37,9 @@ spec:
       {{- include "spring.alert" (dict "rules" $rules "key" "undeliveredTraffic" "name" "SpringTrafficUndelivered"
         "expr" (printf "max by (namespace, overlay) (spring_overlay_undelivered_mbps%s) > 0" $only)
         "summary" (printf "%s has no running chain for {{ $value | humanize }} Mbit/s." $overlay)) }}
+      {{- include "spring.alert" (dict "rules" $rules "key" "unprotected" "name" "SpringOverlayUnprotected"
+        "expr" (printf "max by (namespace, overlay) (spring_overlay_unprotected_nodes%s) > 0" $only)
+        "summary" (printf "%s would not survive the failure of {{ $value }} nodes." $overlay)) }}
       {{- include "spring.alert" (dict "rules" $rules "key" "rolloutStuck" "name" "SpringRolloutStuck"
         "expr" (printf "max by (namespace, overlay) (spring_overlay_rollout_stuck%s) > 0" $only)
         "summary" (printf "%s has a pod that cannot run, or that blocks a drain." $overlay)) }}

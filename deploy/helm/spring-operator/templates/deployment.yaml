@@ -62,6 +62,9 @@ spec:
             - --start-timeout={{ dig "startTimeout" 180 .Values.workloads }}
             - --stop-delay={{ semverCompare ">=1.30.0-0" .Capabilities.KubeVersion.Version | ternary (dig "stopDelay" 5 .Values.workloads) 0 }}
             - --{{ dig "resizeInPlace" true .Values.workloads | ternary "" "no-" }}resize-in-place
+            {{- with .Values.workloads.proxyImage }}
+            - {{ printf "--proxy-image=%s" . | quote }}
+            {{- end }}
             {{- range .Values.workloads.allow }}
             - --allow={{ . }}
             {{- end }}

@@ -22,6 +22,20 @@ spec:
     - port: metrics
       interval: {{ .Values.serviceMonitor.interval }}
       honorLabels: true # `namespace` is the Overlay's, not the operator's
+{{- if .Values.workloads.enabled }}
+---
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  {{- include "spring.metadata" . | nindent 2 }}
+    {{- with .Values.serviceMonitor.labels }}{{ toYaml . | nindent 4 }}{{ end }}
+spec:
+  namespaceSelector: {any: true}
+  selector:
+    matchLabels: {spring-operator.dev/entry: "true"}
+  podMetricsEndpoints:
+    - {port: metrics, interval: {{ .Values.serviceMonitor.interval }}}
+{{- end }}
 {{- end }}
 {{- if .Values.grafanaDashboard.enabled }}
 ---

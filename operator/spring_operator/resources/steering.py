@@ -1,0 +1,168 @@
+"""What `steering` makes of a template: each sender's local ports, and what it must keep to."""
+
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from spring_operator.resources.fields import Manifest, without_nulls
+from spring_operator.resources.template import Arc, Component, Steering, TemplateSpec, Version
+from spring_solver.internals import Flaw
+
+HEALTH_PORT, METRICS_PORT = 19001, 19002
+_ARC_PORTS = range(19100, 20000)
+_OWN_PORTS = range(19000, 20000)
+PROXY = "spring-proxy"  # its container's name
+_USUAL_REQUESTS = {"cpu": 0.05, "memory": 64.0 * 2**20}
+
+
+class Port(NamedTuple):
+    """Where a sender's proxy takes the traffic of an arc, or of whichever an Ingress is to use."""
+
+    number: int
+    arcs: Sequence[Arc]
+    protocol: str
+    is_sticky: bool
+
+    @property
+    def transport(self) -> str:
+        return "UDP" if self.protocol == "UDP" else "TCP"
+
+
+def ports_of(spec: TemplateSpec, sender: Component) -> list[Port]:
+    """In the order of the arcs. Numbers come from names, so a new arc renumbers no other."""
+    ports: list[Port] = []
+    for arcs in _arcs_by_port(spec, sender):
+        name = "" if sender.role == "Ingress" else f"{arcs[0].to} {arcs[0].input_name}"
+        index, taken = zlib.crc32(name.encode()), {port.number for port in ports}
+        while (number := _ARC_PORTS[index % len(_ARC_PORTS)]) in taken:
+            index += 1
+        receivers = _receivers(spec, arcs)
+        is_sticky = any(receiver.sticky for receiver in receivers)
+        ports.append(Port(number, arcs, _protocol(spec, receivers[0]), is_sticky))
+    return ports
+
+
+def variable_suffix(arc: Arc) -> str:
+    name = arc.to if arc.input_name == arc.from_ else f"{arc.to}_{arc.input_name}"
+    return re.sub(r"[^A-Z0-9]", "_", name.upper())
+
+
+def proxy_requests(steering: Steering) -> dict[str, float]:
+    """Kubernetes takes no request above its limit."""
+    limits = steering.resources.limits if steering.resources else {}
+    usual = {name: min(n, limits.get(name, n)) for name, n in _USUAL_REQUESTS.items()}
+    return limits | usual | (steering.resources.requests if steering.resources else {})
+
+
+def address_of(component: Component, version: Version | None, node: str) -> str | None:
+    """Of what the operator does not deploy."""
+    given = version.address if version else (component.addresses or {}).get(node, component.address)
+    return given and given.replace("{node}", re.sub(r"[^a-z0-9.-]", "-", node.lower()))
+
+
+def address_flaws(spec: TemplateSpec) -> Iterator[Flaw]:
+    for index, component in enumerate(spec.components):
+        where = f"spec.components[{index}]"
+        given = {f"{where}.addresses.{n}": each for n, each in (component.addresses or {}).items()}
+        given |= {f"{where}.address": component.address} if component.address else {}
+        if given and component.role != "Fixed":
+            yield Flaw(next(iter(given)), "only a Fixed component has one; give it to a version")
+        for node in sorted((component.addresses or {}).keys() - set(component.nodes)):
+            yield Flaw(f"{where}.addresses.{node}", "is not one of its nodes")
+        for number, version in enumerate(component.versions):
+            if version.address:
+                given[field := f"{where}.versions[{number}].address"] = version.address
+                if version.pod_template is not None:
+                    yield Flaw(field, "remove it; a version with a podTemplate gets a Service")
+        for field, address in given.items():
+            if not 0 < int(address.rpartition(":")[2]) < 2**16:
+                yield Flaw(field, "use a port from 1 to 65535")
+
+
+def steering_flaws(spec: TemplateSpec) -> Iterator[Flaw]:
+    """For a template that has no others."""
+    if not spec.steering:
+        return
+    limits = spec.steering.resources.limits if spec.steering.resources else {}
+    for name, request in proxy_requests(spec.steering).items():
+        if name not in _USUAL_REQUESTS:
+            yield Flaw("spec.steering.resources", f"a proxy uses cpu and memory, and no {name!r}")
+        elif request > limits.get(name, request):
+            yield Flaw(f"spec.steering.resources.requests.{name}", "must not be above its limit")
+    if spec.steering.port + len(_arcs_by_port(spec, spec.source)) > 2**16:
+        yield Flaw("spec.steering.port", "is too high to give each arc of the Source a port")
+    for index, component in enumerate(spec.components):
+        where = f"spec.components[{index}]"
+        yield from _sender_flaws(spec, component, where)
+        if any(arc.to == component.name for arc in spec.arcs):
+            yield from _receiver_flaws(spec, component, where)
+
+
+def _sender_flaws(spec: TemplateSpec, sender: Component, where: str) -> Iterator[Flaw]:
+    groups = _arcs_by_port(spec, sender)
+    suffixes = [variable_suffix(arc) for arcs in groups for arc in arcs]
+    if twice := next((name for name in suffixes if suffixes.count(name) > 1), None):
+        yield Flaw(where, f"two of its arcs would both be SPRING_PORT_{twice}; rename a receiver")
+    for arcs in groups:
+        receivers = _receivers(spec, arcs)
+        protocols = {_protocol(spec, receiver) for receiver in receivers}
+        if sender.role == "Ingress" and len(protocols) > 1:
+            yield Flaw(where, "its branches share one port, so give them all the same protocol")
+        knows_client = sender.role == "Source" or protocols <= {"HTTP", "GRPC"}
+        for receiver in (r for r in receivers if r.sticky and not sender.is_placeholder):
+            if not knows_client:
+                why = f"over TCP or UDP, {sender.name} cannot tell who the client is"
+                field = f"spec.components[{spec.components.index(receiver)}].sticky"
+                yield Flaw(field, f"remove it, or use HTTP or GRPC; {why}")
+
+
+def _receiver_flaws(spec: TemplateSpec, receiver: Component, where: str) -> Iterator[Flaw]:
+    if missing := [node for node in receiver.nodes if not address_of(receiver, None, node)]:
+        yield Flaw(f"{where}.address", f"with steering, give it one; it has none on {missing[0]}")
+    transport = "UDP" if _protocol(spec, receiver) == "UDP" else "TCP"
+    for index, version in enumerate(receiver.versions):
+        if version.pod_template is not None:
+            pod = without_nulls(version.pod_template["spec"])
+            yield from _pod_flaws(f"{where}.versions[{index}].podTemplate.spec", pod, transport)
+        elif not version.address:
+            message = "with steering, give it a podTemplate or an address"
+            yield Flaw(f"{where}.versions[{index}]", message)
+
+
+def _pod_flaws(where: str, pod: Manifest, transport: str) -> Iterator[Flaw]:
+    containers = [*pod["containers"], *pod.get("initContainers", ())]
+    listed = [each.get("ports", []) for each in pod["containers"]]
+    if not all(isinstance(ports, list) for ports in listed):
+        yield Flaw(f"{where}.containers", "ports must be a list")
+        return
+    ports = [port if isinstance(port, dict) else {} for each in listed for port in each]
+    first = ports[0] if ports else {}
+    if not isinstance(first.get("containerPort"), int) or first.get("protocol", "TCP") != transport:
+        message = f"with steering, the first must be the {transport} port that takes the traffic"
+        yield Flaw(f"{where}.containers[0].ports", message)
+    if any(port.get("containerPort") in _OWN_PORTS for port in ports):
+        yield Flaw(f"{where}.containers", "with steering, ports 19000 to 19999 are the proxy's")
+    if any(each.get("name") == PROXY for each in containers):
+        yield Flaw(f"{where}.containers", f"with steering, the name {PROXY} is the proxy's")
+    if pod.get("hostNetwork"):
+        yield Flaw(f"{where}.hostNetwork", "remove it; the proxy needs the pod's own loopback")
+
+
+def _arcs_by_port(spec: TemplateSpec, sender: Component) -> list[list[Arc]]:
+    arcs = [arc for arc in spec.arcs if arc.from_ == sender.name]
+    return [arcs] if arcs and sender.role == "Ingress" else [[arc] for arc in arcs]
+
+
+def _receivers(spec: TemplateSpec, arcs: Sequence[Arc]) -> list[Component]:
+    """Those behind a placeholder take its place."""
+    names = [arc.to for arc in arcs]
+    for name in names:  # which grow meanwhile
+        if spec.component(name).is_placeholder:
+            names += {a.to: None for a in spec.arcs if a.from_ == name and a.to not in names}
+    return [each for each in map(spec.component, names) if not each.is_placeholder]
+
+
+def _protocol(spec: TemplateSpec, receiver: Component) -> str:
+    assert spec.steering
+    return receiver.protocol or spec.steering.protocol

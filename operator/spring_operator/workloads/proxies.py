@@ -1,0 +1,148 @@
+"""The pods of a steered template: Envoy beside each function, and alone as each source's entry."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from spring_operator.planning.entry_proxies import entry_name
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import Key
+from spring_operator.resources.steering import (
+    HEALTH_PORT,
+    METRICS_PORT,
+    PROXY,
+    Port,
+    proxy_requests,
+    variable_suffix,
+)
+from spring_operator.resources.template import Steering
+from spring_operator.workloads import envoy, labels
+from spring_operator.workloads.manifests import HOPS_FOLDER, HOPS_MOUNT, PlannedInstance
+from spring_operator.workloads.requests import Size
+
+_ENVOY_USER = 101  # as in Envoy's own images, which start as root
+_HEALTH = {"name": "spring-health", "containerPort": HEALTH_PORT}
+
+
+@dataclass(frozen=True)
+class Proxy:
+    steering: Steering
+    ports: Sequence[Port]
+    image: str
+
+    @property
+    def size(self) -> Size:
+        limits = self.steering.resources.limits if self.steering.resources else {}
+        return Size(proxy_requests(self.steering), dict(limits))
+
+    def container(self, *ports: Manifest) -> Manifest:
+        """It is probed on the last of its `ports`, which opens once it knows its hops' health."""
+        threads = max(1, math.ceil(self.size.requests["cpu"]))
+        probe = {"tcpSocket": {"port": ports[-1]["containerPort"]}}
+        return {
+            "name": PROXY,
+            "image": self.image,
+            "command": ["envoy"],
+            "args": [
+                *("--config-path", f"{HOPS_FOLDER}/{envoy.BOOTSTRAP_FILE}"),
+                *("--concurrency", str(threads)),
+                *("--log-level", "warn"),
+                "--disable-hot-restart",
+            ],
+            "ports": list(ports),
+            "resources": self.size.manifest(),
+            "startupProbe": probe | {"periodSeconds": 1, "failureThreshold": 120},
+            "securityContext": {
+                "runAsNonRoot": True,
+                "runAsUser": _ENVOY_USER,
+                "allowPrivilegeEscalation": False,
+                "readOnlyRootFilesystem": True,
+                "capabilities": {"drop": ["ALL"]},
+                "seccompProfile": {"type": "RuntimeDefault"},
+            },
+        }
+
+    def beside(self, pod: Manifest) -> Manifest:
+        """The pod template with it as a sidecar, which starts first and stops last."""
+        spec = pod["spec"]
+        sidecar = self.container(_HEALTH) | {
+            "restartPolicy": "Always",
+            "volumeMounts": [HOPS_MOUNT],
+        }
+        # Before the template's own variables, so that those can refer to them.
+        containers = [
+            c | {"env": [*self._variables(), *c.get("env", ())]} for c in spec["containers"]
+        ]
+        starting = [*spec.get("initContainers", ()), sidecar]
+        return pod | {"spec": spec | {"containers": containers, "initContainers": starting}}
+
+    def alone(self) -> Manifest:
+        """The pod template of an entry proxy."""
+        arcs = [{"containerPort": port.number, "protocol": port.transport} for port in self.ports]
+        scrape = {"scrape": "true", "port": str(METRICS_PORT), "path": envoy.METRICS_PATH}
+        return {
+            "metadata": {
+                "labels": {labels.ENTRY: "true"},
+                "annotations": {f"prometheus.io/{name}": text for name, text in scrape.items()},
+            },
+            "spec": {
+                "automountServiceAccountToken": False,
+                "enableServiceLinks": False,
+                "containers": [
+                    self.container(*arcs, {"name": "metrics", "containerPort": METRICS_PORT})
+                ],
+            },
+        }
+
+    def _variables(self) -> list[Manifest]:
+        named = [
+            (f"SPRING_ADDRESS_{suffix}", f"SPRING_PORT_{suffix}", port.number)
+            for port in self.ports
+            for suffix in map(variable_suffix, port.arcs)
+        ]
+        if len(self.ports) == 1:
+            named.append(("SPRING_NEXT_ADDRESS", "SPRING_NEXT_PORT", self.ports[0].number))
+        return [
+            {"name": name, "value": value}
+            for address, port, number in named
+            for name, value in ((address, f"127.0.0.1:{number}"), (port, str(number)))
+        ]
+
+
+@dataclass(kw_only=True)
+class SteeredInstance(PlannedInstance):
+    proxy: Proxy
+
+    @property
+    def ports(self) -> list[Manifest]:
+        return [*super().ports, _HEALTH]
+
+    def files(self, hops: Manifest) -> dict[str, str]:
+        return super().files(hops) | envoy.configuration(hops, self.proxy.ports, HOPS_FOLDER, None)
+
+
+@dataclass(kw_only=True)
+class EntryProxy(PlannedInstance):
+    proxy: Proxy
+    source: Key
+
+    @cached_property
+    def name(self) -> str:
+        return entry_name(self.source)
+
+    @property
+    def service_ports(self) -> list[Manifest]:
+        return [
+            {
+                "name": f"{port.protocol.lower()}-{number}",
+                "port": number,
+                "targetPort": port.number,
+                "protocol": port.transport,
+            }
+            for number, port in enumerate(self.proxy.ports, self.proxy.steering.port)
+        ]
+
+    def files(self, hops: Manifest) -> dict[str, str]:
+        own = envoy.configuration(hops, self.proxy.ports, HOPS_FOLDER, self.source)
+        return super().files(hops) | own

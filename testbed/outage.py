@@ -1,0 +1,58 @@
+"""Cuts a node off under load, and times how long requests fail."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import yaml
+
+from spring_operator.resources.fields import Manifest
+from testbed.chart import STEERING_EXAMPLE
+from testbed.cluster import Cluster
+from testbed.pods.layout import CONTEXT
+from testbed.processes import MissingToolError, run, until
+from testbed.traffic import ZONE, Stream
+
+# The client and the operator are in the north, and the source in the east. The west is cut off.
+VALUES = {"workloads.enabled": True, "nodes.enabled": True, "nodeSelector": {ZONE: "north"}}
+_CPU_PRICES = {"west": 1, "north": 2, "east": 100}
+
+
+def steered_example(**spec: object) -> list[Manifest]:
+    """Its Substrate, template and source, with more fields for the template."""
+    network, template, source = yaml.safe_load_all((STEERING_EXAMPLE / "service.yaml").read_text())
+    return [network, template | {"spec": template["spec"] | spec}, source]
+
+
+def chain_in_the_west(**spec: object) -> list[Manifest]:
+    network, template, source = steered_example(**spec)
+    prices = [{"matchLabels": {ZONE: zone}, "cost": {"cpu": n}} for zone, n in _CPU_PRICES.items()]
+    network["spec"] = {"nodesFrom": {"groupBy": ZONE, "prices": prices, "notReadyGrace": "0s"}}
+    source["spec"] = {"template": "web", "node": "east", "rateMbps": 1}
+    return [network, template, source]
+
+
+def require_own_network(cluster: Cluster) -> None:
+    if cluster.context != CONTEXT:
+        raise MissingToolError("links can be cut only in the cluster that `make test-pods` starts")
+
+
+@contextmanager
+def link_cut(cluster: Cluster, node: str) -> Iterator[float]:
+    """Packets vanish with no error, as when a site loses power. Gives the time of the cut."""
+    require_own_network(cluster)
+    run("ip", "link", "set", node, "nomaster")
+    try:
+        yield time.time()
+    finally:
+        run("ip", "link", "set", node, "master", "hub")
+        until(lambda: not cluster.get("Node", node)["spec"].get("taints"), f"{node} to be back")
+
+
+def seconds_until_recovered(stream: Stream, cut: float, *instances: str) -> float:
+    """Waits until requests pass these instances. It counts up to the answer to the first request
+    after which none fails."""
+    stream.passes(*instances, count=120, timeout=180)  # more than are sent within a time-out
+    after = sorted(result for result in stream.results() if result.time > cut)
+    last_failure = max((result.time for result in after if result.error), default=cut)
+    return min(r.time + r.seconds for r in after if r.time > last_failure) - cut

@@ -1,0 +1,116 @@
+"""Plain nginx servers behind real Envoys, in a namespace that enforces the restricted level."""
+
+import pytest
+
+from testbed import outage
+from testbed.pod_demo import Tour, rate_values
+from testbed.processes import until
+from testbed.traffic import Stream
+from tests.builders import condition, placement
+from tests.pods.team import VALUES
+
+PROBE = """
+import socket, sys
+for port in range(1, 20_000):
+    with socket.socket() as probe:
+        if not probe.connect_ex((sys.argv[1], port)):
+            print(port)
+"""
+
+
+def start(team, *manifests, passing, per_second=20):
+    team.apply(*manifests)
+    until(lambda: condition(team.get("Overlay"), "Deployed").get("status") == "True", "the pods")
+    host = team.get("SourceInstance", "web-east")["status"]["entry"]["address"].removesuffix(":80")
+    team.stream = Stream(team.cluster, team.namespace, address=host, per_second=per_second)
+    team.stream.passes(*passing)
+
+
+def pod_named(team, part):
+    return next(
+        pod for pod in team.cluster.all("Pod", team.namespace) if part in pod["metadata"]["name"]
+    )
+
+
+def test_requests_split_by_the_weights_and_the_entry_outlives_a_drain_and_a_dead_pod(team):
+    network, template, source = outage.steered_example()
+    del template["spec"]["components"][2]["versions"][1]
+    source["spec"] = {"template": "web", "node": "east", "rateMbps": 8}
+    both = "gateway@east", "server@east", "server@west"
+    start(team, network, template, source, passing=both, per_second=100)
+    until(lambda: len(team.stream.results()) >= 2000, "2,000 requests")
+    edges = [edge for edge in team.get("Overlay")["spec"]["edges"] if edge["to"] == "server"]
+    weights = {f"gateway@east > server@{e['path'][-1]}": e["rateMbps"] / 8 for e in edges}
+    assert sorted(weights.values()) == [0.25, 0.75]
+    print(shares := team.stream.shares(2000))
+    assert shares == pytest.approx(weights, abs=0.03)
+
+    client, service = (
+        pod_named(team, "client")["metadata"]["name"],
+        team.get("Service", "web-east-entry"),
+    )
+    for part, expected in (
+        ("gateway", {8080, 19001}),
+        ("entry", {service["spec"]["ports"][0]["targetPort"], 19002}),
+    ):
+        ip = pod_named(team, part)["status"]["podIP"]
+        assert (
+            set(map(int, team.kubectl("exec", client, "--", "python3", "-c", PROBE, ip).split()))
+            == expected
+        )
+
+    team.drain("east")
+    team.stream.passes("gateway@west", "server@west", "server@north")
+    assert team.get("Service", "web-east-entry")["spec"] == service["spec"]
+    assert team.failures() == []
+
+    team.apply(template | {"spec": template["spec"] | {"paused": True}})
+    team.reports("Frozen")
+    team.kubectl(
+        "delete",
+        "deployment",
+        pod_named(team, "server-west")["metadata"]["labels"]["spring-operator.dev/instance"],
+    )
+    team.stream.passes("gateway@west", "server@north", count=100)
+    assert team.failures() == []
+
+
+@pytest.mark.parametrize("team", [outage.VALUES], indirect=True)
+def test_a_cut_off_node_is_survived_without_the_operator_and_protection_comes_back(team, release):
+    outage.require_own_network(team.cluster)
+    chain = outage.chain_in_the_west(survives="NodeFailure")
+    start(team, *chain, passing=["gateway@west", "server@west"])
+    assert condition(before := team.get("Overlay"), "Protected")["status"] == "True"
+    release.set(VALUES | outage.VALUES | {"replicas": 0})
+    with outage.link_cut(team.cluster, "west") as cut:
+        seconds = outage.seconds_until_recovered(team.stream, cut, "gateway@north", "server@north")
+        print(f"requests succeeded again after {seconds:.1f} s")
+        assert team.get("Overlay")["spec"] == before["spec"]
+        failed = len(team.failures())
+        release.set(VALUES | outage.VALUES)
+
+        def is_protected_again():
+            overlay = team.get("Overlay")
+            holds = (condition(overlay, kind)["status"] for kind in ("Protected", "Deployed"))
+            return "server@west" not in placement(overlay) and set(holds) == {"True"}
+
+        until(is_protected_again, timeout=180)
+        assert len(team.failures()) == failed, "the new plan must not disturb the failover"
+
+
+@pytest.mark.parametrize("team", [outage.VALUES], indirect=True)
+def test_without_survives_a_cut_off_chain_is_rebuilt_behind_the_same_entry(team):
+    outage.require_own_network(team.cluster)
+    start(team, *outage.chain_in_the_west(), passing=["gateway@west", "server@west"])
+    with outage.link_cut(team.cluster, "west") as cut:
+        seconds = outage.seconds_until_recovered(team.stream, cut, "gateway@north", "server@north")
+        print(f"requests succeeded again after {seconds:.1f} s")
+        assert team.failures(), "the cut must have hit the chain"
+
+
+def test_the_whole_loop_follows_a_measured_load_and_no_request_fails(team, release):
+    release.set(VALUES | rate_values(team.namespace))
+    team.apply(outage.steered_example()[0])  # so that it is removed afterwards
+    assert Tour(team.cluster, team.namespace).run() == []
+    assert team.events("HeldBack"), "shrinking must wait for the window"
+    assert any("switched server on east to large" in each for each in team.events("Changed"))

@@ -1,0 +1,283 @@
+"""Surviving a node's failure. The source is on `a`, which runs nothing unless a test says so."""
+
+import random
+from dataclasses import replace
+from itertools import combinations
+
+import pytest
+from hypothesis import given, settings
+from hypothesis.strategies import integers
+
+from spring_solver import (
+    Arc,
+    Component,
+    Edge,
+    Instance,
+    Level,
+    Limit,
+    Linear,
+    Link,
+    Overlay,
+    Problem,
+    Role,
+    Service,
+    Substrate,
+    Template,
+    Version,
+    solve,
+    unprotected,
+    verify,
+)
+from spring_solver.incumbent import Incumbent
+from spring_solver.protection.assessment import Assessor
+from spring_solver.protection.wiring import wiring_of
+from tests.solver.problems import (
+    ACCELERATED,
+    MODES,
+    USERS,
+    VM,
+    dpi,
+    node,
+    placed,
+    random_change,
+    random_problem,
+    served,
+    service,
+    with_replicas,
+)
+
+generators = integers(0, 10**9).map(random.Random)
+LARGE = Version("vm", [Level({"cpu": Linear(1, 0.1)})])
+
+
+def mesh(*nodes, a=None):
+    nodes = [a or node("a", cpu=0), *nodes]
+    return Substrate(nodes, [Link(x.name, y.name, 1000, 1) for x, y in combinations(nodes, 2)])
+
+
+def surviving(mbps, template=None, **fields):
+    return service(mbps, template or dpi(VM), survives_node_failure=True, **fields)
+
+
+def sizes(solution, name="web"):
+    instances = solution.overlays[name].instances
+    return {i.node: (i.load_mbps, i.reserved_mbps) for i in instances if i.version}
+
+
+def again(problem, solution, **changes):
+    services = [replace(s, previous=solution.overlays[s.name], **changes) for s in problem.services]
+    return replace(problem, services=services)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_standby_is_sized_for_the_load_and_carries_nothing(mode):
+    problem = Problem(mesh(node("b"), node("c", 2), node("d", 3)), [surviving(30)])
+    solution = solve(problem, mode, iterations=3)
+    assert sizes(solution) == {"b": (30, 0), "c": (0, 30)}
+    assert [(e.rate_mbps, e.standby) for e in solution.overlays["web"].edges] == [
+        (30, False),
+        (0, True),
+    ]
+    assert solution.objective[0] == pytest.approx(4 + 2 * 4 + 12)
+    assert (solution.exposures, solution.optimal) == ({"web": []}, False)
+    assert solution.bound == (None if mode == "greedy" else pytest.approx(4 + 12))
+
+
+def test_what_fails_together_with_its_source_needs_no_standby():
+    solution = solve(Problem(mesh(node("b"), a=node("a")), [surviving(30)]), iterations=3)
+    assert sizes(solution) == {"a": (30, 0)}
+
+
+def test_failures_that_cannot_coincide_share_a_reserve():
+    nodes = [node("a", cpu=0), node("z", cpu=0), node("b"), node("y"), node("m", 1.5)]
+    links = [Link(*ends, 1000, 1) for ends in ("ab", "am", "zm", "zy")]
+    both = Service("web", dpi(VM, delay=1), {"a": 30, "z": 40}, survives_node_failure=True)
+    solution = solve(Problem(Substrate(nodes, links), [both]), iterations=3)
+    assert sizes(solution) == {"b": (30, 0), "y": (40, 0), "m": (0, 40)}
+
+
+@pytest.mark.parametrize("mode", ["greedy", "auto"])
+def test_a_split_is_widened_as_no_standby_helps_while_a_sibling_lives(mode):
+    problem = Problem(mesh(*(node(name) for name in "bcde")), [surviving(60)])
+    solution = solve(problem, mode, iterations=3)
+    assert len(sizes(solution)) == 3
+    assert solution.exposures == {"web": []}
+
+
+def test_the_only_node_of_a_fixed_component_is_exempt():
+    origin = Component("origin", role=Role.FIXED, nodes=["b"])
+    template = Template(
+        [USERS, Component("dpi", [VM]), origin], [Arc("users", "dpi"), Arc("dpi", "origin")]
+    )
+    solution = solve(Problem(mesh(node("b"), node("c")), [surviving(30, template)]), iterations=3)
+    assert (sizes(solution), solution.exposures) == ({"b": (30, 0)}, {"web": []})
+
+
+@pytest.mark.parametrize(
+    ("substrate", "mbps", "limit", "words"),
+    [
+        (mesh(node("b"), node("c", cpu=0.5)), 30, Limit.RESOURCE, "not enough cpu for a standby"),
+        (mesh(node("b"), node("c")), 60, Limit.LEVEL, "would get 60 Mbit/s, above its last level"),
+        (mesh(node("b"), a=node("a", state="Draining")), 30, Limit.PLACEMENT, "no other node that"),
+        (
+            Substrate(
+                [node("a", state="Draining"), node("b"), node("c")],
+                [Link("a", "b", 99, 1), Link("a", "c", 99, 11)],
+            ),
+            30,
+            Limit.DELAY,
+            "within the delay bound of 10 ms",
+        ),
+    ],
+)
+def test_what_cannot_be_protected_is_served_and_says_why(substrate, mbps, limit, words):
+    solution = solve(Problem(substrate, [surviving(mbps)]), iterations=3)
+    exposure = solution.exposures["web"][0]
+    assert (served(solution), exposure.node, exposure.limit) == (mbps, "b", limit)
+    assert words in exposure.message
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_serving_another_comes_before_a_reserve(mode):
+    substrate = mesh(node("b", gpu=1), node("c", 2, gpu=1))
+    problem = Problem(substrate, [surviving(50, dpi(ACCELERATED), priority=9)])
+    problem = again(problem, solve(problem, "greedy"), settled=True)
+    newcomer = service(50, dpi(ACCELERATED), name="new")
+    solution = solve(replace(problem, services=[*problem.services, newcomer]), mode, iterations=3)
+    assert (served(solution), served(solution, "new")) == (50, 50)
+    assert [exposure.limit for exposure in solution.exposures["web"]] == [Limit.RESOURCE]
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("comes_first", ["web", "thrifty"])
+def test_a_reserve_comes_before_anothers_saving(mode, comes_first):
+    substrate = mesh(node("b", gpu=1), node("c", gpu=1))
+    services = [surviving(50, dpi(ACCELERATED)), service(40, name="thrifty")]
+    problem = Problem(substrate, [s for s in services if s.name == comes_first])
+    (first,) = again(problem, solve(problem, "greedy"), settled=True).services
+    services = [first if s.name == comes_first else s for s in services]
+    solution = solve(replace(problem, services=services), mode, iterations=3)
+    assert solution.exposures == {"web": []}
+    assert set(placed(solution, "thrifty").values()) == {"vm"}
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mbps", [20, 30, 38])
+def test_another_rate_resizes_the_reserves_and_changes_no_instance(mode, mbps):
+    problem = Problem(mesh(*(node(name) for name in "bcde")), [surviving(30)])
+    first = solve(problem, "greedy")
+    solution = solve(again(problem, first, sources={"a": mbps}), mode, iterations=3)
+    assert placed(solution) == placed(first)
+    assert sorted(sizes(solution).values()) == [(0, mbps), (mbps, 0)]
+
+
+def test_after_a_failure_the_standby_is_promoted_and_gets_one_of_its_own():
+    problem = Problem(mesh(node("b"), node("c", 2), node("d", 2.1)), [surviving(30)])
+    problem = again(problem, solve(problem, "greedy"), max_churn=0)
+    broken = mesh(node("b", state="Down"), node("c", 2), node("d", 2.1))
+    assert sizes(solve(replace(problem, substrate=broken), iterations=3)) == {
+        "c": (30, 0),
+        "d": (0, 30),
+    }
+
+
+def test_reserves_go_when_they_are_no_longer_asked_for():
+    problem = Problem(mesh(node("b", 0), node("c", 0)), [surviving(30)])
+    problem = again(problem, solve(problem, "greedy"), survives_node_failure=False)
+    assert not solve(problem, "greedy").overlays["web"].has_reserves
+
+
+def test_protection_that_the_clock_cuts_short_goes_on_from_where_it_was(racing_protection_clock):
+    nodes = [node(f"s{n}", cpu=0) for n in range(3)] + [
+        node(f"{k}{n}") for k in "xy" for n in range(3)
+    ]
+    links = [Link(f"s{n}", f"{k}{n}", 99, 1) for k in "xy" for n in range(3)]
+    wide = Service("web", dpi(LARGE), {f"s{n}": 9 for n in range(3)}, survives_node_failure=True)
+    problem, left = Problem(Substrate(nodes, links), [wide]), []
+    for _ in range(3):
+        solution = solve(problem, "greedy")
+        left.append([exposure.limit for exposure in solution.exposures["web"]])
+        problem = again(problem, solution)
+    assert left == [[Limit.TIME] * 2, [Limit.TIME], []]
+
+
+def by_hand(*hops, reserved=()):
+    """30 Mbit/s from `a`. Each hop is a node and its rate, and 0 is a standby."""
+    instances = [Instance("users", "a", 30)]
+    for name, mbps in hops:
+        size = dict(reserved).get(name, 0)
+        instances.append(
+            Instance("dpi", name, mbps, "vm", {"cpu": 1 + 0.1 * max(mbps, size)}, 1, size)
+        )
+    edges = [Edge("users", "dpi", "users", mbps, ("a", name), not mbps) for name, mbps in hops]
+    return Overlay(instances, edges)
+
+
+@pytest.mark.parametrize(
+    ("overlay", "at_risk"),
+    [
+        (by_hand(("b", 30)), {"b": 30}),
+        (by_hand(("b", 30), ("c", 0), reserved={"c": 30}), {}),
+        (by_hand(("b", 30), ("c", 0), reserved={"c": 20}), {"b": 10}),
+        (by_hand(("b", 30), ("c", 0), ("d", 0), reserved={"c": 20, "d": 10}), {"b": 5}),
+        (by_hand(("b", 20), ("c", 10), ("d", 0), reserved={"d": 30}), {"b": 20, "c": 10}),
+        (by_hand(("b", 15), ("c", 10), ("d", 5), reserved={"b": 23, "c": 20, "d": 10}), {}),
+    ],
+)
+def test_the_verifier_plays_each_failure_through(overlay, at_risk):
+    problem = Problem(mesh(*(node(name) for name in "bcd")), [surviving(30)])
+    assert verify(problem, {"web": overlay}) == []
+    assert unprotected(problem.services[0], overlay) == pytest.approx(at_risk)
+
+
+def test_the_verifier_refuses_a_standby_with_traffic_and_a_reserve_without_resources():
+    problem = Problem(mesh(node("b"), node("c")), [surviving(30)])
+    good = by_hand(("b", 30), ("c", 0), reserved={"c": 30})
+    loaded = replace(good, edges=[replace(edge, standby=True) for edge in good.edges])
+    assert "is a standby, and carries traffic" in verify(problem, {"web": loaded})[0]
+    small = replace(
+        good, instances=[*good.instances[:2], replace(good.instances[2], resources={"cpu": 1})]
+    )
+    assert "no level gives at 30" in verify(problem, {"web": small})[0]
+
+
+def protected_problem(rng):
+    problem = random_problem(rng)
+    problem = with_replicas(rng, problem) if rng.random() < 0.3 else problem
+    services = [replace(s, survives_node_failure=rng.random() < 0.8) for s in problem.services]
+    return replace(problem, services=services)
+
+
+@settings(max_examples=120)
+@given(generators)
+def test_protection_stays_valid_through_any_changes_and_agrees_with_the_verifier(rng):
+    problem = protected_problem(rng)
+    for _ in range(3):
+        solution = solve(problem, rng.choice(["greedy"] * 5 + ["auto", "exact"]), iterations=2)
+        assert verify(problem, solution.overlays) == []
+        incumbent = Incumbent(problem)
+        incumbent.put(solution.overlays)
+        for each in (s for s in problem.services if s.survives_node_failure):
+            overlay = solution.overlays[each.name]
+            found = Assessor(incumbent, each).assess(wiring_of(each, incumbent.network, overlay))
+            if found and not found.layout.unwired:
+                expected = sum(unprotected(each, found.overlay()).values())
+                assert found.exposed_mbps == pytest.approx(expected, abs=1e-3)
+        problem = random_change(rng, problem, solution.overlays)
+
+
+@settings(max_examples=120)
+@given(generators)
+def test_protection_costs_no_traffic_and_a_settled_plan_stays(rng):
+    problem = protected_problem(rng)
+    plain = replace(problem, services=[problem.services[0]])
+    without, solution = (
+        solve(
+            replace(plain, services=[replace(plain.services[0], survives_node_failure=on)]),
+            "greedy",
+        )
+        for on in (False, True)
+    )
+    assert served(solution, "s0") >= served(without, "s0") * (1 - 1e-5)
+    first = solve(problem, "greedy")
+    assert solve(again(problem, first, settled=True), iterations=2).overlays == first.overlays
