@@ -10,9 +10,7 @@ _DELAY, _CAPACITY = 2, 3  # times those of the backbone cases, which leave no ro
 
 
 def compare(seed: int, seconds: float) -> None:
-    print(
-        "\n| backbone | first tier without | with: auto | with: greedy | failures not survived |"
-    )
+    print("\n| backbone | first tier without | with: auto | with: greedy | failures not survived |")
     print("| --- | --- | --- | --- | --- |")
     for topology, services in cases.BACKBONES.items():
         plain = problem_of(_roomy(cases.backbone(topology, services, seed)))

@@ -70,6 +70,10 @@ spec:
       type: string
       jsonPath: .status.workloads.reason
       priority: 1
+    - name: Unprotected
+      type: integer
+      jsonPath: .status.unprotectedNodes
+      priority: 1
     - name: Pending
       type: integer
       jsonPath: .status.pending.changes
@@ -139,12 +143,19 @@ spec:
                         pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                         x-kubernetes-preserve-unknown-fields: true
                       type: object
-                      description: What the instance needs at this load, summed over its replicas.
+                      description: What the instance needs at this load, or at reservedMbps, summed over
+                        its replicas.
                     replicas:
                       maximum: 100000
                       minimum: 1
                       type: integer
                       description: How many equal copies share the load. 1 if left out.
+                    reservedMbps:
+                      maximum: 1.0e+18
+                      minimum: 0
+                      type: number
+                      description: The load that it is sized for, to take over after a failure. Its load
+                        if left out.
                   required:
                   - component
                   - node
@@ -183,6 +194,10 @@ spec:
                         type: string
                       minItems: 1
                       type: array
+                    standby:
+                      type: boolean
+                      description: True if it carries nothing until all of the sender's other edges on
+                        this arc are dead.
                   required:
                   - from
                   - to
@@ -299,6 +314,9 @@ spec:
               churn:
                 type: integer
                 description: Instances that this revision added, removed or switched.
+              movedMbps:
+                type: number
+                description: The traffic that this revision sent to another next hop, if any.
               requestedMbps:
                 type: number
                 description: What the sources ask.
@@ -336,6 +354,36 @@ spec:
                   type: object
                 type: array
                 description: What is not served, and why; the 20 largest.
+              unprotectedNodes:
+                type: integer
+                description: With `survives`, how many nodes there are whose failure it would not survive.
+              unprotected:
+                items:
+                  properties:
+                    node:
+                      description: The node whose failure the service would not survive.
+                      type: string
+                    rateMbps:
+                      description: How much would be cut off, or be more than instances are sized for.
+                      type: number
+                    component:
+                      description: The component that lacks a standby or a reserve.
+                      type: string
+                    limit:
+                      description: 'What binds: Resource, Delay, Level, Placement or, for now, Time.'
+                      type: string
+                    message:
+                      description: Which resource or bound.
+                      type: string
+                  required:
+                  - node
+                  - rateMbps
+                  - component
+                  - limit
+                  - message
+                  type: object
+                type: array
+                description: Which, and why; the 20 worst.
               changes:
                 items:
                   properties:

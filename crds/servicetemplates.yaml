@@ -79,6 +79,53 @@ spec:
                 maximum: 1000000000
                 minimum: -1000000000
                 type: integer
+              survives:
+                enum:
+                - None
+                - NodeFailure
+                type: string
+                description: 'NodeFailure: plan the standby hops and reserves to keep serving when any
+                  one node fails.'
+              steering:
+                properties:
+                  protocol:
+                    default: HTTP
+                    description: What the components receive, unless they name their own.
+                    enum:
+                    - HTTP
+                    - GRPC
+                    - TCP
+                    - UDP
+                    type: string
+                  port:
+                    default: 80
+                    description: Of each source's Service. Further arcs of the Source have the ports after
+                      it.
+                    maximum: 65535
+                    minimum: 1
+                    type: integer
+                  resources:
+                    properties:
+                      requests:
+                        additionalProperties:
+                          minimum: 0
+                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          x-kubernetes-preserve-unknown-fields: true
+                        description: 50m of cpu and 64Mi of memory if left out. A proxy has a thread for
+                          each cpu begun.
+                        type: object
+                      limits:
+                        additionalProperties:
+                          minimum: 0
+                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          x-kubernetes-preserve-unknown-fields: true
+                        description: None if left out.
+                        type: object
+                    type: object
+                    description: Of each proxy. The requests are counted in the plan.
+                type: object
+                description: 'Sends the traffic through Envoy, as the Overlay says: a sidecar in each
+                  pod, and an entry proxy for each source. {} turns it on.'
               weights:
                 properties:
                   cost:
@@ -114,8 +161,8 @@ spec:
                 type: boolean
               pinned:
                 default: false
-                description: Instances are added, removed or switched only to serve traffic, never to
-                  save.
+                description: Instances are added, removed or switched only to serve or protect traffic,
+                  never to save.
                 type: boolean
               components:
                 description: The parts of the service. Exactly one is the Source.
@@ -266,6 +313,12 @@ spec:
                             description: The pod that runs a replica, if the operator is to deploy it.
                               Its first container requests the demand; what its other containers request
                               is planned on top.
+                          address:
+                            maxLength: 260
+                            pattern: ^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$
+                            type: string
+                            description: HOST:PORT of an instance without a podTemplate. {node} stands
+                              for its node's name.
                         required:
                         - name
                         - levels
@@ -284,6 +337,29 @@ spec:
                         type: string
                       maxItems: 5000
                       type: array
+                    address:
+                      maxLength: 260
+                      pattern: ^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$
+                      type: string
+                      description: HOST:PORT of a Fixed component. {node} stands for the node's name.
+                    addresses:
+                      additionalProperties:
+                        maxLength: 260
+                        pattern: ^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$
+                        type: string
+                      type: object
+                      description: The same by node, for those that have another.
+                    protocol:
+                      enum:
+                      - HTTP
+                      - GRPC
+                      - TCP
+                      - UDP
+                      type: string
+                      description: With steering, what it receives. steering.protocol if left out.
+                    sticky:
+                      type: boolean
+                      description: With steering, each client keeps going to the same instance.
                   required:
                   - name
                   type: object

@@ -43,6 +43,10 @@ spec:
       type: string
       jsonPath: .spec.tenant
       priority: 1
+    - name: Entry
+      type: string
+      jsonPath: .status.entry.address
+      priority: 1
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
@@ -85,11 +89,31 @@ spec:
               rateFrom:
                 properties:
                   query:
-                    description: PromQL that gives one number, in Mbit/s. The installer sets which Prometheus
-                      is asked.
                     maxLength: 4096
                     minLength: 1
                     type: string
+                    description: PromQL that gives one number, in Mbit/s. The installer sets which Prometheus
+                      is asked.
+                  entryProxy:
+                    properties:
+                      direction:
+                        default: Both
+                        description: Which bytes count.
+                        enum:
+                        - Both
+                        - FromClients
+                        - ToClients
+                        type: string
+                      window:
+                        default: 2m
+                        description: The rate is the mean over this long. Give it four of Prometheus's
+                          scrapes.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
+                    type: object
+                    description: Instead of a query, the bytes that pass this source's entry proxy. {}
+                      turns it on.
                   interval:
                     default: 30s
                     description: How often to ask; at most once a second.
@@ -119,12 +143,12 @@ spec:
                     minimum: 0
                     type: number
                     description: The highest rate. No limit if left out.
-                required:
-                - query
                 type: object
                 x-kubernetes-validations:
                 - message: minMbps must not be above maxMbps
                   rule: '!has(self.maxMbps) || double(self.minMbps) <= double(self.maxMbps)'
+                - message: give either query or entryProxy
+                  rule: has(self.query) != has(self.entryProxy)
                 description: Takes the rate from Prometheus instead.
             required:
             - template
@@ -188,6 +212,39 @@ spec:
               servedMbps:
                 type: number
                 description: The rate that is served. Sources on one node share a shortfall in proportion.
+              entry:
+                properties:
+                  service:
+                    description: The Service's name. No plan changes it.
+                    type: string
+                  address:
+                    description: Its host and first port.
+                    type: string
+                  ports:
+                    description: One for each arc of the Source.
+                    items:
+                      properties:
+                        to:
+                          description: The component that the Source's arc leads to.
+                          type: string
+                        port:
+                          description: The Service's port for that arc.
+                          type: integer
+                        protocol:
+                          description: HTTP, GRPC, TCP or UDP.
+                          type: string
+                      required:
+                      - to
+                      - port
+                      - protocol
+                      type: object
+                    type: array
+                required:
+                - service
+                - address
+                - ports
+                type: object
+                description: Where clients send this traffic, if the template has steering.
               measured:
                 properties:
                   rateMbps:

@@ -58,7 +58,7 @@ def test_neither_the_window_nor_pinning_delays_protection():
 
 
 def test_a_standby_that_is_no_longer_needed_waits_for_the_window():
-    run = Simulation(star(window="5m"), WEB, source(70))
+    run = Simulation(star(stability={"window": "5m", "minGainPercent": 5}), WEB, source(70))
     assert len(placement(run.get())) == 3
     assert len(placement(run.apply(source(10)).get())) == 3
     assert run.get()["status"]["unprotectedNodes"] == 0

@@ -111,8 +111,9 @@ def test_a_new_plan_takes_effect_without_a_restart_or_a_failure(run, springctl):
 def test_a_live_sibling_takes_over(run, protocol):
     other = source(60, name="other", node="c")
     network = substrate(nodes=[node(name) for name in "abc"])
-    items = [network, steered(protocol, up_to=60), source(60), other]
-    pods = run(*items, protocol=protocol)
+    service = steered(protocol, up_to=60)
+    service["spec"]["arcs"][0]["maxDelayMs"] = 0
+    pods = run(network, service, source(60), other, protocol=protocol)
     assert shares(pods, 10, protocol) == {"server@a": 1}
     pods.at["server@a"].stop()
     until(lambda: shares(pods, 5, protocol) == {"server@c": 1})

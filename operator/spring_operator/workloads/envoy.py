@@ -23,6 +23,7 @@ _TYPES = "type.googleapis.com/envoy"
 _ADMIN = {"pipe": {"path": "@spring-admin"}}  # an abstract socket, which no other pod can see
 _WHOLE_WEIGHT = 10_000
 _NO_LIMIT = 1_000_000  # the plan sets the capacity
+_ANY = {"value": 1}  # percent of the hops. Envoy drops fractions, and 0 would turn a check off
 _HEALTH_CHECK = {
     "interval": "0.5s",
     "no_traffic_interval": "0.5s",  # a standby has none
@@ -110,7 +111,7 @@ def _cluster(port: Port, hops: Sequence[Manifest]) -> Manifest:
             "policy": {"overprovisioning_factor": 100 * _WHOLE_WEIGHT},
         },
         # Dead hops are tried only if all are dead, when there is nothing to lose.
-        "common_lb_config": {"healthy_panic_threshold": {"value": 1}},
+        "common_lb_config": {"healthy_panic_threshold": _ANY},
         "close_connections_on_host_health_failure": True,
         "ignore_health_on_host_removal": True,
         "circuit_breakers": {
@@ -230,7 +231,7 @@ def _health_listener(in_use: Sequence[Port]) -> Manifest:
         "extensions.filters.http.health_check.v3.HealthCheck",
         pass_through_mode=False,
         headers=[{"name": ":path", "string_match": {"exact": HEALTH_PATH}}],
-        cluster_min_healthy_percentages={_cluster_name(port): {"value": 0.001} for port in in_use},
+        cluster_min_healthy_percentages={_cluster_name(port): _ANY for port in in_use},
     )
     nothing = {"match": {"prefix": "/"}, "direct_response": {"status": 404}}
     http = _http("health", nothing, {"name": "health_check", "typed_config": check})

@@ -666,6 +666,53 @@ spec:
                 maximum: 1000000000
                 minimum: -1000000000
                 type: integer
+              survives:
+                enum:
+                - None
+                - NodeFailure
+                type: string
+                description: 'NodeFailure: plan the standby hops and reserves to keep serving when any
+                  one node fails.'
+              steering:
+                properties:
+                  protocol:
+                    default: HTTP
+                    description: What the components receive, unless they name their own.
+                    enum:
+                    - HTTP
+                    - GRPC
+                    - TCP
+                    - UDP
+                    type: string
+                  port:
+                    default: 80
+                    description: Of each source's Service. Further arcs of the Source have the ports after
+                      it.
+                    maximum: 65535
+                    minimum: 1
+                    type: integer
+                  resources:
+                    properties:
+                      requests:
+                        additionalProperties:
+                          minimum: 0
+                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          x-kubernetes-preserve-unknown-fields: true
+                        description: 50m of cpu and 64Mi of memory if left out. A proxy has a thread for
+                          each cpu begun.
+                        type: object
+                      limits:
+                        additionalProperties:
+                          minimum: 0
+                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          x-kubernetes-preserve-unknown-fields: true
+                        description: None if left out.
+                        type: object
+                    type: object
+                    description: Of each proxy. The requests are counted in the plan.
+                type: object
+                description: 'Sends the traffic through Envoy, as the Overlay says: a sidecar in each
+                  pod, and an entry proxy for each source. {} turns it on.'
               weights:
                 properties:
                   cost:
@@ -701,8 +748,8 @@ spec:
                 type: boolean
               pinned:
                 default: false
-                description: Instances are added, removed or switched only to serve traffic, never to
-                  save.
+                description: Instances are added, removed or switched only to serve or protect traffic,
+                  never to save.
                 type: boolean
               components:
                 description: The parts of the service. Exactly one is the Source.
@@ -853,6 +900,12 @@ spec:
                             description: The pod that runs a replica, if the operator is to deploy it.
                               Its first container requests the demand; what its other containers request
                               is planned on top.
+                          address:
+                            maxLength: 260
+                            pattern: ^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$
+                            type: string
+                            description: HOST:PORT of an instance without a podTemplate. {node} stands
+                              for its node's name.
                         required:
                         - name
                         - levels
@@ -871,6 +924,29 @@ spec:
                         type: string
                       maxItems: 5000
                       type: array
+                    address:
+                      maxLength: 260
+                      pattern: ^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$
+                      type: string
+                      description: HOST:PORT of a Fixed component. {node} stands for the node's name.
+                    addresses:
+                      additionalProperties:
+                        maxLength: 260
+                        pattern: ^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$
+                        type: string
+                      type: object
+                      description: The same by node, for those that have another.
+                    protocol:
+                      enum:
+                      - HTTP
+                      - GRPC
+                      - TCP
+                      - UDP
+                      type: string
+                      description: With steering, what it receives. steering.protocol if left out.
+                    sticky:
+                      type: boolean
+                      description: With steering, each client keeps going to the same instance.
                   required:
                   - name
                   type: object
@@ -1059,6 +1135,10 @@ spec:
       type: string
       jsonPath: .spec.tenant
       priority: 1
+    - name: Entry
+      type: string
+      jsonPath: .status.entry.address
+      priority: 1
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
@@ -1101,11 +1181,31 @@ spec:
               rateFrom:
                 properties:
                   query:
-                    description: PromQL that gives one number, in Mbit/s. The installer sets which Prometheus
-                      is asked.
                     maxLength: 4096
                     minLength: 1
                     type: string
+                    description: PromQL that gives one number, in Mbit/s. The installer sets which Prometheus
+                      is asked.
+                  entryProxy:
+                    properties:
+                      direction:
+                        default: Both
+                        description: Which bytes count.
+                        enum:
+                        - Both
+                        - FromClients
+                        - ToClients
+                        type: string
+                      window:
+                        default: 2m
+                        description: The rate is the mean over this long. Give it four of Prometheus's
+                          scrapes.
+                        maxLength: 32
+                        pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                        type: string
+                    type: object
+                    description: Instead of a query, the bytes that pass this source's entry proxy. {}
+                      turns it on.
                   interval:
                     default: 30s
                     description: How often to ask; at most once a second.
@@ -1135,12 +1235,12 @@ spec:
                     minimum: 0
                     type: number
                     description: The highest rate. No limit if left out.
-                required:
-                - query
                 type: object
                 x-kubernetes-validations:
                 - message: minMbps must not be above maxMbps
                   rule: '!has(self.maxMbps) || double(self.minMbps) <= double(self.maxMbps)'
+                - message: give either query or entryProxy
+                  rule: has(self.query) != has(self.entryProxy)
                 description: Takes the rate from Prometheus instead.
             required:
             - template
@@ -1204,6 +1304,39 @@ spec:
               servedMbps:
                 type: number
                 description: The rate that is served. Sources on one node share a shortfall in proportion.
+              entry:
+                properties:
+                  service:
+                    description: The Service's name. No plan changes it.
+                    type: string
+                  address:
+                    description: Its host and first port.
+                    type: string
+                  ports:
+                    description: One for each arc of the Source.
+                    items:
+                      properties:
+                        to:
+                          description: The component that the Source's arc leads to.
+                          type: string
+                        port:
+                          description: The Service's port for that arc.
+                          type: integer
+                        protocol:
+                          description: HTTP, GRPC, TCP or UDP.
+                          type: string
+                      required:
+                      - to
+                      - port
+                      - protocol
+                      type: object
+                    type: array
+                required:
+                - service
+                - address
+                - ports
+                type: object
+                description: Where clients send this traffic, if the template has steering.
               measured:
                 properties:
                   rateMbps:
@@ -1305,6 +1438,10 @@ spec:
       type: string
       jsonPath: .status.workloads.reason
       priority: 1
+    - name: Unprotected
+      type: integer
+      jsonPath: .status.unprotectedNodes
+      priority: 1
     - name: Pending
       type: integer
       jsonPath: .status.pending.changes
@@ -1374,12 +1511,19 @@ spec:
                         pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                         x-kubernetes-preserve-unknown-fields: true
                       type: object
-                      description: What the instance needs at this load, summed over its replicas.
+                      description: What the instance needs at this load, or at reservedMbps, summed over
+                        its replicas.
                     replicas:
                       maximum: 100000
                       minimum: 1
                       type: integer
                       description: How many equal copies share the load. 1 if left out.
+                    reservedMbps:
+                      maximum: 1.0e+18
+                      minimum: 0
+                      type: number
+                      description: The load that it is sized for, to take over after a failure. Its load
+                        if left out.
                   required:
                   - component
                   - node
@@ -1418,6 +1562,10 @@ spec:
                         type: string
                       minItems: 1
                       type: array
+                    standby:
+                      type: boolean
+                      description: True if it carries nothing until all of the sender's other edges on
+                        this arc are dead.
                   required:
                   - from
                   - to
@@ -1534,6 +1682,9 @@ spec:
               churn:
                 type: integer
                 description: Instances that this revision added, removed or switched.
+              movedMbps:
+                type: number
+                description: The traffic that this revision sent to another next hop, if any.
               requestedMbps:
                 type: number
                 description: What the sources ask.
@@ -1571,6 +1722,36 @@ spec:
                   type: object
                 type: array
                 description: What is not served, and why; the 20 largest.
+              unprotectedNodes:
+                type: integer
+                description: With `survives`, how many nodes there are whose failure it would not survive.
+              unprotected:
+                items:
+                  properties:
+                    node:
+                      description: The node whose failure the service would not survive.
+                      type: string
+                    rateMbps:
+                      description: How much would be cut off, or be more than instances are sized for.
+                      type: number
+                    component:
+                      description: The component that lacks a standby or a reserve.
+                      type: string
+                    limit:
+                      description: 'What binds: Resource, Delay, Level, Placement or, for now, Time.'
+                      type: string
+                    message:
+                      description: Which resource or bound.
+                      type: string
+                  required:
+                  - node
+                  - rateMbps
+                  - component
+                  - limit
+                  - message
+                  type: object
+                type: array
+                description: Which, and why; the 20 worst.
               changes:
                 items:
                   properties:
