@@ -6,8 +6,9 @@ a chain are priced apart, and the assessment has the last word.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from itertools import chain
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from itertools import chain, islice
 from typing import NamedTuple
 
 from spring_solver.model import Arc, Role
@@ -20,6 +21,7 @@ from spring_solver.protection.wiring import Hops, Wiring
 
 Choice = Callable[[Mapping[str, Path]], Iterable[str]]  # the nodes to try, of those in reach
 
+_MORE_FOLLOWED = 2  # hops, beyond those that are needed
 _NOTHING = Intake()
 
 
@@ -50,6 +52,7 @@ class Chains:
         ):
             self._nodes.get(name, []).append(node)
         self._received: dict[tuple[Site, str, float], Extension | None] = {}
+        self._growth = cache(self._price_of_growth)
 
     def for_sender(self, site: Site) -> Extension | None:
         """Wires the arcs that it lacks or, after a failure, brings it back to life."""
@@ -59,7 +62,7 @@ class Chains:
     def one_more_hop(self, arc: Arc, origin: str, mbps: float) -> tuple[Path, Extension] | None:
         """To a node that the sender has no hop to yet."""
         taken = self._current.wiring[arc.key, origin].nodes
-        return next(iter(self._offers(arc, origin, mbps, taken)), None)
+        return next(iter(self._offers(arc, origin, mbps, taken, 1)), None)
 
     def _receive(self, site: Site, input: str, mbps: float) -> Extension | None:
         key = site, input, mbps
@@ -70,7 +73,7 @@ class Chains:
             self._received[key] = found and Extension(found.price + growth, found.hops)
         return self._received[key]
 
-    def _growth(self, site: Site, input: str, mbps: float) -> float:
+    def _price_of_growth(self, site: Site, input: str, mbps: float) -> float:
         """What the instance costs more with this traffic."""
         if site[1] == self._failed or site in self._banned:
             return math.inf
@@ -133,40 +136,47 @@ class Chains:
 
     def _split(self, arc: Arc, origin: str, mbps: float, present: Hops) -> Extension | None:
         """Evenly over as many new hops as is cheapest. Beside `present` ones they are standbys."""
-        head = self._template.component[arc.head]
-        smallest = min(
-            (version.levels[0].up_to_mbps for version in head.versions), default=math.inf
-        )
-        count, best = max(1, math.ceil(mbps / head.most_mbps * (1 - SAME))), None
-        in_reach = len(self._routes.around(arc, origin))
-        while count <= in_reach:
-            offers = self._offers(arc, origin, mbps / count, present.nodes)[:count]
+        best = None
+        for count in self._counts(arc, origin, mbps):
+            offers = self._offers(arc, origin, mbps / count, present.nodes, count)
             if len(offers) == count:
-                paths = [path for path, _ in offers]
-                hops = Hops.of(present.active, (*present.standby, *paths))
-                found = _joined(
-                    [*(each for _, each in offers), Extension(0, [((arc.key, origin), hops)])]
-                )
+                hops = Hops.of(present.active, (*present.standby, *(path for path, _ in offers)))
+                own = Extension(0.0, [((arc.key, origin), hops)])
+                found = _joined([*(behind for _, behind in offers), own])
                 if best and found and found.price >= best.price:
                     break
                 best = found
-            if (best and mbps / count <= smallest) or not mbps:
+            if best and mbps / count <= self._smallest_level(arc):
                 break
-            count += 1 + count // 3
         return best
 
+    def _counts(self, arc: Arc, origin: str, mbps: float) -> Iterator[int]:
+        head, in_reach = self._template.component[arc.head], len(self._routes.around(arc, origin))
+        count = max(1, math.ceil(mbps / head.most_mbps * (1 - SAME)))
+        while count <= (in_reach if mbps else 1):
+            yield count
+            count += 1 + count // 6
+
+    def _smallest_level(self, arc: Arc) -> float:
+        versions = self._template.component[arc.head].versions
+        return min((version.levels[0].up_to_mbps for version in versions), default=math.inf)
+
     def _offers(
-        self, arc: Arc, origin: str, mbps: float, taken: Collection[str]
+        self, arc: Arc, origin: str, mbps: float, taken: Collection[str], count: int
     ) -> list[tuple[Path, Extension]]:
-        """The cheapest first."""
-        around = self._routes.around(arc, origin)
+        """The cheapest so many. Only those that are cheapest themselves are followed further."""
+        around, present = self._routes.around(arc, origin), self._scenarios.intakes
         tried = dict.fromkeys(chain(self._nodes[arc.head], [origin], self._choice(around)))
         nodes = [node for node in tried if node in around and node not in taken]
+        nodes.sort(
+            key=lambda n: (self._growth((arc.head, n), arc.input, mbps), (arc.head, n) not in present)
+        )
         paths: Iterable[Path] = map(around.__getitem__, nodes)
         if self._failed is None and mbps:
             paths = self._routes.with_room(arc, origin, nodes, mbps, self._current.on_links)
-        offers = [(path, found) for path in paths if (found := self._over(arc, path, mbps))]
-        return sorted(offers, key=lambda offer: (offer[1].price, len(offer[0])))
+        offers = ((path, found) for path in paths if (found := self._over(arc, path, mbps)))
+        followed = islice(offers, count + _MORE_FOLLOWED)
+        return sorted(followed, key=lambda offer: (offer[1].price, len(offer[0])))[:count]
 
     def _is_dead(self, site: Site) -> bool:
         return self._failed in self._scenarios.killers.get(site, ())

@@ -18,9 +18,9 @@ class Moves:
         self._arcs = {arc.key: arc for arc in repair.assessor.service.template.arcs}
         self._kinds = {
             self._drop_standbys: 3,
-            self._vacate: 3,
+            self._vacate: 1,
             self._reroute: 2,
-            self._redirect: 4,
+            self._redirect: 6,
             self._relocate: 4,
             self._shift_share: 1,
         }

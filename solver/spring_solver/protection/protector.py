@@ -25,7 +25,7 @@ _MOVES_WHEN_EXPOSED = 60  # even without a search, as the active hops may be in 
 _PASSES = 3  # over all services, so that one can take what another has given up
 _MOVES_PER_ITERATION = 10
 _MOVES_PER_OUTLET = 100  # in one pass; after that, more time rarely gains
-_ALLOWANCE = 0.02  # the share by which a move may raise the price, at the start of a pass
+_ALLOWANCE = 0.005  # the share by which a move may raise the price, at the start of a pass
 
 
 class Protector:
