@@ -54,6 +54,8 @@ class _Diagnosis:
         self._routes = Routes(self._service, self._network, pricing.weights, pricing.room)
 
     def cause(self, failed: str) -> _Cause:
+        if blocked := self._blocked_arc(failed):
+            return self._why_out_of_reach(*blocked, failed)
         if found := self._assessment:
             for source in sorted(site for site, node in found.cut_off if node == failed):
                 return self._why_cut_off(found, source, failed)
@@ -62,22 +64,25 @@ class _Diagnosis:
         message = "no protection was found; ask to re-optimise"
         return self._template.source.name, Limit.PLACEMENT, message
 
-    def _why_cut_off(self, found: Assessment, source: Site, failed: str) -> _Cause:
+    def _blocked_arc(self, failed: str) -> tuple[Arc, str] | None:
+        """An arc and its origin, at which a source's way ends whatever the capacities."""
+
         @cache
-        def blocked_arc(site: Site) -> tuple[Arc, str] | None:
-            """The one nearest the end that leads nowhere, whatever the capacities."""
-            ends = []
-            for arc in self._template.arcs_from[site[0]]:
-                heads = [(arc.head, n) for n in self._routes.around(arc, site[1]) if n != failed]
-                is_blocked = all(map(blocked_arc, heads))
-                ends.append(
-                    (blocked_arc(heads[0]) if heads else (arc, site[1])) if is_blocked else None
-                )
+        def behind(site: Site) -> tuple[Arc, str] | None:
+            ends = [along(arc, site[1]) for arc in self._template.arcs_from[site[0]]]
             has_choice = self._template.component[site[0]].role == Role.INGRESS and not all(ends)
             return None if has_choice else next(filter(None, ends), None)
 
-        if blocked := blocked_arc(source):
-            return self._why_out_of_reach(*blocked, failed)
+        def along(arc: Arc, origin: str) -> tuple[Arc, str] | None:
+            heads = [(arc.head, n) for n in self._routes.around(arc, origin) if n != failed]
+            if not heads:
+                return arc, origin
+            return behind(heads[0]) if all(map(behind, heads)) else None
+
+        sources = (site for site in self._assessor.sources if site[1] != failed)
+        return next(filter(None, map(behind, sources)), None)
+
+    def _why_cut_off(self, found: Assessment, source: Site, failed: str) -> _Cause:
         arc, origin = self._broken_arc(found, source, failed)
         mbps = found.scenarios.dues[arc.key, origin]
         nodes = [node for node in self._routes.around(arc, origin) if node != failed]

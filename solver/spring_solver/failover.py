@@ -1,11 +1,10 @@
 """Checks that an overlay survives the loss of any one node, by playing each failure through.
 
 The rule is what a proxy with health checks does by itself. Like `verification`, this shares no
-code with the solvers.
+code with the solvers. All failures are played at once: each array has an entry for each.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
 
 from spring_solver.model import Role, Service
 from spring_solver.overlay import ArcKey, Edge, Overlay, Site
@@ -18,68 +17,54 @@ def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
     Each comes with the Mbit/s of the other nodes' sources that would be cut off, plus those that
     instances would get beyond their size.
     """
-    components = service.template.components
-    exempt = {c.nodes[0] for c in components if c.role == Role.FIXED and len(set(c.nodes)) == 1}
-    failover = _Failover(service, overlay)
-    nodes = sorted({instance.node for instance in overlay.instances} - exempt)
-    return {node: mbps for node in nodes if (mbps := failover.mbps_at_risk(node))}
+    import numpy as np  # which a greedy plan without protection need not load
 
+    template = service.template
+    fixed = (set(each.nodes) for each in template.components if each.role == Role.FIXED)
+    exempt = {node for nodes in fixed if len(nodes) == 1 for node in nodes}
+    failed = np.array(sorted({instance.node for instance in overlay.instances} - exempt), object)
+    rank = {component.name: index for index, component in enumerate(template.upstream_first)}
+    instances = sorted(overlay.instances, key=lambda instance: rank[instance.component])
+    edges: defaultdict[Site, dict[ArcKey, list[Edge]]] = defaultdict(dict)
+    for edge in overlay.edges:
+        edges[edge.tail, edge.path[0]].setdefault(edge.outlet[0], []).append(edge)
 
-class _Failover:
-    def __init__(self, service: Service, overlay: Overlay) -> None:
-        self._template = template = service.template
-        self._arcs = {arc.key: arc for arc in template.arcs}
-        rank = {component.name: n for n, component in enumerate(template.upstream_first)}
-        self._instances = sorted(overlay.instances, key=lambda instance: rank[instance.component])
-        self._edges: defaultdict[Site, dict[ArcKey, list[Edge]]] = defaultdict(dict)
-        for edge in overlay.edges:
-            key, node = edge.outlet
-            self._edges[edge.tail, node].setdefault(key, []).append(edge)
+    live: dict[Site, np.typing.NDArray[np.bool_]] = {}
+    for instance in reversed(instances):
+        name, node = site = instance.component, instance.node
+        arcs = len(template.arcs_from[name])
+        needed = min(arcs, 1) if template.component[name].role == Role.INGRESS else arcs
+        live[site] = (failed != node) & (len(edges[site]) == needed)
+        for on_arc in edges[site].values():
+            live[site] &= np.any([live[_head(edge)] for edge in on_arc], axis=0)
 
-    def mbps_at_risk(self, failed: str) -> float:
-        live, at_risk = self._live_without(failed), 0.0
-        arriving: defaultdict[Site, defaultdict[str, float]] = defaultdict(
-            lambda: defaultdict(float)
-        )
-        for instance in self._instances:
-            name, node = site = instance.component, instance.node
-            is_source = self._template.component[name].role == Role.SOURCE
-            if site not in live:
-                at_risk += instance.load_mbps if is_source and node != failed else 0.0
-                continue
-            inputs = {name: instance.load_mbps} if is_source else arriving[site]
+    at_risk, rates = np.zeros(len(failed)), {arc.key: arc.rate for arc in template.arcs}
+    arriving: defaultdict[Site, dict[str, np.typing.NDArray[np.float64]]] = defaultdict(dict)
+    for instance in instances:
+        name, node = site = instance.component, instance.node
+        inputs = arriving[site]
+        if template.component[name].role == Role.SOURCE:
+            inputs = {name: instance.load_mbps * live[site].astype(float)}
+            at_risk += instance.load_mbps * (~live[site] & (failed != node))
+        if instance.version:
             size = max(instance.load_mbps, instance.reserved_mbps)
             excess = sum(inputs.values()) - size
-            if instance.version and excess > TOLERANCE * max(1.0, size):
-                at_risk += excess
-            for key, edges in self._edges[site].items():
-                due = self._due(key, inputs)
-                for edge, share in _shares([each for each in edges if _head(each) in live]):
-                    arriving[_head(edge)][edge.input] += due * share
-        return at_risk
-
-    def _live_without(self, failed: str) -> set[Site]:
-        live: set[Site] = set()
-        for instance in reversed(self._instances):
-            name, node = site = instance.component, instance.node
-            arcs = len(self._template.arcs_from[name])
-            needed = min(arcs, 1) if self._template.component[name].role == Role.INGRESS else arcs
-            leads_on = [any(_head(e) in live for e in each) for each in self._edges[site].values()]
-            if node != failed and len(leads_on) == needed and all(leads_on):
-                live.add(site)
-        return live
-
-    def _due(self, key: ArcKey, inputs: Mapping[str, float]) -> float:
-        rate = self._arcs[key].rate
-        slopes = (rate.per_mbps_of.get(name, rate.per_mbps) for name in inputs)
-        return rate.base + sum(s * mbps for s, mbps in zip(slopes, inputs.values(), strict=True))
+            at_risk += excess * (excess > TOLERANCE * max(1.0, size))
+        for key, on_arc in edges[site].items():
+            rate = rates[key]
+            due = rate.base + sum(
+                rate.per_mbps_of.get(i, rate.per_mbps) * n for i, n in inputs.items()
+            )
+            # In proportion to the live active edges' rates or, if there is none, evenly.
+            alive = np.array([live[_head(edge)] & live[site] for edge in on_arc])
+            active = alive * np.array([[edge.rate_mbps] for edge in on_arc], float)
+            weights = np.where(active.any(axis=0), active, alive)
+            total = weights.sum(axis=0)
+            for edge, mbps in zip(on_arc, due * weights / np.where(total, total, 1), strict=True):
+                received = arriving[_head(edge)]
+                received[edge.input] = received.get(edge.input, 0.0) + mbps
+    return {node: float(mbps) for node, mbps in zip(failed, at_risk, strict=True) if mbps}
 
 
 def _head(edge: Edge) -> Site:
     return edge.head, edge.path[-1]
-
-
-def _shares(live: Sequence[Edge]) -> list[tuple[Edge, float]]:
-    """In proportion to the active edges' rates or, if there is none, evenly."""
-    total = sum(edge.rate_mbps for edge in live)
-    return [(edge, edge.rate_mbps / total if total else 1 / len(live)) for edge in live]

@@ -169,7 +169,10 @@ class Chains:
         tried = dict.fromkeys(chain(self._nodes[arc.head], [origin], self._choice(around)))
         nodes = [node for node in tried if node in around and node not in taken]
         nodes.sort(
-            key=lambda n: (self._growth((arc.head, n), arc.input, mbps), (arc.head, n) not in present)
+            key=lambda n: (
+                self._growth((arc.head, n), arc.input, mbps),
+                (arc.head, n) not in present,
+            )
         )
         paths: Iterable[Path] = map(around.__getitem__, nodes)
         if self._failed is None and mbps:

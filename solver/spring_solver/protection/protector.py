@@ -21,7 +21,8 @@ from spring_solver.score import EXCESS_CHURN
 from spring_solver.stop import Stop
 
 _LEAST_SECONDS = 0.5  # for protecting, however short the limit
-_MOVES_WHEN_EXPOSED = 60  # even without a search, as the active hops may be in the way
+_MOVES_WHEN_EXPOSED = 60  # even without a search
+_SHARE_FOR_EXPOSED = 0.5  # of the time that is left, if a search follows
 _PASSES = 3  # over all services, so that one can take what another has given up
 _MOVES_PER_ITERATION = 10
 _MOVES_PER_OUTLET = 100  # in one pass; after that, more time rarely gains
@@ -33,28 +34,36 @@ class Protector:
         self.unfinished: set[str] = set()
         self._incumbent, self._rng, self._deadline = incumbent, random.Random(seed), deadline
         self._has_gained = False
-        self._protected: dict[str, Overlay] = {}  # as it was last left here
+        self._planned: dict[str, Overlay] = {}  # as greedy left it, before its reserves came back
 
     def renew(self, service: Service) -> None:
         """For one that runs: takes its reserves back before another service wants them."""
         if service.survives_node_failure and service.previous and service.previous.has_reserves:
-            self._protect(self._incumbent, service)
+            incumbent = self._incumbent
+            self._planned[service.name] = incumbent.overlays[service.name]
+            repair = self._repair_for(incumbent, service, is_thrifty=True)
+            found = next(self._starts(incumbent, service, repair), None)
+            _offer(incumbent, service, [service.previous, found.overlay() if found else None])
 
     def finish(self, stop: Stop | None) -> None:
         """Protects all that may change and, with a `stop`, makes that cheaper until then."""
-        incumbent = self._incumbent
         self._deadline = max(self._deadline, time.monotonic() + _LEAST_SECONDS)
         for service in self._open():
-            is_done = self._protected.get(service.name) is incumbent.overlays[service.name]
-            if not is_done or service.name in self.unfinished:
-                self._protect(incumbent, service)
-        for service in self._open():
-            is_exposed = unprotected(service, incumbent.overlays[service.name])
-            if is_exposed and time.monotonic() < self._deadline:
+            if not self._protect(self._incumbent, service):
+                self.unfinished.add(service.name)
+        if self.unfinished:
+            return
+        rest = Stop(self._deadline, None).part(_SHARE_FOR_EXPOSED if stop else 1.0)
+        exposed = [s for s in self._open() if unprotected(s, self._incumbent.overlays[s.name])]
+        for index, service in enumerate(exposed):
+            part = rest.part(1 / (len(exposed) - index))
+            self._rewire(service, part)
+            if part.seconds_left > 0 and unprotected(
+                service, self._incumbent.overlays[service.name]
+            ):
                 self._make_room(service)
-        services = self._open() if stop and not self.unfinished else []
-        turns = _PASSES * services
-        for index, service in enumerate(turns):
+        turns = _PASSES * self._open()
+        for index, service in enumerate(turns if stop else ()):
             assert stop
             self._improve(service, stop.part(1 / (len(turns) - index)))
 
@@ -66,30 +75,54 @@ class Protector:
         """Never before something has been gained, so that solving again comes to an end."""
         return self._has_gained and time.monotonic() > self._deadline
 
-    def _protect(self, incumbent: Incumbent, service: Service) -> None:
+    def _protect(self, incumbent: Incumbent, service: Service) -> bool:
+        """Returns whether there was time to try all that it takes."""
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
-        best: Assessment | None = None
-        self.unfinished.discard(service.name)
-        for wiring in _starts(incumbent, service):
-            if best and self._is_late():
+        best, is_done = None, True
+        for found in self._starts(incumbent, service, repair):
+            steps = repair.steps(found)
+            while not self._is_late() and (safer := next(steps, None)):
+                found, self._has_gained = safer, True
+            is_done &= bool(best) or not (found.exposed_mbps and self._is_late())
+            found = repair.pruned(found, self._is_late)
+            best = found if not best or found.beats(best) else best
+            if self._is_late():
                 break
-            if found := repair.wired(wiring):
-                found = repair.pruned(self._repaired(repair, found), self._is_late)
-                best = found if not best or found.beats(best) else best
-        if best and best.exposed_mbps and self._is_late():
-            self.unfinished.add(service.name)
+        _offer(incumbent, service, [service.previous, best.overlay() if best else None])
+        return is_done
+
+    def _starts(
+        self, incumbent: Incumbent, service: Service, repair: Repair
+    ) -> Iterator[Assessment]:
+        """The calmest first: as it was, grown or shrunk along that, and as it is planned anew."""
+
+        def wirings() -> Iterator[Wiring]:
+            network, current = incumbent.network, incumbent.overlays[service.name]
+            former = wiring_of(service, network, service.previous or Overlay())
+            if service.previous and former:
+                yield former
+                refilled = along(incumbent, service, service.previous)
+                yield with_standbys_of(former, wiring_of(service, network, refilled))
+            for overlay in (current, self._planned.get(service.name, current)):
+                own = wiring_of(service, network, overlay)
+                yield own if overlay.has_reserves else with_standbys_of(former, own)
+
+        seen = []
+        for wiring in wirings():
+            if wiring not in seen and (found := repair.wired(wiring)):
+                yield found
+            seen.append(wiring)
+
+    def _rewire(self, service: Service, stop: Stop) -> None:
+        """For one that stays exposed, as its active hops may be in the way."""
+        incumbent = self._incumbent
+        repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
+        best = repair.wired(wiring_of(service, incumbent.network, incumbent.overlays[service.name]))
         moves = Moves(repair)
         for _ in range(_MOVES_WHEN_EXPOSED):
-            if best and (best.exposed_mbps or best.excess_churn) and not self._is_late():
+            if best and best.exposed_mbps and stop.seconds_left > 0:
                 best = moves.neighbour(best, allowance=-1e-9) or best
-        _offer(incumbent, service, [service.previous, best.overlay() if best else None])
-        self._protected[service.name] = incumbent.overlays[service.name]
-
-    def _repaired(self, repair: Repair, current: Assessment) -> Assessment:
-        steps = repair.steps(current)
-        while not self._is_late() and (safer := next(steps, None)):
-            current, self._has_gained = safer, True
-        return current
+        _offer(incumbent, service, [best.overlay() if best else None])
 
     def _improve(self, service: Service, stop: Stop) -> None:
         incumbent, budget = self._incumbent, stop.seconds_left
@@ -116,7 +149,7 @@ class Protector:
         incumbent = self._incumbent
         if not (rivals := by_precedence(chief_rivals(incumbent, service))):
             return
-        trial, involved, unfinished = incumbent.fork(), [service, *rivals], set(self.unfinished)
+        trial, involved = incumbent.fork(), [service, *rivals]
         trial.put({rival.name: Overlay() for rival in rivals})
         self._protect(trial, service)
         if _is_less(_exposure(trial, [service]), _exposure(incumbent, [service])):
@@ -129,29 +162,12 @@ class Protector:
                 _exposure(trial, involved), _exposure(incumbent, involved)
             ):
                 incumbent.adopt(trial)
-                return
-        self.unfinished = unfinished
 
     def _repair_for(self, incumbent: Incumbent, service: Service, is_thrifty: bool) -> Repair:
         assessor = Assessor(incumbent, service, is_thrifty)
         pricing = assessor.pricing
         routes = Routes(service, incumbent.network, pricing.weights, pricing.room)
         return Repair(assessor, routes, self._rng)
-
-
-def _starts(incumbent: Incumbent, service: Service) -> Iterator[Wiring]:
-    """The calmest first: as it was, grown or shrunk along that, and as it has been planned anew."""
-    network, planned = incumbent.network, incumbent.overlays[service.name]
-    former = wiring_of(service, network, service.previous or Overlay())
-    seen = []
-    if service.previous and former:
-        yield former
-        refilled = wiring_of(service, network, along(incumbent, service, service.previous))
-        seen = [former, with_standbys_of(former, refilled)]
-        yield from (wiring for wiring in seen if wiring != former)
-    own = wiring_of(service, network, planned)
-    if (fresh := own if planned.has_reserves else with_standbys_of(former, own)) not in seen:
-        yield fresh
 
 
 def _offer(incumbent: Incumbent, service: Service, overlays: Sequence[Overlay | None]) -> None:
@@ -168,10 +184,15 @@ def _offer(incumbent: Incumbent, service: Service, overlays: Sequence[Overlay | 
     name = service.name
     for overlay in filter(None, overlays):
         current = incumbent.overlays[name]
-        if not shortage(current.entering, overlay.entering) and incumbent.is_valid({name: overlay}):
+        if overlay is current or shortage(current.entering, overlay.entering):
+            continue
+        if incumbent.is_valid({name: overlay}):
             ours, theirs = standing(overlay), standing(current)
-            if _is_less(ours, theirs) or (
-                overlay is service.previous and not _is_less(theirs, ours)
+            # The previous one wins a tie, so that nothing is rewritten for nothing.
+            if (
+                not _is_less(theirs, ours)
+                if overlay is service.previous
+                else _is_less(ours, theirs)
             ):
                 incumbent.put({name: overlay})
 

@@ -17,6 +17,7 @@ from spring_solver.stop import Stop
 Search = Callable[[Incumbent, Stop], Proof]
 
 _SHARE_FOR_PROTECTING = 0.75  # of the time, if all open services are to survive
+_SHARE_WHEN_SHORT = 0.4  # the same while traffic is unserved, as serving it comes first
 _NOTE = "protection against failures is planned by a search, which proves no optimum"
 
 
@@ -25,9 +26,10 @@ def search_beside_reserves(incumbent: Incumbent, stop: Stop, search: Search) -> 
     if not surviving:
         return search(incumbent, stop)
     share = sum(service.name in incumbent.open for service in surviving) / len(incumbent.open)
-    stop = stop.part(1 - _SHARE_FOR_PROTECTING * share)
+    is_short = any(incumbent.can_grow(incumbent.services[name]) for name in incumbent.open)
+    stop = stop.part(1 - share * (_SHARE_WHEN_SHORT if is_short else _SHARE_FOR_PROTECTING))
     kept = [service for service in surviving if _stays_as_it_is(incumbent, service)]
-    if kept and any(incumbent.can_grow(incumbent.services[name]) for name in incumbent.open):
+    if kept and is_short:
         _serve_from_reserves(incumbent, kept, stop.part(0.5), search)
     others = incumbent.without({service.name for service in kept})
     if not others.open:
