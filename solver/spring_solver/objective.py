@@ -8,7 +8,7 @@ from spring_solver.model import Problem, Service, Substrate, Terms
 from spring_solver.overlay import Overlay, Site
 
 SAME = 1e-6  # relative differences below this are rounding
-_MOVING = 2.5  # the price of moving all of a service's traffic, over that of changing all instances
+_MOVING = 3.0  # the price of moving all of a service's traffic, over that of changing all instances
 _MOVING_WITH_CHURN = 1.0  # lower, so that changed instances get the traffic that they are for
 
 
