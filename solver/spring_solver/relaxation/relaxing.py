@@ -16,9 +16,9 @@ from spring_solver.relaxation.lagrangian import Lagrangian
 from spring_solver.score import FIRST_TIER
 
 _EXPANDING, _STEPPING = 0.33, 0.06  # of the time
-_FEWEST_STEPS, _MOST_STEPS = 30, 250
+_FEWEST_STEPS, _MOST_STEPS = 30, 350
 _OVERRUN = 3  # times its share, which the fewest steps may take
-_FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.004
+_FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.001
 _CURIOUS_SPREAD, _CURIOSITY = 0.035, 0.7  # finds stations that were just too dear, and their weight
 _MEMORY = 0.85  # of the stations' loads, from step to step
 _PENALTY, _OVERFULL_PENALTY = 1000.0, 8.0  # for a Mbit/s that is not served, in unit prices
