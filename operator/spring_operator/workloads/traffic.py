@@ -39,7 +39,7 @@ class Traffic:
         self._takes_traffic: dict[str, bool] = {}
         self._shares: dict[tuple[str, bool], float] = {}
         self._carrying = self._reached(self._roots, targets)
-        self.live = self._reached(self._roots, lambda file: targets(file) | standbys(file))
+        self.live = self._reached(self._roots, _receivers)
 
     def file_for(self, planned: PlannedInstance) -> Manifest:
         stored = self._files.get(planned.name)
@@ -188,8 +188,12 @@ class Traffic:
         return self._cluster.instance(self._design.overlay.key, name)
 
 
+def _receivers(file: Manifest) -> set[str]:
+    return targets(file) | standbys(file)
+
+
 def _entries(files: dict[str, Manifest]) -> set[str]:
     """The senders that traffic starts from: sources, and Fixed components without an input."""
-    receivers = {name for file in files.values() for name in targets(file)}
+    receivers = {name for file in files.values() for name in _receivers(file)}
     senders = {name for name, file in files.items() if file["outputs"] and "version" not in file}
     return senders - receivers

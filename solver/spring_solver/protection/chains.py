@@ -90,9 +90,8 @@ class Chains:
             return 0.0
         sizer, on_node = self._assessor.sizer, self._current.sizes.get(site[1], {})
         beside = (option for other, option in on_node.items() if other != site)
-        if not (
-            option := sizer.first_fitting(sizer.options(site, inputs, needed), site[1], *beside)
-        ):
+        option = sizer.first_fitting(sizer.options(site, inputs, needed), site[1], *beside)
+        if not option:
             return math.inf
         return option.price - (held.price if held else self._assessor.pricing.vacancy_price(site))
 

@@ -34,13 +34,13 @@ class Protector:
         self.unfinished: set[str] = set()
         self._incumbent, self._rng, self._deadline = incumbent, random.Random(seed), deadline
         self._has_gained = False
-        self._planned: dict[str, Overlay] = {}  # as greedy left it, before its reserves came back
+        self._before_renewal: dict[str, Overlay] = {}
 
     def renew(self, service: Service) -> None:
         """For one that runs: takes its reserves back before another service wants them."""
         if service.survives_node_failure and service.previous and service.previous.has_reserves:
             incumbent = self._incumbent
-            self._planned[service.name] = incumbent.overlays[service.name]
+            self._before_renewal[service.name] = incumbent.overlays[service.name]
             repair = self._repair_for(incumbent, service, is_thrifty=True)
             found = next(self._starts(incumbent, service, repair), None)
             _offer(incumbent, service, [service.previous, found.overlay() if found else None])
@@ -53,19 +53,22 @@ class Protector:
                 self.unfinished.add(service.name)
         if self.unfinished:
             return
-        rest = Stop(self._deadline, None).part(_SHARE_FOR_EXPOSED if stop else 1.0)
-        exposed = [s for s in self._open() if unprotected(s, self._incumbent.overlays[s.name])]
+        self._help_exposed(Stop(self._deadline, None).part(_SHARE_FOR_EXPOSED if stop else 1.0))
+        if stop:
+            turns = _PASSES * self._open()
+            for index, service in enumerate(turns):
+                self._improve(service, stop.part(1 / (len(turns) - index)))
+
+    def _help_exposed(self, stop: Stop) -> None:
+        exposed = list(filter(self._is_exposed, self._open()))
         for index, service in enumerate(exposed):
-            part = rest.part(1 / (len(exposed) - index))
+            part = stop.part(1 / (len(exposed) - index))
             self._rewire(service, part)
-            if part.seconds_left > 0 and unprotected(
-                service, self._incumbent.overlays[service.name]
-            ):
+            if part.seconds_left > 0 and self._is_exposed(service):
                 self._make_room(service)
-        turns = _PASSES * self._open()
-        for index, service in enumerate(turns if stop else ()):
-            assert stop
-            self._improve(service, stop.part(1 / (len(turns) - index)))
+
+    def _is_exposed(self, service: Service) -> bool:
+        return bool(unprotected(service, self._incumbent.overlays[service.name]))
 
     def _open(self) -> list[Service]:
         services = (self._incumbent.services[name] for name in self._incumbent.open)
@@ -78,18 +81,19 @@ class Protector:
     def _protect(self, incumbent: Incumbent, service: Service) -> bool:
         """Returns whether there was time to try all that it takes."""
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
-        best, is_done = None, True
+        best, is_cut_short = None, False
         for found in self._starts(incumbent, service, repair):
             steps = repair.steps(found)
             while not self._is_late() and (safer := next(steps, None)):
                 found, self._has_gained = safer, True
-            is_done &= bool(best) or not (found.exposed_mbps and self._is_late())
+            if not best:  # later starts are only tried for a better price
+                is_cut_short = bool(found.exposed_mbps) and self._is_late()
             found = repair.pruned(found, self._is_late)
             best = found if not best or found.beats(best) else best
             if self._is_late():
                 break
         _offer(incumbent, service, [service.previous, best.overlay() if best else None])
-        return is_done
+        return not is_cut_short
 
     def _starts(
         self, incumbent: Incumbent, service: Service, repair: Repair
@@ -103,7 +107,7 @@ class Protector:
                 yield former
                 refilled = along(incumbent, service, service.previous)
                 yield with_standbys_of(former, wiring_of(service, network, refilled))
-            for overlay in (current, self._planned.get(service.name, current)):
+            for overlay in (current, self._before_renewal.get(service.name, current)):
                 own = wiring_of(service, network, overlay)
                 yield own if overlay.has_reserves else with_standbys_of(former, own)
 
@@ -189,11 +193,8 @@ def _offer(incumbent: Incumbent, service: Service, overlays: Sequence[Overlay | 
         if incumbent.is_valid({name: overlay}):
             ours, theirs = standing(overlay), standing(current)
             # The previous one wins a tie, so that nothing is rewritten for nothing.
-            if (
-                not _is_less(theirs, ours)
-                if overlay is service.previous
-                else _is_less(ours, theirs)
-            ):
+            wins_tie = overlay is service.previous
+            if _is_less(ours, theirs) or (wins_tie and not _is_less(theirs, ours)):
                 incumbent.put({name: overlay})
 
 
