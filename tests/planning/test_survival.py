@@ -91,8 +91,19 @@ def test_an_exposed_service_is_served_says_why_and_takes_room_when_it_comes_free
 def test_a_plan_is_not_protection_until_the_pods_run():
     pod = {"spec": {"containers": [{"name": "main", "image": "dpi"}]}}
     service = template(versions=[VM | {"podTemplate": pod}], survives="NodeFailure")
-    overlay = Simulation(star(), service, source(30), deploys=True).get()
-    assert condition(overlay, "Protected")["reason"] == "Deploying"
+    run = Simulation(star(), service, source(30), deploys=True)
+
+    def reason_with(**available):
+        pod = {"name": "pod", "component": "dpi", "version": "vm", "state": "Progressing"}
+        report = {"observedGeneration": 1, "template": "", "reason": "", "message": ""}
+        instances = [pod | {"node": name, "available": is_up} for name, is_up in available.items()]
+        run.get()["status"]["workloads"] = report | {"available": "", "instances": instances}
+        return condition(run.reconcile().get(), "Protected")["reason"]
+
+    assert condition(run.get(), "Protected")["reason"] == "Deploying"
+    assert reason_with() == reason_with(b=True, d=True) == "Deploying"
+    assert reason_with(b=True, c=False) == "NotRunning"
+    assert reason_with(b=True, c=True) == "Protected"
 
 
 def test_plan_explain_and_draw_show_standbys_and_what_is_exposed(springctl, tmp_path):

@@ -1,5 +1,7 @@
 """Plain nginx servers behind real Envoys, in a namespace that enforces the restricted level."""
 
+from itertools import pairwise
+
 import pytest
 
 from testbed import outage
@@ -73,6 +75,22 @@ def test_requests_split_by_the_weights_and_the_entry_outlives_a_drain_and_a_dead
         pod_named(team, "server-west")["metadata"]["labels"]["spring-operator.dev/instance"],
     )
     team.stream.passes("gateway@west", "server@north", count=100)
+
+
+def test_functions_are_put_into_a_running_chain_and_no_request_fails(team):
+    network, template, source = outage.steered_example()
+    source["spec"] = {"template": "web", "node": "east", "rateMbps": 1}
+    users, gateway, server = template["spec"]["components"]
+    (container,) = gateway["versions"][0]["podTemplate"]["spec"]["containers"]
+    onward = 'proxy_pass http://$(SPRING_NEXT_ADDRESS); proxy_set_header Via "$http_via $hostname";'
+    container["env"] = [{"name": "LOCATION", "value": onward}]
+    start(team, network, template, source, passing=["gateway@east", "server@east"])
+
+    chain = [users, gateway | {"name": "before"}, gateway, gateway | {"name": "after"}, server]
+    arcs = [{"from": a["name"], "to": b["name"]} for a, b in pairwise(chain)]
+    team.apply(template | {"spec": template["spec"] | {"components": chain, "arcs": arcs}})
+    team.stream.passes("before@east", "gateway@east", "after@east", "server@east")
+    assert team.failures() == []
 
 
 @pytest.mark.parametrize("team", [outage.VALUES], indirect=True)

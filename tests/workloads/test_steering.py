@@ -6,7 +6,7 @@ import pytest
 
 from spring_operator.planning.entry_proxies import entry_name
 from spring_operator.resources.kinds import Key
-from tests.builders import VM, link, node, placement, source, substrate, template
+from tests.builders import VM, condition, link, node, placement, source, substrate, template
 from tests.planning.simulation import Simulation
 from tests.workloads.builders import POD, deployable, next_hop_files, planned, steered
 
@@ -87,6 +87,45 @@ def test_an_entry_runs_next_door_where_its_node_takes_no_pod(springctl, first):
     assert entry["nodeSelector"] == {"kubernetes.io/hostname": "b"}
 
 
+def test_entries_that_do_not_all_fit_spill_over(springctl):
+    network = substrate(nodes=[node("a", cpu=0.1), node("b")])
+    found = pods(planned(springctl, network, steered(), *(source(1, name=n) for n in "wxyz")))
+    nodes = [found[f"{name}-entry"]["nodeSelector"]["kubernetes.io/hostname"] for name in "wxyz"]
+    assert nodes == ["a", "a", "b", "b"]
+
+
+@pytest.mark.parametrize(("priority", "place"), [(-5, "b"), (0, "b"), (5, "a")])
+def test_a_new_entry_takes_room_only_from_a_lower_priority(priority, place):
+    full = substrate(nodes=[node("a", cpu=4), node("b")])
+    first = template("first", [VM], arcs=[{"from": "users", "to": "dpi", "maxDelayMs": 0}])
+    run = Simulation(full, first, source(30, "first"))
+    run.apply(steered(priority=priority), source(1))
+    assert run.record().entry_proxies.nodes == {"web": place}
+    assert (run.get(name="first")["status"]["served"] == "100%") == (place == "b")
+    run.delete("SourceInstance", "first").reconcile()
+    assert run.record().entry_proxies.nodes == {"web": "a"}
+
+
+@pytest.mark.parametrize("paused", [False, True])
+def test_an_entry_that_grows_takes_nothing_from_others(paused):
+    alone = substrate(nodes=[node("a", cpu=7)], links=[])
+    run = Simulation(alone, template("first", [VM]), source(30, "first"), steered(), source(1))
+    run.apply(steered(steering={"resources": {"requests": {"cpu": 6}}}, paused=paused))
+    assert run.get(name="first")["status"]["served"] == "100%"
+    assert run.record().entry_proxies.nodes == {"web": "a" if paused else ""}
+
+
+def test_an_entry_away_from_its_source_is_not_called_protected():
+    def network(cpu):
+        nodes = [node("a", cpu=cpu), node("b"), node("c")]
+        return substrate(nodes=nodes, links=[link("a", "b"), link("a", "c")])
+
+    run = Simulation(network(0), steered(survives="NodeFailure"), source(10))
+    assert "the entry of web runs there" in condition(run.get(), "Protected")["message"]
+    assert [(u["node"], u["rateMbps"]) for u in run.get()["status"]["unprotected"]] == [("b", 10)]
+    assert condition(run.apply(network(0.1)).get(), "Protected")["status"] == "True"
+
+
 def test_addresses_stand_in_for_pods(springctl):
     podless = {"name": "relay", "versions": [VM | {"address": "relay.{node}.example:81"}]}
     fixed = FIXED | {"address": "origin.example:80", "addresses": {"b": "[fd00::1]:8443"}}
@@ -138,6 +177,26 @@ def test_without_steering_nothing_is_added(springctl):
         (steered(components=[USERS, RELAY, FIXED | {"addresses": {"z": "x:1"}}]), "not one of its"),
         (steered(last={"protocol": "UDP"}), "the first must be the UDP port"),
         (steered("TCP", last={"sticky": True}), "relay cannot tell who the client is"),
+        (
+            steered(
+                last={"sticky": True, "versions": [SERVER["versions"][0] | {"maxReplicas": 2}]}
+            ),
+            "a client would change pods",
+        ),
+        (
+            steered(
+                last={"versions": [*SERVER["versions"], VM | {"address": "x:1"}]},
+                survives="NodeFailure",
+            ),
+            "cannot check an address of server beside pods",
+        ),
+        (
+            steered(
+                components=[USERS, RELAY, FIXED | {"address": "x:1", "protocol": "UDP"}],
+                survives="NodeFailure",
+            ),
+            "cannot check an address of server over UDP",
+        ),
         (steered(last=with_pod(containers=[{"name": "main"}])), "the first must be the TCP port"),
         (steered(last=with_pod(containers=[{"ports": 80}])), "ports must be a list"),
         (steered(last=with_pod(containers=[{"ports": [{"containerPort": 19001}]}])), "the proxy's"),

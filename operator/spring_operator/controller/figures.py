@@ -67,7 +67,8 @@ def figures_of(plan: Plan, read: Collection[Key]) -> Figures:
             figures.overlays[outcome.entry.key] = shown | {"replicas": _replicas(outcome.decision)}
             if report := report_on(outcome.entry.key, plan.observed):
                 figures.workloads[outcome.entry.key] = report
-            proxies = plan.context.entry_proxies(outcome.entry).usage if plan.context else {}
+            placed = plan.context and plan.context.entry_proxies.of(outcome.entry)
+            proxies = placed.as_overlay().usage if placed else {}
             for asset, amount in (*outcome.decision.usage.items(), *proxies.items()):
                 used[asset] += amount
     figures.unready = {k for k, s in statuses.items() if s["conditions"][0]["status"] != "True"}

@@ -82,6 +82,10 @@ class Bystanders:
             if instance.version and instance.node == node
         ]
 
+    def holders_of(self, asset: Asset) -> list[tuple[Entry, float]]:
+        holders = self._holders.get(asset, {}).items()
+        return [(self._all[self._identities[name]].entry, amount) for name, amount in holders]
+
     def of_template(self, namespace: str, name: str) -> list[Bystander]:
         return [self._all[identity] for identity in self._by_template.get((namespace, name), ())]
 

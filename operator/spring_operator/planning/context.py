@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 import spring_solver as solver
-from spring_operator.planning.entry_proxies import entry_proxy
+from spring_operator.planning.entry_placement import EntryPlacement
 from spring_operator.planning.fleet import Fleet
 from spring_operator.planning.hosts import Hosts
 from spring_operator.planning.inputs import Entry, SubstrateInputs
@@ -33,6 +33,7 @@ class Context:
         self.substrate, self.network = inputs.substrate, inputs.network
         hosts = Hosts.of(self.substrate, fleet)
         self.placement = Placement(hosts, is_deployed=observed is not None) if hosts else None
+        self.entry_proxies = EntryPlacement(inputs, observed.cordoned if observed else frozenset())
         self.with_new_room: set[str] = set()
         """Services that were settled, until a trial showed that the machines have room for more."""
         self.window = timedelta(seconds=seconds(self.network.spec.stability.window))
@@ -69,17 +70,6 @@ class Context:
     def avoided(self, entry: Entry) -> set[VersionedSite]:
         """Where its pods should not be, if the traffic can be served without."""
         return self._avoided.get(entry.key, set())
-
-    def entry_proxies(self, entry: Entry) -> solver.Overlay:
-        """What they take, which is no part of its Overlay."""
-        template = entry.template.valid if entry.template else None
-        if not template or not template.spec.steering:
-            return solver.Overlay()
-        cordoned = self.observed.cordoned if self.observed else frozenset()
-        nodes = (source.reference("node") for source in entry.sources)
-        return solver.Overlay(
-            [entry_proxy(template.spec, n, self.network, cordoned) for n in nodes]
-        )
 
     def surroundings(self, lacks_nothing: bool) -> str:
         """Unserved or exposed traffic is tried again whenever anything on the Substrate changes."""

@@ -16,7 +16,7 @@ from spring_operator.planning.health import deployed, workload_trouble
 from spring_operator.planning.inputs import Entry
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.pacing import Paced, recent_spending
-from spring_operator.planning.protection import PROTECTED, listed, protection
+from spring_operator.planning.protection import PROTECTED, listed, protection, with_distant_entries
 from spring_operator.planning.readiness import Health, Readiness, conditions, stored_readiness
 from spring_operator.planning.record import RECORD, Record, Spending
 from spring_operator.planning.scale_in import next_scale_in
@@ -113,7 +113,8 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
     is_new = decision != context.inputs.previous(entry)
     moved = round_figure(moved_mbps(context.inputs.previous(entry), decision))
     spec, record = _spec_and_record(entry, context, paced, len(changes), moved, is_new)
-    exposures = paced.solution.exposures.get(name)
+    if (exposures := paced.solution.exposures.get(name)) is not None:
+        exposures = with_distant_entries(exposures, entry, record.entry_proxies)
     terms = paced.solution.terms[name]
     figures: Manifest = {
         term: round_figure(getattr(terms, term)) for term in ("cost", "time", "traffic")
@@ -146,7 +147,7 @@ def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
         before,
         now,
         Deployed=deployed(entry, record, context.observed) if live else None,
-        Protected=protection(entry, exposures or (), context.observed if live else None),
+        Protected=protection(entry, decision, exposures or (), context.observed if live else None),
     )
     manifest = {
         "apiVersion": API_VERSION,
@@ -176,6 +177,7 @@ def _spec_and_record(
         "stranded": stranded,
         "unfinished": is_cut_short(paced.lacks(name)),
         "exposed": bool(paced.solution.exposures.get(name)),
+        "entry_proxies": context.entry_proxies.of(entry),
     }
     if is_new:
         spec = {"substrate": context.inputs.name, "template": entry.template_name}

@@ -15,7 +15,8 @@ def problem_of(context: Context) -> solver.Problem:
     held = (e for e in inputs.entries if e.hold and (e.template or context.options.live))
     kept = [inputs.previous(entry) for entry in held]
     kept += [overlay.parsed.form for overlay in inputs.leaving if overlay.parsed]
-    kept += [each for each in map(context.entry_proxies, inputs.entries) if each.instances]
+    proxies = (context.entry_proxies.of(entry).as_overlay() for entry in inputs.entries)
+    kept += [each for each in proxies if each.instances]
     kept += [inputs.bystanders.crowd()] if inputs.bystanders else []
     reserved = [overlay for overlay in kept if overlay]
     services = [_service(context, entry) for entry in inputs.entries if not entry.hold]

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 
 from pydantic import ConfigDict, ValidationError
 
+import spring_solver as solver
 from spring_operator.planning.snapshot import Overlay
 from spring_operator.resources.fields import Model, Time
 from spring_operator.resources.kinds import GROUP
@@ -39,6 +40,17 @@ class Need(Model):
         return datetime.fromisoformat(self.since) + window
 
 
+class EntryProxies(Model):
+    requests: dict[str, float] = {}
+    """Of each one, by the Substrate's names."""
+    nodes: dict[str, str] = {}
+    """By source. Empty where no node has room, which leaves it to the scheduler."""
+
+    def as_overlay(self) -> solver.Overlay:
+        nodes = filter(None, self.nodes.values())
+        return solver.Overlay([solver.Instance("", n, 0.0, resources=self.requests) for n in nodes])
+
+
 class Record(Model):
     model_config = ConfigDict(extra="ignore")  # a later release may have written it
 
@@ -65,10 +77,10 @@ class Record(Model):
     """Component, node and version of the instances that had nowhere else to go."""
     unfinished: bool = False
     """Whether the time limit cut its plan short, so that the next one must go on with it."""
-
     exposed: bool = False
     """Whether it is to survive a node's failure, and there is one that it would not."""
     moved_mbps: float = 0.0
+    entry_proxies: EntryProxies = EntryProxies()
 
     def text(self) -> str:
         return self.model_dump_json(exclude_defaults=True)

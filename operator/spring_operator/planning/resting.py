@@ -23,7 +23,7 @@ def at_rest(plan: Plan, written: Set[Key]) -> Iterator[Bystander]:
         own = [entry.key, *(source.key for source in (*entry.sources, *entry.invalid_sources))]
         if not written.isdisjoint(own) or entry.identity in ending or _is_in_flux(context, entry):
             continue
-        proxies = context.entry_proxies(entry)
+        proxies = context.entry_proxies.of(entry).as_overlay()
         if entry.hold:
             # One that was held only after it had been planned is looked at each time.
             if entry.key not in context.digests and entry.key not in context.options.refused:
@@ -41,5 +41,7 @@ def _is_in_flux(context: Context, entry: Entry) -> bool:
     previous = context.inputs.previous(entry)
     if previous is not entry.decision:
         return True  # it is still on another Substrate
+    if not all(context.entry_proxies.of(entry).nodes.values()):
+        return True  # an entry proxy waits for room
     report = report_on(entry.key, context.observed)
     return bool(report and any(held_beyond_plan(report.instances, previous)))

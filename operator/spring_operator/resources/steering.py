@@ -30,11 +30,13 @@ class Port(NamedTuple):
 
 
 def ports_of(spec: TemplateSpec, sender: Component) -> list[Port]:
-    """In the order of the arcs. Numbers come from names, so a new arc renumbers no other."""
+    """In the order of the arcs. A function's numbers come from names, so that a new arc renumbers
+    no other. An entry's go by position, as its Service's do, and so outlast any renaming."""
     ports: list[Port] = []
     for arcs in _arcs_by_port(spec, sender):
-        name = "" if sender.role == "Ingress" else f"{arcs[0].to} {arcs[0].input_name}"
-        index, taken = zlib.crc32(name.encode()), {port.number for port in ports}
+        name = f"{arcs[0].to} {arcs[0].input_name}"
+        index = len(ports) if sender.role in ("Source", "Ingress") else zlib.crc32(name.encode())
+        taken = {port.number for port in ports}
         while (number := _ARC_PORTS[index % len(_ARC_PORTS)]) in taken:
             index += 1
         receivers = _receivers(spec, arcs)
@@ -115,6 +117,19 @@ def _sender_flaws(spec: TemplateSpec, sender: Component, where: str) -> Iterator
                 why = f"over TCP or UDP, {sender.name} cannot tell who the client is"
                 field = f"spec.components[{spec.components.index(receiver)}].sticky"
                 yield Flaw(field, f"remove it, or use HTTP or GRPC; {why}")
+        if spec.survives_node_failure and not sender.is_placeholder:
+            yield from _unchecked_addresses(spec, receivers)
+
+
+def _unchecked_addresses(spec: TemplateSpec, receivers: Sequence[Component]) -> Iterator[Flaw]:
+    """A proxy cannot fail over from a hop whose health it does not know."""
+    has_pods = any(v.pod_template is not None for each in receivers for v in each.versions)
+    for receiver in receivers:
+        may_fail = len(receiver.nodes) > 1 or any(v.address for v in receiver.versions)
+        if may_fail and (has_pods or _protocol(spec, receiver) == "UDP"):
+            where = "beside pods" if has_pods else "over UDP"
+            why = f"the proxies cannot check an address of {receiver.name} {where}"
+            yield Flaw("spec.survives", f"remove it, or use a podTemplate instead; {why}")
 
 
 def _receiver_flaws(spec: TemplateSpec, receiver: Component, where: str) -> Iterator[Flaw]:
@@ -122,6 +137,9 @@ def _receiver_flaws(spec: TemplateSpec, receiver: Component, where: str) -> Iter
         yield Flaw(f"{where}.address", f"with steering, give it one; it has none on {missing[0]}")
     transport = "UDP" if _protocol(spec, receiver) == "UDP" else "TCP"
     for index, version in enumerate(receiver.versions):
+        if receiver.sticky and version.is_replicated:
+            message = f"remove it, or the replicas of {version.name}; a client would change pods"
+            yield Flaw(f"{where}.sticky", message)
         if version.pod_template is not None:
             pod = without_nulls(version.pod_template["spec"])
             yield from _pod_flaws(f"{where}.versions[{index}].podTemplate.spec", pod, transport)

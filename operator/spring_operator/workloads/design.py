@@ -9,10 +9,8 @@ from functools import cached_property
 import spring_solver as solver
 from spring_operator.planning.bystanders import Identity
 from spring_operator.planning.conversion import linear_of
-from spring_operator.planning.entry_proxies import entry_proxy
 from spring_operator.planning.hosts import Hosts
 from spring_operator.planning.inputs import service_of
-from spring_operator.planning.observed import cordoned_nodes
 from spring_operator.planning.overlays import round_figure
 from spring_operator.planning.rates import rate_of
 from spring_operator.planning.record import record_of
@@ -49,7 +47,7 @@ class Design:
 
     def manifests(self, stop_delay: int) -> Iterator[Manifest]:
         for instance in self.instances:
-            yield instance.config_map(instance.file)
+            yield instance.config_map(instance.files(instance.file))
             if instance.pod:
                 yield instance.service()
                 yield instance.deployment(
@@ -129,7 +127,6 @@ class _Designer:
         assert network
         self._network, self._selectors = network, selectors_of(network.spec)
         self._policy, self._proxy_image = policy, proxy_image
-        self._cordoned = cordoned_nodes(snapshot, substrate)
         self._sources: defaultdict[Identity, list[Source]] = defaultdict(list)
         for source in snapshot.sources:
             if source.reference("node") in self._selectors:
@@ -158,12 +155,14 @@ class _Designer:
         )
         for site, file in next_hops(decision, placeholders, addresses, siblings).items():
             planned[site].file = file | ({"steered": True} if template.steering else {})
-        entries = [
-            self._entry(
-                template, source, sources, planned[template.source.name, source.reference("node")]
-            )
-            for source in (sources if template.steering else ())
-        ]
+        entries = []
+        placed = record_of(overlay).entry_proxies.nodes
+        for source in (each for each in sources if each.key.name in placed):
+            at_node = planned[template.source.name, source.reference("node")]
+            host = placed[source.key.name] or at_node.instance.node
+            if host not in self._selectors:
+                return Design(overlay, is_frozen=True)
+            entries.append(self._entry(template, source, sources, at_node, host))
         return Design(overlay, [*entries, *planned.values()])
 
     @cached_property
@@ -194,14 +193,15 @@ class _Designer:
         source: Source,
         sources: Sequence[Source],
         at_node: PlannedInstance,
+        host: str,
     ) -> EntryProxy:
         """`at_node` stands for all the sources on its node."""
         assert template.steering
         node = at_node.instance.node
         proxy = Proxy(template.steering, ports_of(template, template.source), self._proxy_image)
-        instance = entry_proxy(template, node, self._network, self._cordoned)
+        instance = solver.Instance(template.source.name, host, 0.0)
         entry = EntryProxy(at_node.overlay, instance, proxy.alone(), proxy=proxy, source=source.key)
-        entry.node_selector, entry.requests = self._selectors[instance.node], proxy.size.requests
+        entry.node_selector, entry.requests = self._selectors[host], proxy.size.requests
         peers = [rate_of(each) for each in sources if each.reference("node") == node]
         share = rate_of(source) / sum(peers) if any(peers) else 1 / len(peers)
         entry.file = at_node.file | {

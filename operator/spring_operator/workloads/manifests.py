@@ -58,8 +58,12 @@ class PlannedInstance:
 
     @cached_property
     def name(self) -> str:
-        """Other ports make another instance, as one Service cannot lead to both in a rollout."""
-        return label_for(self.overlay.name, *self.site, unseen=self.ports)
+        return label_for(self.overlay.name, *self.site, unseen=self.interface)
+
+    @property
+    def interface(self) -> object:
+        """Another makes another instance, as one Service cannot lead to both in a rollout."""
+        return self.ports
 
     @property
     def site(self) -> tuple[str, str, str]:
@@ -112,8 +116,8 @@ class PlannedInstance:
         """What its ConfigMap holds for this next-hop file."""
         return {HOPS_FILE: json.dumps(hops, indent=1)}
 
-    def config_map(self, file: Manifest) -> Manifest:
-        return self._object("v1", "ConfigMap") | {"data": self.files(file)}
+    def config_map(self, files: Mapping[str, str]) -> Manifest:
+        return self._object("v1", "ConfigMap") | {"data": dict(files)}
 
     @property
     def service_ports(self) -> list[Manifest]:

@@ -118,6 +118,14 @@ class SteeredInstance(PlannedInstance):
     def ports(self) -> list[Manifest]:
         return [*super().ports, _HEALTH]
 
+    @property
+    def interface(self) -> object:
+        """With its arcs, as the old program needs its local ports for as long as it runs."""
+        arcs = [
+            (a.to, a.input_name, p.number, p.protocol) for p in self.proxy.ports for a in p.arcs
+        ]
+        return self.ports, sorted(arcs)
+
     def files(self, hops: Manifest) -> dict[str, str]:
         return super().files(hops) | envoy.configuration(hops, self.proxy.ports, HOPS_FOLDER, None)
 

@@ -158,7 +158,7 @@ class Rollout:
         return step
 
     def _make(self, step: Step, planned: PlannedInstance, must_stop: bool, is_full: bool) -> None:
-        step.wanted.append(planned.config_map(self._traffic.file_for(planned)))
+        step.wanted.append(planned.config_map(self._traffic.files_for(planned)))
         if update := self._updates.get(planned.name):
             launch = (
                 replace(update.launch, stops_old_pod_first=True) if must_stop else update.launch

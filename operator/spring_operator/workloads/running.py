@@ -61,10 +61,14 @@ class RunningInstance:
         return file
 
     @property
+    def files(self) -> Mapping[str, str]:
+        """All that its pods read from its ConfigMap."""
+        return self.objects.get("ConfigMap", {}).get("data") or {}
+
+    @property
     def files_digest(self) -> str:
-        """Of all that its pods read from its ConfigMap."""
-        data = self.objects.get("ConfigMap", {}).get("data") or {}
-        return digest(self.file, *sorted(item for item in data.items() if item[0] != HOPS_FILE))
+        others = (item for item in self.files.items() if item[0] != HOPS_FILE)
+        return digest(self.file, *sorted(others))
 
     @property
     def is_available(self) -> bool:

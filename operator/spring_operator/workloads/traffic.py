@@ -41,6 +41,12 @@ class Traffic:
         self._carrying = self._reached(self._roots, targets)
         self.live = self._reached(self._roots, _receivers)
 
+    def files_for(self, planned: PlannedInstance) -> dict[str, str]:
+        """Hops that stay keep their proxy's configuration, which may be for an older template."""
+        file, running = self.file_for(planned), self._running(planned.name)
+        kept = running.files if file is running.file else {}
+        return {name: kept.get(name, text) for name, text in planned.files(file).items()}
+
     def file_for(self, planned: PlannedInstance) -> Manifest:
         stored = self._files.get(planned.name)
         if not planned.file["outputs"] and not planned.instance.load_mbps:
