@@ -55,12 +55,16 @@ def test_overlays_on_discovered_nodes_stay_as_they_are(path, taken):
         assert planned_specs() == specs
 
 
+NEW_OBJECTS = "steering", "entryProxy"  # nothing stored has them, so they may have defaults inside
+
+
 def defaults_in(schema, path):
     for name, field in schema.get("properties", {}).items():
         if "default" in field:
             yield f"{path}.{name}", field["default"]
         inner = field.get("items") or field.get("additionalProperties") or field
-        yield from defaults_in(inner, f"{path}.{name}")
+        if name not in NEW_OBJECTS:
+            yield from defaults_in(inner, f"{path}.{name}")
 
 
 def test_the_crds_give_specs_no_default_that_the_release_did_not():
