@@ -38,7 +38,7 @@ class Incumbent:
         self.goals = goals_of(problem)
         self.overlays = dict.fromkeys(self.services, Overlay())
         self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
-        self.protected: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
+        self.guaranteed: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
         self.prices_of_moving: Mapping[str, float] = {}  # per Mbit/s, in the first tier
         self.scarcity: Mapping[str, Mapping[str, float]] = {}  # what greedy adds to nodes' prices
         self.free: Room = dict(self.network.capacity)
@@ -98,8 +98,8 @@ class Incumbent:
         score = Score.zero(self.goals)
         for name, overlay in overlays.items():
             service, served = self.services[name], overlay.entering
-            protected = self.protected.get(name, {})
-            score[lost(service.priority)] += sum(shortage(protected, served).values())
+            guaranteed = self.guaranteed.get(name, {})
+            score[lost(service.priority)] += sum(shortage(guaranteed, served).values())
             score[unserved(service.priority)] += sum(shortage(service.sources, served).values())
             terms = measure(self.problem.substrate, service, overlay)
             if service.max_churn is not None:
@@ -156,7 +156,7 @@ class Incumbent:
         return True
 
     def _preempts_without_right(self, changes: Mapping[str, Overlay]) -> bool:
-        """Whether a service loses protected traffic without a gain to one that outranks it."""
+        """Whether a service loses guaranteed traffic without a gain to one that outranks it."""
         winners, losers = [], []
         for name, overlay in changes.items():
             service = self.services[name]
@@ -168,9 +168,9 @@ class Incumbent:
         return not all(any(outranks(winner, loser) for winner in winners) for loser in losers)
 
     def floor(self, service: Service) -> dict[str, float]:
-        """The protected traffic that is served now."""
-        protected = self.protected.get(service.name, {})
-        return {n: min(rate, protected.get(n, 0.0)) for n, rate in self.served(service).items()}
+        """The guaranteed traffic that is served now."""
+        guaranteed = self.guaranteed.get(service.name, {})
+        return {n: min(rate, guaranteed.get(n, 0.0)) for n, rate in self.served(service).items()}
 
 
 def _replicas(overlays: Mapping[str, Overlay]) -> int:

@@ -3,8 +3,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from spring_solver import solving, stop
 from spring_solver.greedy import embedding, schedule
 from spring_solver.protection import protector
+from spring_solver.protection.assessment import Assessor
 
 
 def set_greedy_clock(monkeypatch, monotonic):
@@ -27,3 +29,12 @@ def racing_greedy_clock(monkeypatch):
 def racing_protection_clock(monkeypatch):
     clock = SimpleNamespace(monotonic=itertools.count(1e12, 3600.0).__next__)
     monkeypatch.setattr(protector, "time", clock)
+
+
+@pytest.fixture
+def assessment_clock(monkeypatch, frozen_greedy_clock):
+    """A second passes with each assessment of a wiring, and with nothing else."""
+    assessed, assess = [], Assessor.assess
+    monkeypatch.setattr(Assessor, "assess", lambda *given: assessed.append(1) or assess(*given))
+    for module in (protector, solving, stop):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=assessed.__len__))

@@ -161,6 +161,42 @@ def test_a_reserve_comes_before_anothers_saving(mode, comes_first):
     assert set(placed(solution, "thrifty").values()) == {"vm"}
 
 
+def standby_behind_rivals(prices, more_sources=0):
+    """The source on `a` can have a standby on `p` or `q`, which rivals fill. Only the one on `q`
+    can move. Each further source has two nodes of its own."""
+    nodes = [node("a", cpu=0), node("b", 0.5), node("far", 5)]
+    nodes += [node(name, price, cpu=6) for name, price in zip("pq", prices, strict=True)]
+    links = [*(Link("a", name, 99, 2) for name in "bpq"), Link("q", "far", 99, 3)]
+    sources = {"a": 10} | {f"s{n}": 10 for n in range(more_sources)}
+    for name in list(sources)[1:]:
+        nodes += [node(name, cpu=0), node(f"{name}x"), node(f"{name}y")]
+        links += [Link(name, name + side, 99, 2) for side in "xy"]
+    rivals = [service(50, dpi(LARGE, delay=ms), at, at) for at, ms in (("p", 0), ("q", 3))]
+    problem = Problem(Substrate(nodes, links), rivals)
+    problem = again(problem, solve(problem, "greedy"), settled=True)
+    web = Service("web", dpi(LARGE, delay=2), sources, survives_node_failure=True)
+    return replace(problem, services=[web, *problem.services])
+
+
+@pytest.mark.parametrize("prices", [(1, 1.5), (1.5, 1)])
+def test_a_rival_that_cannot_move_does_not_hide_one_that_can(prices):
+    solution = solve(standby_behind_rivals(prices), "greedy", iterations=0)
+    assert solution.exposures == {"web": []}
+    assert (served(solution, "p"), served(solution, "q")) == pytest.approx((50, 50))
+
+
+def test_saving_leaves_time_for_moving_a_rival(assessment_clock):
+    solution = solve(standby_behind_rivals((1.5, 1), more_sources=40), "greedy", time_limit=80)
+    assert solution.exposures == {"web": []}
+
+
+def test_a_service_that_is_protected_keeps_the_time_limit(assessment_clock):
+    problem = standby_behind_rivals((1.5, 1), more_sources=40)
+    problem = again(problem, solve(problem, "greedy", iterations=0))
+    solution = solve(problem, "greedy", time_limit=10)
+    assert (solution.seconds <= 10, solution.exposures) == (True, {"web": []})
+
+
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("mbps", [20, 30, 38])
 def test_another_rate_resizes_the_reserves_and_changes_no_instance(mode, mbps):

@@ -31,7 +31,7 @@ def place_all(
     """
     services = by_precedence(incumbent.services.values())
     restore(incumbent, services, {s.name: s.previous for s in services if s.previous})
-    incumbent.protected = {service.name: incumbent.served(service) for service in services}
+    incumbent.guaranteed = {service.name: incumbent.served(service) for service in services}
     now = time.monotonic()
     deadline = max(deadline, now + _LEAST_SECONDS)
     moving_ends = now + max(_LEAST_SECONDS, share_for_moving * (deadline - now))
@@ -175,7 +175,7 @@ def _displace(
 
 
 def _has_gained(incumbent: Incumbent, service: Service) -> bool:
-    return bool(shortage(incumbent.served(service), incumbent.protected[service.name]))
+    return bool(shortage(incumbent.served(service), incumbent.guaranteed[service.name]))
 
 
 def _still_wanted(service: Service, overlay: Overlay) -> dict[str, float]:

@@ -87,13 +87,13 @@ class Formulation:
     def _add_score(self, incumbent: Incumbent, model: ServiceModel) -> None:
         service, unit = model.service, model.unit
         missing, taken = (self.goals[goal(service.priority)] for goal in (unserved, lost))
-        protected = incumbent.protected.get(service.name, {})
+        guaranteed = incumbent.guaranteed.get(service.name, {})
         for node, mbps in service.sources.items():
             missing.constant += mbps
             if (served := model.served.get(node)) is not None:
                 missing.add(served, -unit)
-                if protected.get(node, 0.0) > model.floor.get(node, 0.0):
-                    shortage = Sum({served: -1.0}, protected[node] / unit)
+                if guaranteed.get(node, 0.0) > model.floor.get(node, 0.0):
+                    shortage = Sum({served: -1.0}, guaranteed[node] / unit)
                     taken.add(self._positive_part(shortage), unit)
         if service.max_churn is not None:
             excess = Sum(constant=-service.max_churn).add_sum(model.terms["churn"])

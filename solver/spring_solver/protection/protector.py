@@ -21,7 +21,8 @@ from spring_solver.score import EXCESS_CHURN
 from spring_solver.stop import Stop
 
 _LEAST_SECONDS = 0.5  # for protecting, however short the limit
-_MOVES_WHEN_EXPOSED = 60  # even without a search
+_MOVES_WHEN_EXPOSED = 60  # in greedy mode too
+_SHARE_FOR_SAVING = 0.5  # of the time, before what stays exposed has had its turn
 _SHARE_FOR_EXPOSED = 0.5  # of the time that is left, if a search follows
 _PASSES = 3  # over all services, so that one can take what another has given up
 _MOVES_PER_ITERATION = 10
@@ -48,12 +49,14 @@ class Protector:
     def finish(self, stop: Stop | None) -> None:
         """Protects all that may change and, with a `stop`, makes that cheaper until then."""
         self._deadline = max(self._deadline, time.monotonic() + _LEAST_SECONDS)
+        whole = Stop(self._deadline, None)
+        saving = whole.part(_SHARE_FOR_SAVING)
         for service in self._open():
-            if not self._protect(self._incumbent, service):
+            if not self._protect(self._incumbent, service, saving):
                 self.unfinished.add(service.name)
         if self.unfinished:
             return
-        self._help_exposed(Stop(self._deadline, None).part(_SHARE_FOR_EXPOSED if stop else 1.0))
+        self._help_exposed(whole.part(_SHARE_FOR_EXPOSED if stop else 1.0))
         if stop:
             turns = _PASSES * self._open()
             for index, service in enumerate(turns):
@@ -63,9 +66,9 @@ class Protector:
         exposed = list(filter(self._is_exposed, self._open()))
         for index, service in enumerate(exposed):
             part = stop.part(1 / (len(exposed) - index))
-            self._rewire(service, part)
-            if part.seconds_left > 0 and self._is_exposed(service):
-                self._make_room(service)
+            self._rewire(service, part.part(0.5))
+            if stop.seconds_left > 0 and self._is_exposed(service):
+                self._make_room(service, part)
 
     def _is_exposed(self, service: Service) -> bool:
         return bool(unprotected(service, self._incumbent.overlays[service.name]))
@@ -75,11 +78,12 @@ class Protector:
         return by_precedence(s for s in services if s.survives_node_failure)
 
     def _is_late(self) -> bool:
-        """Never before something has been gained, so that solving again comes to an end."""
+        """Never before the first step to more safety, so that solving again comes to an end."""
         return self._has_gained and time.monotonic() > self._deadline
 
-    def _protect(self, incumbent: Incumbent, service: Service) -> bool:
-        """Returns whether there was time to try all that it takes."""
+    def _protect(self, incumbent: Incumbent, service: Service, saving: Stop) -> bool:
+        """Returns whether there was time to try all that it takes. What can only lower the price
+        ends with `saving`."""
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
         best, is_cut_short = None, False
         for found in self._starts(incumbent, service, repair):
@@ -88,9 +92,9 @@ class Protector:
                 found, self._has_gained = safer, True
             if not best:  # later starts are only tried for a better price
                 is_cut_short = bool(found.exposed_mbps) and self._is_late()
-            found = repair.pruned(found, self._is_late)
+            found = repair.pruned(found, saving)
             best = found if not best or found.beats(best) else best
-            if self._is_late():
+            if self._is_late() or (saving.seconds_left <= 0 and not best.exposed_mbps):
                 break
         _offer(incumbent, service, [service.previous, best.overlay() if best else None])
         return not is_cut_short
@@ -145,27 +149,37 @@ class Protector:
                 break
             current = moves.neighbour(current, _ALLOWANCE * left * self._rng.random()) or current
             best = current if current.beats(best) else best
-        best = repair.pruned(best, lambda: time.monotonic() > self._deadline)
+        best = repair.pruned(best, Stop(self._deadline, None))
         _offer(incumbent, service, [best.overlay()])
 
-    def _make_room(self, service: Service) -> None:
-        """Protects it in a trial where its rivals have given way, and then lets them back in."""
+    def _make_room(self, service: Service, stop: Stop) -> None:
+        """Moves rivals aside. Those that this would harm stay, and the rest are tried again."""
         incumbent = self._incumbent
-        if not (rivals := by_precedence(chief_rivals(incumbent, service))):
-            return
-        trial, involved = incumbent.fork(), [service, *rivals]
-        trial.put({rival.name: Overlay() for rival in rivals})
-        self._protect(trial, service)
-        if _is_less(_exposure(trial, [service]), _exposure(incumbent, [service])):
-            restore(trial, rivals, incumbent.overlays)
-            for rival in rivals:
-                is_moved = trial.overlays[rival.name] is not incumbent.overlays[rival.name]
-                if is_moved and rival.survives_node_failure:
-                    self._protect(trial, rival)
-            if _harms_nobody(trial, incumbent, rivals) and _is_less(
-                _exposure(trial, involved), _exposure(incumbent, involved)
-            ):
+        rivals = by_precedence(chief_rivals(incumbent, service))
+        while rivals and (trial := self._put_first(service, rivals, stop)):
+            involved = [service, *rivals]
+            is_safer = _is_less(_exposure(trial, involved), _exposure(incumbent, involved))
+            harmed = [rival for rival in rivals if _is_harmed(rival, trial, incumbent)]
+            if is_safer and not harmed:
                 incumbent.adopt(trial)
+                return
+            staying = harmed or [rival for rival in rivals if _is_moved(rival, trial, incumbent)]
+            if not staying or self._is_late():
+                return
+            rivals = [rival for rival in rivals if rival not in staying]
+
+    def _put_first(self, service: Service, rivals: list[Service], stop: Stop) -> Incumbent | None:
+        """A trial in which it is protected before its rivals come back, if that helps it."""
+        incumbent, trial = self._incumbent, self._incumbent.fork()
+        trial.put({rival.name: Overlay() for rival in rivals})
+        self._protect(trial, service, stop)
+        if not _is_less(_exposure(trial, [service]), _exposure(incumbent, [service])):
+            return None
+        restore(trial, rivals, incumbent.overlays)
+        for rival in rivals:
+            if rival.survives_node_failure and _is_moved(rival, trial, incumbent):
+                self._protect(trial, rival, stop)
+        return trial
 
     def _repair_for(self, incumbent: Incumbent, service: Service, is_thrifty: bool) -> Repair:
         assessor = Assessor(incumbent, service, is_thrifty)
@@ -207,11 +221,14 @@ def _exposure(incumbent: Incumbent, services: Sequence[Service]) -> list[float]:
     return list(totals.values())
 
 
-def _harms_nobody(trial: Incumbent, incumbent: Incumbent, rivals: Sequence[Service]) -> bool:
-    """Whether they all serve as much, within the churn that they are allowed."""
-    excess = [each.score_of(r.name for r in rivals)[EXCESS_CHURN] for each in (trial, incumbent)]
-    loses = any(shortage(incumbent.served(rival), trial.served(rival)) for rival in rivals)
-    return not loses and excess[0] <= excess[1]
+def _is_moved(rival: Service, trial: Incumbent, incumbent: Incumbent) -> bool:
+    return trial.overlays[rival.name] is not incumbent.overlays[rival.name]
+
+
+def _is_harmed(rival: Service, trial: Incumbent, incumbent: Incumbent) -> bool:
+    """Whether it serves less, or goes further beyond the churn that it is allowed."""
+    after, before = (each.score_of([rival.name])[EXCESS_CHURN] for each in (trial, incumbent))
+    return after > before or bool(shortage(incumbent.served(rival), trial.served(rival)))
 
 
 def _is_less(ours: Sequence[float], theirs: Sequence[float]) -> bool:

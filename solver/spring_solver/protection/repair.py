@@ -4,7 +4,7 @@ A source that a failure cuts off gets standbys. An instance that one overloads g
 """
 
 import random
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice
 
 from spring_solver.overlay import Outlet, Path, Site
@@ -12,6 +12,7 @@ from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.chains import Chains, Choice
 from spring_solver.protection.routes import Routes
 from spring_solver.protection.wiring import Hops, Wiring, receiver, sender
+from spring_solver.stop import Stop
 
 _NEAREST = 12  # nodes that are tried at first for each hop
 _NEAREST_AT_MOST = 100
@@ -51,10 +52,10 @@ class Repair:
             else:
                 hopeless.add(flaw)
 
-    def pruned(self, current: Assessment, is_late: Callable[[], bool]) -> Assessment:
+    def pruned(self, current: Assessment, stop: Stop) -> Assessment:
         """Without the standbys that later ones have made needless."""
         for outlet in [outlet for outlet, hops in current.wiring.items() if hops.standby]:
-            if (hops := current.wiring.get(outlet)) and not is_late():
+            if (hops := current.wiring.get(outlet)) and stop.seconds_left > 0:
                 trial = self.wired(current.wiring | {outlet: Hops(hops.active)})
                 current = trial if trial and not current.beats(trial) else current
         return current

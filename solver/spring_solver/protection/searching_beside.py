@@ -1,6 +1,7 @@
 """Lets the ordinary search run without harm to reserves, which it would take for waste.
 
-It plans a service that is to survive only where changes have no price, and then as a start.
+The search plans a service that is to survive only where its changes have no price. That plan has
+no reserves, and is the start for protecting it.
 """
 
 from collections.abc import Callable
