@@ -17,7 +17,7 @@ demo: .venv/runtime ## Plan the video example from files
 	$(BIN)/springctl plan -f examples/video-streaming/
 
 test: tools ## Run all tests that need no pods; ARGS goes to pytest
-	$(BIN)/pytest -n 2 --ignore=tests/pods $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal --ignore=tests/pods $(ARGS)
 
 test-pods: $(POD_TOOLS) ## Run the tests with real pods; needs root, or CONTEXT=name
 	$(WITH_PODS) $(BIN)/pytest tests/pods $(ARGS)
