@@ -1,3 +1,4 @@
+import itertools
 import math
 from dataclasses import replace
 
@@ -19,10 +20,12 @@ def contested():
     return problem_of(backbone("sndlib/nobel-germany", services=3, seed=5))
 
 
-def test_the_search_beats_greedy_and_is_repeatable_for_a_seed(contested):
-    first, second = (solve(contested, iterations=4, seed=3) for _ in range(2))
-    assert first.overlays == second.overlays
+def test_the_search_beats_greedy_and_is_repeatable_however_slow_the_machine(contested, monkeypatch):
+    first = solve(contested, iterations=4, seed=3)
     assert first.objective[0] < 0.99 * solve(contested, "greedy").objective[0]
+    readings = itertools.count()
+    monkeypatch.setattr("time.monotonic", lambda: float(next(readings)) ** 2)  # ever slower
+    assert solve(contested, iterations=4, seed=3).overlays == first.overlays
 
 
 def test_settled_services_are_left_exactly_as_they_are(contested):

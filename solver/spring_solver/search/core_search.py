@@ -122,8 +122,8 @@ class CoreSearch:
         if run.began == math.inf:
             run.began, run.ends = now, run.ends - _READING_PER_BUILD * (now - started)
         length = max(self._budget / _MOST_ROUNDS, _ANNEALING_PER_BUILD * (now - started))
-        is_last = run.is_trial or now + 1.6 * length > run.ends
-        self._round_ends = run.ends if is_last else now + length
+        is_timed = not (run.is_trial or self._stop.is_repeatable)
+        self._round_ends = now + length if is_timed and now + 1.6 * length <= run.ends else run.ends
         self._first_tier = self._incumbent.score_of(self._relaxation.promise)[FIRST_TIER]
         self.is_over |= annealing is None
         self._annealing = None if self.is_over else annealing
