@@ -137,9 +137,16 @@ def test_a_failure_deep_in_the_chain_moves_the_source_to_its_standby_and_back(ru
     until(lambda: shares(pods, 10) == {active: 1}, "the planned chain")
 
 
+def two_rounds(answers):
+    """Envoy starts to serve once it knows one hop, so the rounds begin when both have answered."""
+    until(lambda: set(answers()) == {"server@a", "server@b"}, "both servers")
+    return answers(), answers()
+
+
 def test_a_sticky_component_keeps_its_clients_behind_another_function(run):
     pods = run(substrate(), steered(last={"sticky": True}), source(100))
-    first, second = ([http(pods.address, client=f"client-{n}") for n in range(200)] for _ in "12")
+    clients = [f"client-{n}" for n in range(200)]
+    first, second = two_rounds(lambda: [http(pods.address, client=each) for each in clients])
     assert first == second
     assert first.count("server@a") == pytest.approx(150, abs=25)
     assert len(shares(pods, 20)) == 1, "without the header, the client's address counts"
@@ -152,7 +159,7 @@ def test_sticky_connections_go_by_the_clients_address(run, protocol):
     template["spec"]["arcs"] = [{"from": "users", "to": "server"}]
     pods = run(substrate(), template, source(150), protocol=protocol)
     clients = [f"127.9.9.{n}" for n in range(1, 31)]
-    first, second = ([ask(pods.address, protocol, each) for each in clients] for _ in "12")
+    first, second = two_rounds(lambda: [ask(pods.address, protocol, each) for each in clients])
     assert first == second
     assert set(first) == {"server@a", "server@b"}
 

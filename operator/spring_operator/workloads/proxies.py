@@ -37,7 +37,7 @@ class Proxy:
         return Size(proxy_requests(self.steering), dict(limits))
 
     def container(self, *ports: Manifest) -> Manifest:
-        """It is probed on the last of its `ports`, which opens once it knows its hops' health."""
+        """It is probed on the last of its `ports`, which opens after its first health check."""
         threads = max(1, math.ceil(self.size.requests["cpu"]))
         probe = {"tcpSocket": {"port": ports[-1]["containerPort"]}}
         return {
