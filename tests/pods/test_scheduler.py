@@ -96,8 +96,31 @@ def test_whatever_is_planned_the_scheduler_places(team, group_by):
     assert len(served) > 1, "the cluster was never too small"
 
 
+def silence(team, nodes):
+    """Refuses what their kubelets report, and admits the control plane's own bad news of them."""
+    updates = {"apiGroups": ["*"], "apiVersions": ["*"], "operations": ["UPDATE"]}
+    of_nodes = updates | {"resources": ["nodes/status", "leases"], "resourceNames": nodes}
+    of_pods = updates | {"resources": ["pods/status"]}
+    is_elsewhere = f"request.kind.kind == 'Pod' && !(object.spec.nodeName in {nodes})"
+    is_ready = "object.status.conditions.exists(c, c.type == 'Ready' && c.status == 'True')"
+    is_bad_news = f"request.kind.kind != 'Lease' && !{is_ready}"
+    policy = {
+        "matchConstraints": {"resourceRules": [of_nodes, of_pods]},
+        "validations": [{"expression": f"{is_elsewhere} || {is_bad_news}"}],
+    }
+    common = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": team.namespace}}
+    binding = {"policyName": team.namespace, "validationActions": ["Deny"]}
+    team.apply(
+        common | {"kind": "ValidatingAdmissionPolicy", "spec": policy},
+        common | {"kind": "ValidatingAdmissionPolicyBinding", "spec": binding},
+    )
+
+
+# The chart's default: a kubelet that is heard again takes up to 10 s to say that a pod is ready.
+@pytest.mark.parametrize("team", [{"workloads.failureGrace": 20}], indirect=True)
 def test_pods_stay_while_the_control_plane_hears_nothing_of_most_nodes(team):
-    names, grace = ("web", "declared"), timedelta(seconds=12)
+    # Longer than startTimeout and failureGrace together, after which an unready pod would move.
+    names, grace = ("web", "declared"), timedelta(seconds=40)
     team.apply(discovered(groupBy=ZONE, notReadyGrace=f"{grace.seconds}s"), sites(name="declared"))
     team.apply(chain(dpi=version()), traffic(50), traffic(50, "declared"))
     team.apply(chain("declared", spec={"substrate": "declared"}, dpi=version()))
@@ -108,19 +131,7 @@ def test_pods_stay_while_the_control_plane_hears_nothing_of_most_nodes(team):
         return [(team.containers(name), team.get("Overlay", name)["spec"]) for name in names]
 
     before, silent = deployed(), [team.machine[zone] for zone in ("east", "west")]
-    rule = {"apiGroups": ["*"], "apiVersions": ["*"], "operations": ["UPDATE"]}
-    rule |= {"resources": ["nodes/status", "leases"], "resourceNames": silent}
-    is_ready = "object.status.conditions.exists(c, c.type == 'Ready' && c.status == 'True')"
-    policy = {
-        "matchConstraints": {"resourceRules": [rule]},
-        "validations": [{"expression": f"request.kind.kind == 'Node' && !{is_ready}"}],
-    }
-    common = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": team.namespace}}
-    binding = {"policyName": team.namespace, "validationActions": ["Deny"]}
-    team.apply(
-        common | {"kind": "ValidatingAdmissionPolicy", "spec": policy},
-        common | {"kind": "ValidatingAdmissionPolicyBinding", "spec": binding},
-    )
+    silence(team, silent)
     assert "2 of 3 Nodes" in condition(team.says("Overlay", "NodesUnknown"))["message"]
     grace_ends = datetime.now(UTC) + grace
     until(lambda: team.workloads()["available"] == "0/1", "its pod to be taken for unready")
