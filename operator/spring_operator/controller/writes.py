@@ -159,10 +159,10 @@ def _events(outcome: Outcome) -> list[Event]:
         not before or (before.reason, before.since) != (pending["reason"], pending["since"])
     ):
         why = {
-            "Window": "until they have been worthwhile for the stability window",
+            "Window": "until it has been worthwhile for the stability window",
             "ChurnBudget": "by the churn budget; raise it, or ask to re-optimise",
         }[pending["reason"]]
-        message = f"{pending['changes']} changes that would save are held back {why}"
+        message = f"a saving with a churn of {pending['changes']} is held back {why}"
         events.append(Event("HeldBack", f"{message}. Next look: {pending['until']}"))
     return events
 
