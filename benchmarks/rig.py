@@ -67,7 +67,8 @@ class Rig:
             substrate = self.plane.get("Substrate", name) or {}
             if substrate.get("status", {}).get("overlays") != count:  # it is written last
                 return False
-            return "PlanningUnfinished" not in self.plane.kubectl("get", "overlays", "--no-headers")
+            # A plan that goes on from an unfinished one writes the templates' statuses last.
+            return "PlanningUnfinished" not in self.plane.kubectl("get", "servicetemplates")
 
         until(is_done, "every Overlay to be written", 1800)
         seconds = time.monotonic() - started
