@@ -1,10 +1,12 @@
 """Results go to standard output and all else to standard error; colour only on a terminal."""
 
+import csv
+import io
 import json
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 import click
@@ -12,6 +14,8 @@ import yaml
 
 from spring_operator.planning.wording import figure
 from spring_operator.resources.fields import Manifest
+
+_FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")
 
 
 class _Dumper(yaml.SafeDumper):
@@ -64,6 +68,18 @@ def print_table(
         padded = (c + " " * (w - len(click.unstyle(c))) for c, w in zip(line, widths, strict=True))
         text = indent + "   ".join(padded).rstrip()
         click.echo(text if number else styled(text, bold=True))
+
+
+def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading ', which keeps it text."""
+    for row in (headings, *rows):
+        line = io.StringIO()
+        # With its default line ending, CR LF, the writer quotes a cell that holds either.
+        csv.writer(line).writerow(
+            f"'{cell}" if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
+            for cell in row
+        )
+        click.echo(line.getvalue().removesuffix("\r\n"))
 
 
 def progress(activity: str) -> AbstractContextManager[object]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -94,17 +92,18 @@ def sweep(
 
 
 def _print_points(points: Sequence[Point], output: str) -> None:
-    from spring_operator.cli.printing import print_json, print_table
+    from spring_operator.cli.printing import print_csv, print_json, print_table
 
     versions = sorted({version for point in points for version in point.versions})
     if output == "json":
         print_json([{"factor": p.factor, **p.figures, "versions": p.versions} for p in points])
     elif output == "csv":
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(["factor", *points[0].figures, *versions])
-        writer.writerows(
-            [p.factor, *p.figures.values(), *(p.versions.get(v, 0) for v in versions)]
-            for p in points
+        print_csv(
+            ["factor", *points[0].figures, *versions],
+            (
+                [p.factor, *p.figures.values(), *(p.versions.get(v, 0) for v in versions)]
+                for p in points
+            ),
         )
     else:
         mixes = [

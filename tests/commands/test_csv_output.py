@@ -1,0 +1,22 @@
+"""CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+
+import pytest
+
+from spring_operator.cli.printing import print_csv
+from tests.builders import VM, source, substrate, template
+
+
+@pytest.mark.parametrize("text", ["=2*3", "+1", "-1", "@SUM(A1)", "\tx", "\r=x", " =x", '=a,"b"'])
+def test_text_like_a_formula_stays_text_and_numbers_stay_numbers(capsys, text):
+    print_csv([text, "a=b", "n"], [[text, -1.5, -2]])
+    rows = list(csv.reader(io.StringIO(capsys.readouterr().out, newline="")))
+    assert rows == [[f"'{text}", "a=b", "n"], [f"'{text}", "-1.5", "-2"]]
+
+
+def test_sweep_keeps_the_name_of_a_version_text(springctl):
+    inputs = [substrate(), template(versions=[VM | {"name": "=2*3"}]), source()]
+    done = springctl("sweep", "--steps", 2, "-ocsv", objects=inputs)
+    assert done.stdout.splitlines()[0].endswith(",traffic,'=2*3")
