@@ -1,13 +1,18 @@
 """The one place where bytes become text."""
 
 import codecs
+import gzip
+import io
 import re
 import sys
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from spring_operator.errors import InputError
+from spring_operator.files.workbooks import sheets_of
+from spring_solver.internals import unknown_name
 
 MAX_BYTES = 32 * 2**20
 STDIN = "-"
@@ -19,6 +24,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_OTHER_FORMS = {
+    _ZIP: "a workbook or a zip archive; give a text file",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as plain .xlsx or CSV",
+    b"BZh9": "packed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
 
 
@@ -30,8 +43,24 @@ class TextReader:
     encoding: str | None = None
 
     def read(self, path: str) -> str:
-        name = display_name(path)
-        text = self._decode(_read_bytes(path), name)
+        return self._text(_unpacked(path), display_name(path))
+
+    def read_tables(self, path: str, sheets: Sequence[str] = ()) -> dict[str, str]:
+        """Its text by its name; or a workbook's sheets as CSV, by names like `net.xlsx[links]`."""
+        name, data = display_name(path), _unpacked(path)
+        if not data.startswith(_ZIP):
+            return {name: self._text(data, name)}
+        found = sheets_of(data, name)
+        for sheet in sheets:
+            if sheet not in found:
+                raise InputError(f"{name}: {unknown_name('sheet', sheet, found)}")
+        return {f"{name}[{title}]": found[title] for title in sheets or found} or {name: ""}
+
+    def _text(self, data: bytes, name: str) -> str:
+        for start, what in _OTHER_FORMS.items():
+            if data.startswith(start):
+                raise InputError(f"{name}: is {what}")
+        text = self._decode(data, name)
         # Joined files carry byte-order marks in the middle, and DOS ends a file with ^Z.
         text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
         if control := _CONTROL.search(text):
@@ -62,18 +91,28 @@ def display_name(path: str) -> str:
     return "<stdin>" if path == STDIN else path
 
 
+def _unpacked(path: str) -> bytes:
+    data, name = _read_bytes(path), display_name(path)
+    if data.startswith(_GZIP) and len(data) <= MAX_BYTES:
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{name}: is not a whole gzip file: {error}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{name}: is above the limit of {MAX_BYTES >> 20} MiB")
+    if data[257:262] == b"ustar":
+        raise InputError(f"{name}: is a tar archive; unpack it, and name the file to read")
+    return data
+
+
 def _read_bytes(path: str) -> bytes:
     try:
         if path == STDIN:
-            data = sys.stdin.buffer.read(MAX_BYTES + 1)
-        else:
-            with Path(path).open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
+            return sys.stdin.buffer.read(MAX_BYTES + 1)
+        with Path(path).open("rb") as file:
+            return file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{display_name(path)}: is above the limit of {MAX_BYTES >> 20} MiB")
-    return data
 
 
 def _wide_encoding(data: bytes) -> str | None:
