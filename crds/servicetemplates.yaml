@@ -498,6 +498,11 @@ spec:
                 type: array
                 description: Digests of the inputs whose Overlay came out too large, so that they are
                   not solved again.
+              warnings:
+                items:
+                  type: string
+                type: array
+                description: What is valid but likely a slip, each with its cure. It changes no plan.
             type: object
             default:
               observedGeneration: -1

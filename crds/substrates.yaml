@@ -576,6 +576,11 @@ spec:
                   type: string
                 type: array
                 description: The nodes whose Kubernetes Nodes are cordoned, if the operator deploys workloads.
+              warnings:
+                items:
+                  type: string
+                type: array
+                description: What is valid but likely a slip, each with its cure. It changes no plan.
             type: object
             default:
               observedGeneration: -1

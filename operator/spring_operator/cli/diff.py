@@ -65,6 +65,7 @@ def diff(
         elif absent:
             note(f"{len(absent)} objects are only in --base, and were kept; --prune deletes them")
     after = after.applying(with_node_states(after.snapshot, states))
+    after.print_warnings()
     found = list(differences(before.snapshot, after.plan(how)))
     # The files' own namespaces are shown, as kubectl diff would show them.
     edited = {

@@ -11,6 +11,7 @@ from spring_operator.errors import InputError
 from spring_operator.files.manifests import Loaded, load
 from spring_operator.files.text import TextReader
 from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.lint import lint_warnings
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome
@@ -101,6 +102,11 @@ class Inventory:
                 unknown_name("Overlay", name, [k.name for k in every if self.shows(k)])
             )
         return every[named[0]]
+
+    def print_warnings(self) -> None:
+        for key, warning in lint_warnings(self.snapshot):
+            if self.shows(key):
+                warn(f"{key}: {warning}")
 
     def shows(self, key: Key) -> bool:
         return self.shows_all or key.namespace in ("", self.namespace)

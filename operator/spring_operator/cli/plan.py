@@ -50,6 +50,7 @@ def plan(
         tables.print_names(extra)
     else:
         printing.print_manifests([*(o.manifest for o in outcomes if o.manifest), *extra], output)
+    inventory.print_warnings()
     tables.print_remarks(plans, outcomes)
     if any(not outcome.readiness.is_ready for outcome in outcomes):
         raise SystemExit(UNSERVED)

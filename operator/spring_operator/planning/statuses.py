@@ -7,11 +7,13 @@ from datetime import datetime
 from spring_operator.planning.bystanders import Bystander
 from spring_operator.planning.entry_proxies import entry_service
 from spring_operator.planning.inputs import SubstrateInputs
+from spring_operator.planning.lint import warnings_of
 from spring_operator.planning.overlays import Outcome, round_figure
 from spring_operator.planning.protection import protection_of_all
 from spring_operator.planning.rates import freshness, is_unmeasured, rate_of
 from spring_operator.planning.readiness import Health, Readiness, conditions
 from spring_operator.planning.snapshot import Source, Substrate, Template
+from spring_operator.resources import limits
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_solver import Limit
@@ -31,6 +33,7 @@ def input_statuses(
     carriers = {source.key: outcome for outcome in outcomes for source in outcome.entry.sources}
     source_counts = Counter((s.key.namespace, s.reference("template")) for s in inputs.sources)
 
+    warnings = warnings_of(inputs.substrate, inputs.templates)
     statuses = {}
 
     def add(
@@ -42,6 +45,8 @@ def input_statuses(
         readiness = inputs.faults.get(resource.key, readiness)
         listed = conditions(readiness, resource.status, now, **also)
         statuses[resource.key] = {**fields, "conditions": listed}
+        if own := warnings.get(resource.key):
+            statuses[resource.key]["warnings"] = _abridged(own)
 
     for source in inputs.sources:
         readiness, figures = _source(source, carriers.get(source.key))
@@ -69,6 +74,13 @@ def input_statuses(
             fields["plannedFor"] = planned_for
         add(inputs.substrate, Readiness(Health.READY, "Planned", "the network is valid"), fields)
     return statuses
+
+
+def _abridged(warnings: Sequence[str]) -> list[str]:
+    if len(warnings) > limits.WARNINGS:
+        kept = warnings[: limits.WARNINGS - 1]
+        warnings = [*kept, f"and {len(warnings) - len(kept)} more; `springctl validate` lists all"]
+    return [warning[: limits.WARNING_LENGTH] for warning in warnings]
 
 
 def _source(source: Source, outcome: Outcome | None) -> tuple[Readiness, Manifest]:

@@ -248,3 +248,5 @@ class SubstrateStatus(Status):
     """What nodesFrom found."""
     cordoned: list[str] | None = None
     """The nodes whose Kubernetes Nodes are cordoned, if the operator deploys workloads."""
+    warnings: list[str] | None = None
+    """What is valid but likely a slip, each with its cure. It changes no plan."""

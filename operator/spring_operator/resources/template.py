@@ -212,3 +212,5 @@ class TemplateStatus(Status):
     """How many instances are deployed."""
     oversized: list[str] | None = None
     """Digests of the inputs whose Overlay came out too large, so that they are not solved again."""
+    warnings: list[str] | None = None
+    """What is valid but likely a slip, each with its cure. It changes no plan."""
