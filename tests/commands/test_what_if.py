@@ -1,6 +1,7 @@
 """diff, explain and sweep."""
 
 import json
+import re
 
 import pytest
 
@@ -122,7 +123,9 @@ def test_sweep_finds_where_the_accelerator_pays_and_the_network_is_full(springct
         "16.0,160,160,10,8,0,1,0",
         "31.0,310,280,35,42,120,1,2",
     ]
-    assert "First used at 16x (160 Mbit/s): dpi (accelerated)\nFull at 31x" in done.stderr
+    used, full = re.findall(r"between ([\d.]+)x and ([\d.]+)x", done.stderr)
+    assert 1.96 <= float(used[0]) <= 2 <= float(used[1]) <= 2.04
+    assert 27.4 <= float(full[0]) <= 28 < float(full[1]) <= 28.6
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -137,7 +140,7 @@ def test_sweep_counts_the_network_full_when_another_service_goes_short(springctl
     shown = springctl(
         "sweep", "--template", "vip", "--from", 1, "--to", 20, "--steps", 2, objects=inputs
     ).stdout
-    assert "Full at 20x (200 Mbit/s): Overlay default/web" in shown
+    assert re.search(r"Becomes full between .*Mbit/s\): Overlay default/web", shown)
 
 
 def test_a_remedy_in_bytes(springctl):

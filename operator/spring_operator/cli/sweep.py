@@ -24,6 +24,12 @@ _HEADINGS = ("FACTOR", "ASKED", "SERVED", "COST", "TIME", "TRAFFIC", "VERSIONS")
 @click.option("--from", "low", type=_FACTOR, default=0.25, help="The lowest factor on the rates.")
 @click.option("--to", "high", type=_FACTOR, default=3.0, help="The highest.")
 @click.option("--steps", type=click.IntRange(2, 1000), default=12, help="How many factors to try.")
+@click.option(
+    "--refine",
+    type=click.IntRange(0, 1000),
+    default=24,
+    help="The most plans to add between the steps, to narrow the turning points.",
+)
 @click.option("--template", metavar="NAME", help="Scale only this template's sources.")
 @click.option("--plot", type=click.Path(dir_okay=False), help="Also draw it: .svg, .png or .pdf.")
 @options.how
@@ -33,6 +39,7 @@ def sweep(
     low: float,
     high: float,
     steps: int,
+    refine: int,
     template: str | None,
     plot: str | None,
     how: How,
@@ -40,7 +47,10 @@ def sweep(
 ) -> None:
     """Scale the sources, and show cost, time and versions at each scale.
 
-    Each step is planned afresh, for up to 2 seconds or --time-limit.
+    Each step is planned afresh, for up to 2 seconds or --time-limit per Substrate. Where a version
+    is first used and where the network becomes full are then given as ranges, narrowed to 2% if
+    --refine allows. That adds up to --refine such plans, and one at factor 1: by default at most
+    50 seconds of solving per Substrate. The rows show the steps alone, and the plot all plans.
 
     \b
     Examples:
@@ -50,7 +60,8 @@ def sweep(
     from spring_operator.cli.inventory import read_inventory
     from spring_operator.cli.printing import note
     from spring_operator.errors import InputError
-    from spring_operator.insight.sweeping import point_of, scaled, turning_points
+    from spring_operator.insight.sweeping import point_of, scaled
+    from spring_operator.insight.turning_points import refined, remarks
     from spring_solver.internals import unknown_name
 
     if not low < high:
@@ -72,23 +83,27 @@ def sweep(
         o.manifest for o in overlays if (o.key.namespace, o.reference("template")) not in swept
     )
     how = replace(how, time_limit=_SECONDS_EACH) if how.time_limit is None else how
-    points = []
-    for step in range(steps):
-        factor = float(f"{low + (high - low) * step / (steps - 1):.6g}")
+
+    def plan_at(factor: float, activity: str = "Refining") -> Point:
         trial = inventory.applying(scaled(source, factor) for source in sources)
-        plans = trial.plan(how, f"Step {step + 1} of {steps}: planning")
+        plans = trial.plan(how, f"{activity}: planning {factor:g}x on")
         everyone = [outcome for plan in plans for outcome in plan.outcomes]
         own = [o for o in everyone if (o.entry.namespace, o.entry.template_name) in swept]
         if held := [
             f"{o.entry.key} is not planned: {o.readiness.message}" for o in own if o.entry.hold
         ]:
             raise InputError(*held)
-        points.append(point_of(factor, own, everyone))
-    _print_points(points, output)
-    for remark in turning_points(points):
+        return point_of(factor, own, everyone)
+
+    inventory.print_warnings()
+    factors = (float(f"{low + (high - low) * step / (steps - 1):.6g}") for step in range(steps))
+    rows = [plan_at(factor, f"Step {n} of {steps}") for n, factor in enumerate(factors, 1)]
+    _print_points(rows, output)
+    points = refined(rows, plan_at, refine)
+    for remark in remarks(points):
         (click.echo if output == "table" else note)(remark)
     if plot:
-        plot_sweep(points, plot)
+        plot_sweep([point for point in points if point.factor >= rows[0].factor], plot)
 
 
 def _print_points(points: Sequence[Point], output: str) -> None:

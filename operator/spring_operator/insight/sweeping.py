@@ -1,7 +1,7 @@
 """Scales the traffic, and sums up what the plans at each scale come to."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from spring_operator.planning.overlays import Outcome, round_figure
@@ -21,6 +21,10 @@ class Point:
     placed: frozenset[tuple[str, str]]  # component, version
     obstacle: str | None
     is_cut_short: bool  # by the time limit
+
+    @property
+    def requested_mbps(self) -> float:
+        return self.figures["requestedMbps"]
 
 
 def scaled(source: Source, factor: float) -> Manifest:
@@ -43,21 +47,3 @@ def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Sequence[Outc
         next((f"{o.entry.key}: {o.readiness.message}" for o in short), None),
         any(outcome.readiness.reason == UNFINISHED for outcome in everyone),
     )
-
-
-def turning_points(points: Sequence[Point]) -> Iterator[str]:
-    seen: set[tuple[str, str]] = set()
-    is_full = False
-    for point in points:
-        where = f"{point.factor:g}x ({point.figures['requestedMbps']:g} Mbit/s)"
-        if seen and (new := sorted(point.placed - seen)):
-            listed = ", ".join(f"{name} ({version})" for name, version in new)
-            yield f"First used at {where}: {listed}"
-        seen |= point.placed
-        if point.is_cut_short:
-            yield f"Not finished at {where}: the time limit came first; raise --time-limit"
-        if point.obstacle and not is_full:
-            is_full = True
-            yield f"Full at {where}: {point.obstacle}"
-    if not is_full and not any(point.is_cut_short for point in points):
-        yield "All traffic is served over the whole range"
