@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import networkx as nx
 
 from benchmarks import services as templates
-from spring_operator.importing.graphs import read_topohub
+from spring_operator.importing.readers.node_link import read_topohub
 from spring_operator.importing.substrate import Defaults, substrate_spec
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import API_VERSION, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE
@@ -168,7 +168,7 @@ def manifest(kind: str, name: str, spec: Manifest) -> Manifest:
 
 
 def _network(topology: str, defaults: Defaults) -> Manifest:
-    return substrate_spec(read_topohub(topology), defaults)
+    return substrate_spec(read_topohub(topology).topology(), defaults)
 
 
 def _graph(network: Manifest) -> "nx.Graph[str]":

@@ -2,9 +2,9 @@ import json
 from pathlib import Path
 
 import pytest
+from spring_operator.importing.graphs import read_node_link
 
 from spring_operator.errors import InputError
-from spring_operator.importing.graphs import read_node_link
 from spring_operator.importing.sources import SourceDefaults, read_sources
 from spring_operator.importing.spreadsheets import read_spreadsheets
 

@@ -13,6 +13,9 @@ _decimal = click.option(
 _keep_names = click.option(
     "--keep-names", is_flag=True, help="Leave node names as written, not as plain lower case."
 )
+_sheet = click.option(
+    "--sheet", "sheets", multiple=True, metavar="NAME", help="Read only this sheet of a workbook."
+)
 _NUMBER = click.FloatRange(0, 1e18)
 _CLIENT_SIDE_LIMIT = 250_000  # bytes; `kubectl apply` copies the object into an annotation
 
@@ -70,13 +73,22 @@ def import_() -> None:
     "--link-cost", "cost_per_mbps", type=_NUMBER, metavar="PRICE", help="Per Mbit/s on each link."
 )
 @click.option("--override", is_flag=True, help="Let these replace the file's own figures too.")
+@click.option(
+    "--values",
+    multiple=True,
+    metavar="HEADING",
+    help="What a matrix holds, like 'rtt (ms)', or an edge list's columns, like bandwidth,delay.",
+)
 @_keep_names
+@_sheet
 @_decimal
 @options.encoding
 @options.output("yaml", "json")
 def substrate(
     sources: tuple[str, ...],
     name: str,
+    values: tuple[str, ...],
+    sheets: tuple[str, ...],
     decimal: str | None,
     encoding: str | None,
     output: str,
@@ -84,25 +96,27 @@ def substrate(
 ) -> None:
     """Make a Substrate of a network.
 
-    SOURCE is a GraphML, GML, node-link JSON or VNMP file, a TopoHub name, or CSV files of nodes and
-    links. The options fill in what it does not say, and standard error says what was assumed.
+    SOURCE is a TopoHub name; a GraphML, GML, node-link JSON, SNDlib, REPETITA, VNMP or SPRING file;
+    or tables of nodes and links, edge lists and matrices, as text or .xlsx. Any may be gzipped. The
+    options fill in what it does not say, and standard error says what was assumed or ignored.
 
     \b
     Examples:
       springctl import substrate Geant2012.graphml --name geant --capacity cpu=32 --cost cpu=1
       springctl import substrate sndlib/abilene --name abilene --bandwidth 10000
       springctl import substrate nodes.csv links.csv --name metro
+      springctl import substrate regions.xlsx --name cloud --values 'rtt (ms)'
     """
     from spring_operator.cli.printing import note, print_json, print_manifests, warn
-    from spring_operator.errors import InputError
     from spring_operator.files.text import TextReader
     from spring_operator.importing.formats import read_topology
+    from spring_operator.importing.layouts import TableOptions
     from spring_operator.importing.substrate import Defaults, substrate_spec
     from spring_operator.resources.kinds import API_VERSION, SUBSTRATE
 
-    topology = read_topology(sources, TextReader(warn, encoding), decimal)
-    if not topology.sites:
-        raise InputError(f"{sources[0]}: has no nodes")
+    headings = [heading.strip() for text in values for heading in text.split(",")]
+    tables = TableOptions(decimal, sheets, headings)
+    topology = read_topology(sources, TextReader(warn, encoding), tables)
     spec = substrate_spec(topology, Defaults(**given))
     manifest = {
         "apiVersion": API_VERSION,
@@ -110,12 +124,11 @@ def substrate(
         "metadata": {"name": name},
         "spec": spec,
     }
-    _check([manifest], sources[0])
+    warnings = _checked([manifest], topology.name)
     note(f"Imported {len(spec['nodes'])} nodes and {len(spec['links'])} links")
     if len(str(manifest)) > _CLIENT_SIDE_LIMIT:
         topology.notes.append("it is large, so apply it with `kubectl apply --server-side`")
-    for remark in topology.notes:
-        note(f"note: {remark}")
+    _report(topology.notes, topology.warnings + warnings)
     if output == "json":
         print_json(manifest)
     else:
@@ -123,38 +136,69 @@ def substrate(
 
 
 @import_.command()
-@click.argument("file", type=click.Path(allow_dash=True))
+@click.argument("source", metavar="SOURCE", type=click.Path(allow_dash=True))
 @click.option("--template", metavar="NAME", help="For rows that name none.")
 @click.option("-n", "--namespace", metavar="NAME", help="For rows that name none.")
+@click.option("--unit", metavar="UNIT", help="Of rates that have none, such as kbit/s or MB/s.")
+@click.option("--scale", type=_NUMBER, default=1.0, metavar="FACTOR", help="Multiplies each rate.")
+@click.option(
+    "--network",
+    multiple=True,
+    metavar="SOURCE",
+    help="As given to `import substrate`, to find the nodes that the traffic names or numbers.",
+)
 @_keep_names
+@_sheet
 @_decimal
 @options.encoding
 @options.output("yaml", "json")
-def sources(file: str, encoding: str | None, output: str, **given: Any) -> None:
-    """Make a SourceInstance of each row of a CSV file.
+def sources(source: str, template: str | None, namespace: str | None, **given: Any) -> None:
+    """Make SourceInstances of traffic.
 
-    It needs the columns node and rateMbps, and may have template, tenant, name and namespace.
+    A table with the columns node and rateMbps gives one for each row, and may have template,
+    tenant, name and namespace. Traffic between pairs of nodes is summed per origin: a table with
+    from, to and rateMbps, a matrix, or the demands of TopoHub, SNDlib, REPETITA or SPRING.
 
     \b
     Examples:
       springctl import sources traffic.csv --template video > sources.yaml
+      springctl import sources sndlib/geant --template video --unit kbit/s --scale 0.1
+      springctl import sources Abilene.0000.demands --network Abilene.graph --template video
     """
     from spring_operator.cli.printing import note, print_manifests, warn
-    from spring_operator.files.text import TextReader, display_name
-    from spring_operator.importing.sources import SourceDefaults, read_sources
+    from spring_operator.files.text import TextReader
+    from spring_operator.importing.formats import read_topology
+    from spring_operator.importing.layouts import TableOptions
+    from spring_operator.importing.rates import RateOptions
+    from spring_operator.importing.sources import source_manifests
+    from spring_operator.importing.traffic import TrafficOptions, read_traffic
 
-    text = TextReader(warn, encoding).read(file)
-    manifests, notes = read_sources(text, display_name(file), SourceDefaults(**given))
-    _check(manifests, display_name(file))
-    for remark in notes:
-        note(f"note: {remark}")
-    print_manifests(manifests, output)
+    reader, decimal, network = (
+        TextReader(warn, given["encoding"]),
+        given["decimal"],
+        given["network"],
+    )
+    how = TrafficOptions(
+        TableOptions(decimal, given["sheets"]),
+        RateOptions(given["unit"], given["scale"]),
+        read_topology(network, reader, TableOptions(decimal)) if network else None,
+        given["keep_names"],
+        template,
+    )
+    traffic = read_traffic(source, reader, how)
+    manifests = source_manifests(traffic, template, namespace)
+    warnings = _checked(manifests, traffic.name)
+    total = sum(demand.mbps for demand in traffic.demands)
+    note(f"Imported {len(manifests)} sources with {total:,.10g} Mbit/s in all")
+    _report(traffic.notes, traffic.warnings + warnings)
+    print_manifests(manifests, given["output"])
 
 
-def _check(manifests: Sequence[dict[str, Any]], origin: str) -> None:
-    """Print nothing that `validate` would refuse, taken alone."""
+def _checked(manifests: Sequence[dict[str, Any]], origin: str) -> list[str]:
+    """Raises what `validate` would refuse of them alone, and returns its warnings."""
     from spring_operator.errors import InputError
     from spring_operator.files.manifests import loaded_from
+    from spring_operator.planning.lint import lint_warnings
     from spring_operator.planning.snapshot import SnapshotReader
 
     loaded = loaded_from(manifests, origin)
@@ -162,3 +206,13 @@ def _check(manifests: Sequence[dict[str, Any]], origin: str) -> None:
     resources: list[Any] = [*snapshot.substrates.values(), *snapshot.sources]
     if errors := [*loaded.errors, *(loaded.describe(r.key, f) for r in resources for f in r.flaws)]:
         raise InputError(*errors)
+    return [warning for _, warning in lint_warnings(snapshot)]
+
+
+def _report(notes: Sequence[str], warnings: Sequence[str]) -> None:
+    from spring_operator.cli.printing import note, warn
+
+    for remark in notes:
+        note(f"note: {remark}")
+    for warning in warnings:
+        warn(warning)

@@ -1,152 +1,177 @@
-"""Reads CSV as spreadsheets save it: any delimiter, title rows, and decimal commas."""
+"""Rows of text under headings, which know what was read of them and so what was ignored."""
 
-import csv
-import io
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import dropwhile, islice
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 from spring_operator.errors import InputError
 
 MAX_ROWS = 200_000
-_HEADER_WITHIN = 30  # rows
+MAX_CELLS = 2_000_000
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(\D|$))")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_TOTALS = ("total", "totals", "grand total", "sum")
-_BLANKS = ("", "-", "n/a", "#n/a", "na", "null", "none")
+_AMOUNT = re.compile(r"([$€£¥]?)\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.{0,40})")
+BLANKS = ("", "-", "--", "\u2013", "\u2014", "n/a", "#n/a", "na", "nan", "null", "none")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class Row:
     table: "Table"
-    line: int
-    cells: Mapping[str, str]
+    where: str  # such as `links.csv:3`
+    cells: Mapping[str, str]  # by heading. To look here does not count as reading
+    read: set[str] = field(default_factory=set)
 
     def text(self, column: str | None) -> str:
-        return self.cells.get(column or "", "")
+        if column is None:
+            return ""
+        self.read.add(column)
+        return self.cells.get(column, "")
 
     def required(self, column: str) -> str:
         if not self.text(column):
             raise self.error(column, "is empty; fill it in, or remove the row")
         return self.text(column)
 
+    def is_blank(self, column: str) -> bool:
+        return self.cells.get(column, "").lower() in BLANKS
+
     def number(self, column: str | None, signed: bool = False) -> float | None:
         """None for a blank cell."""
-        text = self.text(column)
-        if not column or text.lower() in _BLANKS:
+        if not column or not (amount := self.amount(column, signed)):
             return None
-        bare = _GROUPING.sub("", text).replace("\u2212", "-")
-        mark = self.table.decimal_mark or _decimal_mark_of(bare)
-        if not mark and _AMBIGUOUS.fullmatch(bare):
+        if amount[1]:
+            raise self._not_a_number(column, signed)
+        return amount[0]
+
+    def amount(self, column: str, signed: bool = False) -> tuple[float, str] | None:
+        """The number, and the currency or unit beside it. None for a blank cell."""
+        text = self.text(column)
+        if self.is_blank(column):
+            return None
+        digits, unit = _split(text)
+        mark = self.table.decimal_mark or _decimal_mark_of(digits)
+        if not mark and _AMBIGUOUS.fullmatch(digits):
             raise self.error(column, f"{text!r} may be a fraction or thousands; set --decimal")
         grouping = "." if mark == "," else ","
-        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([{mark or '.'}]\d*)?", bare):
-            bare = bare.replace(grouping, "")
-        if grouping not in bare and re.fullmatch(
-            r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", bare
-        ):
-            number = float(bare.replace(",", "."))
-            if math.isfinite(number) and (signed or number >= 0):
-                return number
-        example = "2,5" if mark == "," else "2.5"
-        least = "" if signed else " of 0 or more"
-        raise self.error(column, f"{text!r} is not a number{least}, written like {example}")
+        grouped = rf"[-+]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([{mark or '.'}]\d*)?"
+        if self.table.is_spreadsheet and re.fullmatch(grouped, digits):
+            digits = digits.replace(grouping, "")
+        try:
+            number = math.nan if grouping in digits else float(digits.replace(",", "."))
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number) or (number < 0 and not signed):
+            raise self._not_a_number(column, signed)
+        return number, unit
 
     def error(self, column: str, message: str) -> InputError:
-        return InputError(
-            f"{self.table.name}:{self.line}: {self.table.headings[column]}: {message}"
-        )
+        return InputError(f"{self.where}: {column}: {message}")
+
+    def _not_a_number(self, column: str, signed: bool) -> InputError:
+        example = "2,5" if self.table.decimal_mark == "," else "2.5"
+        least = "" if signed else " of 0 or more"
+        text = self.text(column)[:60]
+        return self.error(column, f"{text!r} is not a number{least}, written like {example}")
 
 
 class Table:
-    """Columns go by plain names: `Delay (ms)` is `delay ms`, and `rateMbps` is `rate mbps`."""
+    """A spreadsheet's rows, or the nodes, links or demands that another format lists."""
 
-    def __init__(
-        self,
-        text: str,
-        name: str,
-        is_header: Callable[[Collection[str]], bool],
-        known: Collection[str],
-        expected: str,
-    ) -> None:
-        self.name = name
+    def __init__(self, name: str, decimal: str | None = None, is_spreadsheet: bool = False) -> None:
+        self.name, self.is_spreadsheet = name, is_spreadsheet
+        self.decimal_mark = decimal if is_spreadsheet else "."
+        self.headings: dict[str, None] = {}  # as written, in order
+        self.rows: list[Row] = []
         self.notes: list[str] = []
-        self.decimal_mark: str | None = None
-        # A title may hold one of the words too, so the row with the most known words wins.
-        headers = [
-            (sum(1 for cell in cells if plain_name(cell) in known), -line, delimiter)
-            for delimiter in ",;\t|"
-            for line, cells in islice(_records(text, delimiter, name), _HEADER_WITHIN)
-            if is_header([plain_name(cell) for cell in cells])
-        ]
-        if not headers:
-            raise InputError(f"{name}: found no header row; {expected}")
-        _, line, self.delimiter = max(headers, key=lambda header: header[:2])
-        records = dropwhile(lambda record: record[0] < -line, _records(text, self.delimiter, name))
-        self._read(*next(records), records)
+        self.title = ""  # what stands above the header
+        self.delimiter = ""
+        self._cells = 0
+
+    def add(self, where: str, cells: Mapping[str, str]) -> Row:
+        self._cells += len(cells)
+        if len(self.rows) == MAX_ROWS or self._cells > MAX_CELLS:
+            raise too_many_rows(self.name)
+        self.headings.update(dict.fromkeys(cells))
+        self.rows.append(Row(self, where, cells))
+        return self.rows[-1]
+
+    def columns(self, *names: str) -> list[str]:
+        """The headings that have these plain names, in the order of the names."""
+        found = [(name, h) for h in self.headings if (name := plain_name(h)) in names]
+        for name, count in Counter(name for name, _ in found).items():
+            if count > 1 and self.is_spreadsheet:
+                raise InputError(f"{self.name}: two columns are named {name!r}; keep one")
+        return [heading for _, heading in sorted(found, key=lambda each: names.index(each[0]))]
 
     def column(self, *names: str) -> str | None:
-        found = [name for name in names if name in self.headings]
-        return found[0] if found else None
+        return next(iter(self.columns(*names)), None)
 
-    def settle_decimal_mark(self, columns: Collection[str | None], given: str | None) -> None:
-        """From `given`, else from the numbers that can be read only one way."""
-        cells = (_GROUPING.sub("", row.text(column)) for row in self.rows for column in columns)
-        marks = set(filter(None, map(_decimal_mark_of, cells)))
-        self.decimal_mark = given or (marks.pop() if len(marks) == 1 else None)
-        if not self.decimal_mark and not marks and self.delimiter == ",":
-            # An unquoted comma would have split the cell, so points here are decimal points.
-            has_commas = any("," in row.text(column) for row in self.rows for column in columns)
-            self.decimal_mark = None if has_commas else "."
+    def settle_decimal_mark(self, columns: Iterable[str | None]) -> None:
+        """Unless it was given, from the numbers that can be read only one way."""
+        if self.decimal_mark:
+            return
+        wanted = set(columns)
+        cells = (text for row in self.rows for c, text in row.cells.items() if c in wanted)
+        numbers = {_split(text)[0] for text in cells}
+        marks = set(filter(None, map(_decimal_mark_of, numbers)))
+        if len(marks) == 1:
+            self.decimal_mark = marks.pop()
+        elif self.delimiter in (",", " ") and not any("," in number for number in numbers):
+            self.decimal_mark = "."  # whoever writes decimal commas separates cells otherwise
 
-    def _read(
-        self, line: int, header: Sequence[str], records: Iterator[tuple[int, list[str]]]
-    ) -> None:
-        columns = [plain_name(cell) for cell in header]
-        self.headings = {
-            column: cell for column, cell in zip(columns, header, strict=True) if column
+    def ignored(self) -> list[str]:
+        """The headings with a value that was not read."""
+        unread = {
+            column
+            for row in self.rows
+            for column in row.cells.keys() - row.read
+            if not row.is_blank(column)
         }
-        for column in self.headings:
-            if columns.count(column) > 1:
-                raise InputError(f"{self.name}:{line}: two columns are named {column!r}; keep one")
-        self.rows: list[Row] = []
-        for number, cells in records:
-            if any(cells[len(columns) :]):
-                cure = f"put quotes around values that contain {self.delimiter!r}"
-                raise InputError(f"{self.name}:{number}: has more cells than the header; {cure}")
-            if len(self.rows) == MAX_ROWS:
-                raise InputError(f"{self.name}: has over {MAX_ROWS:,} rows, which is the limit")
-            if cells != header:
-                self.rows.append(Row(self, number, dict(zip(columns, cells, strict=False))))
-        last = self.rows[-1].cells.values() if self.rows else ()
-        if plain_name(next(filter(None, last), "")) in _TOTALS:
-            self.notes.append(f"{self.name}:{self.rows.pop().line}: left out the row of totals")
+        read = {column for row in self.rows for column in row.read if not row.is_blank(column)}
+        # `stats.*` stands for `stats.nodes`, `stats.links` and so on, if none of them was read.
+        groups = Counter(heading.partition(".")[0] for heading in unread)
+        whole = {g for g, size in groups.items() if size > 2} - {h.partition(".")[0] for h in read}
+        named = (
+            f"{group}.*"
+            if (group := h.partition(".")[0]) in whole
+            else h + " (in part)" * (h in read)
+            for h in self.headings
+            if h in unread
+        )
+        return list(dict.fromkeys(named))
+
+    def remarks(self, what: str = "the columns") -> list[str]:
+        """To be asked for once all is read."""
+        ignored = self.ignored()
+        return self.notes + [f"{self.name}: ignored {what} {', '.join(ignored)}"] * bool(ignored)
+
+
+def too_many_rows(name: str) -> InputError:
+    return InputError(f"{name}: has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, the limit")
 
 
 def plain_name(heading: str) -> str:
-    heading = re.sub(
-        r"(?<![a-z]{2})([kKMG])?B(/s|ps)\b", lambda m: f" {m[1] or ''}byteps".lower(), heading
-    )
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).lower()
-    return " ".join(re.findall(r"[^\W_]+", spaced.replace("bit/s", "bps").replace("b/s", "bps")))
+    """`Node-A` as `node a`, and `nodeName` as `node name`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z](?:[a-z]|$))", " ", heading).lower()
+    return " ".join(re.findall(r"[^\W_]+", spaced))
 
 
-def _records(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    try:
-        for raw in reader:
-            cells = [re.sub(r'^="(.*)"$', r"\1", cell.strip()) for cell in raw]
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"{name}:{reader.line_num}: {error}; check its quotes") from None
+def holds_number(text: str) -> bool:
+    """Perhaps with a unit."""
+    return any(character.isdigit() for character in _split(text)[0])
+
+
+def _split(text: str) -> tuple[str, str]:
+    """Into digits with their marks, and the rest."""
+    found = _AMOUNT.fullmatch(_GROUPING.sub("", text[:400]).replace("\u2212", "-"))
+    return (found[2], found[1] + found[3]) if found and len(text) < 400 else ("", text)
 
 
 def _decimal_mark_of(number: str) -> str | None:
     marks = re.findall(r"[.,]", number)
-    if not marks or _AMBIGUOUS.fullmatch(number) or not re.fullmatch(r"[-+\d.,eE]+", number):
+    if not marks or _AMBIGUOUS.fullmatch(number):
         return None
     is_grouping = marks.count(marks[-1]) > 1
     return {".": ",", ",": "."}[marks[-1]] if is_grouping else str(marks[-1])

@@ -9,9 +9,8 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from spring_operator.errors import InputError
-from spring_operator.files.tables import MAX_ROWS
+from spring_operator.files.tables import MAX_CELLS, MAX_ROWS, too_many_rows
 
-MAX_CELLS = 2_000_000
 _MAX_UNPACKED_BYTES = 128 * 2**20
 
 
@@ -56,9 +55,7 @@ def _rows(results: Any, formulas: Any, name: str) -> Iterator[list[str]]:
         texts = [_text(cell, formula) for cell, formula in zip(row, written, strict=True)]
         cells, filled = cells + (len(texts) or 1), filled + any(texts)
         if cells > MAX_CELLS or filled > MAX_ROWS:
-            raise InputError(
-                f"{name}: has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, the limit"
-            )
+            raise too_many_rows(name)
         yield texts
 
 

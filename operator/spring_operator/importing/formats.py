@@ -1,39 +1,119 @@
-"""Tells a network file's format by its content, and reads it."""
+"""Tells a file's format by its content."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from spring_operator.errors import InputError
 from spring_operator.files.text import STDIN, TextReader, display_name
-from spring_operator.importing.graphs import read_gml, read_graphml, read_node_link, read_topohub
-from spring_operator.importing.spreadsheets import read_spreadsheets
-from spring_operator.importing.topology import Topology
-from spring_operator.importing.vnmp import read_vnmp
+from spring_operator.files.xml_trees import root_tag
+from spring_operator.importing.layouts import TableOptions
+from spring_operator.importing.listing import Listing
+from spring_operator.importing.readers import (
+    gml,
+    graphml,
+    node_link,
+    repetita,
+    sndlib,
+    spring,
+    vnmp,
+)
+from spring_operator.importing.spreadsheets import read_sheets, sheet_in
+from spring_operator.importing.topology import Topology, some
 
-_COMMENTS = r"\s*((#|%|//)[^\n]*\n\s*)*+"
+
+class _Format(NamedTuple):
+    fits: Callable[[str], object]
+    read: Callable[[str, str], Listing]
 
 
-def read_topology(sources: Sequence[str], reader: TextReader, decimal: str | None) -> Topology:
-    """One file of any format, a TopoHub name, or CSV files (or a folder of them)."""
-    first = Path(sources[0])
-    if len(sources) == 1 and re.fullmatch(r"[\w-]+(/[\w-]+)+", sources[0]) and not first.exists():
-        return read_topohub(sources[0])
-    if sources[0] != STDIN and first.is_dir():
-        sources = sorted(str(path) for path in first.iterdir() if path.suffix.lower() == ".csv")
-        if not sources:
-            raise InputError(f"{first}: has no CSV files; name the file to import")
-    texts = {display_name(source): reader.read(source) for source in sources}
-    (name, text), *others = texts.items()
-    if not others:
-        if not text.strip():
-            raise InputError(f"{name}: is empty")
-        if text.lstrip().startswith("<"):
-            return read_graphml(text, name)
-        if text.lstrip().startswith("{") or name.lower().endswith(".json"):
-            return read_node_link(text, name)
-        if re.search(r"^[ \t]*graph\s*\[", text, re.MULTILINE):
-            return read_gml(text, name)
-        if re.match(rf"{_COMMENTS}\d+([ \t]+\d+)?[ \t]*(#.*)?\n", text):
-            return read_vnmp(text, name)
-    return read_spreadsheets(texts, decimal)
+_FORMATS = (
+    _Format(lambda text: root_tag(text) == "graphml", graphml.read_graphml),
+    _Format(lambda text: root_tag(text) == "network", sndlib.read_sndlib_xml),
+    _Format(lambda text: text.lstrip().startswith("{"), node_link.read_node_link),
+    _Format(gml.GRAPH.search, gml.read_gml),
+    _Format(sndlib.NATIVE.search, sndlib.read_sndlib_native),
+    _Format(repetita.START.match, repetita.read_repetita),
+    _Format(spring.SOURCES.search, spring.read_sources),
+    _Format(spring.SCENARIO.search, spring.read_scenario),
+    _Format(vnmp.is_vnmp, vnmp.read_vnmp),
+    _Format(spring.is_network, spring.read_network),
+)
+_NETWORKS = (
+    "GraphML, GML, node-link JSON, SNDlib, REPETITA, VNMP, SPRING's own, an edge list, a square "
+    "matrix, and tables of nodes (with a column `name`) or of links (with `from` and `to`)"
+)
+_TABLE_ENDINGS = (".csv", ".csv.gz")
+
+
+def is_topohub_name(source: str) -> bool:
+    return bool(re.fullmatch(r"[\w-]+(/[\w-]+)+", source)) and not Path(source).exists()
+
+
+def listing_in(text: str, name: str) -> Listing | None:
+    """None if it is in none of the formats that are more than rows."""
+    if not text.strip():
+        raise InputError(f"{name}: is empty")
+    return next((each.read(text, name) for each in _FORMATS if each.fits(text)), None)
+
+
+def may_be_rows(text: str) -> bool:
+    return not text.lstrip().startswith(("<", "[", "---", "apiVersion:"))
+
+
+def unknown_format(name: str, known: str) -> InputError:
+    return InputError(
+        f"{name}: its format is not known, or it has no header row. Known are {known}"
+    )
+
+
+def read_topology(sources: Sequence[str], reader: TextReader, options: TableOptions) -> Topology:
+    """One file of any format, a TopoHub name, or tables: in files, in a folder or as sheets."""
+    topology = _topology(sources, reader, options)
+    if not topology.sites:
+        raise InputError(f"{topology.name}: has no nodes. If it has traffic, use `import sources`")
+    if unused := options.values[topology.named_values :]:
+        raise InputError(f"--values: there is no matrix or unnamed column for {unused[0]!r}")
+    return topology
+
+
+def _topology(sources: Sequence[str], reader: TextReader, options: TableOptions) -> Topology:
+    if len(sources) == 1 and is_topohub_name(sources[0]):
+        return node_link.read_topohub(sources[0]).topology()
+    paths, skipped = _files(sources)
+    sheets = []
+    for path in paths:
+        texts = reader.read_tables(path, options.sheets)
+        if (text := texts.get(display_name(path))) is not None and (
+            listing := listing_in(text, display_name(path))
+        ):
+            if len(paths) > 1:
+                raise InputError(f"{listing.name}: is no table; import it alone")
+            return listing.topology()
+        found = {
+            name: may_be_rows(text) and sheet_in(text, name, options, may_be_bare=len(texts) == 1)
+            for name, text in texts.items()
+        }
+        if not any(found.values()):
+            raise unknown_format(display_name(path), _NETWORKS)
+        sheets += [sheet for sheet in found.values() if sheet]
+        skipped += [name for name, sheet in found.items() if not sheet]
+    topology = read_sheets(sheets, options.values)
+    topology.notes += [f"skipped {some(skipped)}"] * bool(skipped)
+    return topology
+
+
+def _files(sources: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Those to read, and those that a folder has besides."""
+    read, skipped = [], []
+    for source in sources:
+        if source == STDIN or not Path(source).is_dir():
+            read.append(source)
+            continue
+        within = sorted(str(p) for p in Path(source).iterdir() if not p.name.startswith("."))
+        if not (tables := [path for path in within if path.lower().endswith(_TABLE_ENDINGS)]):
+            raise InputError(f"{source}: has no CSV files; name the file to import")
+        read += tables
+        skipped += [path for path in within if not path.lower().endswith(_TABLE_ENDINGS)]
+    return list(dict.fromkeys(read)), skipped

@@ -1,159 +1,135 @@
-"""CSV files of nodes and of links."""
+"""A network as tables of nodes and of links, and as matrices."""
 
-import re
-from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from spring_operator.files.tables import Row, Table
+from spring_operator.errors import InputError
+from spring_operator.files.matrices import Matrix
+from spring_operator.files.tables import Table
 from spring_operator.importing import vocabulary
-from spring_operator.importing.topology import Site, Span, Topology, assumed_price_note, slug, some
-from spring_operator.resources.fields import parse_quantity
-from spring_solver.internals import unknown_name
+from spring_operator.importing.edge_lists import unlabelled
+from spring_operator.importing.layouts import TableOptions, has_ends, labelled
+from spring_operator.importing.link_matrices import add_grids, read_grid
+from spring_operator.importing.naming import Aliases, slug
+from spring_operator.importing.sites import SiteReader, describes_sites
+from spring_operator.importing.spans import SpanReader
+from spring_operator.importing.topology import (
+    Site,
+    Topology,
+    check_link_count,
+    check_node_count,
+    some,
+)
 
-_EXPECTED = "a file of links has columns from and to, and a file of nodes a column name"
-_BYTES = {"gib": 2**30, "gb": 10**9, "mib": 2**20, "mb": 10**6}
-_YES, _NO = ("true", "yes", "y", "1"), ("false", "no", "n", "0")
+Sheet = Table | Matrix
 
 
-def read_spreadsheets(texts: Mapping[str, str], decimal: str | None) -> Topology:
-    tables = [
-        Table(text, name, _is_header, vocabulary.KNOWN, _EXPECTED) for name, text in texts.items()
+def sheet_in(text: str, name: str, options: TableOptions, may_be_bare: bool) -> Sheet | None:
+    found = labelled(text, name, options.decimal, _is_header)
+    return found or (unlabelled(text, name, options) if may_be_bare else None)
+
+
+def read_sheets(sheets: Sequence[Sheet], values: Sequence[str]) -> Topology:
+    """`values` say what the matrices hold, in their order."""
+    names = [sheet.name if isinstance(sheet, Table) else sheet.table.name for sheet in sheets]
+    topology = Topology(names[0])
+    kept = [sheet for sheet in sheets if not _holds_traffic(sheet)] or sheets
+    if left := [name for name, sheet in zip(names, sheets, strict=True) if sheet not in kept]:
+        topology.notes.append(f"left out the traffic in {some(left)}; `import sources` reads it")
+    tables = [sheet for sheet in kept if isinstance(sheet, Table)]
+    matrices = [sheet for sheet in kept if isinstance(sheet, Matrix)]
+    of_links = [table for table in tables if has_ends([*table.headings])]
+    of_nodes = [table for table in tables if table not in of_links]
+    check_node_count(sum(len(table.rows) for table in of_nodes), topology.name)
+    check_link_count(sum(len(table.rows) for table in of_links) // 2, topology.name)
+    if not of_links and not matrices:
+        _refuse_links_without_ends(of_nodes)
+    sites = _Sites(topology, of_nodes)
+    for table in of_links:
+        _add_links(topology, table, sites)
+    given: Mapping[int, str] = dict(enumerate(values))
+    grids = [
+        read_grid(m, given.get(place), sites.numbered if m.is_bare else sites.id_of, topology.notes)
+        for place, m in enumerate(matrices)
     ]
-    topology, aliases = Topology(), dict[str, str | None]()
-    for table in tables:
-        if not _lists_links(table.headings):
-            _add_nodes(topology, table, decimal, aliases)
-    has_nodes = bool(topology.sites)
-    for table in tables:
-        if _lists_links(table.headings):
-            _add_links(topology, table, decimal, aliases, has_nodes)
+    if grids:
+        add_grids(topology, grids)
+    headed = sum(any(value in table.headings for table in of_links) for value in values)
+    topology.named_values = max(len(matrices), headed)
+    topology.warnings += sites.warnings()
     return topology
 
 
-def measure(row: Row, column: str | None, units: Mapping[str, float]) -> float | None:
-    number = row.number(column)
-    return None if number is None or column is None else float(f"{number * units[column]:.12g}")
+def _is_header(headings: Sequence[str]) -> bool:
+    return has_ends(headings) or vocabulary.has(headings, vocabulary.NAME)
 
 
-def note_skipped(notes: list[str], table: Table, used: Collection[str | None]) -> None:
-    notes += table.notes
-    if unused := [heading for column, heading in table.headings.items() if column not in used]:
-        notes.append(f"{table.name}: ignored the columns {some(unused)}")
-
-
-def _lists_links(columns: Collection[str]) -> bool:
-    return all(set(names) & set(columns) for names in (vocabulary.TAIL, vocabulary.HEAD))
-
-
-def _is_header(columns: Collection[str]) -> bool:
-    return _lists_links(columns) or bool(set(vocabulary.NAME) & set(columns))
-
-
-def _add_nodes(
-    topology: Topology, table: Table, decimal: str | None, aliases: dict[str, str | None]
-) -> None:
-    """Links may name a node by id, by label or by slug. An unclear alias maps to None."""
-    label, own_id = table.column(*vocabulary.NAME), table.column("id", "node id")
-    assert label
-    x, y = table.column(*vocabulary.LONGITUDE), table.column(*vocabulary.LATITUDE)
-    roles = {c: use for c, heading in table.headings.items() if (use := _role(heading))}
-    numeric = [column for column, (role, _) in roles.items() if role != "label"]
-    table.settle_decimal_mark([x, y, *numeric], decimal)
-    note_skipped(topology.notes, table, [label, own_id, x, y, "state", *roles])
-    for row in table.rows:
-        site = Site(row.required(label), state=row.text("state").capitalize() or None)
-        longitude, latitude = row.number(x, signed=True), row.number(y, signed=True)
-        if longitude is not None and latitude is not None:
-            site.position = longitude, latitude
-        for column, (role, name) in roles.items():
-            if role == "label":
-                site.labels |= {name: row.text(column)} if row.text(column) else {}
-            elif (amount := _amount(row, column, role)) is not None:
-                (site.cost if role == "cost" else site.capacity)[name] = amount
-        key = f"{table.name}:{row.line}"
-        topology.sites[key] = site
-        for alias in {f"={row.text(own_id)}", f"'{site.label}", slug(site.label)}:
-            aliases[alias] = None if alias in aliases else key
-
-
-def _role(heading: str) -> tuple[str, str] | None:
-    """`cpu`, `capacity.tpu`, `cost gpu`, `CPU price` or `label.country`."""
-    words = re.sub(r"\(?\b[gm]i?b\b\)?|_[gm]i?b$", "", heading.lower()).strip()
-    role, separator = "(capacity|cost|price|label)", r"[\s._:-]+"
-    if found := re.fullmatch(f"{role}{separator}(.+)", words):
-        kind, name = found.groups()
-    elif found := re.fullmatch(f"(.+?){separator}{role}", words):
-        name, kind = found.groups()
+def _holds_traffic(sheet: Sheet) -> bool:
+    if isinstance(sheet, Matrix):
+        said = [(f, f.reading_within(c)) for c in sheet.captions for f in vocabulary.FIGURES]
+    elif describes_sites([*sheet.headings]):
+        return False
     else:
-        kind, name = "capacity", words.removesuffix("s")
-        if name not in vocabulary.RESOURCES:
-            return None
-    return "cost" if kind == "price" else kind, name
+        said = [(f, f.reading(h)) for h in sheet.headings for f in vocabulary.FIGURES]
+    return {f for f, reading in said if reading and reading.rank < len(f.words)} == {
+        vocabulary.RATE
+    }
 
 
-def _amount(row: Row, column: str, role: str) -> float | None:
-    text = row.text(column)
-    if role == "capacity" and re.fullmatch(r"\d+(\.\d+)?(m|[kMGT]|[KMGT]i)", text):
-        return parse_quantity(text)
-    number, words = row.number(column), column.split()
-    if not number or role != "capacity":
-        return number
-    if "memory" in words and words[-1] not in _BYTES and number < 2**20:
-        raise row.error(
-            column, f"{text} bytes is too little; write {text}Gi, or put (GiB) in the header"
-        )
-    return number * _BYTES.get(words[-1], 1)
+def _refuse_links_without_ends(tables: Sequence[Table]) -> None:
+    for table in tables:
+        figures = vocabulary.BANDWIDTH, vocabulary.DELAY
+        of_links = [h for h in table.headings if any(f.reading(h) for f in figures)]
+        if of_links and not describes_sites([*table.headings]):
+            raise InputError(
+                f"{table.name}: has {of_links[0]!r}, as links do, but no columns for their ends; "
+                "name those from and to"
+            )
 
 
-def _add_links(
-    topology: Topology,
-    table: Table,
-    decimal: str | None,
-    aliases: Mapping[str, str | None],
-    has_nodes: bool,
-) -> None:
+class _Sites:
+    """Those of the tables of nodes. Without any, a name makes a node."""
+
+    def __init__(self, topology: Topology, tables: Sequence[Table]) -> None:
+        self._topology, ids = topology, dict[str, str]()
+        for table in tables:
+            reader, own_id = SiteReader(table), table.column(*vocabulary.ID)
+            for row in table.rows:
+                site = topology.sites[row.where] = reader.site(row, "")
+                if not site.label:
+                    raise row.error(table.column(*vocabulary.NAME) or "", "is empty; fill it in")
+                ids |= {row.where: row.text(own_id)} if row.text(own_id) else {}
+            topology.notes += table.remarks()
+        labels = {key: site.label for key, site in topology.sites.items()}
+        slugs = {key: slug(label) for key, label in labels.items()}
+        self._listed = Aliases(ids, labels, slugs) if labels else None
+        self._spellings: dict[str, str] = {}
+
+    def id_of(self, name: str, where: str) -> str:
+        if self._listed:
+            return self._listed.find(name, where)
+        if name not in self._spellings:
+            self._spellings[name] = slug(name) or name
+            self._topology.sites.setdefault(self._spellings[name], Site(name))
+            check_node_count(len(self._topology.sites), self._topology.name)
+        return self._spellings[name]
+
+    def numbered(self, place: str, where: str) -> str:
+        keys = list(self._topology.sites) if self._listed else None
+        if keys and int(place) >= len(keys):
+            raise InputError(f"{where}: has more rows than the {len(keys)} nodes that are listed")
+        return keys[int(place)] if keys else self.id_of(f"n{place}", where)
+
+    def warnings(self) -> list[str]:
+        first = {name: self._topology.sites[key].label for name, key in self._spellings.items()}
+        twins = [f"{name!r} and {label!r}" for name, label in first.items() if name != label]
+        cure = "if they differ, list them in a table of nodes"
+        return [f"took {some(twins)} each for one node; {cure}"] * bool(twins)
+
+
+def _add_links(topology: Topology, table: Table, sites: _Sites) -> None:
+    reader = SpanReader(table)
     ends = [table.column(*names) or "" for names in (vocabulary.TAIL, vocabulary.HEAD)]
-    units = vocabulary.LINK_FIGURES
-    columns = [table.column(*names) for names in units]
-    table.settle_decimal_mark(columns, decimal)
-    note_skipped(topology.notes, table, [*ends, *columns, "bidirectional"])
-    for column in vocabulary.PRICE_WITHOUT_UNIT.keys() & columns:
-        topology.notes.append(assumed_price_note(table.headings[column]))
-
-    def node_of(row: Row, column: str) -> str:
-        text = row.required(column)
-        if not has_nodes:
-            topology.sites.setdefault(slug(text) or text, Site(text))
-            return slug(text) or text
-        alias = next((a for a in (f"={text}", f"'{text}", slug(text)) if a in aliases), None)
-        if alias is None:
-            raise row.error(
-                column, unknown_name("node", text, [s.label for s in topology.sites.values()])
-            )
-        if not (key := aliases[alias]):
-            raise row.error(
-                column, f"several nodes are named {text!r}; give them an id column, and use that"
-            )
-        return key
-
-    spans = []
     for row in table.rows:
-        both_ways = row.text("bidirectional").lower()
-        if both_ways not in ("", *_YES, *_NO):
-            raise row.error("bidirectional", f"{both_ways!r} must be true or false")
-        figures = (
-            measure(row, column, names) for column, names in zip(columns, units, strict=True)
-        )
-        spans.append(Span(node_of(row, ends[0]), node_of(row, ends[1]), both_ways in _NO, *figures))
-    if "bidirectional" not in table.headings:
-        _pair_directions(spans, topology.notes)
-    topology.spans += spans
-
-
-def _pair_directions(spans: Sequence[Span], notes: list[str]) -> None:
-    """If every link is listed both ways, the rows are directions and not parallel links."""
-    counts = Counter((span.tail, span.head) for span in spans)
-    if spans and all(counts[head, tail] == count for (tail, head), count in list(counts.items())):
-        notes.append("every link is listed both ways, so each row was taken as one direction")
-        for span in spans:
-            span.is_directed = True
+        tail, head = (sites.id_of(row.required(end), f"{row.where}: {end}") for end in ends)
+        topology.spans += reader.spans(row, tail, head, None)
+    topology.notes += table.remarks() + reader.notes()

@@ -1,6 +1,5 @@
 """Makes a valid Substrate of a topology, and notes each thing that it had to assume."""
 
-import math
 import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,12 +8,15 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from spring_operator.importing.topology import Span, Topology, slug, some
+from spring_operator.importing.directions import settle_directions
+from spring_operator.importing.geography import Position, are_degrees, great_circle_km
+from spring_operator.importing.naming import node_names, spelling
+from spring_operator.importing.topology import Coordinates, Span, Topology, check_link_count, some
 from spring_operator.planning.conversion import plain
 from spring_operator.resources.fields import Manifest
 
 KM_PER_MS = 200.0  # light in fibre
-_EARTH_RADIUS_KM = 6371.0
+_LIKELY_BITS = 1e8  # as Mbit/s this is 100 Tbit/s, and as bit/s 100 Mbit/s
 _USUAL_CAPACITY, _USUAL_MBPS, _USUAL_DELAY_MS = {"cpu": 8.0}, 1000.0, 1.0
 
 
@@ -38,16 +40,20 @@ class _Figures(NamedTuple):
 
 
 def substrate_spec(topology: Topology, defaults: Defaults) -> Manifest:
-    """Adds to `topology.notes`."""
+    """Adds to the topology's notes and warnings."""
+    settle_directions(topology)
     names = _names(topology, defaults.keep_names)
     spans = [span for span in topology.spans if span.tail != span.head]
     if loops := [names[span.tail] for span in topology.spans if span.tail == span.head]:
         topology.notes.append(f"dropped links from a node to itself: {some(loops)}")
+    check_link_count(len({frozenset((span.tail, span.head)) for span in spans}), topology.name)
     bandwidths, delays = _bandwidths(topology, spans, defaults), _delays(topology, spans, defaults)
     figures = map(_Figures, bandwidths, delays, _prices(topology, spans, defaults))
     graph: nx.Graph[str] = nx.Graph([(span.tail, span.head) for span in spans])
     graph.add_nodes_from(names)
-    if (parts := nx.number_connected_components(graph)) > 1:
+    if not spans and len(names) > 1:
+        topology.warnings.append("it has no links, so no traffic can leave a node")
+    elif (parts := nx.number_connected_components(graph)) > 1:
         topology.notes.append(f"the network falls into {parts} parts; all are kept")
     return {
         "nodes": _nodes(topology, names, defaults),
@@ -56,23 +62,18 @@ def substrate_spec(topology: Topology, defaults: Defaults) -> Manifest:
 
 
 def _names(topology: Topology, keep: bool) -> dict[str, str]:
-    wanted = {
-        key: (s.label if keep else slug(s.label)) or "node" for key, s in topology.sites.items()
-    }
-    names, repeated, taken = {}, [], set(wanted.values())
-    given: set[str] = set()
-    for key, name in wanted.items():
-        if name in given:
-            name = next(n for i in range(2, len(taken) + 3) if (n := f"{name}-{i}") not in taken)
-            taken.add(name)
-            repeated.append(name)
-        names[key] = name
-        given.add(name)
+    names, labels = node_names(topology, keep), {k: s.label for k, s in topology.sites.items()}
+    wanted = {key: spelling(label, keep) for key, label in labels.items()}
+    first = {wanted[key]: labels[key] for key in labels if names[key] == wanted[key]}
+    repeated = [key for key in labels if names[key] != wanted[key]]
     if repeated:
-        topology.notes.append(f"numbered repeated names: {some(repeated)}")
-    if changed := [
-        f"{s.label!r} as {wanted[k]}" for k, s in topology.sites.items() if s.label != wanted[k]
-    ]:
+        topology.notes.append(f"numbered repeated names: {some([names[k] for k in repeated])}")
+    if twins := [f"{labels[k]!r} is {names[k]}" for k in repeated if labels[k] != first[wanted[k]]]:
+        topology.warnings.append(
+            f"some names differ only in spelling, so {some(twins)}. Give `import sources` this "
+            "file as --network, or give both commands --keep-names"
+        )
+    if changed := [f"{labels[k]!r} as {wanted[k]}" for k in labels if labels[k] != wanted[k]]:
         topology.notes.append(
             f"spelt {len(changed)} names in plain lower case, such as {changed[0]}"
         )
@@ -115,52 +116,79 @@ def _nodes(topology: Topology, names: Mapping[str, str], defaults: Defaults) -> 
 
 
 def _bandwidths(topology: Topology, spans: Sequence[Span], defaults: Defaults) -> list[float]:
-    if defaults.mbps is not None and defaults.override:
-        return [defaults.mbps] * len(spans)
-    usual = _USUAL_MBPS if defaults.mbps is None else defaults.mbps
-    missing = sum(span.mbps is None for span in spans)
-    if missing and defaults.mbps is None:
-        topology.notes.append(
-            f"gave {usual:g} Mbit/s to {missing} links without a bandwidth; set --bandwidth"
+    given, notes = defaults.mbps, topology.notes
+    if given is not None and defaults.override:
+        return [given] * len(spans)
+    if any((span.mbps or 0) >= _LIKELY_BITS for span in spans):
+        topology.warnings.append(
+            "some links have over 100 Tbit/s; if those are bit/s, name the unit"
         )
-    if missing < len(spans) and defaults.mbps is not None:
-        topology.notes.append(
-            f"kept the file's bandwidth on {len(spans) - missing} links; --override replaces it"
+    missing = [span for span in spans if span.mbps is None]
+    guessed = sum(span.likely_mbps is not None for span in missing)
+    basis = "their label, or the largest module on offer"
+    if given is not None:
+        if kept := len(spans) - len(missing):
+            notes.append(f"kept the file's bandwidth on {kept} links; --override replaces it")
+        if guessed:
+            notes.append(f"gave {guessed} links --bandwidth, and not that of {basis}")
+        return [given if span.mbps is None else span.mbps for span in spans]
+    if guessed:
+        notes.append(f"took the bandwidth of {guessed} links from {basis}; or set --bandwidth")
+    if rest := len(missing) - guessed:
+        notes.append(
+            f"gave {_USUAL_MBPS:g} Mbit/s to {rest} links without a bandwidth; set --bandwidth"
         )
-    return [usual if span.mbps is None else span.mbps for span in spans]
+    return [(s.likely_mbps or _USUAL_MBPS) if s.mbps is None else s.mbps for s in spans]
 
 
 def _delays(topology: Topology, spans: Sequence[Span], defaults: Defaults) -> list[float]:
-    if defaults.delay_ms is not None and defaults.override:
-        return [defaults.delay_ms] * len(spans)
-    positions = [site.position for site in topology.sites.values() if site.position]
-    is_globe = all(abs(x) <= 360 and abs(y) <= 90 for x, y in positions)
-    if not is_globe:
-        topology.notes.append(
-            "the positions are not degrees; check any distances that came of them"
-        )
+    usual, notes = defaults.delay_ms, topology.notes
+    if usual is not None and defaults.override:
+        return [usual] * len(spans)
+    is_needed = any(span.delay_ms is None and span.km is None for span in spans)
+    places = _places_on_the_globe(topology, may_guess=usual is None) if is_needed else {}
     delays, derived = [], 0
     for span in spans:
         delay, km = span.delay_ms, span.km
-        here, there = topology.sites[span.tail].position, topology.sites[span.head].position
-        if km is None and here and there and is_globe:
-            km = _great_circle_km(here, there)
+        if km is None and span.tail in places and span.head in places:
+            km = great_circle_km(places[span.tail], places[span.head])
         if delay is None and km is not None:
             delay, derived = round(km / KM_PER_MS, 3), derived + 1
         delays.append(delay)
     if derived:
-        topology.notes.append(
-            f"took the delay of {derived} links from distance, at {KM_PER_MS:g} km/ms"
-        )
-    known = [delay for delay in delays if delay is not None]
-    usual = defaults.delay_ms
+        notes.append(f"took the delay of {derived} links from distance, at {KM_PER_MS:g} km/ms")
+    if unused := sum(span.delay_ms is not None and span.km is not None for span in spans):
+        notes.append(f"ignored the distance of {unused} links that have a delay")
+    missing = delays.count(None)
     if usual is None:
-        usual = round(statistics.median(known), 3) if known else _USUAL_DELAY_MS
-        if missing := len(delays) - len(known):
-            topology.notes.append(
+        # A link within one city says nothing of one whose length is unknown.
+        known = [delay for delay in delays if delay]
+        usual = statistics.median(known) if known else _USUAL_DELAY_MS
+        usual = round(usual, 3) or usual
+        if missing:
+            notes.append(
                 f"gave {usual:g} ms to {missing} links with no delay or distance; set --delay"
             )
+    elif missing < len(spans):
+        notes.append(
+            f"kept the file's delay on {len(spans) - missing} links; --override replaces it"
+        )
     return [usual if delay is None else delay for delay in delays]
+
+
+def _places_on_the_globe(topology: Topology, may_guess: bool) -> dict[str, Position]:
+    """That x and y are degrees is a guess, unless the file says so."""
+    placed = {key: site.position for key, site in topology.sites.items() if site.position}
+    kinds = {topology.sites[key].coordinates for key in placed}
+    if Coordinates.PLANE in kinds or not are_degrees(placed.values()):
+        topology.notes.append("the positions are not degrees, so no delay came of them")
+        return {}
+    if Coordinates.UNSTATED in kinds and not may_guess:
+        topology.notes.append("x and y need not be degrees, so --delay was preferred to them")
+        return {}
+    if Coordinates.UNSTATED in kinds:
+        topology.notes.append("took x and y for degrees; if they are not, set --delay")
+    return placed
 
 
 def _prices(topology: Topology, spans: Sequence[Span], defaults: Defaults) -> list[float]:
@@ -194,6 +222,12 @@ def _links(
     ]:
         how = "summed bandwidth, longest delay, highest price"
         topology.notes.append(f"merged parallel links ({how}): {some(parallel)}")
+    one_way = [
+        (u, v) for u, v in bundles if frozenset((u, v)) in directed and (v, u) not in bundles
+    ]
+    if one_way:
+        listed = some([f"{names[u]} to {names[v]}" for u, v in one_way])
+        topology.notes.append(f"these links go one way only, as the file says: {listed}")
     return [
         {"from": names[tail], "to": names[head], **_merged(bundle)}
         | ({"bidirectional": False} if frozenset((tail, head)) in directed else {})
@@ -208,11 +242,3 @@ def _merged(bundle: Sequence[_Figures]) -> Manifest:
     }
     price = max(each.cost_per_mbps for each in bundle)
     return fields | ({"costPerMbps": plain(float(f"{price:.12g}"))} if price else {})
-
-
-def _great_circle_km(here: tuple[float, float], there: tuple[float, float]) -> float:
-    x1, y1, x2, y2 = map(math.radians, (*here, *there))
-    haversine = (
-        math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
-    )
-    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))

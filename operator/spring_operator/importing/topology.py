@@ -1,15 +1,24 @@
 """A network as a file describes it, gaps and repeats included."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
-from anyascii import anyascii
+from spring_operator.errors import InputError
+from spring_operator.resources import limits
+
+
+class Coordinates(Enum):
+    DEGREES = auto()
+    PLANE = auto()
+    UNSTATED = auto()
 
 
 @dataclass
 class Site:
     label: str
     position: tuple[float, float] | None = None  # longitude, latitude
+    coordinates: Coordinates = Coordinates.UNSTATED
     capacity: dict[str, float] = field(default_factory=dict)
     cost: dict[str, float] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
@@ -20,31 +29,33 @@ class Site:
 class Span:
     tail: str
     head: str
-    is_directed: bool = False
+    is_directed: bool | None = None  # None if the file does not say
     mbps: float | None = None
     delay_ms: float | None = None
     km: float | None = None
     cost_per_mbps: float | None = None
+    likely_mbps: float | None = None  # a guess, to which an option is preferred
 
 
 @dataclass
 class Topology:
+    name: str
     sites: dict[str, Site] = field(default_factory=dict)  # by the id that spans use
     spans: list[Span] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # what was assumed
+    named_values: int = 0  # how many matrices or columns took their heading from the user
+    notes: list[str] = field(default_factory=list)  # what was assumed or ignored
+    warnings: list[str] = field(default_factory=list)  # what is likely to go wrong
 
 
-def slug(label: str) -> str:
-    """`São Paulo` as `sao-paulo`: easy to type, and valid in names and labels."""
-    return re.sub(r"[^a-z0-9]+", "-", anyascii(label).lower()).strip("-")[:56].rstrip("-")
+def check_node_count(count: int, name: str) -> None:
+    if count > limits.NODES:
+        raise InputError(f"{name}: has over {limits.NODES:,} nodes, the limit of a Substrate")
 
 
-def assumed_price_note(name: str) -> str:
-    return (
-        f"read the links' {name!r} as a price per Mbit/s; "
-        "if it is something else, give --link-cost 0 --override"
-    )
+def check_link_count(count: int, name: str) -> None:
+    if count > limits.LINKS:
+        raise InputError(f"{name}: has over {limits.LINKS:,} links, the limit of a Substrate")
 
 
-def some(names: list[str]) -> str:
+def some(names: Sequence[str]) -> str:
     return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

@@ -1,57 +1,130 @@
-"""The names that files use for the things we need, as plain names, with their units."""
+"""The names that files use for the things we need."""
 
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from spring_operator.files.tables import plain_name
+from spring_operator.resources import units
+
+
+def _ends(*marks: str) -> tuple[str, ...]:
+    things = "node", "site", "region", "city", "pop", "router", "end"
+    orders = "{0} {1}", "{1} {0}", "{0}{1}"
+    spelt = (order.format(thing, mark) for mark in marks for thing in things for order in orders)
+    return *spelt, *(f"{mark} {what}" for mark in marks for what in ("id", "node id", "name"))
+
+
+# As plain names, the likeliest first.
 NAME = ("label", "name", "node", "node name", "site", "id", "node id")
+ID = ("id", "node id")
+PLACE = ("node", "site", "location")
 LONGITUDE = ("longitude", "lon", "lng", "long", "x")
 LATITUDE = ("latitude", "lat", "y")
-TAIL = ("from", "source", "src", "node a", "a")
-HEAD = ("to", "target", "dst", "destination", "node b", "b")
-RESOURCES = ("cpu", "gpu", "fpga", "memory")
-
-_RATE_UNITS = {" mbps": 1.0, " gbps": 1e3, " kbps": 1e-3, " bps": 1e-6, "": 1.0}
-_RATE_UNITS |= {unit.replace("bps", "byteps"): 8 * n for unit, n in _RATE_UNITS.items() if unit}
-_TIME_UNITS = {" ms": 1.0, " us": 1e-3, " s": 1e3, "": 1.0}
-
-
-def _with_units(words: tuple[str, ...], units: dict[str, float]) -> dict[str, float]:
-    names = {word + unit: factor for unit, factor in units.items() for word in (*words, "")}
-    names |= {name.replace(" ", ""): factor for name, factor in names.items()}
-    return {name.strip(): factor for name, factor in names.items() if len(name.strip()) > 1}
-
-
-# Each with the factor that gives Mbit/s, ms or km.
-BANDWIDTH = {"link speed raw": 1e-6} | _with_units(
-    ("bandwidth", "capacity", "bw", "speed"), _RATE_UNITS
+ORIGIN = ("from", "source", "src", "origin", "ingress", *_ends("from", "source", "src", "origin"))
+DESTINATION = (
+    *("to", "target", "dst", "destination", "dest", "sink", "egress"),
+    *_ends("to", "target", "dst", "destination", "dest", "sink"),
 )
-RATE = _with_units(("rate", "traffic", "demand", "load"), _RATE_UNITS)
-DELAY = _with_units(("delay", "latency"), _TIME_UNITS)
-DISTANCE = _with_units(("dist", "distance", "length"), {" km": 1.0, "": 1.0})
+TAIL = (*ORIGIN, *_ends("a", "1"), "a", "u")
+HEAD = (*DESTINATION, *_ends("b", "z", "2"), "b", "z", "v")
+TIME = ("time", "timestamp", "time stamp", "datetime", "date time", "date", "hour", "minute", "t")
+RESOURCES = ("cpu", "gpu", "fpga", "memory", "mem")
 
-# Each with the factor that gives a price per Mbit/s. `Cost ($/Gbps)` is `cost gbps`.
-_PRICE_WORDS = ("cost", "price", "link cost", "link price")
-PRICE = {
-    f"{word}{currency}{per}{unit}": 1 / mbps
-    for word in _PRICE_WORDS
-    for currency in ("", " eur", " usd", " gbp")
-    for per in (" per", "")
-    for unit, mbps in _RATE_UNITS.items()
-    if unit
-}
-PRICE |= {name.replace(" ", ""): factor for name, factor in PRICE.items()}
-PRICE_WITHOUT_UNIT = dict.fromkeys(_PRICE_WORDS, 1.0)  # which may also be a routing metric
-PRICE |= PRICE_WITHOUT_UNIT
+_GAP = r"[\W_]*"
+_ROUND_TRIP = rf"rtt|round{_GAP}trip(?:{_GAP}time)?|ping"
+_QUALIFIER = rf"link|edge|avg|average|mean|median|p50|one{_GAP}way|in(?![a-z])|{_ROUND_TRIP}"
+_LONGEST_HEADING = 100
 
-LINK_FIGURES = BANDWIDTH, DELAY, DISTANCE, PRICE  # in the order of a Span's fields
 
-KNOWN = {
-    *NAME,
-    *LONGITUDE,
-    *LATITUDE,
-    *TAIL,
-    *HEAD,
-    *RESOURCES,
-    *BANDWIDTH,
-    *RATE,
-    *DELAY,
-    *DISTANCE,
-    *PRICE,
-}
+class Reading(NamedTuple):
+    """What a heading says of its figure."""
+
+    rank: int  # lower is likelier
+    unit: str  # empty if it names none; it may be unknown
+    share: float = 1.0  # of the number that we want: half of a round trip
+
+
+class Figure:
+    """A measured thing. Its heading is one of the `words` with a unit, or a telling unit alone."""
+
+    def __init__(
+        self,
+        dimension: units.Dimension,
+        words: Sequence[str],
+        alone: str = "",
+        unit_sign: str = r"[(\[]",
+    ) -> None:
+        """`unit_sign` tells an unknown unit from another figure, as in `delay jitter`."""
+        self.dimension, self.words = dimension, words
+        self._alone, self._unit_sign = re.compile(alone, re.I), re.compile(unit_sign, re.I)
+        spelt = (word.replace(" ", _GAP) for word in sorted(words, key=len, reverse=True))
+        self._pattern = re.compile(
+            rf"{_GAP}(?:(?:{_QUALIFIER}){_GAP})*?({'|'.join(spelt)})(?-i:s\b)?"
+            rf"(?:{_GAP}(?:{_QUALIFIER}))*({_GAP}(.*?))[\W_]*",
+            re.IGNORECASE,
+        )
+        self._ranks = {word.replace(" ", ""): rank for rank, word in enumerate(words)}
+
+    def reading(self, heading: str) -> Reading | None:
+        if len(heading) > _LONGEST_HEADING:
+            return None
+        if not (found := self._pattern.fullmatch(heading)):
+            unit = heading.strip("()[] ")
+            is_unit = self._alone.fullmatch(unit) and self.dimension.factor(unit)
+            return Reading(len(self.words), unit) if is_unit else None
+        word, rest, unit = found.groups()
+        if self.dimension is units.LINK_PRICE:
+            unit = units.bare_price_unit(unit)
+        if unit and not self.dimension.factor(unit) and not self._unit_sign.search(rest):
+            return None
+        is_round_trip = self.dimension is units.TIME and re.search(_ROUND_TRIP, heading, re.I)
+        rank = self._ranks.get(re.sub(_GAP, "", word.lower()), 0)
+        return Reading(rank, unit, 0.5 if is_round_trip else 1.0)
+
+    def reading_within(self, caption: str) -> Reading | None:
+        """Of the longest run of words in it that can be read, as in `Latency (ms) in May`."""
+        words = re.split(r"[\s_.:,-]+", caption[: 2 * _LONGEST_HEADING])
+        runs = (words[start:end] for end in range(len(words) + 1) for start in range(end))
+        found = {" ".join(run): reading for run in runs if (reading := self.reading(" ".join(run)))}
+        units_met = (r.unit for r in found.values() if r.unit and self.dimension.factor(r.unit))
+        if not found:
+            return None
+        best = found[max(found, key=len)]
+        share = min(reading.share for reading in found.values())
+        return Reading(best.rank, max(units_met, key=len, default=best.unit), share)
+
+    def names_its_unit(self, heading: str) -> bool:
+        """As `capacity_unit` and `units.delay` do."""
+        words = plain_name(heading).removeprefix("link ").split()
+        named = [word for word in words if word not in ("unit", "units")]
+        return len(named) < len(words) and " ".join(named) in self.words
+
+
+_PER_SECOND = r".*(ps|/s)"
+BANDWIDTH = Figure(
+    units.RATE,
+    ("bandwidth", "capacity", "bw", "speed", "fwd cap", "cap", "dr", "data rate"),
+    _PER_SECOND,
+)
+BACKWARD_BANDWIDTH = Figure(units.RATE, ("bkwd cap",))
+DELAY = Figure(units.TIME, ("delay", "latency", "rtt", "round trip", "ping"), ".s")
+DISTANCE = Figure(units.LENGTH, ("dist", "distance", "length"), "km|miles")
+PRICE = Figure(units.LINK_PRICE, ("cost", "price", "routing cost"), unit_sign="/|per")
+RATE = Figure(
+    units.RATE,
+    ("rate", "traffic", "demand", "load", "demand value", "data rate", "dr", "throughput"),
+    _PER_SECOND,
+)
+LINK_FIGURES = BANDWIDTH, BACKWARD_BANDWIDTH, DELAY, DISTANCE, PRICE
+FIGURES = *LINK_FIGURES, RATE
+
+_NAMES = {*NAME, *PLACE, *LONGITUDE, *LATITUDE, *TAIL, *HEAD, *TIME, *RESOURCES}
+
+
+def has(headings: Sequence[str], names: Sequence[str]) -> bool:
+    return any(plain_name(heading) in names for heading in headings)
+
+
+def count_known(headings: Sequence[str]) -> int:
+    return sum(plain_name(h) in _NAMES or any(f.reading(h) for f in FIGURES) for h in headings)

@@ -1,0 +1,24 @@
+"""Whether `a b` and `b a` are the two directions of a link, or two links."""
+
+from collections import Counter
+
+from spring_operator.importing.topology import Topology, some
+
+
+def settle_directions(topology: Topology) -> None:
+    """Where the file does not say. They are directions if at least half of the pairs have both."""
+    unsaid = [span for span in topology.spans if span.is_directed is None]
+    ways = Counter((span.tail, span.head) for span in unsaid if span.tail != span.head)
+    single = [(tail, head) for tail, head in ways if (head, tail) not in ways]
+    paired = (len(ways) - len(single)) // 2
+    are_directions = paired > 0 and paired >= len(single)
+    for span in unsaid:
+        span.is_directed = are_directions and (span.head, span.tail) in ways
+    if are_directions and not single:
+        topology.notes.append("every link is listed both ways, so each was taken as one direction")
+    elif are_directions:
+        labels = [",".join(topology.sites[end].label for end in ends) for ends in single]
+        topology.warnings.append(
+            f"{paired} links are listed both ways, so each was taken as one direction. These are "
+            f"listed once, and were taken to go both ways: {some(labels)}"
+        )

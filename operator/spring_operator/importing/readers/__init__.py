@@ -1,0 +1,1 @@
+"""One module for each format. Each turns text into a `Listing`, and gives no figure a meaning."""

@@ -1,0 +1,146 @@
+"""SNDlib's networks and demand matrices, native and XML (Orlowski et al., 2010)."""
+
+import io
+import re
+from collections.abc import Iterator, Sequence
+from xml.etree.ElementTree import Element
+
+from spring_operator.errors import InputError
+from spring_operator.files.tables import Table
+from spring_operator.files.xml_trees import parse_xml, text_of
+from spring_operator.importing.listing import Listing
+from spring_operator.importing.topology import Coordinates
+from spring_operator.resources.units import RATE
+
+NATIVE = re.compile(r"^\?SNDlib|^[ \t]*NODES[ \t]*\(", re.MULTILINE)
+_WORD = r"([^\s()]++)"
+_ENDS = rf"{_WORD} \( {_WORD} {_WORD} \)"
+_ENTRIES = {  # a pattern, and how the specification writes it
+    "NODES": (rf"{_WORD}(?: \( {_WORD} {_WORD} \))?", "id ( longitude latitude )"),
+    "LINKS": (
+        rf"{_ENDS} {_WORD} {_WORD} {_WORD} {_WORD} \(((?: [^\s()]++ [^\s()]++)*) \)",
+        "id ( source target ) capacity cost routing_cost setup_cost ( capacity cost ... )",
+    ),
+    "DEMANDS": (
+        rf"{_ENDS} {_WORD} {_WORD} {_WORD}",
+        "id ( source target ) routing_unit value max_path_length",
+    ),
+}
+
+
+class _Network:
+    """Capacities and demands share one unit, which few files state."""
+
+    def __init__(self, name: str, meta: dict[str, str]) -> None:
+        unit = meta.pop("unit", "")
+        self._mbps = RATE.factor(unit) if unit else 1.0
+        if not self._mbps:
+            raise InputError(f"{name}: {unit[:60]!r} is not a known unit, as MBITPERSEC is")
+        self._unit, self._per_unit = (f" ({unit})", f" (/{unit})") if unit else ("", "")
+        self.listing = Listing(name, meta)
+        if not unit:
+            self.listing.notes.append("SNDlib has no fixed unit; read capacities as Mbit/s")
+
+    def add_link(
+        self, ends: Sequence[str], fields: dict[str, str], modules: Sequence[str], line: int | None
+    ) -> None:
+        """A capacity of 0 means that none is installed yet, and a module may be bought."""
+        price = {f"routing cost{self._per_unit}": fields.pop("routingCost", "")}
+        fields = {name: text for name, text in fields.items() if not re.fullmatch(r"[0.]*", text)}
+        if capacity := fields.pop("preInstalledModule.capacity", ""):
+            fields[f"capacity{self._unit}"] = capacity
+        offers = Table(self.listing.name)
+        where = f"{offers.name}: link {ends[0]} - {ends[1]}"
+        sizes = [offers.add(where, {"module": size}).number("module") or 0.0 for size in modules]
+        largest = max(sizes, default=0.0) * (self._mbps or 1.0)
+        fields |= {"module costs" if not capacity else "modules": "..."} if modules else {}
+        self.listing.add_link((ends[0], ends[1]), None, fields | price, line, largest or None)
+
+    def add_demand(self, ends: Sequence[str], fields: dict[str, str], line: int | None) -> None:
+        fields[f"demand{self._unit}"] = fields.pop("demandValue", "")
+        self.listing.add_demand(ends[0], ends[1], fields, line)
+
+
+def read_sndlib_native(text: str, name: str) -> Listing:
+    entries = list(_entries(text, name))
+    pairs = (entry.partition("=") for section, _, entry in entries if section == "META")
+    meta = {key.strip(): value.strip() for key, _, value in pairs}
+    others = {section: "..." for section, _, _ in entries if section not in (*_ENTRIES, "META")}
+    network = _Network(name, meta | others)
+    for section, line, entry in entries:
+        if section not in _ENTRIES:
+            continue
+        pattern, shape = _ENTRIES[section]
+        if not (found := re.fullmatch(pattern, entry)):
+            raise InputError(f"{name}:{line}: in {section}, expected `{shape}`")
+        own, *words = found.groups("")
+        if section == "NODES":
+            network.listing.add_node(own, dict(zip("xy", words, strict=True)), line)
+        elif section == "LINKS":
+            names = "preInstalledModule.capacity", "preInstalledModule.cost", "routingCost"
+            fields = dict(zip((*names, "setupCost"), words[2:6], strict=True))
+            network.add_link(words, {"id": own, **fields}, words[6].split()[::2], line)
+        else:
+            fields = dict(
+                zip(("routingUnit", "demandValue", "maxPathLength"), words[2:], strict=True)
+            )
+            network.add_demand(words, {"id": own, **fields}, line)
+    return network.listing
+
+
+def _entries(text: str, name: str) -> Iterator[tuple[str, int, str]]:
+    """Each with its section and line, and with single spaces around words and brackets."""
+    section, depth = "", 0
+    for line, raw in enumerate(io.StringIO(text), start=1):
+        words = re.findall(r"[()]|[^\s()]+", raw.partition("#")[0])
+        if not words or words[0].startswith("?"):
+            continue
+        if not depth:
+            if words[1:2] != ["("]:
+                raise InputError(f"{name}:{line}: expected a section, such as `NODES (`")
+            section, depth, words = words[0], 1, words[2:]
+        depth += words.count("(") - words.count(")")
+        if depth < 0 or (not depth and words[-1] != ")"):
+            raise InputError(f"{name}:{line}: its brackets do not match")
+        if entry := " ".join(words if depth else words[:-1]):
+            yield section, line, entry
+    if depth:
+        raise InputError(f"{name}: ends within {section}; is it cut short?")
+
+
+def read_sndlib_xml(text: str, name: str) -> Listing:
+    root = parse_xml(text, name, "SNDlib XML")
+    parts = (part for parent in (root, *root.findall("networkStructure")) for part in parent)
+    known = "meta", "networkStructure", "nodes", "links", "demands"
+    meta = {each.tag: text_of(each) for each in root.iterfind("meta/*")}
+    network = _Network(name, meta | {part.tag: "..." for part in parts if part.tag not in known})
+    for nodes in root.iterfind("networkStructure/nodes[@coordinatesType]"):
+        is_globe = nodes.get("coordinatesType") == "geographical"
+        network.listing.coordinates = Coordinates.DEGREES if is_globe else Coordinates.PLANE
+    for node in root.iterfind("networkStructure/nodes/*"):
+        fields = {key.removeprefix("coordinates."): text for key, text in _fields(node).items()}
+        network.listing.add_node(_taken(fields, node, name, "id")[0], fields)
+    for link in root.iterfind("networkStructure/links/*"):
+        fields = _fields(link)
+        fields.pop("additionalModules.addModule", None)
+        modules = [text_of(size) for size in link.iterfind("additionalModules/*/capacity")]
+        network.add_link(_taken(fields, link, name, "source", "target"), fields, modules, None)
+    for demand in root.iterfind("demands/*"):
+        fields = _fields(demand)
+        network.add_demand(_taken(fields, demand, name, "source", "target"), fields, None)
+    return network.listing
+
+
+def _fields(element: Element) -> dict[str, str]:
+    fields = dict(element.attrib)
+    for child in element:
+        inner = {f"{child.tag}.{each.tag}": text_of(each) for each in child}
+        fields |= inner or {child.tag: text_of(child)}
+    return fields
+
+
+def _taken(fields: dict[str, str], element: Element, name: str, *wanted: str) -> list[str]:
+    for key in wanted:
+        if not fields.get(key):
+            raise InputError(f"{name}: <{element.tag}> {element.get('id', '')} has no {key}")
+    return [fields.pop(key) for key in wanted]

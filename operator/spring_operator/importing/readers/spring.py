@@ -1,0 +1,79 @@
+"""The networks, sources and scenarios of the SPRING authors' programs, and of B-JointSP."""
+
+import re
+from itertools import takewhile
+
+from spring_operator.errors import InputError
+from spring_operator.files.delimited import words_of
+from spring_operator.files.documents import parse_documents
+from spring_operator.importing.listing import Listing
+
+SOURCES = re.compile(r"^-?[ \t]*(vnf|flows):", re.MULTILINE)
+SCENARIO = re.compile(r"^events:[ \t]*$", re.MULTILINE)
+_NUMBER = re.compile(r"[\d.]+")
+
+
+def is_network(text: str) -> bool:
+    """Rows of three for nodes, and then rows of four that join them."""
+    if re.search(r"(?im)^#.{0,20}\bid cpu mem[ \t]*$", text):
+        return True
+    rows = [record.cells for record in words_of(text[:500_000], "")]
+    nodes = {row[0] for row in takewhile(lambda row: len(row) == 3, rows)}
+    link = next((row for row in rows if len(row) != 3), [])
+    is_joined = len(nodes) > 1 and len(link) == 4 and {*link[:2]} <= nodes
+    return is_joined and all(map(_NUMBER.fullmatch, (*rows[0][1:], *link[2:])))
+
+
+def read_network(text: str, name: str) -> Listing:
+    listing = Listing(name)
+    for line, words in words_of(text, name):
+        if len(words) == 3:
+            listing.add_node(words[0], {"cpu": words[1], "mem": words[2]}, line)
+        elif len(words) == 4:
+            listing.add_link((words[0], words[1]), True, {"cap": words[2], "delay": words[3]}, line)
+        else:
+            raise InputError(f"{name}:{line}: expected `id cpu mem` or `source sink cap delay`")
+    listing.notes.append("read cap as Mbit/s and delay as ms; mem stays a resource without a unit")
+    return listing
+
+
+def read_sources(text: str, name: str) -> Listing:
+    listing = Listing(name)
+    try:
+        for source in (each for document in parse_documents(text, name) for each in document):
+            fields = {**source}
+            node, component = fields.pop("node"), fields.pop("vnf", "")
+            for flow in fields.pop("flows") or [{"data_rate": 0}]:
+                listing.add_demand(node, "", {**fields, "vnf": component, **flow})
+    except (KeyError, TypeError):
+        shape = "a list of `node` and `flows`, each with a `data_rate`"
+        raise InputError(f"{name}: is not a file of SPRING's sources, {shape}") from None
+    return listing
+
+
+def read_scenario(text: str, name: str) -> Listing:
+    """Its events have no times, so what counts is the state after the last."""
+    rates: dict[tuple[str, str, str], tuple[int, str]] = {}
+    start = text.count("\n", 0, found.start()) + 1 if (found := SCENARIO.search(text)) else 0
+    events = (record for record in words_of(text, name) if record.line > start)
+    count = 0
+    for line, words in takewhile(lambda record: record.cells != ["eof"], events):
+        count += 1
+        match words:
+            case ["data_source", node, app, component, rate]:
+                rates[node, app, component] = line, rate
+            case ["remove_app", app]:
+                rates = {key: value for key, value in rates.items() if key[1] != app}
+            case ["new_app", _, _]:
+                pass
+            case _:
+                shape = "`data_source node app component rate`, `new_app` or `remove_app`"
+                raise InputError(f"{name}:{line}: expected {shape}")
+    listing = Listing(name)
+    for (node, app, component), (line, rate) in rates.items():
+        # Its networks are VNMP's, whose nodes we name in this way.
+        listing.add_demand(f"n{node}", "", {"app": app, "component": component, "rate": rate}, line)
+    listing.demand_notes.append(
+        f"took the {len(rates)} sources that remain after its {count} events, and no template"
+    )
+    return listing
