@@ -140,7 +140,7 @@ spec:
                     resources:
                       additionalProperties:
                         minimum: 0
-                        pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                        pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                         x-kubernetes-preserve-unknown-fields: true
                       type: object
                       description: What the instance needs at this load, or at reservedMbps, summed over

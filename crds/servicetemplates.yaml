@@ -109,7 +109,7 @@ spec:
                       requests:
                         additionalProperties:
                           minimum: 0
-                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
                         description: 50m of cpu and 64Mi of memory if left out. A proxy has a thread for
                           each cpu begun.
@@ -117,7 +117,7 @@ spec:
                       limits:
                         additionalProperties:
                           minimum: 0
-                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
                         description: None if left out.
                         type: object
@@ -237,19 +237,19 @@ spec:
                             properties:
                               base:
                                 minimum: 0
-                                pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                 x-kubernetes-preserve-unknown-fields: true
                                 description: The part that does not depend on load. 0 if left out.
                               perMbps:
                                 minimum: 0
-                                pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                 x-kubernetes-preserve-unknown-fields: true
                                 description: The slope per Mbit/s on each input that perMbpsOf does not
                                   name. 0 if left out.
                               perMbpsOf:
                                 additionalProperties:
                                   minimum: 0
-                                  pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                  pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                   x-kubernetes-preserve-unknown-fields: true
                                 type: object
                                 description: Slopes by input name.
@@ -282,20 +282,20 @@ spec:
                                     properties:
                                       base:
                                         minimum: 0
-                                        pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                        pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                         x-kubernetes-preserve-unknown-fields: true
                                         description: The part that does not depend on load. 0 if left
                                           out.
                                       perMbps:
                                         minimum: 0
-                                        pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                        pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                         x-kubernetes-preserve-unknown-fields: true
                                         description: The slope per Mbit/s on each input that perMbpsOf
                                           does not name. 0 if left out.
                                       perMbpsOf:
                                         additionalProperties:
                                           minimum: 0
-                                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                           x-kubernetes-preserve-unknown-fields: true
                                         type: object
                                         description: Slopes by input name.
@@ -400,19 +400,19 @@ spec:
                       properties:
                         base:
                           minimum: 0
-                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
                           description: The part that does not depend on load. 0 if left out.
                         perMbps:
                           minimum: 0
-                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
                           description: The slope per Mbit/s on each input that perMbpsOf does not name.
                             0 if left out.
                         perMbpsOf:
                           additionalProperties:
                             minimum: 0
-                            pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                            pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                             x-kubernetes-preserve-unknown-fields: true
                           type: object
                           description: Slopes by input name.

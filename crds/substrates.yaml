@@ -75,7 +75,7 @@ spec:
                     capacity:
                       additionalProperties:
                         minimum: 0
-                        pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                        pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                         x-kubernetes-preserve-unknown-fields: true
                       description: 'Amounts by resource, such as cpu: 64 or memory: 4Gi. What is not listed
                         is not there.'
@@ -143,7 +143,7 @@ spec:
                   reserve:
                     additionalProperties:
                       minimum: 0
-                      pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                      pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                       x-kubernetes-preserve-unknown-fields: true
                     description: Taken off each Kubernetes Node's allocatable resources.
                     type: object
@@ -473,7 +473,7 @@ spec:
                         capacity:
                           additionalProperties:
                             minimum: 0
-                            pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                            pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                             x-kubernetes-preserve-unknown-fields: true
                           description: 'Amounts by resource, such as cpu: 64 or memory: 4Gi. What is not
                             listed is not there.'

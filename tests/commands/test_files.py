@@ -3,6 +3,7 @@
 import json
 
 import pytest
+import yaml
 
 from spring_operator.cli.inventory import read_inventory
 from spring_operator.cli.options import Where
@@ -66,6 +67,20 @@ def test_a_node_is_called_what_it_says(read, name):
     assert snapshot.sources[0].parsed.spec.node == name
 
 
+@pytest.mark.parametrize("kind", ["List", "list", "Lst"])
+def test_no_spelling_of_a_list_hides_its_objects(read, kind):
+    listed = {"apiVersion": "v1", "kind": kind, "items": list(yaml.safe_load_all(CLEAN))}
+    assert meaning(read(json.dumps(listed))) == meaning(read(CLEAN))
+
+
+def test_a_status_keeps_what_fits_its_schema_and_names_the_rest(read, capsys):
+    status = "status: {servedMbps: 1.50, conditions: [{type: []}], later: 1}\n"
+    assert read(CLEAN + status).snapshot.sources[0].status == {"servedMbps": 1.5}
+    said = capsys.readouterr().err
+    assert "main.yaml:31: SourceInstance default/office: status.conditions: is ignored" in said
+    assert "status.later: is ignored" in said
+
+
 def test_a_code_page_is_assumed_aloud_and_can_be_named(read, capsys):
     polish = CLEAN.replace("köln", "łódz").encode("cp1250")
     read(polish)
@@ -103,7 +118,14 @@ def laughs():
         (CLEAN.replace("  links", "\tlinks"), "indent with spaces"),
         (CLEAN.replace("maxDelayMs: 10", "maxDelayMs:10"), "put a space after a colon"),
         (CLEAN.replace("0.01", "0,01"), "numbers with a point"),
-        (b"PK\x03\x04\x00\x00", "binary data"),
+        (b"PK\x03\x04\x00\x00", "a zip archive"),
+        (b"\x7fELF\x02\x01", "binary data"),
+        ('{\n  // ours\n  "kind": "List"\n}', "remove the comment"),
+        ('{"kind": "Substrate", "spec": "\\udc00"}', r"'\\udc00' is half of a character"),
+        (CLEAN.replace("kind: Substrate\n", ""), "kind: is required"),
+        (CLEAN + "---\nkind: substrate\n", "there is no kind 'substrate'"),
+        (CLEAN.replace("{name: office}", '{name: "a\\nb"}'), r"SourceInstance a\\nb: metadata"),
+        (CLEAN.replace("office}", "office, finalizers: 1}"), "finalizers: must be a list"),
         ("", "no Substrate"),
         (laughs(), "aliases expand"),
         ("a: &a [*a]", "no finished &a"),

@@ -16,7 +16,11 @@ from spring_operator.errors import InputError
 
 MAX_DEPTH = 64
 MAX_ALIASED_VALUES = 1_000_000
+_CHARACTERS_PER_VALUE = 64  # a longer text counts as several values
+_LONGEST_PATH = 512  # of a field whose line is kept; every value below it would repeat it
 
+_NOT_SPACE = re.compile(r"\S")
+_SURROGATE_ESCAPE = re.compile(r"\\(u|U0000)[dD][89a-fA-F]")
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {
     "true": True,
@@ -37,11 +41,24 @@ _UNTYPED_FIELDS = re.compile(r"\.podTemplate\.")  # no model reads these, so YAM
 
 
 def parse_documents(text: str, name: str) -> list[Any]:
-    if text.lstrip()[:1] in ("{", "["):
+    documents = _json_or_yaml(text, name)
+    if _SURROGATE_ESCAPE.search(text):  # a pair is one character, but one alone cannot be written
+        try:
+            json.dumps(documents, ensure_ascii=False).encode()
+        except UnicodeEncodeError as error:
+            half = error.object[error.start]
+            raise InputError(f"{name}: {half!a} is half of a character; remove it") from None
+    return documents
+
+
+def _json_or_yaml(text: str, name: str) -> list[Any]:
+    if text.lstrip()[:1] in ("{", "[", "/"):
         try:
             return list(_json_documents(text))
-        except (ValueError, RecursionError):
-            pass  # it may be YAML in flow style, and if not, YAML's errors name the line
+        except (ValueError, RecursionError) as error:
+            if isinstance(error, json.JSONDecodeError) and text.startswith(("//", "/*"), error.pos):
+                raise InputError(f"{name}:{error.lineno}: remove the comment from JSON") from None
+    # What is not JSON may be YAML in flow style, and if not, YAML's errors name the line.
     return _Builder(name).documents(text)
 
 
@@ -61,13 +78,12 @@ def _json_documents(text: str) -> Iterator[Any]:
             raise ValueError("duplicate key")
         return mapping
 
-    decoder, rest = json.JSONDecoder(object_pairs_hook=unique), text.strip()
-    while rest:
-        document, end = decoder.raw_decode(rest)
+    decoder, end = json.JSONDecoder(object_pairs_hook=unique), 0
+    while following := _NOT_SPACE.search(text, end):
+        document, end = decoder.raw_decode(text, following.start())
         if _depth(document) > MAX_DEPTH:
             raise ValueError("too deep")
         yield document
-        rest = rest[end:].lstrip()
 
 
 def _depth(document: Any) -> int:
@@ -106,12 +122,13 @@ class _Builder:
         return documents
 
     def _value(self, event: Any, path: str, depth: int) -> Any:
+        path = path[:_LONGEST_PATH]
         self.lines.setdefault(path, _line(event))
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, depth)
         self._check_depth(event, depth - isinstance(event, yaml.ScalarEvent))
         first, outer, self._deepest = self._values, self._deepest, depth
-        self._values += 1
+        self._values += _size(event.value) if isinstance(event, yaml.ScalarEvent) else 1
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event, path)
@@ -129,19 +146,22 @@ class _Builder:
     def _mapping(self, path: str, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
+        key_lines: dict[str, int] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key = self._alias(event, depth) if isinstance(event, yaml.AliasEvent) else None
             key = event.value if isinstance(event, yaml.ScalarEvent) else key
             if not isinstance(key, str):
                 raise self._error(event, "a key must be text; is this an unrendered template?")
             if isinstance(event, yaml.ScalarEvent) and event.anchor:
-                self._anchors[event.anchor] = key, 1, 0
+                self._anchors[event.anchor] = key, _size(key), 0
+            self._values += _size(key) - 1
             if key in own:
-                first = self.lines[f"{path}.{key}"]
+                first = key_lines[key]
                 cure = "put --- between objects" if depth == 1 else "keep one"
                 raise self._error(event, f"duplicate key {key!r} (first on line {first}); {cure}")
-            self.lines[f"{path}.{key}"] = _line(event)
-            value = self._value(next(self._events), f"{path}.{key}", depth + 1)
+            inner = f"{path}.{key}"[:_LONGEST_PATH]
+            self.lines[inner] = key_lines[key] = _line(event)
+            value = self._value(next(self._events), inner, depth + 1)
             if value is None and re.search(r"^\d|[: ]", key):
                 cure = "put a space after a colon, and write numbers with a point and no comma"
                 raise self._error(event, f"{key!r} was read as a field without a value; {cure}")
@@ -151,7 +171,7 @@ class _Builder:
             for part in value if isinstance(value, list) else [value]:
                 if not isinstance(part, dict):
                     raise self._error(event, "<< merges mappings only")
-                merged = part | merged
+                merged |= {name: item for name, item in part.items() if name not in merged}
         return merged | own
 
     def _alias(self, event: Any, depth: int) -> Any:
@@ -174,6 +194,10 @@ class _Builder:
         return InputError(f"{self.name}:{_line(event)}: {message}")
 
 
+def _size(text: str) -> int:
+    return 1 + len(text) // _CHARACTERS_PER_VALUE
+
+
 def _line(event: Any) -> int:
     return int(event.start_mark.line) + 1
 
@@ -184,8 +208,8 @@ def _scalar(event: yaml.ScalarEvent, path: str) -> Any:
         return text
     if text in _WORDS:
         return _WORDS[text]
-    if _UNTYPED_FIELDS.search(path) and re.fullmatch(r"[-+]?[0-9.]+|[A-Za-z]{2,5}", text):
-        return yaml.safe_load(text)
+    if _UNTYPED_FIELDS.search(path) and re.fullmatch(r"[-+]?[0-9.]{1,32}|[A-Za-z]{2,5}", text):
+        return yaml.safe_load(f"[{text}]")[0]  # alone, `...` would end a document
     if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text):
         return int(text)
     if re.fullmatch(r"-?[0-9]+\.[0-9]+", text) and repr(float(text)) == text:

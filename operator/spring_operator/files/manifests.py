@@ -1,28 +1,20 @@
 """Collects this project's objects from files and folders, and remembers where each came from."""
 
 import difflib
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from spring_operator.errors import InputError
 from spring_operator.files.documents import field_lines, parse_documents
-from spring_operator.files.text import STDIN, TextReader, display_name
-from spring_operator.resources.fields import DNS_LABEL, DNS_NAME, Manifest, as_text, without_nulls
-from spring_operator.resources.kinds import API_VERSION, GROUP, KINDS, SUBSTRATE, Key, key_of
-from spring_operator.resources.parsing import unknown_field
-from spring_solver.internals import Flaw, unknown_name
-
-_ENDINGS = (".yaml", ".yml", ".json")
-_TOP_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
-_METADATA_FIELDS = (
-    *("name", "namespace", "labels", "annotations", "ownerReferences", "finalizers", "uid"),
-    *("generateName", "generation", "resourceVersion", "managedFields", "selfLink"),
-    *("creationTimestamp", "deletionTimestamp", "deletionGracePeriodSeconds"),
-)
+from spring_operator.files.envelopes import envelope_flaws, usable_metadata, usable_status
+from spring_operator.files.folders import manifest_files, unread_folders
+from spring_operator.files.text import TextReader, display_name
+from spring_operator.planning.snapshot import reference
+from spring_operator.resources.fields import Manifest, as_text, without_nulls
+from spring_operator.resources.kinds import GROUP, KINDS, SUBSTRATE, TEMPLATE, Key, key_of
+from spring_solver.internals import Flaw
 
 
 @dataclass
@@ -47,6 +39,11 @@ class _Origin:
             path = path[: max(path.rfind("."), path.rfind("["), 0)]
         return f"{self.file.name}:{self.file.lines[path]}" if path else self.file.name
 
+    def describe(self, subject: object, flaw: Flaw) -> str:
+        """On one line, and with invisible characters spelt out."""
+        text = f"{self.place(flaw.field)}: {subject}: {flaw}"
+        return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
 
 @dataclass
 class Loaded:
@@ -54,10 +51,25 @@ class Loaded:
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _origins: dict[Key, _Origin] = field(default_factory=dict)
+    _namespaces_by_template: dict[str, list[str]] = field(default_factory=dict)
 
     def describe(self, key: Key, flaw: Flaw) -> str:
         origin = self._origins.get(key)
-        return f"{origin.place(flaw.field)}: {key}: {flaw}" if origin else f"{key}: {flaw}"
+        if flaw.field == "spec.template":
+            flaw = self._template_elsewhere(key) or flaw
+        return origin.describe(key, flaw) if origin else f"{key}: {flaw}"
+
+    def _template_elsewhere(self, key: Key) -> Flaw | None:
+        """Only the user's own files are searched: no namespace is told of another's objects."""
+        name = reference(self.manifests.get(key, {}), "template")
+        homes = self._namespaces_by_template.get(name)
+        if not homes or key.namespace in homes:
+            return None
+        return Flaw(
+            "spec.template",
+            f"{TEMPLATE} {name!r} is in namespace {homes[0]}, not in {key.namespace}; "
+            f"set metadata.namespace: {homes[0]} here, or move the template",
+        )
 
     def add(self, document: Any, origin: _Origin, namespace: str, is_named: bool) -> None:
         """`is_named`: the user asked for this very file, so it must hold Kubernetes objects."""
@@ -67,10 +79,11 @@ class Loaded:
         elif not isinstance(document, dict) or not _looks_like_an_object(document):
             if document is not None and is_named:
                 self.errors.append(f"{origin.place()}: not an object with apiVersion and kind")
-        elif str(document.get("kind")).endswith("List") and "items" in document:
-            self.add(
-                document["items"], _Origin(origin.file, f"{origin.path}.items"), namespace, True
-            )
+        elif "items" in document and str(document.get("kind")) not in KINDS:
+            # Whatever its kind says, as a misspelt List must not hide the objects in it.
+            is_list = str(document.get("kind")).endswith("List")
+            items = _Origin(origin.file, f"{origin.path}.items")
+            self.add(document["items"], items, namespace, is_list)
         elif _is_meant_for_us(document):
             self._add_ours(without_nulls(document), origin, namespace)
         elif str(document.get("kind")) in KINDS:
@@ -83,28 +96,30 @@ class Loaded:
         metadata = dict(metadata) if isinstance(metadata, dict) else {}
         metadata["name"] = as_text(metadata.get("name", ""))
         metadata["namespace"] = as_text(metadata.get("namespace") or namespace)
-        if flaws := list(_envelope_flaws(document, metadata)):
+        if flaws := list(envelope_flaws(document, metadata)):
             what = f"{kind or 'object'} {metadata['name']}".strip()
-            self.errors += [f"{origin.place(flaw.field)}: {what}: {flaw}" for flaw in flaws]
+            self.errors += [origin.describe(what, flaw) for flaw in flaws]
         if not isinstance(kind, str) or kind not in KINDS or not metadata["name"]:
             return
         if kind == SUBSTRATE:
             del metadata["namespace"]
-        for name in ("labels", "annotations"):
-            if not isinstance(metadata.get(name, {}), dict):
-                del metadata[name]
-        manifest = {**document, "metadata": metadata}
+        manifest = {**document, "metadata": usable_metadata(metadata)}
         key = key_of(manifest)
+        if "status" in manifest:
+            manifest["status"], ignored = usable_status(kind, manifest["status"])
+            self.warnings += [origin.describe(key, flaw) for flaw in ignored]
         if first := self._origins.get(key):
             cure = "remove or rename one"
             self.errors.append(f"{origin.place()}: {key} is also at {first.place()}; {cure}")
         else:
             self.manifests[key], self._origins[key] = manifest, origin
+            if kind == TEMPLATE:
+                self._namespaces_by_template.setdefault(key.name, []).append(key.namespace)
 
 
 def load(paths: Sequence[str], reader: TextReader, namespace: str, recursive: bool) -> Loaded:
     loaded = Loaded()
-    for path, is_named in _files(paths, recursive):
+    for path, is_named in manifest_files(paths, recursive):
         try:
             file = _File(display_name(path), reader.read(path))
             documents = parse_documents(file.text, file.name)
@@ -113,6 +128,9 @@ def load(paths: Sequence[str], reader: TextReader, namespace: str, recursive: bo
             continue
         for index, document in enumerate(documents):
             loaded.add(document, _Origin(file, f"[{index}]"), namespace, is_named)
+    if not recursive and (unread := unread_folders(paths)):
+        more = f" and {len(unread) - 1} more" if len(unread) > 1 else ""
+        loaded.warnings.append(f"manifests in folder {unread[0]}{more} were not read; add -R")
     for warning in loaded.warnings:
         reader.warn(warning)
     if not loaded.manifests and not loaded.errors:
@@ -128,20 +146,6 @@ def loaded_from(manifests: Sequence[Manifest], name: str) -> Loaded:
     return loaded
 
 
-def _files(paths: Sequence[str], recursive: bool) -> Iterable[tuple[str, bool]]:
-    found: dict[object, tuple[str, bool]] = {}
-    for given in paths:
-        path = Path(given)
-        if given != STDIN and path.is_dir():
-            for file in sorted(path.rglob("*") if recursive else path.iterdir()):
-                is_hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
-                if file.suffix.lower() in _ENDINGS and not is_hidden and not file.is_dir():
-                    found.setdefault(file.resolve(), (str(file), False))
-        else:
-            found.setdefault(path.resolve(), (given, path.stem.lower() != "kustomization"))
-    return found.values()
-
-
 def _looks_like_an_object(document: Manifest) -> bool:
     return any(name.lower() in ("kind", "apiversion") for name in document)
 
@@ -151,26 +155,4 @@ def _is_meant_for_us(document: Manifest) -> bool:
     group = str(document.get("apiVersion") or "").rpartition("/")[0]
     if group:
         return difflib.SequenceMatcher(None, group, GROUP).ratio() > 0.8
-    return str(document.get("kind") or document.get("Kind")) in KINDS
-
-
-def _envelope_flaws(document: Manifest, metadata: Manifest) -> Iterator[Flaw]:
-    if document.get("apiVersion") != API_VERSION:
-        yield Flaw("apiVersion", f"must be {API_VERSION}")
-    if (kind := str(document.get("kind", ""))) not in KINDS:
-        yield Flaw("kind", unknown_name("kind", kind, KINDS))
-    for prefix, given, known in (
-        ("", document, _TOP_FIELDS),
-        ("metadata.", metadata, _METADATA_FIELDS),
-    ):
-        yield from (Flaw(prefix + n, unknown_field(n, known)) for n in given if n not in known)
-    for name, pattern, longest in (("name", DNS_NAME, 253), ("namespace", DNS_LABEL, 63)):
-        if not metadata[name]:
-            yield Flaw(f"metadata.{name}", "is required; add it")
-        elif len(metadata[name]) > longest or not re.fullmatch(pattern, metadata[name]):
-            yield Flaw(
-                f"metadata.{name}", f"use up to {longest} lower-case letters, digits and '-'"
-            )
-    for name in ("labels", "annotations"):
-        if not isinstance(metadata.get(name, {}), dict):
-            yield Flaw(f"metadata.{name}", "must be a mapping")
+    return str(document.get("kind") or document.get("Kind")).lower() in map(str.lower, KINDS)

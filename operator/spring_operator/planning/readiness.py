@@ -68,6 +68,4 @@ def stored_readiness(status: Manifest, kind: str) -> Readiness | None:
 
 
 def _stored_conditions(status: Manifest) -> list[Manifest]:
-    """A status from a file may hold anything."""
-    listed = status.get("conditions")
-    return [c for c in listed if isinstance(c, dict)] if isinstance(listed, list) else []
+    return list(status.get("conditions") or ())

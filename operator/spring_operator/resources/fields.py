@@ -25,9 +25,11 @@ _SUFFIXES = (
     | {f"{letter}i": 1024.0 ** (n + 1) for n, letter in enumerate("KMGTPE")}
 )
 _QUANTITY = (
-    r"^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$"
+    r"^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$"
 )
 _DURATION = r"^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$"
+_LONGEST_DURATION = 32  # characters
+_LAST_YEAR = 9000  # adding the longest duration to a later time would overflow
 DNS_LABEL = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
 DNS_NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
 
@@ -99,13 +101,16 @@ def _boolean_as_text(value: object) -> object:
 
 
 def _check_time(text: str) -> str:
-    if datetime.fromisoformat(text).tzinfo is None:
+    moment = datetime.fromisoformat(text)
+    if moment.tzinfo is None:
         raise ValueError(f"{text!r} has no time zone")
+    if moment.year > _LAST_YEAR:
+        raise ValueError(f"{text!r} is after the year {_LAST_YEAR}")
     return text
 
 
 def _check_duration(text: str) -> str:
-    if not re.fullmatch(_DURATION, text):
+    if len(text) > _LONGEST_DURATION or not re.fullmatch(_DURATION, text):
         raise ValueError(f"{text!r} is not a duration; write it with a unit, like 30s, 5m or 1h30m")
     return text
 
@@ -131,7 +136,7 @@ Amount = Annotated[
 Duration = Annotated[
     str,
     AfterValidator(_check_duration),
-    WithJsonSchema({"type": "string", "pattern": _DURATION, "maxLength": 32}),
+    WithJsonSchema({"type": "string", "pattern": _DURATION, "maxLength": _LONGEST_DURATION}),
 ]
 Time = Annotated[
     str, AfterValidator(_check_time), WithJsonSchema({"type": "string", "format": "date-time"})

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from spring_operator.resources.crds import schema_of
+from spring_operator.resources.field_units import FieldUnit, unit_at
 from spring_operator.resources.fields import Manifest, Model
 from spring_solver.internals import Flaw
 
@@ -61,7 +62,16 @@ def _schema_at(model: type[Model], location: Sequence[int | str]) -> Manifest:
 def _message(error: ErrorDetails) -> str:
     given, context = error["input"], error.get("ctx", {})
     shown = repr(given)[:60] if isinstance(given, str | int | float) else _shape(given)
+    unit = unit_at(error["loc"])
     match error["type"]:
+        case "float_parsing" | "int_parsing" | "value_error" if unit and isinstance(given, str):
+            plain = unit.plain(given)
+            cure = f"; write {plain}" if plain else ""
+            return f"must be a plain number ({unit.name}), not {shown}{cure}"
+        case "model_type" if context["class_name"] == "Linear" and isinstance(
+            given, str | int | float
+        ):
+            return _linear_cure(given, unit)
         case "missing":
             return "is required; add it"
         case "value_error":
@@ -78,6 +88,14 @@ def _message(error: ErrorDetails) -> str:
             return f"must be a plain number such as 2.5, not {shown}"
         case _:
             return f"{error['msg'].replace('Input should', 'must')}, not {shown}"
+
+
+def _linear_cure(given: str | float, unit: FieldUnit | None) -> str:
+    number = (unit and unit.plain(given)) or str(given)[:60]
+    return (
+        f"must say how it depends on the load; write {{base: {number}}} for a fixed amount, "
+        f"or {{perMbps: {number}}} for so much per Mbit/s"
+    )
 
 
 def _shape(value: object) -> str:

@@ -79,7 +79,7 @@ spec:
                     capacity:
                       additionalProperties:
                         minimum: 0
-                        pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                        pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                         x-kubernetes-preserve-unknown-fields: true
                       description: 'Amounts by resource, such as cpu: 64 or memory: 4Gi. What is not listed
                         is not there.'
@@ -147,7 +147,7 @@ spec:
                   reserve:
                     additionalProperties:
                       minimum: 0
-                      pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                      pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                       x-kubernetes-preserve-unknown-fields: true
                     description: Taken off each Kubernetes Node's allocatable resources.
                     type: object
@@ -477,7 +477,7 @@ spec:
                         capacity:
                           additionalProperties:
                             minimum: 0
-                            pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                            pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                             x-kubernetes-preserve-unknown-fields: true
                           description: 'Amounts by resource, such as cpu: 64 or memory: 4Gi. What is not
                             listed is not there.'
@@ -701,7 +701,7 @@ spec:
                       requests:
                         additionalProperties:
                           minimum: 0
-                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
                         description: 50m of cpu and 64Mi of memory if left out. A proxy has a thread for
                           each cpu begun.
@@ -709,7 +709,7 @@ spec:
                       limits:
                         additionalProperties:
                           minimum: 0
-                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
                         description: None if left out.
                         type: object
@@ -829,19 +829,19 @@ spec:
                             properties:
                               base:
                                 minimum: 0
-                                pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                 x-kubernetes-preserve-unknown-fields: true
                                 description: The part that does not depend on load. 0 if left out.
                               perMbps:
                                 minimum: 0
-                                pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                 x-kubernetes-preserve-unknown-fields: true
                                 description: The slope per Mbit/s on each input that perMbpsOf does not
                                   name. 0 if left out.
                               perMbpsOf:
                                 additionalProperties:
                                   minimum: 0
-                                  pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                  pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                   x-kubernetes-preserve-unknown-fields: true
                                 type: object
                                 description: Slopes by input name.
@@ -874,20 +874,20 @@ spec:
                                     properties:
                                       base:
                                         minimum: 0
-                                        pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                        pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                         x-kubernetes-preserve-unknown-fields: true
                                         description: The part that does not depend on load. 0 if left
                                           out.
                                       perMbps:
                                         minimum: 0
-                                        pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                        pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                         x-kubernetes-preserve-unknown-fields: true
                                         description: The slope per Mbit/s on each input that perMbpsOf
                                           does not name. 0 if left out.
                                       perMbpsOf:
                                         additionalProperties:
                                           minimum: 0
-                                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                                           x-kubernetes-preserve-unknown-fields: true
                                         type: object
                                         description: Slopes by input name.
@@ -992,19 +992,19 @@ spec:
                       properties:
                         base:
                           minimum: 0
-                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
                           description: The part that does not depend on load. 0 if left out.
                         perMbps:
                           minimum: 0
-                          pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                          pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
                           description: The slope per Mbit/s on each input that perMbpsOf does not name.
                             0 if left out.
                         perMbpsOf:
                           additionalProperties:
                             minimum: 0
-                            pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                            pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                             x-kubernetes-preserve-unknown-fields: true
                           type: object
                           description: Slopes by input name.
@@ -1518,7 +1518,7 @@ spec:
                     resources:
                       additionalProperties:
                         minimum: 0
-                        pattern: ^\+?((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
+                        pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                         x-kubernetes-preserve-unknown-fields: true
                       type: object
                       description: What the instance needs at this load, or at reservedMbps, summed over

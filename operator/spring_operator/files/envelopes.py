@@ -1,0 +1,67 @@
+"""What the API server checks around a spec, and so the planner trusts: done here for files."""
+
+import re
+from collections.abc import Iterator
+
+from spring_operator.resources.fields import DNS_LABEL, DNS_NAME, Manifest
+from spring_operator.resources.kinds import API_VERSION, KINDS
+from spring_operator.resources.parsing import parse, unknown_field
+from spring_solver.internals import Flaw, unknown_name
+
+_TOP_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
+_METADATA_FIELDS = (
+    *("name", "namespace", "labels", "annotations", "ownerReferences", "finalizers", "uid"),
+    *("generateName", "generation", "resourceVersion", "managedFields", "selfLink"),
+    *("creationTimestamp", "deletionTimestamp", "deletionGracePeriodSeconds"),
+)
+_SHAPES = {"labels": dict, "annotations": dict, "ownerReferences": list, "finalizers": list}
+
+
+def envelope_flaws(document: Manifest, metadata: Manifest) -> Iterator[Flaw]:
+    if document.get("apiVersion") != API_VERSION:
+        yield Flaw("apiVersion", f"must be {API_VERSION}")
+    if not (kind := str(document.get("kind", ""))):
+        yield Flaw("kind", f"is required; use one of: {', '.join(KINDS)}")
+    elif kind not in KINDS:
+        yield Flaw("kind", unknown_name("kind", kind, KINDS))
+    for prefix, given, known in (
+        ("", document, _TOP_FIELDS),
+        ("metadata.", metadata, _METADATA_FIELDS),
+    ):
+        yield from (Flaw(prefix + n, unknown_field(n, known)) for n in given if n not in known)
+    for name, pattern, longest in (("name", DNS_NAME, 253), ("namespace", DNS_LABEL, 63)):
+        if not metadata[name]:
+            yield Flaw(f"metadata.{name}", "is required; add it")
+        elif len(metadata[name]) > longest or not re.fullmatch(pattern, metadata[name]):
+            yield Flaw(
+                f"metadata.{name}", f"use up to {longest} lower-case letters, digits and '-'"
+            )
+    for name in _misshapen(metadata):
+        shape = "a list" if _SHAPES[name] is list else "a mapping"
+        yield Flaw(f"metadata.{name}", f"must be {shape}")
+
+
+def usable_metadata(metadata: Manifest) -> Manifest:
+    """So that the spec's errors can be reported in the same pass as those of the metadata."""
+    misshapen = _misshapen(metadata)
+    return {name: value for name, value in metadata.items() if name not in misshapen}
+
+
+def usable_status(kind: str, status: object) -> tuple[Manifest, list[Flaw]]:
+    """The fields that fit the schema, and why each other is left out. Users do not write a status,
+    and a later release may have, so a misfit is no error."""
+    if not isinstance(status, dict):
+        return {}, [Flaw("status", "is not a mapping; it is ignored")]
+    usable: Manifest = {}
+    ignored = []
+    for name, value in status.items():
+        parsed, flaws = parse(KINDS[kind].status, {name: value}, "status")
+        if parsed:
+            usable |= parsed.model_dump(mode="json", exclude_unset=True)
+        else:
+            ignored.append(Flaw(f"status.{name}", f"is ignored ({flaws[0]})"))
+    return usable, ignored
+
+
+def _misshapen(metadata: Manifest) -> list[str]:
+    return [n for n, shape in _SHAPES.items() if not isinstance(metadata.get(n, shape()), shape)]

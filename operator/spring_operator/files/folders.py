@@ -1,0 +1,56 @@
+"""Which files a list of paths stands for, and which manifests that leaves out."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from spring_operator.files.text import STDIN
+from spring_operator.resources.kinds import GROUP
+
+_ENDINGS = (".yaml", ".yml", ".json")
+# A hint is not worth searching a whole disk for.
+_MOST_FOLDERS, _MOST_FILES, _FIRST_BYTES = 1000, 1000, 2**16
+
+
+def manifest_files(paths: Sequence[str], recursive: bool) -> list[tuple[str, bool]]:
+    """Each with whether the user asked for this very file."""
+    found: dict[str, tuple[str, bool]] = {}
+    for given in paths:
+        path = Path(given)
+        if given != STDIN and path.is_dir():
+            for file in sorted(_files_in(path, None if recursive else 1)):
+                found.setdefault(os.path.realpath(file), (str(file), False))
+        else:
+            found.setdefault(os.path.realpath(path), (given, path.stem.lower() != "kustomization"))
+    return list(found.values())
+
+
+def unread_folders(paths: Sequence[str]) -> list[str]:
+    """Those within the given ones that hold objects of ours, which only recursion would read."""
+    read = {os.path.realpath(file) for file, _ in manifest_files(paths, recursive=False)}
+    folders = (Path(given) for given in paths if given != STDIN and Path(given).is_dir())
+    within = (file for folder in folders for file in _files_in(folder, _MOST_FOLDERS))
+    unread = islice((file for file in within if os.path.realpath(file) not in read), _MOST_FILES)
+    return sorted({str(file.parent) for file in unread if _names_our_group(file)})
+
+
+def _files_in(folder: Path, most_folders: int | None) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        if error.filename == str(folder):
+            raise error
+
+    for parent, folders, names in islice(os.walk(folder, onerror=refuse), most_folders):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(names):
+            if name.lower().endswith(_ENDINGS) and not name.startswith("."):
+                yield Path(parent, name)
+
+
+def _names_our_group(file: Path) -> bool:
+    with suppress(OSError):
+        if file.is_file():  # a pipe would block
+            with file.open("rb") as opened:  # without its zero bytes, UTF-16 reads as ASCII
+                return GROUP.encode() in opened.read(_FIRST_BYTES).replace(b"\0", b"")
+    return False
