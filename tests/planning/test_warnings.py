@@ -83,6 +83,18 @@ def test_amounts_that_are_hardly_bytes(service, said):
     assert said in warning
 
 
+@pytest.mark.parametrize(
+    ("base", "said"),
+    [
+        ("2G", ["arcs[0].rate.base is in Mbit/s, so 2G is 2,000,000,000 Mbit/s; write 2000"]),
+        ("500k", ["arcs[0].rate.base is in Mbit/s, so 500k is 500,000 Mbit/s; write 0.5"]),
+        *((plain, []) for plain in (2000, "2e3", "500m", "0.50")),
+    ],
+)
+def test_a_base_rate_with_a_prefix(base, said):
+    assert warnings(template(arcs=[{"from": "users", "to": "dpi", "rate": {"base": base}}])) == said
+
+
 def test_plausible_amounts_and_other_resources_pass():
     network = substrate(nodes=[site("a", memory="1Gi", licences=3, **{"hugepages-2Mi": 0})])
     service = needing(memory={"base": "512Ki", "perMbps": "4Ki"}, licences={"base": "1m"})
@@ -131,7 +143,7 @@ def test_an_upgrade_writes_the_warnings_and_no_overlay():
     assert (writes.overlays, [key.name for key in writes.statuses]) == ([], ["net"])
 
 
-@pytest.mark.parametrize("command", ["validate", "plan"])
+@pytest.mark.parametrize("command", ["validate", "plan", "sweep"])
 def test_commands_print_them(springctl, command):
     inputs = [substrate(nodes=[site("a", cpu=4), node("b")]), template(), source()]
     said = springctl(command, objects=inputs).stderr

@@ -1,4 +1,4 @@
-"""Input that is valid, but likely a slip. Resource names are free, so no schema catches these.
+"""Input that is valid, but likely a slip, which no schema can catch.
 
 Each warning covers all places with the same slip, and depends only on the specs, so that a status
 that lists them is written once.
@@ -9,8 +9,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from spring_operator.planning.byte_amounts import substrate_amounts, template_amounts, too_small
 from spring_operator.planning.snapshot import Snapshot, Substrate, Template
+from spring_operator.resources.fields import Manifest, parse_quantity
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.substrate import Node, SubstrateSpec
+from spring_operator.resources.units import RATE
 
 _NAMED_NODES = 3
 
@@ -52,6 +54,7 @@ def warnings_of(substrate: Substrate | None, templates: Sequence[Template]) -> d
                 if network.nodes
             ),
             *too_small(template_amounts(spec), network),
+            *_prefixed_rates(template.manifest["spec"]["arcs"]),
         ]
     return warnings
 
@@ -79,6 +82,17 @@ def _free_nodes(network: SubstrateSpec, declared: Sequence[Node]) -> Iterator[st
             yield (
                 f"{name!r} is free on {_listed(names)}, though other nodes have a price for it; "
                 f"set {field}.{name}, to 0 if it is free"
+            )
+
+
+def _prefixed_rates(arcs: Sequence[Manifest]) -> Iterator[str]:
+    """A base rate is a quantity of Mbit/s, so 10G is valid, and a million times what was meant."""
+    for index, arc in enumerate(arcs):
+        written = arc.get("rate", {}).get("base")
+        if isinstance(written, str) and (meant := RATE.convert(written)):
+            yield (
+                f"arcs[{index}].rate.base is in Mbit/s, so {written} is "
+                f"{parse_quantity(written):,.0f} Mbit/s; write {meant:.12g}"
             )
 
 
