@@ -6,6 +6,7 @@ import json
 import os
 import re
 import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 
@@ -63,9 +64,9 @@ def print_table(
 ) -> None:
     """Aligned as kubectl aligns, and never wrapped or cut, so that it can be piped."""
     lines = [list(headings), *([_cell(value) for value in row] for row in rows)]
-    widths = [max(len(click.unstyle(line[i])) for line in lines) for i in range(len(headings))]
+    widths = [max(_width(line[i]) for line in lines) for i in range(len(headings))]
     for number, line in enumerate(lines):
-        padded = (c + " " * (w - len(click.unstyle(c))) for c, w in zip(line, widths, strict=True))
+        padded = (c + " " * (w - _width(c)) for c, w in zip(line, widths, strict=True))
         text = indent + "   ".join(padded).rstrip()
         click.echo(text if number else styled(text, bold=True))
 
@@ -93,6 +94,12 @@ def progress(activity: str) -> AbstractContextManager[object]:
     spinner = Progress(*columns, console=Console(stderr=True), transient=True)
     spinner.add_task(activity, total=None)
     return spinner
+
+
+def _width(text: str) -> int:
+    """On a terminal, where a combining accent takes no column and a Chinese character two."""
+    spacing = (char for char in click.unstyle(text) if not unicodedata.combining(char))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
 
 
 def _cell(value: object) -> str:

@@ -1,11 +1,11 @@
-"""CSV that is safe to open in a spreadsheet."""
+"""CSV that is safe to open in a spreadsheet, and tables that line up."""
 
 import csv
 import io
 
 import pytest
 
-from spring_operator.cli.printing import print_csv
+from spring_operator.cli.printing import print_csv, print_table
 from tests.builders import VM, source, substrate, template
 
 
@@ -14,6 +14,12 @@ def test_text_like_a_formula_stays_text_and_numbers_stay_numbers(capsys, text):
     print_csv([text, "a=b", "n"], [[text, -1.5, -2]])
     rows = list(csv.reader(io.StringIO(capsys.readouterr().out, newline="")))
     assert rows == [[f"'{text}", "a=b", "n"], [f"'{text}", "-1.5", "-2"]]
+
+
+def test_a_table_is_aligned_by_what_a_terminal_shows(capsys):
+    names = ["ko\u0308ln", "東京", "rome"]
+    print_table(["NODE", "N"], [[name, 1] for name in names])
+    assert capsys.readouterr().out.splitlines()[1:] == [f"{name}   1" for name in names]
 
 
 def test_sweep_keeps_the_name_of_a_version_text(springctl):
