@@ -129,6 +129,15 @@ def test_sweep_finds_where_the_accelerator_pays_and_the_network_is_full(springct
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_sweep_agrees_with_the_plan_at_todays_traffic(springctl):
+    video = "-f", "examples/video-streaming", "--solver", "greedy", "--time-limit", 60
+    planned = re.findall(r"^  (\w+) +\S+ +accelerated", springctl("plan", *video).stdout, re.M)
+    shown = springctl("sweep", *video, "--steps", 4, "--to", 8, "--refine", 0).stdout
+    (first,) = re.findall(r"First used between 0.25x and 1x .*", shown)
+    assert planned
+    assert all(f"{component} (accelerated)" in first for component in planned)
+
+
 def test_sweep_counts_the_network_full_when_another_service_goes_short(springctl):
     inputs = [
         substrate(),

@@ -49,8 +49,8 @@ def sweep(
 
     Each step is planned afresh, for up to 2 seconds or --time-limit per Substrate. Where a version
     is first used and where the network becomes full are then given as ranges, narrowed to 2% if
-    --refine allows. That adds up to --refine such plans, and one at factor 1: by default at most
-    50 seconds of solving per Substrate. The rows show the steps alone, and the plot all plans.
+    --refine allows. Today's traffic, factor 1, is planned too if --to is above it. The rows show
+    the steps alone, and the plot also the plans between them.
 
     \b
     Examples:
