@@ -2,11 +2,6 @@ import json
 from pathlib import Path
 
 import pytest
-from spring_operator.importing.graphs import read_node_link
-
-from spring_operator.errors import InputError
-from spring_operator.importing.sources import SourceDefaults, read_sources
-from spring_operator.importing.spreadsheets import read_spreadsheets
 
 DATA = Path(__file__).with_name("data")
 
@@ -78,27 +73,6 @@ def test_link_prices_come_from_the_file_or_the_option(springctl, options, expect
     assert note in notes
 
 
-@pytest.mark.parametrize(
-    ("heading", "price"),
-    [("costPerMbps", 5), ("COST_PER_MBPS", 5), ("Price (€/Gbit/s)", 0.005), ("Cost/GB", None)],
-)
-def test_a_link_price_is_read_in_its_unit(heading, price):
-    (span,) = read_spreadsheets({"l": f"from,to,{heading}\na,b,5\n"}, None).spans
-    assert span.cost_per_mbps == price
-
-
-def test_a_cost_without_a_unit_is_noted_and_that_of_a_node_is_not_a_link_price():
-    graph = {
-        "nodes": [{"id": "a", "price": 7}, {"id": "b"}],
-        "links": [{"source": "a", "target": "b", "Cost": 3}],
-    }
-    topology = read_node_link(json.dumps(graph), "net.json")
-    assert topology.spans[0].cost_per_mbps == 3
-    ignored, assumed = topology.notes
-    assert ignored == "ignored the attributes price"
-    assert "'Cost' as a price per Mbit/s" in assumed
-
-
 def test_a_topohub_name(springctl):
     spec, _ = imported(springctl, "sndlib/geant")
     assert (len(spec["nodes"]), len(spec["links"])) == (22, 36)
@@ -108,80 +82,8 @@ def test_a_topohub_name(springctl):
     )
 
 
-@pytest.mark.parametrize(
-    ("content", "words"),
-    [
-        ('<!DOCTYPE x [<!ENTITY a "b">]><graphml/>', "XML entities"),
-        ("<graphml><graph>", "not valid GraphML"),
-        ("graph [ node [ id", "not valid GML"),
-        ('{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}', "no node 2"),
-        ("3 1\n0 1 1 0\n", "ends where a row"),
-        ("hello\n", "no header row"),
-        ("from,to,delay\na,b,fast\n", "net.txt:2: delay: 'fast' is not a number"),
-    ],
-)
-def test_a_broken_network_file_is_explained(springctl, tmp_path, content, words):
-    (tmp_path / "net.txt").write_text(content)
-    assert (
-        words
-        in springctl("import", "substrate", tmp_path / "net.txt", "--name", "x", status=2).stderr
-    )
-
-
-def test_node_columns_and_links_listed_both_ways():
-    nodes = "Name;CPU;Memory (GiB);GPU price;label.country\nA;8;2;1,5;de\nB;500m;;;\n"
-    topology = read_spreadsheets({"n": nodes, "l": "source,target\nA,B\nb,a\n"}, None)
-    a, b = topology.sites.values()
-    assert (a.capacity, a.cost, a.labels, b.capacity) == (
-        {"cpu": 8, "memory": 2**31},
-        {"gpu": 1.5},
-        {"country": "de"},
-        {"cpu": 0.5},
-    )
-    assert [span.is_directed for span in topology.spans] == [True, True]
-
-
-def rates(text, decimal=None):
-    sources, _ = read_sources(text, "f.csv", SourceDefaults("web", None, decimal, False))
-    return [(source["spec"]["node"], source["spec"]["rateMbps"]) for source in sources]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "node,rateMbps\nZürich,1250.5\n012,1000\n",
-        "Traffic in May;\n\nNODE;Rate (Mbit/s)\nZürich;1.250,5\n;\n012;1.000\nTotal;2.250,5\n",
-        'sep=,\n"Node","Rate"\n"Zürich","1,250.50"\n"012","1e3"\n',
-        "Site\tRate Gbps\tComment\n Zürich \t1,2505\tbusy\n012\t1\t\n",
-    ],
-)
-def test_sources_however_the_spreadsheet_saved_them(text):
-    assert rates(text) == [("zurich", 1250.5), ("012", 1000)]
-
-
-def test_an_ambiguous_number_asks_for_the_decimal_mark():
-    with pytest.raises(InputError, match=r"f.csv:2: rate: '1.250' may be a fraction or thousands"):
-        rates("node;rate\na;1.250\n")
-    assert (rates("node;rate\na;1.250\n", ","), rates("node;rate\na;1.250\n", ".")) == (
-        [("a", 1250)],
-        [("a", 1.25)],
-    )
-    with pytest.raises(InputError, match="more cells than the header"):
-        rates("node,rate\na,1,5\n")
-
-
 def test_imported_sources_have_distinct_valid_names(springctl):
     text = (DATA / "sources.csv").read_text() + "no,1,acme\n"
     done = springctl("import", "sources", "-", "--template", "web", "-ojson", stdin=text)
     names = [each["metadata"]["name"] for each in json.loads(done.stdout)["items"]]
     assert names == ["web-zurich", "web-acme-no", "web-012", "web-acme-no-2"]
-
-
-def test_bytes_titles_and_memory_are_not_misread():
-    assert rates("node,Rate (MB/s)\na,10\n") == [("a", 80)]
-    assert [
-        site.label
-        for site in read_spreadsheets({"n": "Site\nname;cpu\na;4\n"}, None).sites.values()
-    ] == ["a"]
-    with pytest.raises(InputError, match="write 16Gi"):
-        read_spreadsheets({"n": "name,memory\na,16\n"}, None)

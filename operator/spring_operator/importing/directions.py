@@ -1,17 +1,17 @@
 """Whether `a b` and `b a` are the two directions of a link, or two links."""
 
-from collections import Counter
-
 from spring_operator.importing.topology import Topology, some
 
 
 def settle_directions(topology: Topology) -> None:
-    """Where the file does not say. They are directions if at least half of the pairs have both."""
+    """Where the file does not say. They are directions if most pairs have both, or if the two
+    always have the same bandwidth."""
     unsaid = [span for span in topology.spans if span.is_directed is None]
-    ways = Counter((span.tail, span.head) for span in unsaid if span.tail != span.head)
+    ways = {(span.tail, span.head): span.mbps for span in unsaid if span.tail != span.head}
     single = [(tail, head) for tail, head in ways if (head, tail) not in ways]
     paired = (len(ways) - len(single)) // 2
-    are_directions = paired > 0 and paired >= len(single)
+    are_alike = all(ways.get((head, tail), mbps) == mbps for (tail, head), mbps in ways.items())
+    are_directions = paired > len(single) or (paired > 0 and are_alike)
     for span in unsaid:
         span.is_directed = are_directions and (span.head, span.tail) in ways
     if are_directions and not single:

@@ -1,0 +1,153 @@
+import json
+
+import pytest
+
+from spring_operator.errors import InputError
+
+
+def graphml(body, keys="", direction="undirected"):
+    return (
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns" xmlns:y="urn:yed">'
+        f'{keys}<graph edgedefault="{direction}">{body}</graph></graphml>'
+    )
+
+
+def linked(**data):
+    cells = "".join(f'<data key="{name}">{value}</data>' for name, value in data.items())
+    return graphml(f'<node id="p"/><node id="q"/><edge source="q" target="p">{cells}</edge>')
+
+
+def node_link(nodes=({"id": "p"}, {"id": "q"}), link=(), **rest):
+    links = [{"source": "p", "target": "q", **dict(link)}]
+    return json.dumps({"nodes": nodes, "links": links, **rest})
+
+
+def test_nested_graphs_are_joined(imported):
+    rack = '<graph><node id="s1"/><node id="s2"/><edge source="s1" target="s2"/></graph>'
+    body = f'<node id="rack">{rack}</node><node id="gw"/><edge source="gw" target="s2"/>'
+    found = imported.network(graphml(body))
+    assert (found.nodes.keys(), len(found.ways)) == ({"rack", "gw", "s1", "s2"}, 4)
+    assert "stay nodes too: rack" in found.notes
+
+
+def test_defaults_apply_and_keys_need_neither_a_name_nor_a_default(imported):
+    keys = (
+        '<key id="cpu" for="node"><default>6</default></key>'
+        '<key id="k" for="edge" attr.name="delay" attr.type="double"><default/></key>'
+    )
+    body = '<node id="p"><port name="e0"/></node><node id="q"><data key="cpu">2</data></node>'
+    found = imported.network(graphml(body + '<edge source="p" target="q" directed="true"/>', keys))
+    assert [node["capacity"] for node in found.nodes.values()] == [{"cpu": 6}, {"cpu": 2}]
+    assert found.ways == {("p", "q"): (1000, 1)}
+    assert "ignored the nodes' <port> elements" in found.notes
+    assert "one way only, as the file says: p to q" in found.notes
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        linked(LinkFwdCap=30, LinkBkwdCap=70, LinkDelay=4),
+        'Creator "us" graph [ node [ id 0 label "p" ] node [ id 1 label "q" ]'.replace(" g", "\ng")
+        + " edge [ source 1 target 0 LinkFwdCap 30 LinkBkwdCap 7e1 LinkDelay 4 ] ]",
+    ],
+)
+def test_forward_and_backward_capacities_keep_their_direction(imported, text):
+    found = imported.network(text)
+    assert found.ways == {("q", "p"): (30, 4), ("p", "q"): (70, 4)}
+    assert ("ignored the file's Creator" in found.notes) == ("Creator" in text)
+
+
+@pytest.mark.parametrize(
+    ("label", "mbps"),
+    [
+        ("OC-48c", 2488.32),
+        ("STM-1", 155.52),
+        ("2 x 10 Gbps", 20_000),
+        ("DS3", 44.736),
+        ("34 Mbit/s leased", 34),
+        ("1-10 Gbps", 1000),
+    ],
+)
+def test_a_label_gives_a_speed_unless_an_option_does(imported, label, mbps):
+    found = imported.network(linked(LinkLabel=label))
+    assert found.ways["p", "q"][0] == mbps
+    assert ("found no single speed" in found.notes) == (mbps == 1000)
+    assert imported.network(linked(LinkLabel=label), "--bandwidth", 5).ways["p", "q"][0] == 5
+
+
+def test_yed_gives_names_but_its_pixels_no_delay(imported):
+    shape = '<data key="g"><y:Shape><y:Geometry x="{}" y="9"/><y:NodeLabel>{}</y:NodeLabel></y:Shape></data>'  # noqa: E501
+    nodes = "".join(
+        f'<node id="n{x}">{shape.format(x, n)}</node>' for x, n in ((1, "P"), (80, "Q"))
+    )
+    found = imported.network(graphml(nodes + '<edge source="n1" target="n80"/>'))
+    assert found.ways["p", "q"] == (1000, 1)
+
+
+@pytest.mark.parametrize(("axes", "delay"), [(("x", "y"), 7), (("lon", "lat"), 5.56)])
+def test_only_stated_degrees_outrank_the_delay_option(imported, axes, delay):
+    nodes = [{"id": name, axes[0]: x, axes[1]: 0} for name, x in (("p", 0), ("q", 10))]
+    assert imported.network(node_link(nodes), "--delay", 7).ways["p", "q"][1] == delay
+    assert imported.network(node_link(nodes)).ways["p", "q"][1] == 5.56
+
+
+def test_topohub_gives_no_distances_for_a_drawing(imported):
+    manifest, notes = imported.run("substrate", "sndlib/newyork", "--name", "n", "--delay", 3)
+    assert {link["delayMs"] for link in manifest["spec"]["links"]} == {3}
+    assert "takes x and y for degrees" in notes
+
+
+def test_links_within_a_city_do_not_make_the_guess_zero(imported):
+    nodes = "name,lon,lat\np,5,5\nq,5,5\nr,5,5\ns,5,6\nt,,\n"
+    links = "from,to\np,q\nq,r\nr,s\ns,t\n"
+    assert imported.network({"nodes": nodes, "links": links}).ways["s", "t"][1] == 0.556
+
+
+def test_nested_capacities_are_read_and_a_bare_one_is_named(imported):
+    nodes = [{"id": "p", "capacity": {"gpu": 2}, "price": 7}, {"id": "q", "capacity": 9}]
+    found = imported.network(node_link(nodes, {"Cost": 3}))
+    assert (found.nodes["p"]["capacity"], found.prices["p", "q"]) == ({"gpu": 2}, 3)
+    assert "ignored the nodes' price, capacity" in found.notes
+    assert "'Cost' as a price per Mbit/s" in found.notes
+
+
+def test_sndlib_without_installed_capacity_takes_the_largest_module(imported):
+    text = """?SNDlib native format; type: network; version: 1.0
+NODES ( \n p ( 0.5 0 )\n q ( 10.5 0 )\n)
+LINKS (\n l ( p q ) 0.00 0.00 0.25 9.00 ( 155.00 2.00 622.00 5.00 )\n)
+DEMANDS ( )
+ADMISSIBLE_PATHS (\n d (\n  P_0 ( l )\n )\n)
+"""
+    found = imported.network(text)
+    assert (found.ways["p", "q"], found.prices["p", "q"]) == ((622, 5.56), 0.25)
+    assert all(word in found.notes for word in ("ADMISSIBLE_PATHS", "setupCost", "module costs"))
+    assert imported.network(text, "--bandwidth", 9).ways["p", "q"][0] == 9
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('<!DOCTYPE x [<!ENTITY a "b">]><graphml/>', "XML entities"),
+        ("<graphml><graph>", "not valid GraphML"),
+        (graphml('<node id="p"/><node id="p"/>'), "two nodes have the id 'p'"),
+        (graphml('<node id="p"/><edge source="p" target="z"/>'), "link p - z: there is no node z"),
+        (graphml('<node id="p"/><hyperedge/>'), "has a hyperedge"),
+        (graphml('<node id="p"><data key="memory">16</data></node>'), "write 16Gi"),
+        (linked(delay="3 fortnights"), "link q - p: delay: 'fortnights' is not a unit"),
+        (node_link(link={"capacity": 1}, graph={"capacity_unit": "lambdas"}), "'lambdas' is not"),
+        (node_link([{"id": "p"}]), "there is no node q"),
+        ("graph [ node [ id", "not valid GML"),
+        ("3 1\n0 1 1 0\n", "ends where a row"),
+        ("NODES 3\nlabel x y\np 0 0\n", "net:1: says 3 NODES, but 1 follow"),
+        ("NODES (\n p\n)\nLINKS (\n l ( p p ) 5\n)\n", "net:5: in LINKS, expected"),
+        ("NODES (\n p\n", "ends within NODES"),
+        ("# Nodes: id cpu mem\np 1 1\np q\n", "net:3: expected `id cpu mem`"),
+        ("hello\n", "format is not known.*GraphML, GML.*SNDlib"),
+        ("<html><body>Not found</body></html>", "format is not known"),
+        ("apiVersion: v1\nkind: Pod\n", "format is not known"),
+        ("Dear all, here is our network.\nIt has 3 sites.\n", "format is not known"),
+    ],
+)
+def test_a_broken_file_is_explained(imported, text, words):
+    with pytest.raises(InputError, match=words):
+        imported.network(text)

@@ -1,0 +1,165 @@
+import pytest
+
+from spring_operator.errors import InputError
+from spring_operator.importing.sites import SiteReader
+from spring_operator.importing.spans import SpanReader
+from spring_operator.resources import limits
+from tests.importing.writers import workbook
+
+
+def both_ways(links):
+    return links | {(b, a): figures for (a, b), figures in links.items()}
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "figures"),
+    [
+        ("bandwidth,delay", "40G,250us", (40_000, 0.25)),
+        ("bandwidth,latency", "2.5 Gbit/s,0.01 s", (2500, 10)),
+        ("Bandwidth (Gbit),delay (µs)", "25,80", (25_000, 0.08)),
+        ("Speed [MB/s],Distance (mi)", "10,250", (80, 2.012)),
+        ("capacity,unit,RTT", "3,Tbps,9", (3e6, 4.5)),
+    ],
+)
+def test_units_are_converted_wherever_they_stand(imported, headings, cells, figures):
+    assert imported.network(f"from,to,{headings}\np,q,{cells}\n").ways["p", "q"] == figures
+
+
+@pytest.mark.parametrize(
+    ("heading", "price"),
+    [("costPerMbps", 5), ("COST_PER_MBPS", 5), ("Price (€/Gbit/s)", 0.005), ("Cost/GB", 2.25)],
+)
+def test_a_link_price_is_read_in_its_unit(imported, heading, price):
+    assert imported.network(f"from,to,{heading}\np,q,5\n").prices["p", "q"] == price
+
+
+def test_node_columns(imported):
+    nodes = "Name;CPU;Memory (GiB);GPU price;label.country;state\nP;8;2;1,5;us;OR\nQ;500m;;;;\n"
+    found = imported.network({"nodes": "Site\n" + nodes, "links": "id,A end,Z end\n7,P,q\n"})
+    assert found.nodes == {
+        "p": {
+            "capacity": {"cpu": 8, "memory": 2**31},
+            "cost": {"gpu": 1.5},
+            "labels": {"country": "us"},
+        },
+        "q": {"capacity": {"cpu": 0.5}},
+    }
+    assert len(found.ways) == 2
+    assert "nodes: ignored the columns state" in found.notes
+    assert "links: ignored the columns id" in found.notes
+
+
+def test_a_free_node_is_warned_of(imported):
+    assert "'cpu' is free on node q" in imported.network("name,cpu,cpu price\np,1,3\nq,1,\n").notes
+
+
+def test_a_missing_reverse_does_not_double_the_others(imported):
+    found = imported.network("from,to,bw\np,q,7\nq,p,7\nq,r,7\nr,q,7\nr,s,7\n")
+    assert found.ways == both_ways(dict.fromkeys([("p", "q"), ("q", "r"), ("r", "s")], (7, 1)))
+    assert "taken to go both ways: r,s" in found.notes
+
+
+@pytest.mark.parametrize(
+    ("text", "pairs"),
+    [
+        ("a b\nb c\n", "ab bc"),
+        ("c d\na b\ne c\n", "cd ab ec"),
+        ("a,b,5\nc,d,6\n", "ab cd"),
+        ("# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\n1\t2\n2\t3\n", "12 23"),
+        ("3 2\n4 5\n5 6\n", "45 56"),
+        ("0 1 2\n1 2 3\n2 0 5\n", "01 12 20"),
+        ("u,v\np,q\n", "pq"),
+    ],
+)
+def test_an_edge_list_loses_no_row_to_a_header(imported, text, pairs):
+    links = dict.fromkeys(map(tuple, pairs.split()), (1000, 1))
+    assert imported.network(text).ways == both_ways(links)
+
+
+def test_unnamed_columns_are_ignored_until_they_are_named(imported):
+    assert "ignored the columns column 3, column 4" in imported.network("p q 2 8\n").notes
+    named = imported.network("p q 2 8\n", "--values", "bandwidth (Gbps),rtt")
+    assert named.ways["p", "q"] == (2000, 4)
+
+
+TRIANGLE = {("p", "q"): (1000, 4), ("p", "r"): (1000, 6), ("q", "r"): (1000, 8)}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "options"),
+    [
+        ("m", "site,p,q,r\np,0,4,6\nq,4,0,8\nr,6,8,0\n", ()),
+        ("m", "Round-trip latency (ms) in May\n\n;Q;R\nP;8;12\nQ;-;16\n", ()),
+        ("m", "Source \\ RTT,p,q,r\np,2.1ms,8ms,12ms\nq,8ms,3ms,16ms\nr,12ms,16ms,1ms\n", ()),
+        ("ping_us.tsv", "p\tq\tr\np\t\t8000\t12000\nq\t\t\t16000\nr\t\t\t\n", ()),
+        ("latency.csv", ",p,q,r\nq,8,,\nr,12,16,\n", ("--values", "rtt")),
+        ("m.xlsx", workbook(RTT=[[None, "q", "r"], ["p", 8, 12], ["q", None, 16.0]]), ()),
+    ],
+)
+def test_latency_matrices_as_they_are_published(imported, name, text, options):
+    assert imported.network({name: text}, *options).ways == both_ways(TRIANGLE)
+
+
+def test_a_square_of_bare_numbers(imported):
+    square = "0 4 6\n4 0 8\n6 8 0\n"
+    assert imported.network(square).ways["n1", "n2"] == (1000, 8)
+    assert imported.network({"n": "name\np\nq\nr\n", "m": square}).ways == both_ways(TRIANGLE)
+
+
+def test_matrices_fill_in_the_listed_links_for_each_direction(imported):
+    files = {
+        "links.csv": "from,to,bandwidth\np,q,10\nq,r,20\n",
+        "delay.csv": ",p,q,r\np,,1,9\nq,2,,3\nr,9,3,\n",
+        "egress.csv": "Price ($/GB),p,q,r\np,$0,$0.02,$0.1\nq,$0.02,$0,$0\nr,$0.1,$0,$0\n",
+    }
+    found = imported.network(files)
+    assert found.ways == {("p", "q"): (10, 1), ("q", "p"): (10, 2)} | both_ways(
+        {("q", "r"): (20, 3)}
+    )
+    assert found.prices == both_ways({("p", "q"): 0.009, ("q", "r"): 0})
+    assert "delay.csv: left out 2 figures where there is no link" in found.notes
+
+
+def test_a_workbook_names_the_sheets_that_it_leaves(imported):
+    book = workbook(
+        about=[["Our network"]],
+        old=[["from", "to"], ["p", "r"]],
+        links=[["from", "to", "delay"], ["p", "q", 1.125]],
+        load=[["node", "rate"], ["p", 5]],
+    )
+    found = imported.network({"n.xlsx": book})
+    assert (found.nodes.keys(), found.ways["p", "q"]) == ({"p", "q", "r"}, (1000, 1.125))
+    assert "skipped n.xlsx[about]" in found.notes
+    assert "left out the traffic in n.xlsx[load]" in found.notes
+    assert imported.network({"n.xlsx": book}, "--sheet", "links").nodes.keys() == {"p", "q"}
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("from,to,delay\np,q,fast\n", (), "net:2: delay: 'fast' is not a number"),
+        ("from,to,Delay (ticks)\np,q,5\n", (), "'ticks' is not a unit"),
+        ("name,here,there,delay\nl,p,q,5\n", (), "no columns for their ends"),
+        ("here,there\np,q\nq,r\n", (), "no header row"),
+        ("name,memory\np,16\n", (), "write 16Gi"),
+        ("name,state\np,down\nq,asleep\n", (), "net:3: state: 'Asleep' is not one of"),
+        ("Latency (jiffies),p,q\np,0,1\nq,1,0\n", (), "cannot tell what"),
+        (",p,q\np,0,1\nq,1,0\n", ("--values", "joy"), "'joy' is not delay"),
+        ("from,to\np,q\n", ("--values", "rtt"), "no matrix or unnamed column for 'rtt'"),
+        (",p,q\np,0,1\np,0,2\nq,1,0\n", (), "net:3: p: is given twice|net:3: q: is given twice"),
+    ],
+)
+def test_a_broken_table_is_explained(imported, text, options, words):
+    with pytest.raises(InputError, match=words):
+        imported.network(text, *options)
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "count"),
+    [("name\n", "p\n", limits.NODES + 1), ("from,to\n", "p,q\n", 2 * limits.LINKS + 2)],
+)
+def test_limits_are_checked_before_any_row_is_read(imported, monkeypatch, heading, row, count):
+    monkeypatch.delattr(SiteReader, "site")
+    monkeypatch.delattr(SpanReader, "spans")
+    with pytest.raises(InputError, match="the limit of a Substrate"):
+        imported.network(heading + row * count)
