@@ -16,7 +16,6 @@ VALUES = {
     "workloads.drainPeriod": 2,
     "workloads.failureGrace": 4,
     "workloads.startTimeout": 15,
-    "workloads.stopDelay": 3,
     "workloads.allow": ["host"],
     "nodes.enabled": True,
 }
@@ -156,7 +155,7 @@ class Team:
         assert condition(self.get("Overlay", name))["status"] == "True"
 
     def failures(self):
-        return [result.error for result in self.stream.results() if result.error]
+        return [result for result in self.stream.results() if result.error]
 
     def get(self, kind, name="web"):
         return self.cluster.get(kind, name, self.namespace)

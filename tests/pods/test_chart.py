@@ -14,7 +14,7 @@ from tests.cluster.test_memory import too_large_to_prove
 from tests.pods.team import VALUES, chain, sites, traffic, version
 
 EXAMPLE = "proxy@east", "filter@east", "filter@west"
-SLOWER_STOP = {"workloads.stopDelay": 4}
+SLOWER_STOP = {"workloads.stopDelay": 6}
 
 
 @pytest.mark.parametrize(
