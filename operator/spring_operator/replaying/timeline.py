@@ -1,0 +1,180 @@
+"""Puts a series' samples in the order of time, and accounts for its gaps and repeats."""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+
+from spring_operator.errors import InputError
+from spring_operator.files.tables import MAX_CELLS
+from spring_operator.files.time_axis import TimeAxis, span_text
+from spring_operator.files.times import DAY
+from spring_operator.importing.series import Sample, Series
+from spring_operator.importing.topology import some
+
+MAX_TIMES = 50_000
+MAX_DAYS = 400  # a budget may wake the operator every hour, however few the samples
+
+Note = Callable[[str], None]
+_Flow = tuple[str, str]  # a name, and its destination if it has one
+
+
+@dataclass(frozen=True)
+class Timeline:
+    name: str
+    offsets: Sequence[float]  # in seconds since the first, ascending; at least two
+    rates: Mapping[str, Sequence[float | None]]  # in Mbit/s; None before a name's first
+    axis: TimeAxis = field(default_factory=TimeAxis)
+
+    @property
+    def interval(self) -> float:
+        """The usual time between samples."""
+        return statistics.median_low(later - earlier for earlier, later in pairwise(self.offsets))
+
+    @property
+    def end(self) -> float:
+        """The last sample lasts as long as is usual."""
+        return self.offsets[-1] + self.interval
+
+
+def timeline_of(series: Series, note: Note, gaps_are_zero: bool = False) -> Timeline:
+    """A missing rate is the one before it, as the operator holds a rate that has gone stale."""
+    seconds = _seconds_of_samples(series, note)
+    times = sorted(set(seconds))
+    axis = TimeAxis(times[0], series.times.is_dated, series.times.zone)
+    offsets = [round(time - times[0], 3) for time in times]
+    _check_size(series, offsets, axis)
+    flows = _by_flow(series, seconds, axis, note)
+    _note_gaps(flows, times, axis, gaps_are_zero, note)
+    parts: defaultdict[str, list[list[float | None]]] = defaultdict(list)
+    for (name, _), known in flows.items():
+        rates = (known.get(time, 0.0 if gaps_are_zero else None) for time in times)
+        parts[name].append(list(accumulate(rates, _held)))
+    if any(destination for _, destination in flows):
+        note(f"summed {len(flows):,} origin-destination pairs for {len(parts):,} origins")
+    summed = {name: list(map(_total, zip(*each, strict=True))) for name, each in parts.items()}
+    timeline = Timeline(series.name, offsets, summed, axis)
+    _note_pauses(timeline, note)
+    return timeline
+
+
+def _seconds_of_samples(series: Series, note: Note) -> list[float]:
+    """In times of day alone, a name's step back by half a day or more is midnight."""
+    seconds = [series.times.seconds[sample.time] for sample in series.samples]
+    latest: dict[_Flow, float] = {}
+    steps_back = []
+    for sample, time in zip(series.samples, seconds, strict=True):
+        if (back := latest.get(_flow(sample), time) - time) > 0:
+            steps_back.append((back, sample.row.where))
+        latest[_flow(sample)] = time
+    midnights = [at for back, at in steps_back if series.times.is_time_of_day and back >= DAY / 2]
+    if not midnights:
+        if steps_back:
+            note(f"{steps_back[0][1]}: goes back in time, so the samples were sorted")
+        return seconds
+    if len(midnights) < len(steps_back):
+        cure = "sort the rows, or give the times their dates"
+        raise InputError(f"{midnights[0]}: may be out of order, or on the next day; {cure}")
+    note(f"{midnights[0]}: took this to be on the next day; if it is not, sort the rows")
+    latest.clear()
+    for index, sample in enumerate(series.samples):
+        back = latest.get(_flow(sample), seconds[0]) - seconds[index]
+        seconds[index] += DAY * max(0, (back + DAY / 2) // DAY)
+        latest[_flow(sample)] = seconds[index]
+    return seconds
+
+
+def _check_size(series: Series, offsets: Sequence[float], axis: TimeAxis) -> None:
+    flows = len(set(map(_flow, series.samples)))
+    if len(offsets) < 2:
+        flaw = f"has only the time {axis.label(0)}; give two or more, or use `import sources`"
+    elif len(offsets) > MAX_TIMES:
+        flaw = f"has {len(offsets):,} times, and the limit is {MAX_TIMES:,}; replay a part"
+    elif len(offsets) * flows > MAX_CELLS:
+        flaw = (
+            f"has {len(offsets):,} times for {flows:,} names or pairs, and the limit is "
+            f"{MAX_CELLS:,} rates; replay a part, or give all names the same times"
+        )
+    elif offsets[-1] > MAX_DAYS * DAY:
+        flaw = (
+            f"spans {offsets[-1] / DAY:,.0f} days, and the limit is {MAX_DAYS}; check its times, "
+            "--time-unit and --date-order, or replay a part"
+        )
+    else:
+        return
+    raise InputError(f"{series.name}: {flaw}")
+
+
+def _by_flow(
+    series: Series, seconds: Sequence[float], axis: TimeAxis, note: Note
+) -> dict[_Flow, dict[float, float]]:
+    """Only a row that is the same in every cell is a harmless repeat."""
+    flows: dict[_Flow, dict[float, Sample]] = {_flow(sample): {} for sample in series.samples}
+    repeats: dict[str, None] = {}
+    for sample, time in zip(series.samples, seconds, strict=True):
+        if (
+            sample.mbps is None
+            or (first := flows[_flow(sample)].setdefault(time, sample)) is sample
+        ):
+            continue
+        if first.row is sample.row or first.row.cells != sample.row.cells:
+            raise InputError(
+                f"{sample.row.where}: {_label(_flow(sample))} has another rate for "
+                f"{axis.label(time - axis.start)} at {first.row.where}; keep one, or add them up. "
+                "If the clocks went back, give the times a zone, like +01:00"
+            )
+        repeats[sample.row.where] = None
+    if repeats:
+        note(f"left out rows that repeat earlier ones: {some(list(repeats))}")
+    if not any(flows.values()):
+        raise InputError(f"{series.name}: every rate is blank; fill them in")
+    return {
+        flow: {time: sample.mbps or 0.0 for time, sample in samples.items()}
+        for flow, samples in flows.items()
+    }
+
+
+def _note_gaps(
+    flows: Mapping[_Flow, Mapping[float, float]],
+    times: Sequence[float],
+    axis: TimeAxis,
+    are_zero: bool,
+    note: Note,
+) -> None:
+    if not (missing := sum(len(times) - len(known) for known in flows.values())):
+        return
+    time, flow = next((t, flow) for t in times for flow, known in flows.items() if t not in known)
+    note(
+        f"rates are missing, {missing:,} of {len(times) * len(flows):,}, first for {_label(flow)} "
+        f"at {axis.label(time - axis.start)}; "
+        + ("each counts as 0" if are_zero else "the rate before is held, unless --gaps zero")
+    )
+
+
+def _note_pauses(timeline: Timeline, note: Note) -> None:
+    usual = timeline.interval
+    pauses = [
+        f"{span_text(later - earlier)} from {timeline.axis.label(earlier)}"
+        for earlier, later in pairwise(timeline.offsets)
+        if later - earlier > 1.5 * usual
+    ]
+    if pauses:
+        note(f"most samples last {span_text(usual)}, but some are held for {some(pauses)}")
+
+
+def _held(before: float | None, rate: float | None) -> float | None:
+    return before if rate is None else rate
+
+
+def _total(rates: Sequence[float | None]) -> float | None:
+    known = [rate for rate in rates if rate is not None]
+    return float(f"{sum(known):.12g}") if known else None
+
+
+def _flow(sample: Sample) -> _Flow:
+    return sample.name, sample.destination
+
+
+def _label(flow: _Flow) -> str:
+    return " to ".join(repr(name[:60]) for name in flow if name)
