@@ -17,6 +17,7 @@ from spring_operator.cli.draw import draw
 from spring_operator.cli.explain import explain
 from spring_operator.cli.imports import import_
 from spring_operator.cli.plan import plan
+from spring_operator.cli.replay import replay
 from spring_operator.cli.run import run
 from spring_operator.cli.sweep import sweep
 from spring_operator.cli.validate import validate
@@ -26,7 +27,7 @@ INVALID_INPUT = 2
 
 
 @click.group(
-    commands=[plan, validate, diff, explain, draw, sweep, import_, run, completion],
+    commands=[plan, validate, diff, explain, draw, sweep, replay, import_, run, completion],
     context_settings={
         "help_option_names": ["-h", "--help"],
         "show_default": True,

@@ -1,0 +1,108 @@
+"""When the chart's SpringOverlayChurnHigh would fire, worked out as Prometheus does.
+
+    sum by (namespace, overlay) (increase(spring_overlay_changes_total[RANGE])) > CHANGES
+
+The samples in a range span less than all of it, and `increase` scales up to the whole. So a count
+that only reaches the threshold comes out just above it, and fires.
+"""
+
+import bisect
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from pydantic import Field
+
+from spring_operator.replaying.steps import Step
+from spring_operator.resources.fields import Duration, Model, Number, seconds
+from spring_operator.resources.kinds import Key
+
+ALERT = "SpringOverlayChurnHigh"
+INTERVAL = 30  # seconds between scrapes, as in the chart, and between evaluations
+SCRAPE_DELAY = 15  # after each evaluation; in a real Prometheus the two hardly ever coincide
+
+
+class ChurnRule(Model):
+    """The chart's prometheusRule.churnHigh, with its defaults."""
+
+    changes: Number = 10
+    range: Duration = "30m"
+    pending_for: Duration = Field("5m", alias="for")
+
+
+@dataclass(frozen=True)
+class Firing:
+    overlay: Key
+    start: float
+    end: float | None  # None if it still fires when the replay ends
+
+
+@dataclass
+class _Counter:
+    """One series of the metric."""
+
+    born: float
+    times: list[float] = field(default_factory=list)
+    totals: list[int] = field(default_factory=lambda: [0])  # before the first time, and after each
+
+    def add(self, time: float, count: int) -> None:
+        self.times.append(time)
+        self.totals.append(self.totals[-1] + count)
+
+    def increase(self, start: float, end: float) -> float:
+        """Prometheus's extrapolatedRate."""
+        first = math.ceil((max(start, self.born) - SCRAPE_DELAY) / INTERVAL)
+        last = math.floor((end - SCRAPE_DELAY) / INTERVAL)
+        earliest, latest = (scrape * INTERVAL + SCRAPE_DELAY for scrape in (first, last))
+        before, after = (self.totals[bisect.bisect(self.times, t)] for t in (earliest, latest))
+        if last <= first or after == before:
+            return 0.0
+        sampled = latest - earliest
+        lead = min(earliest - start, sampled * before / (after - before))  # never to below zero
+        lead = lead if lead < 1.1 * INTERVAL else INTERVAL / 2
+        return (after - before) * (lead + sampled + end - latest) / sampled
+
+
+def firings(steps: Sequence[Step], end: float, rule: ChurnRule) -> list[Firing]:
+    wait = math.ceil(seconds(rule.pending_for) / INTERVAL) * INTERVAL
+    found = (
+        Firing(overlay, start + wait, stop)
+        for overlay, counters in _counters(steps).items()
+        for start, stop in _spans_above(counters.values(), end, rule)
+        if start + wait < (end if stop is None else stop)
+    )
+    return sorted(found, key=lambda firing: (firing.start, firing.overlay))
+
+
+def _counters(steps: Sequence[Step]) -> dict[Key, dict[str, _Counter]]:
+    """By Overlay and kind of change. What the first step places has been scraped for long."""
+    counters: defaultdict[Key, dict[str, _Counter]] = defaultdict(dict)
+    born: dict[Key, float] = {}
+    for step in steps:
+        born |= dict.fromkeys(step.created, step.offset or -math.inf)
+        for overlay, changes in step.changes.items():
+            since = born.get(overlay, -math.inf)
+            for kind, count in changes.items():
+                counter = counters[overlay].setdefault(kind, _Counter(since))
+                counter.add(since if overlay in step.created else step.offset, count)
+    return counters
+
+
+def _spans_above(
+    counters: Collection[_Counter], end: float, rule: ChurnRule
+) -> Iterator[tuple[float, float | None]]:
+    """From the first evaluation that is above the threshold to the first that is not."""
+    since, now, reach = None, 0, seconds(rule.range)
+    for changed in sorted({time for counter in counters for time in counter.times if time >= 0}):
+        now = max(now, math.ceil(changed / INTERVAL) * INTERVAL)
+        while now < min(end, changed + reach + 2 * INTERVAL):  # then it is out of the range
+            is_above = sum(each.increase(now - reach, now) for each in counters) > rule.changes
+            if is_above and since is None:
+                since = now
+            elif not is_above and since is not None:
+                yield since, now
+                since = None
+            now += INTERVAL
+    if since is not None:
+        yield since, None

@@ -1,0 +1,151 @@
+"""Moves the simulated operator through a timeline, and stops wherever the operator would plan.
+
+The clock starts now, whatever the series' dates, so that stored Overlays' waits keep their sense.
+"""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+
+from spring_operator.errors import InputError
+from spring_operator.insight.difference import with_node_states
+from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.options import Options
+from spring_operator.planning.overlays import Outcome
+from spring_operator.planning.pacing import whole_second
+from spring_operator.planning.planner import Plan
+from spring_operator.planning.snapshot import SnapshotReader
+from spring_operator.replaying.failures import Failure, down_at
+from spring_operator.replaying.settings import Setting
+from spring_operator.replaying.simulation import SimulatedOperator
+from spring_operator.replaying.sources import DrivenSource
+from spring_operator.replaying.steps import SAMPLE, Step, step_of
+from spring_operator.replaying.timeline import Timeline
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import SUBSTRATE, Key, key_of
+
+MOST_CONTINUATIONS = 10  # of a plan that the time limit cut short, until the input changes again
+_UNFINISHED = "unfinished"
+_WAITS = {"Window": "window", "ChurnBudget": "budget"}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    manifests: Sequence[Manifest]
+    timeline: Timeline
+    sources: Sequence[DrivenSource]
+    templates: Set[Key]  # whose services are counted; the others still take their room
+    failures: Sequence[Failure] = ()
+    fleets: Mapping[str, Fleet | None] = field(default_factory=dict)  # by Substrate
+
+
+def replay(scenario: Scenario, setting: Setting, options: Options) -> Iterator[Step]:
+    return _Replay(scenario, setting, options).steps()
+
+
+class _Replay:
+    def __init__(self, scenario: Scenario, setting: Setting, options: Options) -> None:
+        self._scenario, self._start = scenario, whole_second(datetime.now(UTC))
+        self._operator = operator = SimulatedOperator(replace(options, live=True), self._start)
+        operator.store(
+            setting.applied_to(each) if each["kind"] == SUBSTRATE else each
+            for each in scenario.manifests
+        )
+        snapshot = operator.snapshot
+        # Without owners, Overlays from files would pass for restored ones and wait for sources.
+        operator.store(
+            overlay.manifest | {"metadata": overlay.metadata | {"ownerReferences": [{}]}}
+            for overlay in snapshot.overlays
+            if snapshot.template_of(overlay)
+        )
+        self._healthy = SnapshotReader().read(s.manifest for s in snapshot.substrates.values())
+        with_node_states(self._healthy, {f.node: "Down" for f in scenario.failures})  # checks them
+        counted = (t for t in snapshot.templates.values() if t.key in scenario.templates)
+        self._substrates = sorted({template.reference("substrate") for template in counted})
+        self._rates = [source.at_each_sample(scenario.timeline) for source in scenario.sources]
+        self._driven = [key_of(source.manifest) for source in scenario.sources]
+        self._down: set[str] = set()
+
+    def steps(self) -> Iterator[Step]:
+        inputs, end = self._inputs(), self._scenario.timeline.end
+        wakes: set[tuple[float, str]] = set()
+        continuations = 0
+        while (offset := min([inputs[0][0], *(time for time, _ in wakes)])) < end:
+            events = []
+            if inputs[0][0] == offset:
+                events, continuations = inputs.popleft()[1], 0
+                self._apply(offset, is_sample=SAMPLE in events)
+            events += sorted(reason for time, reason in wakes if time == offset)
+            plans = self._plan(offset)
+            yield step_of(offset, events, self._counted(plans, offset))
+            continuations += _UNFINISHED in events
+            wakes = {
+                (self._offset_of_wake(time, offset), reason)
+                for plan in plans
+                for time, reason in _wakes(plan)
+                if reason != _UNFINISHED or continuations < MOST_CONTINUATIONS
+            }
+
+    def _inputs(self) -> deque[tuple[float, list[str]]]:
+        """What happens from outside, in order. The last entry is never reached."""
+        inputs = defaultdict(list, {time: [SAMPLE] for time in self._scenario.timeline.offsets})
+        for failure in self._scenario.failures:
+            inputs[failure.start].append(f"{failure.node} fails")
+            if failure.node not in down_at(failure.end, self._scenario.failures):
+                inputs[failure.end].append(f"{failure.node} recovers")
+        return deque([*sorted(inputs.items()), (math.inf, [])])
+
+    def _apply(self, offset: float, is_sample: bool) -> None:
+        if is_sample:
+            self._operator.store(filter(None, [next(rates) for rates in self._rates]))
+        if (down := down_at(offset, self._scenario.failures)) == self._down:
+            return
+        self._down = down
+        networks = [substrate.manifest for substrate in self._healthy.substrates.values()]
+        for network in (*networks, *with_node_states(self._healthy, dict.fromkeys(down, "Down"))):
+            status = self._operator.objects[key_of(network)]["status"]
+            if discovered := network["status"].get("discovered"):
+                status = status | {"discovered": discovered}
+            self._operator.store([network | {"status": status}])
+
+    def _plan(self, offset: float) -> list[Plan]:
+        self._operator.now, fleets = self._start + timedelta(seconds=offset), self._scenario.fleets
+        return [self._operator.plan_substrate(name, fleets.get(name)) for name in self._substrates]
+
+    def _counted(self, plans: Sequence[Plan], offset: float) -> list[Outcome]:
+        """Raises if their figures would be those of Overlays that no longer follow the rates."""
+        outcomes = [
+            outcome
+            for plan in plans
+            for outcome in plan.outcomes
+            if (template := outcome.entry.template) and template.key in self._scenario.templates
+        ]
+        faults = {key: fault for plan in plans for key, fault in plan.inputs.faults.items()}
+        unplanned = {key: faults[key].message for key in self._driven if key in faults} or {
+            outcome.entry.key: outcome.readiness.message
+            for outcome in outcomes
+            if outcome.entry.hold and outcome.entry.hold.reason != "Paused"
+        }
+        if unplanned:
+            at = self._scenario.timeline.axis.label(offset)
+            raise InputError(*(f"at {at}, {k} is not planned: {m}" for k, m in unplanned.items()))
+        return outcomes
+
+    def _offset_of_wake(self, time: datetime, now: float) -> float:
+        """A plan takes no time here, so one that is to go on at once does so a second later."""
+        offset = (time - self._start).total_seconds()
+        return offset if offset > now else now + 1
+
+
+def _wakes(plan: Plan) -> Iterator[tuple[datetime, str]]:
+    """The times that `plan.wake_at` is the first of, each with what is due then."""
+    if not plan.paced or not plan.wake_at:
+        return
+    for service, due in plan.due.items():
+        pending = plan.paced.pending.get(service)
+        is_saving = pending and datetime.fromisoformat(pending.until) == due
+        yield due, _WAITS[pending.reason] if pending and is_saving else "replicas"
+    if plan.paced.cut_short:
+        yield plan.wake_at, _UNFINISHED

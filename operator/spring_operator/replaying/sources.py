@@ -1,0 +1,164 @@
+"""Decides which SourceInstances each name of a series stands for, and gives them its rates."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from spring_operator.errors import InputError
+from spring_operator.importing.naming import slug
+from spring_operator.importing.series import NODES, SOURCES
+from spring_operator.importing.topology import some
+from spring_operator.planning.rates import rate_of
+from spring_operator.planning.snapshot import Snapshot, Source, Template, digest
+from spring_operator.replaying.timeline import Timeline
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import API_VERSION, SOURCE, Key, key_of
+from spring_operator.resources.source import RateFrom
+from spring_solver.internals import unknown_name
+
+_MOST_ERRORS = 5
+
+
+@dataclass(frozen=True)
+class DrivenSource:
+    manifest: Manifest
+    name: str  # in the series
+    share: float = 1.0  # of that name's rate
+    query: RateFrom | None = None
+
+    def at_each_sample(self, timeline: Timeline) -> Iterator[Manifest | None]:
+        """None where it stays as it is."""
+        spec = {name: value for name, value in self.manifest["spec"].items() if name != "rateFrom"}
+        held = None
+        for sample in timeline.rates[self.name]:
+            rate = held if sample is None else adopted(sample * self.share, held, self.query)
+            yield None if rate == held else self.manifest | {"spec": spec | {"rateMbps": rate}}
+            held = rate
+
+
+def adopted(sample: float, held: float | None, query: RateFrom | None) -> float:
+    """For a source with `rateFrom`, a sample is what its query would have answered."""
+    if not query:
+        return sample
+    rate = query.bounded(float(f"{sample * (1 + query.headroom_percent / 100):.4g}"))
+    is_close = held is not None and abs(rate - held) <= held * (query.tolerance_percent / 100)
+    return held if held is not None and is_close else rate
+
+
+class SourceMatcher:
+    def __init__(
+        self, snapshot: Snapshot, templates: Sequence[Template], note: Callable[[str], None]
+    ) -> None:
+        """Only the sources of these templates are driven."""
+        self._templates, self._note = templates, note
+        self._taken = {source.key for source in snapshot.sources}
+        chosen = {template.key for template in templates}
+        self._sources = [
+            source
+            for source in snapshot.sources
+            if source.valid and (owner := snapshot.template_of(source)) and owner.key in chosen
+        ]
+        self._named: defaultdict[str, list[Source]] = defaultdict(list)
+        self._on_node: defaultdict[str, list[Source]] = defaultdict(list)
+        for source in self._sources:
+            self._named[source.key.name].append(source)
+            self._named[f"{source.key.namespace}/{source.key.name}"].append(source)
+            self._on_node[source.reference("node")].append(source)
+        networks = (snapshot.substrates.get(t.reference("substrate")) for t in templates)
+        self._nodes = {n for each in networks if each and each.valid for n in each.valid.form.node}
+
+    def match(
+        self, timeline: Timeline, kind: str | None, skips_unknown: bool
+    ) -> list[DrivenSource]:
+        """`kind` is NODES or SOURCES, if the names are known to be only that."""
+        nodes = _by_spelling([] if kind == SOURCES else sorted(self._nodes))
+        sources = _by_spelling([] if kind == NODES else sorted(self._named))
+        driven: list[DrivenSource] = []
+        unknown, respelt = [], []
+        for name in timeline.rates:
+            spelling = name if name in nodes or name in sources else slug(name)
+            node, source = nodes.get(spelling), sources.get(spelling)
+            if node and source and self._on_node[node] != self._named[source]:
+                message = f"{name!r} is both a node and a SourceInstance; set --names"
+                raise InputError(f"{timeline.name}: {message}")
+            if not (found := node or source):
+                unknown.append(name)
+                continue
+            driven += self._of_node(name, node) if node else [self._of_source(name, found)]
+            respelt += [f"{name!r} as {found}"] * (name != found)
+        if unknown and not (skips_unknown and driven):
+            what = {NODES: "node", SOURCES: SOURCE}.get(kind or "", f"node or {SOURCE}")
+            known = {*nodes.values(), *sources.values()}
+            findings = [unknown_name(what, name[:100], known) for name in unknown[:_MOST_ERRORS]]
+            if driven:
+                findings.append(f"--skip-unknown leaves out {some(unknown)}")
+            raise InputError(*(f"{timeline.name}: {finding}" for finding in findings))
+        self._note_all({"left out, as they match nothing": unknown, "read": respelt})
+        self._account_for(driven, timeline)
+        return driven
+
+    def _of_source(self, name: str, found: str) -> DrivenSource:
+        source, *others = self._named[found]
+        if others:
+            cure = f"write it like {source.key.namespace}/{found}, or set --template"
+            raise InputError(f"several namespaces have a SourceInstance {found!r}; {cure}")
+        return _driven(source, name, 1.0)
+
+    def _of_node(self, name: str, node: str) -> list[DrivenSource]:
+        if not (sources := self._on_node[node]):
+            return [DrivenSource(self._new_source(node), name)]
+        total = sum(map(rate_of, sources))
+        shares = [rate_of(source) / total if total else 1 / len(sources) for source in sources]
+        return [_driven(s, name, share) for s, share in zip(sources, shares, strict=True)]
+
+    def _new_source(self, node: str) -> Manifest:
+        tenants = {source.reference("tenant") for source in self._sources} or {""}
+        if len(self._templates) > 1 or len(tenants) > 1:
+            cure = "set --template, or add" if len(self._templates) > 1 else "add"
+            raise InputError(
+                f"node {node!r} has no source, and its traffic could be for several services; "
+                f"{cure} a SourceInstance there"
+            )
+        template, tenant = self._templates[0].key, tenants.pop()
+        key = Key(SOURCE, template.namespace, f"replayed-{digest(node)}")
+        spec = {"template": template.name, "node": node} | ({"tenant": tenant} if tenant else {})
+        metadata = {"name": key.name, "namespace": key.namespace}
+        return {"apiVersion": API_VERSION, "kind": SOURCE, "metadata": metadata, "spec": spec}
+
+    def _account_for(self, driven: Sequence[DrivenSource], timeline: Timeline) -> None:
+        names: dict[Key, str] = {}
+        for each in driven:
+            if (other := names.setdefault(key_of(each.manifest), each.name)) != each.name:
+                message = f"{other!r} and {each.name!r} are the same source; name it one way"
+                raise InputError(f"{timeline.name}: {message}")
+        new = [name for key, name in names.items() if key not in self._taken]
+        shared = list(dict.fromkeys(each.name for each in driven if each.share != 1))
+        measured = [key_of(each.manifest).name for each in driven if each.query]
+        unnamed = [source.key.name for source in self._sources if source.key not in names]
+        self._note_all(
+            {
+                f"added a source of {self._templates[0].key.name} at": new,
+                "shared a node's rate among its sources, in their present proportion, at": shared,
+                "applied the headroom, bounds and tolerance of rateFrom to": measured,
+                "not in the series, so they keep their rates": unnamed,
+            }
+        )
+
+    def _note_all(self, listed: Mapping[str, list[str]]) -> None:
+        for what, names in listed.items():
+            if names:
+                self._note(f"{what}: {some(names)}")
+
+
+def _driven(source: Source, name: str, share: float) -> DrivenSource:
+    assert source.parsed
+    return DrivenSource(source.manifest, name, share, source.parsed.spec.rate_from)
+
+
+def _by_spelling(names: Sequence[str]) -> dict[str, str]:
+    """Each name by itself, and by its slug unless another has the same."""
+    by_slug: defaultdict[str, list[str]] = defaultdict(list)
+    for name in names:
+        by_slug[slug(name)].append(name)
+    unique = {spelling: same[0] for spelling, same in by_slug.items() if spelling and not same[1:]}
+    return unique | {name: name for name in names}

@@ -1,0 +1,83 @@
+"""springctl replay, as a user runs it."""
+
+import csv
+import io
+import json
+
+import pytest
+
+from tests.builders import VM, node, source, substrate, template
+
+SERVICE = [substrate(nodes=[node("a", gpu=1)], window="15m"), template(), source()]
+SWING = "time,node,rateMbps\n2024-03-01 00:00,a,100\n2024-03-01 01:00,a,2\n2024-03-01 02:00,a,100"
+COMPARED = "--stability", "current", "--stability", "window=2h"
+
+
+@pytest.fixture
+def replay(springctl):
+    def run(*arguments, series=SWING, objects=SERVICE, **how):
+        return springctl(
+            "replay", "-", "--iterations=2", *arguments, stdin=series, objects=objects, **how
+        )
+
+    return run
+
+
+def test_the_table_has_the_steps_the_totals_and_the_alert(replay, tmp_path):
+    plot = tmp_path / "day.svg"
+    alert = "--churn-alert", "changes=1,range=1h"
+    done = replay(*COMPARED, *alert, "--fail", "a@02:30", "--plot", plot)
+    lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
+    assert "2024-03-01 01:15 2 2 1.2 0.8 1 0 0 vm=1 window" in lines
+    assert "window=2h 1 0.0% 8.33 2.53 75.24% 1" in lines
+    assert "current: Some traffic is unserved for 30m in all, first at 2024-03-01 02:30." in lines
+    fired = "SpringOverlayChurnHigh fires for default/web from 2024-03-01 01:20:30 to the end."
+    assert f"current: {fired}" in lines
+    drawn = plot.read_text()
+    for text in "window=2h", "churn alert fires", "a is down", "unserved", "accelerated":
+        assert f"<!-- {text} -->" in drawn
+
+
+def test_json_and_csv_have_the_same_steps(replay):
+    runs = json.loads(replay(*COMPARED, "-ojson").stdout)
+    assert [(run["setting"], run["changes"], run["alerts"]) for run in runs] == [
+        ("current", 2, []),
+        ("window=2h", 0, []),
+    ]
+    rows = csv.DictReader(io.StringIO(replay(*COMPARED, "-ocsv").stdout))
+    assert [(r["setting"], r["at"], float(r["cost"]), int(r["vm"])) for r in rows] == [
+        (run["setting"], step["at"], step["cost"], step["versions"].get("vm", 0))
+        for run in runs
+        for step in run["steps"]
+    ]
+
+
+def test_one_template_of_several_with_a_unit_and_a_scale(replay):
+    objects = [substrate(), template(versions=[VM]), template("other"), source(7, "other")]
+    options = "--template=web", "--unit=Gbps", "--scale=0.01", "--summary", "-ocsv"
+    done = replay(*options, series="hour,a\n0,1\n1,3", objects=objects)
+    (row,) = csv.DictReader(io.StringIO(done.stdout))
+    assert float(row["meanCost"]) == 3  # 1 + 0.1 x, at 10 and at 30
+    assert "added a source of web at: a" in done.stderr
+
+
+def test_the_example_day_is_served(springctl):
+    example = "examples/video-streaming"
+    options = "--solver=greedy", "--iterations=0", "--summary", "-ojson"
+    (run,) = json.loads(springctl("replay", f"{example}/day.csv", "-f", example, *options).stdout)
+    assert run["servedShare"] == 1
+    assert run["changes"] > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["--fail", "b@1h"], "there is no node 'b'"),
+        (["--template", "wbe"], "did you mean 'web'"),
+        (["--plot", "nowhere/day.svg"], "there is no folder nowhere"),
+        (["--scale", "nan"], "--scale"),
+        (["-f", "-"], "cannot be both"),
+    ],
+)
+def test_bad_options_are_refused(replay, arguments, said):
+    assert said in replay(*arguments, status=2).stderr
