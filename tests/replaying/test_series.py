@@ -246,6 +246,8 @@ def test_limits(read, monkeypatch):
     sparse = "minute,node,rate\n" + "".join(f"{n},n{n},1\n" for n in range(1500))
     with pytest.raises(InputError, match="1,500 times for 1,500 names"):
         read(sparse)
+    with pytest.raises(InputError, match="2,000,000 cells"):
+        read("hour," + ",".join(f"n{n}" for n in range(1500)) + "\n0,1" * 1500)
     monkeypatch.setattr(timelines, "MAX_TIMES", 2)
     with pytest.raises(InputError, match="has 3 times, and the limit is 2"):
         read(at("1h", "2h", "3h"))

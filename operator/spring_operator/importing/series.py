@@ -11,7 +11,14 @@ from typing import NamedTuple
 from spring_operator.errors import InputError
 from spring_operator.files.dates import CellError
 from spring_operator.files.delimited import TOTALS, Header, find_header, read_table
-from spring_operator.files.tables import Row, Table, holds_number, plain_name
+from spring_operator.files.tables import (
+    MAX_CELLS,
+    Row,
+    Table,
+    holds_number,
+    plain_name,
+    too_many_rows,
+)
 from spring_operator.files.text import TextReader, display_name
 from spring_operator.files.times import UNITS, TimeColumn, Times, is_number, read_times
 from spring_operator.importing import vocabulary
@@ -29,7 +36,7 @@ _NAME_COLUMNS = {
 _TIME_WORDS = {*vocabulary.TIME, *UNITS, "ts", "elapsed", "epoch"}
 _TIME_QUALIFIERS = {"stamp", "in", "of", "and", "start", "offset", "unix", "utc", "gmt", "local"}
 _WRITTEN_TIME = re.compile(r"\d:\d\d|\d([-/.])\d\d?\1\d")
-_ARROW = re.compile(r"-+>|=>|\u2192")
+_ARROW = re.compile(r"--?>|=>|\u2192")
 _PER_SECOND = r"(?<![^\W_])[a-z]{1,9}(?:ps|/s)(?![^\W_])"
 _UNIT_AT_END = re.compile(rf"[(\[]([^()\[\]]{{1,20}})[)\]]$|({_PER_SECOND})$", re.IGNORECASE)
 _LAYOUTS = "like `time,node,rateMbps`, or `time` and a column for each node"
@@ -76,6 +83,8 @@ def read_series(path: str, reader: TextReader, options: SeriesOptions) -> Series
         table.notes.append(f"ignored the sheets {some(others)}")
     if not table.rows:
         raise InputError(f"{name}: has no rows below its header, line {header.line}; add some")
+    if len(table.rows) * len(table.headings) > MAX_CELLS:  # a short row's blanks are samples too
+        raise too_many_rows(name)
     return _SeriesReader(table, header, options).read()
 
 
@@ -116,7 +125,8 @@ class _SeriesReader:
         return Series(self._table.name, times, samples, self._options.names or kind, notes)
 
     def _find_names(self) -> tuple[str | None, str | None]:
-        if self._destination and (origin := self._table.column(*vocabulary.ORIGIN)):
+        origin = self._table.column(*vocabulary.ORIGIN, *vocabulary.PLACE)
+        if self._destination and origin:
             return NODES, origin
         self._destination = None
         kinds = (SOURCES, None, NODES) if self._options.names == SOURCES else _NAME_COLUMNS
@@ -203,19 +213,19 @@ def _rank(cells: Sequence[str]) -> int:
     """The fullest row that names times, or else the fullest that does not begin with a number."""
     filled = sum(map(bool, cells[1:]))
     if filled and _names_times(cells):
-        return filled + 10**9
+        return filled + MAX_CELLS
     return 0 if cells[0][:1].isdigit() else filled
 
 
 def _names_times(headings: Sequence[str]) -> bool:
-    """Or begins with names, and goes on with times."""
+    """Whether they have a column of times, or are names followed by times."""
     names = [name for each in _NAME_COLUMNS.values() for name in each]
     is_across = vocabulary.has(headings[:1], names) and _WRITTEN_TIME.search(headings[-1])
     return bool(is_across or _time_columns(headings))
 
 
 def _time_columns(headings: Sequence[str]) -> list[str]:
-    """One, or a date and its time of day. Further on, a letter like `s` is rather a node."""
+    """One, or a date and its time of day. After the first column, `s` or `min` is a node."""
     found = []
     for place, heading in enumerate(headings):
         words = set(plain_name(heading).split()) - _TIME_QUALIFIERS
