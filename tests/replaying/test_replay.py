@@ -12,7 +12,8 @@ from spring_operator.replaying.settings import read_rule, read_setting
 from spring_operator.replaying.sources import SourceMatcher
 from spring_operator.replaying.summary import Run
 from spring_operator.replaying.timeline import Timeline
-from tests.builders import VM, node, source, substrate, template
+from tests.builders import VM, machine, node, source, substrate, template
+from tests.planning.discovered import Cluster, from_machines
 from tests.planning.simulation import Simulation
 from tests.planning.solvers import cutting_short
 
@@ -110,6 +111,12 @@ def test_traffic_of_a_failed_node_is_unserved_until_the_last_of_its_failures_end
     replayed = run(service(), [10, 10], fail=failures)
     assert (replayed.seconds_short, replayed.served_share) == (1.5 * HOUR, 0.25)
     assert [s.offset for s in replayed.steps if "a recovers" in s.events] == [1.5 * HOUR]
+
+
+def test_a_discovered_node_fails_and_recovers_too():
+    cluster = Cluster(from_machines(), machine("a"), template(), source())
+    steps = run(list(cluster.objects.values()), [10, 10], fail=[Failure("a", 60, 120)]).steps
+    assert [step.served_mbps for step in steps] == [10, 0, 10, 10]
 
 
 def test_it_starts_from_the_overlays_that_are_given():

@@ -84,13 +84,13 @@ def replay(
     from, to and rateMbps; or a column for each node or SourceInstance; or one for each time.
 
     The clock is simulated, so window and budget apply. Each plan takes up to 1 second or
-    --time-limit, or else --iterations, which compares settings repeatably. TIME is like 6h after
-    the first sample, 06:00 or 2024-03-01 06:00.
+    --time-limit; with --iterations it is repeatable instead. TIME is like 06:00 or
+    2024-03-01 06:00, or 6h for so long after the first sample.
 
     \b
     Examples:
-      springctl replay day.csv -f examples/video-streaming/ --fail denver@9h..11h --plot day.svg
-      springctl replay day.csv -f manifests/ --stability current --stability window=1h --summary
+      springctl replay day.csv -f manifests/ --fail denver@9h..11h --plot day.svg
+      springctl replay day.csv -f manifests/ --stability current --stability window=1h
       kubectl spring replay week.xlsx --template video --unit Gbps -o csv
     """
     from spring_operator.cli.printing import progress

@@ -1,7 +1,8 @@
 """Plots replays: a column for each setting and a row for each figure, on the same scales."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -9,10 +10,9 @@ import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.ticker import MaxNLocator
 
 from spring_operator.drawing.palette import colours_for
 from spring_operator.files.time_axis import TimeAxis
@@ -40,29 +40,28 @@ def plot_runs(runs: Sequence[Run], scenario: Scenario, path: str) -> None:
         figsize=(max(10, 4.2 * len(runs)), 10), layout=ConstrainedLayoutEngine(wspace=0.05)
     )
     grid = figure.subplots(len(_ROWS), len(runs), sharex=True, sharey="row", squeeze=False)
-    clock = _Clock(scenario.timeline.axis)
     colours = colours_for(version for run in runs for version in run.versions)
     for run, column in zip(runs, grid.T, strict=True):
         traffic, cost, time, mix, churn, moved = column
-        _draw_traffic(traffic, run, clock)
-        _draw_among(cost, run, runs, lambda step: step.cost, clock)
+        _draw_traffic(traffic, run)
+        _draw_among(cost, run, runs, lambda step: step.cost)
         _caption(cost, f"mean {run.mean_cost:.4g}")
-        _draw_among(time, run, runs, lambda step: step.time, clock)
+        _draw_among(time, run, runs, lambda step: step.time)
         _caption(time, f"mean {run.mean_time:.4g}")
-        _draw_versions(mix, run, colours, clock)
-        _draw_events(churn, run, lambda step: step.churn, clock)
+        _draw_versions(mix, run, colours)
+        _draw_events(churn, run, lambda step: step.churn)
         _caption(churn, f"{run.changes} in all")
-        _draw_events(moved, run, lambda step: step.moved_mbps, clock)
+        _draw_events(moved, run, lambda step: step.moved_mbps)
         _caption(moved, f"{run.moved_share_per_sample:.1%} of the traffic per sample")
         for firing in run.alerts:
-            span = clock.at(firing.start), clock.at(run.end if firing.end is None else firing.end)
+            span = firing.start, run.end if firing.end is None else firing.end
             churn.axvspan(
-                *span, color=_ALERT, alpha=0.45, lw=0, label="churn alert fires", zorder=0
+                *span, color=_ALERT, alpha=0.5, lw=1.5, label="churn alert fires", zorder=0
             )
         traffic.set_title(run.setting.replace(",", ",\n"), loc="left", fontweight="bold")
     for axes in figure.axes:
         for failure in scenario.failures:
-            span = clock.at(failure.start), clock.at(min(failure.end, runs[0].end))
+            span = failure.start, min(failure.end, runs[0].end)
             axes.axvspan(*span, color=_DOWN, alpha=0.13, lw=0, label=_down(scenario), zorder=0)
         axes.spines[["top", "right"]].set_visible(False)
     for row, name in zip(grid, _ROWS, strict=True):
@@ -70,43 +69,30 @@ def plot_runs(runs: Sequence[Run], scenario: Scenario, path: str) -> None:
         axes.set_ylabel(name)
         axes.set_ylim(0, 1.08 * max(0, *(each.dataLim.y1 for each in row)) or 1)
         axes.yaxis.set_major_locator(
-            MaxNLocator(4, steps=[1, 2, 5, 10], integer=name in ("Instances", "Changes"))
+            MaxNLocator(5, steps=[1, 2, 5, 10], integer=name in ("Instances", "Changes"))
         )
-    clock.mark(grid[-1, 0], runs[0].end, most_ticks=10 if len(runs) == 1 else 5)
+    _mark_times(grid[-1, 0], scenario.timeline.axis, runs[0].end, 8 if len(runs) == 1 else 4)
     figure.align_ylabels()
     _add_legend(figure)
     figure.savefig(path)
 
 
-@dataclass(frozen=True)
-class _Clock:
-    """Places offsets on the horizontal axis in days, which is how matplotlib counts dates."""
-
-    axis: TimeAxis
-
-    def at(self, offset: float) -> float:
-        return (self.axis.start + offset) / DAY
-
-    def edges(self, run: Run) -> list[float]:
-        return [self.at(edge) for edge in run.edges]
-
-    def mark(self, axes: Axes, end: float, most_ticks: int) -> None:
-        axes.set_xlim(self.at(0), self.at(end))
-        if self.axis.is_dated:
-            locator = AutoDateLocator(minticks=2, maxticks=most_ticks + 1)  # type: ignore[no-untyped-call]
-            axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
-            return
-        spacings = (*_ROUND_SECONDS, *(days * DAY for days in _ROUND_DAYS))
-        spacing = next(each for each in spacings if end / each <= most_ticks)
-        axes.xaxis.set_major_locator(MultipleLocator(spacing / DAY))
-        axes.xaxis.set_major_formatter(
-            FuncFormatter(lambda days, _: self.axis.label(round(days * DAY) - self.axis.start))
-        )
+def _mark_times(axes: Axes, axis: TimeAxis, end: float, most_ticks: int) -> None:
+    """At round times. A date stands below the first tick of its day."""
+    spacings = (*_ROUND_SECONDS, *(days * DAY for days in _ROUND_DAYS))
+    spacing = next(each for each in spacings if end / each <= most_ticks)
+    ticks = [float(tick) for tick in np.arange(-axis.start % spacing, end + 1e-3, spacing)]
+    labels, shown = [], ""
+    for tick in ticks:
+        day, _, clock = replace(axis, zone=None).label(tick).rpartition(" ")
+        labels.append(day if day and spacing >= DAY else f"{clock}\n{day * (day != shown)}".strip())
+        shown = day
+    axes.set_xticks(ticks, labels)
+    axes.set_xlim(0, end)
 
 
-def _draw_traffic(axes: Axes, run: Run, clock: _Clock) -> None:
-    edges, served = clock.edges(run), [step.served_mbps for step in run.steps]
+def _draw_traffic(axes: Axes, run: Run) -> None:
+    edges, served = run.edges, [step.served_mbps for step in run.steps]
     axes.stairs(served, edges, fill=True, color="#dfe3e9", label="served")
     asked = [step.requested_mbps for step in run.steps]
     if run.seconds_short:
@@ -115,29 +101,25 @@ def _draw_traffic(axes: Axes, run: Run, clock: _Clock) -> None:
     _caption(axes, f"{percent(run.served_share)} served")
 
 
-def _draw_among(
-    axes: Axes, run: Run, runs: Sequence[Run], amount: Callable[[Step], float], clock: _Clock
-) -> None:
+def _draw_among(axes: Axes, run: Run, runs: Sequence[Run], amount: Callable[[Step], float]) -> None:
     for each in sorted(runs, key=lambda each: each is run):
         colour, label = (_INK, "") if each is run else (_OTHERS, "other settings")
         amounts = [amount(step) for step in each.steps]
-        axes.stairs(amounts, clock.edges(each), baseline=None, color=colour, label=label)
+        axes.stairs(amounts, each.edges, baseline=None, color=colour, label=label)
 
 
-def _draw_versions(axes: Axes, run: Run, colours: dict[str, str], clock: _Clock) -> None:
+def _draw_versions(axes: Axes, run: Run, colours: dict[str, str]) -> None:
     below = np.zeros(len(run.steps))
     for version, colour in colours.items():
         above = below + [step.versions.get(version, 0) for step in run.steps]
         # The space keeps a name that begins with _ in the legend.
-        axes.stairs(
-            above, clock.edges(run), baseline=below, fill=True, color=colour, label=f" {version}"
-        )
+        axes.stairs(above, run.edges, baseline=below, fill=True, color=colour, label=f" {version}")
         below = above
 
 
-def _draw_events(axes: Axes, run: Run, amount: Callable[[Step], float], clock: _Clock) -> None:
+def _draw_events(axes: Axes, run: Run, amount: Callable[[Step], float]) -> None:
     steps = [step for step in run.steps if amount(step)]
-    times, amounts = [clock.at(step.offset) for step in steps], [amount(step) for step in steps]
+    times, amounts = [step.offset for step in steps], [amount(step) for step in steps]
     axes.vlines(times, 0, amounts, color=_INK, linewidth=1)
     axes.plot(times, amounts, ".", color=_INK, markersize=4)
 
@@ -156,4 +138,7 @@ def _add_legend(figure: Figure) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= zip(map(str.strip, labels), handles, strict=True)
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=8, frameon=False)
+    columns = math.ceil(len(entries) / math.ceil(len(entries) / 7))
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )
