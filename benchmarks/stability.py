@@ -6,29 +6,51 @@ import statistics
 from dataclasses import replace
 
 from benchmarks import cases
-from benchmarks.running import plan_here, problem_of
+from benchmarks.running import problem_of
+from spring_operator.files.times import DAY
 from spring_operator.planning.options import Options
+from spring_operator.replaying.replay import Scenario, replay
+from spring_operator.replaying.settings import read_setting
+from spring_operator.replaying.sources import DrivenSource
+from spring_operator.replaying.summary import Run
+from spring_operator.replaying.timeline import Timeline
+from spring_operator.resources.kinds import key_of
 from spring_solver import Mode, solve
+
+# No time limit, so that the figures do not depend on the machine's speed.
+_EACH_PLAN = Options(iterations=2, gap_tolerance_percent=1)
+_SETTINGS = (
+    "minGainPercent=0,window=0s",
+    "minGainPercent=0,window=1h",
+    "minGainPercent=10",
+    "current",
+    "minGainPercent=50",
+)
 
 
 def follow_a_day(seed: int) -> None:
-    print("\n| minGainPercent | changes in a day | traffic moved per step | summed cost and time |")
+    print("\n| stability | changes in a day | traffic moved per sample | mean cost and time |")
     print("| --- | --- | --- | --- |")
-    for percent in (0, 10, 25, 50):
-        overlays, changes, moved, total = [], 0, [], 0.0
-        for network, *rest in cases.day(seed):
-            network = network | {
-                "spec": network["spec"] | {"stability": {"minGainPercent": percent}}
-            }
-            is_first = not overlays
-            overlays = plan_here([network, *rest, *overlays], Options(time_limit=1)).overlays
-            status = overlays[0]["status"]
-            assert status["served"] == "100%"
-            changes += 0 if is_first else status["churn"]
-            sent = sum(edge["rateMbps"] for edge in overlays[0]["spec"]["edges"])
-            moved += [] if is_first else [status.get("movedMbps", 0) / sent]
-            total += status["cost"] + status["time"]
-        print(f"| {percent} | {changes} | {statistics.mean(moved):.1%} | {total:.0f} |", flush=True)
+    scenario = day_scenario(seed)
+    for text in _SETTINGS:
+        steps = list(replay(scenario, read_setting(text), _EACH_PLAN))
+        assert not any(step.is_short for step in steps)
+        run = Run(text, steps, scenario.timeline.end)
+        figures = f"{run.moved_share_per_sample:.1%} | {run.mean_cost + run.mean_time:.1f}"
+        print(f"| {text} | {run.changes} | {figures} |", flush=True)
+
+
+def day_scenario(seed: int) -> Scenario:
+    day = list(cases.day(seed))
+    network, template, *_ = day[0]
+    offsets = [DAY * step / len(day) for step in range(len(day))]
+    rates, sources = {}, []
+    for samples in zip(*(case[2:] for case in day), strict=True):
+        node = samples[0]["spec"]["node"]
+        rates[node] = [sample["spec"]["rateMbps"] for sample in samples]
+        sources.append(DrivenSource(samples[0], node))
+    timeline = Timeline("day", offsets, rates)
+    return Scenario([network, template], timeline, sources, {key_of(template)})
 
 
 def change_one_source(seed: int, seconds: float) -> None:
