@@ -26,7 +26,7 @@ def sending(rate):
         (substrate(links=[link("a", "b", mbps="40G")]), "(Mbit/s), not '40G'; write 40000"),
         (substrate(links=[link("a", "b", ms="250us")]), "(milliseconds), not '250us'; write 0.25"),
         (substrate(links=[link("a", "b", mbps="fast")]), "a plain number (Mbit/s), not 'fast'"),
-        (substrate(links=[link("a", "b", costPerMbps="20/Gbit/s")]), "; write 0.02"),
+        (substrate(links=[link("a", "b", costPerMbps="20/Gbps")]), "; write 0.02"),
         (substrate(stability={"minGainPercent": "15 %"}), "; write 15"),
         (substrate(stability={"churnBudgetPerHour": "6/h"}), "; write 6"),
         (source("1.5 Gbps"), "; write 1500"),

@@ -27,7 +27,13 @@ def test_units_are_converted_wherever_they_stand(imported, headings, cells, figu
 
 @pytest.mark.parametrize(
     ("heading", "price"),
-    [("costPerMbps", 5), ("COST_PER_MBPS", 5), ("Price (€/Gbit/s)", 0.005), ("Cost/GB", 2.25)],
+    [
+        ("costPerMbps", 5),
+        ("COST_PER_MBPS", 5),
+        ("Price (€/Gbit/s)", 0.005),
+        ("Cost/GB", 2.25),
+        ("Price (EUR/Gbps)", 0.005),
+    ],
 )
 def test_a_link_price_is_read_in_its_unit(imported, heading, price):
     assert imported.network(f"from,to,{heading}\np,q,5\n").prices["p", "q"] == price
@@ -68,12 +74,20 @@ def test_a_missing_reverse_does_not_double_the_others(imported):
         ("# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\n1\t2\n2\t3\n", "12 23"),
         ("3 2\n4 5\n5 6\n", "45 56"),
         ("0 1 2\n1 2 3\n2 0 5\n", "01 12 20"),
+        ("```\np q 1,5\nq r 2,5\n```\n", "pq qr"),
+        ("p\tq\t1,500.5\t\nq\tr\tn/a\t\n", "pq qr"),
         ("u,v\np,q\n", "pq"),
     ],
 )
 def test_an_edge_list_loses_no_row_to_a_header(imported, text, pairs):
     links = dict.fromkeys(map(tuple, pairs.split()), (1000, 1))
     assert imported.network(text).ways == both_ways(links)
+
+
+def test_nodes_may_be_named_like_headings(imported):
+    assert len(imported.network("site-a,site-b\nsite-b,site-c\n").ways) == 4
+    assert imported.network("source,target\nsource,p\n").nodes.keys() == {"source", "p"}
+    assert imported.network("name,cpu,gpu\ngpu,1,2\nedge,3,0\n").nodes.keys() == {"gpu", "edge"}
 
 
 def test_unnamed_columns_are_ignored_until_they_are_named(imported):
@@ -89,6 +103,7 @@ TRIANGLE = {("p", "q"): (1000, 4), ("p", "r"): (1000, 6), ("q", "r"): (1000, 8)}
     ("name", "text", "options"),
     [
         ("m", "site,p,q,r\np,0,4,6\nq,4,0,8\nr,6,8,0\n", ()),
+        ("m", "name,p,q,r,Remarks\np,0,4,6,new\nq,4,0,8,\nr,6,8,0,old\n", ()),
         ("m", "Round-trip latency (ms) in May\n\n;Q;R\nP;8;12\nQ;-;16\n", ()),
         ("m", "Source \\ RTT,p,q,r\np,2.1ms,8ms,12ms\nq,8ms,3ms,16ms\nr,12ms,16ms,1ms\n", ()),
         ("ping_us.tsv", "p\tq\tr\np\t\t8000\t12000\nq\t\t\t16000\nr\t\t\t\n", ()),
@@ -141,6 +156,7 @@ def test_a_workbook_names_the_sheets_that_it_leaves(imported):
         ("from,to,Delay (ticks)\np,q,5\n", (), "'ticks' is not a unit"),
         ("name,here,there,delay\nl,p,q,5\n", (), "no columns for their ends"),
         ("here,there\np,q\nq,r\n", (), "no header row"),
+        ("p q 1\nq r 2\nr p 3 4\n", (), "net:3: expected two nodes and as many numbers"),
         ("name,memory\np,16\n", (), "write 16Gi"),
         ("name,state\np,down\nq,asleep\n", (), "net:3: state: 'Asleep' is not one of"),
         ("Latency (jiffies),p,q\np,0,1\nq,1,0\n", (), "cannot tell what"),

@@ -71,7 +71,7 @@ def read_table(text: str, name: str, header: Header, decimal: str | None) -> Tab
 
 
 def records(text: str, delimiter: str, name: str) -> Iterator[Record]:
-    """Without empty rows and comments."""
+    """Without empty rows, comments and Markdown's fences."""
     if delimiter == " ":
         yield from words_of(text, name)
         return
@@ -79,7 +79,7 @@ def records(text: str, delimiter: str, name: str) -> Iterator[Record]:
     try:
         for raw in reader:
             cells = [_unquoted(cell.strip()) for cell in raw]
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
+            if any(cells) and not (cells[0].startswith(("#", "```")) and not any(cells[1:])):
                 yield Record(reader.line_num, cells)
     except csv.Error as error:
         raise InputError(f"{name}:{reader.line_num}: {error}; check its quotes") from None
@@ -91,7 +91,7 @@ def words_of(text: str, name: str) -> Iterator[Record]:
         words = re.split(r"(?:^|\s)#", line, maxsplit=1)[0].split()
         if number > 5 * MAX_ROWS:
             raise InputError(f"{name}: has over {5 * MAX_ROWS:,} lines, the limit")
-        if words and not words[0].startswith(("%", "//")):
+        if words and not words[0].startswith(("%", "//", "```")):
             yield Record(number, words)
 
 

@@ -163,6 +163,10 @@ def holds_number(text: str) -> bool:
     return any(character.isdigit() for character in _split(text)[0])
 
 
+def are_figures(cells: Iterable[str]) -> bool:
+    return all(holds_number(cell) or cell.lower() in BLANKS for cell in cells)
+
+
 def _split(text: str) -> tuple[str, str]:
     """Into digits with their marks, and the rest."""
     found = _AMOUNT.fullmatch(_GROUPING.sub("", text[:400]).replace("\u2212", "-"))

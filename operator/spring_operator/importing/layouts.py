@@ -8,7 +8,6 @@ from itertools import islice
 
 from spring_operator.errors import InputError
 from spring_operator.files.delimited import (
-    DELIMITERS,
     HEADER_WITHIN,
     Header,
     Record,
@@ -17,12 +16,18 @@ from spring_operator.files.delimited import (
     records,
 )
 from spring_operator.files.matrices import Matrix, labelled_matrix
-from spring_operator.files.tables import MAX_ROWS, Table, holds_number, plain_name, too_many_rows
+from spring_operator.files.tables import (
+    MAX_ROWS,
+    Table,
+    are_figures,
+    holds_number,
+    too_many_rows,
+)
 from spring_operator.importing import vocabulary
 
 FROM, TO = "from", "to"
 
-_MAY_BE_A_NODE = re.compile(r"[abuvz]|\w*[12]", re.IGNORECASE)
+_MAY_BE_A_NODE = re.compile(r"(.*[\W_])?[abuvz]|.*[12]", re.IGNORECASE)
 _ATTRIBUTES = re.compile(r"\{.{0,1000}\}")
 
 
@@ -40,7 +45,7 @@ def has_ends(headings: Sequence[str]) -> bool:
 def labelled(
     text: str, name: str, decimal: str | None, is_header: Callable[[Sequence[str]], bool]
 ) -> Table | Matrix | None:
-    if matrix := labelled_matrix(text, name, decimal):
+    if matrix := labelled_matrix(text, name, decimal, vocabulary.RESOURCES):
         return matrix
     header = find_header(text, name, lambda cells: is_header(cells) * vocabulary.count_known(cells))
     if not header or _is_a_link(header, text, name):
@@ -52,16 +57,10 @@ def labelled(
 
 
 def bare_rows(text: str, name: str, decimal: str | None) -> tuple[list[Record], Table]:
-    """Split at whichever delimiter the first rows all have, and an empty table for them."""
+    """With an empty table for them."""
     table = Table(name, decimal, is_spreadsheet=True)
-    for delimiter in (*DELIMITERS, " "):
-        sample = [
-            row for row in islice(records(text, delimiter, name), HEADER_WITHIN) if _is_data(row)
-        ]
-        if all(cells[1:] and "{" not in cells[0] for _, cells in sample):
-            break
-    table.delimiter = delimiter
-    rows = list(islice(filter(_is_data, records(text, delimiter, name)), MAX_ROWS + 1))
+    table.delimiter = _delimiter(text, name)
+    rows = list(islice(filter(_is_data, records(text, table.delimiter, name)), MAX_ROWS + 1))
     if len(rows) > MAX_ROWS:
         raise too_many_rows(name)
     return rows, table
@@ -69,12 +68,14 @@ def bare_rows(text: str, name: str, decimal: str | None) -> tuple[list[Record], 
 
 def pairs(rows: Sequence[Record], table: Table, headings: Sequence[str]) -> Table | None:
     """Fills the empty `table` if each row is two names, and then figures or networkx's dict."""
+    widths = set()
     for line, cells in rows:
         attributes = _attributes(" ".join(cells[2:]))
         figures = cells[2:] if attributes is None else []
-        if len(cells) < 2 or not all(holds_number(cell) for cell in figures if cell):
-            if table.rows and (len(table.rows) > 1 or len(cells) > 1):
-                shape = "two nodes and then numbers, as the rows before it have"
+        widths.add(len(figures))
+        if len(cells) < 2 or not (headings or (are_figures(figures) and len(widths) == 1)):
+            if len(table.rows) > 1:
+                shape = "two nodes and as many numbers as the rows before it have"
                 raise InputError(f"{table.name}:{line}: expected {shape}; or add a header row")
             return None
         unnamed = (f"column {place}" for place in range(len(headings) + 3, len(cells) + 1))
@@ -87,9 +88,31 @@ def commented_headings(text: str, first: Record) -> list[str]:
     """Those after the two ends, in a comment like `# from to delay` before the first row."""
     for line in reversed(text.split("\n", first.line)[: first.line - 1]):
         words = re.split(r"[\s,;|]+", line.strip("#%/ \t")[:1000])
-        if len(words) == len(first.cells) and vocabulary.count_known(words) > 1:
+        if len(words) >= sum(map(bool, first.cells)) and _may_be_header(words):
             return words[2:]
     return []
+
+
+def _may_be_header(words: Sequence[str]) -> bool:
+    """And no sentence."""
+    return has_ends(words[:2]) or (
+        len(words) > 2 and vocabulary.count_known(words[2:]) == len(words) - 2
+    )
+
+
+def _delimiter(text: str, name: str) -> str:
+    """One that the first rows all have. A comma may be part of a number, so it comes last."""
+
+    def sample(delimiter: str) -> list[list[str]]:
+        rows = islice(filter(_is_data, records(text, delimiter, name)), HEADER_WITHIN)
+        return [cells for _, cells in rows]
+
+    for delimiter in "\t;|":
+        if all(cells[1:] for cells in sample(delimiter)):
+            return delimiter
+    is_spaced = all(words[1:] and "," not in words[0] + words[1] for words in sample(" "))
+    has_names = all(cells[1:] and len(cells[0].split()) < 3 for cells in sample(","))
+    return "," if has_names or not is_spaced else " "
 
 
 def _is_data(record: Record) -> bool:
@@ -106,7 +129,7 @@ def _attributes(text: str) -> dict[str, str] | None:
 
 
 def _may_be_nodes(cells: Sequence[str]) -> bool:
-    """As with `a b` and `node1 node2`."""
+    """As with `a b`, `site-a site-b` and `node1 node2`."""
     is_all = vocabulary.count_known(cells) == 2 and has_ends(cells)
     return is_all and all(map(_MAY_BE_A_NODE.fullmatch, cells[:2]))
 
@@ -116,9 +139,7 @@ def _is_a_link(header: Header, text: str, name: str) -> bool:
     if not _may_be_nodes(header.cells):
         return False
     rows = [row for row in records(text, header.delimiter, name) if row.cells != header.cells]
-    named = {plain_name(cell) for _, cells in rows for cell in cells[:2]}
-    return (
-        any(plain_name(cell) in named for cell in header.cells[:2])
-        or any(map(holds_number, header.cells[2:]))
-        or any(line < header.line and any(cells[1:]) for line, cells in rows)
-    )
+    below = {cell for line, cells in rows if line > header.line for cell in cells[:2]}
+    so_far = (header.cells, *(cells for line, cells in rows if line < header.line))
+    is_named_again = any(cell in below for cells in so_far for cell in cells[:2] if cell)
+    return is_named_again or any(map(holds_number, header.cells[2:]))

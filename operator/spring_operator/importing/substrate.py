@@ -93,6 +93,10 @@ def _nodes(topology: Topology, names: Mapping[str, str], defaults: Defaults) -> 
     )
     if overruled and not defaults.override:
         topology.notes.append("kept the file's own capacities and prices; --override replaces them")
+    if not capacity and (bare := [names[k] for k, s in topology.sites.items() if not s.capacity]):
+        topology.notes.append(
+            f"no capacity for {some(bare)}, which can only forward; set --capacity"
+        )
     if lost := [names[key] for key, site in topology.sites.items() if not site.position]:
         topology.notes.append(f"no position for {some(lost)}")
 

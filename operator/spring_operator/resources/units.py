@@ -11,7 +11,7 @@ _KM = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "mile": 1.609344}
 _LONG_PREFIXES = {"kilo": "k", "mega": "M", "giga": "G", "tera": "T"}
 _LONG_PREFIXES |= {"milli": "m", "micro": "u", "nano": "n"}
 _PER = r"[\s_]*(?:/|per)[\s_]*"
-_CURRENCY = r"(?i)[$€£¥]|usd|eur|gbp"
+_CURRENCY = r"(?i)[$€£¥]|usd|eur|gbp(?!s)"
 _PERIOD = rf"(?i){_PER}(?:h|hr|hour|day|mo|month|year)$"
 _BYTES_PER_MBPS_HOUR = 1e6 / 8 * 3600
 

@@ -18,9 +18,9 @@ def is_network(text: str) -> bool:
     if re.search(r"(?im)^#.{0,20}\bid cpu mem[ \t]*$", text):
         return True
     rows = [record.cells for record in words_of(text[:500_000], "")]
-    nodes = {row[0] for row in takewhile(lambda row: len(row) == 3, rows)}
+    nodes = [row[0] for row in takewhile(lambda row: len(row) == 3, rows)]
     link = next((row for row in rows if len(row) != 3), [])
-    is_joined = len(nodes) > 1 and len(link) == 4 and {*link[:2]} <= nodes
+    is_joined = len(nodes) > 1 and len(link) == 4 and any(end in nodes for end in link[:2])
     return is_joined and all(map(_NUMBER.fullmatch, (*rows[0][1:], *link[2:])))
 
 

@@ -13,7 +13,7 @@ _ARC = {"from": "from", "to": "to", "bandwidth": "bandwidth", "cost": "cost/Mbps
 
 def is_vnmp(text: str) -> bool:
     """It starts with two counts, as an edge list may, but its rows are longer."""
-    words = [record.cells for record in islice(words_of(text, ""), 3)]
+    words = [record.cells for record in islice(words_of(text[:100_000], ""), 3)]
     shape = [len(row) for row in words]
     has_counts = shape[:2] == [1, 1] or (shape[:1] == [2] and max(shape[1:2], default=0) >= 4)
     return has_counts and all(word.isdecimal() for word in (*words[0], words[1][0]))
