@@ -41,5 +41,15 @@ def proving_only(monkeypatch, gap):
     monkeypatch.setattr(solver, "solve", weak_solve)
 
 
+def missing_partial_savings(monkeypatch):
+    """Like greedy at times, it finds the plan without changes and the best, and none between."""
+
+    def coarse_solve(problem, *arguments, **options):
+        services = [replace(s, max_churn=None) if s.max_churn else s for s in problem.services]
+        return solve(replace(problem, services=services), *arguments, **options)
+
+    monkeypatch.setattr(solver, "solve", coarse_solve)
+
+
 def _too_late(service, node):
     return solver.Shortfall(node, service.sources[node], "users", solver.Limit.TIME, "out of time")

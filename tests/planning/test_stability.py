@@ -3,6 +3,7 @@ from datetime import timedelta
 
 from tests.builders import ACCELERATED, VM, condition, node, placement, source, substrate, template
 from tests.planning.simulation import Simulation
+from tests.planning.solvers import missing_partial_savings
 
 ONE, THREE = {"dpi@a": "vm"}, {"dpi@a": "vm", "dpi@b": "vm", "dpi@c": "vm"}
 
@@ -57,6 +58,13 @@ def test_the_churn_budget_spreads_savings_over_hours_but_never_holds_what_is_nee
     assert len(placement(cluster.wait(minutes=59).apply(source(9)).get())) == 2
     assert placement(cluster.wait(minutes=1).get()) == ONE
     assert placement(cluster.apply(source(100)).get()) == THREE
+
+
+def test_the_budget_holds_if_the_search_finds_no_saving_that_fits(monkeypatch):
+    missing_partial_savings(monkeypatch)
+    cluster = scaled_out(window="0s", churnBudgetPerHour=1).apply(source(10))
+    assert placement(cluster.get()) == THREE
+    assert cluster.get()["status"]["pending"]["changes"] == 2
 
 
 def test_a_pinned_service_only_grows():

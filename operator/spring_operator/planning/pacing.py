@@ -129,8 +129,7 @@ class Pacer:
         if allowed == voluntary:
             chosen = best
         elif any(allowed.values()):
-            limits = {n: self._churn(minimal, n) + more for n, more in allowed.items() if more}
-            chosen = self._solve(dict.fromkeys(self._paced, 0) | limits)
+            chosen = self._solve_within(allowed, minimal)
         else:
             chosen = minimal
         outcome = self._outcome(chosen)
@@ -139,6 +138,19 @@ class Pacer:
             if allowed[name] < count:
                 outcome.pending[name] = self._pending(name, since[name], best, chosen)
         return outcome
+
+    def _solve_within(
+        self, allowed: Mapping[str, int], minimal: solver.Solution
+    ) -> solver.Solution:
+        """With so many more changes than `minimal`. The search may exceed a limit where it misses
+        a way to serve the traffic within it, but `minimal` is such a way."""
+        limits = {n: self._churn(minimal, n) + more for n, more in allowed.items() if more}
+        found = self._solve(dict.fromkeys(self._paced, 0) | limits)
+        overspends = any(
+            self._churn(found, name) > limits.get(name, self._churn(minimal, name))
+            for name in self._paced
+        )
+        return minimal if overspends or _serves_less(found, minimal, *self._services) else found
 
     def _solve(self, max_churn: Mapping[str, int]) -> solver.Solution:
         services = []
