@@ -9,8 +9,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import networkx as nx
 
 from benchmarks import services as templates
+from spring_operator.importing.gaps import Defaults
 from spring_operator.importing.readers.node_link import read_topohub
-from spring_operator.importing.substrate import Defaults, substrate_spec
+from spring_operator.importing.substrate import substrate_spec
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import API_VERSION, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE
 

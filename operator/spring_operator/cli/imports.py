@@ -110,8 +110,9 @@ def substrate(
     from spring_operator.cli.printing import note, print_json, print_manifests, warn
     from spring_operator.files.text import TextReader
     from spring_operator.importing.formats import read_topology
+    from spring_operator.importing.gaps import Defaults
     from spring_operator.importing.layouts import TableOptions
-    from spring_operator.importing.substrate import Defaults, substrate_spec
+    from spring_operator.importing.substrate import substrate_spec
     from spring_operator.resources.kinds import API_VERSION, SUBSTRATE
 
     headings = [heading.strip() for text in values for heading in text.split(",")]

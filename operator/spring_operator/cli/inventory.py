@@ -51,24 +51,15 @@ class Inventory:
         return replace(self, manifests=inputs).applying(overlays)
 
     def plan(self, how: How, activity: str = "Planning") -> list[Plan]:
-        mode = Mode(how.solver) if how.solver else None
-        options = Options(
-            mode,
-            how.time_limit,
-            how.iterations,
-            how.seed,
-            how.reoptimize,
-            gap_tolerance_percent=how.gap_tolerance_percent,
-        )
-        plans = []
+        options, plans = planning_options(how), []
         for name in self.snapshot.substrate_names():
             with progress(f"{activity} {name}"):
                 observed = Observed.of(self.snapshot, name)
-                now, fleet = datetime.now(UTC), self._fleet_for(name)
+                now, fleet = datetime.now(UTC), self.fleet_for(name)
                 plans.append(plan(self.snapshot, name, options, now, observed, fleet=fleet))
         return plans
 
-    def _fleet_for(self, substrate: str) -> Fleet | None:
+    def fleet_for(self, substrate: str) -> Fleet | None:
         found = self.snapshot.substrates.get(substrate)
         if not found or not found.valid or not (source := found.valid.spec.nodes_from):
             return None
@@ -113,6 +104,17 @@ class Inventory:
 
     def shown(self, plans: Iterable[Plan]) -> list[Outcome]:
         return [o for each in plans for o in each.outcomes if self.shows(o.entry.key)]
+
+
+def planning_options(how: How) -> Options:
+    return Options(
+        Mode(how.solver) if how.solver else None,
+        how.time_limit,
+        how.iterations,
+        how.seed,
+        how.reoptimize,
+        gap_tolerance_percent=how.gap_tolerance_percent,
+    )
 
 
 def read_inventory(where: Where) -> Inventory:

@@ -1,17 +1,12 @@
 """springctl replay"""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from spring_operator.cli import options
 from spring_operator.cli.options import How, Where
-
-if TYPE_CHECKING:
-    from spring_operator.planning.options import Options
 
 _SECONDS_EACH = 1.0
 _MOST_SETTINGS = 8
@@ -93,6 +88,7 @@ def replay(
       springctl replay day.csv -f manifests/ --stability current --stability window=1h
       kubectl spring replay week.xlsx --template video --unit Gbps -o csv
     """
+    from spring_operator.cli.inventory import planning_options
     from spring_operator.cli.printing import progress
     from spring_operator.cli.replay_input import Reading, read_scenario
     from spring_operator.cli.replay_output import print_runs
@@ -110,21 +106,12 @@ def replay(
     settings = [read_setting(text) for text in dict.fromkeys(stability or [CURRENT])]
     rule = read_rule(churn_alert)
     scenario = read_scenario(series, where, Reading(**reading))
+    how = replace(how, time_limit=_SECONDS_EACH) if how.time_limit is None else how
     end, runs = scenario.timeline.end, list[Run]()
     for setting in settings:
         with progress(f"Replaying {setting.name} ({len(runs) + 1} of {len(settings)})"):
-            steps = list(replaying.replay(scenario, setting, _planning_options(how)))
+            steps = list(replaying.replay(scenario, setting, planning_options(how)))
         runs.append(Run(setting.name, steps, end, firings(steps, end, rule)))
     print_runs(runs, scenario.timeline.axis, output, with_steps=not summary)
     if plot:
         plot_runs(runs, scenario, plot)
-
-
-def _planning_options(how: How) -> Options:
-    from spring_operator.planning.options import Options
-    from spring_solver import Mode
-
-    how = replace(how, time_limit=_SECONDS_EACH) if how.time_limit is None else how
-    given = dict(vars(how))
-    mode = given.pop("solver")
-    return Options(Mode(mode) if mode else None, **given)

@@ -1,6 +1,5 @@
 """Makes what `springctl replay` is given into a scenario, and says how it was understood."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -39,8 +38,6 @@ class Reading:
 def read_scenario(path: str, where: Where, given: Reading) -> Scenario:
     if path == STDIN and STDIN in where.files:
         raise InputError("standard input cannot be both the series and -f; put one in a file")
-    if math.isnan(given.scale):
-        raise InputError("--scale: must be a number, like 0.5")
     rates = RateOptions(given.unit, given.scale)
     options = SeriesOptions(
         rates, given.names, given.time_unit, given.date_order, given.decimal, given.sheet
@@ -64,7 +61,7 @@ def read_scenario(path: str, where: Where, given: Reading) -> Scenario:
         sources,
         {template.key for template in templates},
         failures,
-        {name: inventory._fleet_for(name) for name in substrates},
+        {name: inventory.fleet_for(name) for name in substrates},
     )
 
 

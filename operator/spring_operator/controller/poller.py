@@ -74,10 +74,10 @@ class Poller:
 
 
 def _after(answer: Answer, query: RateFrom, last: Measured, generation: int) -> Measured:
-    rate = query.bounded(float(f"{answer.value * (1 + query.headroom_percent / 100):.4g}"))
+    rate = query.rate_for(answer.value)
     tolerance = query.tolerance_percent / 100
     held = last.rate_mbps if last.observed_generation == generation else None
-    if held is not None and abs(rate - held) <= held * tolerance:
+    if held is not None and query.tolerates(rate, held):
         return last.model_copy(update={"failure": None, "message": None})
     # An earlier query's rate counts here, as it is the one that is planned for.
     if answer.warning is None or (

@@ -44,22 +44,23 @@ _NETWORKS = (
     "GraphML, GML, node-link JSON, SNDlib, REPETITA, VNMP, SPRING's own, an edge list, a square "
     "matrix, and tables of nodes (with a column `name`) or of links (with `from` and `to`)"
 )
+_NOT_ROWS = ("<", "[", "---", "apiVersion:")
 _TABLE_ENDINGS = (".csv", ".csv.gz")
 
 
-def is_topohub_name(source: str) -> bool:
-    return bool(re.fullmatch(r"[\w-]+(/[\w-]+)+", source)) and not Path(source).exists()
-
-
-def listing_in(text: str, name: str) -> Listing | None:
-    """None if it is in none of the formats that are more than rows."""
+def read_source(source: str, reader: TextReader, sheets: Sequence[str]) -> Listing | dict[str, str]:
+    """A listing, or else what may be rows: the file's text or each sheet's, by name."""
+    if re.fullmatch(r"[\w-]+(/[\w-]+)+", source) and not Path(source).exists():
+        return node_link.read_topohub(source)
+    name, texts = display_name(source), reader.read_tables(source, sheets)
+    if (text := texts.get(name)) is None:
+        return texts
     if not text.strip():
         raise InputError(f"{name}: is empty")
-    return next((each.read(text, name) for each in _FORMATS if each.fits(text)), None)
-
-
-def may_be_rows(text: str) -> bool:
-    return not text.lstrip().startswith(("<", "[", "---", "apiVersion:"))
+    for each in _FORMATS:
+        if each.fits(text):
+            return each.read(text, name)
+    return {} if text.lstrip().startswith(_NOT_ROWS) else texts
 
 
 def unknown_format(name: str, known: str) -> InputError:
@@ -79,22 +80,16 @@ def read_topology(sources: Sequence[str], reader: TextReader, options: TableOpti
 
 
 def _topology(sources: Sequence[str], reader: TextReader, options: TableOptions) -> Topology:
-    if len(sources) == 1 and is_topohub_name(sources[0]):
-        return node_link.read_topohub(sources[0]).topology()
     paths, skipped = _files(sources)
     sheets = []
     for path in paths:
-        texts = reader.read_tables(path, options.sheets)
-        if (text := texts.get(display_name(path))) is not None and (
-            listing := listing_in(text, display_name(path))
-        ):
+        content = read_source(path, reader, options.sheets)
+        if isinstance(content, Listing):
             if len(paths) > 1:
-                raise InputError(f"{listing.name}: is no table; import it alone")
-            return listing.topology()
-        found = {
-            name: may_be_rows(text) and sheet_in(text, name, options, may_be_bare=len(texts) == 1)
-            for name, text in texts.items()
-        }
+                raise InputError(f"{content.name}: is no table; import it alone")
+            return content.topology()
+        is_alone = len(content) == 1
+        found = {name: sheet_in(text, name, options, is_alone) for name, text in content.items()}
         if not any(found.values()):
             raise unknown_format(display_name(path), _NETWORKS)
         sheets += [sheet for sheet in found.values() if sheet]

@@ -1,5 +1,6 @@
 """Reads rates of traffic as Mbit/s, with the user's --unit and --scale."""
 
+import math
 from dataclasses import dataclass
 
 from spring_operator.errors import InputError
@@ -16,6 +17,8 @@ class RateOptions:
     scale: float = 1.0
 
     def __post_init__(self) -> None:
+        if not math.isfinite(self.scale):
+            raise InputError("--scale: must be a number, like 0.5")
         if self.unit is not None and not RATE.factor(self.unit):
             raise InputError(
                 f"--unit: {self.unit!r} is not a rate's; write one like {RATE.examples}"

@@ -8,17 +8,11 @@ from spring_operator.files.tables import Table, holds_number
 from spring_operator.files.text import TextReader, display_name
 from spring_operator.importing import demands
 from spring_operator.importing.demands import NodeOf, Traffic
-from spring_operator.importing.formats import (
-    is_topohub_name,
-    listing_in,
-    may_be_rows,
-    unknown_format,
-)
+from spring_operator.importing.formats import read_source, unknown_format
 from spring_operator.importing.layouts import FROM, TO, TableOptions, bare_rows, labelled
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.naming import NodeFinder, node_names
 from spring_operator.importing.rates import RateOptions, Rates
-from spring_operator.importing.readers.node_link import read_topohub
 from spring_operator.importing.topology import Topology, some
 
 _KNOWN = (
@@ -37,16 +31,12 @@ class TrafficOptions:
 
 
 def read_traffic(source: str, reader: TextReader, options: TrafficOptions) -> Traffic:
-    finder, name = NodeFinder(options.network, options.keep_names), display_name(source)
-    texts = {} if is_topohub_name(source) else reader.read_tables(source, options.tables.sheets)
-    if (
-        listing := listing_in(texts[name], name)
-        if name in texts
-        else not texts and read_topohub(name)
-    ):
-        traffic = _from_listing(listing, finder, options)
+    finder = NodeFinder(options.network, options.keep_names)
+    content = read_source(source, reader, options.tables.sheets)
+    if isinstance(content, Listing):
+        traffic = _from_listing(content, finder, options)
     else:
-        traffic = _from_sheets(texts, name, finder, options)
+        traffic = _from_sheets(content, display_name(source), finder, options)
     if not traffic.demands:
         raise InputError(f"{traffic.name}: has no traffic")
     traffic.notes += finder.notes()
@@ -92,7 +82,6 @@ def _from_sheets(
         name: labelled(text, name, decimal, demands.is_header)
         or (_unlabelled(text, name, decimal) if len(texts) == 1 else None)
         for name, text in texts.items()
-        if may_be_rows(text)
     }
     sheets = {name: sheet for name, sheet in found.items() if sheet}
     if not sheets:

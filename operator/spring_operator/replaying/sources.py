@@ -40,9 +40,8 @@ def adopted(sample: float, held: float | None, query: RateFrom | None) -> float:
     """For a source with `rateFrom`, a sample is what its query would have answered."""
     if not query:
         return sample
-    rate = query.bounded(float(f"{sample * (1 + query.headroom_percent / 100):.4g}"))
-    is_close = held is not None and abs(rate - held) <= held * (query.tolerance_percent / 100)
-    return held if held is not None and is_close else rate
+    rate = query.rate_for(sample)
+    return held if held is not None and query.tolerates(rate, held) else rate
 
 
 class SourceMatcher:

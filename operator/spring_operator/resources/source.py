@@ -92,6 +92,12 @@ class RateFrom(Model):
     def promql(self, namespace: str, source: str) -> str:
         return self.entry_proxy.query(namespace, source) if self.entry_proxy else self.query or ""
 
+    def rate_for(self, result: float) -> float:
+        return self.bounded(float(f"{result * (1 + self.headroom_percent / 100):.4g}"))
+
+    def tolerates(self, rate: float, held: float) -> bool:
+        return abs(rate - held) <= held * (self.tolerance_percent / 100)
+
     def bounded(self, mbps: float) -> float:
         mbps = max(mbps, _LEAST_AT_ENTRY) if self.entry_proxy else mbps
         return max(self.min_mbps, mbps if self.max_mbps is None else min(mbps, self.max_mbps))
