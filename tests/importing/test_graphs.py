@@ -46,7 +46,7 @@ def test_defaults_apply_and_keys_need_neither_a_name_nor_a_default(imported):
 @pytest.mark.parametrize(
     "text",
     [
-        linked(LinkFwdCap=30, LinkBkwdCap=70, LinkDelay=4),
+        linked(LinkSpeedRaw=1e10, LinkFwdCap=30, LinkBkwdCap=70, LinkDelay=4),
         'Creator "us" graph [ node [ id 0 label "p" ] node [ id 1 label "q" ]'.replace(" g", "\ng")
         + " edge [ source 1 target 0 LinkFwdCap 30 LinkBkwdCap 7e1 LinkDelay 4 ] ]",
     ],
@@ -106,9 +106,15 @@ def test_links_within_a_city_do_not_make_the_guess_zero(imported):
 def test_nested_capacities_are_read_and_a_bare_one_is_named(imported):
     nodes = [{"id": "p", "capacity": {"gpu": 2}, "price": 7}, {"id": "q", "capacity": 9}]
     found = imported.network(node_link(nodes, {"Cost": 3}))
-    assert (found.nodes["p"]["capacity"], found.prices["p", "q"]) == ({"gpu": 2}, 3)
+    assert (found.nodes["p"]["capacity"], found.prices["p", "q"]) == ({"gpu": 2}, 0)
     assert "ignored the nodes' price, capacity" in found.notes
-    assert "'Cost' as a price per Mbit/s" in found.notes
+    assert "ignored the links' Cost" in found.notes
+
+
+def test_links_that_count_nodes_are_all_read_so(imported):
+    links = [{"source": 0, "target": 1}, {"source": 1, "target": 2}]
+    found = imported.network(json.dumps({"nodes": [{"id": n} for n in (1, 2, 3)], "links": links}))
+    assert found.ways.keys() == {("1", "2"), ("2", "1"), ("2", "3"), ("3", "2")}
 
 
 def test_sndlib_without_installed_capacity_takes_the_largest_module(imported):
@@ -121,6 +127,7 @@ ADMISSIBLE_PATHS (\n d (\n  P_0 ( l )\n )\n)
     found = imported.network(text)
     assert (found.ways["p", "q"], found.prices["p", "q"]) == ((622, 5.56), 0.25)
     assert all(word in found.notes for word in ("ADMISSIBLE_PATHS", "setupCost", "module costs"))
+    assert "took routing costs for the links' prices" in found.notes
     assert imported.network(text, "--bandwidth", 9).ways["p", "q"][0] == 9
 
 
@@ -144,6 +151,9 @@ ADMISSIBLE_PATHS (\n d (\n  P_0 ( l )\n )\n)
         ("# Nodes: id cpu mem\np 1 1\np q\n", "net:3: expected `id cpu mem`"),
         ("hello\n", "format is not known.*GraphML, GML.*SNDlib"),
         ("<html><body>Not found</body></html>", "format is not known"),
+        ("graph G {\n a -- b;\n b -- c;\n}\n", "format is not known"),
+        ("name: x\nsize: 1\nzone: eu\n", "format is not known"),
+        ("1 Oslo\n2 Bergen\n#\n1 2\n", "format is not known"),
         ("apiVersion: v1\nkind: Pod\n", "format is not known"),
         ("Dear all, here is our network.\nIt has 3 sites.\n", "format is not known"),
     ],

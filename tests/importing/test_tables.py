@@ -1,3 +1,6 @@
+import io
+
+import openpyxl
 import pytest
 
 from spring_operator.errors import InputError
@@ -18,6 +21,10 @@ def both_ways(links):
         ("bandwidth,latency", "2.5 Gbit/s,0.01 s", (2500, 10)),
         ("Bandwidth (Gbit),delay (µs)", "25,80", (25_000, 0.08)),
         ("Speed [MB/s],Distance (mi)", "10,250", (80, 2.012)),
+        ("capacity,unit,distance", "100,M,100", (100, 0.5)),
+        ("bandwidth,delay,Unit", "10,2,Sales", (10, 2)),
+        ("bandwidth,link speed (Gbps),delay,ping (ms)", "200,10,3,100", (200, 3)),
+        ("avg_gbps,Latency (ms RTT)", "2,3", (2000, 1.5)),
         ("capacity,unit,RTT", "3,Tbps,9", (3e6, 4.5)),
     ],
 )
@@ -37,6 +44,57 @@ def test_units_are_converted_wherever_they_stand(imported, headings, cells, figu
 )
 def test_a_link_price_is_read_in_its_unit(imported, heading, price):
     assert imported.network(f"from,to,{heading}\np,q,5\n").prices["p", "q"] == price
+
+
+@pytest.mark.parametrize("heading", ["cost", "Price ($/month)"])
+def test_a_metric_or_a_flat_fee_is_no_price(imported, heading):
+    found = imported.network(f"from,to,{heading}\np,q,120\n", "--link-cost", 0.5)
+    assert found.prices["p", "q"] == 0.5
+    assert f"ignored the columns {heading}" in found.notes
+
+
+def test_prices_for_different_periods_are_warned_of(imported):
+    notes = imported.network("name,cpu,cpu price\np,1,$30/month\nq,1,$0.04/h\n").notes
+    assert "prices are per hour and per month" in notes
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Backbone, with bandwidth in Gbit/s (delay in us)\nfrom;to;bandwidth;delay\np;q;10;500\n",
+        "# src dst bandwidth (Gbps) delay [us]\np q 10 500\n",
+        "10 Gbps backbone\nfrom,to,bandwidth,delay\np,q,10000,0.5\n#q,r,1,1\n",
+        "| from | to | Gbps | ms |\n|---|---|--:|--:|\n| p | q | 10 | 0.5 |\n",
+    ],
+)
+def test_titles_and_comments_give_units_and_no_links(imported, content):
+    assert imported.network(content).ways == both_ways({("p", "q"): (10_000, 0.5)})
+
+
+def test_tables_about_the_same_things_are_joined(imported):
+    files = {
+        "sizes": "name,cpu\np,4\nq,8\n",
+        "prices": "name,cost.cpu\nq,2\np,1\n",
+        "speeds": "from,to,bandwidth\np,q,100\n",
+        "delays": "from,to,delay\nq,p,5\n",
+    }
+    found = imported.network(files)
+    assert found.nodes["q"] == {"capacity": {"cpu": 8}, "cost": {"cpu": 2}}
+    assert (len(found.nodes), found.ways) == (2, both_ways({("p", "q"): (100, 5)}))
+
+
+def test_samples_of_a_link_are_warned_of(imported):
+    assert "for several times" in imported.network("hour,from,to,bw\n1,p,q,5\n2,p,q,5\n").notes
+
+
+def test_hidden_sheets_are_skipped_and_a_unit_in_a_cell_format_counts(imported):
+    rows = [["from", "to", "bandwidth"], ["p", "q", 10]]
+    book, data = openpyxl.load_workbook(io.BytesIO(workbook(links=rows, old=rows))), io.BytesIO()
+    book["links"]["C2"].number_format, book["old"].sheet_state = '0 "Gbps"', "hidden"
+    book.save(data)
+    found = imported.network({"n.xlsx": data.getvalue()})
+    assert found.ways["p", "q"][0] == 10_000
+    assert "skipped the hidden sheets old" in found.notes
 
 
 def test_node_columns(imported):
@@ -62,7 +120,7 @@ def test_a_free_node_is_warned_of(imported):
 def test_a_missing_reverse_does_not_double_the_others(imported):
     found = imported.network("from,to,bw\np,q,7\nq,p,7\nq,r,7\nr,q,7\nr,s,7\n")
     assert found.ways == both_ways(dict.fromkeys([("p", "q"), ("q", "r"), ("r", "s")], (7, 1)))
-    assert "taken to go both ways: r,s" in found.notes
+    assert "taken to go both ways: r - s" in found.notes
 
 
 @pytest.mark.parametrize(
@@ -82,6 +140,11 @@ def test_a_missing_reverse_does_not_double_the_others(imported):
 def test_an_edge_list_loses_no_row_to_a_header(imported, text, pairs):
     links = dict.fromkeys(map(tuple, pairs.split()), (1000, 1))
     assert imported.network(text).ways == both_ways(links)
+
+
+def test_names_with_commas_in_an_edge_list(imported):
+    found = imported.network("Reno,+NV1 Waco,+TX2 4\nWaco,+TX2 Gary,+IN3 7\n", "--values", "delay")
+    assert found.ways["gary-in3", "waco-tx2"] == (1000, 7)
 
 
 def test_nodes_may_be_named_like_headings(imported):
@@ -106,7 +169,12 @@ TRIANGLE = {("p", "q"): (1000, 4), ("p", "r"): (1000, 6), ("q", "r"): (1000, 8)}
         ("m", "name,p,q,r,Remarks\np,0,4,6,new\nq,4,0,8,\nr,6,8,0,old\n", ()),
         ("m", "Round-trip latency (ms) in May\n\n;Q;R\nP;8;12\nQ;-;16\n", ()),
         ("m", "Source \\ RTT,p,q,r\np,2.1ms,8ms,12ms\nq,8ms,3ms,16ms\nr,12ms,16ms,1ms\n", ()),
-        ("ping_us.tsv", "p\tq\tr\np\t\t8000\t12000\nq\t\t\t16000\nr\t\t\t\n", ()),
+        ("ping_usec.tsv", "p\tq\tr\np\t\t8000\t12000\nq\t\t\t16000\nr\t\t\t\n", ()),
+        ("latency-us-east.csv", "Latency in US regions,q,r\np,4,6\nq,,8\n", ()),
+        ("m", "Latency in us,q,r\np,8000,12000\nq,,16000\n", ("--values", "rtt")),
+        ("m", "Round trips (us)\nlatency,q,r\np,8000,12000\nq,,16000\n", ()),
+        ("m", "| Source | q | r |\n|---|---|---|\n| p | 4 | 6 |\n| q | | 8 |\n", ()),
+        ("m", ",q,r,Average\np,4,6,5\nAverage,4,7,6\nq,,8,8\n", ()),
         ("latency.csv", ",p,q,r\nq,8,,\nr,12,16,\n", ("--values", "rtt")),
         ("m.xlsx", workbook(RTT=[[None, "q", "r"], ["p", 8, 12], ["q", None, 16.0]]), ()),
     ],
@@ -160,9 +228,12 @@ def test_a_workbook_names_the_sheets_that_it_leaves(imported):
         ("name,memory\np,16\n", (), "write 16Gi"),
         ("name,state\np,down\nq,asleep\n", (), "net:3: state: 'Asleep' is not one of"),
         ("Latency (jiffies),p,q\np,0,1\nq,1,0\n", (), "cannot tell what"),
+        ("Loss (%),p,q\np,0,1\nq,1,0\n", (), "cannot tell what '%' means"),
+        ("from,to\np,q\n", ("--sheet", "links"), "is no workbook"),
+        ("# from to delay(us)\np q 5\n", ("--values", "delay"), "no matrix or unnamed column"),
         (",p,q\np,0,1\nq,1,0\n", ("--values", "joy"), "'joy' is not delay"),
         ("from,to\np,q\n", ("--values", "rtt"), "no matrix or unnamed column for 'rtt'"),
-        (",p,q\np,0,1\np,0,2\nq,1,0\n", (), "net:3: p: is given twice|net:3: q: is given twice"),
+        (",p,q\np,0,1\np,0,2\nq,1,0\n", (), "net:3: q: p to q is given twice"),
     ],
 )
 def test_a_broken_table_is_explained(imported, text, options, words):

@@ -13,6 +13,9 @@ from spring_operator.resources import limits
         'sep=,\n"Node","Rate"\n"Zürich","1,250.50"\n"012","1e3"\n',
         "Site\tRate Gbps\tComment\n Zürich \t1,2505\tbusy\n012\t1\t\n",
         "date,node,Rate (MB/s)\n2024-05-01,Zürich,156.3125\n2024-05-02,012,125\n",
+        "Load in Gbit/s\nsite,load\nZürich,1.2505\n012,1\n",
+        "# unit: kbps\n,Zürich,012,All\nZürich,,1250500,9\n012,1000000,,9\nAll,9,9,9\n",
+        "Destination \\ Source,Zürich,012\nZürich,,1000\n012,1250.5,\n",
         "from,to,load\nZürich,012,1 Gbps\nZürich,x,250.5\n012,x,1000\n",
         "from \\ to,Zürich,012,Total\nZürich,0.5,1250,1250.5\n012,1000,-,1000\nTotal,1,2,3\n",
     ],
@@ -47,6 +50,7 @@ def test_repeated_rows_stay_sources_of_their_own_with_a_warning(imported):
     found = imported.traffic("season,node,rate\nspring,p,1\nsummer,p,2\n")
     assert [each["metadata"]["name"] for each in found.sources] == ["web-p", "web-p-2"]
     assert "warning: 1 rows repeat the node" in found.notes
+    assert "repeat the pair" in imported.traffic("slot,from,to,rate\n1,p,q,1\n2,p,q,1\n").notes
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")  # topohub leaves its file open
@@ -67,6 +71,22 @@ def test_the_network_tells_apart_names_that_differ_only_in_spelling(imported):
     assert "warning: 'La', 'LA'" in imported.traffic("node,rate\nLa,1\nLA,5\n").notes
     with pytest.raises(InputError, match=r"traffic:2: .*'NY'"):
         imported.traffic(files | {"traffic": "node,rate\nNY,5\n"}, "--network", "sites")
+
+
+def test_a_file_name_gives_only_an_unmistakable_unit_and_yields_to_the_option(imported):
+    matrix = ",p,q\np,0,2\nq,3,0\n"
+    assert imported.traffic({"demand_t.csv": matrix}).rates["p"] == 2
+    assert imported.traffic({"demand_gbps.csv": matrix}).rates["p"] == 2000
+    assert imported.traffic({"demand_gbps.csv": matrix}, "--unit", "MB/s").rates["p"] == 16
+
+
+@pytest.mark.parametrize(
+    "network",
+    ['graph [ node [ id 0 label "1" ] node [ id 1 label "2" ] ]', "id,name\n0,1\n1,2\n"],
+)
+def test_a_file_names_nodes_by_id_or_by_label_throughout(imported, network):
+    files = {"traffic": "from,to,rate\n0,1,5\n1,0,7\n", "net": network}
+    assert imported.traffic(files, "--network", "net").rates == {"1": 5, "2": 7}
 
 
 def test_b_jointsp_names_a_node_by_its_id(imported):
@@ -105,7 +125,13 @@ def test_a_scenario_gives_the_state_after_its_last_event(imported):
         ("RTT,p,q\np,0,1\nq,1,0\n", "'RTT' is not traffic"),
         ("DEMANDS 1\nlabel src dest bw\nd 0 1 5\n", "give its --network"),
         ("graph [ node [ id 0 ] ]", "has no traffic"),
-        ("node,packets\np,3\n", "format is not known.*SNDlib.*rateMbps"),
+        ("node,packets\np,3\n", "needs a column of nodes and one of rates"),
+        ("date,hour,from,to,rate\n2024-05-01,1,p,q,1\n2024-05-01,2,p,q,2\n", "is a time series"),
+        ("Traffic TB/month,p,q\np,0,1\nq,1,0\n", "'TB/month' is no unit of a rate"),
+        ("distance,p,q\np,0,1\nq,1,0\n", "'distance' is not traffic"),
+        ("NODES (\n p\n)\nDEMANDS (\n d ( p z ) 1 5 UNLIMITED\n)\n", "there is no node z"),
+        ("1.5e3 2.5 3.5 4.5\n2.5e3 2.5 3.5 4.5\n", "format is not known.*SNDlib.*rateMbps"),
+        ("0 1 2 5\n1 1 2 6\n", "format is not known"),
     ],
     ids=lambda value: value[:30],
 )

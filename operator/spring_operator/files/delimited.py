@@ -14,6 +14,7 @@ from spring_operator.files.tables import MAX_ROWS, Table, plain_name
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 30  # rows
 TOTALS = ("total", "totals", "grand total", "sum")
+_RULE = re.compile(r"[-:]{6,}")
 
 Rank = Callable[[Sequence[str]], int]  # how many of these headings are known; 0 if it is no header
 
@@ -38,7 +39,8 @@ def find_header(text: str, name: str, rank: Rank) -> Header | None:
     ]
     # Any sentence has spaces, so they count as a delimiter only if all rows agree.
     spaced = list(islice(records(text, " ", name), HEADER_WITHIN))
-    if len(spaced) > 1 and len({len(record.cells) for record in spaced}) == 1:
+    is_even = len(spaced) > 1 and len({len(record.cells) for record in spaced}) == 1
+    if is_even and not spaced[0].cells[0].endswith(":"):  # as YAML's keys do
         candidates.append(Header(*spaced[0], " "))
     best = max(candidates, key=lambda header: (rank(header.cells), -header.line), default=None)
     return best if best and rank(best.cells) else None
@@ -52,22 +54,36 @@ def read_table(text: str, name: str, header: Header, decimal: str | None) -> Tab
     if len(table.headings) < len(columns):
         ((twice, _),) = Counter(columns).most_common(1)
         raise InputError(f"{name}:{header.line}: two columns are named {twice!r}; keep one")
-    titles: list[str] = []
+    titles = [comments_above(text, header.line)]
     for line, cells in records(text, header.delimiter, name):
         if line < header.line:
-            titles += (cell for cell in cells if cell and not cell.startswith("sep="))
+            titles += (cell for cell in cells if not cell.startswith("sep="))
         elif line > header.line and cells != header.cells:
             if any(cells[len(columns) :]):
                 cure = f"put quotes around values that contain {header.delimiter!r}"
                 raise InputError(f"{name}:{line}: has more cells than the header; {cure}")
             table.add(f"{name}:{line}", dict(zip(columns, cells, strict=False)))
-    table.title = " ".join(titles)
-    if titles:
+    table.title = " ".join(filter(None, titles))
+    if table.title:
         table.notes.append(f"{name}: skipped what is above the header: {table.title[:80]!r}")
-    last = table.rows[-1].cells.values() if table.rows else ()
-    if plain_name(next(filter(None, last), "")) in TOTALS:
-        table.notes.append(f"{table.rows.pop().where}: left out the row of totals")
+    leave_out(table, "totals", lambda first: plain_name(first) in TOTALS)
+    leave_out(table, "a comment", lambda first: first.startswith("#"))
     return table
+
+
+def leave_out(table: Table, what: str, is_such: Callable[[str], bool]) -> None:
+    """Rows by their first filled cell, unless all are such, as ids like `#1` are."""
+    such = {row for row in table.rows if is_such(next(filter(None, row.cells.values()), ""))}
+    if such and len(such) < len(table.rows):
+        first = next(row for row in table.rows if row in such)
+        more = f", and {len(such) - 1} more" if len(such) > 1 else ""
+        table.notes.append(f"{first.where}: left out this row as {what}{more}")
+        table.rows = [row for row in table.rows if row not in such]
+
+
+def comments_above(text: str, line: int) -> str:
+    lines = (each.strip() for each in islice(io.StringIO(text), line - 1))
+    return " ".join(each.lstrip("#% ") for each in lines if each.startswith(("#", "%")))
 
 
 def records(text: str, delimiter: str, name: str) -> Iterator[Record]:
@@ -79,6 +95,8 @@ def records(text: str, delimiter: str, name: str) -> Iterator[Record]:
     try:
         for raw in reader:
             cells = [_unquoted(cell.strip()) for cell in raw]
+            if delimiter == "|" and len(cells) > 2 and not cells[0] and not cells[-1]:
+                cells = [] if _RULE.fullmatch("".join(cells)) else cells[1:-1]  # as in Markdown
             if any(cells) and not (cells[0].startswith(("#", "```")) and not any(cells[1:])):
                 yield Record(reader.line_num, cells)
     except csv.Error as error:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import PurePath
+from typing import NamedTuple
 
 from spring_operator.errors import InputError
 from spring_operator.files.delimited import (
@@ -13,6 +14,7 @@ from spring_operator.files.delimited import (
     TOTALS,
     Header,
     Record,
+    leave_out,
     read_table,
     records,
 )
@@ -21,7 +23,15 @@ from spring_operator.files.tables import Row, Table, are_figures, holds_number, 
 _Cells = Sequence[str]
 
 _LABEL = ""  # the heading of a bare square's row numbers
+_MARGINS = {*TOTALS, "all", "average", "avg", "mean"}
 _SAMPLE = 2 * HEADER_WITHIN  # rows that are enough to tell
+
+
+class Entry(NamedTuple):
+    origin: str
+    destination: str
+    row: Row
+    column: str
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Matrix:
     table: Table
     corner: str  # the heading above the rows' names
     columns: Sequence[str]
+    is_transposed: bool = False  # so the origins are across
 
     @property
     def is_bare(self) -> bool:
@@ -41,11 +52,20 @@ class Matrix:
         file, _, sheet = PurePath(self.table.name).name.partition("[")
         return self.corner, self.table.title, sheet.removesuffix("]"), file
 
-    def entries(self) -> Iterator[tuple[str, str, Row]]:
-        """The name down, the name across, and the row. Without blanks."""
+    def entries(self) -> Iterator[Entry]:
+        """Without blanks."""
         for row in self.table.rows:
             name = row.required(self.corner)
-            yield from ((name, c, row) for c in self.columns if not row.is_blank(c))
+            for column in self.columns:
+                if not row.is_blank(column):
+                    ends = (column, name) if self.is_transposed else (name, column)
+                    yield Entry(*ends, row, column)
+
+    @property
+    def names(self) -> dict[str, str]:
+        """Each with where it stands."""
+        across = dict.fromkeys(self.columns, self.table.name)
+        return across | {row.required(self.corner): row.where for row in self.table.rows}
 
 
 def labelled_matrix(
@@ -78,8 +98,8 @@ def bare_matrix(rows: Sequence[Record], table: Table) -> Matrix | None:
 
 
 def _is_header(headings: Sequence[str], below: Sequence[_Cells], above: Sequence[_Cells]) -> bool:
-    across = {_spelling(cell) for cell in headings[1:] if cell} - {*TOTALS}
-    down = {_spelling(cells[0]) for cells in below} - {*TOTALS}
+    across = {_spelling(cell) for cell in headings[1:] if cell} - _MARGINS
+    down = {_spelling(cells[0]) for cells in below} - _MARGINS
     if len(across) < 2 or holds_number(headings[0]):
         return False
     if are_figures(headings[1:]):  # numbered nodes, or just a row of some other table
@@ -90,7 +110,8 @@ def _is_header(headings: Sequence[str], below: Sequence[_Cells], above: Sequence
     shares_names = 2 * len(across & down) >= max(1, min(len(across), len(down)))
     named = [place for place, cell in enumerate(headings) if place and _spelling(cell) in down]
     filled = sum(are_figures(cells[p] for p in named if p < len(cells)) for cells in below)
-    return shares_names and 2 * filled > len(below)
+    has_numbers = any(holds_number(cell) for cells in below for cell in cells[1:])
+    return shares_names and has_numbers and 2 * filled > len(below)
 
 
 def _spelling(name: str) -> str:
@@ -99,8 +120,9 @@ def _spelling(name: str) -> str:
 
 def _matrix(table: Table) -> Matrix:
     corner, *columns = table.headings
+    leave_out(table, "a margin", lambda first: plain_name(first) in _MARGINS)
     # Totals and remarks stay unread, and so are named as ignored.
-    columns = [c for c in columns if plain_name(c) not in TOTALS and not _is_text(table, c)]
+    columns = [c for c in columns if plain_name(c) not in _MARGINS and not _is_text(table, c)]
     for column in columns:
         if re.fullmatch(r"column \d+", column) and any(r.cells.get(column) for r in table.rows):
             raise InputError(f"{table.name}: {column} has figures, but no name above them")

@@ -66,6 +66,10 @@ class Row:
             raise self._not_a_number(column, signed)
         return number, unit
 
+    def unit(self, column: str) -> str:
+        """What stands beside the number. To ask does not count as reading."""
+        return _split(self.cells.get(column, ""))[1]
+
     def error(self, column: str, message: str) -> InputError:
         return InputError(f"{self.where}: {column}: {message}")
 
@@ -85,7 +89,7 @@ class Table:
         self.headings: dict[str, None] = {}  # as written, in order
         self.rows: list[Row] = []
         self.notes: list[str] = []
-        self.title = ""  # what stands above the header
+        self.title = ""  # what stands above the rows, comments included
         self.delimiter = ""
         self._cells = 0
 
@@ -145,7 +149,8 @@ class Table:
     def remarks(self, what: str = "the columns") -> list[str]:
         """To be asked for once all is read."""
         ignored = self.ignored()
-        return self.notes + [f"{self.name}: ignored {what} {', '.join(ignored)}"] * bool(ignored)
+        last = [f"{self.name}: ignored {what} {', '.join(ignored)}"] if ignored else []
+        return list(dict.fromkeys([*self.notes, *last]))
 
 
 def too_many_rows(name: str) -> InputError:

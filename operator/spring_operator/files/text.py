@@ -49,12 +49,17 @@ class TextReader:
         """Its text by its name; or a workbook's sheets as CSV, by names like `net.xlsx[links]`."""
         name, data = display_name(path), _unpacked(path)
         if not data.startswith(_ZIP):
+            if sheets:
+                raise InputError(f"{name}: is no workbook, so it has no sheets; leave --sheet out")
             return {name: self._text(data, name)}
         found = sheets_of(data, name)
         for sheet in sheets:
             if sheet not in found:
                 raise InputError(f"{name}: {unknown_name('sheet', sheet, found)}")
-        return {f"{name}[{title}]": found[title] for title in sheets or found} or {name: ""}
+        if not sheets and (hidden := [title for title in found if found[title].is_hidden]):
+            self.warn(f"{name}: skipped the hidden sheets {', '.join(hidden)}; --sheet reads one")
+        titles = sheets or [title for title in found if not found[title].is_hidden]
+        return {f"{name}[{title}]": found[title].text for title in titles} or {name: ""}
 
     def _text(self, data: bytes, name: str) -> str:
         for start, what in _OTHER_FORMS.items():

@@ -2,19 +2,26 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from spring_operator.errors import InputError
 from spring_operator.files.tables import MAX_CELLS, MAX_ROWS, too_many_rows
 
 _MAX_UNPACKED_BYTES = 128 * 2**20
+_SHOWN_UNIT = re.compile(r'(?:General|[#,.0]*0#*)\\? ?" ?([^\W\d][^"]*)"')  # the format `0 "Gbps"`
 
 
-def sheets_of(data: bytes, name: str) -> dict[str, str]:
+class Sheet(NamedTuple):
+    text: str
+    is_hidden: bool
+
+
+def sheets_of(data: bytes, name: str) -> dict[str, Sheet]:
     """By title. Empty sheets are left out."""
     import openpyxl
 
@@ -25,8 +32,11 @@ def sheets_of(data: bytes, name: str) -> dict[str, str]:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only).worksheets
                 for only in (True, False)
             )
-            texts = {
-                sheet.title: _csv(_rows(sheet, written, f"{name}[{sheet.title}]"))
+            sheets = {
+                sheet.title: Sheet(
+                    _csv(_rows(sheet, written, f"{name}[{sheet.title}]")),
+                    sheet.sheet_state != "visible",
+                )
                 for sheet, written in zip(results, formulas, strict=True)
             }
     except (InputError, ImportError):
@@ -35,7 +45,7 @@ def sheets_of(data: bytes, name: str) -> dict[str, str]:
         raise InputError(
             f"{name}: is not a valid .xlsx workbook ({error}); save it again"
         ) from None
-    return {title: text for title, text in texts.items() if text.strip(',"\n')}
+    return {title: sheet for title, sheet in sheets.items() if sheet.text.strip(',"\n')}
 
 
 def _check_archive(archive: zipfile.ZipFile, name: str) -> None:
@@ -64,10 +74,12 @@ def _text(cell: Any, formula: object) -> str:
     if value is None:
         # A formula that was never calculated must not pass for a blank.
         return "" if formula is None or cell.data_type == "str" else str(formula)
-    if isinstance(value, float):
-        text = f"{value:.15g}"
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        text = f"{value:.15g}" if isinstance(value, float) else str(value)
         # 1.125 could be taken for thousands, where cells of text have decimal commas.
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+        text += "0" if text[-4:-3] == "." and "e" not in text else ""
+        unit = _SHOWN_UNIT.fullmatch(cell.number_format or "")
+        return f"{text} {unit[1]}" if unit else text
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -2,17 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from spring_operator.errors import InputError
 from spring_operator.files.matrices import Matrix
 from spring_operator.files.tables import Table
 from spring_operator.importing import vocabulary
+from spring_operator.importing.captions import strange_unit, unit_in
+from spring_operator.importing.layouts import is_series
 from spring_operator.importing.rates import RateOptions, Rates
 from spring_operator.importing.topology import some
+from spring_operator.resources.units import RATE
 
 NodeOf = Callable[[str, str], str]  # takes a name and where it stands
 
+NO_RATES = "needs a column of nodes and one of rates; head them like `node` and `rateMbps`"
+_NO_TRAFFIC = vocabulary.DELAY, vocabulary.DISTANCE, vocabulary.PRICE
 _MOST_ERRORS = 20
 _SERIES = "is a time series. Keep the rows of one time, or play it with `springctl replay`"
 
@@ -31,6 +37,7 @@ class Demand(NamedTuple):
     stream: Stream
     mbps: float
     where: str
+    destination: str = ""
 
 
 @dataclass
@@ -44,77 +51,79 @@ class Traffic:
 def is_header(headings: Sequence[str]) -> bool:
     has_rate = any(map(vocabulary.RATE.reading, headings))
     has_node = vocabulary.has(headings, (*vocabulary.PLACE, *vocabulary.TAIL))
-    return (has_rate and has_node) or (
-        len(headings) > 1 and vocabulary.has(headings, vocabulary.TIME)
-    )
+    has_time = len(headings) > 1 and vocabulary.has(headings, vocabulary.TIME)
+    return (has_rate and has_node) or has_time
+
+
+def node_columns(table: Table) -> tuple[str | None, str | None]:
+    """Of the origin, and of the destination if it lists pairs."""
+    if place := table.column(*vocabulary.PLACE):
+        return place, None
+    return table.column(*vocabulary.TAIL), table.column(*vocabulary.HEAD)
 
 
 def from_table(table: Table, rates: Rates, node_of: NodeOf, template_is_given: bool) -> Traffic:
-    place, time = table.column(*vocabulary.PLACE), table.column(*vocabulary.TIME)
-    origin = place or table.column(*vocabulary.TAIL)
-    destination = None if place else table.column(*vocabulary.HEAD)
+    origin, destination = node_columns(table)
     if not origin or not rates.columns:
-        problem = _SERIES if time and len(table.rows) > 1 else "needs columns of nodes and of rates"
-        raise InputError(f"{table.name}: {problem}")
+        has_times = table.column(*vocabulary.TIME) and len(table.rows) > 1
+        raise InputError(f"{table.name}: {_SERIES if has_times else NO_RATES}")
     # An app of SPRING's scenarios has a name that means nothing here, unless nothing else is said.
     service = table.column("template", "service", *(() if template_is_given else ("app",)))
     columns = service, table.column("tenant"), table.column("namespace"), table.column("name")
     columns = (*columns[:3], None) if destination else columns
     table.settle_decimal_mark(rates.columns)
+    if is_series(table, (origin, destination, *columns)):
+        raise InputError(f"{table.name}: {_SERIES}")
     traffic, errors = Traffic(table.name), list[str]()
-    times: dict[tuple[Stream, str], str] = {}
     for row in table.rows:
         try:
             stream = Stream(node_of(row.required(origin), row.where), *map(row.text, columns))
             if (mbps := rates.of(row)) is None:
                 raise row.error(rates.columns[0], "is empty; give a rate, or remove the row")
+            traffic.demands.append(Demand(stream, mbps, row.where, row.text(destination)))
         except InputError as error:
             errors += error.args
-            if len(errors) == _MOST_ERRORS:
-                raise InputError(
-                    *errors, f"{table.name}: stopped at {len(errors)} errors"
-                ) from None
-            continue
-        when = row.cells.get(time or "", "")
-        if times.setdefault((stream, row.text(destination)), when) != when:
-            raise InputError(f"{table.name}: {_SERIES}")
-        traffic.demands.append(Demand(stream, mbps, row.where))
+        if len(errors) == _MOST_ERRORS:
+            raise InputError(*errors, f"{table.name}: stopped at {len(errors)} errors")
     if errors:
         raise InputError(*errors)
     traffic.notes += table.remarks() + rates.remarks()
-    if destination:
-        _sum_per_origin(traffic, [(r.cells[origin], r.text(destination)) for r in table.rows])
-    elif len(times) < len(table.rows):
+    repeats = len(table.rows) - len({(each.stream, each.destination) for each in traffic.demands})
+    if repeats and table.is_spreadsheet:
         traffic.warnings.append(
-            f"{len(table.rows) - len(times)} rows repeat the node of an earlier one, so their "
-            "rates add up. If they are samples over time, play them with `springctl replay`"
+            f"{repeats} rows repeat the {'pair' if destination else 'node'} of an earlier one, so "
+            "their rates add up. If they are samples over time, play them with `springctl replay`"
         )
+    if destination:
+        _sum_per_origin(traffic, [(row.text(origin), row.text(destination)) for row in table.rows])
     return traffic
 
 
 def from_matrix(matrix: Matrix, options: RateOptions, node_of: NodeOf) -> Traffic:
     table, traffic = matrix.table, Traffic(matrix.table.name)
-    rates, unit = Rates(table, options), _unit_of(matrix)
-    streams = {row: Stream(node_of(row.required(matrix.corner), row.where)) for row in table.rows}
-    pairs = []
-    for origin, destination, row in matrix.entries():
-        mbps = rates.of(row, destination, unit) or 0.0
-        traffic.demands.append(Demand(streams[row], mbps, row.where))
+    rates, unit, pairs = Rates(table, options), _unit_of(matrix, options), []
+    for origin, destination, row, column in matrix.entries():
+        stream, mbps = Stream(node_of(origin, row.where)), rates.of(row, column, unit) or 0.0
+        traffic.demands.append(Demand(stream, mbps, row.where))
         pairs.append((origin, destination))
     traffic.notes += table.remarks() + rates.remarks()
-    traffic.notes.append("took rows for origins, and columns for destinations")
+    traffic.notes.append(f"took the {'columns' if matrix.is_transposed else 'rows'} for origins")
     _sum_per_origin(traffic, pairs)
     return traffic
 
 
-def _unit_of(matrix: Matrix) -> str:
-    for caption in matrix.captions:
-        if reading := vocabulary.RATE.reading_within(caption):
-            return reading.unit
-        if vocabulary.DELAY.reading_within(caption) or vocabulary.PRICE.reading_within(caption):
+def _unit_of(matrix: Matrix, options: RateOptions) -> str:
+    name, captions = matrix.table.name, matrix.captions
+    for caption in takewhile(lambda each: not vocabulary.RATE.is_named_in(each), captions):
+        if any(figure.is_named_in(caption) for figure in _NO_TRAFFIC):
             cure = "`import substrate` reads it; if it is traffic, write that in its corner"
-            raise InputError(f"{matrix.table.name}: {caption[:80]!r} is not traffic; {cure}")
-    return ""
+            raise InputError(f"{name}: {caption[:80]!r} is not traffic; {cure}")
+    # What the names of sheet and file suggest is a guess, so it gives way to the option.
+    if unit := unit_in(captions[:2] if options.unit else captions, RATE):
+        matrix.table.notes.append(f"{name}: read bare numbers as {unit}")
+    elif not options.unit and (strange := strange_unit(captions[:2])):
+        raise InputError(f"{name}: {strange!r} is no unit of a rate; give --unit and --scale")
+    return unit
 
 
 def _sum_per_origin(traffic: Traffic, pairs: Sequence[tuple[str, str]]) -> None:

@@ -17,7 +17,7 @@ def settle_directions(topology: Topology) -> None:
     if are_directions and not single:
         topology.notes.append("every link is listed both ways, so each was taken as one direction")
     elif are_directions:
-        labels = [",".join(topology.sites[end].label for end in ends) for ends in single]
+        labels = [" - ".join(topology.sites[end].label for end in ends) for ends in single]
         topology.warnings.append(
             f"{paired} links are listed both ways, so each was taken as one direction. These are "
             f"listed once, and were taken to go both ways: {some(labels)}"

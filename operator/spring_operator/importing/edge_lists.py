@@ -1,10 +1,13 @@
 """A network as rows without a header: a link on each, or a square of numbers."""
 
+import re
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from spring_operator.files.delimited import Record
 from spring_operator.files.matrices import Matrix, bare_matrix
 from spring_operator.files.tables import BLANKS, Table
+from spring_operator.importing import vocabulary
 from spring_operator.importing.layouts import TableOptions, bare_rows, commented_headings, pairs
 
 
@@ -15,15 +18,27 @@ def unlabelled(text: str, name: str, options: TableOptions) -> Table | Matrix | 
         return matrix
     if _starts_with_counts(rows):
         table.notes.append(f"{name}:{rows.pop(0).line}: took this line for the counts")
-    if not rows or _may_start_with_header(rows):
+    if not rows or _may_start_with_header(rows) or rows[0].cells[0].endswith(":"):  # or is YAML
         return None
-    headings = options.values or commented_headings(text, rows[0])
+    headings = _headings(commented_headings(text, rows[0]), options.values)
     if not pairs(rows, table, headings):
         return None
     has_unnamed = any(heading.startswith("column ") for heading in table.headings)
-    cure = "; name its other columns like --values bandwidth,delay" * has_unnamed
+    cure = "; name its other columns like --values bandwidth,delay" if has_unnamed else ""
     table.notes.append(f"{name}: read it as a list of links without a header{cure}")
+    if table.title and not headings:
+        table.notes.append(f"{name}: skipped the comments: {table.title[:200]!r}")
+    if (stated := re.search(r"\bEdges: (\d+)", table.title)) and stated[1] != str(len(rows)):
+        table.notes.append(f"{name}: says that it has {stated[1]} edges, but lists {len(rows)}")
     return table
+
+
+def _headings(commented: Sequence[str], given: Sequence[str]) -> list[str]:
+    """The user's are for the columns that the comment does not explain, as it may have units."""
+    return [
+        own if vocabulary.count_known([own]) else other or own
+        for own, other in zip_longest(commented, given, fillvalue="")
+    ]
 
 
 def _has_empty_diagonal(rows: Sequence[Record]) -> bool:

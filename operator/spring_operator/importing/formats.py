@@ -42,9 +42,13 @@ _FORMATS = (
 )
 _NETWORKS = (
     "GraphML, GML, node-link JSON, SNDlib, REPETITA, VNMP, SPRING's own, an edge list, a square "
-    "matrix, and tables of nodes (with a column `name`) or of links (with `from` and `to`)"
+    "matrix, and tables of nodes (with a column `name`) or of links (with `from` and `to`). "
+    "An edge list with words in further columns needs --values"
 )
-_NOT_ROWS = ("<", "[", "---", "apiVersion:")
+# Other markup, JSON and YAML; Graphviz; and the Trivial Graph Format, with its line of just #.
+_NOT_ROWS = re.compile(
+    r"\s*+(?:[<\[]|---\n|apiVersion:|(?:strict )?(?:di)?graph\b.{0,200}\{|(?:\d.*\n)++#\n\d)"
+)
 _TABLE_ENDINGS = (".csv", ".csv.gz")
 
 
@@ -60,7 +64,7 @@ def read_source(source: str, reader: TextReader, sheets: Sequence[str]) -> Listi
     for each in _FORMATS:
         if each.fits(text):
             return each.read(text, name)
-    return {} if text.lstrip().startswith(_NOT_ROWS) else texts
+    return {} if _NOT_ROWS.match(text) else texts
 
 
 def unknown_format(name: str, known: str) -> InputError:
@@ -83,7 +87,8 @@ def _topology(sources: Sequence[str], reader: TextReader, options: TableOptions)
     paths, skipped = _files(sources)
     sheets = []
     for path in paths:
-        content = read_source(path, reader, options.sheets)
+        is_for_others = len(paths) > 1 and ".xls" not in path.lower()
+        content = read_source(path, reader, () if is_for_others else options.sheets)
         if isinstance(content, Listing):
             if len(paths) > 1:
                 raise InputError(f"{content.name}: is no table; import it alone")
@@ -95,7 +100,8 @@ def _topology(sources: Sequence[str], reader: TextReader, options: TableOptions)
         sheets += [sheet for sheet in found.values() if sheet]
         skipped += [name for name, sheet in found.items() if not sheet]
     topology = read_sheets(sheets, options.values)
-    topology.notes += [f"skipped {some(skipped)}"] * bool(skipped)
+    if skipped:
+        topology.notes.append(f"skipped {some(skipped)}")
     return topology
 
 

@@ -96,7 +96,7 @@ def _delays(topology: Topology, spans: Sequence[Span], defaults: Defaults) -> li
             )
     elif missing < len(spans):
         notes.append(
-            f"kept the file's delay on {len(spans) - missing} links; --override replaces it"
+            f"{len(spans) - missing} links have a delay or a distance; --override replaces it"
         )
     return [usual if delay is None else delay for delay in delays]
 

@@ -3,7 +3,7 @@
 import ast
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from spring_operator.errors import InputError
@@ -11,6 +11,7 @@ from spring_operator.files.delimited import (
     HEADER_WITHIN,
     Header,
     Record,
+    comments_above,
     find_header,
     read_table,
     records,
@@ -21,13 +22,14 @@ from spring_operator.files.tables import (
     Table,
     are_figures,
     holds_number,
+    plain_name,
     too_many_rows,
 )
 from spring_operator.importing import vocabulary
-
-FROM, TO = "from", "to"
+from spring_operator.importing.vocabulary import FROM, TO
 
 _MAY_BE_A_NODE = re.compile(r"(.*[\W_])?[abuvz]|.*[12]", re.IGNORECASE)
+_HEADING = re.compile(r"[^\s,;|(\[]++(?:\s*[(\[][^)\]]*[)\]])?")  # with its unit
 _ATTRIBUTES = re.compile(r"\{.{0,1000}\}")
 
 
@@ -42,11 +44,25 @@ def has_ends(headings: Sequence[str]) -> bool:
     return vocabulary.has(headings, vocabulary.TAIL) and vocabulary.has(headings, vocabulary.HEAD)
 
 
+def is_series(table: Table, subject: Sequence[str | None]) -> bool:
+    """Whether rows that agree in the `subject` columns are for different times."""
+    columns, seen = table.columns(*vocabulary.TIME), dict[tuple[str, ...], list[str]]()
+    for row in table.rows if columns else ():
+        when = [row.cells.get(column, "") for column in columns]
+        if seen.setdefault(tuple(row.cells.get(c or "", "") for c in subject), when) != when:
+            return True
+    return False
+
+
 def labelled(
     text: str, name: str, decimal: str | None, is_header: Callable[[Sequence[str]], bool]
 ) -> Table | Matrix | None:
     if matrix := labelled_matrix(text, name, decimal, vocabulary.RESOURCES):
-        return matrix
+        first, *others = plain_name(matrix.corner).split() or [""]
+        is_transposed = first in vocabulary.DESTINATION and vocabulary.has(
+            others, vocabulary.ORIGIN
+        )
+        return replace(matrix, is_transposed=is_transposed)
     header = find_header(text, name, lambda cells: is_header(cells) * vocabulary.count_known(cells))
     if not header or _is_a_link(header, text, name):
         return None
@@ -63,6 +79,7 @@ def bare_rows(text: str, name: str, decimal: str | None) -> tuple[list[Record], 
     rows = list(islice(filter(_is_data, records(text, table.delimiter, name)), MAX_ROWS + 1))
     if len(rows) > MAX_ROWS:
         raise too_many_rows(name)
+    table.title = comments_above(text, rows[0].line) if rows else ""
     return rows, table
 
 
@@ -87,8 +104,8 @@ def pairs(rows: Sequence[Record], table: Table, headings: Sequence[str]) -> Tabl
 def commented_headings(text: str, first: Record) -> list[str]:
     """Those after the two ends, in a comment like `# from to delay` before the first row."""
     for line in reversed(text.split("\n", first.line)[: first.line - 1]):
-        words = re.split(r"[\s,;|]+", line.strip("#%/ \t")[:1000])
-        if len(words) >= sum(map(bool, first.cells)) and _may_be_header(words):
+        words = _HEADING.findall(line.strip("#%/ \t")[:1000])
+        if sum(map(bool, first.cells)) <= len(words) <= len(first.cells) and _may_be_header(words):
             return words[2:]
     return []
 
@@ -110,9 +127,11 @@ def _delimiter(text: str, name: str) -> str:
     for delimiter in "\t;|":
         if all(cells[1:] for cells in sample(delimiter)):
             return delimiter
-    is_spaced = all(words[1:] and "," not in words[0] + words[1] for words in sample(" "))
-    has_names = all(cells[1:] and len(cells[0].split()) < 3 for cells in sample(","))
-    return "," if has_names or not is_spaced else " "
+    by_comma, by_space = sample(","), sample(" ")
+    has_commas = all(cells[1:] and len(cells[0].split()) < 3 for cells in by_comma)
+    is_spaced = all(words[2:] and are_figures(words[2:]) for words in by_space)
+    fits_commas = all(are_figures(cells[2:]) for cells in by_comma)
+    return "," if has_commas and (fits_commas or not is_spaced) else " "
 
 
 def _is_data(record: Record) -> bool:

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from spring_operator.errors import InputError
 from spring_operator.files.matrices import Matrix
 from spring_operator.importing import vocabulary
+from spring_operator.importing.captions import strange_unit, unit_in
 from spring_operator.importing.directions import settle_directions
 from spring_operator.importing.measures import Measure
 from spring_operator.importing.spans import assumptions
@@ -19,6 +21,7 @@ _FIELDS = {
     vocabulary.DISTANCE: "km",
     vocabulary.PRICE: "cost_per_mbps",
 }
+_USUAL_UNITS = {vocabulary.DELAY: "ms", vocabulary.BANDWIDTH: "Mbit/s", vocabulary.DISTANCE: "km"}
 _CURE = "say what it holds, like --values 'rtt (ms)' or --values 'price ($/GB)'"
 
 
@@ -41,13 +44,12 @@ def read_grid(
     check_link_count(sum(1 for _ in matrix.entries()) // 2 - len(table.rows), table.name)
     figure, caption, reading = _meaning(matrix, given, notes)
     measure, values = Measure(table, figure), dict[tuple[str, str], float]()
-    ids = {name: site_id(name, table.name) for name in matrix.columns}
-    ids |= {r.text(matrix.corner): site_id(r.required(matrix.corner), r.where) for r in table.rows}
+    ids = {name: site_id(name, where) for name, where in matrix.names.items()}
     within = zeros = 0
-    for tail, head, row in matrix.entries():
-        value, ends = measure.at(row, head, reading) or 0.0, (ids[tail], ids[head])
+    for tail, head, row, column in matrix.entries():
+        value, ends = measure.at(row, column, reading) or 0.0, (ids[tail], ids[head])
         if ends in values:
-            raise row.error(head, f"is given twice for {tail}; keep one")
+            raise row.error(column, f"{tail} to {head} is given twice; keep one")
         if ends[0] == ends[1]:
             within += value > 0
         elif value or figure is vocabulary.PRICE:
@@ -55,9 +57,24 @@ def read_grid(
         else:
             zeros += 1
     notes += assumptions(figure, caption, reading) + table.remarks()
-    notes += [f"{table.name}: left out {within} figures on the diagonal"] * bool(within)
-    notes += [f"{table.name}: took {zeros} zeros between sites for blanks"] * bool(zeros)
+    if within:
+        notes.append(f"{table.name}: left out {within} figures on the diagonal")
+    if zeros:
+        notes.append(f"{table.name}: took {zeros} zeros between sites for blanks")
     return Grid(table.name, figure, values)
+
+
+def grids_of(spans: Sequence[Span], name: str) -> list[Grid]:
+    """One for each figure that they have."""
+    grids = (
+        Grid(
+            name,
+            figure,
+            {(s.tail, s.head): v for s in spans if (v := getattr(s, field)) is not None},
+        )
+        for figure, field in _FIELDS.items()
+    )
+    return [grid for grid in grids if grid.values]
 
 
 def add_grids(topology: Topology, grids: Sequence[Grid]) -> None:
@@ -100,22 +117,43 @@ def _filled(span: Span, grid: Grid, field: str) -> Iterator[Span]:
 
 
 def _meaning(matrix: Matrix, given: str | None, notes: list[str]) -> tuple[Figure, str, Reading]:
-    name = matrix.table.name
-    for caption in (given,) if given else matrix.captions:
-        found = [(f, r) for f in _FIELDS if (r := f.reading_within(caption))]
-        if not found:
-            continue
-        # A word outranks a unit alone, as in `Price per Mbps`.
-        (figure, reading), *others = [e for e in found if e[1].rank < len(e[0].words)] or found
-        if others or (reading.unit and not figure.dimension.factor(reading.unit)):
-            raise InputError(f"{name}: cannot tell what {caption[:80]!r} means; {_CURE}")
-        if figure is vocabulary.DELAY and reading.share == 1 and not given:
-            notes.append(f"{name}: read it as one-way delays; for round trips give --values rtt")
-        return figure, caption, reading
+    """What the user says it holds counts first, but without a unit leaves it the file's."""
+    name, captions = matrix.table.name, matrix.captions
     if given:
-        raise InputError(f"--values: {given!r} is not delay, rtt, price, bandwidth or distance")
-    cells = (row.cells[head] for _, head, row in matrix.entries())
-    if any(re.search("[$€£¥]", cell) for cell in cells):
-        return vocabulary.PRICE, name, Reading(0, "")
-    notes.append(f"{name}: read it as one-way delays in ms; if it is not, {_CURE}")
-    return vocabulary.DELAY, name, Reading(0, "")
+        named = [figure for figure in _FIELDS if figure.reading(given)]
+        if not named:
+            raise InputError(f"--values: {given!r} is not delay, rtt, price, bandwidth or distance")
+        figure, caption = named[0], given
+    else:
+        figure, caption = _figure_in(matrix)
+    stated = figure.reading(given) if given else None
+    unit = (stated and stated.unit) or unit_in(captions, figure.dimension)
+    if not unit and not given and (strange := strange_unit(captions[:2])):
+        raise InputError(f"{name}: cannot tell what {strange!r} means; {_CURE}")
+    share = vocabulary.one_way_share([given] if given else captions)
+    if figure is not vocabulary.DELAY:
+        share = 1.0
+    elif share == 1 and not given:
+        notes.append(f"{name}: read it as one-way delays; if it is not, {_CURE}")
+    if figure is not vocabulary.PRICE:
+        notes.append(f"{name}: read bare numbers as {unit or _USUAL_UNITS[figure]}")
+    return figure, caption, Reading(0, unit, share)
+
+
+def _figure_in(matrix: Matrix) -> tuple[Figure, str]:
+    """By a word, else by a unit in a caption or a cell. Most that say nothing are delays."""
+    cells = [f"({row.unit(column)})" for _, _, row, column in islice(matrix.entries(), 9)]
+    for caption in matrix.captions:
+        match [figure for figure in _FIELDS if figure.is_named_in(caption)]:
+            case [figure]:
+                return figure, caption
+            case [_, _, *_]:
+                raise InputError(
+                    f"{matrix.table.name}: cannot tell what {caption[:80]!r} means; {_CURE}"
+                )
+    for caption in (*matrix.captions, *cells):
+        if re.search("[$€£¥]", caption):
+            return vocabulary.PRICE, matrix.table.name
+        if found := [figure for figure in _FIELDS if unit_in([caption], figure.dimension)]:
+            return found[0], matrix.table.name
+    return vocabulary.DELAY, matrix.table.name

@@ -17,10 +17,9 @@ from spring_operator.importing.topology import (
     check_link_count,
     check_node_count,
 )
+from spring_operator.importing.vocabulary import FROM, TO
 
 Attributes = Mapping[Any, Any]
-
-ORIGIN, DESTINATION = "origin", "destination"
 
 
 class Listing:
@@ -63,7 +62,7 @@ class Listing:
     def add_demand(
         self, origin: object, destination: object, attributes: Attributes, line: int | None = None
     ) -> None:
-        cells = _cells(attributes) | {ORIGIN: str(origin), DESTINATION: str(destination)}
+        cells = _cells(attributes) | {FROM: str(origin), TO: str(destination)}
         self.demands.add(self._where(line, f"demand from {origin}"), cells)
 
     def sites(self) -> dict[str, Site]:

@@ -1,13 +1,16 @@
 """Reads one figure from a table's rows, in our unit whichever the file has."""
 
+from itertools import pairwise
+
 from spring_operator.files.tables import Row, Table
+from spring_operator.importing.captions import unit_in
 from spring_operator.importing.vocabulary import Figure, Reading
 from spring_operator.resources.units import LENGTH, LINK_PRICE, RATE, TIME, bare_price_unit, scaled
 
 
 class Measure:
-    """A unit may be in the cell, in the heading, in a column of its own or in `about`, the
-    attributes of the whole file. The first of these counts."""
+    """A unit may be in the cell, in the heading, in a column of its own, in `about`, the attributes
+    of the whole file, or in the table's title. The first of these counts, and `usual_unit` last."""
 
     def __init__(
         self, table: Table, figure: Figure, about: Row | None = None, usual_unit: str = ""
@@ -17,15 +20,18 @@ class Measure:
         self.readings = dict(sorted(found, key=lambda each: self._order(each[1])))
         self._unit_columns = [h for h in table.headings if figure.names_its_unit(h)]
         self._any_unit = table.column("unit", "units")
+        self._precedes_any_unit = any(
+            after == self._any_unit and h in self.readings for h, after in pairwise(table.headings)
+        )
         self._unit_of_file = next(filter(figure.names_its_unit, about.cells if about else ()), None)
+        self._unit_of_title = unit_in([table.title], figure.dimension)
         self.units_met: dict[tuple[str, str], None] = {}  # heading and unit, which may be empty
 
     def of(self, row: Row) -> float | None:
         """From the likeliest of its columns that has a value here."""
-        filled = [heading for heading in row.cells if heading in self.readings]
-        for heading in sorted(filled, key=lambda heading: self._order(self.readings[heading])):
-            if not row.is_blank(heading):
-                return self.at(row, heading, self.readings[heading])
+        for heading, reading in self.readings.items():
+            if not row.is_blank(heading) and not self._may_be_something_else(row, heading):
+                return self.at(row, heading, reading)
         return None
 
     def at(self, row: Row, heading: str, reading: Reading) -> float | None:
@@ -39,7 +45,7 @@ class Measure:
         self.units_met[heading, unit] = None
         factor = dimension.factor(unit or self._usual) if unit or self._usual else 1.0
         if factor is None:
-            cure = f"write one such as {dimension.examples}, or rename the column"
+            cure = f"for the {self._figure.words[0]}, write one such as {dimension.examples}"
             raise row.error(heading, f"{unit!r} is not a unit that is known; {cure}")
         if (result := scaled(number, factor * reading.share)) > 1e18:
             raise row.error(heading, f"{row.text(heading)[:60]!r} is too large")
@@ -47,17 +53,30 @@ class Measure:
 
     def _order(self, reading: Reading) -> tuple[bool, bool, bool, int]:
         is_unknown = bool(reading.unit) and not self._figure.dimension.factor(reading.unit)
-        return is_unknown, not reading.unit, reading.share != 1, reading.rank
+        return is_unknown, reading.is_aside, not reading.unit, reading.rank
+
+    def _may_be_something_else(self, row: Row, heading: str) -> bool:
+        """A link's cost is a routing metric or a flat fee, unless it is said to be for traffic."""
+        if self._figure.dimension is not LINK_PRICE or self._unit_columns or self._unit_of_file:
+            return False
+        return not (self.readings[heading].unit or bare_price_unit(row.unit(heading)))
 
     def _unit_beside(self, row: Row) -> str:
         for column in self._unit_columns:
             if not row.is_blank(column):
                 return row.text(column)
-        if self._any_unit and self._may_be_ours(row.cells.get(self._any_unit, "")):
+        if self._any_unit and self._is_ours(row.cells.get(self._any_unit, "")):
             return row.text(self._any_unit)
-        return self._about.text(self._unit_of_file) if self._about else ""
+        if self._about and (unit := self._about.text(self._unit_of_file)):
+            return unit
+        if self._unit_of_title:
+            note = f"{row.table.name}: took the unit {self._unit_of_title} from its title"
+            row.table.notes += [] if note in row.table.notes else [note]
+        return self._unit_of_title
 
-    def _may_be_ours(self, unit: str) -> bool:
-        """A column that is just `unit` may be that of another figure."""
+    def _is_ours(self, unit: str) -> bool:
+        """A column that is just `unit` may be that of another figure, or hold `Sales`."""
         suited = [dimension for dimension in (RATE, TIME, LENGTH) if dimension.factor(unit)]
-        return bool(unit) and (not suited or self._figure.dimension in suited)
+        if self._figure.dimension in suited:
+            return self._precedes_any_unit or len(unit) > 1
+        return self._precedes_any_unit and bool(unit) and not suited and not unit.istitle()

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from anyascii import anyascii
 
@@ -43,6 +43,10 @@ class Aliases:
             for key, alias in way.items():
                 found[alias].append(key)
 
+    def prefer_one_way(self, texts: Collection[str]) -> None:
+        """That which knows most of them, as `1` may be one site's label and another's id."""
+        self._ways[:-1] = sorted(self._ways[:-1], key=lambda way: -sum(t in way for t in texts))
+
     def find(self, text: str, where: str) -> str:
         *exact, slugs = self._ways
         keys = next((way[text] for way in exact if text in way), None) or slugs.get(slug(text))
@@ -62,13 +66,18 @@ class NodeFinder:
         self._keep, self._found = keep, dict[str, str]()
         self._names = node_names(network, keep) if network else {}
         labels = {key: site.label for key, site in network.sites.items()} if network else {}
+        ids = {key: site.own_id or key for key, site in network.sites.items()} if network else {}
         self._aliases = Aliases(
             labels,
             self._names,
-            {key: key for key in labels},
-            {key: f"pop{key}" for key in labels},  # as B-JointSP and coord-sim call them
+            ids,
+            {key: f"pop{own}" for key, own in ids.items()},  # as B-JointSP and coord-sim call them
             {key: slug(label) for key, label in labels.items()},
         )
+
+    def expect(self, texts: Collection[str]) -> None:
+        """All names of a file, so that it is read in one way."""
+        self._aliases.prefer_one_way(texts)
 
     def named(self, text: str, where: str) -> str:
         if text not in self._found:

@@ -100,8 +100,7 @@ class _Cells(NamedTuple):
 class _SeriesReader:
     def __init__(self, table: Table, header: Header, options: SeriesOptions) -> None:
         self._table, self._header, self._options = table, header, options
-        stated = filter(RATE.factor, re.findall(_PER_SECOND, table.title, re.IGNORECASE))
-        self._rates = Rates(table, options.rates, usual_unit=next(stated, ""))
+        self._rates = Rates(table, options.rates)
         self._headings = list(table.headings)
         self._time_columns = _time_columns(self._headings)
         self._destination = table.column(*vocabulary.DESTINATION)

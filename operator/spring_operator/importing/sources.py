@@ -20,7 +20,7 @@ def source_manifests(
     named: Counter[tuple[str | None, str]] = Counter()
     per_overlay: Counter[tuple[str | None, ...]] = Counter()
     sources = []
-    for stream, mbps, where in traffic.demands:
+    for stream, mbps, where, _ in traffic.demands:
         space = stream.namespace or namespace
         spec: Manifest = {"template": stream.template or template}
         if not spec["template"]:
@@ -51,7 +51,7 @@ def source_manifests(
 def _tenants(traffic: Traffic) -> dict[str, str]:
     """Kubernetes names, by the names in the file."""
     written: dict[str, str] = {}
-    for stream, _, where in traffic.demands:
+    for stream, _, where, _ in traffic.demands:
         if (
             stream.tenant
             and written.setdefault(slug(stream.tenant), stream.tenant) != stream.tenant

@@ -39,8 +39,7 @@ class SpanReader:
             if (both_ways := row.text(self._both_ways).lower()) not in ("", *_YES, *_NO):
                 raise row.error(self._both_ways, f"{both_ways!r} must be true or false")
             is_directed = both_ways in _NO if both_ways else bool(is_directed)
-        bits = row.number(self._raw)  # as the Topology Zoo has it
-        mbps = self._of(row, vocabulary.BANDWIDTH) if bits is None else scaled(bits, 1e-6)
+        mbps = self._bandwidth(row)
         figures = (
             self._of(row, f) for f in (vocabulary.DELAY, vocabulary.DISTANCE, vocabulary.PRICE)
         )
@@ -62,9 +61,19 @@ class SpanReader:
             for heading, unit in measure.units_met
             for note in assumptions(figure, heading, measure.readings[heading]._replace(unit=unit))
         ]
+        prices = self._measures[vocabulary.PRICE]
+        if prices.readings and not prices.units_met:
+            notes.append("a link's cost counts only if it is for traffic, as costPerMbps is")
         if self._unclear_labels:
             notes.append(f"found no single speed in the labels {some(list(self._unclear_labels))}")
         return list(dict.fromkeys(notes))
+
+    def _bandwidth(self, row: Row) -> float | None:
+        """B-JointSP and coord-sim write their capacities beside the Topology Zoo's speed."""
+        if (forward := self._of(row, vocabulary.FORWARD_BANDWIDTH)) is not None:
+            return forward
+        bits = row.number(self._raw)
+        return self._of(row, vocabulary.BANDWIDTH) if bits is None else scaled(bits, 1e-6)
 
     def _of(self, row: Row, figure: vocabulary.Figure) -> float | None:
         return self._measures[figure].of(row)
@@ -74,8 +83,7 @@ def assumptions(figure: vocabulary.Figure, heading: str, reading: vocabulary.Rea
     if reading.share != 1:
         return [f"took half of {heading!r}, a round trip, as the delay"]
     if figure is vocabulary.PRICE and not reading.unit:
-        cure = "if it is something else, give --link-cost 0 --override"
-        return [f"read the links' {heading!r} as a price per Mbit/s; {cure}"]
+        return [f"read {heading!r} as prices per Mbit/s"]
     unit = bare_price_unit(reading.unit)
     if figure is vocabulary.PRICE and (unit.lower() == "gb" or not RATE.factor(unit)):
         return [f"turned prices per {unit} into the price of one Mbit/s for an hour, 0.45 GB"]

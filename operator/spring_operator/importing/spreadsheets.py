@@ -1,24 +1,26 @@
 """A network as tables of nodes and of links, and as matrices."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import chain, repeat
 
 from spring_operator.errors import InputError
 from spring_operator.files.matrices import Matrix
 from spring_operator.files.tables import Table
 from spring_operator.importing import vocabulary
 from spring_operator.importing.edge_lists import unlabelled
-from spring_operator.importing.layouts import TableOptions, has_ends, labelled
-from spring_operator.importing.link_matrices import add_grids, read_grid
-from spring_operator.importing.naming import Aliases, slug
-from spring_operator.importing.sites import SiteReader, describes_sites
+from spring_operator.importing.layouts import TableOptions, has_ends, is_series, labelled
+from spring_operator.importing.link_matrices import Grid, add_grids, grids_of, read_grid
+from spring_operator.importing.site_tables import SiteTables
+from spring_operator.importing.sites import describes_sites
 from spring_operator.importing.spans import SpanReader
 from spring_operator.importing.topology import (
-    Site,
+    Span,
     Topology,
     check_link_count,
     check_node_count,
     some,
 )
+from spring_operator.resources.units import price_period
 
 Sheet = Table | Matrix
 
@@ -43,19 +45,17 @@ def read_sheets(sheets: Sequence[Sheet], values: Sequence[str]) -> Topology:
     check_link_count(sum(len(table.rows) for table in of_links) // 2, topology.name)
     if not of_links and not matrices:
         _refuse_links_without_ends(of_nodes)
-    sites = _Sites(topology, of_nodes)
-    for table in of_links:
-        _add_links(topology, table, sites)
-    given: Mapping[int, str] = dict(enumerate(values))
-    grids = [
-        read_grid(m, given.get(place), sites.numbered if m.is_bare else sites.id_of, topology.notes)
-        for place, m in enumerate(matrices)
-    ]
+    sites = SiteTables(topology, of_nodes)
+    grids = [grid for table in of_links for grid in _add_links(topology, table, sites)]
+    for matrix, given in zip(matrices, chain(values, repeat(None)), strict=False):
+        site_id = sites.numbered if matrix.is_bare else sites.id_of
+        grids.append(read_grid(matrix, given, site_id, topology.notes))
     if grids:
         add_grids(topology, grids)
     headed = sum(any(value in table.headings for table in of_links) for value in values)
     topology.named_values = max(len(matrices), headed)
     topology.warnings += sites.warnings()
+    _check_periods(topology, tables)
     return topology
 
 
@@ -65,14 +65,17 @@ def _is_header(headings: Sequence[str]) -> bool:
 
 def _holds_traffic(sheet: Sheet) -> bool:
     if isinstance(sheet, Matrix):
-        said = [(f, f.reading_within(c)) for c in sheet.captions for f in vocabulary.FIGURES]
+        named = {f for f in vocabulary.FIGURES if any(map(f.is_named_in, sheet.captions))}
     elif describes_sites([*sheet.headings]):
         return False
     else:
-        said = [(f, f.reading(h)) for h in sheet.headings for f in vocabulary.FIGURES]
-    return {f for f, reading in said if reading and reading.rank < len(f.words)} == {
-        vocabulary.RATE
-    }
+        named = {
+            f
+            for f in vocabulary.FIGURES
+            for h in sheet.headings
+            if f.reading(h) and f.is_named_in(h)
+        }
+    return named == {vocabulary.RATE}
 
 
 def _refuse_links_without_ends(tables: Sequence[Table]) -> None:
@@ -86,50 +89,34 @@ def _refuse_links_without_ends(tables: Sequence[Table]) -> None:
             )
 
 
-class _Sites:
-    """Those of the tables of nodes. Without any, a name makes a node."""
-
-    def __init__(self, topology: Topology, tables: Sequence[Table]) -> None:
-        self._topology, ids = topology, dict[str, str]()
-        for table in tables:
-            reader, own_id = SiteReader(table), table.column(*vocabulary.ID)
-            for row in table.rows:
-                site = topology.sites[row.where] = reader.site(row, "")
-                if not site.label:
-                    raise row.error(table.column(*vocabulary.NAME) or "", "is empty; fill it in")
-                ids |= {row.where: row.text(own_id)} if row.text(own_id) else {}
-            topology.notes += table.remarks()
-        labels = {key: site.label for key, site in topology.sites.items()}
-        slugs = {key: slug(label) for key, label in labels.items()}
-        self._listed = Aliases(ids, labels, slugs) if labels else None
-        self._spellings: dict[str, str] = {}
-
-    def id_of(self, name: str, where: str) -> str:
-        if self._listed:
-            return self._listed.find(name, where)
-        if name not in self._spellings:
-            self._spellings[name] = slug(name) or name
-            self._topology.sites.setdefault(self._spellings[name], Site(name))
-            check_node_count(len(self._topology.sites), self._topology.name)
-        return self._spellings[name]
-
-    def numbered(self, place: str, where: str) -> str:
-        keys = list(self._topology.sites) if self._listed else None
-        if keys and int(place) >= len(keys):
-            raise InputError(f"{where}: has more rows than the {len(keys)} nodes that are listed")
-        return keys[int(place)] if keys else self.id_of(f"n{place}", where)
-
-    def warnings(self) -> list[str]:
-        first = {name: self._topology.sites[key].label for name, key in self._spellings.items()}
-        twins = [f"{name!r} and {label!r}" for name, label in first.items() if name != label]
-        cure = "if they differ, list them in a table of nodes"
-        return [f"took {some(twins)} each for one node; {cure}"] * bool(twins)
-
-
-def _add_links(topology: Topology, table: Table, sites: _Sites) -> None:
-    reader = SpanReader(table)
+def _add_links(topology: Topology, table: Table, sites: SiteTables) -> list[Grid]:
+    """A table with other figures than those before it adds them to the links that it shares with
+    those. They are returned, to be filled in."""
+    reader, spans = SpanReader(table), list[Span]()
     ends = [table.column(*names) or "" for names in (vocabulary.TAIL, vocabulary.HEAD)]
     for row in table.rows:
         tail, head = (sites.id_of(row.required(end), f"{row.where}: {end}") for end in ends)
-        topology.spans += reader.spans(row, tail, head, None)
+        spans += reader.spans(row, tail, head, None)
     topology.notes += table.remarks() + reader.notes()
+    if is_series(table, ends):
+        topology.warnings.append(
+            f"{table.name}: lists a link for several times; if those are samples, keep one time"
+        )
+    known, own = ({grid.figure for grid in grids_of(each, "")} for each in (topology.spans, spans))
+    joined = {frozenset((s.tail, s.head)) for s in topology.spans if own and not own & known}
+    topology.spans += (span for span in spans if frozenset((span.tail, span.head)) not in joined)
+    return grids_of([s for s in spans if frozenset((s.tail, s.head)) in joined], table.name)
+
+
+def _check_periods(topology: Topology, tables: Sequence[Table]) -> None:
+    """Prices are compared as they are, whatever time they are for."""
+    units = {h for table in tables for h in table.headings}
+    units |= {
+        row.unit(h)
+        for table in tables
+        for row in table.rows
+        for h in row.read
+        if "/" in row.cells.get(h, "")
+    }
+    if len(periods := sorted({*map(price_period, units)} - {""})) > 1:
+        topology.warnings.append(f"prices are per {' and per '.join(periods)}; make them agree")

@@ -23,6 +23,7 @@ class Site:
     cost: dict[str, float] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     state: str | None = None
+    own_id: str = ""  # in a table, whose rows need none
 
 
 @dataclass

@@ -1,20 +1,25 @@
 """Reads a file of traffic in any format, and finds the node that each of its names means."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spring_operator.errors import InputError
+from spring_operator.files.delimited import find_header
 from spring_operator.files.matrices import Matrix, bare_matrix
 from spring_operator.files.tables import Table, holds_number
 from spring_operator.files.text import TextReader, display_name
 from spring_operator.importing import demands
 from spring_operator.importing.demands import NodeOf, Traffic
 from spring_operator.importing.formats import read_source, unknown_format
-from spring_operator.importing.layouts import FROM, TO, TableOptions, bare_rows, labelled
+from spring_operator.importing.layouts import TableOptions, bare_rows, labelled
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.naming import NodeFinder, node_names
 from spring_operator.importing.rates import RateOptions, Rates
 from spring_operator.importing.topology import Topology, some
+from spring_operator.importing.vocabulary import FROM, PLACE, TAIL, TO, has
 
+_FRACTION = re.compile(r"\d*\.\d+([eE][-+]?\d+)?")
 _KNOWN = (
     "the demands of SNDlib, TopoHub and REPETITA, SPRING's sources and scenarios, a square matrix, "
     "and tables with the columns `node` and `rateMbps`, or `from`, `to` and `rateMbps`"
@@ -50,6 +55,9 @@ def _from_listing(listing: Listing, finder: NodeFinder, options: TrafficOptions)
     rates = Rates(listing.demands, options.rates, listing.about, listing.demand_unit)
     node_of = _node_of(listing, finder, options)
     traffic = demands.from_table(listing.demands, rates, node_of, bool(options.template))
+    if listing.nodes.rows or listing.numbers_origins:  # so it is known which nodes there are
+        for row in listing.demands.rows:
+            node_of(row.text(TO), row.where)
     traffic.notes += listing.demand_notes + listing.about.table.remarks("the file's")
     if listing.links.rows:
         traffic.notes.append("left out its network, which `import substrate` reads")
@@ -85,19 +93,27 @@ def _from_sheets(
     }
     sheets = {name: sheet for name, sheet in found.items() if sheet}
     if not sheets:
+        for name, text in texts.items():
+            if find_header(
+                text, name, lambda cells: len(cells) > 1 and has(cells, (*PLACE, *TAIL))
+            ):
+                raise InputError(f"{name}: {demands.NO_RATES}")
         raise unknown_format(file, _KNOWN)
     if len(sheets) > 1:
         raise InputError(f"{some([*sheets])} may all be traffic; choose one with --sheet")
     ((name, sheet),) = sheets.items()
     if isinstance(sheet, Table):
+        columns = demands.node_columns(sheet)
+        finder.expect({row.cells.get(column or "", "") for row in sheet.rows for column in columns})
         rates = Rates(sheet, options.rates)
         traffic = demands.from_table(sheet, rates, finder.named, bool(options.template))
     elif sheet.is_bare:
         traffic = demands.from_matrix(sheet, options.rates, _by_place(sheet, finder, options))
     else:
+        finder.expect(sheet.names)
         traffic = demands.from_matrix(sheet, options.rates, finder.named)
-    skipped = [other for other in texts if other != name]
-    traffic.notes += [f"skipped {some(skipped)}"] * bool(skipped)
+    if skipped := [other for other in texts if other != name]:
+        traffic.notes.append(f"skipped {some(skipped)}")
     return traffic
 
 
@@ -118,12 +134,23 @@ def _unlabelled(text: str, name: str, decimal: str | None) -> Table | Matrix | N
         table.notes.append(f"{name}: read it as a matrix; if it is a list, add a header row")
         return matrix
     for line, cells in rows:
-        rates = cells[2:] if len(cells) == 3 else cells[3::2]
-        if not rates or len(cells) % 2 != (len(cells) == 3) or not all(map(holds_number, rates)):
+        if not (flows := _flows(cells)):
             return None
-        for flow, rate in zip(cells[2::2], rates, strict=True):
-            flow_id = {"flow id": flow} if len(cells) > 3 else {}
-            table.add(f"{name}:{line}", {FROM: cells[0], TO: cells[1], "rate": rate, **flow_id})
+        for destination, rate in flows:
+            table.add(f"{name}:{line}", {FROM: cells[0], TO: destination, "rate": rate})
     shape = "`origin destination rate`, or SPRING's `node component flow rate`"
     table.notes.append(f"{name}: has no header, so its rows were read as {shape}")
     return table
+
+
+def _flows(cells: Sequence[str]) -> list[tuple[str, str]]:
+    """Where each goes, and its rate. Empty if the row is something else, such as bare rates."""
+    if len(cells) == 3:
+        flows, are_names = [(cells[1], cells[2])], not any(map(_FRACTION.fullmatch, cells[:2]))
+    else:
+        flows = [
+            (f"{cells[1]} {own}", rate) for own, rate in zip(cells[2::2], cells[3::2], strict=False)
+        ]
+        are_names = len(cells) % 2 == 0 and not any(map(holds_number, cells[1:2]))
+        are_names = are_names and not re.search(r"\d[-:/]\d", cells[0])  # as in a time
+    return flows if are_names and all(holds_number(rate) for _, rate in flows) else []

@@ -15,6 +15,8 @@ def _ends(*marks: str) -> tuple[str, ...]:
     return *spelt, *(f"{mark} {what}" for mark in marks for what in ("id", "node id", "name"))
 
 
+FROM, TO = "from", "to"  # the headings that we give to ends that have none
+
 # As plain names, the likeliest first.
 NAME = ("label", "name", "node", "node name", "site", "id", "node id")
 ID = ("id", "node id")
@@ -35,6 +37,7 @@ _GAP = r"[\W_]*"
 _ROUND_TRIP = rf"rtt|round{_GAP}trip(?:{_GAP}time)?|ping"
 _QUALIFIER = rf"link|edge|avg|average|mean|median|p50|one{_GAP}way|in(?![a-z])|{_ROUND_TRIP}"
 _LONGEST_HEADING = 100
+_MAIN_WORDS = 4  # of a figure; any further ones are asides
 
 
 class Reading(NamedTuple):
@@ -43,6 +46,7 @@ class Reading(NamedTuple):
     rank: int  # lower is likelier
     unit: str  # empty if it names none; it may be unknown
     share: float = 1.0  # of the number that we want: half of a round trip
+    is_aside: bool = False  # like `avg delay`, which gives way to a plain `delay`
 
 
 class Figure:
@@ -70,29 +74,22 @@ class Figure:
         if len(heading) > _LONGEST_HEADING:
             return None
         if not (found := self._pattern.fullmatch(heading)):
-            unit = heading.strip("()[] ")
+            unit = _unqualified(heading)
             is_unit = self._alone.fullmatch(unit) and self.dimension.factor(unit)
-            return Reading(len(self.words), unit) if is_unit else None
-        word, rest, unit = found.groups()
+            return Reading(len(self.words), unit, 1.0, unit != heading) if is_unit else None
+        word, rest, unit = found[1], found[2], _unqualified(found[3])
         if self.dimension is units.LINK_PRICE:
-            unit = units.bare_price_unit(unit)
+            unit = units.bare_price_unit(f"/{unit}")
         if unit and not self.dimension.factor(unit) and not self._unit_sign.search(rest):
             return None
-        is_round_trip = self.dimension is units.TIME and re.search(_ROUND_TRIP, heading, re.I)
+        share = one_way_share([heading]) if self.dimension is units.TIME else 1.0
         rank = self._ranks.get(re.sub(_GAP, "", word.lower()), 0)
-        return Reading(rank, unit, 0.5 if is_round_trip else 1.0)
+        is_qualified = bool(re.search(r"[^\W_]", heading[: found.start(1)]))
+        return Reading(rank, unit, share, is_qualified or share != 1 or rank >= _MAIN_WORDS)
 
-    def reading_within(self, caption: str) -> Reading | None:
-        """Of the longest run of words in it that can be read, as in `Latency (ms) in May`."""
-        words = re.split(r"[\s_.:,-]+", caption[: 2 * _LONGEST_HEADING])
-        runs = (words[start:end] for end in range(len(words) + 1) for start in range(end))
-        found = {" ".join(run): reading for run in runs if (reading := self.reading(" ".join(run)))}
-        units_met = (r.unit for r in found.values() if r.unit and self.dimension.factor(r.unit))
-        if not found:
-            return None
-        best = found[max(found, key=len)]
-        share = min(reading.share for reading in found.values())
-        return Reading(best.rank, max(units_met, key=len, default=best.unit), share)
+    def is_named_in(self, caption: str) -> bool:
+        words = f" {plain_name(caption[: 3 * _LONGEST_HEADING])} "
+        return any(re.search(f" {word}(s|es)? ", words) for word in self.words)
 
     def names_its_unit(self, heading: str) -> bool:
         """As `capacity_unit` and `units.delay` do."""
@@ -104,9 +101,10 @@ class Figure:
 _PER_SECOND = r".*(ps|/s)"
 BANDWIDTH = Figure(
     units.RATE,
-    ("bandwidth", "capacity", "bw", "speed", "fwd cap", "cap", "dr", "data rate"),
+    ("bandwidth", "capacity", "bw", "speed", "cap", "dr", "data rate"),
     _PER_SECOND,
 )
+FORWARD_BANDWIDTH = Figure(units.RATE, ("fwd cap",))
 BACKWARD_BANDWIDTH = Figure(units.RATE, ("bkwd cap",))
 DELAY = Figure(units.TIME, ("delay", "latency", "rtt", "round trip", "ping"), ".s")
 DISTANCE = Figure(units.LENGTH, ("dist", "distance", "length"), "km|miles")
@@ -116,10 +114,22 @@ RATE = Figure(
     ("rate", "traffic", "demand", "load", "demand value", "data rate", "dr", "throughput"),
     _PER_SECOND,
 )
-LINK_FIGURES = BANDWIDTH, BACKWARD_BANDWIDTH, DELAY, DISTANCE, PRICE
+LINK_FIGURES = BANDWIDTH, FORWARD_BANDWIDTH, BACKWARD_BANDWIDTH, DELAY, DISTANCE, PRICE
 FIGURES = *LINK_FIGURES, RATE
 
 _NAMES = {*NAME, *PLACE, *LONGITUDE, *LATITUDE, *TAIL, *HEAD, *TIME, *RESOURCES}
+
+
+def one_way_share(captions: Sequence[str]) -> float:
+    """Half, if any of them speaks of round trips."""
+    spaced = (plain_name(caption[: 3 * _LONGEST_HEADING]) for caption in captions)
+    return 0.5 if any(re.search(rf"\b(?:{_ROUND_TRIP})", words) for words in spaced) else 1.0
+
+
+def _unqualified(unit: str) -> str:
+    """`ms` of `ms RTT`, and `mbps` of `avg_mbps`."""
+    rest = re.sub(rf"(?i)(?<![^\W_])(?:{_QUALIFIER})(?![^\W_])", "", unit)
+    return rest.strip("()[] _,")
 
 
 def has(headings: Sequence[str], names: Sequence[str]) -> bool:

@@ -12,7 +12,7 @@ _LONG_PREFIXES = {"kilo": "k", "mega": "M", "giga": "G", "tera": "T"}
 _LONG_PREFIXES |= {"milli": "m", "micro": "u", "nano": "n"}
 _PER = r"[\s_]*(?:/|per)[\s_]*"
 _CURRENCY = r"(?i)[$€£¥]|usd|eur|gbp(?!s)"
-_PERIOD = rf"(?i){_PER}(?:h|hr|hour|day|mo|month|year)$"
+_PERIOD = rf"(?i){_PER}(h|hr|hour|day|mo|month|year)$"
 _BYTES_PER_MBPS_HOUR = 1e6 / 8 * 3600
 
 
@@ -35,7 +35,15 @@ def scaled(number: float, factor: float) -> float:
 
 def bare_price_unit(unit: str) -> str:
     """What a price is paid for: `Gbps` of `$/Gbps/month`. Currency and period are the team's."""
-    return re.sub(rf"(?i)^(?:{_PER}|[\s_]+)", "", re.sub(_PERIOD, "", re.sub(_CURRENCY, "", unit)))
+    unit = re.sub(_PERIOD, "", re.sub(_CURRENCY, "", unit))
+    return re.sub(rf"(?i)^(?:/|per|[\s_])+", "", unit)
+
+
+def price_period(unit: str) -> str:
+    """`month` of `$/Gbps/mo`. Empty if it names none."""
+    found = re.search(_PERIOD, unit.rstrip(")] "))
+    period = found[1].lower() if found else ""
+    return {"h": "hour", "hr": "hour", "mo": "month"}.get(period, period)
 
 
 def _short(unit: str) -> str:

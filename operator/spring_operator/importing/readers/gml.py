@@ -8,7 +8,7 @@ from spring_operator.errors import InputError
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.topology import check_link_count, check_node_count
 
-GRAPH = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+GRAPH = re.compile(r'(?:^|(?<=[\d"]))[ \t]*graph\s*\[', re.MULTILINE)
 _TOKENS = re.compile(
     r"""(?P<text>"[^"]*") | \#[^\n]* | \b(?:multigraph|key)\s+\d+ | \b(?P<flag>directed)\b
         | (?<![\w.])(?P<digits>\d++)(?P<exponent>[eE][-+]?\d+)\b""",
@@ -27,7 +27,7 @@ def read_gml(text: str, name: str) -> Listing:
         graph = nx.parse_gml(text, label="id")
     except Exception as error:  # networkx checks few of the types that it meets
         raise InputError(f"{name}: is not valid GML: {str(error)[:200]}") from None
-    is_directed = graph.graph.pop("isDirected", 0) == 1
+    is_directed = graph.graph.pop("Directed", 0) == 1
     listing = Listing(name, graph.graph)
     for node, attributes in graph.nodes(data=True):
         listing.add_node(node, attributes)
@@ -41,4 +41,4 @@ def read_gml(text: str, name: str) -> Listing:
 def _respelt(token: re.Match[str]) -> str:
     if token["digits"]:  # networkx would split 1e3 in two
         return f"{token['digits']}.0{token['exponent']}"
-    return "isDirected" if token["flag"] else token["text"] or ""
+    return "Directed" if token["flag"] else token["text"] or ""

@@ -52,9 +52,10 @@ def _listing(data: Any, name: str) -> Listing:
     ids = [str(node.pop("id", place)) for place, node in enumerate(nodes)]
     by_id = dict(zip(ids, nodes, strict=True))
     # As in D3, links may name nodes by their label or their place in the list.
-    meant = {str(place): node for place, node in enumerate(ids)}
-    meant |= {str(fields["name"]): node for node, fields in by_id.items() if "name" in fields}
-    meant |= {node: node for node in ids}
+    by_place = {str(place): node for place, node in enumerate(ids)}
+    by_name = {str(fields["name"]): node for node, fields in by_id.items() if "name" in fields}
+    ways, used = ({node: node for node in ids}, by_name, by_place), {e for p in ends for e in p}
+    meant = next((way for way in ways if used <= way.keys()), by_name | ways[0])
     ends = [(meant.get(tail, tail), meant.get(head, head)) for tail, head in ends]
     for node, fields in zip(ids, nodes, strict=True):
         if isinstance(pair := fields.get("pos"), list | tuple) and len(pair) == 2:
@@ -63,11 +64,15 @@ def _listing(data: Any, name: str) -> Listing:
     if _has_distances_of_pixels(by_id, ends, links):
         listing.notes.append("ignored the links' dist, which takes x and y for degrees")
         links = [{key: value for key, value in link.items() if key != "dist"} for link in links]
-    for pair, link in zip(ends, links, strict=True):
-        listing.add_link(pair, is_directed, link)
+    for joined, link in zip(ends, links, strict=True):
+        listing.add_link(joined, is_directed, link)
     for origin, row in demands.items():
         for destination, rate in row.items():
-            listing.add_demand(meant.get(str(origin), origin), destination, {"demand": rate})
+            pair = [
+                key if key in by_id else by_name.get(key, key)
+                for key in (str(origin), str(destination))
+            ]
+            listing.add_demand(pair[0], pair[1], {"demand": rate})
     return listing
 
 

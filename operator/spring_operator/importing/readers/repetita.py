@@ -7,7 +7,7 @@ from spring_operator.errors import InputError
 from spring_operator.files.delimited import Record, words_of
 from spring_operator.importing.listing import Listing
 
-START = re.compile(r"\s*(NODES|DEMANDS)[ \t]*\d*[ \t]*\n\s*label\s")
+START = re.compile(r"(?:\s|#.*)*+(NODES|DEMANDS)[ \t]*\d*[ \t]*\n\s*label\s")
 _NEEDED = {"NODES": ("label",), "EDGES": ("src", "dest"), "DEMANDS": ("src", "dest", "bw")}
 _WITH_UNITS = {"bw": "bw (kbit/s)", "delay": "delay (us)"}
 

@@ -13,6 +13,7 @@ from spring_operator.importing.topology import Coordinates
 from spring_operator.resources.units import RATE
 
 NATIVE = re.compile(r"^\?SNDlib|^[ \t]*NODES[ \t]*\(", re.MULTILINE)
+_PRICES = "took routing costs for the links' prices; --link-cost 0 --override makes them free"
 _WORD = r"([^\s()]++)"
 _ENDS = rf"{_WORD} \( {_WORD} {_WORD} \)"
 _ENTRIES = {  # a pattern, and how the specification writes it
@@ -36,7 +37,7 @@ class _Network:
         self._mbps = RATE.factor(unit) if unit else 1.0
         if not self._mbps:
             raise InputError(f"{name}: {unit[:60]!r} is not a known unit, as MBITPERSEC is")
-        self._unit, self._per_unit = (f" ({unit})", f" (/{unit})") if unit else ("", "")
+        self._unit, self._per_unit = (f" ({unit})", f" (/{unit})") if unit else ("", " (/Mbps)")
         self.listing = Listing(name, meta)
         if not unit:
             self.listing.notes.append("SNDlib has no fixed unit; read capacities as Mbit/s")
@@ -45,7 +46,10 @@ class _Network:
         self, ends: Sequence[str], fields: dict[str, str], modules: Sequence[str], line: int | None
     ) -> None:
         """A capacity of 0 means that none is installed yet, and a module may be bought."""
-        price = {f"routing cost{self._per_unit}": fields.pop("routingCost", "")}
+        routing_cost = fields.pop("routingCost", "")
+        price = {f"routing cost{self._per_unit}": routing_cost}
+        if routing_cost.strip("0.") and _PRICES not in self.listing.notes:
+            self.listing.notes.append(_PRICES)
         fields = {name: text for name, text in fields.items() if not re.fullmatch(r"[0.]*", text)}
         if capacity := fields.pop("preInstalledModule.capacity", ""):
             fields[f"capacity{self._unit}"] = capacity

@@ -9,6 +9,7 @@ from spring_operator.importing.topology import check_node_count
 
 _NODE = {"id": "id", "cost": "cost.cpu", "cpu": "cpu", "group": "label.group"}
 _ARC = {"from": "from", "to": "to", "bandwidth": "bandwidth", "cost": "cost/Mbps", "delay": "delay"}
+_CURE = "check the counts that VNMP starts with, or remove them if it is an edge list"
 
 
 def is_vnmp(text: str) -> bool:
@@ -27,9 +28,9 @@ def read_vnmp(text: str, name: str) -> Listing:
         line, words = next(rows, (0, []))
         fields = " ".join(columns)
         if not line:
-            raise InputError(f"{name}: ends where a row of `{fields}` should be; check its counts")
+            raise InputError(f"{name}: ends where a row of `{fields}` should be; {_CURE}")
         if len(words) < len(columns):
-            raise InputError(f"{name}:{line}: expected `{fields}`; check the node and arc counts")
+            raise InputError(f"{name}:{line}: expected `{fields}`; {_CURE}")
         extra = (f"column {place + 1}" for place in range(len(columns), len(words)))
         return line, dict(zip((*columns.values(), *extra), words, strict=True))
 
