@@ -111,6 +111,11 @@ def test_nested_capacities_are_read_and_a_bare_one_is_named(imported):
     assert "ignored the links' Cost" in found.notes
 
 
+def test_a_unit_of_the_whole_graph_is_for_the_figures_that_it_suits(imported):
+    text = node_link(link={"capacity": 4, "delay": 2}, graph={"units": "Gbps"})
+    assert imported.network(text).ways["p", "q"] == (4000, 2)
+
+
 def test_links_that_count_nodes_are_all_read_so(imported):
     links = [{"source": 0, "target": 1}, {"source": 1, "target": 2}]
     found = imported.network(json.dumps({"nodes": [{"id": n} for n in (1, 2, 3)], "links": links}))

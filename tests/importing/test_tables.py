@@ -24,6 +24,7 @@ def both_ways(links):
         ("capacity,unit,distance", "100,M,100", (100, 0.5)),
         ("bandwidth,delay,Unit", "10,2,Sales", (10, 2)),
         ("bandwidth,link speed (Gbps),delay,ping (ms)", "200,10,3,100", (200, 3)),
+        ("bandwidth,delay,US,Cost", "10,2,1,high", (10, 2)),
         ("avg_gbps,Latency (ms RTT)", "2,3", (2000, 1.5)),
         ("capacity,unit,RTT", "3,Tbps,9", (3e6, 4.5)),
     ],
@@ -157,6 +158,7 @@ def test_unnamed_columns_are_ignored_until_they_are_named(imported):
     assert "ignored the columns column 3, column 4" in imported.network("p q 2 8\n").notes
     named = imported.network("p q 2 8\n", "--values", "bandwidth (Gbps),rtt")
     assert named.ways["p", "q"] == (2000, 4)
+    assert imported.network("a b 2 Gbps\n", "--values", "bandwidth").ways["a", "b"] == (2000, 1)
 
 
 TRIANGLE = {("p", "q"): (1000, 4), ("p", "r"): (1000, 6), ("q", "r"): (1000, 8)}

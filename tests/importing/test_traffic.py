@@ -16,7 +16,7 @@ from spring_operator.resources import limits
         "Load in Gbit/s\nsite,load\nZürich,1.2505\n012,1\n",
         "# unit: kbps\n,Zürich,012,All\nZürich,,1250500,9\n012,1000000,,9\nAll,9,9,9\n",
         "Destination \\ Source,Zürich,012\nZürich,,1000\n012,1250.5,\n",
-        "from,to,load\nZürich,012,1 Gbps\nZürich,x,250.5\n012,x,1000\n",
+        "from,to,load\nZürich,012,1 Gbps\nZürich,x,250.5\nZürich,Total,9\n012,x,1000\n",
         "from \\ to,Zürich,012,Total\nZürich,0.5,1250,1250.5\n012,1000,-,1000\nTotal,1,2,3\n",
     ],
 )

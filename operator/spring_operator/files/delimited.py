@@ -13,7 +13,7 @@ from spring_operator.files.tables import MAX_ROWS, Table, plain_name
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 30  # rows
-TOTALS = ("total", "totals", "grand total", "sum")
+TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "average")
 _RULE = re.compile(r"[-:]{6,}")
 
 Rank = Callable[[Sequence[str]], int]  # how many of these headings are known; 0 if it is no header
@@ -57,7 +57,7 @@ def read_table(text: str, name: str, header: Header, decimal: str | None) -> Tab
     titles = [comments_above(text, header.line)]
     for line, cells in records(text, header.delimiter, name):
         if line < header.line:
-            titles += (cell for cell in cells if not cell.startswith("sep="))
+            titles += (cell for cell in cells if not cells[0].startswith(("sep=", "#")))
         elif line > header.line and cells != header.cells:
             if any(cells[len(columns) :]):
                 cure = f"put quotes around values that contain {header.delimiter!r}"
@@ -66,14 +66,18 @@ def read_table(text: str, name: str, header: Header, decimal: str | None) -> Tab
     table.title = " ".join(filter(None, titles))
     if table.title:
         table.notes.append(f"{name}: skipped what is above the header: {table.title[:80]!r}")
-    leave_out(table, "totals", lambda first: plain_name(first) in TOTALS)
-    leave_out(table, "a comment", lambda first: first.startswith("#"))
+    leave_out(table, "totals", lambda cell: plain_name(cell) in TOTALS)
+    leave_out(table, "a comment", lambda cell: cell.startswith("#"))
     return table
 
 
-def leave_out(table: Table, what: str, is_such: Callable[[str], bool]) -> None:
-    """Rows by their first filled cell, unless all are such, as ids like `#1` are."""
-    such = {row for row in table.rows if is_such(next(filter(None, row.cells.values()), ""))}
+def leave_out(table: Table, what: str, is_such: Callable[[str], bool], column: str = "") -> None:
+    """Rows by this cell or their first filled one, unless all are such, as ids like `#1` are."""
+    such = {
+        row
+        for row in table.rows
+        if is_such(row.cells.get(column) or next(filter(None, row.cells.values()), ""))
+    }
     if such and len(such) < len(table.rows):
         first = next(row for row in table.rows if row in such)
         more = f", and {len(such) - 1} more" if len(such) > 1 else ""

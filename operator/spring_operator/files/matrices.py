@@ -23,7 +23,7 @@ from spring_operator.files.tables import Row, Table, are_figures, holds_number, 
 _Cells = Sequence[str]
 
 _LABEL = ""  # the heading of a bare square's row numbers
-_MARGINS = {*TOTALS, "all", "average", "avg", "mean"}
+_MARGINS = {*TOTALS, "all", "avg", "mean"}
 _SAMPLE = 2 * HEADER_WITHIN  # rows that are enough to tell
 
 

@@ -6,8 +6,9 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from spring_operator.errors import InputError
+from spring_operator.files.delimited import TOTALS, leave_out
 from spring_operator.files.matrices import Matrix
-from spring_operator.files.tables import Table
+from spring_operator.files.tables import Table, plain_name
 from spring_operator.importing import vocabulary
 from spring_operator.importing.captions import strange_unit, unit_in
 from spring_operator.importing.layouts import is_series
@@ -72,6 +73,8 @@ def from_table(table: Table, rates: Rates, node_of: NodeOf, template_is_given: b
     columns = service, table.column("tenant"), table.column("namespace"), table.column("name")
     columns = (*columns[:3], None) if destination else columns
     table.settle_decimal_mark(rates.columns)
+    if destination and table.is_spreadsheet:
+        leave_out(table, "totals", lambda cell: plain_name(cell) in TOTALS, destination)
     if is_series(table, (origin, destination, *columns)):
         raise InputError(f"{table.name}: {_SERIES}")
     traffic, errors = Traffic(table.name), list[str]()

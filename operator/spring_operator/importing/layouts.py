@@ -27,6 +27,7 @@ from spring_operator.files.tables import (
 )
 from spring_operator.importing import vocabulary
 from spring_operator.importing.vocabulary import FROM, TO
+from spring_operator.resources.units import RATE, TIME
 
 _MAY_BE_A_NODE = re.compile(r"(.*[\W_])?[abuvz]|.*[12]", re.IGNORECASE)
 _HEADING = re.compile(r"[^\s,;|(\[]++(?:\s*[(\[][^)\]]*[)\]])?")  # with its unit
@@ -88,7 +89,7 @@ def pairs(rows: Sequence[Record], table: Table, headings: Sequence[str]) -> Tabl
     widths = set()
     for line, cells in rows:
         attributes = _attributes(" ".join(cells[2:]))
-        figures = cells[2:] if attributes is None else []
+        figures = _with_units(cells[2:]) if attributes is None else []
         widths.add(len(figures))
         if len(cells) < 2 or not (headings or (are_figures(figures) and len(widths) == 1)):
             if len(table.rows) > 1:
@@ -134,6 +135,15 @@ def _delimiter(text: str, name: str) -> str:
     return "," if has_commas and (fits_commas or not is_spaced) else " "
 
 
+def _with_units(words: Sequence[str]) -> list[str]:
+    """`10 Gbps` is one figure, though spaces part the columns."""
+    figures: list[str] = []
+    for word in words:
+        is_unit = figures and not holds_number(word) and (RATE.factor(word) or TIME.factor(word))
+        figures.append(f"{figures.pop()} {word}" if is_unit else word)
+    return figures
+
+
 def _is_data(record: Record) -> bool:
     return not record.cells[0].startswith(("#", "%", "//"))
 
@@ -155,10 +165,11 @@ def _may_be_nodes(cells: Sequence[str]) -> bool:
 
 def _is_a_link(header: Header, text: str, name: str) -> bool:
     """Whether what passed for a header is one of the rows of a list without any."""
+    if has_ends(header.cells[:2]) and any(map(holds_number, header.cells[2:3])):
+        return all(map(_MAY_BE_A_NODE.fullmatch, header.cells[:2]))
     if not _may_be_nodes(header.cells):
         return False
     rows = [row for row in records(text, header.delimiter, name) if row.cells != header.cells]
     below = {cell for line, cells in rows if line > header.line for cell in cells[:2]}
     so_far = (header.cells, *(cells for line, cells in rows if line < header.line))
-    is_named_again = any(cell in below for cells in so_far for cell in cells[:2] if cell)
-    return is_named_again or any(map(holds_number, header.cells[2:]))
+    return any(cell in below for cells in so_far for cell in cells[:2] if cell)

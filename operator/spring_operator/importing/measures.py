@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from spring_operator.files.tables import Row, Table
+from spring_operator.files.tables import Row, Table, holds_number
 from spring_operator.importing.captions import unit_in
 from spring_operator.importing.vocabulary import Figure, Reading
 from spring_operator.resources.units import LENGTH, LINK_PRICE, RATE, TIME, bare_price_unit, scaled
@@ -23,7 +23,7 @@ class Measure:
         self._precedes_any_unit = any(
             after == self._any_unit and h in self.readings for h, after in pairwise(table.headings)
         )
-        self._unit_of_file = next(filter(figure.names_its_unit, about.cells if about else ()), None)
+        self._unit_of_file = _unit_attribute(about, figure) if about else None
         self._unit_of_title = unit_in([table.title], figure.dimension)
         self.units_met: dict[tuple[str, str], None] = {}  # heading and unit, which may be empty
 
@@ -57,9 +57,10 @@ class Measure:
 
     def _may_be_something_else(self, row: Row, heading: str) -> bool:
         """A link's cost is a routing metric or a flat fee, unless it is said to be for traffic."""
-        if self._figure.dimension is not LINK_PRICE or self._unit_columns or self._unit_of_file:
+        if self._figure.dimension is not LINK_PRICE or self._unit_columns:
             return False
-        return not (self.readings[heading].unit or bare_price_unit(row.unit(heading)))
+        own = holds_number(row.cells[heading]) and bare_price_unit(row.unit(heading))
+        return not (own or self.readings[heading].unit)
 
     def _unit_beside(self, row: Row) -> str:
         for column in self._unit_columns:
@@ -80,3 +81,10 @@ class Measure:
         if self._figure.dimension in suited:
             return self._precedes_any_unit or len(unit) > 1
         return self._precedes_any_unit and bool(unit) and not suited and not unit.istitle()
+
+
+def _unit_attribute(about: Row, figure: Figure) -> str | None:
+    """`delay_unit`, or else just `units` if that can be a delay's."""
+    general = about.table.columns("unit", "units")
+    suited = (name for name in general if figure.dimension.factor(about.cells[name]))
+    return next(filter(figure.names_its_unit, about.cells), next(suited, None))

@@ -106,8 +106,10 @@ BANDWIDTH = Figure(
 )
 FORWARD_BANDWIDTH = Figure(units.RATE, ("fwd cap",))
 BACKWARD_BANDWIDTH = Figure(units.RATE, ("bkwd cap",))
-DELAY = Figure(units.TIME, ("delay", "latency", "rtt", "round trip", "ping"), ".s")
-DISTANCE = Figure(units.LENGTH, ("dist", "distance", "length"), "km|miles")
+DELAY = Figure(
+    units.TIME, ("delay", "latency", "rtt", "round trip", "ping"), "ms|(?-i:[un\u00b5]s)"
+)
+DISTANCE = Figure(units.LENGTH, ("distance", "dist", "length"), "km|miles")
 PRICE = Figure(units.LINK_PRICE, ("cost", "price", "routing cost"), unit_sign="/|per")
 RATE = Figure(
     units.RATE,

@@ -36,7 +36,7 @@ def scaled(number: float, factor: float) -> float:
 def bare_price_unit(unit: str) -> str:
     """What a price is paid for: `Gbps` of `$/Gbps/month`. Currency and period are the team's."""
     unit = re.sub(_PERIOD, "", re.sub(_CURRENCY, "", unit))
-    return re.sub(rf"(?i)^(?:/|per|[\s_])+", "", unit)
+    return re.sub(r"(?i)^(?:/|per|[\s_])+", "", unit)
 
 
 def price_period(unit: str) -> str:
