@@ -7,9 +7,6 @@ import click
 
 from spring_operator.cli import options
 
-_decimal = click.option(
-    "--decimal", type=click.Choice([".", ","]), help="The decimal mark in CSV, if it is unclear."
-)
 _keep_names = click.option(
     "--keep-names", is_flag=True, help="Leave node names as written, not as plain lower case."
 )
@@ -81,7 +78,7 @@ def import_() -> None:
 )
 @_keep_names
 @_sheet
-@_decimal
+@options.decimal
 @options.encoding
 @options.output("yaml", "json")
 def substrate(
@@ -150,7 +147,7 @@ def substrate(
 )
 @_keep_names
 @_sheet
-@_decimal
+@options.decimal
 @options.encoding
 @options.output("yaml", "json")
 def sources(source: str, template: str | None, namespace: str | None, **given: Any) -> None:
@@ -174,11 +171,8 @@ def sources(source: str, template: str | None, namespace: str | None, **given: A
     from spring_operator.importing.sources import source_manifests
     from spring_operator.importing.traffic import TrafficOptions, read_traffic
 
-    reader, decimal, network = (
-        TextReader(warn, given["encoding"]),
-        given["decimal"],
-        given["network"],
-    )
+    reader = TextReader(warn, given["encoding"])
+    decimal, network = given["decimal"], given["network"]
     how = TrafficOptions(
         TableOptions(decimal, given["sheets"]),
         RateOptions(given["unit"], given["scale"]),

@@ -4,7 +4,8 @@ import functools
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from pathlib import PurePath
 from typing import Any
 
 import click
@@ -64,11 +65,20 @@ class How:
     seed: int
     reoptimize: bool
 
+    def by_default_within(self, seconds: float) -> "How":
+        return replace(self, time_limit=seconds) if self.time_limit is None else self
+
 
 def _namespace(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
     if name and not re.fullmatch(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?", name):
         raise click.BadParameter("use lower-case letters, digits and '-'")
     return name
+
+
+def _picture(_: click.Context, __: click.Parameter, path: str | None) -> str | None:
+    if path and PurePath(path).suffix.lower() not in (".svg", ".png", ".pdf"):
+        raise click.BadParameter("must end in .svg, .png or .pdf", param_hint="--plot")
+    return path
 
 
 def _gathered(name: str, group: type[Any], *options: Decorator) -> Decorator:
@@ -88,6 +98,15 @@ def _gathered(name: str, group: type[Any], *options: Decorator) -> Decorator:
 
 encoding = click.option(
     "--encoding", metavar="NAME", help="Code page of files that are not Unicode, such as cp1250."
+)
+decimal = click.option(
+    "--decimal", type=click.Choice([".", ","]), help="The decimal mark in CSV, if it is unclear."
+)
+plot = click.option(
+    "--plot",
+    type=click.Path(dir_okay=False),
+    callback=_picture,
+    help="Also draw it: .svg, .png or .pdf.",
 )
 kubeconfig = click.option("--kubeconfig", type=click.Path(), help="The kubeconfig file to use.")
 context = click.option("--context", metavar="NAME", help="The kubeconfig context to use.")

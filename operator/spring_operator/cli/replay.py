@@ -1,6 +1,5 @@
 """springctl replay"""
 
-from dataclasses import replace
 from typing import Any
 
 import click
@@ -34,7 +33,7 @@ _MOST_SETTINGS = 8
     help="The chart's prometheusRule.churnHigh.",
 )
 @click.option("--template", metavar="NAME", help="Drive and count only this template's sources.")
-@click.option("--plot", type=click.Path(dir_okay=False), help="Also draw it: .svg, .png or .pdf.")
+@options.plot
 @click.option("--summary", is_flag=True, help="Print each setting's totals, without the steps.")
 @click.option("--unit", metavar="UNIT", help="Of rates that have none, such as Gbps or MB/s.")
 @click.option(
@@ -58,7 +57,7 @@ _MOST_SETTINGS = 8
 @click.option(
     "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Of dates like 01/02/2024."
 )
-@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if unclear.")
+@options.decimal
 @click.option("--sheet", metavar="NAME", help="Of a workbook, if several hold a series.")
 @options.how
 @options.output("table", "csv", "json")
@@ -100,13 +99,13 @@ def replay(
     if len(stability) > _MOST_SETTINGS:
         raise click.BadParameter(f"give at most {_MOST_SETTINGS}", param_hint="--stability")
     if plot:  # now, so that whatever is amiss is reported before the planning
-        from spring_operator.cli.replay_plot import check_plot_path, plot_runs
+        from spring_operator.cli.replay_plot import check_plot_folder, plot_runs
 
-        check_plot_path(plot)
+        check_plot_folder(plot)
     settings = [read_setting(text) for text in dict.fromkeys(stability or [CURRENT])]
     rule = read_rule(churn_alert)
     scenario = read_scenario(series, where, Reading(**reading))
-    how = replace(how, time_limit=_SECONDS_EACH) if how.time_limit is None else how
+    how = how.by_default_within(_SECONDS_EACH)
     end, runs = scenario.timeline.end, list[Run]()
     for setting in settings:
         with progress(f"Replaying {setting.name} ({len(runs) + 1} of {len(settings)})"):

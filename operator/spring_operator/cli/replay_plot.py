@@ -27,9 +27,7 @@ _ROUND_SECONDS = (1, 5, 15, 60, 300, 900, 1800, 3600, 7200, 10_800, 21_600, 43_2
 _ROUND_DAYS = (1, 2, 7, 14, 28, 70, 140, 280)
 
 
-def check_plot_path(path: str) -> None:
-    if Path(path).suffix.lower() not in (".svg", ".png", ".pdf"):
-        raise click.BadParameter("must end in .svg, .png or .pdf", param_hint="--plot")
+def check_plot_folder(path: str) -> None:
     if not Path(path).parent.is_dir():
         raise click.BadParameter(f"there is no folder {Path(path).parent}", param_hint="--plot")
 

@@ -14,7 +14,7 @@ from spring_operator.insight.exclusions import Exclusion
 from spring_operator.insight.link_costs import LinkCost
 from spring_operator.planning.overlays import Outcome, round_figure
 from spring_operator.planning.unfinished import UNFINISHED
-from spring_operator.planning.wording import amounts, figure, load, signed
+from spring_operator.planning.wording import amounts, figure, load, signed, some
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.pods import is_in_bytes
 from spring_solver.remedies import Remedy
@@ -91,7 +91,7 @@ def print_explanation(
     if ruled_out:
         click.echo(f"\n{styled('Ruled out', bold=True)}")
     for out in ruled_out:
-        click.echo(f"  {out.component} ({out.version}) on {_first_three(out.nodes)}: {out.reason}")
+        click.echo(f"  {out.component} ({out.version}) on {some(out.nodes, 3)}: {out.reason}")
     if "unprotectedNodes" in status:
         _print_protection(outcome, status["unprotectedNodes"])
     if unserved:
@@ -116,7 +116,7 @@ def _print_protection(outcome: Outcome, exposed: int) -> None:
     for edge in (edge for edge in outcome.decision.edges if edge.standby):
         standbys[edge.tail, edge.path[0], edge.head].append(edge.path[-1])
     for (tail, node, head), heads in standbys.items():
-        click.echo(f"  {tail} on {node} falls back on {head} on {_first_three(heads)}")
+        click.echo(f"  {tail} on {node} falls back on {head} on {some(heads, 3)}")
 
 
 def _print_unprotected(unprotected: Sequence[Manifest]) -> None:
@@ -149,11 +149,7 @@ def _conclusion(alternative: Alternative) -> str:
     rank = _RANKS[alternative.rank] + " found" * (
         alternative.rank == 1 and not alternative.is_proven
     )
-    return f"{rank} is {_first_three(new) or 'to use the other instances'} ({deltas})"
-
-
-def _first_three(names: Sequence[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    return f"{rank} is {some(new, 3) or 'to use the other instances'} ({deltas})"
 
 
 def _print_unserved(unserved: Sequence[Manifest]) -> None:

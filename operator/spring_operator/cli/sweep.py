@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -31,7 +30,7 @@ _HEADINGS = ("FACTOR", "ASKED", "SERVED", "COST", "TIME", "TRAFFIC", "VERSIONS")
     help="The most plans to add between the steps, to narrow the turning points.",
 )
 @click.option("--template", metavar="NAME", help="Scale only this template's sources.")
-@click.option("--plot", type=click.Path(dir_okay=False), help="Also draw it: .svg, .png or .pdf.")
+@options.plot
 @options.how
 @options.output("table", "csv", "json")
 def sweep(
@@ -66,8 +65,6 @@ def sweep(
 
     if not low < high:
         raise click.BadParameter("must be above --from", param_hint="--to")
-    if plot and not plot.lower().endswith((".svg", ".png", ".pdf")):
-        raise click.BadParameter("must end in .svg, .png or .pdf", param_hint="--plot")
     if plot:  # now, so that a missing matplotlib is reported before the planning
         from spring_operator.cli.plotting import plot_sweep
     inventory = read_inventory(where)
@@ -82,7 +79,7 @@ def sweep(
     inventory = inventory.with_overlays(
         o.manifest for o in overlays if (o.key.namespace, o.reference("template")) not in swept
     )
-    how = replace(how, time_limit=_SECONDS_EACH) if how.time_limit is None else how
+    how = how.by_default_within(_SECONDS_EACH)
 
     def plan_at(factor: float, activity: str = "Refining") -> Point:
         trial = inventory.applying(scaled(source, factor) for source in sources)

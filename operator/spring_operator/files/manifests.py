@@ -12,6 +12,7 @@ from spring_operator.files.envelopes import envelope_flaws, usable_metadata, usa
 from spring_operator.files.folders import manifest_files, unread_folders
 from spring_operator.files.text import TextReader, display_name
 from spring_operator.planning.snapshot import reference
+from spring_operator.planning.wording import some
 from spring_operator.resources.fields import Manifest, as_text, without_nulls
 from spring_operator.resources.kinds import GROUP, KINDS, SUBSTRATE, TEMPLATE, Key, key_of
 from spring_solver.internals import Flaw
@@ -129,8 +130,7 @@ def load(paths: Sequence[str], reader: TextReader, namespace: str, recursive: bo
         for index, document in enumerate(documents):
             loaded.add(document, _Origin(file, f"[{index}]"), namespace, is_named)
     if not recursive and (unread := unread_folders(paths)):
-        more = f" and {len(unread) - 1} more" if len(unread) > 1 else ""
-        loaded.warnings.append(f"manifests in folder {unread[0]}{more} were not read; add -R")
+        loaded.warnings.append(f"manifests in folder {some(unread, 1)} were not read; add -R")
     for warning in loaded.warnings:
         reader.warn(warning)
     if not loaded.manifests and not loaded.errors:

@@ -13,8 +13,8 @@ from spring_operator.importing import vocabulary
 from spring_operator.importing.captions import strange_unit, unit_in
 from spring_operator.importing.layouts import is_series
 from spring_operator.importing.rates import RateOptions, Rates
-from spring_operator.importing.topology import some
-from spring_operator.resources.units import RATE
+from spring_operator.planning.wording import some
+from spring_operator.resources.units import RATE, tidy
 
 NodeOf = Callable[[str, str], str]  # takes a name and where it stands
 
@@ -38,7 +38,7 @@ class Demand(NamedTuple):
     stream: Stream
     mbps: float
     where: str
-    destination: str = ""
+    ends: tuple[str, str]  # as the file names them; the destination may be empty
 
 
 @dataclass
@@ -83,7 +83,8 @@ def from_table(table: Table, rates: Rates, node_of: NodeOf, template_is_given: b
             stream = Stream(node_of(row.required(origin), row.where), *map(row.text, columns))
             if (mbps := rates.of(row)) is None:
                 raise row.error(rates.columns[0], "is empty; give a rate, or remove the row")
-            traffic.demands.append(Demand(stream, mbps, row.where, row.text(destination)))
+            ends = row.text(origin), row.text(destination)
+            traffic.demands.append(Demand(stream, mbps, row.where, ends))
         except InputError as error:
             errors += error.args
         if len(errors) == _MOST_ERRORS:
@@ -91,27 +92,26 @@ def from_table(table: Table, rates: Rates, node_of: NodeOf, template_is_given: b
     if errors:
         raise InputError(*errors)
     traffic.notes += table.remarks() + rates.remarks()
-    repeats = len(table.rows) - len({(each.stream, each.destination) for each in traffic.demands})
+    repeats = len(table.rows) - len({(each.stream, each.ends[1]) for each in traffic.demands})
     if repeats and table.is_spreadsheet:
         traffic.warnings.append(
             f"{repeats} rows repeat the {'pair' if destination else 'node'} of an earlier one, so "
             "their rates add up. If they are samples over time, play them with `springctl replay`"
         )
     if destination:
-        _sum_per_origin(traffic, [(row.text(origin), row.text(destination)) for row in table.rows])
+        _sum_per_origin(traffic)
     return traffic
 
 
 def from_matrix(matrix: Matrix, options: RateOptions, node_of: NodeOf) -> Traffic:
     table, traffic = matrix.table, Traffic(matrix.table.name)
-    rates, unit, pairs = Rates(table, options), _unit_of(matrix, options), []
+    rates, unit = Rates(table, options), _unit_of(matrix, options)
     for origin, destination, row, column in matrix.entries():
         stream, mbps = Stream(node_of(origin, row.where)), rates.of(row, column, unit) or 0.0
-        traffic.demands.append(Demand(stream, mbps, row.where))
-        pairs.append((origin, destination))
+        traffic.demands.append(Demand(stream, mbps, row.where, (origin, destination)))
     traffic.notes += table.remarks() + rates.remarks()
     traffic.notes.append(f"took the {'columns' if matrix.is_transposed else 'rows'} for origins")
-    _sum_per_origin(traffic, pairs)
+    _sum_per_origin(traffic)
     return traffic
 
 
@@ -129,15 +129,14 @@ def _unit_of(matrix: Matrix, options: RateOptions) -> str:
     return unit
 
 
-def _sum_per_origin(traffic: Traffic, pairs: Sequence[tuple[str, str]]) -> None:
-    """There is a pair of origin and destination for each demand."""
-    flows = {pair for pair, demand in zip(pairs, traffic.demands, strict=True) if demand.mbps}
+def _sum_per_origin(traffic: Traffic) -> None:
+    flows = {demand.ends for demand in traffic.demands if demand.mbps}
     sums: dict[Stream, Demand] = {}
     for demand in traffic.demands:
         earlier = sums.get(demand.stream, demand._replace(mbps=0.0))
         sums[demand.stream] = earlier._replace(mbps=earlier.mbps + demand.mbps)
-    traffic.notes.append(f"summed {len(pairs)} demands per origin")
-    traffic.demands = [each._replace(mbps=float(f"{each.mbps:.12g}")) for each in sums.values()]
+    traffic.notes.append(f"summed {len(traffic.demands)} demands per origin")
+    traffic.demands = [each._replace(mbps=tidy(each.mbps)) for each in sums.values()]
     if own := sorted(origin for origin, destination in flows if origin == destination):
         traffic.notes.append(f"counted the traffic from a node to itself too: {some(own)}")
     origins = {origin for origin, _ in flows}

@@ -20,7 +20,8 @@ from spring_operator.importing.readers import (
     vnmp,
 )
 from spring_operator.importing.spreadsheets import read_sheets, sheet_in
-from spring_operator.importing.topology import Topology, some
+from spring_operator.importing.topology import Topology
+from spring_operator.planning.wording import some
 
 
 class _Format(NamedTuple):

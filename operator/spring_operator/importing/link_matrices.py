@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import combinations, islice
 
 from spring_operator.errors import InputError
 from spring_operator.files.matrices import Matrix
@@ -79,7 +79,7 @@ def grids_of(spans: Sequence[Span], name: str) -> list[Grid]:
 
 def add_grids(topology: Topology, grids: Sequence[Grid]) -> None:
     """They fill in the links that are listed. If none are, the entries of one are the links."""
-    for grid, other in ((a, b) for place, a in enumerate(grids) for b in grids[:place]):
+    for other, grid in combinations(grids, 2):
         if grid.figure is other.figure:
             figure = grid.figure.words[0]
             raise InputError(f"{grid.name}: holds the {figure}, as {other.name} does; {_CURE}")

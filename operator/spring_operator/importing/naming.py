@@ -7,7 +7,8 @@ from collections.abc import Collection, Mapping
 from anyascii import anyascii
 
 from spring_operator.errors import InputError
-from spring_operator.importing.topology import Topology, some
+from spring_operator.importing.topology import Topology
+from spring_operator.planning.wording import some
 from spring_solver.internals import unknown_name
 
 
@@ -65,6 +66,7 @@ class NodeFinder:
     def __init__(self, network: Topology | None, keep: bool) -> None:
         self._keep, self._found = keep, dict[str, str]()
         self._names = node_names(network, keep) if network else {}
+        self._in_order = list(self._names.values())
         labels = {key: site.label for key, site in network.sites.items()} if network else {}
         ids = {key: site.own_id or key for key, site in network.sites.items()} if network else {}
         self._aliases = Aliases(
@@ -87,7 +89,7 @@ class NodeFinder:
 
     def at(self, place: str, where: str) -> str:
         """By its place in the network's file, counted from 0."""
-        names = list(self._names.values())
+        names = self._in_order
         if not (place.isdecimal() and len(place) < 9 and int(place) < len(names)):
             raise InputError(f"{where}: the network has nodes 0 to {len(names) - 1}, not {place!r}")
         return names[int(place)]

@@ -6,7 +6,8 @@ from dataclasses import replace
 from spring_operator.files.tables import Row, Table
 from spring_operator.importing import vocabulary
 from spring_operator.importing.measures import Measure
-from spring_operator.importing.topology import Span, some
+from spring_operator.importing.topology import Span
+from spring_operator.planning.wording import some
 from spring_operator.resources.units import RATE, bare_price_unit, scaled
 
 _YES, _NO = ("true", "yes", "y", "1"), ("false", "no", "n", "0")

@@ -8,9 +8,11 @@ import networkx as nx
 from spring_operator.importing.directions import settle_directions
 from spring_operator.importing.gaps import Defaults, LinkFigures, link_figures
 from spring_operator.importing.naming import node_names, spelling
-from spring_operator.importing.topology import Span, Topology, check_link_count, some
+from spring_operator.importing.topology import Span, Topology, check_link_count
 from spring_operator.planning.conversion import plain
+from spring_operator.planning.wording import some
 from spring_operator.resources.fields import Manifest
+from spring_operator.resources.units import tidy
 
 _USUAL_CAPACITY = {"cpu": 8.0}
 
@@ -126,8 +128,8 @@ def _links(
 
 def _merged(bundle: Sequence[LinkFigures]) -> Manifest:
     fields = {
-        "bandwidthMbps": plain(float(f"{sum(each.mbps for each in bundle):.12g}")),
+        "bandwidthMbps": plain(tidy(sum(each.mbps for each in bundle))),
         "delayMs": plain(max(each.delay_ms for each in bundle)),
     }
     price = max(each.cost_per_mbps for each in bundle)
-    return fields | ({"costPerMbps": plain(float(f"{price:.12g}"))} if price else {})
+    return fields | ({"costPerMbps": plain(tidy(price))} if price else {})

@@ -1,6 +1,5 @@
 """A network as a file describes it, gaps and repeats included."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -56,7 +55,3 @@ def check_node_count(count: int, name: str) -> None:
 def check_link_count(count: int, name: str) -> None:
     if count > limits.LINKS:
         raise InputError(f"{name}: has over {limits.LINKS:,} links, the limit of a Substrate")
-
-
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

@@ -16,8 +16,9 @@ from spring_operator.importing.layouts import TableOptions, bare_rows, labelled
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.naming import NodeFinder, node_names
 from spring_operator.importing.rates import RateOptions, Rates
-from spring_operator.importing.topology import Topology, some
+from spring_operator.importing.topology import Topology
 from spring_operator.importing.vocabulary import FROM, PLACE, TAIL, TO, has
+from spring_operator.planning.wording import some
 
 _FRACTION = re.compile(r"\d*\.\d+([eE][-+]?\d+)?")
 _KNOWN = (

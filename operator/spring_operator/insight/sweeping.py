@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from spring_operator.planning.overlays import Outcome, round_figure
-from spring_operator.planning.rates import rate_of
+from spring_operator.planning.rates import at_rate, rate_of
 from spring_operator.planning.snapshot import Source
 from spring_operator.planning.unfinished import UNFINISHED
 from spring_operator.resources.fields import Manifest
@@ -28,8 +28,7 @@ class Point:
 
 
 def scaled(source: Source, factor: float) -> Manifest:
-    spec = {name: value for name, value in source.manifest["spec"].items() if name != "rateFrom"}
-    return source.manifest | {"spec": spec | {"rateMbps": rate_of(source) * factor}}
+    return at_rate(source.manifest, rate_of(source) * factor)
 
 
 def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Sequence[Outcome]) -> Point:

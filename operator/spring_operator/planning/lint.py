@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from spring_operator.planning.byte_amounts import substrate_amounts, template_amounts, too_small
 from spring_operator.planning.snapshot import Snapshot, Substrate, Template
+from spring_operator.planning.wording import some
 from spring_operator.resources.fields import Manifest, parse_quantity
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.substrate import Node, SubstrateSpec
@@ -97,5 +98,4 @@ def _prefixed_rates(arcs: Sequence[Manifest]) -> Iterator[str]:
 
 
 def _listed(nodes: Sequence[str]) -> str:
-    more = f" and {len(nodes) - _NAMED_NODES} more" if len(nodes) > _NAMED_NODES else ""
-    return f"node{'s' * (len(nodes) > 1)} {', '.join(nodes[:_NAMED_NODES])}{more}"
+    return f"node{'s' * (len(nodes) > 1)} {some(nodes, _NAMED_NODES)}"

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import spring_solver as solver
 from spring_operator.planning.readiness import Health, Readiness
 from spring_operator.planning.snapshot import Source
+from spring_operator.resources.fields import Manifest
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.source import Measured, RateFrom
+from spring_operator.resources.units import tidy
 
 
 def rate_of(source: Source) -> float:
@@ -15,6 +17,12 @@ def rate_of(source: Source) -> float:
         measured = _measured(source)
         return query.bounded(measured.rate_mbps or measured.at_least_mbps or 0.0)
     return source.parsed.spec.rate_mbps or 0.0 if source.parsed else 0.0
+
+
+def at_rate(source: Manifest, mbps: float) -> Manifest:
+    """With this number in place of its own, or of its query."""
+    spec = {name: value for name, value in source["spec"].items() if name != "rateFrom"}
+    return source | {"spec": spec | {"rateMbps": mbps}}
 
 
 def is_unmeasured(source: Source) -> bool:
@@ -29,7 +37,7 @@ def rates_by_node(sources: Sequence[Source], stored: solver.Overlay | None) -> d
         # No result is not no traffic: after a restore, or a switch to a query, keep what is served.
         node = source.reference("node")
         rates[node] = max(rates[node], stored.entering.get(node, 0.0) if stored else 0.0)
-    return {node: float(f"{rate:.12g}") for node, rate in sorted(rates.items())}
+    return {node: tidy(rate) for node, rate in sorted(rates.items())}
 
 
 def freshness(source: Source) -> Readiness | None:

@@ -1,6 +1,6 @@
-"""Numbers as people read them."""
+"""Numbers and lists as people read them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import spring_solver as solver
 from spring_operator.planning.conversion import GIB
@@ -9,6 +9,10 @@ from spring_operator.resources.pods import is_in_bytes
 
 def figure(number: float) -> str:
     return f"{number:.2f}".rstrip("0").rstrip(".") if abs(number) >= 1 else f"{number:.3g}"
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
 def signed(number: float) -> str:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from spring_operator.errors import InputError
 from spring_operator.importing.naming import slug
 from spring_operator.importing.series import NODES, SOURCES
-from spring_operator.importing.topology import some
-from spring_operator.planning.rates import rate_of
+from spring_operator.planning.rates import at_rate, rate_of
 from spring_operator.planning.snapshot import Snapshot, Source, Template, digest
+from spring_operator.planning.wording import some
 from spring_operator.replaying.timeline import Timeline
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import API_VERSION, SOURCE, Key, key_of
@@ -28,11 +28,10 @@ class DrivenSource:
 
     def at_each_sample(self, timeline: Timeline) -> Iterator[Manifest | None]:
         """None where it stays as it is."""
-        spec = {name: value for name, value in self.manifest["spec"].items() if name != "rateFrom"}
         held = None
         for sample in timeline.rates[self.name]:
             rate = held if sample is None else adopted(sample * self.share, held, self.query)
-            yield None if rate == held else self.manifest | {"spec": spec | {"rateMbps": rate}}
+            yield None if rate is None or rate == held else at_rate(self.manifest, rate)
             held = rate
 
 

@@ -11,7 +11,8 @@ from spring_operator.files.tables import MAX_CELLS
 from spring_operator.files.time_axis import TimeAxis, span_text
 from spring_operator.files.times import DAY
 from spring_operator.importing.series import Sample, Series
-from spring_operator.importing.topology import some
+from spring_operator.planning.wording import some
+from spring_operator.resources.units import tidy
 
 MAX_TIMES = 50_000
 MAX_DAYS = 400  # a budget may wake the operator every hour, however few the samples
@@ -169,7 +170,7 @@ def _held(before: float | None, rate: float | None) -> float | None:
 
 def _total(rates: Sequence[float | None]) -> float | None:
     known = [rate for rate in rates if rate is not None]
-    return float(f"{sum(known):.12g}") if known else None
+    return tidy(sum(known)) if known else None
 
 
 def _flow(sample: Sample) -> _Flow:

@@ -29,8 +29,12 @@ class Dimension:
 
 
 def scaled(number: float, factor: float) -> float:
+    return number if factor == 1 else tidy(number * factor)
+
+
+def tidy(number: float) -> float:
     """Without the noise of binary fractions."""
-    return number if factor == 1 else float(f"{number * factor:.12g}")
+    return float(f"{number:.12g}")
 
 
 def bare_price_unit(unit: str) -> str:
