@@ -40,6 +40,11 @@ def test_unit_and_scale(imported):
         imported.traffic("node,rate_kbps\np,3\n", "--unit", "Gbps")
 
 
+def test_a_matrix_keeps_its_unit_for_a_node_that_is_named_like_a_rate(imported):
+    found = imported.traffic("Traffic (Gbit/s),load,q\nload,0,2\nq,3,0\n")
+    assert found.rates == {"load": 2000, "q": 3000}
+
+
 def test_demands_are_summed_for_each_tenant(imported):
     found = imported.traffic("src,dst,tenant,rate\np,q,red,1\np,r,red,2\np,q,blue,4\n")
     rates = {each["metadata"]["name"]: each["spec"]["rateMbps"] for each in found.sources}

@@ -40,11 +40,10 @@ class Rates:
         return list(self._measure.readings)
 
     def of(self, row: Row, column: str | None = None, unit: str = "") -> float | None:
-        """None for a blank. A `column` need not be one of `columns`; `unit` is then its unit."""
+        """None for a blank. Any `column` will do; `unit` counts unless its heading has one."""
         if column:
-            mbps = self._measure.at(
-                row, column, self._measure.readings.get(column, Reading(0, unit))
-            )
+            own = self._measure.readings.get(column)
+            mbps = self._measure.at(row, column, own if own and own.unit else Reading(0, unit))
         else:
             mbps = self._measure.of(row)
         return None if mbps is None else scaled(mbps, self._options.scale)
