@@ -64,6 +64,15 @@ def shares(pods, count, protocol="HTTP"):
     return {answer: n / count for answer, n in answers.items()}
 
 
+def wait_until_past_fallback(pods, fallback, protocol="HTTP"):
+    """Envoy starts to serve once it knows one hop, and that may be the fallback."""
+
+    def first_other():
+        return (answer := ask(pods.address, protocol)) != fallback and answer
+
+    assert str(until(first_other, "the planned hop")).startswith("server@")
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_traffic_is_split_by_the_weights_and_counted_at_the_entry(run, tmp_path, protocol):
     pods = run(substrate(), steered(protocol), source(100), protocol=protocol)
@@ -114,6 +123,7 @@ def test_a_live_sibling_takes_over(run, protocol):
     service = steered(protocol, up_to=60)
     service["spec"]["arcs"][0]["maxDelayMs"] = 0
     pods = run(network, service, source(60), other, protocol=protocol)
+    wait_until_past_fallback(pods, "server@c", protocol)
     assert shares(pods, 10, protocol) == {"server@a": 1}
     pods.at["server@a"].stop()
     until(lambda: shares(pods, 5, protocol) == {"server@c": 1})
@@ -127,6 +137,7 @@ def test_a_failure_deep_in_the_chain_moves_the_source_to_its_standby_and_back(ru
         substrate(nodes=nodes, links=links), steered(survives="NodeFailure", arcs=arcs), source(10)
     )
     files = next_hop_files(pods.items)
+    wait_until_past_fallback(pods, "server@d")
     (active,) = shares(pods, 30)
     (relay,) = files["web-entry"]["outputs"][0]["hops"]
     assert "standby" not in files[f"relay@{relay['node']}"]["outputs"][0]
