@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 
 from spring_solver.model import Role, Service
 from spring_solver.objective import SAME
-from spring_solver.overlay import Edge, Instance, Outlet, Overlay, Path, Site
+from spring_solver.overlay import Edge, Instance, InstanceKey, Outlet, Overlay, Path
 from spring_solver.sizes import Size
 
 
 @dataclass
 class Decisions:
     served: dict[str, float] = field(default_factory=dict)
-    sizes: dict[Site, Size] = field(default_factory=dict)
+    sizes: dict[InstanceKey, Size] = field(default_factory=dict)
     flows: dict[Outlet, dict[Path, float]] = field(default_factory=dict)
 
 
@@ -54,7 +54,7 @@ def assemble(service: Service, decisions: Decisions) -> Overlay:
 
 
 def sized_instance(
-    site: Site, inputs: Mapping[str, float], size: Size | None, reserved_mbps: float = 0.0
+    site: InstanceKey, inputs: Mapping[str, float], size: Size | None, reserved_mbps: float = 0.0
 ) -> Instance:
     load = rounded(sum(inputs.values()))
     if size is None:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from spring_solver.model import Problem, Service
-from spring_solver.overlay import Asset, Overlay
+from spring_solver.overlay import CapacityKey, Overlay
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Crowd(Overlay):
     """
 
     services: Mapping[str, Service] = field(default_factory=dict)
-    holders: Mapping[Asset, Mapping[str, float]] = field(default_factory=dict)  # name, amount
+    holders: Mapping[CapacityKey, Mapping[str, float]] = field(default_factory=dict)  # name, amount
 
 
 class MissingServicesError(Exception):

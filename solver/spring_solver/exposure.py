@@ -8,7 +8,7 @@ from functools import cache
 from spring_solver.failover import unprotected
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Arc, Role, Service
-from spring_solver.overlay import Site
+from spring_solver.overlay import InstanceKey
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.routes import Routes
 from spring_solver.protection.wiring import wiring_of
@@ -68,7 +68,7 @@ class _Diagnosis:
         """An arc and its origin, at which a source's way ends whatever the capacities."""
 
         @cache
-        def behind(site: Site) -> tuple[Arc, str] | None:
+        def behind(site: InstanceKey) -> tuple[Arc, str] | None:
             ends = [along(arc, site[1]) for arc in self._template.arcs_from[site[0]]]
             has_choice = self._template.component[site[0]].role == Role.INGRESS and not all(ends)
             return None if has_choice else next(filter(None, ends), None)
@@ -82,7 +82,7 @@ class _Diagnosis:
         sources = (site for site in self._assessor.sources if site[1] != failed)
         return next(filter(None, map(behind, sources)), None)
 
-    def _why_cut_off(self, found: Assessment, source: Site, failed: str) -> _Cause:
+    def _why_cut_off(self, found: Assessment, source: InstanceKey, failed: str) -> _Cause:
         arc, origin = self._broken_arc(found, source, failed)
         mbps = found.scenarios.dues[arc.key, origin]
         nodes = [node for node in self._routes.around(arc, origin) if node != failed]
@@ -101,7 +101,7 @@ class _Diagnosis:
         cure = "check links, node states and its nodes or nodeSelector"
         return arc.head, Limit.PLACEMENT, f"{message}; {cure}"
 
-    def _broken_arc(self, found: Assessment, site: Site, failed: str) -> tuple[Arc, str]:
+    def _broken_arc(self, found: Assessment, site: InstanceKey, failed: str) -> tuple[Arc, str]:
         """The first one below a dead site that has a hop on the failed node."""
         arcs = found.layout.arcs[site]
         arc = next(a for a in arcs if not found.scenarios.shares((a.key, site[1]), failed))
@@ -110,7 +110,7 @@ class _Diagnosis:
             return arc, site[1]
         return self._broken_arc(found, (arc.head, min(nodes)), failed)
 
-    def _why_overloaded(self, found: Assessment, site: Site, failed: str) -> _Cause:
+    def _why_overloaded(self, found: Assessment, site: InstanceKey, failed: str) -> _Cause:
         mbps = found.scenarios.intakes[site].load_without(failed)
         finding = f"{site[0]} on {site[1]} would get {mbps:.4g} Mbit/s"
         rest = "and no other node in reach has room to share them"
@@ -118,7 +118,7 @@ class _Diagnosis:
             return site[0], Limit.RESOURCE, f"{finding}, with not enough {what} for that, {rest}"
         return site[0], Limit.LEVEL, f"{finding}, above its last level, {rest}"
 
-    def _lacking(self, found: Assessment, sites: list[Site], mbps: float) -> str:
+    def _lacking(self, found: Assessment, sites: list[InstanceKey], mbps: float) -> str:
         sizer, names = self._assessor.sizer, set[str]()
         for site in sites:
             beside = [o for other, o in found.sizes.get(site[1], {}).items() if other != site]

@@ -7,7 +7,7 @@ code with the solvers. All failures are played at once: each array has an entry 
 from collections import defaultdict
 
 from spring_solver.model import Role, Service
-from spring_solver.overlay import ArcKey, Edge, Overlay, Site
+from spring_solver.overlay import ArcKey, Edge, InstanceKey, Overlay
 from spring_solver.verification import TOLERANCE
 
 
@@ -25,11 +25,11 @@ def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
     failed = np.array(sorted({instance.node for instance in overlay.instances} - exempt), object)
     rank = {component.name: index for index, component in enumerate(template.upstream_first)}
     instances = sorted(overlay.instances, key=lambda instance: rank[instance.component])
-    edges: defaultdict[Site, dict[ArcKey, list[Edge]]] = defaultdict(dict)
+    edges: defaultdict[InstanceKey, dict[ArcKey, list[Edge]]] = defaultdict(dict)
     for edge in overlay.edges:
         edges[edge.tail, edge.path[0]].setdefault(edge.outlet[0], []).append(edge)
 
-    live: dict[Site, np.typing.NDArray[np.bool_]] = {}
+    live: dict[InstanceKey, np.typing.NDArray[np.bool_]] = {}
     for instance in reversed(instances):
         name, node = site = instance.component, instance.node
         arcs = len(template.arcs_from[name])
@@ -39,7 +39,7 @@ def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
             live[site] &= np.any([live[_head(edge)] for edge in on_arc], axis=0)
 
     at_risk, rates = np.zeros(len(failed)), {arc.key: arc.rate for arc in template.arcs}
-    arriving: defaultdict[Site, dict[str, np.typing.NDArray[np.float64]]] = defaultdict(dict)
+    arriving: defaultdict[InstanceKey, dict[str, np.typing.NDArray[np.float64]]] = defaultdict(dict)
     for instance in instances:
         name, node = site = instance.component, instance.node
         inputs = arriving[site]
@@ -66,5 +66,5 @@ def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
     return {node: float(mbps) for node, mbps in zip(failed, at_risk, strict=True) if mbps}
 
 
-def _head(edge: Edge) -> Site:
+def _head(edge: Edge) -> InstanceKey:
     return edge.head, edge.path[-1]

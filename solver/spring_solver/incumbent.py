@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 
 from spring_solver.model import Problem, Service, Terms
-from spring_solver.network import Network, Room
+from spring_solver.network import Network, Residual
 from spring_solver.objective import measure, outranks, shortage, tiers_of, weigh
 from spring_solver.overlay import Overlay
 from spring_solver.score import (
@@ -41,7 +41,7 @@ class Incumbent:
         self.guaranteed: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
         self.prices_of_moving: Mapping[str, float] = {}  # per Mbit/s, in the first tier
         self.scarcity: Mapping[str, Mapping[str, float]] = {}  # what greedy adds to nodes' prices
-        self.free: Room = dict(self.network.capacity)
+        self.free: Residual = dict(self.network.capacity)
         self._tiers: dict[str, list[Terms]] = {}
         self._reaches: dict[str, dict[str, set[str]]] = {}
         for overlay in problem.reserved:
@@ -87,7 +87,7 @@ class Incumbent:
     def can_grow(self, service: Service) -> bool:
         return any(node in self.network.graph for node in self.unserved(service))
 
-    def room_for(self, names: Iterable[str]) -> Room:
+    def room_for(self, names: Iterable[str]) -> Residual:
         """What would be free without these services."""
         room = dict(self.free)
         for name in names:
@@ -178,6 +178,6 @@ def _replicas(overlays: Mapping[str, Overlay]) -> int:
     return sum(each.replicas - 1 for overlay in overlays.values() for each in overlay.instances)
 
 
-def book(room: Room, overlay: Overlay, times: int = 1) -> None:
+def book(room: Residual, overlay: Overlay, times: int = 1) -> None:
     for asset, amount in overlay.usage.items():
         room[asset] = room.get(asset, 0.0) - times * amount

@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import networkx as nx
 
-from spring_solver.overlay import ArcKey, Overlay, Path, Site, VersionedSite
+from spring_solver.overlay import ArcKey, InstanceKey, Overlay, Path, VersionedKey
 
 MOST_REPLICAS = 100_000  # beyond it, one more or less is lost in the rounding of a load
 
@@ -251,12 +251,12 @@ class Service:
     min_gain_percent: float | None = None  # the problem's if left out
     group: str = ""
     preempts_any_group: bool = False
-    excluded: Set[VersionedSite] = frozenset()
-    machines: Mapping[VersionedSite, Sequence[Machine]] = field(default_factory=dict)
+    excluded: Set[VersionedKey] = frozenset()
+    machines: Mapping[VersionedKey, Sequence[Machine]] = field(default_factory=dict)
     survives_node_failure: bool = False
 
     @cached_property
-    def previous_versions(self) -> Mapping[Site, str]:
+    def previous_versions(self) -> Mapping[InstanceKey, str]:
         return self.previous.versions if self.previous else {}
 
     @cached_property

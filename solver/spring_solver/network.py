@@ -22,27 +22,27 @@ from spring_solver.model import (
     Terms,
     Version,
 )
-from spring_solver.overlay import Asset, Path, Site
+from spring_solver.overlay import CapacityKey, InstanceKey, Path
 from spring_solver.sizes import Fits, fits_of
 
-Room = dict[Asset, float]  # what is free
-_Exit = tuple[str, float, float, Asset]  # head, delay, price, link
+Residual = dict[CapacityKey, float]  # what is free
+_Exit = tuple[str, float, float, CapacityKey]  # head, delay, price, link
 _Label = tuple[float, float, Path]  # delay, price
 _DELAY_SLACK = 1 + 1e-9  # 0.1 + 0.2 must fit a bound of 0.3
 _PRICE_SLACK = 1 + 1e-12  # nor is it dearer than 0.3
 
 
-def links_of(path: Path) -> list[Asset]:
+def links_of(path: Path) -> list[CapacityKey]:
     return [("link", tail, head) for tail, head in pairwise(path)]
 
 
-def bottleneck(path: Path, room: Room) -> float:
+def bottleneck(path: Path, room: Residual) -> float:
     return min([room["link", tail, head] for tail, head in pairwise(path)], default=math.inf)
 
 
-def capacities(substrate: Substrate) -> Room:
+def capacities(substrate: Substrate) -> Residual:
     """The size of every node resource and link direction that is up."""
-    room: Room = {
+    room: Residual = {
         ("link", u, v): link["bandwidth"] for u, v, link in substrate.graph.edges(data=True)
     }
     for name in substrate.graph:
@@ -76,7 +76,7 @@ def _traits(node: Node) -> object:
 class Network:
     def __init__(self, substrate: Substrate) -> None:
         self.graph, self.node, self.price_of = substrate.graph, substrate.node, substrate.price_of
-        self.capacity: Mapping[Asset, float] = capacities(substrate)
+        self.capacity: Mapping[CapacityKey, float] = capacities(substrate)
         # networkx's views are too slow for the inner loop of a search.
         self._exits: dict[str, list[_Exit]] = {
             tail: [
@@ -103,7 +103,7 @@ class Network:
         self._counts: dict[tuple[str, float], int] = {}
         self._fits: dict[tuple[int, int], tuple[object, Fits]] = {}
 
-    def with_tolls(self, tolls: Mapping[Asset, float]) -> "Network":
+    def with_tolls(self, tolls: Mapping[CapacityKey, float]) -> "Network":
         """A copy whose paths are chosen as if these links cost so much more per Mbit/s."""
         twin = copy.copy(self)
         twin.has_link_prices = True
@@ -143,7 +143,7 @@ class Network:
         node = self.node[name]
         return _admits(node, version, node.pools.get(version.pool), is_running=False)
 
-    def fits(self, service: Service, site: Site, version: Version) -> Fits:
+    def fits(self, service: Service, site: InstanceKey, version: Version) -> Fits:
         machines = service.machines_for(site[0], self.node[site[1]], version)
         key = id(version), id(machines)
         if key not in self._fits:  # the entry keeps both alive, so that their ids stay theirs
@@ -168,7 +168,7 @@ class Network:
         return float(sum(self.graph[tail][head]["delay"] for tail, head in pairwise(path)))
 
     def paths_from(
-        self, origin: str, max_delay_ms: float, room: Room | None = None, need_mbps: float = 0.0
+        self, origin: str, max_delay_ms: float, room: Residual | None = None, need_mbps: float = 0.0
     ) -> Iterator[Path]:
         """To each node within the bound, a path of fewest links, then each longer one that is
         cheaper. All their links have `need_mbps` free.
@@ -183,7 +183,7 @@ class Network:
         return math.inf if self.never_binds(max_delay_ms) else max_delay_ms * _DELAY_SLACK
 
     def _shortest_paths(
-        self, origin: str, bound: float, room: Room | None, need_mbps: float
+        self, origin: str, bound: float, room: Residual | None, need_mbps: float
     ) -> Iterator[Path]:
         """`_efficient_paths` where one label per node is enough, at twice the speed."""
         fastest = {origin: 0.0}
@@ -207,7 +207,7 @@ class Network:
             frontier = reached
 
     def _efficient_paths(
-        self, origin: str, bound: float, room: Room | None, need_mbps: float
+        self, origin: str, bound: float, room: Residual | None, need_mbps: float
     ) -> Iterator[Path]:
         """Keeps a label for each path that no other beats in links, delay and price at once."""
         frontier: list[_Label] = [(0.0, 0.0, (origin,))]

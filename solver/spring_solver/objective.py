@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from spring_solver.model import Problem, Service, Substrate, Terms
-from spring_solver.overlay import Overlay, Site
+from spring_solver.overlay import InstanceKey, Overlay
 
 SAME = 1e-6  # relative differences below this are rounding
 _MOVING = 3.0  # the price of moving all of a service's traffic, over that of changing all instances
@@ -30,7 +30,7 @@ def measure(substrate: Substrate, service: Service, overlay: Overlay) -> Terms:
     return Terms(cost, time, traffic, churn_between(service.previous_versions, overlay.versions))
 
 
-def churn_between(before: Mapping[Site, str], after: Mapping[Site, str]) -> int:
+def churn_between(before: Mapping[InstanceKey, str], after: Mapping[InstanceKey, str]) -> int:
     return len({site for site, _ in before.items() ^ after.items()})
 
 

@@ -7,12 +7,14 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
-Site = tuple[str, str]  # component, node
-VersionedSite = tuple[str, str, str]  # component, node, version
+InstanceKey = tuple[str, str]  # component, node
+VersionedKey = tuple[str, str, str]  # component, node, version
 ArcKey = tuple[str, str, str]  # tail, head, input
 Outlet = tuple[ArcKey, str]  # an arc, at the node where it starts
 Path = tuple[str, ...]
-Asset = tuple[Literal["node", "link"], str, str]  # ("node", name, resource), ("link", tail, head)
+CapacityKey = tuple[
+    Literal["node", "link"], str, str
+]  # ("node", name, resource), ("link", tail, head)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,19 +58,19 @@ class Overlay:
     edges: Sequence[Edge] = ()
 
     @cached_property
-    def versions(self) -> Mapping[Site, str]:
+    def versions(self) -> Mapping[InstanceKey, str]:
         """The version of every instance that is deployed."""
         return {(i.component, i.node): i.version for i in self.instances if i.version}
 
     @cached_property
-    def replicas(self) -> Mapping[Site, int]:
+    def replicas(self) -> Mapping[InstanceKey, int]:
         """Of every instance that is deployed."""
         return {(i.component, i.node): i.replicas for i in self.instances if i.version}
 
     @property
-    def inputs(self) -> Mapping[Site, Mapping[str, float]]:
+    def inputs(self) -> Mapping[InstanceKey, Mapping[str, float]]:
         """What arrives at each instance that has incoming edges, by input."""
-        inputs: dict[Site, dict[str, float]] = {}
+        inputs: dict[InstanceKey, dict[str, float]] = {}
         for edge in self.edges:
             rates = inputs.setdefault((edge.head, edge.path[-1]), {})
             rates[edge.input] = rates.get(edge.input, 0.0) + edge.rate_mbps
@@ -91,13 +93,13 @@ class Overlay:
         return is_oversized or any(edge.standby for edge in self.edges)
 
     @cached_property
-    def versioned_sites(self) -> frozenset[VersionedSite]:
+    def versioned_sites(self) -> frozenset[VersionedKey]:
         return frozenset((*site, version) for site, version in self.versions.items())
 
     @cached_property
-    def usage(self) -> Mapping[Asset, float]:
+    def usage(self) -> Mapping[CapacityKey, float]:
         """What this takes of each node resource and link direction."""
-        usage: defaultdict[Asset, float] = defaultdict(float)
+        usage: defaultdict[CapacityKey, float] = defaultdict(float)
         for instance in self.instances:
             for resource, amount in instance.resources.items():
                 usage["node", instance.node, resource] += amount

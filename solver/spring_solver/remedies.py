@@ -15,7 +15,7 @@ from spring_solver.mip.scope import Everything, Neighbourhood, Scope
 from spring_solver.model import Arc, Problem, Service
 from spring_solver.network import Network
 from spring_solver.objective import SAME, shortage
-from spring_solver.overlay import ArcKey, Asset, Overlay
+from spring_solver.overlay import ArcKey, CapacityKey, Overlay
 from spring_solver.score import unserved
 from spring_solver.solving import solve
 
@@ -27,7 +27,7 @@ _BISECTIONS = 12
 class Remedy:
     """An empty one says that the traffic fits as things are."""
 
-    additions: Mapping[Asset, float] = field(default_factory=dict)
+    additions: Mapping[CapacityKey, float] = field(default_factory=dict)
     delay_bounds: Mapping[ArcKey, float] = field(default_factory=dict)  # the new ones
 
 
@@ -40,7 +40,7 @@ def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
         return []
     problem = replace(problem, services=[replace(service, sources=sources, settled=False)])
     levels = (level for c in service.template.components for v in c.versions for level in v.levels)
-    kinds: list[set[Asset]] = [
+    kinds: list[set[CapacityKey]] = [
         {("node", node, resource) for node in network.graph}
         for resource in sorted({resource for level in levels for resource in level.demand})
     ]
@@ -56,7 +56,7 @@ def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
     return [remedy for remedy in found if remedy]
 
 
-def _more_capacity(problem: Problem, elastic: set[Asset], seconds: float) -> Remedy | None:
+def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) -> Remedy | None:
     incumbent, (service,) = Incumbent(problem), problem.services
     for scope in _scopes(incumbent, service, elastic):
         try:
@@ -84,7 +84,7 @@ def _more_capacity(problem: Problem, elastic: set[Asset], seconds: float) -> Rem
     return Remedy(additions)
 
 
-def _scopes(incumbent: Incumbent, service: Service, elastic: set[Asset]) -> Iterator[Scope]:
+def _scopes(incumbent: Incumbent, service: Service, elastic: set[CapacityKey]) -> Iterator[Scope]:
     yield Everything(incumbent.network, limits_links=True)
     sites = {(name, node) for name, nodes in incumbent.reach(service).items() for node in nodes}
     ample = incumbent.free | dict.fromkeys(elastic, math.inf)
@@ -135,7 +135,7 @@ def _more_delay(problem: Problem, arcs: Sequence[Arc], seconds: float) -> Remedy
     return Remedy(delay_bounds=bounds) if bounds else None
 
 
-def _kind(asset: Asset) -> str:
+def _kind(asset: CapacityKey) -> str:
     return asset[2] if asset[0] == "node" else ""
 
 

@@ -15,7 +15,7 @@ from spring_solver.crowd import MissingServicesError, crowd_of
 from spring_solver.incumbent import Incumbent, book
 from spring_solver.model import Service
 from spring_solver.objective import SAME, outranks
-from spring_solver.overlay import Asset, Overlay
+from spring_solver.overlay import CapacityKey, Overlay
 from spring_solver.sizes import fits_of
 
 _MOST_PROMISING = 6  # not below the rivals that greedy moves at once
@@ -111,7 +111,7 @@ def beneficiaries(incumbent: Incumbent) -> set[str]:
     """Settled services that could use a scarce resource which the open ones have given up."""
     settled = [s for name, s in incumbent.services.items() if name not in incumbent.open]
     crowd = crowd_of(incumbent.problem).services
-    freed: defaultdict[Asset, float] = defaultdict(float)
+    freed: defaultdict[CapacityKey, float] = defaultdict(float)
     for name in incumbent.open if settled or crowd else ():
         if previous := incumbent.services[name].previous:
             for asset, amount in previous.usage.items():
@@ -151,14 +151,14 @@ def _able_to_use(
             yield service
 
 
-def scarce_assets(incumbent: Incumbent, service: Service) -> dict[Asset, float]:
+def scarce_assets(incumbent: Incumbent, service: Service) -> dict[CapacityKey, float]:
     """What the service might want more of than is free, weighted by how few choices it has."""
     network, template = incumbent.network, service.template
     reach, loads = incumbent.reach(service), peak_loads(service)
-    wanted: dict[Asset, float] = {}
-    weight: dict[Asset, float] = {}
+    wanted: dict[CapacityKey, float] = {}
+    weight: dict[CapacityKey, float] = {}
 
-    def want(asset: Asset, amount: float, choices: int) -> None:
+    def want(asset: CapacityKey, amount: float, choices: int) -> None:
         if network.capacity.get(asset):
             wanted[asset] = wanted.get(asset, 0.0) + amount
             weight[asset] = max(weight.get(asset, 0.0), 1 / choices)

@@ -25,7 +25,7 @@ from spring_solver.search.proof import Proof, gap_between
 from spring_solver.shortfall import Shortfall, shortfalls
 from spring_solver.steadying import steady_splits
 from spring_solver.stop import Stop
-from spring_solver.validation import InvalidProblemError, problem_flaws
+from spring_solver.validation import InvalidProblemError, problem_errors
 
 if TYPE_CHECKING:
     from spring_solver.relaxation.relaxing import Relaxation
@@ -107,8 +107,8 @@ def solve(
     is_unambiguous = len({s.name for s in problem.services}) == len(problem.services)
     recalled = recall(problem) if is_unambiguous else {}
     unchecked = [service for service in problem.services if service.name not in recalled]
-    if flaws := list(problem_flaws(replace(problem, services=unchecked))):
-        raise InvalidProblemError(flaws)
+    if errors := list(problem_errors(replace(problem, services=unchecked))):
+        raise InvalidProblemError(errors)
     incumbent = Incumbent(problem)
     incumbent.verifier = RecallingVerifier(problem, recalled)
     require_overdrawn(incumbent)

@@ -8,13 +8,13 @@ from spring_solver.assembly import sized_instance
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Problem, Service
 from spring_solver.objective import SAME, measure
-from spring_solver.overlay import Overlay, Site
+from spring_solver.overlay import InstanceKey, Overlay
 from spring_solver.sizes import Size
 from spring_solver.solving import Solution
 
 
 def with_surplus(
-    problem: Problem, solution: Solution, replicas: Mapping[str, Mapping[Site, int]]
+    problem: Problem, solution: Solution, replicas: Mapping[str, Mapping[InstanceKey, int]]
 ) -> Solution:
     """`replicas` has the wanted counts by service."""
     incumbent, terms = Incumbent(problem), dict(solution.terms)
@@ -30,7 +30,7 @@ def with_surplus(
     )
 
 
-def _raise_count(incumbent: Incumbent, service: Service, site: Site, wanted: int) -> None:
+def _raise_count(incumbent: Incumbent, service: Service, site: InstanceKey, wanted: int) -> None:
     overlay = incumbent.overlays[service.name]
 
     def is_valid(count: int) -> bool:
@@ -42,7 +42,7 @@ def _raise_count(incumbent: Incumbent, service: Service, site: Site, wanted: int
         incumbent.put({service.name: _with_count(service, overlay, site, counts[index])})
 
 
-def _with_count(service: Service, overlay: Overlay, site: Site, replicas: int) -> Overlay:
+def _with_count(service: Service, overlay: Overlay, site: InstanceKey, replicas: int) -> Overlay:
     version = service.template.component[site[0]].version[overlay.versions[site]]
     inputs = overlay.inputs.get(site, {})
     instance = next(each for each in overlay.instances if (each.component, each.node) == site)

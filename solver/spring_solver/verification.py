@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from spring_solver.model import Arc, Component, Linear, Machine, NodeState, Problem, Role, Service
-from spring_solver.overlay import ArcKey, Edge, Instance, Overlay, Site
+from spring_solver.overlay import ArcKey, Edge, Instance, InstanceKey, Overlay
 
 TOLERANCE = 5e-6
 
@@ -53,7 +53,7 @@ class Verifier:
         sites = {(instance.component, instance.node) for instance in overlay.instances}
         if len(sites) < len(overlay.instances):
             yield "two instances of one component are on one node"
-        arriving: defaultdict[Site, dict[str, float]] = defaultdict(dict)
+        arriving: defaultdict[InstanceKey, dict[str, float]] = defaultdict(dict)
         leaving: defaultdict[tuple[ArcKey, str], float] = defaultdict(float)
         for edge in overlay.edges:
             key = edge.tail, edge.head, edge.input
@@ -88,7 +88,7 @@ class Verifier:
             ):
                 yield f"{name} on {node} {fault}"
 
-    def _edge_fault(self, edge: Edge, arc: Arc | None, sites: set[Site]) -> str | None:
+    def _edge_fault(self, edge: Edge, arc: Arc | None, sites: set[InstanceKey]) -> str | None:
         path = edge.path
         if arc is None:
             return "belongs to no arc"

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from spring_operator.files.folders import unread_folders
-from spring_operator.planning.planner import flaws_in
+from spring_operator.planning.planner import errors_in
 from spring_operator.planning.snapshot import SnapshotReader
 from tests.builders import VM, link, source, substrate, template
 from tests.planning.simulation import Simulation
@@ -44,8 +44,8 @@ def sending(rate):
 )
 def test_an_error_says_what_to_write(wrong, cure):
     others = [each for each in (substrate(), template()) if each["kind"] != wrong["kind"]]
-    ((_, flaw),) = flaws_in(SnapshotReader().read([*others, wrong]))
-    assert re.search(rf"{re.escape(cure)}(?![\d.])", flaw.message)
+    ((_, error),) = errors_in(SnapshotReader().read([*others, wrong]))
+    assert re.search(rf"{re.escape(cure)}(?![\d.])", error.message)
 
 
 def test_files_name_the_namespace_of_a_template_and_a_status_does_not(springctl):

@@ -5,8 +5,8 @@ import json
 import pytest
 import yaml
 
-from spring_operator.cli.inventory import read_inventory
 from spring_operator.cli.options import Where
+from spring_operator.cli.workspace import read_workspace
 from spring_operator.errors import InputError
 from spring_operator.files import text
 from testbed.processes import ROOT
@@ -21,15 +21,15 @@ def read(tmp_path):
             (tmp_path / f"{name}.yaml").write_bytes(
                 data if isinstance(data, bytes) else data.encode()
             )
-        return read_inventory(
+        return read_workspace(
             Where([str(tmp_path)], False, encoding, False, None, None, None, False)
         )
 
     return read
 
 
-def meaning(inventory):
-    snapshot = inventory.snapshot
+def meaning(workspace):
+    snapshot = workspace.snapshot
     resources = [*snapshot.substrates.values(), *snapshot.templates.values(), *snapshot.sources]
     return {resource.key: resource.parsed.digest for resource in resources}
 

@@ -1,7 +1,7 @@
 """A simulation whose Substrate comes from Nodes, with other people's pods on them."""
 
 from spring_operator.feeds.nodes import discover
-from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.resources.machines import Machine
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from tests.builders import manifest
@@ -41,7 +41,7 @@ class Cluster(Simulation):
         )
         substrate["status"] = substrate["status"] | {"discovered": found.manifest()}
         taken = self.taken if substrate["spec"]["nodesFrom"]["scheduling"] else None
-        self.fleet = Fleet(self.machines, taken, self.own_pods)
+        self.inventory = MachineInventory(self.machines, taken, self.own_pods)
         return super().reconcile()
 
     @property

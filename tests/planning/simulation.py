@@ -13,7 +13,7 @@ class Simulation(SimulatedOperator):
         super().__init__(
             Options(iterations=4, live=True), datetime(2030, 1, 1, tzinfo=UTC), deploys
         )
-        self.fleet = None
+        self.inventory = None
         self.apply(*manifests)
 
     def apply(self, *manifests):
@@ -30,7 +30,7 @@ class Simulation(SimulatedOperator):
 
     def reconcile(self):
         for name in self.snapshot.substrate_names():
-            self.plan = self.plan_substrate(name, self.fleet)
+            self.plan = self.plan_substrate(name, self.inventory)
         return self
 
     def get(self, kind="Overlay", name="web", namespace="default"):

@@ -15,7 +15,7 @@ from spring_operator.controller.scope import Scope
 from spring_operator.controller.worker import Planners
 from spring_operator.controller.writes import PLANNED_STATUS, stamped
 from spring_operator.feeds.nodes import discover
-from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.planning.options import Options
 from spring_operator.planning.record import RECORD, Record
 from spring_operator.resources.kinds import Key, key_of
@@ -46,7 +46,7 @@ class World:
     def __init__(self, *manifests, mode=Mode.GREEDY, deploys=False):
         self.store, self.now = Store(), datetime(2030, 1, 1, tzinfo=UTC)
         self.options, self.deploys = Options(mode, iterations=6, live=True), deploys
-        self.worker, self.fleet = Worker(), None
+        self.worker, self.inventory = Worker(), None
         self._scope, self._versions = Scope(self.store, ""), itertools.count(1)
         self.put(*manifests)
 
@@ -72,11 +72,11 @@ class World:
         return self.store.get(Key(kind, "" if kind == "Substrate" else "default", name))
 
     def plan(self):
-        job = Job("net", self.options, self.now, self.deploys, self.fleet)
+        job = Job("net", self.options, self.now, self.deploys, self.inventory)
         return self.worker.ask(job, self._scope.objects("net"))
 
     def plan_in_full(self):
-        job = Job("net", self.options, self.now, self.deploys, self.fleet)
+        job = Job("net", self.options, self.now, self.deploys, self.inventory)
         return Worker().ask(job, Scope(self.store, "").objects("net"))
 
     def write(self, writes, lands=lambda: True):
@@ -263,7 +263,7 @@ def test_neighbours_taints_and_replicas_among_bystanders_are_planned_as_in_a_ful
                 world.edit(changed, "spec", rateMbps=rng.choice([10, 70, 130]))
             case _:
                 taken[name] = {"cpu": rng.choice([0, 5, 10, 12])}
-        world.fleet = Fleet(dict(machines), dict(taken))
+        world.inventory = MachineInventory(dict(machines), dict(taken))
         world.now += timedelta(seconds=20)
         writes, full = world.plan(), world.plan_in_full()
         assert comparable(writes) == comparable(full)

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from spring_operator.feeds.nodes import discover
-from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.resources.crds import schema_of
 from spring_operator.resources.kinds import KINDS
 from spring_operator.resources.machines import Machine
@@ -37,7 +37,7 @@ def test_overlays_on_discovered_nodes_stay_as_they_are(path, taken):
     machines = {m["metadata"]["name"]: Machine.of(m) for m in stored if m["kind"] == "Node"}
     specs = {m["metadata"]["name"]: m["spec"] for m in stored if m["kind"] == "Overlay"}
     cluster = Simulation()
-    cluster.fleet = Fleet(machines, taken, {})
+    cluster.inventory = MachineInventory(machines, taken, {})
 
     def planned_specs():
         return {name: cluster.get(name=name)["spec"] for name in specs}

@@ -246,10 +246,10 @@ def test_extreme_magnitudes_side_by_side(run):
     assert solution.objective[0] <= 2 * 1.001 + 99_000.1 * (1e-5 + 2**-10) + 1e-6
 
 
-def test_an_invalid_problem_is_refused_with_every_flaw(run):
+def test_an_invalid_problem_is_refused_with_every_error(run):
     with pytest.raises(InvalidProblemError) as refusal:
         run(service(float("nan"), at="z"))
-    assert [flaw.field for flaw in refusal.value.flaws] == ["web: sources"] * 2
+    assert [error.field for error in refusal.value.errors] == ["web: sources"] * 2
 
 
 def test_a_settled_service_that_is_displaced_makes_room_in_turn():

@@ -11,7 +11,7 @@ from spring_operator.cli import options
 from spring_operator.cli.options import How, Where
 
 if TYPE_CHECKING:
-    from spring_operator.cli.inventory import Inventory
+    from spring_operator.cli.workspace import Workspace
 
 DIFFERENT = 1
 
@@ -79,9 +79,9 @@ def diff(
 
 def _present_and_future(
     where: Where, base: tuple[str, ...], how: How, changes_nodes: bool
-) -> tuple[Inventory, Inventory]:
-    from spring_operator.cli.inventory import (
-        empty_inventory,
+) -> tuple[Workspace, Workspace]:
+    from spring_operator.cli.workspace import (
+        empty_workspace,
         load_files,
         read_cluster,
         with_files,
@@ -90,23 +90,23 @@ def _present_and_future(
     from spring_operator.errors import InputError
     from spring_operator.resources.kinds import OVERLAY
 
-    def deployed(inventory: Inventory) -> Inventory:
+    def deployed(workspace: Workspace) -> Workspace:
         """Files without Overlays stand for what the operator would have made of them."""
-        if inventory.snapshot.overlays:
-            return inventory
-        return inventory.with_overlays(m for plan in inventory.plan(how) for m in plan.overlays)
+        if workspace.snapshot.overlays:
+            return workspace
+        return workspace.with_overlays(m for plan in workspace.plan(how) for m in plan.overlays)
 
     is_plugin = click.get_current_context().find_root().info_name == "kubectl spring"
     present = None
     if base:
-        present = deployed(with_files(empty_inventory(where), replace(where, files=base)))
+        present = deployed(with_files(empty_workspace(where), replace(where, files=base)))
     elif is_plugin or where.names_a_cluster or not where.files:
         present = read_cluster(where)
     if present:
         return present, with_files(present, where) if where.files else present
     loaded = load_files(where, where.namespace or "default")
     if loaded.errors or changes_nodes or any(key.kind == OVERLAY for key in loaded.manifests):
-        present = deployed(with_loaded(empty_inventory(where), loaded))
+        present = deployed(with_loaded(empty_workspace(where), loaded))
         return present, present
     try:
         present = read_cluster(where)

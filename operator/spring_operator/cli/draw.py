@@ -30,8 +30,8 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
       springctl draw -f examples/video-streaming/ -o video.html
       kubectl spring draw -A -o svg > now.svg
     """
-    from spring_operator.cli.inventory import read_inventory
     from spring_operator.cli.printing import note, progress
+    from spring_operator.cli.workspace import read_workspace
     from spring_operator.drawing.page import page_of
     from spring_operator.drawing.picture import Picture
     from spring_operator.drawing.scene import scene_of
@@ -41,11 +41,11 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
     form = output.rpartition(".")[2].lower()
     if form not in ("html", "svg"):
         raise click.BadParameter("give html, svg, or a file that ends so", param_hint="--output")
-    inventory = read_inventory(where)
-    plans = {plan.inputs.name: plan for plan in inventory.plan(how) if plan.inputs.network}
-    outcomes = inventory.shown(plans.values())
+    workspace = read_workspace(where)
+    plans = {plan.inputs.name: plan for plan in workspace.plan(how) if plan.inputs.network}
+    outcomes = workspace.shown(plans.values())
     if overlay:
-        plan, outcome = inventory.find(list(plans.values()), overlay)
+        plan, outcome = workspace.find(list(plans.values()), overlay)
         substrate, outcomes = plan.inputs.name, [outcome]
     if not substrate and len(plans) != 1:
         choice = f"choose one with --substrate: {', '.join(plans)}"

@@ -31,9 +31,9 @@ def explain(
       springctl explain video -f examples/video-streaming/
       kubectl spring explain video.acme -n media --component dpi
     """
-    from spring_operator.cli.inventory import read_inventory
     from spring_operator.cli.printing import note, progress
     from spring_operator.cli.reports import print_explanation
+    from spring_operator.cli.workspace import read_workspace
     from spring_operator.errors import InputError
     from spring_operator.insight.alternatives import Alternative, Examiner, alone
     from spring_operator.insight.exclusions import exclusions
@@ -42,8 +42,8 @@ def explain(
     from spring_solver import Instance, Problem, Solution, solve
     from spring_solver.remedies import remedies
 
-    inventory = read_inventory(where)
-    plan, outcome = inventory.find(inventory.plan(how), overlay)
+    workspace = read_workspace(where)
+    plan, outcome = workspace.find(workspace.plan(how), overlay)
     if outcome.entry.hold:
         raise InputError(f"{outcome.entry.key} is not being planned: {outcome.readiness.message}")
     seconds = _SECONDS_EACH if how.time_limit is None else how.time_limit

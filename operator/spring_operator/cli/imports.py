@@ -199,7 +199,10 @@ def _checked(manifests: Sequence[dict[str, Any]], origin: str) -> list[str]:
     loaded = loaded_from(manifests, origin)
     snapshot = SnapshotReader().read(loaded.manifests.values())
     resources: list[Any] = [*snapshot.substrates.values(), *snapshot.sources]
-    if errors := [*loaded.errors, *(loaded.describe(r.key, f) for r in resources for f in r.flaws)]:
+    if errors := [
+        *loaded.errors,
+        *(loaded.describe(r.key, f) for r in resources for f in r.errors),
+    ]:
         raise InputError(*errors)
     return [warning for _, warning in lint_warnings(snapshot)]
 

@@ -37,20 +37,20 @@ def plan(
       kubectl spring plan -A --reoptimize
     """
     from spring_operator.cli import printing, tables
-    from spring_operator.cli.inventory import read_inventory
+    from spring_operator.cli.workspace import read_workspace
     from spring_operator.workloads.policy import Policy
 
-    inventory = read_inventory(where)
-    plans = inventory.plan(how)
-    outcomes = inventory.shown(plans)
+    workspace = read_workspace(where)
+    plans = workspace.plan(how)
+    outcomes = workspace.shown(plans)
     policy = Policy(allow, allow_service_account)
-    extra = inventory.workloads(plans, policy, proxy_image) if workloads else []
+    extra = workspace.workloads(plans, policy, proxy_image) if workloads else []
     if output == "table":
         tables.print_overlays(outcomes)
         tables.print_names(extra)
     else:
         printing.print_manifests([*(o.manifest for o in outcomes if o.manifest), *extra], output)
-    inventory.print_warnings()
+    workspace.print_warnings()
     tables.print_remarks(plans, outcomes)
     if any(not outcome.readiness.is_ready for outcome in outcomes):
         raise SystemExit(UNSERVED)

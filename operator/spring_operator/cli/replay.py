@@ -87,10 +87,10 @@ def replay(
       springctl replay day.csv -f manifests/ --stability current --stability window=1h
       kubectl spring replay week.xlsx --template video --unit Gbps -o csv
     """
-    from spring_operator.cli.inventory import planning_options
     from spring_operator.cli.printing import progress
     from spring_operator.cli.replay_input import Reading, read_scenario
     from spring_operator.cli.replay_output import print_runs
+    from spring_operator.cli.workspace import planning_options
     from spring_operator.replaying import replay as replaying
     from spring_operator.replaying.alert import firings
     from spring_operator.replaying.settings import CURRENT, read_rule, read_setting

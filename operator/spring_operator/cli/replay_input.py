@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spring_operator.cli import printing
-from spring_operator.cli.inventory import Inventory, read_inventory
 from spring_operator.cli.options import Where
+from spring_operator.cli.workspace import Workspace, read_workspace
 from spring_operator.errors import InputError
 from spring_operator.files.text import STDIN, TextReader
 from spring_operator.importing.rates import RateOptions
@@ -47,26 +47,26 @@ def read_scenario(path: str, where: Where, given: Reading) -> Scenario:
         _note(remark)
     timeline = timeline_of(series, _note, gaps_are_zero=given.gaps == "zero")
     failures = [read_failure(text, timeline) for text in given.fail]
-    inventory = read_inventory(where)
-    inventory.print_warnings()
-    templates = _templates(inventory, given.template)
-    matcher = SourceMatcher(inventory.snapshot, templates, _note)
+    workspace = read_workspace(where)
+    workspace.print_warnings()
+    templates = _templates(workspace, given.template)
+    matcher = SourceMatcher(workspace.snapshot, templates, _note)
     sources = matcher.match(timeline, series.kind, given.skip_unknown)
     first, last = (timeline.axis.label(timeline.offsets[place]) for place in (0, -1))
     printing.note(f"Replaying {len(timeline.offsets):,} samples, from {first} to {last}")
     substrates = {template.reference("substrate") for template in templates}
     return Scenario(
-        list(inventory.manifests.values()),
+        list(workspace.manifests.values()),
         timeline,
         sources,
         {template.key for template in templates},
         failures,
-        {name: inventory.fleet_for(name) for name in substrates},
+        {name: workspace.inventory_for(name) for name in substrates},
     )
 
 
-def _templates(inventory: Inventory, name: str | None) -> list[Template]:
-    shown = [each for each in inventory.snapshot.templates.values() if inventory.shows(each.key)]
+def _templates(workspace: Workspace, name: str | None) -> list[Template]:
+    shown = [each for each in workspace.snapshot.templates.values() if workspace.shows(each.key)]
     if not shown:
         raise InputError("there is no ServiceTemplate to replay; give one with -f, or set -n")
     chosen = [t for t in shown if name in (None, t.key.name, f"{t.key.namespace}/{t.key.name}")]

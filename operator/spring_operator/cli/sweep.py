@@ -56,8 +56,8 @@ def sweep(
       springctl sweep -f examples/video-streaming/ --from 0.1 --to 10 --plot sweep.svg
       kubectl spring sweep --template video -o csv
     """
-    from spring_operator.cli.inventory import read_inventory
     from spring_operator.cli.printing import note
+    from spring_operator.cli.workspace import read_workspace
     from spring_operator.errors import InputError
     from spring_operator.insight.sweeping import point_of, scaled
     from spring_operator.insight.turning_points import refined, remarks
@@ -67,22 +67,22 @@ def sweep(
         raise click.BadParameter("must be above --from", param_hint="--to")
     if plot:  # now, so that a missing matplotlib is reported before the planning
         from spring_operator.cli.plotting import plot_sweep
-    inventory = read_inventory(where)
-    shown = [source for source in inventory.snapshot.sources if inventory.shows(source.key)]
+    workspace = read_workspace(where)
+    shown = [source for source in workspace.snapshot.sources if workspace.shows(source.key)]
     sources = [source for source in shown if template in (None, source.reference("template"))]
     if not sources:
         names = {source.reference("template") for source in shown}
         missing = template and unknown_name("template with sources named", template, names)
         raise InputError(missing or "there are no SourceInstances to scale")
     swept = {(source.key.namespace, source.reference("template")) for source in sources}
-    overlays = inventory.snapshot.overlays
-    inventory = inventory.with_overlays(
+    overlays = workspace.snapshot.overlays
+    workspace = workspace.with_overlays(
         o.manifest for o in overlays if (o.key.namespace, o.reference("template")) not in swept
     )
     how = how.by_default_within(_SECONDS_EACH)
 
     def plan_at(factor: float, activity: str = "Refining") -> Point:
-        trial = inventory.applying(scaled(source, factor) for source in sources)
+        trial = workspace.applying(scaled(source, factor) for source in sources)
         plans = trial.plan(how, f"{activity}: planning {factor:g}x on")
         everyone = [outcome for plan in plans for outcome in plan.outcomes]
         own = [o for o in everyone if (o.entry.namespace, o.entry.template_name) in swept]
@@ -92,7 +92,7 @@ def sweep(
             raise InputError(*held)
         return point_of(factor, own, everyone)
 
-    inventory.print_warnings()
+    workspace.print_warnings()
     factors = (float(f"{low + (high - low) * step / (steps - 1):.6g}") for step in range(steps))
     rows = [plan_at(factor, f"Step {n} of {steps}") for n, factor in enumerate(factors, 1)]
     _print_points(rows, output)

@@ -19,15 +19,15 @@ def validate(where: Where) -> None:
       springctl validate -f service.yaml --cluster    # its Substrate is in the cluster
       kubectl spring validate -A
     """
-    from spring_operator.cli.inventory import read_inventory
+    from spring_operator.cli.workspace import read_workspace
     from spring_operator.errors import InputError
-    from spring_operator.planning.planner import flaws_in
+    from spring_operator.planning.planner import errors_in
 
-    inventory = read_inventory(where)
+    workspace = read_workspace(where)
     if errors := [
-        f"{key}: {flaw}" for key, flaw in flaws_in(inventory.snapshot) if inventory.shows(key)
+        f"{key}: {error}" for key, error in errors_in(workspace.snapshot) if workspace.shows(key)
     ]:
         raise InputError(*errors)
-    inventory.print_warnings()
-    count = sum(map(inventory.shows, inventory.manifests))
+    workspace.print_warnings()
+    count = sum(map(workspace.shows, workspace.manifests))
     click.echo(f"{count} object{' is' if count == 1 else 's are'} valid")

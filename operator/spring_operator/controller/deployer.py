@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.writer import Event, Writer
-from spring_operator.controller.fleet import FleetWatch
+from spring_operator.controller.inventory import InventoryWatch
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.owned import NotOursError, OwnedWriter, identity_of
 from spring_operator.controller.queue import WorkQueue
@@ -48,13 +48,13 @@ class Deployer:
         self,
         writer: Writer,
         scope: Scope,
-        fleet: FleetWatch,
+        inventory: InventoryWatch,
         metrics: Metrics,
         settings: WorkloadSettings,
     ) -> None:
         self._writer, self._store, self._scope = writer, writer.store, scope
         self._settings, self._owned = settings, OwnedWriter(writer)
-        self._fleet = fleet
+        self._inventory = inventory
         self._memories: defaultdict[str, _Memory] = defaultdict(_Memory)
         self._can_resize: bool | None = None
         self.queue = WorkQueue("workloads", self._deploy, metrics)
@@ -92,7 +92,7 @@ class Deployer:
         if not objects:
             self._memories.pop(substrate, None)
             return None
-        if self._fleet.is_awaited_by(substrate):
+        if self._inventory.is_awaited_by(substrate):
             return 1.0  # or requests would be rounded up into room that others hold
         memory = self._memories[substrate]
         overlays = [
@@ -135,11 +135,13 @@ class Deployer:
             self._can_resize = wanted and await self._writer.api.serves("pods/resize")
         memory.refusals.forget_gone(overlays, self._store.all("Pod"))
         instances = running_instances(self._store, overlays)
-        fleet = self._fleet.current(substrate)
+        inventory = self._inventory.current(substrate)
         return ClusterState(
             instances,
-            fleet,
-            await pods_on_contested_machines(self._writer.api, instances, fleet.machines.values()),
+            inventory,
+            await pods_on_contested_machines(
+                self._writer.api, instances, inventory.machines.values()
+            ),
             memory.refusals.of_objects(),
             memory.refusals.of_resizes(),
             self._can_resize,

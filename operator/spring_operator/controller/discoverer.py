@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from spring_operator.cluster.writer import Writer
-from spring_operator.controller.fleet import FleetWatch
+from spring_operator.controller.inventory import InventoryWatch
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.queue import WorkQueue
 from spring_operator.controller.scope import Scope
@@ -16,12 +16,19 @@ from spring_operator.resources.substrate import Discovered, Hold, SubstrateSpec
 
 
 class Discoverer:
-    def __init__(self, writer: Writer, scope: Scope, fleet: FleetWatch, metrics: Metrics) -> None:
-        self._writer, self._store, self._scope, self._fleet = writer, writer.store, scope, fleet
+    def __init__(
+        self, writer: Writer, scope: Scope, inventory: InventoryWatch, metrics: Metrics
+    ) -> None:
+        self._writer, self._store, self._scope, self._inventory = (
+            writer,
+            writer.store,
+            scope,
+            inventory,
+        )
         self._failure: str | None = None
         self.queue = WorkQueue("nodes", self._discover, metrics)
         writer.store.listeners.append(self._on_change)
-        fleet.listeners.append(self._on_fleet_change)
+        inventory.listeners.append(self._on_inventory_change)
 
     async def run(self) -> None:
         await self.queue.run(lambda: list(self._store.all(SUBSTRATE)))
@@ -34,9 +41,9 @@ class Discoverer:
         elif changed["kind"] == "Node" and not is_only_heartbeat(before, after):
             self._poke_all()
 
-    def _on_fleet_change(self) -> None:
-        if self._failure != self._fleet.failure:
-            self._failure = self._fleet.failure
+    def _on_inventory_change(self) -> None:
+        if self._failure != self._inventory.failure:
+            self._failure = self._inventory.failure
             self._poke_all()
 
     def _poke_all(self) -> None:
@@ -54,9 +61,9 @@ class Discoverer:
         if not spec:
             return None  # planning reports what is wrong
         before, _ = parse(Discovered, substrate["status"].get("discovered"), "")
-        machines, now = self._fleet.machines, datetime.now(UTC)
+        machines, now = self._inventory.machines, datetime.now(UTC)
         found, grace_ends = discover(spec, machines, before, self._referenced(key.name), now)
-        if self._fleet.counts_pods(key.name):
+        if self._inventory.counts_pods(key.name):
             found = found.model_copy(
                 update={"scheduling": True, "hold": found.hold or self._hold()}
             )
@@ -65,7 +72,7 @@ class Discoverer:
 
     def _hold(self) -> Hold | None:
         cure = "let the operator list and watch Pods, or set spec.nodesFrom.scheduling to false"
-        failure = self._fleet.failure
+        failure = self._inventory.failure
         return Hold(reason="PodsUnreadable", message=f"{failure}; {cure}") if failure else None
 
     def _referenced(self, substrate: str) -> set[str]:

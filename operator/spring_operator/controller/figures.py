@@ -11,7 +11,7 @@ from spring_operator.planning.planner import Plan
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.workloads import Workloads
-from spring_solver.internals import Asset, capacities
+from spring_solver.internals import CapacityKey, capacities
 
 FULLEST = 20  # nodes and links per Substrate that get a series of their own
 _SHOWN = (
@@ -88,7 +88,7 @@ def _replicas(overlay: solver.Overlay) -> Mapping[str, int]:
 
 
 def _add_utilisation(
-    figures: Figures, used: Mapping[Asset, float], capacity: Mapping[Asset, float]
+    figures: Figures, used: Mapping[CapacityKey, float], capacity: Mapping[CapacityKey, float]
 ) -> None:
     totals: defaultdict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
     for asset, size in capacity.items():

@@ -86,7 +86,7 @@ class IncrementalPlanner:
             snapshot = self._reader.read_part(part.values())
             observed = Observed.of(snapshot, job.substrate) if job.is_deployed else None
             try:
-                known = observed, self._bystanders, job.fleet
+                known = observed, self._bystanders, job.inventory
                 return plan(snapshot, job.substrate, job.options, job.now, *known), part
             except MissingServicesError as missing:
                 self._activate(self._bystanders.named(missing.names))

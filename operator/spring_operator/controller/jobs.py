@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.planning.options import Options
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
@@ -21,7 +21,7 @@ class Job:
     options: Options
     now: datetime
     is_deployed: bool  # whether the operator runs workloads
-    fleet: Fleet | None = None
+    inventory: MachineInventory | None = None
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from spring_operator.cluster.writer import Writer
 from spring_operator.controller.deployer import Deployer
 from spring_operator.controller.discoverer import Discoverer
 from spring_operator.controller.endpoints import serve_endpoints
-from spring_operator.controller.fleet import FleetWatch
+from spring_operator.controller.inventory import InventoryWatch
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.poller import Poller
 from spring_operator.controller.pool import WorkerPool
@@ -58,18 +58,22 @@ class _Operator:
         selectors = dict.fromkeys(KINDS, "")
         self._watches = Watches(api, store, selectors, settings.resync_period)
         self._pool = WorkerPool(settings.workers, settings.worker_memory)
-        self._fleet = fleet = FleetWatch(writer, scope, settings.nodes, bool(settings.workloads))
+        self._inventory = inventory = InventoryWatch(
+            writer, scope, settings.nodes, bool(settings.workloads)
+        )
         self._parts: list[Part] = [
-            Reconciler(writer, self._watches, scope, fleet, self._pool, self._metrics, settings)
+            Reconciler(writer, self._watches, scope, inventory, self._pool, self._metrics, settings)
         ]
         if settings.nodes:
             selectors["Node"] = ""
-            self._parts.append(Discoverer(writer, scope, fleet, self._metrics))
+            self._parts.append(Discoverer(writer, scope, inventory, self._metrics))
         if settings.prometheus:
             self._parts.append(Poller(writer, scope, self._metrics, settings.prometheus))
         if settings.workloads:
             selectors |= dict.fromkeys((*WORKLOAD_KINDS, "Pod"), MANAGED_SELECTOR) | {"Node": ""}
-            self._parts.append(Deployer(writer, scope, fleet, self._metrics, settings.workloads))
+            self._parts.append(
+                Deployer(writer, scope, inventory, self._metrics, settings.workloads)
+            )
         self._leadership = None
         if settings.leader_elect:
             namespace = settings.lease_namespace or settings.connection.namespace()
@@ -110,7 +114,7 @@ class _Operator:
             await asyncio.sleep(1)
         self._metrics.leader.set(1)
         try:
-            await _first_to_end(self._fleet.run(), *(part.run() for part in self._parts))
+            await _first_to_end(self._inventory.run(), *(part.run() for part in self._parts))
         finally:
             self._metrics.stand_by()
 

@@ -8,7 +8,7 @@ from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.watches import Watches
 from spring_operator.cluster.writer import Writer
 from spring_operator.controller.applier import Applier, version_if_any
-from spring_operator.controller.fleet import FleetWatch
+from spring_operator.controller.inventory import InventoryWatch
 from spring_operator.controller.jobs import Job, changes_of
 from spring_operator.controller.metrics import Metrics
 from spring_operator.controller.pool import WorkerError, WorkerPool
@@ -43,7 +43,7 @@ class _Memory:
     is_in_doubt: bool = False
     refused: dict[Key, str] = field(default_factory=dict)  # held, so that they block nobody
     retry_at: datetime = _LONG_AGO
-    has_new_fleet: bool = False  # since the last plan
+    has_new_inventory: bool = False  # since the last plan
     check_at: datetime = _LONG_AGO  # the earliest plan for that alone
 
     def is_as_left(self, manifests: dict[Key, Manifest]) -> bool:
@@ -58,18 +58,23 @@ class Reconciler:
         writer: Writer,
         watches: Watches,
         scope: Scope,
-        fleet: FleetWatch,
+        inventory: InventoryWatch,
         pool: WorkerPool,
         metrics: Metrics,
         settings: Settings,
     ) -> None:
-        self._writer, self._watches, self._scope, self._fleet = writer, watches, scope, fleet
+        self._writer, self._watches, self._scope, self._inventory = (
+            writer,
+            watches,
+            scope,
+            inventory,
+        )
         self._pool, self._metrics, self._grace = pool, metrics, settings.solver_grace
         self._deploys = settings.workloads is not None
         self._memories: dict[str, _Memory] = {}
         self.queue = WorkQueue("planning", self._reconcile, metrics)
         writer.store.listeners.append(self._on_change)
-        fleet.listeners.append(self._on_fleet_change)
+        inventory.listeners.append(self._on_inventory_change)
 
     async def run(self) -> None:
         self._memories.clear()
@@ -90,10 +95,10 @@ class Reconciler:
         if before and not after and before["kind"] == OVERLAY:
             self._metrics.forget(key_of(before))
 
-    def _on_fleet_change(self) -> None:
+    def _on_inventory_change(self) -> None:
         for name, memory in self._memories.items():
-            if not memory.has_new_fleet and self._fleet.is_needed_by(name):
-                memory.has_new_fleet = True
+            if not memory.has_new_inventory and self._inventory.is_needed_by(name):
+                memory.has_new_inventory = True
                 self.queue.poke(name, 0)
 
     async def _reconcile(self, name: str) -> float | None:
@@ -106,20 +111,24 @@ class Reconciler:
             del self._memories[name]
             self._metrics.show(name, None)
             return None
-        if self._fleet.is_awaited_by(name):
-            memory.planned_on, memory.written, memory.has_new_fleet = {}, {}, False
+        if self._inventory.is_awaited_by(name):
+            memory.planned_on, memory.written, memory.has_new_inventory = {}, {}, False
             return None
         now = datetime.now(UTC)
         if memory.refused and memory.retry_at <= now:
             memory.refused = {}
         is_due = memory.wake_at is not None and memory.wake_at <= now
         is_owed = is_due or not memory.is_as_left(manifests)
-        if is_owed or (memory.has_new_fleet and memory.check_at <= now):
-            memory.planned_on, memory.written, memory.has_new_fleet = {}, {}, False
+        if is_owed or (memory.has_new_inventory and memory.check_at <= now):
+            memory.planned_on, memory.written, memory.has_new_inventory = {}, {}, False
             with self._metrics.reconciles.time():
                 options = Options(live=True, refused=memory.refused)
-                fleet = self._fleet.current(name) if self._fleet.is_needed_by(name) else None
-                writes = await self._plan(Job(name, options, now, self._deploys, fleet), manifests)
+                inventory = (
+                    self._inventory.current(name) if self._inventory.is_needed_by(name) else None
+                )
+                writes = await self._plan(
+                    Job(name, options, now, self._deploys, inventory), manifests
+                )
                 if not is_owed and not any(write.rewrite for write in writes.overlays):
                     # A passing pod may reword why traffic is unserved, which is not worth a write.
                     writes = replace(writes, overlays=[], statuses={})
@@ -128,7 +137,7 @@ class Reconciler:
                 if _may_delete(writes) and await self._watches.sync(KINDS):
                     return 0
                 await self._apply(name, manifests, writes)
-        times = memory.wake_at, memory.check_at if memory.has_new_fleet else None
+        times = memory.wake_at, memory.check_at if memory.has_new_inventory else None
         wake_at = min(filter(None, times), default=None)
         return max(0.0, (wake_at - datetime.now(UTC)).total_seconds()) if wake_at else None
 

@@ -16,7 +16,7 @@ from spring_operator.planning.readiness import stored_readiness
 from spring_operator.planning.record import record_of
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import KINDS, Key
-from spring_solver.internals import Asset, Room, book, capacities
+from spring_solver.internals import CapacityKey, Residual, book, capacities
 
 # Each is written by a part of its own, and only read by planning.
 _FOREIGN_STATUS = ("workloads", "measured", "discovered", "cordoned")
@@ -36,7 +36,7 @@ class OverlayWrite:
     changes: Mapping[str, int] = field(default_factory=dict)
     moved_mbps: float = 0.0
     adopts: bool = False  # it gives a stored Overlay its owner back
-    growth: Mapping[Asset, float] = field(default_factory=dict)  # negative where it frees
+    growth: Mapping[CapacityKey, float] = field(default_factory=dict)  # negative where it frees
     needs: set[Key] = field(default_factory=set)  # earlier writes that free what this one takes
 
 
@@ -79,13 +79,13 @@ def stamped(status: Manifest, subject: Manifest) -> Manifest:
 
 
 def in_safe_order(
-    writes: Sequence[OverlayWrite], room: Room
+    writes: Sequence[OverlayWrite], room: Residual
 ) -> tuple[list[OverlayWrite], list[Key]]:
     """Also returns the writes that had to go first in a swap, where no order is safe."""
     # Those that free something go first, so that no plain taker uses up the room they need.
     waiting = sorted(writes, key=lambda write: min(write.growth.values(), default=0) >= 0)
     ordered, unordered = [], []
-    freed_by: dict[Asset, set[Key]] = {}
+    freed_by: dict[CapacityKey, set[Key]] = {}
     certain = dict(room)  # what is free even if every write that frees something fails
     while waiting:
         place = next((i for i, write in enumerate(waiting) if not _overdrawn(write, room)), None)
@@ -103,7 +103,7 @@ def in_safe_order(
     return ordered, unordered
 
 
-def _overdrawn(write: OverlayWrite, room: Room) -> list[Asset]:
+def _overdrawn(write: OverlayWrite, room: Residual) -> list[CapacityKey]:
     taken = ((asset, amount) for asset, amount in write.growth.items() if amount > 0)
     return [asset for asset, amount in taken if room.get(asset, 0.0) < amount * (1 - 1e-5)]
 
@@ -140,7 +140,9 @@ def _status_differs(stored: Manifest, status: Manifest) -> bool:
     return bool(status_patch(stored, stamped(status, stored), PLANNED_STATUS[stored["kind"]]))
 
 
-def _growth(before: Mapping[Asset, float], after: Mapping[Asset, float]) -> dict[Asset, float]:
+def _growth(
+    before: Mapping[CapacityKey, float], after: Mapping[CapacityKey, float]
+) -> dict[CapacityKey, float]:
     growth = {asset: after.get(asset, 0.0) - before.get(asset, 0.0) for asset in {*before, *after}}
     return {asset: amount for asset, amount in growth.items() if amount}
 

@@ -9,7 +9,7 @@ from spring_operator.planning import wording
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.wording import amount, amounts, figure
 from spring_operator.resources.kinds import Key
-from spring_solver.internals import Asset, Path
+from spring_solver.internals import CapacityKey, Path
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
     """Load counts every Overlay, shown or not."""
     network = plan.inputs.network
     assert network
-    used: defaultdict[Asset, float] = defaultdict(float)
+    used: defaultdict[CapacityKey, float] = defaultdict(float)
     for outcome in plan.outcomes:
         for asset, taken in outcome.decision.usage.items():
             used[asset] += taken
@@ -89,7 +89,7 @@ def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
     return scene
 
 
-def _wires(substrate: solver.Substrate, used: Mapping[Asset, float]) -> list[Wire]:
+def _wires(substrate: solver.Substrate, used: Mapping[CapacityKey, float]) -> list[Wire]:
     directions: defaultdict[tuple[str, str], list[tuple[str, str, solver.Link]]] = defaultdict(list)
     for link in substrate.links:
         ways = [(link.tail, link.head, link), (link.head, link.tail, link)]

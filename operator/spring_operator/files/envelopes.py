@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from spring_operator.resources.fields import DNS_LABEL, DNS_NAME, Manifest
 from spring_operator.resources.kinds import API_VERSION, KINDS
 from spring_operator.resources.parsing import parse, unknown_field
-from spring_solver.internals import Flaw, unknown_name
+from spring_solver.internals import FieldError, unknown_name
 
 _TOP_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
 _METADATA_FIELDS = (
@@ -17,28 +17,30 @@ _METADATA_FIELDS = (
 _SHAPES = {"labels": dict, "annotations": dict, "ownerReferences": list, "finalizers": list}
 
 
-def envelope_flaws(document: Manifest, metadata: Manifest) -> Iterator[Flaw]:
+def envelope_errors(document: Manifest, metadata: Manifest) -> Iterator[FieldError]:
     if document.get("apiVersion") != API_VERSION:
-        yield Flaw("apiVersion", f"must be {API_VERSION}")
+        yield FieldError("apiVersion", f"must be {API_VERSION}")
     if not (kind := str(document.get("kind", ""))):
-        yield Flaw("kind", f"is required; use one of: {', '.join(KINDS)}")
+        yield FieldError("kind", f"is required; use one of: {', '.join(KINDS)}")
     elif kind not in KINDS:
-        yield Flaw("kind", unknown_name("kind", kind, KINDS))
+        yield FieldError("kind", unknown_name("kind", kind, KINDS))
     for prefix, given, known in (
         ("", document, _TOP_FIELDS),
         ("metadata.", metadata, _METADATA_FIELDS),
     ):
-        yield from (Flaw(prefix + n, unknown_field(n, known)) for n in given if n not in known)
+        yield from (
+            FieldError(prefix + n, unknown_field(n, known)) for n in given if n not in known
+        )
     for name, pattern, longest in (("name", DNS_NAME, 253), ("namespace", DNS_LABEL, 63)):
         if not metadata[name]:
-            yield Flaw(f"metadata.{name}", "is required; add it")
+            yield FieldError(f"metadata.{name}", "is required; add it")
         elif len(metadata[name]) > longest or not re.fullmatch(pattern, metadata[name]):
-            yield Flaw(
+            yield FieldError(
                 f"metadata.{name}", f"use up to {longest} lower-case letters, digits and '-'"
             )
     for name in _misshapen(metadata):
         shape = "a list" if _SHAPES[name] is list else "a mapping"
-        yield Flaw(f"metadata.{name}", f"must be {shape}")
+        yield FieldError(f"metadata.{name}", f"must be {shape}")
 
 
 def usable_metadata(metadata: Manifest) -> Manifest:
@@ -47,19 +49,19 @@ def usable_metadata(metadata: Manifest) -> Manifest:
     return {name: value for name, value in metadata.items() if name not in misshapen}
 
 
-def usable_status(kind: str, status: object) -> tuple[Manifest, list[Flaw]]:
+def usable_status(kind: str, status: object) -> tuple[Manifest, list[FieldError]]:
     """The fields that fit the schema, and why each other is left out. Users do not write a status,
     and a later release may have, so a misfit is no error."""
     if not isinstance(status, dict):
-        return {}, [Flaw("status", "is not a mapping; it is ignored")]
+        return {}, [FieldError("status", "is not a mapping; it is ignored")]
     usable: Manifest = {}
     ignored = []
     for name, value in status.items():
-        parsed, flaws = parse(KINDS[kind].status, {name: value}, "status")
+        parsed, errors = parse(KINDS[kind].status, {name: value}, "status")
         if parsed:
             usable |= parsed.model_dump(mode="json", exclude_unset=True)
         else:
-            ignored.append(Flaw(f"status.{name}", f"is ignored ({flaws[0]})"))
+            ignored.append(FieldError(f"status.{name}", f"is ignored ({errors[0]})"))
     return usable, ignored
 
 

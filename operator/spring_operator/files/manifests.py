@@ -8,14 +8,14 @@ from typing import Any
 
 from spring_operator.errors import InputError
 from spring_operator.files.documents import field_lines, parse_documents
-from spring_operator.files.envelopes import envelope_flaws, usable_metadata, usable_status
+from spring_operator.files.envelopes import envelope_errors, usable_metadata, usable_status
 from spring_operator.files.folders import manifest_files, unread_folders
 from spring_operator.files.text import TextReader, display_name
 from spring_operator.planning.snapshot import reference
 from spring_operator.planning.wording import some
 from spring_operator.resources.fields import Manifest, as_text, without_nulls
 from spring_operator.resources.kinds import GROUP, KINDS, SUBSTRATE, TEMPLATE, Key, key_of
-from spring_solver.internals import Flaw
+from spring_solver.internals import FieldError
 
 
 @dataclass
@@ -40,9 +40,9 @@ class _Origin:
             path = path[: max(path.rfind("."), path.rfind("["), 0)]
         return f"{self.file.name}:{self.file.lines[path]}" if path else self.file.name
 
-    def describe(self, subject: object, flaw: Flaw) -> str:
+    def describe(self, subject: object, error: FieldError) -> str:
         """On one line, and with invisible characters spelt out."""
-        text = f"{self.place(flaw.field)}: {subject}: {flaw}"
+        text = f"{self.place(error.field)}: {subject}: {error}"
         return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
@@ -54,19 +54,19 @@ class Loaded:
     _origins: dict[Key, _Origin] = field(default_factory=dict)
     _namespaces_by_template: dict[str, list[str]] = field(default_factory=dict)
 
-    def describe(self, key: Key, flaw: Flaw) -> str:
+    def describe(self, key: Key, error: FieldError) -> str:
         origin = self._origins.get(key)
-        if flaw.field == "spec.template":
-            flaw = self._template_elsewhere(key) or flaw
-        return origin.describe(key, flaw) if origin else f"{key}: {flaw}"
+        if error.field == "spec.template":
+            error = self._template_elsewhere(key) or error
+        return origin.describe(key, error) if origin else f"{key}: {error}"
 
-    def _template_elsewhere(self, key: Key) -> Flaw | None:
+    def _template_elsewhere(self, key: Key) -> FieldError | None:
         """Only the user's own files are searched: no namespace is told of another's objects."""
         name = reference(self.manifests.get(key, {}), "template")
         homes = self._namespaces_by_template.get(name)
         if not homes or key.namespace in homes:
             return None
-        return Flaw(
+        return FieldError(
             "spec.template",
             f"{TEMPLATE} {name!r} is in namespace {homes[0]}, not in {key.namespace}; "
             f"set metadata.namespace: {homes[0]} here, or move the template",
@@ -97,9 +97,9 @@ class Loaded:
         metadata = dict(metadata) if isinstance(metadata, dict) else {}
         metadata["name"] = as_text(metadata.get("name", ""))
         metadata["namespace"] = as_text(metadata.get("namespace") or namespace)
-        if flaws := list(envelope_flaws(document, metadata)):
+        if errors := list(envelope_errors(document, metadata)):
             what = f"{kind or 'object'} {metadata['name']}".strip()
-            self.errors += [origin.describe(what, flaw) for flaw in flaws]
+            self.errors += [origin.describe(what, error) for error in errors]
         if not isinstance(kind, str) or kind not in KINDS or not metadata["name"]:
             return
         if kind == SUBSTRATE:
@@ -108,7 +108,7 @@ class Loaded:
         key = key_of(manifest)
         if "status" in manifest:
             manifest["status"], ignored = usable_status(kind, manifest["status"])
-            self.warnings += [origin.describe(key, flaw) for flaw in ignored]
+            self.warnings += [origin.describe(key, error) for error in ignored]
         if first := self._origins.get(key):
             cure = "remove or rename one"
             self.errors.append(f"{origin.place()}: {key} is also at {first.place()}; {cure}")

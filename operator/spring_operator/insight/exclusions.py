@@ -8,7 +8,7 @@ import spring_solver as solver
 from spring_operator.planning.context import Context
 from spring_operator.planning.hosts import SLOTS, Host, Hosts
 from spring_operator.resources.scheduling import pool_named
-from spring_solver.internals import Network, Room, book, fits_of
+from spring_solver.internals import Network, Residual, book, fits_of
 
 _TRICKLE_MBPS = 1e-3  # a new instance must carry something
 
@@ -91,7 +91,7 @@ def _whole(host: Host) -> solver.Machine:
     return solver.Machine(room, int(slots))
 
 
-def _by_room(node: solver.Node, version: solver.Version, free: Room) -> str | None:
+def _by_room(node: solver.Node, version: solver.Version, free: Residual) -> str | None:
     """None if any level fits. Otherwise what the first one lacks."""
     lacks = []
     for fit in fits_of(version, None).options:

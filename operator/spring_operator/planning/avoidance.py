@@ -12,9 +12,9 @@ from spring_operator.planning.context import Context
 from spring_operator.planning.overlap import without_room_to_start
 from spring_operator.planning.pacing import Paced, Pacer
 from spring_operator.planning.unfinished import is_cut_short
-from spring_solver.internals import VersionedSite
+from spring_solver.internals import VersionedKey
 
-Sites = Mapping[str, set[VersionedSite]]  # by service
+Sites = Mapping[str, set[VersionedKey]]  # by service
 
 _ROUNDS = 3  # of solving; the rollout reports an instance that still has no room after them
 _TRIAL_SHARE = 0.1  # of the time limit, for a trial that greedy fails
@@ -96,5 +96,5 @@ def served_mbps(overlay: solver.Overlay) -> float:
     return sum(overlay.entering.values())
 
 
-def _previous_sites(service: solver.Service) -> frozenset[VersionedSite]:
+def _previous_sites(service: solver.Service) -> frozenset[VersionedKey]:
     return service.previous.versioned_sites if service.previous else frozenset()

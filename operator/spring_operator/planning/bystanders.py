@@ -16,7 +16,7 @@ import spring_solver as solver
 from spring_operator.planning.hosts import Host
 from spring_operator.planning.readiness import Readiness
 from spring_operator.resources.fields import Manifest
-from spring_solver.internals import Asset, Crowd, VersionedSite
+from spring_solver.internals import CapacityKey, Crowd, VersionedKey
 
 if TYPE_CHECKING:
     from spring_operator.planning.inputs import Entry
@@ -32,7 +32,7 @@ class Bystander:
     readiness: Readiness
     service: solver.Service | None  # None if it is held
     digests: tuple[str, str] | None
-    avoided: Set[VersionedSite]
+    avoided: Set[VersionedKey]
     due: datetime | None
     entry_proxies: solver.Overlay
 
@@ -45,7 +45,7 @@ class Bystander:
         return self.entry.decision or solver.Overlay()
 
     @property
-    def usage(self) -> Mapping[Asset, float]:
+    def usage(self) -> Mapping[CapacityKey, float]:
         usage = dict(self.decision.usage)
         for asset, amount in self.entry_proxies.usage.items():
             usage[asset] = usage.get(asset, 0.0) + amount
@@ -62,9 +62,9 @@ class Bystanders:
         self._by_node: defaultdict[str, set[Identity]] = defaultdict(set)
         self._identities: dict[str, Identity] = {}  # by service name, as the next two
         self._services: dict[str, solver.Service] = {}
-        self._holders: defaultdict[Asset, dict[str, float]] = defaultdict(dict)
-        self._totals: dict[Asset, solver.Instance | solver.Edge] = {}
-        self._unsummed: set[Asset] = set()
+        self._holders: defaultdict[CapacityKey, dict[str, float]] = defaultdict(dict)
+        self._totals: dict[CapacityKey, solver.Instance | solver.Edge] = {}
+        self._unsummed: set[CapacityKey] = set()
         self._crowd = Crowd(services=self._services, holders=self._holders)
 
     def __len__(self) -> int:
@@ -82,7 +82,7 @@ class Bystanders:
             if instance.version and instance.node == node
         ]
 
-    def holders_of(self, asset: Asset) -> list[tuple[Entry, float]]:
+    def holders_of(self, asset: CapacityKey) -> list[tuple[Entry, float]]:
         holders = self._holders.get(asset, {}).items()
         return [(self._all[self._identities[name]].entry, amount) for name, amount in holders]
 
@@ -149,7 +149,7 @@ class Bystanders:
             self._unsummed.add(asset)
 
 
-def _part(asset: Asset, amount: float) -> solver.Instance | solver.Edge:
+def _part(asset: CapacityKey, amount: float) -> solver.Instance | solver.Edge:
     kind, first, second = asset
     if kind == "node":
         return solver.Instance("", first, 0.0, resources={second: amount})

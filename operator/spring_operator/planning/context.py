@@ -5,16 +5,16 @@ from functools import cached_property
 
 import spring_solver as solver
 from spring_operator.planning.entry_placement import EntryPlacement
-from spring_operator.planning.fleet import Fleet
 from spring_operator.planning.hosts import Hosts
 from spring_operator.planning.inputs import Entry, SubstrateInputs
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.placement import Placement
 from spring_operator.planning.record import REOPTIMIZE, Record
 from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import seconds
-from spring_solver.internals import VersionedSite
+from spring_solver.internals import VersionedKey
 
 
 class Context:
@@ -24,14 +24,14 @@ class Context:
         options: Options,
         now: datetime,
         observed: Observed | None = None,
-        fleet: Fleet | None = None,
+        inventory: MachineInventory | None = None,
     ) -> None:
         """`observed` is None where nothing is deployed, and `fleet` where no Nodes are read."""
         assert inputs.substrate
         assert inputs.network
         self.inputs, self.options, self.now, self.observed = inputs, options, now, observed
         self.substrate, self.network = inputs.substrate, inputs.network
-        hosts = Hosts.of(self.substrate, fleet)
+        hosts = Hosts.of(self.substrate, inventory)
         self.placement = Placement(hosts, is_deployed=observed is not None) if hosts else None
         self.entry_proxies = EntryPlacement(inputs, observed.cordoned if observed else frozenset())
         self.with_new_room: set[str] = set()
@@ -67,7 +67,7 @@ class Context:
             gap_tolerance=self.gap_tolerance,
         )
 
-    def avoided(self, entry: Entry) -> set[VersionedSite]:
+    def avoided(self, entry: Entry) -> set[VersionedKey]:
         """Where its pods should not be, if the traffic can be served without."""
         return self._avoided.get(entry.key, set())
 

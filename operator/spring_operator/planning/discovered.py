@@ -6,11 +6,11 @@ from itertools import combinations
 from spring_operator.resources import limits
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.substrate import Discovered, Link, Mesh, SubstrateSpec
-from spring_solver.internals import Flaw
+from spring_solver.internals import FieldError
 
 
 @dataclass(frozen=True)
-class Awaited(Flaw):
+class Awaited(FieldError):
     """No fault of the spec: the Substrate waits for the cluster."""
 
     reason: str
@@ -23,24 +23,30 @@ UNDISCOVERED = Awaited(
 )
 
 
-def with_discovered(spec: SubstrateSpec, raw: object) -> tuple[SubstrateSpec | None, list[Flaw]]:
+def with_discovered(
+    spec: SubstrateSpec, raw: object
+) -> tuple[SubstrateSpec | None, list[FieldError]]:
     assert spec.nodes_from
     if raw is None:
         return None, [UNDISCOVERED]
-    discovered, flaws = parse(Discovered, raw, "status.discovered")
+    discovered, errors = parse(Discovered, raw, "status.discovered")
     if discovered is None:
-        return None, flaws
+        return None, errors
     if hold := discovered.hold:
         return None, [Awaited("spec.nodesFrom", hold.message, hold.reason)]
     if not spec.nodes and not any(node.node_selector for node in discovered.nodes):
-        return None, [Flaw("spec.nodesFrom", "matches no Node; check matchLabels and groupBy")]
+        return None, [
+            FieldError("spec.nodesFrom", "matches no Node; check matchLabels and groupBy")
+        ]
     declared = {node.name for node in spec.nodes}
     nodes = [*spec.nodes, *(node for node in discovered.nodes if node.name not in declared)]
     mesh = spec.nodes_from.mesh or (None if spec.links else Mesh())
     limit = limits.MESHED_NODES if mesh else limits.NODES
     if len(nodes) > limit:
         cure = "use groupBy, or declare links instead of a mesh" if mesh else "use groupBy"
-        return None, [Flaw("spec.nodesFrom", f"gives {len(nodes)} nodes, over {limit}; {cure}")]
+        return None, [
+            FieldError("spec.nodesFrom", f"gives {len(nodes)} nodes, over {limit}; {cure}")
+        ]
     links = list(spec.links)
     if mesh:
         joined = {frozenset((link.from_, link.to)) for link in links}

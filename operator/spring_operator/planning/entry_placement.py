@@ -16,7 +16,7 @@ from spring_operator.planning.record import EntryProxies
 from spring_operator.planning.snapshot import Source
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.steering import proxy_requests
-from spring_solver.internals import Asset
+from spring_solver.internals import CapacityKey
 
 _HOLDS_PODS = solver.NodeState.READY, solver.NodeState.CORDONED
 _ROUNDING = 1 + 1e-9
@@ -26,7 +26,7 @@ class EntryPlacement:
     def __init__(self, inputs: SubstrateInputs, cordoned: Set[str]) -> None:
         assert inputs.network
         self._inputs, self._network, self._cordoned = inputs, inputs.network, cordoned
-        self._taken: defaultdict[Asset, float] = defaultdict(float)
+        self._taken: defaultdict[CapacityKey, float] = defaultdict(float)
         for entry in (entry for entry in inputs.entries if entry.hold):
             for asset, amount in self._recorded(entry).as_overlay().usage.items():
                 self._taken[asset] += amount
@@ -74,13 +74,13 @@ class EntryPlacement:
     def _fits(self, entry: Entry, node: str, beside_others: bool = False) -> bool:
         capacity = self._network.form.node[node].capacity
         for resource, amount in self._needs[entry.key].items():
-            asset: Asset = "node", node, resource
+            asset: CapacityKey = "node", node, resource
             taken = self._taken[asset] + (self._untouchable(entry, asset) if beside_others else 0)
             if taken + amount > capacity.get(resource, 0.0) * _ROUNDING:
                 return False
         return True
 
-    def _untouchable(self, entry: Entry, asset: Asset) -> float:
+    def _untouchable(self, entry: Entry, asset: CapacityKey) -> float:
         holders = (*self._holders.get(asset, ()), *self._inputs.bystanders.holders_of(asset))
         return sum(
             n for other, n in holders if other is not entry and not self._yields(other, entry)
@@ -93,7 +93,7 @@ class EntryPlacement:
         return other.valid_template.spec.priority < entry.valid_template.spec.priority
 
     @cached_property
-    def _holders(self) -> Mapping[Asset, list[tuple[Entry, float]]]:
+    def _holders(self) -> Mapping[CapacityKey, list[tuple[Entry, float]]]:
         holders = defaultdict(list)
         for entry in self._inputs.entries:
             for asset, amount in (self._inputs.previous(entry) or solver.Overlay()).usage.items():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import spring_solver as solver
-from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.planning.snapshot import Substrate
 from spring_operator.resources.machines import Machine
 from spring_operator.resources.pod_requests import Amounts, total
@@ -53,19 +53,23 @@ class Admitted:
 
 
 class Hosts:
-    def __init__(self, substrate: Substrate, spec: SubstrateSpec, fleet: Fleet) -> None:
+    def __init__(
+        self, substrate: Substrate, spec: SubstrateSpec, inventory: MachineInventory
+    ) -> None:
         assert spec.nodes_from
-        self.fleet, self._spec, self._source = fleet, spec, spec.nodes_from
-        self.follows_scheduler = fleet.taken is not None
+        self.inventory, self._spec, self._source = inventory, spec, spec.nodes_from
+        self.follows_scheduler = inventory.taken is not None
         found = Discovered.model_validate(substrate.status["discovered"] | {"nodes": []})
         nodes = spec.nodes[len(substrate.manifest["spec"].get("nodes", ())) :]  # not the declared
         own: defaultdict[str, list[Amounts]] = defaultdict(list)
-        for pod in (pod for pods in fleet.own_pods.values() for pod in pods):
+        for pod in (pod for pods in inventory.own_pods.values() for pod in pods):
             own[pod.machine].append(pod.requests)
         capacities = {node.name: node.capacity for node in nodes if node.state != "Down"}
         self.on: dict[str, list[Host]] = {}
         """By node. One whose machines are all unknown here is left as it was discovered."""
-        for machine in (fleet.machines[n] for n in found.machines_up if n in fleet.machines):
+        for machine in (
+            inventory.machines[n] for n in found.machines_up if n in inventory.machines
+        ):
             if (node := self._source.node_of(machine)) in capacities:
                 held = total(own.get(machine.name, ()))
                 host = self._host(machine, found.allocatable(machine), held, capacities[node])
@@ -74,13 +78,13 @@ class Hosts:
         self._open: dict[tuple[str, str], list[solver.Machine]] = {}
 
     @classmethod
-    def of(cls, substrate: Substrate | None, fleet: Fleet | None) -> "Hosts | None":
+    def of(cls, substrate: Substrate | None, inventory: MachineInventory | None) -> "Hosts | None":
         """None where each node is no more than its capacity."""
         spec = substrate.valid.spec if substrate and substrate.valid else None
-        if not substrate or not spec or not spec.nodes_from or not fleet:
+        if not substrate or not spec or not spec.nodes_from or not inventory:
             return None
-        is_needed = spec.nodes_from.group_by or fleet.taken is not None
-        return cls(substrate, spec, fleet) if is_needed else None
+        is_needed = spec.nodes_from.group_by or inventory.taken is not None
+        return cls(substrate, spec, inventory) if is_needed else None
 
     def admitted(self, node: str, pool: str) -> Admitted | None:
         """None if this pool's pods are not planned by machine."""
@@ -151,7 +155,7 @@ class Hosts:
     def _host(
         self, machine: Machine, allocatable: Amounts, held: Amounts, resources: Collection[str]
     ) -> Host:
-        others = (self.fleet.taken or {}).get(machine.name, {})
+        others = (self.inventory.taken or {}).get(machine.name, {})
         whole, taken, held = map(self._spec.in_own_names, (allocatable, others, held))
         room = {}
         for name in (*resources, SLOTS):

@@ -27,15 +27,15 @@ from spring_operator.planning.snapshot import (
 from spring_operator.resources import limits
 from spring_operator.resources.kinds import OVERLAY, Key
 from spring_operator.resources.overlay import HeldEdit
-from spring_operator.resources.pods import pod_flaws
-from spring_operator.resources.steering import address_flaws, steering_flaws
+from spring_operator.resources.pods import pod_errors
+from spring_operator.resources.steering import address_errors, steering_errors
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
 from spring_solver.internals import (
     LARGEST_NUMBER,
-    Flaw,
-    fixed_node_flaws,
-    template_flaws,
+    FieldError,
+    fixed_node_errors,
+    template_errors,
     unknown_name,
 )
 
@@ -140,12 +140,12 @@ def inputs_of(
     snapshot: Snapshot, name: str, bystanders: Bystanders | None = None
 ) -> SubstrateInputs:
     inputs = SubstrateInputs(name, snapshot.substrates.get(name), bystanders or Bystanders())
-    if inputs.substrate and inputs.substrate.flaws:
-        flaws = inputs.substrate.flaws
+    if inputs.substrate and inputs.substrate.errors:
+        errors = inputs.substrate.errors
         inputs.faults[inputs.substrate.key] = (
-            faulty(flaws[0].reason, flaws, Health.WAITING)
-            if isinstance(flaws[0], Awaited)
-            else faulty("Invalid", flaws)
+            faulty(errors[0].reason, errors, Health.WAITING)
+            if isinstance(errors[0], Awaited)
+            else faulty("Invalid", errors)
         )
     for template in snapshot.templates.values():
         if template.reference("substrate") == name:
@@ -206,22 +206,24 @@ def _has_usual_name(overlay: Overlay) -> bool:
 
 def _template_fault(inputs: SubstrateInputs, template: Template) -> Readiness | None:
     network, parsed = inputs.network, template.parsed
-    flaws = list(template.flaws)
+    errors = list(template.errors)
     if parsed and network:
-        flaws += in_spec(fixed_node_flaws(parsed.form, network.form))
-        flaws += pod_flaws(parsed.spec, network.spec.resource_names)
-        flaws += address_flaws(parsed.spec)
-        flaws = flaws or list(steering_flaws(parsed.spec))
-        if not flaws and (whole := with_sidecars(parsed, network.spec)) is not parsed.form:
-            flaws += [
-                Flaw(f"spec.{flaw.field}", f"with the pod template's resources, {flaw.message}")
-                for flaw in template_flaws(whole)
+        errors += in_spec(fixed_node_errors(parsed.form, network.form))
+        errors += pod_errors(parsed.spec, network.spec.resource_names)
+        errors += address_errors(parsed.spec)
+        errors = errors or list(steering_errors(parsed.spec))
+        if not errors and (whole := with_sidecars(parsed, network.spec)) is not parsed.form:
+            errors += [
+                FieldError(
+                    f"spec.{error.field}", f"with the pod template's resources, {error.message}"
+                )
+                for error in template_errors(whole)
             ]
-    if flaws or not parsed:
-        return faulty("Invalid", flaws)
+    if errors or not parsed:
+        return faulty("Invalid", errors)
     if not inputs.substrate:
-        flaw = Flaw("spec.substrate", unknown_name("Substrate", inputs.name, ()))
-        return faulty("SubstrateNotFound", [flaw], Health.WAITING)
+        error = FieldError("spec.substrate", unknown_name("Substrate", inputs.name, ()))
+        return faulty("SubstrateNotFound", [error], Health.WAITING)
     if not network:
         fault = inputs.faults[inputs.substrate.key]
         reason = "SubstrateInvalid" if fault.reason == "Invalid" else fault.reason
@@ -229,28 +231,28 @@ def _template_fault(inputs: SubstrateInputs, template: Template) -> Readiness | 
     access, namespace = network.spec.access, template.key.namespace
     cure = f"ask the owner of Substrate {inputs.name} to add {namespace!r} to spec.access"
     if access.namespaces is not None and namespace not in access.namespaces:
-        flaw = Flaw("spec.substrate", f"this namespace may not use it; {cure}.namespaces")
-        return faulty("NamespaceNotAllowed", [flaw])
+        error = FieldError("spec.substrate", f"this namespace may not use it; {cure}.namespaces")
+        return faulty("NamespaceNotAllowed", [error])
     privileged = access.priority_namespaces
     if parsed.spec.priority > 0 and privileged is not None and namespace not in privileged:
-        flaw = Flaw("spec.priority", f"set it to 0 or less, or {cure}.priorityNamespaces")
-        return faulty("PriorityNotAllowed", [flaw])
+        error = FieldError("spec.priority", f"set it to 0 or less, or {cure}.priorityNamespaces")
+        return faulty("PriorityNotAllowed", [error])
     return None
 
 
 def _source_fault(
     inputs: SubstrateInputs, source: Source, template: Template | None
 ) -> Readiness | None:
-    if source.flaws:
-        return faulty("Invalid", source.flaws)
+    if source.errors:
+        return faulty("Invalid", source.errors)
     if not template:
         what = f"ServiceTemplate in namespace {source.key.namespace} named"
-        flaw = Flaw("spec.template", unknown_name(what, source.reference("template"), ()))
-        return faulty("TemplateNotFound", [flaw], Health.WAITING)
+        error = FieldError("spec.template", unknown_name(what, source.reference("template"), ()))
+        return faulty("TemplateNotFound", [error], Health.WAITING)
     node = source.reference("node")
     if inputs.network and node not in inputs.network.form.node:
-        flaw = Flaw("spec.node", unknown_name("node", node, inputs.network.form.node))
-        return faulty("Invalid", [flaw])
+        error = FieldError("spec.node", unknown_name("node", node, inputs.network.form.node))
+        return faulty("Invalid", [error])
     return None
 
 

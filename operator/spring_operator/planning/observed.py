@@ -11,7 +11,7 @@ from spring_operator.planning.snapshot import Overlay, Snapshot
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.workloads import Workloads
-from spring_solver.internals import VersionedSite
+from spring_solver.internals import VersionedKey
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class Observed:
         reports = {o.key: report for o in snapshot.overlays if (report := workloads_of(o))}
         return cls(cordoned_nodes(snapshot, substrate), reports)
 
-    def on_cordoned_nodes(self, entry: Entry) -> set[VersionedSite]:
+    def on_cordoned_nodes(self, entry: Entry) -> set[VersionedKey]:
         return {
             (component, node, version)
             for node in self.cordoned
             for component, version in entry.versions_with_pods
         }
 
-    def setbacks(self, entry: Entry) -> set[VersionedSite]:
+    def setbacks(self, entry: Entry) -> set[VersionedKey]:
         """An edit of the template may be the cure, so it clears them."""
         report = self.workloads.get(entry.key)
         if not report or report.template != entry.valid_template.digest:

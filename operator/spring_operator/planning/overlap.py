@@ -11,12 +11,12 @@ from spring_operator.planning.context import Context
 from spring_operator.planning.inputs import Entry
 from spring_operator.planning.observed import report_on
 from spring_operator.resources.workloads import Workload
-from spring_solver.internals import Asset, VersionedSite, book, capacities
+from spring_solver.internals import CapacityKey, VersionedKey, book, capacities
 
 
 def without_room_to_start(
     context: Context, problem: solver.Problem, solution: solver.Solution
-) -> dict[str, set[VersionedSite]]:
+) -> dict[str, set[VersionedKey]]:
     """By service. Where several share the lack of room, each of them is named."""
     entries = context.inputs.planned
     starting = [
@@ -29,7 +29,7 @@ def without_room_to_start(
     ]
     if not starting:
         return {}
-    room, held = capacities(problem.substrate), defaultdict[Asset, float](float)
+    room, held = capacities(problem.substrate), defaultdict[CapacityKey, float](float)
     for overlay in (*solution.overlays.values(), *problem.reserved):
         book(room, overlay)
     for entry in context.inputs.entries:
@@ -49,7 +49,7 @@ def without_room_to_start(
 
 def held_beyond_plan(
     workloads: list[Workload], planned: solver.Overlay | None
-) -> Iterator[tuple[Asset, float]]:
+) -> Iterator[tuple[CapacityKey, float]]:
     """By retiring pods, and by those that cannot give back their surplus without a restart."""
     instances = planned.instances if planned else ()
     needs = {(i.component, i.node, i.version): i.resources for i in instances}
@@ -66,5 +66,5 @@ def _workloads(context: Context, entry: Entry) -> list[Workload]:
     return report.instances if report else []
 
 
-def _site(workload: Workload) -> VersionedSite:
+def _site(workload: Workload) -> VersionedKey:
     return workload.component, workload.node, workload.version

@@ -18,16 +18,16 @@ from spring_operator.resources.kinds import Key
 from spring_operator.resources.pod_requests import Amounts, total
 from spring_operator.resources.scheduling import Pool
 from spring_operator.resources.workloads import State, Workload
-from spring_solver.internals import MissingServicesError, VersionedSite, has_room, shortage
+from spring_solver.internals import MissingServicesError, VersionedKey, has_room, shortage
 
-Machines = dict[VersionedSite, Sequence[solver.Machine]]
+Machines = dict[VersionedKey, Sequence[solver.Machine]]
 _Resident = tuple[Entry, solver.Instance]
 
 
 class Placement:
     def __init__(self, hosts: Hosts, is_deployed: bool) -> None:
         self.hosts, self._is_deployed = hosts, is_deployed
-        self._workloads: dict[Key, dict[VersionedSite, Workload]] = {}
+        self._workloads: dict[Key, dict[VersionedKey, Workload]] = {}
 
     def kept_places(self, entry: Entry, previous: solver.Overlay | None) -> Machines:
         """The machines of each instance that may have pods where no new one can start."""
@@ -186,7 +186,9 @@ class Placement:
         self, entry: Entry, workload: Workload | None, terminating: bool = True
     ) -> list[str]:
         pods = (
-            self.hosts.fleet.own_pods.get((entry.namespace, workload.name), ()) if workload else ()
+            self.hosts.inventory.own_pods.get((entry.namespace, workload.name), ())
+            if workload
+            else ()
         )
         return sorted(pod.machine for pod in pods if terminating or not pod.is_terminating)
 
@@ -216,7 +218,7 @@ def _earlier(instance: solver.Instance, previous: solver.Overlay | None) -> solv
     return next((each for each in here if _site(each) == _site(instance)), None)
 
 
-def _site(instance: solver.Instance) -> VersionedSite:
+def _site(instance: solver.Instance) -> VersionedKey:
     return instance.component, instance.node, instance.version or ""
 
 

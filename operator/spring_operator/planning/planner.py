@@ -8,10 +8,10 @@ import spring_solver as solver
 from spring_operator.planning.bystanders import Bystanders
 from spring_operator.planning.context import Context
 from spring_operator.planning.fitting import solve_fitting
-from spring_operator.planning.fleet import Fleet
 from spring_operator.planning.health import workload_trouble
 from spring_operator.planning.holds import hold_as_before, hold_restored, hold_unacceptable
 from spring_operator.planning.inputs import Entry, SubstrateInputs, inputs_of
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome, decided, held
@@ -23,7 +23,7 @@ from spring_operator.planning.snapshot import Snapshot
 from spring_operator.planning.statuses import input_statuses
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
-from spring_solver.internals import Flaw, MissingServicesError, Verifier, shortage
+from spring_solver.internals import FieldError, MissingServicesError, Verifier, shortage
 
 _PAUSE_WITHOUT_PROGRESS = timedelta(seconds=1)
 
@@ -52,7 +52,7 @@ def plan(
     now: datetime,
     observed: Observed | None = None,
     bystanders: Bystanders | None = None,
-    fleet: Fleet | None = None,
+    inventory: MachineInventory | None = None,
 ) -> Plan:
     """`observed` is None where nothing is deployed, and `fleet` where no Nodes are read.
 
@@ -67,7 +67,7 @@ def plan(
         statuses = input_statuses(inputs, outcomes, [], now, is_deployed=bool(observed))
         return Plan(inputs, outcomes, statuses, None, None, observed)
 
-    context = Context(inputs, options, now, observed, fleet)
+    context = Context(inputs, options, now, observed, inventory)
     if context.has_lost_a_service and (others := inputs.bystanders.crowd().services):
         raise MissingServicesError(list(others))
     if context.placement and (misfits := context.placement.misfits(inputs)):
@@ -96,17 +96,17 @@ def plan(
     return Plan(inputs, outcomes, statuses, paced, wake_at, observed, context, due)
 
 
-def flaws_in(snapshot: Snapshot) -> Iterator[tuple[Key, Flaw]]:
+def errors_in(snapshot: Snapshot) -> Iterator[tuple[Key, FieldError]]:
     """Everything that keeps a service from being planned, without solving anything."""
     for overlay in snapshot.overlays:
-        yield from ((overlay.key, flaw) for flaw in overlay.flaws)
+        yield from ((overlay.key, error) for error in overlay.errors)
     for name in snapshot.substrate_names():
         inputs = inputs_of(snapshot, name)
         for key, fault in inputs.faults.items():
-            yield from ((key, flaw) for flaw in fault.flaws)
+            yield from ((key, error) for error in fault.errors)
         for entry in inputs.entries:
             if entry.template and entry.hold and entry.hold.reason in ("NameConflict", "TooLarge"):
-                yield entry.template.key, Flaw("metadata.name", entry.hold.message)
+                yield entry.template.key, FieldError("metadata.name", entry.hold.message)
 
 
 def _when_to_go_on(context: Context, paced: Paced) -> datetime | None:

@@ -6,7 +6,7 @@ from datetime import datetime
 from enum import Enum, auto
 
 from spring_operator.resources.fields import Manifest, timestamp
-from spring_solver.internals import Flaw
+from spring_solver.internals import FieldError
 
 
 class Health(Enum):
@@ -20,16 +20,16 @@ class Readiness:
     health: Health
     reason: str
     message: str
-    flaws: Sequence[Flaw] = ()  # the object's own, if they are the cause
+    errors: Sequence[FieldError] = ()  # the object's own, if they are the cause
 
     @property
     def is_ready(self) -> bool:
         return self.health == Health.READY
 
 
-def faulty(reason: str, flaws: Sequence[Flaw], health: Health = Health.STALLED) -> Readiness:
-    more = f" (and {len(flaws) - 5} more)" if len(flaws) > 5 else ""
-    return Readiness(health, reason, "; ".join(map(str, flaws[:5])) + more, flaws)
+def faulty(reason: str, errors: Sequence[FieldError], health: Health = Health.STALLED) -> Readiness:
+    more = f" (and {len(errors) - 5} more)" if len(errors) > 5 else ""
+    return Readiness(health, reason, "; ".join(map(str, errors[:5])) + more, errors)
 
 
 def conditions(

@@ -13,7 +13,7 @@ from spring_operator.planning.snapshot import Overlay
 from spring_operator.resources.fields import Model, Time
 from spring_operator.resources.kinds import GROUP
 from spring_operator.resources.overlay import Pending
-from spring_solver.internals import Site
+from spring_solver.internals import InstanceKey
 
 RECORD = f"{GROUP}/record"
 REOPTIMIZE = f"{GROUP}/reoptimize"
@@ -33,7 +33,7 @@ class Need(Model):
     since: Time
 
     @property
-    def site(self) -> Site:
+    def site(self) -> InstanceKey:
         return self.component, self.node
 
     def due(self, window: timedelta) -> datetime:

@@ -14,7 +14,7 @@ from spring_operator.planning.context import Context
 from spring_operator.planning.pacing import Paced, whole_second
 from spring_operator.planning.record import Need
 from spring_operator.resources.fields import timestamp
-from spring_solver.internals import Site, with_surplus
+from spring_solver.internals import InstanceKey, with_surplus
 
 _NEEDS_PER_INSTANCE = 8  # to keep the record small; a longer decline is followed more coarsely
 
@@ -24,7 +24,7 @@ def delay_scale_in(context: Context, paced: Paced) -> Paced:
         return paced
     entries, solution = context.inputs.planned, paced.solution
     needs: dict[str, list[Need]] = {}
-    kept: dict[str, dict[Site, int]] = {}
+    kept: dict[str, dict[InstanceKey, int]] = {}
     for service in paced.problem.services:
         name, overlay = service.name, solution.overlays[service.name]
         stored = entries[name].record.needs
@@ -52,7 +52,9 @@ def next_scale_in(needs: Sequence[Need], window: timedelta) -> datetime | None:
     return min((need.due(window) for need in needs), default=None)
 
 
-def _shrinking(service: solver.Service, overlay: solver.Overlay) -> Iterator[tuple[Site, int]]:
+def _shrinking(
+    service: solver.Service, overlay: solver.Overlay
+) -> Iterator[tuple[InstanceKey, int]]:
     """The instances that would have fewer replicas, each with how many it has."""
     for site, had in service.previous.replicas.items() if service.previous else ():
         stays = overlay.versions.get(site) == service.previous_versions[site]
@@ -60,7 +62,9 @@ def _shrinking(service: solver.Service, overlay: solver.Overlay) -> Iterator[tup
             yield site, had
 
 
-def _with_latest(stored: Sequence[Need], site: Site, needed: int, now: datetime) -> list[Need]:
+def _with_latest(
+    stored: Sequence[Need], site: InstanceKey, needed: int, now: datetime
+) -> list[Need]:
     """An instance's needs, oldest first. The latest replaces those that are not above it, and
     counts from when the oldest of these began."""
     history = [need for need in stored if need.site == site]

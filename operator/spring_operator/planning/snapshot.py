@@ -16,7 +16,7 @@ from spring_operator.resources.parsing import parse
 from spring_operator.resources.source import SourceSpec
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
-from spring_solver.internals import Flaw, substrate_flaws, template_flaws
+from spring_solver.internals import FieldError, substrate_errors, template_errors
 
 Spec = TypeVar("Spec", bound=Model)
 Form = TypeVar("Form")
@@ -36,7 +36,7 @@ class Resource(Generic[Spec, Form]):
     key: Key
     manifest: Manifest
     parsed: Parsed[Spec, Form] | None  # None if it does not fit its schema
-    flaws: Sequence[Flaw]
+    errors: Sequence[FieldError]
 
     @property
     def metadata(self) -> Manifest:
@@ -49,7 +49,7 @@ class Resource(Generic[Spec, Form]):
     @property
     def valid(self) -> Parsed[Spec, Form] | None:
         """None if it has any flaw."""
-        return None if self.flaws else self.parsed
+        return None if self.errors else self.parsed
 
     def annotation(self, name: str) -> str:
         return str((self.manifest["metadata"].get("annotations") or {}).get(name, ""))
@@ -84,7 +84,7 @@ class Snapshot:
         return sorted(names)
 
 
-_Reading = tuple[Parsed[Any, Any] | None, Sequence[Flaw]]
+_Reading = tuple[Parsed[Any, Any] | None, Sequence[FieldError]]
 
 
 class SnapshotReader:
@@ -145,27 +145,27 @@ def spec_digest(spec: Model) -> str:
     return digest(spec.model_dump(mode="json", exclude_defaults=True))
 
 
-_FORMS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Iterable[Flaw]]]] = {
-    SUBSTRATE: (conversion.substrate_of, substrate_flaws),
-    TEMPLATE: (conversion.template_of, template_flaws),
+_FORMS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Iterable[FieldError]]]] = {
+    SUBSTRATE: (conversion.substrate_of, substrate_errors),
+    TEMPLATE: (conversion.template_of, template_errors),
     SOURCE: (lambda spec: None, lambda form: ()),
     OVERLAY: (conversion.overlay_of, lambda form: ()),
 }
 
 
 def _read(kind: str, raw: object, discovered: object) -> _Reading:
-    spec, flaws = parse(KINDS[kind].spec, raw, "spec")
+    spec, errors = parse(KINDS[kind].spec, raw, "spec")
     if isinstance(spec, SubstrateSpec) and spec.nodes_from:
-        spec, flaws = with_discovered(spec, discovered)
+        spec, errors = with_discovered(spec, discovered)
     if spec is None:
-        return None, flaws
+        return None, errors
     convert, check = _FORMS[kind]
     form = convert(spec)
     return Parsed(spec, form, spec_digest(spec)), in_spec(check(form))
 
 
-def in_spec(flaws: Iterable[Flaw]) -> list[Flaw]:
-    return [Flaw(f"spec.{flaw.field}", flaw.message) for flaw in flaws]
+def in_spec(errors: Iterable[FieldError]) -> list[FieldError]:
+    return [FieldError(f"spec.{error.field}", error.message) for error in errors]
 
 
 def _is_leaving(manifest: Manifest) -> bool:

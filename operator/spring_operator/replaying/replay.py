@@ -11,7 +11,7 @@ from datetime import UTC, datetime, timedelta
 
 from spring_operator.errors import InputError
 from spring_operator.insight.difference import with_node_states
-from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.pacing import whole_second
@@ -38,7 +38,7 @@ class Scenario:
     sources: Sequence[DrivenSource]
     templates: Set[Key]  # whose services are counted; the others still take their room
     failures: Sequence[Failure] = ()
-    fleets: Mapping[str, Fleet | None] = field(default_factory=dict)  # by Substrate
+    inventories: Mapping[str, MachineInventory | None] = field(default_factory=dict)  # by Substrate
 
 
 def replay(scenario: Scenario, setting: Setting, options: Options) -> Iterator[Step]:
@@ -111,8 +111,13 @@ class _Replay:
             self._operator.store([network | {"status": status}])
 
     def _plan(self, offset: float) -> list[Plan]:
-        self._operator.now, fleets = self._start + timedelta(seconds=offset), self._scenario.fleets
-        return [self._operator.plan_substrate(name, fleets.get(name)) for name in self._substrates]
+        self._operator.now, inventories = (
+            self._start + timedelta(seconds=offset),
+            self._scenario.inventories,
+        )
+        return [
+            self._operator.plan_substrate(name, inventories.get(name)) for name in self._substrates
+        ]
 
     def _counted(self, plans: Sequence[Plan], offset: float) -> list[Outcome]:
         """Raises if their figures would be those of Overlays that no longer follow the rates."""

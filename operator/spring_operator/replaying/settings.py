@@ -45,7 +45,7 @@ def _read(model: type[M], text: str, option: str, example: str) -> M:
         if not found or found[1] in given:
             raise InputError(f"{option} {text}: give each field once, like {example}")
         given[found[1]] = None if found[2] == "none" else found[2]
-    parsed, flaws = parse(model, given, "")
+    parsed, errors = parse(model, given, "")
     if not parsed:
-        raise InputError(*(f"{option} {flaw.field[1:]}: {flaw.message}" for flaw in flaws))
+        raise InputError(*(f"{option} {error.field[1:]}: {error.message}" for error in errors))
     return parsed

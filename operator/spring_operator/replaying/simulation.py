@@ -6,7 +6,7 @@ It stores what the reconciler would write. Plans take no time, writes never fail
 from collections.abc import Iterable
 from datetime import datetime
 
-from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.planner import Plan, plan
@@ -36,10 +36,10 @@ class SimulatedOperator:
             metadata = manifest["metadata"] | {"uid": str(key), "generation": 1}
             self.objects[key] = {"status": status, **manifest, "metadata": metadata}
 
-    def plan_substrate(self, name: str, fleet: Fleet | None = None) -> Plan:
+    def plan_substrate(self, name: str, inventory: MachineInventory | None = None) -> Plan:
         snapshot = self.snapshot
         observed = Observed.of(snapshot, name) if self.deploys else None
-        planned = plan(snapshot, name, self.options, self.now, observed, fleet=fleet)
+        planned = plan(snapshot, name, self.options, self.now, observed, inventory=inventory)
         for orphan in planned.inputs.orphans:
             del self.objects[orphan.key]
         for outcome in planned.outcomes:

@@ -89,22 +89,22 @@ def _seconds_of_samples(series: Series, note: Note) -> list[float]:
 def _check_size(series: Series, offsets: Sequence[float], axis: TimeAxis) -> None:
     flows = len(set(map(_flow, series.samples)))
     if len(offsets) < 2:
-        flaw = f"has only the time {axis.label(0)}; give two or more, or use `import sources`"
+        error = f"has only the time {axis.label(0)}; give two or more, or use `import sources`"
     elif len(offsets) > MAX_TIMES:
-        flaw = f"has {len(offsets):,} times, and the limit is {MAX_TIMES:,}; replay a part"
+        error = f"has {len(offsets):,} times, and the limit is {MAX_TIMES:,}; replay a part"
     elif len(offsets) * flows > MAX_CELLS:
-        flaw = (
+        error = (
             f"has {len(offsets):,} times for {flows:,} names or pairs, and the limit is "
             f"{MAX_CELLS:,} rates; replay a part, or give all names the same times"
         )
     elif offsets[-1] > MAX_DAYS * DAY:
-        flaw = (
+        error = (
             f"spans {offsets[-1] / DAY:,.0f} days, and the limit is {MAX_DAYS}; check its times, "
             "--time-unit and --date-order, or replay a part"
         )
     else:
         return
-    raise InputError(f"{series.name}: {flaw}")
+    raise InputError(f"{series.name}: {error}")
 
 
 def _by_flow(

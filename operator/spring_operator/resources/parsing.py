@@ -10,17 +10,17 @@ from pydantic_core import ErrorDetails
 from spring_operator.resources.crds import schema_of
 from spring_operator.resources.field_units import FieldUnit, unit_at
 from spring_operator.resources.fields import Manifest, Model
-from spring_solver.internals import Flaw
+from spring_solver.internals import FieldError
 
 M = TypeVar("M", bound=Model)
 
 
-def parse(model: type[M], value: object, where: str) -> tuple[M | None, list[Flaw]]:
+def parse(model: type[M], value: object, where: str) -> tuple[M | None, list[FieldError]]:
     try:
         return model.model_validate(value, by_name=False), []
     except ValidationError as failure:
         errors = failure.errors()
-    flaws, misspelt = [], set()
+    errors, misspelt = [], set()
     for error in sorted(errors, key=lambda error: error["type"] == "missing"):
         location = error["loc"]
         if error["type"] == "extra_forbidden":
@@ -32,8 +32,8 @@ def parse(model: type[M], value: object, where: str) -> tuple[M | None, list[Fla
         else:
             message = _message(error)
         steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in location)
-        flaws.append(Flaw(where + "".join(steps), message))
-    return None, flaws
+        errors.append(FieldError(where + "".join(steps), message))
+    return None, errors
 
 
 def unknown_field(name: str, known: Collection[str]) -> str:

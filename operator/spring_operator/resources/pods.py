@@ -7,7 +7,7 @@ from spring_operator.resources.parsing import parse
 from spring_operator.resources.scheduling import NodeRules, Pool
 from spring_operator.resources.steering import proxy_requests
 from spring_operator.resources.template import Linear, TemplateSpec, Version
-from spring_solver.internals import Flaw
+from spring_solver.internals import FieldError
 
 
 def is_in_bytes(resource: str) -> bool:
@@ -56,49 +56,49 @@ def pool_of(version: Version) -> Pool:
     return Pool(rules=rules or NodeRules(), is_replicated=version.is_replicated, devices=devices)
 
 
-def pod_flaws(spec: TemplateSpec, resource_names: Mapping[str, str]) -> Iterator[Flaw]:
+def pod_errors(spec: TemplateSpec, resource_names: Mapping[str, str]) -> Iterator[FieldError]:
     for where, version in deployable_versions(spec):
         pod = without_nulls((version.pod_template or {}).get("spec"))
-        yield from _spec_flaws(f"{where}.podTemplate.spec", pod if isinstance(pod, dict) else {})
+        yield from _spec_errors(f"{where}.podTemplate.spec", pod if isinstance(pod, dict) else {})
         if version.tolerations:
-            yield Flaw(f"{where}.tolerations", "move them to podTemplate.spec.tolerations")
+            yield FieldError(f"{where}.tolerations", "move them to podTemplate.spec.tolerations")
         for index, level in enumerate(version.levels):
             for resource, demand in level.demand.items():
                 if message := _demand_fault(resource_names.get(resource, resource), demand):
-                    yield Flaw(f"{where}.levels[{index}].demand.{resource}", message)
+                    yield FieldError(f"{where}.levels[{index}].demand.{resource}", message)
 
 
-def _spec_flaws(where: str, pod: Manifest) -> Iterator[Flaw]:
+def _spec_errors(where: str, pod: Manifest) -> Iterator[FieldError]:
     """Checks what planning reads. The policy and the API server check the rest."""
     if not pod.get("containers"):
-        yield Flaw(f"{where}.containers", "give at least one container")
+        yield FieldError(f"{where}.containers", "give at least one container")
     yield from parse(NodeRules, pod, where)[1]
     if not isinstance(pod.get("terminationGracePeriodSeconds", 0), int):
-        yield Flaw(f"{where}.terminationGracePeriodSeconds", "must be a whole number")
+        yield FieldError(f"{where}.terminationGracePeriodSeconds", "must be a whole number")
     for group in ("containers", "initContainers"):
         containers = pod.get(group, [])
         if not isinstance(containers, list) or not all(isinstance(c, dict) for c in containers):
-            yield Flaw(f"{where}.{group}", "must be a list of containers")
+            yield FieldError(f"{where}.{group}", "must be a list of containers")
             continue
         for index, container in enumerate(containers):
             path = f"{where}.{group}[{index}].resources"
-            yield from _resources_flaws(path, container.get("resources", {}))
+            yield from _resources_errors(path, container.get("resources", {}))
 
 
-def _resources_flaws(where: str, resources: object) -> Iterator[Flaw]:
+def _resources_errors(where: str, resources: object) -> Iterator[FieldError]:
     if not isinstance(resources, dict):
-        yield Flaw(where, "must be a mapping with requests or limits")
+        yield FieldError(where, "must be a mapping with requests or limits")
         return
     for kind in ("requests", "limits"):
         amounts = resources.get(kind, {})
         if not isinstance(amounts, dict):
-            yield Flaw(f"{where}.{kind}", "must be a mapping such as {cpu: 100m}")
+            yield FieldError(f"{where}.{kind}", "must be a mapping such as {cpu: 100m}")
             continue
         for name, amount in amounts.items():
             try:
                 parse_quantity(str(amount))
             except ValueError as error:
-                yield Flaw(f"{where}.{kind}.{name}", str(error))
+                yield FieldError(f"{where}.{kind}.{name}", str(error))
 
 
 def _demand_fault(name: str, demand: Linear) -> str | None:

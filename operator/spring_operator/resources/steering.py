@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from spring_operator.resources.fields import Manifest, without_nulls
 from spring_operator.resources.template import Arc, Component, Steering, TemplateSpec, Version
-from spring_solver.internals import Flaw
+from spring_solver.internals import FieldError
 
 HEALTH_PORT, METRICS_PORT = 19001, 19002
 _ARC_PORTS = range(19100, 20000)
@@ -63,65 +63,79 @@ def address_of(component: Component, version: Version | None, node: str) -> str 
     return given and given.replace("{node}", re.sub(r"[^a-z0-9.-]", "-", node.lower()))
 
 
-def address_flaws(spec: TemplateSpec) -> Iterator[Flaw]:
+def address_errors(spec: TemplateSpec) -> Iterator[FieldError]:
     for index, component in enumerate(spec.components):
         where = f"spec.components[{index}]"
         given = {f"{where}.addresses.{n}": each for n, each in (component.addresses or {}).items()}
         given |= {f"{where}.address": component.address} if component.address else {}
         if given and component.role != "Fixed":
-            yield Flaw(next(iter(given)), "only a Fixed component has one; give it to a version")
+            yield FieldError(
+                next(iter(given)), "only a Fixed component has one; give it to a version"
+            )
         for node in sorted((component.addresses or {}).keys() - set(component.nodes)):
-            yield Flaw(f"{where}.addresses.{node}", "is not one of its nodes")
+            yield FieldError(f"{where}.addresses.{node}", "is not one of its nodes")
         for number, version in enumerate(component.versions):
             if version.address:
                 given[field := f"{where}.versions[{number}].address"] = version.address
                 if version.pod_template is not None:
-                    yield Flaw(field, "remove it; a version with a podTemplate gets a Service")
+                    yield FieldError(
+                        field, "remove it; a version with a podTemplate gets a Service"
+                    )
         for field, address in given.items():
             if not 0 < int(address.rpartition(":")[2]) < 2**16:
-                yield Flaw(field, "use a port from 1 to 65535")
+                yield FieldError(field, "use a port from 1 to 65535")
 
 
-def steering_flaws(spec: TemplateSpec) -> Iterator[Flaw]:
+def steering_errors(spec: TemplateSpec) -> Iterator[FieldError]:
     """For a template that has no others."""
     if not spec.steering:
         return
     limits = spec.steering.resources.limits if spec.steering.resources else {}
     for name, request in proxy_requests(spec.steering).items():
         if name not in _USUAL_REQUESTS:
-            yield Flaw("spec.steering.resources", f"a proxy uses cpu and memory, and no {name!r}")
+            yield FieldError(
+                "spec.steering.resources", f"a proxy uses cpu and memory, and no {name!r}"
+            )
         elif request > limits.get(name, request):
-            yield Flaw(f"spec.steering.resources.requests.{name}", "must not be above its limit")
+            yield FieldError(
+                f"spec.steering.resources.requests.{name}", "must not be above its limit"
+            )
     if spec.steering.port + len(_arcs_by_port(spec, spec.source)) > 2**16:
-        yield Flaw("spec.steering.port", "is too high to give each arc of the Source a port")
+        yield FieldError("spec.steering.port", "is too high to give each arc of the Source a port")
     for index, component in enumerate(spec.components):
         where = f"spec.components[{index}]"
-        yield from _sender_flaws(spec, component, where)
+        yield from _sender_errors(spec, component, where)
         if any(arc.to == component.name for arc in spec.arcs):
-            yield from _receiver_flaws(spec, component, where)
+            yield from _receiver_errors(spec, component, where)
 
 
-def _sender_flaws(spec: TemplateSpec, sender: Component, where: str) -> Iterator[Flaw]:
+def _sender_errors(spec: TemplateSpec, sender: Component, where: str) -> Iterator[FieldError]:
     groups = _arcs_by_port(spec, sender)
     suffixes = [variable_suffix(arc) for arcs in groups for arc in arcs]
     if twice := next((name for name in suffixes if suffixes.count(name) > 1), None):
-        yield Flaw(where, f"two of its arcs would both be SPRING_PORT_{twice}; rename a receiver")
+        yield FieldError(
+            where, f"two of its arcs would both be SPRING_PORT_{twice}; rename a receiver"
+        )
     for arcs in groups:
         receivers = _receivers(spec, arcs)
         protocols = {_protocol(spec, receiver) for receiver in receivers}
         if sender.role == "Ingress" and len(protocols) > 1:
-            yield Flaw(where, "its branches share one port, so give them all the same protocol")
+            yield FieldError(
+                where, "its branches share one port, so give them all the same protocol"
+            )
         knows_client = sender.role == "Source" or protocols <= {"HTTP", "GRPC"}
         for receiver in (r for r in receivers if r.sticky and not sender.is_placeholder):
             if not knows_client:
                 why = f"over TCP or UDP, {sender.name} cannot tell who the client is"
                 field = f"spec.components[{spec.components.index(receiver)}].sticky"
-                yield Flaw(field, f"remove it, or use HTTP or GRPC; {why}")
+                yield FieldError(field, f"remove it, or use HTTP or GRPC; {why}")
         if spec.survives_node_failure and not sender.is_placeholder:
             yield from _unchecked_addresses(spec, receivers)
 
 
-def _unchecked_addresses(spec: TemplateSpec, receivers: Sequence[Component]) -> Iterator[Flaw]:
+def _unchecked_addresses(
+    spec: TemplateSpec, receivers: Sequence[Component]
+) -> Iterator[FieldError]:
     """A proxy cannot fail over from a hop whose health it does not know."""
     has_pods = any(v.pod_template is not None for each in receivers for v in each.versions)
     for receiver in receivers:
@@ -129,42 +143,48 @@ def _unchecked_addresses(spec: TemplateSpec, receivers: Sequence[Component]) -> 
         if may_fail and (has_pods or _protocol(spec, receiver) == "UDP"):
             where = "beside pods" if has_pods else "over UDP"
             why = f"the proxies cannot check an address of {receiver.name} {where}"
-            yield Flaw("spec.survives", f"remove it, or use a podTemplate instead; {why}")
+            yield FieldError("spec.survives", f"remove it, or use a podTemplate instead; {why}")
 
 
-def _receiver_flaws(spec: TemplateSpec, receiver: Component, where: str) -> Iterator[Flaw]:
+def _receiver_errors(spec: TemplateSpec, receiver: Component, where: str) -> Iterator[FieldError]:
     if missing := [node for node in receiver.nodes if not address_of(receiver, None, node)]:
-        yield Flaw(f"{where}.address", f"with steering, give it one; it has none on {missing[0]}")
+        yield FieldError(
+            f"{where}.address", f"with steering, give it one; it has none on {missing[0]}"
+        )
     transport = "UDP" if _protocol(spec, receiver) == "UDP" else "TCP"
     for index, version in enumerate(receiver.versions):
         if receiver.sticky and version.is_replicated:
             message = f"remove it, or the replicas of {version.name}; a client would change pods"
-            yield Flaw(f"{where}.sticky", message)
+            yield FieldError(f"{where}.sticky", message)
         if version.pod_template is not None:
             pod = without_nulls(version.pod_template["spec"])
-            yield from _pod_flaws(f"{where}.versions[{index}].podTemplate.spec", pod, transport)
+            yield from _pod_errors(f"{where}.versions[{index}].podTemplate.spec", pod, transport)
         elif not version.address:
             message = "with steering, give it a podTemplate or an address"
-            yield Flaw(f"{where}.versions[{index}]", message)
+            yield FieldError(f"{where}.versions[{index}]", message)
 
 
-def _pod_flaws(where: str, pod: Manifest, transport: str) -> Iterator[Flaw]:
+def _pod_errors(where: str, pod: Manifest, transport: str) -> Iterator[FieldError]:
     containers = [*pod["containers"], *pod.get("initContainers", ())]
     listed = [each.get("ports", []) for each in pod["containers"]]
     if not all(isinstance(ports, list) for ports in listed):
-        yield Flaw(f"{where}.containers", "ports must be a list")
+        yield FieldError(f"{where}.containers", "ports must be a list")
         return
     ports = [port if isinstance(port, dict) else {} for each in listed for port in each]
     first = ports[0] if ports else {}
     if not isinstance(first.get("containerPort"), int) or first.get("protocol", "TCP") != transport:
         message = f"with steering, the first must be the {transport} port that takes the traffic"
-        yield Flaw(f"{where}.containers[0].ports", message)
+        yield FieldError(f"{where}.containers[0].ports", message)
     if any(port.get("containerPort") in _OWN_PORTS for port in ports):
-        yield Flaw(f"{where}.containers", "with steering, ports 19000 to 19999 are the proxy's")
+        yield FieldError(
+            f"{where}.containers", "with steering, ports 19000 to 19999 are the proxy's"
+        )
     if any(each.get("name") == PROXY for each in containers):
-        yield Flaw(f"{where}.containers", f"with steering, the name {PROXY} is the proxy's")
+        yield FieldError(f"{where}.containers", f"with steering, the name {PROXY} is the proxy's")
     if pod.get("hostNetwork"):
-        yield Flaw(f"{where}.hostNetwork", "remove it; the proxy needs the pod's own loopback")
+        yield FieldError(
+            f"{where}.hostNetwork", "remove it; the proxy needs the pod's own loopback"
+        )
 
 
 def _arcs_by_port(spec: TemplateSpec, sender: Component) -> list[list[Arc]]:

@@ -18,7 +18,7 @@ from spring_operator.planning.snapshot import Overlay, Parsed, Snapshot, Source
 from spring_operator.resources.fields import Manifest, without_nulls
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
-from spring_operator.resources.pods import deployable_versions, pod_flaws, pool_of
+from spring_operator.resources.pods import deployable_versions, pod_errors, pool_of
 from spring_operator.resources.scheduling import Pool
 from spring_operator.resources.steering import address_of, ports_of
 from spring_operator.resources.substrate import SubstrateSpec
@@ -77,7 +77,7 @@ def design_all(
             )
         else:
             designs.append(Design(overlay, is_frozen=True))
-    hosts = Hosts.of(snapshot.substrates[substrate], cluster.fleet)
+    hosts = Hosts.of(snapshot.substrates[substrate], cluster.inventory)
     set_requests([i for each in designs for i in each.instances], overlays, spec, cluster, hosts)
     return designs
 
@@ -112,7 +112,7 @@ def _may_be_deployed(overlay: Overlay, template_digest: str) -> bool:
 def _refusals(
     template: TemplateSpec, substrate: SubstrateSpec, policy: Policy, namespace: str
 ) -> list[str]:
-    return [str(flaw) for flaw in pod_flaws(template, substrate.resource_names)] or [
+    return [str(error) for error in pod_errors(template, substrate.resource_names)] or [
         f"{where}.podTemplate.{refusal}"
         for where, version in deployable_versions(template)
         for refusal in policy.refusals(without_nulls(version.pod_template), namespace)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import spring_solver as solver
 from spring_operator.planning.overlays import round_figure
 from spring_operator.resources.fields import Manifest
-from spring_solver.internals import Site
+from spring_solver.internals import InstanceKey
 
 FORMAT = 1
 
@@ -24,11 +24,13 @@ class _Landing(NamedTuple):
 def next_hops(
     overlay: solver.Overlay,
     placeholders: set[str],
-    addresses: Mapping[Site, Manifest],
+    addresses: Mapping[InstanceKey, Manifest],
     last_resorts: Iterable[solver.Edge] = (),
-) -> dict[Site, Manifest]:
+) -> dict[InstanceKey, Manifest]:
     """`addresses` describes every instance but the placeholders, as it appears in a file."""
-    leaving: defaultdict[Site, dict[tuple[str, str], list[list[solver.Edge]]]] = defaultdict(dict)
+    leaving: defaultdict[InstanceKey, dict[tuple[str, str], list[list[solver.Edge]]]] = defaultdict(
+        dict
+    )
     ranked = [
         *((edge, int(edge.standby)) for edge in overlay.edges),
         *((e, 2) for e in last_resorts),
@@ -67,7 +69,7 @@ def next_hops(
     return files
 
 
-def _output(landings: Sequence[_Landing], addresses: Mapping[Site, Manifest]) -> Manifest:
+def _output(landings: Sequence[_Landing], addresses: Mapping[InstanceKey, Manifest]) -> Manifest:
     ranks: list[list[Manifest]] = []
     for fallback in sorted({landing.fallback for landing in landings}):
         peers = [landing for landing in landings if landing.fallback == fallback]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
-from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
@@ -164,7 +164,7 @@ class ResizeRefusal:
 class ClusterState:
     instances: Mapping[Key, Mapping[str, RunningInstance]] = field(default_factory=dict)
     """By Overlay and name."""
-    fleet: Fleet = field(default_factory=Fleet)
+    inventory: MachineInventory = field(default_factory=MachineInventory)
     pods_on: Mapping[str, Sequence[Pod]] = field(default_factory=dict)
     """Everyone's pods, on those machines where one of ours lacks room."""
     refusals: Mapping[Key, str] = field(default_factory=dict)
@@ -174,7 +174,7 @@ class ClusterState:
 
     @property
     def machines(self) -> Mapping[str, Machine]:
-        return self.fleet.machines
+        return self.inventory.machines
 
     def instance(self, overlay: Key, name: str) -> RunningInstance:
         return self.instances.get(overlay, {}).get(name) or RunningInstance(name)

@@ -7,7 +7,7 @@ from spring_operator.resources.fields import timestamp
 from spring_operator.resources.workloads import Setback, State
 from spring_operator.workloads.running import RunningInstance
 from spring_operator.workloads.states import Cure, Diagnosis
-from spring_solver.internals import VersionedSite
+from spring_solver.internals import VersionedKey
 
 LIFETIME = timedelta(hours=1)
 _BACKOFF_FACTOR = 4
@@ -30,7 +30,7 @@ class Setbacks:
         return iter(self._by_site.values())
 
     def note(
-        self, site: VersionedSite, running: RunningInstance, found: Diagnosis, is_lasting: bool
+        self, site: VersionedKey, running: RunningInstance, found: Diagnosis, is_lasting: bool
     ) -> None:
         """Follows the state of a planned instance. `is_lasting` says that its fault is."""
         if found.state == State.AVAILABLE:
@@ -45,7 +45,7 @@ class Setbacks:
                     site, found, before.attempt + 1 if before else 1
                 )
 
-    def _predecessor(self, site: VersionedSite, running: RunningInstance) -> Setback | None:
+    def _predecessor(self, site: VersionedKey, running: RunningInstance) -> Setback | None:
         """The setback that sent this instance here. Instances that fail side by side have none."""
         if not running.deployment:
             return None
@@ -57,7 +57,7 @@ class Setbacks:
         factor: int = _BACKOFF_FACTOR ** min(setback.attempt, 10)
         return min(self._grace * factor, LIFETIME / 2)  # the setback must outlast it, to count
 
-    def _setback(self, site: VersionedSite, found: Diagnosis, attempt: int) -> Setback:
+    def _setback(self, site: VersionedKey, found: Diagnosis, attempt: int) -> Setback:
         obstacles = (
             [pod.name for each in found.wait.serving for pod in each.pods] if found.wait else []
         )

@@ -10,7 +10,7 @@ from itertools import tee
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Arc, Service
 from spring_solver.network import Network
-from spring_solver.overlay import Outlet, Overlay, Path, Site
+from spring_solver.overlay import InstanceKey, Outlet, Overlay, Path
 from spring_solver.relaxation.relaxing import Relaxation
 
 _MOST_ENDS = 64  # the nearest sites that an instance may send to
@@ -48,7 +48,7 @@ class Core:
             for component, node in sites:
                 self._nodes[name][component].add(node)
 
-    def is_open(self, service: Service, site: Site) -> bool:
+    def is_open(self, service: Service, site: InstanceKey) -> bool:
         return site[1] in self._nodes[service.name][site[0]]
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:

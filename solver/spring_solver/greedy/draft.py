@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from spring_solver.assembly import Decisions, assemble
 from spring_solver.model import Arc, Service, Terms
-from spring_solver.network import Network, Room, links_of
-from spring_solver.overlay import Asset, Outlet, Overlay, Path, Site
+from spring_solver.network import Network, Residual, links_of
+from spring_solver.overlay import CapacityKey, InstanceKey, Outlet, Overlay, Path
 from spring_solver.sizes import Size
 
 
@@ -25,14 +25,14 @@ class Mark(NamedTuple):
 
 
 class Draft:
-    def __init__(self, service: Service, network: Network, room: Room, weights: Terms) -> None:
+    def __init__(self, service: Service, network: Network, room: Residual, weights: Terms) -> None:
         self.service, self.network, self.weights = service, network, weights
         self.room = dict(room)
         self.scarcity: Mapping[str, Mapping[str, float]] = {}  # prices, by node and resource
         self.scarcity_weight = 0.0
-        self.slots: dict[Site, Slot] = {}
+        self.slots: dict[InstanceKey, Slot] = {}
         self.flows: dict[Outlet, dict[Path, float]] = {}
-        self.branches: dict[Site, Arc] = {}
+        self.branches: dict[InstanceKey, Arc] = {}
         self.price = 0.0
         self._journal: list[tuple[dict[Any, Any], Any, Any]] = []
 
@@ -48,10 +48,10 @@ class Draft:
                 table[key] = before
         self.price = mark.price
 
-    def load(self, site: Site) -> float:
+    def load(self, site: InstanceKey) -> float:
         return sum(self.slots[site].inputs.values()) if site in self.slots else 0.0
 
-    def receive(self, site: Site, input: str, mbps: float, size: Size | None) -> None:
+    def receive(self, site: InstanceKey, input: str, mbps: float, size: Size | None) -> None:
         """Create or grow an instance, and book what it then needs."""
         before = self.slots.get(site) or Slot({}, price=self.vacancy_price(site))
         inputs = {**before.inputs, input: before.inputs.get(input, 0.0) + mbps}
@@ -73,12 +73,12 @@ class Draft:
             self._book(link, mbps)
         self.price += mbps * self.network.carriage(path, self.weights)
 
-    def choose_branch(self, site: Site, arc: Arc) -> None:
+    def choose_branch(self, site: InstanceKey, arc: Arc) -> None:
         self._set(self.branches, site, arc)
 
     def price_of(
         self,
-        site: Site,
+        site: InstanceKey,
         size: Size,
         inputs: Mapping[str, float],
         resources: Mapping[str, float],
@@ -93,7 +93,7 @@ class Draft:
         is_new = self.service.previous_versions.get(site) != size.version.name
         return price + weights.churn * is_new
 
-    def vacancy_price(self, site: Site) -> float:
+    def vacancy_price(self, site: InstanceKey) -> float:
         """What leaving a site unused costs: a previous instance there idles, or is removed."""
         running = self.service.previous_versions.get(site)
         if running is None:
@@ -110,7 +110,7 @@ class Draft:
         sizes = {site: slot.size for site, slot in self.slots.items() if slot.size}
         return assemble(self.service, Decisions(served, sizes, self.flows))
 
-    def _book(self, asset: Asset, amount: float) -> None:
+    def _book(self, asset: CapacityKey, amount: float) -> None:
         self._set(self.room, asset, self.room.get(asset, 0.0) - amount)
 
     def _set(self, table: dict[Any, Any], key: Any, value: Any) -> None:

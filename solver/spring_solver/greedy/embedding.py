@@ -18,7 +18,7 @@ from spring_solver.greedy.offers import NOISE, Offer, best_offer, offers_at
 from spring_solver.model import Arc, Role, Version
 from spring_solver.network import bottleneck
 from spring_solver.objective import SAME
-from spring_solver.overlay import Edge, Outlet, Overlay, Path, Site
+from spring_solver.overlay import Edge, InstanceKey, Outlet, Overlay, Path
 from spring_solver.sizes import Size
 
 _SETBACKS_PER_SOURCE = 300  # bounds the backtracking in a full network
@@ -49,7 +49,7 @@ class Embedding:
         self._bulk_from = _BULK + _BULK_PER_SOURCE * len(self.service.sources)
         self._explore = True
         self._setbacks = 0
-        self._hopeless: set[Site] = set()
+        self._hopeless: set[InstanceKey] = set()
         self._most_slots = self._deadline = math.inf
 
     def serve(
@@ -70,7 +70,7 @@ class Embedding:
         finally:
             self._most_slots = self._deadline = math.inf
 
-    def _serve_source(self, site: Site, rate: float, deadline: float) -> None:
+    def _serve_source(self, site: InstanceKey, rate: float, deadline: float) -> None:
         draft, portion, rounds = self.draft, math.inf, 0
         allowance = _PORTION * len(self.service.template.components)
         self._setbacks, self._hopeless = 0, set()
@@ -107,7 +107,7 @@ class Embedding:
                     if fits and not fits[0].floor_mbps:
                         self._keep_idle(site, fits[0].size_for(0.0))
 
-    def _keep_idle(self, site: Site, size: Size) -> None:
+    def _keep_idle(self, site: InstanceKey, size: Size) -> None:
         draft = self.draft
         mark, removal = draft.mark(), draft.weights.churn - draft.vacancy_price(site)
         draft.receive(site, "", 0.0, size)
@@ -120,7 +120,7 @@ class Embedding:
         if not (sent and removal > 0 and draft.price - mark.price < removal):
             draft.undo(mark)
 
-    def _inject(self, site: Site, mbps: float) -> float:
+    def _inject(self, site: InstanceKey, mbps: float) -> float:
         """Returns the Mbit/s that found room."""
         draft = self.draft
         for _ in range(_TRIES_PER_STEP):
@@ -148,7 +148,7 @@ class Embedding:
                         return False
         return True
 
-    def _emit(self, site: Site, input: str, mbps: float, is_new: bool) -> float:
+    def _emit(self, site: InstanceKey, input: str, mbps: float, is_new: bool) -> float:
         """Pass on what `mbps` more on an input gives. Returns the share of it that found room."""
 
         def send_on(arc: Arc) -> float:
@@ -178,7 +178,7 @@ class Embedding:
                 continue
             if draft.network.carries(edge.path, arc.max_delay_ms):
                 left -= self._follow(arc, edge.path, min(left, quota))
-        full: set[Site] = set()
+        full: set[InstanceKey] = set()
         while left > SAME * mbps and self._explore:
             if len(draft.slots) > self._most_slots:
                 raise _PortionTooLargeError
@@ -236,7 +236,7 @@ class Embedding:
             offer = self._fullest(arc, offer.path, offer.mbps * share, versions)
         return 0.0
 
-    def _crowds_its_node(self, site: Site) -> bool:
+    def _crowds_its_node(self, site: InstanceKey) -> bool:
         """Whether this instance may have taken what the next component needed beside it."""
         resources = self.draft.slots[site].resources
         return any(self.draft.room["node", site[1], r] < used for r, used in resources.items())
@@ -246,7 +246,7 @@ class Embedding:
         usable = (offer for offer in offers if offer.mbps)
         return min(usable, key=lambda offer: (-offer.mbps, offer.price_per_mbps), default=None)
 
-    def _versions_named(self, site: Site, name: str | None) -> list[Version]:
+    def _versions_named(self, site: InstanceKey, name: str | None) -> list[Version]:
         component = self.service.template.component[site[0]]
         allowed = self.draft.network.versions_at(self.service, component, site[1])
         return [version for version in allowed if version.name == name]

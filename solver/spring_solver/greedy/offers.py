@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from spring_solver.greedy.draft import Draft
 from spring_solver.model import Arc, Version
-from spring_solver.network import Room, bottleneck
-from spring_solver.overlay import Path, Site
+from spring_solver.network import Residual, bottleneck
+from spring_solver.overlay import InstanceKey, Path
 from spring_solver.sizes import Fit, Size
 
 NOISE = 1e-7  # shares of a rate or a capacity below this are rounding
@@ -28,7 +28,7 @@ def best_offer(
     arc: Arc,
     origin: str,
     mbps: float,
-    avoid: Container[Site],
+    avoid: Container[InstanceKey],
     largest_first: bool,
     in_bulk: bool,
 ) -> Offer | None:
@@ -114,7 +114,7 @@ def offers_at(
 class _FreeAt(NamedTuple):
     """What one instance can have of a node's resources."""
 
-    room: Room
+    room: Residual
     node: str
     held: Mapping[str, float]
 

@@ -10,7 +10,7 @@ import networkx as nx
 from spring_solver.mip.program import Program, Sum, TooLargeError, Variable
 from spring_solver.model import Arc
 from spring_solver.network import Network
-from spring_solver.overlay import Asset, Outlet, Path
+from spring_solver.overlay import CapacityKey, Outlet, Path
 
 _MAX_PATHS_PER_ORIGIN = 50_000
 
@@ -30,7 +30,7 @@ class Flows:
         """`supply` is by node, and `total` bounds its sum."""
         self.arc = arc
         self.arriving: dict[str, list[Variable]] = {}
-        self.on_link: defaultdict[Asset, list[Variable]] = defaultdict(list)
+        self.on_link: defaultdict[CapacityKey, list[Variable]] = defaultdict(list)
         self.lengths: dict[Variable, int] = {}  # in links, of those that take any
         self._program, self._supply, self._total = program, supply, total
         self.listed: dict[Variable, Path] = {}

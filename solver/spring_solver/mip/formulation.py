@@ -10,7 +10,7 @@ from spring_solver.mip.scope import Scope
 from spring_solver.mip.service import ServiceModel
 from spring_solver.model import Service
 from spring_solver.objective import outranks
-from spring_solver.overlay import Asset, Overlay
+from spring_solver.overlay import CapacityKey, Overlay
 from spring_solver.score import EXCESS_CHURN, FIRST_TIER, lost, tier, unserved
 
 
@@ -23,16 +23,16 @@ class Formulation:
         services: Sequence[Service],
         scope: Scope,
         max_variables: float = math.inf,
-        elastic: Collection[Asset] = (),
+        elastic: Collection[CapacityKey] = (),
     ) -> None:
         """`elastic` assets may be overdrawn, by as much as their entry in `overdrafts`."""
-        self.overdrafts: dict[Asset, Sum] = {}
+        self.overdrafts: dict[CapacityKey, Sum] = {}
         self.program = Program(max_variables)
         self.current = {service.name: incumbent.overlays[service.name] for service in services}
         self.start = incumbent.score(self.current)
         self.goals = {goal: Sum() for goal in self.start}
         room = incumbent.room_for(self.current)
-        held: defaultdict[Asset, float] = defaultdict(float)
+        held: defaultdict[CapacityKey, float] = defaultdict(float)
         for overlay in self.current.values():
             for asset, amount in overlay.usage.items():
                 held[asset] += amount
@@ -54,8 +54,8 @@ class Formulation:
             self.models.append(model)
             self._add_score(incumbent, model)
 
-        usage: defaultdict[Asset, Sum] = defaultdict(Sum)
-        peak: defaultdict[Asset, float] = defaultdict(float)
+        usage: defaultdict[CapacityKey, Sum] = defaultdict(Sum)
+        peak: defaultdict[CapacityKey, float] = defaultdict(float)
         for model in self.models:
             for asset, expression in model.usage.items():
                 usage[asset].terms.update(expression.terms)  # no two share a variable

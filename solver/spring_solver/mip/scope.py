@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from spring_solver.model import Arc, Service
-from spring_solver.network import Network, Room
-from spring_solver.overlay import Overlay, Path, Site
+from spring_solver.network import Network, Residual
+from spring_solver.overlay import InstanceKey, Overlay, Path
 
 
 class Scope(Protocol):
@@ -14,7 +14,7 @@ class Scope(Protocol):
     def limits_links(self) -> bool:
         """False leaves link capacity out, which gives a lower bound."""
 
-    def is_open(self, service: Service, site: Site) -> bool:
+    def is_open(self, service: Service, site: InstanceKey) -> bool:
         """Whether an instance may come or go here. Elsewhere, what there is stays."""
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]: ...
@@ -34,7 +34,7 @@ class Everything:
     network: Network
     limits_links: bool
 
-    def is_open(self, service: Service, site: Site) -> bool:
+    def is_open(self, service: Service, site: InstanceKey) -> bool:
         return True
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
@@ -50,13 +50,13 @@ class Neighbourhood:
     """Some sites of some services, on their present paths and a few short ones with room."""
 
     network: Network
-    room: Room  # free without these services
-    free: Room  # free with them
+    room: Residual  # free without these services
+    free: Residual  # free with them
     current: Mapping[str, Overlay]
-    sites: Mapping[str, set[Site]]
+    sites: Mapping[str, set[InstanceKey]]
     limits_links: bool = True
 
-    def is_open(self, service: Service, site: Site) -> bool:
+    def is_open(self, service: Service, site: InstanceKey) -> bool:
         return site in self.sites[service.name]
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:

@@ -16,9 +16,9 @@ from spring_solver.mip.flows import Flows, Supply
 from spring_solver.mip.program import Program, Sum, Variable
 from spring_solver.mip.scope import Scope
 from spring_solver.model import Arc, Component, Level, Linear, Role, Service, Version
-from spring_solver.network import Network, Room
+from spring_solver.network import Network, Residual
 from spring_solver.objective import SAME
-from spring_solver.overlay import ArcKey, Asset, Instance, Outlet, Overlay, Site
+from spring_solver.overlay import ArcKey, CapacityKey, Instance, InstanceKey, Outlet, Overlay
 from spring_solver.sizes import Fit, Fits, Size
 
 _LEAST_LOAD = 1e-4  # in units; a new instance must carry something
@@ -49,7 +49,7 @@ class ServiceModel:
         self,
         program: Program,
         network: Network,
-        room: Room,
+        room: Residual,
         service: Service,
         scope: Scope,
         current: Overlay,
@@ -66,16 +66,16 @@ class ServiceModel:
         self.terms = {term: Sum() for term in ("cost", "time", "traffic", "churn")}
         self.terms["churn"].constant = len(service.previous_versions)
         self.moved, self._splits = Sum(), splits
-        self.usage: defaultdict[Asset, Sum] = defaultdict(Sum)
-        self.peak: defaultdict[Asset, float] = defaultdict(float)  # bounds `usage`
+        self.usage: defaultdict[CapacityKey, Sum] = defaultdict(Sum)
+        self.peak: defaultdict[CapacityKey, float] = defaultdict(float)  # bounds `usage`
         self.served: dict[str, Variable] = {}
         self.is_complete = True  # or else a valid overlay may be missing, and a bound says nothing
         self.hint: dict[Variable, float] = {}
         self._current = {(i.component, i.node): i for i in current.instances}
         self._branches = {edge.outlet for edge in current.edges}
-        self._stations: dict[Site, _Station] = {}
+        self._stations: dict[InstanceKey, _Station] = {}
         self._flows: list[Flows] = []
-        self.station_variables: dict[Site, range] = {}
+        self.station_variables: dict[InstanceKey, range] = {}
         first = len(program)
         self._running = self._presence(bool(current.entering)) if service.template.feeders else None
         self._build()
@@ -101,11 +101,11 @@ class ServiceModel:
                     split[path] = split.get(path, 0.0) + rate
         return assemble(self.service, decisions)
 
-    def options(self) -> Iterator[tuple[Site, Level, Variable]]:
+    def options(self) -> Iterator[tuple[InstanceKey, Level, Variable]]:
         for site, station in self._stations.items():
             yield from ((site, option.fit.level, option.chosen) for option in station.options)
 
-    def paths(self) -> Iterator[tuple[Variable, Site, Site]]:
+    def paths(self) -> Iterator[tuple[Variable, InstanceKey, InstanceKey]]:
         """The variable of each listed path, and the sites that it joins."""
         for flows in self._flows:
             tail, head, _ = flows.arc.key
@@ -243,7 +243,7 @@ class ServiceModel:
         return _Station(inputs, max((o.top for o in options), default=0.0), present, options)
 
     def _options(
-        self, site: Site, version: Version, inputs: Sequence[str], top: float
+        self, site: InstanceKey, version: Version, inputs: Sequence[str], top: float
     ) -> Iterator[_Option]:
         program, node = self._program, self._network.node[site[1]]
         running = self.service.previous_versions.get(site)

@@ -13,7 +13,7 @@ from spring_solver.incumbent import OVERDRAFT, Incumbent
 from spring_solver.model import Role, Service
 from spring_solver.network import links_of
 from spring_solver.objective import SAME, blend, churn_between, price_of_moving, weigh
-from spring_solver.overlay import Asset, Edge, Overlay, Site
+from spring_solver.overlay import CapacityKey, Edge, InstanceKey, Overlay
 from spring_solver.protection.scenarios import Intake, Layout, Scenarios
 from spring_solver.protection.sizing import Option, Sizer
 from spring_solver.protection.wiring import Wiring
@@ -26,10 +26,10 @@ _LATER_TIER = 1e-4  # the weight of each tier, relative to the one before
 class Assessment:
     layout: Layout
     scenarios: Scenarios
-    sizes: Mapping[str, Mapping[Site, Option]]  # by node
-    on_links: Mapping[Asset, float]
-    cut_off: Mapping[tuple[Site, str], float]  # Mbit/s, by source and failed node
-    overloads: Mapping[tuple[Site, str], float]  # Mbit/s, by instance and failed node
+    sizes: Mapping[str, Mapping[InstanceKey, Option]]  # by node
+    on_links: Mapping[CapacityKey, float]
+    cut_off: Mapping[tuple[InstanceKey, str], float]  # Mbit/s, by source and failed node
+    overloads: Mapping[tuple[InstanceKey, str], float]  # Mbit/s, by instance and failed node
     excess_churn: int
     price: float  # in units of the first tier
 
@@ -41,7 +41,7 @@ class Assessment:
     def exposed_mbps(self) -> float:
         return math.fsum([*self.cut_off.values(), *self.overloads.values()])
 
-    def size_of(self, site: Site) -> Option | None:
+    def size_of(self, site: InstanceKey) -> Option | None:
         return self.sizes.get(site[1], {}).get(site)
 
     def is_safer_than(self, other: "Assessment") -> bool:
@@ -86,7 +86,7 @@ class Assessor:
         self.sizer = Sizer(self.pricing)
         source, feeders = template.source.name, {feeder.name for feeder in template.feeders}
         self.sources = {(source, n): mbps for n, mbps in incumbent.served(service).items()}
-        self._roots: dict[Site, Mapping[str, float]] = {
+        self._roots: dict[InstanceKey, Mapping[str, float]] = {
             (each.component, each.node): {}
             for each in incumbent.overlays[service.name].instances
             if each.component in feeders
@@ -104,7 +104,7 @@ class Assessor:
         if idle := self._worth_keeping(layout):
             layout = Layout(self.service.template, wiring, self._roots, idle)
         scenarios = Scenarios(layout, self._roots, self._exempt)
-        on_links: defaultdict[Asset, float] = defaultdict(float)
+        on_links: defaultdict[CapacityKey, float] = defaultdict(float)
         price = 0.0
         for outlet, due in scenarios.dues.items():
             for path, share in layout.wiring[outlet].active.items() if due else ():
@@ -135,7 +135,7 @@ class Assessor:
             layout, scenarios, sizes, on_links, cut_off, overloads, max(0, churn - limit), price
         )
 
-    def _each_idle_size(self) -> Iterator[tuple[Site, Option]]:
+    def _each_idle_size(self) -> Iterator[tuple[InstanceKey, Option]]:
         """Of the previous instances that could stay without traffic."""
         for site, running in self.service.previous_versions.items():
             if site[0] in self.service.template.component and site[1] in self.network.graph:
@@ -145,7 +145,7 @@ class Assessor:
                 if option := self.sizer.first_fitting(same, site[1]):
                     yield site, option
 
-    def _worth_keeping(self, layout: Layout) -> list[Site]:
+    def _worth_keeping(self, layout: Layout) -> list[InstanceKey]:
         """Unused instances that cost less than removing them, or that may not be removed."""
         if not (unused := [site for site in self._idle_sizes if site not in layout.arcs]):
             return []
@@ -158,9 +158,11 @@ class Assessor:
             kept = max(kept, len(unused) - max(0, self.service.max_churn - needed))
         return unused[:kept]
 
-    def _sizes(self, layout: Layout, scenarios: Scenarios) -> dict[str, dict[Site, Option]] | None:
+    def _sizes(
+        self, layout: Layout, scenarios: Scenarios
+    ) -> dict[str, dict[InstanceKey, Option]] | None:
         """Takes out of the layout the idle instances that find no room."""
-        intakes: defaultdict[str, dict[Site, Intake]] = defaultdict(dict)
+        intakes: defaultdict[str, dict[InstanceKey, Intake]] = defaultdict(dict)
         for site, intake in scenarios.intakes.items():
             if self.service.template.component[site[0]].versions and site not in layout.idle:
                 intakes[site[1]][site] = intake
@@ -191,8 +193,8 @@ class Assessor:
 
 
 def _overloads(
-    options: Mapping[Site, Option], scenarios: Scenarios
-) -> Iterator[tuple[tuple[Site, str], float]]:
+    options: Mapping[InstanceKey, Option], scenarios: Scenarios
+) -> Iterator[tuple[tuple[InstanceKey, str], float]]:
     for site, option in options.items():
         intake = scenarios.intakes[site]
         for failed in intake.shifts if intake.peak > option.mbps else ():

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from spring_solver.model import Arc, Role
 from spring_solver.objective import SAME
-from spring_solver.overlay import Outlet, Path, Site
+from spring_solver.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.routes import Routes
 from spring_solver.protection.scenarios import Intake, arcs_to_wire
@@ -41,7 +41,7 @@ class Chains:
         current: Assessment,
         failed: str | None,
         choice: Choice,
-        banned: Collection[Site],
+        banned: Collection[InstanceKey],
     ) -> None:
         self._assessor, self._routes, self._current = assessor, routes, current
         self._failed, self._choice, self._banned = failed, choice, banned
@@ -51,10 +51,10 @@ class Chains:
             (*current.layout.sites, *assessor.service.previous_versions)
         ):
             self._nodes.get(name, []).append(node)
-        self._received: dict[tuple[Site, str, float], Extension | None] = {}
+        self._received: dict[tuple[InstanceKey, str, float], Extension | None] = {}
         self._growth = cache(self._price_of_growth)
 
-    def for_sender(self, site: Site) -> Extension | None:
+    def for_sender(self, site: InstanceKey) -> Extension | None:
         """Wires the arcs that it lacks or, after a failure, brings it back to life."""
         arcs = arcs_to_wire(self._template, site[0], site in self._current.layout.idle)
         return self._onward(site, {}, arcs)
@@ -64,7 +64,7 @@ class Chains:
         taken = self._current.wiring[arc.key, origin].nodes
         return next(iter(self._offers(arc, origin, mbps, taken, 1)), None)
 
-    def _receive(self, site: Site, input: str, mbps: float) -> Extension | None:
+    def _receive(self, site: InstanceKey, input: str, mbps: float) -> Extension | None:
         key = site, input, mbps
         if key not in self._received:
             found, growth = None, self._growth(site, input, mbps)
@@ -73,7 +73,7 @@ class Chains:
             self._received[key] = found and Extension(found.price + growth, found.hops)
         return self._received[key]
 
-    def _price_of_growth(self, site: Site, input: str, mbps: float) -> float:
+    def _price_of_growth(self, site: InstanceKey, input: str, mbps: float) -> float:
         """What the instance costs more with this traffic."""
         if site[1] == self._failed or site in self._banned:
             return math.inf
@@ -96,7 +96,7 @@ class Chains:
         return option.price - (held.price if held else self._assessor.pricing.vacancy_price(site))
 
     def _onward(
-        self, site: Site, more: Mapping[str, float], arcs: Sequence[Arc]
+        self, site: InstanceKey, more: Mapping[str, float], arcs: Sequence[Arc]
     ) -> Extension | None:
         """Passes on what `more` gives, and all of its own traffic where that has no way yet."""
         wired, is_dead = self._current.layout.arcs.get(site, ()), self._is_dead(site)
@@ -180,7 +180,7 @@ class Chains:
         followed = islice(offers, count + _MORE_FOLLOWED)
         return sorted(followed, key=lambda offer: (offer[1].price, len(offer[0])))[:count]
 
-    def _is_dead(self, site: Site) -> bool:
+    def _is_dead(self, site: InstanceKey) -> bool:
         return self._failed in self._scenarios.killers.get(site, ())
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
-from spring_solver.overlay import Outlet, Path, Site
+from spring_solver.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment
 from spring_solver.protection.repair import Repair
 from spring_solver.protection.wiring import Hops, Wiring, receiver, sender
@@ -129,7 +129,7 @@ class Moves:
         changed = {path: hops.active[path] * 2 ** self._rng.gauss(0, 0.7)}
         return current.wiring | {outlet: Hops.of({**hops.active, **changed}, hops.standby)}
 
-    def _group(self, current: Assessment, outlet: Outlet) -> set[Site]:
+    def _group(self, current: Assessment, outlet: Outlet) -> set[InstanceKey]:
         """One of a sender's hops, maybe with all that is on its node but sources."""
         site = receiver(outlet, self._rng.choice(current.wiring[outlet].paths))
         if self._rng.random() < 0.5:

@@ -7,7 +7,7 @@ import random
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice
 
-from spring_solver.overlay import Outlet, Path, Site
+from spring_solver.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.chains import Chains, Choice
 from spring_solver.protection.routes import Routes
@@ -30,7 +30,7 @@ class Repair:
     def __init__(self, assessor: Assessor, routes: Routes, rng: random.Random) -> None:
         self.assessor, self.routes, self.rng = assessor, routes, rng
         self.choices = [nearest(_NEAREST), nearest(_NEAREST_AT_MOST)]  # the next if one fails
-        self.banned: Collection[Site] = ()
+        self.banned: Collection[InstanceKey] = ()
         self._arcs = {arc.key: arc for arc in assessor.service.template.arcs}
 
     def wired(self, wiring: Wiring) -> Assessment | None:
@@ -42,15 +42,15 @@ class Repair:
 
     def steps(self, current: Assessment) -> Iterator[Assessment]:
         """Each is less exposed than the one before."""
-        hopeless: set[tuple[Site, str]] = set()
-        while flaws := current.cut_off.keys() - hopeless or current.overloads.keys() - hopeless:
-            site, failed = flaw = self.rng.choice(sorted(flaws))
-            mend = self._extended if flaw in current.cut_off else self._relieved
+        hopeless: set[tuple[InstanceKey, str]] = set()
+        while errors := current.cut_off.keys() - hopeless or current.overloads.keys() - hopeless:
+            site, failed = error = self.rng.choice(sorted(errors))
+            mend = self._extended if error in current.cut_off else self._relieved
             tried = mend(current, site, failed)
             if safer := next((each for each in tried if each.is_safer_than(current)), None):
                 yield (current := safer)
             else:
-                hopeless.add(flaw)
+                hopeless.add(error)
 
     def pruned(self, current: Assessment, stop: Stop) -> Assessment:
         """Without the standbys that later ones have made needless."""
@@ -61,7 +61,7 @@ class Repair:
         return current
 
     def _extended(
-        self, current: Assessment, site: Site, failed: str | None
+        self, current: Assessment, site: InstanceKey, failed: str | None
     ) -> Iterator[Assessment]:
         banned, choices = set(self.banned), list(self.choices)
         for _ in range(_TRIES):
@@ -79,7 +79,9 @@ class Repair:
                 return
             banned.add(self.rng.choice(new))
 
-    def _relieved(self, current: Assessment, site: Site, failed: str) -> Iterator[Assessment]:
+    def _relieved(
+        self, current: Assessment, site: InstanceKey, failed: str
+    ) -> Iterator[Assessment]:
         """With wider hops for a sender that feeds it after this failure, the nearest first."""
         for outlet in self._feeding(current, site, failed):
             yield from filter(None, map(self.wired, self._widened(current, outlet, failed)))
@@ -103,7 +105,7 @@ class Repair:
                 yield behind.applied_to(current.wiring) | {outlet: wider}
                 return
 
-    def _feeding(self, current: Assessment, site: Site, failed: str) -> Iterator[Outlet]:
+    def _feeding(self, current: Assessment, site: InstanceKey, failed: str) -> Iterator[Outlet]:
         scenarios, fed = current.scenarios, {site}
         for outlet in reversed(current.wiring):
             is_live = failed not in scenarios.killers[sender(outlet)]

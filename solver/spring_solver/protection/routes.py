@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from spring_solver.model import Arc, Service, Terms
-from spring_solver.network import Network, Room, links_of
-from spring_solver.overlay import ArcKey, Asset, Path
+from spring_solver.network import Network, Residual, links_of
+from spring_solver.overlay import ArcKey, CapacityKey, Path
 
 
 class Routes:
-    def __init__(self, service: Service, network: Network, weights: Terms, room: Room) -> None:
+    def __init__(self, service: Service, network: Network, weights: Terms, room: Residual) -> None:
         self.room = room
         self._service, self._network, self._weights = service, network, weights
         self._paths: dict[tuple[ArcKey, str], Mapping[str, Path]] = {}
@@ -22,7 +22,12 @@ class Routes:
         return self._paths[arc.key, origin]
 
     def with_room(
-        self, arc: Arc, origin: str, nodes: Iterable[str], mbps: float, taken: Mapping[Asset, float]
+        self,
+        arc: Arc,
+        origin: str,
+        nodes: Iterable[str],
+        mbps: float,
+        taken: Mapping[CapacityKey, float],
     ) -> Iterator[Path]:
         """To those of `nodes` that `mbps` can get to, beside what is `taken` of the links."""
         usual, room, detours = self.around(arc, origin), self.room, None

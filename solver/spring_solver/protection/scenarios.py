@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
 from spring_solver.model import Arc, Role, Template
-from spring_solver.overlay import Outlet, Path, Site
+from spring_solver.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.wiring import Hops, Wiring
 
 _NO_KILLERS = frozenset[str]()
@@ -34,13 +34,17 @@ class Layout:
     """
 
     def __init__(
-        self, template: Template, wiring: Wiring, roots: Iterable[Site], idle: Iterable[Site] = ()
+        self,
+        template: Template,
+        wiring: Wiring,
+        roots: Iterable[InstanceKey],
+        idle: Iterable[InstanceKey] = (),
     ) -> None:
-        self.sites: list[Site] = []
-        self.idle: set[Site] = set()
-        self.unwired: list[Site] = []  # those that lack hops on an arc
+        self.sites: list[InstanceKey] = []
+        self.idle: set[InstanceKey] = set()
+        self.unwired: list[InstanceKey] = []  # those that lack hops on an arc
         self.wiring: Wiring = {}
-        self.arcs: dict[Site, Sequence[Arc]] = {}  # those with hops
+        self.arcs: dict[InstanceKey, Sequence[Arc]] = {}  # those with hops
         nodes: dict[str, dict[str, bool]] = {name: {} for name in template.component}
         for name, node in idle:
             nodes[name][node] = True
@@ -65,7 +69,7 @@ class Layout:
                     for path in hops.paths:
                         nodes[arc.head][path[-1]] = False
 
-    def remove(self, idle: Site) -> None:
+    def remove(self, idle: InstanceKey) -> None:
         """One that sends nothing."""
         self.sites.remove(idle)
         self.unwired = [site for site in self.unwired if site != idle]
@@ -85,10 +89,10 @@ class Scenarios:
     """A site's `killers` are the nodes whose failure leaves it dead."""
 
     def __init__(
-        self, layout: Layout, roots: Mapping[Site, Mapping[str, float]], exempt: Set[str]
+        self, layout: Layout, roots: Mapping[InstanceKey, Mapping[str, float]], exempt: Set[str]
     ) -> None:
         self._wiring = layout.wiring
-        self.killers: dict[Site, frozenset[str]] = {}
+        self.killers: dict[InstanceKey, frozenset[str]] = {}
         self.intakes = {site: Intake(dict(roots.get(site, ()))) for site in layout.sites}
         self.dues: dict[Outlet, float] = {}
         for site in reversed(layout.sites):
@@ -113,7 +117,7 @@ class Scenarios:
         paths = [path for path in hops.paths if failed not in killers[head, path[-1]]]
         return {path: 1 / len(paths) for path in paths}
 
-    def _send(self, site: Site, arc: Arc) -> None:
+    def _send(self, site: InstanceKey, arc: Arc) -> None:
         intake, outlet, killers = self.intakes[site], (arc.key, site[1]), self.killers[site]
         active = self._wiring[outlet].active
         due = self.dues[outlet] = arc.rate(intake.inputs)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spring_solver.greedy.draft import Draft
 from spring_solver.incumbent import OVERDRAFT
-from spring_solver.overlay import Site
+from spring_solver.overlay import InstanceKey
 from spring_solver.protection.scenarios import Intake
 from spring_solver.sizes import Size
 
@@ -28,7 +28,9 @@ class Sizer:
         self._pricing, self._service, self._network = pricing, pricing.service, pricing.network
         self._options: dict[object, Sequence[Option]] = {}
 
-    def options(self, site: Site, inputs: Mapping[str, float], mbps: float) -> Sequence[Option]:
+    def options(
+        self, site: InstanceKey, inputs: Mapping[str, float], mbps: float
+    ) -> Sequence[Option]:
         """For an instance that gets `inputs` and is ready for `mbps`, the cheapest first."""
         key = site, mbps, *inputs.items()
         if (known := self._options.get(key)) is None:
@@ -55,7 +57,9 @@ class Sizer:
     def first_fitting(self, options: Iterable[Option], node: str, *beside: Option) -> Option | None:
         return next((each for each in options if not self.lacking(node, (each, *beside))), None)
 
-    def on_node(self, node: str, intakes: Mapping[Site, Intake]) -> dict[Site, Option] | None:
+    def on_node(
+        self, node: str, intakes: Mapping[InstanceKey, Intake]
+    ) -> dict[InstanceKey, Option] | None:
         """For their peaks, or as near as there is room for. None if their loads do not fit."""
         peaks = {site: max(each.peak, 0.0) or _TOKEN_MBPS for site, each in intakes.items()}
         if chosen := self._cheapest(node, intakes, peaks):
@@ -75,8 +79,8 @@ class Sizer:
         return chosen
 
     def _cheapest(
-        self, node: str, intakes: Mapping[Site, Intake], mbps: Mapping[Site, float]
-    ) -> dict[Site, Option] | None:
+        self, node: str, intakes: Mapping[InstanceKey, Intake], mbps: Mapping[InstanceKey, float]
+    ) -> dict[InstanceKey, Option] | None:
         each = [self.options(site, intake.inputs, mbps[site]) for site, intake in intakes.items()]
         if not all(each):
             return None
@@ -89,7 +93,7 @@ class Sizer:
         return dict(zip(intakes, best, strict=True)) if best else None
 
     def _each_option(
-        self, site: Site, inputs: Mapping[str, float], mbps: float
+        self, site: InstanceKey, inputs: Mapping[str, float], mbps: float
     ) -> Iterable[Option]:
         service, network = self._service, self._network
         spare = max(0.0, mbps - sum(inputs.values()))

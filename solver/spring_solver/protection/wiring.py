@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spring_solver.model import Service
 from spring_solver.network import Network
-from spring_solver.overlay import Outlet, Overlay, Path, Site
+from spring_solver.overlay import InstanceKey, Outlet, Overlay, Path
 
 
 class Hops(NamedTuple):
@@ -44,11 +44,11 @@ class Hops(NamedTuple):
 Wiring = dict[Outlet, Hops]
 
 
-def sender(outlet: Outlet) -> Site:
+def sender(outlet: Outlet) -> InstanceKey:
     return outlet[0][0], outlet[1]
 
 
-def receiver(outlet: Outlet, path: Path) -> Site:
+def receiver(outlet: Outlet, path: Path) -> InstanceKey:
     return outlet[0][1], path[-1]
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from spring_solver.arrays import Floats, Indices, Table, sums
 from spring_solver.model import Arc, Component, Role, Service, Terms, Version
-from spring_solver.network import Network, Room
+from spring_solver.network import Network, Residual
 from spring_solver.relaxation.routes import LOCAL, Routes
 from spring_solver.sizes import Fit, fits_of
 
@@ -93,7 +93,7 @@ class _Departures(NamedTuple):
 class Expansion:
     """Past `most_hops` or the `deadline`, an arc may reach any node for nothing."""
 
-    def __init__(self, network: Network, room: Room, most_hops: int, deadline: float) -> None:
+    def __init__(self, network: Network, room: Residual, most_hops: int, deadline: float) -> None:
         self.hops_left = most_hops
         self.network, self.names = network, list(network.graph)
         self.assets = {asset: index for index, asset in enumerate(network.capacity)}

@@ -10,7 +10,7 @@ import numpy as np
 from spring_solver.arrays import Floats
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Service
-from spring_solver.overlay import Asset, Site
+from spring_solver.overlay import CapacityKey, InstanceKey
 from spring_solver.relaxation.expansion import Expansion
 from spring_solver.relaxation.lagrangian import Lagrangian
 from spring_solver.score import FIRST_TIER
@@ -35,8 +35,8 @@ class Relaxation:
 
     bound: float = 0.0
     unit_price: float = 0.0  # about what a Mbit/s adds to the first tier
-    prices: Mapping[Asset, float] = field(default_factory=dict)  # of what is scarce
-    promise: Mapping[str, Mapping[Site, float]] = field(default_factory=dict)  # by service
+    prices: Mapping[CapacityKey, float] = field(default_factory=dict)  # of what is scarce
+    promise: Mapping[str, Mapping[InstanceKey, float]] = field(default_factory=dict)  # by service
     pairs: int = 0  # of those sites, between which traffic could go
     seconds: float = 0.0  # that it took
 
@@ -101,8 +101,8 @@ def _converge(lagrangian: Lagrangian, seconds: float) -> tuple[float, Floats]:
     return bound, loads + _CURIOSITY * lagrangian.route(_CURIOUS_SPREAD).at_stations
 
 
-def _promise(expansion: Expansion, loads: Floats) -> dict[str, dict[Site, float]]:
-    promise: dict[str, dict[Site, float]] = {name: {} for name in expansion.layers}
+def _promise(expansion: Expansion, loads: Floats) -> dict[str, dict[InstanceKey, float]]:
+    promise: dict[str, dict[InstanceKey, float]] = {name: {} for name in expansion.layers}
     for name, layers in expansion.layers.items():
         for component, layer in layers.items():
             its = loads[layer.stations]

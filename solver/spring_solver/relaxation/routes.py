@@ -10,7 +10,7 @@ import numpy as np
 from spring_solver.arrays import Floats, Indices, ranges
 from spring_solver.model import Terms
 from spring_solver.network import Network
-from spring_solver.overlay import Asset, Path
+from spring_solver.overlay import CapacityKey, Path
 
 _FEW_PATHS = 200  # from one node, beyond its own links: so many are listed one by one
 _MOST_PATHS = 200  # of those that are the shortest or cheapest
@@ -33,7 +33,11 @@ class Routes:
     """A route is a pair of nodes, with its paths."""
 
     def __init__(
-        self, network: Network, nodes: dict[str, int], assets: dict[Asset, int], deadline: float
+        self,
+        network: Network,
+        nodes: dict[str, int],
+        assets: dict[CapacityKey, int],
+        deadline: float,
     ) -> None:
         self._network, self._nodes, self._deadline = network, nodes, deadline
         self._links = {asset[1:]: index for asset, index in assets.items() if asset[0] == "link"}

@@ -14,10 +14,10 @@ from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort, Result, Sum, TooLargeError, Variable
 from spring_solver.mip.scope import Neighbourhood
 from spring_solver.model import Service
-from spring_solver.overlay import Overlay, Site
+from spring_solver.overlay import InstanceKey, Overlay
 from spring_solver.score import EXCESS_CHURN, Goal
 
-Sites = Mapping[str, set[Site]]  # by service
+Sites = Mapping[str, set[InstanceKey]]  # by service
 
 _MAX_VARIABLES = 30_000
 _FEW_INTEGERS = 80  # HiGHS takes these in one go

@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 from spring_solver.incumbent import Incumbent
 from spring_solver.model import Component, Service, Terms, Version
-from spring_solver.network import Room
+from spring_solver.network import Residual
 from spring_solver.rivalry import peak_loads, rivals_of
 from spring_solver.score import FIRST_TIER, Goal
 from spring_solver.search.moves import Move
@@ -113,7 +113,7 @@ class Chooser:
         self,
         service: Service,
         components: Sequence[Component],
-        room: Room,
+        room: Residual,
         count: int,
         known: set[str],
     ) -> set[str]:
@@ -134,7 +134,7 @@ class Chooser:
         in_turn = (node for row in itertools.zip_longest(*rankings) for node in row if node)
         return set(list(dict.fromkeys(in_turn))[:count])
 
-    def _price(self, version: Version, mbps: float, node: str, room: Room) -> float | None:
+    def _price(self, version: Version, mbps: float, node: str, room: Residual) -> float | None:
         level, prices = version.levels[0], self._network.node[node].cost
         price, load = 1e-9, min(level.up_to_mbps, mbps)
         for resource, demand in level.demand.items():

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 from spring_solver.incumbent import Incumbent
 from spring_solver.mip.program import Effort, Program, Sum
-from spring_solver.overlay import Asset, Overlay
+from spring_solver.overlay import CapacityKey, Overlay
 from spring_solver.score import FIRST_TIER
 
 _EFFORT = Effort(seconds=0.2, gap=1e-5, is_hasty=True)
@@ -29,7 +29,7 @@ class Pool:
     def best_mix(self, incumbent: Incumbent) -> dict[str, Overlay]:
         """Each service gets an overlay that serves as much as its present one."""
         program, first_tier, hint = Program(), Sum(), {}
-        usage: defaultdict[Asset, Sum] = defaultdict(Sum)
+        usage: defaultdict[CapacityKey, Sum] = defaultdict(Sum)
         choices = {}
         for name, overlays in self._overlays.items():
             serving, one = incumbent.score_of([name]).before(FIRST_TIER), Sum()

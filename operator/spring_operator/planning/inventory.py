@@ -19,7 +19,7 @@ class OwnPod(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fleet:
+class MachineInventory:
     """Resources have their Kubernetes names here."""
 
     machines: Mapping[str, Machine] = field(default_factory=dict)

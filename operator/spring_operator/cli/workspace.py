@@ -10,12 +10,12 @@ from spring_operator.cli.printing import progress, warn
 from spring_operator.errors import InputError
 from spring_operator.files.manifests import Loaded, load
 from spring_operator.files.text import TextReader
-from spring_operator.planning.fleet import Fleet
+from spring_operator.planning.inventory import MachineInventory
 from spring_operator.planning.lint import lint_warnings
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome
-from spring_operator.planning.planner import Plan, flaws_in, plan
+from spring_operator.planning.planner import Plan, errors_in, plan
 from spring_operator.planning.snapshot import Snapshot, SnapshotReader
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import OVERLAY, Key, key_of
@@ -28,12 +28,12 @@ from spring_solver.internals import unknown_name
 
 
 @dataclass(frozen=True)
-class Inventory:
+class Workspace:
     manifests: Mapping[Key, Manifest]
     namespace: str  # of objects that name none
     shows_all: bool = True  # or that namespace alone
     reader: SnapshotReader = field(default_factory=SnapshotReader)
-    read_fleet: Callable[[bool], Fleet | None] = lambda with_others: None
+    read_inventory: Callable[[bool], MachineInventory | None] = lambda with_others: None
 
     @cached_property
     def snapshot(self) -> Snapshot:
@@ -55,17 +55,17 @@ class Inventory:
         for name in self.snapshot.substrate_names():
             with progress(f"{activity} {name}"):
                 observed = Observed.of(self.snapshot, name)
-                now, fleet = datetime.now(UTC), self.fleet_for(name)
-                plans.append(plan(self.snapshot, name, options, now, observed, fleet=fleet))
+                now, inventory = datetime.now(UTC), self.inventory_for(name)
+                plans.append(plan(self.snapshot, name, options, now, observed, inventory=inventory))
         return plans
 
-    def fleet_for(self, substrate: str) -> Fleet | None:
+    def inventory_for(self, substrate: str) -> MachineInventory | None:
         found = self.snapshot.substrates.get(substrate)
         if not found or not found.valid or not (source := found.valid.spec.nodes_from):
             return None
         by_default = found.status["discovered"].get("scheduling")
         with_others = bool(by_default if source.scheduling is None else source.scheduling)
-        return self.read_fleet(with_others) if with_others or source.group_by else None
+        return self.read_inventory(with_others) if with_others or source.group_by else None
 
     def workloads(self, plans: Sequence[Plan], policy: Policy, proxy_image: str) -> list[Manifest]:
         """What the operator would have made of these plans once every rollout is done."""
@@ -117,20 +117,20 @@ def planning_options(how: How) -> Options:
     )
 
 
-def read_inventory(where: Where) -> Inventory:
+def read_workspace(where: Where) -> Workspace:
     """Files must be free of errors. A cluster's bad objects are held, as in the operator."""
     if not where.files:
         return read_cluster(where)
     return with_files(
-        read_cluster(where) if where.names_a_cluster else empty_inventory(where), where
+        read_cluster(where) if where.names_a_cluster else empty_workspace(where), where
     )
 
 
-def empty_inventory(where: Where) -> Inventory:
-    return Inventory({}, where.namespace or "default")
+def empty_workspace(where: Where) -> Workspace:
+    return Workspace({}, where.namespace or "default")
 
 
-def read_cluster(where: Where) -> Inventory:
+def read_cluster(where: Where) -> Workspace:
     from spring_operator.cluster.connection import Connection  # slow, and files do not need it
     from spring_operator.cluster.reading import read_objects
 
@@ -139,30 +139,30 @@ def read_cluster(where: Where) -> Inventory:
     manifests = {key_of(manifest): manifest for manifest in found.manifests}
 
     @cache
-    def fleet(with_others: bool) -> Fleet | None:
-        from spring_operator.cli.fleet import read_fleet  # slower still
+    def inventory(with_others: bool) -> MachineInventory | None:
+        from spring_operator.cli.machines import read_inventory  # slower still
 
-        return read_fleet(connection, with_others)
+        return read_inventory(connection, with_others)
 
-    return Inventory(manifests, found.namespace, where.all_namespaces, read_fleet=fleet)
+    return Workspace(manifests, found.namespace, where.all_namespaces, read_inventory=inventory)
 
 
 def load_files(where: Where, namespace: str) -> Loaded:
     return load(where.files, TextReader(warn, where.encoding), namespace, where.recursive)
 
 
-def with_files(inventory: Inventory, where: Where) -> Inventory:
-    return with_loaded(inventory, load_files(where, inventory.namespace))
+def with_files(workspace: Workspace, where: Where) -> Workspace:
+    return with_loaded(workspace, load_files(where, workspace.namespace))
 
 
-def with_loaded(inventory: Inventory, loaded: Loaded) -> Inventory:
+def with_loaded(workspace: Workspace, loaded: Loaded) -> Workspace:
     """The inventory as it would be with the files applied. Raises all their errors at once."""
-    inventory = inventory.applying(
-        _over(inventory.manifests.get(key), new) for key, new in loaded.manifests.items()
+    workspace = workspace.applying(
+        _over(workspace.manifests.get(key), new) for key, new in loaded.manifests.items()
     )
-    if errors := [*loaded.errors, *_errors(inventory, loaded)]:
+    if errors := [*loaded.errors, *_errors(workspace, loaded)]:
         raise InputError(*errors)
-    return inventory
+    return workspace
 
 
 def _over(stored: Manifest | None, applied: Manifest) -> Manifest:
@@ -176,8 +176,10 @@ def _over(stored: Manifest | None, applied: Manifest) -> Manifest:
     return applied | {"metadata": metadata, "status": stored.get("status", {})}
 
 
-def _errors(inventory: Inventory, loaded: Loaded) -> list[str]:
-    flaws = (pair for pair in flaws_in(inventory.snapshot) if pair[0] in loaded.manifests)
+def _errors(workspace: Workspace, loaded: Loaded) -> list[str]:
+    errors = (pair for pair in errors_in(workspace.snapshot) if pair[0] in loaded.manifests)
     if loaded.errors:  # what seems missing is likely in the file that could not be read
-        flaws = (pair for pair in flaws if pair[1].field not in ("spec.substrate", "spec.template"))
-    return [loaded.describe(key, flaw) for key, flaw in flaws]
+        errors = (
+            pair for pair in errors if pair[1].field not in ("spec.substrate", "spec.template")
+        )
+    return [loaded.describe(key, error) for key, error in errors]

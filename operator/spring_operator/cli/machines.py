@@ -8,22 +8,24 @@ from spring_operator.cluster.api import ApiError, connect
 from spring_operator.cluster.connection import Connection
 from spring_operator.cluster.neighbours import read_taken
 from spring_operator.errors import InputError
-from spring_operator.planning.fleet import Fleet, OwnPod
+from spring_operator.planning.inventory import MachineInventory, OwnPod
 from spring_operator.resources.machines import Machine
 from spring_operator.workloads.labels import MANAGED_SELECTOR
 from spring_operator.workloads.pods import Pod
 
 
-def read_fleet(connection: Connection, with_others: bool) -> Fleet | None:
+def read_inventory(connection: Connection, with_others: bool) -> MachineInventory | None:
     """None, with a warning, for a user who may not."""
 
-    async def read() -> Fleet:
+    async def read() -> MachineInventory:
         async with connect(connection) as api:
             machines = {each.name: each for each in (await api.list_as(Machine.of, "Node"))[0]}
             own_pods: defaultdict[tuple[str, str], list[OwnPod]] = defaultdict(list)
             for pod in map(Pod, (await api.list("Pod", selector=MANAGED_SELECTOR))[0]):
                 own_pods[pod.instance] += filter(None, [pod.on_its_machine()])
-            return Fleet(machines, await read_taken(api) if with_others else None, own_pods)
+            return MachineInventory(
+                machines, await read_taken(api) if with_others else None, own_pods
+            )
 
     try:
         return asyncio.run(read())

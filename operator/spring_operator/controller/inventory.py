@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from spring_operator.cluster.neighbours import Neighbours
 from spring_operator.cluster.writer import Writer
 from spring_operator.controller.scope import Scope
-from spring_operator.planning.fleet import Fleet, OwnPod
+from spring_operator.planning.inventory import MachineInventory, OwnPod
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SUBSTRATE, Key
 from spring_operator.resources.machines import Machine
@@ -15,7 +15,7 @@ from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.workloads.pods import Pod
 
 
-class FleetWatch:
+class InventoryWatch:
     def __init__(self, writer: Writer, scope: Scope, reads_nodes: bool, deploys: bool) -> None:
         self._store, self._scope = writer.store, scope
         self._reads_nodes, self._deploys = reads_nodes, deploys
@@ -36,10 +36,10 @@ class FleetWatch:
     def machines(self) -> Collection[Machine]:
         return self._machines.values()
 
-    def current(self, substrate: str) -> Fleet:
+    def current(self, substrate: str) -> MachineInventory:
         own_pods = {name: list(pods.values()) for name, pods in self._own_pods.items()}
         taken = self._neighbours.taken() if self.counts_pods(substrate) else None
-        return Fleet(dict(self._machines), taken, own_pods)
+        return MachineInventory(dict(self._machines), taken, own_pods)
 
     def counts_pods(self, substrate: str) -> bool:
         source = self._nodes_from(substrate)
