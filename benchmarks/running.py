@@ -13,12 +13,12 @@ from benchmarks.classics import Covering, Location
 from benchmarks.whole_mip import unserved_and_first_tier
 from spring_operator.planning import problems
 from spring_operator.planning.context import Context
-from spring_operator.planning.conversion import overlay_of
 from spring_operator.planning.inputs import inputs_of
 from spring_operator.planning.options import Options
 from spring_operator.planning.planner import Plan, plan
-from spring_operator.planning.snapshot import SnapshotReader
 from spring_operator.resources.overlay import OverlaySpec
+from spring_operator.snapshot.conversion import overlay_of
+from spring_operator.snapshot.reader import SnapshotReader
 from spring_solver import Problem, verify
 
 _SAME_MBPS = 1e-3

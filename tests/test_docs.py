@@ -4,7 +4,7 @@ import pytest
 import yaml
 from lupa.lua51 import LuaRuntime
 
-from spring_operator.controller.metrics import Metrics
+from spring_operator.controller.runtime.metrics import Metrics
 from testbed.processes import ROOT
 
 

@@ -6,7 +6,7 @@ import click
 import pytest
 
 from spring_operator.cli.run import run
-from spring_operator.controller.metrics import Metrics
+from spring_operator.controller.runtime.metrics import Metrics
 from testbed.cluster import CommandError
 from testbed.control_plane import ControlPlane
 from testbed.operator import CHART, NAMESPACE

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 import pytest
 
 from benchmarks.cases import backbone
-from spring_operator.controller import pool
-from spring_operator.controller.jobs import Job
-from spring_operator.controller.memory import MIB, container_budget, resident
+from spring_operator.controller.plans import pool
+from spring_operator.controller.plans.jobs import Job
+from spring_operator.controller.plans.memory import MIB, container_budget, resident
 from spring_operator.planning.options import Options
 from spring_operator.resources.kinds import key_of
 from spring_solver import Mode

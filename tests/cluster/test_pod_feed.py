@@ -6,7 +6,7 @@ import gc
 import threading
 
 import pytest
-from kopf._core.reactor.workspace import ResourceMemory
+from kopf._core.reactor.inventory import ResourceMemory
 
 from spring_operator.cluster import api as api_module
 from spring_operator.cluster import neighbours as neighbours_module

@@ -7,7 +7,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 
-from spring_operator.controller.poller import _stale
+from spring_operator.controller.feeds.poller import _stale
 from spring_operator.feeds.prometheus import Answer, NoRateError, Prometheus
 from spring_operator.feeds.redaction import redacted
 from spring_operator.resources.source import Measured

@@ -7,7 +7,7 @@ import pytest
 
 from spring_operator.files.folders import unread_folders
 from spring_operator.planning.planner import errors_in
-from spring_operator.planning.snapshot import SnapshotReader
+from spring_operator.snapshot.reader import SnapshotReader
 from tests.builders import VM, link, source, substrate, template
 from tests.planning.simulation import Simulation
 

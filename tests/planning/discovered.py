@@ -1,7 +1,7 @@
 """A simulation whose Substrate comes from Nodes, with other people's pods on them."""
 
 from spring_operator.feeds.nodes import discover
-from spring_operator.planning.inventory import MachineInventory
+from spring_operator.machines.inventory import MachineInventory
 from spring_operator.resources.machines import Machine
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from tests.builders import manifest

@@ -3,9 +3,9 @@
 from datetime import UTC, datetime, timedelta
 
 from spring_operator.planning.options import Options
-from spring_operator.planning.record import RECORD, Record
 from spring_operator.replaying.simulation import SimulatedOperator
 from spring_operator.resources.kinds import Key
+from spring_operator.snapshot.record import RECORD, Record
 
 
 class Simulation(SimulatedOperator):

@@ -4,7 +4,7 @@ from collections import Counter
 from hypothesis import given, settings
 from hypothesis import strategies as some
 
-from spring_operator.planning.bins import Batch, guess_places
+from spring_operator.machines.bins import Batch, guess_places
 
 MACHINES = "abc"
 amounts = some.integers(1, 9).map(lambda cpu: {"cpu": float(cpu)})

@@ -8,9 +8,9 @@ from click.testing import CliRunner
 
 import spring_solver as solver
 from spring_operator.cli.main import springctl
-from spring_operator.controller.figures import figures_of
-from spring_operator.controller.metrics import Metrics
-from spring_operator.planning.record import REOPTIMIZE
+from spring_operator.controller.runtime.figures import figures_of
+from spring_operator.controller.runtime.metrics import Metrics
+from spring_operator.snapshot.record import REOPTIMIZE
 from tests.builders import machine, source, substrate, template
 from tests.planning.discovered import Cluster, from_machines
 from tests.planning.simulation import Simulation

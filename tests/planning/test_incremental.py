@@ -8,19 +8,19 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from spring_operator.cluster.store import Store
-from spring_operator.controller import incremental
-from spring_operator.controller.jobs import Job
-from spring_operator.controller.mirror import Mirror
-from spring_operator.controller.scope import Scope
-from spring_operator.controller.worker import Planners
-from spring_operator.controller.writes import PLANNED_STATUS, stamped
+from spring_operator.controller.plans import incremental
+from spring_operator.controller.plans.jobs import Job
+from spring_operator.controller.plans.mirror import Mirror
+from spring_operator.controller.plans.worker import Planners
+from spring_operator.controller.plans.writes import PLANNED_STATUS, stamped
+from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.feeds.nodes import discover
-from spring_operator.planning.inventory import MachineInventory
+from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.options import Options
-from spring_operator.planning.record import RECORD, Record
 from spring_operator.resources.kinds import Key, key_of
 from spring_operator.resources.machines import Machine
 from spring_operator.resources.substrate import SubstrateSpec
+from spring_operator.snapshot.record import RECORD, Record
 from spring_solver import Mode
 from tests.builders import ACCELERATED, VM, machine, node, placement, source, substrate, template
 from tests.planning.discovered import from_machines
@@ -47,7 +47,7 @@ class World:
         self.store, self.now = Store(), datetime(2030, 1, 1, tzinfo=UTC)
         self.options, self.deploys = Options(mode, iterations=6, live=True), deploys
         self.worker, self.inventory = Worker(), None
-        self._scope, self._versions = Scope(self.store, ""), itertools.count(1)
+        self._scope, self._versions = SubstrateIndex(self.store, ""), itertools.count(1)
         self.put(*manifests)
 
     def put(self, *manifests):
@@ -77,7 +77,7 @@ class World:
 
     def plan_in_full(self):
         job = Job("net", self.options, self.now, self.deploys, self.inventory)
-        return Worker().ask(job, Scope(self.store, "").objects("net"))
+        return Worker().ask(job, SubstrateIndex(self.store, "").objects("net"))
 
     def write(self, writes, lands=lambda: True):
         for write in writes.overlays:

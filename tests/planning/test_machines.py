@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from spring_operator.planning.inventory import OwnPod
+from spring_operator.machines.inventory import OwnPod
 from tests.builders import (
     ACCELERATED,
     VM,

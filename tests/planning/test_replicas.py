@@ -1,4 +1,4 @@
-from spring_operator.planning.record import REOPTIMIZE
+from spring_operator.snapshot.record import REOPTIMIZE
 from tests.builders import VM, condition, node, replicas, source, substrate, template
 from tests.planning.simulation import Simulation
 

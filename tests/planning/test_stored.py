@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from spring_operator.feeds.nodes import discover
-from spring_operator.planning.inventory import MachineInventory
+from spring_operator.machines.inventory import MachineInventory
 from spring_operator.resources.crds import schema_of
 from spring_operator.resources.kinds import KINDS
 from spring_operator.resources.machines import Machine

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from spring_operator.cli.main import springctl
-from spring_operator.controller import incremental
+from spring_operator.controller.plans import incremental
 from tests.builders import VM, condition, node, placement, source, substrate, template
 from tests.planning.simulation import Simulation
 from tests.planning.solvers import cutting_short

@@ -4,9 +4,9 @@ import pytest
 
 from spring_operator.files.manifests import load
 from spring_operator.files.text import TextReader
-from spring_operator.planning.lint import lint_warnings
-from spring_operator.planning.snapshot import SnapshotReader
+from spring_operator.lint.warnings import lint_warnings
 from spring_operator.resources import limits
+from spring_operator.snapshot.reader import SnapshotReader
 from testbed.processes import ROOT
 from tests.builders import VM, manifest, node, source, substrate, template
 from tests.planning.test_incremental import World

@@ -1,4 +1,4 @@
-from spring_operator.controller.writes import OverlayWrite, in_safe_order
+from spring_operator.controller.plans.writes import OverlayWrite, in_safe_order
 
 A, B = ("node", "a", "gpu"), ("node", "b", "gpu")
 

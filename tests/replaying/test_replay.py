@@ -5,13 +5,13 @@ import pytest
 from spring_operator.errors import InputError
 from spring_operator.files.time_axis import TimeAxis
 from spring_operator.planning.options import Options
-from spring_operator.planning.snapshot import SnapshotReader
 from spring_operator.replaying.failures import Failure, read_failure
 from spring_operator.replaying.replay import MOST_CONTINUATIONS, Scenario, replay
 from spring_operator.replaying.settings import read_rule, read_setting
 from spring_operator.replaying.sources import SourceMatcher
 from spring_operator.replaying.summary import Run
 from spring_operator.replaying.timeline import Timeline
+from spring_operator.snapshot.reader import SnapshotReader
 from tests.builders import VM, machine, node, source, substrate, template
 from tests.planning.discovered import Cluster, from_machines
 from tests.planning.simulation import Simulation

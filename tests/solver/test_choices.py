@@ -249,7 +249,7 @@ def test_extreme_magnitudes_side_by_side(run):
 def test_an_invalid_problem_is_refused_with_every_error(run):
     with pytest.raises(InvalidProblemError) as refusal:
         run(service(float("nan"), at="z"))
-    assert [error.field for error in refusal.value.errors] == ["web: sources"] * 2
+    assert [error.field for error in refusal.value.flaws] == ["web: sources"] * 2
 
 
 def test_a_settled_service_that_is_displaced_makes_room_in_turn():

@@ -193,8 +193,8 @@ def _checked(manifests: Sequence[dict[str, Any]], origin: str) -> list[str]:
     """Raises what `validate` would refuse of them alone, and returns its warnings."""
     from spring_operator.errors import InputError
     from spring_operator.files.manifests import loaded_from
-    from spring_operator.planning.lint import lint_warnings
-    from spring_operator.planning.snapshot import SnapshotReader
+    from spring_operator.lint.warnings import lint_warnings
+    from spring_operator.snapshot.reader import SnapshotReader
 
     loaded = loaded_from(manifests, origin)
     snapshot = SnapshotReader().read(loaded.manifests.values())

@@ -8,7 +8,7 @@ from spring_operator.cluster.api import ApiError, connect
 from spring_operator.cluster.connection import Connection
 from spring_operator.cluster.neighbours import read_taken
 from spring_operator.errors import InputError
-from spring_operator.planning.inventory import MachineInventory, OwnPod
+from spring_operator.machines.inventory import MachineInventory, OwnPod
 from spring_operator.resources.machines import Machine
 from spring_operator.workloads.labels import MANAGED_SELECTOR
 from spring_operator.workloads.pods import Pod

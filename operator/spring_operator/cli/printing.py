@@ -13,8 +13,8 @@ from contextlib import AbstractContextManager, nullcontext
 import click
 import yaml
 
-from spring_operator.planning.wording import figure
 from spring_operator.resources.fields import Manifest
+from spring_operator.wording import figure
 
 _FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")
 

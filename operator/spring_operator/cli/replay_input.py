@@ -10,11 +10,11 @@ from spring_operator.errors import InputError
 from spring_operator.files.text import STDIN, TextReader
 from spring_operator.importing.rates import RateOptions
 from spring_operator.importing.series import SeriesOptions, read_series
-from spring_operator.planning.snapshot import Template
 from spring_operator.replaying.failures import read_failure
 from spring_operator.replaying.replay import Scenario
 from spring_operator.replaying.sources import SourceMatcher
 from spring_operator.replaying.timeline import timeline_of
+from spring_operator.snapshot.reader import Template
 from spring_solver.internals import unknown_name
 
 

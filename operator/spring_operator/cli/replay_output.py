@@ -6,11 +6,11 @@ import click
 
 from spring_operator.cli.printing import note, print_csv, print_json, print_table, styled, warn
 from spring_operator.files.time_axis import TimeAxis, span_text
-from spring_operator.planning.overlays import round_figure
 from spring_operator.replaying.alert import ALERT
 from spring_operator.replaying.steps import Step
 from spring_operator.replaying.summary import Run, percent
 from spring_operator.resources.fields import Manifest
+from spring_operator.snapshot.conversion import round_figure
 
 _STEP_COLUMNS = {
     "AT": "at",

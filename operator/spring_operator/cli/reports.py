@@ -12,11 +12,12 @@ from spring_operator.insight.alternatives import Alternative
 from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.insight.exclusions import Exclusion
 from spring_operator.insight.link_costs import LinkCost
-from spring_operator.planning.overlays import Outcome, round_figure
+from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.unfinished import UNFINISHED
-from spring_operator.planning.wording import amounts, figure, load, signed, some
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.pods import is_in_bytes
+from spring_operator.snapshot.conversion import round_figure
+from spring_operator.wording import amounts, figure, load, signed, some
 from spring_solver.remedies import Remedy
 
 _MARKS = {"added": ("+", "green"), "removed": ("-", "red"), "switched": ("~", "yellow")}

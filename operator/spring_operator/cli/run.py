@@ -122,9 +122,9 @@ def run(
     import asyncio
 
     from spring_operator.cluster.connection import Connection
-    from spring_operator.controller.logs import configure_logs
     from spring_operator.controller.operator import run_operator
-    from spring_operator.controller.settings import Settings
+    from spring_operator.controller.runtime.logs import configure_logs
+    from spring_operator.controller.runtime.settings import Settings
     from spring_operator.feeds.prometheus import Prometheus
     from spring_operator.resources.selectors import parse_selector
     from spring_operator.workloads.policy import Policy

@@ -11,13 +11,13 @@ from spring_operator.planning.gaps import wide_gap_note
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.protection import PROTECTED, UNPROTECTED
-from spring_operator.planning.rates import is_unmeasured
-from spring_operator.planning.readiness import stored_readiness
-from spring_operator.planning.wording import amounts, figure
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import key_of
 from spring_operator.resources.overlay import SolverRun
 from spring_operator.resources.parsing import parse
+from spring_operator.snapshot.rates import is_unmeasured
+from spring_operator.snapshot.readiness import stored_readiness
+from spring_operator.wording import amounts, figure
 
 _DETAILED = 10  # Overlays whose instances are listed too
 _COLUMNS = {

@@ -10,15 +10,15 @@ from spring_operator.cli.printing import progress, warn
 from spring_operator.errors import InputError
 from spring_operator.files.manifests import Loaded, load
 from spring_operator.files.text import TextReader
-from spring_operator.planning.inventory import MachineInventory
-from spring_operator.planning.lint import lint_warnings
+from spring_operator.lint.warnings import lint_warnings
+from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan, errors_in, plan
-from spring_operator.planning.snapshot import Snapshot, SnapshotReader
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import OVERLAY, Key, key_of
+from spring_operator.snapshot.reader import Snapshot, SnapshotReader
 from spring_operator.workloads import DEFAULT_STOP_DELAY
 from spring_operator.workloads.design import design_all
 from spring_operator.workloads.policy import Policy
@@ -39,13 +39,13 @@ class Workspace:
     def snapshot(self) -> Snapshot:
         return self.reader.read(self.manifests.values())
 
-    def applying(self, manifests: Iterable[Manifest]) -> "Inventory":
+    def applying(self, manifests: Iterable[Manifest]) -> "Workspace":
         return replace(self, manifests={**self.manifests, **{key_of(m): m for m in manifests}})
 
-    def without(self, keys: Container[Key]) -> "Inventory":
+    def without(self, keys: Container[Key]) -> "Workspace":
         return replace(self, manifests={k: m for k, m in self.manifests.items() if k not in keys})
 
-    def with_overlays(self, overlays: Iterable[Manifest]) -> "Inventory":
+    def with_overlays(self, overlays: Iterable[Manifest]) -> "Workspace":
         """With these Overlays instead of its own."""
         inputs = {key: m for key, m in self.manifests.items() if key.kind != OVERLAY}
         return replace(self, manifests=inputs).applying(overlays)

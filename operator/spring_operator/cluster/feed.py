@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import aiohttp
 import kopf
-from kopf._core.reactor.workspace import ResourceMemories, ResourceMemory
+from kopf._core.reactor.inventory import ResourceMemories, ResourceMemory
 
 from spring_operator.cluster.api import API_VERSIONS, Api, ApiError
 from spring_operator.cluster.login import Login

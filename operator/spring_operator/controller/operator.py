@@ -13,17 +13,17 @@ from spring_operator.cluster.leadership import Leadership
 from spring_operator.cluster.store import Store
 from spring_operator.cluster.watches import Watches
 from spring_operator.cluster.writer import Writer
-from spring_operator.controller.deployer import Deployer
-from spring_operator.controller.discoverer import Discoverer
-from spring_operator.controller.endpoints import serve_endpoints
-from spring_operator.controller.inventory import InventoryWatch
-from spring_operator.controller.metrics import Metrics
-from spring_operator.controller.poller import Poller
-from spring_operator.controller.pool import WorkerPool
-from spring_operator.controller.queue import WorkQueue
-from spring_operator.controller.reconciler import Reconciler
-from spring_operator.controller.scope import Scope
-from spring_operator.controller.settings import Settings
+from spring_operator.controller.deploy.deployer import Deployer
+from spring_operator.controller.feeds.discoverer import Discoverer
+from spring_operator.controller.feeds.poller import Poller
+from spring_operator.controller.plans.pool import WorkerPool
+from spring_operator.controller.plans.reconciler import Reconciler
+from spring_operator.controller.runtime.endpoints import serve_endpoints
+from spring_operator.controller.runtime.index import SubstrateIndex
+from spring_operator.controller.runtime.inventory import InventoryWatch
+from spring_operator.controller.runtime.metrics import Metrics
+from spring_operator.controller.runtime.queue import WorkQueue
+from spring_operator.controller.runtime.settings import Settings
 from spring_operator.resources.kinds import KINDS
 from spring_operator.workloads.labels import MANAGED_SELECTOR
 from spring_operator.workloads.manifests import WORKLOAD_KINDS
@@ -54,25 +54,25 @@ class _Operator:
         self._settings, self._metrics = settings, Metrics()
         api.on_write = lambda kind, method: self._metrics.writes.labels(kind, method).inc()
         store = Store()
-        writer, scope = Writer(api, store), Scope(store, settings.substrate_selector)
+        writer, index = Writer(api, store), SubstrateIndex(store, settings.substrate_selector)
         selectors = dict.fromkeys(KINDS, "")
         self._watches = Watches(api, store, selectors, settings.resync_period)
         self._pool = WorkerPool(settings.workers, settings.worker_memory)
         self._inventory = inventory = InventoryWatch(
-            writer, scope, settings.nodes, bool(settings.workloads)
+            writer, index, settings.nodes, bool(settings.workloads)
         )
         self._parts: list[Part] = [
-            Reconciler(writer, self._watches, scope, inventory, self._pool, self._metrics, settings)
+            Reconciler(writer, self._watches, index, inventory, self._pool, self._metrics, settings)
         ]
         if settings.nodes:
             selectors["Node"] = ""
-            self._parts.append(Discoverer(writer, scope, inventory, self._metrics))
+            self._parts.append(Discoverer(writer, index, inventory, self._metrics))
         if settings.prometheus:
-            self._parts.append(Poller(writer, scope, self._metrics, settings.prometheus))
+            self._parts.append(Poller(writer, index, self._metrics, settings.prometheus))
         if settings.workloads:
             selectors |= dict.fromkeys((*WORKLOAD_KINDS, "Pod"), MANAGED_SELECTOR) | {"Node": ""}
             self._parts.append(
-                Deployer(writer, scope, inventory, self._metrics, settings.workloads)
+                Deployer(writer, index, inventory, self._metrics, settings.workloads)
             )
         self._leadership = None
         if settings.leader_elect:

@@ -13,8 +13,8 @@ from spring_operator.importing import vocabulary
 from spring_operator.importing.captions import strange_unit, unit_in
 from spring_operator.importing.layouts import is_series
 from spring_operator.importing.rates import RateOptions, Rates
-from spring_operator.planning.wording import some
 from spring_operator.resources.units import RATE, tidy
+from spring_operator.wording import some
 
 NodeOf = Callable[[str, str], str]  # takes a name and where it stands
 

@@ -1,7 +1,7 @@
 """Whether `a b` and `b a` are the two directions of a link, or two links."""
 
 from spring_operator.importing.topology import Topology
-from spring_operator.planning.wording import some
+from spring_operator.wording import some
 
 
 def settle_directions(topology: Topology) -> None:

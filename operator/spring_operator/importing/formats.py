@@ -21,7 +21,7 @@ from spring_operator.importing.readers import (
 )
 from spring_operator.importing.spreadsheets import read_sheets, sheet_in
 from spring_operator.importing.topology import Topology
-from spring_operator.planning.wording import some
+from spring_operator.wording import some
 
 
 class _Format(NamedTuple):

@@ -8,7 +8,7 @@ from anyascii import anyascii
 
 from spring_operator.errors import InputError
 from spring_operator.importing.topology import Topology
-from spring_operator.planning.wording import some
+from spring_operator.wording import some
 from spring_solver.internals import unknown_name
 
 

@@ -23,8 +23,8 @@ from spring_operator.files.text import TextReader, display_name
 from spring_operator.files.times import UNITS, TimeColumn, Times, is_number, read_times
 from spring_operator.importing import vocabulary
 from spring_operator.importing.rates import RateOptions, Rates
-from spring_operator.planning.wording import some
 from spring_operator.resources.units import RATE
+from spring_operator.wording import some
 
 NODES, SOURCES = "nodes", "sources"
 

@@ -8,7 +8,7 @@ from spring_operator.importing import vocabulary
 from spring_operator.importing.naming import Aliases, slug
 from spring_operator.importing.sites import SiteReader
 from spring_operator.importing.topology import Site, Topology, check_node_count
-from spring_operator.planning.wording import some
+from spring_operator.wording import some
 
 
 class SiteTables:

@@ -5,11 +5,11 @@ from collections import Counter
 from spring_operator.errors import InputError
 from spring_operator.importing.demands import Traffic
 from spring_operator.importing.naming import slug
-from spring_operator.planning.conversion import plain
-from spring_operator.planning.wording import some
 from spring_operator.resources import limits
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import API_VERSION, SOURCE
+from spring_operator.snapshot.conversion import plain
+from spring_operator.wording import some
 
 
 def source_manifests(

@@ -7,8 +7,8 @@ from spring_operator.files.tables import Row, Table
 from spring_operator.importing import vocabulary
 from spring_operator.importing.measures import Measure
 from spring_operator.importing.topology import Span
-from spring_operator.planning.wording import some
 from spring_operator.resources.units import RATE, bare_price_unit, scaled
+from spring_operator.wording import some
 
 _YES, _NO = ("true", "yes", "y", "1"), ("false", "no", "n", "0")
 _MBPS_PER_LEVEL = {"oc": 51.84, "stm": 155.52}

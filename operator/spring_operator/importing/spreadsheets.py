@@ -14,8 +14,8 @@ from spring_operator.importing.site_tables import SiteTables
 from spring_operator.importing.sites import describes_sites
 from spring_operator.importing.spans import SpanReader
 from spring_operator.importing.topology import Span, Topology, check_link_count, check_node_count
-from spring_operator.planning.wording import some
 from spring_operator.resources.units import price_period
+from spring_operator.wording import some
 
 Sheet = Table | Matrix
 

@@ -9,10 +9,10 @@ from spring_operator.importing.directions import settle_directions
 from spring_operator.importing.gaps import Defaults, LinkFigures, link_figures
 from spring_operator.importing.naming import node_names, spelling
 from spring_operator.importing.topology import Span, Topology, check_link_count
-from spring_operator.planning.conversion import plain
-from spring_operator.planning.wording import some
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.units import tidy
+from spring_operator.snapshot.conversion import plain
+from spring_operator.wording import some
 
 _USUAL_CAPACITY = {"cpu": 8.0}
 

@@ -18,7 +18,7 @@ from spring_operator.importing.naming import NodeFinder, node_names
 from spring_operator.importing.rates import RateOptions, Rates
 from spring_operator.importing.topology import Topology
 from spring_operator.importing.vocabulary import FROM, PLACE, TAIL, TO, has
-from spring_operator.planning.wording import some
+from spring_operator.wording import some
 
 _FRACTION = re.compile(r"\d*\.\d+([eE][-+]?\d+)?")
 _KNOWN = (

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import spring_solver as solver
+from spring_operator.machines.hosts import SLOTS, Host, Hosts
 from spring_operator.planning.context import Context
-from spring_operator.planning.hosts import SLOTS, Host, Hosts
 from spring_operator.resources.scheduling import pool_named
 from spring_solver.internals import Network, Residual, book, fits_of
 

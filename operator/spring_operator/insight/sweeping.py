@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from spring_operator.planning.overlays import Outcome, round_figure
-from spring_operator.planning.rates import at_rate, rate_of
-from spring_operator.planning.snapshot import Source
+from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.unfinished import UNFINISHED
 from spring_operator.resources.fields import Manifest
+from spring_operator.snapshot.conversion import round_figure
+from spring_operator.snapshot.rates import at_rate, rate_of
+from spring_operator.snapshot.reader import Source
 
 _SUMMED = ("requestedMbps", "servedMbps", "cost", "time", "traffic")
 

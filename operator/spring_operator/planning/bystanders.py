@@ -13,22 +13,21 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 import spring_solver as solver
-from spring_operator.planning.hosts import Host
-from spring_operator.planning.readiness import Readiness
+from spring_operator.machines.hosts import Host
 from spring_operator.resources.fields import Manifest
+from spring_operator.snapshot.identity import Identity
+from spring_operator.snapshot.readiness import Readiness
 from spring_solver.internals import CapacityKey, Crowd, VersionedKey
 
 if TYPE_CHECKING:
-    from spring_operator.planning.inputs import Entry
-
-Identity = tuple[str, str, str]  # of a service: namespace, template and tenant
+    from spring_operator.planning.inputs import ServiceState
 
 
 @dataclass(frozen=True)
 class Bystander:
     """What the last plan that included a service found for it."""
 
-    entry: Entry
+    entry: ServiceState
     readiness: Readiness
     service: solver.Service | None  # None if it is held
     digests: tuple[str, str] | None
@@ -73,7 +72,7 @@ class Bystanders:
     def __iter__(self) -> Iterator[Bystander]:
         return iter(self._all.values())
 
-    def instances_on(self, node: str) -> list[tuple[Entry, solver.Instance]]:
+    def instances_on(self, node: str) -> list[tuple[ServiceState, solver.Instance]]:
         """Those that are deployed, of held services too."""
         return [
             (self._all[identity].entry, instance)
@@ -82,7 +81,7 @@ class Bystanders:
             if instance.version and instance.node == node
         ]
 
-    def holders_of(self, asset: CapacityKey) -> list[tuple[Entry, float]]:
+    def holders_of(self, asset: CapacityKey) -> list[tuple[ServiceState, float]]:
         holders = self._holders.get(asset, {}).items()
         return [(self._all[self._identities[name]].entry, amount) for name, amount in holders]
 

@@ -5,9 +5,9 @@ from enum import StrEnum
 
 from spring_operator.planning.context import Context
 from spring_operator.planning.health import WORKLOAD_REASONS
-from spring_operator.planning.inputs import Entry
-from spring_operator.planning.readiness import ready_condition
+from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.unfinished import UNFINISHED
+from spring_operator.snapshot.readiness import ready_condition
 from spring_solver.internals import shortage
 
 _REASONS_WITHOUT_HOLD = {"Served", "Unserved", UNFINISHED, *WORKLOAD_REASONS}
@@ -27,7 +27,7 @@ class Cause(StrEnum):
     OTHERS = "another service needed room, or freed some"
 
 
-def cause_of(context: Context, entry: Entry) -> Cause | None:
+def cause_of(context: Context, entry: ServiceState) -> Cause | None:
     record, (template, sources) = entry.record, context.digests[entry.key]
     if context.inputs.previous(entry) is None or not entry.stored or not entry.stored.parsed:
         return Cause.NEW
@@ -58,7 +58,7 @@ def _asks_anew(request: str, honoured: str) -> bool:
     return any(token and token != last for token, last in parts)
 
 
-def _was_planned_in_these_surroundings(context: Context, entry: Entry) -> bool:
+def _was_planned_in_these_surroundings(context: Context, entry: ServiceState) -> bool:
     assert entry.stored
     assert entry.decision
     lacks = shortage(entry.rates, entry.decision.entering) or entry.record.exposed
@@ -71,7 +71,7 @@ def _was_planned_in_these_surroundings(context: Context, entry: Entry) -> bool:
     return not was_held and expected in (context.substrate.status.get("plannedFor") or ())
 
 
-def _has_a_saving_due(context: Context, entry: Entry) -> bool:
+def _has_a_saving_due(context: Context, entry: ServiceState) -> bool:
     record = entry.record
     times = [need.due(context.window) for need in record.needs]
     times += [datetime.fromisoformat(record.pending.until)] if record.pending else []

@@ -4,16 +4,16 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 import spring_solver as solver
+from spring_operator.machines.hosts import Hosts
+from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.entry_placement import EntryPlacement
-from spring_operator.planning.hosts import Hosts
-from spring_operator.planning.inputs import Entry, SubstrateInputs
-from spring_operator.planning.inventory import MachineInventory
+from spring_operator.planning.inputs import ServiceState, SubstrateInputs
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.placement import Placement
-from spring_operator.planning.record import REOPTIMIZE, Record
-from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import seconds
+from spring_operator.snapshot.reader import digest
+from spring_operator.snapshot.record import REOPTIMIZE, Record
 from spring_solver.internals import VersionedKey
 
 
@@ -67,7 +67,7 @@ class Context:
             gap_tolerance=self.gap_tolerance,
         )
 
-    def avoided(self, entry: Entry) -> set[VersionedKey]:
+    def avoided(self, entry: ServiceState) -> set[VersionedKey]:
         """Where its pods should not be, if the traffic can be served without."""
         return self._avoided.get(entry.key, set())
 
@@ -75,24 +75,24 @@ class Context:
         """Unserved or exposed traffic is tried again whenever anything on the Substrate changes."""
         return self.network.digest if lacks_nothing else self._everything
 
-    def avoidance(self, entry: Entry, is_stranded: bool) -> str:
+    def avoidance(self, entry: ServiceState, is_stranded: bool) -> str:
         """A stranded instance, like unserved traffic, is tried again after any change."""
         sites = sorted(self.avoided(entry))
         return digest(sites, self._everything if is_stranded else "") if sites else ""
 
-    def reoptimize_request(self, entry: Entry) -> str:
+    def reoptimize_request(self, entry: ServiceState) -> str:
         shared = self.substrate.annotation(REOPTIMIZE)
         own = entry.template.annotation(REOPTIMIZE) if entry.template else ""
         return f"{shared}|{own}" if shared or own else ""
 
-    def current_record(self, entry: Entry) -> Record:
+    def current_record(self, entry: ServiceState) -> Record:
         """Its record, with the digests of its own input as that is now."""
         template, sources = self.digests[entry.key]
         update = {"template": template, "sources": sources}
         update["reoptimized"] = self.reoptimize_request(entry)
         return entry.record.model_copy(update=update)
 
-    def input_digest(self, entry: Entry, with_other_services: bool = False) -> str:
+    def input_digest(self, entry: ServiceState, with_other_services: bool = False) -> str:
         surroundings = self.surroundings(lacks_nothing=not with_other_services)
         return digest(surroundings, self.digests[entry.key], self.reoptimize_request(entry))
 

@@ -2,7 +2,7 @@
 
 from spring_operator.planning.causes import Cause
 from spring_operator.planning.context import Context
-from spring_operator.planning.record import REOPTIMIZE
+from spring_operator.snapshot.record import REOPTIMIZE
 from spring_solver import Mode
 
 _WIDE = 0.1

@@ -1,18 +1,18 @@
 """What an Overlay's pods mean for its conditions."""
 
 import spring_solver as solver
-from spring_operator.planning.inputs import Entry
+from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.observed import Observed, report_on
-from spring_operator.planning.readiness import Health, Readiness
-from spring_operator.planning.record import Record
 from spring_operator.resources.workloads import DEPLOYED, State
+from spring_operator.snapshot.readiness import Health, Readiness
+from spring_operator.snapshot.record import Record
 
 DEPLOYING, NOT_RUNNING = "Deploying", "NotRunning"
 WORKLOAD_REASONS = (DEPLOYING, NOT_RUNNING, *State)
 
 
 def workload_trouble(
-    entry: Entry, decision: solver.Overlay, observed: Observed | None
+    entry: ServiceState, decision: solver.Overlay, observed: Observed | None
 ) -> Readiness | None:
     """Why its pods keep it from being Ready. A rollout behind a chain that serves does not."""
     if not observed or not entry.versions_with_pods:
@@ -36,7 +36,7 @@ def workload_trouble(
     return Readiness(Health.WAITING, reason, loss + report.message)
 
 
-def deployed(entry: Entry, record: Record, observed: Observed | None) -> Readiness | None:
+def deployed(entry: ServiceState, record: Record, observed: Observed | None) -> Readiness | None:
     """Repeats what the workloads part reports, as a condition that `kubectl wait` can use."""
     if not entry.stored or not (report := report_on(entry.key, observed)):
         return None

@@ -5,15 +5,15 @@ from datetime import datetime, timedelta
 
 from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
-from spring_operator.planning.inputs import Entry, too_large
+from spring_operator.planning.inputs import ServiceState, too_large
 from spring_operator.planning.observed import report_on
 from spring_operator.planning.overlays import Outcome
-from spring_operator.planning.rates import rates_by_node
-from spring_operator.planning.readiness import Health, Readiness
 from spring_operator.resources import limits
 from spring_operator.resources.kinds import GROUP
 from spring_operator.resources.overlay import HeldEdit
 from spring_operator.resources.parsing import parse
+from spring_operator.snapshot.rates import rates_by_node
+from spring_operator.snapshot.readiness import Health, Readiness
 from spring_solver import Limit
 from spring_solver.internals import shortage
 
@@ -76,12 +76,12 @@ def _is_oversized(outcome: Outcome) -> bool:
     return len(json.dumps(outcome.manifest["spec"], separators=(",", ":"))) > limits.OVERLAY_BYTES
 
 
-def _hold_oversized(context: Context, entry: Entry) -> None:
+def _hold_oversized(context: Context, entry: ServiceState) -> None:
     entry.hold = too_large("would take too many bytes", limits.OVERLAY_BYTES)
     entry.oversized = context.input_digest(entry)
 
 
-def _is_unconfirmed_edit(context: Context, entry: Entry) -> bool:
+def _is_unconfirmed_edit(context: Context, entry: ServiceState) -> bool:
     """Of a template that has pods. Without pods, a plan that serves less harms nobody."""
     report = report_on(entry.key, context.observed)
     if not context.options.live or not report or not entry.template:
@@ -107,7 +107,7 @@ def _dropped_mbps(context: Context, outcome: Outcome) -> float:
     return dropped if dropped > lost_already + 1e-5 * sum(before.values()) else 0.0
 
 
-def _hold_edit(entry: Entry, edit: HeldEdit) -> None:
+def _hold_edit(entry: ServiceState, edit: HeldEdit) -> None:
     confirm = (
         f"kubectl annotate --overwrite -n {entry.namespace} servicetemplate/{entry.template_name} "
         f"{CONFIRM}={entry.valid_template.digest}"

@@ -8,22 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import spring_solver as solver
-from spring_operator.planning.bystanders import Bystanders, Identity
-from spring_operator.planning.discovered import Awaited
-from spring_operator.planning.rates import rates_by_node
-from spring_operator.planning.readiness import Health, Readiness, faulty
-from spring_operator.planning.record import Record, record_of
+from spring_operator.planning.bystanders import Bystanders
 from spring_operator.planning.sidecars import with_sidecars
-from spring_operator.planning.snapshot import (
-    Overlay,
-    Parsed,
-    Snapshot,
-    Source,
-    Substrate,
-    Template,
-    digest,
-    in_spec,
-)
 from spring_operator.resources import limits
 from spring_operator.resources.kinds import OVERLAY, Key
 from spring_operator.resources.overlay import HeldEdit
@@ -31,6 +17,20 @@ from spring_operator.resources.pods import pod_errors
 from spring_operator.resources.steering import address_errors, steering_errors
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
+from spring_operator.snapshot.discovered import Awaited
+from spring_operator.snapshot.identity import Identity, overlay_name, service_of
+from spring_operator.snapshot.rates import rates_by_node
+from spring_operator.snapshot.reader import (
+    Overlay,
+    Parsed,
+    Snapshot,
+    Source,
+    Substrate,
+    Template,
+    in_spec,
+)
+from spring_operator.snapshot.readiness import Health, Readiness, faulty
+from spring_operator.snapshot.record import Record, record_of
 from spring_solver.internals import (
     LARGEST_NUMBER,
     FieldError,
@@ -41,7 +41,7 @@ from spring_solver.internals import (
 
 
 @dataclass
-class Entry:
+class ServiceState:
     """One service: a template, and the sources and the Overlay of one of its tenants."""
 
     namespace: str
@@ -107,7 +107,7 @@ class SubstrateInputs:
     bystanders: Bystanders  # the services that the snapshot leaves out
     templates: list[Template] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[ServiceState] = field(default_factory=list)
     orphans: list[Overlay] = field(default_factory=list)  # their template is gone
     leaving: list[Overlay] = field(default_factory=list)  # their template names another Substrate
     faults: dict[Key, Readiness] = field(default_factory=dict)
@@ -118,22 +118,13 @@ class SubstrateInputs:
         return self.substrate.valid if self.substrate else None
 
     @property
-    def planned(self) -> dict[str, Entry]:
+    def planned(self) -> dict[str, ServiceState]:
         """The entries without a hold, by their service's name."""
         return {entry.service_name: entry for entry in self.entries if not entry.hold}
 
-    def previous(self, entry: Entry) -> solver.Overlay | None:
+    def previous(self, entry: ServiceState) -> solver.Overlay | None:
         is_here = entry.stored and entry.stored.reference("substrate") == self.name
         return entry.decision if is_here else None
-
-
-def overlay_name(template: str, tenant: str) -> str:
-    name = f"{template}.{tenant}" if tenant else template
-    return name if len(name) <= 253 else f"{name[:236].rstrip('.-')}-{digest(name)}"
-
-
-def service_of(resource: Source | Overlay) -> Identity:
-    return resource.key.namespace, resource.reference("template"), resource.reference("tenant")
 
 
 def inputs_of(
@@ -153,12 +144,12 @@ def inputs_of(
             if fault := _template_fault(inputs, template):
                 inputs.faults[template.key] = fault
 
-    entries: dict[Identity, Entry] = {}
+    entries: dict[Identity, ServiceState] = {}
 
-    def entry_of(resource: Source | Overlay, template: Template | None) -> Entry:
+    def entry_of(resource: Source | Overlay, template: Template | None) -> ServiceState:
         identity = service_of(resource)
         if identity not in entries:
-            entries[identity] = Entry(*identity, template)
+            entries[identity] = ServiceState(*identity, template)
         return entries[identity]
 
     for source in snapshot.sources:
@@ -256,7 +247,7 @@ def _source_fault(
     return None
 
 
-def _hold(inputs: SubstrateInputs, entry: Entry, name_is_taken: bool) -> Readiness | None:
+def _hold(inputs: SubstrateInputs, entry: ServiceState, name_is_taken: bool) -> Readiness | None:
     if not entry.template:
         message = f"there is no ServiceTemplate {entry.template_name!r}; add it, or delete this"
         return Readiness(Health.WAITING, "TemplateNotFound", message)

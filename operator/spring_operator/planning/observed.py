@@ -6,11 +6,11 @@ It writes that into the statuses, so it comes from the snapshot like all else.
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
-from spring_operator.planning.inputs import Entry
-from spring_operator.planning.snapshot import Overlay, Snapshot
+from spring_operator.planning.inputs import ServiceState
 from spring_operator.resources.kinds import Key
-from spring_operator.resources.parsing import parse
 from spring_operator.resources.workloads import Workloads
+from spring_operator.snapshot.reader import Snapshot
+from spring_operator.snapshot.record import workloads_of
 from spring_solver.internals import VersionedKey
 
 
@@ -24,14 +24,14 @@ class Observed:
         reports = {o.key: report for o in snapshot.overlays if (report := workloads_of(o))}
         return cls(cordoned_nodes(snapshot, substrate), reports)
 
-    def on_cordoned_nodes(self, entry: Entry) -> set[VersionedKey]:
+    def on_cordoned_nodes(self, entry: ServiceState) -> set[VersionedKey]:
         return {
             (component, node, version)
             for node in self.cordoned
             for component, version in entry.versions_with_pods
         }
 
-    def setbacks(self, entry: Entry) -> set[VersionedKey]:
+    def setbacks(self, entry: ServiceState) -> set[VersionedKey]:
         """An edit of the template may be the cure, so it clears them."""
         report = self.workloads.get(entry.key)
         if not report or report.template != entry.valid_template.digest:
@@ -43,11 +43,6 @@ def cordoned_nodes(snapshot: Snapshot, substrate: str) -> frozenset[str]:
     network = snapshot.substrates.get(substrate)
     listed = network.status.get("cordoned") if network else None
     return frozenset(map(str, listed if isinstance(listed, list) else ()))
-
-
-def workloads_of(overlay: Overlay) -> Workloads | None:
-    raw = overlay.status.get("workloads")
-    return parse(Workloads, raw, "")[0] if raw else None
 
 
 def report_on(overlay: Key, observed: Observed | None) -> Workloads | None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import spring_solver as solver
 from spring_operator.planning.context import Context
-from spring_operator.planning.inputs import Entry
+from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.observed import report_on
 from spring_operator.resources.workloads import Workload
 from spring_solver.internals import CapacityKey, VersionedKey, book, capacities
@@ -61,7 +61,7 @@ def held_beyond_plan(
                 yield ("node", workload.node, resource), amount - need.get(resource, 0.0)
 
 
-def _workloads(context: Context, entry: Entry) -> list[Workload]:
+def _workloads(context: Context, entry: ServiceState) -> list[Workload]:
     report = report_on(entry.key, context.observed)
     return report.instances if report else []
 

@@ -10,21 +10,21 @@ from typing import Literal, NamedTuple
 import spring_solver as solver
 from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
-from spring_operator.planning.conversion import decision_fields, plain
 from spring_operator.planning.gaps import wide_gap_note
 from spring_operator.planning.health import deployed, workload_trouble
-from spring_operator.planning.inputs import Entry
+from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.pacing import Paced, recent_spending
 from spring_operator.planning.protection import PROTECTED, listed, protection, with_distant_entries
-from spring_operator.planning.readiness import Health, Readiness, conditions, stored_readiness
-from spring_operator.planning.record import RECORD, Record, Spending
 from spring_operator.planning.scale_in import next_scale_in
-from spring_operator.planning.snapshot import spec_digest
 from spring_operator.planning.unfinished import is_cut_short, unfinished
 from spring_operator.resources import overlay as schema
 from spring_operator.resources.fields import Manifest, timestamp
 from spring_operator.resources.kinds import API_VERSION, GROUP, OVERLAY, TEMPLATE
+from spring_operator.snapshot.conversion import decision_fields, plain, round_figure
+from spring_operator.snapshot.reader import spec_digest
+from spring_operator.snapshot.readiness import Health, Readiness, conditions, stored_readiness
+from spring_operator.snapshot.record import RECORD, Record, Spending
 from spring_solver.internals import moved_mbps
 
 _LISTED = 20
@@ -46,7 +46,7 @@ class Change(NamedTuple):
 class Outcome:
     """What becomes of one entry. Without a manifest, there is to be no Overlay."""
 
-    entry: Entry
+    entry: ServiceState
     readiness: Readiness
     manifest: Manifest | None = None
     decision: solver.Overlay = field(default_factory=solver.Overlay)
@@ -74,7 +74,9 @@ def changes_between(before: solver.Overlay | None, after: solver.Overlay) -> lis
     return changes
 
 
-def held(entry: Entry, readiness: Readiness, now: datetime, observed: Observed | None) -> Outcome:
+def held(
+    entry: ServiceState, readiness: Readiness, now: datetime, observed: Observed | None
+) -> Outcome:
     """The stored Overlay as it is, with conditions that say why."""
     if not entry.stored:
         return Outcome(entry, readiness)
@@ -96,7 +98,7 @@ def held(entry: Entry, readiness: Readiness, now: datetime, observed: Observed |
     return Outcome(entry, readiness, {**stored.manifest, "status": status}, decision)
 
 
-def decided(entry: Entry, context: Context, paced: Paced) -> Outcome:
+def decided(entry: ServiceState, context: Context, paced: Paced) -> Outcome:
     name, now, live = entry.service_name, context.now, context.options.live
     decision, shortfalls = paced.solution.overlays[name], paced.solution.shortfalls[name]
     changes = changes_between(entry.decision, decision)
@@ -165,7 +167,7 @@ def _cause_without_own(context: Context, paced: Paced) -> Cause:
 
 
 def _spec_and_record(
-    entry: Entry, context: Context, paced: Paced, churn: int, moved: float, is_new: bool
+    entry: ServiceState, context: Context, paced: Paced, churn: int, moved: float, is_new: bool
 ) -> tuple[Manifest, Record]:
     name = entry.service_name
     decision = paced.solution.overlays[name]
@@ -200,11 +202,7 @@ def _spec_and_record(
     return spec, record
 
 
-def round_figure(number: float) -> float:
-    return plain(float(f"{number:.9g}"))
-
-
-def _metadata(entry: Entry, context: Context, record: Record) -> Manifest:
+def _metadata(entry: ServiceState, context: Context, record: Record) -> Manifest:
     names = {"substrate": context.inputs.name, "template": entry.template_name}
     labels = {f"{GROUP}/{role}": name for role, name in names.items() if len(name) <= 63}
     metadata: Manifest = {
@@ -221,7 +219,7 @@ def _metadata(entry: Entry, context: Context, record: Record) -> Manifest:
     return metadata
 
 
-def _summary(entry: Entry, decision: solver.Overlay) -> schema.OverlayStatus:
+def _summary(entry: ServiceState, decision: solver.Overlay) -> schema.OverlayStatus:
     nodes: defaultdict[tuple[str, str], dict[str, int]] = defaultdict(dict)  # with their replicas
     for (component, node), version in decision.versions.items():
         nodes[component, version][node] = decision.replicas[component, node]
@@ -268,7 +266,9 @@ def _unserved(shortfalls: Sequence[solver.Shortfall]) -> list[schema.Unserved]:
     ]
 
 
-def _readiness(entry: Entry, shortfalls: Sequence[solver.Shortfall], live: bool) -> Readiness:
+def _readiness(
+    entry: ServiceState, shortfalls: Sequence[solver.Shortfall], live: bool
+) -> Readiness:
     if not shortfalls:
         return Readiness(Health.READY, "Served", "all traffic is served")
     worst = max(shortfalls, key=lambda shortfall: shortfall.mbps)

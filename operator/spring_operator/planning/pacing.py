@@ -14,11 +14,11 @@ from functools import cached_property
 import spring_solver as solver
 from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
-from spring_operator.planning.inputs import Entry
-from spring_operator.planning.record import Need, Spending
+from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.unfinished import is_cut_short
 from spring_operator.resources.fields import timestamp
 from spring_operator.resources.overlay import Pending
+from spring_operator.snapshot.record import Need, Spending
 from spring_solver.internals import churn_between, first_difference
 
 _HOUR = timedelta(hours=1)
@@ -211,7 +211,7 @@ class Pacer:
         )
 
 
-def recent_spending(entry: Entry, now: datetime) -> list[Spending]:
+def recent_spending(entry: ServiceState, now: datetime) -> list[Spending]:
     return [s for s in entry.record.spent if datetime.fromisoformat(s.time) + _HOUR > now]
 
 

@@ -10,18 +10,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import spring_solver as solver
-from spring_operator.planning.hosts import SLOTS, Hosts
-from spring_operator.planning.inputs import Entry, SubstrateInputs
-from spring_operator.planning.observed import workloads_of
-from spring_operator.planning.packing import Packing, PodSet
+from spring_operator.machines.hosts import SLOTS, Hosts
+from spring_operator.machines.packing import Packing, PodSet
+from spring_operator.planning.inputs import ServiceState, SubstrateInputs
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.pod_requests import Amounts, total
-from spring_operator.resources.scheduling import Pool
+from spring_operator.resources.scheduling import SchedulingClass
 from spring_operator.resources.workloads import State, Workload
+from spring_operator.snapshot.record import workloads_of
 from spring_solver.internals import MissingServicesError, VersionedKey, has_room, shortage
 
 Machines = dict[VersionedKey, Sequence[solver.Machine]]
-_Resident = tuple[Entry, solver.Instance]
+_Resident = tuple[ServiceState, solver.Instance]
 
 
 class Placement:
@@ -29,7 +29,7 @@ class Placement:
         self.hosts, self._is_deployed = hosts, is_deployed
         self._workloads: dict[Key, dict[VersionedKey, Workload]] = {}
 
-    def kept_places(self, entry: Entry, previous: solver.Overlay | None) -> Machines:
+    def kept_places(self, entry: ServiceState, previous: solver.Overlay | None) -> Machines:
         """The machines of each instance that may have pods where no new one can start."""
         return {
             _site(each): [*self.hosts.open_machines(each.node, _pool(entry, each)), *closed]
@@ -52,7 +52,7 @@ class Placement:
                 }
         return found
 
-    def _has_machines(self, entry: Entry, instance: solver.Instance) -> bool:
+    def _has_machines(self, entry: ServiceState, instance: solver.Instance) -> bool:
         node, pool = instance.node, _pool(entry, instance)
         machines = self.hosts.open_machines(node, pool)
         return (
@@ -61,7 +61,9 @@ class Placement:
             or has_room([*machines, *self._closed_machines(entry, instance)], instance)
         )
 
-    def _closed_machines(self, entry: Entry, instance: solver.Instance) -> list[solver.Machine]:
+    def _closed_machines(
+        self, entry: ServiceState, instance: solver.Instance
+    ) -> list[solver.Machine]:
         """Each with a slot per pod that it has. Where that is in doubt, it may have them all."""
         admitted = self.hosts.admitted(instance.node, _pool(entry, instance))
         if not admitted or not admitted.closed:
@@ -147,7 +149,7 @@ class Placement:
                 sets[pods] = entry, instance
         return sets
 
-    def _existing(self, entry: Entry, instance: solver.Instance) -> list[str | None]:
+    def _existing(self, entry: ServiceState, instance: solver.Instance) -> list[str | None]:
         """A planned pod counts as there, unless the scheduler has found no place for it."""
         workload = self._workload(entry, instance)
         known: list[str | None] = [*self._machines_of(entry, workload, terminating=False)]
@@ -174,7 +176,7 @@ class Placement:
             machines.append(self.hosts.for_solver(node, total([free, held.get(name, {})])))
         return machines
 
-    def _workload(self, entry: Entry, instance: solver.Instance) -> Workload | None:
+    def _workload(self, entry: ServiceState, instance: solver.Instance) -> Workload | None:
         """None if nothing is known of its pods."""
         if entry.key not in self._workloads:
             report = workloads_of(entry.stored) if entry.stored and self._is_deployed else None
@@ -183,7 +185,7 @@ class Placement:
         return self._workloads[entry.key].get(_site(instance))
 
     def _machines_of(
-        self, entry: Entry, workload: Workload | None, terminating: bool = True
+        self, entry: ServiceState, workload: Workload | None, terminating: bool = True
     ) -> list[str]:
         pods = (
             self.hosts.inventory.own_pods.get((entry.namespace, workload.name), ())
@@ -194,7 +196,7 @@ class Placement:
 
 
 def _by_node(
-    overlays: Iterable[tuple[Entry, solver.Overlay | None]],
+    overlays: Iterable[tuple[ServiceState, solver.Overlay | None]],
 ) -> defaultdict[str, list[_Resident]]:
     residents = defaultdict(list)
     for entry, overlay in overlays:
@@ -203,7 +205,7 @@ def _by_node(
     return residents
 
 
-def _serves_less(inputs: SubstrateInputs, entry: Entry, solution: solver.Solution) -> bool:
+def _serves_less(inputs: SubstrateInputs, entry: ServiceState, solution: solver.Solution) -> bool:
     before, after = inputs.previous(entry), solution.overlays.get(entry.service_name)
     return bool(before and after and shortage(before.entering, after.entering))
 
@@ -226,9 +228,9 @@ def _per_replica(instance: solver.Instance) -> Amounts:
     return {name: amount / instance.replicas for name, amount in instance.resources.items()}
 
 
-def _pool(entry: Entry, instance: solver.Instance) -> str:
+def _pool(entry: ServiceState, instance: solver.Instance) -> str:
     """That of a plain pod, if its template no longer knows the version."""
     parsed = entry.template.parsed if entry.template else None
     component = parsed.form.component.get(instance.component) if parsed else None
     version = component.version.get(instance.version or "") if component else None
-    return version.pool if version else Pool().name
+    return version.pool if version else SchedulingClass().name

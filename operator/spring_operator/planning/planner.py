@@ -5,24 +5,24 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 import spring_solver as solver
+from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.bystanders import Bystanders
 from spring_operator.planning.context import Context
 from spring_operator.planning.fitting import solve_fitting
 from spring_operator.planning.health import workload_trouble
 from spring_operator.planning.holds import hold_as_before, hold_restored, hold_unacceptable
-from spring_operator.planning.inputs import Entry, SubstrateInputs, inputs_of
-from spring_operator.planning.inventory import MachineInventory
+from spring_operator.planning.inputs import ServiceState, SubstrateInputs, inputs_of
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome, decided, held
 from spring_operator.planning.pacing import Paced
-from spring_operator.planning.readiness import Health, Readiness
 from spring_operator.planning.scale_in import next_scale_in
 from spring_operator.planning.sidecars import with_sidecars
-from spring_operator.planning.snapshot import Snapshot
 from spring_operator.planning.statuses import input_statuses
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.snapshot.reader import Snapshot
+from spring_operator.snapshot.readiness import Health, Readiness
 from spring_solver.internals import FieldError, MissingServicesError, Verifier, shortage
 
 _PAUSE_WITHOUT_PROGRESS = timedelta(seconds=1)
@@ -118,7 +118,7 @@ def _when_to_go_on(context: Context, paced: Paced) -> datetime | None:
     return context.now if has_progressed else context.now + _PAUSE_WITHOUT_PROGRESS
 
 
-def _outcome(entry: Entry, context: Context, paced: Paced) -> Outcome:
+def _outcome(entry: ServiceState, context: Context, paced: Paced) -> Outcome:
     if not entry.hold:
         return decided(entry, context, paced)
     readiness = entry.hold
@@ -129,7 +129,7 @@ def _outcome(entry: Entry, context: Context, paced: Paced) -> Outcome:
     return held(entry, readiness, context.now, context.observed)
 
 
-def _lack_of_paused(entry: Entry, context: Context, problem: solver.Problem) -> str | None:
+def _lack_of_paused(entry: ServiceState, context: Context, problem: solver.Problem) -> str | None:
     overlay = context.inputs.previous(entry)
     if not overlay or shortage(entry.rates, overlay.entering):
         return "not all traffic is served"

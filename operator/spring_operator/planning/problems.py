@@ -3,10 +3,10 @@
 import spring_solver as solver
 from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
-from spring_operator.planning.conversion import terms_of
-from spring_operator.planning.inputs import Entry
+from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.sidecars import with_sidecars
 from spring_operator.resources.template import Weights
+from spring_operator.snapshot.conversion import terms_of
 
 
 def problem_of(context: Context) -> solver.Problem:
@@ -29,7 +29,7 @@ def problem_of(context: Context) -> solver.Problem:
     return solver.Problem(substrate, services, tiers, spec.stability.min_gain_percent, reserved)
 
 
-def _service(context: Context, entry: Entry) -> solver.Service:
+def _service(context: Context, entry: ServiceState) -> solver.Service:
     spec, cause = entry.valid_template.spec, cause_of(context, entry)
     previous, substrate = context.inputs.previous(entry), context.network.spec
     return solver.Service(

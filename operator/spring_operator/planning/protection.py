@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import spring_solver as solver
 from spring_operator.planning.health import DEPLOYING, NOT_RUNNING
-from spring_operator.planning.inputs import Entry
+from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.observed import Observed
-from spring_operator.planning.rates import rate_of
-from spring_operator.planning.readiness import Health, Readiness, stored_readiness
-from spring_operator.planning.record import EntryProxies
 from spring_operator.planning.unfinished import UNFINISHED, is_cut_short
 from spring_operator.resources import overlay as schema
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.workloads import State
+from spring_operator.snapshot.rates import rate_of
+from spring_operator.snapshot.readiness import Health, Readiness, stored_readiness
+from spring_operator.snapshot.record import EntryProxies
 
 PROTECTED, UNPROTECTED = "Protected", "Unprotected"  # the first is the condition's type too
 
 
 def protection(
-    entry: Entry,
+    entry: ServiceState,
     decision: solver.Overlay,
     exposures: Sequence[solver.Exposure],
     observed: Observed | None,
@@ -38,7 +38,9 @@ def protection(
     return Readiness(Health.READY, PROTECTED, "it survives the failure of any one node")
 
 
-def _missing_pod(entry: Entry, decision: solver.Overlay, observed: Observed) -> Readiness | None:
+def _missing_pod(
+    entry: ServiceState, decision: solver.Overlay, observed: Observed
+) -> Readiness | None:
     report = observed.workloads.get(entry.key)
     current = [w for w in (report.instances if report else ()) if w.state != State.RETIRING]
     made = {(each.component, each.node, each.version) for each in current}
@@ -51,7 +53,7 @@ def _missing_pod(entry: Entry, decision: solver.Overlay, observed: Observed) -> 
 
 
 def with_distant_entries(
-    exposures: Sequence[solver.Exposure], entry: Entry, proxies: EntryProxies
+    exposures: Sequence[solver.Exposure], entry: ServiceState, proxies: EntryProxies
 ) -> list[solver.Exposure]:
     """An entry proxy is one pod. Away from its source, the two no longer fail together."""
     by_node = {exposure.node: exposure for exposure in exposures}

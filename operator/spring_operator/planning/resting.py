@@ -4,11 +4,12 @@ from collections.abc import Iterator, Set
 
 from spring_operator.planning.bystanders import Bystander
 from spring_operator.planning.context import Context
-from spring_operator.planning.inputs import Entry, service_of
+from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.observed import report_on
 from spring_operator.planning.overlap import held_beyond_plan
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.kinds import Key
+from spring_operator.snapshot.identity import service_of
 
 
 def at_rest(plan: Plan, written: Set[Key]) -> Iterator[Bystander]:
@@ -36,7 +37,7 @@ def at_rest(plan: Plan, written: Set[Key]) -> Iterator[Bystander]:
             )
 
 
-def _is_in_flux(context: Context, entry: Entry) -> bool:
+def _is_in_flux(context: Context, entry: ServiceState) -> bool:
     """Whether it takes up something other than what its Overlay says."""
     previous = context.inputs.previous(entry)
     if previous is not entry.decision:

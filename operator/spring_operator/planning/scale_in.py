@@ -12,8 +12,8 @@ import spring_solver as solver
 from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
 from spring_operator.planning.pacing import Paced, whole_second
-from spring_operator.planning.record import Need
 from spring_operator.resources.fields import timestamp
+from spring_operator.snapshot.record import Need
 from spring_solver.internals import InstanceKey, with_surplus
 
 _NEEDS_PER_INSTANCE = 8  # to keep the record small; a longer decline is followed more coarsely

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import spring_solver as solver
-from spring_operator.planning.snapshot import Parsed
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.pod_requests import (
     Amounts,
@@ -14,6 +13,7 @@ from spring_operator.resources.pod_requests import (
 from spring_operator.resources.pods import pod_specs
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
+from spring_operator.snapshot.reader import Parsed
 
 
 def with_sidecars(

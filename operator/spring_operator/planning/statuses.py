@@ -4,18 +4,19 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
+from spring_operator.lint.warnings import warnings_of
 from spring_operator.planning.bystanders import Bystander
-from spring_operator.planning.entry_proxies import entry_service
 from spring_operator.planning.inputs import SubstrateInputs
-from spring_operator.planning.lint import warnings_of
-from spring_operator.planning.overlays import Outcome, round_figure
+from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.protection import protection_of_all
-from spring_operator.planning.rates import freshness, is_unmeasured, rate_of
-from spring_operator.planning.readiness import Health, Readiness, conditions
-from spring_operator.planning.snapshot import Source, Substrate, Template
 from spring_operator.resources import limits
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.snapshot.conversion import round_figure
+from spring_operator.snapshot.entry_proxies import entry_service
+from spring_operator.snapshot.rates import freshness, is_unmeasured, rate_of
+from spring_operator.snapshot.reader import Source, Substrate, Template
+from spring_operator.snapshot.readiness import Health, Readiness, conditions
 from spring_solver import Limit
 
 

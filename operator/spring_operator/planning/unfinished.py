@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import spring_solver as solver
-from spring_operator.planning.readiness import Health, Readiness
+from spring_operator.snapshot.readiness import Health, Readiness
 
 UNFINISHED = "PlanningUnfinished"  # the reason in conditions
 

@@ -11,12 +11,11 @@ from datetime import UTC, datetime, timedelta
 
 from spring_operator.errors import InputError
 from spring_operator.insight.difference import with_node_states
-from spring_operator.planning.inventory import MachineInventory
+from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.pacing import whole_second
 from spring_operator.planning.planner import Plan
-from spring_operator.planning.snapshot import SnapshotReader
 from spring_operator.replaying.failures import Failure, down_at
 from spring_operator.replaying.settings import Setting
 from spring_operator.replaying.simulation import SimulatedOperator
@@ -25,6 +24,7 @@ from spring_operator.replaying.steps import SAMPLE, Step, step_of
 from spring_operator.replaying.timeline import Timeline
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SUBSTRATE, Key, key_of
+from spring_operator.snapshot.reader import SnapshotReader
 
 MOST_CONTINUATIONS = 10  # of a plan that the time limit cut short, until the input changes again
 _UNFINISHED = "unfinished"

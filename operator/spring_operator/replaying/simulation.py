@@ -6,13 +6,13 @@ It stores what the reconciler would write. Plans take no time, writes never fail
 from collections.abc import Iterable
 from datetime import datetime
 
-from spring_operator.planning.inventory import MachineInventory
+from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.planner import Plan, plan
-from spring_operator.planning.snapshot import Snapshot, SnapshotReader, status_of
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key, key_of
+from spring_operator.snapshot.reader import Snapshot, SnapshotReader, status_of
 
 _NOT_WRITTEN_BY_PLANNING = ("workloads", "measured", "discovered", "cordoned")
 

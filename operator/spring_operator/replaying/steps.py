@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
-from spring_operator.planning.overlays import Outcome, round_figure
+from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.unfinished import UNFINISHED
 from spring_operator.resources.kinds import Key
+from spring_operator.snapshot.conversion import round_figure
 
 SAMPLE = "sample"
 

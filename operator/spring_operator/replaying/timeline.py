@@ -11,8 +11,8 @@ from spring_operator.files.tables import MAX_CELLS
 from spring_operator.files.time_axis import TimeAxis, span_text
 from spring_operator.files.times import DAY
 from spring_operator.importing.series import Sample, Series
-from spring_operator.planning.wording import some
 from spring_operator.resources.units import tidy
+from spring_operator.wording import some
 
 MAX_TIMES = 50_000
 MAX_DAYS = 400  # a budget may wake the operator every hour, however few the samples

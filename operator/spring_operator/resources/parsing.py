@@ -19,9 +19,9 @@ def parse(model: type[M], value: object, where: str) -> tuple[M | None, list[Fie
     try:
         return model.model_validate(value, by_name=False), []
     except ValidationError as failure:
-        errors = failure.errors()
+        details = failure.errors()
     errors, misspelt = [], set()
-    for error in sorted(errors, key=lambda error: error["type"] == "missing"):
+    for error in sorted(details, key=lambda error: error["type"] == "missing"):
         location = error["loc"]
         if error["type"] == "extra_forbidden":
             known = _schema_at(model, location[:-1]).get("properties", {})

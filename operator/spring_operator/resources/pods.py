@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from spring_operator.resources.fields import Manifest, parse_quantity, without_nulls
 from spring_operator.resources.parsing import parse
-from spring_operator.resources.scheduling import NodeRules, Pool
+from spring_operator.resources.scheduling import NodeRules, SchedulingClass
 from spring_operator.resources.steering import proxy_requests
 from spring_operator.resources.template import Linear, TemplateSpec, Version
 from spring_solver.internals import FieldError
@@ -45,7 +45,7 @@ def pod_specs(spec: TemplateSpec) -> dict[tuple[str, str], Manifest]:
     return pods
 
 
-def pool_of(version: Version) -> Pool:
+def pool_of(version: Version) -> SchedulingClass:
     """Rules that cannot be read count as none; `pod_flaws` reports them."""
     if version.pod_template is None:
         rules: NodeRules | None = NodeRules(tolerations=version.tolerations or [])
@@ -53,7 +53,9 @@ def pool_of(version: Version) -> Pool:
         rules, _ = parse(NodeRules, without_nulls(version.pod_template.get("spec")), "")
     demanded = {name for level in version.levels for name in level.demand}
     devices = sorted(name for name in demanded if name != "cpu" and not is_in_bytes(name))
-    return Pool(rules=rules or NodeRules(), is_replicated=version.is_replicated, devices=devices)
+    return SchedulingClass(
+        rules=rules or NodeRules(), is_replicated=version.is_replicated, devices=devices
+    )
 
 
 def pod_errors(spec: TemplateSpec, resource_names: Mapping[str, str]) -> Iterator[FieldError]:

@@ -102,7 +102,7 @@ class NodeRules(_Partial):
         return None
 
 
-class Pool(Model):
+class SchedulingClass(Model):
     """What decides a version's machines. Its text is the pool's name for the solver."""
 
     rules: NodeRules = NodeRules()
@@ -115,8 +115,8 @@ class Pool(Model):
 
 
 @lru_cache(maxsize=1024)
-def pool_named(name: str) -> Pool:
-    return Pool.model_validate_json(name)
+def pool_named(name: str) -> SchedulingClass:
+    return SchedulingClass.model_validate_json(name)
 
 
 def _compares(value: str, operator: str, limit: str) -> bool:

@@ -7,22 +7,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import spring_solver as solver
-from spring_operator.planning.bystanders import Identity
-from spring_operator.planning.conversion import linear_of
-from spring_operator.planning.hosts import Hosts
-from spring_operator.planning.inputs import service_of
-from spring_operator.planning.overlays import round_figure
-from spring_operator.planning.rates import rate_of
-from spring_operator.planning.record import record_of
-from spring_operator.planning.snapshot import Overlay, Parsed, Snapshot, Source
+from spring_operator.machines.hosts import Hosts
 from spring_operator.resources.fields import Manifest, without_nulls
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
 from spring_operator.resources.pods import deployable_versions, pod_errors, pool_of
-from spring_operator.resources.scheduling import Pool
+from spring_operator.resources.scheduling import SchedulingClass
 from spring_operator.resources.steering import address_of, ports_of
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec, Version
+from spring_operator.snapshot.conversion import linear_of, round_figure
+from spring_operator.snapshot.identity import Identity, service_of
+from spring_operator.snapshot.rates import rate_of
+from spring_operator.snapshot.reader import Overlay, Parsed, Snapshot, Source
+from spring_operator.snapshot.record import record_of
 from spring_operator.workloads.hops import next_hops
 from spring_operator.workloads.manifests import Launch, PlannedInstance
 from spring_operator.workloads.policy import Policy
@@ -176,7 +174,7 @@ class _Designer:
         version = next((v for v in component.versions if v.name == instance.version), None)
         if not version or not (pod := without_nulls(version.pod_template)):
             address = address_of(component, version, instance.node)
-            pool = pool_of(version) if version else Pool()
+            pool = pool_of(version) if version else SchedulingClass()
             return PlannedInstance(overlay, instance, pool=pool, external_address=address)
         pod |= {"spec": self._policy.hardened(pod["spec"])}
         planned = PlannedInstance(overlay, instance, pod)

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import spring_solver as solver
-from spring_operator.planning.overlays import round_figure
 from spring_operator.resources.fields import Manifest
+from spring_operator.snapshot.conversion import round_figure
 from spring_solver.internals import InstanceKey
 
 FORMAT = 1

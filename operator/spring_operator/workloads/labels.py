@@ -1,7 +1,7 @@
 """The labels and annotations that the operator puts on workloads, and finds them by."""
 
-from spring_operator.planning.names import label_for
 from spring_operator.resources.kinds import GROUP, MANAGED_BY, Key
+from spring_operator.snapshot.names import label_for
 
 MANAGED = dict([MANAGED_BY])
 MANAGED_SELECTOR = "=".join(MANAGED_BY)

@@ -8,12 +8,12 @@ from functools import cached_property
 from pydantic import TypeAdapter, ValidationError
 
 import spring_solver as solver
-from spring_operator.planning.names import label_for
-from spring_operator.planning.snapshot import digest
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.machines import HOSTNAME
-from spring_operator.resources.scheduling import Pool
+from spring_operator.resources.scheduling import SchedulingClass
+from spring_operator.snapshot.names import label_for
+from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
 from spring_operator.workloads.requests import Size
 
@@ -50,7 +50,7 @@ class PlannedInstance:
     instance: solver.Instance
     pod: Manifest | None = None  # the pod template, hardened
     node_selector: Mapping[str, str] = field(default_factory=dict)
-    pool: Pool = field(default_factory=Pool)
+    pool: SchedulingClass = field(default_factory=SchedulingClass)
     headroom: Mapping[str, float] = field(default_factory=dict)  # what a full replica needs more
     requests: dict[str, float] = field(default_factory=dict)  # of each replica's main container
     file: Manifest = field(default_factory=dict)  # its next hops

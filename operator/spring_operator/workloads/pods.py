@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
-from spring_operator.planning.inventory import OwnPod
+from spring_operator.machines.inventory import OwnPod
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key, key_of
 from spring_operator.resources.pod_requests import Amounts, pod_requests

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from spring_operator.planning.entry_proxies import entry_name
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.steering import (
@@ -17,6 +16,7 @@ from spring_operator.resources.steering import (
     variable_suffix,
 )
 from spring_operator.resources.template import Steering
+from spring_operator.snapshot.entry_proxies import entry_name
 from spring_operator.workloads import envoy, labels
 from spring_operator.workloads.manifests import HOPS_FOLDER, HOPS_MOUNT, PlannedInstance
 from spring_operator.workloads.requests import Size

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
-from spring_operator.planning.observed import workloads_of
-from spring_operator.planning.overlays import round_figure
-from spring_operator.planning.record import record_of
 from spring_operator.resources.fields import timestamp
 from spring_operator.resources.workloads import DEPLOYED, FROZEN, State, Workload, Workloads
+from spring_operator.snapshot.conversion import round_figure
+from spring_operator.snapshot.record import record_of, workloads_of
 from spring_operator.workloads.design import Design
 from spring_operator.workloads.manifests import PlannedInstance
 from spring_operator.workloads.running import ClusterState, RunningInstance

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
-from spring_operator.planning.record import record_of
-from spring_operator.planning.snapshot import Snapshot
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.workloads import Workloads
+from spring_operator.snapshot.reader import Snapshot
+from spring_operator.snapshot.record import record_of
 from spring_operator.workloads.design import Design, design_all, valid_substrate
 from spring_operator.workloads.manifests import WORKLOAD_KINDS, PlannedInstance
 from spring_operator.workloads.obstacles import Obstacle, Use, Wait, deadlocked

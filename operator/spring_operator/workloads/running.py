@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
-from spring_operator.planning.inventory import MachineInventory
-from spring_operator.planning.snapshot import digest
+from spring_operator.machines.inventory import MachineInventory
 from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.machines import Machine
 from spring_operator.resources.pod_requests import Amounts, total
 from spring_operator.resources.status import condition_of
+from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
 from spring_operator.workloads.hops import every_hop, standbys, targets
 from spring_operator.workloads.manifests import HOPS_FILE, WORKLOAD_KINDS

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import spring_solver as solver
-from spring_operator.planning.hosts import Hosts
-from spring_operator.planning.packing import Packing, PodSet
-from spring_operator.planning.snapshot import Overlay
+from spring_operator.machines.hosts import Hosts
+from spring_operator.machines.packing import Packing, PodSet
 from spring_operator.resources.pod_requests import limits_of, sidecar_requests, total
 from spring_operator.resources.substrate import SubstrateSpec
+from spring_operator.snapshot.reader import Overlay
 from spring_operator.workloads.manifests import PlannedInstance
 from spring_operator.workloads.requests import Size, allocate, round_down, summed
 from spring_operator.workloads.running import ClusterState, RunningInstance

@@ -7,7 +7,7 @@ from spring_operator.errors import InputError
 from spring_operator.files.xml_trees import parse_xml, text_of
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.topology import Coordinates
-from spring_operator.planning.wording import some
+from spring_operator.wording import some
 
 _PARTS = {"graphml": ("key", "graph"), "graph": ("node", "edge"), "node": ("graph",)}
 _STRUCTURE = {"node": ("id",), "edge": ("source", "target", "directed"), "graph": ("edgedefault",)}

@@ -1,0 +1,1 @@
+"""Runs the Overlays' workloads in the cluster."""

@@ -1,0 +1,60 @@
+"""Gathers what the cluster holds of some Overlays' workloads."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+
+from spring_operator.cluster.api import Api
+from spring_operator.cluster.store import Store
+from spring_operator.controller.deploy.owned import identity_of, owner_of
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import Key
+from spring_operator.resources.machines import Machine
+from spring_operator.workloads import labels
+from spring_operator.workloads.manifests import WORKLOAD_KINDS
+from spring_operator.workloads.pods import Pod
+from spring_operator.workloads.running import RunningInstance
+
+Instances = Mapping[Key, Mapping[str, RunningInstance]]  # by Overlay and name
+
+
+def overlay_of(manifest: Manifest) -> tuple[str, str] | None:
+    """As `owner_of`, but for pods too. A pod counts if its instance's Deployment made it."""
+    if manifest["kind"] != "Pod":
+        return owner_of(manifest)
+    metadata = manifest["metadata"]
+    own = metadata.get("labels", {})
+    replica_set = f"{own.get(labels.INSTANCE)}-{own.get(labels.TEMPLATE_HASH)}"
+    if any(owner["name"] == replica_set for owner in metadata.get("ownerReferences", ())):
+        return metadata["namespace"], own.get(labels.OVERLAY_LABEL, "")
+    return None
+
+
+def running_instances(store: Store, overlays: Iterable[Key]) -> Instances:
+    keys = {identity_of(key): key for key in overlays}
+    found: defaultdict[Key, dict[str, RunningInstance]] = defaultdict(dict)
+    for kind in (*WORKLOAD_KINDS, "Pod"):
+        for key, manifest in sorted(store.all(kind).items()):
+            if (owner := overlay_of(manifest)) in keys:
+                name = (
+                    manifest["metadata"]["labels"][labels.INSTANCE] if kind == "Pod" else key.name
+                )
+                instance = found[keys[owner]].setdefault(name, RunningInstance(name))
+                if kind == "Pod":
+                    instance.all_pods.append(Pod(manifest))
+                else:
+                    instance.objects[kind] = manifest
+    return dict(found)
+
+
+async def pods_on_contested_machines(
+    api: Api, instances: Instances, machines: Collection[Machine]
+) -> dict[str, list[Pod]]:
+    """Everyone's pods, on each machine where one pod of ours may be in the way of another."""
+    ours = [pod for by_name in instances.values() for i in by_name.values() for pod in i.all_pods]
+    selectors = [pod.spec.get("nodeSelector", {}) for pod in ours if pod.lacks_room]
+    in_use, found = {pod.machine for pod in ours}, {}
+    for machine in machines:
+        if machine.name in in_use and any(map(machine.matches, selectors)):
+            listed, _ = await api.list("Pod", fields=f"spec.nodeName={machine.name}")
+            found[machine.name] = list(map(Pod, listed))
+    return found

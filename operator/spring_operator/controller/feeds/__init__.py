@@ -1,0 +1,1 @@
+"""Writes what the cluster's Nodes and Prometheus say into the statuses."""

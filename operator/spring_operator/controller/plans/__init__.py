@@ -1,0 +1,1 @@
+"""Turns changes in the cluster into plans, and plans into writes."""

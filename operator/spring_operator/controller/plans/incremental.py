@@ -1,0 +1,152 @@
+"""Plans one Substrate again and again, each time for only the services that might change.
+
+A service is *active* until a plan finds nothing to write for it, and nothing that depends on the
+others. It is then a bystander until one of its objects changes, its time is due, or the solver
+misses it. All of this only saves work: without it every service is active, which is a full plan.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from spring_operator.controller.plans.jobs import Job
+from spring_operator.controller.plans.writes import PLANNED_STATUS, Writes, writes_for
+from spring_operator.planning.bystanders import Bystanders
+from spring_operator.planning.observed import Observed
+from spring_operator.planning.planner import Plan, plan
+from spring_operator.planning.resting import at_rest
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import OVERLAY, SUBSTRATE, TEMPLATE, Key
+from spring_operator.snapshot.identity import Identity, overlay_name
+from spring_operator.snapshot.reader import SnapshotReader, reference, status_of
+from spring_solver.internals import MissingServicesError
+
+FEWEST_BYSTANDERS = 40  # with fewer a full plan is quick, and only that can prove an optimum
+_MOST_ATTEMPTS = 6  # with ever fewer bystanders, before there are none
+
+
+class IncrementalPlanner:
+    def __init__(self, substrate: str) -> None:
+        self._key = Key(SUBSTRATE, "", substrate)
+        self._reader = SnapshotReader()
+        self._manifests: dict[Key, Manifest] = {}
+        self._members: defaultdict[Identity, set[Key]] = defaultdict(set)  # sources and Overlays
+        self._claimants: defaultdict[Key, set[Identity]] = defaultdict(set)  # of an Overlay's name
+        self._bystanders = Bystanders()
+        self._active: set[Identity] = set()
+        self._templates: set[Key] = set()  # whose status may be out of date
+        self._network_digest = ""  # that the bystanders were planned for
+
+    def update(self, changes: Mapping[Key, Manifest | None]) -> None:
+        """None for an object that is gone."""
+        for key, after in changes.items():
+            before = self._manifests.get(key)
+            if key.kind == SUBSTRATE:
+                if _as_read(before) != _as_read(after):
+                    self.start_over()
+            elif key.kind == TEMPLATE:
+                self._templates.add(key)
+                if _as_read(before) != _as_read(after):
+                    tenants = self._bystanders.of_template(key.namespace, key.name)
+                    self._activate(bystander.entry.identity for bystander in tenants)
+            else:
+                self._move(key, before, after)
+            if after:
+                self._manifests[key] = after
+            elif before:
+                del self._manifests[key]
+                self._reader.forget(key)
+
+    def start_over(self) -> None:
+        """Makes the next plan a full one."""
+        self._bystanders, self._active = Bystanders(), set(self._members)
+        self._templates = {key for key in self._manifests if key.kind == TEMPLATE}
+
+    def answer(self, job: Job) -> Writes:
+        noted = status_of(self._manifests.get(self._key, {})).get("plannedFor") or ()
+        if self._network_digest not in noted or len(self._bystanders) < FEWEST_BYSTANDERS:
+            self.start_over()
+        self._activate([i for i, due in self._bystanders.due.items() if due <= job.now])
+        self._activate([i for key in job.options.refused for i in self._claimants.get(key, ())])
+        planned, part = self._plan(job)
+        writes = writes_for(planned, part)
+        self._templates = {key for key in writes.statuses if key.kind == TEMPLATE}
+        written = {*writes.statuses, *(write.key for write in writes.overlays)}
+        for bystander in at_rest(planned, written):
+            self._bystanders.add(bystander)
+            self._active.remove(bystander.entry.identity)
+        placement = planned.context.placement if planned.context else None
+        self._bystanders.hosts = placement.hosts.on if placement else {}
+        self._network_digest = planned.inputs.network.digest if planned.inputs.network else ""
+        return writes
+
+    def _plan(self, job: Job) -> tuple[Plan, dict[Key, Manifest]]:
+        attempts = 0
+        while True:
+            part = self._active_part()
+            snapshot = self._reader.read_part(part.values())
+            observed = Observed.of(snapshot, job.substrate) if job.is_deployed else None
+            try:
+                known = observed, self._bystanders, job.inventory
+                return plan(snapshot, job.substrate, job.options, job.now, *known), part
+            except MissingServicesError as missing:
+                self._activate(self._bystanders.named(missing.names))
+                if (attempts := attempts + 1) == _MOST_ATTEMPTS:
+                    self.start_over()
+
+    def _active_part(self) -> dict[Key, Manifest]:
+        # Who gets a name that several services want is decided among all of them.
+        unchecked = list(self._active)
+        while unchecked:
+            names = self._names_of(unchecked.pop())
+            rivals = {other for name in names for other in self._claimants[name]} - self._active
+            self._activate(rivals)
+            unchecked += rivals
+        keys = [self._key, *self._templates]
+        for identity in self._active:
+            keys += [Key(TEMPLATE, *identity[:2]), *self._members[identity]]
+        return {key: self._manifests[key] for key in keys if key in self._manifests}
+
+    def _activate(self, identities: Iterable[Identity]) -> None:
+        for identity in identities:
+            self._bystanders.remove(identity)
+            self._active.add(identity)
+
+    def _move(self, key: Key, before: Manifest | None, after: Manifest | None) -> None:
+        """Files a source or an Overlay under the service that it now belongs to."""
+        old, new = (_identity(key, each) if each else None for each in (before, after))
+        for identity in filter(None, {old, new}):
+            self._templates.add(Key(TEMPLATE, *identity[:2]))
+            for name in self._names_of(identity):
+                self._activate(self._claimants[name])
+                self._claimants[name].remove(identity)
+                if not self._claimants[name]:
+                    del self._claimants[name]
+            members = self._members[identity]
+            (members.add if identity == new else members.discard)(key)
+            if members:
+                self._active.add(identity)
+            else:
+                self._active.discard(identity)
+                del self._members[identity]
+            for name in self._names_of(identity):
+                self._claimants[name].add(identity)
+
+    def _names_of(self, identity: Identity) -> set[Key]:
+        """Of the Overlays that it has, and of the one that it would be given."""
+        if not (members := self._members.get(identity)):
+            return set()
+        usual = Key(OVERLAY, identity[0], overlay_name(*identity[1:]))
+        return {usual, *(key for key in members if key.kind == OVERLAY)}
+
+
+def _identity(key: Key, manifest: Manifest) -> Identity:
+    return key.namespace, reference(manifest, "template"), reference(manifest, "tenant")
+
+
+def _as_read(manifest: Manifest | None) -> Manifest | None:
+    """A template or a Substrate, without the totals that planning itself writes into it."""
+    if not manifest:
+        return None
+    own = PLANNED_STATUS[manifest["kind"]]
+    status = {name: value for name, value in status_of(manifest).items() if name not in own}
+    return manifest | {"metadata": manifest["metadata"] | {"resourceVersion": ""}, "status": status}

@@ -1,0 +1,51 @@
+"""A process that plans. It answers pickled requests on its standard streams until they close."""
+
+import gc
+import os
+import pickle
+import signal
+import sys
+import time
+import traceback
+
+from spring_operator.controller.plans.incremental import IncrementalPlanner
+from spring_operator.controller.plans.jobs import LENGTH_BYTES, Request, frame
+from spring_operator.controller.plans.writes import Writes
+
+_WORK_PER_COLLECTION = 20  # times the processor time that the last full one took
+
+
+class Planners:
+    """One for each Substrate that the pool has this worker remember."""
+
+    def __init__(self) -> None:
+        self._planners: dict[str, IncrementalPlanner] = {}
+
+    def answer(self, request: Request) -> Writes:
+        name = request.job.substrate
+        self._planners = {kept: self._planners[kept] for kept in request.remembered}
+        if name not in self._planners:
+            self._planners[name] = IncrementalPlanner(name)
+        self._planners[name].update(request.changes)
+        return self._planners[name].answer(request.job)
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the operator ends its workers itself
+    requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints now and then
+    gc.set_threshold(100_000)
+    planners, collect_at = Planners(), 0.0
+    while header := requests.read(LENGTH_BYTES):
+        try:
+            answer = frame(planners.answer(pickle.loads(requests.read(int.from_bytes(header)))))
+        except Exception:
+            answer = frame(traceback.format_exc())
+        answers.write(answer)
+        answers.flush()
+        # A full collection visits all that is remembered, so it gets a fixed share of the time.
+        if (started := time.process_time()) < collect_at:
+            gc.collect(1)
+        else:
+            gc.collect()
+            collect_at = started + _WORK_PER_COLLECTION * (time.process_time() - started)

@@ -1,0 +1,181 @@
+"""Reduces a plan to the writes that it needs, in an order that frees capacity before taking it."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from pydantic.alias_generators import to_camel
+
+from spring_operator.cluster.writer import Event, status_patch
+from spring_operator.controller.runtime.figures import Figures, figures_of
+from spring_operator.planning.overlays import Outcome
+from spring_operator.planning.planner import Plan
+from spring_operator.planning.protection import PROTECTED, UNPROTECTED
+from spring_operator.resources.fields import Manifest
+from spring_operator.resources.kinds import KINDS, Key
+from spring_operator.snapshot.readiness import stored_readiness
+from spring_operator.snapshot.record import record_of
+from spring_solver.internals import CapacityKey, Residual, book, capacities
+
+# Each is written by a part of its own, and only read by planning.
+_FOREIGN_STATUS = ("workloads", "measured", "discovered", "cordoned")
+PLANNED_STATUS = {
+    name: {to_camel(field) for field in kind.status.model_fields} - set(_FOREIGN_STATUS)
+    for name, kind in KINDS.items()
+}
+
+
+@dataclass
+class OverlayWrite:
+    key: Key
+    manifest: Manifest | None  # None: delete it
+    rewrite: bool = True  # False: only its status differs
+    inputs: Sequence[Key] = ()  # whose statuses speak of this Overlay
+    events: Sequence[Event] = ()
+    changes: Mapping[str, int] = field(default_factory=dict)
+    moved_mbps: float = 0.0
+    adopts: bool = False  # it gives a stored Overlay its owner back
+    growth: Mapping[CapacityKey, float] = field(default_factory=dict)  # negative where it frees
+    needs: set[Key] = field(default_factory=set)  # earlier writes that free what this one takes
+
+
+@dataclass
+class Writes:
+    overlays: list[OverlayWrite]
+    statuses: dict[Key, Manifest]
+    figures: Figures
+    wake_at: datetime | None
+    unordered: list[Key]  # these exceed capacity until a later write lands
+
+
+def writes_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Writes:
+    inputs, writes = plan.inputs, []
+    room = capacities(plan.paced.problem.substrate) if plan.paced else {}
+    book(room, inputs.bystanders.crowd())
+    for overlay in (*inputs.orphans, *inputs.leaving):
+        if overlay.parsed:
+            book(room, overlay.parsed.form)
+    for orphan in (o for o in inputs.orphans if not o.metadata.get("deletionTimestamp")):
+        usage = orphan.parsed.form.usage if orphan.parsed else {}
+        writes.append(OverlayWrite(orphan.key, None, growth=_growth(usage, {})))
+    for outcome in plan.outcomes:
+        previous = inputs.previous(outcome.entry)
+        if previous:
+            book(room, previous)
+        if write := _write_for(outcome):
+            if not outcome.entry.hold:
+                write.growth = _growth(previous.usage if previous else {}, outcome.decision.usage)
+            writes.append(write)
+    statuses = {k: s for k, s in plan.statuses.items() if _status_differs(stored[k], s)}
+    ordered, unordered = in_safe_order(writes, room)
+    return Writes(ordered, statuses, figures_of(plan, stored), plan.wake_at, unordered)
+
+
+def stamped(status: Manifest, subject: Manifest) -> Manifest:
+    """The status, saying which generation it speaks of."""
+    seen = {"observedGeneration": subject["metadata"]["generation"]}
+    return status | seen | {"conditions": [c | seen for c in status["conditions"]]}
+
+
+def in_safe_order(
+    writes: Sequence[OverlayWrite], room: Residual
+) -> tuple[list[OverlayWrite], list[Key]]:
+    """Also returns the writes that had to go first in a swap, where no order is safe."""
+    # Those that free something go first, so that no plain taker uses up the room they need.
+    waiting = sorted(writes, key=lambda write: min(write.growth.values(), default=0) >= 0)
+    ordered, unordered = [], []
+    freed_by: dict[CapacityKey, set[Key]] = {}
+    certain = dict(room)  # what is free even if every write that frees something fails
+    while waiting:
+        place = next((i for i, write in enumerate(waiting) if not _overdrawn(write, room)), None)
+        write = waiting.pop(place or 0)
+        if place is None:
+            unordered.append(write.key)
+        ordered.append(write)
+        write.needs = {key for a in _overdrawn(write, certain) for key in freed_by.get(a, ())}
+        for asset, amount in write.growth.items():
+            room[asset] = room.get(asset, 0.0) - amount
+            if amount > 0:
+                certain[asset] = certain.get(asset, 0.0) - amount
+            else:
+                freed_by.setdefault(asset, set()).add(write.key)
+    return ordered, unordered
+
+
+def _overdrawn(write: OverlayWrite, room: Residual) -> list[CapacityKey]:
+    taken = ((asset, amount) for asset, amount in write.growth.items() if amount > 0)
+    return [asset for asset, amount in taken if room.get(asset, 0.0) < amount * (1 - 1e-5)]
+
+
+def _write_for(outcome: Outcome) -> OverlayWrite | None:
+    entry, manifest = outcome.entry, outcome.manifest
+    stored = entry.stored.manifest if entry.stored else None
+    rewrite = _differs(stored, manifest)
+    if not rewrite and not (stored and manifest and _status_differs(stored, manifest["status"])):
+        return None
+    inputs = [resource.key for resource in (*entry.sources, entry.template) if resource]
+    changes = Counter(str(change.change) for change in outcome.changes)
+    adopts = rewrite and entry.is_restored
+    return OverlayWrite(
+        entry.key, manifest, rewrite, inputs, _events(outcome), changes, outcome.moved_mbps, adopts
+    )
+
+
+def _differs(stored: Manifest | None, manifest: Manifest | None) -> bool:
+    if not stored or not manifest:
+        return stored != manifest
+    have, want = stored["metadata"], manifest["metadata"]
+    return (
+        stored["spec"] != manifest["spec"]
+        or have.get("ownerReferences") != want.get("ownerReferences")
+        or any(
+            not want.get(name, {}).items() <= have.get(name, {}).items()
+            for name in ("labels", "annotations")
+        )
+    )
+
+
+def _status_differs(stored: Manifest, status: Manifest) -> bool:
+    return bool(status_patch(stored, stamped(status, stored), PLANNED_STATUS[stored["kind"]]))
+
+
+def _growth(
+    before: Mapping[CapacityKey, float], after: Mapping[CapacityKey, float]
+) -> dict[CapacityKey, float]:
+    growth = {asset: after.get(asset, 0.0) - before.get(asset, 0.0) for asset in {*before, *after}}
+    return {asset: amount for asset, amount in growth.items() if amount}
+
+
+def _events(outcome: Outcome) -> list[Event]:
+    events = []
+    if changes := outcome.changes:
+        more = f" and {len(changes) - 8} more" if len(changes) > 8 else ""
+        listed = ", ".join(map(str, changes[:8])) + more
+        events.append(Event("Changed", f"{outcome.cause}: {listed}"))
+    if outcome.manifest and (event := _protection_event(outcome, outcome.manifest["status"])):
+        events.append(event)
+    pending = outcome.manifest["status"].get("pending") if outcome.manifest else None
+    before = record_of(outcome.entry.stored).pending
+    if pending and (
+        not before or (before.reason, before.since) != (pending["reason"], pending["since"])
+    ):
+        why = {
+            "Window": "until it has been worthwhile for the stability window",
+            "ChurnBudget": "by the churn budget; raise it, or ask to re-optimise",
+        }[pending["reason"]]
+        message = f"a saving with a churn of {pending['changes']} is held back {why}"
+        events.append(Event("HeldBack", f"{message}. Next look: {pending['until']}"))
+    return events
+
+
+def _protection_event(outcome: Outcome, status: Manifest) -> Event | None:
+    """When a failure that it would not survive first appears, and when the last one goes."""
+    before = outcome.entry.stored.status if outcome.entry.stored else {}
+    was, now = (stored_readiness(each, PROTECTED) for each in (before, status))
+    was_exposed = bool(was and was.reason == UNPROTECTED)
+    if not now or was_exposed == (now.reason == UNPROTECTED):
+        return None
+    if not was_exposed:
+        return Event(UNPROTECTED, now.message, is_warning=True)
+    return None if outcome.unprotected else Event(PROTECTED, "every failure is provided for again")

@@ -1,0 +1,165 @@
+"""The Prometheus metrics. Gauges are read off the last plans, so a deleted object leaves none."""
+
+from collections.abc import Iterator, Mapping
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from spring_operator import __version__
+from spring_operator.controller.runtime.figures import FULLEST, Figures
+from spring_operator.resources.kinds import KINDS, Key
+from spring_operator.resources.workloads import State, Workloads
+
+_CHANGES = ("added", "removed", "switched")
+_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
+_OVERLAY = ("namespace", "overlay")
+_GAUGES = {
+    "overlay_instances": ("Deployed instances.", (*_OVERLAY, "version")),
+    "overlay_replicas": ("Their replicas.", (*_OVERLAY, "version")),
+    "overlay_objective": ("The cost, time, traffic and churn terms.", (*_OVERLAY, "term")),
+    "overlay_requested_mbps": ("What the sources ask.", _OVERLAY),
+    "overlay_served_mbps": ("What is served.", _OVERLAY),
+    "overlay_unprotected_nodes": (
+        "Nodes whose failure it should survive, and would not.",
+        _OVERLAY,
+    ),
+    "overlay_undelivered_mbps": ("What is served, but has no running chain.", _OVERLAY),
+    "overlay_workloads": ("Instances with a pod, by rollout state.", (*_OVERLAY, "state")),
+    "overlay_rollout_stuck": ("1 while a fault lasts, or a drain is blocked.", _OVERLAY),
+    "overlay_pending_changes": ("Changes that would save, and are held back.", _OVERLAY),
+    "overlay_pending_replicas": ("Replicas that wait for the window to go.", _OVERLAY),
+    "objects_not_ready": ("Objects whose Ready condition is false.", ("substrate", "kind")),
+    "substrate_utilization_ratio": ("Share in use over all nodes.", ("substrate", "resource")),
+    "node_utilization_ratio": (f"The {FULLEST} fullest.", ("substrate", "node", "resource")),
+    "link_utilization_ratio": (f"The {FULLEST} fullest.", ("substrate", "from", "to")),
+    "solver_gap_ratio": ("Proven gap of the last solve, if it has one.", ("substrate",)),
+}
+
+
+class Metrics(Collector):
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = registry = CollectorRegistry()
+        self._figures: dict[str, Figures] = {}
+        self._gaps: dict[str, float | None] = {}
+        self._counted: set[Key] = set()
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(name, text, labels, namespace="spring", registry=registry)
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(name, text, labels, namespace="spring", registry=registry)
+
+        def timer(name: str, text: str, *labels: str) -> Histogram:
+            return Histogram(name, text, labels, "spring", registry=registry, buckets=_SECONDS)
+
+        self._changes = counter("overlay_changes", "Instances changed.", *_OVERLAY, "change")
+        self._moved = counter("overlay_moved_mbps", "Traffic sent to another next hop.", *_OVERLAY)
+        self._solves = timer("solve_duration_seconds", "Time in the solver.", "solver")
+        self.reconciles = timer("reconcile_duration_seconds", "Time to plan and write a Substrate.")
+        self.reconcile_errors = counter("reconcile_errors", "Failed reconciles.", "controller")
+        self.fallbacks = counter("solver_fallbacks", "Solves that hung or crashed.")
+        self.writes = counter("api_writes", "Writes sent to the API server.", "kind", "method")
+        self.unordered = counter("unordered_writes", "Overlay writes that had no safe order.")
+        self.leader = gauge("leader", "1 on the replica that writes.")
+        self.stale_rates = gauge(
+            "source_rate_stale", "1 while a query fails.", "namespace", "source"
+        )
+        gauge("build_info", "The release.", "version").labels(__version__).set(1)
+        ProcessCollector(registry=registry)
+        registry.register(self)
+
+    def count_changes(self, overlay: Key, changes: Mapping[str, int], moved_mbps: float) -> None:
+        self._counted.add(overlay)
+        self._moved.labels(overlay.namespace, overlay.name).inc(moved_mbps)
+        for change in _CHANGES:  # all three, as a series first seen at 1 shows no increase
+            self._changes.labels(overlay.namespace, overlay.name, change).inc(
+                changes.get(change, 0)
+            )
+
+    def show(self, substrate: str, figures: Figures | None) -> None:
+        """None withdraws the Substrate's series."""
+        if figures is None:
+            self._figures.pop(substrate, None)
+            self._gaps.pop(substrate, None)
+        else:
+            self._figures[substrate] = figures
+            if figures.solve:
+                mode, seconds, self._gaps[substrate] = figures.solve
+                self._solves.labels(mode).observe(seconds)
+            elif substrate not in self._gaps:  # the last solve was an earlier leader's
+                self._gaps[substrate] = figures.widest_stored_gap
+        shown = {key for each in self._figures.values() for key in each.overlays}
+        for key in shown - self._counted:
+            self.count_changes(key, {}, 0.0)
+
+    def forget(self, overlay: Key) -> None:
+        if overlay in self._counted:
+            self._counted.remove(overlay)
+            self._moved.remove(overlay.namespace, overlay.name)
+            for change in _CHANGES:
+                self._changes.remove(overlay.namespace, overlay.name, change)
+        for figures in self._figures.values():
+            figures.overlays.pop(overlay, None)
+
+    def stand_by(self) -> None:
+        """Only the leader speaks of the objects, so that sums count each once."""
+        self.leader.set(0)
+        series = self._changes, self._moved, self.stale_rates
+        for table in (self._figures, self._gaps, self._counted, *series):
+            table.clear()
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        families = {
+            name: GaugeMetricFamily(f"spring_{name}", text, labels=labels)
+            for name, (text, labels) in _GAUGES.items()
+        }
+        for name, labels, value in self._samples():
+            families[name].add_metric(labels, value)
+        yield from families.values()
+
+    def _samples(self) -> Iterator[tuple[str, tuple[str, ...], float]]:
+        overlays = {k: s for each in self._figures.values() for k, s in each.overlays.items()}
+        for key, status in overlays.items():
+            overlay = key.namespace, key.name
+            for version, count in status["versions"].items():
+                yield "overlay_instances", (*overlay, version), count
+                yield "overlay_replicas", (*overlay, version), status["replicas"][version]
+            for term in ("cost", "time", "traffic", "churn"):
+                if term in status:
+                    yield "overlay_objective", (*overlay, term), status[term]
+            yield "overlay_requested_mbps", overlay, status["requestedMbps"]
+            yield "overlay_served_mbps", overlay, status["servedMbps"]
+            if "unprotectedNodes" in status:
+                yield "overlay_unprotected_nodes", overlay, status["unprotectedNodes"]
+            yield "overlay_pending_changes", overlay, status.get("pending", {}).get("changes", 0)
+            unneeded = status.get("pendingReplicas", {}).get("replicas", 0)
+            yield "overlay_pending_replicas", overlay, unneeded
+        for substrate, figures in self._figures.items():
+            for key in figures.workloads.keys() & figures.overlays.keys():
+                yield from _workload_samples(key, figures.workloads[key])
+            for kind in KINDS:
+                yield "objects_not_ready", (substrate, kind), figures.not_ready.get(kind, 0)
+            for resource, ratio in figures.resources.items():
+                yield "substrate_utilization_ratio", (substrate, resource), ratio
+            for name, ratios in (("node", figures.nodes), ("link", figures.links)):
+                for pair, ratio in ratios.items():
+                    yield f"{name}_utilization_ratio", (substrate, *pair), ratio
+            if (gap := self._gaps.get(substrate)) is not None:
+                yield "solver_gap_ratio", (substrate,), gap
+
+
+def _workload_samples(key: Key, report: Workloads) -> Iterator[tuple[str, tuple[str, ...], float]]:
+    overlay, states = (key.namespace, key.name), [each.state for each in report.instances]
+    yield "overlay_undelivered_mbps", overlay, report.undelivered_mbps or 0
+    yield "overlay_rollout_stuck", overlay, bool(report.stalled or State.BLOCKS_DRAIN in states)
+    for state in set(states):
+        yield "overlay_workloads", (*overlay, state), states.count(state)

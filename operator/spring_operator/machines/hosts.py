@@ -1,0 +1,170 @@
+"""The machines behind each discovered node: what room they have, and for whose pods."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import spring_solver as solver
+from spring_operator.machines.inventory import MachineInventory
+from spring_operator.resources.machines import Machine
+from spring_operator.resources.pod_requests import Amounts, total
+from spring_operator.resources.scheduling import SchedulingClass, pool_named
+from spring_operator.resources.substrate import Discovered, SubstrateSpec
+from spring_operator.snapshot.reader import Substrate
+from spring_solver.internals import MOST_REPLICAS
+
+SLOTS = "pods"
+
+
+@dataclass(frozen=True)
+class Host:
+    """A machine that is up. Resources have the Substrate's names."""
+
+    machine: Machine
+    room: Amounts  # for all of our pods, those that run included; it has SLOTS too
+    taken: Amounts  # by others
+    missing: frozenset[str]  # devices that it reports none of, within the grace period
+
+    @property
+    def name(self) -> str:
+        return self.machine.name
+
+    @property
+    def is_in_grace(self) -> bool:
+        return bool(self.missing) or not self.machine.is_ready
+
+    def why_no_more(self, pool: SchedulingClass) -> str | None:
+        lacking = (f"it reports no {name}" for name in pool.devices if name in self.missing)
+        return next(lacking, None) or pool.rules.why_no_more(self.machine)
+
+
+@dataclass(frozen=True)
+class Admitted:
+    """The hosts that one pool's pods may use."""
+
+    open: list[Host]
+    closed: list[Host]  # only for those that run there already
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(host.name for host in (*self.open, *self.closed))
+
+
+class Hosts:
+    def __init__(
+        self, substrate: Substrate, spec: SubstrateSpec, inventory: MachineInventory
+    ) -> None:
+        assert spec.nodes_from
+        self.inventory, self._spec, self._source = inventory, spec, spec.nodes_from
+        self.follows_scheduler = inventory.taken is not None
+        found = Discovered.model_validate(substrate.status["discovered"] | {"nodes": []})
+        nodes = spec.nodes[len(substrate.manifest["spec"].get("nodes", ())) :]  # not the declared
+        own: defaultdict[str, list[Amounts]] = defaultdict(list)
+        for pod in (pod for pods in inventory.own_pods.values() for pod in pods):
+            own[pod.machine].append(pod.requests)
+        capacities = {node.name: node.capacity for node in nodes if node.state != "Down"}
+        self.on: dict[str, list[Host]] = {}
+        """By node. One whose machines are all unknown here is left as it was discovered."""
+        for machine in (
+            inventory.machines[n] for n in found.machines_up if n in inventory.machines
+        ):
+            if (node := self._source.node_of(machine)) in capacities:
+                held = total(own.get(machine.name, ()))
+                host = self._host(machine, found.allocatable(machine), held, capacities[node])
+                self.on.setdefault(node, []).append(host)
+        self._admitted: dict[tuple[str, str], Admitted | None] = {}
+        self._open: dict[tuple[str, str], list[solver.Machine]] = {}
+
+    @classmethod
+    def of(cls, substrate: Substrate | None, inventory: MachineInventory | None) -> "Hosts | None":
+        """None where each node is no more than its capacity."""
+        spec = substrate.valid.spec if substrate and substrate.valid else None
+        if not substrate or not spec or not spec.nodes_from or not inventory:
+            return None
+        is_needed = spec.nodes_from.group_by or inventory.taken is not None
+        return cls(substrate, spec, inventory) if is_needed else None
+
+    def admitted(self, node: str, pool: str) -> Admitted | None:
+        """None if this pool's pods are not planned by machine."""
+        if (node, pool) not in self._admitted:
+            self._admitted[node, pool] = self._admit(self.on.get(node, []), pool_named(pool))
+        return self._admitted[node, pool]
+
+    def substrate(
+        self,
+        discovered: solver.Substrate,
+        pools: Collection[str],
+        overlays: Sequence[solver.Overlay],
+    ) -> solver.Substrate:
+        """With the room that there is now. `overlays` are the stored ones."""
+        nodes = [
+            replace(
+                node,
+                capacity=self.capacity(node.name, node.capacity, overlays),
+                pools=self._pools(node.name, pools),
+            )
+            if node.name in self.on
+            else node
+            for node in discovered.nodes
+        ]
+        return replace(discovered, nodes=nodes)
+
+    def capacity(
+        self, node: str, resources: Collection[str], overlays: Sequence[solver.Overlay]
+    ) -> Amounts:
+        capacity = {}
+        for name in resources:
+            whole = sum(host.room[name] for host in self.on[node])
+            cordoned = sum(host.room[name] for host in self.on[node] if host.machine.is_cordoned)
+            if cordoned and not self.follows_scheduler:
+                # Nothing says which instances are on the cordoned machines, so any may be.
+                used = sum(each.usage.get(("node", node, name), 0.0) for each in overlays)
+                whole = min(whole, max(whole - cordoned, used))
+            capacity[name] = round(whole, 6)
+        return capacity
+
+    def for_solver(self, node: str, room: Amounts, most: float = MOST_REPLICAS) -> solver.Machine:
+        """The room of a node's only machine is the node's capacity, and need not be repeated."""
+        capacity = {name: max(0.0, amount) for name, amount in room.items() if name != SLOTS}
+        slots = int(max(0, min(most, room[SLOTS])))
+        return solver.Machine(capacity if len(self.on[node]) > 1 else {}, slots)
+
+    def open_machines(self, node: str, pool: str) -> list[solver.Machine]:
+        if (node, pool) not in self._open:
+            admitted = self.admitted(node, pool)
+            hosts = (host for host in (admitted.open if admitted else ()) if host.room[SLOTS])
+            self._open[node, pool] = [self.for_solver(node, host.room) for host in hosts]
+        return self._open[node, pool]
+
+    def _pools(self, node: str, pools: Collection[str]) -> dict[str, Sequence[solver.Machine]]:
+        return {p: self.open_machines(node, p) for p in sorted(pools) if self.admitted(node, p)}
+
+    def _admit(self, hosts: Sequence[Host], pool: SchedulingClass) -> Admitted | None:
+        if not hosts or not (self.follows_scheduler or pool.is_replicated):
+            return None
+        admitted = Admitted([], [])
+        for host in hosts:
+            if not self.follows_scheduler:
+                (admitted.closed if host.machine.is_cordoned else admitted.open).append(host)
+            elif not pool.rules.why_never(host.machine):
+                (admitted.closed if host.why_no_more(pool) else admitted.open).append(host)
+        return admitted
+
+    def _host(
+        self, machine: Machine, allocatable: Amounts, held: Amounts, resources: Collection[str]
+    ) -> Host:
+        others = (self.inventory.taken or {}).get(machine.name, {})
+        whole, taken, held = map(self._spec.in_own_names, (allocatable, others, held))
+        room = {}
+        for name in (*resources, SLOTS):
+            size = whole.get(name, math.inf if name == SLOTS else 0.0)
+            reserve, theirs = self._source.reserve.get(name, 0.0), taken.get(name, 0.0)
+            # Others may fill the reserve, and that must not push out a pod that runs.
+            kept = min(held.get(name, 0.0), size - max(reserve, theirs))
+            room[name] = round(max(0.0, size - reserve - theirs, kept), 6)
+        missing = {
+            name: n for name, n in allocatable.items() if n and not machine.allocatable.get(name)
+        }
+        return Host(machine, room, taken, frozenset(self._spec.in_own_names(missing)))

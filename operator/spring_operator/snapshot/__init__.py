@@ -1,0 +1,1 @@
+"""The resources at one moment, parsed, and what each of them says when taken alone."""

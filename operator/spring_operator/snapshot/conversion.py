@@ -1,0 +1,133 @@
+"""Translates between the resources' models and the solver's."""
+
+import math
+from dataclasses import fields
+
+import spring_solver as solver
+from spring_operator.resources import template as templates
+from spring_operator.resources.fields import Manifest, Model
+from spring_operator.resources.overlay import OverlaySpec
+from spring_operator.resources.pods import is_in_bytes, pool_of
+from spring_operator.resources.substrate import SubstrateSpec
+
+GIB = 2**30
+
+
+def substrate_of(spec: SubstrateSpec) -> solver.Substrate:
+    nodes = [
+        solver.Node(
+            node.name,
+            node.capacity,
+            {r: price / GIB if is_in_bytes(r) else price for r, price in node.cost.items()},
+            node.labels,
+            solver.NodeState(node.state),
+        )
+        for node in spec.nodes
+    ]
+    links = [
+        solver.Link(
+            link.from_,
+            link.to,
+            link.bandwidth_mbps,
+            link.delay_ms,
+            link.bidirectional,
+            link.down,
+            link.cost_per_mbps or 0.0,
+        )
+        for link in spec.links
+    ]
+    return solver.Substrate(nodes, links)
+
+
+def template_of(spec: templates.TemplateSpec) -> solver.Template:
+    components = [
+        solver.Component(c.name, [_version(v) for v in c.versions], solver.Role(c.role), c.nodes)
+        for c in spec.components
+    ]
+    arcs = [
+        solver.Arc(a.from_, a.to, linear_of(a.rate), _bound(a.max_delay_ms), a.input or "")
+        for a in spec.arcs
+    ]
+    return solver.Template(components, arcs)
+
+
+def terms_of(weights: Model) -> solver.Terms:
+    return solver.Terms(*(getattr(weights, term.name) or 0.0 for term in fields(solver.Terms)))
+
+
+def overlay_of(spec: OverlaySpec) -> solver.Overlay:
+    instances = (
+        solver.Instance(
+            i.component,
+            i.node,
+            i.load_mbps,
+            i.version,
+            i.resources or {},
+            i.replicas or 1,
+            i.reserved_mbps or 0.0,
+        )
+        for i in spec.instances
+    )
+    edges = (
+        solver.Edge(e.from_, e.to, e.input or e.from_, e.rate_mbps, tuple(e.path), bool(e.standby))
+        for e in spec.edges
+    )
+    return solver.Overlay(tuple(instances), tuple(edges))
+
+
+def decision_fields(overlay: solver.Overlay) -> Manifest:
+    """The `instances` and `edges` of an Overlay's spec."""
+    instances = []
+    for instance in overlay.instances:
+        entry: Manifest = {"component": instance.component, "node": instance.node}
+        if instance.version:
+            entry["version"] = instance.version
+        entry["loadMbps"] = plain(instance.load_mbps)
+        if instance.reserved_mbps:
+            entry["reservedMbps"] = plain(instance.reserved_mbps)
+        if instance.version:
+            entry["resources"] = {name: plain(n) for name, n in instance.resources.items()}
+        if instance.replicas > 1:
+            entry["replicas"] = instance.replicas
+        instances.append(entry)
+    edges = [
+        {
+            "from": edge.tail,
+            "to": edge.head,
+            "input": edge.input,
+            "rateMbps": plain(edge.rate_mbps),
+            "path": list(edge.path),
+        }
+        | ({"standby": True} if edge.standby else {})
+        for edge in overlay.edges
+    ]
+    return {"instances": instances, "edges": edges}
+
+
+def plain(number: float) -> float:
+    """7 rather than 7.0, as the API server would give it back."""
+    return int(number) if number == int(number) and abs(number) < 2**53 else number
+
+
+def _version(version: templates.Version) -> solver.Version:
+    levels = [
+        solver.Level({r: linear_of(f) for r, f in level.demand.items()}, _bound(level.up_to_mbps))
+        for level in version.levels
+    ]
+    time = linear_of(version.processing_time_ms or templates.Linear())
+    replicas = version.min_replicas or 1, version.max_replicas
+    return solver.Version(
+        version.name, levels, time, version.node_selector, *replicas, pool_of(version).name
+    )
+
+
+def linear_of(function: templates.Linear) -> solver.Linear:
+    return solver.Linear(function.base or 0.0, function.per_mbps or 0.0, function.per_mbps_of or {})
+
+
+def _bound(limit: float | None) -> float:
+    return math.inf if limit is None else limit
+
+
+def round_figure(number: float) -> float:
+    return plain(float(f"{number:.9g}"))

@@ -1,0 +1,172 @@
+"""The resources at one moment, parsed, each with whatever is wrong with it taken alone."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import spring_solver as solver
+from spring_operator.resources.fields import Manifest, Model, as_text
+from spring_operator.resources.kinds import KINDS, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
+from spring_operator.resources.overlay import OverlaySpec
+from spring_operator.resources.parsing import parse
+from spring_operator.resources.source import SourceSpec
+from spring_operator.resources.substrate import SubstrateSpec
+from spring_operator.resources.template import TemplateSpec
+from spring_operator.snapshot import conversion
+from spring_operator.snapshot.discovered import with_discovered
+from spring_solver.internals import FieldError, substrate_errors, template_errors
+
+Spec = TypeVar("Spec", bound=Model)
+Form = TypeVar("Form")
+
+
+@dataclass(frozen=True)
+class Parsed(Generic[Spec, Form]):
+    """A spec, its form for the solver, and a digest that ignores spelling and defaults."""
+
+    spec: Spec
+    form: Form
+    digest: str
+
+
+@dataclass(frozen=True)
+class Resource(Generic[Spec, Form]):
+    key: Key
+    manifest: Manifest
+    parsed: Parsed[Spec, Form] | None  # None if it does not fit its schema
+    errors: Sequence[FieldError]
+
+    @property
+    def metadata(self) -> Manifest:
+        return dict(self.manifest["metadata"])
+
+    @property
+    def status(self) -> Manifest:
+        return status_of(self.manifest)
+
+    @property
+    def valid(self) -> Parsed[Spec, Form] | None:
+        """None if it has any flaw."""
+        return None if self.errors else self.parsed
+
+    def annotation(self, name: str) -> str:
+        return str((self.manifest["metadata"].get("annotations") or {}).get(name, ""))
+
+    def reference(self, name: str) -> str:
+        return reference(self.manifest, name)
+
+
+Substrate = Resource[SubstrateSpec, solver.Substrate]
+Template = Resource[TemplateSpec, solver.Template]
+Source = Resource[SourceSpec, None]
+Overlay = Resource[OverlaySpec, solver.Overlay]
+
+
+@dataclass
+class Snapshot:
+    substrates: dict[str, Substrate] = field(default_factory=dict)
+    templates: dict[tuple[str, str], Template] = field(default_factory=dict)
+    sources: list[Source] = field(default_factory=list)
+    overlays: list[Overlay] = field(default_factory=list)
+    orphaning: set[tuple[str, str]] = field(default_factory=set)
+    """Templates that are being deleted with `--cascade=orphan`."""
+
+    def template_of(self, resource: Source | Overlay) -> Template | None:
+        return self.templates.get((resource.key.namespace, resource.reference("template")))
+
+    def substrate_names(self) -> list[str]:
+        """Every Substrate that exists or is named. Sources without a template belong to ""."""
+        names = {*self.substrates, *(t.reference("substrate") for t in self.templates.values())}
+        names.update(overlay.reference("substrate") for overlay in self.overlays)
+        names.update("" for source in self.sources if not self.template_of(source))
+        return sorted(names)
+
+
+_Reading = tuple[Parsed[Any, Any] | None, Sequence[FieldError]]
+
+
+class SnapshotReader:
+    """Parses only the specs that differ from those of the last snapshot it read."""
+
+    def __init__(self) -> None:
+        self._last: dict[Key, tuple[object, _Reading]] = {}
+
+    def read(self, manifests: Iterable[Manifest]) -> Snapshot:
+        manifests = list(manifests)
+        keys = set(map(key_of, manifests))
+        self._last = {key: last for key, last in self._last.items() if key in keys}
+        return self.read_part(manifests)
+
+    def forget(self, key: Key) -> None:
+        self._last.pop(key, None)
+
+    def read_part(self, manifests: Iterable[Manifest]) -> Snapshot:
+        """Keeps what it knows of other objects, until told to forget them."""
+        snapshot = Snapshot()
+        for manifest in sorted(manifests, key=key_of):
+            key, spec = key_of(manifest), manifest.get("spec")
+            if key.kind == TEMPLATE and "orphan" in (manifest["metadata"].get("finalizers") or ()):
+                snapshot.orphaning.add((key.namespace, key.name))
+            if key.kind not in KINDS or (key.kind != OVERLAY and _is_leaving(manifest)):
+                continue
+            last, given = self._last.get(key), (spec, status_of(manifest).get("discovered"))
+            reading = last[1] if last and last[0] == given else _read(key.kind, *given)
+            self._last[key] = given, reading
+            resource = Resource(key, manifest, *reading)
+            if key.kind == SUBSTRATE:
+                snapshot.substrates[key.name] = resource
+            elif key.kind == TEMPLATE:
+                snapshot.templates[key.namespace, key.name] = resource
+            else:
+                (snapshot.sources if key.kind == SOURCE else snapshot.overlays).append(resource)
+        return snapshot
+
+
+def reference(manifest: Manifest, name: str) -> str:
+    """A field of the spec that names something, even if the rest of the spec is invalid."""
+    spec = manifest.get("spec")
+    value = spec.get(name) if isinstance(spec, dict) else None
+    return "" if value is None else as_text(value)
+
+
+def status_of(manifest: Manifest) -> Manifest:
+    status = manifest.get("status")
+    return status if isinstance(status, dict) else {}
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def spec_digest(spec: Model) -> str:
+    # Without defaults, so that a field added in a later release disturbs no stored digest.
+    return digest(spec.model_dump(mode="json", exclude_defaults=True))
+
+
+_FORMS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Iterable[FieldError]]]] = {
+    SUBSTRATE: (conversion.substrate_of, substrate_errors),
+    TEMPLATE: (conversion.template_of, template_errors),
+    SOURCE: (lambda spec: None, lambda form: ()),
+    OVERLAY: (conversion.overlay_of, lambda form: ()),
+}
+
+
+def _read(kind: str, raw: object, discovered: object) -> _Reading:
+    spec, errors = parse(KINDS[kind].spec, raw, "spec")
+    if isinstance(spec, SubstrateSpec) and spec.nodes_from:
+        spec, errors = with_discovered(spec, discovered)
+    if spec is None:
+        return None, errors
+    convert, check = _FORMS[kind]
+    form = convert(spec)
+    return Parsed(spec, form, spec_digest(spec)), in_spec(check(form))
+
+
+def in_spec(errors: Iterable[FieldError]) -> list[FieldError]:
+    return [FieldError(f"spec.{error.field}", error.message) for error in errors]
+
+
+def _is_leaving(manifest: Manifest) -> bool:
+    return bool(manifest["metadata"].get("deletionTimestamp"))

@@ -1,0 +1,100 @@
+"""The operator's memory of an Overlay.
+
+It is an annotation, so it changes in the same write as the decision and survives a backup that
+drops status.
+"""
+
+from datetime import datetime, timedelta
+
+from pydantic import ConfigDict, ValidationError
+
+import spring_solver as solver
+from spring_operator.resources.fields import Model, Time
+from spring_operator.resources.kinds import GROUP
+from spring_operator.resources.overlay import Pending
+from spring_operator.resources.parsing import parse
+from spring_operator.resources.workloads import Workloads
+from spring_operator.snapshot.reader import Overlay
+from spring_solver.internals import InstanceKey
+
+RECORD = f"{GROUP}/record"
+REOPTIMIZE = f"{GROUP}/reoptimize"
+
+
+class Spending(Model):
+    time: Time
+    changes: int
+
+
+class Need(Model):
+    """An instance has needed at most so many replicas since then."""
+
+    component: str
+    node: str
+    replicas: int
+    since: Time
+
+    @property
+    def site(self) -> InstanceKey:
+        return self.component, self.node
+
+    def due(self, window: timedelta) -> datetime:
+        return datetime.fromisoformat(self.since) + window
+
+
+class EntryProxies(Model):
+    requests: dict[str, float] = {}
+    """Of each one, by the Substrate's names."""
+    nodes: dict[str, str] = {}
+    """By source. Empty where no node has room, which leaves it to the scheduler."""
+
+    def as_overlay(self) -> solver.Overlay:
+        nodes = filter(None, self.nodes.values())
+        return solver.Overlay([solver.Instance("", n, 0.0, resources=self.requests) for n in nodes])
+
+
+class Record(Model):
+    model_config = ConfigDict(extra="ignore")  # a later release may have written it
+
+    template: str = ""
+    """Digest of the template that this decision was made for."""
+    sources: str = ""
+    """Digest of its rates."""
+    surroundings: str = ""
+    """Digest of its Substrate and, if traffic is unserved or exposed, of the other services too."""
+    decision: str = ""
+    """Digest of the decision itself, to notice edits."""
+    reoptimized: str = ""
+    """The last request to re-optimise that was honoured."""
+    revision: int = 0
+    churn: int = 0
+    spent: list[Spending] = []
+    """The changes of the last hour that count against the churn budget."""
+    pending: Pending | None = None
+    needs: list[Need] = []
+    """Of the instances that have more replicas than that."""
+    avoided: str = ""
+    """Digest of the places where its pods could not run, if there were any."""
+    stranded: list[tuple[str, str, str]] = []
+    """Component, node and version of the instances that had nowhere else to go."""
+    unfinished: bool = False
+    """Whether the time limit cut its plan short, so that the next one must go on with it."""
+    exposed: bool = False
+    """Whether it is to survive a node's failure, and there is one that it would not."""
+    moved_mbps: float = 0.0
+    entry_proxies: EntryProxies = EntryProxies()
+
+    def text(self) -> str:
+        return self.model_dump_json(exclude_defaults=True)
+
+
+def record_of(overlay: Overlay | None) -> Record:
+    try:
+        return Record.model_validate_json(overlay.annotation(RECORD) if overlay else "{}")
+    except ValidationError:
+        return Record()
+
+
+def workloads_of(overlay: Overlay) -> Workloads | None:
+    raw = overlay.status.get("workloads")
+    return parse(Workloads, raw, "")[0] if raw else None
