@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import networkx as nx
 
 from benchmarks import services as templates
-from spring_operator.importing.gaps import Defaults
+from spring_operator.importing.networks.defaults import Defaults
+from spring_operator.importing.networks.substrate import substrate_spec
 from spring_operator.importing.readers.node_link import read_topohub
-from spring_operator.importing.substrate import substrate_spec
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import API_VERSION, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE
+from spring_operator.resources.schema.fields import Manifest
 
 Case = list[Manifest]
 

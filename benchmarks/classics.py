@@ -8,8 +8,8 @@ from itertools import pairwise
 
 from benchmarks.cases import Case, manifest, service
 from benchmarks.services import USERS, arc, function
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SUBSTRATE
+from spring_operator.resources.schema.fields import Manifest
 
 _ELEMENT_MBPS = 8
 

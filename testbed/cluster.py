@@ -15,8 +15,8 @@ from kubernetes import client, config
 from requests.adapters import HTTPAdapter, Retry
 
 from spring_operator.cluster.api import path_of
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key, key_of
+from spring_operator.resources.schema.fields import Manifest
 from testbed.processes import CONTEXT_VARIABLE, MissingToolError, tool
 
 

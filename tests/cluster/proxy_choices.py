@@ -12,8 +12,8 @@ import sys
 from pathlib import Path
 from unittest import mock
 
+from spring_operator.cluster.access.connection import Connection
 from spring_operator.cluster.api import ApiError, connect
-from spring_operator.cluster.connection import Connection
 from testbed.credentials import write_kubeconfig
 from testbed.processes import tool
 from testbed.tunnel import Tunnel

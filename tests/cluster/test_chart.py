@@ -5,7 +5,7 @@ import shutil
 import click
 import pytest
 
-from spring_operator.cli.run import run
+from spring_operator.cli.commands.run import run
 from spring_operator.controller.runtime.metrics import Metrics
 from testbed.cluster import CommandError
 from testbed.control_plane import ControlPlane

@@ -14,8 +14,8 @@ import pytest
 import yaml
 
 from spring_operator.cluster import feed
+from spring_operator.cluster.access.connection import Connection
 from spring_operator.cluster.api import ApiError, connect
-from spring_operator.cluster.connection import Connection
 from spring_operator.cluster.store import Store, version_of
 from spring_operator.cluster.watches import Watches
 from spring_operator.errors import InputError

@@ -2,10 +2,11 @@ import asyncio
 import itertools
 import json
 
-from spring_operator.cluster import connection, feed, watches
+from spring_operator.cluster import feed, watches
+from spring_operator.cluster.access import connection
+from spring_operator.cluster.access.connection import Connection
+from spring_operator.cluster.access.credentials import Credentials
 from spring_operator.cluster.api import connect
-from spring_operator.cluster.connection import Connection
-from spring_operator.cluster.credentials import Credentials
 from spring_operator.cluster.store import Store
 from tests.builders import substrate
 

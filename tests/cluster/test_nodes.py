@@ -1,6 +1,6 @@
 from datetime import UTC, datetime
 
-from spring_operator.resources.fields import timestamp
+from spring_operator.resources.schema.fields import timestamp
 from testbed.processes import until
 from tests.builders import ACCELERATED, condition, machine, manifest, source, template
 from tests.cluster.checks import assert_writes_stop, converged, runs, says

@@ -10,10 +10,10 @@ from kopf._core.reactor.inventory import ResourceMemory
 
 from spring_operator.cluster import api as api_module
 from spring_operator.cluster import neighbours as neighbours_module
+from spring_operator.cluster.access.connection import Connection
 from spring_operator.cluster.api import ApiError, connect
-from spring_operator.cluster.connection import Connection
 from spring_operator.cluster.neighbours import Neighbours, read_taken
-from spring_operator.resources.pod_requests import reserved_by
+from spring_operator.resources.builtin.pod_requests import reserved_by
 from spring_operator.workloads.labels import MANAGED
 from testbed.operator import install
 from testbed.processes import until

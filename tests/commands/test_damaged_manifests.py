@@ -11,8 +11,8 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
+from spring_operator.cli.commands.plan import UNSERVED
 from spring_operator.cli.main import springctl
-from spring_operator.cli.plan import UNSERVED
 from spring_operator.errors import InputError
 from spring_operator.files.documents import parse_documents
 from spring_operator.files.manifests import load

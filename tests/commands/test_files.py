@@ -5,8 +5,8 @@ import json
 import pytest
 import yaml
 
-from spring_operator.cli.options import Where
-from spring_operator.cli.workspace import read_workspace
+from spring_operator.cli.input.options import Where
+from spring_operator.cli.input.workspace import read_workspace
 from spring_operator.errors import InputError
 from spring_operator.files import text
 from testbed.processes import ROOT

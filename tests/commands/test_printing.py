@@ -5,7 +5,7 @@ import io
 
 import pytest
 
-from spring_operator.cli.printing import print_csv, print_table
+from spring_operator.cli.output.printing import print_csv, print_table
 from tests.builders import VM, source, substrate, template
 
 

@@ -1,7 +1,7 @@
 import json
 from xml.etree import ElementTree
 
-from spring_operator.resources.machines import HOSTNAME
+from spring_operator.resources.builtin.machines import HOSTNAME
 from tests.builders import ACCELERATED, VM, node, source, substrate, template
 from tests.workloads.builders import deployable
 

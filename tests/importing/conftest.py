@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 from click.testing import CliRunner
 
-from spring_operator.cli.imports import import_
+from spring_operator.cli.commands.imports import import_
 
 
 class Importer:

@@ -6,7 +6,7 @@ import pytest
 from spring_operator.errors import InputError
 from spring_operator.importing.sites import SiteReader
 from spring_operator.importing.spans import SpanReader
-from spring_operator.resources import limits
+from spring_operator.resources.schema import limits
 from tests.importing.writers import workbook
 
 

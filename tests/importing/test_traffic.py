@@ -2,7 +2,7 @@ import pytest
 import topohub
 
 from spring_operator.errors import InputError
-from spring_operator.resources import limits
+from spring_operator.resources.schema import limits
 
 
 @pytest.mark.parametrize(

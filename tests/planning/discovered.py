@@ -2,7 +2,7 @@
 
 from spring_operator.feeds.nodes import discover
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.resources.machines import Machine
+from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from tests.builders import manifest
 from tests.planning.simulation import Simulation

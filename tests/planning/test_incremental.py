@@ -17,8 +17,8 @@ from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.feeds.nodes import discover
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.options import Options
+from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.kinds import Key, key_of
-from spring_operator.resources.machines import Machine
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.snapshot.record import RECORD, Record
 from spring_solver import Mode

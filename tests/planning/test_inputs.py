@@ -1,6 +1,6 @@
 import pytest
 
-from spring_operator.resources import limits
+from spring_operator.resources.schema import limits
 from tests.builders import (
     ACCELERATED,
     VM,

@@ -1,6 +1,6 @@
 import pytest
 
-from spring_operator.resources.selectors import parse_selector
+from spring_operator.resources.builtin.selectors import parse_selector
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spring_operator.resources.fields import timestamp
+from spring_operator.resources.schema.fields import timestamp
 from tests.builders import ACCELERATED, VM, condition, machine, placement, source, template
 from tests.planning.discovered import Cluster, from_machines
 

@@ -7,9 +7,9 @@ import yaml
 
 from spring_operator.feeds.nodes import discover
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.crds import schema_of
 from spring_operator.resources.kinds import KINDS
-from spring_operator.resources.machines import Machine
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from tests.planning.simulation import Simulation
 

@@ -5,7 +5,7 @@ import pytest
 from spring_operator.files.manifests import load
 from spring_operator.files.text import TextReader
 from spring_operator.lint.warnings import lint_warnings
-from spring_operator.resources import limits
+from spring_operator.resources.schema import limits
 from spring_operator.snapshot.reader import SnapshotReader
 from testbed.processes import ROOT
 from tests.builders import VM, manifest, node, source, substrate, template

@@ -3,8 +3,8 @@
 import json
 from itertools import combinations, pairwise
 
-from spring_operator.resources.fields import parse_quantity
-from spring_operator.resources.pod_requests import pod_requests
+from spring_operator.resources.builtin.pod_requests import pod_requests
+from spring_operator.resources.schema.fields import parse_quantity
 from spring_operator.workloads.policy import Policy
 from testbed.chart import ZONES, namespace
 from testbed.processes import until

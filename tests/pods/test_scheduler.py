@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from spring_operator.resources.fields import parse_quantity
-from spring_operator.resources.pod_requests import pod_requests
+from spring_operator.resources.builtin.pod_requests import pod_requests
+from spring_operator.resources.schema.fields import parse_quantity
 from spring_operator.resources.workloads import State
 from spring_operator.workloads.policy import Policy
 from testbed.chart import ZONES

@@ -6,7 +6,7 @@ from dataclasses import fields
 import pytest
 import yaml
 
-from spring_operator.cli.replay import replay
+from spring_operator.cli.commands.replay import replay
 from spring_operator.replaying.alert import ALERT, INTERVAL, SCRAPE_DELAY, ChurnRule, firings
 from spring_operator.replaying.settings import read_rule
 from spring_operator.replaying.steps import Step

@@ -3,7 +3,7 @@
 import pytest
 
 from spring_operator.errors import InputError
-from spring_operator.files.time_axis import TimeAxis
+from spring_operator.files.timestamps.time_axis import TimeAxis
 from spring_operator.planning.options import Options
 from spring_operator.replaying.failures import Failure, read_failure
 from spring_operator.replaying.replay import MOST_CONTINUATIONS, Scenario, replay

@@ -9,8 +9,8 @@ import pytest
 
 from spring_operator.errors import InputError
 from spring_operator.files.text import TextReader
-from spring_operator.importing.rates import RateOptions
-from spring_operator.importing.series import SeriesOptions, read_series
+from spring_operator.importing.traffic.rates import RateOptions
+from spring_operator.importing.traffic.series import SeriesOptions, read_series
 from spring_operator.replaying import timeline as timelines
 
 RATES = {"a": [10, 20], "b": [1.5, 2.5]}

@@ -11,16 +11,16 @@ import click
 from click.shell_completion import ShellComplete
 
 from spring_operator import __version__
-from spring_operator.cli.completion import completion
-from spring_operator.cli.diff import diff
-from spring_operator.cli.draw import draw
-from spring_operator.cli.explain import explain
-from spring_operator.cli.imports import import_
-from spring_operator.cli.plan import plan
-from spring_operator.cli.replay import replay
-from spring_operator.cli.run import run
-from spring_operator.cli.sweep import sweep
-from spring_operator.cli.validate import validate
+from spring_operator.cli.commands.completion import completion
+from spring_operator.cli.commands.diff import diff
+from spring_operator.cli.commands.draw import draw
+from spring_operator.cli.commands.explain import explain
+from spring_operator.cli.commands.imports import import_
+from spring_operator.cli.commands.plan import plan
+from spring_operator.cli.commands.replay import replay
+from spring_operator.cli.commands.run import run
+from spring_operator.cli.commands.sweep import sweep
+from spring_operator.cli.commands.validate import validate
 from spring_operator.errors import InputError
 
 INVALID_INPUT = 2

@@ -10,11 +10,11 @@ from typing import TypeVar
 
 import aiohttp
 
-from spring_operator.cluster.connection import Connection
-from spring_operator.cluster.login import Login, Logins, log_in
+from spring_operator.cluster.access.connection import Connection
+from spring_operator.cluster.access.login import Login, Logins, log_in
 from spring_operator.errors import InputError
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import API_VERSION, KINDS, Key, key_of, plural
+from spring_operator.resources.schema.fields import Manifest
 
 API_VERSIONS = dict.fromkeys(KINDS, API_VERSION) | {
     "ConfigMap": "v1",

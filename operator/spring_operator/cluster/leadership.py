@@ -15,8 +15,8 @@ import uuid
 from datetime import UTC, datetime
 
 from spring_operator.cluster.api import API_VERSIONS, Api, ApiError
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.resources.schema.fields import Manifest
 
 log = logging.getLogger(__name__)
 

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Callable
 from typing import NamedTuple
 
+from spring_operator.cluster.access.connection import Connection
 from spring_operator.cluster.api import ApiError, connect
-from spring_operator.cluster.connection import Connection
 from spring_operator.errors import InputError
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import KINDS, SUBSTRATE
+from spring_operator.resources.schema.fields import Manifest
 
 
 class Found(NamedTuple):

@@ -7,8 +7,8 @@ which is newest, so a late event can neither undo a write nor bring back a delet
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key, key_of
+from spring_operator.resources.schema.fields import Manifest
 
 Listener = Callable[[Manifest | None, Manifest | None], None]  # before, after
 

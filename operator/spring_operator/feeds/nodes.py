@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Literal
 
 from spring_operator.feeds.grace import Grace
-from spring_operator.resources.machines import HOSTNAME, Machine
+from spring_operator.resources.builtin.machines import HOSTNAME, Machine
 from spring_operator.resources.substrate import Discovered, Node, SubstrateSpec
 
 

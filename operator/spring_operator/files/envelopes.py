@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from spring_operator.resources.fields import DNS_LABEL, DNS_NAME, Manifest
 from spring_operator.resources.kinds import API_VERSION, KINDS
 from spring_operator.resources.parsing import parse, unknown_field
+from spring_operator.resources.schema.fields import DNS_LABEL, DNS_NAME, Manifest
 from spring_solver.internals import FieldError, unknown_name
 
 _TOP_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spring_operator.errors import InputError
-from spring_operator.files.workbooks import sheets_of
+from spring_operator.files.tabular.workbooks import sheets_of
 from spring_solver.internals import unknown_name
 
 MAX_BYTES = 32 * 2**20

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from spring_operator.resources import units
+from spring_operator.resources.schema import units
 
 _LONGEST = 300
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,30})[)\]]")

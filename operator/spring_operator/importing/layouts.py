@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from spring_operator.errors import InputError
-from spring_operator.files.delimited import (
+from spring_operator.files.tabular.delimited import (
     HEADER_WITHIN,
     Header,
     Record,
@@ -16,8 +16,8 @@ from spring_operator.files.delimited import (
     read_table,
     records,
 )
-from spring_operator.files.matrices import Matrix, labelled_matrix
-from spring_operator.files.tables import (
+from spring_operator.files.tabular.matrices import Matrix, labelled_matrix
+from spring_operator.files.tabular.tables import (
     MAX_ROWS,
     Table,
     are_figures,
@@ -27,7 +27,7 @@ from spring_operator.files.tables import (
 )
 from spring_operator.importing import vocabulary
 from spring_operator.importing.vocabulary import FROM, TO
-from spring_operator.resources.units import RATE, TIME
+from spring_operator.resources.schema.units import RATE, TIME
 
 _MAY_BE_A_NODE = re.compile(r"(.*[\W_])?[abuvz]|.*[12]", re.IGNORECASE)
 _HEADING = re.compile(r"[^\s,;|(\[]++(?:\s*[(\[][^)\]]*[)\]])?")  # with its unit

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from spring_operator.errors import InputError
-from spring_operator.files.tables import Table
+from spring_operator.files.tabular.tables import Table
 from spring_operator.importing.sites import SiteReader
 from spring_operator.importing.spans import SpanReader
 from spring_operator.importing.topology import (

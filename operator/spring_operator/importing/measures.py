@@ -2,10 +2,17 @@
 
 from itertools import pairwise
 
-from spring_operator.files.tables import Row, Table, holds_number
+from spring_operator.files.tabular.tables import Row, Table, holds_number
 from spring_operator.importing.captions import unit_in
 from spring_operator.importing.vocabulary import Figure, Reading
-from spring_operator.resources.units import LENGTH, LINK_PRICE, RATE, TIME, bare_price_unit, scaled
+from spring_operator.resources.schema.units import (
+    LENGTH,
+    LINK_PRICE,
+    RATE,
+    TIME,
+    bare_price_unit,
+    scaled,
+)
 
 
 class Measure:

@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
-from spring_operator.files.tables import Row, Table, plain_name
+from spring_operator.files.tabular.tables import Row, Table, plain_name
 from spring_operator.importing import vocabulary
 from spring_operator.importing.topology import Coordinates, Site
-from spring_operator.resources.fields import parse_quantity
 from spring_operator.resources.pods import is_in_bytes
+from spring_operator.resources.schema.fields import parse_quantity
+from spring_operator.resources.schema.units import RATE, SIZE, bare_price_unit, scaled
 from spring_operator.resources.substrate import Node
-from spring_operator.resources.units import RATE, SIZE, bare_price_unit, scaled
 
 _STATES = get_args(Node.model_fields["state"].annotation)
 _COUNTS = dict.fromkeys(("core", "vcpu", "cpu", "gpu", "unit", "count", "card"), 1.0)

@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 
-from spring_operator.files.tables import Row, Table
+from spring_operator.files.tabular.tables import Row, Table
 from spring_operator.importing import vocabulary
 from spring_operator.importing.measures import Measure
 from spring_operator.importing.topology import Span
-from spring_operator.resources.units import RATE, bare_price_unit, scaled
+from spring_operator.resources.schema.units import RATE, bare_price_unit, scaled
 from spring_operator.wording import some
 
 _YES, _NO = ("true", "yes", "y", "1"), ("false", "no", "n", "0")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from spring_operator.errors import InputError
-from spring_operator.resources import limits
+from spring_operator.resources.schema import limits
 
 
 class Coordinates(Enum):

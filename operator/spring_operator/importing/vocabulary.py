@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spring_operator.files.tables import plain_name
-from spring_operator.resources import units
+from spring_operator.files.tabular.tables import plain_name
+from spring_operator.resources.schema import units
 
 
 def _ends(*marks: str) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import spring_solver as solver
 from spring_operator.machines.hosts import SLOTS, Host, Hosts
 from spring_operator.planning.context import Context
-from spring_operator.resources.scheduling import pool_named
+from spring_operator.resources.builtin.scheduling import pool_named
 from spring_solver.internals import Network, Residual, book, fits_of
 
 _TRICKLE_MBPS = 1e-3  # a new instance must carry something

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.unfinished import UNFINISHED
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.rates import at_rate, rate_of
 from spring_operator.snapshot.reader import Source

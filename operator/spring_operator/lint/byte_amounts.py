@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from spring_operator.resources.fields import Manifest, parse_quantity
 from spring_operator.resources.pods import deployable_versions, is_in_bytes
+from spring_operator.resources.schema.fields import Manifest, parse_quantity
 from spring_operator.resources.substrate import Node, SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
 

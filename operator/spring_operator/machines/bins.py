@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from spring_operator.resources.pod_requests import Amounts, total
+from spring_operator.resources.builtin.pod_requests import Amounts, total
 
 Rooms = Mapping[str, Amounts]  # what is free, by machine
 Places = list[list[str]]  # for each batch, the machines of the pods that found one

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import spring_solver as solver
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.resources.machines import Machine
-from spring_operator.resources.pod_requests import Amounts, total
-from spring_operator.resources.scheduling import SchedulingClass, pool_named
+from spring_operator.resources.builtin.machines import Machine
+from spring_operator.resources.builtin.pod_requests import Amounts, total
+from spring_operator.resources.builtin.scheduling import SchedulingClass, pool_named
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from spring_operator.snapshot.reader import Substrate
 from spring_solver.internals import MOST_REPLICAS

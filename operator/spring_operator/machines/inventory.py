@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from spring_operator.resources.machines import Machine
-from spring_operator.resources.pod_requests import Amounts
+from spring_operator.resources.builtin.machines import Machine
+from spring_operator.resources.builtin.pod_requests import Amounts
 
 
 class OwnPod(NamedTuple):

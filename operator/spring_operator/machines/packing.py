@@ -11,7 +11,7 @@ from itertools import cycle, islice
 
 from spring_operator.machines import bins
 from spring_operator.machines.hosts import SLOTS, Admitted, Host
-from spring_operator.resources.pod_requests import Amounts
+from spring_operator.resources.builtin.pod_requests import Amounts
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import spring_solver as solver
 from spring_operator.machines.hosts import Host
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.identity import Identity
 from spring_operator.snapshot.readiness import Readiness
 from spring_solver.internals import CapacityKey, Crowd, VersionedKey

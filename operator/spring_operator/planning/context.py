@@ -11,7 +11,7 @@ from spring_operator.planning.inputs import ServiceState, SubstrateInputs
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.placement import Placement
-from spring_operator.resources.fields import seconds
+from spring_operator.resources.schema.fields import seconds
 from spring_operator.snapshot.reader import digest
 from spring_operator.snapshot.record import REOPTIMIZE, Record
 from spring_solver.internals import VersionedKey

@@ -8,10 +8,10 @@ from spring_operator.planning.context import Context
 from spring_operator.planning.inputs import ServiceState, too_large
 from spring_operator.planning.observed import report_on
 from spring_operator.planning.overlays import Outcome
-from spring_operator.resources import limits
 from spring_operator.resources.kinds import GROUP
 from spring_operator.resources.overlay import HeldEdit
 from spring_operator.resources.parsing import parse
+from spring_operator.resources.schema import limits
 from spring_operator.snapshot.rates import rates_by_node
 from spring_operator.snapshot.readiness import Health, Readiness
 from spring_solver import Limit

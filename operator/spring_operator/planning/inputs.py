@@ -10,10 +10,10 @@ from functools import cached_property
 import spring_solver as solver
 from spring_operator.planning.bystanders import Bystanders
 from spring_operator.planning.sidecars import with_sidecars
-from spring_operator.resources import limits
 from spring_operator.resources.kinds import OVERLAY, Key
 from spring_operator.resources.overlay import HeldEdit
 from spring_operator.resources.pods import pod_errors
+from spring_operator.resources.schema import limits
 from spring_operator.resources.steering import address_errors, steering_errors
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec

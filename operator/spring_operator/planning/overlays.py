@@ -19,8 +19,8 @@ from spring_operator.planning.protection import PROTECTED, listed, protection, w
 from spring_operator.planning.scale_in import next_scale_in
 from spring_operator.planning.unfinished import is_cut_short, unfinished
 from spring_operator.resources import overlay as schema
-from spring_operator.resources.fields import Manifest, timestamp
 from spring_operator.resources.kinds import API_VERSION, GROUP, OVERLAY, TEMPLATE
+from spring_operator.resources.schema.fields import Manifest, timestamp
 from spring_operator.snapshot.conversion import decision_fields, plain, round_figure
 from spring_operator.snapshot.reader import spec_digest
 from spring_operator.snapshot.readiness import Health, Readiness, conditions, stored_readiness

@@ -16,8 +16,8 @@ from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
 from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.unfinished import is_cut_short
-from spring_operator.resources.fields import timestamp
 from spring_operator.resources.overlay import Pending
+from spring_operator.resources.schema.fields import timestamp
 from spring_operator.snapshot.record import Need, Spending
 from spring_solver.internals import churn_between, first_difference
 

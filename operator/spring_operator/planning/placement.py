@@ -13,9 +13,9 @@ import spring_solver as solver
 from spring_operator.machines.hosts import SLOTS, Hosts
 from spring_operator.machines.packing import Packing, PodSet
 from spring_operator.planning.inputs import ServiceState, SubstrateInputs
+from spring_operator.resources.builtin.pod_requests import Amounts, total
+from spring_operator.resources.builtin.scheduling import SchedulingClass
 from spring_operator.resources.kinds import Key
-from spring_operator.resources.pod_requests import Amounts, total
-from spring_operator.resources.scheduling import SchedulingClass
 from spring_operator.resources.workloads import State, Workload
 from spring_operator.snapshot.record import workloads_of
 from spring_solver.internals import MissingServicesError, VersionedKey, has_room, shortage

@@ -19,8 +19,8 @@ from spring_operator.planning.pacing import Paced
 from spring_operator.planning.scale_in import next_scale_in
 from spring_operator.planning.sidecars import with_sidecars
 from spring_operator.planning.statuses import input_statuses
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.reader import Snapshot
 from spring_operator.snapshot.readiness import Health, Readiness
 from spring_solver.internals import FieldError, MissingServicesError, Verifier, shortage

@@ -9,7 +9,7 @@ from spring_operator.planning.inputs import ServiceState
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.unfinished import UNFINISHED, is_cut_short
 from spring_operator.resources import overlay as schema
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.workloads import State
 from spring_operator.snapshot.rates import rate_of
 from spring_operator.snapshot.readiness import Health, Readiness, stored_readiness

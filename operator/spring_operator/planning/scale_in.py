@@ -12,7 +12,7 @@ import spring_solver as solver
 from spring_operator.planning.causes import Cause, cause_of
 from spring_operator.planning.context import Context
 from spring_operator.planning.pacing import Paced, whole_second
-from spring_operator.resources.fields import timestamp
+from spring_operator.resources.schema.fields import timestamp
 from spring_operator.snapshot.record import Need
 from spring_solver.internals import InstanceKey, with_surplus
 

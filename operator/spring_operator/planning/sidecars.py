@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import spring_solver as solver
-from spring_operator.resources.fields import Manifest
-from spring_operator.resources.pod_requests import (
+from spring_operator.resources.builtin.pod_requests import (
     Amounts,
     init_requests,
     limits_of,
     sidecar_requests,
 )
 from spring_operator.resources.pods import pod_specs
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
 from spring_operator.snapshot.reader import Parsed

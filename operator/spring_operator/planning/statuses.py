@@ -9,9 +9,9 @@ from spring_operator.planning.bystanders import Bystander
 from spring_operator.planning.inputs import SubstrateInputs
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.protection import protection_of_all
-from spring_operator.resources import limits
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.resources.schema import limits
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.entry_proxies import entry_service
 from spring_operator.snapshot.rates import freshness, is_unmeasured, rate_of

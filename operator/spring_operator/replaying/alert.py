@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from pydantic import Field
 
 from spring_operator.replaying.steps import Step
-from spring_operator.resources.fields import Duration, Model, Number, seconds
 from spring_operator.resources.kinds import Key
+from spring_operator.resources.schema.fields import Duration, Model, Number, seconds
 
 ALERT = "SpringOverlayChurnHigh"
 INTERVAL = 30  # seconds between scrapes, as in the chart, and between evaluations

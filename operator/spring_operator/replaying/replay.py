@@ -22,8 +22,8 @@ from spring_operator.replaying.simulation import SimulatedOperator
 from spring_operator.replaying.sources import DrivenSource
 from spring_operator.replaying.steps import SAMPLE, Step, step_of
 from spring_operator.replaying.timeline import Timeline
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SUBSTRATE, Key, key_of
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.reader import SnapshotReader
 
 MOST_CONTINUATIONS = 10  # of a plan that the time limit cut short, until the input changes again

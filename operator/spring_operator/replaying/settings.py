@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from spring_operator.errors import InputError
 from spring_operator.replaying.alert import ChurnRule
-from spring_operator.resources.fields import Manifest, Model
 from spring_operator.resources.parsing import parse
+from spring_operator.resources.schema.fields import Manifest, Model
 from spring_operator.resources.substrate import Stability
 
 CURRENT = "current"

@@ -10,8 +10,8 @@ from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.options import Options
 from spring_operator.planning.planner import Plan, plan
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key, key_of
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.reader import Snapshot, SnapshotReader, status_of
 
 _NOT_WRITTEN_BY_PLANNING = ("workloads", "measured", "discovered", "cordoned")

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
 from spring_operator.errors import InputError
-from spring_operator.files.tables import MAX_CELLS
-from spring_operator.files.time_axis import TimeAxis, span_text
-from spring_operator.files.times import DAY
-from spring_operator.importing.series import Sample, Series
-from spring_operator.resources.units import tidy
+from spring_operator.files.tabular.tables import MAX_CELLS
+from spring_operator.files.timestamps.time_axis import TimeAxis, span_text
+from spring_operator.files.timestamps.times import DAY
+from spring_operator.importing.traffic.series import Sample, Series
+from spring_operator.resources.schema.units import tidy
 from spring_operator.wording import some
 
 MAX_TIMES = 50_000

@@ -2,8 +2,8 @@
 
 from functools import cache
 
-from spring_operator.resources.fields import Manifest, Model, without_nulls
 from spring_operator.resources.kinds import GROUP, KINDS, SUBSTRATE, VERSION, plural
+from spring_operator.resources.schema.fields import Manifest, Model, without_nulls
 
 
 def definition(name: str) -> Manifest:

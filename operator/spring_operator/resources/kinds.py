@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from spring_operator.resources.fields import Manifest, Model
 from spring_operator.resources.overlay import OverlaySpec, OverlayStatus
+from spring_operator.resources.schema.fields import Manifest, Model
 from spring_operator.resources.source import SourceSpec, SourceStatus
 from spring_operator.resources.substrate import SubstrateSpec, SubstrateStatus
 from spring_operator.resources.template import TemplateSpec, TemplateStatus

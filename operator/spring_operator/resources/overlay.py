@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict, Field
 
-from spring_operator.resources.fields import (
+from spring_operator.resources.schema.fields import (
     Amount,
     Label,
     Model,
@@ -16,7 +16,7 @@ from spring_operator.resources.fields import (
     Time,
     rule,
 )
-from spring_operator.resources.status import Status
+from spring_operator.resources.schema.status import Status
 from spring_operator.resources.workloads import Workloads
 
 

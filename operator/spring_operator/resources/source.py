@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from spring_operator.resources.fields import (
+from spring_operator.resources.schema.fields import (
     Duration,
     Label,
     Model,
@@ -17,7 +17,7 @@ from spring_operator.resources.fields import (
     rules,
     seconds,
 )
-from spring_operator.resources.status import Status
+from spring_operator.resources.schema.status import Status
 
 _ONE_RATE = "give either rateMbps or rateFrom"
 _ONE_ORIGIN = "give either query or entryProxy"

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from spring_operator.resources.fields import Manifest, without_nulls
+from spring_operator.resources.schema.fields import Manifest, without_nulls
 from spring_operator.resources.template import Arc, Component, Steering, TemplateSpec, Version
 from spring_solver.internals import FieldError
 

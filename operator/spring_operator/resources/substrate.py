@@ -6,8 +6,9 @@ from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from spring_operator.resources import limits
-from spring_operator.resources.fields import (
+from spring_operator.resources.builtin.machines import Machine
+from spring_operator.resources.schema import limits
+from spring_operator.resources.schema.fields import (
     Amount,
     Duration,
     Label,
@@ -20,8 +21,7 @@ from spring_operator.resources.fields import (
     rule,
     seconds,
 )
-from spring_operator.resources.machines import Machine
-from spring_operator.resources.status import Status
+from spring_operator.resources.schema.status import Status
 
 
 class Position(Model):

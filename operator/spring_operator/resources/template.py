@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, WithJsonSchema
 
-from spring_operator.resources import limits
-from spring_operator.resources.fields import (
+from spring_operator.resources.builtin.scheduling import Toleration
+from spring_operator.resources.schema import limits
+from spring_operator.resources.schema.fields import (
     Amount,
     Model,
     Name,
@@ -15,8 +16,7 @@ from spring_operator.resources.fields import (
     Text,
     rule,
 )
-from spring_operator.resources.scheduling import Toleration
-from spring_operator.resources.status import Status
+from spring_operator.resources.schema.status import Status
 
 PodTemplate = Annotated[
     dict[str, Any], WithJsonSchema({"type": "object", "x-kubernetes-preserve-unknown-fields": True})

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 
-from spring_operator.resources.fields import Model, Time
+from spring_operator.resources.schema.fields import Model, Time
 
 
 class State(StrEnum):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from itertools import combinations
 
-from spring_operator.resources import limits
 from spring_operator.resources.parsing import parse
+from spring_operator.resources.schema import limits
 from spring_operator.resources.substrate import Discovered, Link, Mesh, SubstrateSpec
 from spring_solver.internals import FieldError
 

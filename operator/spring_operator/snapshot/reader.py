@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import spring_solver as solver
-from spring_operator.resources.fields import Manifest, Model, as_text
 from spring_operator.resources.kinds import KINDS, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
 from spring_operator.resources.overlay import OverlaySpec
 from spring_operator.resources.parsing import parse
+from spring_operator.resources.schema.fields import Manifest, Model, as_text
 from spring_operator.resources.source import SourceSpec
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec

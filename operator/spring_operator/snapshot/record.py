@@ -9,10 +9,10 @@ from datetime import datetime, timedelta
 from pydantic import ConfigDict, ValidationError
 
 import spring_solver as solver
-from spring_operator.resources.fields import Model, Time
 from spring_operator.resources.kinds import GROUP
 from spring_operator.resources.overlay import Pending
 from spring_operator.resources.parsing import parse
+from spring_operator.resources.schema.fields import Model, Time
 from spring_operator.resources.workloads import Workloads
 from spring_operator.snapshot.reader import Overlay
 from spring_solver.internals import InstanceKey

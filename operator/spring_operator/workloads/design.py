@@ -8,11 +8,11 @@ from functools import cached_property
 
 import spring_solver as solver
 from spring_operator.machines.hosts import Hosts
-from spring_operator.resources.fields import Manifest, without_nulls
+from spring_operator.resources.builtin.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
+from spring_operator.resources.builtin.scheduling import SchedulingClass
 from spring_operator.resources.kinds import Key
-from spring_operator.resources.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
 from spring_operator.resources.pods import deployable_versions, pod_errors, pool_of
-from spring_operator.resources.scheduling import SchedulingClass
+from spring_operator.resources.schema.fields import Manifest, without_nulls
 from spring_operator.resources.steering import address_of, ports_of
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec, Version

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import spring_solver as solver
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.conversion import round_figure
 from spring_solver.internals import InstanceKey
 

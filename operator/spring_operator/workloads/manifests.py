@@ -8,10 +8,10 @@ from functools import cached_property
 from pydantic import TypeAdapter, ValidationError
 
 import spring_solver as solver
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.builtin.machines import HOSTNAME
+from spring_operator.resources.builtin.scheduling import SchedulingClass
 from spring_operator.resources.kinds import Key
-from spring_operator.resources.machines import HOSTNAME
-from spring_operator.resources.scheduling import SchedulingClass
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.names import label_for
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels

@@ -11,9 +11,9 @@ from enum import IntEnum
 
 import networkx as nx
 
-from spring_operator.resources.fields import parse_quantity
+from spring_operator.resources.builtin.pod_requests import Amounts, limits_of, total
 from spring_operator.resources.kinds import Key, plural
-from spring_operator.resources.pod_requests import Amounts, limits_of, total
+from spring_operator.resources.schema.fields import parse_quantity
 from spring_operator.workloads.pods import Pod
 from spring_operator.workloads.running import ClusterState
 

@@ -5,10 +5,10 @@ from datetime import datetime
 from functools import cached_property
 
 from spring_operator.machines.inventory import OwnPod
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.builtin.pod_requests import Amounts, pod_requests
 from spring_operator.resources.kinds import Key, key_of
-from spring_operator.resources.pod_requests import Amounts, pod_requests
-from spring_operator.resources.status import condition_of
+from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.schema.status import condition_of
 from spring_operator.workloads.labels import INSTANCE, TEMPLATE_HASH
 
 _USUAL_WAITS = ("ContainerCreating", "PodInitializing")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.steering import (
     HEALTH_PORT,
     METRICS_PORT,

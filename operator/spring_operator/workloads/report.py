@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
-from spring_operator.resources.fields import timestamp
+from spring_operator.resources.schema.fields import timestamp
 from spring_operator.resources.workloads import DEPLOYED, FROZEN, State, Workload, Workloads
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.record import record_of, workloads_of

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from spring_operator.resources.fields import Manifest
-from spring_operator.resources.pod_requests import Amounts, amounts_in, limits_of, peak
+from spring_operator.resources.builtin.pod_requests import Amounts, amounts_in, limits_of, peak
 from spring_operator.resources.pods import is_extended, is_in_bytes
+from spring_operator.resources.schema.fields import Manifest
 
 RESIZABLE = ("cpu", "memory")
 _DECIMAL_STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)

@@ -7,11 +7,11 @@ from datetime import datetime
 from functools import cached_property
 
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.builtin.machines import Machine
+from spring_operator.resources.builtin.pod_requests import Amounts, total
 from spring_operator.resources.kinds import Key
-from spring_operator.resources.machines import Machine
-from spring_operator.resources.pod_requests import Amounts, total
-from spring_operator.resources.status import condition_of
+from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.schema.status import condition_of
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
 from spring_operator.workloads.hops import every_hop, standbys, targets

@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterable, Iterator
 from datetime import datetime, timedelta
 
-from spring_operator.resources.fields import timestamp
+from spring_operator.resources.schema.fields import timestamp
 from spring_operator.resources.workloads import Setback, State
 from spring_operator.workloads.running import RunningInstance
 from spring_operator.workloads.states import Cure, Diagnosis

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import spring_solver as solver
 from spring_operator.machines.hosts import Hosts
 from spring_operator.machines.packing import Packing, PodSet
-from spring_operator.resources.pod_requests import limits_of, sidecar_requests, total
+from spring_operator.resources.builtin.pod_requests import limits_of, sidecar_requests, total
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.snapshot.reader import Overlay
 from spring_operator.workloads.manifests import PlannedInstance

@@ -6,7 +6,7 @@ from datetime import datetime
 from enum import Enum, auto
 
 from spring_operator.resources.kinds import Key
-from spring_operator.resources.status import condition_of
+from spring_operator.resources.schema.status import condition_of
 from spring_operator.resources.workloads import State
 from spring_operator.workloads.manifests import PlannedInstance
 from spring_operator.workloads.obstacles import Obstacle, Use, Wait, wait_for_quota, wait_for_room

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Set
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.workloads import labels
 from spring_operator.workloads.design import Design
 from spring_operator.workloads.hops import every_hop, standbys, targets, with_former_standbys

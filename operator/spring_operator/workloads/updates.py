@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
 
-from spring_operator.resources.pod_requests import Amounts, requests_of, total
+from spring_operator.resources.builtin.pod_requests import Amounts, requests_of, total
 from spring_operator.workloads import labels
 from spring_operator.workloads.manifests import (
     Launch,

@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable, Mapping
 from spring_operator.cluster.api import Api
 from spring_operator.cluster.store import Store
 from spring_operator.controller.deploy.owned import identity_of, owner_of
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.kinds import Key
-from spring_operator.resources.machines import Machine
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.workloads import labels
 from spring_operator.workloads.manifests import WORKLOAD_KINDS
 from spring_operator.workloads.pods import Pod

@@ -9,8 +9,8 @@ from spring_operator.controller.plans.writes import PLANNED_STATUS, OverlayWrite
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.planning.health import DEPLOYING, NOT_RUNNING, WORKLOAD_REASONS
 from spring_operator.planning.unfinished import UNFINISHED
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.readiness import ready_condition
 
 _PARALLEL_WRITES = 8

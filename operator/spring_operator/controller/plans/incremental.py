@@ -14,8 +14,8 @@ from spring_operator.planning.bystanders import Bystanders
 from spring_operator.planning.observed import Observed
 from spring_operator.planning.planner import Plan, plan
 from spring_operator.planning.resting import at_rest
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import OVERLAY, SUBSTRATE, TEMPLATE, Key
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.identity import Identity, overlay_name
 from spring_operator.snapshot.reader import SnapshotReader, reference, status_of
 from spring_solver.internals import MissingServicesError

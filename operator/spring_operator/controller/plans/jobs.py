@@ -7,8 +7,8 @@ from datetime import datetime
 
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.options import Options
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.resources.schema.fields import Manifest
 
 LENGTH_BYTES = 8
 

@@ -13,8 +13,8 @@ from spring_operator.controller.plans.jobs import LENGTH_BYTES, Job, frame
 from spring_operator.controller.plans.memory import MIB, container_budget, resident
 from spring_operator.controller.plans.mirror import Mirror
 from spring_operator.controller.plans.writes import Writes
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import Key
+from spring_operator.resources.schema.fields import Manifest
 
 _PROGRAM = "from spring_operator.controller.plans.worker import serve; serve()"
 _OFTEN = 0.05  # seconds between looks at the memory of workers that have a job

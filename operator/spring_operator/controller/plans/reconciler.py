@@ -17,8 +17,8 @@ from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
 from spring_operator.controller.runtime.settings import Settings
 from spring_operator.planning.options import Options
-from spring_operator.resources.fields import Manifest, seconds
 from spring_operator.resources.kinds import KINDS, OVERLAY, SUBSTRATE, TEMPLATE, Key, key_of
+from spring_operator.resources.schema.fields import Manifest, seconds
 from spring_solver import Mode
 
 log = logging.getLogger(__name__)

@@ -12,8 +12,8 @@ from spring_operator.controller.runtime.figures import Figures, figures_of
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.protection import PROTECTED, UNPROTECTED
-from spring_operator.resources.fields import Manifest
 from spring_operator.resources.kinds import KINDS, Key
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.readiness import stored_readiness
 from spring_operator.snapshot.record import record_of
 from spring_solver.internals import CapacityKey, Residual, book, capacities

@@ -1,9 +1,9 @@
 """Which objects belong to which Substrate, and which Substrates belong to this release."""
 
 from spring_operator.cluster.store import Store
-from spring_operator.resources.fields import Manifest
+from spring_operator.resources.builtin.selectors import parse_selector
 from spring_operator.resources.kinds import KINDS, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
-from spring_operator.resources.selectors import parse_selector
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.identity import overlay_name
 from spring_operator.snapshot.reader import reference
 

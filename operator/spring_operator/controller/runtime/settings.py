@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from spring_operator.cluster.connection import Connection
+from spring_operator.cluster.access.connection import Connection
 from spring_operator.feeds.prometheus import Prometheus
 from spring_operator.workloads.settings import WorkloadSettings
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from spring_operator.errors import InputError
-from spring_operator.files.delimited import Record, words_of
+from spring_operator.files.tabular.delimited import Record, words_of
 from spring_operator.importing.listing import Listing
 
 START = re.compile(r"(?:\s|#.*)*+(NODES|DEMANDS)[ \t]*\d*[ \t]*\n\s*label\s")

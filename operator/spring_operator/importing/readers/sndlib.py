@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 from spring_operator.errors import InputError
-from spring_operator.files.tables import Table
+from spring_operator.files.tabular.tables import Table
 from spring_operator.files.xml_trees import parse_xml, text_of
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.topology import Coordinates
-from spring_operator.resources.units import RATE
+from spring_operator.resources.schema.units import RATE
 
 NATIVE = re.compile(r"^\?SNDlib|^[ \t]*NODES[ \t]*\(", re.MULTILINE)
 _PRICES = "took routing costs for the links' prices; --link-cost 0 --override makes them free"

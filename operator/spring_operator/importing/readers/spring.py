@@ -4,8 +4,8 @@ import re
 from itertools import takewhile
 
 from spring_operator.errors import InputError
-from spring_operator.files.delimited import words_of
 from spring_operator.files.documents import parse_documents
+from spring_operator.files.tabular.delimited import words_of
 from spring_operator.importing.listing import Listing
 
 SOURCES = re.compile(r"^-?[ \t]*(vnf|flows):", re.MULTILINE)

@@ -3,7 +3,7 @@
 from itertools import islice
 
 from spring_operator.errors import InputError
-from spring_operator.files.delimited import words_of
+from spring_operator.files.tabular.delimited import words_of
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.topology import check_node_count
 

@@ -1,0 +1,56 @@
+"""springctl plan"""
+
+import click
+
+from spring_operator.cli.input import options
+from spring_operator.cli.input.options import How, Where
+
+UNSERVED = 3
+
+
+@click.command()
+@options.where
+@options.how
+@options.output("table", "yaml", "json")
+@click.option("--workloads", is_flag=True, help="Add Deployments, Services and ConfigMaps.")
+@options.allow
+@options.allow_service_account
+@options.proxy_image
+def plan(
+    where: Where,
+    how: How,
+    output: str,
+    workloads: bool,
+    allow: tuple[str, ...],
+    allow_service_account: tuple[str, ...],
+    proxy_image: str,
+) -> None:
+    """Compute the Overlays, and write nothing.
+
+    Overlays among the input are the previous embeddings. Exits with 0 if all traffic is served,
+    3 if some is not, and 2 if the input is invalid.
+
+    \b
+    Examples:
+      springctl plan -f examples/video-streaming/
+      springctl plan -f network.yaml -f service.yaml --solver exact -o yaml
+      kubectl spring plan -A --reoptimize
+    """
+    from spring_operator.cli.input.workspace import read_workspace
+    from spring_operator.cli.output import printing, tables
+    from spring_operator.workloads.policy import Policy
+
+    workspace = read_workspace(where)
+    plans = workspace.plan(how)
+    outcomes = workspace.shown(plans)
+    policy = Policy(allow, allow_service_account)
+    extra = workspace.workloads(plans, policy, proxy_image) if workloads else []
+    if output == "table":
+        tables.print_overlays(outcomes)
+        tables.print_names(extra)
+    else:
+        printing.print_manifests([*(o.manifest for o in outcomes if o.manifest), *extra], output)
+    workspace.print_warnings()
+    tables.print_remarks(plans, outcomes)
+    if any(not outcome.readiness.is_ready for outcome in outcomes):
+        raise SystemExit(UNSERVED)

@@ -1,0 +1,160 @@
+"""springctl run"""
+
+import contextlib
+import re
+from dataclasses import fields
+from datetime import timedelta
+from typing import Any
+
+import click
+
+from spring_operator.cli.input import options
+from spring_operator.cli.input.options import Seconds
+from spring_operator.workloads import DEFAULT_STOP_DELAY
+
+_FILE = click.Path(exists=True, dir_okay=False)
+
+
+def _bytes(_: click.Context, __: click.Parameter, quantity: str | None) -> int | None:
+    if quantity is None:
+        return None
+    from spring_operator.resources.schema.fields import parse_quantity
+
+    with contextlib.suppress(ValueError):
+        if 2**20 <= (amount := parse_quantity(quantity)) < 2**63:
+            return int(amount)
+    raise click.BadParameter(f"{quantity!r} is not an amount of memory such as 512Mi or 1Gi")
+
+
+def _headers(
+    _: click.Context, __: click.Parameter, lines: tuple[str, ...]
+) -> list[tuple[str, str]]:
+    headers = []
+    for line in lines:  # which may be a credential, so no message quotes it
+        if not (match := re.fullmatch(r"([A-Za-z0-9_.-]+) *[:=] *([!-~][ -~]*)", line.strip())):
+            raise click.BadParameter("write it in ASCII, like X-Scope-OrgID=team-a")
+        if match[1].lower() in ("content-length", "content-type", "transfer-encoding"):
+            raise click.BadParameter(f"{match[1]} is set by the operator")
+        headers.append((match[1], match[2]))
+    return headers
+
+
+@click.command()
+@options.kubeconfig
+@options.context
+@click.option("--metrics-host", default="127.0.0.1", help="Where /metrics and the probes listen.")
+@click.option("--metrics-port", type=click.IntRange(0, 65535), default=8080, help="Their port.")
+@click.option("--substrate-selector", default="", help="Plan only Substrates with these labels.")
+@click.option("--leader-elect/--no-leader-elect", help="Write only while holding a Lease.")
+@click.option("--lease-name", default="spring-operator", help="One per set of replicas.")
+@click.option("--lease-namespace", help="The pod's or the context's namespace if left out.")
+@click.option("--lease-duration", type=Seconds(1), default=15, help="How long a standby waits.")
+@click.option(
+    "--resync-period", type=Seconds(0.1), default=30, help="Between checks of the watches."
+)
+@click.option("--workers", type=click.IntRange(1), default=4, help="Substrates solved at once.")
+@click.option(
+    "--worker-memory",
+    metavar="QUANTITY",
+    callback=_bytes,
+    help="The most that one worker may use, such as 1Gi. If left out, derived from the "
+    "container's memory limit.",
+)
+@click.option(
+    "--solver-grace",
+    type=Seconds(1),
+    default=30,
+    help="A solver that overruns twice its time limit by this much is killed.",
+)
+@click.option("--nodes", is_flag=True, help="Read the cluster's Nodes, for nodesFrom.")
+@click.option("--workloads", is_flag=True, help="Deploy the versions that have a podTemplate.")
+@options.allow
+@options.allow_service_account
+@options.proxy_image
+@click.option("--drain-period", type=Seconds(0), default=90, help="How long old pods outlive use.")
+@click.option(
+    "--failure-grace",
+    type=Seconds(1),
+    default=20,
+    help="How long a pod may be unschedulable, refused or failing before it is tried elsewhere.",
+)
+@click.option(
+    "--start-timeout", type=Seconds(1), default=180, help="A pod not ready by then is failing."
+)
+@click.option(
+    "--stop-delay",
+    type=click.IntRange(0),
+    default=DEFAULT_STOP_DELAY,
+    help="Seconds that a stopping pod still answers. Kubernetes 1.29 needs 0.",
+)
+@click.option(
+    "--resize-in-place/--no-resize-in-place", default=True, help="Or else a new size is rolled."
+)
+@click.option("--prometheus-url", metavar="URL", help="The Prometheus to ask, for rateFrom.")
+@click.option("--prometheus-username", help="For basic authentication, with the secret below.")
+@click.option("--prometheus-secret-file", type=_FILE, help="Holds the password, or a bearer token.")
+@click.option("--prometheus-ca-file", type=_FILE, help="Certificates to trust.")
+@click.option(
+    "--prometheus-header",
+    "prometheus_headers",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_headers,
+    help="Sent with each query, such as Mimir's X-Scope-OrgID. May be repeated.",
+)
+@click.option(
+    "--prometheus-namespace-parameter/--no-prometheus-namespace-parameter",
+    default=True,
+    help="Add ?namespace= to each query. Google's managed service refuses it.",
+)
+@click.option("--log-format", type=click.Choice(["text", "json"]), default="text")
+@click.option("--log-level", type=click.Choice(["debug", "info", "warning"]), default="info")
+def run(
+    kubeconfig: str | None, context: str | None, log_format: str, log_level: str, **given: Any
+) -> None:
+    """Run the operator.
+
+    \b
+    Examples:
+      springctl run
+      springctl run --leader-elect --substrate-selector region=eu --log-format json
+    """
+    import asyncio
+
+    from spring_operator.cluster.access.connection import Connection
+    from spring_operator.controller.operator import run_operator
+    from spring_operator.controller.runtime.logs import configure_logs
+    from spring_operator.controller.runtime.settings import Settings
+    from spring_operator.feeds.prometheus import Prometheus
+    from spring_operator.resources.builtin.selectors import parse_selector
+    from spring_operator.workloads.policy import Policy
+    from spring_operator.workloads.settings import WorkloadSettings
+
+    try:
+        parse_selector(given["substrate_selector"])
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="--substrate-selector") from None
+    if (url := given["prometheus_url"]) and not url.startswith(("http://", "https://")):
+        raise click.BadParameter(
+            "must start with http:// or https://", param_hint="--prometheus-url"
+        )
+    prometheus = Prometheus(
+        **{f.name: given.pop(f"prometheus_{f.name}") for f in fields(Prometheus)}
+    )
+    if prometheus.secret_file and any(n.lower() == "authorization" for n, _ in prometheus.headers):
+        raise click.UsageError("give an Authorization header or --prometheus-secret-file, not both")
+    policy = Policy(given.pop("allow"), given.pop("allow_service_account"))
+    periods = "drain_period", "failure_grace", "start_timeout"
+    workloads = WorkloadSettings(
+        policy,
+        stop_delay=given.pop("stop_delay"),
+        proxy_image=given.pop("proxy_image"),
+        resize_in_place=given.pop("resize_in_place"),
+        **{name: timedelta(seconds=given.pop(name)) for name in periods},
+    )
+    given["workloads"] = workloads if given["workloads"] else None
+    settings = Settings(
+        Connection(kubeconfig, context), prometheus=prometheus if url else None, **given
+    )
+    configure_logs(log_format, log_level)
+    asyncio.run(run_operator(settings))

@@ -1,0 +1,108 @@
+"""Results go to standard output and all else to standard error; colour only on a terminal."""
+
+import csv
+import io
+import json
+import os
+import re
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+
+import click
+import yaml
+
+from spring_operator.resources.schema.fields import Manifest
+from spring_operator.wording import figure
+
+_FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+# Text that kubectl would read as a number or a boolean needs quotes, though PyYAML would not.
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float",
+    re.compile(r"^([-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?|0o[0-7]+|[yYnN])$"),
+    list("-+.0123456789yYnN"),
+)
+
+
+def styled(text: str, colour: str | None = None, bold: bool | None = None) -> str:
+    """click removes the style where the stream is not a terminal."""
+    return text if os.environ.get("NO_COLOR") else click.style(text, fg=colour, bold=bold)
+
+
+def warn(message: str) -> None:
+    click.echo(f"{styled('warning:', 'yellow')} {message}", err=True)
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=1))
+
+
+def note(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def print_manifests(manifests: Sequence[Manifest], output: str) -> None:
+    if output == "json":
+        print_json({"apiVersion": "v1", "kind": "List", "items": manifests})
+    else:
+        text = yaml.dump_all(
+            manifests, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100
+        )
+        click.echo(text, nl=False)
+
+
+def print_table(
+    headings: Sequence[str], rows: Sequence[Sequence[object]], indent: str = ""
+) -> None:
+    """Aligned as kubectl aligns, and never wrapped or cut, so that it can be piped."""
+    lines = [list(headings), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(_width(line[i]) for line in lines) for i in range(len(headings))]
+    for number, line in enumerate(lines):
+        padded = (c + " " * (w - _width(c)) for c, w in zip(line, widths, strict=True))
+        text = indent + "   ".join(padded).rstrip()
+        click.echo(text if number else styled(text, bold=True))
+
+
+def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading ', which keeps it text."""
+    for row in (headings, *rows):
+        line = io.StringIO()
+        # With its default line ending, CR LF, the writer quotes a cell that holds either.
+        csv.writer(line).writerow(
+            f"'{cell}" if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
+            for cell in row
+        )
+        click.echo(line.getvalue().removesuffix("\r\n"))
+
+
+def progress(activity: str) -> AbstractContextManager[object]:
+    """On a terminal, a spinner with the time so far."""
+    if not sys.stderr.isatty():
+        return nullcontext()
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    spinner = Progress(*columns, console=Console(stderr=True), transient=True)
+    spinner.add_task(activity, total=None)
+    return spinner
+
+
+def _width(text: str) -> int:
+    """On a terminal, where a combining accent takes no column and a Chinese character two."""
+    spacing = (char for char in click.unstyle(text) if not unicodedata.combining(char))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return figure(value)
+    return "-" if value in (None, "") else str(value)

@@ -1,0 +1,1 @@
+"""Finds the API server and the user's credentials, as kubectl does."""

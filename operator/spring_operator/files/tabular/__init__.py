@@ -1,0 +1,1 @@
+"""Reads rows and columns from CSV files and workbooks."""

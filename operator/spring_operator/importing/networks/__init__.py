@@ -1,0 +1,1 @@
+"""Reads a network in any format, and makes a Substrate of it."""

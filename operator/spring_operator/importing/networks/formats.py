@@ -1,0 +1,121 @@
+"""Tells a file's format by its content."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from spring_operator.errors import InputError
+from spring_operator.files.text import STDIN, TextReader, display_name
+from spring_operator.files.xml_trees import root_tag
+from spring_operator.importing.layouts import TableOptions
+from spring_operator.importing.listing import Listing
+from spring_operator.importing.networks.spreadsheets import read_sheets, sheet_in
+from spring_operator.importing.readers import (
+    gml,
+    graphml,
+    node_link,
+    repetita,
+    sndlib,
+    spring,
+    vnmp,
+)
+from spring_operator.importing.topology import Topology
+from spring_operator.wording import some
+
+
+class _Format(NamedTuple):
+    fits: Callable[[str], object]
+    read: Callable[[str, str], Listing]
+
+
+_FORMATS = (
+    _Format(lambda text: root_tag(text) == "graphml", graphml.read_graphml),
+    _Format(lambda text: root_tag(text) == "network", sndlib.read_sndlib_xml),
+    _Format(lambda text: text.lstrip().startswith("{"), node_link.read_node_link),
+    _Format(gml.GRAPH.search, gml.read_gml),
+    _Format(sndlib.NATIVE.search, sndlib.read_sndlib_native),
+    _Format(repetita.START.match, repetita.read_repetita),
+    _Format(spring.SOURCES.search, spring.read_sources),
+    _Format(spring.SCENARIO.search, spring.read_scenario),
+    _Format(vnmp.is_vnmp, vnmp.read_vnmp),
+    _Format(spring.is_network, spring.read_network),
+)
+_NETWORKS = (
+    "GraphML, GML, node-link JSON, SNDlib, REPETITA, VNMP, SPRING's own, an edge list, a square "
+    "matrix, and tables of nodes (with a column `name`) or of links (with `from` and `to`). "
+    "An edge list with words in further columns needs --values"
+)
+# Other markup, JSON and YAML; Graphviz; and the Trivial Graph Format, with its line of just #.
+_NOT_ROWS = re.compile(
+    r"\s*+(?:[<\[]|---\n|apiVersion:|(?:strict )?(?:di)?graph\b.{0,200}\{|(?:\d.*\n)++#\n\d)"
+)
+_TABLE_ENDINGS = (".csv", ".csv.gz")
+
+
+def read_source(source: str, reader: TextReader, sheets: Sequence[str]) -> Listing | dict[str, str]:
+    """A listing, or else what may be rows: the file's text or each sheet's, by name."""
+    if re.fullmatch(r"[\w-]+(/[\w-]+)+", source) and not Path(source).exists():
+        return node_link.read_topohub(source)
+    name, texts = display_name(source), reader.read_tables(source, sheets)
+    if (text := texts.get(name)) is None:
+        return texts
+    if not text.strip():
+        raise InputError(f"{name}: is empty")
+    for each in _FORMATS:
+        if each.fits(text):
+            return each.read(text, name)
+    return {} if _NOT_ROWS.match(text) else texts
+
+
+def unknown_format(name: str, known: str) -> InputError:
+    return InputError(
+        f"{name}: its format is not known, or it has no header row. Known are {known}"
+    )
+
+
+def read_topology(sources: Sequence[str], reader: TextReader, options: TableOptions) -> Topology:
+    """One file of any format, a TopoHub name, or tables: in files, in a folder or as sheets."""
+    topology = _topology(sources, reader, options)
+    if not topology.sites:
+        raise InputError(f"{topology.name}: has no nodes. If it has traffic, use `import sources`")
+    if unused := options.values[topology.named_values :]:
+        raise InputError(f"--values: there is no matrix or unnamed column for {unused[0]!r}")
+    return topology
+
+
+def _topology(sources: Sequence[str], reader: TextReader, options: TableOptions) -> Topology:
+    paths, skipped = _files(sources)
+    sheets = []
+    for path in paths:
+        is_for_others = len(paths) > 1 and ".xls" not in path.lower()
+        content = read_source(path, reader, () if is_for_others else options.sheets)
+        if isinstance(content, Listing):
+            if len(paths) > 1:
+                raise InputError(f"{content.name}: is no table; import it alone")
+            return content.topology()
+        is_alone = len(content) == 1
+        found = {name: sheet_in(text, name, options, is_alone) for name, text in content.items()}
+        if not any(found.values()):
+            raise unknown_format(display_name(path), _NETWORKS)
+        sheets += [sheet for sheet in found.values() if sheet]
+        skipped += [name for name, sheet in found.items() if not sheet]
+    topology = read_sheets(sheets, options.values)
+    if skipped:
+        topology.notes.append(f"skipped {some(skipped)}")
+    return topology
+
+
+def _files(sources: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Those to read, and those that a folder has besides."""
+    read, skipped = [], []
+    for source in sources:
+        if source == STDIN or not Path(source).is_dir():
+            read.append(source)
+            continue
+        within = sorted(str(p) for p in Path(source).iterdir() if not p.name.startswith("."))
+        if not (tables := [path for path in within if path.lower().endswith(_TABLE_ENDINGS)]):
+            raise InputError(f"{source}: has no CSV files; name the file to import")
+        read += tables
+        skipped += [path for path in within if not path.lower().endswith(_TABLE_ENDINGS)]
+    return list(dict.fromkeys(read)), skipped

@@ -1,0 +1,82 @@
+"""The nodes of a network that comes as tables, and which of them a link's end names."""
+
+from collections.abc import Iterable, Sequence
+
+from spring_operator.errors import InputError
+from spring_operator.files.tabular.tables import Table
+from spring_operator.importing import vocabulary
+from spring_operator.importing.naming import Aliases, slug
+from spring_operator.importing.sites import SiteReader
+from spring_operator.importing.topology import Site, Topology, check_node_count
+from spring_operator.wording import some
+
+
+class SiteTables:
+    """Without any table of nodes, a name makes a node."""
+
+    def __init__(self, topology: Topology, tables: Sequence[Table]) -> None:
+        self._topology, self._spellings = topology, dict[str, str]()
+        for table in tables:
+            self._add(table)
+        ids = {key: site.own_id for key, site in topology.sites.items() if site.own_id}
+        labels = {key: site.label for key, site in topology.sites.items()}
+        slugs = {key: slug(label) for key, label in labels.items()}
+        self._listed = Aliases(ids, labels, slugs) if labels else None
+
+    def id_of(self, name: str, where: str) -> str:
+        if self._listed:
+            return self._listed.find(name, where)
+        if name not in self._spellings:
+            self._spellings[name] = slug(name) or name
+            self._topology.sites.setdefault(self._spellings[name], Site(name))
+            check_node_count(len(self._topology.sites), self._topology.name)
+        return self._spellings[name]
+
+    def numbered(self, place: str, where: str) -> str:
+        keys = list(self._topology.sites) if self._listed else None
+        if keys and int(place) >= len(keys):
+            raise InputError(f"{where}: has more rows than the {len(keys)} nodes that are listed")
+        return keys[int(place)] if keys else self.id_of(f"n{place}", where)
+
+    def warnings(self) -> list[str]:
+        first = {name: self._topology.sites[key].label for name, key in self._spellings.items()}
+        twins = [f"{name!r} and {label!r}" for name, label in first.items() if name != label]
+        cure = "if they differ, list them in a table of nodes"
+        return [f"took {some(twins)} each for one node; {cure}"] if twins else []
+
+    def _add(self, table: Table) -> None:
+        reader, own_id = SiteReader(table), table.column(*vocabulary.ID)
+        earlier = {site.label: site for site in reversed(self._topology.sites.values())}
+        for row in table.rows:
+            site = reader.site(row, "")
+            if not site.label:
+                raise row.error(table.column(*vocabulary.NAME) or "", "is empty; fill it in")
+            site.own_id = row.text(own_id)
+            if not ((known := earlier.pop(site.label, None)) and _joined(known, site)):
+                self._topology.sites[row.where] = site
+        self._topology.notes += table.remarks()
+
+
+def _joined(known: Site, site: Site) -> bool:
+    """A later table adds to a node of the same name, unless it says the same things again."""
+    ours, theirs = _subjects(known), _subjects(site)
+    if not theirs or ours & theirs or len({known.own_id, site.own_id} - {""}) > 1:
+        return False
+    known.capacity |= site.capacity
+    known.cost |= site.cost
+    known.labels |= site.labels
+    known.state, known.own_id = known.state or site.state, known.own_id or site.own_id
+    if site.position:
+        known.position, known.coordinates = site.position, site.coordinates
+    return True
+
+
+def _subjects(site: Site) -> set[tuple[str, str]]:
+    named: dict[str, Iterable[str]] = {
+        "capacity": site.capacity,
+        "cost": site.cost,
+        "label": site.labels,
+    }
+    single = {"position": site.position, "state": site.state}
+    subjects = {(kind, name) for kind, names in named.items() for name in names}
+    return subjects | {(kind, "") for kind, value in single.items() if value}

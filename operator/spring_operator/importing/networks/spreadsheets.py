@@ -1,0 +1,117 @@
+"""A network as tables of nodes and of links, and as matrices."""
+
+from collections.abc import Sequence
+from itertools import chain, repeat
+
+from spring_operator.errors import InputError
+from spring_operator.files.tabular.matrices import Matrix
+from spring_operator.files.tabular.tables import Table
+from spring_operator.importing import vocabulary
+from spring_operator.importing.layouts import TableOptions, has_ends, is_series, labelled
+from spring_operator.importing.networks.edge_lists import unlabelled
+from spring_operator.importing.networks.link_matrices import Grid, add_grids, grids_of, read_grid
+from spring_operator.importing.networks.site_tables import SiteTables
+from spring_operator.importing.sites import describes_sites
+from spring_operator.importing.spans import SpanReader
+from spring_operator.importing.topology import Span, Topology, check_link_count, check_node_count
+from spring_operator.resources.schema.units import price_period
+from spring_operator.wording import some
+
+Sheet = Table | Matrix
+
+
+def sheet_in(text: str, name: str, options: TableOptions, may_be_bare: bool) -> Sheet | None:
+    found = labelled(text, name, options.decimal, _is_header)
+    return found or (unlabelled(text, name, options) if may_be_bare else None)
+
+
+def read_sheets(sheets: Sequence[Sheet], values: Sequence[str]) -> Topology:
+    """`values` say what the matrices hold, in their order."""
+    names = [sheet.name if isinstance(sheet, Table) else sheet.table.name for sheet in sheets]
+    topology = Topology(names[0])
+    kept = [sheet for sheet in sheets if not _holds_traffic(sheet)] or sheets
+    if left := [name for name, sheet in zip(names, sheets, strict=True) if sheet not in kept]:
+        topology.notes.append(f"left out the traffic in {some(left)}; `import sources` reads it")
+    tables = [sheet for sheet in kept if isinstance(sheet, Table)]
+    matrices = [sheet for sheet in kept if isinstance(sheet, Matrix)]
+    of_links = [table for table in tables if has_ends([*table.headings])]
+    of_nodes = [table for table in tables if table not in of_links]
+    check_node_count(sum(len(table.rows) for table in of_nodes), topology.name)
+    check_link_count(sum(len(table.rows) for table in of_links) // 2, topology.name)
+    if not of_links and not matrices:
+        _refuse_links_without_ends(of_nodes)
+    sites = SiteTables(topology, of_nodes)
+    grids = [grid for table in of_links for grid in _add_links(topology, table, sites)]
+    for matrix, given in zip(matrices, chain(values, repeat(None)), strict=False):
+        site_id = sites.numbered if matrix.is_bare else sites.id_of
+        grids.append(read_grid(matrix, given, site_id, topology.notes))
+    if grids:
+        add_grids(topology, grids)
+    headed = sum(any(value in table.headings for table in of_links) for value in values)
+    topology.named_values = max(len(matrices), headed)
+    topology.warnings += sites.warnings()
+    _check_periods(topology, tables)
+    return topology
+
+
+def _is_header(headings: Sequence[str]) -> bool:
+    return has_ends(headings) or vocabulary.has(headings, vocabulary.NAME)
+
+
+def _holds_traffic(sheet: Sheet) -> bool:
+    if isinstance(sheet, Matrix):
+        named = {f for f in vocabulary.FIGURES if any(map(f.is_named_in, sheet.captions))}
+    elif describes_sites([*sheet.headings]):
+        return False
+    else:
+        named = {
+            f
+            for f in vocabulary.FIGURES
+            for h in sheet.headings
+            if f.reading(h) and f.is_named_in(h)
+        }
+    return named == {vocabulary.RATE}
+
+
+def _refuse_links_without_ends(tables: Sequence[Table]) -> None:
+    for table in tables:
+        figures = vocabulary.BANDWIDTH, vocabulary.DELAY
+        of_links = [h for h in table.headings if any(f.reading(h) for f in figures)]
+        if of_links and not describes_sites([*table.headings]):
+            raise InputError(
+                f"{table.name}: has {of_links[0]!r}, as links do, but no columns for their ends; "
+                "name those from and to"
+            )
+
+
+def _add_links(topology: Topology, table: Table, sites: SiteTables) -> list[Grid]:
+    """A table with other figures than those before it adds them to the links that it shares with
+    those. They are returned, to be filled in."""
+    reader, spans = SpanReader(table), list[Span]()
+    ends = [table.column(*names) or "" for names in (vocabulary.TAIL, vocabulary.HEAD)]
+    for row in table.rows:
+        tail, head = (sites.id_of(row.required(end), f"{row.where}: {end}") for end in ends)
+        spans += reader.spans(row, tail, head, None)
+    topology.notes += table.remarks() + reader.notes()
+    if is_series(table, ends):
+        topology.warnings.append(
+            f"{table.name}: lists a link for several times; if those are samples, keep one time"
+        )
+    known, own = ({grid.figure for grid in grids_of(each, "")} for each in (topology.spans, spans))
+    joined = {frozenset((s.tail, s.head)) for s in topology.spans if own and not own & known}
+    topology.spans += (span for span in spans if frozenset((span.tail, span.head)) not in joined)
+    return grids_of([s for s in spans if frozenset((s.tail, s.head)) in joined], table.name)
+
+
+def _check_periods(topology: Topology, tables: Sequence[Table]) -> None:
+    """Prices are compared as they are, whatever time they are for."""
+    units = {h for table in tables for h in table.headings}
+    units |= {
+        row.unit(h)
+        for table in tables
+        for row in table.rows
+        for h in row.read
+        if "/" in row.cells.get(h, "")
+    }
+    if len(periods := sorted({*map(price_period, units)} - {""})) > 1:
+        topology.warnings.append(f"prices are per {' and per '.join(periods)}; make them agree")

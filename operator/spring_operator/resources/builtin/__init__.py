@@ -1,0 +1,1 @@
+"""Kubernetes' own types and rules: Nodes, pod requests, scheduling and label selectors."""

@@ -1,0 +1,86 @@
+"""A Kubernetes Node. The code calls it a machine, as a node is a Substrate's."""
+
+from bisect import bisect_right
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from spring_operator.resources.builtin.pod_requests import Amounts, amounts_in
+from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.schema.status import condition_of
+
+HOSTNAME = "kubernetes.io/hostname"
+HOLD_ABOVE_PERCENT = 55  # where Kubernetes' own node controller stops trusting what it sees
+
+_AT_ONCE = timedelta(minutes=2)
+# These only repeat a condition or a cordon, which have rules of their own.
+_STATE_TAINTS = {f"node.kubernetes.io/{s}" for s in ("not-ready", "unreachable", "unschedulable")}
+
+
+class Taint(NamedTuple):
+    key: str
+    value: str
+    effect: str
+
+    def __str__(self) -> str:
+        return f"{self.key}{'=' * bool(self.value)}{self.value}:{self.effect}"
+
+
+@dataclass(frozen=True)
+class Machine:
+    """All that matters of it, so two compare equal across heartbeats."""
+
+    name: str
+    labels: Mapping[str, str]
+    allocatable: Amounts
+    is_cordoned: bool
+    is_ready: bool
+    not_ready_since: str | None
+    is_silent: bool = False  # Unknown: its kubelet has stopped reporting
+    taints: tuple[Taint, ...] = ()
+
+    @classmethod
+    def of(cls, node: Manifest) -> "Machine":
+        ready, spec = condition_of(node, "Ready"), node.get("spec", {})
+        is_ready = ready.get("status") == "True"
+        return cls(
+            node["metadata"]["name"],
+            node["metadata"].get("labels", {}),
+            amounts_in(node.get("status", {}).get("allocatable")),
+            bool(spec.get("unschedulable")),
+            is_ready,
+            None if is_ready else ready.get("lastTransitionTime"),
+            ready.get("status") == "Unknown",
+            tuple(
+                Taint(taint["key"], taint.get("value", ""), taint["effect"])
+                for taint in spec.get("taints", ())
+                if taint["key"] not in _STATE_TAINTS
+            ),
+        )
+
+    @property
+    def takes_pods(self) -> bool:
+        return self.is_ready and not self.is_cordoned
+
+    def matches(self, selector: Mapping[str, str]) -> bool:
+        return selector.items() <= self.labels.items()
+
+
+def is_only_heartbeat(before: Manifest | None, after: Manifest | None) -> bool:
+    return bool(before and after and Machine.of(before) == Machine.of(after))
+
+
+def cut_off(machines: Collection[Machine], above_percent: float) -> set[str]:
+    """Those that fell silent at once, if they are so many that the control plane is more likely
+    to have lost them than they are to have failed."""
+    silent = sorted(
+        (datetime.fromisoformat(machine.not_ready_since), machine.name)
+        for machine in machines
+        if machine.is_silent and machine.not_ready_since
+    )
+    for earlier, (start, _) in enumerate(silent):
+        end = bisect_right(silent, start + _AT_ONCE, key=lambda each: each[0])
+        if 100 * (end - earlier) > above_percent * (len(machines) - earlier):
+            return {name for _, name in silent[earlier:]}
+    return set()

@@ -1,0 +1,119 @@
+"""What a pod spec asks of its Node, counted as the scheduler does. Resources have their
+Kubernetes names here."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+
+from spring_operator.resources.schema.fields import Manifest, parse_quantity
+
+Amounts = dict[str, float]
+
+_LARGEST = float(2**63)  # the scheduler counts in 64 bits
+
+
+def amounts_in(quantities: Mapping[str, object] | None) -> Amounts:
+    return {str(name): _amount(str(n)) for name, n in (quantities or {}).items()}
+
+
+def total(parts: Iterable[Mapping[str, float]]) -> Amounts:
+    summed: defaultdict[str, float] = defaultdict(float)
+    for part in parts:
+        for name, amount in part.items():
+            summed[name] += amount
+    return dict(summed)
+
+
+def peak(parts: Iterable[Mapping[str, float]]) -> Amounts:
+    highest: Amounts = {}
+    for part in parts:
+        highest |= {name: max(amount, highest.get(name, 0.0)) for name, amount in part.items()}
+    return highest
+
+
+def limits_of(container: Manifest) -> Amounts:
+    return amounts_in(container.get("resources", {}).get("limits"))
+
+
+def requests_of(container: Manifest) -> Amounts:
+    """Kubernetes takes a limit without a request as the request."""
+    return limits_of(container) | amounts_in(container.get("resources", {}).get("requests"))
+
+
+def sidecar_requests(pod: Manifest) -> Amounts:
+    """Of all that runs beside the first container."""
+    lasting = filter(_is_sidecar, pod.get("initContainers", ()))
+    return total(map(requests_of, (*pod["containers"][1:], *lasting)))
+
+
+def init_requests(pod: Manifest, of: Callable[[Manifest], Amounts] = requests_of) -> Amounts:
+    """The most that is needed at any moment before the containers start."""
+    started: Amounts = {}
+    moments = []
+    for container in pod.get("initContainers", ()):
+        moments.append(total([started, of(container)]))
+        if _is_sidecar(container):
+            started = moments[-1]
+    return peak(moments)
+
+
+def pod_requests(pod: Manifest) -> Amounts:
+    return reserved_by({"spec": pod})
+
+
+def reserved_by(pod: Manifest) -> Amounts:
+    """Of a whole Pod. During a resize, that is the most of what its spec asks, what the kubelet has
+    granted and what is in force. A size that the kubelet finds infeasible does not count."""
+    spec, status = pod["spec"], pod.get("status", {})
+    is_infeasible = status.get("resize") == "Infeasible" or any(  # the field is the older form
+        (condition.get("type"), condition.get("reason")) == ("PodResizePending", "Infeasible")
+        for condition in status.get("conditions", ())
+    )
+    reports = *status.get("initContainerStatuses", ()), *status.get("containerStatuses", ())
+    granted = {report.get("name"): _granted(report) for report in reports}
+    in_force = {report.get("name"): _in_force(report) for report in reports}
+
+    def asked(container: Manifest) -> Amounts:
+        return {} if is_infeasible else requests_of(container)
+
+    def reported(*sizes: Mapping[str, Amounts]) -> Amounts:
+        """By the first of the `sizes` that knows each container."""
+        known = {name: size for each in reversed(sizes) for name, size in each.items() if size}
+        return _of_containers(spec, lambda c: known.get(c.get("name", "")) or asked(c))
+
+    of_pod = [_granted(status), _in_force(status)]
+    held = of_pod if all(of_pod) else [reported(granted), reported(in_force, granted)]
+    reserved = peak([_of_containers(spec, asked), *held])
+    if whole := amounts_in(spec.get("resources", {}).get("requests")):
+        if "resources" in status:
+            whole = peak(of_pod if is_infeasible else [whole, *of_pod])
+        reserved |= {name: amount for name, amount in whole.items() if _is_pod_level(name)}
+    return total([reserved, amounts_in(spec.get("overhead"))])
+
+
+def _of_containers(pod: Manifest, of: Callable[[Manifest], Amounts]) -> Amounts:
+    lasting = *pod["containers"], *filter(_is_sidecar, pod.get("initContainers", ()))
+    return peak([total(map(of, lasting)), init_requests(pod, of)])
+
+
+def _granted(status: Manifest) -> Amounts:
+    return amounts_in(status.get("allocatedResources"))
+
+
+def _in_force(status: Manifest) -> Amounts:
+    return amounts_in(status.get("resources", {}).get("requests"))
+
+
+def _amount(quantity: str) -> float:
+    """The API server takes some that our own kinds refuse: 1e300, and in a status even -1."""
+    try:
+        return min(parse_quantity(quantity), _LARGEST)
+    except ValueError:
+        return 0.0 if quantity.startswith(("-", "0")) else _LARGEST
+
+
+def _is_pod_level(resource: str) -> bool:
+    return resource in ("cpu", "memory") or resource.startswith("hugepages-")
+
+
+def _is_sidecar(init_container: Manifest) -> bool:
+    return init_container.get("restartPolicy") == "Always"
