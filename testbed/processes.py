@@ -1,5 +1,6 @@
 """Finding tools, starting processes, and waiting on conditions."""
 
+import atexit
 import os
 import shlex
 import socket
@@ -13,7 +14,8 @@ ROOT = Path(__file__).parent.parent
 CONTEXT_VARIABLE = "SPRING_TEST_CONTEXT"  # names the kubeconfig context of a cluster with nodes
 T = TypeVar("T")
 
-_handed_out: set[int] = set()
+_PORT_BLOCKS = range(20_000, 32_000, 100)  # below the ports of outgoing connections
+_spare_ports: list[int] = []
 
 
 class MissingToolError(Exception):
@@ -39,13 +41,27 @@ def run(*command: object, stdin: str | None = None) -> str:
 
 
 def free_port() -> int:
-    """From below the range of outgoing connections, and apart for each test worker."""
-    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw9").removeprefix("gw")) % 10
-    for port in range(20_000 + 1000 * worker, 21_000 + 1000 * worker):
+    """A port that no other caller gets, in this process or in another."""
+    while True:
+        if not _spare_ports:
+            _spare_ports.extend(_claim_ports())
+        port = _spare_ports.pop()
         with socket.socket() as probe:
-            if port not in _handed_out and probe.connect_ex(("127.0.0.1", port)):
-                _handed_out.add(port)
+            if probe.connect_ex(("127.0.0.1", port)):
                 return port
+
+
+def _claim_ports() -> range:
+    """A process owns a block of ports by staying bound to the first of them."""
+    for first in _PORT_BLOCKS:
+        claim = socket.socket()
+        try:
+            claim.bind(("127.0.0.1", first))
+        except OSError:
+            claim.close()
+        else:
+            atexit.register(claim.close)
+            return range(first + 1, first + _PORT_BLOCKS.step)
     raise RuntimeError("no free port")
 
 

@@ -13,7 +13,7 @@ from kubernetes.config import ConfigException
 
 from testbed.cluster import named_cluster
 from testbed.pods import cgroups, preflight
-from testbed.processes import CONTEXT_VARIABLE, ROOT, MissingToolError
+from testbed.processes import CONTEXT_VARIABLE, ROOT, MissingToolError, free_port, run
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, Linux is what it lacks")
 
@@ -125,3 +125,11 @@ def test_requests_from_several_threads_go_to_the_named_context(requests_seen, mo
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(cluster.all, ["Service"] * 8, ["shop"] * 8)) == [[]] * 8
     assert requests_seen == ["/trial/api/v1/namespaces/shop/services"] * 8
+
+
+def test_two_processes_never_get_the_same_port(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    ours = {free_port() for _ in range(150)}
+    script = "from testbed.processes import free_port\nfor _ in range(150): print(free_port())"
+    theirs = set(map(int, run(sys.executable, "-c", script).split()))
+    assert len(ours | theirs) == 300
