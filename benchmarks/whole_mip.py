@@ -9,11 +9,11 @@ from collections.abc import Mapping
 
 from benchmarks.peers import NO_ANSWER, TOO_LARGE, Answer
 from spring_solver import Overlay, Problem
-from spring_solver.incumbent import Incumbent
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort, TooLargeError
-from spring_solver.mip.scope import Everything
-from spring_solver.score import EXCESS_CHURN, FIRST_TIER
+from spring_solver.mip.restriction import Everything
+from spring_solver.scoring.score import EXCESS_CHURN, FIRST_TIER
+from spring_solver.state.incumbent import Incumbent
 
 _MAX_VARIABLES = 500_000
 
@@ -22,9 +22,9 @@ def solve(problem: Problem, is_servable: bool, seconds: float) -> Answer:
     """Unserved traffic first, then the first tier. If all can be served, it is told so."""
     started = time.monotonic()
     empty = Incumbent(problem)
-    scope = Everything(empty.network, limits_links=True)
+    restriction = Everything(empty.network, limits_links=True)
     try:
-        formulation = Formulation(empty, problem.services, scope, _MAX_VARIABLES)
+        formulation = Formulation(empty, problem.services, restriction, _MAX_VARIABLES)
     except TooLargeError:
         return Answer(time.monotonic() - started, TOO_LARGE)
     goals = formulation.goals

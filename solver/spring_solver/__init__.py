@@ -4,8 +4,8 @@ After SPRING (Dräxler and Karl, IEEE NetSoft 2019). Build a `Problem` and call 
 exported here are the public interface; the modules behind them may change.
 """
 
-from spring_solver.exposure import Exposure
-from spring_solver.failover import unprotected
+from spring_solver.diagnosis.exposure import Exposure
+from spring_solver.diagnosis.shortfall import Limit, Shortfall
 from spring_solver.model import (
     Arc,
     Component,
@@ -23,11 +23,11 @@ from spring_solver.model import (
     Terms,
     Version,
 )
-from spring_solver.overlay import Edge, Instance, Overlay
-from spring_solver.shortfall import Limit, Shortfall
+from spring_solver.model.overlay import Edge, Instance, Overlay
+from spring_solver.model.validation import InvalidProblemError
 from spring_solver.solving import InvalidSolutionError, Mode, Solution, solve
-from spring_solver.validation import InvalidProblemError
-from spring_solver.verification import verify
+from spring_solver.verification.failover import unprotected
+from spring_solver.verification.verifier import verify
 
 __all__ = [
     "Arc",

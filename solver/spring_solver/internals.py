@@ -1,15 +1,9 @@
 """What the operator shares with the solver beyond its public interface. It may change freely."""
 
-from spring_solver.crowd import Crowd, MissingServicesError
-from spring_solver.incumbent import book
 from spring_solver.model import MOST_REPLICAS
-from spring_solver.network import Network, Residual, capacities
-from spring_solver.objective import churn_between, first_difference, measure, shortage, weigh
-from spring_solver.overlay import CapacityKey, InstanceKey, Path, VersionedKey
-from spring_solver.sizes import fits_of
-from spring_solver.splits import moved_mbps
-from spring_solver.surplus import with_surplus
-from spring_solver.validation import (
+from spring_solver.model.background import Background, MissingServicesError
+from spring_solver.model.overlay import CapacityKey, InstanceKey, Path, VersionedKey
+from spring_solver.model.validation import (
     LARGEST_NUMBER,
     FieldError,
     fixed_node_errors,
@@ -17,13 +11,25 @@ from spring_solver.validation import (
     template_errors,
     unknown_name,
 )
-from spring_solver.verification import Verifier, has_room
+from spring_solver.scoring.objective import (
+    churn_between,
+    first_difference,
+    measure,
+    shortage,
+    weigh,
+)
+from spring_solver.state.incumbent import book
+from spring_solver.state.network import Network, Residual, capacities
+from spring_solver.state.sizes import fits_of
+from spring_solver.state.splits import moved_mbps
+from spring_solver.surplus import with_surplus
+from spring_solver.verification.verifier import Verifier, has_room
 
 __all__ = [
     "LARGEST_NUMBER",
     "MOST_REPLICAS",
+    "Background",
     "CapacityKey",
-    "Crowd",
     "FieldError",
     "InstanceKey",
     "MissingServicesError",

@@ -8,8 +8,8 @@ import weakref
 from dataclasses import dataclass, replace
 
 from spring_solver.model import Problem, Service, Substrate, Terms
-from spring_solver.overlay import Overlay
-from spring_solver.verification import Verifier
+from spring_solver.model.overlay import Overlay
+from spring_solver.verification.verifier import Verifier
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from spring_solver.incumbent import Incumbent
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort, Sum, TooLargeError
-from spring_solver.mip.scope import Everything, Neighbourhood, Scope
+from spring_solver.mip.restriction import Everything, Neighbourhood, Restriction
 from spring_solver.model import Arc, Problem, Service
-from spring_solver.network import Network
-from spring_solver.objective import SAME, shortage
-from spring_solver.overlay import ArcKey, CapacityKey, Overlay
-from spring_solver.score import unserved
+from spring_solver.model.overlay import ArcKey, CapacityKey, Overlay
+from spring_solver.scoring.objective import SAME, shortage
+from spring_solver.scoring.score import unserved
 from spring_solver.solving import solve
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.network import Network
 
 _MAX_VARIABLES = 30_000
 _BISECTIONS = 12
@@ -58,9 +58,9 @@ def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
 
 def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) -> Remedy | None:
     incumbent, (service,) = Incumbent(problem), problem.services
-    for scope in _scopes(incumbent, service, elastic):
+    for restriction in _scopes(incumbent, service, elastic):
         try:
-            formulation = Formulation(incumbent, [service], scope, _MAX_VARIABLES, elastic)
+            formulation = Formulation(incumbent, [service], restriction, _MAX_VARIABLES, elastic)
             break
         except TooLargeError:
             continue
@@ -84,7 +84,9 @@ def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) 
     return Remedy(additions)
 
 
-def _scopes(incumbent: Incumbent, service: Service, elastic: set[CapacityKey]) -> Iterator[Scope]:
+def _scopes(
+    incumbent: Incumbent, service: Service, elastic: set[CapacityKey]
+) -> Iterator[Restriction]:
     yield Everything(incumbent.network, limits_links=True)
     sites = {(name, node) for name, nodes in incumbent.reach(service).items() for node in nodes}
     ample = incumbent.free | dict.fromkeys(elastic, math.inf)

@@ -10,22 +10,22 @@ from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING
 
-from spring_solver.crowd import crowd_of
-from spring_solver.exposure import Exposure, exposures
+from spring_solver.diagnosis.exposure import Exposure, exposures
+from spring_solver.diagnosis.shortfall import Shortfall, shortfalls
 from spring_solver.greedy.schedule import place_all
-from spring_solver.incumbent import Incumbent
 from spring_solver.model import Problem, Terms
-from spring_solver.objective import measure, price_of_moving
-from spring_solver.overlay import Overlay
+from spring_solver.model.background import background_of
+from spring_solver.model.overlay import Overlay
+from spring_solver.model.validation import InvalidProblemError, problem_errors
 from spring_solver.protection.protector import Protector
-from spring_solver.protection.searching_beside import search_beside_reserves
 from spring_solver.recall import RecallingVerifier, recall, remember
-from spring_solver.rivalry import require_overdrawn
+from spring_solver.scoring.objective import measure, price_of_moving
 from spring_solver.search.proof import Proof, gap_between
-from spring_solver.shortfall import Shortfall, shortfalls
+from spring_solver.search.reserves import search_beside_reserves
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.rivalry import require_overdrawn
 from spring_solver.steadying import steady_splits
 from spring_solver.stop import Stop
-from spring_solver.validation import InvalidProblemError, problem_errors
 
 if TYPE_CHECKING:
     from spring_solver.relaxation.relaxing import Relaxation
@@ -114,7 +114,7 @@ def solve(
     require_overdrawn(incumbent)
     deadline = started + time_limit if iterations is None else math.inf
     early = None
-    if mode != Mode.GREEDY and not crowd_of(problem).services:
+    if mode != Mode.GREEDY and not background_of(problem).services:
         from spring_solver.search.advice import early_relaxation
 
         early = early_relaxation(incumbent, Stop(deadline, iterations))
@@ -122,7 +122,7 @@ def solve(
     protector = Protector(incumbent, seed, deadline)
     unfinished = place_all(incumbent, deadline, _SHARE_FOR_MOVING[mode], protector.renew)
     if mode == Mode.AUTO and iterations is None:
-        count = len(problem.services) + len(crowd_of(problem).services)
+        count = len(problem.services) + len(background_of(problem).services)
         share = time_limit * len(incumbent.open) / max(1, count)
         deadline = min(deadline, max(started + share, time.monotonic() + _LEAST_SECONDS))
     stop, proof = Stop(deadline, iterations, gap_tolerance), Proof()

@@ -8,11 +8,11 @@ import math
 import time
 
 from spring_solver.greedy.schedule import along
-from spring_solver.incumbent import Incumbent
 from spring_solver.model import Service
-from spring_solver.objective import price_of_moving
-from spring_solver.score import FIRST_TIER
-from spring_solver.splits import in_the_same_shares, moved_mbps
+from spring_solver.scoring.objective import price_of_moving
+from spring_solver.scoring.score import FIRST_TIER
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.splits import in_the_same_shares, moved_mbps
 from spring_solver.stop import Stop
 
 _LEAST_SECONDS = 0.2
@@ -44,7 +44,7 @@ def steady_splits(
 
 def _reroute(trial: Incumbent, service: Service, seconds: float) -> None:
     from spring_solver.mip.program import Effort  # OR-Tools loads only when it is needed
-    from spring_solver.search.moves import Move
+    from spring_solver.search.neighbourhood.moves import Move
 
     effort = Effort(seconds, _NODES if seconds == math.inf else None, gap=1e-4, is_hasty=True)
     move = Move([service], {service.name: set()}, FIRST_TIER)

@@ -4,13 +4,13 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import replace
 
-from spring_solver.assembly import sized_instance
-from spring_solver.incumbent import Incumbent
 from spring_solver.model import Problem, Service
-from spring_solver.objective import SAME, measure
-from spring_solver.overlay import InstanceKey, Overlay
-from spring_solver.sizes import Size
+from spring_solver.model.overlay import InstanceKey, Overlay
+from spring_solver.scoring.objective import SAME, measure
 from spring_solver.solving import Solution
+from spring_solver.state.assembly import sized_instance
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.sizes import Size
 
 
 def with_surplus(

@@ -12,10 +12,10 @@ from benchmarks import cases, classics
 from benchmarks.running import problem_of
 from spring_solver import Link, NodeState, Problem, Substrate, Terms, solve
 from spring_solver.greedy.schedule import place_all
-from spring_solver.incumbent import Incumbent
 from spring_solver.relaxation import relaxing
 from spring_solver.relaxation.floor import floor_of
 from spring_solver.relaxation.relaxing import relax
+from spring_solver.state.incumbent import Incumbent
 from tests.solver.problems import (
     VM,
     dpi,
@@ -99,7 +99,7 @@ def test_a_relaxation_that_is_cut_down_to_size_is_weaker_but_still_a_bound(monke
     assert floor < solve(problem, iterations=2).bound < whole
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(restriction="module")
 def wide():
     return problem_of(cases.wide(60, 1, 25, 0))
 

@@ -27,7 +27,7 @@ from spring_solver import (
     solve,
     verify,
 )
-from spring_solver.objective import measure, weigh
+from spring_solver.scoring.objective import measure, weigh
 from tests.solver.problems import USERS, VM, dpi, node, served, service
 
 

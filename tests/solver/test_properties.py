@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis.strategies import integers
 
 from spring_solver import solve, verify
-from spring_solver.objective import first_difference, outranks
+from spring_solver.scoring.objective import first_difference, outranks
 from tests.solver.problems import MODES, random_change, random_problem
 
 generators = integers(0, 10**9).map(random.Random)

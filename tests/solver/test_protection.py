@@ -28,9 +28,9 @@ from spring_solver import (
     unprotected,
     verify,
 )
-from spring_solver.incumbent import Incumbent
 from spring_solver.protection.assessment import Assessor
 from spring_solver.protection.wiring import wiring_of
+from spring_solver.state.incumbent import Incumbent
 from tests.solver.problems import (
     ACCELERATED,
     MODES,

@@ -21,10 +21,10 @@ from spring_solver import (
     solve,
     verify,
 )
-from spring_solver.incumbent import Incumbent
 from spring_solver.mip.formulation import Formulation
-from spring_solver.mip.scope import Everything
-from spring_solver.objective import measure
+from spring_solver.mip.restriction import Everything
+from spring_solver.scoring.objective import measure
+from spring_solver.state.incumbent import Incumbent
 from spring_solver.surplus import with_surplus
 from tests.solver.problems import (
     MODES,
@@ -66,8 +66,8 @@ def test_an_instance_has_the_fewest_replicas_that_carry_its_load(mode, mbps, rep
 def test_the_program_grows_with_neither_replicas_nor_machines():
     def variables(problem):
         incumbent = Incumbent(problem)
-        scope = Everything(incumbent.network, limits_links=True)
-        return len(Formulation(incumbent, problem.services, scope).program)
+        restriction = Everything(incumbent.network, limits_links=True)
+        return len(Formulation(incumbent, problem.services, restriction).program)
 
     assert variables(zone(160_000)) == variables(zone(1000)) == variables(zone(10)) + 1
     few, many = ([2 + index / count for index in range(count)] for count in (50, 2000))

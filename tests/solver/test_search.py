@@ -8,14 +8,14 @@ from benchmarks.cases import backbone
 from benchmarks.running import problem_of
 from spring_solver import Linear, Problem, solve
 from spring_solver.greedy.schedule import place_all
-from spring_solver.incumbent import Incumbent
 from spring_solver.search.advice import early_relaxation
-from spring_solver.search.pool import Pool
+from spring_solver.search.kernel.solution_pool import SolutionPool
+from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 from tests.solver.problems import ACCELERATED, VM, dpi, line, node, placed, service
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(restriction="module")
 def contested():
     return problem_of(backbone("sndlib/nobel-germany", services=3, seed=5))
 
@@ -64,7 +64,7 @@ def test_the_pool_mixes_runs_that_each_did_better_for_another_service():
 
     substrate = line(node("a", gpu=2), node("b"), node("c"), node("d", cpu=64))
     services = [service(100, name=name) for name in ("one", "two", "three")]
-    incumbent, pool = Incumbent(Problem(substrate, services)), Pool()
+    incumbent, pool = Incumbent(Problem(substrate, services)), SolutionPool()
     incumbent.put(answer(one=[VM], two=[VM], three=[VM]))
     for name in ("one", "two", "three"):
         pool.add(answer(**{name: [ACCELERATED]}))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from spring_solver import Edge, Overlay, Problem, solve
-from spring_solver.splits import moved_mbps
+from spring_solver.state.splits import moved_mbps
 from tests.solver.problems import MODES, VM, dpi, line, node, service
 
 

@@ -17,7 +17,7 @@ from spring_operator.machines.hosts import Host
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.identity import Identity
 from spring_operator.snapshot.readiness import Readiness
-from spring_solver.internals import CapacityKey, Crowd, VersionedKey
+from spring_solver.internals import Background, CapacityKey, VersionedKey
 
 if TYPE_CHECKING:
     from spring_operator.planning.inputs import ServiceState
@@ -64,7 +64,7 @@ class Bystanders:
         self._holders: defaultdict[CapacityKey, dict[str, float]] = defaultdict(dict)
         self._totals: dict[CapacityKey, solver.Instance | solver.Edge] = {}
         self._unsummed: set[CapacityKey] = set()
-        self._crowd = Crowd(services=self._services, holders=self._holders)
+        self._crowd = Background(services=self._services, holders=self._holders)
 
     def __len__(self) -> int:
         return len(self._all)
@@ -91,7 +91,7 @@ class Bystanders:
     def named(self, names: Iterable[str]) -> set[Identity]:
         return {self._identities[name] for name in names}
 
-    def crowd(self) -> Crowd:
+    def crowd(self) -> Background:
         """All of them as one reserved overlay. It holds until the next `add` or `remove`."""
         if not self._unsummed:
             return self._crowd

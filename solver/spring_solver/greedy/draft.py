@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from spring_solver.assembly import Decisions, assemble
 from spring_solver.model import Arc, Service, Terms
-from spring_solver.network import Network, Residual, links_of
-from spring_solver.overlay import CapacityKey, InstanceKey, Outlet, Overlay, Path
-from spring_solver.sizes import Size
+from spring_solver.model.overlay import CapacityKey, InstanceKey, Outlet, Overlay, Path
+from spring_solver.state.assembly import Decisions, assemble
+from spring_solver.state.network import Network, Residual, links_of
+from spring_solver.state.sizes import Size
 
 
 class Slot(NamedTuple):

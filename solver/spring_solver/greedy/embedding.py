@@ -16,10 +16,10 @@ from collections.abc import Callable, Mapping
 from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.offers import NOISE, Offer, best_offer, offers_at
 from spring_solver.model import Arc, Role, Version
-from spring_solver.network import bottleneck
-from spring_solver.objective import SAME
-from spring_solver.overlay import Edge, InstanceKey, Outlet, Overlay, Path
-from spring_solver.sizes import Size
+from spring_solver.model.overlay import Edge, InstanceKey, Outlet, Overlay, Path
+from spring_solver.scoring.objective import SAME
+from spring_solver.state.network import bottleneck
+from spring_solver.state.sizes import Size
 
 _SETBACKS_PER_SOURCE = 300  # bounds the backtracking in a full network
 _BULK, _BULK_PER_SOURCE = 100, 10  # instances; beyond them, speed matters more than choice

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from spring_solver.greedy.draft import Draft
 from spring_solver.model import Arc, Version
-from spring_solver.network import Residual, bottleneck
-from spring_solver.overlay import InstanceKey, Path
-from spring_solver.sizes import Fit, Size
+from spring_solver.model.overlay import InstanceKey, Path
+from spring_solver.state.network import Residual, bottleneck
+from spring_solver.state.sizes import Fit, Size
 
 NOISE = 1e-7  # shares of a rate or a capacity below this are rounding
 _NEAREST = 100  # nodes with room that are compared; more only matter without a delay bound

@@ -7,11 +7,11 @@ from functools import partial
 
 from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.embedding import Embedding
-from spring_solver.incumbent import Incumbent
 from spring_solver.model import Service, Terms
-from spring_solver.objective import blend, outranks, shortage, weigh
-from spring_solver.overlay import Overlay
-from spring_solver.rivalry import has_spare, rivals_of
+from spring_solver.model.overlay import Overlay
+from spring_solver.scoring.objective import blend, outranks, shortage, weigh
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.rivalry import has_spare, rivals_of
 
 _RIVALS_MOVED = 4
 _LEAST_SECONDS = 0.5  # for new traffic, however short the limit and however long the repairs

@@ -4,14 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from spring_solver.incumbent import Incumbent
 from spring_solver.mip.program import Program, Sum, Variable
-from spring_solver.mip.scope import Scope
+from spring_solver.mip.restriction import Restriction
 from spring_solver.mip.service import ServiceModel
 from spring_solver.model import Service
-from spring_solver.objective import outranks
-from spring_solver.overlay import CapacityKey, Overlay
-from spring_solver.score import EXCESS_CHURN, FIRST_TIER, lost, tier, unserved
+from spring_solver.model.overlay import CapacityKey, Overlay
+from spring_solver.scoring.objective import outranks
+from spring_solver.scoring.score import EXCESS_CHURN, FIRST_TIER, lost, tier, unserved
+from spring_solver.state.incumbent import Incumbent
 
 
 class Formulation:
@@ -21,7 +21,7 @@ class Formulation:
         self,
         incumbent: Incumbent,
         services: Sequence[Service],
-        scope: Scope,
+        restriction: Restriction,
         max_variables: float = math.inf,
         elastic: Collection[CapacityKey] = (),
     ) -> None:
@@ -49,7 +49,7 @@ class Formulation:
             previous = service.previous if service.name in incumbent.prices_of_moving else None
             splits = previous.splits if previous else {}
             model = ServiceModel(
-                self.program, incumbent.network, ample, service, scope, current, floor, splits
+                self.program, incumbent.network, ample, service, restriction, current, floor, splits
             )
             self.models.append(model)
             self._add_score(incumbent, model)

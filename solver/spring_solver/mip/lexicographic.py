@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort
-from spring_solver.objective import SAME
-from spring_solver.score import FIRST_TIER, Goal
+from spring_solver.scoring.objective import SAME
+from spring_solver.scoring.score import FIRST_TIER, Goal
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
-from spring_solver.assembly import Decisions, assemble
 from spring_solver.mip.flows import Flows, Supply
 from spring_solver.mip.program import Program, Sum, Variable
-from spring_solver.mip.scope import Scope
+from spring_solver.mip.restriction import Restriction
 from spring_solver.model import Arc, Component, Level, Linear, Role, Service, Version
-from spring_solver.network import Network, Residual
-from spring_solver.objective import SAME
-from spring_solver.overlay import ArcKey, CapacityKey, Instance, InstanceKey, Outlet, Overlay
-from spring_solver.sizes import Fit, Fits, Size
+from spring_solver.model.overlay import ArcKey, CapacityKey, Instance, InstanceKey, Outlet, Overlay
+from spring_solver.scoring.objective import SAME
+from spring_solver.state.assembly import Decisions, assemble
+from spring_solver.state.network import Network, Residual
+from spring_solver.state.sizes import Fit, Fits, Size
 
 _LEAST_LOAD = 1e-4  # in units; a new instance must carry something
 
@@ -51,14 +51,14 @@ class ServiceModel:
         network: Network,
         room: Residual,
         service: Service,
-        scope: Scope,
+        restriction: Restriction,
         current: Overlay,
         floor: Mapping[str, float],
         splits: Mapping[Outlet, Mapping[str, float]],
     ) -> None:
         """`moved` is the traffic that departs from `splits`."""
         self.service, self.floor = service, floor
-        self._program, self._network, self._room, self._scope = program, network, room, scope
+        self._program, self._network, self._room, self._scope = program, network, room, restriction
         rates = [mbps for mbps in service.sources.values() if mbps] or [1.0]
         self.unit = math.sqrt(min(rates) * max(rates))  # Mbit/s; keeps the solver's numbers near 1
         if max(rates) > 1e3 * min(rates):
@@ -141,19 +141,19 @@ class ServiceModel:
         return (load.base + load.per_mbps * math.fsum(rates[node] for node in sources)) / self.unit
 
     def _add_flows(self, arc: Arc, supply: Mapping[str, Supply], total: float) -> None:
-        service, scope = self.service, self._scope
+        service, restriction = self.service, self._scope
         head = service.template.component[arc.head]
 
         def may_receive(node: str) -> bool:
             site = arc.head, node
-            in_scope = head.nodes or site in self._current or scope.is_open(service, site)
+            in_scope = head.nodes or site in self._current or restriction.is_open(service, site)
             return bool(in_scope) and self._network.may_host(service, head, node)
 
         flows = Flows(self._program, arc, supply, total)
-        if scope.flows_freely(arc):
+        if restriction.flows_freely(arc):
             flows.over_links(self._network, may_receive)
         else:
-            flows.over_paths(lambda origin: scope.routes(service, arc, origin), may_receive)
+            flows.over_paths(lambda origin: restriction.routes(service, arc, origin), may_receive)
         self.moved.add_each(flows.departures_from(self._splits), self.unit)
         self._flows.append(flows)
         unit, network = self.unit, self._network
@@ -161,7 +161,7 @@ class ServiceModel:
         for link, variables in flows.on_link.items():
             if network.has_link_prices:
                 self.terms["cost"].add_each(variables, unit * network.price_of(link[1:]))
-            if scope.limits_links:
+            if restriction.limits_links:
                 self.usage[link].add_new(variables, unit)
                 self.peak[link] += total * unit
 

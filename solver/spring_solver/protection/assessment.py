@@ -6,18 +6,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from spring_solver.assembly import rounded, sized_instance
 from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.schedule import typical_instance
-from spring_solver.incumbent import OVERDRAFT, Incumbent
 from spring_solver.model import Role, Service
-from spring_solver.network import links_of
-from spring_solver.objective import SAME, blend, churn_between, price_of_moving, weigh
-from spring_solver.overlay import CapacityKey, Edge, InstanceKey, Overlay
+from spring_solver.model.overlay import CapacityKey, Edge, InstanceKey, Overlay
 from spring_solver.protection.scenarios import Intake, Layout, Scenarios
 from spring_solver.protection.sizing import Option, Sizer
 from spring_solver.protection.wiring import Wiring
-from spring_solver.splits import moved_between
+from spring_solver.scoring.objective import SAME, blend, churn_between, price_of_moving, weigh
+from spring_solver.state.assembly import rounded, sized_instance
+from spring_solver.state.incumbent import OVERDRAFT, Incumbent
+from spring_solver.state.network import links_of
+from spring_solver.state.splits import moved_between
 
 _LATER_TIER = 1e-4  # the weight of each tier, relative to the one before
 

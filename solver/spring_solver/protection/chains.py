@@ -12,12 +12,12 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from spring_solver.model import Arc, Role
-from spring_solver.objective import SAME
-from spring_solver.overlay import InstanceKey, Outlet, Path
+from spring_solver.model.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.routes import Routes
 from spring_solver.protection.scenarios import Intake, arcs_to_wire
 from spring_solver.protection.wiring import Hops, Wiring
+from spring_solver.scoring.objective import SAME
 
 Choice = Callable[[Mapping[str, Path]], Iterable[str]]  # the nodes to try, of those in reach
 

@@ -5,20 +5,20 @@ import random
 import time
 from collections.abc import Iterator, Sequence
 
-from spring_solver.failover import unprotected
 from spring_solver.greedy.schedule import along, by_precedence, restore
-from spring_solver.incumbent import Incumbent
 from spring_solver.model import Service
-from spring_solver.objective import first_difference, price_of_moving, shortage
-from spring_solver.overlay import Overlay
+from spring_solver.model.overlay import Overlay
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.improvement import Moves
 from spring_solver.protection.repair import Repair
 from spring_solver.protection.routes import Routes
 from spring_solver.protection.wiring import Wiring, wiring_of, with_standbys_of
-from spring_solver.rivalry import chief_rivals
-from spring_solver.score import EXCESS_CHURN
+from spring_solver.scoring.objective import first_difference, price_of_moving, shortage
+from spring_solver.scoring.score import EXCESS_CHURN
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.rivalry import chief_rivals
 from spring_solver.stop import Stop
+from spring_solver.verification.failover import unprotected
 
 _LEAST_SECONDS = 0.5  # for protecting, however short the limit
 _MOVES_WHEN_EXPOSED = 60  # in greedy mode too

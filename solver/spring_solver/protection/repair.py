@@ -7,7 +7,7 @@ import random
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice
 
-from spring_solver.overlay import InstanceKey, Outlet, Path
+from spring_solver.model.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.chains import Chains, Choice
 from spring_solver.protection.routes import Routes

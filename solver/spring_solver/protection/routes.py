@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from spring_solver.model import Arc, Service, Terms
-from spring_solver.network import Network, Residual, links_of
-from spring_solver.overlay import ArcKey, CapacityKey, Path
+from spring_solver.model.overlay import ArcKey, CapacityKey, Path
+from spring_solver.state.network import Network, Residual, links_of
 
 
 class Routes:

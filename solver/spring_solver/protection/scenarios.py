@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
 from spring_solver.model import Arc, Role, Template
-from spring_solver.overlay import InstanceKey, Outlet, Path
+from spring_solver.model.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.wiring import Hops, Wiring
 
 _NO_KILLERS = frozenset[str]()

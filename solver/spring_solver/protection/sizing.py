@@ -5,10 +5,10 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from spring_solver.greedy.draft import Draft
-from spring_solver.incumbent import OVERDRAFT
-from spring_solver.overlay import InstanceKey
+from spring_solver.model.overlay import InstanceKey
 from spring_solver.protection.scenarios import Intake
-from spring_solver.sizes import Size
+from spring_solver.state.incumbent import OVERDRAFT
+from spring_solver.state.sizes import Size
 
 _MOST_COMBINATIONS = 200  # of the options on one node
 _MOST_REMEMBERED = 200_000

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from spring_solver.model import Service
-from spring_solver.network import Network
-from spring_solver.overlay import InstanceKey, Outlet, Overlay, Path
+from spring_solver.model.overlay import InstanceKey, Outlet, Overlay, Path
+from spring_solver.state.network import Network
 
 
 class Hops(NamedTuple):

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from spring_solver.arrays import Floats, Indices, Table, sums
 from spring_solver.model import Arc, Component, Role, Service, Terms, Version
-from spring_solver.network import Network, Residual
 from spring_solver.relaxation.routes import LOCAL, Routes
-from spring_solver.sizes import Fit, fits_of
+from spring_solver.state.network import Network, Residual
+from spring_solver.state.sizes import Fit, fits_of
 
 DEAD_END = 0  # the inlet of traffic that has nowhere to go
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 
 from spring_solver.model import Component, Role, Service, Terms
-from spring_solver.network import Network
-from spring_solver.rivalry import peak_loads
+from spring_solver.state.network import Network
+from spring_solver.state.rivalry import peak_loads
 
 
 def floor_of(network: Network, service: Service, weights: Terms) -> float:

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spring_solver.arrays import Floats
-from spring_solver.incumbent import Incumbent
 from spring_solver.model import Service
-from spring_solver.overlay import CapacityKey, InstanceKey
+from spring_solver.model.overlay import CapacityKey, InstanceKey
 from spring_solver.relaxation.expansion import Expansion
 from spring_solver.relaxation.lagrangian import Lagrangian
-from spring_solver.score import FIRST_TIER
+from spring_solver.scoring.score import FIRST_TIER
+from spring_solver.state.incumbent import Incumbent
 
 _EXPANDING, _STEPPING = 0.33, 0.06  # of the time
 _FEWEST_STEPS, _MOST_STEPS = 30, 350

@@ -9,8 +9,8 @@ import numpy as np
 
 from spring_solver.arrays import Floats, Indices, ranges
 from spring_solver.model import Terms
-from spring_solver.network import Network
-from spring_solver.overlay import CapacityKey, Path
+from spring_solver.model.overlay import CapacityKey, Path
+from spring_solver.state.network import Network
 
 _FEW_PATHS = 200  # from one node, beyond its own links: so many are listed one by one
 _MOST_PATHS = 200  # of those that are the shortest or cheapest

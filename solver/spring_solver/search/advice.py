@@ -7,8 +7,8 @@ its moves on handing them on.
 import time
 
 from spring_solver.greedy.schedule import by_precedence, replan
-from spring_solver.incumbent import Incumbent
 from spring_solver.relaxation.relaxing import Relaxation, relax
+from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 
 _MANY = 20  # services; with fewer, the search has moves to spare

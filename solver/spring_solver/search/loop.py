@@ -8,17 +8,17 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
-from spring_solver.crowd import crowd_of
-from spring_solver.incumbent import Incumbent
-from spring_solver.objective import SAME
+from spring_solver.model.background import background_of
 from spring_solver.relaxation.relaxing import Relaxation
-from spring_solver.rivalry import require_rivals
-from spring_solver.score import FIRST_TIER
-from spring_solver.search.core_search import CoreSearch
-from spring_solver.search.exact_search import ExactSearch
+from spring_solver.scoring.objective import SAME
+from spring_solver.scoring.score import FIRST_TIER
+from spring_solver.search.exact.search import ExactSearch
 from spring_solver.search.job import Job
-from spring_solver.search.neighbourhood_search import NeighbourhoodSearch
+from spring_solver.search.kernel.search import KernelSearch
+from spring_solver.search.neighbourhood.search import NeighbourhoodSearch
 from spring_solver.search.proof import Proof, gap_between
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.rivalry import require_rivals
 from spring_solver.stop import Stop
 
 _THREADS = 2
@@ -39,7 +39,7 @@ class Search:
     ) -> None:
         require_rivals(incumbent)
         self._incumbent, self._stop, self._seed = incumbent, stop, seed
-        count = len(incumbent.services) + len(crowd_of(incumbent.problem).services)
+        count = len(incumbent.services) + len(background_of(incumbent.problem).services)
         # Otherwise the relaxation's bound is far off, as it knows no price of removal.
         self._is_cold = len(incumbent.open) == count and not any(
             s.previous_versions and incumbent.tiers(s)[0].churn for s in incumbent.services.values()
@@ -63,12 +63,12 @@ class Search:
             self._pool.shutdown(wait=False)
         return self._proof()
 
-    def _core_search(self, early: Relaxation | None) -> CoreSearch:
+    def _core_search(self, early: Relaxation | None) -> KernelSearch:
         """Where changes have a price or settled services may move, neighbourhoods get most time."""
         stop = self._stop if self._is_cold else self._stop.part(_WARM_CORE_SHARE)
-        core = CoreSearch(self._incumbent, stop, self._seed, early)
-        core.is_over |= stop.seconds_left < _CORE_SECONDS
-        return core
+        kernel = KernelSearch(self._incumbent, stop, self._seed, early)
+        kernel.is_over |= stop.seconds_left < _CORE_SECONDS
+        return kernel
 
     def _start(self, job: Job) -> Future[Any]:
         future = self._pool.submit(job.work)
@@ -80,30 +80,30 @@ class Search:
             wait([self._start(job)], _HEAD_START)
 
     def _start_jobs(self) -> None:
-        stop, core = self._stop, self._core
+        stop, kernel = self._stop, self._core
         if not stop.is_repeatable and any(future.done() for future in self._running):
             return
-        if not core.is_over:
+        if not kernel.is_over:
             self._steer_core()
         while len(self._running) < _THREADS:
-            if not stop.allows(core.rounds + self._neighbourhoods.moves):
+            if not stop.allows(kernel.rounds + self._neighbourhoods.moves):
                 break
-            if core.is_over:
+            if kernel.is_over:
                 self._start(self._neighbourhoods.next_job())
-            elif not (stop.is_repeatable and self._running) and (job := core.next_job()):
+            elif not (stop.is_repeatable and self._running) and (job := kernel.next_job()):
                 self._start(job)
             else:
                 break
 
     def _steer_core(self) -> None:
         """Ends the search on the core when it has done its part, and calls in the whole MIP."""
-        stop, core, (gap, first_tier) = self._stop, self._core, self._gap()
+        stop, kernel, (gap, first_tier) = self._stop, self._core, self._gap()
         if gap <= max(SAME, stop.gap) < 1 or (
-            stop.iterations is not None and 2 * core.rounds >= stop.iterations
+            stop.iterations is not None and 2 * kernel.rounds >= stop.iterations
         ):
-            core.end()
+            kernel.end()
         elif max(gap, stop.gap) < 1:
-            core.enough_gain = first_tier * (1 - (1 - gap) / (1 - max(stop.gap, SAME)))
+            kernel.enough_gain = first_tier * (1 - (1 - gap) / (1 - max(stop.gap, SAME)))
         self._start_exact(self._exact.closing_job(gap))
 
     def _next_finished(self) -> Future[Any] | None:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from spring_solver.objective import SAME
-from spring_solver.score import FIRST_TIER, Score
+from spring_solver.scoring.objective import SAME
+from spring_solver.scoring.score import FIRST_TIER, Score
 
 
 def gap_between(bound: float, first_tier: float) -> float:

@@ -1,0 +1,127 @@
+"""Why a service would not survive a node's failure."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+from spring_solver.diagnosis.shortfall import Limit
+from spring_solver.model import Arc, Role, Service
+from spring_solver.model.overlay import InstanceKey
+from spring_solver.protection.assessment import Assessment, Assessor
+from spring_solver.protection.routes import Routes
+from spring_solver.protection.wiring import wiring_of
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.verification.failover import unprotected
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """If `node` fails, `mbps` are cut off before `component` or overload it. `limit` says what
+    keeps that from being prevented."""
+
+    node: str
+    mbps: float
+    component: str
+    limit: Limit
+    message: str
+
+
+_Cause = tuple[str, Limit, str]
+
+
+def exposures(incumbent: Incumbent, service: Service, is_unfinished: bool) -> list[Exposure]:
+    overlay = incumbent.overlays[service.name]
+    if not (at_risk := unprotected(service, overlay)):
+        return []
+    source = service.template.source.name
+    cause = source, Limit.TIME, "the time limit came before this failure was provided for"
+    causes: Mapping[str, _Cause] = dict.fromkeys(at_risk, cause)
+    if not is_unfinished:
+        assessor = Assessor(incumbent, service)
+        diagnosis = _Diagnosis(
+            assessor, assessor.assess(wiring_of(service, incumbent.network, overlay))
+        )
+        causes = {node: diagnosis.cause(node) for node in at_risk}
+    return [Exposure(node, float(f"{mbps:.9g}"), *causes[node]) for node, mbps in at_risk.items()]
+
+
+class _Diagnosis:
+    def __init__(self, assessor: Assessor, assessment: Assessment | None) -> None:
+        self._assessor, self._assessment = assessor, assessment
+        self._service, self._network, pricing = assessor.service, assessor.network, assessor.pricing
+        self._template = self._service.template
+        self._routes = Routes(self._service, self._network, pricing.weights, pricing.room)
+
+    def cause(self, failed: str) -> _Cause:
+        if blocked := self._blocked_arc(failed):
+            return self._why_out_of_reach(*blocked, failed)
+        if found := self._assessment:
+            for source in sorted(site for site, node in found.cut_off if node == failed):
+                return self._why_cut_off(found, source, failed)
+            for site in sorted(site for site, node in found.overloads if node == failed):
+                return self._why_overloaded(found, site, failed)
+        message = "no protection was found; ask to re-optimise"
+        return self._template.source.name, Limit.PLACEMENT, message
+
+    def _blocked_arc(self, failed: str) -> tuple[Arc, str] | None:
+        """An arc and its origin, at which a source's way ends whatever the capacities."""
+
+        @cache
+        def behind(site: InstanceKey) -> tuple[Arc, str] | None:
+            ends = [along(arc, site[1]) for arc in self._template.arcs_from[site[0]]]
+            has_choice = self._template.component[site[0]].role == Role.INGRESS and not all(ends)
+            return None if has_choice else next(filter(None, ends), None)
+
+        def along(arc: Arc, origin: str) -> tuple[Arc, str] | None:
+            heads = [(arc.head, n) for n in self._routes.around(arc, origin) if n != failed]
+            if not heads:
+                return arc, origin
+            return behind(heads[0]) if all(map(behind, heads)) else None
+
+        sources = (site for site in self._assessor.sources if site[1] != failed)
+        return next(filter(None, map(behind, sources)), None)
+
+    def _why_cut_off(self, found: Assessment, source: InstanceKey, failed: str) -> _Cause:
+        arc, origin = self._broken_arc(found, source, failed)
+        mbps = found.scenarios.dues[arc.key, origin]
+        nodes = [node for node in self._routes.around(arc, origin) if node != failed]
+        what = self._lacking(found, [(arc.head, node) for node in nodes], mbps) or "capacity"
+        message = f"not enough {what} for a standby {arc.head}, or what follows it, in reach of"
+        return arc.head, Limit.RESOURCE, f"{message} {origin}"
+
+    def _why_out_of_reach(self, arc: Arc, origin: str, failed: str) -> _Cause:
+        head = self._template.component[arc.head]
+        nodes = (path[-1] for path in self._network.paths_from(origin, math.inf))
+        if any(n != failed and self._network.may_host(self._service, head, n) for n in nodes):
+            bound = f"the delay bound of {arc.max_delay_ms:g} ms on {arc.tail} -> {arc.head}"
+            message = f"no other node for {arc.head} is within {bound} from {origin}"
+            return arc.head, Limit.DELAY, message
+        message = f"no other node that may run {arc.head} has a path from {origin}"
+        cure = "check links, node states and its nodes or nodeSelector"
+        return arc.head, Limit.PLACEMENT, f"{message}; {cure}"
+
+    def _broken_arc(self, found: Assessment, site: InstanceKey, failed: str) -> tuple[Arc, str]:
+        """The first one below a dead site that has a hop on the failed node."""
+        arcs = found.layout.arcs[site]
+        arc = next(a for a in arcs if not found.scenarios.shares((a.key, site[1]), failed))
+        nodes = found.wiring[arc.key, site[1]].nodes
+        if failed in nodes:
+            return arc, site[1]
+        return self._broken_arc(found, (arc.head, min(nodes)), failed)
+
+    def _why_overloaded(self, found: Assessment, site: InstanceKey, failed: str) -> _Cause:
+        mbps = found.scenarios.intakes[site].load_without(failed)
+        finding = f"{site[0]} on {site[1]} would get {mbps:.4g} Mbit/s"
+        rest = "and no other node in reach has room to share them"
+        if what := self._lacking(found, [site], mbps):
+            return site[0], Limit.RESOURCE, f"{finding}, with not enough {what} for that, {rest}"
+        return site[0], Limit.LEVEL, f"{finding}, above its last level, {rest}"
+
+    def _lacking(self, found: Assessment, sites: list[InstanceKey], mbps: float) -> str:
+        sizer, names = self._assessor.sizer, set[str]()
+        for site in sites:
+            beside = [o for other, o in found.sizes.get(site[1], {}).items() if other != site]
+            for option in sizer.options(site, {}, mbps):
+                names.update(sizer.lacking(site[1], [option, *beside]))
+        return " or ".join(sorted(names)[:3])

@@ -1,0 +1,138 @@
+"""Why traffic is unserved: push the missing part once more, and see where it stops."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cache
+
+from spring_solver.greedy.draft import Draft
+from spring_solver.greedy.embedding import Embedding
+from spring_solver.greedy.offers import offers_at
+from spring_solver.greedy.schedule import start_embedding
+from spring_solver.model import Arc, Service
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.network import links_of
+from spring_solver.state.sizes import fits_of
+
+
+class Limit(StrEnum):
+    RESOURCE = "Resource"
+    LINK = "Link"
+    DELAY = "Delay"
+    LEVEL = "Level"
+    PLACEMENT = "Placement"
+    NODE_DOWN = "NodeDown"
+    TIME = "Time"  # the time limit came first; solving again from this answer serves more
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """`mbps` from the source at `node` stop before `component`, for lack of what `limit` says."""
+
+    node: str
+    mbps: float
+    component: str
+    limit: Limit
+    message: str
+
+
+_Cause = tuple[str, Limit, str]
+
+
+class _DeadEndError(Exception):
+    """Stops at the first dead end, which is the deepest: those after it only follow from it."""
+
+    def __init__(self, arc: Arc, origin: str) -> None:
+        self.arc, self.origin = arc, origin
+
+
+def shortfalls(incumbent: Incumbent, service: Service, is_unfinished: bool) -> list[Shortfall]:
+    source, found = service.template.source.name, []
+    embedding = cache(lambda: start_embedding(incumbent, service, incumbent.overlays[service.name]))
+    for node, mbps in sorted(incumbent.unserved(service).items()):
+        if node not in incumbent.network.graph:
+            cause = source, Limit.NODE_DOWN, f"node {node} is Down"
+        elif is_unfinished:
+            cause = source, Limit.TIME, "the time limit came before this traffic was placed"
+        else:
+            cause = _cause(embedding(), node)
+        found.append(Shortfall(node, float(f"{mbps:.9g}"), *cause))
+    return found
+
+
+def _cause(embedding: Embedding, node: str) -> _Cause:
+    def stop(arc: Arc, origin: str) -> None:
+        raise _DeadEndError(arc, origin)
+
+    service, mark = embedding.service, embedding.draft.mark()
+    embedding.on_dead_end = stop
+    try:
+        embedding.serve({node: service.sources[node]}, deadline=-math.inf)
+    except _DeadEndError as end:
+        return _diagnose(embedding.draft, end.arc, end.origin)
+    finally:
+        embedding.draft.undo(mark)
+    message = "no placement was found; ask to re-optimise"
+    return service.template.source.name, Limit.PLACEMENT, message
+
+
+def _diagnose(draft: Draft, arc: Arc, origin: str) -> _Cause:
+    service, network, name = draft.service, draft.network, arc.head
+    component = service.template.component[name]
+    hosts = {
+        path[-1]: path
+        for path in network.paths_from(origin, math.inf)
+        if network.may_host(service, component, path[-1])
+    }
+    if not hosts:
+        why = "check links, node states and its nodes or nodeSelector"
+        why += ", and taints and pod slots" * any(node.pools for node in network.node.values())
+        return name, Limit.PLACEMENT, f"no node that may run {name} has a path from {origin}; {why}"
+    near = {p[-1]: p for p in network.paths_from(origin, arc.max_delay_ms) if p[-1] in hosts}
+    trickle = 1e-3 * max(service.sources.values())
+
+    def has_room(node: str) -> bool:
+        versions = network.versions_at(service, component, node)
+        return any(offer.mbps for offer in offers_at(draft, arc, (node,), trickle, versions))
+
+    for node, path in near.items():
+        if len(path) > 1 and has_room(node):
+            _, tail, head = min(links_of(path), key=lambda link: draft.room[link])
+            return name, Limit.LINK, f"link {tail} -> {head} has no bandwidth left towards {name}"
+    spare = next((node for node in hosts if node not in near and has_room(node)), None)
+    bound = f"the delay bound of {arc.max_delay_ms:g} ms on {arc.tail} -> {name}"
+    beyond = f"; {spare} has room, but is beyond {bound}" if spare else ""
+    if not near:
+        return name, Limit.DELAY, f"no node for {name} is within {bound} from {origin}"
+    lacking = Counter(r for node in near for r in _lacking(draft, arc, node, trickle))
+    if lacking:
+        resources = " or ".join(resource for resource, _ in lacking.most_common(3))
+        where = f"on the nodes in reach of {origin}"
+        return name, Limit.RESOURCE, f"not enough {resources} for {name} {where}{beyond}"
+    if any(
+        network.fits(service, (name, node), version).are_cramped
+        for node in near
+        for version in network.versions_at(service, component, node)
+    ):
+        message = f"no machine in reach of {origin} has room for another or a larger {name} replica"
+        return name, Limit.RESOURCE, message + beyond
+    is_replicated = any(version.most_replicas > 1 for version in component.versions)
+    limit = "its last level" + " and its maxReplicas" * is_replicated
+    return name, Limit.LEVEL, f"every {name} in reach of {origin} is at {limit}{beyond}"
+
+
+def _lacking(draft: Draft, arc: Arc, node: str, mbps: float) -> list[str]:
+    """The resources that keep this node from taking `mbps` more."""
+    slot = draft.slots.get((arc.head, node))
+    inputs, held = (dict(slot.inputs), slot.resources) if slot else ({}, {})
+    inputs[arc.input] = inputs.get(arc.input, 0.0) + mbps
+    load, lacking = sum(inputs.values()), set()
+    component = draft.service.template.component[arc.head]
+    for version in draft.network.versions_at(draft.service, component, node):
+        fits = fits_of(version, None).options
+        fit = next((fit for fit in fits if load <= fit.top_mbps * fit.replicas), None)
+        for name, amount in fit.size_for(load).resources(inputs).items() if fit else ():
+            if amount > draft.room.get(("node", node, name), 0.0) + held.get(name, 0.0):
+                lacking.add(name)
+    return sorted(lacking)

@@ -1,0 +1,83 @@
+"""Which choices a program leaves open."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from spring_solver.model import Arc, Service
+from spring_solver.model.overlay import InstanceKey, Overlay, Path
+from spring_solver.state.network import Network, Residual
+
+
+class Restriction(Protocol):
+    @property
+    def limits_links(self) -> bool:
+        """False leaves link capacity out, which gives a lower bound."""
+
+    def is_open(self, service: Service, site: InstanceKey) -> bool:
+        """Whether an instance may come or go here. Elsewhere, what there is stays."""
+
+    def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]: ...
+
+    def flows_freely(self, arc: Arc) -> bool:
+        """Whether to model the arc as a flow on links, with no list of paths."""
+
+
+@dataclass(frozen=True)
+class Everything:
+    """Every placement and every routing.
+
+    Without link capacity, a path counts only if none beats it in both length and price, and the
+    program is far smaller. If its answer fits the links all the same, that answer is optimal.
+    """
+
+    network: Network
+    limits_links: bool
+
+    def is_open(self, service: Service, site: InstanceKey) -> bool:
+        return True
+
+    def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
+        search = self.network.every_path_from if self.limits_links else self.network.paths_from
+        return search(origin, arc.max_delay_ms)
+
+    def flows_freely(self, arc: Arc) -> bool:
+        return self.network.never_binds(arc.max_delay_ms)
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """Some sites of some services, on their present paths and a few short ones with room."""
+
+    network: Network
+    room: Residual  # free without these services
+    free: Residual  # free with them
+    current: Mapping[str, Overlay]
+    sites: Mapping[str, set[InstanceKey]]
+    limits_links: bool = True
+
+    def is_open(self, service: Service, site: InstanceKey) -> bool:
+        return site in self.sites[service.name]
+
+    def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
+        overlay = self.current[service.name]
+        edges = [e for e in overlay.edges if (e.tail, e.head, e.input) == arc.key]
+        paths = dict.fromkeys(edge.path for edge in edges if edge.path[0] == origin)
+        targets = {node for name, node in self.sites[service.name] if name == arc.head}
+        targets.update(i.node for i in overlay.instances if i.component == arc.head)
+        targets.update(service.template.component[arc.head].nodes)
+        asked = service.sources.get(origin, 0.0) if arc.tail == service.template.source.name else 0
+        wide = max([asked, *(edge.rate_mbps for edge in edges)])
+        # The second search goes around the links that are full now.
+        for room, need in ((self.room, wide / 10), (self.free, wide / 4)):
+            missing = set(targets)
+            for path in self.network.paths_from(origin, arc.max_delay_ms, room, need):
+                if path[-1] in targets:
+                    paths[path] = None
+                    missing.discard(path[-1])
+                    if not missing and not self.network.has_link_prices:
+                        break
+        return paths
+
+    def flows_freely(self, arc: Arc) -> bool:
+        return False

@@ -1,0 +1,3 @@
+"""The question and the answer as plain data, and the checks of a well-formed question."""
+
+from spring_solver.model.problem import *  # noqa: F403

@@ -1,0 +1,32 @@
+"""Settled services that are left out of a problem, so that solving it does not cost per service."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from spring_solver.model import Problem, Service
+from spring_solver.model.overlay import CapacityKey, Overlay
+
+
+@dataclass(frozen=True)
+class Background(Overlay):
+    """A reserved overlay that is the sum of many. Its `services` are valid and fully served.
+
+    Where one of them might have to change, the solver raises `MissingServicesError`.
+    """
+
+    services: Mapping[str, Service] = field(default_factory=dict)
+    holders: Mapping[CapacityKey, Mapping[str, float]] = field(default_factory=dict)  # name, amount
+
+
+class MissingServicesError(Exception):
+    """The problem must be put again, with these services of its crowd in it."""
+
+    def __init__(self, names: Collection[str]) -> None:
+        super().__init__(f"{len(names)} more services are needed")
+        self.names = names
+
+
+def background_of(problem: Problem) -> Background:
+    return next(
+        (overlay for overlay in problem.reserved if isinstance(overlay, Background)), Background()
+    )

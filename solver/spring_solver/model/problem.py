@@ -1,0 +1,281 @@
+"""The question put to the solver: a network, services with their traffic, and an objective.
+
+Rates are Mbit/s and times milliseconds. Everything is immutable; `validation` says what is wrong.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from itertools import pairwise
+
+import networkx as nx
+
+from spring_solver.model.overlay import ArcKey, InstanceKey, Overlay, Path, VersionedKey
+
+MOST_REPLICAS = 100_000  # beyond it, one more or less is lost in the rounding of a load
+
+
+class NodeState(StrEnum):
+    READY = "Ready"
+    CORDONED = "Cordoned"  # takes no new instance
+    DRAINING = "Draining"  # holds no instance, but forwards
+    DOWN = "Down"
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Part of a node. It takes up to `slots` replicas of an instance, as far as they fit in each
+    resource that `capacity` lists."""
+
+    capacity: Mapping[str, float] = field(default_factory=dict)
+    slots: int = MOST_REPLICAS
+
+
+@dataclass(frozen=True)
+class Node:
+    """A version whose `pool` is among the `pools` runs only on the machines listed there."""
+
+    name: str
+    capacity: Mapping[str, float] = field(default_factory=dict)
+    cost: Mapping[str, float] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
+    state: NodeState = NodeState.READY
+    pools: Mapping[str, Sequence[Machine]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Link:
+    tail: str
+    head: str
+    bandwidth_mbps: float
+    delay_ms: float
+    bidirectional: bool = True
+    down: bool = False
+    cost_per_mbps: float = 0.0  # in each direction
+
+
+@dataclass(frozen=True)
+class Substrate:
+    nodes: Sequence[Node]
+    links: Sequence[Link] = ()
+
+    @cached_property
+    def node(self) -> Mapping[str, Node]:
+        return {node.name: node for node in self.nodes}
+
+    @cached_property
+    def graph(self) -> nx.DiGraph[str]:
+        """What can carry traffic now. Edges have `bandwidth`, `delay` and `price`."""
+        graph: nx.DiGraph[str] = nx.DiGraph()
+        graph.add_nodes_from(n.name for n in self.nodes if n.state != NodeState.DOWN)
+        for link in self.links:
+            if not link.down and link.tail in graph and link.head in graph:
+                figures = {
+                    "bandwidth": link.bandwidth_mbps,
+                    "delay": link.delay_ms,
+                    "price": link.cost_per_mbps,
+                }
+                graph.add_edge(link.tail, link.head, **figures)
+                if link.bidirectional:
+                    graph.add_edge(link.head, link.tail, **figures)
+        return graph
+
+    @cached_property
+    def link_prices(self) -> Mapping[tuple[str, str], float]:
+        """Per Mbit/s, of each link direction that is up and not free."""
+        links = self.graph.edges(data=True)
+        return {(tail, head): link["price"] for tail, head, link in links if link["price"]}
+
+    def price_of(self, path: Path) -> float:
+        """Per Mbit/s."""
+        prices = self.link_prices
+        return sum(prices.get(hop, 0.0) for hop in pairwise(path)) if prices else 0.0
+
+
+@dataclass(frozen=True)
+class Linear:
+    """`base`, plus each input's rate times its slope: `per_mbps_of[input]`, else `per_mbps`."""
+
+    base: float = 0.0
+    per_mbps: float = 0.0
+    per_mbps_of: Mapping[str, float] = field(default_factory=dict)
+
+    def slope(self, input: str) -> float:
+        return self.per_mbps_of.get(input, self.per_mbps)
+
+    @property
+    def steepest(self) -> float:
+        return max([self.per_mbps, *self.per_mbps_of.values()])
+
+    def __call__(self, inputs: Mapping[str, float], replicas: int = 1) -> float:
+        """The sum over `replicas` that share the inputs."""
+        total = self.base * replicas
+        for name, rate in inputs.items():
+            total += rate * self.per_mbps_of.get(name, self.per_mbps)
+        return total
+
+
+@dataclass(frozen=True)
+class Level:
+    """One piece of a replica's demand, for loads from the level before up to `up_to_mbps`."""
+
+    demand: Mapping[str, Linear] = field(default_factory=dict)
+    up_to_mbps: float = math.inf
+
+
+@dataclass(frozen=True)
+class Version:
+    name: str
+    levels: Sequence[Level]
+    processing_time_ms: Linear = Linear()
+    node_selector: Mapping[str, str] = field(default_factory=dict)
+    min_replicas: int = 1
+    max_replicas: int | None = None  # `min_replicas` if left out
+    pool: str = ""
+
+    @property
+    def most_replicas(self) -> int:
+        return self.min_replicas if self.max_replicas is None else self.max_replicas
+
+
+class Role(StrEnum):
+    SOURCE = "Source"
+    FUNCTION = "Function"
+    INGRESS = "Ingress"  # sends on exactly one of its arcs; a placeholder if it has no versions
+    FIXED = "Fixed"
+
+
+@dataclass(frozen=True)
+class Component:
+    name: str
+    versions: Sequence[Version] = ()
+    role: Role = Role.FUNCTION
+    nodes: Sequence[str] = ()
+
+    @cached_property
+    def version(self) -> Mapping[str, Version]:
+        return {version.name: version for version in self.versions}
+
+    @cached_property
+    def most_mbps(self) -> float:
+        """The load that one instance can take."""
+        loads = (v.levels[-1].up_to_mbps * v.most_replicas for v in self.versions)
+        return max(loads, default=math.inf)
+
+
+@dataclass(frozen=True)
+class Arc:
+    tail: str
+    head: str
+    rate: Linear = Linear(per_mbps=1.0)
+    max_delay_ms: float = math.inf
+    input: str = ""  # the tail's name if left out
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "input", self.input or self.tail)
+
+    @cached_property
+    def key(self) -> ArcKey:
+        return self.tail, self.head, self.input
+
+
+@dataclass(frozen=True)
+class Template:
+    components: Sequence[Component]
+    arcs: Sequence[Arc] = ()
+
+    @cached_property
+    def component(self) -> Mapping[str, Component]:
+        return {component.name: component for component in self.components}
+
+    @cached_property
+    def source(self) -> Component:
+        return next(c for c in self.components if c.role == Role.SOURCE)
+
+    @cached_property
+    def arcs_from(self) -> Mapping[str, Sequence[Arc]]:
+        return {name: [a for a in self.arcs if a.tail == name] for name in self.component}
+
+    @cached_property
+    def graph(self) -> nx.DiGraph[str]:
+        graph: nx.DiGraph[str] = nx.DiGraph()
+        graph.add_nodes_from(self.component)
+        graph.add_edges_from((arc.tail, arc.head) for arc in self.arcs)
+        return graph
+
+    @cached_property
+    def upstream_first(self) -> Sequence[Component]:
+        return [self.component[name] for name in nx.topological_sort(self.graph)]
+
+    @cached_property
+    def feeders(self) -> Sequence[Component]:
+        """Fixed components without inputs. They send their base rates while anything is served."""
+        fed = {arc.head for arc in self.arcs}
+        return [c for c in self.components if c.role == Role.FIXED and c.name not in fed]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A number for each term of the objective: an overlay's values, or weights for them."""
+
+    cost: float = 0.0
+    time: float = 0.0
+    traffic: float = 0.0
+    churn: float = 0.0
+
+
+@dataclass(frozen=True)
+class Service:
+    """One embedding of a template, with its traffic in Mbit/s by node.
+
+    A `settled` service was planned for this very input: its previous overlay stays unless it is
+    invalid, in the way, or changing it pays. It exceeds `max_churn` only to serve traffic.
+    Priority takes traffic away only within a `group`, unless the service `preempts_any_group`.
+    No instance, old or new, may have a (component, node, version) that is `excluded`. Where
+    `machines` has an entry for it, that takes the place of the node's pool. With
+    `survives_node_failure` it gets the standbys and reserves to outlast any one node.
+    """
+
+    name: str
+    template: Template
+    sources: Mapping[str, float]
+    priority: int = 0
+    weights: Terms = Terms(1.0, 1.0, 1.0, 1.0)
+    previous: Overlay | None = None
+    settled: bool = False
+    max_churn: int | None = None
+    min_gain_percent: float | None = None  # the problem's if left out
+    group: str = ""
+    preempts_any_group: bool = False
+    excluded: Set[VersionedKey] = frozenset()
+    machines: Mapping[VersionedKey, Sequence[Machine]] = field(default_factory=dict)
+    survives_node_failure: bool = False
+
+    @cached_property
+    def previous_versions(self) -> Mapping[InstanceKey, str]:
+        return self.previous.versions if self.previous else {}
+
+    @cached_property
+    def nodes_with_exclusions(self) -> Set[str]:
+        return {node for _, node, _ in (*self.excluded, *self.machines)}
+
+    def machines_for(
+        self, component: str, node: Node, version: Version
+    ) -> Sequence[Machine] | None:
+        """None where only the node's whole capacity counts."""
+        return self.machines.get((component, node.name, version.name), node.pools.get(version.pool))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`objective` lists tiers in strict order. `reserved` overlays only take up capacity."""
+
+    substrate: Substrate
+    services: Sequence[Service]
+    objective: Sequence[Terms] = (Terms(cost=1, time=1), Terms(churn=1), Terms(traffic=1))
+    min_gain_percent: float = 25.0
+    reserved: Sequence[Overlay] = ()

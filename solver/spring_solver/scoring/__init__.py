@@ -1,0 +1,1 @@
+"""What makes one answer better than another."""

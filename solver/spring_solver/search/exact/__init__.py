@@ -1,0 +1,1 @@
+"""The MIP of the whole problem, which alone can prove an answer optimal."""

@@ -1,0 +1,91 @@
+"""The program for the whole problem, which alone can prove anything.
+
+With every path it is exact, but may be large. Without link capacity it needs one path per pair of
+nodes and gives a lower bound, which is the optimum whenever a valid answer reaches it.
+"""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from spring_solver.mip.formulation import Formulation
+from spring_solver.mip.lexicographic import minimize_in_order
+from spring_solver.mip.program import Effort, TooLargeError
+from spring_solver.mip.restriction import Everything
+from spring_solver.model import Service
+from spring_solver.model.overlay import Overlay
+from spring_solver.scoring.score import Score
+from spring_solver.search.proof import Proof
+from spring_solver.state.incumbent import Incumbent
+
+_SMALL = 2_000  # variables; below this, leaving link capacity out saves nothing
+
+
+@dataclass
+class Findings:
+    """`proof` is about the score of these services, while all others stay as they are."""
+
+    candidates: list[dict[str, Overlay]] = field(default_factory=list)
+    proof: Proof = field(default_factory=Proof)
+    is_too_large: bool = False
+
+
+@dataclass(frozen=True)
+class Exact:
+    services: Sequence[Service]
+    max_variables: int
+    seconds_per_tier: float
+
+    def may_fit(self, incumbent: Incumbent) -> bool:
+        """A quick count of the placement variables alone, before anything is built."""
+        count = 0
+        for service in self.services:
+            reach = incumbent.reach(service)
+            for component in service.template.components:
+                count += len(reach[component.name]) * sum(len(v.levels) for v in component.versions)
+            if count > self.max_variables:
+                return False
+        return True
+
+    def solve(self, incumbent: Incumbent, effort: Effort) -> Findings:
+        """Works on `incumbent`, which must be a fork."""
+        deadline = time.monotonic() + effort.seconds
+        findings = Findings(is_too_large=True)
+        for limits_links, size in (
+            (True, _SMALL),
+            (False, self.max_variables),
+            (True, self.max_variables),
+        ):
+            try:
+                restriction = Everything(incumbent.network, limits_links)
+                formulation = Formulation(incumbent, self.services, restriction, size)
+            except TooLargeError:
+                if limits_links:
+                    continue
+                break
+            findings.is_too_large = False
+            remaining = replace(effort, seconds=deadline - time.monotonic())
+            links_bind = self._run(formulation, incumbent, remaining, findings)
+            if limits_links or not links_bind or time.monotonic() >= deadline:
+                break
+        return findings
+
+    def _run(
+        self,
+        formulation: Formulation,
+        incumbent: Incumbent,
+        effort: Effort,
+        findings: Findings,
+    ) -> bool:
+        """Returns whether the last answer was invalid, as one that ignores link capacity may be."""
+        bounds, is_valid = Score(), True
+        for step in minimize_in_order(formulation, effort, self.seconds_per_tier):
+            bounds[step.goal] = step.bound
+            if step.values:
+                overlays = formulation.overlays(step.values)
+                is_valid = incumbent.is_valid(overlays)
+                if incumbent.offer(overlays):
+                    findings.candidates.append(overlays)
+        if formulation.is_complete and Proof(bounds).is_stronger_than(findings.proof):
+            findings.proof = Proof(bounds)
+        return not is_valid

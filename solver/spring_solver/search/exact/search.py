@@ -1,0 +1,99 @@
+"""The steps of the search by the whole MIP: one at the start, and a larger one near the end."""
+
+from collections.abc import Collection, Sequence
+from functools import partial
+
+from spring_solver.mip.program import Effort
+from spring_solver.model import Service
+from spring_solver.model.background import background_of
+from spring_solver.scoring.score import FIRST_TIER
+from spring_solver.search.exact.attempt import Exact, Findings
+from spring_solver.search.job import Job
+from spring_solver.search.proof import Proof
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.rivalry import beneficiaries, rivals_of
+from spring_solver.stop import Stop
+
+_EXACT_VARIABLES = 100_000
+_AUTO_VARIABLES = 4_000  # a larger program is rarely closed in seconds, and would idle a core
+_CLOSING_VARIABLES, _CLOSING_GAP = 20_000, 0.012  # unless the gap is this small already
+_EXACT_NODES, _AUTO_NODES = 100_000, 100  # in place of seconds, when repeatable
+_ABANDONED_SECONDS = 3.0  # it cannot be interrupted, and would run on after an early stop
+
+
+class ExactSearch:
+    def __init__(self, incumbent: Incumbent, stop: Stop, seed: int, insist_on_proof: bool) -> None:
+        self.is_awaited = insist_on_proof  # even if the gap is within the tolerance
+        self._incumbent, self._stop, self._seed = incumbent, stop, seed
+        self._insist, self._budget = insist_on_proof, stop.seconds_left
+        self._count = len(incumbent.services) + len(background_of(incumbent.problem).services)
+        self._may_try_larger = False
+        self._proven: Collection[str] = ()  # the services that `_proof` is about
+        self._proof = Proof()
+
+    @property
+    def proof(self) -> Proof:
+        """About all services together."""
+        return self._proof if len(self._proven) == self._count else Proof(note=self._proof.note)
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether nothing is left to gain for the services that may change."""
+        if not self._proof.bounds:
+            return False
+        score = self._incumbent.score_of(self._proven)
+        # Settled services do not move for a tie-break, so only the tiers before count then.
+        is_all_open = self._incumbent.open >= set(self._proven)
+        return self._proof.holds_for(score if is_all_open else score.through(FIRST_TIER))
+
+    def first_job(self) -> Job | None:
+        return self._job(_EXACT_VARIABLES if self._insist else _AUTO_VARIABLES)
+
+    def closing_job(self, gap: float) -> Job | None:
+        """For a program that was too large at first, once so little is left to prove."""
+        if gap >= _CLOSING_GAP or not self._may_try_larger or self._stop.is_repeatable:
+            return None
+        self._may_try_larger = False
+        return self._job(_CLOSING_VARIABLES)
+
+    def _job(self, size: int) -> Job | None:
+        incumbent, stop = self._incumbent, self._stop
+        if stop.is_repeatable and not self._insist:
+            size //= 4  # no clock will cut its root node short
+        exact = Exact(self._services(size), size, self._budget * (1 if self._insist else 0.3))
+        if not exact.may_fit(incumbent):
+            self._finish(exact, Findings(is_too_large=True))
+            return None
+        nodes = (_EXACT_NODES if self._insist else _AUTO_NODES) if stop.is_repeatable else None
+        seconds = 0.97 * stop.seconds_left
+        if stop.gap and not self._insist and not stop.is_repeatable:
+            seconds = min(seconds, _ABANDONED_SECONDS)
+        effort = Effort(seconds, nodes, max(stop.gap, Effort.gap), self._seed)
+        return Job(partial(exact.solve, incumbent.fork(), effort), partial(self._finish, exact))
+
+    def _services(self, size: int) -> Sequence[Service]:
+        """All, unless a few changed ones meet no others, and so are a problem of their own."""
+        incumbent = self._incumbent
+        services = list(incumbent.services.values())
+        changed = [service for service in services if service.name in incumbent.open]
+        are_apart = (
+            not self._insist
+            and len(changed) * 2 < self._count
+            and not beneficiaries(incumbent)
+            and Exact(changed, size, self._budget).may_fit(incumbent)
+            and not any(rivals_of(incumbent, service) for service in changed)
+        )
+        return changed if are_apart else services
+
+    def _finish(self, exact: Exact, findings: Findings) -> None:
+        self.is_awaited = False
+        self._may_try_larger = findings.is_too_large and exact.max_variables < _CLOSING_VARIABLES
+        for overlays in findings.candidates:
+            self._incumbent.offer(overlays)
+        names = [service.name for service in exact.services]
+        is_whole = len(names) == len(self._incumbent.services)
+        if is_whole or not beneficiaries(self._incumbent):
+            self._proven, self._proof = names, findings.proof
+        if findings.is_too_large and self._insist:
+            limit = f"over {_EXACT_VARIABLES:,} variables"
+            self._proof = Proof(note=f"too large for exact ({limit}), so auto's search answered")

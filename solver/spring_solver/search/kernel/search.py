@@ -1,0 +1,164 @@
+"""The steps of the search on the core: relax once, then build a core and anneal it, in rounds."""
+
+import math
+import random
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from spring_solver.mip.program import TooLargeError
+from spring_solver.relaxation.floor import floor_of
+from spring_solver.relaxation.relaxing import Relaxation, relax
+from spring_solver.scoring.score import FIRST_TIER
+from spring_solver.search.job import Job
+from spring_solver.search.kernel.annealing import Annealing
+from spring_solver.search.kernel.point import Point
+from spring_solver.search.kernel.program import KernelProgram
+from spring_solver.search.kernel.runs import Run, runs_for
+from spring_solver.search.kernel.selection import Kernel
+from spring_solver.search.kernel.solution_pool import SolutionPool
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.stop import Stop
+
+_VARIABLES_PER_SECOND, _MOST_VARIABLES = 9_000, 120_000
+_REPEATABLE_SECONDS, _REPEATABLE_MOVES = 4.0, 30  # what a round stands for, without a clock
+_MOST_ROUNDS = 6
+_BATCH_PER_RELAXATION = 4  # a batch takes at least so many times as long as its relaxation
+_ANNEALING_PER_BUILD = 8  # a round takes at least so many times as long as building its core
+_READING_PER_BUILD = 0.15  # the same for turning its answer into verified overlays
+
+
+class KernelSearch:
+    """Improves the open services, with all others as they are.
+
+    If they are too many for one relaxation, it takes them in batches. `bound` is for all of them.
+    """
+
+    def __init__(
+        self, incumbent: Incumbent, stop: Stop, seed: int, early: Relaxation | None
+    ) -> None:
+        self.rounds = 0
+        self.is_over = False
+        self.enough_gain = math.inf  # in the first tier; it ends a round early
+        self._incumbent, self._stop, self._random = incumbent, stop, random.Random(seed)
+        self._waiting = [s for s in incumbent.services.values() if s.name in incumbent.open]
+        network = incumbent.network
+        self._floors = {s.name: floor_of(network, s, incumbent.tiers(s)[0]) for s in self._waiting}
+        self.bound = sum(self._floors.values())
+        self._budget = _REPEATABLE_SECONDS if stop.is_repeatable else stop.seconds_left
+        self._relaxation = Relaxation()
+        self._runs: list[Run] = []  # of this batch, from the present one on
+        self._pool = SolutionPool()
+        self._trial_start: Point | None = None
+        self._annealing: Annealing | None = None
+        self._jobs = 0  # that run now
+        self._round_ends = self._first_tier = math.inf
+        if early and not any(map(incumbent.can_grow, self._waiting)):
+            self._relaxed(early)
+
+    def next_job(self) -> Job | None:
+        """None while it waits for the jobs that run. Only annealing can take several threads."""
+        if annealing := self._annealing:
+            if self._jobs and (self._stop.is_repeatable or self._is_round_over(annealing)):
+                return None
+            moves = self._schedule(annealing, self._runs[0])
+            work = partial(annealing.run, moves, self._round_ends, self._seed())
+            return self._job(work, self._annealed)
+        if self._jobs:
+            return None
+        incumbent = self._incumbent.fork()
+        if self._runs:
+            build = partial(self._build, incumbent, self._runs[0], self._seed())
+            return self._job(build, partial(self._built, time.monotonic()))
+        is_overfull = any(map(incumbent.can_grow, self._waiting))
+        relaxing = partial(relax, incumbent, self._waiting, self._stop.seconds_left, is_overfull)
+        return self._job(relaxing, self._relaxed)
+
+    def end(self) -> None:
+        """Stops the threads, and takes what they have found."""
+        self.is_over = True
+        self._collect()
+
+    def _job(self, work: Callable[[], Any], then: Callable[[Any], None]) -> Job:
+        def finish(result: object) -> None:
+            self._jobs -= 1
+            then(result)
+
+        self._jobs += 1
+        return Job(work, finish)
+
+    def _seed(self) -> int:
+        return self._random.getrandbits(32)
+
+    def _relaxed(self, relaxation: Relaxation) -> None:
+        batch, now, ends = relaxation.promise, time.monotonic(), self._stop.deadline
+        length = self._stop.seconds_left * (len(batch) or 1) / len(self._waiting)
+        if _BATCH_PER_RELAXATION * relaxation.seconds < self._stop.seconds_left / 2:
+            ends = now + max(length, _BATCH_PER_RELAXATION * relaxation.seconds)
+        if len(self._waiting) == len(self._floors):  # later batches have less room than is free
+            self.bound += max(0.0, relaxation.bound - sum(self._floors[name] for name in batch))
+        self._waiting = [service for service in self._waiting if service.name not in batch]
+        instances = sum(len(self._incumbent.overlays[name].versions) for name in batch)
+        self._relaxation, self._runs = relaxation, runs_for(len(batch), instances, now, ends)
+        self._pool, self._trial_start = SolutionPool(), None
+        self.is_over |= not batch
+
+    def _build(self, incumbent: Incumbent, run: Run, seed: int) -> Annealing | None:
+        start = (run.is_trial and self._trial_start) or self._start_on_new_core(incumbent, seed)
+        self._trial_start = start if run.is_trial else None
+        return Annealing(start, run.shapes) if start else None
+
+    def _start_on_new_core(self, incumbent: Incumbent, seed: int) -> Point | None:
+        variables = min(_MOST_VARIABLES, _VARIABLES_PER_SECOND * self._budget)
+        kernel = Kernel(incumbent, self._relaxation, variables, random.Random(seed))
+        try:
+            return Point.current(KernelProgram(incumbent, self._relaxation, kernel, 2 * variables))
+        except TooLargeError:
+            return None
+
+    def _built(self, started: float, annealing: Annealing | None) -> None:
+        now, run = time.monotonic(), self._runs[0]
+        if run.began == math.inf:
+            run.began, run.ends = now, run.ends - _READING_PER_BUILD * (now - started)
+        length = max(self._budget / _MOST_ROUNDS, _ANNEALING_PER_BUILD * (now - started))
+        is_timed = not (run.is_trial or self._stop.is_repeatable)
+        self._round_ends = now + length if is_timed and now + 1.6 * length <= run.ends else run.ends
+        self._first_tier = self._incumbent.score_of(self._relaxation.promise)[FIRST_TIER]
+        self.is_over |= annealing is None
+        self._annealing = None if self.is_over else annealing
+
+    def _schedule(self, annealing: Annealing, run: Run) -> Iterator[float]:
+        if self._stop.is_repeatable:
+            yield from (move / _REPEATABLE_MOVES for move in range(_REPEATABLE_MOVES))
+            return
+        while not self._is_round_over(annealing):
+            yield run.progress(time.monotonic())
+
+    def _is_round_over(self, annealing: Annealing) -> bool:
+        gain = self._first_tier - annealing.best.first_tier
+        is_late = time.monotonic() >= self._round_ends
+        return self.is_over or is_late or gain >= self.enough_gain
+
+    def _annealed(self, _: None) -> None:
+        if self._jobs:
+            return
+        self._collect()
+        self.rounds += 1
+        if self._runs[0].is_trial or time.monotonic() >= self._runs[0].ends:
+            self._runs.pop(0)
+        if not self._runs:
+            self.is_over |= not self._waiting or self._stop.seconds_left < self._budget / 20
+
+    def _collect(self) -> None:
+        annealing, self._annealing = self._annealing, None
+        if not annealing:
+            return
+        incumbent, overlays = self._incumbent, annealing.program.overlays(annealing.best.values)
+        if not incumbent.offer(overlays):  # rounding may have spoilt just one
+            for name, overlay in overlays.items():
+                incumbent.offer({name: overlay})
+        if self._runs[0].is_trial:
+            self._pool.add(overlays)
+        if self._pool:
+            incumbent.offer(self._pool.best_mix(incumbent))

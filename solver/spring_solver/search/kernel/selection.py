@@ -1,0 +1,114 @@
+"""The sites and paths that are worth a place in the core."""
+
+import math
+import random
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Set
+from copy import copy
+from itertools import tee
+
+from spring_solver.model import Arc, Service
+from spring_solver.model.overlay import InstanceKey, Outlet, Overlay, Path
+from spring_solver.relaxation.relaxing import Relaxation
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.network import Network
+
+_MOST_ENDS = 64  # the nearest sites that an instance may send to
+_VARIABLES_PER_SITE, _PATHS_PER_PAIR = 5, 1.5  # typically
+_PROMISE_NOISE = 0.2
+_BUSY = 0.6  # of a link's bandwidth; beyond it, a path around the link is wanted
+_BUSY_TOLL = 0.01  # in unit prices
+
+
+class Kernel:
+    """What runs now, the sites with most promise, and a few paths between them.
+
+    It has about `variables`, unless what runs needs more. Noise makes each core differ.
+    """
+
+    limits_links = True
+
+    def __init__(
+        self, incumbent: Incumbent, relaxation: Relaxation, variables: float, rng: random.Random
+    ) -> None:
+        self._outward = _with_tolls(incumbent, relaxation, rng)
+        self._inward = self._outward.reversed()
+        self._searches: dict[tuple[str, float], Iterator[Path]] = {}
+        self._arrivals: dict[tuple[str, float], Mapping[str, list[Path]]] = {}
+        self._nodes: dict[str, defaultdict[str, set[str]]] = {}  # by service and component
+        self._used: dict[str, Mapping[Outlet, list[Path]]] = {}
+        share = _share_of_sites(relaxation, variables)
+        luck = {node: math.exp(rng.gauss(0, _PROMISE_NOISE)) for node in self._outward.graph}
+        for name, promise in relaxation.promise.items():
+            overlay, service = incumbent.overlays[name], incumbent.services[name]
+            ranked = sorted(promise, key=lambda site: -promise[site] * luck[site[1]])
+            sites = [(instance.component, instance.node) for instance in overlay.instances]
+            sites += [*ranked[: math.ceil(share * len(ranked))], *service.previous_versions]
+            self._nodes[name], self._used[name] = defaultdict(set), _paths_of(overlay)
+            for component, node in sites:
+                self._nodes[name][component].add(node)
+
+    def is_open(self, service: Service, site: InstanceKey) -> bool:
+        return site[1] in self._nodes[service.name][site[0]]
+
+    def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
+        paths = list(self._used[service.name].get((arc.key, origin), ()))
+        if fixed := service.template.component[arc.head].nodes:
+            for end in fixed:
+                paths += self._paths_to(end, arc.max_delay_ms).get(origin, ())
+        else:
+            paths += self._paths_from(origin, arc.max_delay_ms, self._nodes[service.name][arc.head])
+        return dict.fromkeys(paths)
+
+    def flows_freely(self, arc: Arc) -> bool:
+        return False
+
+    def _paths_from(self, origin: str, max_delay_ms: float, ends: Set[str]) -> list[Path]:
+        """To each of the nearest ends, the shortest path and the cheapest."""
+        if (key := (origin, max_delay_ms)) not in self._searches:
+            (self._searches[key],) = tee(self._outward.paths_from(*key), 1)
+        by_end: dict[str, list[Path]] = {}
+        for path in copy(self._searches[key]):  # reads on where an earlier search stopped
+            if path[-1] in ends:
+                if len(by_end) == _MOST_ENDS and path[-1] not in by_end:
+                    break
+                by_end.setdefault(path[-1], [])[1:] = [path]
+        return [path for paths in by_end.values() for path in paths]
+
+    def _paths_to(self, end: str, max_delay_ms: float) -> Mapping[str, list[Path]]:
+        """The same by origin. Searching backwards takes one search for all of them."""
+        if (key := (end, max_delay_ms)) not in self._arrivals:
+            by_origin: dict[str, list[Path]] = {}
+            for path in self._inward.paths_from(*key) if end in self._inward.graph else ():
+                by_origin.setdefault(path[-1], [])[1:] = [path[::-1]]
+            self._arrivals[key] = by_origin
+        return self._arrivals[key]
+
+
+def _share_of_sites(relaxation: Relaxation, variables: float) -> float:
+    """Paths grow with the square of it."""
+    sites, share = sum(map(len, relaxation.promise.values())), 1.0
+    while True:
+        paths = _PATHS_PER_PAIR * min(_MOST_ENDS, share * relaxation.pairs / sites)
+        if share * sites * (_VARIABLES_PER_SITE + paths) <= variables:
+            return share
+        share *= 0.95
+
+
+def _paths_of(overlay: Overlay) -> dict[Outlet, list[Path]]:
+    paths: dict[Outlet, list[Path]] = {}
+    for edge in overlay.edges:
+        paths.setdefault(edge.outlet, []).append(edge.path)
+    return paths
+
+
+def _with_tolls(incumbent: Incumbent, relaxation: Relaxation, rng: random.Random) -> Network:
+    """Links that are scarce in the relaxation, or busy now, cost extra."""
+    network, tolls = incumbent.network, {}
+    for asset, capacity in network.capacity.items():
+        if asset[0] == "link":
+            is_busy = incumbent.free[asset] < (1 - _BUSY) * capacity
+            toll = relaxation.prices.get(asset, 0.0) + is_busy * _BUSY_TOLL * relaxation.unit_price
+            if toll:
+                tolls[asset] = toll * rng.uniform(0.5, 1.5)
+    return network.with_tolls(tolls) if tolls else network

@@ -1,0 +1,51 @@
+"""Recombination: of the overlays that several runs found for each service, the best that fit.
+
+Scarce capacity passes between three or four services only in a chain of moves, each of which loses.
+Runs that began differently have shared it out differently, and each has polished other services.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from spring_solver.mip.program import Effort, Program, Sum
+from spring_solver.model.overlay import CapacityKey, Overlay
+from spring_solver.scoring.score import FIRST_TIER
+from spring_solver.state.incumbent import Incumbent
+
+_EFFORT = Effort(seconds=0.2, gap=1e-5, is_hasty=True)
+
+
+class SolutionPool:
+    def __init__(self) -> None:
+        self._overlays: defaultdict[str, list[Overlay]] = defaultdict(list)
+
+    def __bool__(self) -> bool:
+        return bool(self._overlays)
+
+    def add(self, overlays: Mapping[str, Overlay]) -> None:
+        for name, overlay in overlays.items():
+            self._overlays[name].append(overlay)
+
+    def best_mix(self, incumbent: Incumbent) -> dict[str, Overlay]:
+        """Each service gets an overlay that serves as much as its present one."""
+        program, first_tier, hint = Program(), Sum(), {}
+        usage: defaultdict[CapacityKey, Sum] = defaultdict(Sum)
+        choices = {}
+        for name, overlays in self._overlays.items():
+            serving, one = incumbent.score_of([name]).before(FIRST_TIER), Sum()
+            for overlay in (incumbent.overlays[name], *overlays):
+                score = incumbent.score({name: overlay})
+                if not score.first_difference(serving):
+                    choices[chosen := program.binary()] = name, overlay
+                    hint[chosen] = float(not one.terms)
+                    one.add(chosen)
+                    first_tier.add(chosen, score[FIRST_TIER])
+                    for asset, amount in overlay.usage.items():
+                        usage[asset].add(chosen, amount)
+            program.require(1.0, one, 1.0)
+        room = incumbent.room_for(self._overlays)
+        for asset, used in usage.items():
+            if capacity := incumbent.network.capacity.get(asset):
+                program.at_most(used, room[asset] + 1e-6 * capacity, capacity)
+        values = program.minimize(first_tier, _EFFORT, hint).values
+        return dict(choices[chosen] for chosen in choices if values and values[chosen] > 0.5)

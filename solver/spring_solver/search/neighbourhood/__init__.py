@@ -1,0 +1,1 @@
+"""Large neighbourhood search: small MIPs that each free a part of the answer."""

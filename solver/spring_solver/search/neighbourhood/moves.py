@@ -1,0 +1,142 @@
+"""Solves one neighbourhood quickly, with no claim to its optimum.
+
+Two things make that fast. *Sifting* solves the linear relaxation over many sites and keeps only the
+nodes that it uses. *Relax and fix* decides the large options, such as accelerators, for all
+services with the rest relaxed, and then fits each service's small instances around them.
+"""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from spring_solver.mip.formulation import Formulation
+from spring_solver.mip.program import Effort, Result, Sum, TooLargeError, Variable
+from spring_solver.mip.restriction import Neighbourhood
+from spring_solver.model import Service
+from spring_solver.model.overlay import InstanceKey, Overlay
+from spring_solver.scoring.score import EXCESS_CHURN, Goal
+from spring_solver.state.incumbent import Incumbent
+
+Sites = Mapping[str, set[InstanceKey]]  # by service
+
+_MAX_VARIABLES = 30_000
+_FEW_INTEGERS = 80  # HiGHS takes these in one go
+_LARGE_SHARE = 0.2  # of a node's resource, as base demand
+_TIE_BREAK = 1e-3  # weight of each later tier, relative to the one in focus
+_USED = 1e-3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    overlays: Mapping[str, Overlay] | None
+    was_easy: bool
+
+
+@dataclass(frozen=True)
+class Move:
+    """Improve the goal in `focus`, holding those before it."""
+
+    services: Sequence[Service]
+    sites: Sites
+    focus: Goal
+    sift: bool = False
+
+    def solve(self, incumbent: Incumbent, effort: Effort, deadline: float) -> Outcome:
+        """`effort` is for finding a lead. Following one up may take longer, until `deadline`."""
+        ends = time.monotonic() + effort.seconds
+        try:
+            sites = self._sifted(incumbent, effort) if self.sift else self.sites
+            if sites is None:
+                return Outcome(None, True)
+            formulation, objective = self._formulate(incumbent, sites)
+        except TooLargeError:
+            return Outcome(None, False)
+        program, hint = formulation.program, formulation.hint()
+        # Where only whole instances count, as with churn, a coarse answer says nothing.
+        is_graded = any(not program.is_integral(v) for v in formulation.goals[self.focus].terms)
+        is_graded &= self.focus != EXCESS_CHURN
+        is_large = program.integers > _FEW_INTEGERS
+        large = _large_options(formulation, incumbent) if is_graded and is_large else set()
+        left = ends - time.monotonic()
+        if large:
+            with program.altered(integral=large):
+                hint = {option: hint[option] for option in large}
+                result = program.minimize(objective, replace(effort, seconds=0.7 * left), hint)
+            each = replace(
+                effort, seconds=0.6 * effort.seconds, gap=effort.gap / len(self.services)
+            )
+            values = _fit_around(large, result, formulation, objective, each, deadline)
+        else:
+            result = program.minimize(objective, replace(effort, seconds=left), hint)
+            values = result.values
+        return Outcome(formulation.overlays(values) if values else None, result.is_proven)
+
+    def _sifted(self, incumbent: Incumbent, effort: Effort) -> Sites | None:
+        """None if not even the relaxation finds a gain."""
+        formulation, objective = self._formulate(incumbent, self.sites)
+        with formulation.program.altered(integral=()):
+            values = formulation.program.minimize(objective, effort, {}).values
+        if not values or objective.value(values) >= 1 - effort.gap:
+            return None
+        sites = {}
+        for model in formulation.models:
+            name = model.service.name
+            nodes = {node for (_, node), _, chosen in model.options() if values[chosen] > _USED}
+            sites[name] = {site for site in self.sites[name] if site[1] in nodes}
+            sites[name] |= {(i.component, i.node) for i in incumbent.overlays[name].instances}
+            sites[name] |= set(model.service.previous_versions)
+        return sites
+
+    def _formulate(self, incumbent: Incumbent, sites: Sites) -> tuple[Formulation, Sum]:
+        """The objective is scaled so that it is 1 for the current overlays."""
+        room = incumbent.room_for(sites)
+        restriction = Neighbourhood(
+            incumbent.network, room, incumbent.free, incumbent.overlays, sites
+        )
+        formulation = Formulation(incumbent, self.services, restriction, _MAX_VARIABLES)
+        goals, held = formulation.goals, formulation.start.before(self.focus)
+        for goal, now in held.items():
+            formulation.hold(goals[goal], now)
+        later = [(goals[g], now) for g, now in formulation.start.items() if now and g not in held]
+        weights = [1.0, *[_TIE_BREAK] * (len(later) - 1)]
+        objective = Sum()
+        for (expression, now), weight in zip(later, weights, strict=False):
+            objective.add_sum(expression, weight / sum(weights) / now)
+        return formulation, objective
+
+
+def _large_options(formulation: Formulation, incumbent: Incumbent) -> set[Variable]:
+    capacity = incumbent.network.capacity
+    return {
+        chosen
+        for model in formulation.models
+        for (_, node), level, chosen in model.options()
+        for resource, demand in level.demand.items()
+        if demand.base and demand.base >= _LARGE_SHARE * capacity["node", node, resource]
+    }
+
+
+def _fit_around(
+    large: set[Variable],
+    coarse: Result,
+    formulation: Formulation,
+    objective: Sum,
+    effort: Effort,
+    deadline: float,
+) -> Sequence[float] | None:
+    """Makes one service after another whole, on the nodes that the coarse answer gave it."""
+    values = coarse.values
+    for model in formulation.models:
+        if not values or objective.value(values) >= 1 - effort.gap:
+            return None
+        fixed = {v: value for v, value in enumerate(values) if v not in model.variables}
+        nodes = {node for (_, node), _, chosen in model.options() if values[chosen] > _USED / 10}
+        for (_, node), _, chosen in model.options():
+            if values[chosen] <= _USED / 10 and (chosen in large or node not in nodes):
+                fixed[chosen] = 0.0
+        seconds = min(effort.seconds, deadline - time.monotonic())
+        with formulation.program.altered(model.variables, fixed):
+            values = formulation.program.minimize(
+                objective, replace(effort, seconds=seconds), {}
+            ).values
+    return values

@@ -1,0 +1,183 @@
+"""The best overlays so far, and the one place that decides whether a change is an improvement.
+
+Of two answers with one `Score`, that with fewer replicas is better.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import replace
+
+from spring_solver.model import Problem, Service, Terms
+from spring_solver.model.overlay import Overlay
+from spring_solver.scoring.objective import measure, outranks, shortage, tiers_of, weigh
+from spring_solver.scoring.score import (
+    EXCESS_CHURN,
+    FIRST_TIER,
+    Goal,
+    Score,
+    goals_of,
+    lost,
+    tier,
+    unserved,
+)
+from spring_solver.state.network import Network, Residual
+from spring_solver.state.splits import moved_mbps
+from spring_solver.verification.verifier import Verifier
+
+OVERDRAFT = 3e-6  # of a capacity: above a MIP solver's rounding, below the verifier's tolerance
+
+
+class Incumbent:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.network = Network(problem.substrate)
+        self.verifier = Verifier(problem)
+        self.services = {service.name: service for service in problem.services}
+        self.goals = goals_of(problem)
+        self.overlays = dict.fromkeys(self.services, Overlay())
+        self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
+        self.guaranteed: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
+        self.prices_of_moving: Mapping[str, float] = {}  # per Mbit/s, in the first tier
+        self.scarcity: Mapping[str, Mapping[str, float]] = {}  # what greedy adds to nodes' prices
+        self.free: Residual = dict(self.network.capacity)
+        self._tiers: dict[str, list[Terms]] = {}
+        self._reaches: dict[str, dict[str, set[str]]] = {}
+        for overlay in problem.reserved:
+            book(self.free, overlay)
+
+    def fork(self) -> Incumbent:
+        """A copy to try things on."""
+        twin = copy.copy(self)
+        twin.overlays, twin.free, twin.open = dict(self.overlays), dict(self.free), set(self.open)
+        return twin
+
+    def without(self, names: Set[str]) -> Incumbent:
+        """A fork in which these services only take up capacity."""
+        twin = self.fork()
+        twin.services = {name: s for name, s in self.services.items() if name not in names}
+        reserved = [*self.problem.reserved, *map(twin.overlays.pop, sorted(names))]
+        twin.problem = replace(self.problem, services=[*twin.services.values()], reserved=reserved)
+        twin.goals = goals_of(twin.problem)
+        twin.open -= names
+        return twin
+
+    def adopt(self, fork: Incumbent) -> None:
+        changes = {n: new for n, new in fork.overlays.items() if new is not self.overlays[n]}
+        self.put(changes)
+        self.open.update(changes)
+
+    def tiers(self, service: Service) -> list[Terms]:
+        if service.name not in self._tiers:
+            self._tiers[service.name] = tiers_of(self.problem, service)
+        return self._tiers[service.name]
+
+    def reach(self, service: Service) -> dict[str, set[str]]:
+        if service.name not in self._reaches:
+            self._reaches[service.name] = self.network.reach(service)
+        return self._reaches[service.name]
+
+    def served(self, service: Service) -> Mapping[str, float]:
+        return self.overlays[service.name].entering
+
+    def unserved(self, service: Service) -> dict[str, float]:
+        return shortage(service.sources, self.served(service))
+
+    def can_grow(self, service: Service) -> bool:
+        return any(node in self.network.graph for node in self.unserved(service))
+
+    def room_for(self, names: Iterable[str]) -> Residual:
+        """What would be free without these services."""
+        room = dict(self.free)
+        for name in names:
+            book(room, self.overlays[name], -1)
+        return room
+
+    def score(self, overlays: Mapping[str, Overlay]) -> Score:
+        score = Score.zero(self.goals)
+        for name, overlay in overlays.items():
+            service, served = self.services[name], overlay.entering
+            guaranteed = self.guaranteed.get(name, {})
+            score[lost(service.priority)] += sum(shortage(guaranteed, served).values())
+            score[unserved(service.priority)] += sum(shortage(service.sources, served).values())
+            terms = measure(self.problem.substrate, service, overlay)
+            if service.max_churn is not None:
+                score[EXCESS_CHURN] += max(0.0, terms.churn - service.max_churn)
+            for index, weights in enumerate(self.tiers(service)):
+                score[tier(index)] += weigh(weights, terms)
+            if price := self.prices_of_moving.get(name):
+                score[FIRST_TIER] += price * moved_mbps(service.previous, overlay)
+        return score
+
+    def score_of(self, names: Iterable[str]) -> Score:
+        return self.score({name: self.overlays[name] for name in names})
+
+    def is_valid(self, changes: Mapping[str, Overlay]) -> bool:
+        touched = [a for new in changes.values() for a, amount in new.usage.items() if amount]
+        room = {asset: self.free.get(asset, 0.0) for asset in touched}
+        for name, overlay in changes.items():
+            book(room, self.overlays[name], -1)
+            book(room, overlay)
+        capacity = self.network.capacity
+        fits = all(room[asset] >= -OVERDRAFT * capacity.get(asset, 0.0) for asset in touched)
+        return fits and not any(
+            self.verifier.service_violations(self.services[name], overlay)
+            for name, overlay in changes.items()
+        )
+
+    def put(self, changes: Mapping[str, Overlay]) -> None:
+        for name, overlay in changes.items():
+            book(self.free, self.overlays[name], -1)
+            book(self.free, overlay)
+            self.overlays[name] = overlay
+
+    def offer(self, overlays: Mapping[str, Overlay]) -> bool:
+        """Take these overlays if together they are valid and better."""
+        changes = {name: new for name, new in overlays.items() if new != self.overlays[name]}
+        if changes.keys() <= self.open:
+            return self._take(changes, last_goal=self.goals[-1])
+        # Settled services move only for a gain that the open ones cannot make alone, and never
+        # for a tie-break.
+        alone = self.offer({name: new for name, new in changes.items() if name in self.open})
+        return self._take(changes, last_goal=FIRST_TIER) or alone
+
+    def _take(self, changes: Mapping[str, Overlay], last_goal: Goal) -> bool:
+        current = {name: self.overlays[name] for name in changes}
+        ours, theirs = (self.score(each).through(last_goal) for each in (changes, current))
+        if difference := ours.first_difference(theirs):
+            is_better = difference[1] < 0
+        else:  # replicas that cost nothing would otherwise never go
+            is_better = changes.keys() <= self.open and _replicas(changes) < _replicas(current)
+        if not is_better or self._preempts_without_right(changes) or not self.is_valid(changes):
+            return False
+        self.put(changes)
+        self.open.update(changes)
+        return True
+
+    def _preempts_without_right(self, changes: Mapping[str, Overlay]) -> bool:
+        """Whether a service loses guaranteed traffic without a gain to one that outranks it."""
+        winners, losers = [], []
+        for name, overlay in changes.items():
+            service = self.services[name]
+            served = overlay.entering
+            if shortage(served, self.served(service)):
+                winners.append(service)
+            if shortage(self.floor(service), served):
+                losers.append(service)
+        return not all(any(outranks(winner, loser) for winner in winners) for loser in losers)
+
+    def floor(self, service: Service) -> dict[str, float]:
+        """The guaranteed traffic that is served now."""
+        guaranteed = self.guaranteed.get(service.name, {})
+        return {n: min(rate, guaranteed.get(n, 0.0)) for n, rate in self.served(service).items()}
+
+
+def _replicas(overlays: Mapping[str, Overlay]) -> int:
+    """Those beyond each instance's first."""
+    return sum(each.replicas - 1 for overlay in overlays.values() for each in overlay.instances)
+
+
+def book(room: Residual, overlay: Overlay, times: int = 1) -> None:
+    for asset, amount in overlay.usage.items():
+        room[asset] = room.get(asset, 0.0) - times * amount

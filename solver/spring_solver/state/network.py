@@ -1,0 +1,279 @@
+"""The substrate as the solvers see it: what it holds, who may run where, and paths through it.
+
+Searches go only as far as their delay bound, and no table of all pairs is built.
+"""
+
+import copy
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import networkx as nx
+
+from spring_solver.model import (
+    Component,
+    Machine,
+    Node,
+    NodeState,
+    Role,
+    Service,
+    Substrate,
+    Terms,
+    Version,
+)
+from spring_solver.model.overlay import CapacityKey, InstanceKey, Path
+from spring_solver.state.sizes import Fits, fits_of
+
+Residual = dict[CapacityKey, float]  # what is free
+_Exit = tuple[str, float, float, CapacityKey]  # head, delay, price, link
+_Label = tuple[float, float, Path]  # delay, price
+_DELAY_SLACK = 1 + 1e-9  # 0.1 + 0.2 must fit a bound of 0.3
+_PRICE_SLACK = 1 + 1e-12  # nor is it dearer than 0.3
+
+
+def links_of(path: Path) -> list[CapacityKey]:
+    return [("link", tail, head) for tail, head in pairwise(path)]
+
+
+def bottleneck(path: Path, room: Residual) -> float:
+    return min([room["link", tail, head] for tail, head in pairwise(path)], default=math.inf)
+
+
+def capacities(substrate: Substrate) -> Residual:
+    """The size of every node resource and link direction that is up."""
+    room: Residual = {
+        ("link", u, v): link["bandwidth"] for u, v, link in substrate.graph.edges(data=True)
+    }
+    for name in substrate.graph:
+        room.update((("node", name, r), size) for r, size in substrate.node[name].capacity.items())
+    return room
+
+
+def _is_beaten(delay: float, price: float, labels: Iterable[_Label]) -> bool:
+    price *= _PRICE_SLACK
+    for other_delay, other_price, _ in labels:
+        if other_price <= price and other_delay <= delay:
+            return True
+    return False
+
+
+def _admits(
+    node: Node, version: Version, machines: Sequence[Machine] | None, is_running: bool
+) -> bool:
+    return (
+        (node.state == NodeState.READY or (node.state == NodeState.CORDONED and is_running))
+        and version.node_selector.items() <= node.labels.items()
+        and (machines is None or len(machines) > 0)
+    )
+
+
+def _traits(node: Node) -> object:
+    closed = (pool for pool, machines in node.pools.items() if not machines)
+    return *node.cost.items(), node.state, *node.labels.items(), *closed
+
+
+class Network:
+    def __init__(self, substrate: Substrate) -> None:
+        self.graph, self.node, self.price_of = substrate.graph, substrate.node, substrate.price_of
+        self.capacity: Mapping[CapacityKey, float] = capacities(substrate)
+        # networkx's views are too slow for the inner loop of a search.
+        self._exits: dict[str, list[_Exit]] = {
+            tail: [
+                (head, link["delay"], link["price"], ("link", tail, head))
+                for head, link in links.items()
+            ]
+            for tail, links in self.graph.adjacency()
+        }
+        self.has_link_prices = bool(substrate.link_prices)
+        self.top_link_price = max(substrate.link_prices.values(), default=0.0)
+        self.top_price: dict[str, float] = {}
+        self.least_price: dict[str, float] = {}  # on the nodes that have any of it
+        for node in substrate.nodes:
+            for resource, price in node.cost.items():
+                self.top_price[resource] = max(price, self.top_price.get(resource, 0.0))
+            for resource, size in node.capacity.items():
+                if size:
+                    least = self.least_price.get(resource, math.inf)
+                    self.least_price[resource] = min(least, node.cost.get(resource, 0.0))
+        kinds: dict[object, int] = {}
+        self.kind = {  # nodes of one kind differ only in place and free capacity
+            node.name: kinds.setdefault(_traits(node), len(kinds)) for node in substrate.nodes
+        }
+        self._counts: dict[tuple[str, float], int] = {}
+        self._fits: dict[tuple[int, int], tuple[object, Fits]] = {}
+
+    def with_tolls(self, tolls: Mapping[CapacityKey, float]) -> "Network":
+        """A copy whose paths are chosen as if these links cost so much more per Mbit/s."""
+        twin = copy.copy(self)
+        twin.has_link_prices = True
+        twin._exits = {
+            tail: [
+                (to, delay, price + tolls.get(link, 0.0), link) for to, delay, price, link in exits
+            ]
+            for tail, exits in self._exits.items()
+        }
+        return twin
+
+    def reversed(self) -> "Network":
+        """A copy whose searches find the paths that lead to their origin, written backwards."""
+        twin = copy.copy(self)
+        twin._exits = {node: [] for node in self._exits}
+        for tail, exits in self._exits.items():
+            for head, delay, price, link in exits:
+                twin._exits[head].append((tail, delay, price, link))
+        return twin
+
+    def versions_at(self, service: Service, component: Component, name: str) -> Sequence[Version]:
+        node, running = self.node[name], service.previous_versions.get((component.name, name))
+        return [
+            version
+            for version in component.versions
+            if (component.name, name, version.name) not in service.excluded
+            and _admits(
+                node,
+                version,
+                service.machines_for(component.name, node, version),
+                is_running=version.name == running,
+            )
+        ]
+
+    def admits(self, name: str, version: Version) -> bool:
+        """`versions_at` for a service that has neither an instance nor an exclusion there."""
+        node = self.node[name]
+        return _admits(node, version, node.pools.get(version.pool), is_running=False)
+
+    def fits(self, service: Service, site: InstanceKey, version: Version) -> Fits:
+        machines = service.machines_for(site[0], self.node[site[1]], version)
+        key = id(version), id(machines)
+        if key not in self._fits:  # the entry keeps both alive, so that their ids stay theirs
+            self._fits[key] = (version, machines), fits_of(version, machines)
+        return self._fits[key][1]
+
+    def may_host(self, service: Service, component: Component, node: str) -> bool:
+        if component.versions:
+            return bool(self.versions_at(service, component, node))
+        return component.role != Role.FIXED or node in component.nodes
+
+    def carriage(self, path: Path, weights: Terms) -> float:
+        """What a Mbit/s on this path adds to the objective."""
+        return weights.traffic * (len(path) - 1) + weights.cost * self.price_of(path)
+
+    def carries(self, path: Path, max_delay_ms: float) -> bool:
+        if path[0] not in self.graph or not all(self.graph.has_edge(*h) for h in pairwise(path)):
+            return False
+        return len(set(path)) == len(path) and self.delay(path) <= max_delay_ms * _DELAY_SLACK
+
+    def delay(self, path: Path) -> float:
+        return float(sum(self.graph[tail][head]["delay"] for tail, head in pairwise(path)))
+
+    def paths_from(
+        self, origin: str, max_delay_ms: float, room: Residual | None = None, need_mbps: float = 0.0
+    ) -> Iterator[Path]:
+        """To each node within the bound, a path of fewest links, then each longer one that is
+        cheaper. All their links have `need_mbps` free.
+
+        Shorter paths come first, and the search goes no further than it is read.
+        """
+        search = self._efficient_paths if self.has_link_prices else self._shortest_paths
+        return search(origin, self._bound(max_delay_ms), room, need_mbps)
+
+    def _bound(self, max_delay_ms: float) -> float:
+        """Infinite where possible, as a search that ignores delay visits each node once."""
+        return math.inf if self.never_binds(max_delay_ms) else max_delay_ms * _DELAY_SLACK
+
+    def _shortest_paths(
+        self, origin: str, bound: float, room: Residual | None, need_mbps: float
+    ) -> Iterator[Path]:
+        """`_efficient_paths` where one label per node is enough, at twice the speed."""
+        fastest = {origin: 0.0}
+        frontier: dict[str, tuple[float, Path]] = {origin: (0.0, (origin,))}
+        yield (origin,)
+        while frontier:
+            reached: dict[str, tuple[float, Path]] = {}
+            new = []
+            for tail, (so_far, path) in frontier.items():
+                for head, delay, _, link in self._exits[tail]:
+                    total = so_far + delay
+                    if total > bound or (room is not None and room[link] < need_mbps):
+                        continue
+                    if head not in fastest:
+                        new.append(head)
+                    elif total >= fastest[head] or bound == math.inf:
+                        continue  # only a faster way to a known node can lead further
+                    fastest[head] = total
+                    reached[head] = total, (*path, head)
+            yield from (reached[head][1] for head in new)
+            frontier = reached
+
+    def _efficient_paths(
+        self, origin: str, bound: float, room: Residual | None, need_mbps: float
+    ) -> Iterator[Path]:
+        """Keeps a label for each path that no other beats in links, delay and price at once."""
+        frontier: list[_Label] = [(0.0, 0.0, (origin,))]
+        labels, cheapest = {origin: list(frontier)}, {origin: 0.0}
+        yield (origin,)
+        while frontier:
+            reached: dict[str, list[_Label]] = {}
+            for so_far, paid, path in frontier:
+                for head, delay, price, link in self._exits[path[-1]]:
+                    total = so_far + delay if bound < math.inf else 0.0
+                    if total <= bound and (room is None or room[link] >= need_mbps):
+                        price += paid
+                        if not _is_beaten(total, price, labels.get(head, ())):
+                            reached.setdefault(head, []).append((total, price, (*path, head)))
+            frontier = []
+            for head, found in reached.items():
+                known = labels.setdefault(head, [])
+                for label in sorted(found, key=lambda label: (label[1], label[0])):
+                    if not _is_beaten(label[0], label[1], known):
+                        known.append(label)
+                        frontier.append(label)
+                        if label[1] * _PRICE_SLACK < cheapest.get(head, math.inf):
+                            cheapest[head] = label[1]
+                            yield label[2]
+
+    def count_within(self, origin: str, max_delay_ms: float) -> int:
+        """The nodes that have a path from `origin`, however full its links are."""
+        if (origin, max_delay_ms) not in self._counts:
+            paths = self._shortest_paths(origin, self._bound(max_delay_ms), None, 0.0)
+            self._counts[origin, max_delay_ms] = sum(1 for _ in paths)
+        return self._counts[origin, max_delay_ms]
+
+    def every_path_from(self, origin: str, max_delay_ms: float) -> Iterator[Path]:
+        bound = max_delay_ms * _DELAY_SLACK
+        stack: list[tuple[float, Path]] = [(0.0, (origin,))]
+        while stack:
+            so_far, path = stack.pop()
+            yield path
+            for head, delay, _, _ in self._exits[path[-1]]:
+                if so_far + delay <= bound and head not in path:
+                    stack.append((so_far + delay, (*path, head)))
+
+    def never_binds(self, max_delay_ms: float) -> bool:
+        """Whether every path without a loop is certainly within the bound."""
+        return self._longest_delay <= max_delay_ms
+
+    @cached_property
+    def _longest_delay(self) -> float:
+        return sum(max((d for _, d, _, _ in exits), default=0.0) for exits in self._exits.values())
+
+    def reach(self, service: Service) -> dict[str, set[str]]:
+        """Per component, the nodes that the delay bounds let its traffic get to."""
+        template = service.template
+        nodes: dict[str, set[str]] = {name: set() for name in template.component}
+        nodes[template.source.name] = {n for n in service.sources if n in self.graph}
+        for feeder in template.feeders:
+            nodes[feeder.name] = {n for n in feeder.nodes if n in self.graph}
+        for component in template.upstream_first:
+            if component.role == Role.FIXED:
+                nodes[component.name] &= set(component.nodes)
+            for arc in template.arcs_from[component.name]:
+                nodes[arc.head] |= self._around(nodes[arc.tail], arc.max_delay_ms)
+        return nodes
+
+    def _around(self, origins: set[str], max_delay_ms: float) -> set[str]:
+        if not origins:
+            return set()
+        cutoff = max_delay_ms * _DELAY_SLACK
+        return set(nx.multi_source_dijkstra_path_length(self.graph, origins, cutoff, "delay"))

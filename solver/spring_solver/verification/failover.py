@@ -1,0 +1,70 @@
+"""Checks that an overlay survives the loss of any one node, by playing each failure through.
+
+The rule is what a proxy with health checks does by itself. Like `verification`, this shares no
+code with the solvers. All failures are played at once: each array has an entry for each.
+"""
+
+from collections import defaultdict
+
+from spring_solver.model import Role, Service
+from spring_solver.model.overlay import ArcKey, Edge, InstanceKey, Overlay
+from spring_solver.verification.verifier import TOLERANCE
+
+
+def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
+    """The nodes whose failure a valid overlay does not survive.
+
+    Each comes with the Mbit/s of the other nodes' sources that would be cut off, plus those that
+    instances would get beyond their size.
+    """
+    import numpy as np  # which a greedy plan without protection need not load
+
+    template = service.template
+    fixed = (set(each.nodes) for each in template.components if each.role == Role.FIXED)
+    exempt = {node for nodes in fixed if len(nodes) == 1 for node in nodes}
+    failed = np.array(sorted({instance.node for instance in overlay.instances} - exempt), object)
+    rank = {component.name: index for index, component in enumerate(template.upstream_first)}
+    instances = sorted(overlay.instances, key=lambda instance: rank[instance.component])
+    edges: defaultdict[InstanceKey, dict[ArcKey, list[Edge]]] = defaultdict(dict)
+    for edge in overlay.edges:
+        edges[edge.tail, edge.path[0]].setdefault(edge.outlet[0], []).append(edge)
+
+    live: dict[InstanceKey, np.typing.NDArray[np.bool_]] = {}
+    for instance in reversed(instances):
+        name, node = site = instance.component, instance.node
+        arcs = len(template.arcs_from[name])
+        needed = min(arcs, 1) if template.component[name].role == Role.INGRESS else arcs
+        live[site] = (failed != node) & (len(edges[site]) == needed)
+        for on_arc in edges[site].values():
+            live[site] &= np.any([live[_head(edge)] for edge in on_arc], axis=0)
+
+    at_risk, rates = np.zeros(len(failed)), {arc.key: arc.rate for arc in template.arcs}
+    arriving: defaultdict[InstanceKey, dict[str, np.typing.NDArray[np.float64]]] = defaultdict(dict)
+    for instance in instances:
+        name, node = site = instance.component, instance.node
+        inputs = arriving[site]
+        if template.component[name].role == Role.SOURCE:
+            inputs = {name: instance.load_mbps * live[site].astype(float)}
+            at_risk += instance.load_mbps * (~live[site] & (failed != node))
+        if instance.version:
+            size = max(instance.load_mbps, instance.reserved_mbps)
+            excess = sum(inputs.values()) - size
+            at_risk += excess * (excess > TOLERANCE * max(1.0, size))
+        for key, on_arc in edges[site].items():
+            rate = rates[key]
+            due = rate.base + sum(
+                rate.per_mbps_of.get(i, rate.per_mbps) * n for i, n in inputs.items()
+            )
+            # In proportion to the live active edges' rates or, if there is none, evenly.
+            alive = np.array([live[_head(edge)] & live[site] for edge in on_arc])
+            active = alive * np.array([[edge.rate_mbps] for edge in on_arc], float)
+            weights = np.where(active.any(axis=0), active, alive)
+            total = weights.sum(axis=0)
+            for edge, mbps in zip(on_arc, due * weights / np.where(total, total, 1), strict=True):
+                received = arriving[_head(edge)]
+                received[edge.input] = received.get(edge.input, 0.0) + mbps
+    return {node: float(mbps) for node, mbps in zip(failed, at_risk, strict=True) if mbps}
+
+
+def _head(edge: Edge) -> InstanceKey:
+    return edge.head, edge.path[-1]
