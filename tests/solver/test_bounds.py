@@ -99,7 +99,7 @@ def test_a_relaxation_that_is_cut_down_to_size_is_weaker_but_still_a_bound(monke
     assert floor < solve(problem, iterations=2).bound < whole
 
 
-@pytest.fixture(restriction="module")
+@pytest.fixture(scope="module")
 def wide():
     return problem_of(cases.wide(60, 1, 25, 0))
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from spring_solver import InvalidProblemError, NodeState, Problem, recall, solve, verification
+from spring_solver import InvalidProblemError, NodeState, Problem, recall, solve
+from spring_solver.internals import Verifier
 from tests.solver.problems import ACCELERATED, dpi, line, node, placed, served, service
 
 
@@ -19,7 +20,7 @@ def settled():
 
 def test_what_stayed_is_not_checked_again(monkeypatch):
     problem = settled()
-    monkeypatch.delattr(verification.Verifier, "_check")
+    monkeypatch.delattr(Verifier, "_check")
     assert solve(problem, "greedy").terms["web"].cost == 2
 
 

@@ -15,7 +15,7 @@ from spring_solver.stop import Stop
 from tests.solver.problems import ACCELERATED, VM, dpi, line, node, placed, service
 
 
-@pytest.fixture(restriction="module")
+@pytest.fixture(scope="module")
 def contested():
     return problem_of(backbone("sndlib/nobel-germany", services=3, seed=5))
 
