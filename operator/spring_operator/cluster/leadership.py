@@ -36,15 +36,15 @@ class Leadership:
         return 0.9 * self._duration - age if age < self._duration * 2 / 3 else 0.0
 
     async def acquire(self) -> None:
-        while not await self._try_to_hold():
+        while not await self._try_to_claim():
             await asyncio.sleep(self._interval)
         log.info("Leading as %s", self._identity)
 
-    async def hold(self) -> None:
+    async def keep_renewing(self) -> None:
         """Renew until that fails for too long."""
         while self.write_allowance():
             await asyncio.sleep(self._interval)
-            await self._try_to_hold()
+            await self._try_to_claim()
         log.warning("Could not renew the Lease; standing by")
 
     async def release(self) -> None:
@@ -58,7 +58,7 @@ class Leadership:
                         lease | {"spec": lease["spec"] | {"holderIdentity": ""}}
                     )
 
-    async def _try_to_hold(self) -> bool:
+    async def _try_to_claim(self) -> bool:
         started = time.monotonic()
         try:
             async with asyncio.timeout(self._duration / 3):

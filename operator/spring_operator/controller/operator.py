@@ -104,7 +104,7 @@ class _Operator:
             await self._lead()
         while self._leadership:
             await self._leadership.acquire()
-            await _first_to_end(self._lead(), self._leadership.hold())
+            await _first_to_end(self._lead(), self._leadership.keep_renewing())
 
     async def _lead(self) -> None:
         while True:  # the last leader's writes must be known before any of ours

@@ -7,7 +7,7 @@ from spring_operator.resources.builtin.machines import HOLD_ABOVE_PERCENT, Machi
 from spring_operator.resources.builtin.pod_requests import Amounts
 from spring_operator.resources.pods import is_extended
 from spring_operator.resources.schema.fields import seconds, timestamp
-from spring_operator.resources.substrate import Discovered, Hold, NodesFrom
+from spring_operator.resources.substrate import Discovered, DiscoveryFault, NodesFrom
 
 
 class Grace:
@@ -64,10 +64,10 @@ class Grace:
         return self._now < end
 
 
-def _hold(silent: int, total: int) -> Hold:
+def _hold(silent: int, total: int) -> DiscoveryFault:
     message = (
         f"{silent} of {total} Nodes turned Unknown at once, which is more likely a cut-off "
         "control plane than their failure. If they are lost, delete them or raise "
         "spec.nodesFrom.holdAbovePercent"
     )
-    return Hold(reason="NodesUnknown", message=message)
+    return DiscoveryFault(reason="NodesUnknown", message=message)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import spring_solver as solver
 from spring_operator.machines.hosts import SLOTS, Host, Hosts
 from spring_operator.planning.context import Context
-from spring_operator.resources.builtin.scheduling import pool_named
+from spring_operator.resources.builtin.scheduling import scheduling_class_named
 from spring_solver.internals import Network, Residual, book, fits_of
 
 _TRICKLE_MBPS = 1e-3  # a new instance must carry something
@@ -62,7 +62,7 @@ def _by_machines(hosts: Hosts, node: str, version: solver.Version) -> str | None
     admitted = hosts.admitted(node, version.pool)
     if not admitted or fits_of(version, [_whole(host) for host in admitted.open]).options:
         return None
-    pool, open_ = pool_named(version.pool), {host.name for host in admitted.open}
+    pool, open_ = scheduling_class_named(version.pool), {host.name for host in admitted.open}
     reasons = Counter(
         _lack_on(host, version)
         if host.name in open_

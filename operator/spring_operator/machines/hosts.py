@@ -10,7 +10,7 @@ import spring_solver as solver
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.builtin.pod_requests import Amounts, total
-from spring_operator.resources.builtin.scheduling import SchedulingClass, pool_named
+from spring_operator.resources.builtin.scheduling import SchedulingClass, scheduling_class_named
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from spring_operator.snapshot.reader import Substrate
 from spring_solver.internals import MOST_REPLICAS
@@ -89,7 +89,9 @@ class Hosts:
     def admitted(self, node: str, pool: str) -> Admitted | None:
         """None if this pool's pods are not planned by machine."""
         if (node, pool) not in self._admitted:
-            self._admitted[node, pool] = self._admit(self.on.get(node, []), pool_named(pool))
+            self._admitted[node, pool] = self._admit(
+                self.on.get(node, []), scheduling_class_named(pool)
+            )
         return self._admitted[node, pool]
 
     def substrate(

@@ -45,7 +45,7 @@ def pod_specs(spec: TemplateSpec) -> dict[tuple[str, str], Manifest]:
     return pods
 
 
-def pool_of(version: Version) -> SchedulingClass:
+def scheduling_class_of(version: Version) -> SchedulingClass:
     """Rules that cannot be read count as none; `pod_flaws` reports them."""
     if version.pod_template is None:
         rules: NodeRules | None = NodeRules(tolerations=version.tolerations or [])

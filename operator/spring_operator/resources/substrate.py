@@ -155,7 +155,7 @@ class NodesFrom(Model):
         return machine.labels.get(self.group_by, "") if self.group_by else machine.name
 
 
-class Hold(Model):
+class DiscoveryFault(Model):
     reason: Literal["NodesUnknown", "PodsUnreadable"]
     """What cannot be trusted or read."""
     message: str
@@ -171,7 +171,7 @@ class Discovered(Model):
     """By Kubernetes Node, the extended resources that it counts as having."""
     devices_missing_since: dict[str, Time] | None = None
     """By Kubernetes Node, since when it has reported none of one of them."""
-    hold: Hold | None = None
+    hold: DiscoveryFault | None = None
     """Why nothing is planned now, if so."""
     hold_ended: Time | None = None
     """When too many Nodes were last Unknown. No grace period starts before that."""

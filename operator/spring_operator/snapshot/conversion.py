@@ -6,7 +6,7 @@ from dataclasses import fields
 import spring_solver as solver
 from spring_operator.resources import template as templates
 from spring_operator.resources.overlay import OverlaySpec
-from spring_operator.resources.pods import is_in_bytes, pool_of
+from spring_operator.resources.pods import is_in_bytes, scheduling_class_of
 from spring_operator.resources.schema.fields import Manifest, Model
 from spring_operator.resources.substrate import SubstrateSpec
 
@@ -117,7 +117,12 @@ def _version(version: templates.Version) -> solver.Version:
     time = linear_of(version.processing_time_ms or templates.Linear())
     replicas = version.min_replicas or 1, version.max_replicas
     return solver.Version(
-        version.name, levels, time, version.node_selector, *replicas, pool_of(version).name
+        version.name,
+        levels,
+        time,
+        version.node_selector,
+        *replicas,
+        scheduling_class_of(version).name,
     )
 
 

@@ -11,7 +11,7 @@ from spring_operator.machines.hosts import Hosts
 from spring_operator.resources.builtin.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
 from spring_operator.resources.builtin.scheduling import SchedulingClass
 from spring_operator.resources.kinds import Key
-from spring_operator.resources.pods import deployable_versions, pod_errors, pool_of
+from spring_operator.resources.pods import deployable_versions, pod_errors, scheduling_class_of
 from spring_operator.resources.schema.fields import Manifest, without_nulls
 from spring_operator.resources.steering import address_of, ports_of
 from spring_operator.resources.substrate import SubstrateSpec
@@ -174,14 +174,17 @@ class _Designer:
         version = next((v for v in component.versions if v.name == instance.version), None)
         if not version or not (pod := without_nulls(version.pod_template)):
             address = address_of(component, version, instance.node)
-            pool = pool_of(version) if version else SchedulingClass()
+            pool = scheduling_class_of(version) if version else SchedulingClass()
             return PlannedInstance(overlay, instance, pool=pool, external_address=address)
         pod |= {"spec": self._policy.hardened(pod["spec"])}
         planned = PlannedInstance(overlay, instance, pod)
         if template.steering:
             proxy = Proxy(template.steering, ports_of(template, component), self._proxy_image)
             planned = SteeredInstance(overlay, instance, proxy.beside(pod), proxy=proxy)
-        planned.pool, planned.node_selector = pool_of(version), self._selectors[instance.node]
+        planned.pool, planned.node_selector = (
+            scheduling_class_of(version),
+            self._selectors[instance.node],
+        )
         planned.headroom = _headroom(version, instance) if version.is_replicated else {}
         return planned
 

@@ -12,7 +12,7 @@ from spring_operator.resources.builtin.machines import is_only_heartbeat
 from spring_operator.resources.kinds import SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema.fields import Manifest
-from spring_operator.resources.substrate import Discovered, Hold, SubstrateSpec
+from spring_operator.resources.substrate import Discovered, DiscoveryFault, SubstrateSpec
 
 
 class Discoverer:
@@ -70,10 +70,14 @@ class Discoverer:
         await self._writer.set_status(substrate, {"discovered": found.manifest()}, ["discovered"])
         return (grace_ends - now).total_seconds() if grace_ends else None
 
-    def _hold(self) -> Hold | None:
+    def _hold(self) -> DiscoveryFault | None:
         cure = "let the operator list and watch Pods, or set spec.nodesFrom.scheduling to false"
         failure = self._inventory.failure
-        return Hold(reason="PodsUnreadable", message=f"{failure}; {cure}") if failure else None
+        return (
+            DiscoveryFault(reason="PodsUnreadable", message=f"{failure}; {cure}")
+            if failure
+            else None
+        )
 
     def _referenced(self, substrate: str) -> set[str]:
         names = set()

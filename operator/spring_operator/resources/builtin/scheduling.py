@@ -115,7 +115,7 @@ class SchedulingClass(Model):
 
 
 @lru_cache(maxsize=1024)
-def pool_named(name: str) -> SchedulingClass:
+def scheduling_class_named(name: str) -> SchedulingClass:
     return SchedulingClass.model_validate_json(name)
 
 
