@@ -16,7 +16,7 @@ WITH_PODS := $(BIN)/python -m testbed.pods
 demo: .venv/runtime ## Plan the video example from files
 	$(BIN)/springctl plan -f examples/video-streaming/
 
-test: tools ## Run all tests that need no pods; ARGS goes to pytest
+test: tools ## Run all tests that need no pods; ARGS goes to pytest, KUBERNETES=1.29 picks a version
 	$(BIN)/pytest -n 3 --dist worksteal --ignore=tests/pods $(ARGS)
 
 test-pods: $(POD_TOOLS) ## Run the tests with real pods; needs root, or CONTEXT=name
