@@ -1,12 +1,15 @@
 """One real control plane per test process, emptied after each test."""
 
+import contextlib
 import json
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
+from spring_operator.cli.main import run_command
 from spring_operator.cluster.api import path_of
 from spring_operator.resources.kinds import KINDS, key_of
 from spring_operator.workloads.manifests import WORKLOAD_KINDS
@@ -58,17 +61,33 @@ def start(plane):
 
 @pytest.fixture
 def springctl(tmp_path):
-    """Runs the real command. `objects` are written to a file and given with -f."""
+    """Runs a command at the checkout's root. `objects` are written to a file and given with -f.
 
-    def run(*arguments, objects=None, status=0, stdin=None, program="springctl"):
+    It runs in this process, unless `program` names an installed script to start.
+    """
+
+    def run(*arguments, objects=None, status=0, stdin=None, program=None):
         if objects is not None:
             path = tmp_path / "objects.json"
             path.write_text(json.dumps({"apiVersion": "v1", "kind": "List", "items": objects}))
             arguments = (*arguments, "-f", path)
-        command = [Path(sys.executable).with_name(program), *map(str, arguments)]
-        done = subprocess.run(command, input=stdin, capture_output=True, text=True, cwd=ROOT)
+        words = [str(each) for each in arguments]
+        if program:
+            command = [Path(sys.executable).with_name(program), *words]
+            done = subprocess.run(command, input=stdin, capture_output=True, text=True, cwd=ROOT)
+        else:
+            done = in_this_process(words, stdin)
         assert "Traceback" not in done.stderr
         assert done.returncode == status, done.stderr
         return done
 
     return run
+
+
+def in_this_process(words, stdin):
+    with contextlib.chdir(ROOT), CliRunner().isolation(stdin) as (stdout, stderr, _):
+        status = run_command(words, "springctl")
+        sys.stdout.flush()
+        sys.stderr.flush()
+        printed = (stream.getvalue().decode() for stream in (stdout, stderr))
+        return subprocess.CompletedProcess(words, status, *printed)

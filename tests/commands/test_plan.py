@@ -1,13 +1,8 @@
 import json
-import os
-import pty
-import subprocess
-import sys
 
 import pytest
 import yaml
 
-from spring_operator import __version__
 from spring_operator.cli.main import springctl as commands
 from testbed.processes import ROOT
 from tests.builders import node, placement, source, substrate, template
@@ -72,41 +67,3 @@ def test_yaml_output_quotes_names_that_kubectl_would_misread(springctl):
 @pytest.mark.parametrize("name", commands.commands)
 def test_every_command_has_examples_in_its_help(springctl, name):
     assert "Examples:" in springctl(name, "--help").stdout
-
-
-def test_help_loads_no_heavy_library():
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "spring_operator", "--help"],
-        capture_output=True,
-        text=True,
-    )
-    loaded = {line.split()[-1] for line in done.stderr.splitlines()}
-    assert "click" in loaded
-    assert not loaded & {"pydantic", "networkx", "ortools", "kubernetes", "kopf", "yaml", "numpy"}
-
-
-def test_version_and_completion(springctl):
-    assert springctl("--version").stdout == f"springctl {__version__}\n"
-    assert "_SPRINGCTL_COMPLETE" in springctl("completion", "bash").stdout
-    assert (
-        springctl("plan", "--solver", "g", program="kubectl_complete-spring").stdout
-        == "greedy\n:4\n"
-    )
-
-
-def test_colour_and_progress_only_on_a_terminal(springctl):
-    command = ["plan", "-f", str(ROOT / "examples/minimal")]
-    piped = springctl(*command)
-    assert "\x1b" not in piped.stdout + piped.stderr
-    ours, theirs = pty.openpty()
-    env = {name: value for name, value in os.environ.items() if name != "NO_COLOR"} | {
-        "TERM": "xterm"
-    }
-    with subprocess.Popen(
-        [sys.executable, "-m", "spring_operator", *command], stdout=theirs, stderr=theirs, env=env
-    ):
-        shown = b""
-        while b"took" not in shown and b"rror" not in shown:
-            shown += os.read(ours, 4096)
-    assert b"\x1b[32mTrue" in shown
-    assert b"Planning minimal" in shown

@@ -49,15 +49,25 @@ def springctl() -> None:
 
 def main() -> NoReturn:
     is_plugin = Path(sys.argv[0]).stem == "kubectl-spring"
-    status: object = 0
     reserve_stdout()
     gc.set_threshold(50_000)  # large inputs are many small objects, and none of them garbage
+    status = run_command(sys.argv[1:], "kubectl spring" if is_plugin else "springctl")
+    sys.stdout.flush()
+    sys.stderr.flush()
+    atexit._run_exitfuncs()  # removes the credentials that the kubernetes client put in files
+    # Python would wait for solver and watch threads, which cannot be interrupted.
+    os._exit(status)
+
+
+def run_command(arguments: list[str], program: str) -> int:
+    """Returns the exit status."""
     try:
-        springctl(prog_name="kubectl spring" if is_plugin else "springctl")
+        springctl.main(arguments, program)
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
     except InputError as error:
         for finding in error.args:
             click.echo(f"error: {finding}", err=True)
-        status = INVALID_INPUT
     except ModuleNotFoundError as error:
         library = str(error.name).partition(".")[0]
         click.echo(
@@ -65,17 +75,9 @@ def main() -> NoReturn:
             "The operator's image leaves some out; use a springctl installed with pip.",
             err=True,
         )
-        status = INVALID_INPUT
     except OSError as error:
         click.echo(f"error: {error.filename or 'output'}: {error.strerror}", err=True)
-        status = INVALID_INPUT
-    except SystemExit as leaving:
-        status = leaving.code or 0
-    sys.stdout.flush()
-    sys.stderr.flush()
-    atexit._run_exitfuncs()  # removes the credentials that the kubernetes client put in files
-    # Python would wait for solver and watch threads, which cannot be interrupted.
-    os._exit(status if isinstance(status, int) else 1)
+    return INVALID_INPUT
 
 
 def complete_for_kubectl() -> None:
