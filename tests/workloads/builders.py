@@ -1,14 +1,45 @@
 """Templates with pods."""
 
 import json
+from itertools import combinations, pairwise
 
-from tests.builders import ACCELERATED, VM, template
+import pytest
+
+from tests.builders import ACCELERATED, VM, link, node, substrate, template
 
 POD = {"spec": {"containers": [{"name": "main", "image": "dpi", "ports": [{"containerPort": 80}]}]}}
 
 
 def deployable(pod=POD, versions=(VM, ACCELERATED), **spec):
     return template(versions=[version | {"podTemplate": pod} for version in versions], **spec)
+
+
+def network(names="abc", cpu=1, window="0s", **changes):
+    """A full mesh, dearer in the order given. `changes` has more fields for a node."""
+    nodes = [node(n, price, cpu=cpu) | changes.get(n, {}) for price, n in enumerate(names, 1)]
+    return substrate(
+        nodes=nodes,
+        links=[link(*pair) for pair in combinations(names, 2)],
+        stability={"window": window, "minGainPercent": 0},
+        solver={"mode": "Greedy"},
+    )
+
+
+def version(name="plain", up_to=None, cpu=None, replicas=None, **container):
+    """By default it needs 2 millicores per Mbit/s, on top of 50."""
+    main = POD["spec"]["containers"][0] | container
+    level = {"demand": {"cpu": cpu or {"base": 0.05, "perMbps": 0.002}}}
+    levels = [level | ({"upToMbps": up_to} if up_to else {})]
+    most = {"maxReplicas": replicas} if replicas else {}
+    return {"name": name, "levels": levels, "podTemplate": {"spec": {"containers": [main]}}, **most}
+
+
+def chain(name="web", source="users", spec=None, **versions):
+    """Each keyword is a component, with its one version."""
+    components = [{"name": component, "versions": [given]} for component, given in versions.items()]
+    components.insert(0, {"name": source, "role": "Source"})
+    arcs = [{"from": a["name"], "to": b["name"]} for a, b in pairwise(components)]
+    return template(name, components=components, arcs=arcs, **(spec or {}))
 
 
 def steered(protocol="HTTP", up_to=75, last=None, **spec):
@@ -39,3 +70,8 @@ def next_hop_files(items):
     maps = (item for item in items if item["kind"] == "ConfigMap")
     files = (json.loads(item["data"]["next-hops.json"]) for item in maps)
     return {f["name"] if "source" in f else f"{f['component']}@{f['node']}": f for f in files}
+
+
+def table(names, rows):
+    """Parametrises a test by a dict, whose keys say what each row shows."""
+    return pytest.mark.parametrize(names, rows.values(), ids=list(rows))
