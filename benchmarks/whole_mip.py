@@ -32,7 +32,7 @@ def solve(problem: Problem, is_servable: bool, seconds: float) -> Answer:
     if is_servable:
         for goal in before:
             if goal != EXCESS_CHURN:
-                formulation.hold(goals[goal], 0.0)
+                formulation.cap(goals[goal], 0.0)
         before = [EXCESS_CHURN]
     values, bound, is_optimal = None, None, False
     for objective in [*(goals[goal] for goal in before if goals[goal].terms), first_tier]:
@@ -45,7 +45,7 @@ def solve(problem: Problem, is_servable: bool, seconds: float) -> Answer:
             bound, is_optimal = result.bound, result.is_proven
         if not result.is_proven:
             break
-        formulation.hold(objective, objective.value(values))
+        formulation.cap(objective, objective.value(values))
     if values is None:
         return Answer(time.monotonic() - started, NO_ANSWER, bound=bound)
     overlays = formulation.overlays(values)

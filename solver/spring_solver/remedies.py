@@ -44,9 +44,9 @@ def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
         {("node", node, resource) for node in network.graph}
         for resource in sorted({resource for level in levels for resource in level.demand})
     ]
-    kinds.append({asset for asset in network.capacity if asset[0] == "link"})
+    kinds.append({key for key in network.capacity if key[0] == "link"})
     bounded = [arc for arc in service.template.arcs if arc.max_delay_ms < math.inf]
-    found = [_more_capacity(problem, assets, seconds_each) for assets in kinds]
+    found = [_more_capacity(problem, keys, seconds_each) for keys in kinds]
     if Remedy() in found:
         return [Remedy()]
     found += [_more_delay(problem, [arc], seconds_each) for arc in bounded]
@@ -58,7 +58,7 @@ def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
 
 def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) -> Remedy | None:
     incumbent, (service,) = Incumbent(problem), problem.services
-    for restriction in _scopes(incumbent, service, elastic):
+    for restriction in _restrictions(incumbent, service, elastic):
         try:
             formulation = Formulation(incumbent, [service], restriction, _MAX_VARIABLES, elastic)
             break
@@ -66,13 +66,13 @@ def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) 
             continue
     else:
         return None
-    formulation.hold(formulation.goals[unserved(service.priority)], 0.0)
+    formulation.cap(formulation.goals[unserved(service.priority)], 0.0)
     largest: dict[str, float] = {}  # so that unlike resources can be added up
-    for asset, size in incumbent.network.capacity.items():
-        largest[_kind(asset)] = max(size, largest.get(_kind(asset), 0.0))
+    for key, size in incumbent.network.capacity.items():
+        largest[_kind(key)] = max(size, largest.get(_kind(key), 0.0))
     added = Sum()
-    for asset, overdraft in formulation.overdrafts.items():
-        added.add_sum(overdraft, 1 / (largest.get(_kind(asset)) or 1.0))
+    for key, overdraft in formulation.overdrafts.items():
+        added.add_sum(overdraft, 1 / (largest.get(_kind(key)) or 1.0))
     values = formulation.program.minimize(added, Effort(seconds), {}).values
     overlay = formulation.overlays(values)[service.name] if values else Overlay()
     if shortage(service.sources, overlay.entering) or incumbent.verifier.service_violations(
@@ -84,14 +84,14 @@ def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) 
     return Remedy(additions)
 
 
-def _scopes(
+def _restrictions(
     incumbent: Incumbent, service: Service, elastic: set[CapacityKey]
 ) -> Iterator[Restriction]:
     yield Everything(incumbent.network, limits_links=True)
-    sites = {(name, node) for name, nodes in incumbent.reach(service).items() for node in nodes}
+    keys = {(name, node) for name, nodes in incumbent.reach(service).items() for node in nodes}
     ample = incumbent.free | dict.fromkeys(elastic, math.inf)
     yield Neighbourhood(
-        incumbent.network, ample, incumbent.free, incumbent.overlays, {service.name: sites}
+        incumbent.network, ample, incumbent.free, incumbent.overlays, {service.name: keys}
     )
 
 
@@ -137,8 +137,8 @@ def _more_delay(problem: Problem, arcs: Sequence[Arc], seconds: float) -> Remedy
     return Remedy(delay_bounds=bounds) if bounds else None
 
 
-def _kind(asset: CapacityKey) -> str:
-    return asset[2] if asset[0] == "node" else ""
+def _kind(key: CapacityKey) -> str:
+    return key[2] if key[0] == "node" else ""
 
 
 def _rounded_up(number: float) -> float:

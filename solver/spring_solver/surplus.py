@@ -21,8 +21,8 @@ def with_surplus(
     incumbent.put(solution.overlays)
     for name, counts in replicas.items():
         service = incumbent.services[name]
-        for site, count in counts.items():
-            _raise_count(incumbent, service, site, count)
+        for key, count in counts.items():
+            _raise_count(incumbent, service, key, count)
         terms[name] = measure(problem.substrate, service, incumbent.overlays[name])
     objective = incumbent.score(incumbent.overlays).tiers
     return replace(
@@ -30,26 +30,26 @@ def with_surplus(
     )
 
 
-def _raise_count(incumbent: Incumbent, service: Service, site: InstanceKey, wanted: int) -> None:
+def _raise_count(incumbent: Incumbent, service: Service, key: InstanceKey, wanted: int) -> None:
     overlay = incumbent.overlays[service.name]
 
     def is_valid(count: int) -> bool:
-        return incumbent.is_valid({service.name: _with_count(service, overlay, site, count)})
+        return incumbent.is_valid({service.name: _with_count(service, overlay, key, count)})
 
-    counts = range(wanted, overlay.replicas[site], -1)
+    counts = range(wanted, overlay.replicas[key], -1)
     index = 0 if is_valid(wanted) else bisect_left(counts, True, key=is_valid)
     if index < len(counts):
-        incumbent.put({service.name: _with_count(service, overlay, site, counts[index])})
+        incumbent.put({service.name: _with_count(service, overlay, key, counts[index])})
 
 
-def _with_count(service: Service, overlay: Overlay, site: InstanceKey, replicas: int) -> Overlay:
-    version = service.template.component[site[0]].version[overlay.versions[site]]
-    inputs = overlay.inputs.get(site, {})
-    instance = next(each for each in overlay.instances if (each.component, each.node) == site)
+def _with_count(service: Service, overlay: Overlay, key: InstanceKey, replicas: int) -> Overlay:
+    version = service.template.component[key[0]].version[overlay.versions[key]]
+    inputs = overlay.inputs.get(key, {})
+    instance = next(each for each in overlay.instances if (each.component, each.node) == key)
     each = instance.sized_mbps / replicas * (1 - SAME)
     level = next(
         (level for level in version.levels if each <= level.up_to_mbps), version.levels[-1]
     )
-    resized = sized_instance(site, inputs, Size(version, level, replicas), instance.reserved_mbps)
+    resized = sized_instance(key, inputs, Size(version, level, replicas), instance.reserved_mbps)
     instances = (resized if other is instance else other for other in overlay.instances)
     return replace(overlay, instances=tuple(instances))

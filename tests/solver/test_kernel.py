@@ -42,7 +42,7 @@ def annealed(problem, moves):
         relaxation := relax(
             incumbent, services, math.inf, is_overfull=any(map(incumbent.can_grow, services))
         )
-    ).promise:
+    ).relaxed_usage:
         return incumbent, None
     kernel = Kernel(incumbent, relaxation, 20_000, random.Random(0))
     start = Point.current(KernelProgram(incumbent, relaxation, kernel, math.inf))

@@ -29,7 +29,7 @@ from spring_solver import (
     verify,
 )
 from spring_solver.protection.assessment import Assessor
-from spring_solver.protection.wiring import wiring_of
+from spring_solver.protection.routing import routing_of
 from spring_solver.state.incumbent import Incumbent
 from tests.solver.problems import (
     ACCELERATED,
@@ -295,8 +295,8 @@ def test_protection_stays_valid_through_any_changes_and_agrees_with_the_verifier
         incumbent.put(solution.overlays)
         for each in (s for s in problem.services if s.survives_node_failure):
             overlay = solution.overlays[each.name]
-            found = Assessor(incumbent, each).assess(wiring_of(each, incumbent.network, overlay))
-            if found and not found.layout.unwired:
+            found = Assessor(incumbent, each).assess(routing_of(each, incumbent.network, overlay))
+            if found and not found.layout.unrouted:
                 expected = sum(unprotected(each, found.overlay()).values())
                 assert found.exposed_mbps == pytest.approx(expected, abs=1e-3)
         problem = random_change(rng, problem, solution.overlays)

@@ -10,7 +10,7 @@ from spring_solver.model import Arc, Role, Service
 from spring_solver.model.overlay import InstanceKey
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.routes import Routes
-from spring_solver.protection.wiring import wiring_of
+from spring_solver.protection.routing import routing_of
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.verification.failover import unprotected
 
@@ -40,7 +40,7 @@ def exposures(incumbent: Incumbent, service: Service, is_unfinished: bool) -> li
     if not is_unfinished:
         assessor = Assessor(incumbent, service)
         diagnosis = _Diagnosis(
-            assessor, assessor.assess(wiring_of(service, incumbent.network, overlay))
+            assessor, assessor.assess(routing_of(service, incumbent.network, overlay))
         )
         causes = {node: diagnosis.cause(node) for node in at_risk}
     return [Exposure(node, float(f"{mbps:.9g}"), *causes[node]) for node, mbps in at_risk.items()]
@@ -51,16 +51,16 @@ class _Diagnosis:
         self._assessor, self._assessment = assessor, assessment
         self._service, self._network, pricing = assessor.service, assessor.network, assessor.pricing
         self._template = self._service.template
-        self._routes = Routes(self._service, self._network, pricing.weights, pricing.room)
+        self._routes = Routes(self._service, self._network, pricing.weights, pricing.residual)
 
     def cause(self, failed: str) -> _Cause:
         if blocked := self._blocked_arc(failed):
             return self._why_out_of_reach(*blocked, failed)
         if found := self._assessment:
-            for source in sorted(site for site, node in found.cut_off if node == failed):
+            for source in sorted(key for key, node in found.cut_off if node == failed):
                 return self._why_cut_off(found, source, failed)
-            for site in sorted(site for site, node in found.overloads if node == failed):
-                return self._why_overloaded(found, site, failed)
+            for key in sorted(key for key, node in found.overloads if node == failed):
+                return self._why_overloaded(found, key, failed)
         message = "no protection was found; ask to re-optimise"
         return self._template.source.name, Limit.PLACEMENT, message
 
@@ -68,9 +68,9 @@ class _Diagnosis:
         """An arc and its origin, at which a source's way ends whatever the capacities."""
 
         @cache
-        def behind(site: InstanceKey) -> tuple[Arc, str] | None:
-            ends = [along(arc, site[1]) for arc in self._template.arcs_from[site[0]]]
-            has_choice = self._template.component[site[0]].role == Role.INGRESS and not all(ends)
+        def behind(key: InstanceKey) -> tuple[Arc, str] | None:
+            ends = [along(arc, key[1]) for arc in self._template.arcs_from[key[0]]]
+            has_choice = self._template.component[key[0]].role == Role.INGRESS and not all(ends)
             return None if has_choice else next(filter(None, ends), None)
 
         def along(arc: Arc, origin: str) -> tuple[Arc, str] | None:
@@ -79,7 +79,7 @@ class _Diagnosis:
                 return arc, origin
             return behind(heads[0]) if all(map(behind, heads)) else None
 
-        sources = (site for site in self._assessor.sources if site[1] != failed)
+        sources = (key for key in self._assessor.sources if key[1] != failed)
         return next(filter(None, map(behind, sources)), None)
 
     def _why_cut_off(self, found: Assessment, source: InstanceKey, failed: str) -> _Cause:
@@ -93,7 +93,7 @@ class _Diagnosis:
     def _why_out_of_reach(self, arc: Arc, origin: str, failed: str) -> _Cause:
         head = self._template.component[arc.head]
         nodes = (path[-1] for path in self._network.paths_from(origin, math.inf))
-        if any(n != failed and self._network.may_host(self._service, head, n) for n in nodes):
+        if any(n != failed and self._network.may_run(self._service, head, n) for n in nodes):
             bound = f"the delay bound of {arc.max_delay_ms:g} ms on {arc.tail} -> {arc.head}"
             message = f"no other node for {arc.head} is within {bound} from {origin}"
             return arc.head, Limit.DELAY, message
@@ -101,27 +101,27 @@ class _Diagnosis:
         cure = "check links, node states and its nodes or nodeSelector"
         return arc.head, Limit.PLACEMENT, f"{message}; {cure}"
 
-    def _broken_arc(self, found: Assessment, site: InstanceKey, failed: str) -> tuple[Arc, str]:
+    def _broken_arc(self, found: Assessment, key: InstanceKey, failed: str) -> tuple[Arc, str]:
         """The first one below a dead site that has a hop on the failed node."""
-        arcs = found.layout.arcs[site]
-        arc = next(a for a in arcs if not found.scenarios.shares((a.key, site[1]), failed))
-        nodes = found.wiring[arc.key, site[1]].nodes
+        arcs = found.layout.arcs[key]
+        arc = next(a for a in arcs if not found.scenarios.shares((a.key, key[1]), failed))
+        nodes = found.routing[arc.key, key[1]].nodes
         if failed in nodes:
-            return arc, site[1]
+            return arc, key[1]
         return self._broken_arc(found, (arc.head, min(nodes)), failed)
 
-    def _why_overloaded(self, found: Assessment, site: InstanceKey, failed: str) -> _Cause:
-        mbps = found.scenarios.intakes[site].load_without(failed)
-        finding = f"{site[0]} on {site[1]} would get {mbps:.4g} Mbit/s"
+    def _why_overloaded(self, found: Assessment, key: InstanceKey, failed: str) -> _Cause:
+        mbps = found.scenarios.intakes[key].load_without(failed)
+        finding = f"{key[0]} on {key[1]} would get {mbps:.4g} Mbit/s"
         rest = "and no other node in reach has room to share them"
-        if what := self._lacking(found, [site], mbps):
-            return site[0], Limit.RESOURCE, f"{finding}, with not enough {what} for that, {rest}"
-        return site[0], Limit.LEVEL, f"{finding}, above its last level, {rest}"
+        if what := self._lacking(found, [key], mbps):
+            return key[0], Limit.RESOURCE, f"{finding}, with not enough {what} for that, {rest}"
+        return key[0], Limit.LEVEL, f"{finding}, above its last level, {rest}"
 
-    def _lacking(self, found: Assessment, sites: list[InstanceKey], mbps: float) -> str:
+    def _lacking(self, found: Assessment, keys: list[InstanceKey], mbps: float) -> str:
         sizer, names = self._assessor.sizer, set[str]()
-        for site in sites:
-            beside = [o for other, o in found.sizes.get(site[1], {}).items() if other != site]
-            for option in sizer.options(site, {}, mbps):
-                names.update(sizer.lacking(site[1], [option, *beside]))
+        for key in keys:
+            beside = [o for other, o in found.sizes.get(key[1], {}).items() if other != key]
+            for option in sizer.options(key, {}, mbps):
+                names.update(sizer.lacking(key[1], [option, *beside]))
         return " or ".join(sorted(names)[:3])

@@ -80,16 +80,16 @@ def _cause(embedding: Embedding, node: str) -> _Cause:
 def _diagnose(draft: Draft, arc: Arc, origin: str) -> _Cause:
     service, network, name = draft.service, draft.network, arc.head
     component = service.template.component[name]
-    hosts = {
+    allowed = {
         path[-1]: path
         for path in network.paths_from(origin, math.inf)
-        if network.may_host(service, component, path[-1])
+        if network.may_run(service, component, path[-1])
     }
-    if not hosts:
+    if not allowed:
         why = "check links, node states and its nodes or nodeSelector"
         why += ", and taints and pod slots" * any(node.pools for node in network.node.values())
         return name, Limit.PLACEMENT, f"no node that may run {name} has a path from {origin}; {why}"
-    near = {p[-1]: p for p in network.paths_from(origin, arc.max_delay_ms) if p[-1] in hosts}
+    near = {p[-1]: p for p in network.paths_from(origin, arc.max_delay_ms) if p[-1] in allowed}
     trickle = 1e-3 * max(service.sources.values())
 
     def has_room(node: str) -> bool:
@@ -98,9 +98,9 @@ def _diagnose(draft: Draft, arc: Arc, origin: str) -> _Cause:
 
     for node, path in near.items():
         if len(path) > 1 and has_room(node):
-            _, tail, head = min(links_of(path), key=lambda link: draft.room[link])
+            _, tail, head = min(links_of(path), key=lambda link: draft.residual[link])
             return name, Limit.LINK, f"link {tail} -> {head} has no bandwidth left towards {name}"
-    spare = next((node for node in hosts if node not in near and has_room(node)), None)
+    spare = next((node for node in allowed if node not in near and has_room(node)), None)
     bound = f"the delay bound of {arc.max_delay_ms:g} ms on {arc.tail} -> {name}"
     beyond = f"; {spare} has room, but is beyond {bound}" if spare else ""
     if not near:
@@ -125,7 +125,7 @@ def _diagnose(draft: Draft, arc: Arc, origin: str) -> _Cause:
 def _lacking(draft: Draft, arc: Arc, node: str, mbps: float) -> list[str]:
     """The resources that keep this node from taking `mbps` more."""
     slot = draft.slots.get((arc.head, node))
-    inputs, held = (dict(slot.inputs), slot.resources) if slot else ({}, {})
+    inputs, own = (dict(slot.inputs), slot.resources) if slot else ({}, {})
     inputs[arc.input] = inputs.get(arc.input, 0.0) + mbps
     load, lacking = sum(inputs.values()), set()
     component = draft.service.template.component[arc.head]
@@ -133,6 +133,6 @@ def _lacking(draft: Draft, arc: Arc, node: str, mbps: float) -> list[str]:
         fits = fits_of(version, None).options
         fit = next((fit for fit in fits if load <= fit.top_mbps * fit.replicas), None)
         for name, amount in fit.size_for(load).resources(inputs).items() if fit else ():
-            if amount > draft.room.get(("node", node, name), 0.0) + held.get(name, 0.0):
+            if amount > draft.residual.get(("node", node, name), 0.0) + own.get(name, 0.0):
                 lacking.add(name)
     return sorted(lacking)

@@ -25,9 +25,11 @@ class Mark(NamedTuple):
 
 
 class Draft:
-    def __init__(self, service: Service, network: Network, room: Residual, weights: Terms) -> None:
+    def __init__(
+        self, service: Service, network: Network, residual: Residual, weights: Terms
+    ) -> None:
         self.service, self.network, self.weights = service, network, weights
-        self.room = dict(room)
+        self.residual = dict(residual)
         self.scarcity: Mapping[str, Mapping[str, float]] = {}  # prices, by node and resource
         self.scarcity_weight = 0.0
         self.slots: dict[InstanceKey, Slot] = {}
@@ -48,22 +50,22 @@ class Draft:
                 table[key] = before
         self.price = mark.price
 
-    def load(self, site: InstanceKey) -> float:
-        return sum(self.slots[site].inputs.values()) if site in self.slots else 0.0
+    def load(self, key: InstanceKey) -> float:
+        return sum(self.slots[key].inputs.values()) if key in self.slots else 0.0
 
-    def receive(self, site: InstanceKey, input: str, mbps: float, size: Size | None) -> None:
+    def receive(self, key: InstanceKey, input: str, mbps: float, size: Size | None) -> None:
         """Create or grow an instance, and book what it then needs."""
-        before = self.slots.get(site) or Slot({}, price=self.vacancy_price(site))
+        before = self.slots.get(key) or Slot({}, price=self.vacancy_price(key))
         inputs = {**before.inputs, input: before.inputs.get(input, 0.0) + mbps}
         after = Slot(inputs)
         if size:
             resources = size.resources(inputs)
-            after = Slot(inputs, size, resources, self.price_of(site, size, inputs, resources))
+            after = Slot(inputs, size, resources, self.price_of(key, size, inputs, resources))
         for name, amount in before.resources.items():
-            self._book(("node", site[1], name), -amount)
+            self._book(("node", key[1], name), -amount)
         for name, amount in after.resources.items():
-            self._book(("node", site[1], name), amount)
-        self._set(self.slots, site, after)
+            self._book(("node", key[1], name), amount)
+        self._set(self.slots, key, after)
         self.price += after.price - before.price
 
     def route(self, arc: Arc, path: Path, mbps: float) -> None:
@@ -73,45 +75,45 @@ class Draft:
             self._book(link, mbps)
         self.price += mbps * self.network.carriage(path, self.weights)
 
-    def choose_branch(self, site: InstanceKey, arc: Arc) -> None:
-        self._set(self.branches, site, arc)
+    def choose_branch(self, key: InstanceKey, arc: Arc) -> None:
+        self._set(self.branches, key, arc)
 
     def price_of(
         self,
-        site: InstanceKey,
+        key: InstanceKey,
         size: Size,
         inputs: Mapping[str, float],
         resources: Mapping[str, float],
     ) -> float:
-        prices, weights = self.network.node[site[1]].cost, self.weights
+        prices, weights = self.network.node[key[1]].cost, self.weights
         price = weights.time * size.version.processing_time_ms(inputs, size.replicas)
         for name, amount in resources.items():
             price += weights.cost * amount * prices.get(name, 0.0)
-        if site[1] in self.scarcity:
-            for name, worth in self.scarcity[site[1]].items():
+        if key[1] in self.scarcity:
+            for name, worth in self.scarcity[key[1]].items():
                 price += self.scarcity_weight * worth * resources.get(name, 0.0)
-        is_new = self.service.previous_versions.get(site) != size.version.name
+        is_new = self.service.previous_versions.get(key) != size.version.name
         return price + weights.churn * is_new
 
-    def vacancy_price(self, site: InstanceKey) -> float:
+    def vacancy_price(self, key: InstanceKey) -> float:
         """What leaving a site unused costs: a previous instance there idles, or is removed."""
-        running = self.service.previous_versions.get(site)
+        running = self.service.previous_versions.get(key)
         if running is None:
             return 0.0
-        version = self.service.template.component[site[0]].version.get(running)
+        version = self.service.template.component[key[0]].version.get(running)
         if version is None:
             return self.weights.churn
         idle = Size(version, version.levels[0], version.min_replicas)
-        return min(self.weights.churn, self.price_of(site, idle, {}, idle.resources({})))
+        return min(self.weights.churn, self.price_of(key, idle, {}, idle.resources({})))
 
     def overlay(self) -> Overlay:
         source = self.service.template.source.name
         served = {node: self.load((name, node)) for name, node in self.slots if name == source}
-        sizes = {site: slot.size for site, slot in self.slots.items() if slot.size}
+        sizes = {key: slot.size for key, slot in self.slots.items() if slot.size}
         return assemble(self.service, Decisions(served, sizes, self.flows))
 
-    def _book(self, asset: CapacityKey, amount: float) -> None:
-        self._set(self.room, asset, self.room.get(asset, 0.0) - amount)
+    def _book(self, key: CapacityKey, amount: float) -> None:
+        self._set(self.residual, key, self.residual.get(key, 0.0) - amount)
 
     def _set(self, table: dict[Any, Any], key: Any, value: Any) -> None:
         self._journal.append((table, key, table.get(key)))

@@ -70,15 +70,15 @@ class Embedding:
         finally:
             self._most_slots = self._deadline = math.inf
 
-    def _serve_source(self, site: InstanceKey, rate: float, deadline: float) -> None:
+    def _serve_source(self, key: InstanceKey, rate: float, deadline: float) -> None:
         draft, portion, rounds = self.draft, math.inf, 0
         allowance = _PORTION * len(self.service.template.components)
         self._setbacks, self._hopeless = 0, set()
-        while rounds < _ROUNDS_PER_SOURCE and (missing := rate - draft.load(site)) > SAME * rate:
+        while rounds < _ROUNDS_PER_SOURCE and (missing := rate - draft.load(key)) > SAME * rate:
             mark, wanted = draft.mark(), min(missing, portion)
             self._most_slots = len(draft.slots) + allowance
             try:
-                served = self._inject(site, wanted)
+                served = self._inject(key, wanted)
             except _PortionTooLargeError:
                 draft.undo(mark)
                 # Base rates need their instances however small the portion, so both limits move.
@@ -97,76 +97,76 @@ class Embedding:
         draft = self.draft
         self._setbacks = 0
         for component in reversed(self.service.template.upstream_first):
-            for site, running in self.service.previous_versions.items():
-                if site[0] != component.name or site in draft.slots:
+            for key, running in self.service.previous_versions.items():
+                if key[0] != component.name or key in draft.slots:
                     continue
-                if site[1] not in draft.network.graph:
+                if key[1] not in draft.network.graph:
                     continue
-                for version in self._versions_named(site, running):
-                    fits = draft.network.fits(self.service, site, version).options
+                for version in self._versions_named(key, running):
+                    fits = draft.network.fits(self.service, key, version).options
                     if fits and not fits[0].floor_mbps:
-                        self._keep_idle(site, fits[0].size_for(0.0))
+                        self._keep_idle(key, fits[0].size_for(0.0))
 
-    def _keep_idle(self, site: InstanceKey, size: Size) -> None:
+    def _keep_idle(self, key: InstanceKey, size: Size) -> None:
         draft = self.draft
-        mark, removal = draft.mark(), draft.weights.churn - draft.vacancy_price(site)
-        draft.receive(site, "", 0.0, size)
+        mark, removal = draft.mark(), draft.weights.churn - draft.vacancy_price(key)
+        draft.receive(key, "", 0.0, size)
         fits = all(
-            draft.room["node", site[1], name] >= -NOISE * amount
+            draft.residual["node", key[1], name] >= -NOISE * amount
             for name, amount in size.resources({}).items()
             if amount
         )
-        sent = fits and self._emit(site, "", 0.0, is_new=True) == 1
+        sent = fits and self._emit(key, "", 0.0, is_new=True) == 1
         if not (sent and removal > 0 and draft.price - mark.price < removal):
             draft.undo(mark)
 
-    def _inject(self, site: InstanceKey, mbps: float) -> float:
+    def _inject(self, key: InstanceKey, mbps: float) -> float:
         """Returns the Mbit/s that found room."""
         draft = self.draft
         for _ in range(_TRIES_PER_STEP):
-            mark, is_new = draft.mark(), site not in draft.slots
+            mark, is_new = draft.mark(), key not in draft.slots
             if not self._start_feeders():
                 draft.undo(mark)
                 break
-            draft.receive(site, site[0], mbps, None)
-            share = self._emit(site, site[0], mbps, is_new)
+            draft.receive(key, key[0], mbps, None)
+            share = self._emit(key, key[0], mbps, is_new)
             if share == 1:
                 return mbps
             draft.undo(mark)
             mbps *= share
-            if mbps <= SAME * self.service.sources[site[1]]:
+            if mbps <= SAME * self.service.sources[key[1]]:
                 break
         return 0.0
 
     def _start_feeders(self) -> bool:
         for feeder in self.service.template.feeders:
             for node in feeder.nodes:
-                site = feeder.name, node
-                if node in self.draft.network.graph and site not in self.draft.slots:
-                    self.draft.receive(site, "", 0.0, None)
-                    if self._emit(site, "", 0.0, is_new=True) < 1:
+                key = feeder.name, node
+                if node in self.draft.network.graph and key not in self.draft.slots:
+                    self.draft.receive(key, "", 0.0, None)
+                    if self._emit(key, "", 0.0, is_new=True) < 1:
                         return False
         return True
 
-    def _emit(self, site: InstanceKey, input: str, mbps: float, is_new: bool) -> float:
+    def _emit(self, key: InstanceKey, input: str, mbps: float, is_new: bool) -> float:
         """Pass on what `mbps` more on an input gives. Returns the share of it that found room."""
 
         def send_on(arc: Arc) -> float:
             base, extra = arc.rate.base * is_new, arc.rate.slope(input) * mbps
-            left = self._send(arc, site[1], base + extra)
+            left = self._send(arc, key[1], base + extra)
             return 1.0 if not left else max(0.0, 1 - left / extra) if extra else 0.0
 
         draft, template = self.draft, self.service.template
-        arcs = template.arcs_from[site[0]]
-        if template.component[site[0]].role != Role.INGRESS:
+        arcs = template.arcs_from[key[0]]
+        if template.component[key[0]].role != Role.INGRESS:
             return next((share for share in map(send_on, arcs) if share < 1), 1.0)
-        if site not in draft.branches:
+        if key not in draft.branches:
             mark, outcomes = draft.mark(), []
             for arc in arcs:
                 outcomes.append((-send_on(arc), draft.price))
                 draft.undo(mark)
-            draft.choose_branch(site, arcs[outcomes.index(min(outcomes))])
-        return send_on(draft.branches[site])
+            draft.choose_branch(key, arcs[outcomes.index(min(outcomes))])
+        return send_on(draft.branches[key])
 
     def _send(self, arc: Arc, origin: str, mbps: float) -> float:
         """Returns what is left unsent."""
@@ -202,31 +202,31 @@ class Embedding:
         return left if left > SAME * mbps else 0.0
 
     def _follow(self, arc: Arc, path: Path, mbps: float) -> float:
-        site = arc.head, path[-1]
+        key = arc.head, path[-1]
         component = self.service.template.component[arc.head]
-        if not self.draft.network.may_host(self.service, component, path[-1]):
+        if not self.draft.network.may_run(self.service, component, path[-1]):
             return 0.0
-        slot = self.draft.slots.get(site)
-        version = slot.size.version.name if slot and slot.size else self._guide_versions.get(site)
-        width = bottleneck(path, self.draft.room)
+        slot = self.draft.slots.get(key)
+        version = slot.size.version.name if slot and slot.size else self._guide_versions.get(key)
+        width = bottleneck(path, self.draft.residual)
         limit = mbps if width >= mbps * (1 - SAME) else width
-        offer = self._fullest(arc, path, limit, self._versions_named(site, version))
+        offer = self._fullest(arc, path, limit, self._versions_named(key, version))
         return self._deliver(arc, offer) if offer and offer.mbps > SAME * mbps else 0.0
 
     def _deliver(self, arc: Arc, first: Offer) -> float:
         """Take the offer, or as much of it as fits downstream. Returns the Mbit/s delivered."""
-        draft, site = self.draft, (arc.head, first.path[-1])
+        draft, key = self.draft, (arc.head, first.path[-1])
         offer: Offer | None = first
         for _ in range(_TRIES_PER_STEP):
             if offer is None:
                 break
-            mark, is_new = draft.mark(), site not in draft.slots
+            mark, is_new = draft.mark(), key not in draft.slots
             draft.route(arc, offer.path, offer.mbps)
-            draft.receive(site, arc.input, offer.mbps, offer.size)
-            share = self._emit(site, arc.input, offer.mbps, is_new)
+            draft.receive(key, arc.input, offer.mbps, offer.size)
+            share = self._emit(key, arc.input, offer.mbps, is_new)
             if share == 1:
                 return offer.mbps
-            if not share and self._crowds_its_node(site):
+            if not share and self._crowds_its_node(key):
                 share = 0.5
             draft.undo(mark)
             self._setbacks += 1
@@ -236,17 +236,17 @@ class Embedding:
             offer = self._fullest(arc, offer.path, offer.mbps * share, versions)
         return 0.0
 
-    def _crowds_its_node(self, site: InstanceKey) -> bool:
+    def _crowds_its_node(self, key: InstanceKey) -> bool:
         """Whether this instance may have taken what the next component needed beside it."""
-        resources = self.draft.slots[site].resources
-        return any(self.draft.room["node", site[1], r] < used for r, used in resources.items())
+        resources = self.draft.slots[key].resources
+        return any(self.draft.residual["node", key[1], r] < used for r, used in resources.items())
 
     def _fullest(self, arc: Arc, path: Path, mbps: float, versions: list[Version]) -> Offer | None:
         offers = offers_at(self.draft, arc, path, mbps, versions) if mbps > 0 else ()
         usable = (offer for offer in offers if offer.mbps)
         return min(usable, key=lambda offer: (-offer.mbps, offer.price_per_mbps), default=None)
 
-    def _versions_named(self, site: InstanceKey, name: str | None) -> list[Version]:
-        component = self.service.template.component[site[0]]
-        allowed = self.draft.network.versions_at(self.service, component, site[1])
+    def _versions_named(self, key: InstanceKey, name: str | None) -> list[Version]:
+        component = self.service.template.component[key[0]]
+        allowed = self.draft.network.versions_at(self.service, component, key[1])
         return [version for version in allowed if version.name == name]

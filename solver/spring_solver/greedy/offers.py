@@ -43,16 +43,16 @@ def best_offer(
         enough = min(enough, len(component.nodes))
     for path, limit in _routes(draft, arc, origin, mbps):
         node = path[-1]
-        site = arc.head, node
+        key = arc.head, node
         if component.nodes and node not in component.nodes:
             continue
-        vacant = site not in draft.slots and site not in service.previous_versions
-        if not vacant and draft.load(site) >= component.most_mbps:
+        vacant = key not in draft.slots and key not in service.previous_versions
+        if not vacant and draft.load(key) >= component.most_mbps:
             continue
         kind, carriage = network.kind[node], network.carriage(path, draft.weights)
         if vacant and represented.get(kind, math.inf) <= carriage:
             choices.add(node)
-        elif site not in avoid:
+        elif key not in avoid:
             versions = network.versions_at(service, component, node)
             here = list(offers_at(draft, arc, path, limit, versions))
             if usable := [offer for offer in here if offer.mbps > NOISE * mbps]:
@@ -83,18 +83,18 @@ def offers_at(
 ) -> Iterator[Offer]:
     """For each version and level at the end of `path`, how much of `limit` it takes (maybe 0)."""
     node = path[-1]
-    site = arc.head, node
+    key = arc.head, node
     carriage = draft.network.carriage(path, draft.weights)
     if not draft.service.template.component[arc.head].versions:
         yield Offer(carriage, limit, path, None)
         return
-    slot = draft.slots.get(site)
-    inputs, held = (slot.inputs, slot.resources) if slot else ({}, {})
-    price_before = slot.price if slot else draft.vacancy_price(site)
+    slot = draft.slots.get(key)
+    inputs, own = (slot.inputs, slot.resources) if slot else ({}, {})
+    price_before = slot.price if slot else draft.vacancy_price(key)
     load = sum(inputs.values())
-    free = _FreeAt(draft.room, node, held)
+    free = _FreeAt(draft.residual, node, own)
     for version in versions:
-        fits = draft.network.fits(draft.service, site, version)
+        fits = draft.network.fits(draft.service, key, version)
         if fits.are_cramped:
             yield Offer(0.0, 0.0, path, None, cramped=True)
         for fit in fits.options:
@@ -107,19 +107,19 @@ def offers_at(
                 yield Offer(0.0, 0.0, path, size, cramped=True)
                 continue
             after = {**inputs, arc.input: inputs.get(arc.input, 0.0) + mbps}
-            price = draft.price_of(site, size, after, size.resources(after)) - price_before
+            price = draft.price_of(key, size, after, size.resources(after)) - price_before
             yield Offer(price / mbps + carriage, mbps, path, size, mbps < wanted)
 
 
 class _FreeAt(NamedTuple):
     """What one instance can have of a node's resources."""
 
-    room: Residual
+    residual: Residual
     node: str
-    held: Mapping[str, float]
+    own: Mapping[str, float]
 
     def of(self, name: str) -> float:
-        return max(0.0, self.room.get(("node", self.node, name), 0.0) + self.held.get(name, 0.0))
+        return max(0.0, self.residual.get(("node", self.node, name), 0.0) + self.own.get(name, 0.0))
 
 
 def _most_taken(
@@ -130,9 +130,9 @@ def _most_taken(
 
     def taken(replicas: int, mbps: float) -> float:
         for name, demand in fit.level.demand.items():
-            room, used, slope = free.of(name), demand(inputs, replicas), demand.slope(input)
-            if used + slope * mbps > room * (1 + NOISE):
-                mbps = max(0.0, (room - used) / slope) if slope else 0.0
+            residual, used, slope = free.of(name), demand(inputs, replicas), demand.slope(input)
+            if used + slope * mbps > residual * (1 + NOISE):
+                mbps = max(0.0, (residual - used) / slope) if slope else 0.0
         return mbps if load + mbps >= fit.floor_mbps * replicas else 0.0
 
     size = fit.size_for(load + wanted)
@@ -154,12 +154,12 @@ def _most_taken(
 
 def _routes(draft: Draft, arc: Arc, origin: str, mbps: float) -> Iterator[tuple[Path, float]]:
     """Paths with how much of `mbps` they carry: all of it where possible."""
-    network, room = draft.network, draft.room
+    network, residual = draft.network, draft.residual
     reached = set()
-    for path in network.paths_from(origin, arc.max_delay_ms, room, mbps * (1 - NOISE)):
+    for path in network.paths_from(origin, arc.max_delay_ms, residual, mbps * (1 - NOISE)):
         reached.add(path[-1])
         yield path, mbps
     if len(reached) < network.count_within(origin, arc.max_delay_ms):
-        for path in network.paths_from(origin, arc.max_delay_ms, room, mbps * 1e-5):
+        for path in network.paths_from(origin, arc.max_delay_ms, residual, mbps * 1e-5):
             if path[-1] not in reached:
-                yield path, min(mbps, bottleneck(path, room))
+                yield path, min(mbps, bottleneck(path, residual))

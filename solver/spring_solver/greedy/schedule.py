@@ -80,7 +80,7 @@ def start_embedding(
     tiers = [Terms(churn=float(service.max_churn == 0)), *incumbent.tiers(service)]
     typical = typical_instance(incumbent, service)
     weights = blend(tiers, typical, step=1e-4)
-    draft = Draft(service, incumbent.network, incumbent.room_for([service.name]), weights)
+    draft = Draft(service, incumbent.network, incumbent.residual_without([service.name]), weights)
     if incumbent.scarcity and (size := weigh(incumbent.tiers(service)[0], typical)):
         draft.scarcity, draft.scarcity_weight = incumbent.scarcity, 1 / size
     embedding = Embedding(draft, guide, largest_first)

@@ -31,15 +31,15 @@ class Formulation:
         self.current = {service.name: incumbent.overlays[service.name] for service in services}
         self.start = incumbent.score(self.current)
         self.goals = {goal: Sum() for goal in self.start}
-        room = incumbent.room_for(self.current)
-        held: defaultdict[CapacityKey, float] = defaultdict(float)
+        residual = incumbent.residual_without(self.current)
+        in_use: defaultdict[CapacityKey, float] = defaultdict(float)
         for overlay in self.current.values():
-            for asset, amount in overlay.usage.items():
-                held[asset] += amount
-        for asset, amount in held.items():
-            room[asset] = max(room[asset], amount)  # rounding must not rule out what runs now
+            for key, amount in overlay.usage.items():
+                in_use[key] += amount
+        for key, amount in in_use.items():
+            residual[key] = max(residual[key], amount)  # rounding must not rule out what runs now
 
-        ample = room | dict.fromkeys(elastic, math.inf)
+        ample = residual | dict.fromkeys(elastic, math.inf)
         short = [service for service in services if incumbent.can_grow(service)]
         self.models = []
         for service in services:
@@ -57,16 +57,16 @@ class Formulation:
         usage: defaultdict[CapacityKey, Sum] = defaultdict(Sum)
         peak: defaultdict[CapacityKey, float] = defaultdict(float)
         for model in self.models:
-            for asset, expression in model.usage.items():
-                usage[asset].terms.update(expression.terms)  # no two share a variable
-                peak[asset] += model.peak[asset]
-        for asset, expression in usage.items():
-            free = max(0.0, room.get(asset, 0.0))
-            if peak[asset] > free:
-                unit = incumbent.network.capacity.get(asset) or peak[asset]
-                if asset in elastic:
-                    self.overdrafts[asset] = Sum({self.program.variable(): unit})
-                    expression.add_sum(self.overdrafts[asset], -1.0)
+            for key, expression in model.usage.items():
+                usage[key].terms.update(expression.terms)  # no two share a variable
+                peak[key] += model.peak[key]
+        for key, expression in usage.items():
+            free = max(0.0, residual.get(key, 0.0))
+            if peak[key] > free:
+                unit = incumbent.network.capacity.get(key) or peak[key]
+                if key in elastic:
+                    self.overdrafts[key] = Sum({self.program.variable(): unit})
+                    expression.add_sum(self.overdrafts[key], -1.0)
                 self.program.at_most(expression, free, unit)
 
     @property
@@ -76,7 +76,7 @@ class Formulation:
     def hint(self) -> dict[Variable, float]:
         return {variable: value for m in self.models for variable, value in m.hint.items()}
 
-    def hold(self, goal: Sum, value: float) -> None:
+    def cap(self, goal: Sum, value: float) -> None:
         """Keep a goal from rising above `value`."""
         unit = max(map(abs, goal.terms.values()), default=1.0)
         self.program.at_most(goal, max(0.0, value) * (1 + 1e-9), unit)

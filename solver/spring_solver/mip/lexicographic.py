@@ -49,4 +49,4 @@ def minimize_in_order(
             yield Step(goal, values if is_better else None, best if is_proven else bound, is_proven)
             if not is_proven:
                 return
-        formulation.hold(objective, best)
+        formulation.cap(objective, best)

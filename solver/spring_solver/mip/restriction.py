@@ -14,7 +14,7 @@ class Restriction(Protocol):
     def limits_links(self) -> bool:
         """False leaves link capacity out, which gives a lower bound."""
 
-    def is_open(self, service: Service, site: InstanceKey) -> bool:
+    def is_open(self, service: Service, key: InstanceKey) -> bool:
         """Whether an instance may come or go here. Elsewhere, what there is stays."""
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]: ...
@@ -34,7 +34,7 @@ class Everything:
     network: Network
     limits_links: bool
 
-    def is_open(self, service: Service, site: InstanceKey) -> bool:
+    def is_open(self, service: Service, key: InstanceKey) -> bool:
         return True
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
@@ -50,28 +50,28 @@ class Neighbourhood:
     """Some sites of some services, on their present paths and a few short ones with room."""
 
     network: Network
-    room: Residual  # free without these services
+    residual: Residual  # free without these services
     free: Residual  # free with them
     current: Mapping[str, Overlay]
-    sites: Mapping[str, set[InstanceKey]]
+    keys: Mapping[str, set[InstanceKey]]
     limits_links: bool = True
 
-    def is_open(self, service: Service, site: InstanceKey) -> bool:
-        return site in self.sites[service.name]
+    def is_open(self, service: Service, key: InstanceKey) -> bool:
+        return key in self.keys[service.name]
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
         overlay = self.current[service.name]
         edges = [e for e in overlay.edges if (e.tail, e.head, e.input) == arc.key]
         paths = dict.fromkeys(edge.path for edge in edges if edge.path[0] == origin)
-        targets = {node for name, node in self.sites[service.name] if name == arc.head}
+        targets = {node for name, node in self.keys[service.name] if name == arc.head}
         targets.update(i.node for i in overlay.instances if i.component == arc.head)
         targets.update(service.template.component[arc.head].nodes)
         asked = service.sources.get(origin, 0.0) if arc.tail == service.template.source.name else 0
         wide = max([asked, *(edge.rate_mbps for edge in edges)])
         # The second search goes around the links that are full now.
-        for room, need in ((self.room, wide / 10), (self.free, wide / 4)):
+        for residual, need in ((self.residual, wide / 10), (self.free, wide / 4)):
             missing = set(targets)
-            for path in self.network.paths_from(origin, arc.max_delay_ms, room, need):
+            for path in self.network.paths_from(origin, arc.max_delay_ms, residual, need):
                 if path[-1] in targets:
                     paths[path] = None
                     missing.discard(path[-1])

@@ -34,7 +34,7 @@ class _Option:
 
 
 @dataclass
-class _Station:
+class _Candidate:
     """A possible instance. Loads are in the service's unit, and `top` bounds their sum."""
 
     inputs: dict[str, Sum]
@@ -49,7 +49,7 @@ class ServiceModel:
         self,
         program: Program,
         network: Network,
-        room: Residual,
+        residual: Residual,
         service: Service,
         restriction: Restriction,
         current: Overlay,
@@ -58,7 +58,12 @@ class ServiceModel:
     ) -> None:
         """`moved` is the traffic that departs from `splits`."""
         self.service, self.floor = service, floor
-        self._program, self._network, self._room, self._scope = program, network, room, restriction
+        self._program, self._network, self._residual, self._restriction = (
+            program,
+            network,
+            residual,
+            restriction,
+        )
         rates = [mbps for mbps in service.sources.values() if mbps] or [1.0]
         self.unit = math.sqrt(min(rates) * max(rates))  # Mbit/s; keeps the solver's numbers near 1
         if max(rates) > 1e3 * min(rates):
@@ -73,9 +78,9 @@ class ServiceModel:
         self.hint: dict[Variable, float] = {}
         self._current = {(i.component, i.node): i for i in current.instances}
         self._branches = {edge.outlet for edge in current.edges}
-        self._stations: dict[InstanceKey, _Station] = {}
+        self._candidates: dict[InstanceKey, _Candidate] = {}
         self._flows: list[Flows] = []
-        self.station_variables: dict[InstanceKey, range] = {}
+        self.candidate_variables: dict[InstanceKey, range] = {}
         first = len(program)
         self._running = self._presence(bool(current.entering)) if service.template.feeders else None
         self._build()
@@ -84,15 +89,15 @@ class ServiceModel:
     def overlay(self, values: Sequence[float]) -> Overlay:
         decisions = Decisions({node: values[v] * self.unit for node, v in self.served.items()})
         closed = set()
-        for site, station in self._stations.items():
-            if station.present and station.present.value(values) < 0.5:
-                closed.add(site)
-            for option in station.options:
+        for key, candidate in self._candidates.items():
+            if candidate.present and candidate.present.value(values) < 0.5:
+                closed.add(key)
+            for option in candidate.options:
                 if values[option.chosen] > 0.5:
                     mbps = sum(values[load] for load in option.loads.values()) * self.unit
                     most = round(option.replicas.value(values))
                     size = option.fit._replace(replicas=most).size_for(mbps)
-                    decisions.sizes[site] = _at_its_level(size, mbps)
+                    decisions.sizes[key] = _at_its_level(size, mbps)
         noise = 10 * self._program.tolerance
         for flows in self._flows:
             for path, rate in flows.paths(values, noise):
@@ -102,8 +107,8 @@ class ServiceModel:
         return assemble(self.service, decisions)
 
     def options(self) -> Iterator[tuple[InstanceKey, Level, Variable]]:
-        for site, station in self._stations.items():
-            yield from ((site, option.fit.level, option.chosen) for option in station.options)
+        for key, candidate in self._candidates.items():
+            yield from ((key, option.fit.level, option.chosen) for option in candidate.options)
 
     def paths(self) -> Iterator[tuple[Variable, InstanceKey, InstanceKey]]:
         """The variable of each listed path, and the sites that it joins."""
@@ -119,20 +124,20 @@ class ServiceModel:
         for component in template.upstream_first:
             name, load = component.name, loads[component.name]
             incoming = [flows for flows in self._flows if flows.arc.head == name]
-            stations, outputs, first = {}, {}, len(self._program)
-            for node, station in self._stations_of(component, incoming, load):
-                self._stations[name, node] = stations[node] = station
-                outputs[node] = self._outputs(component, node, station)
-                self.station_variables[name, node] = range(first, first := len(self._program))
+            candidates, outputs, first = {}, {}, len(self._program)
+            for node, candidate in self._candidates_of(component, incoming, load):
+                self._candidates[name, node] = candidates[node] = candidate
+                outputs[node] = self._outputs(component, node, candidate)
+                self.candidate_variables[name, node] = range(first, first := len(self._program))
             for arc in template.arcs_from[name]:
                 base, slope, so_far = arc.rate.base, arc.rate.steepest, loads[arc.head]
-                sent = Linear(base * len(stations) + slope * load.base, slope * load.per_mbps)
+                sent = Linear(base * len(candidates) + slope * load.base, slope * load.per_mbps)
                 loads[arc.head] = Linear(so_far.base + sent.base, so_far.per_mbps + sent.per_mbps)
                 supply = {
                     node: Supply(
                         outputs[node][arc.key], base / self.unit + slope * s.top, s.sources
                     )
-                    for node, s in stations.items()
+                    for node, s in candidates.items()
                 }
                 self._add_flows(arc, supply, self._at_most(sent, self.service.sources))
 
@@ -141,13 +146,13 @@ class ServiceModel:
         return (load.base + load.per_mbps * math.fsum(rates[node] for node in sources)) / self.unit
 
     def _add_flows(self, arc: Arc, supply: Mapping[str, Supply], total: float) -> None:
-        service, restriction = self.service, self._scope
+        service, restriction = self.service, self._restriction
         head = service.template.component[arc.head]
 
         def may_receive(node: str) -> bool:
-            site = arc.head, node
-            in_scope = head.nodes or site in self._current or restriction.is_open(service, site)
-            return bool(in_scope) and self._network.may_host(service, head, node)
+            key = arc.head, node
+            is_offered = head.nodes or key in self._current or restriction.is_open(service, key)
+            return bool(is_offered) and self._network.may_run(service, head, node)
 
         flows = Flows(self._program, arc, supply, total)
         if restriction.flows_freely(arc):
@@ -165,9 +170,9 @@ class ServiceModel:
                 self.usage[link].add_new(variables, unit)
                 self.peak[link] += total * unit
 
-    def _stations_of(
+    def _candidates_of(
         self, component: Component, incoming: Sequence[Flows], load: Linear
-    ) -> Iterator[tuple[str, _Station]]:
+    ) -> Iterator[tuple[str, _Candidate]]:
         service, name = self.service, component.name
         if component.role == Role.SOURCE:
             yield from self._sources(component)
@@ -184,18 +189,18 @@ class ServiceModel:
             sources = set[str]().union(*(flows.sources_of(node) for flows in incoming))
             top = min(self._at_most(load, sources), sum(f.most_arriving(node) for f in incoming))
             if component.versions:
-                station = self._deployable(component, node, inputs, top)
+                candidate = self._deployable(component, node, inputs, top)
                 for flows in incoming:
-                    flows.only_if_open(node, [(o.chosen, o.top) for o in station.options])
-                if station.options:
-                    station.sources = sources
-                    yield node, station
+                    flows.only_if_open(node, [(o.chosen, o.top) for o in candidate.options])
+                if candidate.options:
+                    candidate.sources = sources
+                    yield node, candidate
             elif not incoming:
-                yield node, _Station({}, 0.0, self._running)
+                yield node, _Candidate({}, 0.0, self._running)
             else:
-                yield node, self._passive(component, node, _Station(inputs, top, sources=sources))
+                yield node, self._passive(component, node, _Candidate(inputs, top, sources=sources))
 
-    def _sources(self, component: Component) -> Iterator[tuple[str, _Station]]:
+    def _sources(self, component: Component) -> Iterator[tuple[str, _Candidate]]:
         for node, mbps in sorted(self.service.sources.items()):
             if mbps and node in self._network.graph:
                 top = mbps / self.unit
@@ -205,26 +210,28 @@ class ServiceModel:
                 self.served[node] = served
                 if self._running:
                     self._program.at_most(Sum({served: 1.0}).add_sum(self._running, -top))
-                station = _Station({component.name: Sum({served: 1.0})}, top, sources={node})
-                yield node, self._passive(component, node, station)
+                candidate = _Candidate({component.name: Sum({served: 1.0})}, top, sources={node})
+                yield node, self._passive(component, node, candidate)
 
-    def _passive(self, component: Component, node: str, station: _Station) -> _Station:
+    def _passive(self, component: Component, node: str, candidate: _Candidate) -> _Candidate:
         """A source, Fixed component or placeholder: it needs a binary only to send a base rate."""
         if any(arc.rate.base for arc in self.service.template.arcs_from[component.name]):
-            station.present = self._presence((component.name, node) in self._current)
-            self._bound_load(_total(station.inputs), station.present, _LEAST_LOAD, station.top)
-        return station
+            candidate.present = self._presence((component.name, node) in self._current)
+            self._bound_load(
+                _total(candidate.inputs), candidate.present, _LEAST_LOAD, candidate.top
+            )
+        return candidate
 
     def _deployable(
         self, component: Component, node: str, arriving: Mapping[str, Sum], top: float
-    ) -> _Station:
-        program, service, site = self._program, self.service, (component.name, node)
-        now, is_open = self._current.get(site), self._scope.is_open(service, site)
+    ) -> _Candidate:
+        program, service, key = self._program, self.service, (component.name, node)
+        now, is_open = self._current.get(key), self._restriction.is_open(service, key)
         options = [
             option
             for version in self._network.versions_at(service, component, node)
             if is_open or (now and now.version == version.name)
-            for option in self._options(site, version, list(arriving), top)
+            for option in self._options(key, version, list(arriving), top)
         ]
         inputs = {name: Sum({o.loads[name]: 1.0 for o in options}) for name in arriving}
         for name, flows in arriving.items():
@@ -240,16 +247,16 @@ class ServiceModel:
                 peaks[name] = max(peak, peaks.get(name, 0.0))
         for name, peak in peaks.items():
             self.peak["node", node, name] += peak
-        return _Station(inputs, max((o.top for o in options), default=0.0), present, options)
+        return _Candidate(inputs, max((o.top for o in options), default=0.0), present, options)
 
     def _options(
-        self, site: InstanceKey, version: Version, inputs: Sequence[str], top: float
+        self, key: InstanceKey, version: Version, inputs: Sequence[str], top: float
     ) -> Iterator[_Option]:
-        program, node = self._program, self._network.node[site[1]]
-        running = self.service.previous_versions.get(site)
-        sends_base = any(arc.rate.base for arc in self.service.template.arcs_from[site[0]])
+        program, node = self._program, self._network.node[key[1]]
+        running = self.service.previous_versions.get(key)
+        sends_base = any(arc.rate.base for arc in self.service.template.arcs_from[key[0]])
         lowest = _LEAST_LOAD if sends_base and running != version.name else 0.0
-        fits = self._network.fits(self.service, site, version)
+        fits = self._network.fits(self.service, key, version)
         self.is_complete &= fits.are_complete
         for fit in fits.options:
             low = fit.floor_mbps * version.min_replicas / self.unit or lowest
@@ -288,35 +295,37 @@ class ServiceModel:
         """Negative if not even the base demand fits."""
         most = math.inf
         for resource, demand in fit.level.demand.items():
-            room = max(0.0, self._room.get(("node", node, resource), 0.0))
-            spare = room * (1 + 1e-9) - demand.base * fit.version.min_replicas
+            residual = max(0.0, self._residual.get(("node", node, resource), 0.0))
+            spare = residual * (1 + 1e-9) - demand.base * fit.version.min_replicas
             if spare < 0:
                 return -1.0
             if slope := min(map(demand.slope, inputs), default=0.0):
                 most = min(most, spare / slope / self.unit)
         return most
 
-    def _outputs(self, component: Component, node: str, station: _Station) -> dict[ArcKey, Sum]:
+    def _outputs(self, component: Component, node: str, candidate: _Candidate) -> dict[ArcKey, Sum]:
         """What the station must send on each of its arcs."""
         arcs = self.service.template.arcs_from[component.name]
         if component.role != Role.INGRESS or len(arcs) == 1:
-            return {arc.key: self._due(arc, station.inputs, station.present) for arc in arcs}
+            return {arc.key: self._due(arc, candidate.inputs, candidate.present) for arc in arcs}
         program, outputs, any_taken = self._program, {}, Sum()
-        unassigned = {name: Sum().add_sum(load) for name, load in station.inputs.items()}
+        unassigned = {name: Sum().add_sum(load) for name, load in candidate.inputs.items()}
         # A branch that sends nothing has no edge to tell it by.
         now = min(arcs, key=lambda a: ((a.key, node) not in self._branches, a.rate({"": 1e-9})))
         for arc in arcs:
             taken = self._presence(arc is now and (component.name, node) in self._current)
-            shares = {name: Sum({program.variable(station.top): 1.0}) for name in station.inputs}
-            self._bound_load(_total(shares), taken, 0.0, station.top)
+            shares = {
+                name: Sum({program.variable(candidate.top): 1.0}) for name in candidate.inputs
+            }
+            self._bound_load(_total(shares), taken, 0.0, candidate.top)
             for name, share in shares.items():
                 unassigned[name].add_sum(share, -1.0)
             any_taken.add_sum(taken)
             outputs[arc.key] = self._due(arc, shares, taken)
         for rest in unassigned.values():
             program.require(0.0, rest, 0.0)
-        if station.present:
-            program.require(0.0, any_taken.add_sum(station.present, -1.0), 0.0)
+        if candidate.present:
+            program.require(0.0, any_taken.add_sum(candidate.present, -1.0), 0.0)
         else:
             program.at_most(any_taken, 1.0)
         return outputs

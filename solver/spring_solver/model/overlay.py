@@ -94,7 +94,7 @@ class Overlay:
 
     @cached_property
     def versioned_sites(self) -> frozenset[VersionedKey]:
-        return frozenset((*site, version) for site, version in self.versions.items())
+        return frozenset((*key, version) for key, version in self.versions.items())
 
     @cached_property
     def usage(self) -> Mapping[CapacityKey, float]:

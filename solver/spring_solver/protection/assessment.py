@@ -10,9 +10,9 @@ from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.schedule import typical_instance
 from spring_solver.model import Role, Service
 from spring_solver.model.overlay import CapacityKey, Edge, InstanceKey, Overlay
+from spring_solver.protection.routing import Routing
 from spring_solver.protection.scenarios import Intake, Layout, Scenarios
 from spring_solver.protection.sizing import Option, Sizer
-from spring_solver.protection.wiring import Wiring
 from spring_solver.scoring.objective import SAME, blend, churn_between, price_of_moving, weigh
 from spring_solver.state.assembly import rounded, sized_instance
 from spring_solver.state.incumbent import OVERDRAFT, Incumbent
@@ -34,15 +34,15 @@ class Assessment:
     price: float  # in units of the first tier
 
     @property
-    def wiring(self) -> Wiring:
-        return self.layout.wiring
+    def routing(self) -> Routing:
+        return self.layout.routing
 
     @cached_property
     def exposed_mbps(self) -> float:
         return math.fsum([*self.cut_off.values(), *self.overloads.values()])
 
-    def size_of(self, site: InstanceKey) -> Option | None:
-        return self.sizes.get(site[1], {}).get(site)
+    def size_of(self, key: InstanceKey) -> Option | None:
+        return self.sizes.get(key[1], {}).get(key)
 
     def is_safer_than(self, other: "Assessment") -> bool:
         return self.exposed_mbps < other.exposed_mbps * (1 - 100 * SAME)
@@ -56,13 +56,13 @@ class Assessment:
 
     def overlay(self) -> Overlay:
         instances, edges = [], []
-        rank = {name: index for index, (name, _) in enumerate(self.layout.sites)}
-        for site in sorted(self.layout.sites, key=lambda site: (rank[site[0]], site[1])):
-            inputs, option = self.scenarios.intakes[site].inputs, self.size_of(site)
+        rank = {name: index for index, (name, _) in enumerate(self.layout.instances)}
+        for key in sorted(self.layout.instances, key=lambda key: (rank[key[0]], key[1])):
+            inputs, option = self.scenarios.intakes[key].inputs, self.size_of(key)
             sizing = (option.size, option.mbps) if option else (None, 0.0)
-            instances.append(sized_instance(site, inputs, *sizing))
-            for arc in self.layout.arcs[site]:
-                hops, due = self.wiring[arc.key, site[1]], self.scenarios.dues[arc.key, site[1]]
+            instances.append(sized_instance(key, inputs, *sizing))
+            for arc in self.layout.arcs[key]:
+                hops, due = self.routing[arc.key, key[1]], self.scenarios.dues[arc.key, key[1]]
                 for path in sorted(hops.paths):
                     rate = rounded(due * hops.active.get(path, 0.0))
                     edges.append(Edge(*arc.key, rate, path, standby=not rate))
@@ -82,7 +82,9 @@ class Assessor:
         weights = blend(tiers, typical, _LATER_TIER, first_share=unit)
         if is_thrifty:
             weights = replace(weights, churn=weights.churn + unit / _LATER_TIER)
-        self.pricing = Draft(service, self.network, incumbent.room_for([service.name]), weights)
+        self.pricing = Draft(
+            service, self.network, incumbent.residual_without([service.name]), weights
+        )
         self.sizer = Sizer(self.pricing)
         source, feeders = template.source.name, {feeder.name for feeder in template.feeders}
         self.sources = {(source, n): mbps for n, mbps in incumbent.served(service).items()}
@@ -90,7 +92,7 @@ class Assessor:
             (each.component, each.node): {}
             for each in incumbent.overlays[service.name].instances
             if each.component in feeders
-        } | {site: {source: mbps} for site, mbps in self.sources.items()}
+        } | {key: {source: mbps} for key, mbps in self.sources.items()}
         fixed = (set(c.nodes) for c in template.components if c.role == Role.FIXED)
         self._exempt = {node for nodes in fixed if len(nodes) == 1 for node in nodes}
         self._idle_sizes = dict(self._each_idle_size())
@@ -98,36 +100,36 @@ class Assessor:
             price_of_moving(incumbent.problem, service, c) for c in (False, True)
         ]
 
-    def assess(self, wiring: Wiring) -> Assessment | None:
+    def assess(self, routing: Routing) -> Assessment | None:
         """None if the present traffic does not fit."""
-        layout = Layout(self.service.template, wiring, self._roots)
+        layout = Layout(self.service.template, routing, self._roots)
         if idle := self._worth_keeping(layout):
-            layout = Layout(self.service.template, wiring, self._roots, idle)
+            layout = Layout(self.service.template, routing, self._roots, idle)
         scenarios = Scenarios(layout, self._roots, self._exempt)
         on_links: defaultdict[CapacityKey, float] = defaultdict(float)
         price = 0.0
         for outlet, due in scenarios.dues.items():
-            for path, share in layout.wiring[outlet].active.items() if due else ():
+            for path, share in layout.routing[outlet].active.items() if due else ():
                 price += due * share * self.network.carriage(path, self.pricing.weights)
                 for link in links_of(path):
                     on_links[link] += due * share
-        room, capacity = self.pricing.room, self.network.capacity
-        if any(n > room[link] + OVERDRAFT / 2 * capacity[link] for link, n in on_links.items()):
+        residual, capacity = self.pricing.residual, self.network.capacity
+        if any(n > residual[link] + OVERDRAFT / 2 * capacity[link] for link, n in on_links.items()):
             return None
         if (sizes := self._sizes(layout, scenarios)) is None:
             return None
-        options = {site: option for on_node in sizes.values() for site, option in on_node.items()}
+        options = {key: option for on_node in sizes.values() for key, option in on_node.items()}
         before = self.service.previous_versions
-        churn = churn_between(before, {site: o.size.version.name for site, o in options.items()})
+        churn = churn_between(before, {key: o.size.version.name for key, o in options.items()})
         price += sum(option.price for option in options.values())
         price += self.pricing.weights.churn * len(before.keys() - options.keys())
         if price_of_a_move := self._prices_of_moving[bool(churn)]:
-            price += price_of_a_move * self._moved_mbps(layout.wiring, scenarios)
+            price += price_of_a_move * self._moved_mbps(layout.routing, scenarios)
         cut_off = {
-            (site, failed): mbps
-            for site, mbps in self.sources.items()
-            for failed in scenarios.killers[site]
-            if failed != site[1]
+            (key, failed): mbps
+            for key, mbps in self.sources.items()
+            for failed in scenarios.critical[key]
+            if failed != key[1]
         }
         limit = churn if self.service.max_churn is None else self.service.max_churn
         overloads = dict(_overloads(options, scenarios))
@@ -137,23 +139,23 @@ class Assessor:
 
     def _each_idle_size(self) -> Iterator[tuple[InstanceKey, Option]]:
         """Of the previous instances that could stay without traffic."""
-        for site, running in self.service.previous_versions.items():
-            if site[0] in self.service.template.component and site[1] in self.network.graph:
+        for key, running in self.service.previous_versions.items():
+            if key[0] in self.service.template.component and key[1] in self.network.graph:
                 same = (
-                    o for o in self.sizer.options(site, {}, 0.0) if o.size.version.name == running
+                    o for o in self.sizer.options(key, {}, 0.0) if o.size.version.name == running
                 )
-                if option := self.sizer.first_fitting(same, site[1]):
-                    yield site, option
+                if option := self.sizer.first_fitting(same, key[1]):
+                    yield key, option
 
     def _worth_keeping(self, layout: Layout) -> list[InstanceKey]:
         """Unused instances that cost less than removing them, or that may not be removed."""
-        if not (unused := [site for site in self._idle_sizes if site not in layout.arcs]):
+        if not (unused := [key for key in self._idle_sizes if key not in layout.arcs]):
             return []
-        unused.sort(key=lambda site: self._idle_sizes[site].price)
-        kept = sum(self._idle_sizes[site].price < self.pricing.weights.churn for site in unused)
+        unused.sort(key=lambda key: self._idle_sizes[key].price)
+        kept = sum(self._idle_sizes[key].price < self.pricing.weights.churn for key in unused)
         if self.service.max_churn is not None:
             components = self.service.template.component
-            deployed = {site for site in (*layout.sites, *unused) if components[site[0]].versions}
+            deployed = {key for key in (*layout.instances, *unused) if components[key[0]].versions}
             needed = len(deployed ^ self.service.previous_versions.keys())
             kept = max(kept, len(unused) - max(0, self.service.max_churn - needed))
         return unused[:kept]
@@ -163,30 +165,30 @@ class Assessor:
     ) -> dict[str, dict[InstanceKey, Option]] | None:
         """Takes out of the layout the idle instances that find no room."""
         intakes: defaultdict[str, dict[InstanceKey, Intake]] = defaultdict(dict)
-        for site, intake in scenarios.intakes.items():
-            if self.service.template.component[site[0]].versions and site not in layout.idle:
-                intakes[site[1]][site] = intake
+        for key, intake in scenarios.intakes.items():
+            if self.service.template.component[key[0]].versions and key not in layout.idle:
+                intakes[key[1]][key] = intake
         sizes = {}
         for node, on_node in intakes.items():
             if not (chosen := self.sizer.on_node(node, on_node)):
                 return None
             sizes[node] = chosen
-        for site in sorted(layout.idle):
-            beside = sizes.setdefault(site[1], {})
-            if self.sizer.first_fitting([self._idle_sizes[site]], site[1], *beside.values()):
-                beside[site] = self._idle_sizes[site]
-            elif layout.arcs[site]:
+        for key in sorted(layout.idle):
+            beside = sizes.setdefault(key[1], {})
+            if self.sizer.first_fitting([self._idle_sizes[key]], key[1], *beside.values()):
+                beside[key] = self._idle_sizes[key]
+            elif layout.arcs[key]:
                 return None
             else:
-                layout.remove(site)
+                layout.remove(key)
         return sizes
 
-    def _moved_mbps(self, wiring: Wiring, scenarios: Scenarios) -> float:
+    def _moved_mbps(self, routing: Routing, scenarios: Scenarios) -> float:
         moved = 0.0
         for outlet, before in self.service.previous.splits.items() if self.service.previous else ():
             if due := scenarios.dues.get(outlet):
                 after: defaultdict[str, float] = defaultdict(float)
-                for path, share in wiring[outlet].active.items():
+                for path, share in routing[outlet].active.items():
                     after[path[-1]] += due * share
                 moved += moved_between(before, after)
         return moved
@@ -195,8 +197,8 @@ class Assessor:
 def _overloads(
     options: Mapping[InstanceKey, Option], scenarios: Scenarios
 ) -> Iterator[tuple[tuple[InstanceKey, str], float]]:
-    for site, option in options.items():
-        intake = scenarios.intakes[site]
+    for key, option in options.items():
+        intake = scenarios.intakes[key]
         for failed in intake.shifts if intake.peak > option.mbps else ():
             if (excess := intake.load_without(failed) - option.mbps) > SAME * option.mbps:
-                yield (site, failed), excess
+                yield (key, failed), excess

@@ -15,8 +15,8 @@ from spring_solver.model import Arc, Role
 from spring_solver.model.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.routes import Routes
-from spring_solver.protection.scenarios import Intake, arcs_to_wire
-from spring_solver.protection.wiring import Hops, Wiring
+from spring_solver.protection.routing import Hops, Routing
+from spring_solver.protection.scenarios import Intake, arcs_to_route
 from spring_solver.scoring.objective import SAME
 
 Choice = Callable[[Mapping[str, Path]], Iterable[str]]  # the nodes to try, of those in reach
@@ -29,8 +29,8 @@ class Extension(NamedTuple):
     price: float
     hops: Sequence[tuple[Outlet, Hops]] = ()
 
-    def applied_to(self, wiring: Wiring) -> Wiring:
-        return wiring | dict(self.hops)
+    def applied_to(self, routing: Routing) -> Routing:
+        return routing | dict(self.hops)
 
 
 class Chains:
@@ -48,72 +48,74 @@ class Chains:
         self._template, self._scenarios = assessor.service.template, current.scenarios
         self._nodes: dict[str, list[str]] = {name: [] for name in self._template.component}
         for name, node in dict.fromkeys(
-            (*current.layout.sites, *assessor.service.previous_versions)
+            (*current.layout.instances, *assessor.service.previous_versions)
         ):
             self._nodes.get(name, []).append(node)
         self._received: dict[tuple[InstanceKey, str, float], Extension | None] = {}
         self._growth = cache(self._price_of_growth)
 
-    def for_sender(self, site: InstanceKey) -> Extension | None:
+    def for_sender(self, key: InstanceKey) -> Extension | None:
         """Wires the arcs that it lacks or, after a failure, brings it back to life."""
-        arcs = arcs_to_wire(self._template, site[0], site in self._current.layout.idle)
-        return self._onward(site, {}, arcs)
+        arcs = arcs_to_route(self._template, key[0], key in self._current.layout.idle)
+        return self._onward(key, {}, arcs)
 
     def one_more_hop(self, arc: Arc, origin: str, mbps: float) -> tuple[Path, Extension] | None:
         """To a node that the sender has no hop to yet."""
-        taken = self._current.wiring[arc.key, origin].nodes
+        taken = self._current.routing[arc.key, origin].nodes
         return next(iter(self._offers(arc, origin, mbps, taken, 1)), None)
 
-    def _receive(self, site: InstanceKey, input: str, mbps: float) -> Extension | None:
-        key = site, input, mbps
-        if key not in self._received:
-            found, growth = None, self._growth(site, input, mbps)
+    def _receive(self, key: InstanceKey, input: str, mbps: float) -> Extension | None:
+        query = key, input, mbps
+        if query not in self._received:
+            found, growth = None, self._growth(key, input, mbps)
             if growth < math.inf:
-                found = self._onward(site, {input: mbps}, self._template.arcs_from[site[0]])
-            self._received[key] = found and Extension(found.price + growth, found.hops)
-        return self._received[key]
+                found = self._onward(key, {input: mbps}, self._template.arcs_from[key[0]])
+            self._received[query] = found and Extension(found.price + growth, found.hops)
+        return self._received[query]
 
-    def _price_of_growth(self, site: InstanceKey, input: str, mbps: float) -> float:
+    def _price_of_growth(self, key: InstanceKey, input: str, mbps: float) -> float:
         """What the instance costs more with this traffic."""
-        if site[1] == self._failed or site in self._banned:
+        if key[1] == self._failed or key in self._banned:
             return math.inf
-        if not self._template.component[site[0]].versions:
+        if not self._template.component[key[0]].versions:
             return 0.0
-        intake, held = self._scenarios.intakes.get(site, _NOTHING), self._current.size_of(site)
-        inputs, ready = intake.inputs, held.mbps if held else 0.0
+        intake, present = self._scenarios.intakes.get(key, _NOTHING), self._current.size_of(key)
+        inputs, ready = intake.inputs, present.mbps if present else 0.0
         if self._failed is None:
             inputs, needed = {**inputs, input: inputs.get(input, 0.0) + mbps}, ready + mbps
         else:
-            has = intake.load if self._is_dead(site) else intake.load_without(self._failed)
+            has = intake.load if self._is_dead(key) else intake.load_without(self._failed)
             needed = has + mbps
-        if held and needed <= ready * (1 + SAME):
+        if present and needed <= ready * (1 + SAME):
             return 0.0
-        sizer, on_node = self._assessor.sizer, self._current.sizes.get(site[1], {})
-        beside = (option for other, option in on_node.items() if other != site)
-        option = sizer.first_fitting(sizer.options(site, inputs, needed), site[1], *beside)
+        sizer, on_node = self._assessor.sizer, self._current.sizes.get(key[1], {})
+        beside = (option for other, option in on_node.items() if other != key)
+        option = sizer.first_fitting(sizer.options(key, inputs, needed), key[1], *beside)
         if not option:
             return math.inf
-        return option.price - (held.price if held else self._assessor.pricing.vacancy_price(site))
+        return option.price - (
+            present.price if present else self._assessor.pricing.vacancy_price(key)
+        )
 
     def _onward(
-        self, site: InstanceKey, more: Mapping[str, float], arcs: Sequence[Arc]
+        self, key: InstanceKey, more: Mapping[str, float], arcs: Sequence[Arc]
     ) -> Extension | None:
         """Passes on what `more` gives, and all of its own traffic where that has no way yet."""
-        wired, is_dead = self._current.layout.arcs.get(site, ()), self._is_dead(site)
-        own = self._scenarios.intakes.get(site, _NOTHING).inputs
+        routed, is_dead = self._current.layout.arcs.get(key, ()), self._is_dead(key)
+        own = self._scenarios.intakes.get(key, _NOTHING).inputs
 
         def send(arc: Arc) -> Extension | None:
-            mbps = arc.rate(more, 0) + (arc.rate(own) if is_dead or arc not in wired else 0.0)
-            if arc not in wired:
-                return self._split(arc, site[1], mbps, Hops({}))
-            return self._send(arc, site[1], mbps) if mbps or is_dead else Extension(0.0)
+            mbps = arc.rate(more, 0) + (arc.rate(own) if is_dead or arc not in routed else 0.0)
+            if arc not in routed:
+                return self._split(arc, key[1], mbps, Hops({}))
+            return self._send(arc, key[1], mbps) if mbps or is_dead else Extension(0.0)
 
-        if self._template.component[site[0]].role == Role.INGRESS:
-            return _cheapest(map(send, wired or arcs))
+        if self._template.component[key[0]].role == Role.INGRESS:
+            return _cheapest(map(send, routed or arcs))
         return _joined(map(send, arcs))
 
     def _send(self, arc: Arc, origin: str, mbps: float) -> Extension | None:
-        hops = self._current.wiring[arc.key, origin]
+        hops = self._current.routing[arc.key, origin]
         if self._failed is None:
             return _joined(self._over(arc, p, mbps * share) for p, share in hops.active.items())
         if shares := self._scenarios.shares((arc.key, origin), self._failed):
@@ -180,8 +182,8 @@ class Chains:
         followed = islice(offers, count + _MORE_FOLLOWED)
         return sorted(followed, key=lambda offer: (offer[1].price, len(offer[0])))[:count]
 
-    def _is_dead(self, site: InstanceKey) -> bool:
-        return self._failed in self._scenarios.killers.get(site, ())
+    def _is_dead(self, key: InstanceKey) -> bool:
+        return self._failed in self._scenarios.critical.get(key, ())
 
 
 def _cheapest(extensions: Iterable[Extension | None]) -> Extension | None:

@@ -6,7 +6,7 @@ from itertools import islice
 from spring_solver.model.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment
 from spring_solver.protection.repair import Repair
-from spring_solver.protection.wiring import Hops, Wiring, receiver, sender
+from spring_solver.protection.routing import Hops, Routing, receiver, sender
 
 _NEAR = 50  # nodes, among which a move draws
 _DRAWN = 3
@@ -27,11 +27,13 @@ class Moves:
 
     def neighbour(self, current: Assessment, allowance: float) -> Assessment | None:
         """One that beats the current, or is dearer by no more than the share `allowance`."""
-        if not current.wiring:
+        if not current.routing:
             return None
         repair, rng = self._repair, self._rng
         outlet = self._focus(current)
-        drawn = {node for _, node in current.layout.sites if rng.random() < 6 / len(current.wiring)}
+        drawn = {
+            node for _, node in current.layout.instances if rng.random() < 6 / len(current.routing)
+        }
         drawn.update(self._near(outlet) for _ in range(_DRAWN))
         drawn.update(self._near(self._focus(current)) for _ in range(_DRAWN))
 
@@ -40,8 +42,8 @@ class Moves:
 
         repair.choices, repair.banned = [choice], ()
         (move,) = rng.choices(list(self._kinds), list(self._kinds.values()))
-        wiring = move(current, outlet)
-        if wiring == current.wiring or not (found := repair.wired(wiring)):
+        routing = move(current, outlet)
+        if routing == current.routing or not (found := repair.routed(routing)):
             return None
         ceiling = current.price * (1 + allowance)
         can_only_save = not (current.exposed_mbps or current.excess_churn)
@@ -51,44 +53,45 @@ class Moves:
         return found if found.beats(current, allowance) else None
 
     def _focus(self, current: Assessment) -> Outlet:
-        return self._rng.choice(list(current.wiring))
+        return self._rng.choice(list(current.routing))
 
     def _near(self, outlet: Outlet) -> str:
         nodes = list(islice(self._routes.around(self._arcs[outlet[0]], outlet[1]), _NEAR))
         return self._rng.choice(nodes or [outlet[1]])
 
-    def _drop_standbys(self, current: Assessment, outlet: Outlet) -> Wiring:
+    def _drop_standbys(self, current: Assessment, outlet: Outlet) -> Routing:
         """Of one sender, and of some that stand by on the same nodes."""
-        guarded = [each for each, hops in current.wiring.items() if hops.standby]
+        guarded = [each for each, hops in current.routing.items() if hops.standby]
         chosen = self._rng.choice(guarded or [outlet])
-        nodes, share = current.wiring[chosen].nodes, self._rng.choice([0.0, 0.5, 1.0])
-        return current.wiring | {
-            each: Hops(current.wiring[each].active)
+        nodes, share = current.routing[chosen].nodes, self._rng.choice([0.0, 0.5, 1.0])
+        return current.routing | {
+            each: Hops(current.routing[each].active)
             for each in guarded
-            if each == chosen or (current.wiring[each].nodes & nodes and self._rng.random() < share)
+            if each == chosen
+            or (current.routing[each].nodes & nodes and self._rng.random() < share)
         }
 
-    def _vacate(self, current: Assessment, outlet: Outlet) -> Wiring:
-        sites = self._group(current, outlet)
-        self._repair.banned = sites if self._rng.random() < 0.7 else ()
-        wiring = {}
-        for each, hops in current.wiring.items():
-            gone = {path[-1] for path in hops.paths if receiver(each, path) in sites}
+    def _vacate(self, current: Assessment, outlet: Outlet) -> Routing:
+        keys = self._group(current, outlet)
+        self._repair.banned = keys if self._rng.random() < 0.7 else ()
+        routing = {}
+        for each, hops in current.routing.items():
+            gone = {path[-1] for path in hops.paths if receiver(each, path) in keys}
             is_rerouted = any(p[-1] in gone for p in hops.active) and self._rng.random() < 0.5
             if not is_rerouted and (rest := hops.without(gone) if gone else hops).active:
-                wiring[each] = rest
-        return wiring
+                routing[each] = rest
+        return routing
 
-    def _reroute(self, current: Assessment, outlet: Outlet) -> Wiring:
-        return {each: hops for each, hops in current.wiring.items() if each != outlet}
+    def _reroute(self, current: Assessment, outlet: Outlet) -> Routing:
+        return {each: hops for each, hops in current.routing.items() if each != outlet}
 
-    def _redirect(self, current: Assessment, outlet: Outlet) -> Wiring:
+    def _redirect(self, current: Assessment, outlet: Outlet) -> Routing:
         """Gives a sender another hop, in one of the four roles that it can have."""
-        rng, hops = self._rng, current.wiring[outlet]
-        siblings = [node for name, node in current.layout.sites if name == outlet[0][1]]
+        rng, hops = self._rng, current.routing[outlet]
+        siblings = [node for name, node in current.layout.instances if name == outlet[0][1]]
         node = rng.choice([outlet[1], self._near(outlet), *rng.choices(siblings, k=3)])
         if not (path := self._routes.around(self._arcs[outlet[0]], outlet[1]).get(node)):
-            return current.wiring
+            return current.routing
         rest = [each for each in hops.active if each[-1] != node]
         ways = [
             Hops.even([path], rest if rng.random() < 0.5 else ()),
@@ -96,19 +99,19 @@ class Moves:
             Hops.of(hops.active, [path]),
             Hops.of(hops.active, [*hops.standby, path]),
         ]
-        return current.wiring | {outlet: rng.choice(ways)}
+        return current.routing | {outlet: rng.choice(ways)}
 
-    def _relocate(self, current: Assessment, outlet: Outlet) -> Wiring:
+    def _relocate(self, current: Assessment, outlet: Outlet) -> Routing:
         """Moves instances to another node with their hops, or merges them with those there."""
-        sites, wiring = self._group(current, outlet), Wiring()
-        used = self._rng.choice(current.layout.sites)[1]
+        keys, routing = self._group(current, outlet), Routing()
+        used = self._rng.choice(current.layout.instances)[1]
         target = used if self._rng.random() < 0.3 else self._near(outlet)
-        for each, hops in current.wiring.items():
-            origin = target if sender(each) in sites else each[1]
+        for each, hops in current.routing.items():
+            origin = target if sender(each) in keys else each[1]
             if origin != each[1] and (each[0][0], origin) in current.layout.arcs:
                 continue
             around = self._routes.around(self._arcs[each[0]], origin)
-            ends = {p: target if receiver(each, p) in sites else p[-1] for p in hops.paths}
+            ends = {p: target if receiver(each, p) in keys else p[-1] for p in hops.paths}
             paths = {
                 path: path if (origin, end) == (path[0], path[-1]) else around[end]
                 for path, end in ends.items()
@@ -116,23 +119,25 @@ class Moves:
             }
             active = {paths[path]: share for path, share in hops.active.items() if path in paths}
             if paths:
-                wiring[each[0], origin] = Hops.of(active, paths.values())
-        return wiring
+                routing[each[0], origin] = Hops.of(active, paths.values())
+        return routing
 
-    def _shift_share(self, current: Assessment, outlet: Outlet) -> Wiring:
+    def _shift_share(self, current: Assessment, outlet: Outlet) -> Routing:
         dues = current.scenarios.dues
         splits = [
-            each for each, hops in current.wiring.items() if dues[each] and len(hops.active) > 1
+            each for each, hops in current.routing.items() if dues[each] and len(hops.active) > 1
         ]
-        hops = current.wiring[outlet := self._rng.choice(splits or [outlet])]
+        hops = current.routing[outlet := self._rng.choice(splits or [outlet])]
         path = self._rng.choice(list(hops.active))
         changed = {path: hops.active[path] * 2 ** self._rng.gauss(0, 0.7)}
-        return current.wiring | {outlet: Hops.of({**hops.active, **changed}, hops.standby)}
+        return current.routing | {outlet: Hops.of({**hops.active, **changed}, hops.standby)}
 
     def _group(self, current: Assessment, outlet: Outlet) -> set[InstanceKey]:
         """One of a sender's hops, maybe with all that is on its node but sources."""
-        site = receiver(outlet, self._rng.choice(current.wiring[outlet].paths))
+        key = receiver(outlet, self._rng.choice(current.routing[outlet].paths))
         if self._rng.random() < 0.5:
-            return {site}
-        receivers = {receiver(o, path) for o, hops in current.wiring.items() for path in hops.paths}
-        return {each for each in receivers if each[1] == site[1]}
+            return {key}
+        receivers = {
+            receiver(o, path) for o, hops in current.routing.items() for path in hops.paths
+        }
+        return {each for each in receivers if each[1] == key[1]}

@@ -12,7 +12,7 @@ from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.improvement import Moves
 from spring_solver.protection.repair import Repair
 from spring_solver.protection.routes import Routes
-from spring_solver.protection.wiring import Wiring, wiring_of, with_standbys_of
+from spring_solver.protection.routing import Routing, routing_of, with_standbys_of
 from spring_solver.scoring.objective import first_difference, price_of_moving, shortage
 from spring_solver.scoring.score import EXCESS_CHURN
 from spring_solver.state.incumbent import Incumbent
@@ -66,7 +66,7 @@ class Protector:
         exposed = list(filter(self._is_exposed, self._open()))
         for index, service in enumerate(exposed):
             part = stop.part(1 / (len(exposed) - index))
-            self._rewire(service, part.part(0.5))
+            self._reroute(service, part.part(0.5))
             if stop.seconds_left > 0 and self._is_exposed(service):
                 self._make_room(service, part)
 
@@ -104,28 +104,30 @@ class Protector:
     ) -> Iterator[Assessment]:
         """The calmest first: as it was, grown or shrunk along that, and as it is planned anew."""
 
-        def wirings() -> Iterator[Wiring]:
+        def routings() -> Iterator[Routing]:
             network, current = incumbent.network, incumbent.overlays[service.name]
-            former = wiring_of(service, network, service.previous or Overlay())
+            former = routing_of(service, network, service.previous or Overlay())
             if service.previous and former:
                 yield former
                 refilled = along(incumbent, service, service.previous)
-                yield with_standbys_of(former, wiring_of(service, network, refilled))
+                yield with_standbys_of(former, routing_of(service, network, refilled))
             for overlay in (current, self._before_renewal.get(service.name, current)):
-                own = wiring_of(service, network, overlay)
+                own = routing_of(service, network, overlay)
                 yield own if overlay.has_reserves else with_standbys_of(former, own)
 
         seen = []
-        for wiring in wirings():
-            if wiring not in seen and (found := repair.wired(wiring)):
+        for routing in routings():
+            if routing not in seen and (found := repair.routed(routing)):
                 yield found
-            seen.append(wiring)
+            seen.append(routing)
 
-    def _rewire(self, service: Service, stop: Stop) -> None:
+    def _reroute(self, service: Service, stop: Stop) -> None:
         """For one that stays exposed, as its active hops may be in the way."""
         incumbent = self._incumbent
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
-        best = repair.wired(wiring_of(service, incumbent.network, incumbent.overlays[service.name]))
+        best = repair.routed(
+            routing_of(service, incumbent.network, incumbent.overlays[service.name])
+        )
         moves = Moves(repair)
         for _ in range(_MOVES_WHEN_EXPOSED):
             if best and best.exposed_mbps and stop.seconds_left > 0:
@@ -138,9 +140,9 @@ class Protector:
             return
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn == 0)
         overlay = incumbent.overlays[service.name]
-        if not (best := repair.wired(wiring_of(service, incumbent.network, overlay))):
+        if not (best := repair.routed(routing_of(service, incumbent.network, overlay))):
             return
-        count = _MOVES_PER_OUTLET * len(best.wiring)
+        count = _MOVES_PER_OUTLET * len(best.routing)
         count = min(count, _MOVES_PER_ITERATION * (stop.iterations or count))
         moves, current = Moves(repair), best
         for step in range(count):
@@ -184,7 +186,7 @@ class Protector:
     def _repair_for(self, incumbent: Incumbent, service: Service, is_thrifty: bool) -> Repair:
         assessor = Assessor(incumbent, service, is_thrifty)
         pricing = assessor.pricing
-        routes = Routes(service, incumbent.network, pricing.weights, pricing.room)
+        routes = Routes(service, incumbent.network, pricing.weights, pricing.residual)
         return Repair(assessor, routes, self._rng)
 
 

@@ -11,7 +11,7 @@ from spring_solver.model.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.chains import Chains, Choice
 from spring_solver.protection.routes import Routes
-from spring_solver.protection.wiring import Hops, Wiring, receiver, sender
+from spring_solver.protection.routing import Hops, Routing, receiver, sender
 from spring_solver.stop import Stop
 
 _NEAREST = 12  # nodes that are tried at first for each hop
@@ -33,20 +33,20 @@ class Repair:
         self.banned: Collection[InstanceKey] = ()
         self._arcs = {arc.key: arc for arc in assessor.service.template.arcs}
 
-    def wired(self, wiring: Wiring) -> Assessment | None:
+    def routed(self, routing: Routing) -> Assessment | None:
         """With hops for each sender that lacks them. None if its traffic does not fit."""
-        current = self.assessor.assess(wiring)
-        while current and current.layout.unwired:
-            current = next(self._extended(current, current.layout.unwired[0], None), None)
+        current = self.assessor.assess(routing)
+        while current and current.layout.unrouted:
+            current = next(self._extended(current, current.layout.unrouted[0], None), None)
         return current
 
     def steps(self, current: Assessment) -> Iterator[Assessment]:
         """Each is less exposed than the one before."""
         hopeless: set[tuple[InstanceKey, str]] = set()
         while errors := current.cut_off.keys() - hopeless or current.overloads.keys() - hopeless:
-            site, failed = error = self.rng.choice(sorted(errors))
+            key, failed = error = self.rng.choice(sorted(errors))
             mend = self._extended if error in current.cut_off else self._relieved
-            tried = mend(current, site, failed)
+            tried = mend(current, key, failed)
             if safer := next((each for each in tried if each.is_safer_than(current)), None):
                 yield (current := safer)
             else:
@@ -54,24 +54,24 @@ class Repair:
 
     def pruned(self, current: Assessment, stop: Stop) -> Assessment:
         """Without the standbys that later ones have made needless."""
-        for outlet in [outlet for outlet, hops in current.wiring.items() if hops.standby]:
-            if (hops := current.wiring.get(outlet)) and stop.seconds_left > 0:
-                trial = self.wired(current.wiring | {outlet: Hops(hops.active)})
+        for outlet in [outlet for outlet, hops in current.routing.items() if hops.standby]:
+            if (hops := current.routing.get(outlet)) and stop.seconds_left > 0:
+                trial = self.routed(current.routing | {outlet: Hops(hops.active)})
                 current = trial if trial and not current.beats(trial) else current
         return current
 
     def _extended(
-        self, current: Assessment, site: InstanceKey, failed: str | None
+        self, current: Assessment, key: InstanceKey, failed: str | None
     ) -> Iterator[Assessment]:
         banned, choices = set(self.banned), list(self.choices)
         for _ in range(_TRIES):
             chains = Chains(self.assessor, self.routes, current, failed, choices[0], banned)
-            if not (extension := chains.for_sender(site)):
+            if not (extension := chains.for_sender(key)):
                 if not (choices := choices[1:]):
                     return
                 continue
-            found = self.assessor.assess(extension.applied_to(current.wiring))
-            if found and len(found.layout.unwired) < max(1, len(current.layout.unwired)):
+            found = self.assessor.assess(extension.applied_to(current.routing))
+            if found and len(found.layout.unrouted) < max(1, len(current.layout.unrouted)):
                 yield found
             # Its parts fit one by one, so they must be in each other's way.
             added = {receiver(outlet, p) for outlet, hops in extension.hops for p in hops.paths}
@@ -79,18 +79,16 @@ class Repair:
                 return
             banned.add(self.rng.choice(new))
 
-    def _relieved(
-        self, current: Assessment, site: InstanceKey, failed: str
-    ) -> Iterator[Assessment]:
+    def _relieved(self, current: Assessment, key: InstanceKey, failed: str) -> Iterator[Assessment]:
         """With wider hops for a sender that feeds it after this failure, the nearest first."""
-        for outlet in self._feeding(current, site, failed):
-            yield from filter(None, map(self.wired, self._widened(current, outlet, failed)))
+        for outlet in self._feeding(current, key, failed):
+            yield from filter(None, map(self.routed, self._widened(current, outlet, failed)))
 
-    def _widened(self, current: Assessment, outlet: Outlet, failed: str) -> Iterator[Wiring]:
-        scenarios, arc, hops = current.scenarios, self._arcs[outlet[0]], current.wiring[outlet]
+    def _widened(self, current: Assessment, outlet: Outlet, failed: str) -> Iterator[Routing]:
+        scenarios, arc, hops = current.scenarios, self._arcs[outlet[0]], current.routing[outlet]
         in_use = scenarios.shares(outlet, failed)
         if len(set(hops.active.values())) > 1:
-            yield current.wiring | {outlet: Hops.even(hops.active, hops.standby)}
+            yield current.routing | {outlet: Hops.even(hops.active, hops.standby)}
         shift = scenarios.intakes[sender(outlet)].shifts.get(failed, {})
         mbps = (scenarios.dues[outlet] + arc.rate(shift, 0)) / (len(in_use) + 1)
         for choice in self.choices:
@@ -102,14 +100,14 @@ class Repair:
                     wider = Hops(hops.active, (*hops.standby, path))
                 else:
                     wider = Hops.even([*hops.active, path], hops.standby)
-                yield behind.applied_to(current.wiring) | {outlet: wider}
+                yield behind.applied_to(current.routing) | {outlet: wider}
                 return
 
-    def _feeding(self, current: Assessment, site: InstanceKey, failed: str) -> Iterator[Outlet]:
-        scenarios, fed = current.scenarios, {site}
-        for outlet in reversed(current.wiring):
-            is_live = failed not in scenarios.killers[sender(outlet)]
-            if is_live and any(
+    def _feeding(self, current: Assessment, key: InstanceKey, failed: str) -> Iterator[Outlet]:
+        scenarios, fed = current.scenarios, {key}
+        for outlet in reversed(current.routing):
+            is_reachable = failed not in scenarios.critical[sender(outlet)]
+            if is_reachable and any(
                 receiver(outlet, p) in fed for p in scenarios.shares(outlet, failed)
             ):
                 fed.add(sender(outlet))

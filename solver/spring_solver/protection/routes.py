@@ -8,11 +8,13 @@ from spring_solver.state.network import Network, Residual, links_of
 
 
 class Routes:
-    def __init__(self, service: Service, network: Network, weights: Terms, room: Residual) -> None:
-        self.room = room
+    def __init__(
+        self, service: Service, network: Network, weights: Terms, residual: Residual
+    ) -> None:
+        self.residual = residual
         self._service, self._network, self._weights = service, network, weights
         self._paths: dict[tuple[ArcKey, str], Mapping[str, Path]] = {}
-        self._hosts: dict[tuple[str, str], bool] = {}
+        self._may_run: dict[tuple[str, str], bool] = {}
 
     def around(self, arc: Arc, origin: str) -> Mapping[str, Path]:
         """By node, the nearest first. A standby books no bandwidth, so links may be full."""
@@ -30,13 +32,13 @@ class Routes:
         taken: Mapping[CapacityKey, float],
     ) -> Iterator[Path]:
         """To those of `nodes` that `mbps` can get to, beside what is `taken` of the links."""
-        usual, room, detours = self.around(arc, origin), self.room, None
+        usual, residual, detours = self.around(arc, origin), self.residual, None
         for node in nodes:
-            if all(room[link] - taken.get(link, 0.0) >= mbps for link in links_of(usual[node])):
+            if all(residual[link] - taken.get(link, 0.0) >= mbps for link in links_of(usual[node])):
                 yield usual[node]
                 continue
             if detours is None:
-                left = room | {link: room[link] - amount for link, amount in taken.items()}
+                left = residual | {link: residual[link] - amount for link, amount in taken.items()}
                 found = self._network.paths_from(origin, arc.max_delay_ms, left, mbps)
                 detours = self._cheapest(arc, found)
             if node in detours:
@@ -46,10 +48,10 @@ class Routes:
         network, weights, best = self._network, self._weights, dict[str, Path]()
         head = self._service.template.component[arc.head]
         for path in paths:
-            site = arc.head, path[-1]
-            if site not in self._hosts:
-                self._hosts[site] = network.may_host(self._service, head, path[-1])
-            if self._hosts[site] and (
+            key = arc.head, path[-1]
+            if key not in self._may_run:
+                self._may_run[key] = network.may_run(self._service, head, path[-1])
+            if self._may_run[key] and (
                 path[-1] not in best
                 or network.carriage(path, weights) < network.carriage(best[path[-1]], weights)
             ):

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from spring_solver.model import Arc, Role, Template
 from spring_solver.model.overlay import InstanceKey, Outlet, Path
-from spring_solver.protection.wiring import Hops, Wiring
+from spring_solver.protection.routing import Hops, Routing
 
-_NO_KILLERS = frozenset[str]()
+_NO_NODES = frozenset[str]()
 
 
 @dataclass(slots=True)
@@ -36,14 +36,14 @@ class Layout:
     def __init__(
         self,
         template: Template,
-        wiring: Wiring,
+        routing: Routing,
         roots: Iterable[InstanceKey],
         idle: Iterable[InstanceKey] = (),
     ) -> None:
-        self.sites: list[InstanceKey] = []
+        self.instances: list[InstanceKey] = []
         self.idle: set[InstanceKey] = set()
-        self.unwired: list[InstanceKey] = []  # those that lack hops on an arc
-        self.wiring: Wiring = {}
+        self.unrouted: list[InstanceKey] = []  # those that lack hops on an arc
+        self.routing: Routing = {}
         self.arcs: dict[InstanceKey, Sequence[Arc]] = {}  # those with hops
         nodes: dict[str, dict[str, bool]] = {name: {} for name in template.component}
         for name, node in idle:
@@ -53,29 +53,29 @@ class Layout:
         for component in template.upstream_first:
             is_ingress = component.role == Role.INGRESS
             for node, is_idle in nodes[component.name].items():
-                site = component.name, node
-                needed = arcs_to_wire(template, component.name, is_idle)
-                arcs = [arc for arc in needed if (arc.key, node) in wiring]
+                key = component.name, node
+                needed = arcs_to_route(template, component.name, is_idle)
+                arcs = [arc for arc in needed if (arc.key, node) in routing]
                 arcs = arcs[:1] if is_ingress else arcs
-                self.sites.append(site)
-                self.arcs[site] = arcs
+                self.instances.append(key)
+                self.arcs[key] = arcs
                 if is_idle:
-                    self.idle.add(site)
+                    self.idle.add(key)
                 if len(arcs) < (bool(needed) if is_ingress else len(needed)):
-                    self.unwired.append(site)
+                    self.unrouted.append(key)
                 for arc in arcs:
-                    hops = wiring[arc.key, node]
-                    self.wiring[arc.key, node] = hops = Hops(hops.active) if is_idle else hops
+                    hops = routing[arc.key, node]
+                    self.routing[arc.key, node] = hops = Hops(hops.active) if is_idle else hops
                     for path in hops.paths:
                         nodes[arc.head][path[-1]] = False
 
     def remove(self, idle: InstanceKey) -> None:
         """One that sends nothing."""
-        self.sites.remove(idle)
-        self.unwired = [site for site in self.unwired if site != idle]
+        self.instances.remove(idle)
+        self.unrouted = [key for key in self.unrouted if key != idle]
 
 
-def arcs_to_wire(template: Template, component: str, is_idle: bool) -> Sequence[Arc]:
+def arcs_to_route(template: Template, component: str, is_idle: bool) -> Sequence[Arc]:
     """An Ingress takes one of them."""
     arcs = template.arcs_from[component]
     if not is_idle:
@@ -91,44 +91,46 @@ class Scenarios:
     def __init__(
         self, layout: Layout, roots: Mapping[InstanceKey, Mapping[str, float]], exempt: Set[str]
     ) -> None:
-        self._wiring = layout.wiring
-        self.killers: dict[InstanceKey, frozenset[str]] = {}
-        self.intakes = {site: Intake(dict(roots.get(site, ()))) for site in layout.sites}
+        self._routing = layout.routing
+        self.critical: dict[InstanceKey, frozenset[str]] = {}
+        self.intakes = {key: Intake(dict(roots.get(key, ()))) for key in layout.instances}
         self.dues: dict[Outlet, float] = {}
-        for site in reversed(layout.sites):
-            killers = _NO_KILLERS if site[1] in exempt else frozenset(site[1:])
-            for arc in layout.arcs[site]:
+        for key in reversed(layout.instances):
+            critical = _NO_NODES if key[1] in exempt else frozenset(key[1:])
+            for arc in layout.arcs[key]:
                 heads = (
-                    self.killers[arc.head, p[-1]] for p in self._wiring[arc.key, site[1]].paths
+                    self.critical[arc.head, p[-1]] for p in self._routing[arc.key, key[1]].paths
                 )
-                killers |= frozenset.intersection(*heads)
-            self.killers[site] = killers
-        for site in layout.sites:
-            for arc in layout.arcs[site]:
-                self._send(site, arc)
+                critical |= frozenset.intersection(*heads)
+            self.critical[key] = critical
+        for key in layout.instances:
+            for arc in layout.arcs[key]:
+                self._send(key, arc)
 
     def shares(self, outlet: Outlet, failed: str) -> Mapping[Path, float]:
         """How a live sender splits its traffic. Empty if no hop is live."""
-        hops, head, killers = self._wiring[outlet], outlet[0][1], self.killers
+        hops, head, critical = self._routing[outlet], outlet[0][1], self.critical
         if self.dues[outlet]:
-            live = {p: s for p, s in hops.active.items() if failed not in killers[head, p[-1]]}
-            if total := sum(live.values()):
-                return {path: share / total for path, share in live.items()}
-        paths = [path for path in hops.paths if failed not in killers[head, path[-1]]]
+            reachable = {
+                p: s for p, s in hops.active.items() if failed not in critical[head, p[-1]]
+            }
+            if total := sum(reachable.values()):
+                return {path: share / total for path, share in reachable.items()}
+        paths = [path for path in hops.paths if failed not in critical[head, path[-1]]]
         return {path: 1 / len(paths) for path in paths}
 
-    def _send(self, site: InstanceKey, arc: Arc) -> None:
-        intake, outlet, killers = self.intakes[site], (arc.key, site[1]), self.killers[site]
-        active = self._wiring[outlet].active
+    def _send(self, key: InstanceKey, arc: Arc) -> None:
+        intake, outlet, critical = self.intakes[key], (arc.key, key[1]), self.critical[key]
+        active = self._routing[outlet].active
         due = self.dues[outlet] = arc.rate(intake.inputs)
-        failures = {*intake.shifts, *killers}
+        failures = {*intake.shifts, *critical}
         for path, share in active.items() if due else ():
             inputs = self.intakes[arc.head, path[-1]].inputs
             inputs[arc.input] = inputs.get(arc.input, 0.0) + due * share
-            failures |= self.killers[arc.head, path[-1]]
+            failures |= self.critical[arc.head, path[-1]]
         for failed in failures:
             changes = {path: -due * share for path, share in active.items()}
-            if failed not in killers:
+            if failed not in critical:
                 then = due + arc.rate(intake.shifts.get(failed, {}), 0)
                 for path, share in self.shares(outlet, failed).items():
                     changes[path] = changes.get(path, 0.0) + then * share

@@ -29,15 +29,15 @@ class Sizer:
         self._options: dict[object, Sequence[Option]] = {}
 
     def options(
-        self, site: InstanceKey, inputs: Mapping[str, float], mbps: float
+        self, key: InstanceKey, inputs: Mapping[str, float], mbps: float
     ) -> Sequence[Option]:
         """For an instance that gets `inputs` and is ready for `mbps`, the cheapest first."""
-        key = site, mbps, *inputs.items()
-        if (known := self._options.get(key)) is None:
+        query = key, mbps, *inputs.items()
+        if (known := self._options.get(query)) is None:
             if len(self._options) > _MOST_REMEMBERED:
                 self._options.clear()
-            found = self._each_option(site, inputs, mbps)
-            known = self._options[key] = sorted(found, key=lambda option: option.price)
+            found = self._each_option(key, inputs, mbps)
+            known = self._options[query] = sorted(found, key=lambda option: option.price)
         return known
 
     def lacking(self, node: str, options: Iterable[Option]) -> list[str]:
@@ -46,11 +46,11 @@ class Sizer:
         for option in options:
             for name, amount in option.resources.items():
                 taken[name] = taken.get(name, 0.0) + amount
-        room, capacity = self._pricing.room, self._network.capacity
+        residual, capacity = self._pricing.residual, self._network.capacity
         return [
             name
             for name, amount in taken.items()
-            if (excess := amount - max(0.0, room.get(("node", node, name), 0.0))) > 0
+            if (excess := amount - max(0.0, residual.get(("node", node, name), 0.0))) > 0
             and excess > OVERDRAFT / 2 * capacity.get(("node", node, name), 0.0)
         ]
 
@@ -61,27 +61,27 @@ class Sizer:
         self, node: str, intakes: Mapping[InstanceKey, Intake]
     ) -> dict[InstanceKey, Option] | None:
         """For their peaks, or as near as there is room for. None if their loads do not fit."""
-        peaks = {site: max(each.peak, 0.0) or _TOKEN_MBPS for site, each in intakes.items()}
+        peaks = {key: max(each.peak, 0.0) or _TOKEN_MBPS for key, each in intakes.items()}
         if chosen := self._cheapest(node, intakes, peaks):
             return chosen
-        loads = {site: each.load or _TOKEN_MBPS for site, each in intakes.items()}
+        loads = {key: each.load or _TOKEN_MBPS for key, each in intakes.items()}
         if not (chosen := self._cheapest(node, intakes, loads)):
             return None
-        for site, intake in intakes.items():
-            beside = [option for other, option in chosen.items() if other != site]
-            most = self._service.template.component[site[0]].most_mbps
+        for key, intake in intakes.items():
+            beside = [option for other, option in chosen.items() if other != key]
+            most = self._service.template.component[key[0]].most_mbps
             wanted = {min(most, intake.load_without(failed)) for failed in intake.shifts}
-            for mbps in sorted((m for m in wanted if m > loads[site]), reverse=True):
-                options = self.options(site, intake.inputs, mbps)
+            for mbps in sorted((m for m in wanted if m > loads[key]), reverse=True):
+                options = self.options(key, intake.inputs, mbps)
                 if larger := self.first_fitting(options, node, *beside):
-                    chosen[site] = larger
+                    chosen[key] = larger
                     break
         return chosen
 
     def _cheapest(
         self, node: str, intakes: Mapping[InstanceKey, Intake], mbps: Mapping[InstanceKey, float]
     ) -> dict[InstanceKey, Option] | None:
-        each = [self.options(site, intake.inputs, mbps[site]) for site, intake in intakes.items()]
+        each = [self.options(key, intake.inputs, mbps[key]) for key, intake in intakes.items()]
         if not all(each):
             return None
         best: Sequence[Option] = [options[0] for options in each]
@@ -93,16 +93,16 @@ class Sizer:
         return dict(zip(intakes, best, strict=True)) if best else None
 
     def _each_option(
-        self, site: InstanceKey, inputs: Mapping[str, float], mbps: float
+        self, key: InstanceKey, inputs: Mapping[str, float], mbps: float
     ) -> Iterable[Option]:
         service, network = self._service, self._network
         spare = max(0.0, mbps - sum(inputs.values()))
-        for version in network.versions_at(service, service.template.component[site[0]], site[1]):
-            for fit in network.fits(service, site, version).options:
+        for version in network.versions_at(service, service.template.component[key[0]], key[1]):
+            for fit in network.fits(service, key, version).options:
                 if mbps > fit.top_mbps * fit.replicas * (1 + OVERDRAFT):
                     continue
                 size = fit.size_for(mbps)
                 if mbps >= fit.floor_mbps * size.replicas * (1 - OVERDRAFT):
                     resources = size.resources(inputs, spare)
-                    price = self._pricing.price_of(site, size, inputs, resources)
+                    price = self._pricing.price_of(key, size, inputs, resources)
                     yield Option(price, mbps, size, resources)

@@ -22,14 +22,14 @@ from spring_solver.state.sizes import Fit, fits_of
 DEAD_END = 0  # the inlet of traffic that has nowhere to go
 
 
-class Stations(NamedTuple):
+class Candidates(NamedTuple):
     node: Indices
     opening: Floats  # the price of its churn
     top: Floats  # bounds its load
 
 
 class Inlets(NamedTuple):
-    station: Indices
+    candidate: Indices
 
 
 class Options(NamedTuple):
@@ -45,7 +45,7 @@ class Options(NamedTuple):
 
 class Demands(NamedTuple):
     option: Indices
-    asset: Indices
+    capacity: Indices
     per_replica: Floats
     per_mbps: Floats
 
@@ -63,7 +63,7 @@ class Hops(NamedTuple):
     most: Floats  # bounds what is sent
 
 
-class Entries(NamedTuple):
+class Sources(NamedTuple):
     inlet: Indices
     mbps: Floats
 
@@ -71,7 +71,7 @@ class Entries(NamedTuple):
 class Layer(NamedTuple):
     """The stations of one component."""
 
-    stations: Indices
+    candidates: Indices
     nodes: Indices
     top: Floats
     sources: NDArray[np.uint8]  # for each station, a bit for each source that can reach it
@@ -93,20 +93,22 @@ class _Departures(NamedTuple):
 class Expansion:
     """Past `most_hops` or the `deadline`, an arc may reach any node for nothing."""
 
-    def __init__(self, network: Network, room: Residual, most_hops: int, deadline: float) -> None:
+    def __init__(
+        self, network: Network, residual: Residual, most_hops: int, deadline: float
+    ) -> None:
         self.hops_left = most_hops
         self.network, self.names = network, list(network.graph)
-        self.assets = {asset: index for index, asset in enumerate(network.capacity)}
-        self.room = np.array([max(0.0, room[asset]) for asset in self.assets])
+        self.capacities = {key: index for index, key in enumerate(network.capacity)}
+        self.residual = np.array([max(0.0, residual[key]) for key in self.capacities])
         self.nodes = {name: index for index, name in enumerate(self.names)}
-        self.routes = Routes(network, self.nodes, self.assets, deadline)
-        self.stations, self.inlets, self.forks = Table(Stations), Table(Inlets), Table(Forks)
+        self.routes = Routes(network, self.nodes, self.capacities, deadline)
+        self.candidates, self.inlets, self.forks = Table(Candidates), Table(Inlets), Table(Forks)
         self.options, self.demands = Table(Options), Table(Demands)
-        self.hops, self.entries = Table(Hops), Table(Entries)
+        self.hops, self.sources = Table(Hops), Table(Sources)
         self.layers: dict[str, dict[str, Layer]] = {}  # by service and component
         self.pairs = 0  # of stations that could be joined, however few hops stand for them
         self._resources: dict[str, tuple[Indices, Floats, Floats]] = {}
-        self._hosts: dict[object, NDArray[np.bool_]] = {}
+        self._admitting: dict[object, NDArray[np.bool_]] = {}
         self.junction()  # the dead end
 
     def add(self, service: Service, weights: Terms) -> None:
@@ -114,14 +116,16 @@ class Expansion:
 
     def junction(self) -> Indices:
         """An inlet that belongs to no instance."""
-        return self.inlets.add(1, station=self.stations.add(1, node=0, opening=0.0, top=0.0))
+        return self.inlets.add(1, candidate=self.candidates.add(1, node=0, opening=0.0, top=0.0))
 
-    def hosts(self, service: Service, component: Component, version: Version) -> NDArray[np.bool_]:
+    def admitting(
+        self, service: Service, component: Component, version: Version
+    ) -> NDArray[np.bool_]:
         """By node, whether it may run the version."""
         key = *version.node_selector.items(), version.pool
-        if key not in self._hosts:
-            self._hosts[key] = np.array([self.network.admits(n, version) for n in self.names])
-        allowed = self._hosts[key].copy()
+        if key not in self._admitting:
+            self._admitting[key] = np.array([self.network.admits(n, version) for n in self.names])
+        allowed = self._admitting[key].copy()
         running = (node for name, node in service.previous_versions if name == component.name)
         for node in {*running, *service.nodes_with_exclusions} & self.nodes.keys():
             versions = self.network.versions_at(service, component, node)
@@ -131,9 +135,9 @@ class Expansion:
     def resource(self, name: str) -> tuple[Indices, Floats, Floats]:
         """By node: the asset's index, what is free of it, and its price."""
         if name not in self._resources:
-            assets = np.array([self.assets.get(("node", n, name), -1) for n in self.names])
+            capacities = np.array([self.capacities.get(("node", n, name), -1) for n in self.names])
             prices = np.array([self.network.node[n].cost.get(name, 0.0) for n in self.names])
-            self._resources[name] = assets, np.append(self.room, 0.0)[assets], prices
+            self._resources[name] = capacities, np.append(self.residual, 0.0)[capacities], prices
         return self._resources[name]
 
 
@@ -163,11 +167,11 @@ class _Unrolling:
 
     def _sources(self, name: str, at: Sequence[int]) -> Layer:
         every, nodes = self._all, np.array(at, np.intp)
-        stations = every.stations.add(len(nodes), node=nodes, opening=0.0, top=self._rates)
-        inlets = every.inlets.add(len(nodes), station=stations)
-        every.entries.add(len(nodes), inlet=inlets, mbps=self._rates)
+        candidates = every.candidates.add(len(nodes), node=nodes, opening=0.0, top=self._rates)
+        inlets = every.inlets.add(len(nodes), candidate=candidates)
+        every.sources.add(len(nodes), inlet=inlets, mbps=self._rates)
         bits = np.packbits(np.eye(len(nodes), dtype=np.uint8), axis=1)
-        return Layer(stations, nodes, self._rates, bits, {name: inlets})
+        return Layer(candidates, nodes, self._rates, bits, {name: inlets})
 
     def _receivers(self, component: Component, gain: float) -> Layer:
         every, arriving = self._all, self._arriving[component.name]
@@ -183,14 +187,14 @@ class _Unrolling:
         sizes = list(self._sizes(component, nodes, offered, inputs))
         top = np.max([np.zeros(len(nodes)), *(tops for _, tops in sizes)], axis=0)
         if not component.versions:
-            hosts = [every.nodes[name] for name in component.nodes if name in every.nodes]
-            top = offered * (component.role != Role.FIXED or np.isin(nodes, hosts))
+            fixed = [every.nodes[name] for name in component.nodes if name in every.nodes]
+            top = offered * (component.role != Role.FIXED or np.isin(nodes, fixed))
         kept = top > 0
         nodes, top, count = nodes[kept], top[kept], int(kept.sum())
-        stations = every.stations.add(
+        candidates = every.candidates.add(
             count, node=nodes, opening=self._openings(component, nodes), top=top
         )
-        inlets = {name: every.inlets.add(count, station=stations) for name in inputs}
+        inlets = {name: every.inlets.add(count, candidate=candidates) for name in inputs}
         for fit, tops in sizes:
             self._add_options(fit, tops[kept], nodes, inlets)
         for each in arriving:
@@ -205,7 +209,7 @@ class _Unrolling:
                 gain=each.gain[usable],
                 most=each.most[usable],
             )
-        return Layer(stations, nodes, top, sources[kept], inlets)
+        return Layer(candidates, nodes, top, sources[kept], inlets)
 
     def _sizes(
         self, component: Component, nodes: Indices, offered: Floats, inputs: Sequence[str]
@@ -213,7 +217,7 @@ class _Unrolling:
         """Each level, with the load that it can have on each node."""
         every = self._all
         for version in component.versions:
-            allowed = every.hosts(self._service, component, version)[nodes]
+            allowed = every.admitting(self._service, component, version)[nodes]
             for fit in fits_of(version, None).options:
                 top = np.minimum(offered, fit.top_mbps * fit.replicas) * allowed
                 for name, demand in fit.level.demand.items():
@@ -247,14 +251,14 @@ class _Unrolling:
             per_mbps = np.ones(len(top)) * weights.time * version.processing_time_ms.slope(input)
             options = np.arange(len(usable)) + every.options.length
             for name, demand in fit.level.demand.items():
-                assets, _, prices = every.resource(name)
+                capacities, _, prices = every.resource(name)
                 base, slope = demand.base, demand.slope(input)
                 per_replica += weights.cost * base * prices[nodes]
                 per_mbps += weights.cost * slope * prices[nodes]
                 every.demands.add(
                     len(usable),
                     option=options,
-                    asset=assets[nodes] % (len(every.assets) + 1),
+                    capacity=capacities[nodes] % (len(every.capacities) + 1),
                     per_replica=base,
                     per_mbps=slope,
                 )

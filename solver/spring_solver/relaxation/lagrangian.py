@@ -27,7 +27,7 @@ class Traffic(NamedTuple):
     """The Mbit/s that choose their ways at the present multipliers."""
 
     bound: float
-    at_stations: Floats
+    at_candidates: Floats
     in_options: Floats
     on_hops: Floats
     on_paths: Floats
@@ -47,18 +47,18 @@ class Lagrangian:
     def __init__(self, expansion: Expansion, unit_price: float, penalty: float) -> None:
         """`unit_price` is about what a Mbit/s costs, and `penalty` the most that it may."""
         self._unit_price, self._penalty = unit_price, penalty
-        self.stations, self._entries = expansion.stations.whole(), expansion.entries.whole()
-        self._station_of = expansion.inlets.whole().station
+        self.candidates, self._sources = expansion.candidates.whole(), expansion.sources.whole()
+        self._candidate_of = expansion.inlets.whole().candidate
         self._paths, self._crossings = expansion.routes.whole()
         self._by_route = Runs(self._paths.route)
-        self._room = np.append(expansion.room, 0.0)  # the last stands for what a node lacks
+        self._residual = np.append(expansion.residual, 0.0)  # the last stands for what a node lacks
 
         options, demands = expansion.options.whole(), expansion.demands.whole()
-        order = np.lexsort((options.inlet, self._station_of[options.inlet]))
+        order = np.lexsort((options.inlet, self._candidate_of[options.inlet]))
         self._options = in_order(options, order)
         self._demands = demands._replace(option=np.argsort(order)[demands.option])
-        self._option_station = self._station_of[self._options.inlet]
-        self._by_inlet, self._by_station = Runs(self._options.inlet), Runs(self._option_station)
+        self._option_candidate = self._candidate_of[self._options.inlet]
+        self._by_inlet, self._by_candidate = Runs(self._options.inlet), Runs(self._option_candidate)
 
         forks, hops = expansion.forks.whole(), expansion.hops.whole()
         self._dead_ends = forks.inlet[np.bincount(hops.fork, minlength=len(forks.inlet)) == 0]
@@ -67,23 +67,23 @@ class Lagrangian:
         starts = [*Runs(forks.depth[hops.fork]).starts, len(order)]
         self._depths = [_Depth(hops, slice(*ends), forks.inlet) for ends in pairwise(starts)]
 
-        top, heads = self.stations.top, self._station_of[hops.head]
-        is_deployed = np.bincount(self._option_station, minlength=len(top)) > 0
+        top, heads = self.candidates.top, self._candidate_of[hops.head]
+        is_deployed = np.bincount(self._option_candidate, minlength=len(top)) > 0
         self._small = np.flatnonzero((hops.most < 0.9 * top[heads]) & is_deployed[heads])
         self._small_heads, self._small_most = heads[self._small], hops.most[self._small]
 
-        source_price = unit_price * float(np.mean(self._entries.mbps))
-        self.prices = Prices(_FIRST_PRICE_STEP * source_price / np.maximum(self._room, 1e-9))
+        source_price = unit_price * float(np.mean(self._sources.mbps))
+        self.prices = Prices(_FIRST_PRICE_STEP * source_price / np.maximum(self._residual, 1e-9))
         self._rents = Prices(_FIRST_RENT_STEP * unit_price * top)
         self._shares = Shares(self._small_heads, len(top))
 
     def route(self, spread: float) -> Traffic:
         """Ways count as nearly the cheapest within `spread` of the unit price."""
         width = spread * self._unit_price
-        crossings, hops, entries = self._crossings, self._hops, self._entries
-        prices, inlets = self.prices.values, len(self._station_of)
+        crossings, hops, sources = self._crossings, self._hops, self._sources
+        prices, inlets = self.prices.values, len(self._candidate_of)
 
-        tolls = sums(crossings.path, prices[crossings.asset], len(self._paths.price))
+        tolls = sums(crossings.path, prices[crossings.capacity], len(self._paths.price))
         route_prices, path_shares = self._by_route.choose(self._paths.price + tolls, width)
         option_prices, fixed = self._option_prices()
         hop_prices = route_prices[hops.route]
@@ -99,18 +99,18 @@ class Lagrangian:
             least, shares = depth.runs.choose(ways, width)
             np.add.at(onward, depth.inlets, least)
             hop_shares.append(shares)
-        paid = (entries.mbps * np.minimum(onward[entries.inlet], self._penalty)).sum()
-        worth = (prices * self._room).sum() + self._rents.values.sum()
+        paid = (sources.mbps * np.minimum(onward[sources.inlet], self._penalty)).sum()
+        worth = (prices * self._residual).sum() + self._rents.values.sum()
 
         arriving, sent = np.zeros(inlets), np.empty(len(hops.fork))
-        reluctance = (onward[entries.inlet] / self._penalty - 1) / (3 * spread)
-        arriving[entries.inlet] = entries.mbps / (1 + np.exp(np.clip(reluctance, -40, 40)))
+        reluctance = (onward[sources.inlet] / self._penalty - 1) / (3 * spread)
+        arriving[sources.inlet] = sources.mbps / (1 + np.exp(np.clip(reluctance, -40, 40)))
         for depth, shares in zip(self._depths, reversed(hop_shares), strict=True):
             sent[depth.span] = arriving[depth.tails] * shares * depth.gain
             arriving += sums(depth.heads, sent[depth.span], inlets)
         return Traffic(
             bound=float(paid - worth),
-            at_stations=sums(self._station_of, arriving, len(self.stations.top)),
+            at_candidates=sums(self._candidate_of, arriving, len(self.candidates.top)),
             in_options=arriving[self._options.inlet] * option_shares,
             on_hops=sent,
             on_paths=sums(hops.route, sent, len(route_prices))[self._paths.route] * path_shares,
@@ -122,24 +122,28 @@ class Lagrangian:
         options, demands, crossings = self._options, self._demands, self._crossings
         loads = traffic.in_options[demands.option]
         per_mbps = options.replicas_per_mbps[demands.option] * demands.per_replica
-        used = sums(demands.asset, loads * (per_mbps + demands.per_mbps), len(self._room))
-        used += sums(crossings.asset, traffic.on_paths[crossings.path], len(self._room))
-        self.prices.follow(used / np.maximum(self._room, 1e-9) - 1)
-        fills = sums(self._option_station, traffic.in_options / options.top, len(self.stations.top))
+        used = sums(demands.capacity, loads * (per_mbps + demands.per_mbps), len(self._residual))
+        used += sums(crossings.capacity, traffic.on_paths[crossings.path], len(self._residual))
+        self.prices.follow(used / np.maximum(self._residual, 1e-9) - 1)
+        fills = sums(
+            self._option_candidate, traffic.in_options / options.top, len(self.candidates.top)
+        )
         self._rents.follow(fills - 1)
         hop_fills = traffic.on_hops[self._small] / self._small_most
         self._shares.follow(hop_fills, fills, traffic.sensitivity)
 
     def _option_prices(self) -> tuple[Floats, Floats]:
         """Per Mbit/s. Also each station's least fixed cost, of which hops pay their shares."""
-        options, demands, station = self._options, self._demands, self._option_station
-        prices, count = self.prices.values[demands.asset], len(station)
+        options, demands, candidate = self._options, self._demands, self._option_candidate
+        prices, count = self.prices.values[demands.capacity], len(candidate)
         per_replica = options.price_per_replica.copy()
         per_replica += sums(demands.option, prices * demands.per_replica, count)
         per_mbps = options.price_per_mbps + sums(demands.option, prices * demands.per_mbps, count)
-        least = np.zeros(len(self.stations.top))
-        least[self._by_station.keys] = self._by_station.least(per_replica * options.min_replicas)
-        per_replica -= ((1 - self._shares.of_loads) * least)[station] / options.min_replicas
-        per_instance = self._rents.values + self._shares.of_loads * self.stations.opening
-        per_mbps += per_replica * options.replicas_per_mbps + per_instance[station] / options.top
-        return per_mbps, least + self.stations.opening
+        least = np.zeros(len(self.candidates.top))
+        least[self._by_candidate.keys] = self._by_candidate.least(
+            per_replica * options.min_replicas
+        )
+        per_replica -= ((1 - self._shares.of_loads) * least)[candidate] / options.min_replicas
+        per_instance = self._rents.values + self._shares.of_loads * self.candidates.opening
+        per_mbps += per_replica * options.replicas_per_mbps + per_instance[candidate] / options.top
+        return per_mbps, least + self.candidates.opening

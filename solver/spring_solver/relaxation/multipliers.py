@@ -34,9 +34,9 @@ class Shares:
     is full. The shares add up to 1, so no instance is charged more than it costs.
     """
 
-    def __init__(self, heads: Indices, stations: int) -> None:
+    def __init__(self, heads: Indices, candidates: int) -> None:
         self._heads = heads
-        senders = np.bincount(heads, minlength=stations)
+        senders = np.bincount(heads, minlength=candidates)
         self.of_hops: Floats = _FIRST_SHARES / senders[heads]
         self.of_loads: Floats = np.where(senders, 1 - _FIRST_SHARES, 1.0)
 

@@ -36,7 +36,9 @@ class Relaxation:
     bound: float = 0.0
     unit_price: float = 0.0  # about what a Mbit/s adds to the first tier
     prices: Mapping[CapacityKey, float] = field(default_factory=dict)  # of what is scarce
-    promise: Mapping[str, Mapping[InstanceKey, float]] = field(default_factory=dict)  # by service
+    relaxed_usage: Mapping[str, Mapping[InstanceKey, float]] = field(
+        default_factory=dict
+    )  # by service
     pairs: int = 0  # of those sites, between which traffic could go
     seconds: float = 0.0  # that it took
 
@@ -57,10 +59,10 @@ def relax(
     At least some of the services must have an overlay, which sets the scale of the prices.
     """
     network, started = incumbent.network, time.monotonic()
-    room = incumbent.room_for(service.name for service in services)
+    residual = incumbent.residual_without(service.name for service in services)
     # The service that is begun last may go over both limits, but not by much.
     deadline = started + 1.2 * _EXPANDING * seconds
-    expansion = Expansion(network, room, int(1.5 * _MOST_HOPS), deadline)
+    expansion = Expansion(network, residual, int(1.5 * _MOST_HOPS), deadline)
     for service in services:
         if expansion.hops.length > _MOST_HOPS or time.monotonic() > started + _EXPANDING * seconds:
             break
@@ -74,12 +76,12 @@ def relax(
     penalty = _OVERFULL_PENALTY if is_overfull else _PENALTY
     lagrangian = Lagrangian(expansion, price / served, penalty * price / served)
     bound, loads = _converge(lagrangian, _STEPPING * seconds)
-    prices = zip(expansion.assets, lagrangian.prices.values.tolist(), strict=False)
+    prices = zip(expansion.capacities, lagrangian.prices.values.tolist(), strict=False)
     return Relaxation(
         bound=bound,
         unit_price=price / served,
-        prices={asset: price for asset, price in prices if price},
-        promise=_promise(expansion, loads),
+        prices={key: price for key, price in prices if price},
+        relaxed_usage=_relaxed_usage(expansion, loads),
         pairs=expansion.pairs,
         seconds=time.monotonic() - started,
     )
@@ -87,26 +89,26 @@ def relax(
 
 def _converge(lagrangian: Lagrangian, seconds: float) -> tuple[float, Floats]:
     """Returns the best bound, and the stations' loads in the last steps."""
-    started, bound, loads = time.monotonic(), 0.0, np.zeros(len(lagrangian.stations.top))
+    started, bound, loads = time.monotonic(), 0.0, np.zeros(len(lagrangian.candidates.top))
     for step in range(1, _MOST_STEPS + 1):
         elapsed = (time.monotonic() - started) / seconds
         progress = max(step / _MOST_STEPS, min(elapsed, step / _FEWEST_STEPS), elapsed / _OVERRUN)
         spread = _FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** min(1.0, progress)
         traffic = lagrangian.route(spread)
         bound = max(bound, traffic.bound)
-        loads = _MEMORY * loads + (1 - _MEMORY) * traffic.at_stations
+        loads = _MEMORY * loads + (1 - _MEMORY) * traffic.at_candidates
         if progress >= 1:
             break
         lagrangian.adjust(traffic)
-    return bound, loads + _CURIOSITY * lagrangian.route(_CURIOUS_SPREAD).at_stations
+    return bound, loads + _CURIOSITY * lagrangian.route(_CURIOUS_SPREAD).at_candidates
 
 
-def _promise(expansion: Expansion, loads: Floats) -> dict[str, dict[InstanceKey, float]]:
-    promise: dict[str, dict[InstanceKey, float]] = {name: {} for name in expansion.layers}
+def _relaxed_usage(expansion: Expansion, loads: Floats) -> dict[str, dict[InstanceKey, float]]:
+    usage: dict[str, dict[InstanceKey, float]] = {name: {} for name in expansion.layers}
     for name, layers in expansion.layers.items():
         for component, layer in layers.items():
-            its = loads[layer.stations]
+            its = loads[layer.candidates]
             typical = math.sqrt((its**3).sum() / its.sum()) if its.any() else 1.0
-            sites = ((component, expansion.names[node]) for node in layer.nodes.tolist())
-            promise[name].update(zip(sites, (its / (typical or 1.0)).tolist(), strict=True))
-    return promise
+            keys = ((component, expansion.names[node]) for node in layer.nodes.tolist())
+            usage[name].update(zip(keys, (its / (typical or 1.0)).tolist(), strict=True))
+    return usage

@@ -26,7 +26,7 @@ class Crossings(NamedTuple):
     """Which links a path takes, where all alternatives to it are listed too."""
 
     path: Indices
-    asset: Indices
+    capacity: Indices
 
 
 class Routes:
@@ -36,11 +36,11 @@ class Routes:
         self,
         network: Network,
         nodes: dict[str, int],
-        assets: dict[CapacityKey, int],
+        capacities: dict[CapacityKey, int],
         deadline: float,
     ) -> None:
         self._network, self._nodes, self._deadline = network, nodes, deadline
-        self._links = {asset[1:]: index for asset, index in assets.items() if asset[0] == "link"}
+        self._links = {key[1:]: index for key, index in capacities.items() if key[0] == "link"}
         self._names = list(nodes)
         self._listed: dict[tuple[int, float, float, float], tuple[int, int] | None] = {}
         self._ends = [0]

@@ -31,7 +31,7 @@ def measure(substrate: Substrate, service: Service, overlay: Overlay) -> Terms:
 
 
 def churn_between(before: Mapping[InstanceKey, str], after: Mapping[InstanceKey, str]) -> int:
-    return len({site for site, _ in before.items() ^ after.items()})
+    return len({key for key, _ in before.items() ^ after.items()})
 
 
 def weigh(weights: Terms, terms: Terms) -> float:

@@ -22,8 +22,8 @@ from spring_solver.state.rivalry import require_rivals
 from spring_solver.stop import Stop
 
 _THREADS = 2
-_CORE_SECONDS = 0.5  # a shorter search cannot pay for a relaxation
-_WARM_CORE_SHARE = 0.4  # of the time
+_KERNEL_SECONDS = 0.5  # a shorter search cannot pay for a relaxation
+_WARM_KERNEL_SHARE = 0.4  # of the time
 _HEAD_START = 0.03  # seconds in which a tiny problem is proven before any search begins
 _OVERRUN = 0.25  # seconds after which a job that ignores its limit is left behind
 
@@ -45,9 +45,9 @@ class Search:
             s.previous_versions and incumbent.tiers(s)[0].churn for s in incumbent.services.values()
         )
         self._exact = ExactSearch(incumbent, stop, seed, insist_on_proof)
-        self._core = self._core_search(early)
+        self._kernel = self._kernel_search(early)
         self._neighbourhoods = NeighbourhoodSearch(incumbent, stop, seed)
-        self._pool = ThreadPoolExecutor(_THREADS)
+        self._threads = ThreadPoolExecutor(_THREADS)
         self._running: dict[Future[Any], Job] = {}
 
     def run(self) -> Proof:
@@ -59,19 +59,19 @@ class Search:
                     break
                 self._running.pop(future).finish(future.result())
         finally:
-            self._core.end()
-            self._pool.shutdown(wait=False)
+            self._kernel.end()
+            self._threads.shutdown(wait=False)
         return self._proof()
 
-    def _core_search(self, early: Relaxation | None) -> KernelSearch:
+    def _kernel_search(self, early: Relaxation | None) -> KernelSearch:
         """Where changes have a price or settled services may move, neighbourhoods get most time."""
-        stop = self._stop if self._is_cold else self._stop.part(_WARM_CORE_SHARE)
+        stop = self._stop if self._is_cold else self._stop.part(_WARM_KERNEL_SHARE)
         kernel = KernelSearch(self._incumbent, stop, self._seed, early)
-        kernel.is_over |= stop.seconds_left < _CORE_SECONDS
+        kernel.is_over |= stop.seconds_left < _KERNEL_SECONDS
         return kernel
 
     def _start(self, job: Job) -> Future[Any]:
-        future = self._pool.submit(job.work)
+        future = self._threads.submit(job.work)
         self._running[future] = job
         return future
 
@@ -80,11 +80,11 @@ class Search:
             wait([self._start(job)], _HEAD_START)
 
     def _start_jobs(self) -> None:
-        stop, kernel = self._stop, self._core
+        stop, kernel = self._stop, self._kernel
         if not stop.is_repeatable and any(future.done() for future in self._running):
             return
         if not kernel.is_over:
-            self._steer_core()
+            self._steer_kernel()
         while len(self._running) < _THREADS:
             if not stop.allows(kernel.rounds + self._neighbourhoods.moves):
                 break
@@ -95,9 +95,9 @@ class Search:
             else:
                 break
 
-    def _steer_core(self) -> None:
+    def _steer_kernel(self) -> None:
         """Ends the search on the core when it has done its part, and calls in the whole MIP."""
-        stop, kernel, (gap, first_tier) = self._stop, self._core, self._gap()
+        stop, kernel, (gap, first_tier) = self._stop, self._kernel, self._gap()
         if gap <= max(SAME, stop.gap) < 1 or (
             stop.iterations is not None and 2 * kernel.rounds >= stop.iterations
         ):
@@ -115,7 +115,7 @@ class Search:
 
     def _proof(self) -> Proof:
         proof = self._exact.proof
-        return replace(proof, if_all_served=self._core.bound) if self._is_cold else proof
+        return replace(proof, if_all_served=self._kernel.bound) if self._is_cold else proof
 
     def _gap(self) -> tuple[float, float]:
         """And the first tier. The gap is 1 where no bound is known."""

@@ -39,8 +39,8 @@ def assemble(service: Service, decisions: Decisions) -> Overlay:
     instances, edges = [], []
     for component in template.upstream_first:
         for node, inputs in sorted(arriving[component.name].items()):
-            site = component.name, node
-            instances.append(sized_instance(site, inputs, decisions.sizes.get(site)))
+            key = component.name, node
+            instances.append(sized_instance(key, inputs, decisions.sizes.get(key)))
             arcs = template.arcs_from[component.name]
             splits = [(arc, decisions.flows.get((arc.key, node), {})) for arc in arcs]
             if component.role == Role.INGRESS:
@@ -54,15 +54,15 @@ def assemble(service: Service, decisions: Decisions) -> Overlay:
 
 
 def sized_instance(
-    site: InstanceKey, inputs: Mapping[str, float], size: Size | None, reserved_mbps: float = 0.0
+    key: InstanceKey, inputs: Mapping[str, float], size: Size | None, reserved_mbps: float = 0.0
 ) -> Instance:
     load = rounded(sum(inputs.values()))
     if size is None:
-        return Instance(*site, load)
+        return Instance(*key, load)
     reserved = rounded(reserved_mbps) if reserved_mbps > load * (1 + 1e-9) else 0.0
     needs = size.resources(inputs, max(0.0, reserved - load))
     resources = {name: rounded(amount) for name, amount in needs.items() if amount}
-    return Instance(*site, load, size.version.name, resources, size.replicas, reserved)
+    return Instance(*key, load, size.version.name, resources, size.replicas, reserved)
 
 
 def _share_out(due: float, split: Mapping[Path, float]) -> list[tuple[Path, float]]:

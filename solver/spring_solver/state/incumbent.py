@@ -87,12 +87,12 @@ class Incumbent:
     def can_grow(self, service: Service) -> bool:
         return any(node in self.network.graph for node in self.unserved(service))
 
-    def room_for(self, names: Iterable[str]) -> Residual:
+    def residual_without(self, names: Iterable[str]) -> Residual:
         """What would be free without these services."""
-        room = dict(self.free)
+        residual = dict(self.free)
         for name in names:
-            book(room, self.overlays[name], -1)
-        return room
+            book(residual, self.overlays[name], -1)
+        return residual
 
     def score(self, overlays: Mapping[str, Overlay]) -> Score:
         score = Score.zero(self.goals)
@@ -115,12 +115,12 @@ class Incumbent:
 
     def is_valid(self, changes: Mapping[str, Overlay]) -> bool:
         touched = [a for new in changes.values() for a, amount in new.usage.items() if amount]
-        room = {asset: self.free.get(asset, 0.0) for asset in touched}
+        residual = {key: self.free.get(key, 0.0) for key in touched}
         for name, overlay in changes.items():
-            book(room, self.overlays[name], -1)
-            book(room, overlay)
+            book(residual, self.overlays[name], -1)
+            book(residual, overlay)
         capacity = self.network.capacity
-        fits = all(room[asset] >= -OVERDRAFT * capacity.get(asset, 0.0) for asset in touched)
+        fits = all(residual[key] >= -OVERDRAFT * capacity.get(key, 0.0) for key in touched)
         return fits and not any(
             self.verifier.service_violations(self.services[name], overlay)
             for name, overlay in changes.items()
@@ -178,6 +178,6 @@ def _replicas(overlays: Mapping[str, Overlay]) -> int:
     return sum(each.replicas - 1 for overlay in overlays.values() for each in overlay.instances)
 
 
-def book(room: Residual, overlay: Overlay, times: int = 1) -> None:
-    for asset, amount in overlay.usage.items():
-        room[asset] = room.get(asset, 0.0) - times * amount
+def book(residual: Residual, overlay: Overlay, times: int = 1) -> None:
+    for key, amount in overlay.usage.items():
+        residual[key] = residual.get(key, 0.0) - times * amount

@@ -36,18 +36,20 @@ def links_of(path: Path) -> list[CapacityKey]:
     return [("link", tail, head) for tail, head in pairwise(path)]
 
 
-def bottleneck(path: Path, room: Residual) -> float:
-    return min([room["link", tail, head] for tail, head in pairwise(path)], default=math.inf)
+def bottleneck(path: Path, residual: Residual) -> float:
+    return min([residual["link", tail, head] for tail, head in pairwise(path)], default=math.inf)
 
 
 def capacities(substrate: Substrate) -> Residual:
     """The size of every node resource and link direction that is up."""
-    room: Residual = {
+    residual: Residual = {
         ("link", u, v): link["bandwidth"] for u, v, link in substrate.graph.edges(data=True)
     }
     for name in substrate.graph:
-        room.update((("node", name, r), size) for r, size in substrate.node[name].capacity.items())
-    return room
+        residual.update(
+            (("node", name, r), size) for r, size in substrate.node[name].capacity.items()
+        )
+    return residual
 
 
 def _is_beaten(delay: float, price: float, labels: Iterable[_Label]) -> bool:
@@ -143,14 +145,14 @@ class Network:
         node = self.node[name]
         return _admits(node, version, node.pools.get(version.pool), is_running=False)
 
-    def fits(self, service: Service, site: InstanceKey, version: Version) -> Fits:
-        machines = service.machines_for(site[0], self.node[site[1]], version)
-        key = id(version), id(machines)
-        if key not in self._fits:  # the entry keeps both alive, so that their ids stay theirs
-            self._fits[key] = (version, machines), fits_of(version, machines)
-        return self._fits[key][1]
+    def fits(self, service: Service, key: InstanceKey, version: Version) -> Fits:
+        machines = service.machines_for(key[0], self.node[key[1]], version)
+        ids = id(version), id(machines)
+        if ids not in self._fits:  # the entry keeps both alive, so that their ids stay theirs
+            self._fits[ids] = (version, machines), fits_of(version, machines)
+        return self._fits[ids][1]
 
-    def may_host(self, service: Service, component: Component, node: str) -> bool:
+    def may_run(self, service: Service, component: Component, node: str) -> bool:
         if component.versions:
             return bool(self.versions_at(service, component, node))
         return component.role != Role.FIXED or node in component.nodes
@@ -168,7 +170,11 @@ class Network:
         return float(sum(self.graph[tail][head]["delay"] for tail, head in pairwise(path)))
 
     def paths_from(
-        self, origin: str, max_delay_ms: float, room: Residual | None = None, need_mbps: float = 0.0
+        self,
+        origin: str,
+        max_delay_ms: float,
+        residual: Residual | None = None,
+        need_mbps: float = 0.0,
     ) -> Iterator[Path]:
         """To each node within the bound, a path of fewest links, then each longer one that is
         cheaper. All their links have `need_mbps` free.
@@ -176,14 +182,14 @@ class Network:
         Shorter paths come first, and the search goes no further than it is read.
         """
         search = self._efficient_paths if self.has_link_prices else self._shortest_paths
-        return search(origin, self._bound(max_delay_ms), room, need_mbps)
+        return search(origin, self._bound(max_delay_ms), residual, need_mbps)
 
     def _bound(self, max_delay_ms: float) -> float:
         """Infinite where possible, as a search that ignores delay visits each node once."""
         return math.inf if self.never_binds(max_delay_ms) else max_delay_ms * _DELAY_SLACK
 
     def _shortest_paths(
-        self, origin: str, bound: float, room: Residual | None, need_mbps: float
+        self, origin: str, bound: float, residual: Residual | None, need_mbps: float
     ) -> Iterator[Path]:
         """`_efficient_paths` where one label per node is enough, at twice the speed."""
         fastest = {origin: 0.0}
@@ -195,7 +201,7 @@ class Network:
             for tail, (so_far, path) in frontier.items():
                 for head, delay, _, link in self._exits[tail]:
                     total = so_far + delay
-                    if total > bound or (room is not None and room[link] < need_mbps):
+                    if total > bound or (residual is not None and residual[link] < need_mbps):
                         continue
                     if head not in fastest:
                         new.append(head)
@@ -207,7 +213,7 @@ class Network:
             frontier = reached
 
     def _efficient_paths(
-        self, origin: str, bound: float, room: Residual | None, need_mbps: float
+        self, origin: str, bound: float, residual: Residual | None, need_mbps: float
     ) -> Iterator[Path]:
         """Keeps a label for each path that no other beats in links, delay and price at once."""
         frontier: list[_Label] = [(0.0, 0.0, (origin,))]
@@ -218,7 +224,7 @@ class Network:
             for so_far, paid, path in frontier:
                 for head, delay, price, link in self._exits[path[-1]]:
                     total = so_far + delay if bound < math.inf else 0.0
-                    if total <= bound and (room is None or room[link] >= need_mbps):
+                    if total <= bound and (residual is None or residual[link] >= need_mbps):
                         price += paid
                         if not _is_beaten(total, price, labels.get(head, ())):
                             reached.setdefault(head, []).append((total, price, (*path, head)))

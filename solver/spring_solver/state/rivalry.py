@@ -18,24 +18,24 @@ from spring_solver.scoring.objective import SAME, outranks
 from spring_solver.state.incumbent import Incumbent, book
 from spring_solver.state.sizes import fits_of
 
-_MOST_PROMISING = 6  # not below the rivals that greedy moves at once
+_CHIEF_RIVALS = 6  # not below the rivals that greedy moves at once
 
 
 def rivals_of(incumbent: Incumbent, service: Service) -> list[Service]:
     """Others that hold something scarce within this service's reach, the most obstructive first."""
-    rivals = _rivals_with_crowd(incumbent, service)
+    rivals = _all_rivals(incumbent, service)
     if incumbent.can_grow(service) and _missing(incumbent, _movable(service, rivals)):
         # For all that have been short of room at once, as each would cost another attempt.
         planned = (other for other in incumbent.services.values() if other.previous)
         short = [service, *(other for other in planned if incumbent.can_grow(other))]
-        movable = (_movable(each, _rivals_with_crowd(incumbent, each)) for each in short)
+        movable = (_movable(each, _all_rivals(incumbent, each)) for each in short)
         _require(incumbent, chain.from_iterable(movable))
     return [rival for rival in rivals if rival.name in incumbent.services]
 
 
 def chief_rivals(incumbent: Incumbent, service: Service) -> list[Service]:
     """The few most obstructive, of the crowd too."""
-    rivals = _rivals_with_crowd(incumbent, service)[:_MOST_PROMISING]
+    rivals = _all_rivals(incumbent, service)[:_CHIEF_RIVALS]
     _require(incumbent, rivals)
     return rivals
 
@@ -43,8 +43,8 @@ def chief_rivals(incumbent: Incumbent, service: Service) -> list[Service]:
 def require_rivals(incumbent: Incumbent) -> None:
     """Those of the crowd that a search would move to make the open services cheaper."""
     if background_of(incumbent.problem).services:
-        first = (incumbent.services[name] for name in sorted(incumbent.open)[:_MOST_PROMISING])
-        chief = (_rivals_with_crowd(incumbent, service)[:_MOST_PROMISING] for service in first)
+        first = (incumbent.services[name] for name in sorted(incumbent.open)[:_CHIEF_RIVALS])
+        chief = (_all_rivals(incumbent, service)[:_CHIEF_RIVALS] for service in first)
         _require(incumbent, chain.from_iterable(chief))
 
 
@@ -52,12 +52,12 @@ def require_overdrawn(incumbent: Incumbent) -> None:
     """Those of the crowd that hold something of which all previous overlays take too much."""
     if not (background := background_of(incumbent.problem)).services:
         return
-    room, capacity = dict(incumbent.free), incumbent.network.capacity
+    residual, capacity = dict(incumbent.free), incumbent.network.capacity
     for service in incumbent.services.values():
         if service.previous:
-            book(room, service.previous)
-    short = (a for a, left in room.items() if left < 0 and -left > SAME * capacity.get(a, 0.0))
-    names = {name for asset in short for name in background.holders.get(asset, ())}
+            book(residual, service.previous)
+    short = (a for a, left in residual.items() if left < 0 and -left > SAME * capacity.get(a, 0.0))
+    names = {name for key in short for name in background.holders.get(key, ())}
     _require(
         incumbent, (background.services[name] for name in names if name in background.services)
     )
@@ -75,7 +75,7 @@ def _missing(incumbent: Incumbent, services: Iterable[Service]) -> set[str]:
 def _movable(service: Service, rivals: Sequence[Service]) -> list[Service]:
     """All that greedy might ask to make room."""
     yielding = (r for r in rivals if outranks(service, r) or has_spare(r, r.previous))
-    return [*rivals[:_MOST_PROMISING], *yielding]
+    return [*rivals[:_CHIEF_RIVALS], *yielding]
 
 
 def has_spare(service: Service, overlay: Overlay | None) -> bool:
@@ -91,13 +91,13 @@ def has_spare(service: Service, overlay: Overlay | None) -> bool:
     return False
 
 
-def _rivals_with_crowd(incumbent: Incumbent, service: Service) -> list[Service]:
-    scarce, background = scarce_assets(incumbent, service), background_of(incumbent.problem)
+def _all_rivals(incumbent: Incumbent, service: Service) -> list[Service]:
+    scarce, background = scarce_capacities(incumbent, service), background_of(incumbent.problem)
     if not scarce:
         return []
     capacity = incumbent.network.capacity
     usages = {name: overlay.usage for name, overlay in incumbent.overlays.items()}
-    for name in {name for asset in scarce for name in background.holders.get(asset, ())}:
+    for name in {name for key in scarce for name in background.holders.get(key, ())}:
         if (other := background.services.get(name)) and other.previous:
             usages[name] = other.previous.usage
     obstruction = {
@@ -116,17 +116,17 @@ def beneficiaries(incumbent: Incumbent) -> set[str]:
     freed: defaultdict[CapacityKey, float] = defaultdict(float)
     for name in incumbent.open if settled or background else ():
         if previous := incumbent.services[name].previous:
-            for asset, amount in previous.usage.items():
-                freed[asset] += amount - incumbent.overlays[name].usage.get(asset, 0.0)
+            for key, amount in previous.usage.items():
+                freed[key] += amount - incumbent.overlays[name].usage.get(key, 0.0)
     doubled = [
-        asset
-        for asset, amount in freed.items()
-        if asset[0] == "node" and amount > 0 and 0 < incumbent.free[asset] <= 2 * amount
+        key
+        for key, amount in freed.items()
+        if key[0] == "node" and amount > 0 and 0 < incumbent.free[key] <= 2 * amount
     ]
     found: list[Service] = []
     for _, node, resource in doubled:
         users = _able_to_use(incumbent, [*settled, *background.values()], node, resource)
-        found += islice(users, _MOST_PROMISING if background else None)
+        found += islice(users, _CHIEF_RIVALS if background else None)
     _require(incumbent, found)
     return {service.name for service in found}
 
@@ -153,17 +153,17 @@ def _able_to_use(
             yield service
 
 
-def scarce_assets(incumbent: Incumbent, service: Service) -> dict[CapacityKey, float]:
+def scarce_capacities(incumbent: Incumbent, service: Service) -> dict[CapacityKey, float]:
     """What the service might want more of than is free, weighted by how few choices it has."""
     network, template = incumbent.network, service.template
     reach, loads = incumbent.reach(service), peak_loads(service)
     wanted: dict[CapacityKey, float] = {}
     weight: dict[CapacityKey, float] = {}
 
-    def want(asset: CapacityKey, amount: float, choices: int) -> None:
-        if network.capacity.get(asset):
-            wanted[asset] = wanted.get(asset, 0.0) + amount
-            weight[asset] = max(weight.get(asset, 0.0), 1 / choices)
+    def want(key: CapacityKey, amount: float, choices: int) -> None:
+        if network.capacity.get(key):
+            wanted[key] = wanted.get(key, 0.0) + amount
+            weight[key] = max(weight.get(key, 0.0), 1 / choices)
 
     for component in template.components:
         most: dict[str, float] = {}

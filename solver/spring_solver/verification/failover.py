@@ -29,36 +29,36 @@ def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
     for edge in overlay.edges:
         edges[edge.tail, edge.path[0]].setdefault(edge.outlet[0], []).append(edge)
 
-    live: dict[InstanceKey, np.typing.NDArray[np.bool_]] = {}
+    reachable: dict[InstanceKey, np.typing.NDArray[np.bool_]] = {}
     for instance in reversed(instances):
-        name, node = site = instance.component, instance.node
+        name, node = key = instance.component, instance.node
         arcs = len(template.arcs_from[name])
         needed = min(arcs, 1) if template.component[name].role == Role.INGRESS else arcs
-        live[site] = (failed != node) & (len(edges[site]) == needed)
-        for on_arc in edges[site].values():
-            live[site] &= np.any([live[_head(edge)] for edge in on_arc], axis=0)
+        reachable[key] = (failed != node) & (len(edges[key]) == needed)
+        for on_arc in edges[key].values():
+            reachable[key] &= np.any([reachable[_head(edge)] for edge in on_arc], axis=0)
 
     at_risk, rates = np.zeros(len(failed)), {arc.key: arc.rate for arc in template.arcs}
     arriving: defaultdict[InstanceKey, dict[str, np.typing.NDArray[np.float64]]] = defaultdict(dict)
     for instance in instances:
-        name, node = site = instance.component, instance.node
-        inputs = arriving[site]
+        name, node = key = instance.component, instance.node
+        inputs = arriving[key]
         if template.component[name].role == Role.SOURCE:
-            inputs = {name: instance.load_mbps * live[site].astype(float)}
-            at_risk += instance.load_mbps * (~live[site] & (failed != node))
+            inputs = {name: instance.load_mbps * reachable[key].astype(float)}
+            at_risk += instance.load_mbps * (~reachable[key] & (failed != node))
         if instance.version:
             size = max(instance.load_mbps, instance.reserved_mbps)
             excess = sum(inputs.values()) - size
             at_risk += excess * (excess > TOLERANCE * max(1.0, size))
-        for key, on_arc in edges[site].items():
-            rate = rates[key]
+        for arc_key, on_arc in edges[key].items():
+            rate = rates[arc_key]
             due = rate.base + sum(
                 rate.per_mbps_of.get(i, rate.per_mbps) * n for i, n in inputs.items()
             )
             # In proportion to the live active edges' rates or, if there is none, evenly.
-            alive = np.array([live[_head(edge)] & live[site] for edge in on_arc])
-            active = alive * np.array([[edge.rate_mbps] for edge in on_arc], float)
-            weights = np.where(active.any(axis=0), active, alive)
+            usable = np.array([reachable[_head(edge)] & reachable[key] for edge in on_arc])
+            active = usable * np.array([[edge.rate_mbps] for edge in on_arc], float)
+            weights = np.where(active.any(axis=0), active, usable)
             total = weights.sum(axis=0)
             for edge, mbps in zip(on_arc, due * weights / np.where(total, total, 1), strict=True):
                 received = arriving[_head(edge)]

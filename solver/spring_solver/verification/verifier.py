@@ -50,35 +50,35 @@ class Verifier:
     def _check(self, service: Service, overlay: Overlay) -> Iterator[str]:
         components = {component.name: component for component in service.template.components}
         arcs = {(arc.tail, arc.head, arc.input): arc for arc in service.template.arcs}
-        sites = {(instance.component, instance.node) for instance in overlay.instances}
-        if len(sites) < len(overlay.instances):
+        keys = {(instance.component, instance.node) for instance in overlay.instances}
+        if len(keys) < len(overlay.instances):
             yield "two instances of one component are on one node"
         arriving: defaultdict[InstanceKey, dict[str, float]] = defaultdict(dict)
         leaving: defaultdict[tuple[ArcKey, str], float] = defaultdict(float)
         for edge in overlay.edges:
-            key = edge.tail, edge.head, edge.input
-            if fault := self._edge_fault(edge, arcs.get(key), sites):
+            arc_key = edge.tail, edge.head, edge.input
+            if fault := self._edge_fault(edge, arcs.get(arc_key), keys):
                 yield f"the edge {edge.tail} -> {edge.head} over {list(edge.path)} {fault}"
                 continue
             inputs = arriving[edge.head, edge.path[-1]]
             inputs[edge.input] = inputs.get(edge.input, 0.0) + edge.rate_mbps
-            leaving[key, edge.path[0]] += edge.rate_mbps
+            leaving[arc_key, edge.path[0]] += edge.rate_mbps
         before = service.previous.instances if service.previous else ()
         was = {(instance.component, instance.node): instance.version for instance in before}
         for instance in overlay.instances:
-            name, node = site = instance.component, instance.node
+            name, node = key = instance.component, instance.node
             if name not in components or node not in self._nodes:
                 yield f"{name} on {node} is of an unknown component, or its node is missing or down"
                 continue
             component = components[name]
             is_source = component.role == Role.SOURCE
-            inputs = {name: instance.load_mbps} if is_source else arriving[site]
+            inputs = {name: instance.load_mbps} if is_source else arriving[key]
             outputs = [
-                (leaving[key, node], _evaluate(arc.rate, inputs))
-                for key, arc in arcs.items()
+                (leaving[arc_key, node], _evaluate(arc.rate, inputs))
+                for arc_key, arc in arcs.items()
                 if arc.tail == name
             ]
-            is_new = was.get(site) != instance.version
+            is_new = was.get(key) != instance.version
             if (name, node, instance.version) in service.excluded:
                 yield f"{name} on {node} is excluded in version {instance.version}"
             elif fault := (
@@ -88,11 +88,11 @@ class Verifier:
             ):
                 yield f"{name} on {node} {fault}"
 
-    def _edge_fault(self, edge: Edge, arc: Arc | None, sites: set[InstanceKey]) -> str | None:
+    def _edge_fault(self, edge: Edge, arc: Arc | None, keys: set[InstanceKey]) -> str | None:
         path = edge.path
         if arc is None:
             return "belongs to no arc"
-        if not path or (edge.tail, path[0]) not in sites or (edge.head, path[-1]) not in sites:
+        if not path or (edge.tail, path[0]) not in keys or (edge.head, path[-1]) not in keys:
             return "lacks an instance at one end"
         if not edge.rate_mbps >= 0:
             return "has a negative rate"

@@ -50,7 +50,7 @@ class Annealing:
         self.best = self._point = start
         self._gained = 0.0  # by all moves that led to the point
         self._map, self._shapes, self._lock = Map(program), shapes, threading.Lock()
-        services = program.stations.service[(start.use > 0) & ~program.stations.is_given]
+        services = program.candidates.service[(start.use > 0) & ~program.candidates.is_given]
         self._instances = max(1, len(services))
         self._typical = program.start_first_tier / self._instances or 1.0
         worth = _WORTH * self._typical / program.least_source
@@ -99,7 +99,7 @@ class Annealing:
         noise = self._as_bold(_NOISE) * rng.uniform(-1, 1, len(costs)) * costs * part.is_integral
         cutoff = float((costs * before).sum() + max(0.0, (noise * before).sum())) + allowance
         cutoff += self._as_bold(_SLACK) * max(0, len(instances) - 4)
-        after = diver.dive(Dive(part, costs + noise, cutoff, program.stations.node[owners]))
+        after = diver.dive(Dive(part, costs + noise, cutoff, program.candidates.node[owners]))
         if after is None:
             return 0.0
         change = _Change(columns, after - before, costs * (after - before), allowance)

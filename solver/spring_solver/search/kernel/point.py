@@ -25,19 +25,19 @@ class Point:
     goals: Floats  # those of the program
     cost: float  # the blend of the tiers
     use: Floats  # above 0 for each station that has an instance or traffic
-    holdings: Floats  # what each station holds of scarce capacity, at the relaxation's prices
+    scarce_use: Floats  # what each station holds of scarce capacity, at the relaxation's prices
 
     @classmethod
     def current(cls, program: KernelProgram) -> Point | None:
         """The instances that the program was built around, with the best flows between them."""
-        matrix, count = program.matrix, len(program.stations.node)
+        matrix, count = program.matrix, len(program.candidates.node)
         chosen = np.flatnonzero(program.hint)
         values, activity = np.zeros(len(matrix.lower)), np.zeros(len(matrix.row_lower))
         origin = cls(program, values, activity, program.constants, 0.0, *np.zeros((2, count)))
         placed = origin._shifted(chosen, program.hint[chosen])
-        choices = program.station_of[matrix.is_integral]
+        choices = program.candidate_of[matrix.is_integral]
         inside = (placed.use > 0) | (np.bincount(choices, minlength=count)[:count] == 0)
-        inside |= program.stations.is_given
+        inside |= program.candidates.is_given
         loads = program.columns_at(np.zeros(count, np.bool_), inside)
         columns = np.concatenate([loads, program.paths_among(inside).column])
         columns = columns[~matrix.is_integral[columns]]
@@ -78,9 +78,9 @@ class Point:
     def _shifted(self, columns: Indices, change: Floats) -> Point:
         program, values = self.program, self.values.copy()
         values[columns] += change
-        stations, count = program.station_of[columns], len(self.use)
-        use = self.use + sums(stations, change, count + 1)[:count]
-        held = sums(stations, change * program.scarcity[columns], count + 1)[:count]
+        candidates, count = program.candidate_of[columns], len(self.use)
+        use = self.use + sums(candidates, change, count + 1)[:count]
+        added = sums(candidates, change * program.scarcity[columns], count + 1)[:count]
         return Point(
             program,
             values,
@@ -88,5 +88,5 @@ class Point:
             self.goals + (program.goals[:, columns] * change).sum(axis=1),
             self.cost + float((program.costs[columns] * change).sum()),
             np.where(use > _ROUNDING, use, 0.0),
-            np.maximum(0.0, self.holdings + held),
+            np.maximum(0.0, self.scarce_use + added),
         )

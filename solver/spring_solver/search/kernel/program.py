@@ -18,12 +18,12 @@ _PENALTY_RANGE = 100.0  # from the lowest priority to the highest; more would dr
 _TIE_BREAK = 1e-4  # the weight of each later tier
 
 
-class Stations(NamedTuple):
+class Candidates(NamedTuple):
     """Possible instances, service by service."""
 
     service: Indices
     node: Indices
-    promise: Floats
+    relaxed_usage: Floats
     is_source: Mask
     is_fixed: Mask
     is_given: Mask  # either of the two
@@ -50,7 +50,7 @@ class KernelProgram:
         restriction: Restriction,
         max_variables: float,
     ) -> None:
-        services = [incumbent.services[name] for name in relaxation.promise]
+        services = [incumbent.services[name] for name in relaxation.relaxed_usage]
         self._formulation = formulation = Formulation(
             incumbent, services, restriction, max_variables
         )
@@ -62,7 +62,7 @@ class KernelProgram:
         self.hint = self._vector(formulation.hint())
         self._read_goals(relaxation)
         self._read_scarcity(relaxation)
-        self._read_stations(relaxation)
+        self._read_candidates(relaxation)
 
     def overlays(self, values: Floats) -> dict[str, Overlay]:
         return self._formulation.overlays(values.tolist())
@@ -101,39 +101,39 @@ class KernelProgram:
     def _read_scarcity(self, relaxation: Relaxation) -> None:
         self.scarcity = np.zeros(len(self.costs))
         for model in self._formulation.models:
-            for asset, used in model.usage.items():
-                if price := relaxation.prices.get(asset):
+            for key, used in model.usage.items():
+                if price := relaxation.prices.get(key):
                     self.scarcity[list(used.terms)] += price * np.array([*used.terms.values()])
 
-    def _read_stations(self, relaxation: Relaxation) -> None:
+    def _read_candidates(self, relaxation: Relaxation) -> None:
         nodes: dict[str, int] = {}
-        stations: list[tuple[int, int, float, bool, bool, bool]] = []
+        candidates: list[tuple[int, int, float, bool, bool, bool]] = []
         paths: list[tuple[int, int, int]] = []
         self.owner = np.full(len(self.costs), -1)  # the station of each column but the paths
         for number, model in enumerate(self._formulation.models):
-            promise, index = relaxation.promise[model.service.name], {}
-            for site, columns in model.station_variables.items():
-                index[site] = self.owner[columns.start : columns.stop] = len(stations)
-                role = model.service.template.component[site[0]].role
-                node = nodes.setdefault(site[1], len(nodes))
+            usage, index = relaxation.relaxed_usage[model.service.name], {}
+            for key, columns in model.candidate_variables.items():
+                index[key] = self.owner[columns.start : columns.stop] = len(candidates)
+                role = model.service.template.component[key[0]].role
+                node = nodes.setdefault(key[1], len(nodes))
                 roles = role == Role.SOURCE, role == Role.FIXED, role in (Role.SOURCE, Role.FIXED)
-                stations.append((number, node, promise.get(site, 0.0), *roles))
+                candidates.append((number, node, usage.get(key, 0.0), *roles))
             # A head that nothing fits on is no station, and its paths stay empty.
             paths += [(c, index[tail], index.get(head, -1)) for c, tail, head in model.paths()]
-        self.stations = Stations(*map(np.array, zip(*stations, strict=True)))
+        self.candidates = Candidates(*map(np.array, zip(*candidates, strict=True)))
         table = np.array(paths, np.intp).reshape(-1, 3)
         self.paths = Paths(*table[table[:, 2] >= 0].T.copy())
         self._unowned = np.setdiff1d(np.flatnonzero(self.owner < 0), table[:, 0])
-        self._index(len(stations))
+        self._index(len(candidates))
 
     def _index(self, count: int) -> None:
         column, tail, head = self.paths
         self._owned, self._leaving = Groups(self.owner, count), Groups(tail, count)
-        self.station_of = np.where(self.owner < 0, count, self.owner)  # for a path, its head
-        self.station_of[column] = head
+        self.candidate_of = np.where(self.owner < 0, count, self.owner)  # for a path, its head
+        self.candidate_of[column] = head
         # A sink takes whatever comes, so it does not tie its senders together.
         is_sink = self._owned.sizes + self._leaving.sizes == 0
-        self._ends = np.stack([self.station_of, self.station_of])
+        self._ends = np.stack([self.candidate_of, self.candidate_of])
         self._ends[:, column] = tail, np.where(is_sink[head], tail, head)
 
     def _vector(self, terms: Mapping[int, float]) -> Floats:

@@ -14,39 +14,39 @@ from spring_solver.search.kernel.shapes import Shape
 _ADDED, _ADDED_GROWTH = 10.0, 0.6  # stations that may come: a factor and a power of those that go
 _KEPT, _KEPT_MORE = 70, 4  # instances that stay but may take other traffic; more for each that goes
 _SPARE_PATHS = 4.0  # that carry nothing now, for each station
-_NODE_NOISE, _STATION_NOISE = 0.8, 0.5
+_NODE_NOISE, _CANDIDATE_NOISE = 0.8, 0.5
 _SHORT = 0.5  # the odds of starting at a source that is not fully served, beside all others
 _FREED = 3  # instances whose nodes are open to all services of a move
 _WALK = 5  # hops
-_LEAST_PROMISE = 1e-4
+_LEAST_USAGE = 1e-4
 
 
 class Map:
     """Which stations could exchange traffic, and which share a node."""
 
     def __init__(self, program: KernelProgram) -> None:
-        self._stations, paths = program.stations, program.paths
-        count, service = len(self._stations.node), self._stations.service
+        self._candidates, paths = program.candidates, program.paths
+        count, service = len(self._candidates.node), self._candidates.service
         tails = np.concatenate([paths.tail, paths.head])
         heads = np.concatenate([paths.head, paths.tail])
         # A Fixed component is in reach of many, which says nothing about how near they are.
-        is_local = ~(self._stations.is_fixed[tails] | self._stations.is_fixed[heads])
+        is_local = ~(self._candidates.is_fixed[tails] | self._candidates.is_fixed[heads])
         self._here, self._there = np.divmod(np.unique((tails * count + heads)[is_local]), count)
         self._degree = np.maximum(1, np.bincount(self._here, minlength=count))
         self._first = np.searchsorted(service, np.arange(program.services + 1))
         self._first_pair = np.searchsorted(self._here, self._first)
-        self.on_node = Groups(self._stations.node, self._stations.node.max() + 1)
+        self.on_node = Groups(self._candidates.node, self._candidates.node.max() + 1)
         self._touching, self._paths = Groups(tails, count), len(paths.column)
 
     def span(self, service: int) -> slice:
         return slice(self._first[service], self._first[service + 1])
 
-    def paths_at(self, stations: Indices) -> Indices:
-        return self._touching.of(stations) % max(1, self._paths)
+    def paths_at(self, candidates: Indices) -> Indices:
+        return self._touching.of(candidates) % max(1, self._paths)
 
     def nearness(self, centre: int) -> Floats:
         """For the stations of its service: the odds that a short random walk ends there."""
-        service = self._stations.service[centre]
+        service = self._candidates.service[centre]
         span, pairs = self.span(service), slice(*self._first_pair[service : service + 2])
         here, there = self._here[pairs] - span.start, self._there[pairs] - span.start
         degree = self._degree[span]
@@ -65,8 +65,8 @@ class Region:
 
     def __init__(self, map: Map, point: Point, trust: float, rng: np.random.Generator) -> None:
         self._map, self._point, self._trust, self._rng = map, point, trust, rng
-        self._stations = point.program.stations
-        self._is_used = (point.use > 0) & ~self._stations.is_given
+        self._candidates = point.program.candidates
+        self._is_used = (point.use > 0) & ~self._candidates.is_given
         self.open, self.inside = np.zeros((2, len(self._is_used)), np.bool_)
         # Luck goes by node, so that components which must be together are drawn together.
         self._luck = np.exp(_NODE_NOISE * rng.standard_normal(len(map.on_node.sizes)))
@@ -78,11 +78,11 @@ class Region:
 
     def grow(self, shape: Shape, service: int | None = None) -> None:
         """Around a source or an instance, the sooner if the relaxation has little use for it."""
-        stations = self._stations
-        may_lead = self._is_used | stations.is_source
-        leaders = np.flatnonzero(may_lead & (service is None or stations.service == service))
+        candidates = self._candidates
+        may_lead = self._is_used | candidates.is_source
+        leaders = np.flatnonzero(may_lead & (service is None or candidates.service == service))
         if len(leaders):
-            odds = (stations.promise[leaders] + 0.05) ** -0.5
+            odds = (candidates.relaxed_usage[leaders] + 0.05) ** -0.5
             is_short = self._point.short_sources[leaders]
             odds[is_short] += _SHORT * odds.sum() / max(1, is_short.sum())
             centre = leaders[draw(odds, self._rng)]
@@ -101,7 +101,7 @@ class Region:
         self.inside[program.paths.tail[used]] = self.inside[program.paths.head[used]] = True
         # Paths between instances grow with their square, so the spare ones are sampled.
         paths, tails, heads = program.paths_among(self.inside)
-        is_needed = (values[paths] > 1e-9) | self._stations.is_source[tails]
+        is_needed = (values[paths] > 1e-9) | self._candidates.is_source[tails]
         choices = np.minimum(np.bincount(tails)[tails], np.bincount(heads)[heads])
         scores = np.where(is_needed, np.inf, 1 / choices / self._rng.uniform(1e-9, 1, len(paths)))
         count = np.count_nonzero(is_needed) + _SPARE_PATHS * np.count_nonzero(self.inside)
@@ -109,41 +109,45 @@ class Region:
         return np.concatenate([program.columns_at(self.open, self.inside), paths])
 
     def _add(self, centre: int, size: int) -> None:
-        stations, rng = self._stations, self._rng
-        span = self._map.span(stations.service[centre])
-        is_used, is_vacant = self._is_used[span], ~(self._is_used | stations.is_given)[span]
+        candidates, rng = self._candidates, self._rng
+        span = self._map.span(candidates.service[centre])
+        is_used, is_vacant = self._is_used[span], ~(self._is_used | candidates.is_given)[span]
         is_whole = np.count_nonzero(is_used) <= size
         nearness = np.ones(len(is_used)) if is_whole else self._map.nearness(centre)
-        noisy = nearness * np.exp(_STATION_NOISE * rng.standard_normal(len(nearness)))
+        noisy = nearness * np.exp(_CANDIDATE_NOISE * rng.standard_normal(len(nearness)))
         noisy[centre - span.start] = 1e9
-        appeal = (stations.promise[span] + _LEAST_PROMISE) ** self._trust * np.sqrt(nearness)
-        appeal *= self._luck[stations.node[span]]
+        appeal = (candidates.relaxed_usage[span] + _LEAST_USAGE) ** self._trust * np.sqrt(nearness)
+        appeal *= self._luck[candidates.node[span]]
         is_open, is_inside, kept = self.open[span], self.inside[span], _KEPT + _KEPT_MORE * size
         is_open[highest(noisy * is_used, size)] = True
         is_open[highest(appeal * is_vacant, int(_ADDED * size**_ADDED_GROWTH))] = True
         is_inside[highest(nearness * is_used, kept)] = True
-        is_inside[highest(nearness * stations.is_source[span], kept // 3)] = True
-        is_inside |= is_open | stations.is_fixed[span]
+        is_inside[highest(nearness * candidates.is_source[span], kept // 3)] = True
+        is_inside |= is_open | candidates.is_fixed[span]
 
     def _add_what_is_freed(self) -> None:
         """Each service may move to the scarce capacity that another gives up."""
-        stations, instances = self._stations, self.instances
-        holders = instances[highest(self._point.holdings[instances], _FREED)]
-        there = self._map.on_node.of(stations.node[holders])
-        there = there[self._is_in(there) & ~stations.is_given[there]]
+        candidates, instances = self._candidates, self.instances
+        holders = instances[highest(self._point.scarce_use[instances], _FREED)]
+        there = self._map.on_node.of(candidates.node[holders])
+        there = there[self._is_in(there) & ~candidates.is_given[there]]
         self.open[there] = self.inside[there] = True
 
-    def _is_in(self, stations: Indices) -> Mask:
+    def _is_in(self, candidates: Indices) -> Mask:
         """Whether their services are in the region."""
-        service = self._stations.service
+        service = self._candidates.service
         counts = np.bincount(service[self.inside], minlength=self._point.program.services)
-        return counts[service[stations]].astype(np.bool_)
+        return counts[service[candidates]].astype(np.bool_)
 
     def _rival(self) -> int | None:
         """An instance of another service that holds what the region could use."""
-        stations, holdings = self._stations, self._point.holdings
-        wanted = sums(stations.node[self.open], stations.promise[self.open] + 0.01, len(self._luck))
+        candidates, scarce_use = self._candidates, self._point.scarce_use
+        wanted = sums(
+            candidates.node[self.open], candidates.relaxed_usage[self.open] + 0.01, len(self._luck)
+        )
         others = self._map.on_node.of(np.flatnonzero(wanted))
         others = others[self._is_used[others] & ~self._is_in(others)]
-        odds = wanted[stations.node[others]] * (holdings[others] + 1e-3 * (holdings.max() or 1.0))
+        odds = wanted[candidates.node[others]] * (
+            scarce_use[others] + 1e-3 * (scarce_use.max() or 1.0)
+        )
         return int(others[draw(odds, self._rng)]) if len(others) else None

@@ -49,7 +49,7 @@ class KernelSearch:
         self._budget = _REPEATABLE_SECONDS if stop.is_repeatable else stop.seconds_left
         self._relaxation = Relaxation()
         self._runs: list[Run] = []  # of this batch, from the present one on
-        self._pool = SolutionPool()
+        self._solutions = SolutionPool()
         self._trial_start: Point | None = None
         self._annealing: Annealing | None = None
         self._jobs = 0  # that run now
@@ -92,7 +92,7 @@ class KernelSearch:
         return self._random.getrandbits(32)
 
     def _relaxed(self, relaxation: Relaxation) -> None:
-        batch, now, ends = relaxation.promise, time.monotonic(), self._stop.deadline
+        batch, now, ends = relaxation.relaxed_usage, time.monotonic(), self._stop.deadline
         length = self._stop.seconds_left * (len(batch) or 1) / len(self._waiting)
         if _BATCH_PER_RELAXATION * relaxation.seconds < self._stop.seconds_left / 2:
             ends = now + max(length, _BATCH_PER_RELAXATION * relaxation.seconds)
@@ -101,15 +101,15 @@ class KernelSearch:
         self._waiting = [service for service in self._waiting if service.name not in batch]
         instances = sum(len(self._incumbent.overlays[name].versions) for name in batch)
         self._relaxation, self._runs = relaxation, runs_for(len(batch), instances, now, ends)
-        self._pool, self._trial_start = SolutionPool(), None
+        self._solutions, self._trial_start = SolutionPool(), None
         self.is_over |= not batch
 
     def _build(self, incumbent: Incumbent, run: Run, seed: int) -> Annealing | None:
-        start = (run.is_trial and self._trial_start) or self._start_on_new_core(incumbent, seed)
+        start = (run.is_trial and self._trial_start) or self._start_on_new_kernel(incumbent, seed)
         self._trial_start = start if run.is_trial else None
         return Annealing(start, run.shapes) if start else None
 
-    def _start_on_new_core(self, incumbent: Incumbent, seed: int) -> Point | None:
+    def _start_on_new_kernel(self, incumbent: Incumbent, seed: int) -> Point | None:
         variables = min(_MOST_VARIABLES, _VARIABLES_PER_SECOND * self._budget)
         kernel = Kernel(incumbent, self._relaxation, variables, random.Random(seed))
         try:
@@ -124,7 +124,7 @@ class KernelSearch:
         length = max(self._budget / _MOST_ROUNDS, _ANNEALING_PER_BUILD * (now - started))
         is_timed = not (run.is_trial or self._stop.is_repeatable)
         self._round_ends = now + length if is_timed and now + 1.6 * length <= run.ends else run.ends
-        self._first_tier = self._incumbent.score_of(self._relaxation.promise)[FIRST_TIER]
+        self._first_tier = self._incumbent.score_of(self._relaxation.relaxed_usage)[FIRST_TIER]
         self.is_over |= annealing is None
         self._annealing = None if self.is_over else annealing
 
@@ -159,6 +159,6 @@ class KernelSearch:
             for name, overlay in overlays.items():
                 incumbent.offer({name: overlay})
         if self._runs[0].is_trial:
-            self._pool.add(overlays)
-        if self._pool:
-            incumbent.offer(self._pool.best_mix(incumbent))
+            self._solutions.add(overlays)
+        if self._solutions:
+            incumbent.offer(self._solutions.best_mix(incumbent))

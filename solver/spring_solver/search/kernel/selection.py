@@ -14,14 +14,14 @@ from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import Network
 
 _MOST_ENDS = 64  # the nearest sites that an instance may send to
-_VARIABLES_PER_SITE, _PATHS_PER_PAIR = 5, 1.5  # typically
-_PROMISE_NOISE = 0.2
+_VARIABLES_PER_CANDIDATE, _PATHS_PER_PAIR = 5, 1.5  # typically
+_USAGE_NOISE = 0.2
 _BUSY = 0.6  # of a link's bandwidth; beyond it, a path around the link is wanted
 _BUSY_TOLL = 0.01  # in unit prices
 
 
 class Kernel:
-    """What runs now, the sites with most promise, and a few paths between them.
+    """What runs now, the sites with most usage, and a few paths between them.
 
     It has about `variables`, unless what runs needs more. Noise makes each core differ.
     """
@@ -37,19 +37,19 @@ class Kernel:
         self._arrivals: dict[tuple[str, float], Mapping[str, list[Path]]] = {}
         self._nodes: dict[str, defaultdict[str, set[str]]] = {}  # by service and component
         self._used: dict[str, Mapping[Outlet, list[Path]]] = {}
-        share = _share_of_sites(relaxation, variables)
-        luck = {node: math.exp(rng.gauss(0, _PROMISE_NOISE)) for node in self._outward.graph}
-        for name, promise in relaxation.promise.items():
+        share = _share_of_candidates(relaxation, variables)
+        luck = {node: math.exp(rng.gauss(0, _USAGE_NOISE)) for node in self._outward.graph}
+        for name, usage in relaxation.relaxed_usage.items():
             overlay, service = incumbent.overlays[name], incumbent.services[name]
-            ranked = sorted(promise, key=lambda site: -promise[site] * luck[site[1]])
-            sites = [(instance.component, instance.node) for instance in overlay.instances]
-            sites += [*ranked[: math.ceil(share * len(ranked))], *service.previous_versions]
+            ranked = sorted(usage, key=lambda key: -usage[key] * luck[key[1]])
+            keys = [(instance.component, instance.node) for instance in overlay.instances]
+            keys += [*ranked[: math.ceil(share * len(ranked))], *service.previous_versions]
             self._nodes[name], self._used[name] = defaultdict(set), _paths_of(overlay)
-            for component, node in sites:
+            for component, node in keys:
                 self._nodes[name][component].add(node)
 
-    def is_open(self, service: Service, site: InstanceKey) -> bool:
-        return site[1] in self._nodes[service.name][site[0]]
+    def is_open(self, service: Service, key: InstanceKey) -> bool:
+        return key[1] in self._nodes[service.name][key[0]]
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
         paths = list(self._used[service.name].get((arc.key, origin), ()))
@@ -85,12 +85,12 @@ class Kernel:
         return self._arrivals[key]
 
 
-def _share_of_sites(relaxation: Relaxation, variables: float) -> float:
+def _share_of_candidates(relaxation: Relaxation, variables: float) -> float:
     """Paths grow with the square of it."""
-    sites, share = sum(map(len, relaxation.promise.values())), 1.0
+    keys, share = sum(map(len, relaxation.relaxed_usage.values())), 1.0
     while True:
-        paths = _PATHS_PER_PAIR * min(_MOST_ENDS, share * relaxation.pairs / sites)
-        if share * sites * (_VARIABLES_PER_SITE + paths) <= variables:
+        paths = _PATHS_PER_PAIR * min(_MOST_ENDS, share * relaxation.pairs / keys)
+        if share * keys * (_VARIABLES_PER_CANDIDATE + paths) <= variables:
             return share
         share *= 0.95
 
@@ -105,10 +105,10 @@ def _paths_of(overlay: Overlay) -> dict[Outlet, list[Path]]:
 def _with_tolls(incumbent: Incumbent, relaxation: Relaxation, rng: random.Random) -> Network:
     """Links that are scarce in the relaxation, or busy now, cost extra."""
     network, tolls = incumbent.network, {}
-    for asset, capacity in network.capacity.items():
-        if asset[0] == "link":
-            is_busy = incumbent.free[asset] < (1 - _BUSY) * capacity
-            toll = relaxation.prices.get(asset, 0.0) + is_busy * _BUSY_TOLL * relaxation.unit_price
+    for key, capacity in network.capacity.items():
+        if key[0] == "link":
+            is_busy = incumbent.free[key] < (1 - _BUSY) * capacity
+            toll = relaxation.prices.get(key, 0.0) + is_busy * _BUSY_TOLL * relaxation.unit_price
             if toll:
-                tolls[asset] = toll * rng.uniform(0.5, 1.5)
+                tolls[key] = toll * rng.uniform(0.5, 1.5)
     return network.with_tolls(tolls) if tolls else network

@@ -40,12 +40,12 @@ class SolutionPool:
                     hint[chosen] = float(not one.terms)
                     one.add(chosen)
                     first_tier.add(chosen, score[FIRST_TIER])
-                    for asset, amount in overlay.usage.items():
-                        usage[asset].add(chosen, amount)
+                    for key, amount in overlay.usage.items():
+                        usage[key].add(chosen, amount)
             program.require(1.0, one, 1.0)
-        room = incumbent.room_for(self._overlays)
-        for asset, used in usage.items():
-            if capacity := incumbent.network.capacity.get(asset):
-                program.at_most(used, room[asset] + 1e-6 * capacity, capacity)
+        residual = incumbent.residual_without(self._overlays)
+        for key, used in usage.items():
+            if capacity := incumbent.network.capacity.get(key):
+                program.at_most(used, residual[key] + 1e-6 * capacity, capacity)
         values = program.minimize(first_tier, _EFFORT, hint).values
         return dict(choices[chosen] for chosen in choices if values and values[chosen] > 0.5)

@@ -17,7 +17,7 @@ from spring_solver.model.overlay import InstanceKey, Overlay
 from spring_solver.scoring.score import EXCESS_CHURN, Goal
 from spring_solver.state.incumbent import Incumbent
 
-Sites = Mapping[str, set[InstanceKey]]  # by service
+OpenKeys = Mapping[str, set[InstanceKey]]  # by service
 
 _MAX_VARIABLES = 30_000
 _FEW_INTEGERS = 80  # HiGHS takes these in one go
@@ -37,7 +37,7 @@ class Move:
     """Improve the goal in `focus`, holding those before it."""
 
     services: Sequence[Service]
-    sites: Sites
+    keys: OpenKeys
     focus: Goal
     sift: bool = False
 
@@ -45,10 +45,10 @@ class Move:
         """`effort` is for finding a lead. Following one up may take longer, until `deadline`."""
         ends = time.monotonic() + effort.seconds
         try:
-            sites = self._sifted(incumbent, effort) if self.sift else self.sites
-            if sites is None:
+            keys = self._sifted(incumbent, effort) if self.sift else self.keys
+            if keys is None:
                 return Outcome(None, True)
-            formulation, objective = self._formulate(incumbent, sites)
+            formulation, objective = self._formulate(incumbent, keys)
         except TooLargeError:
             return Outcome(None, False)
         program, hint = formulation.program, formulation.hint()
@@ -71,33 +71,35 @@ class Move:
             values = result.values
         return Outcome(formulation.overlays(values) if values else None, result.is_proven)
 
-    def _sifted(self, incumbent: Incumbent, effort: Effort) -> Sites | None:
+    def _sifted(self, incumbent: Incumbent, effort: Effort) -> OpenKeys | None:
         """None if not even the relaxation finds a gain."""
-        formulation, objective = self._formulate(incumbent, self.sites)
+        formulation, objective = self._formulate(incumbent, self.keys)
         with formulation.program.altered(integral=()):
             values = formulation.program.minimize(objective, effort, {}).values
         if not values or objective.value(values) >= 1 - effort.gap:
             return None
-        sites = {}
+        keys = {}
         for model in formulation.models:
             name = model.service.name
             nodes = {node for (_, node), _, chosen in model.options() if values[chosen] > _USED}
-            sites[name] = {site for site in self.sites[name] if site[1] in nodes}
-            sites[name] |= {(i.component, i.node) for i in incumbent.overlays[name].instances}
-            sites[name] |= set(model.service.previous_versions)
-        return sites
+            keys[name] = {key for key in self.keys[name] if key[1] in nodes}
+            keys[name] |= {(i.component, i.node) for i in incumbent.overlays[name].instances}
+            keys[name] |= set(model.service.previous_versions)
+        return keys
 
-    def _formulate(self, incumbent: Incumbent, sites: Sites) -> tuple[Formulation, Sum]:
+    def _formulate(self, incumbent: Incumbent, keys: OpenKeys) -> tuple[Formulation, Sum]:
         """The objective is scaled so that it is 1 for the current overlays."""
-        room = incumbent.room_for(sites)
+        residual = incumbent.residual_without(keys)
         restriction = Neighbourhood(
-            incumbent.network, room, incumbent.free, incumbent.overlays, sites
+            incumbent.network, residual, incumbent.free, incumbent.overlays, keys
         )
         formulation = Formulation(incumbent, self.services, restriction, _MAX_VARIABLES)
-        goals, held = formulation.goals, formulation.start.before(self.focus)
-        for goal, now in held.items():
-            formulation.hold(goals[goal], now)
-        later = [(goals[g], now) for g, now in formulation.start.items() if now and g not in held]
+        goals, earlier = formulation.goals, formulation.start.before(self.focus)
+        for goal, now in earlier.items():
+            formulation.cap(goals[goal], now)
+        later = [
+            (goals[g], now) for g, now in formulation.start.items() if now and g not in earlier
+        ]
         weights = [1.0, *[_TIE_BREAK] * (len(later) - 1)]
         objective = Sum()
         for (expression, now), weight in zip(later, weights, strict=False):

@@ -61,16 +61,16 @@ class Chooser:
             min(len(rivals), 1 + (failures >= 1 and size > 3) + (failures >= 3 and size > 5))
         ):
             services.append(rivals.pop(int(len(rivals) * self._random.random() ** 2)))
-        room = self._incumbent.room_for(s.name for s in services)
+        residual = self._incumbent.residual_without(s.name for s in services)
         occupied = {node for s in services for _, node in self._incumbent.overlays[s.name].versions}
-        sites = {}
+        keys = {}
         for each in services:
             components = self._stage(each) if shape == Shape.STAGE else each.template.components
             nodes = occupied | set(each.sources) | {node for _, node in each.previous_versions}
             count = _NODES_TO_SIFT if shape in _SIFTED else size
-            nodes |= self._promising(each, components, room, count, nodes)
-            sites[each.name] = {(c.name, node) for c in components for node in nodes}
-        return shape, Move(services, sites, self._focus(services), sift=shape in _SIFTED)
+            nodes |= self._promising(each, components, residual, count, nodes)
+            keys[each.name] = {(c.name, node) for c in components for node in nodes}
+        return shape, Move(services, keys, self._focus(services), sift=shape in _SIFTED)
 
     def learn(self, shape: Shape, move: Move, was_easy: bool, has_gained: bool) -> None:
         self._sizes[shape] = min(max(self._sizes[shape] * (1.15 if was_easy else 0.75), 2.0), 60.0)
@@ -113,7 +113,7 @@ class Chooser:
         self,
         service: Service,
         components: Sequence[Component],
-        room: Residual,
+        residual: Residual,
         count: int,
         known: set[str],
     ) -> set[str]:
@@ -126,7 +126,7 @@ class Chooser:
                 prices = [
                     (price * math.exp(self._random.gauss(0, _PRICE_NOISE)), node)
                     for node in nodes
-                    if (price := self._price(version, loads[component.name], node, room))
+                    if (price := self._price(version, loads[component.name], node, residual))
                     and version in self._network.versions_at(service, component, node)
                 ]
                 rankings.append([node for _, node in sorted(prices)])
@@ -134,12 +134,12 @@ class Chooser:
         in_turn = (node for row in itertools.zip_longest(*rankings) for node in row if node)
         return set(list(dict.fromkeys(in_turn))[:count])
 
-    def _price(self, version: Version, mbps: float, node: str, room: Residual) -> float | None:
+    def _price(self, version: Version, mbps: float, node: str, residual: Residual) -> float | None:
         level, prices = version.levels[0], self._network.node[node].cost
         price, load = 1e-9, min(level.up_to_mbps, mbps)
         for resource, demand in level.demand.items():
             needed = demand.base + demand.steepest * load
-            if room.get(("node", node, resource), 0.0) < max(demand.base, needed / 10):
+            if residual.get(("node", node, resource), 0.0) < max(demand.base, needed / 10):
                 return None
             price += needed * prices.get(resource, 0.0)
         return price
@@ -168,8 +168,8 @@ class Chooser:
             if any(node in nodes for _, node in incumbent.overlays[rival.name].versions)
         ]
         services = [service, *self._random.sample(residents, min(2, len(residents)))]
-        sites = {s.name: set(itertools.product(s.template.component, nodes)) for s in services}
-        return Move(services, sites, self._focus(services))
+        keys = {s.name: set(itertools.product(s.template.component, nodes)) for s in services}
+        return Move(services, keys, self._focus(services))
 
     def _is_fighting_churn(self, service: Service) -> bool:
         incumbent, first = self._incumbent, self._incumbent.tiers(service)[0]
@@ -181,17 +181,17 @@ class Chooser:
         """Saving a change often takes many others to reroute, which costs them none."""
         incumbent = self._incumbent
         services = [service, *self._rivals(service, ())[:_RETREATING]]
-        room = incumbent.room_for(s.name for s in services)
-        sites = {}
+        residual = incumbent.residual_without(s.name for s in services)
+        keys = {}
         for each in services:
             now = incumbent.overlays[each.name].versions
-            changed = {site for site, _ in each.previous_versions.items() ^ now.items()}
+            changed = {key for key, _ in each.previous_versions.items() ^ now.items()}
             names = {name for name, _ in changed}
             components = [c for c in each.template.components if c.name in names or not c.versions]
             nodes = {node for _, node in now} if changed else set()
-            nodes |= self._promising(each, components, room, count, nodes)
-            sites[each.name] = changed | {(c.name, node) for c in components for node in nodes}
-        return Move(services, sites, self._focus(services))
+            nodes |= self._promising(each, components, residual, count, nodes)
+            keys[each.name] = changed | {(c.name, node) for c in components for node in nodes}
+        return Move(services, keys, self._focus(services))
 
     def _rivals(self, service: Service, busy: Collection[str]) -> list[Service]:
         return [rival for rival in rivals_of(self._incumbent, service) if rival.name not in busy]

@@ -41,7 +41,7 @@ class Hops(NamedTuple):
         return Hops.of(active, (path for path in self.standby if path[-1] not in nodes))
 
 
-Wiring = dict[Outlet, Hops]
+Routing = dict[Outlet, Hops]
 
 
 def sender(outlet: Outlet) -> InstanceKey:
@@ -52,7 +52,7 @@ def receiver(outlet: Outlet, path: Path) -> InstanceKey:
     return outlet[0][1], path[-1]
 
 
-def wiring_of(service: Service, network: Network, overlay: Overlay) -> Wiring:
+def routing_of(service: Service, network: Network, overlay: Overlay) -> Routing:
     """Its edges, as far as the template and the substrate still allow them."""
     template = service.template
     arcs = {arc.key: arc for arc in template.arcs}
@@ -61,7 +61,7 @@ def wiring_of(service: Service, network: Network, overlay: Overlay) -> Wiring:
         if (
             (arc := arcs.get(edge.outlet[0]))
             and network.carries(edge.path, arc.max_delay_ms)
-            and network.may_host(service, template.component[arc.head], edge.path[-1])
+            and network.may_run(service, template.component[arc.head], edge.path[-1])
         ):
             by_path = rates[edge.outlet]
             by_path[edge.path] = by_path.get(edge.path, 0.0) + edge.rate_mbps
@@ -71,11 +71,11 @@ def wiring_of(service: Service, network: Network, overlay: Overlay) -> Wiring:
     }
 
 
-def with_standbys_of(former: Wiring, wiring: Wiring) -> Wiring:
+def with_standbys_of(former: Routing, routing: Routing) -> Routing:
     """`wiring`, with the former standbys and all that was behind them."""
-    senders = set(map(sender, wiring))
+    senders = set(map(sender, routing))
     merged = {outlet: hops for outlet, hops in former.items() if sender(outlet) not in senders}
-    for outlet, hops in wiring.items():
+    for outlet, hops in routing.items():
         before = former[outlet].standby if outlet in former else ()
         taken = {path[-1] for path in hops.active}
         merged[outlet] = Hops.of(hops.active, (p for p in before if p[-1] not in taken))
