@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from spring_operator.cli.main import run_command
 from spring_operator.cluster.api import path_of
 from spring_operator.resources.kinds import KINDS, key_of
-from spring_operator.workloads.manifests import WORKLOAD_KINDS
+from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
 from testbed.control_plane import ControlPlane
 from testbed.operator import NAMESPACE, Operator, install
 from testbed.processes import ROOT

@@ -24,10 +24,10 @@ from spring_operator.machines.inventory import MachineInventory
 from spring_operator.resources.builtin.machines import HOSTNAME, Machine
 from spring_operator.resources.kinds import KINDS, Key, key_of
 from spring_operator.workloads import DEFAULT_PROXY_IMAGE, DEFAULT_STOP_DELAY, labels
-from spring_operator.workloads.design import selectors_of, valid_substrate
+from spring_operator.workloads.design.designer import selectors_of, valid_substrate
+from spring_operator.workloads.observed.running import ClusterState, ResizeRefusal
 from spring_operator.workloads.policy import Policy
-from spring_operator.workloads.rollout import next_steps
-from spring_operator.workloads.running import ClusterState, ResizeRefusal
+from spring_operator.workloads.rollout.steps import next_steps
 from spring_operator.workloads.settings import WorkloadSettings
 from tests.builders import machine, source
 from tests.planning.simulation import Simulation

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as some
 
 from spring_operator.snapshot.names import label_for
-from spring_operator.workloads.requests import allocate
+from spring_operator.workloads.render.requests import allocate
 from tests.builders import VM, source, substrate, template
 from tests.workloads.builders import POD
 

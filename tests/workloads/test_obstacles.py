@@ -1,7 +1,7 @@
 import pytest
 
 from spring_operator.resources.kinds import Key
-from spring_operator.workloads.obstacles import (
+from spring_operator.workloads.rollout.obstacles import (
     Obstacle,
     Use,
     Wait,

@@ -5,10 +5,10 @@ from datetime import timedelta
 
 from spring_operator.machines.inventory import OwnPod
 from spring_operator.resources.workloads import State
-from spring_operator.workloads.pods import Pod
-from spring_operator.workloads.running import RunningInstance
-from spring_operator.workloads.setbacks import Setbacks
-from spring_operator.workloads.states import Cure, Diagnosis
+from spring_operator.workloads.observed.pods import Pod
+from spring_operator.workloads.observed.running import RunningInstance
+from spring_operator.workloads.rollout.setbacks import Setbacks
+from spring_operator.workloads.rollout.states import Cure, Diagnosis
 from tests.builders import condition, source
 from tests.workloads.builders import chain, network, steered, table, version
 from tests.workloads.memory import Cluster, deployed, named

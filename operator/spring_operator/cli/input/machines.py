@@ -11,7 +11,7 @@ from spring_operator.errors import InputError
 from spring_operator.machines.inventory import MachineInventory, OwnPod
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.workloads.labels import MANAGED_SELECTOR
-from spring_operator.workloads.pods import Pod
+from spring_operator.workloads.observed.pods import Pod
 
 
 def read_inventory(connection: Connection, with_others: bool) -> MachineInventory | None:

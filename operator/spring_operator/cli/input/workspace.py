@@ -20,9 +20,9 @@ from spring_operator.resources.kinds import OVERLAY, Key, key_of
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.reader import Snapshot, SnapshotReader
 from spring_operator.workloads import DEFAULT_STOP_DELAY
-from spring_operator.workloads.design import design_all
+from spring_operator.workloads.design.designer import design_all
+from spring_operator.workloads.observed.running import ClusterState
 from spring_operator.workloads.policy import Policy
-from spring_operator.workloads.running import ClusterState
 from spring_solver import Mode
 from spring_solver.internals import unknown_name
 

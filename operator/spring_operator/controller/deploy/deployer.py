@@ -27,12 +27,12 @@ from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.workloads import DEPLOYED, State, Workloads
 from spring_operator.snapshot.reader import SnapshotReader, reference
 from spring_operator.workloads import labels
-from spring_operator.workloads.design import selectors_of, valid_substrate
-from spring_operator.workloads.manifests import WORKLOAD_KINDS
-from spring_operator.workloads.rollout import Step, next_steps
-from spring_operator.workloads.running import ClusterState, ResizeRefusal
+from spring_operator.workloads.design.designer import selectors_of, valid_substrate
+from spring_operator.workloads.observed.running import ClusterState, ResizeRefusal
+from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
+from spring_operator.workloads.rollout.steps import Step, next_steps
+from spring_operator.workloads.rollout.updates import Resize
 from spring_operator.workloads.settings import WorkloadSettings
-from spring_operator.workloads.updates import Resize
 
 
 @dataclass

@@ -10,7 +10,7 @@ from spring_operator.cluster.writer import Event, Writer
 from spring_operator.resources.kinds import API_VERSION, OVERLAY, Key, key_of
 from spring_operator.resources.schema.fields import Manifest, timestamp
 from spring_operator.workloads import labels
-from spring_operator.workloads.manifests import content_digest
+from spring_operator.workloads.render.manifests import content_digest
 
 _OPTIONAL_ANNOTATIONS = (labels.UNUSED_SINCE, labels.POD_ANNOTATIONS)
 

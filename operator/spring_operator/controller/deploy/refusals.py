@@ -4,7 +4,7 @@ import time
 from collections.abc import Container, Mapping
 
 from spring_operator.resources.kinds import Key
-from spring_operator.workloads.running import ClusterState, ResizeRefusal
+from spring_operator.workloads.observed.running import ClusterState, ResizeRefusal
 
 RETRY_SECONDS = 30.0  # nothing that we watch changes when a quota or someone else's object does
 

@@ -10,9 +10,9 @@ from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.workloads import labels
-from spring_operator.workloads.manifests import WORKLOAD_KINDS
-from spring_operator.workloads.pods import Pod
-from spring_operator.workloads.running import RunningInstance
+from spring_operator.workloads.observed.pods import Pod
+from spring_operator.workloads.observed.running import RunningInstance
+from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
 
 Instances = Mapping[Key, Mapping[str, RunningInstance]]  # by Overlay and name
 

@@ -12,7 +12,7 @@ from spring_operator.resources.kinds import SUBSTRATE, Key
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.substrate import SubstrateSpec
-from spring_operator.workloads.pods import Pod
+from spring_operator.workloads.observed.pods import Pod
 
 
 class InventoryWatch:

@@ -7,13 +7,13 @@ from spring_operator.resources.schema.fields import timestamp
 from spring_operator.resources.workloads import DEPLOYED, FROZEN, State, Workload, Workloads
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.record import record_of, workloads_of
-from spring_operator.workloads.design import Design
-from spring_operator.workloads.manifests import PlannedInstance
-from spring_operator.workloads.running import ClusterState, RunningInstance
-from spring_operator.workloads.setbacks import Setbacks
+from spring_operator.workloads.design.designer import Design
+from spring_operator.workloads.observed.running import ClusterState, RunningInstance
+from spring_operator.workloads.render.manifests import PlannedInstance
+from spring_operator.workloads.rollout.setbacks import Setbacks
+from spring_operator.workloads.rollout.states import Cure, Diagnosis
+from spring_operator.workloads.rollout.traffic import Traffic
 from spring_operator.workloads.settings import WorkloadSettings
-from spring_operator.workloads.states import Cure, Diagnosis
-from spring_operator.workloads.traffic import Traffic
 
 _DRAIN_STATES = (State.EVACUATING, State.BLOCKS_DRAIN)  # the instance serves as well as ever
 

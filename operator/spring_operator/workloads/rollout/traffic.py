@@ -11,11 +11,16 @@ from typing import NamedTuple
 
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.workloads import labels
-from spring_operator.workloads.design import Design
-from spring_operator.workloads.hops import every_hop, standbys, targets, with_former_standbys
-from spring_operator.workloads.manifests import PlannedInstance
-from spring_operator.workloads.pods import Pod
-from spring_operator.workloads.running import ClusterState, RunningInstance
+from spring_operator.workloads.design.designer import Design
+from spring_operator.workloads.observed.pods import Pod
+from spring_operator.workloads.observed.running import ClusterState, RunningInstance
+from spring_operator.workloads.render.manifests import PlannedInstance
+from spring_operator.workloads.routing.hops import (
+    every_hop,
+    standbys,
+    targets,
+    with_former_standbys,
+)
 
 REMINDER_AFTER = timedelta(seconds=1)
 

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 from spring_operator.resources.schema.fields import timestamp
 from spring_operator.resources.workloads import Setback, State
-from spring_operator.workloads.running import RunningInstance
-from spring_operator.workloads.states import Cure, Diagnosis
+from spring_operator.workloads.observed.running import RunningInstance
+from spring_operator.workloads.rollout.states import Cure, Diagnosis
 from spring_solver.internals import VersionedKey
 
 LIFETIME = timedelta(hours=1)

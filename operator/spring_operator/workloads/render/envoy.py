@@ -13,7 +13,7 @@ from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.source import ENTRY_STATS, NAMESPACE_TAG, SOURCE_TAG
 from spring_operator.resources.steering import HEALTH_PORT, METRICS_PORT, Port
-from spring_operator.workloads.hops import every_hop
+from spring_operator.workloads.routing.hops import every_hop
 
 BOOTSTRAP_FILE, _LISTENERS_FILE, _CLUSTERS_FILE = "envoy.json", "listeners.json", "clusters.json"
 CLIENT_HEADER = "x-spring-client"

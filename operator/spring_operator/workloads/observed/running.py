@@ -14,10 +14,10 @@ from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.schema.status import condition_of
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
-from spring_operator.workloads.hops import every_hop, standbys, targets
-from spring_operator.workloads.manifests import HOPS_FILE, WORKLOAD_KINDS
-from spring_operator.workloads.pods import Pod
-from spring_operator.workloads.requests import Size
+from spring_operator.workloads.observed.pods import Pod
+from spring_operator.workloads.render.manifests import HOPS_FILE, WORKLOAD_KINDS
+from spring_operator.workloads.render.requests import Size
+from spring_operator.workloads.routing.hops import every_hop, standbys, targets
 
 
 @dataclass

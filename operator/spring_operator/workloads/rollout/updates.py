@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 from spring_operator.resources.builtin.pod_requests import Amounts, requests_of, total
 from spring_operator.workloads import labels
-from spring_operator.workloads.manifests import (
+from spring_operator.workloads.observed.pods import Pod
+from spring_operator.workloads.observed.running import ClusterState, RunningInstance
+from spring_operator.workloads.render.manifests import (
     Launch,
     PlannedInstance,
     content_digest,
     own_containers,
 )
-from spring_operator.workloads.pods import Pod
-from spring_operator.workloads.requests import RESIZABLE, Size, round_down
-from spring_operator.workloads.running import ClusterState, RunningInstance
+from spring_operator.workloads.render.requests import RESIZABLE, Size, round_down
 from spring_operator.workloads.settings import WorkloadSettings
 
 

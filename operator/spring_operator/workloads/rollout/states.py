@@ -8,12 +8,18 @@ from enum import Enum, auto
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema.status import condition_of
 from spring_operator.resources.workloads import State
-from spring_operator.workloads.manifests import PlannedInstance
-from spring_operator.workloads.obstacles import Obstacle, Use, Wait, wait_for_quota, wait_for_room
-from spring_operator.workloads.pods import Pod
-from spring_operator.workloads.running import ClusterState, RunningInstance
+from spring_operator.workloads.observed.pods import Pod
+from spring_operator.workloads.observed.running import ClusterState, RunningInstance
+from spring_operator.workloads.render.manifests import PlannedInstance
+from spring_operator.workloads.rollout.obstacles import (
+    Obstacle,
+    Use,
+    Wait,
+    wait_for_quota,
+    wait_for_room,
+)
+from spring_operator.workloads.rollout.updates import Update
 from spring_operator.workloads.settings import WorkloadSettings
-from spring_operator.workloads.updates import Update
 
 
 class Cure(Enum):

@@ -8,20 +8,20 @@ from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.workloads import Workloads
 from spring_operator.snapshot.reader import Snapshot
 from spring_operator.snapshot.record import record_of
-from spring_operator.workloads.design import Design, design_all, valid_substrate
-from spring_operator.workloads.manifests import WORKLOAD_KINDS, PlannedInstance
-from spring_operator.workloads.obstacles import Obstacle, Use, Wait, deadlocked
-from spring_operator.workloads.report import Report
-from spring_operator.workloads.running import ClusterState, RunningInstance
-from spring_operator.workloads.settings import WorkloadSettings
-from spring_operator.workloads.states import Diagnosis, StateRules
-from spring_operator.workloads.traffic import Notice, Traffic
-from spring_operator.workloads.updates import (
+from spring_operator.workloads.design.designer import Design, design_all, valid_substrate
+from spring_operator.workloads.observed.running import ClusterState, RunningInstance
+from spring_operator.workloads.render.manifests import WORKLOAD_KINDS, PlannedInstance
+from spring_operator.workloads.rollout.obstacles import Obstacle, Use, Wait, deadlocked
+from spring_operator.workloads.rollout.report import Report
+from spring_operator.workloads.rollout.states import Diagnosis, StateRules
+from spring_operator.workloads.rollout.traffic import Notice, Traffic
+from spring_operator.workloads.rollout.updates import (
     Resize,
     labels_of_successor,
     update_for,
     without_rounding,
 )
+from spring_operator.workloads.settings import WorkloadSettings
 
 
 @dataclass

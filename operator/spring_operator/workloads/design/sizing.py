@@ -11,9 +11,9 @@ from spring_operator.machines.packing import Packing, PodSet
 from spring_operator.resources.builtin.pod_requests import limits_of, sidecar_requests, total
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.snapshot.reader import Overlay
-from spring_operator.workloads.manifests import PlannedInstance
-from spring_operator.workloads.requests import Size, allocate, round_down, summed
-from spring_operator.workloads.running import ClusterState, RunningInstance
+from spring_operator.workloads.observed.running import ClusterState, RunningInstance
+from spring_operator.workloads.render.manifests import PlannedInstance
+from spring_operator.workloads.render.requests import Size, allocate, round_down, summed
 from spring_solver.internals import LARGEST_NUMBER
 
 

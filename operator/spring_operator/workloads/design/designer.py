@@ -21,13 +21,13 @@ from spring_operator.snapshot.identity import Identity, service_of
 from spring_operator.snapshot.rates import rate_of
 from spring_operator.snapshot.reader import Overlay, Parsed, Snapshot, Source
 from spring_operator.snapshot.record import record_of
-from spring_operator.workloads.hops import next_hops
-from spring_operator.workloads.manifests import Launch, PlannedInstance
+from spring_operator.workloads.design.sizing import set_requests
+from spring_operator.workloads.observed.running import ClusterState
 from spring_operator.workloads.policy import Policy
-from spring_operator.workloads.proxies import EntryProxy, Proxy, SteeredInstance
-from spring_operator.workloads.running import ClusterState
-from spring_operator.workloads.siblings import sibling_edges
-from spring_operator.workloads.sizing import set_requests
+from spring_operator.workloads.render.manifests import Launch, PlannedInstance
+from spring_operator.workloads.render.proxies import EntryProxy, Proxy, SteeredInstance
+from spring_operator.workloads.routing.hops import next_hops
+from spring_operator.workloads.routing.siblings import sibling_edges
 from spring_solver.internals import Network
 
 Selectors = Mapping[str, Mapping[str, str]]  # the labels of each substrate node's machines

@@ -17,9 +17,10 @@ from spring_operator.resources.steering import (
 )
 from spring_operator.resources.template import Steering
 from spring_operator.snapshot.entry_proxies import entry_name
-from spring_operator.workloads import envoy, labels
-from spring_operator.workloads.manifests import HOPS_FOLDER, HOPS_MOUNT, PlannedInstance
-from spring_operator.workloads.requests import Size
+from spring_operator.workloads import labels
+from spring_operator.workloads.render import envoy
+from spring_operator.workloads.render.manifests import HOPS_FOLDER, HOPS_MOUNT, PlannedInstance
+from spring_operator.workloads.render.requests import Size
 
 _ENVOY_USER = 101  # as in Envoy's own images, which start as root
 _HEALTH = {"name": "spring-health", "containerPort": HEALTH_PORT}

@@ -14,8 +14,8 @@ import networkx as nx
 from spring_operator.resources.builtin.pod_requests import Amounts, limits_of, total
 from spring_operator.resources.kinds import Key, plural
 from spring_operator.resources.schema.fields import parse_quantity
-from spring_operator.workloads.pods import Pod
-from spring_operator.workloads.running import ClusterState
+from spring_operator.workloads.observed.pods import Pod
+from spring_operator.workloads.observed.running import ClusterState
 
 _QUOTA = re.compile(r"exceeded quota: .*, requested: (\S+), used: (\S+), limited: (\S+)")
 

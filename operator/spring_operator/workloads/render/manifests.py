@@ -15,7 +15,7 @@ from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.names import label_for
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
-from spring_operator.workloads.requests import Size
+from spring_operator.workloads.render.requests import Size
 
 # In the order of writing. A Service is refused most often, so its pod gets ready meanwhile.
 WORKLOAD_KINDS = ("ConfigMap", "Deployment", "Service", "PodDisruptionBudget")

@@ -1,0 +1,1 @@
+"""Works out what should run once every rollout is over."""

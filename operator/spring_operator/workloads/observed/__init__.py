@@ -1,0 +1,1 @@
+"""Reads what runs in the cluster now."""

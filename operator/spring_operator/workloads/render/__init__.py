@@ -1,0 +1,1 @@
+"""Turns an instance and its routes into Kubernetes objects and files."""

@@ -1,0 +1,1 @@
+"""Finds the next safe step from what runs towards what should."""

@@ -1,0 +1,1 @@
+"""Where each instance sends its traffic, and how a receiver is reached."""
