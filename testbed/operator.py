@@ -13,6 +13,7 @@ from prometheus_client.samples import Sample
 
 from testbed.cluster import Cluster
 from testbed.control_plane import ControlPlane
+from testbed.forks import Fork, can_fork
 from testbed.processes import ROOT, Process, free_port, until
 
 CHART = ROOT / "deploy/helm/spring-operator"
@@ -48,33 +49,46 @@ def install(plane: ControlPlane, name: str, values: Mapping[str, object]) -> Rel
 
 class Operator(Process):
     def __init__(
-        self, plane: ControlPlane, release: Release, *arguments: str, url: str | None = None
+        self,
+        plane: ControlPlane,
+        release: Release,
+        *arguments: str,
+        url: str | None = None,
+        forked: bool = False,
     ) -> None:
-        """`url` is that of a proxy in front of the API server."""
+        """`url` is that of a proxy in front of the API server. See forks.py for `forked`."""
         name, self.port = f"operator-{next(_numbers)}", free_port()
         local = [
             f"--kubeconfig={plane.write_kubeconfig(name, release.token, url)}",
             "--metrics-host=127.0.0.1",
             f"--metrics-port={self.port}",
         ]
-        command = [sys.executable, "-m", "spring_operator", *release.arguments, *local, *arguments]
+        self._arguments, self._forked = [*release.arguments, *local, *arguments], forked
+        command = [sys.executable, "-m", "spring_operator", *self._arguments]
         super().__init__(command, plane.folder / f"{name}.log")
         self._http = requests.Session()
         self._http.trust_env = False
+
+    def start(self) -> None:
+        if self._forked and can_fork():
+            self.popen = Fork(self._arguments, self.log, self._env)
+        else:
+            super().start()
 
     def fetch(self, path: str) -> requests.Response:
         self.check_running()
         return self._http.get(f"http://127.0.0.1:{self.port}{path}", timeout=30)
 
     def samples(self, name: str) -> list[Sample]:
-        families = text_string_to_metric_families(self.fetch("/metrics").text)
+        lines = (line for line in self.fetch("/metrics").text.splitlines() if line.startswith(name))
+        families = text_string_to_metric_families("\n".join(lines))
         return [sample for family in families for sample in family.samples if sample.name == name]
 
     def metric(self, name: str, **labels: str) -> float:
         return sum(s.value for s in self.samples(name) if labels.items() <= s.labels.items())
 
     def writes(self) -> float:
-        """All but those to the Lease."""
+        """Counts the writes to the API server, except those to the Lease."""
         samples = self.samples("spring_api_writes_total")
         return sum(sample.value for sample in samples if sample.labels["kind"] != "Lease")
 

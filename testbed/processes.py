@@ -66,15 +66,17 @@ def _claim_ports() -> range:
 
 
 def until(condition: Callable[[], T | None], what: str = "", timeout: float = 90) -> T:
-    """The condition's first true value. A connection error counts as not yet."""
+    """Returns the condition's first true value. A connection error counts as not yet."""
     deadline, last = time.monotonic() + timeout, None
     while time.monotonic() < deadline:
+        spent = time.thread_time()
         try:
             if value := condition():
                 return value
         except OSError as error:
             last = error
-        time.sleep(0.03)
+        # A costly condition is checked less often, so that it does not slow what it waits for.
+        time.sleep(min(max(0.03, 10 * (time.thread_time() - spent)), 0.15))
     raise TimeoutError(f"gave up waiting for {what or condition}") from last
 
 

@@ -1,9 +1,16 @@
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from testbed.processes import MissingToolError
+
+# Without cached bytecode, each process that a test starts would compile the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+# Programs in Go, such as the API server and kubectl, trade some memory for less processor time.
+os.environ.setdefault("GOGC", "400")
 
 settings.register_profile(
     "seeded",

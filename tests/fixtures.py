@@ -42,15 +42,21 @@ def plane(control_plane):
 
 @pytest.fixture
 def start(plane):
-    """Starts an operator as the chart would with these values, under the chart's own account."""
+    """Starts an operator as the chart would with these values, under the chart's own account.
+
+    All forks share their loaded libraries and their hash seed. A test that looks into a worker, or
+    expects the same result after a restart, passes `forked=False`.
+    """
     operators = []
 
-    def start(*arguments, values=None, url=None, leading=True):
+    def start(*arguments, values=None, url=None, leading=True, forked=True):
         chosen = json.dumps(values or {})
         if chosen not in plane.releases:
             name = f"release-{len(plane.releases)}"
             plane.releases[chosen] = install(plane, name, {"crds.install": False, **values})
-        operators.append(Operator(plane, plane.releases[chosen], *arguments, url=url))
+        operators.append(
+            Operator(plane, plane.releases[chosen], *arguments, url=url, forked=forked)
+        )
         return operators[-1].wait_until_leading() if leading else operators[-1]
 
     yield start

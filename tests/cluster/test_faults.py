@@ -143,7 +143,7 @@ def test_a_restore_without_status_or_uids_causes_no_churn(plane, start):
     operator.stop()
     backup = objects(plane)
     plane.kubectl("delete", "spring", "--all")
-    operator = start()
+    operator = start(forked=False)
     for kind, reason in [
         ("Overlay", "TemplateNotFound"),
         ("Substrate", "TemplateNotFound"),
@@ -217,7 +217,7 @@ def start_a_long_solve(plane, operator):
 
 
 def test_a_long_solve_delays_neither_another_substrate_nor_sigterm(plane, start):
-    operator = start()
+    operator = start(forked=False)
     worker = start_a_long_solve(plane, operator)
     plane.apply(substrate("small"), template(substrate="small"), source())
     says(plane, "Overlay", "web", "Served")
@@ -227,7 +227,7 @@ def test_a_long_solve_delays_neither_another_substrate_nor_sigterm(plane, start)
 
 
 def test_greedy_answers_when_the_solver_crashes(plane, start):
-    operator = start()
+    operator = start(forked=False)
     os.kill(start_a_long_solve(plane, operator), signal.SIGKILL)
     converged(plane)
     solver = plane.get("Overlay", "s0")["status"]["solver"]

@@ -25,7 +25,7 @@ def too_large_to_prove():
 
 
 def test_greedy_answers_when_the_search_passes_the_cap(plane, start):
-    operator = start("--worker-memory=170Mi")
+    operator = start("--worker-memory=170Mi", forked=False)
     plane.apply(substrate("small"), template(substrate="small"), source())
     assert says(plane, "Overlay", "web", "Served")["status"]["solver"]["optimal"]
     plane.apply(*too_large_to_prove())

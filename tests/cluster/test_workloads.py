@@ -43,7 +43,7 @@ def test_drift_is_corrected_and_a_restart_writes_nothing(plane, start):
     until(lambda: len(events(plane, "DriftReverted")) == 3, "an Event for each")
     assert_writes_stop(plane, operator)
     operator.stop()
-    successor = start(values=VALUES)
+    successor = start(values=VALUES, forked=False)
     assert_writes_stop(plane, successor)
     assert successor.writes() == 0
 
