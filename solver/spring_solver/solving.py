@@ -1,11 +1,9 @@
 """The entry point: check the problem, solve it, verify the answer."""
 
 import gc
-import math
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING
@@ -18,7 +16,6 @@ from spring_solver.model.background import background_of
 from spring_solver.model.overlay import Overlay
 from spring_solver.model.validation import InvalidProblemError, problem_errors
 from spring_solver.protection.protector import Protector
-from spring_solver.recall import RecallingVerifier, recall, remember
 from spring_solver.scoring.objective import measure, price_of_moving
 from spring_solver.search.proof import Proof, gap_between
 from spring_solver.search.reserves import search_beside_reserves
@@ -103,29 +100,25 @@ def solve(
     that many steps instead, and gives the same answer for the same `seed` on every run. Where most
     services are settled, `auto` takes only the others' share of the time.
     """
-    started, mode = time.monotonic(), Mode(mode)
-    is_unambiguous = len({s.name for s in problem.services}) == len(problem.services)
-    recalled = recall(problem) if is_unambiguous else {}
-    unchecked = [service for service in problem.services if service.name not in recalled]
-    if errors := list(problem_errors(replace(problem, services=unchecked))):
+    mode, whole = Mode(mode), Stop(iterations=iterations, gap=gap_tolerance)
+    stop = whole = whole.after(time_limit) if iterations is None else whole
+    if errors := list(problem_errors(problem)):
         raise InvalidProblemError(errors)
     incumbent = Incumbent(problem)
-    incumbent.verifier = RecallingVerifier(problem, recalled)
     require_overdrawn(incumbent)
-    deadline = started + time_limit if iterations is None else math.inf
     early = None
     if mode != Mode.GREEDY and not background_of(problem).services:
         from spring_solver.search.advice import early_relaxation
 
-        early = early_relaxation(incumbent, Stop(deadline, iterations))
+        early = early_relaxation(incumbent, stop)
     incumbent.scarcity = early.node_prices if early else {}
-    protector = Protector(incumbent, seed, deadline)
-    unfinished = place_all(incumbent, deadline, _SHARE_FOR_MOVING[mode], protector.renew)
+    protector = Protector(incumbent, seed, stop)
+    unfinished = place_all(incumbent, stop, _SHARE_FOR_MOVING[mode], protector.renew)
     if mode == Mode.AUTO and iterations is None:
         count = len(problem.services) + len(background_of(problem).services)
         share = time_limit * len(incumbent.open) / max(1, count)
-        deadline = min(deadline, max(started + share, time.monotonic() + _LEAST_SECONDS))
-    stop, proof = Stop(deadline, iterations, gap_tolerance), Proof()
+        stop = stop.after(min(stop.seconds_left, max(share - stop.elapsed, _LEAST_SECONDS)))
+    proof = Proof()
     may_search = mode != Mode.GREEDY and not unfinished
     if may_search and incumbent.open:
         search = partial(_search, seed=seed, insist_on_proof=mode == Mode.EXACT, early=early)
@@ -143,23 +136,14 @@ def solve(
     score = incumbent.score(overlays)
     if violations := incumbent.verifier.violations(overlays):
         raise InvalidSolutionError("; ".join(violations))
-    terms = {}
-    for service in problem.services:
-        name, stays = service.name, overlays[service.name] is service.previous
-        if stays and name in recalled:
-            terms[name] = recalled[name]
-        else:
-            terms[name] = measure(problem.substrate, service, overlays[name])
-            if stays:
-                remember(problem.substrate, service, terms[name])
     return Solution(
         overlays=overlays,
-        terms=terms,
+        terms={s.name: measure(problem.substrate, s, overlays[s.name]) for s in problem.services},
         shortfalls={
             s.name: shortfalls(incumbent, s, s.name in unfinished) for s in problem.services
         },
         objective=score.tiers,
-        seconds=time.monotonic() - started,
+        seconds=whole.elapsed,
         optimal=proof.holds_for(score),
         bound=proof.bound_for(score),
         note=proof.note,

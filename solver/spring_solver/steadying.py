@@ -4,9 +4,6 @@ This is a step of its own. A new instance saves for as long as it runs, and woul
 also had to pay at once for all the traffic that it attracts.
 """
 
-import math
-import time
-
 from spring_solver.greedy.schedule import along
 from spring_solver.model import Service
 from spring_solver.scoring.objective import price_of_moving
@@ -24,7 +21,7 @@ def steady_splits(
 ) -> None:
     """Without `may_search`, or when time is up, it only tries all the former shares at once."""
     moved = [s for s in services if moved_mbps(s.previous, incumbent.overlays[s.name])]
-    ends = max(stop.deadline, time.monotonic() + _LEAST_SECONDS)
+    stop = stop.at_least(_LEAST_SECONDS)
     for service in moved:
         name, trial = service.name, incumbent.fork()
         versions = incumbent.overlays[name].versions
@@ -37,16 +34,16 @@ def steady_splits(
             scaled = along(trial, service, in_the_same_shares(service, service.previous))
             if scaled.versions == versions:
                 trial.offer({name: scaled})
-        if may_search and (seconds := ends - time.monotonic()) > 0:
-            _reroute(trial, service, seconds)
+        if may_search and not stop.is_due:
+            _reroute(trial, service, stop)
         incumbent.put({name: trial.overlays[name]})
 
 
-def _reroute(trial: Incumbent, service: Service, seconds: float) -> None:
+def _reroute(trial: Incumbent, service: Service, stop: Stop) -> None:
     from spring_solver.mip.program import Effort  # OR-Tools loads only when it is needed
     from spring_solver.search.neighbourhood.moves import Move
 
-    effort = Effort(seconds, _NODES if seconds == math.inf else None, gap=1e-4, is_hasty=True)
+    effort = Effort(stop.seconds_left, _NODES if stop.is_repeatable else None, 1e-4, is_hasty=True)
     move = Move([service], {service.name: set()}, FIRST_TIER)
-    if overlays := move.solve(trial, effort, time.monotonic() + seconds).overlays:
+    if overlays := move.solve(trial, effort, stop).overlays:
         trial.offer(overlays)

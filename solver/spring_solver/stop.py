@@ -1,30 +1,57 @@
-"""When a search ends."""
+"""When work ends. Nothing else in the solver reads the clock, so a test can replace it here."""
 
+from __future__ import annotations
+
+import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
 class Stop:
     """With `iterations`, nothing may depend on the clock, so that a run can be repeated."""
 
-    deadline: float  # on the monotonic clock
-    iterations: int | None
-    gap: float = 0.0  # at which the first tier is good enough, if above 0
+    deadline: float = math.inf  # on the clock of `now`
+    iterations: int | None = None
+    gap: float = 0.0  # A search ends once its proven gap is this small, unless this is 0.
+    started: float = field(default_factory=lambda: Stop.now())
+
+    @staticmethod
+    def now() -> float:
+        return time.monotonic()
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.deadline - self.now()
+
+    @property
+    def elapsed(self) -> float:
+        return self.now() - self.started
+
+    @property
+    def is_due(self) -> bool:
+        return self.now() >= self.deadline
 
     @property
     def is_repeatable(self) -> bool:
         return self.iterations is not None
 
-    def part(self, share: float) -> "Stop":
-        """Ends after this share of the time that is left."""
-        return replace(self, deadline=time.monotonic() + share * self.seconds_left)
+    def after(self, seconds: float) -> Stop:
+        """A copy that starts now and ends after `seconds`, whatever this one's deadline is."""
+        now = self.now()
+        return replace(self, started=now, deadline=now + seconds)
+
+    def part(self, share: float) -> Stop:
+        """A copy that ends after this share of the time that is left."""
+        return self.after(share * self.seconds_left)
+
+    def at_least(self, seconds: float) -> Stop:
+        return self.after(max(seconds, self.seconds_left))
 
     def allows(self, steps_taken: int) -> bool:
-        return (
-            self.seconds_left > 0.005 if self.iterations is None else steps_taken < self.iterations
-        )
+        if self.iterations is None:
+            return self.seconds_left > 0.005
+        return steps_taken < self.iterations
+
+
+NEVER = Stop()

@@ -16,6 +16,7 @@ from spring_solver.relaxation import relaxing
 from spring_solver.relaxation.floor import floor_of
 from spring_solver.relaxation.relaxing import relax
 from spring_solver.state.incumbent import Incumbent
+from spring_solver.stop import Stop
 from tests.solver.problems import (
     VM,
     dpi,
@@ -31,7 +32,7 @@ from tests.solver.test_exact import best_by_brute_force, tiny_problem
 def bounds_of(problem):
     """The floor and the relaxation's bound, before `solve` caps them at its answer."""
     incumbent = Incumbent(problem)
-    place_all(incumbent, math.inf, 1.0)
+    place_all(incumbent, Stop(), 1.0)
     floor = sum(floor_of(incumbent.network, s, incumbent.tiers(s)[0]) for s in problem.services)
     return floor, relax(incumbent, problem.services, math.inf, is_overfull=False).bound
 
@@ -105,7 +106,7 @@ def wide():
 
 
 @pytest.mark.parametrize("limit", [{"iterations": 0}, {"iterations": 1}, {"time_limit": 0}])
-def test_a_first_placement_has_a_bound_however_short_the_search(wide, limit, frozen_greedy_clock):
+def test_a_first_placement_has_a_bound_however_short_the_search(wide, limit, frozen_clock):
     solution = solve(wide, **limit)
     assert 0 < solution.bound < solution.objective[0]
 

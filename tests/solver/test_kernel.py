@@ -22,6 +22,7 @@ from spring_solver.search.kernel.program import KernelProgram
 from spring_solver.search.kernel.selection import Kernel
 from spring_solver.search.kernel.shapes import Shape, Shapes
 from spring_solver.state.incumbent import Incumbent
+from spring_solver.stop import Stop
 from tests.solver.problems import (
     VM,
     dpi,
@@ -36,7 +37,7 @@ from tests.solver.problems import (
 def annealed(problem, moves):
     """Greedy's answer, and the annealing that went on from it, if there was anything to do."""
     incumbent = Incumbent(problem)
-    place_all(incumbent, math.inf, 0.0)
+    place_all(incumbent, Stop(), 0.0)
     services = [s for s in problem.services if s.name in incumbent.open]
     if not (
         relaxation := relax(
@@ -47,7 +48,7 @@ def annealed(problem, moves):
     kernel = Kernel(incumbent, relaxation, 20_000, random.Random(0))
     start = Point.current(KernelProgram(incumbent, relaxation, kernel, math.inf))
     annealing = Annealing(start, Shapes(len(services)))
-    annealing.run((move / moves for move in range(moves)), math.inf, seed=0)
+    annealing.run((move / moves for move in range(moves)), Stop(), seed=0)
     return incumbent, annealing
 
 

@@ -223,7 +223,7 @@ def test_reserves_go_when_they_are_no_longer_asked_for():
     assert not solve(problem, "greedy").overlays["web"].has_reserves
 
 
-def test_protection_that_the_clock_cuts_short_goes_on_from_where_it_was(racing_protection_clock):
+def test_protection_that_the_clock_cuts_short_goes_on_from_where_it_was(assessment_clock):
     nodes = [node(f"s{n}", cpu=0) for n in range(3)] + [
         node(f"{k}{n}") for k in "xy" for n in range(3)
     ]
@@ -231,7 +231,7 @@ def test_protection_that_the_clock_cuts_short_goes_on_from_where_it_was(racing_p
     wide = Service("web", dpi(LARGE), {f"s{n}": 9 for n in range(3)}, survives_node_failure=True)
     problem, left = Problem(Substrate(nodes, links), [wide]), []
     for _ in range(3):
-        solution = solve(problem, "greedy")
+        solution = solve(problem, "greedy", time_limit=0)
         left.append([exposure.limit for exposure in solution.exposures["web"]])
         problem = again(problem, solution)
     assert left == [[Limit.TIME] * 2, [Limit.TIME], []]

@@ -81,5 +81,5 @@ def test_among_many_services_greedy_leaves_an_accelerator_to_the_one_that_gains_
     assert placed(solve(problem, "greedy"), "needy") == {"dpi@a": "vm"}
     incumbent = Incumbent(problem)
     incumbent.scarcity = early_relaxation(incumbent, Stop(math.inf, 0)).node_prices
-    place_all(incumbent, math.inf, 1.0)
+    place_all(incumbent, Stop(), 1.0)
     assert incumbent.overlays["needy"].versions == {("dpi", "a"): "accelerated"}

@@ -38,7 +38,7 @@ def carried_on(problem, mode="greedy"):
 
 
 @pytest.mark.parametrize("mode", MODES)
-def test_a_flood_is_served_in_portions_until_the_network_is_full(mode, racing_greedy_clock):
+def test_a_flood_is_served_in_portions_until_the_network_is_full(mode, racing_clock):
     solutions = list(carried_on(FLOOD, mode))
     rates = [served(solution) for solution in solutions]
     assert len(rates) > 2
@@ -46,11 +46,11 @@ def test_a_flood_is_served_in_portions_until_the_network_is_full(mode, racing_gr
     assert (rates[-1], limits(solutions[-1])) == (pytest.approx(144 * 40), {Limit.LEVEL})
 
 
-def test_with_iterations_the_clock_does_not_count(racing_greedy_clock):
+def test_with_iterations_the_clock_does_not_count(racing_clock):
     assert served(solve(FLOOD, "greedy", iterations=0)) == pytest.approx(144 * 40)
 
 
-def test_a_service_that_cannot_be_served_does_not_keep_others_waiting(racing_greedy_clock):
+def test_a_service_that_cannot_be_served_does_not_keep_others_waiting(racing_clock):
     stuck = service(99, dpi(VM, delay=0), "stuck", priority=1)
     problem = Problem(line(node("a", cpu=0), node("b")), [stuck, service(10)])
     first, second = carried_on(problem)
@@ -59,7 +59,7 @@ def test_a_service_that_cannot_be_served_does_not_keep_others_waiting(racing_gre
     assert served(second) == 10
 
 
-def test_priority_takes_its_room_even_when_time_is_up(racing_greedy_clock):
+def test_priority_takes_its_room_even_when_time_is_up(racing_clock):
     substrate = line(node("a", cpu=5))
     held = solve(Problem(substrate, [service(40)]), "greedy", iterations=0).overlays["web"]
     services = [service(40, previous=held, settled=True), service(40, name="vip", priority=1)]
@@ -67,7 +67,7 @@ def test_priority_takes_its_room_even_when_time_is_up(racing_greedy_clock):
     assert (served(last, "vip"), served(last)) == (40, 0)
 
 
-def test_priority_takes_nothing_while_there_is_room_that_it_had_no_time_for(racing_greedy_clock):
+def test_priority_takes_nothing_while_there_is_room_that_it_had_no_time_for(racing_clock):
     (flood,) = FLOOD.services
     small = service(40, dpi(VM, delay=0), "small", at="n0-0")
     substrate = replace(
@@ -84,6 +84,6 @@ def test_priority_takes_nothing_while_there_is_room_that_it_had_no_time_for(raci
 
 @settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(integers(0, 10**9).map(random.Random))
-def test_carrying_on_always_ends(racing_greedy_clock, rng):
+def test_carrying_on_always_ends(racing_clock, rng):
     *_, last = carried_on(random_problem(rng))
     assert Limit.TIME not in limits(last)

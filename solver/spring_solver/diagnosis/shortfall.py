@@ -14,6 +14,7 @@ from spring_solver.model import Arc, Service
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import links_of
 from spring_solver.state.sizes import fits_of
+from spring_solver.stop import Stop
 
 
 class Limit(StrEnum):
@@ -68,7 +69,7 @@ def _cause(embedding: Embedding, node: str) -> _Cause:
     service, mark = embedding.service, embedding.draft.mark()
     embedding.on_dead_end = stop
     try:
-        embedding.serve({node: service.sources[node]}, deadline=-math.inf)
+        embedding.serve({node: service.sources[node]}, stop=Stop(deadline=-math.inf))
     except _DeadEndError as end:
         return _diagnose(embedding.draft, end.arc, end.origin)
     finally:

@@ -9,7 +9,6 @@ source that needs very many instances is served in portions, so that the clock c
 """
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 
@@ -20,6 +19,7 @@ from spring_solver.model.overlay import Edge, InstanceKey, Outlet, Overlay, Path
 from spring_solver.scoring.objective import SAME
 from spring_solver.state.network import bottleneck
 from spring_solver.state.sizes import Size
+from spring_solver.stop import NEVER, Stop
 
 _SETBACKS_PER_SOURCE = 300  # bounds the backtracking in a full network
 _BULK, _BULK_PER_SOURCE = 100, 10  # instances; beyond them, speed matters more than choice
@@ -50,27 +50,25 @@ class Embedding:
         self._explore = True
         self._setbacks = 0
         self._hopeless: set[InstanceKey] = set()
-        self._most_slots = self._deadline = math.inf
+        self._most_slots, self._stop = math.inf, NEVER
 
-    def serve(
-        self, rates: Mapping[str, float], explore: bool = True, deadline: float = math.inf
-    ) -> None:
+    def serve(self, rates: Mapping[str, float], explore: bool = True, stop: Stop = NEVER) -> None:
         """Raise each source towards its rate; without `explore`, only along the guide.
 
-        After the `deadline` it stops as soon as it has gained anything.
+        After the `stop` it stops as soon as it has gained anything.
         """
         self._explore = explore
         source = self.service.template.source.name
         try:
             for node, rate in sorted(rates.items(), key=lambda item: (-item[1], item[0])):
                 if node in self.draft.network.graph:
-                    self._serve_source((source, node), rate, deadline)
+                    self._serve_source((source, node), rate, stop)
         except _OutOfTimeError:
             pass
         finally:
-            self._most_slots = self._deadline = math.inf
+            self._most_slots, self._stop = math.inf, NEVER
 
-    def _serve_source(self, key: InstanceKey, rate: float, deadline: float) -> None:
+    def _serve_source(self, key: InstanceKey, rate: float, stop: Stop) -> None:
         draft, portion, rounds = self.draft, math.inf, 0
         allowance = _PORTION * len(self.service.template.components)
         self._setbacks, self._hopeless = 0, set()
@@ -90,7 +88,7 @@ class Embedding:
                 raise
             if not served:
                 return
-            rounds, self._deadline = rounds + (served < wanted), deadline
+            rounds, self._stop = rounds + (served < wanted), stop
 
     def keep_idle(self) -> None:
         """Keep unused previous instances where that costs less than removing them."""
@@ -182,7 +180,7 @@ class Embedding:
         while left > SAME * mbps and self._explore:
             if len(draft.slots) > self._most_slots:
                 raise _PortionTooLargeError
-            if time.monotonic() > self._deadline:
+            if self._stop.is_due:
                 raise _OutOfTimeError
             avoid = full | self._hopeless
             in_bulk = len(draft.slots) > self._bulk_from

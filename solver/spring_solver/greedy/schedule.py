@@ -1,7 +1,5 @@
 """The order in which services get capacity: what runs is kept, then repaired, then grown."""
 
-import math
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
@@ -12,6 +10,7 @@ from spring_solver.model.overlay import Overlay
 from spring_solver.scoring.objective import blend, outranks, shortage, weigh
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.rivalry import has_spare, rivals_of
+from spring_solver.stop import NEVER, Stop
 
 _RIVALS_MOVED = 4
 _LEAST_SECONDS = 0.5  # for new traffic, however short the limit and however long the repairs
@@ -19,11 +18,11 @@ _LEAST_SECONDS = 0.5  # for new traffic, however short the limit and however lon
 
 def place_all(
     incumbent: Incumbent,
-    deadline: float,
+    stop: Stop,
     share_for_moving: float,
     on_placed: Callable[[Service], None] = lambda service: None,
 ) -> set[str]:
-    """Returns the services that the `deadline` cut short. `on_placed` hears of each service before
+    """Returns the services that the `stop` cut short. `on_placed` hears of each service before
     the next can take what it has given up.
 
     However late it is, some traffic is gained or one service is done with, so solving again from
@@ -32,25 +31,24 @@ def place_all(
     services = by_precedence(incumbent.services.values())
     restore(incumbent, services, {s.name: s.previous for s in services if s.previous})
     incumbent.guaranteed = {service.name: incumbent.served(service) for service in services}
-    now = time.monotonic()
-    deadline = max(deadline, now + _LEAST_SECONDS)
-    moving_ends = now + max(_LEAST_SECONDS, share_for_moving * (deadline - now))
+    stop = stop.at_least(_LEAST_SECONDS)
+    moving = stop.part(share_for_moving).at_least(_LEAST_SECONDS)
     for index, service in enumerate(services):
         if service.name not in incumbent.open:  # a settled one opens when it is displaced
             continue
-        replan(incumbent, service, deadline)
+        replan(incumbent, service, stop)
         # One that the clock stopped may still find free capacity, and need take none from others.
-        is_cut_short = time.monotonic() > deadline and _has_gained(incumbent, service)
+        is_cut_short = stop.is_due and _has_gained(incumbent, service)
         if incumbent.can_grow(service) and not is_cut_short:
-            _make_room(incumbent, service, deadline, may_move=time.monotonic() < moving_ends)
+            _make_room(incumbent, service, stop, may_move=not moving.is_due)
         on_placed(service)
-        if time.monotonic() > deadline:
+        if stop.is_due:
             later = services[index if _has_gained(incumbent, service) else index + 1 :]
             return {s.name for s in later if s.name in incumbent.open and incumbent.can_grow(s)}
     for service in services:  # later services may have freed something
         is_short = service.name in incumbent.open and incumbent.can_grow(service)
-        if is_short and time.monotonic() < deadline:
-            _grow(incumbent, service, deadline)
+        if is_short and not stop.is_due:
+            _grow(incumbent, service, stop)
     return set()
 
 
@@ -61,15 +59,15 @@ def by_precedence(services: Iterable[Service]) -> list[Service]:
     )
 
 
-def replan(incumbent: Incumbent, service: Service, deadline: float) -> None:
+def replan(incumbent: Incumbent, service: Service, stop: Stop) -> None:
     """Keep the best of growing the overlay, starting afresh, and packing tightly."""
-    embed = partial(_embed, incumbent, service, None, service.sources, deadline=deadline)
+    embed = partial(_embed, incumbent, service, None, service.sources, stop=stop)
     is_running = bool(incumbent.overlays[service.name].instances)
     if is_running:
-        _grow(incumbent, service, deadline)
-    if not is_running or time.monotonic() < deadline:
+        _grow(incumbent, service, stop)
+    if not is_running or not stop.is_due:
         incumbent.offer({service.name: embed()})
-    if incumbent.can_grow(service) and time.monotonic() < deadline:
+    if incumbent.can_grow(service) and not stop.is_due:
         incumbent.offer({service.name: embed(largest_first=True)})
 
 
@@ -101,18 +99,18 @@ def _embed(
     rates: Mapping[str, float],
     largest_first: bool = False,
     keep_idle: bool = True,
-    deadline: float = math.inf,
+    stop: Stop = NEVER,
 ) -> Overlay:
     embedding = start_embedding(incumbent, service, guide, largest_first)
-    embedding.serve(rates, deadline=deadline)
+    embedding.serve(rates, stop=stop)
     if keep_idle:
         embedding.keep_idle()
     return embedding.draft.overlay()
 
 
-def _grow(incumbent: Incumbent, service: Service, deadline: float) -> None:
+def _grow(incumbent: Incumbent, service: Service, stop: Stop) -> None:
     current = incumbent.overlays[service.name]
-    grown = _embed(incumbent, service, current, service.sources, deadline=deadline)
+    grown = _embed(incumbent, service, current, service.sources, stop=stop)
     incumbent.offer({service.name: grown})
 
 
@@ -141,7 +139,7 @@ def restore(
             incumbent.offer({service.name: _embed(incumbent, service, guide, wanted)})
 
 
-def _make_room(incumbent: Incumbent, service: Service, deadline: float, may_move: bool) -> None:
+def _make_room(incumbent: Incumbent, service: Service, stop: Stop, may_move: bool) -> None:
     """From the mildest: drop what others can spare, move others, take from lower priorities."""
     rivals = rivals_of(incumbent, service)
     if idlers := [rival for rival in rivals if has_spare(rival, incumbent.overlays[rival.name])]:
@@ -149,14 +147,14 @@ def _make_room(incumbent: Incumbent, service: Service, deadline: float, may_move
         for rival in idlers:
             busy = _embed(trial, rival, trial.overlays[rival.name], {}, keep_idle=False)
             trial.put({rival.name: busy})
-        _displace(incumbent, trial, service, idlers, deadline)
+        _displace(incumbent, trial, service, idlers, stop)
     outranked = [rival for rival in rivals if outranks(service, rival)]
     # Nobody loses traffic that a move would have saved, however long that takes.
     for group in (rivals[:_RIVALS_MOVED] if may_move or outranked else [], outranked):
         if group and incumbent.can_grow(service):
             trial = incumbent.fork()
             trial.put({rival.name: Overlay() for rival in group})
-            _displace(incumbent, trial, service, group, deadline)
+            _displace(incumbent, trial, service, group, stop)
 
 
 def _displace(
@@ -164,10 +162,10 @@ def _displace(
     trial: Incumbent,
     service: Service,
     others: Sequence[Service],
-    deadline: float,
+    stop: Stop,
 ) -> None:
     """Grow `service` in a trial where `others` have given way, then let them back in."""
-    replan(trial, service, deadline)
+    replan(trial, service, stop)
     if not shortage(trial.served(service), incumbent.served(service)):
         return
     restore(trial, by_precedence(others), incumbent.overlays)

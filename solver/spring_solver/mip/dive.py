@@ -5,7 +5,6 @@ takes milliseconds, where branch and bound takes tenths of a second.
 """
 
 import math
-import time
 from typing import NamedTuple
 
 import highspy
@@ -13,6 +12,7 @@ import numpy as np
 
 from spring_solver.arrays import Floats, Indices, Mask
 from spring_solver.mip.matrix import Matrix
+from spring_solver.stop import Stop
 
 _WHOLE = 1e-6
 _BACKTRACKS = 8
@@ -46,8 +46,8 @@ def minimize_relaxed(matrix: Matrix, costs: Floats) -> Floats | None:
 class Diver:
     """For one thread."""
 
-    def __init__(self, rng: np.random.Generator, deadline: float) -> None:
-        self._program, self._rng, self._deadline = _LinearProgram(_QUIET | _SMALL), rng, deadline
+    def __init__(self, rng: np.random.Generator, stop: Stop) -> None:
+        self._program, self._rng, self._stop = _LinearProgram(_QUIET | _SMALL), rng, stop
 
     @property
     def work(self) -> float:
@@ -64,7 +64,7 @@ class Diver:
         eagerness = luck * (np.abs(dive.costs) + 0.05) ** 0.4
         raised: list[tuple[Indices, Floats]] = []  # with their lower bounds before
         backtracks = 0
-        while time.monotonic() < self._deadline:
+        while not self._stop.is_due:
             if (values := program.solve()) is None:
                 if not raised or (backtracks := backtracks + 1) > _BACKTRACKS:
                     return None

@@ -1,7 +1,6 @@
 """Minimises tiers in strict order: each is solved with the ones before it held at their optimum."""
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort
 from spring_solver.scoring.objective import SAME
 from spring_solver.scoring.score import FIRST_TIER, Goal
+from spring_solver.stop import Stop
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def minimize_in_order(
 ) -> Iterator[Step]:
     """Stops after a tier that is not proven. The effort's gap is allowed in the first tier only."""
     program, hint = formulation.program, formulation.hint()
-    deadline = time.monotonic() + effort.seconds
+    stop = Stop().after(effort.seconds)
     values: Sequence[float] | None = None
     for goal, objective in formulation.goals.items():
         best = formulation.start[goal] if values is None else objective.value(values)
@@ -34,7 +34,7 @@ def minimize_in_order(
         if not objective.terms or best <= 1e-9 * unit:  # no tier can be negative
             yield Step(goal, None, best, True)
         else:
-            seconds = min(seconds_per_tier, deadline - time.monotonic())
+            seconds = min(seconds_per_tier, stop.seconds_left)
             if seconds <= 0:
                 return
             gap = effort.gap if goal == FIRST_TIER else Effort.gap

@@ -2,7 +2,6 @@
 
 import math
 import random
-import time
 from collections.abc import Iterator, Sequence
 
 from spring_solver.greedy.schedule import along, by_precedence, restore
@@ -31,9 +30,9 @@ _ALLOWANCE = 0.005  # the share by which a move may raise the price, at the star
 
 
 class Protector:
-    def __init__(self, incumbent: Incumbent, seed: int, deadline: float) -> None:
+    def __init__(self, incumbent: Incumbent, seed: int, stop: Stop) -> None:
         self.unfinished: set[str] = set()
-        self._incumbent, self._rng, self._deadline = incumbent, random.Random(seed), deadline
+        self._incumbent, self._rng, self._stop = incumbent, random.Random(seed), stop
         self._has_gained = False
         self._before_renewal: dict[str, Overlay] = {}
 
@@ -48,8 +47,7 @@ class Protector:
 
     def finish(self, stop: Stop | None) -> None:
         """Protects all that may change and, with a `stop`, makes that cheaper until then."""
-        self._deadline = max(self._deadline, time.monotonic() + _LEAST_SECONDS)
-        whole = Stop(self._deadline, None)
+        whole = self._stop = self._stop.at_least(_LEAST_SECONDS)
         saving = whole.part(_SHARE_FOR_SAVING)
         for service in self._open():
             if not self._protect(self._incumbent, service, saving):
@@ -67,7 +65,7 @@ class Protector:
         for index, service in enumerate(exposed):
             part = stop.part(1 / (len(exposed) - index))
             self._reroute(service, part.part(0.5))
-            if stop.seconds_left > 0 and self._is_exposed(service):
+            if not stop.is_due and self._is_exposed(service):
                 self._make_room(service, part)
 
     def _is_exposed(self, service: Service) -> bool:
@@ -79,7 +77,7 @@ class Protector:
 
     def _is_late(self) -> bool:
         """Never before the first step to more safety, so that solving again comes to an end."""
-        return self._has_gained and time.monotonic() > self._deadline
+        return self._has_gained and self._stop.is_due
 
     def _protect(self, incumbent: Incumbent, service: Service, saving: Stop) -> bool:
         """Returns whether there was time to try all that it takes. What can only lower the price
@@ -94,7 +92,7 @@ class Protector:
                 is_cut_short = bool(found.exposed_mbps) and self._is_late()
             found = repair.pruned(found, saving)
             best = found if not best or found.beats(best) else best
-            if self._is_late() or (saving.seconds_left <= 0 and not best.exposed_mbps):
+            if self._is_late() or (saving.is_due and not best.exposed_mbps):
                 break
         _offer(incumbent, service, [service.previous, best.overlay() if best else None])
         return not is_cut_short
@@ -130,7 +128,7 @@ class Protector:
         )
         moves = Moves(repair)
         for _ in range(_MOVES_WHEN_EXPOSED):
-            if best and best.exposed_mbps and stop.seconds_left > 0:
+            if best and best.exposed_mbps and not stop.is_due:
                 best = moves.neighbour(best, allowance=-1e-9) or best
         _offer(incumbent, service, [best.overlay() if best else None])
 
@@ -151,7 +149,7 @@ class Protector:
                 break
             current = moves.neighbour(current, _ALLOWANCE * left * self._rng.random()) or current
             best = current if current.beats(best) else best
-        best = repair.pruned(best, Stop(self._deadline, None))
+        best = repair.pruned(best, self._stop)
         _offer(incumbent, service, [best.overlay()])
 
     def _make_room(self, service: Service, stop: Stop) -> None:

@@ -55,7 +55,7 @@ class Repair:
     def pruned(self, current: Assessment, stop: Stop) -> Assessment:
         """Without the standbys that later ones have made needless."""
         for outlet in [outlet for outlet, hops in current.routing.items() if hops.standby]:
-            if (hops := current.routing.get(outlet)) and stop.seconds_left > 0:
+            if (hops := current.routing.get(outlet)) and not stop.is_due:
                 trial = self.routed(current.routing | {outlet: Hops(hops.active)})
                 current = trial if trial and not current.beats(trial) else current
         return current

@@ -18,6 +18,7 @@ from spring_solver.model import Arc, Component, Role, Service, Terms, Version
 from spring_solver.relaxation.routes import LOCAL, Routes
 from spring_solver.state.network import Network, Residual
 from spring_solver.state.sizes import Fit, fits_of
+from spring_solver.stop import Stop
 
 DEAD_END = 0  # the inlet of traffic that has nowhere to go
 
@@ -91,17 +92,15 @@ class _Departures(NamedTuple):
 
 
 class Expansion:
-    """Past `most_hops` or the `deadline`, an arc may reach any node for nothing."""
+    """Past `most_hops` or the `stop`, an arc may reach any node for nothing."""
 
-    def __init__(
-        self, network: Network, residual: Residual, most_hops: int, deadline: float
-    ) -> None:
+    def __init__(self, network: Network, residual: Residual, most_hops: int, stop: Stop) -> None:
         self.hops_left = most_hops
         self.network, self.names = network, list(network.graph)
         self.capacities = {key: index for index, key in enumerate(network.capacity)}
         self.residual = np.array([max(0.0, residual[key]) for key in self.capacities])
         self.nodes = {name: index for index, name in enumerate(self.names)}
-        self.routes = Routes(network, self.nodes, self.capacities, deadline)
+        self.routes = Routes(network, self.nodes, self.capacities, stop)
         self.candidates, self.inlets, self.forks = Table(Candidates), Table(Inlets), Table(Forks)
         self.options, self.demands = Table(Options), Table(Demands)
         self.hops, self.sources = Table(Hops), Table(Sources)

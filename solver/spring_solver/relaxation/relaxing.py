@@ -1,7 +1,6 @@
 """Runs the relaxation, and reads its answer in the terms of the problem."""
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -14,6 +13,7 @@ from spring_solver.relaxation.expansion import Expansion
 from spring_solver.relaxation.lagrangian import Lagrangian
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.state.incumbent import Incumbent
+from spring_solver.stop import Stop
 
 _EXPANDING, _STEPPING = 0.33, 0.06  # of the time
 _FEWEST_STEPS, _MOST_STEPS = 30, 350
@@ -58,13 +58,12 @@ def relax(
 
     At least some of the services must have an overlay, which sets the scale of the prices.
     """
-    network, started = incumbent.network, time.monotonic()
+    network, expanding = incumbent.network, Stop().after(_EXPANDING * seconds)
     residual = incumbent.residual_without(service.name for service in services)
     # The service that is begun last may go over both limits, but not by much.
-    deadline = started + 1.2 * _EXPANDING * seconds
-    expansion = Expansion(network, residual, int(1.5 * _MOST_HOPS), deadline)
+    expansion = Expansion(network, residual, int(1.5 * _MOST_HOPS), expanding.part(1.2))
     for service in services:
-        if expansion.hops.length > _MOST_HOPS or time.monotonic() > started + _EXPANDING * seconds:
+        if expansion.hops.length > _MOST_HOPS or expanding.is_due:
             break
         expansion.add(service, incumbent.tiers(service)[0])
     names = [service.name for service in services]
@@ -83,15 +82,15 @@ def relax(
         prices={key: price for key, price in prices if price},
         relaxed_usage=_relaxed_usage(expansion, loads),
         pairs=expansion.pairs,
-        seconds=time.monotonic() - started,
+        seconds=expanding.elapsed,
     )
 
 
 def _converge(lagrangian: Lagrangian, seconds: float) -> tuple[float, Floats]:
     """Returns the best bound, and the stations' loads in the last steps."""
-    started, bound, loads = time.monotonic(), 0.0, np.zeros(len(lagrangian.candidates.top))
+    stop, bound, loads = Stop(), 0.0, np.zeros(len(lagrangian.candidates.top))
     for step in range(1, _MOST_STEPS + 1):
-        elapsed = (time.monotonic() - started) / seconds
+        elapsed = stop.elapsed / seconds
         progress = max(step / _MOST_STEPS, min(elapsed, step / _FEWEST_STEPS), elapsed / _OVERRUN)
         spread = _FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** min(1.0, progress)
         traffic = lagrangian.route(spread)

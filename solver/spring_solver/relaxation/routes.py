@@ -1,6 +1,5 @@
 """The ways from each node to the others within a delay bound, shared by all services."""
 
-import time
 from collections import defaultdict
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from spring_solver.arrays import Floats, Indices, ranges
 from spring_solver.model import Terms
 from spring_solver.model.overlay import CapacityKey, Path
 from spring_solver.state.network import Network
+from spring_solver.stop import Stop
 
 _FEW_PATHS = 200  # from one node, beyond its own links: so many are listed one by one
 _MOST_PATHS = 200  # of those that are the shortest or cheapest
@@ -37,9 +37,9 @@ class Routes:
         network: Network,
         nodes: dict[str, int],
         capacities: dict[CapacityKey, int],
-        deadline: float,
+        stop: Stop,
     ) -> None:
-        self._network, self._nodes, self._deadline = network, nodes, deadline
+        self._network, self._nodes, self._stop = network, nodes, stop
         self._links = {key[1:]: index for key, index in capacities.items() if key[0] == "link"}
         self._names = list(nodes)
         self._listed: dict[tuple[int, float, float, float], tuple[int, int] | None] = {}
@@ -62,7 +62,7 @@ class Routes:
         for origin in origins.tolist():
             key = origin, max_delay_ms, cost, weights.traffic
             if key not in self._listed:
-                if time.monotonic() > self._deadline:
+                if self._stop.is_due:
                     return None
                 self._listed[key] = self._list(self._names[origin], max_delay_ms, weights)
             if (span := self._listed[key]) is None or (most := most - span[1]) < 0:

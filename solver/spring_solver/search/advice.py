@@ -4,8 +4,6 @@ Otherwise each accelerator goes to the first service that can use it, and the se
 its moves on handing them on.
 """
 
-import time
-
 from spring_solver.greedy.schedule import by_precedence, replan
 from spring_solver.relaxation.relaxing import Relaxation, relax
 from spring_solver.state.incumbent import Incumbent
@@ -20,11 +18,11 @@ def early_relaxation(incumbent: Incumbent, stop: Stop) -> Relaxation | None:
     services = by_precedence(incumbent.services.values())
     if len(services) < _MANY or any(service.previous for service in services):
         return None
-    trial, started = incumbent.fork(), time.monotonic()
-    ends = started + _GREEDY_SHARE * stop.seconds_left * _SAMPLE / len(services)
+    trial = incumbent.fork()
+    sampling = stop.part(_GREEDY_SHARE * _SAMPLE / len(services))
     for index in range(_SAMPLE):
         service = services[(2 * index + 1) * len(services) // (2 * _SAMPLE)]
-        replan(trial, service, ends)
-        if trial.can_grow(service) or time.monotonic() > ends:
+        replan(trial, service, sampling)
+        if trial.can_grow(service) or sampling.is_due:
             return None
     return relax(trial, list(incumbent.services.values()), stop.seconds_left, is_overfull=False)

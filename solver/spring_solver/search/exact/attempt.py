@@ -4,7 +4,6 @@ With every path it is exact, but may be large. Without link capacity it needs on
 nodes and gives a lower bound, which is the optimum whenever a valid answer reaches it.
 """
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -17,6 +16,7 @@ from spring_solver.model.overlay import Overlay
 from spring_solver.scoring.score import Score
 from spring_solver.search.proof import Proof
 from spring_solver.state.incumbent import Incumbent
+from spring_solver.stop import Stop
 
 _SMALL = 2_000  # variables; below this, leaving link capacity out saves nothing
 
@@ -49,7 +49,7 @@ class Exact:
 
     def solve(self, incumbent: Incumbent, effort: Effort) -> Findings:
         """Works on `incumbent`, which must be a fork."""
-        deadline = time.monotonic() + effort.seconds
+        stop = Stop().after(effort.seconds)
         findings = Findings(is_too_large=True)
         for limits_links, size in (
             (True, _SMALL),
@@ -64,9 +64,9 @@ class Exact:
                     continue
                 break
             findings.is_too_large = False
-            remaining = replace(effort, seconds=deadline - time.monotonic())
+            remaining = replace(effort, seconds=stop.seconds_left)
             links_bind = self._run(formulation, incumbent, remaining, findings)
-            if limits_links or not links_bind or time.monotonic() >= deadline:
+            if limits_links or not links_bind or stop.is_due:
                 break
         return findings
 

@@ -16,6 +16,7 @@ from spring_solver.mip.dive import Dive, Diver
 from spring_solver.search.kernel.point import Point
 from spring_solver.search.kernel.regions import Map, Region
 from spring_solver.search.kernel.shapes import WHOLE, Shape, Shapes
+from spring_solver.stop import Stop
 
 _SWEEPS = 2  # times that each service is placed again whole, before anything else
 _PRICED = 0.7  # of the time
@@ -58,10 +59,10 @@ class Annealing:
         small = np.flatnonzero(np.bincount(services, minlength=program.services) <= WHOLE)
         self._sweep = [] if start.is_short else (small.tolist() * _SWEEPS)[shapes.moves :][::-1]
 
-    def run(self, schedule: Iterable[float], deadline: float, seed: int) -> None:
+    def run(self, schedule: Iterable[float], stop: Stop, seed: int) -> None:
         """Makes a move for each item of the schedule, which rises from 0 to 1."""
         rng = np.random.default_rng(seed)
-        diver = Diver(rng, deadline)
+        diver = Diver(rng, stop)
         for progress in schedule:
             with self._lock:
                 self._shapes.moves += 1

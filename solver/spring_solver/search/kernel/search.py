@@ -2,7 +2,6 @@
 
 import math
 import random
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -63,14 +62,14 @@ class KernelSearch:
             if self._jobs and (self._stop.is_repeatable or self._is_round_over(annealing)):
                 return None
             moves = self._schedule(annealing, self._runs[0])
-            work = partial(annealing.run, moves, self._round_ends, self._seed())
+            work = partial(annealing.run, moves, Stop(self._round_ends), self._seed())
             return self._job(work, self._annealed)
         if self._jobs:
             return None
         incumbent = self._incumbent.fork()
         if self._runs:
             build = partial(self._build, incumbent, self._runs[0], self._seed())
-            return self._job(build, partial(self._built, time.monotonic()))
+            return self._job(build, partial(self._built, Stop.now()))
         is_overfull = any(map(incumbent.can_grow, self._waiting))
         relaxing = partial(relax, incumbent, self._waiting, self._stop.seconds_left, is_overfull)
         return self._job(relaxing, self._relaxed)
@@ -92,7 +91,7 @@ class KernelSearch:
         return self._random.getrandbits(32)
 
     def _relaxed(self, relaxation: Relaxation) -> None:
-        batch, now, ends = relaxation.relaxed_usage, time.monotonic(), self._stop.deadline
+        batch, now, ends = relaxation.relaxed_usage, Stop.now(), self._stop.deadline
         length = self._stop.seconds_left * (len(batch) or 1) / len(self._waiting)
         if _BATCH_PER_RELAXATION * relaxation.seconds < self._stop.seconds_left / 2:
             ends = now + max(length, _BATCH_PER_RELAXATION * relaxation.seconds)
@@ -118,7 +117,7 @@ class KernelSearch:
             return None
 
     def _built(self, started: float, annealing: Annealing | None) -> None:
-        now, run = time.monotonic(), self._runs[0]
+        now, run = Stop.now(), self._runs[0]
         if run.began == math.inf:
             run.began, run.ends = now, run.ends - _READING_PER_BUILD * (now - started)
         length = max(self._budget / _MOST_ROUNDS, _ANNEALING_PER_BUILD * (now - started))
@@ -133,11 +132,11 @@ class KernelSearch:
             yield from (move / _REPEATABLE_MOVES for move in range(_REPEATABLE_MOVES))
             return
         while not self._is_round_over(annealing):
-            yield run.progress(time.monotonic())
+            yield run.progress(Stop.now())
 
     def _is_round_over(self, annealing: Annealing) -> bool:
         gain = self._first_tier - annealing.best.first_tier
-        is_late = time.monotonic() >= self._round_ends
+        is_late = Stop.now() >= self._round_ends
         return self.is_over or is_late or gain >= self.enough_gain
 
     def _annealed(self, _: None) -> None:
@@ -145,7 +144,7 @@ class KernelSearch:
             return
         self._collect()
         self.rounds += 1
-        if self._runs[0].is_trial or time.monotonic() >= self._runs[0].ends:
+        if self._runs[0].is_trial or Stop.now() >= self._runs[0].ends:
             self._runs.pop(0)
         if not self._runs:
             self.is_over |= not self._waiting or self._stop.seconds_left < self._budget / 20

@@ -5,7 +5,6 @@ nodes that it uses. *Relax and fix* decides the large options, such as accelerat
 services with the rest relaxed, and then fits each service's small instances around them.
 """
 
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +15,7 @@ from spring_solver.model import Service
 from spring_solver.model.overlay import InstanceKey, Overlay
 from spring_solver.scoring.score import EXCESS_CHURN, Goal
 from spring_solver.state.incumbent import Incumbent
+from spring_solver.stop import Stop
 
 OpenKeys = Mapping[str, set[InstanceKey]]  # by service
 
@@ -41,9 +41,9 @@ class Move:
     focus: Goal
     sift: bool = False
 
-    def solve(self, incumbent: Incumbent, effort: Effort, deadline: float) -> Outcome:
-        """`effort` is for finding a lead. Following one up may take longer, until `deadline`."""
-        ends = time.monotonic() + effort.seconds
+    def solve(self, incumbent: Incumbent, effort: Effort, stop: Stop) -> Outcome:
+        """`effort` is for finding a lead. Following one up may take longer, until the `stop`."""
+        lead = stop.after(effort.seconds)
         try:
             keys = self._sifted(incumbent, effort) if self.sift else self.keys
             if keys is None:
@@ -57,7 +57,7 @@ class Move:
         is_graded &= self.focus != EXCESS_CHURN
         is_large = program.integers > _FEW_INTEGERS
         large = _large_options(formulation, incumbent) if is_graded and is_large else set()
-        left = ends - time.monotonic()
+        left = lead.seconds_left
         if large:
             with program.altered(integral=large):
                 hint = {option: hint[option] for option in large}
@@ -65,7 +65,7 @@ class Move:
             each = replace(
                 effort, seconds=0.6 * effort.seconds, gap=effort.gap / len(self.services)
             )
-            values = _fit_around(large, result, formulation, objective, each, deadline)
+            values = _fit_around(large, result, formulation, objective, each, stop)
         else:
             result = program.minimize(objective, replace(effort, seconds=left), hint)
             values = result.values
@@ -124,7 +124,7 @@ def _fit_around(
     formulation: Formulation,
     objective: Sum,
     effort: Effort,
-    deadline: float,
+    stop: Stop,
 ) -> Sequence[float] | None:
     """Makes one service after another whole, on the nodes that the coarse answer gave it."""
     values = coarse.values
@@ -136,7 +136,7 @@ def _fit_around(
         for (_, node), _, chosen in model.options():
             if values[chosen] <= _USED / 10 and (chosen in large or node not in nodes):
                 fixed[chosen] = 0.0
-        seconds = min(effort.seconds, deadline - time.monotonic())
+        seconds = min(effort.seconds, stop.seconds_left)
         with formulation.program.altered(model.variables, fixed):
             values = formulation.program.minimize(
                 objective, replace(effort, seconds=seconds), {}

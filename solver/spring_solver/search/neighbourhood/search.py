@@ -49,7 +49,7 @@ class NeighbourhoodSearch:
             is_hasty=True,
         )
         self._busy.update(service.name for service in move.services)
-        work = partial(move.solve, incumbent.fork(), effort, stop.deadline)
+        work = partial(move.solve, incumbent.fork(), effort, stop)
         return Job(work, partial(self._finish, shape, move))
 
     def _finish(self, shape: Shape | None, move: Move, outcome: Outcome) -> None:

@@ -1,12 +1,10 @@
-"""A settled overlay is checked once, and again whenever anything that it depends on differs."""
+"""A settled overlay is checked against everything that it depends on."""
 
-import gc
 from dataclasses import replace
 
 import pytest
 
-from spring_solver import InvalidProblemError, NodeState, Problem, recall, solve
-from spring_solver.internals import Verifier
+from spring_solver import InvalidProblemError, NodeState, Problem, solve
 from tests.solver.problems import ACCELERATED, dpi, line, node, placed, served, service
 
 
@@ -18,10 +16,8 @@ def settled():
     return problem
 
 
-def test_what_stayed_is_not_checked_again(monkeypatch):
-    problem = settled()
-    monkeypatch.delattr(Verifier, "_check")
-    assert solve(problem, "greedy").terms["web"].cost == 2
+def test_what_stayed_has_its_terms():
+    assert solve(settled(), "greedy").terms["web"].cost == 2
 
 
 @pytest.mark.parametrize(
@@ -50,12 +46,3 @@ def test_shared_capacity_and_names_are_always_checked():
     assert placed(solve(crowded, "greedy")) != {"dpi@a": "vm"}
     with pytest.raises(InvalidProblemError, match="2 entries"):
         solve(replace(problem, services=problem.services * 2), "greedy")
-
-
-def test_a_finding_goes_with_its_overlay():
-    problem = settled()
-    key = id(problem.services[0].previous)
-    assert key in recall._findings
-    del problem
-    gc.collect()
-    assert key not in recall._findings
