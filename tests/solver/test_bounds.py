@@ -13,8 +13,8 @@ from benchmarks.running import problem_of
 from spring_solver import Link, NodeState, Problem, Substrate, Terms, solve
 from spring_solver.greedy.schedule import place_all
 from spring_solver.relaxation import relaxing
-from spring_solver.relaxation.floor import floor_of
 from spring_solver.relaxation.relaxing import relax
+from spring_solver.state.floor import floor_of
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 from tests.solver.problems import (

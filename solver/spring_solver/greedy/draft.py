@@ -19,6 +19,14 @@ class Slot(NamedTuple):
     price: float = 0.0
 
 
+class Arrival(NamedTuple):
+    """Traffic that an instance has received and must pass on."""
+
+    key: InstanceKey
+    inputs: Mapping[str, float]
+    is_new: bool  # A new instance also has to start sending its base rates.
+
+
 class Mark(NamedTuple):
     steps: int
     price: float
@@ -35,6 +43,7 @@ class Draft:
         self.slots: dict[InstanceKey, Slot] = {}
         self.flows: dict[Outlet, dict[Path, float]] = {}
         self.branches: dict[InstanceKey, Arc] = {}
+        self.waiting: dict[str, Mapping[str, Arrival]] = {}  # by component and node
         self.price = 0.0
         self._journal: list[tuple[dict[Any, Any], Any, Any]] = []
 
@@ -77,6 +86,20 @@ class Draft:
 
     def choose_branch(self, key: InstanceKey, arc: Arc) -> None:
         self._set(self.branches, key, arc)
+
+    def wait(self, arrival: Arrival) -> None:
+        """Adds to the traffic that the instance will pass on later."""
+        name, node = arrival.key
+        waiting = self.waiting.get(name, {})
+        if earlier := waiting.get(node):
+            more = {i: earlier.inputs.get(i, 0.0) + mbps for i, mbps in arrival.inputs.items()}
+            arrival = earlier._replace(inputs={**earlier.inputs, **more})
+        self._set(self.waiting, name, {**waiting, node: arrival})
+
+    def take_waiting(self, component: str) -> list[Arrival]:
+        if arrivals := list(self.waiting.get(component, {}).values()):
+            self._set(self.waiting, component, {})
+        return arrivals
 
     def price_of(
         self,

@@ -10,22 +10,28 @@ source that needs very many instances is served in portions, so that the clock c
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
 
-from spring_solver.greedy.draft import Draft
+from spring_solver.greedy.draft import Arrival, Draft, Mark
+from spring_solver.greedy.joins import waiting_components
 from spring_solver.greedy.offers import NOISE, Offer, best_offer, offers_at
 from spring_solver.model import Arc, Role, Version
 from spring_solver.model.overlay import Edge, InstanceKey, Outlet, Overlay, Path
 from spring_solver.scoring.objective import SAME
+from spring_solver.state.floor import onward_prices
 from spring_solver.state.network import bottleneck
 from spring_solver.state.sizes import Size
 from spring_solver.stop import NEVER, Stop
 
-_SETBACKS_PER_SOURCE = 300  # bounds the backtracking in a full network
-_BULK, _BULK_PER_SOURCE = 100, 10  # instances; beyond them, speed matters more than choice
+_SETBACKS = 300  # Steps that one source may undo. This bounds the backtracking in a full network.
+_HASTY_SETBACKS = 30  # The same once time is up, and for each halved rate.
+_SHORT, _HALVINGS = 10, 7  # With more components, a rate that finds no room is halved so often.
 _TRIES_PER_STEP = 5
 _ROUNDS_PER_SOURCE = 4
-_PORTION = 24  # new instances for each component, in one undoable step
+_PORTION = 24  # New instances of each component that one portion of a source's traffic may add.
+_BULK, _BULK_PER_SOURCE = 100, 10  # Beyond so many instances, speed matters more than choice.
 
 
 class _PortionTooLargeError(Exception):
@@ -47,32 +53,62 @@ class Embedding:
         for edge in sorted(guide.edges if guide else (), key=lambda edge: -edge.rate_mbps):
             self._guide[edge.outlet].append(edge)
         self._bulk_from = _BULK + _BULK_PER_SOURCE * len(self.service.sources)
-        self._explore = True
-        self._setbacks = 0
-        self._hopeless: set[InstanceKey] = set()
+        self._waits_for = waiting_components(self.service.template)
+        self._waits = self._waits_for[self.service.template.source.name]
+        self._explore, self._has_gained, self._may_release = True, False, True
         self._most_slots, self._stop = math.inf, NEVER
+        self._reset(_SETBACKS)
 
     def serve(self, rates: Mapping[str, float], explore: bool = True, stop: Stop = NEVER) -> None:
-        """Raise each source towards its rate; without `explore`, only along the guide.
+        """Raises each source towards its rate; without `explore`, only along the guide.
 
-        After the `stop` it stops as soon as it has gained anything.
+        Once the `stop` is due it hardly backtracks, and ends as soon as it has gained anything.
         """
-        self._explore = explore
+        self._explore, self._stop, self._has_gained = explore, stop, False
         source = self.service.template.source.name
         try:
             for node, rate in sorted(rates.items(), key=lambda item: (-item[1], item[0])):
                 if node in self.draft.network.graph:
-                    self._serve_source((source, node), rate, stop)
+                    self._serve_source((source, node), rate)
         except _OutOfTimeError:
             pass
         finally:
             self._most_slots, self._stop = math.inf, NEVER
 
-    def _serve_source(self, key: InstanceKey, rate: float, stop: Stop) -> None:
-        draft, portion, rounds = self.draft, math.inf, 0
-        allowance = _PORTION * len(self.service.template.components)
-        self._setbacks, self._hopeless = 0, set()
-        while rounds < _ROUNDS_PER_SOURCE and (missing := rate - draft.load(key)) > SAME * rate:
+    def _reset(self, most_setbacks: int) -> None:
+        self._setbacks, self._most_setbacks = 0, most_setbacks
+        self._hopeless: set[InstanceKey] = set()  # No new edge may lead to these.
+        self._blocked: set[InstanceKey] = set()  # Nor may an edge of the guide.
+
+    def _set_back(self, mark: Mark, steps: int = 1) -> None:
+        self.draft.undo(mark)
+        self._setbacks += steps
+        if self._stop.is_due:
+            self._most_setbacks = _HASTY_SETBACKS
+
+    @property
+    def _is_weary(self) -> bool:
+        return self._setbacks > self._most_setbacks
+
+    def _serve_source(self, key: InstanceKey, rate: float) -> None:
+        self._reset(_SETBACKS)
+        self._serve_in_portions(key, rate, math.inf, _ROUNDS_PER_SOURCE)
+        if len(self.service.template.components) <= _SHORT and not self._waits:
+            return
+        # In a long template, early components can take the room that late ones need. Backtracking
+        # would take too long to see that, but a smaller rate leaves room for all.
+        portion = rate - self.draft.load(key)
+        for _ in range(_HALVINGS):
+            self._reset(_HASTY_SETBACKS)
+            self._serve_in_portions(key, rate, portion := portion / 2, rounds=1)
+
+    def _serve_in_portions(
+        self, key: InstanceKey, rate: float, portion: float, rounds: int
+    ) -> None:
+        """Ends when a portion finds no room, or `rounds` portions have found too little."""
+        draft, components = self.draft, self.service.template.components
+        allowance = _PORTION * len(components)
+        while rounds and (missing := rate - draft.load(key)) > SAME * rate:
             mark, wanted = draft.mark(), min(missing, portion)
             self._most_slots = len(draft.slots) + allowance
             try:
@@ -80,7 +116,7 @@ class Embedding:
             except _PortionTooLargeError:
                 draft.undo(mark)
                 # Base rates need their instances however small the portion, so both limits move.
-                smallest = min(c.most_mbps for c in self.service.template.components)
+                smallest = min(component.most_mbps for component in components)
                 portion, allowance = min(wanted / 4, _PORTION * smallest), allowance + _PORTION
                 continue
             except _OutOfTimeError:
@@ -88,12 +124,12 @@ class Embedding:
                 raise
             if not served:
                 return
-            rounds, self._stop = rounds + (served < wanted), stop
+            rounds, self._has_gained = rounds - (served < wanted), True
 
     def keep_idle(self) -> None:
         """Keep unused previous instances where that costs less than removing them."""
         draft = self.draft
-        self._setbacks = 0
+        self._reset(_SETBACKS)
         for component in reversed(self.service.template.upstream_first):
             for key, running in self.service.previous_versions.items():
                 if key[0] != component.name or key in draft.slots:
@@ -114,7 +150,7 @@ class Embedding:
             for name, amount in size.resources({}).items()
             if amount
         )
-        sent = fits and self._emit(key, "", 0.0, is_new=True) == 1
+        sent = fits and self._push(Arrival(key, {}, is_new=True)) == 1
         if not (sent and removal > 0 and draft.price - mark.price < removal):
             draft.undo(mark)
 
@@ -127,7 +163,7 @@ class Embedding:
                 draft.undo(mark)
                 break
             draft.receive(key, key[0], mbps, None)
-            share = self._emit(key, key[0], mbps, is_new)
+            share = self._push(Arrival(key, {key[0]: mbps}, is_new))
             if share == 1:
                 return mbps
             draft.undo(mark)
@@ -142,29 +178,84 @@ class Embedding:
                 key = feeder.name, node
                 if node in self.draft.network.graph and key not in self.draft.slots:
                     self.draft.receive(key, "", 0.0, None)
-                    if self._emit(key, "", 0.0, is_new=True) < 1:
+                    if self._push(Arrival(key, {}, is_new=True)) < 1:
                         return False
         return True
 
-    def _emit(self, key: InstanceKey, input: str, mbps: float, is_new: bool) -> float:
-        """Pass on what `mbps` more on an input gives. Returns the share of it that found room."""
+    def _push(self, arrival: Arrival) -> float:
+        """`_emit` for traffic that starts here. Afterwards nothing waits anywhere."""
+        share = self._emit(arrival)
+        return share if share < 1 else self._release(self._waits)
 
-        def send_on(arc: Arc) -> float:
-            base, extra = arc.rate.base * is_new, arc.rate.slope(input) * mbps
-            left = self._send(arc, key[1], base + extra)
-            return 1.0 if not left else max(0.0, 1 - left / extra) if extra else 0.0
-
-        draft, template = self.draft, self.service.template
+    def _emit(self, arrival: Arrival) -> float:
+        """Passes the traffic on. Returns the share of it that found room."""
+        draft, key, template = self.draft, arrival.key, self.service.template
         arcs = template.arcs_from[key[0]]
         if template.component[key[0]].role != Role.INGRESS:
-            return next((share for share in map(send_on, arcs) if share < 1), 1.0)
-        if key not in draft.branches:
-            mark, outcomes = draft.mark(), []
+            return self._emit_on(arcs, arrival)
+        if key in draft.branches:
+            return self._emit_on([draft.branches[key]], arrival)
+        mark = draft.mark()
+        for arc in sorted(arcs, key=partial(self._try_branch, arrival)) if arcs[1:] else arcs:
+            draft.undo(mark)
+            draft.choose_branch(key, arc)
+            share = self._emit_on([arc], arrival)
+            # Where traffic waits, a trial has not seen the whole branch, and it may yet fail.
+            if share or not self._waits or self._setbacks > 2 * self._most_setbacks:
+                break
+            self._setbacks += 1
+        return share
+
+    def _try_branch(self, arrival: Arrival, arc: Arc) -> tuple[float, float]:
+        """A rank, by room and then by price. What is left waiting gets an estimated price."""
+        draft, mark = self.draft, self.draft.mark()
+        with self._releasing(False):
+            share = self._emit_on([arc], arrival)
+        price = draft.price + sum(
+            mbps * self._onward_prices[name, input]
+            for name, arrivals in draft.waiting.items()
+            for each in arrivals.values()
+            for input, mbps in each.inputs.items()
+        )
+        draft.undo(mark)
+        return -share, price
+
+    @cached_property
+    def _onward_prices(self) -> Mapping[tuple[str, str], float]:
+        return onward_prices(self.draft.network, self.service, self.draft.weights)
+
+    def _emit_on(self, arcs: Sequence[Arc], arrival: Arrival) -> float:
+        """Sends on these arcs, and then lets the traffic go on that has waited for that."""
+        (name, node), mark = arrival.key, self.draft.mark()
+        ready = self._waits_for[name] if self._may_release else []
+        while True:
             for arc in arcs:
-                outcomes.append((-send_on(arc), draft.price))
-                draft.undo(mark)
-            draft.choose_branch(key, arcs[outcomes.index(min(outcomes))])
-        return send_on(draft.branches[key])
+                extra = arc.rate(arrival.inputs, 0)
+                if left := self._send(arc, node, arc.rate.base * arrival.is_new + extra):
+                    return max(0.0, 1 - left / extra) if extra else 0.0
+            share = self._release(ready)
+            if share or self._is_weary:
+                return share
+            self._set_back(mark, len(ready))  # The next try avoids the instance that is blocked.
+
+    def _release(self, components: Iterable[str]) -> float:
+        for name in components:
+            arrivals = self.draft.take_waiting(name)
+            # If several instances each carried on alone, the work could double at every join.
+            with self._releasing(len(arrivals) == 1):
+                for arrival in arrivals:
+                    if (share := self._emit(arrival)) < 1:
+                        self._blocked.update(() if share else [arrival.key])
+                        return share
+        return 1.0
+
+    @contextmanager
+    def _releasing(self, is_allowed: bool) -> Iterator[None]:
+        before, self._may_release = self._may_release, self._may_release and is_allowed
+        try:
+            yield
+        finally:
+            self._may_release = before
 
     def _send(self, arc: Arc, origin: str, mbps: float) -> float:
         """Returns what is left unsent."""
@@ -180,9 +271,9 @@ class Embedding:
         while left > SAME * mbps and self._explore:
             if len(draft.slots) > self._most_slots:
                 raise _PortionTooLargeError
-            if self._stop.is_due:
+            if self._has_gained and self._stop.is_due:
                 raise _OutOfTimeError
-            avoid = full | self._hopeless
+            avoid = full | self._hopeless | self._blocked
             in_bulk = len(draft.slots) > self._bulk_from
             # Asking for more than one instance takes would only rule out links that could feed it.
             ceiling = self.service.template.component[arc.head].most_mbps
@@ -195,14 +286,14 @@ class Embedding:
             left -= delivered
             if delivered < offer.mbps:
                 (full if delivered else self._hopeless).add((arc.head, offer.path[-1]))
-                if self._setbacks > _SETBACKS_PER_SOURCE:
+                if self._is_weary:
                     break
         return left if left > SAME * mbps else 0.0
 
     def _follow(self, arc: Arc, path: Path, mbps: float) -> float:
         key = arc.head, path[-1]
         component = self.service.template.component[arc.head]
-        if not self.draft.network.may_run(self.service, component, path[-1]):
+        if key in self._blocked or not self.draft.network.may_run(self.service, component, key[1]):
             return 0.0
         slot = self.draft.slots.get(key)
         version = slot.size.version.name if slot and slot.size else self._guide_versions.get(key)
@@ -221,20 +312,24 @@ class Embedding:
             mark, is_new = draft.mark(), key not in draft.slots
             draft.route(arc, offer.path, offer.mbps)
             draft.receive(key, arc.input, offer.mbps, offer.size)
-            share = self._emit(key, arc.input, offer.mbps, is_new)
-            if share == 1:
+            arrival = Arrival(key, {arc.input: offer.mbps}, is_new)
+            if arc.head in self._waits:
+                draft.wait(arrival)
                 return offer.mbps
-            if not share and self._crowds_its_node(key):
+            if (share := self._emit(arrival)) == 1:
+                return offer.mbps
+            if not share and self._fills_its_node(key):
                 share = 0.5
-            draft.undo(mark)
-            self._setbacks += 1
-            if share < 1e-4 or self._setbacks > 2 * _SETBACKS_PER_SOURCE:
+            self._set_back(mark)
+            if self._setbacks > 2 * self._most_setbacks:
+                self._blocked.add(key)
+            if share < 1e-4 or key in self._blocked:
                 break
             versions = [offer.size.version] if offer.size else []
             offer = self._fullest(arc, offer.path, offer.mbps * share, versions)
         return 0.0
 
-    def _crowds_its_node(self, key: InstanceKey) -> bool:
+    def _fills_its_node(self, key: InstanceKey) -> bool:
         """Whether this instance may have taken what the next component needed beside it."""
         resources = self.draft.slots[key].resources
         return any(self.draft.residual["node", key[1], r] < used for r, used in resources.items())

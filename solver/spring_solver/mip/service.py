@@ -119,10 +119,10 @@ class ServiceModel:
 
     def _build(self) -> None:
         template = self.service.template
-        loads = dict.fromkeys(template.component, Linear())  # bounds, given the sources' rates
-        loads[template.source.name] = Linear(per_mbps=1.0)
+        gains, bases = template.gains[template.source.name], defaultdict[str, float](float)
         for component in template.upstream_first:
-            name, load = component.name, loads[component.name]
+            name = component.name
+            load = Linear(bases[name], gains.get(name, 0.0))  # a bound, given the sources' rates
             incoming = [flows for flows in self._flows if flows.arc.head == name]
             candidates, outputs, first = {}, {}, len(self._program)
             for node, candidate in self._candidates_of(component, incoming, load):
@@ -130,9 +130,10 @@ class ServiceModel:
                 outputs[node] = self._outputs(component, node, candidate)
                 self.candidate_variables[name, node] = range(first, first := len(self._program))
             for arc in template.arcs_from[name]:
-                base, slope, so_far = arc.rate.base, arc.rate.steepest, loads[arc.head]
+                base, slope = arc.rate.base, arc.rate.steepest
                 sent = Linear(base * len(candidates) + slope * load.base, slope * load.per_mbps)
-                loads[arc.head] = Linear(so_far.base + sent.base, so_far.per_mbps + sent.per_mbps)
+                for later, gain in template.gains[arc.head].items() if base else ():
+                    bases[later] += gain * base * len(candidates)
                 supply = {
                     node: Supply(
                         outputs[node][arc.key], base / self.unit + slope * s.top, s.sources

@@ -6,6 +6,7 @@ Rates are Mbit/s and times milliseconds. Everything is immutable; `validation` s
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -210,6 +211,19 @@ class Template:
     @cached_property
     def upstream_first(self) -> Sequence[Component]:
         return [self.component[name] for name in nx.topological_sort(self.graph)]
+
+    @cached_property
+    def gains(self) -> Mapping[str, Mapping[str, float]]:
+        """For each Mbit/s at one component, the most that gets to it and to each later one."""
+        gains: dict[str, dict[str, float]] = {}
+        for component in reversed(self.upstream_first):
+            combine = max if component.role == Role.INGRESS else operator.add
+            own = gains[component.name] = {component.name: 1.0}
+            for arc in self.arcs_from[component.name]:
+                slope = arc.rate.steepest
+                for later, gain in gains[arc.head].items():
+                    own[later] = combine(own.get(later, 0.0), slope * gain)
+        return gains
 
     @cached_property
     def feeders(self) -> Sequence[Component]:

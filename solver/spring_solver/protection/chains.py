@@ -22,12 +22,13 @@ from spring_solver.scoring.objective import SAME
 Choice = Callable[[Mapping[str, Path]], Iterable[str]]  # the nodes to try, of those in reach
 
 _MORE_FOLLOWED = 2  # hops, beyond those that are needed
+_MOST_RATES = 1000  # Each way may bring its own rate. Beyond so many, the nearest stands in.
 _NOTHING = Intake()
 
 
 class Extension(NamedTuple):
     price: float
-    hops: Sequence[tuple[Outlet, Hops]] = ()
+    hops: Mapping[Outlet, Hops] = {}
 
     def applied_to(self, routing: Routing) -> Routing:
         return routing | dict(self.hops)
@@ -51,7 +52,8 @@ class Chains:
             (*current.layout.instances, *assessor.service.previous_versions)
         ):
             self._nodes.get(name, []).append(node)
-        self._received: dict[tuple[InstanceKey, str, float], Extension | None] = {}
+        self._received: dict[tuple[InstanceKey, str], dict[float, Extension | None]] = {}
+        self._rates_left = _MOST_RATES
         self._growth = cache(self._price_of_growth)
 
     def for_sender(self, key: InstanceKey) -> Extension | None:
@@ -65,13 +67,16 @@ class Chains:
         return next(iter(self._offers(arc, origin, mbps, taken, 1)), None)
 
     def _receive(self, key: InstanceKey, input: str, mbps: float) -> Extension | None:
-        query = key, input, mbps
-        if query not in self._received:
+        known = self._received.setdefault((key, input), {})
+        if known and self._rates_left <= 0:
+            return known[min(known, key=lambda rate: abs(rate - mbps))]
+        if mbps not in known:
+            self._rates_left -= bool(known)
             found, growth = None, self._growth(key, input, mbps)
             if growth < math.inf:
                 found = self._onward(key, {input: mbps}, self._template.arcs_from[key[0]])
-            self._received[query] = found and Extension(found.price + growth, found.hops)
-        return self._received[query]
+            known[mbps] = found and Extension(found.price + growth, found.hops)
+        return known[mbps]
 
     def _price_of_growth(self, key: InstanceKey, input: str, mbps: float) -> float:
         """What the instance costs more with this traffic."""
@@ -142,7 +147,7 @@ class Chains:
             offers = self._offers(arc, origin, mbps / count, present.nodes, count)
             if len(offers) == count:
                 hops = Hops.of(present.active, (*present.standby, *(path for path, _ in offers)))
-                own = Extension(0.0, [((arc.key, origin), hops)])
+                own = Extension(0.0, {(arc.key, origin): hops})
                 found = _joined([*(behind for _, behind in offers), own])
                 if best and found and found.price >= best.price:
                     break
@@ -191,10 +196,10 @@ def _cheapest(extensions: Iterable[Extension | None]) -> Extension | None:
 
 
 def _joined(extensions: Iterable[Extension | None]) -> Extension | None:
-    price, hops = 0.0, list[tuple[Outlet, Hops]]()
+    price, hops = 0.0, Routing()
     for each in extensions:
         if each is None:
             return None
         price += each.price
-        hops += each.hops
+        hops.update(each.hops)
     return Extension(price, hops)

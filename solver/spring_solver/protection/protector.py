@@ -1,5 +1,6 @@
 """Protects the services that are to survive a failure, in order of precedence."""
 
+import itertools
 import math
 import random
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ from spring_solver.stop import Stop
 from spring_solver.verification.failover import unprotected
 
 _LEAST_SECONDS = 0.5  # for protecting, however short the limit
+_LATE_TRIES = 8  # for a first step to more safety, once time is up
 _MOVES_WHEN_EXPOSED = 60  # in greedy mode too
 _SHARE_FOR_SAVING = 0.5  # of the time, before what stays exposed has had its turn
 _SHARE_FOR_EXPOSED = 0.5  # of the time that is left, if a search follows
@@ -85,8 +87,7 @@ class Protector:
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
         best, is_cut_short = None, False
         for found in self._starts(incumbent, service, repair):
-            steps = repair.steps(found)
-            while not self._is_late() and (safer := next(steps, None)):
+            for safer in repair.steps(found):
                 found, self._has_gained = safer, True
             if not best:  # later starts are only tried for a better price
                 is_cut_short = bool(found.exposed_mbps) and self._is_late()
@@ -185,7 +186,12 @@ class Protector:
         assessor = Assessor(incumbent, service, is_thrifty)
         pricing = assessor.pricing
         routes = Routes(service, incumbent.network, pricing.weights, pricing.residual)
-        return Repair(assessor, routes, self._rng)
+        tries = itertools.count(1)
+
+        def gives_up() -> bool:
+            return self._stop.is_due and (self._has_gained or next(tries) > _LATE_TRIES)
+
+        return Repair(assessor, routes, self._rng, gives_up)
 
 
 def _offer(incumbent: Incumbent, service: Service, overlays: Sequence[Overlay | None]) -> None:

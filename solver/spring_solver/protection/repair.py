@@ -4,7 +4,7 @@ A source that a failure cuts off gets standbys. An instance that one overloads g
 """
 
 import random
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from itertools import islice
 
 from spring_solver.model.overlay import InstanceKey, Outlet, Path
@@ -27,8 +27,10 @@ def nearest(count: int) -> Choice:
 
 
 class Repair:
-    def __init__(self, assessor: Assessor, routes: Routes, rng: random.Random) -> None:
-        self.assessor, self.routes, self.rng = assessor, routes, rng
+    def __init__(
+        self, assessor: Assessor, routes: Routes, rng: random.Random, gives_up: Callable[[], bool]
+    ) -> None:
+        self.assessor, self.routes, self.rng, self._gives_up = assessor, routes, rng, gives_up
         self.choices = [nearest(_NEAREST), nearest(_NEAREST_AT_MOST)]  # the next if one fails
         self.banned: Collection[InstanceKey] = ()
         self._arcs = {arc.key: arc for arc in assessor.service.template.arcs}
@@ -44,6 +46,8 @@ class Repair:
         """Each is less exposed than the one before."""
         hopeless: set[tuple[InstanceKey, str]] = set()
         while errors := current.cut_off.keys() - hopeless or current.overloads.keys() - hopeless:
+            if self._gives_up():
+                return
             key, failed = error = self.rng.choice(sorted(errors))
             mend = self._extended if error in current.cut_off else self._relieved
             tried = mend(current, key, failed)
@@ -74,7 +78,9 @@ class Repair:
             if found and len(found.layout.unrouted) < max(1, len(current.layout.unrouted)):
                 yield found
             # Its parts fit one by one, so they must be in each other's way.
-            added = {receiver(outlet, p) for outlet, hops in extension.hops for p in hops.paths}
+            added = {
+                receiver(outlet, p) for outlet, hops in extension.hops.items() for p in hops.paths
+            }
             if not (new := sorted(added - current.layout.arcs.keys()) or sorted(added)):
                 return
             banned.add(self.rng.choice(new))
@@ -83,6 +89,8 @@ class Repair:
         """With wider hops for a sender that feeds it after this failure, the nearest first."""
         for outlet in self._feeding(current, key, failed):
             yield from filter(None, map(self.routed, self._widened(current, outlet, failed)))
+            if self._gives_up():
+                return
 
     def _widened(self, current: Assessment, outlet: Outlet, failed: str) -> Iterator[Routing]:
         scenarios, arc, hops = current.scenarios, self._arcs[outlet[0]], current.routing[outlet]

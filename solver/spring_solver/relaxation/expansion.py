@@ -149,20 +149,18 @@ class _Unrolling:
         self._has_base_rates = any(arc.rate.base for arc in template.arcs)
         self._arriving: defaultdict[str, list[_Departures]] = defaultdict(list)
         self.layers: dict[str, Layer] = {}
-        depths, gains = dict.fromkeys(template.component, 0), dict.fromkeys(template.component, 0.0)
-        gains[template.source.name] = 1.0
+        depths = dict.fromkeys(template.component, 0)
         for component in template.upstream_first:
             name = component.name
             if component.role == Role.SOURCE:
                 self.layers[name] = self._sources(name, [expansion.nodes[n] for n in rates])
             elif self._arriving[name]:
-                self.layers[name] = self._receivers(component, gains[name])
+                self.layers[name] = self._receivers(component)
             else:
                 continue
             self._send(component, depths[name])
             for arc in template.arcs_from[name]:
                 depths[arc.head] = max(depths[arc.head], depths[name] + 2)  # a junction is between
-                gains[arc.head] += arc.rate.steepest * gains[name]
 
     def _sources(self, name: str, at: Sequence[int]) -> Layer:
         every, nodes = self._all, np.array(at, np.intp)
@@ -172,12 +170,14 @@ class _Unrolling:
         bits = np.packbits(np.eye(len(nodes), dtype=np.uint8), axis=1)
         return Layer(candidates, nodes, self._rates, bits, {name: inlets})
 
-    def _receivers(self, component: Component, gain: float) -> Layer:
+    def _receivers(self, component: Component) -> Layer:
         every, arriving = self._all, self._arriving[component.name]
         nodes, ends = np.unique(np.concatenate([d.ends for d in arriving]), return_inverse=True)
         bits = np.concatenate([d.sources for d in arriving])
         sources = np.zeros((len(nodes), bits.shape[1]), np.uint8)
         np.bitwise_or.at(sources, ends, bits)
+        template = self._service.template
+        gain = template.gains[template.source.name][component.name]
         offered = np.minimum(
             gain * np.einsum("ns,s", np.unpackbits(sources, 1, len(self._rates)), self._rates),
             sums(ends, np.concatenate([d.most for d in arriving]), len(nodes)),

@@ -15,6 +15,7 @@ from spring_solver.model import Service
 from spring_solver.model.background import MissingServicesError, background_of
 from spring_solver.model.overlay import CapacityKey, Overlay
 from spring_solver.scoring.objective import SAME, outranks
+from spring_solver.state.floor import peak_loads
 from spring_solver.state.incumbent import Incumbent, book
 from spring_solver.state.sizes import fits_of
 
@@ -184,15 +185,3 @@ def scarce_capacities(incumbent: Incumbent, service: Service) -> dict[CapacityKe
             for head in nodes.intersection(network.graph.successors(tail)):
                 want(("link", tail, head), loads[arc.head], 4 * len(nodes))
     return {a: weight[a] for a in sorted(wanted) if incumbent.free[a] < wanted[a]}
-
-
-def peak_loads(service: Service) -> dict[str, float]:
-    """Per component, its load if all traffic took its branch, with one instance per source."""
-    template = service.template
-    loads = dict.fromkeys(template.component, 0.0)
-    loads[template.source.name] = sum(service.sources.values())
-    for component in template.upstream_first:
-        for arc in template.arcs_from[component.name]:
-            base = arc.rate.base * len(service.sources)
-            loads[arc.head] += base + arc.rate.steepest * loads[arc.tail]
-    return loads

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 from spring_solver.mip.program import TooLargeError
-from spring_solver.relaxation.floor import floor_of
 from spring_solver.relaxation.relaxing import Relaxation, relax
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.search.job import Job
@@ -17,6 +16,7 @@ from spring_solver.search.kernel.program import KernelProgram
 from spring_solver.search.kernel.runs import Run, runs_for
 from spring_solver.search.kernel.selection import Kernel
 from spring_solver.search.kernel.solution_pool import SolutionPool
+from spring_solver.state.floor import floor_of
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 

@@ -10,9 +10,10 @@ from enum import Enum, auto
 from spring_solver.model import Component, Service, Terms, Version
 from spring_solver.scoring.score import FIRST_TIER, Goal
 from spring_solver.search.neighbourhood.moves import Move
+from spring_solver.state.floor import peak_loads
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import Residual
-from spring_solver.state.rivalry import peak_loads, rivals_of
+from spring_solver.state.rivalry import rivals_of
 
 
 class Shape(Enum):
