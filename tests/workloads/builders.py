@@ -4,10 +4,13 @@ import json
 from itertools import combinations, pairwise
 
 import pytest
+import yaml
 
+from testbed.processes import ROOT
 from tests.builders import ACCELERATED, VM, link, node, substrate, template
 
 POD = {"spec": {"containers": [{"name": "main", "image": "dpi", "ports": [{"containerPort": 80}]}]}}
+RELEASES = FIRST, STEERING = "0.1.0.yaml", "0.1.0-steering.yaml"
 
 
 def deployable(pod=POD, versions=(VM, ACCELERATED), **spec):
@@ -70,6 +73,15 @@ def next_hop_files(items):
     maps = (item for item in items if item["kind"] == "ConfigMap")
     files = (json.loads(item["data"]["next-hops.json"]) for item in maps)
     return {f["name"] if "source" in f else f"{f['component']}@{f['node']}": f for f in files}
+
+
+def stored_by(release):
+    """The objects that an earlier release left in the namespace `default`."""
+    text = (ROOT / "tests/pods/stored" / release).read_text().replace(".NAMESPACE.", ".default.")
+    manifests = list(yaml.load_all(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+    for manifest in (each for each in manifests if each["kind"] != "Substrate"):
+        manifest["metadata"].setdefault("namespace", "default")
+    return manifests
 
 
 def table(names, rows):

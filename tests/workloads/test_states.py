@@ -1,12 +1,13 @@
 """What the status says of pods that do not run as planned, and what follows from it."""
 
 import json
-from datetime import timedelta
 
 from spring_operator.machines.inventory import OwnPod
 from spring_operator.resources.workloads import State
+from spring_operator.workloads.labels import LAUNCH, NEXT_HOPS, UNUSED_SINCE
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import RunningInstance
+from spring_operator.workloads.rollout.context import Context
 from spring_operator.workloads.rollout.setbacks import Setbacks
 from spring_operator.workloads.rollout.states import Cure, Diagnosis
 from tests.builders import condition, source
@@ -18,6 +19,7 @@ QUOTA = (
     "exceeded quota: q, requested: requests.cpu=1, used: requests.cpu=1, limited: requests.cpu=1"
 )
 WITHOUT_POD = {"name": "plain", "levels": version()["levels"]}
+NO_SIZE = '{"size": {"requests": {"cpu": NaN}, "limits": {}}, "stop_delay": 5}'
 SILENT = "Unknown", "2030-01-01T00:00:00Z"
 
 
@@ -307,11 +309,11 @@ def test_each_further_place_is_tried_four_times_as_long_until_the_template_is_ed
 
 def test_a_fault_of_an_instance_without_a_deployment_is_a_first_attempt():
     cluster = deployed()
-    setbacks = Setbacks([], [], timedelta(seconds=20), cluster.now)
+    setbacks = Setbacks([], Context(cluster.observe(), cluster.settings, cluster.now))
     fault = Diagnosis(State.REFUSED, "no", Cure.ELSEWHERE)
     for node in "ab":
         setbacks.note(("dpi", node, "plain"), RunningInstance(node), fault, is_lasting=True)
-    assert [(each.node, each.attempt) for each in setbacks] == [("a", 1), ("b", 1)]
+    assert [(each.node, each.attempt) for each in setbacks.current.values()] == [("a", 1), ("b", 1)]
 
 
 def test_a_failed_update_moves_nothing_and_is_undone_without_a_restart():
@@ -439,6 +441,26 @@ def test_a_damaged_next_hop_file_is_written_anew(damage):
     cluster.run(1)
     assert cluster.stored("ConfigMap", "users@a")["data"] == before
     assert (cluster.events, cluster.workloads()["reason"]) == (["DriftReverted"], "Deployed")
+
+
+@table(
+    ("kind", "instance", "annotation", "text"),
+    {
+        "a drain in the year 9999": ("ConfigMap", "dpi@a", UNUSED_SINCE, "9999-12-31T23:59:59Z"),
+        "a drain before the year 1": ("ConfigMap", "dpi@a", UNUSED_SINCE, "0001-01-01T00:00+09:00"),
+        "a size that is no number": ("Deployment", "dpi@b", LAUNCH, NO_SIZE),
+        "a notice without a time": ("Pod", "dpi@b", NEXT_HOPS, "{} \N{SUPERSCRIPT TWO}"),
+        "a notice from the far future": ("Pod", "dpi@b", NEXT_HOPS, "{} " + "9" * 400),
+    },
+)
+def test_a_damaged_annotation_does_not_stop_the_rollout(kind, instance, annotation, text):
+    cluster = deployed().apply(network(a=DRAINING))
+    cluster.run(3)
+    edited = cluster.pods(instance)[0] if kind == "Pod" else cluster.stored(kind, instance)
+    notes = edited["metadata"]["annotations"]
+    notes[annotation] = text.replace("{} ", f"{notes[annotation]} ")
+    assert cluster.run(100)[-1] == "91: delete dpi@a"
+    assert cluster.states() == {"dpi@b": "Available"}
 
 
 def test_an_instance_that_loses_its_pod_template_keeps_only_its_file():

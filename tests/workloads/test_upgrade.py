@@ -3,29 +3,24 @@
 from datetime import timedelta
 
 import pytest
-import yaml
 
 from spring_operator.resources.kinds import KINDS
 from spring_operator.workloads.labels import NEXT_HOPS
-from testbed.processes import ROOT
+from tests.workloads.builders import FIRST, STEERING, stored_by
 from tests.workloads.memory import Cluster, named
 
-FIRST, STEERING = "0.1.0.yaml", "0.1.0-steering.yaml"
 # These settings are part of a pod template, yet new values must not restart a pod.
 OTHER_SETTINGS = {"stop_delay": 9}
 
 
 def left_by(release, **settings):
     """A cluster with that release's objects and running pods, which this release has not seen."""
-    text = (ROOT / "tests/pods/stored" / release).read_text().replace(".NAMESPACE.", ".default.")
     zones = ({"topology.kubernetes.io/zone": zone} for zone in ("east", "west", "north"))
     cluster = Cluster(
         *(named(name, **zone) for name, zone in zip("abc", zones, strict=True)), **settings
     )
     cluster.now += timedelta(hours=1)
-    for manifest in yaml.load_all(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
-        if manifest["kind"] != "Substrate":
-            manifest["metadata"].setdefault("namespace", "default")
+    for manifest in stored_by(release):
         if manifest["kind"] in KINDS:
             cluster.store([manifest])
         else:

@@ -1,7 +1,4 @@
-"""From Overlays to the objects that run them. Pure: the controller does the reading and writing.
-
-`design` is what should run, `running` what does, and `rollout` the next safe step between them.
-"""
+"""Turns Overlays into the objects that run them. The controller does all reading and writing."""
 
 ALLOWANCES = ("annotations", "configMaps", "host", "privilege", "scheduling", "secrets", "volumes")
 DEFAULT_STOP_DELAY = 5  # seconds

@@ -1,4 +1,4 @@
-"""What a pod template may contain. Writing one must give no rights beyond the installer's choice.
+"""Checks pod templates, so that their authors gain no rights beyond those the installer allows.
 
 Fields are checked against a list of the harmless ones, so what Kubernetes adds later is refused.
 """
@@ -51,7 +51,7 @@ _REFERENCES = _fields(
     configMaps="configMapRef configMapKeyRef",
     secrets="secretRef secretKeyRef",
 )
-_CURES = {
+_ADVICE = {
     "requests": "the first container requests the version's demand",
     "resources": "give resources to each container",
     "nodeName": "the Overlay decides the node",
@@ -73,23 +73,21 @@ class Policy:
             return
         for path, allowance in needs:
             if allowance == _NEVER:
-                cure = _CURES.get(path.rpartition(".")[2], "it is unknown or not supported")
-                yield f"{path}: remove it; {cure}"
+                advice = _ADVICE.get(path.rpartition(".")[2], "it is unknown or not supported")
+                yield f"{path}: remove it; {advice}"
             elif allowance and allowance not in self.allowed:
                 yield f"{path}: remove it, or ask the installer to allow {allowance!r}"
         account = template["spec"].get("serviceAccountName")
-        if account and not {f"{account}", f"{namespace}/{account}"}.intersection(
-            self.service_accounts
-        ):
+        if account and {f"{account}", f"{namespace}/{account}"}.isdisjoint(self.service_accounts):
             yield f"spec.serviceAccountName: remove it, or ask the installer to allow {account!r}"
 
     def hardened(self, pod: Manifest) -> Manifest:
-        """A copy of an accepted pod spec, in which what was left out grants nothing either."""
+        """Returns a copy of an accepted pod spec, with safe values where it left fields out."""
         pod = copy.deepcopy(pod)
         if not pod.get("serviceAccountName"):
             pod["automountServiceAccountToken"] = False
         if "privilege" not in self.allowed:
-            defaults = {"runAsNonRoot": True, "seccompProfile": {"type": "RuntimeDefault"}}
+            defaults = {"runAsNonRoot": True, "seccompProfile": dict(_DEFAULT_PROFILE)}
             pod["securityContext"] = defaults | pod.get("securityContext", {})
             for container in (*pod["containers"], *pod.get("initContainers", ())):
                 context = container.setdefault("securityContext", {})
@@ -102,18 +100,15 @@ def _needs(template: Manifest) -> Iterator[_Need]:
     metadata, pod = template.get("metadata", {}), template["spec"]
     yield from _listed("", template, _fields("metadata spec"))
     yield from _listed("metadata.", metadata, _fields("labels annotations"))
-    yield from ((f"metadata.labels.{name}", None) for name, _ in metadata.get("labels", {}).items())
+    free = metadata.get("labels", {}), pod.get("nodeSelector", {})
+    if not all(
+        isinstance(each, dict) for each in (*free, *_list(pod, "topologySpreadConstraints"))
+    ):
+        raise TypeError  # These may have any keys, but the operator needs them to be mappings.
     for name, _ in metadata.get("annotations", {}).items():
         is_harmless = name.startswith("prometheus.io/")
         yield f"metadata.annotations.{name}", None if is_harmless else "annotations"
     yield from _listed("spec.", pod, _POD)
-    yield from (
-        (f"spec.nodeSelector.{name}", None) for name, _ in pod.get("nodeSelector", {}).items()
-    )
-    for index, constraint in enumerate(_list(pod, "topologySpreadConstraints")):
-        yield from (
-            (f"spec.topologySpreadConstraints[{index}].{n}", None) for n, _ in constraint.items()
-        )
     yield from _security_needs("spec.", pod)
     for index, volume in enumerate(_list(pod, "volumes")):
         yield from _listed(f"spec.volumes[{index}].", volume, _VOLUME)
@@ -129,9 +124,8 @@ def _container_needs(path: str, container: Manifest) -> Iterator[_Need]:
     yield from _listed(path, container, _CONTAINER)
     yield from _security_needs(path, container)
     for index, variable in enumerate(_list(container, "env")):
-        yield from _listed(
-            f"{path}env[{index}].valueFrom.", variable.get("valueFrom", {}), _REFERENCES
-        )
+        reference = variable.get("valueFrom", {})
+        yield from _listed(f"{path}env[{index}].valueFrom.", reference, _REFERENCES)
     for index, source in enumerate(_list(container, "envFrom")):
         yield from _listed(f"{path}envFrom[{index}].", source, _REFERENCES)
     for index, port in enumerate(_list(container, "ports")):
@@ -140,7 +134,7 @@ def _container_needs(path: str, container: Manifest) -> Iterator[_Need]:
     for index, mount in enumerate(_list(container, "volumeMounts")):
         if mount.get("mountPropagation", "None") != "None":
             yield f"{path}volumeMounts[{index}].mountPropagation", "host"
-    # The kubelet calls these from the node's own network.
+    # The kubelet calls probes and hooks from its machine's own network.
     hooks = {name: hook for name, hook in container.items() if name.endswith("Probe")}
     lifecycle = container.get("lifecycle", {}).items()
     hooks |= {f"lifecycle.{name}": hook for name, hook in lifecycle if name != "stopSignal"}

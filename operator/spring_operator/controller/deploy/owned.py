@@ -16,10 +16,10 @@ _OPTIONAL_ANNOTATIONS = (labels.UNUSED_SINCE, labels.POD_ANNOTATIONS)
 
 
 class _Verified(NamedTuple):
-    """An object was found to be as wanted."""
+    """Remembers that an object was as wanted, which spares asking the API server again."""
 
     overlay_uid: str
-    digests: tuple[str, str]  # of the stored and the wanted content
+    digests: tuple[str, str]  # the stored content's and the wanted content's
 
 
 class NotOursError(Exception):
@@ -27,9 +27,9 @@ class NotOursError(Exception):
 
 
 def owner_of(manifest: Manifest) -> tuple[str, str] | None:
-    """The namespace and the label of the Overlay that may manage this object, if there is one.
+    """Returns the namespace and the label of the Overlay that may manage this object, if any.
 
-    Names count and not UIDs, and so do our labels alone: a restore strips owner references.
+    A restore changes UIDs and strips owner references, so a name or our labels are enough.
     """
     metadata = manifest["metadata"]
     if controller := _controller_of(manifest):
@@ -59,7 +59,7 @@ class OwnedWriter:
 
     async def ensure(self, wanted: Manifest, overlay: Manifest) -> None:
         key, applied = key_of(wanted), content_digest(wanted)
-        # One that has lost its label, or was never ours, is not in the store.
+        # An object that has lost its label, or was never ours, is not in the store.
         stored = self._writer.store.get(key) or await self._writer.api.get(key)
         if stored and owner_of(stored) != identity_of(key_of(overlay)):
             raise NotOursError(f"{key} exists and belongs to someone else; remove it")
@@ -82,7 +82,7 @@ class OwnedWriter:
             await self._writer.report(overlay, Event("DriftReverted", message, is_warning=True))
 
     async def retain(self, stored: Manifest, overlay: Manifest, unused: datetime | None) -> None:
-        """Keeps a retiring object as it is, but for its owner and since when it is unused."""
+        """Keeps a retiring object as it is. Only its owner and its drain's start are updated."""
         notes = {k: v for k, v in _annotations(stored).items() if k != labels.UNUSED_SINCE}
         notes |= {labels.UNUSED_SINCE: timestamp(unused)} if unused else {}
         metadata = _metadata(stored, {"labels": {}, "annotations": notes}, overlay)
@@ -120,7 +120,7 @@ def _annotations(manifest: Manifest) -> dict[str, str]:
 
 
 def _metadata(stored: Manifest | None, wanted: Manifest, overlay: Manifest) -> Manifest:
-    """The wanted metadata, with what others have added to the stored."""
+    """Returns the wanted metadata, with what others have added to the stored object."""
     have = stored["metadata"] if stored else {}
     notes = {k: v for k, v in have.get("annotations", {}).items() if k not in _OPTIONAL_ANNOTATIONS}
     owner = {"apiVersion": API_VERSION, "kind": OVERLAY, "controller": True}
@@ -134,7 +134,7 @@ def _metadata(stored: Manifest | None, wanted: Manifest, overlay: Manifest) -> M
 
 
 def _with_others_pod_annotations(stored: Manifest | None, manifest: Manifest) -> Manifest:
-    """kubectl and many controllers restart a pod by one. Removing it would restart it again."""
+    """`kubectl rollout restart` adds an annotation. Removing it would restart the pod again."""
     if not stored or stored["kind"] != "Deployment":
         return manifest
     ours = _annotations(stored).get(labels.POD_ANNOTATIONS, "").split(",")

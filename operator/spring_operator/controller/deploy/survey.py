@@ -1,4 +1,4 @@
-"""Gathers what the cluster holds of some Overlays' workloads."""
+"""Gathers the objects and pods of some Overlays' workloads."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -18,7 +18,7 @@ Instances = Mapping[Key, Mapping[str, RunningInstance]]  # by Overlay and name
 
 
 def overlay_of(manifest: Manifest) -> tuple[str, str] | None:
-    """As `owner_of`, but for pods too. A pod counts if its instance's Deployment made it."""
+    """This is `owner_of` for pods too. A pod counts if its instance's Deployment made it."""
     if manifest["kind"] != "Pod":
         return owner_of(manifest)
     metadata = manifest["metadata"]
@@ -35,9 +35,7 @@ def running_instances(store: Store, overlays: Iterable[Key]) -> Instances:
     for kind in (*WORKLOAD_KINDS, "Pod"):
         for key, manifest in sorted(store.all(kind).items()):
             if (owner := overlay_of(manifest)) in keys:
-                name = (
-                    manifest["metadata"]["labels"][labels.INSTANCE] if kind == "Pod" else key.name
-                )
+                name = Pod(manifest).instance[1] if kind == "Pod" else key.name
                 instance = found[keys[owner]].setdefault(name, RunningInstance(name))
                 if kind == "Pod":
                     instance.all_pods.append(Pod(manifest))
@@ -49,7 +47,7 @@ def running_instances(store: Store, overlays: Iterable[Key]) -> Instances:
 async def pods_on_contested_machines(
     api: Api, instances: Instances, machines: Collection[Machine]
 ) -> dict[str, list[Pod]]:
-    """Everyone's pods, on each machine where one pod of ours may be in the way of another."""
+    """Lists all pods of each machine where one pod of ours may be in the way of another."""
     ours = [pod for by_name in instances.values() for i in by_name.values() for pod in i.all_pods]
     selectors = [pod.spec.get("nodeSelector", {}) for pod in ours if pod.lacks_room]
     in_use, found = {pod.machine for pod in ours}, {}

@@ -1,4 +1,4 @@
-"""Reads a Pod: where it is, what it holds, and why it does not run."""
+"""Reads a Pod: where it is, what it requests, and why it does not run."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -30,7 +30,7 @@ class Pod:
 
     @property
     def instance(self) -> tuple[str, str]:
-        """The namespace and the name of the instance that its label gives."""
+        """Returns the namespace and the name of the instance that it belongs to."""
         return self.key.namespace, self.manifest["metadata"].get("labels", {}).get(INSTANCE, "")
 
     @property
@@ -47,8 +47,7 @@ class Pod:
 
     @property
     def machine(self) -> str:
-        """Empty until it is scheduled."""
-        return str(self.manifest["spec"].get("nodeName", ""))
+        return str(self.manifest["spec"].get("nodeName", ""))  # It is empty until it is scheduled.
 
     @property
     def created(self) -> datetime:
@@ -76,14 +75,10 @@ class Pod:
 
     @property
     def claims(self) -> Amounts:
-        """Its requests, a pod slot, and its host ports, each of which a machine has once."""
+        """Besides its requests, a pod takes one of its machine's pod slots, and its host ports."""
         ports = (port for each in self.spec["containers"] for port in each.get("ports", ()))
-        host_ports = {
-            f"port {port['hostPort']}/{port['protocol']}": 1.0
-            for port in ports
-            if port.get("hostPort")
-        }
-        return self.requests | host_ports | {"pods": 1.0}
+        on_host = (f"port {p['hostPort']}/{p['protocol']}" for p in ports if p.get("hostPort"))
+        return self.requests | dict.fromkeys([*on_host, "pods"], 1.0)
 
     @property
     def ignores_cordons(self) -> bool:
@@ -94,7 +89,6 @@ class Pod:
         )
 
     def on_its_machine(self) -> OwnPod | None:
-        """None unless it takes room there."""
         takes_room = self.machine and not self.has_ended
         return OwnPod(self.machine, self.requests, self.is_terminating) if takes_room else None
 
@@ -102,10 +96,9 @@ class Pod:
         return str(self.manifest["metadata"].get("annotations", {}).get(name, ""))
 
     def is_down_since(self, moment: datetime) -> bool:
-        return not self.is_ready and self.time_of("Ready") <= moment
+        return not self.is_ready and self.last_change_of("Ready") <= moment
 
-    def time_of(self, condition: str) -> datetime:
-        """When that condition last changed."""
+    def last_change_of(self, condition: str) -> datetime:
         changed = condition_of(self.manifest, condition).get("lastTransitionTime")
         return datetime.fromisoformat(changed) if changed else self.created
 
@@ -132,11 +125,10 @@ class Pod:
         for container in self._unready_containers:
             state, name = container.get("state", {}), container["name"]
             if "running" in state and container.get("restartCount", 0) < 2:
-                continue  # after one restart, as of its machine, it may just be slow to start
+                continue  # One restart may be a reboot of its machine, and a slow start after it.
             if ended := state.get("terminated") or container.get("lastState", {}).get("terminated"):
-                return (
-                    f"container {name} ended with {ended.get('reason')}, status {ended['exitCode']}"
-                )
+                reason = ended.get("reason")
+                return f"container {name} ended with {reason}, status {ended['exitCode']}"
             waiting = state.get("waiting", {})
             if waiting.get("reason", _USUAL_WAITS[0]) not in _USUAL_WAITS:
                 return f"container {name}: {waiting['reason']}: {waiting.get('message', '')}"
@@ -144,7 +136,7 @@ class Pod:
 
     @property
     def why_not_ready(self) -> str:
-        """For a pod that shows no fault."""
+        """This explains a pod for which `why_failing` finds no fault."""
         if not self.machine:
             return "its pod waits for the scheduler"
         for container in self._unready_containers:
@@ -155,7 +147,7 @@ class Pod:
 
     @property
     def why_resize_waits(self) -> str | None:
-        """The kubelet's reason, while its machine has no room for the new size."""
+        """The kubelet gives a reason while its machine has no room for the new size."""
         pending = condition_of(self.manifest, "PodResizePending")
         return f"{pending.get('reason')}: {pending.get('message', '')}" if pending else None
 

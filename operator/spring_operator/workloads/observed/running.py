@@ -1,4 +1,4 @@
-"""What the cluster holds now: each instance's objects and pods, and the machines under them."""
+"""What is in the cluster now: each instance's objects and pods, and the machines under them."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -9,20 +9,22 @@ from functools import cached_property
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.builtin.pod_requests import Amounts, total
-from spring_operator.resources.kinds import Key
+from spring_operator.resources.kinds import Key, key_of
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.schema.status import condition_of
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
 from spring_operator.workloads.observed.pods import Pod
-from spring_operator.workloads.render.manifests import HOPS_FILE, WORKLOAD_KINDS
+from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
+from spring_operator.workloads.render.next_hops import HOPS_FILE, parse
 from spring_operator.workloads.render.requests import Size
-from spring_operator.workloads.routing.hops import every_hop, standbys, targets
+from spring_operator.workloads.routing.table import RouteTable
+from spring_solver.internals import VersionedKey
 
 
 @dataclass
 class RunningInstance:
-    """All that bears one instance's name. Any part may be missing."""
+    """The objects and pods that bear one instance's name. Any of them may be missing."""
 
     name: str
     objects: dict[str, Manifest] = field(default_factory=dict)  # by kind
@@ -30,104 +32,89 @@ class RunningInstance:
 
     @cached_property
     def pods(self) -> list[Pod]:
-        """Those that run or are yet to, the oldest first."""
+        """These run or are about to. The oldest comes first."""
         current = (pod for pod in self.all_pods if not pod.is_terminating and not pod.has_ended)
         return sorted(current, key=lambda pod: (pod.created, not pod.is_ready, pod.name))
 
     @property
     def old_pods(self) -> list[Pod]:
-        """Those that a rolling update has yet to replace."""
+        """A rolling update has yet to replace these."""
         if not self.pods or not self.deployment or not self.is_rolling:
             return []
         newest = self.pods[-1].revision
         # Until the update's first pod is there, the newest is an old one too.
-        has_new_pod = self.deployment.get("status", {}).get("updatedReplicas")
+        has_new_pod = self._count("updatedReplicas")
         return [pod for pod in self.pods if pod.revision != newest or not has_new_pod]
 
     @property
     def deployment(self) -> Manifest:
         return self.objects.get("Deployment", {})
 
-    @cached_property
-    def file(self) -> Manifest | None:
-        """Its stored next hops. None if there are none, or someone has broken them."""
-        try:
-            file: Manifest = json.loads(self.objects["ConfigMap"]["data"][HOPS_FILE])
-            targets(file), standbys(file)
-            sum(hop["weight"] for output in file["outputs"] for hop in every_hop(output))
-            float(file["loadMbps"])
-        except (ValueError, LookupError, TypeError):
-            return None
-        return file
-
     @property
     def files(self) -> Mapping[str, str]:
-        """All that its pods read from its ConfigMap."""
         return self.objects.get("ConfigMap", {}).get("data") or {}
 
-    @property
+    @cached_property
+    def routes(self) -> RouteTable | None:
+        text = self.files.get(HOPS_FILE)
+        return parse(text, key_of(self.objects["ConfigMap"])) if text else None
+
+    @cached_property
     def files_digest(self) -> str:
         others = (item for item in self.files.items() if item[0] != HOPS_FILE)
-        return digest(self.file, *sorted(others))
-
-    @property
-    def is_available(self) -> bool:
-        """Whether a pod has been ready for long enough to be sent traffic."""
-        return bool(self.available_replicas)
-
-    @property
-    def available_replicas(self) -> int:
-        return int(self.deployment.get("status", {}).get("availableReplicas", 0))
+        return digest(self.routes and json.loads(self.files[HOPS_FILE]), *sorted(others))
 
     @property
     def replicas(self) -> int:
-        """How many its Deployment is to have."""
         return int(self.deployment.get("spec", {}).get("replicas", 1))
 
     @property
+    def available_replicas(self) -> int:
+        """A pod is available once it has been ready for long enough to be sent traffic."""
+        return self._count("availableReplicas")
+
+    @property
     def answers(self) -> bool:
-        """Whether a request to its Service reaches a pod."""
-        is_ready = self.is_available or self.deployment.get("status", {}).get("readyReplicas")
+        """A request to its Service would reach a pod."""
+        is_ready = self.available_replicas or self._count("readyReplicas")
         return bool(is_ready) and "Service" in self.objects
 
     @property
     def can_be_sent_traffic(self) -> bool:
-        return self.is_available and self.answers
+        return bool(self.available_replicas) and self.answers
 
     @property
     def is_rolling(self) -> bool:
-        """Or may be, as its Deployment's last change has not been acted on yet."""
-        seen = self.deployment.get("status", {}).get("observedGeneration", 0)
-        return seen < self.deployment["metadata"]["generation"] or self.has_old_replicas
+        """A change that the Deployment's controller has not seen yet counts too."""
+        is_unseen = self._count("observedGeneration") < self.deployment["metadata"]["generation"]
+        return is_unseen or self.has_old_replicas
 
     @property
     def has_old_replicas(self) -> bool:
-        status = self.deployment.get("status", {})
-        return bool(status.get("replicas", 0) > status.get("updatedReplicas", 0))
+        return self._count("replicas") > self._count("updatedReplicas")
 
     @property
     def pod_refusal(self) -> str | None:
-        """Why the API server does not let its pod be created."""
         failure = condition_of(self.deployment, "ReplicaFailure")
         return failure.get("message") if failure.get("status") == "True" else None
 
     @property
     def is_blocked(self) -> bool:
-        """Whether a new pod is refused, or has no room to start."""
+        """A new pod is refused, or has no room to start."""
         return bool(self.pod_refusal) or any(pod.lacks_room for pod in self.pods)
 
     @property
     def lacks_room(self) -> bool:
-        """To start, or to grow."""
+        """A pod has no room to start, or to grow."""
         return any(pod.lacks_room or pod.why_resize_waits for pod in self.pods)
 
     @property
-    def site(self) -> tuple[str, str, str]:
+    def key(self) -> VersionedKey:
         note = self.annotation
         return note(labels.COMPONENT), note(labels.NODE), note(labels.VERSION)
 
     @property
-    def holds(self) -> Amounts:
+    def requests(self) -> Amounts:
         return total(pod.requests for pod in self.all_pods if pod.machine and not pod.has_ended)
 
     @property
@@ -141,8 +128,11 @@ class RunningInstance:
     def unused_since(self) -> datetime | None:
         try:
             return datetime.fromisoformat(self.annotation(labels.UNUSED_SINCE)).astimezone()
-        except ValueError:
+        except (ValueError, OverflowError):
             return None
+
+    def _count(self, name: str) -> int:
+        return int(self.deployment.get("status", {}).get(name, 0))
 
 
 @dataclass(frozen=True)
@@ -152,7 +142,7 @@ class ResizeRefusal:
 
     @property
     def is_for_lack_of_room(self) -> bool:
-        """Then a new pod would be refused too, and another size may not be."""
+        """A new pod of this size would be refused too, but another size may be accepted."""
         return "exceeded quota" in self.message or self.is_too_large_for_machine
 
     @property
@@ -163,12 +153,11 @@ class ResizeRefusal:
 @dataclass(frozen=True)
 class ClusterState:
     instances: Mapping[Key, Mapping[str, RunningInstance]] = field(default_factory=dict)
-    """By Overlay and name."""
+    """The keys are an Overlay's, and then an instance's name."""
     inventory: MachineInventory = field(default_factory=MachineInventory)
     pods_on: Mapping[str, Sequence[Pod]] = field(default_factory=dict)
-    """Everyone's pods, on those machines where one of ours lacks room."""
-    refusals: Mapping[Key, str] = field(default_factory=dict)
-    """Why the last write of an object failed."""
+    """This has all pods of the machines on which one of ours lacks room."""
+    refusals: Mapping[Key, str] = field(default_factory=dict)  # why an object's last write failed
     resize_refusals: Mapping[Key, ResizeRefusal] = field(default_factory=dict)
     can_resize: bool = True
 
@@ -191,7 +180,7 @@ class ClusterState:
         return self.can_resize and all(each.is_for_lack_of_room for each in refusals)
 
     def cordoned_nodes(self, selectors: Mapping[str, Mapping[str, str]]) -> list[str]:
-        """The substrate nodes that have a cordoned machine, and none that takes pods."""
+        """A node counts if one of its machines is cordoned, and none of them takes pods."""
         cordoned = [machine for machine in self.machines.values() if machine.is_cordoned]
         usable = [machine for machine in self.machines.values() if machine.takes_pods]
         return [

@@ -1,70 +1,71 @@
-"""Envoy's configuration, as a function of a next-hop file.
+"""Renders a route table as Envoy's configuration.
 
-It is data throughout, and names in it come from port numbers, so no text of a template can become
-configuration. Clusters hold all that changes with a plan; listeners, whose change would cut
-connections, stay as they are.
+It is built as data, and its names come from port numbers, so no text of a template can inject
+configuration. All that changes with a plan is in the clusters, because a changed listener would
+cut its connections.
 """
 
 import json
 from collections import Counter
 from collections.abc import Sequence
 
-from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.source import ENTRY_STATS, NAMESPACE_TAG, SOURCE_TAG
 from spring_operator.resources.steering import HEALTH_PORT, METRICS_PORT, Port
-from spring_operator.workloads.routing.hops import every_hop
+from spring_operator.workloads.render.next_hops import HOPS_FOLDER
+from spring_operator.workloads.routing.addresses import Address, resolve
+from spring_operator.workloads.routing.table import Hop, RouteTable
 
 BOOTSTRAP_FILE, _LISTENERS_FILE, _CLUSTERS_FILE = "envoy.json", "listeners.json", "clusters.json"
 CLIENT_HEADER = "x-spring-client"
 METRICS_PATH, HEALTH_PATH = "/metrics", "/healthy"
 
 _TYPES = "type.googleapis.com/envoy"
-_ADMIN = {"pipe": {"path": "@spring-admin"}}  # an abstract socket, which no other pod can see
+_ADMIN = {"pipe": {"path": "@spring-admin"}}  # No other pod can see an abstract socket.
 _WHOLE_WEIGHT = 10_000
-_NO_LIMIT = 1_000_000  # the plan sets the capacity
-_ANY = {"value": 1}  # percent of the hops. Envoy drops fractions, and 0 would turn a check off
+_NO_LIMIT = 1_000_000  # The plan sets the capacity, so Envoy need not.
+_BREAKERS = "connections", "pending_requests", "requests", "retries"
+_ANY = {"value": 1}  # 1% of the hops is the least, as Envoy drops fractions and 0 means off.
+_POD_CHECK = {"port_value": HEALTH_PORT}
 _HEALTH_CHECK = {
     "interval": "0.5s",
-    "no_traffic_interval": "0.5s",  # a standby has none
+    "no_traffic_interval": "0.5s",  # A standby has no traffic, and must be checked as often.
     "unhealthy_edge_interval": "0.1s",
     "timeout": "1s",
     "unhealthy_threshold": 2,
     "healthy_threshold": 2,
-    "reuse_connection": False,  # only a new one notices that a pod has left its Service
+    "reuse_connection": False,  # Only a new connection notices that a pod has left its Service.
 }
 _EXPORTED = r".*\.(downstream_(cx|sess)_[rt]x_bytes(_total)?|downstream_rq_[1-5]xx|membership_.*)"
 
 
-def configuration(
-    file: Manifest, ports: Sequence[Port], folder: str, source: Key | None
-) -> dict[str, str]:
-    """The files to mount in `folder`, by name. `source` is that of an entry proxy."""
-    hops = {port.number: _hops_of(port, file) for port in ports}
-    listeners = [_arc_listener(port, is_entry=bool(source)) for port in ports]
+def configuration(routes: RouteTable, ports: Sequence[Port]) -> dict[str, str]:
+    """Returns the files to mount beside the next-hop file, by name."""
+    hops = {port.number: _hops_of(port, routes) for port in ports}
+    listeners = [_arc_listener(port, is_entry=bool(routes.source)) for port in ports]
     in_use = [port for port in ports if hops[port.number]]
-    listeners.append(_metrics_listener() if source else _health_listener(in_use))
+    listeners.append(_metrics_listener() if routes.source else _health_listener(in_use))
+    clusters = [_cluster(port, hops[port.number]) for port in ports]
     documents = {
-        BOOTSTRAP_FILE: _bootstrap(folder, source),
+        BOOTSTRAP_FILE: _bootstrap(routes),
         _LISTENERS_FILE: _resources("config.listener.v3.Listener", listeners),
-        _CLUSTERS_FILE: _resources(
-            "config.cluster.v3.Cluster", [_cluster(port, hops[port.number]) for port in ports]
-        ),
+        _CLUSTERS_FILE: _resources("config.cluster.v3.Cluster", clusters),
     }
     return {name: json.dumps(document, indent=1) for name, document in documents.items()}
 
 
-def _hops_of(port: Port, file: Manifest) -> list[Manifest]:
+def _hops_of(port: Port, routes: RouteTable) -> list[tuple[Hop, Address]]:
     arcs = {(arc.to, arc.input_name) for arc in port.arcs}
-    outputs = (each for each in file["outputs"] if (each["to"], each["input"]) in arcs)
-    hops = (hop for output in outputs for hop in every_hop(output))
-    return [hop for hop in hops if "port" in hop or "address" in hop]
+    hops = (
+        hop for each in routes.outputs if (each.to, each.input) in arcs for hop in each.all_hops
+    )
+    return [(hop, address) for hop in hops if (address := resolve(hop.receiver)) and address.port]
 
 
-def _bootstrap(folder: str, source: Key | None) -> Manifest:
+def _bootstrap(routes: RouteTable) -> Manifest:
     def watched(name: str) -> Manifest:
-        """The kubelet replaces a link in the folder, and not the file."""
-        path = {"path": f"{folder}/{name}", "watched_directory": {"path": folder}}
+        """The folder is watched, as the kubelet replaces a link in it and not the file."""
+        path = {"path": f"{HOPS_FOLDER}/{name}", "watched_directory": {"path": HOPS_FOLDER}}
         return {"path_config_source": path}
 
     connections = _typed(
@@ -80,9 +81,9 @@ def _bootstrap(folder: str, source: Key | None) -> Manifest:
         },
         "overload_manager": {"resource_monitors": [monitor | {"typed_config": connections}]},
     }
-    if not source:
+    if not routes.source:
         return bootstrap
-    tags = {NAMESPACE_TAG: source.namespace, SOURCE_TAG: source.name}
+    tags = {NAMESPACE_TAG: routes.sender.namespace, SOURCE_TAG: routes.source}
     endpoints = [{"lb_endpoints": [{"endpoint": {"address": _ADMIN}}]}]
     admin = {"name": "admin", "load_assignment": {"cluster_name": "admin", "endpoints": endpoints}}
     return bootstrap | {
@@ -97,8 +98,8 @@ def _bootstrap(folder: str, source: Key | None) -> Manifest:
     }
 
 
-def _cluster(port: Port, hops: Sequence[Manifest]) -> Manifest:
-    name = _cluster_name(port)
+def _cluster(port: Port, hops: Sequence[tuple[Hop, Address]]) -> Manifest:
+    name, has_pods = _cluster_name(port), any(hop.receiver.has_pods for hop, _ in hops)
     cluster: Manifest = {
         "name": name,
         "type": "STRICT_DNS",
@@ -106,24 +107,17 @@ def _cluster(port: Port, hops: Sequence[Manifest]) -> Manifest:
         "connect_timeout": "2s",
         "load_assignment": {
             "cluster_name": name,
-            "endpoints": _endpoints(hops),
-            # So that a standby gets nothing until the last hop before it is dead.
+            "endpoints": _endpoints(hops, has_pods),
+            # With this factor, a standby gets nothing until all hops before it are dead.
             "policy": {"overprovisioning_factor": 100 * _WHOLE_WEIGHT},
         },
         # Dead hops are tried only if all are dead, when there is nothing to lose.
         "common_lb_config": {"healthy_panic_threshold": _ANY},
         "close_connections_on_host_health_failure": True,
         "ignore_health_on_host_removal": True,
-        "circuit_breakers": {
-            "thresholds": [
-                {
-                    f"max_{what}": _NO_LIMIT
-                    for what in ("connections", "pending_requests", "requests", "retries")
-                }
-            ]
-        },
+        "circuit_breakers": {"thresholds": [{f"max_{what}": _NO_LIMIT for what in _BREAKERS}]},
     }
-    if any("host" in hop for hop in hops):
+    if has_pods:
         cluster["health_checks"] = [_HEALTH_CHECK | {"http_health_check": {"path": HEALTH_PATH}}]
     elif port.transport == "TCP":
         cluster["health_checks"] = [_HEALTH_CHECK | {"tcp_health_check": {}}]
@@ -141,35 +135,26 @@ def _cluster(port: Port, hops: Sequence[Manifest]) -> Manifest:
     return cluster
 
 
-def _endpoints(hops: Sequence[Manifest]) -> list[Manifest]:
-    """A priority for each rank. Several paths to one instance are one endpoint."""
-    has_pods = any("host" in hop for hop in hops)
+def _endpoints(hops: Sequence[tuple[Hop, Address]], has_pods: bool) -> list[Manifest]:
+    """Each rank becomes a priority. Several paths to one instance become one endpoint."""
     priorities: list[Manifest] = []
     seen: set[tuple[str, int, bool]] = set()
-    for rank in sorted({hop.get("rank", 0) for hop in hops}):
+    for rank in sorted({hop.rank for hop, _ in hops}):
         weights: Counter[tuple[str, int, bool]] = Counter()
-        for hop in (hop for hop in hops if hop.get("rank", 0) == rank):
-            if (place := _place(hop)) not in seen:
-                weights[place] += max(1, round(hop["weight"] * _WHOLE_WEIGHT))
+        for hop, address in hops:
+            target = address.host.strip("[]"), int(address.port), hop.receiver.has_pods
+            if hop.rank == rank and target not in seen:
+                weights[target] += max(1, round(hop.weight * _WHOLE_WEIGHT))
         seen |= weights.keys()
         endpoints = []
         for (host, number, is_pod), weight in weights.items():
             # Only our own pods have a proxy that answers for the chain behind them.
-            check = (
-                {"port_value": HEALTH_PORT} if is_pod else {"disable_active_health_check": has_pods}
-            )
+            check = _POD_CHECK if is_pod else {"disable_active_health_check": has_pods}
             endpoint = {"address": _socket(host, number), "health_check_config": check}
             endpoints.append({"endpoint": endpoint, "load_balancing_weight": weight})
         if endpoints:
             priorities.append({"priority": len(priorities), "lb_endpoints": endpoints})
     return priorities
-
-
-def _place(hop: Manifest) -> tuple[str, int, bool]:
-    if "host" in hop:
-        return hop["host"], hop["port"], True
-    host, _, port = hop["address"].rpartition(":")
-    return host.strip("[]"), int(port), False
 
 
 def _arc_listener(port: Port, is_entry: bool) -> Manifest:
@@ -215,7 +200,7 @@ def _arc_route(port: Port, is_entry: bool) -> Manifest:
             "timeout": "0s",
             "hash_policy": by_client * port.is_sticky,
             "retry_policy": {
-                # Only what no server has seen, so that no request takes effect twice.
+                # Only a request that no server has seen is retried, so none takes effect twice.
                 "retry_on": "connect-failure,refused-stream,reset-before-request",
                 "num_retries": 2,
                 "retry_host_predicate": [{"name": "previous_hosts", "typed_config": elsewhere}],
@@ -226,7 +211,7 @@ def _arc_route(port: Port, is_entry: bool) -> Manifest:
 
 
 def _health_listener(in_use: Sequence[Port]) -> Manifest:
-    """Fails while an arc has no live hop, so that the checks reach through the whole chain."""
+    """The check fails while an arc has no healthy hop, so a failure travels up the chain."""
     check = _typed(
         "extensions.filters.http.health_check.v3.HealthCheck",
         pass_through_mode=False,
@@ -239,7 +224,7 @@ def _health_listener(in_use: Sequence[Port]) -> Manifest:
 
 
 def _metrics_listener() -> Manifest:
-    """The one page of the admin interface that other pods may read."""
+    """This is the one page of the admin interface that other pods may read."""
     only_reading = [{"name": ":method", "string_match": {"exact": "GET"}}]
     route = {
         "match": {"path": METRICS_PATH, "headers": only_reading},

@@ -1,11 +1,10 @@
 """The Kubernetes objects of one planned instance."""
 
-import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 import spring_solver as solver
 from spring_operator.resources.builtin.machines import HOSTNAME
@@ -15,18 +14,21 @@ from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.names import label_for
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
+from spring_operator.workloads.render.next_hops import HOPS_FILE, HOPS_FOLDER, render
 from spring_operator.workloads.render.requests import Size
+from spring_operator.workloads.routing.table import InstanceRef, RouteTable
+from spring_solver.internals import VersionedKey
 
-# In the order of writing. A Service is refused most often, so its pod gets ready meanwhile.
+# They are written in this order. A Service is refused most often, and its pod can start meanwhile.
 WORKLOAD_KINDS = ("ConfigMap", "Deployment", "Service", "PodDisruptionBudget")
-HOPS_FILE, HOPS_FOLDER = "next-hops.json", "/etc/spring"
 _HOPS_VOLUME = "spring-next-hops"
-# A whole folder, as the kubelet never updates a subPath.
+# The whole folder is mounted, as the kubelet never updates a subPath.
 HOPS_MOUNT = {"name": _HOPS_VOLUME, "mountPath": HOPS_FOLDER, "readOnly": True}
-_SECONDS_TO_JOIN_SERVICE = 3  # for each Node's kube-proxy to learn of a ready pod
+_SECONDS_TO_JOIN_SERVICE = 3  # Each Node's kube-proxy must first learn of a ready pod.
 _DEFAULT_GRACE_SECONDS = 30
 
 
+@with_config(ConfigDict(allow_inf_nan=False))
 @dataclass(frozen=True)
 class Launch:
     """How a Deployment starts and stops pods. These settings alone never cause a restart."""
@@ -36,7 +38,7 @@ class Launch:
     replaces: str = ""
     stops_old_pod_first: bool = False
     replicas: int = 1
-    missing_replicas: int = 0  # when its update ran out of room; old pods must not wait for these
+    missing_replicas: int = 0  # These were missing before an update, which must not wait for them.
 
 
 _LAUNCH = TypeAdapter(Launch)
@@ -48,25 +50,25 @@ class PlannedInstance:
 
     overlay: Key
     instance: solver.Instance
-    pod: Manifest | None = None  # the pod template, hardened
+    pod: Manifest | None = None  # the pod template, after Policy.hardened
     node_selector: Mapping[str, str] = field(default_factory=dict)
-    pool: SchedulingClass = field(default_factory=SchedulingClass)
-    headroom: Mapping[str, float] = field(default_factory=dict)  # what a full replica needs more
+    scheduling_class: SchedulingClass = field(default_factory=SchedulingClass)
+    headroom: Mapping[str, float] = field(default_factory=dict)  # from its need to a full replica
     requests: dict[str, float] = field(default_factory=dict)  # of each replica's main container
-    file: Manifest = field(default_factory=dict)  # its next hops
-    external_address: str | None = None  # of one without a pod
+    external_address: str | None = None  # where it is reached, if it has no pod
+    routes: RouteTable = field(init=False)  # They are set once all instances have their names.
 
     @cached_property
     def name(self) -> str:
-        return label_for(self.overlay.name, *self.site, unseen=self.interface)
+        return label_for(self.overlay.name, *self.key, unseen=self.interface)
 
     @property
     def interface(self) -> object:
-        """Another makes another instance, as one Service cannot lead to both in a rollout."""
+        """Changing the ports changes the name, as one Service cannot lead to old and new ports."""
         return self.ports
 
     @property
-    def site(self) -> tuple[str, str, str]:
+    def key(self) -> VersionedKey:
         return self.instance.component, self.instance.node, self.instance.version or ""
 
     @property
@@ -88,33 +90,23 @@ class PlannedInstance:
         return Size.for_requests(self.requests, self.main_container)
 
     def find_main_container(self, pod_spec: Manifest) -> Manifest:
-        """By name, as an admission policy may have put a sidecar before it. Empty if missing."""
+        """It is found by name, as an admission policy may have put a sidecar before it."""
         name = self.main_container.get("name")
         return next((c for c in pod_spec["containers"] if c["name"] == name), {})
 
     def size_in(self, pod_spec: Manifest) -> Size:
         return Size.of(self.find_main_container(pod_spec))
 
-    def address(self) -> Manifest:
-        instance = self.instance
-        address: Manifest = {
-            "name": self.name,
-            "component": instance.component,
-            "node": instance.node,
-        }
-        if instance.version:
-            address["version"] = instance.version
-        if self.pod:
-            address["host"] = f"{self.name}.{self.overlay.namespace}.svc"
-        if self.ports:
-            address["port"] = self.ports[0].get("containerPort")
-        if self.external_address:
-            address["address"] = self.external_address
-        return address
+    @property
+    def ref(self) -> InstanceRef:
+        named = InstanceRef(self.overlay.namespace, self.name, *self.key[:2], self.instance.version)
+        if not self.pod:
+            return replace(named, external_address=self.external_address)
+        port = self.ports[0].get("containerPort") if self.ports else None
+        return replace(named, has_pods=True, port=port if isinstance(port, int) else None)
 
-    def files(self, hops: Manifest) -> dict[str, str]:
-        """What its ConfigMap holds for this next-hop file."""
-        return {HOPS_FILE: json.dumps(hops, indent=1)}
+    def files(self, routes: RouteTable) -> dict[str, str]:
+        return {HOPS_FILE: render(routes)}
 
     def config_map(self, files: Mapping[str, str]) -> Manifest:
         return self._object("v1", "ConfigMap") | {"data": dict(files)}
@@ -133,21 +125,19 @@ class PlannedInstance:
         ]
 
     def service(self, narrowed: Mapping[str, str] | None = None) -> Manifest:
-        """`narrowed` has more labels that its pods must have."""
-        reachable = {"ports": ports} if (ports := self.service_ports) else {"clusterIP": "None"}
+        """`narrowed` adds labels to the selector, so that it leaves out some of the pods."""
+        exposed = {"ports": ports} if (ports := self.service_ports) else {"clusterIP": "None"}
         selector = {labels.INSTANCE: self.name, **(narrowed or {})}
-        return self._object("v1", "Service") | {"spec": {"selector": selector, **reachable}}
+        return self._object("v1", "Service") | {"spec": {"selector": selector, **exposed}}
 
     def disruption_budget(self) -> Manifest:
-        """A drain evicts replicas one by one. For an only pod it waits, until the operator has
-        moved it."""
-        return self._object("policy/v1", "PodDisruptionBudget") | {
-            "spec": {
-                "selector": {"matchLabels": {labels.INSTANCE: self.name}},
-                "minAvailable" if self.replicas == 1 else "maxUnavailable": 1,
-                "unhealthyPodEvictionPolicy": "AlwaysAllow",
-            }
+        """A drain evicts replicas one by one, and waits for the operator to move a single pod."""
+        spec = {
+            "selector": {"matchLabels": {labels.INSTANCE: self.name}},
+            "minAvailable" if self.replicas == 1 else "maxUnavailable": 1,
+            "unhealthyPodEvictionPolicy": "AlwaysAllow",
         }
+        return self._object("policy/v1", "PodDisruptionBudget") | {"spec": spec}
 
     def deployment(self, launch: Launch) -> Manifest:
         assert self.pod
@@ -177,10 +167,10 @@ class PlannedInstance:
         return deployment
 
     def launch_of(self, deployment: Manifest) -> Launch:
-        """From its annotation, as a policy or a user may have changed the template itself."""
+        """It is read from the annotation, as others may have changed the pod template itself."""
         try:
             return _LAUNCH.validate_json(deployment["metadata"]["annotations"][labels.LAUNCH])
-        except (KeyError, ValidationError):  # release 0.1.0 wrote none
+        except (KeyError, ValidationError):  # It is damaged, or the first release wrote none.
             return Launch(self.size_in(deployment["spec"]["template"]["spec"]), stop_delay=0)
 
     def _pod_spec(self, launch: Launch) -> Manifest:
@@ -193,29 +183,25 @@ class PlannedInstance:
             grace = pod.get("terminationGracePeriodSeconds", _DEFAULT_GRACE_SECONDS)
             pod = pod | {"terminationGracePeriodSeconds": grace + launch.stop_delay}
         own = pod.get("topologySpreadConstraints", [])
-        if self.pool.is_replicated and all(each.get("topologyKey") != HOSTNAME for each in own):
-            pod = pod | {"topologySpreadConstraints": [*own, self._spread_over_machines()]}
+        is_spread = any(each.get("topologyKey") == HOSTNAME for each in own)
+        if self.scheduling_class.is_replicated and not is_spread:
+            spread = {
+                "topologyKey": HOSTNAME,
+                "maxSkew": 1,
+                "whenUnsatisfiable": "ScheduleAnyway",  # A plan may put several on one machine.
+                "labelSelector": {"matchLabels": {labels.INSTANCE: self.name}},
+                "matchLabelKeys": [labels.TEMPLATE_HASH],
+            }
+            pod = pod | {"topologySpreadConstraints": [*own, spread]}
+        volume = {"name": _HOPS_VOLUME, "configMap": {"name": self.name}}
         return pod | {
             "nodeSelector": {**pod.get("nodeSelector", {}), **self.node_selector},
             "containers": list(map(_with_hops, containers)),
-            "volumes": [
-                *pod.get("volumes", ()),
-                {"name": _HOPS_VOLUME, "configMap": {"name": self.name}},
-            ],
-        }
-
-    def _spread_over_machines(self) -> Manifest:
-        """A preference only: the plan may count on several replicas on one machine."""
-        return {
-            "topologyKey": HOSTNAME,
-            "maxSkew": 1,
-            "whenUnsatisfiable": "ScheduleAnyway",
-            "labelSelector": {"matchLabels": {labels.INSTANCE: self.name}},
-            "matchLabelKeys": [labels.TEMPLATE_HASH],
+            "volumes": [*pod.get("volumes", ()), volume],
         }
 
     def _object(self, api_version: str, kind: str) -> Manifest:
-        component, node, version = self.site
+        component, node, version = self.key
         own = {labels.INSTANCE: self.name, labels.OVERLAY_LABEL: labels.overlay_label(self.overlay)}
         annotations = {labels.COMPONENT: component, labels.NODE: node}
         metadata = {
@@ -232,16 +218,13 @@ def content_digest(manifest: Manifest) -> str:
 
 
 def own_containers(pod_spec: Manifest) -> list[Manifest]:
-    """Those of the template, the main one first, and none that a policy has added."""
-    return [
-        container
-        for container in pod_spec["containers"]
-        if any(mount["name"] == _HOPS_VOLUME for mount in container.get("volumeMounts", ()))
-    ]
+    """A container that an admission policy has added lacks our mount, and is left out."""
+    mounts = ((each, each.get("volumeMounts", ())) for each in pod_spec["containers"])
+    return [each for each, own in mounts if any(mount["name"] == _HOPS_VOLUME for mount in own)]
 
 
 def _with_stop_delay(container: Manifest, seconds: int) -> Manifest:
-    """Requests still arrive for a moment after a pod is told to stop. A hook of its own wins."""
+    """Requests still arrive just after a pod is told to stop. Its own preStop hook is kept."""
     lifecycle = {"preStop": {"sleep": {"seconds": seconds}}} | container.get("lifecycle", {})
     return container | {"lifecycle": lifecycle}
 

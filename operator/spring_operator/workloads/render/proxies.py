@@ -19,11 +19,14 @@ from spring_operator.resources.template import Steering
 from spring_operator.snapshot.entry_proxies import entry_name
 from spring_operator.workloads import labels
 from spring_operator.workloads.render import envoy
-from spring_operator.workloads.render.manifests import HOPS_FOLDER, HOPS_MOUNT, PlannedInstance
+from spring_operator.workloads.render.manifests import HOPS_MOUNT, PlannedInstance
+from spring_operator.workloads.render.next_hops import HOPS_FOLDER
 from spring_operator.workloads.render.requests import Size
+from spring_operator.workloads.routing.table import RouteTable
 
-_ENVOY_USER = 101  # as in Envoy's own images, which start as root
+_ENVOY_USER = 101  # Envoy's own images start as root, and have this user too.
 _HEALTH = {"name": "spring-health", "containerPort": HEALTH_PORT}
+_AS_SIDECAR = {"restartPolicy": "Always", "volumeMounts": [HOPS_MOUNT]}
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Proxy:
         return Size(proxy_requests(self.steering), dict(limits))
 
     def container(self, *ports: Manifest) -> Manifest:
-        """It is probed on the last of its `ports`, which opens after its first health check."""
+        """The last of `ports` is probed. Envoy opens it after its first health checks."""
         threads = max(1, math.ceil(self.size.requests["cpu"]))
         probe = {"tcpSocket": {"port": ports[-1]["containerPort"]}}
         return {
@@ -64,23 +67,18 @@ class Proxy:
             },
         }
 
-    def beside(self, pod: Manifest) -> Manifest:
-        """The pod template with it as a sidecar, which starts first and stops last."""
+    def added_to(self, pod: Manifest) -> Manifest:
+        """The proxy becomes a sidecar of the pod template, so it starts first and stops last."""
         spec = pod["spec"]
-        sidecar = self.container(_HEALTH) | {
-            "restartPolicy": "Always",
-            "volumeMounts": [HOPS_MOUNT],
-        }
-        # Before the template's own variables, so that those can refer to them.
-        containers = [
-            c | {"env": [*self._variables(), *c.get("env", ())]} for c in spec["containers"]
-        ]
+        sidecar = self.container(_HEALTH) | _AS_SIDECAR
+        ours = self._variables()  # They come first, so that the template's own can refer to them.
+        containers = [c | {"env": [*ours, *c.get("env", ())]} for c in spec["containers"]]
         starting = [*spec.get("initContainers", ()), sidecar]
         return pod | {"spec": spec | {"containers": containers, "initContainers": starting}}
 
-    def alone(self) -> Manifest:
-        """The pod template of an entry proxy."""
+    def entry_pod(self) -> Manifest:
         arcs = [{"containerPort": port.number, "protocol": port.transport} for port in self.ports]
+        container = self.container(*arcs, {"name": "metrics", "containerPort": METRICS_PORT})
         scrape = {"scrape": "true", "port": str(METRICS_PORT), "path": envoy.METRICS_PATH}
         return {
             "metadata": {
@@ -90,9 +88,7 @@ class Proxy:
             "spec": {
                 "automountServiceAccountToken": False,
                 "enableServiceLinks": False,
-                "containers": [
-                    self.container(*arcs, {"name": "metrics", "containerPort": METRICS_PORT})
-                ],
+                "containers": [container],
             },
         }
 
@@ -121,19 +117,17 @@ class SteeredInstance(PlannedInstance):
 
     @property
     def interface(self) -> object:
-        """With its arcs, as the old program needs its local ports for as long as it runs."""
-        arcs = [
-            (a.to, a.input_name, p.number, p.protocol) for p in self.proxy.ports for a in p.arcs
-        ]
+        """The arcs count too, as the old program needs its local ports for as long as it runs."""
+        ports = self.proxy.ports
+        arcs = [(a.to, a.input_name, p.number, p.protocol) for p in ports for a in p.arcs]
         return self.ports, sorted(arcs)
 
-    def files(self, hops: Manifest) -> dict[str, str]:
-        return super().files(hops) | envoy.configuration(hops, self.proxy.ports, HOPS_FOLDER, None)
+    def files(self, routes: RouteTable) -> dict[str, str]:
+        return super().files(routes) | envoy.configuration(routes, self.proxy.ports)
 
 
 @dataclass(kw_only=True)
-class EntryProxy(PlannedInstance):
-    proxy: Proxy
+class EntryProxy(SteeredInstance):
     source: Key
 
     @cached_property
@@ -151,7 +145,3 @@ class EntryProxy(PlannedInstance):
             }
             for number, port in enumerate(self.proxy.ports, self.proxy.steering.port)
         ]
-
-    def files(self, hops: Manifest) -> dict[str, str]:
-        own = envoy.configuration(hops, self.proxy.ports, HOPS_FOLDER, self.source)
-        return super().files(hops) | own

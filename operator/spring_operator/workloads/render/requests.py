@@ -9,9 +9,10 @@ from spring_operator.resources.pods import is_extended, is_in_bytes
 from spring_operator.resources.schema.fields import Manifest
 
 RESIZABLE = ("cpu", "memory")
-_DECIMAL_STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
-_BINARY_STEPS = (1, 1.25, 1.5, 1.75, 2)
 _MIB = 2**20
+# Each has a base, the multiples of its powers that a need is rounded up to, and the least request.
+_DECIMAL_STEPS = 10, (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10), 0.1
+_BINARY_STEPS = 2, (1, 1.25, 1.5, 1.75, 2), 16 * _MIB
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,11 @@ class Size:
 
     @classmethod
     def for_requests(cls, requests: Amounts, container: Manifest) -> "Size":
-        """With the container's limits, each raised to its request if it is below."""
+        """The container's limits are kept, but a limit below its request is raised to it."""
         given = limits_of(container)
         limits = peak([given, {name: requests[name] for name in given if name in requests}])
         limits |= {name: amount for name, amount in requests.items() if _is_indivisible(name)}
-        return cls.of({"resources": cls(requests, limits).manifest()})  # as it will read back
+        return cls.of({"resources": cls(requests, limits).manifest()})  # This rounds it as stored.
 
     def manifest(self) -> Manifest:
         requests, limits = (
@@ -40,7 +41,7 @@ class Size:
         return {"requests": requests} | ({"limits": limits} if limits else {})
 
     def is_resize_of(self, other: "Size") -> bool:
-        """Whether it changes amounts that the other has, and only those that a kubelet can."""
+        """A kubelet can resize only CPU and memory, and only amounts that are set already."""
         pairs = (self.requests, other.requests), (self.limits, other.limits)
         changed = [(n, theirs) for ours, theirs in pairs for n in ours if ours[n] != theirs.get(n)]
         return bool(changed) and all(n in RESIZABLE and n in theirs for n, theirs in changed)
@@ -49,9 +50,8 @@ class Size:
         return all(self.requests.get(name, 0.0) >= n for name, n in other.requests.items())
 
     def lists_all_of(self, other: "Size") -> bool:
-        return other.requests.keys() <= self.requests.keys() and (
-            other.limits.keys() <= self.limits.keys()
-        )
+        has_requests = other.requests.keys() <= self.requests.keys()
+        return has_requests and other.limits.keys() <= self.limits.keys()
 
 
 def allocate(
@@ -61,10 +61,10 @@ def allocate(
     current: Mapping[str, float],
     replicas: Mapping[str, int],
 ) -> dict[str, float]:
-    """Requests for each replica of the instances on one node, that together fit its capacity."""
+    """Returns each instance's request per replica. Together they fit the node's capacity."""
     if _is_indivisible(resource):
         return dict(needs)
-    # Keep what runs while it is enough, and at most twice that.
+    # A request is kept while it covers the need, and is at most twice the rounded need.
     kept = {
         name: request
         for name, request in current.items()
@@ -87,9 +87,7 @@ def summed(amounts: Mapping[str, float], replicas: Mapping[str, int]) -> float:
 
 
 def step_up(resource: str, need: float) -> float:
-    base, steps, least = (
-        (2, _BINARY_STEPS, 16 * _MIB) if is_in_bytes(resource) else (10, _DECIMAL_STEPS, 0.1)
-    )
+    base, steps, least = _BINARY_STEPS if is_in_bytes(resource) else _DECIMAL_STEPS
     if need <= least:
         return least
     scale: float = base ** math.floor(math.log(need, base))
@@ -103,7 +101,7 @@ def quantity(resource: str, amount: float) -> str:
 
 
 def round_down(resource: str, amount: float) -> float:
-    """To whole bytes or millicores. Rounding up could overfill a node planned to the brim."""
+    """Rounds to whole bytes or millicores. Rounding up could overfill a node that is full."""
     grain = 1 if is_in_bytes(resource) else 1000
     return math.floor(amount * grain + 1e-3) / grain
 

@@ -21,10 +21,10 @@ _QUOTA = re.compile(r"exceeded quota: .*, requested: (\S+), used: (\S+), limited
 
 
 class Use(IntEnum):
-    """Of an old pod or instance, by the harm in stopping it now."""
+    """What an old pod or instance still does, in the order of the harm in stopping it now."""
 
-    DRAINING = 0  # it goes by itself
-    BROKEN = 1  # it serves nothing, but stays until it is replaced
+    DRAINING = 0  # It goes by itself.
+    BROKEN = 1  # It serves nothing, but stays until it is replaced.
     SERVING = 2
 
 
@@ -36,11 +36,11 @@ class Obstacle:
     instance: str
     use: Use
     pods: Sequence[Pod]
-    kinds: Sequence[str] = ()  # of the objects that are deleted to stop it
+    kinds: Sequence[str] = ()  # Its objects of these kinds are deleted to stop it.
 
     @property
     def frees(self) -> Amounts:
-        """Quotas are named as `quota_shortage` does."""
+        """The amounts have the same names as those of `quota_shortage`."""
         limits = total(limits_of(c) for pod in self.pods for c in pod.spec["containers"])
         objects = {plural(kind): 1.0 for kind in self.kinds}
         named = {f"limits.{resource}": amount for resource, amount in limits.items()}
@@ -49,7 +49,7 @@ class Obstacle:
 
 @dataclass(frozen=True)
 class Wait:
-    """A new pod or object, and the obstacles that together hold what it lacks."""
+    """A new pod or object waits for these obstacles, which together use what it lacks."""
 
     obstacles: Sequence[Obstacle]
     is_for_quota: bool = False
@@ -60,7 +60,7 @@ class Wait:
 
 
 def wait_for_room(pod: Pod, candidates: Sequence[Obstacle], cluster: ClusterState) -> Wait | None:
-    """None unless an unschedulable pod would certainly fit a machine without some candidates."""
+    """Returns None unless the pod would certainly fit a machine without some of the candidates."""
     options = []
     for name, present in cluster.pods_on.items() if pod.lacks_room else ():
         machine = cluster.machines.get(name)
@@ -72,11 +72,9 @@ def wait_for_room(pod: Pod, candidates: Sequence[Obstacle], cluster: ClusterStat
                 claim: amount + taken.get(claim, 0.0) - offered.get(claim, 0.0)
                 for claim, amount in pod.claims.items()
             }
-            # Its Service may stay, so that the old pod answers for as long as it takes to stop.
+            # Only the Deployment must go. With its Service, the old pod answers while it stops.
             here = [
-                replace(
-                    each, pods=pods, kinds=[kind for kind in each.kinds if kind == "Deployment"]
-                )
+                replace(each, pods=pods, kinds=["Deployment"] if "Deployment" in each.kinds else [])
                 for each in candidates
                 if (pods := [old for old in each.pods if old.machine == name])
             ]
@@ -92,7 +90,7 @@ def wait_for_quota(refusal: str, namespace: str, candidates: Sequence[Obstacle])
 
 
 def quota_shortage(refusal: str) -> Amounts:
-    """By how much a write exceeds a quota, from the API server's message. Empty for other ones."""
+    """Reads from the API server's message by how much a write exceeds a quota, if it does."""
     if not (match := _QUOTA.search(refusal)):
         return {}
     requested, used, limited = (
@@ -108,7 +106,7 @@ def quota_shortage(refusal: str) -> Amounts:
 def deadlocked(
     waits: Iterable[tuple[Key, Wait]], may_interrupt: Mapping[Key, Wait]
 ) -> list[Obstacle]:
-    """The serving obstacles to stop: those of one wait in each circle of waiting Overlays.
+    """Returns the serving obstacles to stop: those of one wait in each circle of Overlays.
 
     An Overlay that is in no circle keeps its old pods until it has replaced them.
     """
@@ -124,10 +122,8 @@ def deadlocked(
 
 
 def _enough_to_free(shortage: Amounts, candidates: Sequence[Obstacle]) -> list[Obstacle]:
-    """A set that is just enough, of the most harmless and else the earliest candidates.
-
-    Empty if nothing is short, or all of them would not be enough.
-    """
+    """Chooses just enough candidates, preferring the harmless ones and then the earlier ones.
+    It chooses none if nothing is short, or if all of them would not be enough."""
     frees = {candidate: candidate.frees for candidate in candidates}
 
     def is_enough(obstacles: Iterable[Obstacle]) -> bool:

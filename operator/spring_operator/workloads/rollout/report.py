@@ -8,51 +8,35 @@ from spring_operator.resources.workloads import DEPLOYED, FROZEN, State, Workloa
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.record import record_of, workloads_of
 from spring_operator.workloads.design.designer import Design
-from spring_operator.workloads.observed.running import ClusterState, RunningInstance
+from spring_operator.workloads.observed.running import RunningInstance
 from spring_operator.workloads.render.manifests import PlannedInstance
+from spring_operator.workloads.rollout.context import Context
 from spring_operator.workloads.rollout.setbacks import Setbacks
 from spring_operator.workloads.rollout.states import Cure, Diagnosis
 from spring_operator.workloads.rollout.traffic import Traffic
-from spring_operator.workloads.settings import WorkloadSettings
+from spring_solver.internals import VersionedKey
 
-_DRAIN_STATES = (State.EVACUATING, State.BLOCKS_DRAIN)  # the instance serves as well as ever
+_DRAIN_STATES = (State.EVACUATING, State.BLOCKS_DRAIN)  # In these it serves as well as ever.
 
 
 class Report:
-    def __init__(
-        self,
-        design: Design,
-        traffic: Traffic,
-        cluster: ClusterState,
-        resource_names: Mapping[str, str],
-        settings: WorkloadSettings,
-        now: datetime,
-    ) -> None:
-        self._design, self._traffic, self._cluster = design, traffic, cluster
-        self._grace, self._now = settings.failure_grace, now
-        self._own_names = {theirs: own for own, theirs in resource_names.items()}
-        self._template = record_of(design.overlay).template
-        self._running = cluster.instances.get(design.overlay.key, {})
+    def __init__(self, design: Design, traffic: Traffic, context: Context) -> None:
+        self._design, self._traffic = design, traffic
+        self._cluster, settings, self._now = context
+        self._grace, self._template = settings.failure_grace, record_of(design.overlay).template
         self._last = workloads_of(design.overlay)
         # An edit of the template may be the cure, so it clears the faults that were counted.
         kept = self._last if self._last and self._last.template == self._template else None
         self._faulty_since = {each.name: each.since for each in kept.instances} if kept else {}
-        every = (each for instances in cluster.instances.values() for each in instances.values())
-        stored = (kept.setbacks or ()) if kept else ()
-        pods = {pod.name for each in every for pod in each.all_pods} if stored else set()
-        self._setbacks = Setbacks(stored, pods, self._grace, now)
-        self._wake_times: list[datetime | None] = []
+        self._setbacks = Setbacks((kept.setbacks or ()) if kept else (), context)
+        self.wake_times: list[datetime | None] = []
         self.given_way = {
             each.name: each.given_way
             for each in (kept.instances if kept else ())
             if each.given_way
-            and now < datetime.fromisoformat(each.given_way) + settings.start_timeout
+            and self._now < datetime.fromisoformat(each.given_way) + settings.start_timeout
         }
-        """The instances whose obstacles are stopping or gone, and that have yet to start."""
-
-    @property
-    def wake_times(self) -> list[datetime | None]:
-        return [*self._wake_times, *self._setbacks.wake_times]
+        """These instances have yet to start, and their obstacles are stopping or gone."""
 
     def status(
         self,
@@ -60,18 +44,19 @@ class Report:
         retiring: Sequence[RunningInstance],
         given_way_now: Iterable[str],
     ) -> Workloads | None:
-        """None for an Overlay that has nothing to do with pods."""
-        design = self._design
+        """Returns None for an Overlay that has nothing to do with pods."""
+        design, running = self._design, self._cluster.instances.get(self._design.overlay.key, {})
         self.given_way = dict.fromkeys(given_way_now, timestamp(self._now)) | self.given_way
-        has_objects = any(each.objects for each in self._running.values())
-        had_pods = design.is_frozen and self._last
+        has_objects = any(each.objects for each in running.values())
+        had_pods = design.why_frozen and self._last
         if not (design.instances or design.refusals or has_objects or had_pods):
             return None
-        if design.is_frozen:
-            current = [self._frozen(each) for each in self._running.values() if each.deployment]
+        if design.why_frozen:
+            current = [self._frozen(each) for each in running.values() if each.deployment]
         else:
             current = [self._planned(p, diagnoses[p.name]) for p in design.instances if p.pod]
         old = [self._retiring(each) for each in retiring if each.deployment]
+        self.wake_times += self._setbacks.wake_times
         reason, message, is_stalled = self._summary(current)
         if is_stalled and (blocked := self._blocked_drain(retiring)):
             message += f"; until it runs, the instance it replaces blocks the drain of {blocked}"
@@ -87,11 +72,11 @@ class Report:
             undelivered_mbps=round_figure(undelivered) or None,
             waiting_mbps=round_figure(waiting) or None,
             instances=[*current, *old],
-            setbacks=list(self._setbacks) or None,
+            setbacks=list(self._setbacks.current.values()) or None,
         )
 
     def _summary(self, current: Sequence[Workload]) -> tuple[str, str, bool]:
-        """The reason, its message, and whether it is a lasting fault."""
+        """Returns the reason, its message, and whether it is a lasting fault."""
         design = self._design
         if design.refusals:
             return State.REFUSED, design.refusals[0], True
@@ -102,10 +87,10 @@ class Report:
         troubled = [each for each in current if each.state != State.AVAILABLE]
         if troubled:
             worst = min(troubled, key=lambda w: (not w.stalled, list(State).index(State(w.state))))
-            is_frozen = design.is_frozen and worst.state != State.BLOCKS_DRAIN
+            is_frozen = design.why_frozen and worst.state != State.BLOCKS_DRAIN
             reason = FROZEN if is_frozen else worst.state
             return reason, f"{worst.name}: {worst.message}", bool(worst.stalled)
-        if design.is_frozen:
+        if design.why_frozen:
             return FROZEN, design.why_frozen, False
         if not self._traffic.has_shifted():
             return State.PROGRESSING, "traffic is shifting to the new instances", False
@@ -118,32 +103,31 @@ class Report:
             since = since or timestamp(self._now)
             lasting_at = datetime.fromisoformat(since) + self._grace
             is_lasting = lasting_at <= self._now
-            self._wake_times.append(None if is_lasting else lasting_at)
-        elif found.state != State.PROGRESSING:  # a failing pod progresses between its failures
+            self.wake_times.append(None if is_lasting else lasting_at)
+        elif found.state != State.PROGRESSING:  # A failing pod progresses between its failures.
             since = None
-        self._wake_times.append(found.changes_at)
-        # An old pod in the way is no passing fault, so there is nothing to wait for.
-        if planned.instance.version:  # planning cannot move an entry proxy
-            self._setbacks.note(planned.site, running, found, is_lasting or bool(found.wait))
+        self.wake_times.append(found.changes_at)
+        if planned.instance.version:  # Planning cannot move an entry proxy.
+            # An old pod in the way is no passing fault, so it gets no grace period.
+            self._setbacks.note(planned.key, running, found, is_lasting or bool(found.wait))
         is_stalled = is_lasting and found.state not in _DRAIN_STATES
         given_way = None if found.state == State.AVAILABLE else self.given_way.get(planned.name)
-        update = {"since": since, "stalled": is_stalled or None, "given_way": given_way}
-        return self._workload(running, planned.site, found.state, found.message).model_copy(
-            update=update
-        )
+        more = {"since": since, "stalled": is_stalled or None, "given_way": given_way}
+        workload = self._workload(running, planned.key, found.state, found.message)
+        return workload.model_copy(update=more)
 
     def _frozen(self, running: RunningInstance) -> Workload:
-        state = State.AVAILABLE if running.is_available else State.PROGRESSING
+        state = State.AVAILABLE if running.available_replicas else State.PROGRESSING
         faults = (pod.why_unschedulable or pod.why_failing for pod in running.pods)
         message = next(filter(None, faults), running.pod_refusal or self._design.why_frozen)
         if blocked := self._blocked_drain([running]):
             state = State.BLOCKS_DRAIN
             message = f"its template is not being planned, so it blocks the drain of {blocked}"
-        return self._workload(running, running.site, state, message)
+        return self._workload(running, running.key, state, message)
 
     def _retiring(self, running: RunningInstance) -> Workload:
-        message = "serving" if running.name in self._traffic.live else "draining"
-        return self._workload(running, running.site, State.RETIRING, message)
+        message = "serving" if running.name in self._traffic.reachable else "draining"
+        return self._workload(running, running.key, State.RETIRING, message)
 
     def _blocked_drain(self, instances: Sequence[RunningInstance]) -> str | None:
         guarded = (each for each in instances if "PodDisruptionBudget" in each.objects)
@@ -151,22 +135,19 @@ class Report:
         return next((f"Node {p.machine}" for p in pods if self._cluster.is_cordoned(p)), None)
 
     def _workload(
-        self, running: RunningInstance, site: tuple[str, str, str], state: State, message: str
+        self, running: RunningInstance, key: VersionedKey, state: State, message: str
     ) -> Workload:
-        holds = {
-            self._own_names.get(name, name): round_figure(n) for name, n in running.holds.items()
-        }
+        spec, available = self._design.substrate, running.available_replicas
+        requests = spec.in_own_names(running.requests) if spec else running.requests
         return Workload(
             name=running.name,
-            component=site[0],
-            node=site[1],
-            version=site[2],
-            available=running.is_available,
-            replicas=f"{running.available_replicas}/{running.replicas}"
-            if running.replicas > 1
-            else None,
+            component=key[0],
+            node=key[1],
+            version=key[2],
+            available=bool(available),
+            replicas=f"{available}/{running.replicas}" if running.replicas > 1 else None,
             state=state,
             message=message or None,
-            holds=holds or None,
+            holds={name: round_figure(amount) for name, amount in requests.items()} or None,
             resizable=self._cluster.is_resizable(running),
         )

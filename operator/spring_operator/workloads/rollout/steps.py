@@ -1,6 +1,6 @@
-"""The next safe step from what runs towards the designs: make, shift the traffic, then break."""
+"""Finds each Overlay's next writes: start the new, shift the traffic, and then stop the old."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
@@ -8,19 +8,15 @@ from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.workloads import Workloads
 from spring_operator.snapshot.reader import Snapshot
 from spring_operator.snapshot.record import record_of
-from spring_operator.workloads.design.designer import Design, design_all, valid_substrate
+from spring_operator.workloads.design.designer import Design, design_all
 from spring_operator.workloads.observed.running import ClusterState, RunningInstance
-from spring_operator.workloads.render.manifests import WORKLOAD_KINDS, PlannedInstance
+from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
+from spring_operator.workloads.rollout.context import Context
 from spring_operator.workloads.rollout.obstacles import Obstacle, Use, Wait, deadlocked
 from spring_operator.workloads.rollout.report import Report
 from spring_operator.workloads.rollout.states import Diagnosis, StateRules
 from spring_operator.workloads.rollout.traffic import Notice, Traffic
-from spring_operator.workloads.rollout.updates import (
-    Resize,
-    labels_of_successor,
-    update_for,
-    without_rounding,
-)
+from spring_operator.workloads.rollout.updates import Resize, Update, without_rounding
 from spring_operator.workloads.settings import WorkloadSettings
 
 
@@ -47,13 +43,11 @@ def next_steps(
     now: datetime,
 ) -> list[Step]:
     designs = design_all(snapshot, substrate, settings.policy, settings.proxy_image, cluster)
-    spec = valid_substrate(snapshot, substrate)
-    names = spec.resource_names if spec else {}
-    rollouts = [Rollout(design, cluster, names, settings, now) for design in designs]
+    rollouts = [Rollout(design, Context(cluster, settings, now)) for design in designs]
     outgoing = [obstacle for rollout in rollouts for obstacle in rollout.outgoing()]
     for rollout in rollouts:
         rollout.diagnose(outgoing)
-    waits = [(rollout.key, wait) for rollout in rollouts for wait in rollout.waits()]
+    waits = [(rollout.key, wait) for rollout in rollouts for wait in rollout.waits.values()]
     may_interrupt = {r.key: wait for r in rollouts if (wait := r.wait_worth_an_interruption())}
     stopped = deadlocked(waits, may_interrupt)
     stopped += [each for _, wait in waits for each in wait.obstacles if each.use == Use.BROKEN]
@@ -62,38 +56,29 @@ def next_steps(
 
 
 class Rollout:
-    """Of one Overlay. Its instances are *planned*, or else *retiring*."""
+    """The rollout of one Overlay. An instance that its design does not have is *retiring*."""
 
-    def __init__(
-        self,
-        design: Design,
-        cluster: ClusterState,
-        resource_names: Mapping[str, str],
-        settings: WorkloadSettings,
-        now: datetime,
-    ) -> None:
-        self.key = design.overlay.key
-        self._design, self._cluster, self._settings, self._now = design, cluster, settings, now
-        self._resource_names = resource_names
-        self._traffic = Traffic(design, cluster)
-        self._report = Report(design, self._traffic, cluster, resource_names, settings, now)
+    def __init__(self, design: Design, context: Context) -> None:
+        self.key, self._design, self._context = design.overlay.key, design, context
+        self._cluster, self._settings, self._now = context
+        self._running = self._cluster.instances.get(self.key, {})
+        self._traffic = Traffic(design, self._cluster)
+        self._report = Report(design, self._traffic, context)
         self._stranded = set(record_of(design.overlay).stranded)
-        self._deployed = {each.name: each for each in design.instances if each.pod}
-        self._updates = {
-            n: update_for(p, cluster, settings, now) for n, p in self._deployed.items()
-        }
+        self._planned = {each.name for each in design.instances}
+        self._updates = {each.name: Update(each, context) for each in design.instances if each.pod}
         self._diagnoses: dict[str, Diagnosis] = {}
-        self._retiring = list(self._find_retiring())
+        self._retiring = [] if design.why_frozen else list(self._find_retiring())
 
     def outgoing(self) -> Iterator[Obstacle]:
-        """What it holds now and will give up."""
-        for running in self._cluster.instances.get(self.key, {}).values():
+        """Yields the pods and objects that take room now, and are going to give it up."""
+        for running in self._running.values():
             for pod in running.all_pods:
                 if pod.is_terminating and not pod.has_ended:
                     yield Obstacle(self.key, running.name, Use.DRAINING, [pod])
         for running in self._retiring:
             use = Use.DRAINING
-            if self._is_live(running):
+            if self._gets_traffic(running):
                 long_ago = self._now - self._settings.failure_grace
                 is_down = running.pods and all(pod.is_down_since(long_ago) for pod in running.pods)
                 use = Use.BROKEN if is_down else Use.SERVING
@@ -101,33 +86,27 @@ class Rollout:
             yield Obstacle(self.key, running.name, use, scheduled, list(running.objects))
 
     def diagnose(self, outgoing: Sequence[Obstacle]) -> None:
-        for name, planned in self._deployed.items():
-            self._diagnoses[name] = StateRules(
-                planned,
-                self._updates[name],
-                planned.site in self._stranded,
-                outgoing,
-                self._cluster,
-                self._settings,
-                self._now,
-            ).diagnose()
+        for name, update in self._updates.items():
+            rules = StateRules(update, outgoing, self._is_stranded(name), self._context)
+            self._diagnoses[name] = rules.diagnose()
 
     def nodes_without_room(self) -> set[str]:
-        return {p.instance.node for n, p in self._deployed.items() if self._running(n).lacks_room}
+        return {u.planned.instance.node for u in self._updates.values() if u.running.lacks_room}
 
-    def waits(self) -> list[Wait]:
-        return [found.wait for found in self._diagnoses.values() if found.wait]
+    @property
+    def waits(self) -> dict[str, Wait]:
+        return {name: found.wait for name, found in self._diagnoses.items() if found.wait}
 
     def wait_worth_an_interruption(self) -> Wait | None:
-        """One that nothing else can end, once all that can start without it has started."""
-        blocked = {n: d.wait for n, d in self._diagnoses.items() if d.wait and d.wait.serving}
-        others = (self._running(name) for name in self._deployed.keys() - blocked.keys())
+        """Finds a wait that nothing else can end, once all other instances have started."""
+        blocked = {name: wait for name, wait in self.waits.items() if wait.serving}
+        others = (update.running for name, update in self._updates.items() if name not in blocked)
         if not all(running.answers and not running.is_rolling for running in others):
             return None
         for name, wait in blocked.items():
-            has_no_other_way = wait.is_for_quota or self._deployed[name].site in self._stranded
+            has_no_other_way = wait.is_for_quota or self._is_stranded(name)
             is_all_that_is_left = all(each.use != Use.DRAINING for each in wait.obstacles)
-            # A quota's refusal stays on a Deployment for a while after its cause has gone.
+            # One goes at a time, as a quota's refusal stays for a while after its cause has gone.
             is_next = not self._report.given_way or {o.instance for o in wait.serving} == {name}
             if has_no_other_way and is_all_that_is_left and is_next:
                 return wait
@@ -136,104 +115,83 @@ class Rollout:
     def step(self, stopped: Collection[Obstacle], full_nodes: Collection[str]) -> Step:
         step = Step(self._design.overlay.manifest)
         own = {each.instance: each for each in stopped if each.overlay == self.key}
-        step.interrupted = [
-            name
-            for name, each in own.items()
-            if each.use == Use.SERVING and not self._is_stopping(name)
-        ]
+        serving = (name for name, each in own.items() if each.use == Use.SERVING)
+        step.interrupted = [name for name in serving if not self._is_stopping(name)]
         for planned in reversed(self._design.instances):
-            self._make(step, planned, planned.name in own, planned.instance.node in full_nodes)
-        if self._design.is_frozen and self._cluster.can_resize:
+            step.wanted.append(planned.config_map(self._traffic.files_for(planned)))
+            if update := self._updates.get(planned.name):
+                self._deploy(step, update, planned.name in own, planned.instance.node in full_nodes)
+        if self._design.why_frozen and self._cluster.can_resize:
             step.resizes += self._surplus_on(full_nodes)
         step.notices, next_notice = self._traffic.notices(self._now)
         for running in self._retiring:
             self._retire(step, running, own[running.name].kinds if running.name in own else ())
-        given_way = {
-            name
-            for name, found in self._diagnoses.items()
-            if found.wait and all(each in stopped for each in found.wait.serving)
-        }
+        given_way = [n for n, wait in self.waits.items() if all(o in stopped for o in wait.serving)]
         step.status = self._report.status(self._diagnoses, self._retiring, given_way)
         step.wake_times += filter(None, (next_notice, *self._report.wake_times))
         return step
 
-    def _make(self, step: Step, planned: PlannedInstance, must_stop: bool, is_full: bool) -> None:
-        step.wanted.append(planned.config_map(self._traffic.files_for(planned)))
-        if update := self._updates.get(planned.name):
-            launch = (
-                replace(update.launch, stops_old_pod_first=True) if must_stop else update.launch
-            )
-            if not is_full:
-                launch = replace(launch, replicas=max(launch.replicas, self._in_use(planned)))
-            step.wanted += (
-                planned.deployment(launch),
-                planned.service(labels_of_successor(planned, self._running(planned.name))),
-                planned.disruption_budget(),
-            )
-            step.resizes += [
-                Resize(pod, planned.main_container["name"], planned.size)
-                for pod in update.to_resize
-            ]
-
-    def _in_use(self, planned: PlannedInstance) -> int:
-        """The replicas that it has, for as long as it may get traffic that is to go elsewhere."""
-        deployment = self._running(planned.name).deployment
-        replicas = planned.launch_of(deployment).replicas if deployment else 0
-        is_shrinking = replicas > planned.replicas and planned.name in self._traffic.live
-        return replicas if is_shrinking and not self._traffic.has_shifted() else 0
+    def _deploy(self, step: Step, update: Update, must_stop: bool, is_full: bool) -> None:
+        planned, launch = update.planned, update.launch
+        if must_stop:
+            launch = replace(launch, stops_old_pod_first=True)
+        # Surplus replicas stay until their traffic has gone elsewhere, unless the room is needed.
+        had = update.stored.replicas if update.stored else 0
+        is_shrinking = had > planned.replicas and planned.name in self._traffic.reachable
+        if is_shrinking and not is_full and not self._traffic.has_shifted():
+            launch = replace(launch, replicas=had)
+        service = planned.service(update.labels_of_successor())
+        step.wanted += planned.deployment(launch), service, planned.disruption_budget()
+        main = planned.main_container.get("name", "")
+        step.resizes += (Resize(pod, main, planned.size) for pod in update.to_resize)
 
     def _surplus_on(self, nodes: Collection[str]) -> Iterator[Resize]:
-        """Planning counts on the room that rounding took, even while it holds this Overlay."""
-        parsed, theirs = self._design.overlay.parsed, self._resource_names
-        needs = {
-            (i.component, i.node, i.version): {
-                theirs.get(r, r): n / i.replicas for r, n in i.resources.items()
-            }
-            for i in (parsed.form.instances if parsed else ())
-            if i.node in nodes
-        }
-        for running in self._cluster.instances.get(self.key, {}).values():
-            for pod in (pod for pod in running.pods if pod.machine and running.site in needs):
-                if resize := without_rounding(pod, needs[running.site]):
-                    yield resize
+        """Planning counts on the room that rounding took, even while this Overlay is suspended."""
+        parsed, spec = self._design.overlay.parsed, self._design.substrate
+        if not parsed or not spec:
+            return
+        by_key = {(i.component, i.node, i.version): i for i in parsed.form.instances}
+        for running in self._running.values():
+            if (found := by_key.get(running.key)) and found.node in nodes:
+                need = {spec.kubernetes_name(name): n for name, n in found.resources.items()}
+                resizes = (without_rounding(pod, need, found.replicas) for pod in running.pods)
+                yield from filter(None, resizes)
 
     def _retire(self, step: Step, running: RunningInstance, in_the_way: Collection[str]) -> None:
-        """`in_the_way` has the kinds of its objects that cannot wait."""
+        """`in_the_way` has the kinds of its objects that must go without a drain."""
         unused_since, is_drained = None, False
-        if not self._is_live(running):
+        if not self._gets_traffic(running):
             drain = self._settings.drain_period
             # Stored times lose their fraction of a second, which must not shorten the drain.
-            unused_since = running.unused_since or self._now + timedelta(seconds=bool(drain))
+            latest = self._now + timedelta(seconds=bool(drain))
+            unused_since = min(running.unused_since or latest, latest)
             has_nothing_to_drain = bool(running.deployment) and not running.answers
             is_drained = has_nothing_to_drain or unused_since + drain <= self._now
             step.wake_times += [] if is_drained else [unused_since + drain]
-        for kind in reversed(WORKLOAD_KINDS):  # the first object has the clock, so it goes last
-            if not (manifest := running.objects.get(kind)):
-                continue
-            if is_drained or kind in in_the_way:
+        # The first object stores when the drain began, so it goes last.
+        for manifest in filter(None, map(running.objects.get, reversed(WORKLOAD_KINDS))):
+            if is_drained or manifest["kind"] in in_the_way:
                 step.obsolete.append(manifest)
             else:
-                has_clock = manifest is running.first_object
-                step.retiring.append((manifest, unused_since if has_clock else None))
+                is_first = manifest is running.first_object
+                step.retiring.append((manifest, unused_since if is_first else None))
 
     def _is_stopping(self, name: str) -> bool:
-        """Whether its Deployment has been told already to stop the old pod first."""
-        planned, deployment = self._deployed.get(name), self._running(name).deployment
-        return bool(planned and deployment and planned.launch_of(deployment).stops_old_pod_first)
+        """Its Deployment has been told already to stop the old pod first."""
+        update = self._updates.get(name)
+        return bool(update and update.stored and update.stored.stops_old_pod_first)
+
+    def _is_stranded(self, name: str) -> bool:
+        return self._updates[name].planned.key in self._stranded
 
     def _find_retiring(self) -> Iterator[RunningInstance]:
-        if self._design.is_frozen:
-            return
-        planned = {each.name for each in self._design.instances}
-        for name, running in self._cluster.instances.get(self.key, {}).items():
-            # One that has lost only its pod template still has a use for its ConfigMap.
-            wanted = WORKLOAD_KINDS if name in self._deployed else ["ConfigMap"] * (name in planned)
-            if unwanted := {k: m for k, m in running.objects.items() if k not in wanted}:
+        for name, running in self._running.items():
+            # An instance that has lost only its pod template still has a use for its ConfigMap.
+            wanted = ["ConfigMap"] if name in self._planned else []
+            unwanted = {kind: each for kind, each in running.objects.items() if kind not in wanted}
+            if unwanted and name not in self._updates:
                 yield RunningInstance(name, unwanted, running.all_pods)
 
-    def _is_live(self, running: RunningInstance) -> bool:
-        has_lost_only_its_pod = any(each.name == running.name for each in self._design.instances)
-        return running.name in self._traffic.live and not has_lost_only_its_pod
-
-    def _running(self, name: str) -> RunningInstance:
-        return self._cluster.instance(self.key, name)
+    def _gets_traffic(self, retiring: RunningInstance) -> bool:
+        """If its name is still planned, it has lost its pod template, and its pods are unused."""
+        return retiring.name in self._traffic.reachable and retiring.name not in self._planned

@@ -1,32 +1,29 @@
-"""Where an Overlay's traffic goes now, and which next hops each sender may be given.
+"""Finds where an Overlay's traffic goes now, and which routes each sender may be given.
 
-The stored next-hop files are the only memory. An instance is *live* if they lead to it from a
-source, if only as a standby. A file changes only when all its new hops can take traffic, and keeps
-its former standbys until the new ones can too.
+The stored routes are the only memory. An instance is *reachable* if they lead to it from a source,
+if only as a standby. A sender's routes change only when all its new hops can take traffic, and it
+keeps its former standbys until the new ones can too.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Set
+from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from typing import NamedTuple
 
-from spring_operator.resources.schema.fields import Manifest
 from spring_operator.workloads import labels
 from spring_operator.workloads.design.designer import Design
 from spring_operator.workloads.observed.pods import Pod
-from spring_operator.workloads.observed.running import ClusterState, RunningInstance
+from spring_operator.workloads.observed.running import ClusterState
 from spring_operator.workloads.render.manifests import PlannedInstance
-from spring_operator.workloads.routing.hops import (
-    every_hop,
-    standbys,
-    targets,
-    with_former_standbys,
-)
+from spring_operator.workloads.routing.table import InstanceRef, RouteTable
 
 REMINDER_AFTER = timedelta(seconds=1)
 
 
 class Notice(NamedTuple):
-    """A value for a pod's annotation. Any change of the pod makes its kubelet refresh the file."""
+    """A value for a pod's annotation. Any change of the pod makes its kubelet refresh the files."""
 
     pod: Pod
     text: str
@@ -35,53 +32,53 @@ class Notice(NamedTuple):
 class Traffic:
     def __init__(self, design: Design, cluster: ClusterState) -> None:
         self._design, self._cluster = design, cluster
+        self._running = partial(cluster.instance, design.overlay.key)
         self._planned = {instance.name: instance for instance in design.instances}
         running = cluster.instances.get(design.overlay.key, {})
-        self._files = {name: each.file for name, each in running.items() if each.file}
-        self._entries = _entries({name: each.file for name, each in self._planned.items()})
-        self._waiting = {n for n in self._entries if not self._files.get(n, {}).get("outputs")}
-        self._roots = (self._entries - self._waiting) | self._former_entries()
+        self._stored = {name: each.routes for name, each in running.items() if each.routes}
+        self._origins = _origins({name: each.routes for name, each in self._planned.items()})
+        self._waiting = self._origins - {n for n, each in self._stored.items() if each.outputs}
+        self._roots = (self._origins - self._waiting) | self._former_origins()
         self._takes_traffic: dict[str, bool] = {}
         self._shares: dict[tuple[str, bool], float] = {}
-        self._carrying = self._reached(self._roots, targets)
-        self.live = self._reached(self._roots, _receivers)
+        self._carrying = self._reached(lambda routes: routes.targets)
+        self.reachable = self._reached(lambda routes: routes.targets | routes.standbys)
 
     def files_for(self, planned: PlannedInstance) -> dict[str, str]:
-        """Hops that stay keep their proxy's configuration, which may be for an older template."""
-        file, running = self.file_for(planned), self._running(planned.name)
-        kept = running.files if file is running.file else {}
-        return {name: kept.get(name, text) for name, text in planned.files(file).items()}
+        """Routes that stay keep their proxy's configuration, which may be for an older template."""
+        routes, running = self.routes_for(planned), self._running(planned.name)
+        kept = running.files if routes is running.routes else {}
+        return {name: kept.get(name, text) for name, text in planned.files(routes).items()}
 
-    def file_for(self, planned: PlannedInstance) -> Manifest:
-        stored = self._files.get(planned.name)
-        if not planned.file["outputs"] and not planned.instance.load_mbps:
-            # Senders may still use an idle instance, so it forwards for as long as it can.
-            can_forward = stored and all(map(self._exists, targets(stored)))
-            return planned.file | {"outputs": stored["outputs"] if stored and can_forward else []}
-        is_ready = all(map(self._can_take_traffic, targets(planned.file)))
-        if is_ready and not (stored and self._would_lose_more(planned.file, stored)):
-            has_standbys = all(map(self._can_take_traffic, standbys(planned.file)))
-            if stored and not has_standbys and standbys(stored) - standbys(planned.file):
-                return with_former_standbys(planned.file, stored)
-            return planned.file
-        is_entry = planned.name in self._entries
-        return stored or (planned.file | {"outputs": []} if is_entry else planned.file)
+    def routes_for(self, planned: PlannedInstance) -> RouteTable:
+        wanted, stored = planned.routes, self._stored.get(planned.name)
+        if not wanted.outputs and not planned.instance.load_mbps:
+            # Senders may still use an idle instance, so it forwards for as long as its hops exist.
+            can_forward = stored and stored.targets <= self._planned.keys() | self._stored.keys()
+            return replace(wanted, outputs=stored.outputs if stored and can_forward else ())
+        is_ready = all(map(self._can_take_traffic, wanted.targets))
+        if is_ready and not (stored and self._would_lose_more(wanted, stored)):
+            has_standbys = all(map(self._can_take_traffic, wanted.standbys))
+            if stored and not has_standbys and stored.standbys - wanted.standbys:
+                return wanted.with_standbys_of(stored)
+            return wanted
+        return stored or (replace(wanted, outputs=()) if planned.name in self._origins else wanted)
 
     def has_shifted(self) -> bool:
-        """Whether every stored file is final."""
+        """Every sender's stored routes are its final ones."""
         return all(
-            self._files.get(name) == (file := self.file_for(planned))
-            and (file is planned.file or not planned.file["outputs"])
+            self._stored.get(name) == (routes := self.routes_for(planned))
+            and (routes is planned.routes or not planned.routes.outputs)
             for name, planned in self._planned.items()
         )
 
     def notices(self, now: datetime) -> tuple[list[Notice], datetime | None]:
-        """Also returns when the next is due. Each pod gets two, as its kubelet may see the first
-        before it has seen the new file."""
+        """Returns the notices that are due, and when the next one is. A pod gets two for each
+        change, as its kubelet may see the first before it has seen the new ConfigMap."""
         notices, due = [], []
         for pod, version in self._unconfirmed(self._planned):
             told, _, time = pod.annotation(labels.NEXT_HOPS).partition(" ")
-            if told != version or not time.isdigit():
+            if told != version or not re.fullmatch("[0-9]{1,15}", time):
                 notices.append(Notice(pod, f"{version} {now.timestamp() * 1000:.0f}"))
             elif 0 <= (age := now.timestamp() - int(time) / 1000) < REMINDER_AFTER.total_seconds():
                 due.append(now + REMINDER_AFTER - timedelta(seconds=age))
@@ -90,121 +87,97 @@ class Traffic:
         return notices, min(due, default=None)
 
     def undelivered_mbps(self, by_replica: bool) -> tuple[float, float]:
-        """The traffic without a running chain, and the part of it that waits for its first.
-
-        With `by_replica`, the share of an instance's missing replicas counts too.
-        """
+        """Returns the traffic without a running chain, and the part of it that never had one.
+        With `by_replica`, the share of an instance's missing replicas is undelivered too."""
         decision = self._design.overlay.parsed.form if self._design.overlay.parsed else None
         served = sum(decision.entering.values()) if decision else 0.0
-        if self._design.is_frozen and not self._roots:
+        if self._design.why_frozen and not self._roots:
             return served, served
-        roots, waiting = self._doors(self._roots), self._doors(self._waiting)
-        shares = {n: self._share_behind(self._files[n] | {"name": n}, by_replica) for n in roots}
-        lost = sum(self._load(name) * (1 - share) for name, share in shares.items())
-        carried_by_former = sum(map(self._load, roots - self._entries))
-        first = max(0.0, sum(map(self._load, waiting)) - carried_by_former)
+        loads, waiting = self._client_loads(self._roots), self._client_loads(self._waiting)
+        shares = {name: self._share_behind(self._stored[name].sender, by_replica) for name in loads}
+        lost = sum(load * (1 - shares[name]) for name, load in loads.items())
+        carried_by_former = sum(load for name, load in loads.items() if name not in self._origins)
+        first = max(0.0, sum(waiting.values()) - carried_by_former)
         return min(served, lost + first), first
 
-    def _doors(self, names: Set[str]) -> set[str]:
-        """Those that clients use. With steering, a source's own file only repeats its proxies'."""
-        return {n for n in names if "source" in self._file(n) or not self._file(n).get("steered")}
+    def _client_loads(self, origins: Set[str]) -> dict[str, float]:
+        """With steering, clients use the entry proxies, and a source's own file repeats theirs."""
+        tables = self._stored | {name: each.routes for name, each in self._planned.items()}
+        used = (name for name in origins if tables[name].source or not tables[name].is_steered)
+        return {name: tables[name].load_mbps for name in used}
 
-    def _former_entries(self) -> set[str]:
-        """Those that are no longer planned count until each planned one has its hops: a source
-        may have been renamed or moved. In a frozen design, all that are in use count."""
-        if not self._waiting and not self._design.is_frozen:
+    def _former_origins(self) -> set[str]:
+        """A source may have been renamed or moved, so the old origins count until all new ones
+        have their hops. In a frozen design nothing is planned, and all that are in use count."""
+        if not self._waiting and not self._design.why_frozen:
             return set()
-        former = _entries(self._files) - self._planned.keys()
+        former = _origins(self._stored) - self._planned.keys()
         return {name for name in former if not self._running(name).unused_since}
 
-    def _reached(self, roots: Set[str], hops: Callable[[Manifest], set[str]]) -> set[str]:
-        reached, frontier = set[str](), set(roots)
+    def _reached(self, receivers: Callable[[RouteTable], set[str]]) -> set[str]:
+        reached, frontier = set[str](), self._roots
         while frontier:
             reached |= frontier
-            files = (self._files[name] for name in frontier if name in self._files)
-            frontier = {name for file in files for name in hops(file)} - reached
+            tables = (self._stored[name] for name in frontier if name in self._stored)
+            frontier = {name for routes in tables for name in receivers(routes)} - reached
         return reached
 
     def _can_take_traffic(self, name: str) -> bool:
         if name not in self._takes_traffic:
-            self._takes_traffic[name] = name in self._carrying or self._is_prepared(
-                self._planned[name]
-            )
+            self._takes_traffic[name] = name in self._carrying or self._is_prepared(name)
         return self._takes_traffic[name]
 
-    def _is_prepared(self, planned: PlannedInstance) -> bool:
-        """Whether it runs, knows its next hops, and they can take traffic too."""
-        running = self._running(planned.name)
-        runs = not planned.pod or running.can_be_sent_traffic
-        has_file = running.file is not None and targets(running.file) == targets(planned.file)
-        knows_hops = has_file and not any(self._unconfirmed([planned.name]))
-        return runs and knows_hops and all(map(self._can_take_traffic, targets(planned.file)))
+    def _is_prepared(self, name: str) -> bool:
+        """The instance runs and knows its next hops, and these can take traffic too."""
+        planned, stored = self._planned[name], self._stored.get(name)
+        runs = not planned.pod or self._running(name).can_be_sent_traffic
+        has_hops = stored is not None and stored.targets == planned.routes.targets
+        knows_hops = has_hops and not any(self._unconfirmed([name]))
+        return runs and knows_hops and all(map(self._can_take_traffic, planned.routes.targets))
 
     def _unconfirmed(self, names: Iterable[str]) -> Iterator[tuple[Pod, str]]:
-        """The pods that may not have their stored file yet, each with that file's digest."""
-        for name in names:
-            version = self._running(name).files_digest
-            for pod in self._running(name).pods:
-                is_reachable = pod.is_running and pod.key not in self._cluster.refusals
-                if is_reachable and pod.annotation(labels.NEXT_HOPS) != version:
-                    yield pod, version
+        """Yields the pods that may not have their stored files yet, with those files' digest."""
+        for running in map(self._running, names):
+            for pod in running.pods:
+                can_be_told = pod.is_running and pod.key not in self._cluster.refusals
+                if can_be_told and pod.annotation(labels.NEXT_HOPS) != running.files_digest:
+                    yield pod, running.files_digest
 
-    def _would_lose_more(self, file: Manifest, stored: Manifest) -> bool:
+    def _would_lose_more(self, wanted: RouteTable, stored: RouteTable) -> bool:
         """An instance that is down or lacks replicas keeps the share it has, but gets no more."""
-        after, before = (self._share_of(each, by_replica=True) for each in (file, stored))
-        return after < before - 1e-6 and bool(stored["outputs"])
+        after, before = (self._share_of(each, by_replica=True) for each in (wanted, stored))
+        return after < before - 1e-6 and bool(stored.outputs)
 
-    def _share_of(self, file: Manifest, by_replica: bool) -> float:
-        """How much of what is sent by this file gets through. A request needs each output."""
-        share = 1.0
-        for output in file["outputs"]:
-            if file.get("steered"):  # a proxy finds any hop that works
-                behind = (self._share_behind(hop, by_replica) for hop in every_hop(output))
-                share *= max(behind, default=1.0)
-                continue
-            lost = sum(
-                hop["weight"] * (1 - self._share_behind(hop, by_replica)) for hop in output["hops"]
-            )
-            share *= max(0.0, 1 - lost)
+    def _share_of(self, routes: RouteTable, by_replica: bool) -> float:
+        """Returns the share of a sender's traffic that gets through all of its outputs."""
+        share, behind = 1.0, partial(self._share_behind, by_replica=by_replica)
+        for output in routes.outputs:
+            if routes.is_steered:  # A proxy finds any hop that works.
+                share *= max((behind(hop.receiver) for hop in output.all_hops), default=1.0)
+            else:
+                lost = sum(hop.weight * (1 - behind(hop.receiver)) for hop in output.hops)
+                share *= max(0.0, 1 - lost)
         return share
 
-    def _share_behind(self, hop: Manifest, by_replica: bool) -> float:
-        name, _ = key = hop["name"], by_replica
-        if key not in self._shares:
-            self._shares[key] = self._share_running(hop, by_replica)  # two revisions may loop
-            if name in self._files:
-                self._shares[key] *= self._share_of(self._files[name], by_replica)
+    def _share_behind(self, instance: InstanceRef, by_replica: bool) -> float:
+        """What the operator does not deploy is taken to run."""
+        if (key := (instance.name, by_replica)) not in self._shares:
+            # A first value is stored before going on, as old and new routes may form a loop.
+            self._shares[key] = self._share_running(*key) if instance.has_pods else 1.0
+            if instance.name in self._stored:
+                self._shares[key] *= self._share_of(self._stored[instance.name], by_replica)
         return self._shares[key]
 
-    def _share_running(self, hop: Manifest, by_replica: bool) -> float:
-        """What the operator does not deploy has no host, and is taken to run."""
-        if "host" not in hop:
-            return 1.0
-        running = self._running(hop["name"])
-        wanted = (self._planned.get(running.name) or running).replicas
+    def _share_running(self, name: str, by_replica: bool) -> float:
+        running = self._running(name)
+        wanted = (self._planned.get(name) or running).replicas
         if not running.answers or not by_replica or wanted <= 1:
             return float(running.answers)
         return min(1.0, max(1, running.available_replicas) / wanted)
 
-    def _load(self, name: str) -> float:
-        return float(self._file(name)["loadMbps"])
 
-    def _file(self, name: str) -> Manifest:
-        return self._planned[name].file if name in self._planned else self._files[name]
-
-    def _exists(self, name: str) -> bool:
-        return name in self._planned or name in self._files
-
-    def _running(self, name: str) -> RunningInstance:
-        return self._cluster.instance(self._design.overlay.key, name)
-
-
-def _receivers(file: Manifest) -> set[str]:
-    return targets(file) | standbys(file)
-
-
-def _entries(files: dict[str, Manifest]) -> set[str]:
-    """The senders that traffic starts from: sources, and Fixed components without an input."""
-    receivers = {name for file in files.values() for name in _receivers(file)}
-    senders = {name for name, file in files.items() if file["outputs"] and "version" not in file}
+def _origins(tables: dict[str, RouteTable]) -> set[str]:
+    """Traffic starts from sources, their entry proxies, and Fixed components without an input."""
+    receivers = {name for routes in tables.values() for name in routes.targets | routes.standbys}
+    senders = {name for name, each in tables.items() if each.outputs and not each.sender.version}
     return senders - receivers

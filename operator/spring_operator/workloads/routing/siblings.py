@@ -1,18 +1,17 @@
-"""Hops of last resort: instances that other senders use, and that could take one's traffic too."""
+"""Finds hops of last resort: instances of the same receiver that only other senders use."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import spring_solver as solver
 from spring_solver.internals import Network
 
-_MOST = 3  # for one sender and arc, as each is checked twice a second
+_MOST = 3  # A sender has no more for one arc, as it checks each of them twice a second.
 
 
 def sibling_edges(
     overlay: solver.Overlay, template: solver.Template, network: Network, only_from: str | None
 ) -> Iterator[solver.Edge]:
-    """To the nearest within the delay bound. No capacity is reserved for them."""
+    """Those fewest links away within the delay bound are chosen. Nothing is reserved for them."""
     used: dict[tuple[tuple[str, str, str], str], set[str]] = {}
     for edge in overlay.edges:
         used.setdefault(edge.outlet, set()).add(edge.path[-1])
@@ -23,18 +22,11 @@ def sibling_edges(
             able[each.component].add(each.node)
     arcs = {arc.key: arc for arc in template.arcs}
     for (key, origin), taken in used.items():
-        if only_from in (None, key[0]) and origin in network.graph:
-            siblings = able[key[1]] - taken
-            found = _paths_to(network, origin, arcs[key].max_delay_ms, siblings)
-            for path in islice(found, min(_MOST, len(siblings))):
-                yield solver.Edge(*key, 0.0, path, standby=True)
-
-
-def _paths_to(
-    network: Network, origin: str, max_delay_ms: float, nodes: set[str]
-) -> Iterator[tuple[str, ...]]:
-    reached = set()
-    for path in network.paths_from(origin, max_delay_ms):
-        if path[-1] in nodes and path[-1] not in reached:
-            reached.add(path[-1])
-            yield path
+        siblings, found = able[key[1]] - taken, set[str]()
+        if siblings and only_from in (None, key[0]) and origin in network.graph:
+            for path in network.paths_from(origin, arcs[key].max_delay_ms):
+                if path[-1] in siblings and path[-1] not in found:
+                    found.add(path[-1])
+                    yield solver.Edge(*key, 0.0, path, standby=True)
+                if len(found) == min(_MOST, len(siblings)):
+                    break
