@@ -196,8 +196,8 @@ spec:
                       type: array
                     standby:
                       type: boolean
-                      description: True if it carries nothing until all of the sender's other edges on
-                        this arc are dead.
+                      description: True if it carries nothing until the sender's other edges on this arc
+                        have all failed.
                   required:
                   - from
                   - to
@@ -255,10 +255,10 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
+                description: The state of the object, for people and for `kubectl wait`.
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: The state of the object, for people and for `kubectl wait`.
               revision:
                 type: integer
                 description: Counts the decisions, from 1.
@@ -339,8 +339,8 @@ spec:
                       description: The component that the traffic cannot get to.
                       type: string
                     limit:
-                      description: 'What binds: Resource, Link, Delay, Level, Placement, NodeDown or,
-                        for now, Time.'
+                      description: 'What is short: Resource, Link, Delay, Level, Placement, NodeDown,
+                        or Time for planning.'
                       type: string
                     message:
                       description: Which resource, link or bound.
@@ -370,7 +370,7 @@ spec:
                       description: The component that lacks a standby or a reserve.
                       type: string
                     limit:
-                      description: 'What binds: Resource, Delay, Level, Placement or, for now, Time.'
+                      description: 'What is short: Resource, Delay, Level, Placement, or Time for planning.'
                       type: string
                     message:
                       description: Which resource or bound.
@@ -391,7 +391,7 @@ spec:
                       description: The revision that made the change.
                       type: integer
                     time:
-                      description: When.
+                      description: When it was made.
                       format: date-time
                       type: string
                     change:
@@ -522,8 +522,8 @@ spec:
                     description: A digest of the template that this speaks of.
                     type: string
                   reason:
-                    description: Deployed once all instances run and traffic has shifted; else the state
-                      that holds it up.
+                    description: Deployed once all instances run and traffic has shifted; until then,
+                      what it waits on.
                     type: string
                   message:
                     description: The same in words.
@@ -573,7 +573,7 @@ spec:
                         since:
                           format: date-time
                           type: string
-                          description: Since when a fault has held it in this state.
+                          description: Since when a fault has kept it in this state.
                         stalled:
                           type: boolean
                           description: True once that has lasted too long to be a passing fault.

@@ -99,8 +99,8 @@ spec:
                     type: string
                   port:
                     default: 80
-                    description: Of each source's Service. Further arcs of the Source have the ports after
-                      it.
+                    description: The port of each source's Service. Further arcs of the Source have the
+                      ports after it.
                     maximum: 65535
                     minimum: 1
                     type: integer
@@ -111,8 +111,8 @@ spec:
                           minimum: 0
                           pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
-                        description: 50m of cpu and 64Mi of memory if left out. A proxy has a thread for
-                          each cpu begun.
+                        description: 50m of cpu and 64Mi of memory if left out. A proxy has one thread
+                          per cpu, rounded up.
                         type: object
                       limits:
                         additionalProperties:
@@ -122,7 +122,7 @@ spec:
                         description: None if left out.
                         type: object
                     type: object
-                    description: Of each proxy. The requests are counted in the plan.
+                    description: The resources of each proxy. The plan counts the requests.
                 type: object
                 description: 'Sends the traffic through Envoy, as the Overlay says: a sidecar in each
                   pod, and an entry proxy for each source. {} turns it on.'
@@ -189,7 +189,7 @@ spec:
                       items:
                         properties:
                           name:
-                            description: Free, such as vm, container or accelerated.
+                            description: Any name, such as vm, container or accelerated.
                             maxLength: 253
                             minLength: 1
                             type: string
@@ -265,7 +265,7 @@ spec:
                             maximum: 100000
                             minimum: 1
                             type: integer
-                            description: The most. minReplicas if left out.
+                            description: The most copies that an instance has. minReplicas if left out.
                           levels:
                             description: The pieces of the demand function, by rising load. A load above
                               the last is not handled.
@@ -348,7 +348,7 @@ spec:
                         pattern: ^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$
                         type: string
                       type: object
-                      description: The same by node, for those that have another.
+                      description: Addresses by node, for the nodes where `address` does not apply.
                     protocol:
                       enum:
                       - HTTP
@@ -479,10 +479,10 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
+                description: The state of the object, for people and for `kubectl wait`.
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: The state of the object, for people and for `kubectl wait`.
               overlays:
                 type: integer
                 description: 'How many Overlays there are: one per tenant with sources.'

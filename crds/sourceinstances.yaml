@@ -122,13 +122,14 @@ spec:
                     type: string
                   headroomPercent:
                     default: 0
-                    description: Added to the result.
+                    description: A percentage that is added to the result.
                     maximum: 1.0e+18
                     minimum: 0
                     type: number
                   tolerancePercent:
                     default: 10
-                    description: The rate is left alone while the result stays within this of it.
+                    description: The rate is left alone while the result stays within this percentage
+                      of it.
                     maximum: 1.0e+18
                     minimum: 0
                     type: number
@@ -199,10 +200,10 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
+                description: The state of the object, for people and for `kubectl wait`.
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: The state of the object, for people and for `kubectl wait`.
               overlay:
                 type: string
                 description: The Overlay that carries it.
@@ -249,7 +250,7 @@ spec:
                 properties:
                   rateMbps:
                     type: number
-                    description: The last good rate, with headroom. It is held while the query fails.
+                    description: The last good rate, with headroom. It is kept while the query fails.
                   atLeastMbps:
                     type: number
                     description: Until there is a rate, the highest result that came with warnings.

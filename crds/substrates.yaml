@@ -194,8 +194,8 @@ spec:
                     maximum: 1.0e+18
                     minimum: 0
                     type: number
-                    description: If more of the Nodes turn Unknown at once, all Overlays stay as they
-                      are. 55 if left out.
+                    description: If a larger share of the Nodes turns Unknown at once, no Overlay changes.
+                      55 if left out.
                   scheduling:
                     type: boolean
                     description: Whether to count other pods' requests and pod slots, and keep to taints
@@ -438,10 +438,10 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
+                description: The state of the object, for people and for `kubectl wait`.
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: The state of the object, for people and for `kubectl wait`.
               nodes:
                 type: integer
                 description: How many nodes there are.
@@ -557,7 +557,7 @@ spec:
                     - reason
                     - message
                     type: object
-                    description: Why nothing is planned now, if so.
+                    description: Set while planning is suspended, with the reason.
                   holdEnded:
                     format: date-time
                     type: string

@@ -1,9 +1,8 @@
 """Lists some kinds and then follows them through kopf's watches.
 
-kopf would list by itself, with a task for each object, and would not say which objects a list
-lacks. So it is told to ask for a watch that starts with all objects instead. That request never
-leaves as it is: the owner of the feed lists, and the watch starts at the version of that list. So
-there is no gap between the two, and the same happens again after a 410.
+kopf's own lists start a task for each object, and do not say which objects are gone. So kopf is set
+to ask for a watch that begins with all objects, and a middleware rewrites that request: the feed's
+owner lists, and the watch starts at that list's version, with no gap. After a 410 the same repeats.
 """
 
 import asyncio
@@ -36,7 +35,7 @@ class Selectors(NamedTuple):
 
 
 class Feed:
-    """To be run once. kopf gets a thread, as on exit it cancels every task of its loop."""
+    """Can run only once. kopf gets its own thread, as on exit it cancels every task of its loop."""
 
     def __init__(
         self,
@@ -50,11 +49,11 @@ class Feed:
         """
         self._api, self._kinds, self._relist, self._receive = api, kinds, relist, receive
         self._loop, self._stop = asyncio.get_running_loop(), threading.Event()
-        self._lists: dict[str, concurrent.futures.Future[int]] = {}  # that no watch follows yet
+        self._lists: dict[str, concurrent.futures.Future[int]] = {}  # until their watch starts
         self._login: Login | None = None
 
     async def run(self) -> None:
-        """Until cancelled, or until kopf has failed."""
+        """Runs until it is cancelled or kopf has failed."""
         ended = asyncio.Event()
         for kind in self._kinds:
             self._list_for(kind)  # without waiting for kopf, so that a failure shows at once
@@ -141,7 +140,7 @@ class Feed:
         if "sendInitialEvents" not in request.url.query:
             return await send(request)
         kind = next(kind for kind in self._kinds if plural(kind) == request.url.name)
-        # A long list outlasts kopf's patience, so it goes on for kopf's next try.
+        # A long list may outlast kopf's time-out, so it is shielded for kopf's next try.
         version = await asyncio.shield(asyncio.wrap_future(self._list_for(kind)))
         plain = request.url.without_query_params("sendInitialEvents", "resourceVersionMatch")
         request.url = plain.update_query(resourceVersion=version)

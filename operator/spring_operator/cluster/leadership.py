@@ -1,8 +1,8 @@
 """Leader election on a Lease.
 
-A leader may start a write only for two thirds of the lease after it began its last good renewal,
-and every write times out before the lease does. A rival waits the whole lease, by its own clock,
-after it last saw the Lease change. So the old leader has stopped before a new one starts.
+The old leader has always stopped before a new one starts. With a lease of 15 s, a leader may start
+writes for 10 s after it began its last good renewal, and they time out at 13.5 s. A rival waits
+the whole 15 s, by its own clock, after it last saw the Lease change.
 """
 
 import asyncio
@@ -41,22 +41,21 @@ class Leadership:
         log.info("Leading as %s", self._identity)
 
     async def keep_renewing(self) -> None:
-        """Renew until that fails for too long."""
+        """Renews the Lease, and returns once that has failed for too long."""
         while self.write_allowance():
             await asyncio.sleep(self._interval)
             await self._try_to_claim()
         log.warning("Could not renew the Lease; standing by")
 
     async def release(self) -> None:
-        """Let a successor start at once. Call only when all writing has stopped."""
+        """Lets a successor start at once. Call it only when all writing has stopped."""
         self._renewed = -math.inf
         with contextlib.suppress(ApiError, TimeoutError):
             async with asyncio.timeout(2):
                 lease = await self._api.get(self._key)
                 if lease and lease["spec"].get("holderIdentity") == self._identity:
-                    await self._api.replace(
-                        lease | {"spec": lease["spec"] | {"holderIdentity": ""}}
-                    )
+                    lease["spec"]["holderIdentity"] = ""
+                    await self._api.replace(lease)
 
     async def _try_to_claim(self) -> bool:
         started = time.monotonic()
@@ -96,9 +95,5 @@ class Leadership:
         }
         name = {"name": self._key.name, "namespace": self._key.namespace}
         metadata = lease["metadata"] if lease else name
-        return {
-            "apiVersion": API_VERSIONS["Lease"],
-            "kind": "Lease",
-            "metadata": metadata,
-            "spec": spec,
-        }
+        header = {"apiVersion": API_VERSIONS["Lease"], "kind": "Lease"}
+        return header | {"metadata": metadata, "spec": spec}

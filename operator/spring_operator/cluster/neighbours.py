@@ -29,7 +29,7 @@ _LONGEST_SILENCE = 300.0  # seconds; nothing else tells a stalled watch from a q
 
 
 class _Claim(NamedTuple):
-    """In the scheduler's whole units, millicores and bytes, so that sums do not drift."""
+    """One pod's requests, in whole millicores and bytes so that sums do not drift."""
 
     machine: str
     units: tuple[tuple[str, int], ...]
@@ -38,11 +38,11 @@ class _Claim(NamedTuple):
 class _Ledger:
     def __init__(self, claims: Iterable[tuple[str, _Claim]] = (), version: int = 0) -> None:
         self.listed_at = version
-        self._claims = dict(claims)  # by UID
+        self.taken: dict[str, Amounts] = {}  # by machine
+        self._claims: dict[str, _Claim] = {}  # by the pod's UID
         self._units: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        for claim in self._claims.values():
-            self._add(claim, 1)
-        self.taken = {machine: _amounts(units) for machine, units in self._units.items()}
+        for uid, claim in claims:
+            self.set(uid, claim)
 
     def set(self, uid: str, claim: _Claim | None) -> bool:
         """Returns whether that changed a sum."""
@@ -54,15 +54,15 @@ class _Ledger:
         for each, sign in ((before, -1), (claim, 1)):
             if each:
                 self._add(each, sign)
-                self.taken[each.machine] = _amounts(self._units[each.machine])
-                if not self.taken[each.machine]:
-                    del self.taken[each.machine], self._units[each.machine]
         return True
 
     def _add(self, claim: _Claim, sign: int) -> None:
-        units = self._units[claim.machine]
+        machine, units = claim.machine, self._units[claim.machine]
         for name, count in claim.units:
             units[name] += sign * count
+        self.taken[machine] = {name: n / _per_one(name) for name, n in units.items() if n}
+        if not self.taken[machine]:
+            del self.taken[machine], self._units[machine]
 
 
 class Neighbours:
@@ -74,7 +74,7 @@ class Neighbours:
         self._silence: asyncio.Timeout | None = None
 
     def taken(self) -> Mapping[str, Amounts]:
-        """By Node, with the number of pods as "pods". Later changes leave the result alone."""
+        """Returns a copy of the sums by machine, with the number of pods as "pods"."""
         return dict(self._ledger.taken)
 
     async def run(self) -> None:
@@ -108,7 +108,7 @@ class Neighbours:
 
     def _receive(self, pod: Manifest, is_gone: bool) -> None:
         if version_of(pod) <= self._ledger.listed_at:
-            return  # a straggler from the watch before this list
+            return  # a late event of the watch before this list
         self._expect_news_within(_LONGEST_SILENCE)
         uid, claim = _claim_of(pod)
         if self._ledger.set(uid, None if is_gone else claim):
@@ -124,7 +124,7 @@ class Neighbours:
 
 
 async def read_taken(api: Api) -> Mapping[str, Amounts]:
-    """What `Neighbours.taken` would say now."""
+    """Returns what `Neighbours.taken` would, from one list and without a watch."""
     return (await _read_ledger(api)).taken
 
 
@@ -142,10 +142,6 @@ def _in_units(amounts: tuple[tuple[str, float], ...]) -> tuple[tuple[str, int], 
     # Requests are whole thousandths, so `round` removes nothing but float error.
     units = {name: math.ceil(round(amount * _per_one(name), 3)) for name, amount in amounts}
     return tuple((units | {"pods": 1}).items())
-
-
-def _amounts(units: Mapping[str, int]) -> Amounts:
-    return {name: count / _per_one(name) for name, count in units.items() if count}
 
 
 def _per_one(resource: str) -> int:

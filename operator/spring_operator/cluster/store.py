@@ -39,11 +39,8 @@ class Store:
     def remove(self, manifest: Manifest) -> None:
         key, version = key_of(manifest), version_of(manifest)
         known = self.get(key)
-        if (
-            known
-            and known["metadata"]["uid"] != manifest["metadata"]["uid"]
-            and version < version_of(known)
-        ):
+        is_another = known and known["metadata"]["uid"] != manifest["metadata"]["uid"]
+        if known and is_another and version < version_of(known):
             return  # the name has been used again since
         self._deleted_at[key] = max(version, self._deleted_at.get(key, 0))
         self._set(key, None)
@@ -54,15 +51,15 @@ class Store:
             return True
         versions = {key_of(manifest): version_of(manifest) for manifest in listed}
         known = {key: version_of(manifest) for key, manifest in self._objects[kind].items()}
-        if any(key not in versions and seen <= version for key, seen in known.items()) or any(
-            known.get(key, self._deleted_at.get(key, 0)) < at for key, at in versions.items()
-        ):
+        deleted = (key not in versions and seen <= version for key, seen in known.items())
+        changed = (known.get(k, self._deleted_at.get(k, 0)) < at for k, at in versions.items())
+        if any(deleted) or any(changed):
             return True
         self._advance(kind, version)
         return False
 
     def replace(self, kind: str, listed: Iterable[Manifest], version: int) -> None:
-        """Take a full list as the truth at `version`."""
+        """Takes a full list as the truth at `version`."""
         if version < self._listed_at[kind]:  # etcd was restored, and versions started over
             self._deleted_at.clear()
             for key in list(self._objects[kind]):

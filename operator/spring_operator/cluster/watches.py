@@ -32,7 +32,7 @@ class Watches:
         return self._failures < _FAILURES_UNTIL_DEAD
 
     async def sync(self, only: Collection[str] = ()) -> bool:
-        """Bring the store up to date, or `only` these kinds. Returns whether it had missed any."""
+        """Updates the store, or `only` these kinds. Returns whether it had missed a change."""
         missed = False
         for kind in only or self._selectors:
             if (await self._sync_kind(kind))[0]:
@@ -65,7 +65,7 @@ class Watches:
                 return
 
     async def _sync_kind(self, kind: str) -> tuple[bool, int]:
-        """Whether the store had missed anything, and the version that it has now."""
+        """Returns whether the store had missed a change, and the version that it has now."""
         async with self._lock:
             selector = self._selectors[kind]
             listed, version = await self._api.list(kind, selector=selector, metadata_only=True)
@@ -76,7 +76,7 @@ class Watches:
 
     async def _relist(self, kind: str) -> int:
         _, version = await self._sync_kind(kind)
-        self._overdue.discard(kind)  # the watch that starts here owes nothing earlier
+        self._overdue.discard(kind)  # the new watch will not report earlier changes
         return version
 
     async def _try_sync(self) -> bool:

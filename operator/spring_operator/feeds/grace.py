@@ -1,4 +1,4 @@
-"""Decides which bad news about machines is believed yet. Good news always is."""
+"""Delays a machine's failure or loss of a device by a grace period. Recoveries count at once."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -19,32 +19,31 @@ class Grace:
         now: datetime,
     ) -> None:
         self._period, self._now = timedelta(seconds=seconds(source.not_ready_grace)), now
-        # With no memory, as after a restore, every machine gets the benefit of the doubt.
+        # Without an earlier status, as after a restore, all machines count as having been up.
         self._before = before or Discovered(nodes=[], machines_up=[m.name for m in machines])
         self.ends: list[datetime] = []
-        # The default is not in the CRD, as a release that still runs would refuse the field.
+        # The CRD has no default here, as an older operator would refuse the field in an upgrade.
         percent = source.hold_above_percent
         silent = cut_off(machines, HOLD_ABOVE_PERCENT if percent is None else percent)
-        held = silent & self._before.up
-        was_held = self._before.hold and self._before.hold.reason == "NodesUnknown"
+        kept = silent & self._before.up
+        was_suspended = self._before.hold and self._before.hold.reason == "NodesUnknown"
         # Machines come back one by one, so the last of them need a grace period of their own.
-        self._hold_ended = timestamp(now) if was_held and not held else self._before.hold_ended
+        self._resumed = timestamp(now) if was_suspended and not kept else self._before.hold_ended
         self._missing_since: dict[str, str] = {}
         devices = {machine.name: found for machine in machines if (found := self._devices(machine))}
-        self.found = Discovered(
+        self.found = Discovered(  # the new `status.discovered`, with its nodes still to come
             nodes=[],
-            machines_up=[m.name for m in machines if m.name in held or self._is_up(m)],
+            machines_up=[m.name for m in machines if m.name in kept or self._is_up(m)],
             devices=devices or None,
             devices_missing_since=self._missing_since or None,
-            hold=_hold(len(silent), len(machines)) if held else None,
-            hold_ended=self._hold_ended,
+            hold=_nodes_unknown(len(silent), len(machines)) if kept else None,
+            hold_ended=self._resumed,
         )
-        """The new `status.discovered`, with its list of nodes still empty."""
 
     def _is_up(self, machine: Machine) -> bool:
         if not machine.not_ready_since or machine.name not in self._before.up:
             return machine.is_ready
-        return self._lasts(max(machine.not_ready_since, self._hold_ended or ""))
+        return self._is_in_grace(max(machine.not_ready_since, self._resumed or ""))
 
     def _devices(self, machine: Machine) -> Amounts:
         """A device plugin that restarts reports none for a moment."""
@@ -53,18 +52,18 @@ class Grace:
         if had.keys() - present.keys():
             known = self._before.devices_missing_since or {}
             since = known.get(machine.name, timestamp(self._now))
-            if self._lasts(since):
+            if self._is_in_grace(since):
                 self._missing_since[machine.name] = since
                 return had | present
         return present
 
-    def _lasts(self, since: str) -> bool:
+    def _is_in_grace(self, since: str) -> bool:
         end = datetime.fromisoformat(since) + self._period
         self.ends += [end] * (self._now < end)
         return self._now < end
 
 
-def _hold(silent: int, total: int) -> DiscoveryFault:
+def _nodes_unknown(silent: int, total: int) -> DiscoveryFault:
     message = (
         f"{silent} of {total} Nodes turned Unknown at once, which is more likely a cut-off "
         "control plane than their failure. If they are lost, delete them or raise "

@@ -17,7 +17,7 @@ def discover(
     referenced: Collection[str],
     now: datetime,
 ) -> tuple[Discovered, datetime | None]:
-    """Also returns when the next grace period ends."""
+    """Returns the new `status.discovered`, and when the next grace period ends."""
     source = spec.nodes_from
     assert source
     chosen = [m for m in machines if source.node_of(m) and m.matches(source.match_labels)]
@@ -45,22 +45,17 @@ def _node(name: str, every: Sequence[Machine], spec: SubstrateSpec, found: Disco
     state: Literal["Ready", "Cordoned", "Down"] = "Ready" if open_ else "Cordoned" if up else "Down"
     capacity: defaultdict[str, float] = defaultdict(float)
     worth: defaultdict[str, float] = defaultdict(float)
-    for machine in up or every:
-        matching = [price.cost for price in source.prices if machine.matches(price.match_labels)]
+    for machine in (members := up or every):
+        matching = (price.cost for price in source.prices if machine.matches(price.match_labels))
+        price_lists = *matching, source.cost
         for resource, whole in spec.in_own_names(found.allocatable(machine)).items():
             amount = whole - source.reserve.get(resource, 0.0)
             if amount > 0 and resource != "pods":
-                price = next(
-                    (cost[resource] for cost in (*matching, source.cost) if resource in cost), 0.0
-                )
+                price = next((cost[resource] for cost in price_lists if resource in cost), 0.0)
                 capacity[resource] += amount
                 worth[resource] += amount * price
-    members = up or every
-    own = (
-        {source.group_by: name}
-        if source.group_by
-        else {HOSTNAME: members[0].labels.get(HOSTNAME, name)}
-    )
+    hostname = members[0].labels.get(HOSTNAME, name)
+    own = {source.group_by: name} if source.group_by else {HOSTNAME: hostname}
     return Node(
         name=name,
         capacity={resource: round(amount, 6) for resource, amount in capacity.items()},

@@ -21,13 +21,13 @@ from spring_solver.internals import LARGEST_NUMBER
 _TIMEOUT = 10.0
 _MAX_BYTES = 2**20
 _QUERIES_PER_NAMESPACE = 8  # at once; by default Prometheus runs 20, and queues the rest
-_LONGEST_WAIT = 60.0  # for a turn among those
+_LONGEST_WAIT = 60.0  # seconds that a query may wait for its turn
 
 
 class NoRateError(Exception):
     """Tenants read the message, so it never holds the address or the credentials."""
 
-    def __init__(self, reason: str, message: str) -> None:
+    def __init__(self, message: str, reason: str = "QueryFailed") -> None:
         super().__init__(message)
         self.reason = reason
 
@@ -69,7 +69,7 @@ class Client:
                 await turns.acquire()
         except TimeoutError:
             message = "the query was not sent, as others of this namespace take too long"
-            raise NoRateError("QueryFailed", message) from None
+            raise NoRateError(message) from None
         try:
             secret = self._secret()
             status, body = await self._post(query, namespace, secret)
@@ -93,20 +93,19 @@ class Client:
                     body += chunk
                 return response.status, body
         except TimeoutError:
-            message = f"Prometheus did not answer in {_TIMEOUT:g} s"
-            raise NoRateError("QueryFailed", message) from None
+            raise NoRateError(f"Prometheus did not answer in {_TIMEOUT:g} s") from None
         except aiohttp.ClientConnectorCertificateError as error:
-            raise NoRateError("QueryFailed", "Prometheus's certificate is not trusted") from error
+            raise NoRateError("Prometheus's certificate is not trusted") from error
         except (aiohttp.ClientError, OSError) as error:
-            raise NoRateError("QueryFailed", "Prometheus cannot be reached") from error
+            raise NoRateError("Prometheus cannot be reached") from error
 
     def _secret(self) -> str:
-        """Read each time, as Secrets rotate."""
+        """Reads the file each time, as Secrets rotate."""
         file = self._server.secret_file
         try:
             return Path(file).read_text().strip() if file else ""
         except (OSError, UnicodeError) as error:
-            raise NoRateError("QueryFailed", "the secret for Prometheus cannot be read") from error
+            raise NoRateError("the secret for Prometheus cannot be read") from error
 
     def _authorization(self, secret: str) -> str:
         username = self._server.username
@@ -121,21 +120,21 @@ class Client:
 
 def _answer(status: int, body: bytes, secrets: Sequence[str]) -> Answer:
     if len(body) > _MAX_BYTES and status == 200 and body.startswith(b"{"):
-        raise NoRateError("MultipleSeries", "the result is far more than one series; use sum()")
+        raise NoRateError("the result is far more than one series; use sum()", "MultipleSeries")
     try:
         document = json.loads(body)
         if document["status"] == "error":
             reason = redacted(str(document["error"]), secrets)
-            raise NoRateError("QueryFailed", f"Prometheus refused the query: {reason}")
+            raise NoRateError(f"Prometheus refused the query: {reason}")
         # Prometheus 2 lists its hints on style among the warnings. They say nothing of the data.
         warnings = {w for w in document.get("warnings") or () if not w.startswith("PromQL info:")}
         warning = redacted("; ".join(sorted(warnings)), secrets) if warnings else None
         return Answer(_number(document["data"], warning), warning)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        # From a proxy, or from a service that has its own form of errors.
+        # The answer came from a proxy, or from a service with its own form of errors.
         heading = f"Prometheus answered {status} {responses.get(status, '')}".strip()
         reason = redacted(_reason_in(body), secrets)
-        raise NoRateError("QueryFailed", f"{heading}: {reason or 'no reason given'}") from None
+        raise NoRateError(f"{heading}: {reason or 'no reason given'}") from None
 
 
 def _reason_in(body: bytes) -> str:
@@ -153,15 +152,15 @@ def _reason_in(body: bytes) -> str:
 def _number(data: Any, warning: str | None) -> float:
     kind, result = data["resultType"], data["result"]
     if kind not in ("vector", "scalar"):
-        raise NoRateError("QueryFailed", f"the query gives a {kind}; it must give one number")
+        raise NoRateError(f"the query gives a {kind}; it must give one number")
     if not result:
         hint = f", and Prometheus warns: {warning}" if warning else ""
-        raise NoRateError("Empty", f"the query matches no series{hint}")
+        raise NoRateError(f"the query matches no series{hint}", "Empty")
     if kind == "vector" and len(result) > 1:
-        raise NoRateError("MultipleSeries", "the query gives more than one series; use sum()")
+        raise NoRateError("the query gives more than one series; use sum()", "MultipleSeries")
     value = float((result[0]["value"] if kind == "vector" else result)[1])
     if math.isnan(value) or abs(value) > LARGEST_NUMBER:
-        raise NoRateError("NotANumber", "the query gives NaN or infinity")
+        raise NoRateError("the query gives NaN or infinity", "NotANumber")
     if value < 0:
-        raise NoRateError("Negative", "the query gives a negative number")
+        raise NoRateError("the query gives a negative number", "Negative")
     return value

@@ -37,7 +37,7 @@ def redacted(text: str, secrets: Collection[str]) -> str:
 
 def _without(text: str, words: Collection[str]) -> str:
     for word in sorted(filter(None, words), key=len, reverse=True):
-        # A short one may be part of an innocent word.
+        # A short secret is hidden only as a whole word, as it may be part of a harmless one.
         whole = re.escape(word) if len(word) >= 8 else rf"(?<!\w){re.escape(word)}(?!\w)"
         text = re.sub(rf"{whole}(:\d+)?", _HIDDEN, text)
     return text

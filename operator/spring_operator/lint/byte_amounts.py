@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 from spring_operator.resources.pods import deployable_versions, is_in_bytes
 from spring_operator.resources.schema.fields import Manifest, parse_quantity
@@ -16,14 +15,11 @@ _LEAST_DEMAND = 2**16
 _LEAST_PER_MBPS = 1000
 
 
-class Amounts(NamedTuple):
-    place: str
-    by_resource: Mapping[str, float]
-    least_bytes: int
+_Stated = tuple[str, Mapping[str, float], int]  # a place, its amounts, and the fewest likely bytes
 
 
-def too_small(every: Iterable[Amounts], network: SubstrateSpec) -> Iterator[str]:
-    """One warning for each resource."""
+def too_small(every: Iterable[_Stated], network: SubstrateSpec) -> Iterator[str]:
+    """Yields one warning for each resource."""
     found = defaultdict(list)
     for place, by_resource, least_bytes in every:
         for name, amount in by_resource.items():
@@ -38,30 +34,30 @@ def too_small(every: Iterable[Amounts], network: SubstrateSpec) -> Iterator[str]
         yield f"{name!r} is only {amount:g} bytes {place}{more}; {cure}"
 
 
-def substrate_amounts(spec: SubstrateSpec, nodes: Sequence[Node]) -> Iterator[Amounts]:
+def substrate_amounts(spec: SubstrateSpec, nodes: Sequence[Node]) -> Iterator[_Stated]:
     for node in nodes:
-        yield Amounts(f"on node {node.name}", node.capacity, _LEAST_CAPACITY)
+        yield (f"on node {node.name}", node.capacity, _LEAST_CAPACITY)
     if spec.nodes_from:
-        yield Amounts("in nodesFrom.reserve", spec.nodes_from.reserve, _LEAST_CAPACITY)
+        yield ("in nodesFrom.reserve", spec.nodes_from.reserve, _LEAST_CAPACITY)
 
 
-def template_amounts(spec: TemplateSpec) -> Iterator[Amounts]:
+def template_amounts(spec: TemplateSpec) -> Iterator[_Stated]:
     for component in spec.components:
         for version in component.versions:
             place = f"in the demand of {component.name} ({version.name})"
             for name, demand in (item for level in version.levels for item in level.demand.items()):
-                yield Amounts(place, {name: demand.base or 0}, _LEAST_DEMAND)
+                yield (place, {name: demand.base or 0}, _LEAST_DEMAND)
                 for slope in filter(None, (demand.per_mbps, *(demand.per_mbps_of or {}).values())):
-                    yield Amounts(f"per Mbit/s {place}", {name: slope}, _LEAST_PER_MBPS)
+                    yield (f"per Mbit/s {place}", {name: slope}, _LEAST_PER_MBPS)
     for where, version in deployable_versions(spec):
         for quantities in _container_quantities(version.pod_template):
             for name, quantity in quantities.items():
-                with suppress(ValueError):  # which `pod_flaws` reports
+                with suppress(ValueError):  # which `pod_errors` reports
                     amount = parse_quantity(str(quantity))
-                    yield Amounts(f"in {where}.podTemplate", {name: amount}, _LEAST_DEMAND)
+                    yield (f"in {where}.podTemplate", {name: amount}, _LEAST_DEMAND)
     if proxy := spec.steering and spec.steering.resources:
         for amounts in (proxy.requests, proxy.limits):
-            yield Amounts("in steering.resources", amounts, _LEAST_DEMAND)
+            yield ("in steering.resources", amounts, _LEAST_DEMAND)
 
 
 def _container_quantities(pod_template: Manifest | None) -> list[Manifest]:

@@ -28,7 +28,7 @@ def lint_warnings(snapshot: Snapshot) -> Iterator[tuple[Key, str]]:
 
 
 def warnings_of(substrate: Substrate | None, templates: Sequence[Template]) -> dict[Key, list[str]]:
-    """Of a Substrate, and of templates that name it."""
+    """Returns the warnings for a Substrate and for the templates that name it."""
     network = substrate.parsed.spec if substrate and substrate.parsed else SubstrateSpec(nodes=[])
     offered = {resource for node in network.nodes for resource in node.capacity}
     spellings = {resource.casefold(): resource for resource in sorted(offered)}
@@ -47,13 +47,9 @@ def warnings_of(substrate: Substrate | None, templates: Sequence[Template]) -> d
             continue
         spec = template.parsed.spec
         levels = (level for c in spec.components for v in c.versions for level in v.levels)
-        lacking = {r for level in levels for r in level.demand if r not in offered}
+        demanded = {name for level in levels for name in level.demand} if network.nodes else set()
         warnings[template.key] = [
-            *(
-                _nowhere(name, "is demanded", spellings)
-                for name in sorted(lacking)
-                if network.nodes
-            ),
+            *(_nowhere(name, "is demanded", spellings) for name in sorted(demanded - offered)),
             *too_small(template_amounts(spec), network),
             *_prefixed_rates(template.manifest["spec"]["arcs"]),
         ]
@@ -67,7 +63,7 @@ def _nowhere(resource: str, finding: str, spellings: Mapping[str, str]) -> str:
 
 
 def _free_nodes(network: SubstrateSpec, declared: Sequence[Node]) -> Iterator[str]:
-    """A plan prefers them to all others. A price of 0 says that this is meant."""
+    """A plan prefers a node without a price to all others. A price of 0 says that this is meant."""
     charged = {name for node in network.nodes for name, price in node.cost.items() if price}
     defaults = network.nodes_from.cost if network.nodes_from else {}
     for nodes, field, settled in (
@@ -80,14 +76,15 @@ def _free_nodes(network: SubstrateSpec, declared: Sequence[Node]) -> Iterator[st
                 if amount and name in charged and name not in node.cost and name not in settled:
                     free[name].append(node.name)
         for name, names in sorted(free.items()):
+            listed = f"node{'s' * (len(names) > 1)} {some(names, _NAMED_NODES)}"
             yield (
-                f"{name!r} is free on {_listed(names)}, though other nodes have a price for it; "
+                f"{name!r} is free on {listed}, though other nodes have a price for it; "
                 f"set {field}.{name}, to 0 if it is free"
             )
 
 
 def _prefixed_rates(arcs: Sequence[Manifest]) -> Iterator[str]:
-    """A base rate is a quantity of Mbit/s, so 10G is valid, and a million times what was meant."""
+    """A base rate counts Mbit/s, so `10G` is valid, but a million times what was meant."""
     for index, arc in enumerate(arcs):
         written = arc.get("rate", {}).get("base")
         if isinstance(written, str) and (meant := RATE.convert(written)):
@@ -95,7 +92,3 @@ def _prefixed_rates(arcs: Sequence[Manifest]) -> Iterator[str]:
                 f"arcs[{index}].rate.base is in Mbit/s, so {written} is "
                 f"{parse_quantity(written):,.0f} Mbit/s; write {meant:.12g}"
             )
-
-
-def _listed(nodes: Sequence[str]) -> str:
-    return f"node{'s' * (len(nodes) > 1)} {some(nodes, _NAMED_NODES)}"

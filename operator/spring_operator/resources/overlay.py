@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from spring_operator.resources.schema.fields import (
     Amount,
@@ -12,9 +12,10 @@ from spring_operator.resources.schema.fields import (
     Number,
     ObjectName,
     Replicas,
+    Rule,
     Text,
     Time,
-    rule,
+    rules,
 )
 from spring_operator.resources.schema.status import Status
 from spring_operator.resources.workloads import Workloads
@@ -49,20 +50,19 @@ class Edge(Model):
     path: list[Name] = Field(min_length=1)
     """The substrate nodes in order. One node alone is a local edge."""
     standby: bool | None = None
-    """True if it carries nothing until all of the sender's other edges on this arc are dead."""
+    """True if it carries nothing until the sender's other edges on this arc have all failed."""
 
 
-class OverlaySpec(Model):
+_SAME_SERVICE = Rule(
+    "self.template == oldSelf.template && "
+    "(has(self.tenant) ? has(oldSelf.tenant) && self.tenant == oldSelf.tenant "
+    ": !has(oldSelf.tenant))",
+    "template and tenant cannot change",
+)
+
+
+class OverlaySpec(Model, json_schema_extra=rules(_SAME_SERVICE)):
     """The decision. The operator writes it; it is in spec so that backups keep it."""
-
-    model_config = ConfigDict(
-        json_schema_extra=rule(
-            "self.template == oldSelf.template && "
-            "(has(self.tenant) ? has(oldSelf.tenant) && self.tenant == oldSelf.tenant "
-            ": !has(oldSelf.tenant))",
-            "template and tenant cannot change",
-        )
-    )
 
     substrate: ObjectName
     """The Substrate whose capacity this takes."""
@@ -95,7 +95,7 @@ class Unserved(Model):
     component: str
     """The component that the traffic cannot get to."""
     limit: str
-    """What binds: Resource, Link, Delay, Level, Placement, NodeDown or, for now, Time."""
+    """What is short: Resource, Link, Delay, Level, Placement, NodeDown, or Time for planning."""
     message: str
     """Which resource, link or bound."""
 
@@ -108,7 +108,7 @@ class Unprotected(Model):
     component: str
     """The component that lacks a standby or a reserve."""
     limit: str
-    """What binds: Resource, Delay, Level, Placement or, for now, Time."""
+    """What is short: Resource, Delay, Level, Placement, or Time for planning."""
     message: str
     """Which resource or bound."""
 
@@ -117,7 +117,7 @@ class Change(Model):
     revision: int
     """The revision that made the change."""
     time: Time
-    """When."""
+    """When it was made."""
     change: Literal["added", "removed", "switched"]
     """What happened to the instance."""
     component: str

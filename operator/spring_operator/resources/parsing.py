@@ -61,16 +61,15 @@ def _schema_at(model: type[Model], location: Sequence[int | str]) -> Manifest:
 
 def _message(error: ErrorDetails) -> str:
     given, context = error["input"], error.get("ctx", {})
-    shown = repr(given)[:60] if isinstance(given, str | int | float) else _shape(given)
+    is_scalar = isinstance(given, str | int | float)
+    shown = repr(given)[:60] if is_scalar else _shape(given)
     unit = unit_at(error["loc"])
     match error["type"]:
         case "float_parsing" | "int_parsing" | "value_error" if unit and isinstance(given, str):
             plain = unit.plain(given)
             cure = f"; write {plain}" if plain else ""
             return f"must be a plain number ({unit.name}), not {shown}{cure}"
-        case "model_type" if context["class_name"] == "Linear" and isinstance(
-            given, str | int | float
-        ):
+        case "model_type" if context["class_name"] == "Linear" and is_scalar:
             return _linear_cure(given, unit)
         case "missing":
             return "is required; add it"

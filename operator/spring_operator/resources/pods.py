@@ -19,7 +19,7 @@ def is_extended(kubernetes_name: str) -> bool:
 
 
 def deployable_versions(spec: TemplateSpec) -> Iterator[tuple[str, Version]]:
-    """Each version with a pod template, after its field path."""
+    """Yields the field path and the version of each version that has a pod template."""
     for c, component in enumerate(spec.components):
         for v, version in enumerate(component.versions):
             if version.pod_template is not None:
@@ -27,26 +27,24 @@ def deployable_versions(spec: TemplateSpec) -> Iterator[tuple[str, Version]]:
 
 
 def pod_specs(spec: TemplateSpec) -> dict[tuple[str, str], Manifest]:
-    """By component and version, for a template without `pod_flaws`. Of a proxy it has only what
-    planning reads."""
+    """Returns each pod spec by component and version, for a template without `pod_errors`. A
+    proxy's container has only the fields that planning reads."""
     pods = {
         (component.name, version.name): without_nulls(version.pod_template["spec"])
         for component in spec.components
         for version in component.versions
         if version.pod_template is not None
     }
-    for pod in pods.values() if spec.steering else ():
-        assert spec.steering
-        proxy = {
-            "restartPolicy": "Always",
-            "resources": {"requests": proxy_requests(spec.steering)},
-        }
-        pod["initContainers"] = [*pod.get("initContainers", ()), proxy]
+    if spec.steering:
+        requests = proxy_requests(spec.steering)
+        proxy = {"restartPolicy": "Always", "resources": {"requests": requests}}
+        for pod in pods.values():
+            pod["initContainers"] = [*pod.get("initContainers", ()), proxy]
     return pods
 
 
 def scheduling_class_of(version: Version) -> SchedulingClass:
-    """Rules that cannot be read count as none; `pod_flaws` reports them."""
+    """Rules that cannot be read count as none; `pod_errors` reports them."""
     if version.pod_template is None:
         rules: NodeRules | None = NodeRules(tolerations=version.tolerations or [])
     else:
@@ -104,13 +102,10 @@ def _resources_errors(where: str, resources: object) -> Iterator[FieldError]:
 
 
 def _demand_fault(name: str, demand: Linear) -> str | None:
+    if name == "cpu" or (is_in_bytes(name) and not is_extended(name)):
+        return None
     if not is_extended(name):
-        is_known = name == "cpu" or is_in_bytes(name)
-        return (
-            None
-            if is_known
-            else f"a pod cannot request {name!r}; add it to the Substrate's resourceNames"
-        )
+        return f"a pod cannot request {name!r}; add it to the Substrate's resourceNames"
     slopes = [demand.per_mbps, *(demand.per_mbps_of or {}).values()]
     if any(slopes) or (demand.base or 0) % 1:
         return f"a pod gets {name} in whole numbers; use a whole base, no slope, and more levels"

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from spring_operator.resources.schema.fields import (
     Duration,
@@ -11,18 +11,21 @@ from spring_operator.resources.schema.fields import (
     Name,
     Number,
     ObjectName,
+    Rule,
     Text,
     Time,
-    rule,
     rules,
     seconds,
 )
 from spring_operator.resources.schema.status import Status
 
-_ONE_RATE = "give either rateMbps or rateFrom"
-_ONE_ORIGIN = "give either query or entryProxy"
-_BOUNDS_IN_ORDER = "minMbps must not be above maxMbps"
-_LEAST_AT_ENTRY = 0.001  # Mbit/s, so that a chain runs for the first traffic to be counted in
+_ONE_RATE = Rule("has(self.rateMbps) != has(self.rateFrom)", "give either rateMbps or rateFrom")
+_ONE_ORIGIN = Rule("has(self.query) != has(self.entryProxy)", "give either query or entryProxy")
+_BOUNDS_IN_ORDER = Rule(
+    "!has(self.maxMbps) || double(self.minMbps) <= double(self.maxMbps)",
+    "minMbps must not be above maxMbps",
+)
+_LEAST_AT_ENTRY = 0.001  # Mbit/s; a chain must run before the entry proxy has traffic to count
 
 # How an entry proxy names its counters.
 ENTRY_STATS, NAMESPACE_TAG, SOURCE_TAG = "entry", "spring_namespace", "spring_source"
@@ -55,17 +58,7 @@ class EntryCounters(Model):
         return f"({' + '.join(sums)}) * 8 / 1e6"
 
 
-class RateFrom(Model):
-    model_config = ConfigDict(
-        json_schema_extra=rules(
-            {
-                "!has(self.maxMbps) || "
-                "double(self.minMbps) <= double(self.maxMbps)": _BOUNDS_IN_ORDER,
-                "has(self.query) != has(self.entryProxy)": _ONE_ORIGIN,
-            }
-        )
-    )
-
+class RateFrom(Model, json_schema_extra=rules(_BOUNDS_IN_ORDER, _ONE_ORIGIN)):
     query: Text | None = Field(None, min_length=1, max_length=4096)
     """PromQL that gives one number, in Mbit/s. The installer sets which Prometheus is asked."""
     entry_proxy: EntryCounters | None = None
@@ -73,9 +66,9 @@ class RateFrom(Model):
     interval: Duration = "30s"
     """How often to ask; at most once a second."""
     headroom_percent: Number = 0
-    """Added to the result."""
+    """A percentage that is added to the result."""
     tolerance_percent: Number = 10
-    """The rate is left alone while the result stays within this of it."""
+    """The rate is left alone while the result stays within this percentage of it."""
     min_mbps: Number = 0
     """The lowest rate, and the rate until there is a result."""
     max_mbps: Number | None = None
@@ -84,9 +77,9 @@ class RateFrom(Model):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.max_mbps is not None and self.min_mbps > self.max_mbps:
-            raise ValueError(_BOUNDS_IN_ORDER)
+            raise ValueError(_BOUNDS_IN_ORDER.message)
         if (self.query is None) == (self.entry_proxy is None):
-            raise ValueError(_ONE_ORIGIN)
+            raise ValueError(_ONE_ORIGIN.message)
         return self
 
     def promql(self, namespace: str, source: str) -> str:
@@ -95,8 +88,8 @@ class RateFrom(Model):
     def rate_for(self, result: float) -> float:
         return self.bounded(float(f"{result * (1 + self.headroom_percent / 100):.4g}"))
 
-    def tolerates(self, rate: float, held: float) -> bool:
-        return abs(rate - held) <= held * (self.tolerance_percent / 100)
+    def tolerates(self, rate: float, last: float | None) -> bool:
+        return last is not None and abs(rate - last) <= last * (self.tolerance_percent / 100)
 
     def bounded(self, mbps: float) -> float:
         mbps = max(mbps, _LEAST_AT_ENTRY) if self.entry_proxy else mbps
@@ -105,7 +98,7 @@ class RateFrom(Model):
 
 class Measured(Model):
     rate_mbps: float | None = None
-    """The last good rate, with headroom. It is held while the query fails."""
+    """The last good rate, with headroom. It is kept while the query fails."""
     at_least_mbps: float | None = None
     """Until there is a rate, the highest result that came with warnings."""
     time: Time | None = None
@@ -118,12 +111,8 @@ class Measured(Model):
     """The failure in words."""
 
 
-class SourceSpec(Model):
+class SourceSpec(Model, json_schema_extra=rules(_ONE_RATE)):
     """Where traffic starts, and how much. Sources on one node add up."""
-
-    model_config = ConfigDict(
-        json_schema_extra=rule("has(self.rateMbps) != has(self.rateFrom)", _ONE_RATE)
-    )
 
     template: ObjectName
     """The ServiceTemplate, in this namespace."""
@@ -139,7 +128,7 @@ class SourceSpec(Model):
     @model_validator(mode="after")
     def _has_one_rate(self) -> Self:
         if (self.rate_mbps is None) == (self.rate_from is None):
-            raise ValueError(_ONE_RATE)
+            raise ValueError(_ONE_RATE.message)
         return self
 
 

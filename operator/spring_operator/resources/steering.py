@@ -1,8 +1,9 @@
-"""What `steering` makes of a template: each sender's local ports, and what it must keep to."""
+"""The ports that `steering` gives each sender, and the rules that such a template must keep to."""
 
 import re
 import zlib
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 from spring_operator.resources.schema.fields import Manifest, without_nulls
@@ -14,10 +15,11 @@ _ARC_PORTS = range(19100, 20000)
 _OWN_PORTS = range(19000, 20000)
 PROXY = "spring-proxy"  # its container's name
 _USUAL_REQUESTS = {"cpu": 0.05, "memory": 64.0 * 2**20}
+_Errors = Iterator[tuple[str, str]]  # each a field and a message
 
 
 class Port(NamedTuple):
-    """Where a sender's proxy takes the traffic of an arc, or of whichever an Ingress is to use."""
+    """A local port of a sender's proxy. Each arc has one, but the arcs of an Ingress share one."""
 
     number: int
     arcs: Sequence[Arc]
@@ -30,8 +32,9 @@ class Port(NamedTuple):
 
 
 def ports_of(spec: TemplateSpec, sender: Component) -> list[Port]:
-    """In the order of the arcs. A function's numbers come from names, so that a new arc renumbers
-    no other. An entry's go by position, as its Service's do, and so outlast any renaming."""
+    """Returns the ports in the order of the arcs. A Function's numbers are hashes of names, so a
+    new arc renumbers no other. A Source's or Ingress's go by position, so they survive a
+    renaming."""
     ports: list[Port] = []
     for arcs in _arcs_by_port(spec, sender):
         name = f"{arcs[0].to} {arcs[0].input_name}"
@@ -58,50 +61,48 @@ def proxy_requests(steering: Steering) -> dict[str, float]:
 
 
 def address_of(component: Component, version: Version | None, node: str) -> str | None:
-    """Of what the operator does not deploy."""
+    """Returns the address of an instance that the operator does not deploy."""
     given = version.address if version else (component.addresses or {}).get(node, component.address)
     return given and given.replace("{node}", re.sub(r"[^a-z0-9.-]", "-", node.lower()))
 
 
 def address_errors(spec: TemplateSpec) -> Iterator[FieldError]:
+    return starmap(FieldError, _address_errors(spec))
+
+
+def steering_errors(spec: TemplateSpec) -> Iterator[FieldError]:
+    """The template must be free of other errors."""
+    return starmap(FieldError, _steering_errors(spec, spec.steering) if spec.steering else ())
+
+
+def _address_errors(spec: TemplateSpec) -> _Errors:
     for index, component in enumerate(spec.components):
         where = f"spec.components[{index}]"
         given = {f"{where}.addresses.{n}": each for n, each in (component.addresses or {}).items()}
         given |= {f"{where}.address": component.address} if component.address else {}
         if given and component.role != "Fixed":
-            yield FieldError(
-                next(iter(given)), "only a Fixed component has one; give it to a version"
-            )
+            yield next(iter(given)), "only a Fixed component has one; give it to a version"
         for node in sorted((component.addresses or {}).keys() - set(component.nodes)):
-            yield FieldError(f"{where}.addresses.{node}", "is not one of its nodes")
+            yield f"{where}.addresses.{node}", "is not one of its nodes"
         for number, version in enumerate(component.versions):
             if version.address:
                 given[field := f"{where}.versions[{number}].address"] = version.address
                 if version.pod_template is not None:
-                    yield FieldError(
-                        field, "remove it; a version with a podTemplate gets a Service"
-                    )
+                    yield field, "remove it; a version with a podTemplate gets a Service"
         for field, address in given.items():
             if not 0 < int(address.rpartition(":")[2]) < 2**16:
-                yield FieldError(field, "use a port from 1 to 65535")
+                yield field, "use a port from 1 to 65535"
 
 
-def steering_errors(spec: TemplateSpec) -> Iterator[FieldError]:
-    """For a template that has no others."""
-    if not spec.steering:
-        return
-    limits = spec.steering.resources.limits if spec.steering.resources else {}
-    for name, request in proxy_requests(spec.steering).items():
+def _steering_errors(spec: TemplateSpec, steering: Steering) -> _Errors:
+    limits = steering.resources.limits if steering.resources else {}
+    for name, request in proxy_requests(steering).items():
         if name not in _USUAL_REQUESTS:
-            yield FieldError(
-                "spec.steering.resources", f"a proxy uses cpu and memory, and no {name!r}"
-            )
+            yield "spec.steering.resources", f"a proxy uses cpu and memory, and no {name!r}"
         elif request > limits.get(name, request):
-            yield FieldError(
-                f"spec.steering.resources.requests.{name}", "must not be above its limit"
-            )
-    if spec.steering.port + len(_arcs_by_port(spec, spec.source)) > 2**16:
-        yield FieldError("spec.steering.port", "is too high to give each arc of the Source a port")
+            yield f"spec.steering.resources.requests.{name}", "must not be above its limit"
+    if steering.port + len(_arcs_by_port(spec, spec.source)) > 2**16:
+        yield "spec.steering.port", "is too high to give each arc of the Source a port"
     for index, component in enumerate(spec.components):
         where = f"spec.components[{index}]"
         yield from _sender_errors(spec, component, where)
@@ -109,33 +110,27 @@ def steering_errors(spec: TemplateSpec) -> Iterator[FieldError]:
             yield from _receiver_errors(spec, component, where)
 
 
-def _sender_errors(spec: TemplateSpec, sender: Component, where: str) -> Iterator[FieldError]:
+def _sender_errors(spec: TemplateSpec, sender: Component, where: str) -> _Errors:
     groups = _arcs_by_port(spec, sender)
     suffixes = [variable_suffix(arc) for arcs in groups for arc in arcs]
     if twice := next((name for name in suffixes if suffixes.count(name) > 1), None):
-        yield FieldError(
-            where, f"two of its arcs would both be SPRING_PORT_{twice}; rename a receiver"
-        )
+        yield where, f"two of its arcs would both be SPRING_PORT_{twice}; rename a receiver"
     for arcs in groups:
         receivers = _receivers(spec, arcs)
         protocols = {_protocol(spec, receiver) for receiver in receivers}
         if sender.role == "Ingress" and len(protocols) > 1:
-            yield FieldError(
-                where, "its branches share one port, so give them all the same protocol"
-            )
+            yield where, "its branches share one port, so give them all the same protocol"
         knows_client = sender.role == "Source" or protocols <= {"HTTP", "GRPC"}
-        for receiver in (r for r in receivers if r.sticky and not sender.is_placeholder):
-            if not knows_client:
+        for receiver in receivers:
+            if receiver.sticky and not (knows_client or sender.is_placeholder):
                 why = f"over TCP or UDP, {sender.name} cannot tell who the client is"
                 field = f"spec.components[{spec.components.index(receiver)}].sticky"
-                yield FieldError(field, f"remove it, or use HTTP or GRPC; {why}")
+                yield field, f"remove it, or use HTTP or GRPC; {why}"
         if spec.survives_node_failure and not sender.is_placeholder:
             yield from _unchecked_addresses(spec, receivers)
 
 
-def _unchecked_addresses(
-    spec: TemplateSpec, receivers: Sequence[Component]
-) -> Iterator[FieldError]:
+def _unchecked_addresses(spec: TemplateSpec, receivers: Sequence[Component]) -> _Errors:
     """A proxy cannot fail over from a hop whose health it does not know."""
     has_pods = any(v.pod_template is not None for each in receivers for v in each.versions)
     for receiver in receivers:
@@ -143,48 +138,41 @@ def _unchecked_addresses(
         if may_fail and (has_pods or _protocol(spec, receiver) == "UDP"):
             where = "beside pods" if has_pods else "over UDP"
             why = f"the proxies cannot check an address of {receiver.name} {where}"
-            yield FieldError("spec.survives", f"remove it, or use a podTemplate instead; {why}")
+            yield "spec.survives", f"remove it, or use a podTemplate instead; {why}"
 
 
-def _receiver_errors(spec: TemplateSpec, receiver: Component, where: str) -> Iterator[FieldError]:
+def _receiver_errors(spec: TemplateSpec, receiver: Component, where: str) -> _Errors:
     if missing := [node for node in receiver.nodes if not address_of(receiver, None, node)]:
-        yield FieldError(
-            f"{where}.address", f"with steering, give it one; it has none on {missing[0]}"
-        )
+        yield f"{where}.address", f"with steering, give it one; it has none on {missing[0]}"
     transport = "UDP" if _protocol(spec, receiver) == "UDP" else "TCP"
     for index, version in enumerate(receiver.versions):
         if receiver.sticky and version.is_replicated:
             message = f"remove it, or the replicas of {version.name}; a client would change pods"
-            yield FieldError(f"{where}.sticky", message)
+            yield f"{where}.sticky", message
         if version.pod_template is not None:
             pod = without_nulls(version.pod_template["spec"])
             yield from _pod_errors(f"{where}.versions[{index}].podTemplate.spec", pod, transport)
         elif not version.address:
-            message = "with steering, give it a podTemplate or an address"
-            yield FieldError(f"{where}.versions[{index}]", message)
+            yield f"{where}.versions[{index}]", "with steering, give it a podTemplate or an address"
 
 
-def _pod_errors(where: str, pod: Manifest, transport: str) -> Iterator[FieldError]:
+def _pod_errors(where: str, pod: Manifest, transport: str) -> _Errors:
     containers = [*pod["containers"], *pod.get("initContainers", ())]
     listed = [each.get("ports", []) for each in pod["containers"]]
     if not all(isinstance(ports, list) for ports in listed):
-        yield FieldError(f"{where}.containers", "ports must be a list")
+        yield f"{where}.containers", "ports must be a list"
         return
     ports = [port if isinstance(port, dict) else {} for each in listed for port in each]
     first = ports[0] if ports else {}
     if not isinstance(first.get("containerPort"), int) or first.get("protocol", "TCP") != transport:
         message = f"with steering, the first must be the {transport} port that takes the traffic"
-        yield FieldError(f"{where}.containers[0].ports", message)
+        yield f"{where}.containers[0].ports", message
     if any(port.get("containerPort") in _OWN_PORTS for port in ports):
-        yield FieldError(
-            f"{where}.containers", "with steering, ports 19000 to 19999 are the proxy's"
-        )
+        yield f"{where}.containers", "with steering, ports 19000 to 19999 are the proxy's"
     if any(each.get("name") == PROXY for each in containers):
-        yield FieldError(f"{where}.containers", f"with steering, the name {PROXY} is the proxy's")
+        yield f"{where}.containers", f"with steering, the name {PROXY} is the proxy's"
     if pod.get("hostNetwork"):
-        yield FieldError(
-            f"{where}.hostNetwork", "remove it; the proxy needs the pod's own loopback"
-        )
+        yield f"{where}.hostNetwork", "remove it; the proxy needs the pod's own loopback"
 
 
 def _arcs_by_port(spec: TemplateSpec, sender: Component) -> list[list[Arc]]:
@@ -193,9 +181,9 @@ def _arcs_by_port(spec: TemplateSpec, sender: Component) -> list[list[Arc]]:
 
 
 def _receivers(spec: TemplateSpec, arcs: Sequence[Arc]) -> list[Component]:
-    """Those behind a placeholder take its place."""
+    """Returns the arcs' receivers, with each placeholder replaced by those that it sends to."""
     names = [arc.to for arc in arcs]
-    for name in names:  # which grow meanwhile
+    for name in names:  # the loop also visits the names that it appends
         if spec.component(name).is_placeholder:
             names += {a.to: None for a in spec.arcs if a.from_ == name and a.to not in names}
     return [each for each in map(spec.component, names) if not each.is_placeholder]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Literal, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.schema import limits
@@ -16,12 +16,16 @@ from spring_operator.resources.schema.fields import (
     Name,
     Number,
     Percent,
+    Rule,
     Text,
     Time,
-    rule,
+    rules,
     seconds,
 )
 from spring_operator.resources.schema.status import Status
+
+_HAS_NODES = Rule("has(self.nodes) || has(self.nodesFrom)", "give nodes or nodesFrom")
+_TEN_MINUTES = Rule("duration(self) <= duration('10m')", "must be 10m or less")
 
 
 class Position(Model):
@@ -79,9 +83,7 @@ class Tier(Model):
 class Solver(Model):
     mode: Literal["Auto", "Greedy", "Exact"] = "Auto"
     """Greedy is the paper's heuristic, Exact seeks a proof, Auto improves on Greedy in time."""
-    time_limit: Duration = Field(
-        "5s", json_schema_extra=rule("duration(self) <= duration('10m')", "must be 10m or less")
-    )
+    time_limit: Duration = Field("5s", json_schema_extra=rules(_TEN_MINUTES))
     """How long one plan may take, up to 10m. What it leaves unplaced is placed by the next."""
     gap_tolerance_percent: Percent | None = None
     """The search ends once a better plan is proven to save at most this much. 0 if left out."""
@@ -90,7 +92,7 @@ class Solver(Model):
     @classmethod
     def _at_most_ten_minutes(cls, limit: str) -> str:
         if seconds(limit) > 600:
-            raise ValueError("must be 10m or less")
+            raise ValueError(_TEN_MINUTES.message)
         return limit
 
 
@@ -143,7 +145,7 @@ class NodesFrom(Model):
     not_ready_grace: Duration = "2m"
     """How long a Node may be NotReady before it counts as Down, or report none of a device."""
     hold_above_percent: Number | None = None
-    """If more of the Nodes turn Unknown at once, all Overlays stay as they are. 55 if left out."""
+    """If a larger share of the Nodes turns Unknown at once, no Overlay changes. 55 if left out."""
     scheduling: bool | None = None
     """Whether to count other pods' requests and pod slots, and keep to taints and pod templates'
     node selectors and affinities. If left out, whether the operator deploys workloads."""
@@ -151,7 +153,7 @@ class NodesFrom(Model):
     """Joins all pairs of nodes that spec.links does not. The default if there are no links."""
 
     def node_of(self, machine: Machine) -> str:
-        """Empty for a machine without the label to group by."""
+        """Returns "" for a machine that lacks the label to group by."""
         return machine.labels.get(self.group_by, "") if self.group_by else machine.name
 
 
@@ -172,7 +174,7 @@ class Discovered(Model):
     devices_missing_since: dict[str, Time] | None = None
     """By Kubernetes Node, since when it has reported none of one of them."""
     hold: DiscoveryFault | None = None
-    """Why nothing is planned now, if so."""
+    """Set while planning is suspended, with the reason."""
     hold_ended: Time | None = None
     """When too many Nodes were last Unknown. No grace period starts before that."""
     scheduling: bool | None = None
@@ -183,18 +185,14 @@ class Discovered(Model):
         return frozenset(self.machines_up)
 
     def allocatable(self, machine: Machine) -> dict[str, float]:
-        """With the devices that are missing, but within their grace period."""
+        """Includes the devices that are missing but still within their grace period."""
         devices = (self.devices or {}).get(machine.name, {})
         missing = {name: n for name, n in devices.items() if not machine.allocatable.get(name)}
         return machine.allocatable | missing
 
 
-class SubstrateSpec(Model):
+class SubstrateSpec(Model, json_schema_extra=rules(_HAS_NODES)):
     """The network, and how to plan on it."""
-
-    model_config = ConfigDict(
-        json_schema_extra=rule("has(self.nodes) || has(self.nodesFrom)", "give nodes or nodesFrom")
-    )
 
     nodes: list[Node] = Field([], max_length=limits.NODES)
     """The sites where instances can run or traffic can pass."""
@@ -220,7 +218,7 @@ class SubstrateSpec(Model):
     @model_validator(mode="after")
     def _has_nodes(self) -> Self:
         if not {"nodes", "nodes_from"} & self.model_fields_set:
-            raise ValueError("give nodes or nodesFrom")
+            raise ValueError(_HAS_NODES.message)
         return self
 
     def kubernetes_name(self, resource: str) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, WithJsonSchema
+from pydantic import Field, WithJsonSchema
 
 from spring_operator.resources.builtin.scheduling import Toleration
 from spring_operator.resources.schema import limits
@@ -13,8 +13,10 @@ from spring_operator.resources.schema.fields import (
     Number,
     ObjectName,
     Replicas,
+    Rule,
     Text,
-    rule,
+    keyed_by,
+    rules,
 )
 from spring_operator.resources.schema.status import Status
 
@@ -27,6 +29,20 @@ Address = Annotated[
     str,
     Field(max_length=260, pattern=r"^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$"),
 ]
+
+
+_REPLICAS_IN_ORDER = Rule(
+    "!has(self.minReplicas) || !has(self.maxReplicas) || self.minReplicas <= self.maxReplicas",
+    "minReplicas must not be above maxReplicas",
+)
+_VERSIONS_FIT_ROLE = Rule(
+    "self.role == 'Ingress' || (self.role == 'Function') == "
+    "(has(self.versions) && size(self.versions) > 0)",
+    "give a Function at least one version, and a Source or Fixed component none",
+)
+_ONE_SOURCE = Rule(
+    "self.exists_one(c, c.role == 'Source')", "give exactly one component the role Source"
+)
 
 
 class Linear(Model):
@@ -45,17 +61,9 @@ class Level(Model):
     """What a replica needs of each resource at this level, as a function of its load."""
 
 
-class Version(Model):
-    model_config = ConfigDict(
-        json_schema_extra=rule(
-            "!has(self.minReplicas) || !has(self.maxReplicas) || "
-            "self.minReplicas <= self.maxReplicas",
-            "minReplicas must not be above maxReplicas",
-        )
-    )
-
+class Version(Model, json_schema_extra=rules(_REPLICAS_IN_ORDER)):
     name: Name
-    """Free, such as vm, container or accelerated."""
+    """Any name, such as vm, container or accelerated."""
     node_selector: dict[Text, Text] = {}
     """Labels that a substrate node must have to run this version."""
     tolerations: list[Toleration] | None = Field(None, max_length=limits.TOLERATIONS)
@@ -65,7 +73,7 @@ class Version(Model):
     min_replicas: Replicas | None = None
     """The fewest equal copies that an instance has. 1 if left out."""
     max_replicas: Replicas | None = None
-    """The most. minReplicas if left out."""
+    """The most copies that an instance has. minReplicas if left out."""
     levels: list[Level] = Field(min_length=1, max_length=limits.LEVELS)
     """The pieces of the demand function, by rising load. A load above the last is not handled."""
     pod_template: PodTemplate | None = None
@@ -79,15 +87,7 @@ class Version(Model):
         return (self.max_replicas or self.min_replicas or 1) > 1
 
 
-class Component(Model):
-    model_config = ConfigDict(
-        json_schema_extra=rule(
-            "self.role == 'Ingress' || (self.role == 'Function') == "
-            "(has(self.versions) && size(self.versions) > 0)",
-            "give a Function at least one version, and a Source or Fixed component none",
-        )
-    )
-
+class Component(Model, json_schema_extra=rules(_VERSIONS_FIT_ROLE)):
     name: Name
     """Unique within the template."""
     role: Literal["Source", "Function", "Ingress", "Fixed"] = "Function"
@@ -100,7 +100,7 @@ class Component(Model):
     address: Address | None = None
     """HOST:PORT of a Fixed component. {node} stands for the node's name."""
     addresses: dict[Text, Address] | None = None
-    """The same by node, for those that have another."""
+    """Addresses by node, for the nodes where `address` does not apply."""
     protocol: Protocol | None = None
     """With steering, what it receives. steering.protocol if left out."""
     sticky: bool | None = None
@@ -130,7 +130,7 @@ class Arc(Model):
 
 class ProxyResources(Model):
     requests: dict[Text, Amount] = {}
-    """50m of cpu and 64Mi of memory if left out. A proxy has a thread for each cpu begun."""
+    """50m of cpu and 64Mi of memory if left out. A proxy has one thread per cpu, rounded up."""
     limits: dict[Text, Amount] = {}
     """None if left out."""
 
@@ -139,9 +139,9 @@ class Steering(Model):
     protocol: Protocol = "HTTP"
     """What the components receive, unless they name their own."""
     port: int = Field(80, ge=1, le=65535)
-    """Of each source's Service. Further arcs of the Source have the ports after it."""
+    """The port of each source's Service. Further arcs of the Source have the ports after it."""
     resources: ProxyResources | None = None
-    """Of each proxy. The requests are counted in the plan."""
+    """The resources of each proxy. The plan counts the requests."""
 
 
 class Weights(Model):
@@ -176,14 +176,7 @@ class TemplateSpec(Model):
     components: list[Component] = Field(
         min_length=1,
         max_length=limits.COMPONENTS,
-        json_schema_extra={
-            "x-kubernetes-list-type": "map",
-            "x-kubernetes-list-map-keys": ["name"],
-            **rule(
-                "self.exists_one(c, c.role == 'Source')",
-                "give exactly one component the role Source",
-            ),
-        },
+        json_schema_extra=keyed_by("name") | rules(_ONE_SOURCE),
     )
     """The parts of the service. Exactly one is the Source."""
     arcs: list[Arc] = Field(max_length=limits.ARCS)

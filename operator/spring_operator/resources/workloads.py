@@ -42,7 +42,7 @@ class Workload(Model):
     message: str | None = None
     """What it waits for, in the words of the scheduler, the kubelet or the API server."""
     since: Time | None = None
-    """Since when a fault has held it in this state."""
+    """Since when a fault has kept it in this state."""
     stalled: bool | None = None
     """True once that has lasted too long to be a passing fault."""
     given_way: Time | None = None
@@ -80,7 +80,7 @@ class Workloads(Model):
     template: str
     """A digest of the template that this speaks of."""
     reason: str
-    """Deployed once all instances run and traffic has shifted; else the state that holds it up."""
+    """Deployed once all instances run and traffic has shifted; until then, what it waits on."""
     message: str
     """The same in words."""
     stalled: bool | None = None

@@ -198,8 +198,8 @@ spec:
                     maximum: 1.0e+18
                     minimum: 0
                     type: number
-                    description: If more of the Nodes turn Unknown at once, all Overlays stay as they
-                      are. 55 if left out.
+                    description: If a larger share of the Nodes turns Unknown at once, no Overlay changes.
+                      55 if left out.
                   scheduling:
                     type: boolean
                     description: Whether to count other pods' requests and pod slots, and keep to taints
@@ -442,10 +442,10 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
+                description: The state of the object, for people and for `kubectl wait`.
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: The state of the object, for people and for `kubectl wait`.
               nodes:
                 type: integer
                 description: How many nodes there are.
@@ -561,7 +561,7 @@ spec:
                     - reason
                     - message
                     type: object
-                    description: Why nothing is planned now, if so.
+                    description: Set while planning is suspended, with the reason.
                   holdEnded:
                     format: date-time
                     type: string
@@ -691,8 +691,8 @@ spec:
                     type: string
                   port:
                     default: 80
-                    description: Of each source's Service. Further arcs of the Source have the ports after
-                      it.
+                    description: The port of each source's Service. Further arcs of the Source have the
+                      ports after it.
                     maximum: 65535
                     minimum: 1
                     type: integer
@@ -703,8 +703,8 @@ spec:
                           minimum: 0
                           pattern: ^\+?((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i)?$
                           x-kubernetes-preserve-unknown-fields: true
-                        description: 50m of cpu and 64Mi of memory if left out. A proxy has a thread for
-                          each cpu begun.
+                        description: 50m of cpu and 64Mi of memory if left out. A proxy has one thread
+                          per cpu, rounded up.
                         type: object
                       limits:
                         additionalProperties:
@@ -714,7 +714,7 @@ spec:
                         description: None if left out.
                         type: object
                     type: object
-                    description: Of each proxy. The requests are counted in the plan.
+                    description: The resources of each proxy. The plan counts the requests.
                 type: object
                 description: 'Sends the traffic through Envoy, as the Overlay says: a sidecar in each
                   pod, and an entry proxy for each source. {} turns it on.'
@@ -781,7 +781,7 @@ spec:
                       items:
                         properties:
                           name:
-                            description: Free, such as vm, container or accelerated.
+                            description: Any name, such as vm, container or accelerated.
                             maxLength: 253
                             minLength: 1
                             type: string
@@ -857,7 +857,7 @@ spec:
                             maximum: 100000
                             minimum: 1
                             type: integer
-                            description: The most. minReplicas if left out.
+                            description: The most copies that an instance has. minReplicas if left out.
                           levels:
                             description: The pieces of the demand function, by rising load. A load above
                               the last is not handled.
@@ -940,7 +940,7 @@ spec:
                         pattern: ^(([A-Za-z0-9_.-]|\{node\})+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}$
                         type: string
                       type: object
-                      description: The same by node, for those that have another.
+                      description: Addresses by node, for the nodes where `address` does not apply.
                     protocol:
                       enum:
                       - HTTP
@@ -1071,10 +1071,10 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
+                description: The state of the object, for people and for `kubectl wait`.
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: The state of the object, for people and for `kubectl wait`.
               overlays:
                 type: integer
                 description: 'How many Overlays there are: one per tenant with sources.'
@@ -1224,13 +1224,14 @@ spec:
                     type: string
                   headroomPercent:
                     default: 0
-                    description: Added to the result.
+                    description: A percentage that is added to the result.
                     maximum: 1.0e+18
                     minimum: 0
                     type: number
                   tolerancePercent:
                     default: 10
-                    description: The rate is left alone while the result stays within this of it.
+                    description: The rate is left alone while the result stays within this percentage
+                      of it.
                     maximum: 1.0e+18
                     minimum: 0
                     type: number
@@ -1301,10 +1302,10 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
+                description: The state of the object, for people and for `kubectl wait`.
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: The state of the object, for people and for `kubectl wait`.
               overlay:
                 type: string
                 description: The Overlay that carries it.
@@ -1351,7 +1352,7 @@ spec:
                 properties:
                   rateMbps:
                     type: number
-                    description: The last good rate, with headroom. It is held while the query fails.
+                    description: The last good rate, with headroom. It is kept while the query fails.
                   atLeastMbps:
                     type: number
                     description: Until there is a rate, the highest result that came with warnings.
@@ -1574,8 +1575,8 @@ spec:
                       type: array
                     standby:
                       type: boolean
-                      description: True if it carries nothing until all of the sender's other edges on
-                        this arc are dead.
+                      description: True if it carries nothing until the sender's other edges on this arc
+                        have all failed.
                   required:
                   - from
                   - to
@@ -1633,10 +1634,10 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
+                description: The state of the object, for people and for `kubectl wait`.
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: The state of the object, for people and for `kubectl wait`.
               revision:
                 type: integer
                 description: Counts the decisions, from 1.
@@ -1717,8 +1718,8 @@ spec:
                       description: The component that the traffic cannot get to.
                       type: string
                     limit:
-                      description: 'What binds: Resource, Link, Delay, Level, Placement, NodeDown or,
-                        for now, Time.'
+                      description: 'What is short: Resource, Link, Delay, Level, Placement, NodeDown,
+                        or Time for planning.'
                       type: string
                     message:
                       description: Which resource, link or bound.
@@ -1748,7 +1749,7 @@ spec:
                       description: The component that lacks a standby or a reserve.
                       type: string
                     limit:
-                      description: 'What binds: Resource, Delay, Level, Placement or, for now, Time.'
+                      description: 'What is short: Resource, Delay, Level, Placement, or Time for planning.'
                       type: string
                     message:
                       description: Which resource or bound.
@@ -1769,7 +1770,7 @@ spec:
                       description: The revision that made the change.
                       type: integer
                     time:
-                      description: When.
+                      description: When it was made.
                       format: date-time
                       type: string
                     change:
@@ -1900,8 +1901,8 @@ spec:
                     description: A digest of the template that this speaks of.
                     type: string
                   reason:
-                    description: Deployed once all instances run and traffic has shifted; else the state
-                      that holds it up.
+                    description: Deployed once all instances run and traffic has shifted; until then,
+                      what it waits on.
                     type: string
                   message:
                     description: The same in words.
@@ -1951,7 +1952,7 @@ spec:
                         since:
                           format: date-time
                           type: string
-                          description: Since when a fault has held it in this state.
+                          description: Since when a fault has kept it in this state.
                         stalled:
                           type: boolean
                           description: True once that has lasted too long to be a passing fault.

@@ -22,7 +22,7 @@ class Connection:
         name = self.context or merged.current_context
         if name and files:
             return merged.context(name)
-        # The pod's own cluster is no stand-in for one that was asked for.
+        # The pod's own cluster is used only if the user asked for no other.
         if not (self.kubeconfig or self.context) and (own := _in_cluster()):
             return own
         named = ", ".join(map(str, files))

@@ -71,7 +71,7 @@ def _bearer_in(path: str) -> str:
 
 
 async def _from_provider(provider: Manifest) -> str:
-    """The forerunner of plugins, which the kubernetes package implements."""
+    """Uses an `auth-provider`, the older form of plugin, through the kubernetes package."""
     name, configuration = provider.get("name"), client.Configuration()
     if name not in ("oidc", "gcp"):
         raise InputError(f"auth-provider {name!r} is not supported; use an exec plugin")
@@ -102,9 +102,8 @@ class _PluginAnswer(BaseModel):
 async def _from_plugin(plugin: Plugin, cluster: Cluster) -> Credentials:
     name = f"the credential plugin {plugin.command}"
     if restricts_plugins():
-        raise InputError(
-            f"kuberc's credentialPluginPolicy is not supported; set KUBERC=off to run {name}"
-        )
+        cure = f"set KUBERC=off to run {name}"
+        raise InputError(f"kuberc's credentialPluginPolicy is not supported; {cure}")
     is_interactive = plugin.interactive_mode != "Never" and os.isatty(0)
     if plugin.interactive_mode == "Always" and not is_interactive:
         raise InputError(f"{name} needs a terminal, as its interactiveMode is Always")
@@ -136,7 +135,7 @@ async def _from_plugin(plugin: Plugin, cluster: Cluster) -> Credentials:
 
 
 async def _run(plugin: Plugin, request: str, is_interactive: bool) -> bytes:
-    """Its standard error stays ours, for prompts and for its own account of a failure."""
+    """The plugin shares our standard error, for its prompts and its own error messages."""
     variables = {variable.name: variable.value for variable in plugin.env}
     process = await asyncio.create_subprocess_exec(
         plugin.command,

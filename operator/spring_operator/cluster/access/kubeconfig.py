@@ -154,7 +154,7 @@ class Kubeconfig:
         )
 
     def _entry(self, section: type[_S], kind: str, name: str) -> _S:
-        """Checked only when it is used, so that one broken entry does not block the others."""
+        """Checks an entry only when it is used, so that a broken one does not block the others."""
         if (kind, name) not in self._entries:
             known = ", ".join(other for of, other in self._entries if of == kind) or "none"
             cure = "--context may name" if kind == "context" else "a context may name"
@@ -164,7 +164,7 @@ class Kubeconfig:
             return section.model_validate(without_nulls(fields), context=path.absolute().parent)
         except RecursionError:
             raise InputError(f"{path}: {kind} {name!r} contains itself") from None
-        except ValidationError as error:  # whose own text would show the secrets
+        except ValidationError as error:  # its own text would show the secrets
             first = error.errors()[0]
             where = "".join(f"{part}: " for part in first["loc"])
             message = first["msg"].removeprefix("Value error, ")
@@ -190,7 +190,7 @@ def _document(path: Path) -> Manifest:
             document = yaml.safe_load(data) or {}
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except yaml.MarkedYAMLError as error:  # whose own text would quote the line, maybe a token
+    except yaml.MarkedYAMLError as error:  # its own text may quote a line with a token
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from None
     except (yaml.YAMLError, ValueError, RecursionError):

@@ -36,10 +36,10 @@ class Login:
     async def prepare(
         self, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
     ) -> aiohttp.ClientResponse:
-        """A client middleware. It applies all but `tls`, which aiohttp takes earlier."""
+        """Applies the login as an aiohttp middleware, except for `tls`, which is needed earlier."""
         cluster, proxy = self.context.cluster, self._proxy
         request.server_hostname = cluster.tls_server_name or None
-        if proxy:  # with the password apart, or aiohttp's errors would show it
+        if proxy:  # the password goes in a header, as aiohttp's errors show the URL
             basic = aiohttp.encode_basic_auth(proxy.user or "", proxy.password or "")
             headers = {"Authorization": basic} if proxy.user or proxy.password else None
             request.update_proxy(proxy.with_user(None), None, headers)
@@ -71,7 +71,7 @@ class Logins:
         return await asyncio.shield(self._renewal)
 
     def discard(self, login: Login) -> None:
-        """For one that the server has refused."""
+        """Marks a login that the server has refused, so that the next request renews it."""
         self._is_refused |= login is self._login
 
     async def _renew(self) -> Login:
@@ -109,7 +109,7 @@ def _tls(cluster: Cluster, credentials: Credentials) -> ssl.SSLContext:
         tls = ssl.create_default_context(cadata=f"{pem}\n" if has_authority else None)
     except ssl.SSLError:
         raise InputError("the certificate-authority holds no PEM certificate") from None
-    # As in Go. Python 3.13's strict checks refuse the authorities of older clusters.
+    # These checks match Go's. Python 3.13's strict ones refuse the authorities of older clusters.
     tls.verify_flags &= ~ssl.VERIFY_X509_STRICT
     tls.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     if cluster.insecure_skip_tls_verify:

@@ -19,12 +19,8 @@ class Discoverer:
     def __init__(
         self, writer: Writer, index: SubstrateIndex, inventory: InventoryWatch, metrics: Metrics
     ) -> None:
-        self._writer, self._store, self._index, self._inventory = (
-            writer,
-            writer.store,
-            index,
-            inventory,
-        )
+        self._writer, self._store = writer, writer.store
+        self._index, self._inventory = index, inventory
         self._failure: str | None = None
         self.queue = WorkQueue("nodes", self._discover, metrics)
         writer.store.listeners.append(self._on_change)
@@ -64,20 +60,16 @@ class Discoverer:
         machines, now = self._inventory.machines, datetime.now(UTC)
         found, grace_ends = discover(spec, machines, before, self._referenced(key.name), now)
         if self._inventory.counts_pods(key.name):
-            found = found.model_copy(
-                update={"scheduling": True, "hold": found.hold or self._hold()}
-            )
+            fault = found.hold or self._unreadable_pods()
+            found = found.model_copy(update={"scheduling": True, "hold": fault})
         await self._writer.set_status(substrate, {"discovered": found.manifest()}, ["discovered"])
         return (grace_ends - now).total_seconds() if grace_ends else None
 
-    def _hold(self) -> DiscoveryFault | None:
+    def _unreadable_pods(self) -> DiscoveryFault | None:
+        if not (failure := self._inventory.failure):
+            return None
         cure = "let the operator list and watch Pods, or set spec.nodesFrom.scheduling to false"
-        failure = self._inventory.failure
-        return (
-            DiscoveryFault(reason="PodsUnreadable", message=f"{failure}; {cure}")
-            if failure
-            else None
-        )
+        return DiscoveryFault(reason="PodsUnreadable", message=f"{failure}; {cure}")
 
     def _referenced(self, substrate: str) -> set[str]:
         names = set()

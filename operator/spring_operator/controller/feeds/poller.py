@@ -76,17 +76,16 @@ class Poller:
 def _after(answer: Answer, query: RateFrom, last: Measured, generation: int) -> Measured:
     rate = query.rate_for(answer.value)
     tolerance = query.tolerance_percent / 100
-    held = last.rate_mbps if last.observed_generation == generation else None
-    if held is not None and query.tolerates(rate, held):
+    if last.observed_generation == generation and query.tolerates(rate, last.rate_mbps):
         return last.model_copy(update={"failure": None, "message": None})
-    # An earlier query's rate counts here, as it is the one that is planned for.
+    # A partial result may only raise the rate that is planned for, even an earlier query's.
     if answer.warning is None or (
         last.rate_mbps is not None and rate >= query.bounded(last.rate_mbps)
     ):
         now = timestamp(datetime.now(UTC))
         return Measured(rate_mbps=rate, time=now, observed_generation=generation)
     if last.rate_mbps is None and rate > (last.at_least_mbps or 0) * (1 + tolerance):
-        # Not as the rate: until there is one, planning also keeps what the Overlay serves.
+        # This is only a lower bound, as without a rate planning also keeps what the Overlay serves.
         last = last.model_copy(update={"at_least_mbps": rate})
     return _stale(last, "Partial", f"the result may be partial: {answer.warning}")
 

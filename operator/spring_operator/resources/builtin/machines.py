@@ -29,7 +29,7 @@ class Taint(NamedTuple):
 
 @dataclass(frozen=True)
 class Machine:
-    """All that matters of it, so two compare equal across heartbeats."""
+    """Has only what planning uses, so a heartbeat leaves it equal."""
 
     name: str
     labels: Mapping[str, str]
@@ -72,8 +72,8 @@ def is_only_heartbeat(before: Manifest | None, after: Manifest | None) -> bool:
 
 
 def cut_off(machines: Collection[Machine], above_percent: float) -> set[str]:
-    """Those that fell silent at once, if they are so many that the control plane is more likely
-    to have lost them than they are to have failed."""
+    """Returns the machines that turned Unknown within two minutes, if they are over this share.
+    Then the control plane has more likely lost touch with them than they have failed."""
     silent = sorted(
         (datetime.fromisoformat(machine.not_ready_since), machine.name)
         for machine in machines

@@ -1,5 +1,4 @@
-"""What a pod spec asks of its Node, counted as the scheduler does. Resources have their
-Kubernetes names here."""
+"""What a pod requests of its machine, as the scheduler counts it and by Kubernetes' names."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -40,13 +39,13 @@ def requests_of(container: Manifest) -> Amounts:
 
 
 def sidecar_requests(pod: Manifest) -> Amounts:
-    """Of all that runs beside the first container."""
+    """Sums the requests of all that runs beside the first container."""
     lasting = filter(_is_sidecar, pod.get("initContainers", ()))
     return total(map(requests_of, (*pod["containers"][1:], *lasting)))
 
 
 def init_requests(pod: Manifest, of: Callable[[Manifest], Amounts] = requests_of) -> Amounts:
-    """The most that is needed at any moment before the containers start."""
+    """Returns the most that is requested at any moment before the main containers start."""
     started: Amounts = {}
     moments = []
     for container in pod.get("initContainers", ()):
@@ -61,8 +60,8 @@ def pod_requests(pod: Manifest) -> Amounts:
 
 
 def reserved_by(pod: Manifest) -> Amounts:
-    """Of a whole Pod. During a resize, that is the most of what its spec asks, what the kubelet has
-    granted and what is in force. A size that the kubelet finds infeasible does not count."""
+    """Takes a whole Pod. During a resize it reserves the largest of its spec's size, the size that
+    the kubelet has granted and the one in force. A size that is infeasible does not count."""
     spec, status = pod["spec"], pod.get("status", {})
     is_infeasible = status.get("resize") == "Infeasible" or any(  # the field is the older form
         (condition.get("type"), condition.get("reason")) == ("PodResizePending", "Infeasible")
@@ -76,13 +75,13 @@ def reserved_by(pod: Manifest) -> Amounts:
         return {} if is_infeasible else requests_of(container)
 
     def reported(*sizes: Mapping[str, Amounts]) -> Amounts:
-        """By the first of the `sizes` that knows each container."""
+        """Takes each container's size from the first of the `sizes` that has one."""
         known = {name: size for each in reversed(sizes) for name, size in each.items() if size}
         return _of_containers(spec, lambda c: known.get(c.get("name", "")) or asked(c))
 
     of_pod = [_granted(status), _in_force(status)]
-    held = of_pod if all(of_pod) else [reported(granted), reported(in_force, granted)]
-    reserved = peak([_of_containers(spec, asked), *held])
+    actual = of_pod if all(of_pod) else [reported(granted), reported(in_force, granted)]
+    reserved = peak([_of_containers(spec, asked), *actual])
     if whole := amounts_in(spec.get("resources", {}).get("requests")):
         if "resources" in status:
             whole = peak(of_pod if is_infeasible else [whole, *of_pod])
@@ -104,7 +103,7 @@ def _in_force(status: Manifest) -> Amounts:
 
 
 def _amount(quantity: str) -> float:
-    """The API server takes some that our own kinds refuse: 1e300, and in a status even -1."""
+    """The API server accepts amounts that our own kinds refuse, such as 1e300 or -1."""
     try:
         return min(parse_quantity(quantity), _LARGEST)
     except ValueError:

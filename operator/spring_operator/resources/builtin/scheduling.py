@@ -36,7 +36,7 @@ class Requirement(Model):
     operator: Literal["In", "NotIn", "Exists", "DoesNotExist", "Gt", "Lt"]
     values: list[Text] = []
 
-    def holds_for(self, labels: Mapping[str, str]) -> bool:
+    def matches(self, labels: Mapping[str, str]) -> bool:
         value = labels.get(self.key)
         if self.operator in ("Gt", "Lt"):
             return _compares(value or "", self.operator, " ".join(self.values))
@@ -51,8 +51,8 @@ class Term(Model):
 
     def matches(self, machine: Machine) -> bool:
         """An empty term matches nothing."""
-        results = [each.holds_for(machine.labels) for each in self.match_expressions]
-        results += [each.holds_for({"metadata.name": machine.name}) for each in self.match_fields]
+        results = [each.matches(machine.labels) for each in self.match_expressions]
+        results += [each.matches({"metadata.name": machine.name}) for each in self.match_fields]
         return bool(results) and all(results)
 
 
@@ -80,7 +80,7 @@ class NodeRules(_Partial):
     affinity: _Affinity = _Affinity()
 
     def why_never(self, machine: Machine) -> str | None:
-        """Why no pod may be there, whether it runs already or not."""
+        """Says why the machine may have no such pod, not even one that runs already."""
         for label, value in self.node_selector.items():
             if machine.labels.get(label) != value:
                 return f"the pod template's nodeSelector asks for {label}={value}"
@@ -90,7 +90,7 @@ class NodeRules(_Partial):
         return self._untolerated(machine, "NoExecute")
 
     def why_no_more(self, machine: Machine) -> str | None:
-        """Why no new pod may start there, though those that run may stay."""
+        """Says why no new pod may start on the machine, though those that run may stay."""
         if not machine.takes_pods:
             return "it is cordoned" if machine.is_cordoned else "it is not Ready"
         return self._untolerated(machine, "NoSchedule")
@@ -103,7 +103,7 @@ class NodeRules(_Partial):
 
 
 class SchedulingClass(Model):
-    """What decides a version's machines. Its text is the pool's name for the solver."""
+    """What decides a version's machines. The solver knows it only by `name`, which is its JSON."""
 
     rules: NodeRules = NodeRules()
     is_replicated: bool = False

@@ -1,4 +1,4 @@
-"""The unit that a field's name gives its number, to tell one who wrote a unit what to write."""
+"""Finds the unit in a field's name, so that an error can say which plain number to write."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ class FieldUnit(NamedTuple):
     dimension: Dimension
 
     def plain(self, given: object) -> str | None:
-        """`10G` as `10000`. None unless it has a unit that converts."""
+        """Turns `10G` into `10000`. Returns None unless it has a unit that converts."""
         number = self.dimension.convert(given) if isinstance(given, str) else None
         return None if number is None else f"{number:.12g}"
 

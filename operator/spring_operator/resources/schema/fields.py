@@ -2,7 +2,7 @@
 
 import re
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import durationpy
 from pydantic import (
@@ -66,24 +66,29 @@ def timestamp(moment: datetime) -> str:
 
 
 def as_text(name: object) -> str:
-    """A name that YAML took for a number or a boolean."""
+    """Turns a name that YAML took for a number or a boolean back into text."""
     return str(_boolean_as_text(name))
 
 
 def without_nulls(value: Any) -> Any:
-    """As the API server does, take a field without a value to be left out."""
+    """Drops the fields that have no value, as the API server does."""
     if isinstance(value, dict):
         return {key: without_nulls(item) for key, item in value.items() if item is not None}
     return [without_nulls(item) for item in value] if isinstance(value, list) else value
 
 
-def rule(expression: str, message: str) -> Manifest:
-    """A CEL rule, for `json_schema_extra`."""
-    return rules({expression: message})
+class Rule(NamedTuple):
+    rule: str  # a CEL expression, which the API server checks
+    message: str
 
 
-def rules(messages: dict[str, str]) -> Manifest:
-    return {"x-kubernetes-validations": [{"rule": r, "message": m} for r, m in messages.items()]}
+def rules(*checks: Rule) -> Manifest:
+    return {"x-kubernetes-validations": [check._asdict() for check in checks]}
+
+
+def keyed_by(field: str) -> Manifest:
+    """Makes a `json_schema_extra` for a list whose items differ in this field."""
+    return {"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": [field]}
 
 
 def _quantity_or_number(value: object) -> object:
@@ -115,12 +120,11 @@ def _check_duration(text: str) -> str:
     return text
 
 
-Text = Annotated[str, BeforeValidator(_boolean_as_text)]
-Name = Annotated[str, Field(min_length=1, max_length=253), BeforeValidator(_boolean_as_text)]
-ObjectName = Annotated[
-    str, Field(max_length=253, pattern=DNS_NAME), BeforeValidator(_boolean_as_text)
-]
-Label = Annotated[str, Field(max_length=63, pattern=DNS_LABEL), BeforeValidator(_boolean_as_text)]
+_AS_TEXT = BeforeValidator(_boolean_as_text)
+Text = Annotated[str, _AS_TEXT]
+Name = Annotated[str, Field(min_length=1, max_length=253), _AS_TEXT]
+ObjectName = Annotated[str, Field(max_length=253, pattern=DNS_NAME), _AS_TEXT]
+Label = Annotated[str, Field(max_length=63, pattern=DNS_LABEL), _AS_TEXT]
 Number = Annotated[float, Field(ge=0, le=LARGEST_NUMBER), BeforeValidator(_not_boolean)]
 Percent = Annotated[float, Field(ge=0, le=100), BeforeValidator(_not_boolean)]
 Replicas = Annotated[int, Field(ge=1, le=MOST_REPLICAS), BeforeValidator(_not_boolean)]

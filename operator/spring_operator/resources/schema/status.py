@@ -1,10 +1,10 @@
 """What the status of every kind has in common. Conditions follow kstatus."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from spring_operator.resources.schema.fields import Manifest, Model, Time
+from spring_operator.resources.schema.fields import Manifest, Model, Time, keyed_by
 
 
 class Condition(Model):
@@ -25,22 +25,11 @@ class Condition(Model):
 class Status(Model):
     observed_generation: int = -1
     """The generation that the operator last acted on; -1 before it has."""
-    conditions: (
-        Annotated[
-            list[Condition],
-            Field(
-                json_schema_extra={
-                    "x-kubernetes-list-type": "map",
-                    "x-kubernetes-list-map-keys": ["type"],
-                }
-            ),
-        ]
-        | None
-    ) = None
+    conditions: list[Condition] | None = Field(None, json_schema_extra=keyed_by("type"))
     """The state of the object, for people and for `kubectl wait`."""
 
 
 def condition_of(manifest: Manifest, kind: str) -> Manifest:
-    """Of an object that the API server has checked. Empty if it has none of this type."""
+    """Returns the condition of this type, or {}. The API server must have checked the object."""
     conditions = manifest.get("status", {}).get("conditions", ())
     return next((each for each in conditions if each["type"] == kind), {})

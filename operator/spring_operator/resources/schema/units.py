@@ -22,7 +22,7 @@ class Dimension:
     factor: Callable[[str], float | None]  # None for what is not one of its units
 
     def convert(self, text: str) -> float | None:
-        """`10G` as 10000. None unless it is a plain number with one of these units."""
+        """Turns `10G` into 10000. Returns None unless it is a number with one of these units."""
         found = re.fullmatch(r"(\d{1,30}(?:\.\d+)?)\s*(\D.{0,30})", text.strip())
         factor = found and self.factor(found[2])
         return scaled(float(found[1]), factor) if found and factor else None
@@ -33,28 +33,27 @@ def scaled(number: float, factor: float) -> float:
 
 
 def tidy(number: float) -> float:
-    """Without the noise of binary fractions."""
+    """Rounds off the noise of binary fractions, as in 0.30000000000000004."""
     return float(f"{number:.12g}")
 
 
 def bare_price_unit(unit: str) -> str:
-    """What a price is paid for: `Gbps` of `$/Gbps/month`. Currency and period are the team's."""
+    """Turns `$/Gbps/month` into `Gbps`. Currency and period are the user's own choice."""
     unit = re.sub(_PERIOD, "", re.sub(_CURRENCY, "", unit))
     return re.sub(r"(?i)^(?:/|per|[\s_])+", "", unit)
 
 
 def price_period(unit: str) -> str:
-    """`month` of `$/Gbps/mo`. Empty if it names none."""
+    """Returns `month` for `$/Gbps/mo`, or "" if the unit names no period."""
     found = re.search(_PERIOD, unit.rstrip(")] "))
     period = found[1].lower() if found else ""
     return {"h": "hour", "hr": "hour", "mo": "month"}.get(period, period)
 
 
 def _short(unit: str) -> str:
-    words = "|".join(_LONG_PREFIXES)
-    return re.sub(
-        rf"(?i)^({words})", lambda found: _LONG_PREFIXES[found[1].lower()], unit, flags=re.A
-    )
+    """Turns `megabit` into `Mbit`."""
+    prefix = rf"(?ai)^({'|'.join(_LONG_PREFIXES)})"
+    return re.sub(prefix, lambda found: _LONG_PREFIXES[found[1].lower()], unit)
 
 
 def _mbps(unit: str) -> float | None:
@@ -66,7 +65,7 @@ def _mbps(unit: str) -> float | None:
     if not found or unit == "m":
         return None
     prefix, binary, what, per_second = found.groups("")
-    # GBps and GB/s are bytes, but GBPS is only shouting. GB alone is an amount, or a slip for Gb.
+    # GBps and GB/s are bytes, but GBPS is Gbps in capitals. GB alone is an amount, not a rate.
     is_bytes = what.lower().startswith("byte") or (what == "B" and per_second not in ("PS", "E"))
     if (is_bytes and not per_second) or (not prefix and (binary or not (what and per_second))):
         return None
