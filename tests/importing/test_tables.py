@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 
 from spring_operator.errors import InputError
+from spring_operator.importing.links import LinkReader
 from spring_operator.importing.sites import SiteReader
-from spring_operator.importing.spans import SpanReader
 from spring_operator.resources.schema import limits
 from tests.importing.writers import workbook
 
@@ -249,6 +249,6 @@ def test_a_broken_table_is_explained(imported, text, options, words):
 )
 def test_limits_are_checked_before_any_row_is_read(imported, monkeypatch, heading, row, count):
     monkeypatch.delattr(SiteReader, "site")
-    monkeypatch.delattr(SpanReader, "spans")
+    monkeypatch.delattr(LinkReader, "links")
     with pytest.raises(InputError, match="the limit of a Substrate"):
         imported.network(heading + row * count)

@@ -1,7 +1,7 @@
 """The replay's churn alert against the chart's rule, as promtool evaluates it."""
 
 import random
-from dataclasses import fields
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -9,7 +9,6 @@ import yaml
 from spring_operator.cli.commands.replay import replay
 from spring_operator.replaying.alert import ALERT, INTERVAL, SCRAPE_DELAY, ChurnRule, firings
 from spring_operator.replaying.settings import read_rule
-from spring_operator.replaying.steps import Step
 from spring_operator.resources.kinds import OVERLAY, Key
 from testbed.operator import CHART
 from testbed.processes import run, tool
@@ -20,8 +19,9 @@ KINDS = "added", "removed", "switched"
 
 def step(offset, name, is_created=False, **changes):
     key = Key(OVERLAY, "default", name)
-    given = {"offset": offset, "changes": {key: changes}, "created": {key} if is_created else ()}
-    return Step(**dict.fromkeys(field.name for field in fields(Step)) | given)
+    return SimpleNamespace(
+        offset=offset, changes={key: changes}, created={key} if is_created else ()
+    )
 
 
 def history():

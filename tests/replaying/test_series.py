@@ -9,8 +9,8 @@ import pytest
 
 from spring_operator.errors import InputError
 from spring_operator.files.text import TextReader
-from spring_operator.importing.traffic.rates import RateOptions
-from spring_operator.importing.traffic.series import SeriesOptions, read_series
+from spring_operator.importing.options import ReadOptions
+from spring_operator.importing.traffic.series import read_series
 from spring_operator.replaying import timeline as timelines
 
 RATES = {"a": [10, 20], "b": [1.5, 2.5]}
@@ -46,10 +46,10 @@ def notes():
 
 @pytest.fixture
 def read(tmp_path, notes):
-    def read(content, unit=None, scale=1, gaps_are_zero=False, **options):
+    def read(content, gaps_are_zero=False, sheet=None, **options):
         path = tmp_path / "series"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        chosen = SeriesOptions(RateOptions(unit, scale), **options)
+        chosen = ReadOptions(sheets=[sheet] if sheet else [], **options)
         series = read_series(str(path), TextReader(notes.append), chosen)
         notes.extend(series.notes)
         return timelines.timeline_of(series, notes.append, gaps_are_zero)

@@ -50,7 +50,7 @@ def springctl() -> None:
 def main() -> NoReturn:
     is_plugin = Path(sys.argv[0]).stem == "kubectl-spring"
     reserve_stdout()
-    gc.set_threshold(50_000)  # large inputs are many small objects, and none of them garbage
+    gc.set_threshold(50_000)  # collecting often would only rescan the objects of a large input
     status = run_command(sys.argv[1:], "kubectl spring" if is_plugin else "springctl")
     sys.stdout.flush()
     sys.stderr.flush()
@@ -89,6 +89,6 @@ def complete_for_kubectl() -> None:
 
 
 def reserve_stdout() -> None:
-    """HiGHS prints now and then, below Python. Only our own output may reach standard output."""
+    """Keeps standard output for our results, as HiGHS sometimes prints there from C++."""
     sys.stdout = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import networkx as nx
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 Point = tuple[float, float]
 Points = NDArray[np.float64]
 
-_WORK = 1e8  # pairs of nodes times rounds: a few seconds
+_WORK = 1e8  # the limit on pairs of nodes times rounds, which keeps a layout to a few seconds
 CHARACTER_WIDTH, LINE_HEIGHT = 6.8, 14.0
 
 
@@ -29,7 +30,7 @@ class Box(NamedTuple):
 def arrange(
     positions: Mapping[str, Point | None], links: Iterable[tuple[str, str]], spacing: float
 ) -> dict[str, Point]:
-    """In pixels from the top left, no two nodes much closer than `spacing`."""
+    """Returns pixels from the top left, with no two nodes much closer than `spacing`."""
     names = list(positions)
     if not names:
         return {}
@@ -49,19 +50,16 @@ def arrange(
 
 
 def place_labels(
-    texts: Mapping[str, str], extents: Mapping[str, Box], first: Sequence[str]
+    texts: Mapping[str, str], extents: Mapping[str, Box], order: Sequence[str]
 ) -> dict[str, Box]:
-    """Beside each node where nothing is in the way. `first` orders them; some may find no room."""
+    """Puts each label beside its node, in this `order`. One that finds no free spot is left out."""
     cell = 200.0
     taken: dict[tuple[int, int], list[Box]] = {}
 
     def cells(box: Box) -> list[tuple[int, int]]:
         columns = range(int(box.left // cell), int(box.right // cell) + 1)
-        return [
-            (x, y)
-            for x in columns
-            for y in range(int(box.top // cell), int(box.bottom // cell) + 1)
-        ]
+        rows = range(int(box.top // cell), int(box.bottom // cell) + 1)
+        return list(product(columns, rows))
 
     def occupy(box: Box) -> None:
         for key in cells(box):
@@ -70,7 +68,7 @@ def place_labels(
     for extent in extents.values():
         occupy(extent)
     labels = {}
-    for name in first:
+    for name in order:
         node, width = extents[name], len(texts[name]) * CHARACTER_WIDTH
         centred, level = (node.left + node.right - width) / 2, node.top + 3
         above = node.top - LINE_HEIGHT - 1
@@ -91,7 +89,7 @@ def place_labels(
 
 
 def _mapped(names: Sequence[str], known: Mapping[str, Point], graph: "nx.Graph[str]") -> Points:
-    """North up. A node without a position goes between its neighbours."""
+    """Projects the positions with north up. A node without one goes between its neighbours."""
     latitudes = [y for _, y in known.values()]
     is_globe = max(map(abs, latitudes)) <= 90
     squeeze = max(0.2, math.cos(math.radians(sum(latitudes) / len(latitudes)))) if is_globe else 1.0
@@ -103,7 +101,7 @@ def _mapped(names: Sequence[str], known: Mapping[str, Point], graph: "nx.Graph[s
 
 
 def _by_hops(names: Sequence[str], graph: "nx.Graph[str]", rounds: int) -> Points:
-    """Stress majorisation. networkx needs SciPy for as clear a layout, or a large graph."""
+    """Lays out by stress majorisation. networkx would need SciPy for a layout as clear."""
     index = {name: i for i, name in enumerate(names)}
     hops = np.full((len(names), len(names)), np.inf)
     for name, lengths in nx.all_pairs_shortest_path_length(graph):
@@ -118,10 +116,8 @@ def _by_hops(names: Sequence[str], graph: "nx.Graph[str]", rounds: int) -> Point
     total = np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
     for _ in range(rounds):
         pull = weights * hops / _distances(points)
-        target = (
-            weights @ points + pull.sum(axis=1, keepdims=True) * points - pull @ points
-        ) / total
-        points += 0.8 * (target - points)
+        pulled = weights @ points + pull.sum(axis=1, keepdims=True) * points - pull @ points
+        points += 0.8 * (pulled / total - points)
     if len(names) > 2:  # lay the longest axis flat, as screens are wide
         points = points @ np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2].T
     return points

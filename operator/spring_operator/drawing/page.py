@@ -21,10 +21,10 @@ def page_of(picture: Picture) -> str:
         f'<option value="{escape(name)}" data-summary="{escape(summary)}">{escape(name)}</option>'
         for name, summary in scene.services.items()
     )
-    instances = sum(bool(mark.version) for place in scene.places.values() for mark in place.marks)
+    instances = sum(bool(mark.version) for node in scene.nodes.values() for mark in node.marks)
     return Template(folder.joinpath("page.html").read_text("utf-8")).substitute(
         title=escape(scene.title),
-        summary=f"{len(scene.places)} nodes, {instances} instances",
+        summary=f"{len(scene.nodes)} nodes, {instances} instances",
         options="".join(options),
         legend=tostring(legend, encoding="unicode"),
         map=tostring(drawing, encoding="unicode"),

@@ -24,20 +24,20 @@ class Mark:
 
 
 @dataclass
-class Place:
+class Node:
     name: str
     position: tuple[float, float] | None
     state: str
-    load: float  # of its fullest resource
+    load: float  # the share in use of its fullest resource
     details: str
     marks: list[Mark] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Wire:
+class Link:
     ends: tuple[str, str]
     is_down: bool
-    load: float  # of its fuller direction
+    load: float  # the share in use of its fuller direction
     details: str
 
 
@@ -47,35 +47,35 @@ class Route:
     path: Path
     mbps: float
     details: str
-    is_standby: bool = False  # all its edges are
+    is_standby: bool = False  # every edge on this path is a standby
 
 
 @dataclass(frozen=True)
 class Scene:
     title: str
-    places: Mapping[str, Place]
-    wires: list[Wire]
+    nodes: Mapping[str, Node]
+    links: list[Link]
     routes: list[Route]
-    services: Mapping[str, str]  # with a summary of each
+    services: Mapping[str, str]  # a summary of each, by name
 
 
 def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
-    """Load counts every Overlay, shown or not."""
+    """Draws the `shown` Overlays. The load of nodes and links counts all Overlays."""
     network = plan.inputs.network
     assert network
     used: defaultdict[CapacityKey, float] = defaultdict(float)
     for outcome in plan.outcomes:
-        for asset, taken in outcome.decision.usage.items():
-            used[asset] += taken
-    places = {}
+        for key, taken in outcome.decision.usage.items():
+            used[key] += taken
+    nodes = {}
     for node in network.spec.nodes:
         sizes = [(r, used["node", node.name, r], size) for r, size in node.capacity.items() if size]
         lines = [node.name + (f" ({node.state})" if node.state != "Ready" else "")]
         lines += [f"{r}: {amount(r, taken)} of {amount(r, size)}" for r, taken, size in sizes]
         position = (node.position.longitude, node.position.latitude) if node.position else None
         load = max((taken / size for _, taken, size in sizes), default=0.0)
-        places[node.name] = Place(node.name, position, node.state, load, "\n".join(lines))
-    scene = Scene(plan.inputs.name, places, _wires(network.form, used), [], services := {})
+        nodes[node.name] = Node(node.name, position, node.state, load, "\n".join(lines))
+    scene = Scene(plan.inputs.name, nodes, _links(network.form, used), [], services := {})
     for outcome in plan.outcomes:
         if outcome.manifest and outcome.entry.key in shown:
             name, status = outcome.entry.service_name, outcome.manifest["status"]
@@ -89,14 +89,14 @@ def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
     return scene
 
 
-def _wires(substrate: solver.Substrate, used: Mapping[CapacityKey, float]) -> list[Wire]:
+def _links(substrate: solver.Substrate, used: Mapping[CapacityKey, float]) -> list[Link]:
     directions: defaultdict[tuple[str, str], list[tuple[str, str, solver.Link]]] = defaultdict(list)
     for link in substrate.links:
-        ways = [(link.tail, link.head, link), (link.head, link.tail, link)]
-        directions[min(link.tail, link.head), max(link.tail, link.head)] += ways[
-            : 1 + link.bidirectional
-        ]
-    wires = []
+        ways = directions[min(link.tail, link.head), max(link.tail, link.head)]
+        ways.append((link.tail, link.head, link))
+        if link.bidirectional:
+            ways.append((link.head, link.tail, link))
+    links = []
     for ends, ways in directions.items():
         lines, load = [], 0.0
         for tail, head, link in ways:
@@ -108,8 +108,8 @@ def _wires(substrate: solver.Substrate, used: Mapping[CapacityKey, float]) -> li
                 line += f", costs {figure(mbps * price)} at {figure(price)} per Mbit/s"
             lines.append(line)
         is_down = not any(substrate.graph.has_edge(tail, head) for tail, head, _ in ways)
-        wires.append(Wire(ends, is_down, load, "\n".join(lines)))
-    return wires
+        links.append(Link(ends, is_down, load, "\n".join(lines)))
+    return links
 
 
 def _add_overlay(
@@ -117,17 +117,16 @@ def _add_overlay(
 ) -> None:
     fed = {edge.head for edge in overlay.edges}
     for instance in overlay.instances:
-        if instance.node in scene.places and (instance.version or instance.component not in fed):
+        if instance.node in scene.nodes and (instance.version or instance.component not in fed):
             what = f"{instance.component} ({instance.version or 'source'}) on {instance.node}"
             lines = service, what, wording.load(instance), amounts(instance.resources)
             details = "\n".join(filter(None, lines))
             is_standby = bool(instance.reserved_mbps and not instance.load_mbps)
-            scene.places[instance.node].marks.append(
-                Mark(service, instance.version, instance.replicas, details, is_standby)
-            )
+            mark = Mark(service, instance.version, instance.replicas, details, is_standby)
+            scene.nodes[instance.node].marks.append(mark)
     by_path: defaultdict[Path, list[solver.Edge]] = defaultdict(list)
     for edge in overlay.edges:
-        if len(edge.path) > 1 and all(node in scene.places for node in edge.path):
+        if len(edge.path) > 1 and all(node in scene.nodes for node in edge.path):
             by_path[edge.path].append(edge)
     for path, edges in by_path.items():
         rates = ("standby" if e.standby else f"{figure(e.rate_mbps)} Mbit/s" for e in edges)

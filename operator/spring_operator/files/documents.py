@@ -17,20 +17,12 @@ from spring_operator.errors import InputError
 MAX_DEPTH = 64
 MAX_ALIASED_VALUES = 1_000_000
 _CHARACTERS_PER_VALUE = 64  # a longer text counts as several values
-_LONGEST_PATH = 512  # of a field whose line is kept; every value below it would repeat it
+_LONGEST_PATH = 512  # paths are cut here, as every value below a long key would repeat it
 
 _NOT_SPACE = re.compile(r"\S")
 _SURROGATE_ESCAPE = re.compile(r"\\(u|U0000)[dD][89a-fA-F]")
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_WORDS = {
-    "true": True,
-    "false": False,
-    "null": None,
-    "Null": None,
-    "NULL": None,
-    "~": None,
-    "": None,
-}
+_WORDS = {"true": True, "false": False} | dict.fromkeys(("null", "Null", "NULL", "~", ""))
 _CURES = {  # by what is on or just before the line that YAML cannot read
     "\t": "indent with spaces, not tabs",
     "\u00a0": "replace the no-break space with a plain one",
@@ -42,7 +34,7 @@ _UNTYPED_FIELDS = re.compile(r"\.podTemplate\.")  # no model reads these, so YAM
 
 def parse_documents(text: str, name: str) -> list[Any]:
     documents = _json_or_yaml(text, name)
-    if _SURROGATE_ESCAPE.search(text):  # a pair is one character, but one alone cannot be written
+    if _SURROGATE_ESCAPE.search(text):  # half of a surrogate pair could not be written out again
         try:
             json.dumps(documents, ensure_ascii=False).encode()
         except UnicodeEncodeError as error:
@@ -63,7 +55,7 @@ def _json_or_yaml(text: str, name: str) -> list[Any]:
 
 
 def field_lines(text: str) -> dict[str, int]:
-    """The line of every field, by paths such as `[0].spec.nodes[2].name`."""
+    """Returns the line of every field, by paths such as `[0].spec.nodes[2].name`."""
     builder = _Builder("")
     try:
         builder.documents(text.replace("\t", " "))
@@ -90,9 +82,7 @@ def _depth(document: Any) -> int:
     depth, layer = 0, [document]
     while layer := [value for value in layer if isinstance(value, dict | list)]:
         depth += 1
-        layer = [
-            v for value in layer for v in (value.values() if isinstance(value, dict) else value)
-        ]
+        layer = [v for each in layer for v in (each.values() if isinstance(each, dict) else each)]
     return depth
 
 

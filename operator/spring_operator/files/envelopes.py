@@ -1,4 +1,4 @@
-"""What the API server checks around a spec, and so the planner trusts: done here for files."""
+"""Checks an object's kind, metadata and status in a file, as the API server does in a cluster."""
 
 import re
 from collections.abc import Iterator
@@ -24,34 +24,30 @@ def envelope_errors(document: Manifest, metadata: Manifest) -> Iterator[FieldErr
         yield FieldError("kind", f"is required; use one of: {', '.join(KINDS)}")
     elif kind not in KINDS:
         yield FieldError("kind", unknown_name("kind", kind, KINDS))
-    for prefix, given, known in (
-        ("", document, _TOP_FIELDS),
-        ("metadata.", metadata, _METADATA_FIELDS),
-    ):
-        yield from (
-            FieldError(prefix + n, unknown_field(n, known)) for n in given if n not in known
-        )
+    for name in (name for name in document if name not in _TOP_FIELDS):
+        yield FieldError(name, unknown_field(name, _TOP_FIELDS))
+    for name in (name for name in metadata if name not in _METADATA_FIELDS):
+        yield FieldError(f"metadata.{name}", unknown_field(name, _METADATA_FIELDS))
     for name, pattern, longest in (("name", DNS_NAME, 253), ("namespace", DNS_LABEL, 63)):
         if not metadata[name]:
             yield FieldError(f"metadata.{name}", "is required; add it")
         elif len(metadata[name]) > longest or not re.fullmatch(pattern, metadata[name]):
-            yield FieldError(
-                f"metadata.{name}", f"use up to {longest} lower-case letters, digits and '-'"
-            )
+            cure = f"use up to {longest} lower-case letters, digits and '-'"
+            yield FieldError(f"metadata.{name}", cure)
     for name in _misshapen(metadata):
         shape = "a list" if _SHAPES[name] is list else "a mapping"
         yield FieldError(f"metadata.{name}", f"must be {shape}")
 
 
 def usable_metadata(metadata: Manifest) -> Manifest:
-    """So that the spec's errors can be reported in the same pass as those of the metadata."""
+    """Drops the misshapen fields, so that the spec can still be checked in the same pass."""
     misshapen = _misshapen(metadata)
     return {name: value for name, value in metadata.items() if name not in misshapen}
 
 
 def usable_status(kind: str, status: object) -> tuple[Manifest, list[FieldError]]:
-    """The fields that fit the schema, and why each other is left out. Users do not write a status,
-    and a later release may have, so a misfit is no error."""
+    """Returns the fields that fit the schema, and why each other one is left out. A misfit is no
+    error, as users do not write a status and a later release may have."""
     if not isinstance(status, dict):
         return {}, [FieldError("status", "is not a mapping; it is ignored")]
     usable: Manifest = {}

@@ -15,7 +15,7 @@ _MOST_FOLDERS, _MOST_FILES, _FIRST_BYTES = 1000, 1000, 2**16
 
 
 def manifest_files(paths: Sequence[str], recursive: bool) -> list[tuple[str, bool]]:
-    """Each with whether the user asked for this very file."""
+    """Returns each file, with whether the user named it rather than its folder."""
     found: dict[str, tuple[str, bool]] = {}
     for given in paths:
         path = Path(given)
@@ -28,7 +28,7 @@ def manifest_files(paths: Sequence[str], recursive: bool) -> list[tuple[str, boo
 
 
 def unread_folders(paths: Sequence[str]) -> list[str]:
-    """Those within the given ones that hold objects of ours, which only recursion would read."""
+    """Returns the subfolders that hold objects of ours, which only -R would read."""
     read = {os.path.realpath(file) for file, _ in manifest_files(paths, recursive=False)}
     folders = (Path(given) for given in paths if given != STDIN and Path(given).is_dir())
     within = (file for folder in folders for file in _files_in(folder, _MOST_FOLDERS))

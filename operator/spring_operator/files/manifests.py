@@ -34,14 +34,14 @@ class _Origin:
     path: str
 
     def place(self, field: str = "") -> str:
-        """`file:line` of the field or, if it is missing, of the nearest thing around it."""
+        """Returns `file:line` of the field or, if it is missing, of its nearest parent."""
         path = f"{self.path}.{field}"
         while path and path not in self.file.lines:
             path = path[: max(path.rfind("."), path.rfind("["), 0)]
         return f"{self.file.name}:{self.file.lines[path]}" if path else self.file.name
 
     def describe(self, subject: object, error: FieldError) -> str:
-        """On one line, and with invisible characters spelt out."""
+        """Words the error on one line, with invisible characters spelt out."""
         text = f"{self.place(error.field)}: {subject}: {error}"
         return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
@@ -61,7 +61,7 @@ class Loaded:
         return origin.describe(key, error) if origin else f"{key}: {error}"
 
     def _template_elsewhere(self, key: Key) -> FieldError | None:
-        """Only the user's own files are searched: no namespace is told of another's objects."""
+        """Searches only the user's files, so no tenant learns of another's objects."""
         name = reference(self.manifests.get(key, {}), "template")
         homes = self._namespaces_by_template.get(name)
         if not homes or key.namespace in homes:
@@ -81,7 +81,7 @@ class Loaded:
             if document is not None and is_named:
                 self.errors.append(f"{origin.place()}: not an object with apiVersion and kind")
         elif "items" in document and str(document.get("kind")) not in KINDS:
-            # Whatever its kind says, as a misspelt List must not hide the objects in it.
+            # Any other kind with items counts, so that a misspelt List hides no objects.
             is_list = str(document.get("kind")).endswith("List")
             items = _Origin(origin.file, f"{origin.path}.items")
             self.add(document["items"], items, namespace, is_list)
@@ -140,7 +140,7 @@ def load(paths: Sequence[str], reader: TextReader, namespace: str, recursive: bo
 
 
 def loaded_from(manifests: Sequence[Manifest], name: str) -> Loaded:
-    """For objects that were made from a file, and have no lines in it."""
+    """Checks objects that were imported from the file `name`, and so have no lines in it."""
     loaded = Loaded()
     loaded.add(list(manifests), _Origin(_File(name, ""), ""), "default", is_named=True)
     return loaded
@@ -151,7 +151,7 @@ def _looks_like_an_object(document: Manifest) -> bool:
 
 
 def _is_meant_for_us(document: Manifest) -> bool:
-    """Ours, or so near that skipping it silently would hide a typing mistake."""
+    """True if it is ours, or so nearly ours that to skip it would hide a typing mistake."""
     group = str(document.get("apiVersion") or "").rpartition("/")[0]
     if group:
         return difflib.SequenceMatcher(None, group, GROUP).ratio() > 0.8

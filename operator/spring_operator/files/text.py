@@ -46,20 +46,20 @@ class TextReader:
         return self._text(_unpacked(path), display_name(path))
 
     def read_tables(self, path: str, sheets: Sequence[str] = ()) -> dict[str, str]:
-        """Its text by its name; or a workbook's sheets as CSV, by names like `net.xlsx[links]`."""
+        """Maps the file's name to its text, or names like `net.xlsx[links]` to sheets as CSV."""
         name, data = display_name(path), _unpacked(path)
         if not data.startswith(_ZIP):
             if sheets:
                 raise InputError(f"{name}: is no workbook, so it has no sheets; leave --sheet out")
             return {name: self._text(data, name)}
-        found = sheets_of(data, name)
+        found, hidden = sheets_of(data, name)
         for sheet in sheets:
             if sheet not in found:
                 raise InputError(f"{name}: {unknown_name('sheet', sheet, found)}")
-        if not sheets and (hidden := [title for title in found if found[title].is_hidden]):
+        if not sheets and hidden:
             self.warn(f"{name}: skipped the hidden sheets {', '.join(hidden)}; --sheet reads one")
-        titles = sheets or [title for title in found if not found[title].is_hidden]
-        return {f"{name}[{title}]": found[title].text for title in titles} or {name: ""}
+        titles = sheets or [title for title in found if title not in hidden]
+        return {f"{name}[{title}]": found[title] for title in titles} or {name: ""}
 
     def _text(self, data: bytes, name: str) -> str:
         for start, what in _OTHER_FORMS.items():
@@ -130,7 +130,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _declared_encoding(data: bytes) -> str | None:
-    """What an XML declaration says, unless an editor has since saved the file as UTF-8."""
+    """Returns what an XML declaration says, unless the file has since been saved as UTF-8."""
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?!utf)[-\w]+)""", data, re.IGNORECASE)
     is_utf8 = data.decode(errors="ignore").encode() == data
     return declared[1].decode() if declared and not is_utf8 else None

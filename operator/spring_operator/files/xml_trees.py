@@ -7,7 +7,7 @@ from spring_operator.errors import InputError
 
 
 def root_tag(text: str) -> str:
-    """Of what may not be valid. Empty if it is no XML."""
+    """Returns the first tag, even of XML that is not valid, or "" for other text."""
     prologue = r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>\[]|\[.*?\])*+>)*+"
     found = re.match(rf"{prologue}<(?:[\w.-]+:)?([\w.-]+)", text[:100_000], re.DOTALL)
     return found[1] if found else ""

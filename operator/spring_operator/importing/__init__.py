@@ -1,1 +1,1 @@
-"""Other people's formats as resources. Each reader gives a `Topology`; `substrate` tidies it."""
+"""Makes resources of other formats: a Substrate of a network, SourceInstances of traffic."""

@@ -19,7 +19,7 @@ _UNMISTAKABLE = re.compile(
 
 
 def unit_in(captions: Sequence[str], dimension: units.Dimension) -> str:
-    """Empty if none of them states one."""
+    """Returns the first unit of this dimension that a caption states, or ""."""
     stated = (unit for caption in captions for unit in _candidates(caption[:_LONGEST]))
     if dimension is units.LINK_PRICE:
         stated = (units.bare_price_unit(u) for u in stated if re.search(r"/|per ", u))
@@ -27,7 +27,7 @@ def unit_in(captions: Sequence[str], dimension: units.Dimension) -> str:
 
 
 def strange_unit(captions: Sequence[str]) -> str:
-    """What stands where a unit would, like the `%` of `Loss (%)`. For when no unit was found."""
+    """Returns text that stands where a unit would, like the `%` of `Loss (%)`, or ""."""
     for caption in captions:
         marked = _BRACKETS.findall(caption[:_LONGEST])
         amounts = re.findall(r"\b[kKMGT]i?B\b(?:/\w+)?", caption[:_LONGEST])

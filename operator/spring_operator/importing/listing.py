@@ -2,16 +2,15 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 from spring_operator.errors import InputError
 from spring_operator.files.tabular.tables import Table
+from spring_operator.importing.links import LinkReader
 from spring_operator.importing.sites import SiteReader
-from spring_operator.importing.spans import SpanReader
 from spring_operator.importing.topology import (
-    Coordinates,
+    Link,
     Site,
     Topology,
     check_link_count,
@@ -23,20 +22,20 @@ Attributes = Mapping[Any, Any]
 
 
 class Listing:
-    """Every format's reader fills one, so all share one vocabulary and one account of what is
-    ignored. A `line` is for messages."""
+    """Every format's reader fills one, so all formats share one vocabulary and one way to report
+    what was ignored. A `line` is used only in messages."""
 
     def __init__(self, name: str, about: Attributes | None = None) -> None:
         self.name = name
         self.about = Table(name).add(name, _cells(about or {}))  # attributes of the whole file
         self.nodes, self.links, self.demands = Table(name), Table(name), Table(name)
-        self.coordinates = Coordinates.UNSTATED  # of x and y
+        self.in_degrees: bool | None = None  # whether x and y are, if the file says
         self.notes: list[str] = []  # about its network
         self.demand_notes: list[str] = []
-        self.demand_unit = ""  # that its format has
-        self.numbers_origins = False  # by their place in another file
+        self.demand_unit = ""  # the format's own unit for demands, if it has one
+        self.numbers_origins = False  # demands name nodes by their place in a network file
         self._ids: dict[str, None] = {}
-        self._ends: list[tuple[str, str, bool | None, float | None]] = []
+        self._bare_links: list[Link] = []  # one for each row of `links`, without its figures
 
     def add_node(self, node: object, attributes: Attributes, line: int | None = None) -> None:
         check_node_count(len(self._ids) + 1, self.name)
@@ -54,10 +53,10 @@ class Listing:
         line: int | None = None,
         likely_mbps: float | None = None,
     ) -> None:
-        check_link_count(len(self._ends) // 2, self.name)  # two may be the directions of one
+        check_link_count(len(self.links.rows) // 2, self.name)  # a link may be listed both ways
         tail, head = map(str, ends)
         self.links.add(self._where(line, f"link {tail} - {head}"), _cells(attributes))
-        self._ends.append((tail, head, is_directed, likely_mbps))
+        self._bare_links.append(Link(tail, head, is_directed, likely_mbps=likely_mbps))
 
     def add_demand(
         self, origin: object, destination: object, attributes: Attributes, line: int | None = None
@@ -69,23 +68,22 @@ class Listing:
         reader, rows = SiteReader(self.nodes), zip(self._ids, self.nodes.rows, strict=True)
         sites = {node: reader.site(row, node) for node, row in rows}
         for site in sites.values():
-            if site.coordinates is Coordinates.UNSTATED:
-                site.coordinates = self.coordinates
+            if site.in_degrees is None:
+                site.in_degrees = self.in_degrees
         return sites
 
     def topology(self) -> Topology:
         topology = Topology(self.name, self.sites(), notes=list(self.notes))
-        spans = SpanReader(self.links, self.about)
-        for (tail, head, is_directed, likely), row in zip(self._ends, self.links.rows, strict=True):
-            for end in (tail, head):
+        reader = LinkReader(self.links, self.about)
+        for link, row in zip(self._bare_links, self.links.rows, strict=True):
+            for end in (link.tail, link.head):
                 if end not in self._ids:
                     cure = "add it, or remove the link"
                     raise InputError(f"{row.where}: there is no node {end}; {cure}")
-            found = spans.spans(row, tail, head, is_directed)
-            topology.spans += (replace(s, likely_mbps=likely) if likely else s for s in found)
+            topology.links += reader.links(row, link)
         topology.notes += self.about.table.remarks("the file's")
         topology.notes += self.nodes.remarks("the nodes'") + self.links.remarks("the links'")
-        topology.notes += spans.notes()
+        topology.notes += reader.notes()
         if count := len(self.demands.rows):
             topology.notes.append(f"left out its {count} demands, which `import sources` reads")
         return topology
@@ -94,17 +92,15 @@ class Listing:
         return f"{self.name}:{line}" if line else f"{self.name}: {element}".removesuffix(": ")
 
 
-def _cells(attributes: Attributes) -> dict[str, str]:
-    return dict(_flattened(attributes))
-
-
-def _flattened(attributes: Attributes, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """`capacity: {cpu: 4}` as `capacity.cpu`."""
+def _cells(attributes: Attributes, prefix: str = "") -> dict[str, str]:
+    """Turns the values into text, and `capacity: {cpu: 4}` into the column `capacity.cpu`."""
+    cells = {}
     for name, value in attributes.items():
         if isinstance(value, Mapping) and not prefix:
-            yield from _flattened(value, f"{name}.")
+            cells.update(_cells(value, f"{name}."))
         elif isinstance(value, Mapping | list | tuple):
-            yield f"{prefix}{name}", json.dumps(value, default=str) if value else ""
+            cells[f"{prefix}{name}"] = json.dumps(value, default=str) if value else ""
         else:
             is_unset = value is None or (isinstance(value, float) and not math.isfinite(value))
-            yield f"{prefix}{name}", "" if is_unset else str(value).strip()
+            cells[f"{prefix}{name}"] = "" if is_unset else str(value).strip()
+    return cells

@@ -7,19 +7,19 @@ from collections.abc import Collection, Mapping
 from anyascii import anyascii
 
 from spring_operator.errors import InputError
-from spring_operator.importing.topology import Topology
+from spring_operator.importing.topology import Site, Topology
 from spring_operator.wording import some
 from spring_solver.internals import unknown_name
 
 
 def slug(label: str) -> str:
-    """`São Paulo` as `sao-paulo`: easy to type, and valid in names and labels."""
+    """Turns `São Paulo` into `sao-paulo`, which is easy to type and valid in names and labels."""
     return re.sub(r"[^a-z0-9]+", "-", anyascii(label).lower()).strip("-")[:56].rstrip("-")
 
 
-def node_names(topology: Topology, keep: bool) -> dict[str, str]:
-    """By the site's id. Repeats are numbered."""
-    wanted = {key: spelling(site.label, keep) for key, site in topology.sites.items()}
+def node_names(sites: Mapping[str, Site], keep: bool) -> dict[str, str]:
+    """Returns each site's node name by its id. Repeated names are numbered."""
+    wanted = {key: spelling(site.label, keep) for key, site in sites.items()}
     names, taken, given = {}, set(wanted.values()), Counter[str]()
     for key, base in wanted.items():
         given[base] += 1
@@ -34,29 +34,33 @@ def spelling(label: str, keep: bool) -> str:
     return (label if keep else slug(label)) or "node"
 
 
+def _ids_by_name(names: Mapping[str, str]) -> dict[str, list[str]]:
+    found = defaultdict(list)
+    for key, name in names.items():
+        found[name].append(key)
+    return found
+
+
 class Aliases:
     """Finds a site by any of several ways to name it. An earlier way wins."""
 
-    def __init__(self, *ways: Mapping[str, str]) -> None:
-        """Each way has a name for a site's id. The last way's names are slugs."""
-        self._ways: list[defaultdict[str, list[str]]] = [defaultdict(list) for _ in ways]
-        for found, way in zip(self._ways, ways, strict=True):
-            for key, alias in way.items():
-                found[alias].append(key)
+    def __init__(self, *ways: Mapping[str, str], labels: Mapping[str, str]) -> None:
+        """Each way maps a site's id to a name. The slugs of the `labels` are the last resort."""
+        self._ways = [_ids_by_name(way) for way in ways]
+        self._slugs = _ids_by_name({key: slug(label) for key, label in labels.items()})
 
     def prefer_one_way(self, texts: Collection[str]) -> None:
-        """That which knows most of them, as `1` may be one site's label and another's id."""
-        self._ways[:-1] = sorted(self._ways[:-1], key=lambda way: -sum(t in way for t in texts))
+        """Tries the way that knows most `texts` first: `1` may be a label, and another's id."""
+        self._ways.sort(key=lambda way: -sum(text in way for text in texts))
 
     def find(self, text: str, where: str) -> str:
-        *exact, slugs = self._ways
-        keys = next((way[text] for way in exact if text in way), None) or slugs.get(slug(text))
+        exact = next((way[text] for way in self._ways if text in way), None)
+        keys = exact or self._slugs.get(slug(text))
         if not keys:
-            raise InputError(f"{where}: {unknown_name('node', text[:100], slugs.keys())}")
+            raise InputError(f"{where}: {unknown_name('node', text[:100], self._slugs)}")
         if len(keys) > 1:
-            raise InputError(
-                f"{where}: several nodes are named {text!r}; give each an id, and use it"
-            )
+            cure = "give each an id, and use it"
+            raise InputError(f"{where}: several nodes are named {text!r}; {cure}")
         return keys[0]
 
 
@@ -64,31 +68,23 @@ class NodeFinder:
     """Without the `network`, a name can only be spelt as `import substrate` would spell it."""
 
     def __init__(self, network: Topology | None, keep: bool) -> None:
-        self._keep, self._found = keep, dict[str, str]()
-        self._names = node_names(network, keep) if network else {}
+        self.network, self._keep, self._found = network, keep, dict[str, str]()
+        sites = network.sites if network else {}
+        self._names = node_names(sites, keep)
         self._in_order = list(self._names.values())
-        labels = {key: site.label for key, site in network.sites.items()} if network else {}
-        ids = {key: site.own_id or key for key, site in network.sites.items()} if network else {}
-        self._aliases = Aliases(
-            labels,
-            self._names,
-            ids,
-            {key: f"pop{own}" for key, own in ids.items()},  # as B-JointSP and coord-sim call them
-            {key: slug(label) for key, label in labels.items()},
-        )
-
-    def expect(self, texts: Collection[str]) -> None:
-        """All names of a file, so that it is read in one way."""
-        self._aliases.prefer_one_way(texts)
+        labels = {key: site.label for key, site in sites.items()}
+        ids = {key: site.own_id or key for key, site in sites.items()}
+        pops = {key: f"pop{own}" for key, own in ids.items()}  # as in B-JointSP and coord-sim
+        self.aliases = Aliases(labels, self._names, ids, pops, labels=labels)
 
     def named(self, text: str, where: str) -> str:
         if text not in self._found:
-            name = self._names[self._aliases.find(text, where)] if self._names else None
+            name = self._names[self.aliases.find(text, where)] if self._names else None
             self._found[text] = name or (text if self._keep else slug(text))
         return self._found[text]
 
     def at(self, place: str, where: str) -> str:
-        """By its place in the network's file, counted from 0."""
+        """Finds a node by its place in the network's file, counted from 0."""
         names = self._in_order
         if not (place.isdecimal() and len(place) < 9 and int(place) < len(names)):
             raise InputError(f"{where}: the network has nodes 0 to {len(names) - 1}, not {place!r}")

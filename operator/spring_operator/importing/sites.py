@@ -6,7 +6,7 @@ from typing import NamedTuple, get_args
 
 from spring_operator.files.tabular.tables import Row, Table, plain_name
 from spring_operator.importing import vocabulary
-from spring_operator.importing.topology import Coordinates, Site
+from spring_operator.importing.topology import Site
 from spring_operator.resources.pods import is_in_bytes
 from spring_operator.resources.schema.fields import parse_quantity
 from spring_operator.resources.schema.units import RATE, SIZE, bare_price_unit, scaled
@@ -16,6 +16,7 @@ _STATES = get_args(Node.model_fields["state"].annotation)
 _COUNTS = dict.fromkeys(("core", "vcpu", "cpu", "gpu", "unit", "count", "card"), 1.0)
 _COUNTS |= {"millicore": 1e-3, "mcpu": 1e-3, "m": 1e-3}
 _LEAST_BYTES = 2**20
+_WORDS_AND_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[\s_]([kmgt]i?b))?", re.I | re.S)
 
 
 class _Role(NamedTuple):
@@ -31,7 +32,7 @@ class SiteReader:
         self._roles = {heading: role for heading in table.headings if (role := _role(heading))}
         numeric = [heading for heading, role in self._roles.items() if role.kind != "label"]
         table.settle_decimal_mark([*self._axes[0], *self._axes[1], *numeric])
-        # Where no row has one of our states, the column is about another kind: Texas, say.
+        # If no row has one of our node states, the column means something else, such as Texas.
         state = table.column("state")
         is_ours = any(row.cells.get(state or "", "").capitalize() in _STATES for row in table.rows)
         self._state = state if is_ours else None
@@ -44,7 +45,7 @@ class SiteReader:
         x, y = (next((c for c in axis if not row.is_blank(c)), None) for axis in self._axes)
         if x and y:
             site.position = row.number(x, signed=True) or 0.0, row.number(y, signed=True) or 0.0
-            site.coordinates = Coordinates.UNSTATED if plain_name(x) == "x" else Coordinates.DEGREES
+            site.in_degrees = None if plain_name(x) == "x" else True
         for column in row.cells:
             if (role := self._roles.get(column)) and role.kind == "label":
                 site.labels |= {role.name: row.text(column)} if row.text(column) else {}
@@ -54,18 +55,15 @@ class SiteReader:
 
 
 def describes_sites(headings: Sequence[str]) -> bool:
-    """Whether there are positions or resources among them."""
-    roles = (_role(heading) for heading in headings if not vocabulary.BANDWIDTH.reading(heading))
+    """Whether any of the headings is that of a position or a resource."""
+    roles = (_role(heading) for heading in headings if not vocabulary.BANDWIDTH.match(heading))
     has_resources = any(role and role.kind == "capacity" for role in roles)
     return has_resources or vocabulary.has(headings, vocabulary.LONGITUDE)
 
 
 def _role(heading: str) -> _Role | None:
-    """`cpu`, `capacity.tpu`, `Memory (GiB)`, `cost gpu`, `CPU price` or `label.country`."""
-    split = re.fullmatch(
-        r"(.+?)(?:\s*[(\[](.*)[)\]]|[\s_]([kmgt]i?b))?", heading[:300], re.I | re.S
-    )
-    if not split:
+    """Reads headings like `cpu`, `capacity.tpu`, `Memory (GiB)`, `CPU price` or `label.country`."""
+    if not (split := _WORDS_AND_UNIT.fullmatch(heading[:300])):
         return None
     words, unit = split[1].lower(), split[2] or split[3] or ""
     role, separator = "(capacity|cost|price|label)s?", r"[\s._:-]+"
@@ -93,9 +91,9 @@ def _add_amount(site: Site, row: Row, column: str, role: _Role) -> None:
         else:
             unit = unit or role.unit
         has_unit = bool(unit)
-    if name == "mem" and has_unit:  # without one it is B-JointSP's, which is an abstract amount
+    if name == "mem" and has_unit:  # B-JointSP's `mem` has no unit, and is not bytes
         name = "memory"
-    factor = _factor(unit) if unit else 1.0
+    factor = (SIZE.factor(unit) or _COUNTS.get(unit.lower().removesuffix("s"))) if unit else 1.0
     if factor is None:
         raise row.error(column, f"{unit!r} is not a unit that is known; write cores, or GiB or GB")
     if name in (site.cost if role.kind == "cost" else site.capacity):
@@ -107,7 +105,3 @@ def _add_amount(site: Site, row: Row, column: str, role: _Role) -> None:
     if is_in_bytes(name) and 0 < site.capacity[name] < _LEAST_BYTES:
         cure = f"write {text.removesuffix('m')}{'Mi' if text.endswith('m') else 'Gi'}"
         raise row.error(column, f"{text} bytes is too little; {cure}, or put (GiB) after {column}")
-
-
-def _factor(unit: str) -> float | None:
-    return SIZE.factor(unit) or _COUNTS.get(unit.lower().removesuffix("s"))

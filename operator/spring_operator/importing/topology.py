@@ -1,32 +1,26 @@
 """A network as a file describes it, gaps and repeats included."""
 
-from dataclasses import dataclass, field
-from enum import Enum, auto
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from spring_operator.errors import InputError
 from spring_operator.resources.schema import limits
-
-
-class Coordinates(Enum):
-    DEGREES = auto()
-    PLANE = auto()
-    UNSTATED = auto()
 
 
 @dataclass
 class Site:
     label: str
     position: tuple[float, float] | None = None  # longitude, latitude
-    coordinates: Coordinates = Coordinates.UNSTATED
+    in_degrees: bool | None = None  # None if the file does not say what its x and y are
     capacity: dict[str, float] = field(default_factory=dict)
     cost: dict[str, float] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     state: str | None = None
-    own_id: str = ""  # in a table, whose rows need none
+    own_id: str = ""  # from a table's id column, if it has one
 
 
 @dataclass
-class Span:
+class Link:
     tail: str
     head: str
     is_directed: bool | None = None  # None if the file does not say
@@ -34,14 +28,23 @@ class Span:
     delay_ms: float | None = None
     km: float | None = None
     cost_per_mbps: float | None = None
-    likely_mbps: float | None = None  # a guess, to which an option is preferred
+    likely_mbps: float | None = None  # a guess, which --bandwidth overrules
+
+    @property
+    def pair(self) -> frozenset[str]:
+        return frozenset((self.tail, self.head))
+
+    def split(self, figure: str, forth: Any, back: Any) -> list["Link"]:
+        """Returns one link for each direction, each with its own value for this field."""
+        there = replace(self, is_directed=True, **{figure: forth})
+        return [there, replace(there, tail=self.head, head=self.tail, **{figure: back})]
 
 
 @dataclass
 class Topology:
     name: str
-    sites: dict[str, Site] = field(default_factory=dict)  # by the id that spans use
-    spans: list[Span] = field(default_factory=list)
+    sites: dict[str, Site] = field(default_factory=dict)  # by the id that links use
+    links: list[Link] = field(default_factory=list)
     named_values: int = 0  # how many matrices or columns took their heading from the user
     notes: list[str] = field(default_factory=list)  # what was assumed or ignored
     warnings: list[str] = field(default_factory=list)  # what is likely to go wrong

@@ -1,4 +1,4 @@
-"""The names that files use for the things we need."""
+"""The words and headings that files use for nodes, link ends, times and figures."""
 
 import re
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ def _ends(*marks: str) -> tuple[str, ...]:
 
 FROM, TO = "from", "to"  # the headings that we give to ends that have none
 
-# As plain names, the likeliest first.
+# Each list holds headings as `plain_name` spells them, the likeliest first.
 NAME = ("label", "name", "node", "node name", "site", "id", "node id")
 ID = ("id", "node id")
 PLACE = ("node", "site", "location")
@@ -36,32 +36,29 @@ RESOURCES = ("cpu", "gpu", "fpga", "memory", "mem")
 _GAP = r"[\W_]*"
 _ROUND_TRIP = rf"rtt|round{_GAP}trip(?:{_GAP}time)?|ping"
 _QUALIFIER = rf"link|edge|avg|average|mean|median|p50|one{_GAP}way|in(?![a-z])|{_ROUND_TRIP}"
+_OPEN = r"[(\[]"
 _LONGEST_HEADING = 100
-_MAIN_WORDS = 4  # of a figure; any further ones are asides
+_MAIN_WORDS = 4  # a figure's words after the first four are secondary
 
 
-class Reading(NamedTuple):
+class Match(NamedTuple):
     """What a heading says of its figure."""
 
     rank: int  # lower is likelier
-    unit: str  # empty if it names none; it may be unknown
-    share: float = 1.0  # of the number that we want: half of a round trip
-    is_aside: bool = False  # like `avg delay`, which gives way to a plain `delay`
+    unit: str  # as written, so it may be unknown; empty if there is none
+    share: float = 1.0  # multiplies the number; 0.5 for a round trip
+    is_secondary: bool = False  # like `avg delay`, which yields to a plain `delay`
 
 
 class Figure:
-    """A measured thing. Its heading is one of the `words` with a unit, or a telling unit alone."""
+    """Something measured, headed by one of its `words`, or by a unit that matches `alone`."""
 
     def __init__(
-        self,
-        dimension: units.Dimension,
-        words: Sequence[str],
-        alone: str = "",
-        unit_sign: str = r"[(\[]",
+        self, dimension: units.Dimension, words: Sequence[str], alone: str = "", sign: str = _OPEN
     ) -> None:
-        """`unit_sign` tells an unknown unit from another figure, as in `delay jitter`."""
+        """A `sign` marks an unknown unit, as in `delay (x)`. `delay jitter` is another figure."""
         self.dimension, self.words = dimension, words
-        self._alone, self._unit_sign = re.compile(alone, re.I), re.compile(unit_sign, re.I)
+        self._alone, self._unit_sign = re.compile(alone, re.I), re.compile(sign, re.I)
         spelt = (word.replace(" ", _GAP) for word in sorted(words, key=len, reverse=True))
         self._pattern = re.compile(
             rf"{_GAP}(?:(?:{_QUALIFIER}){_GAP})*?({'|'.join(spelt)})(?-i:s\b)?"
@@ -70,13 +67,13 @@ class Figure:
         )
         self._ranks = {word.replace(" ", ""): rank for rank, word in enumerate(words)}
 
-    def reading(self, heading: str) -> Reading | None:
+    def match(self, heading: str) -> Match | None:
         if len(heading) > _LONGEST_HEADING:
             return None
         if not (found := self._pattern.fullmatch(heading)):
             unit = _unqualified(heading)
             is_unit = self._alone.fullmatch(unit) and self.dimension.factor(unit)
-            return Reading(len(self.words), unit, 1.0, unit != heading) if is_unit else None
+            return Match(len(self.words), unit, 1.0, unit != heading) if is_unit else None
         word, rest, unit = found[1], found[2], _unqualified(found[3])
         if self.dimension is units.LINK_PRICE:
             unit = units.bare_price_unit(f"/{unit}")
@@ -85,37 +82,30 @@ class Figure:
         share = one_way_share([heading]) if self.dimension is units.TIME else 1.0
         rank = self._ranks.get(re.sub(_GAP, "", word.lower()), 0)
         is_qualified = bool(re.search(r"[^\W_]", heading[: found.start(1)]))
-        return Reading(rank, unit, share, is_qualified or share != 1 or rank >= _MAIN_WORDS)
+        return Match(rank, unit, share, is_qualified or share != 1 or rank >= _MAIN_WORDS)
 
     def is_named_in(self, caption: str) -> bool:
         words = f" {plain_name(caption[: 3 * _LONGEST_HEADING])} "
         return any(re.search(f" {word}(s|es)? ", words) for word in self.words)
 
     def names_its_unit(self, heading: str) -> bool:
-        """As `capacity_unit` and `units.delay` do."""
+        """True for headings like `capacity_unit` and `units.delay`."""
         words = plain_name(heading).removeprefix("link ").split()
         named = [word for word in words if word not in ("unit", "units")]
         return len(named) < len(words) and " ".join(named) in self.words
 
 
 _PER_SECOND = r".*(ps|/s)"
-BANDWIDTH = Figure(
-    units.RATE,
-    ("bandwidth", "capacity", "bw", "speed", "cap", "dr", "data rate"),
-    _PER_SECOND,
-)
+_CAPACITIES = "bandwidth", "capacity", "bw", "speed", "cap", "dr", "data rate"
+_RATES = "rate", "traffic", "demand", "load", "demand value", "data rate", "dr", "throughput"
+_DELAYS = "delay", "latency", "rtt", "round trip", "ping"
+BANDWIDTH = Figure(units.RATE, _CAPACITIES, _PER_SECOND)
 FORWARD_BANDWIDTH = Figure(units.RATE, ("fwd cap",))
 BACKWARD_BANDWIDTH = Figure(units.RATE, ("bkwd cap",))
-DELAY = Figure(
-    units.TIME, ("delay", "latency", "rtt", "round trip", "ping"), "ms|(?-i:[un\u00b5]s)"
-)
+DELAY = Figure(units.TIME, _DELAYS, "ms|(?-i:[un\u00b5]s)")
 DISTANCE = Figure(units.LENGTH, ("distance", "dist", "length"), "km|miles")
-PRICE = Figure(units.LINK_PRICE, ("cost", "price", "routing cost"), unit_sign="/|per")
-RATE = Figure(
-    units.RATE,
-    ("rate", "traffic", "demand", "load", "demand value", "data rate", "dr", "throughput"),
-    _PER_SECOND,
-)
+PRICE = Figure(units.LINK_PRICE, ("cost", "price", "routing cost"), sign="/|per")
+RATE = Figure(units.RATE, _RATES, _PER_SECOND)
 LINK_FIGURES = BANDWIDTH, FORWARD_BANDWIDTH, BACKWARD_BANDWIDTH, DELAY, DISTANCE, PRICE
 FIGURES = *LINK_FIGURES, RATE
 
@@ -123,13 +113,13 @@ _NAMES = {*NAME, *PLACE, *LONGITUDE, *LATITUDE, *TAIL, *HEAD, *TIME, *RESOURCES}
 
 
 def one_way_share(captions: Sequence[str]) -> float:
-    """Half, if any of them speaks of round trips."""
+    """Returns 0.5 if any caption speaks of round trips, and 1 otherwise."""
     spaced = (plain_name(caption[: 3 * _LONGEST_HEADING]) for caption in captions)
     return 0.5 if any(re.search(rf"\b(?:{_ROUND_TRIP})", words) for words in spaced) else 1.0
 
 
 def _unqualified(unit: str) -> str:
-    """`ms` of `ms RTT`, and `mbps` of `avg_mbps`."""
+    """Turns `ms RTT` into `ms`, and `avg_mbps` into `mbps`."""
     rest = re.sub(rf"(?i)(?<![^\W_])(?:{_QUALIFIER})(?![^\W_])", "", unit)
     return rest.strip("()[] _,")
 
@@ -139,4 +129,4 @@ def has(headings: Sequence[str], names: Sequence[str]) -> bool:
 
 
 def count_known(headings: Sequence[str]) -> int:
-    return sum(plain_name(h) in _NAMES or any(f.reading(h) for f in FIGURES) for h in headings)
+    return sum(plain_name(h) in _NAMES or any(f.match(h) for f in FIGURES) for h in headings)

@@ -21,12 +21,12 @@ class Alternative:
     changes: list[Change]
     difference: solver.Terms
     rank: int
-    obstacle: str | None  # why, if it cannot serve or protect the same traffic
+    obstacle: str | None  # set if it cannot serve or protect the same traffic
     is_proven: bool
 
 
 def alone(plan: Plan, name: str) -> solver.Problem:
-    """The problem of one service as planned, with all others fixed."""
+    """Returns the problem of this one service, with all other services fixed as planned."""
     assert plan.paced
     problem, overlays = plan.paced.problem, plan.paced.solution.overlays
     (service,) = (service for service in problem.services if service.name == name)
@@ -44,8 +44,8 @@ class Examiner:
         self._overlay, self._solve = service.previous, solve
         self._service = replace(service, sources=self._overlay.entering)
         self._problem = replace(problem, services=[self._service], min_gain_percent=0)
-        # If stability keeps this overlay from a better one, free churn would credit every
-        # alternative with that same unrelated gain.
+        # Alternatives are solved with free churn, unless that alone improves the overlay. Then
+        # every alternative would get credit for that same unrelated gain.
         if self._judge("", "", self._problem).rank < 0:
             self._problem = replace(problem, services=[self._service])
 
@@ -71,11 +71,11 @@ class Examiner:
     def _confined(
         self, component: solver.Component, version: str | None, nodes: set[str]
     ) -> solver.Problem:
-        """The version, or every version, may run only on `nodes`."""
-        substrate, template, mark = self._problem.substrate, self._service.template, {_ALLOWED: ""}
+        """Lets this version, or every version if it is None, run only on `nodes`."""
+        template, mark = self._service.template, {_ALLOWED: ""}
         marked = [
-            replace(n, labels={**n.labels, **mark}) if n.name in nodes else n
-            for n in substrate.nodes
+            replace(node, labels={**node.labels, **mark}) if node.name in nodes else node
+            for node in self._problem.substrate.nodes
         ]
         versions = [
             replace(v, node_selector={**v.node_selector, **mark})
@@ -83,21 +83,17 @@ class Examiner:
             else v
             for v in component.versions
         ]
-        components = [
-            replace(c, versions=versions) if c is component else c for c in template.components
-        ]
+        confined = replace(component, versions=versions)
+        components = [confined if each is component else each for each in template.components]
         service = replace(self._service, template=replace(template, components=components))
-        return replace(
-            self._problem, substrate=replace(substrate, nodes=marked), services=[service]
-        )
+        substrate = replace(self._problem.substrate, nodes=marked)
+        return replace(self._problem, substrate=substrate, services=[service])
 
     def _without(self, branch: solver.Arc) -> solver.Problem:
-        """No instance may take this branch: it is led through a component that can run nowhere."""
+        """Rules the branch out, by leading it through a component that can run nowhere."""
         template = self._service.template
-        dead_end = solver.Component(
-            _ALLOWED,
-            [solver.Version("none", [solver.Level()], node_selector={_ALLOWED: "nowhere"})],
-        )
+        nowhere = solver.Version("none", [solver.Level()], node_selector={_ALLOWED: "nowhere"})
+        dead_end = solver.Component(_ALLOWED, [nowhere])
         arcs = [
             replace(arc, tail=_ALLOWED, rate=solver.Linear()) if arc is branch else arc
             for arc in template.arcs
@@ -110,13 +106,8 @@ class Examiner:
         service, solution = self._service, self._solve(problem)
         overlay, shortfalls = solution.overlays[service.name], solution.shortfalls[service.name]
         now, then = (measure(self._problem.substrate, service, o) for o in (self._overlay, overlay))
-        difference = solver.Terms(
-            *(b - a for a, b in zip(vars(now).values(), vars(then).values(), strict=True))
-        )
-        ranks = [
-            [self._weighed(tier, terms) for tier in problem.objective] for terms in (then, now)
-        ]
-        gap = first_difference(*ranks)
+        difference = solver.Terms(**{n: vars(then)[n] - term for n, term in vars(now).items()})
+        gap = first_difference(self._tiers(then), self._tiers(now))
         rank = 0 if gap is None else 1 if gap[1] > 0 else -1
         obstacle = None
         if shortfalls:
@@ -126,26 +117,18 @@ class Examiner:
                 obstacle = f"{missing:g} Mbit/s were not placed in time; raise --time-limit"
         elif exposed := self._newly_exposed(solution):
             obstacle = f"the failure of {exposed[0]} would not be survived"
-        return Alternative(
-            question,
-            choice,
-            changes_between(self._overlay, overlay),
-            difference,
-            rank,
-            obstacle,
-            solution.gap == 0,
-        )
+        changes, is_proven = changes_between(self._overlay, overlay), solution.gap == 0
+        return Alternative(question, choice, changes, difference, rank, obstacle, is_proven)
 
     def _newly_exposed(self, solution: solver.Solution) -> list[str]:
-        """Empty unless there are more such nodes than now."""
+        """Returns the newly unprotected nodes, but only if more are unprotected than before."""
         after = [each.node for each in solution.exposures.get(self._service.name, ())]
         before = solver.unprotected(self._service, self._overlay) if after else {}
         return [node for node in after if node not in before] if len(after) > len(before) else []
 
-    def _weighed(self, tier: solver.Terms, terms: solver.Terms) -> float:
-        """Without churn: the question is which is better, not whether to move."""
+    def _tiers(self, terms: solver.Terms) -> list[float]:
+        """Leaves churn out, as the question is which overlay is better, not whether to move."""
         own = self._service.weights
-        return weigh(
-            tier,
-            solver.Terms(terms.cost * own.cost, terms.time * own.time, terms.traffic * own.traffic),
-        )
+        cost, time = terms.cost * own.cost, terms.time * own.time
+        weighted = solver.Terms(cost, time, terms.traffic * own.traffic)
+        return [weigh(tier, weighted) for tier in self._problem.objective]

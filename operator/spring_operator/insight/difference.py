@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import spring_solver as solver
 from spring_operator.errors import InputError
@@ -19,14 +19,16 @@ FIGURES = ("cost", "time", "traffic", "churn", "servedMbps")
 
 @dataclass(frozen=True)
 class Difference:
+    """Its field names are those of `diff -o json`."""
+
     overlay: Key
     changes: Sequence[Change]
     resized: int
-    is_rerouted: bool
+    rerouted: bool
     before: Mapping[str, float]
     after: Mapping[str, float]
-    unserved: Sequence[Manifest] = field(default_factory=list)
-    unprotected: Sequence[Manifest] = field(default_factory=list)
+    unserved: Sequence[Manifest]
+    unprotected: Sequence[Manifest]
 
 
 def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]:
@@ -42,21 +44,17 @@ def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]
         is_repriced = any(abs(after[n] - figures[n]) > 1e-6 * after[n] for n in ("cost", "time"))
         unserved = status.get("unserved", [])
         lacks_more = unserved and was and status["requestedMbps"] != was.status.get("requestedMbps")
-        if (
-            old != new
-            or not was
-            or not outcome
-            or (not outcome.entry.hold and (is_repriced or lacks_more))
-        ):
+        has_new_status = outcome and not outcome.entry.hold and (is_repriced or lacks_more)
+        if old != new or not was or not outcome or has_new_status:
             sizes = _sizes(old)
-            resized = sum(sizes.get(site, size) != size for site, size in _sizes(new).items())
+            resized = sum(sizes.get(where, size) != size for where, size in _sizes(new).items())
             is_rerouted = bool(was and outcome) and _routes(old) != _routes(new)
             lacks = unserved, status.get("unprotected", [])
             yield Difference(key, changes, resized, is_rerouted, figures, after, *lacks)
 
 
 def with_node_states(snapshot: Snapshot, states: Mapping[str, str]) -> list[Manifest]:
-    """The Substrates that have these nodes, named NODE or SUBSTRATE/NODE, in their new states."""
+    """Returns the Substrates that have these nodes (NODE or SUBSTRATE/NODE), in the new states."""
     changed, unmatched, known = [], set(states), set()
     for name, substrate in snapshot.substrates.items():
         if not substrate.parsed:
@@ -87,11 +85,10 @@ def _figures(snapshot: Snapshot, overlay: Overlay | None) -> dict[str, float]:
     if template and template.parsed and substrate and substrate.parsed:
         service = solver.Service("", template.parsed.form, {}, previous=decision)
         figures |= vars(measure(substrate.parsed.form, service, decision))
-    # The status knows the prices of the time, which the files may have changed since.
-    stated = {name: overlay.status.get(name) for name in FIGURES[:3]}
-    figures |= {
-        name: n for name, n in stated.items() if isinstance(n, int | float) and 0 <= n < 1e300
-    }
+    # The status has the prices that the Overlay was planned with; the files may have others now.
+    for name in FIGURES[:3]:
+        if isinstance(stated := overlay.status.get(name), int | float) and 0 <= stated < 1e300:
+            figures[name] = stated
     figures["servedMbps"] = sum(decision.entering.values())
     return {name: round_figure(number) for name, number in figures.items()}
 

@@ -22,7 +22,7 @@ class Exclusion:
 
 
 def exclusions(problem: solver.Problem, context: Context) -> Iterator[Exclusion]:
-    """For a problem of one service, where a version does not run and could not start."""
+    """Says why each version of the problem's one service cannot start where it does not run."""
     (service,), network = problem.services, Network(problem.substrate)
     reach, free = network.reach(service), dict(network.capacity)
     for overlay in problem.reserved:
@@ -36,7 +36,7 @@ def exclusions(problem: solver.Problem, context: Context) -> Iterator[Exclusion]
             _by_label_or_state(node, version)
             or ("it is out of the delay bounds' reach" if is_far else None)
             or (_by_machines(hosts, node.name, version) if hosts else None)
-            or _by_room(node, version, free)
+            or _by_capacity(node, version, free)
             or ("its pods failed there, or its Nodes are cordoned" if is_avoided else None)
         )
 
@@ -91,8 +91,8 @@ def _whole(host: Host) -> solver.Machine:
     return solver.Machine(room, int(slots))
 
 
-def _by_room(node: solver.Node, version: solver.Version, free: Residual) -> str | None:
-    """None if any level fits. Otherwise what the first one lacks."""
+def _by_capacity(node: solver.Node, version: solver.Version, free: Residual) -> str | None:
+    """Returns None if any level fits on the node, and otherwise what the first level lacks."""
     lacks = []
     for fit in fits_of(version, None).options:
         size = fit.size_for(0.0)

@@ -21,7 +21,7 @@ class Point:
     versions: Mapping[str, int]
     placed: frozenset[tuple[str, str]]  # component, version
     obstacle: str | None
-    is_cut_short: bool  # by the time limit
+    is_cut_short: bool  # the time limit ended a plan before all traffic was placed
 
     @property
     def requested_mbps(self) -> float:
@@ -33,7 +33,7 @@ def scaled(source: Source, factor: float) -> Manifest:
 
 
 def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Sequence[Outcome]) -> Point:
-    """The network is also full when it is another service that goes short."""
+    """Sums up the swept `outcomes`. The network counts as full if any of `everyone` goes short."""
     short = (o for o in everyone if o.readiness.reason == "Unserved")
     present = [outcome for outcome in outcomes if outcome.manifest]
     statuses = [outcome.manifest["status"] for outcome in present if outcome.manifest]

@@ -1,6 +1,6 @@
 """Where in a sweep a version comes into use, or the network becomes full.
 
-Neither need last as the traffic grows, so all that is said is about factors that were planned.
+Either may end again as the traffic grows, so the findings speak only of factors that were planned.
 """
 
 import math
@@ -11,24 +11,24 @@ from itertools import groupby, pairwise
 
 from spring_operator.insight.sweeping import Point
 
-_NARROW_ENOUGH = 1.02  # the ratio of a range's ends
-_NEAR_ZERO = 1e-3  # of the highest factor; a range from 0 has no ratio
+_NARROW_ENOUGH = 1.02  # a range is not split once the ratio of its ends is this small
+_NEAR_ZERO = 1e-3  # a range from 0 is split at this share of the highest factor
 
 
 @dataclass(frozen=True)
 class _Turn:
     before: Point | None  # the last finished plan below `first`
-    first: Point  # the lowest plan of which something holds
-    undone: Point | None  # the next finished plan of which it does not
+    first: Point  # the lowest plan that uses the version, or that is full
+    undone: Point | None  # the next finished plan where that is no longer so
 
 
 def refined(steps: Sequence[Point], plan_at: Callable[[float], Point], most: int) -> list[Point]:
-    """The steps, today's traffic, and up to `most` plans that narrow the turning points."""
+    """Adds to the steps a plan of today's traffic, and up to `most` plans near turning points."""
     low, high = steps[0].factor, steps[-1].factor
     planned = {point.factor: point for point in steps}
     if high > 1 and 1 not in planned:
         planned[1.0] = plan_at(1.0)
-    while True:  # each round halves every range, so that all share the plans that are allowed
+    while True:  # each round halves every range, so that all ranges share the allowed plans
         points = [planned[factor] for factor in sorted(planned)]
         turns = filter(None, [_turn_to_full(points), *_first_uses(points).values()])
         middles = (_middle(turn, high) for turn in turns if turn.first.factor > low)
@@ -62,7 +62,7 @@ def remarks(points: Sequence[Point]) -> Iterator[str]:
 
 
 def shortages(points: Sequence[Point]) -> Iterator[tuple[float, float, bool]]:
-    """Spans of Mbit/s asked with a full network at an end of each step, and whether at both."""
+    """Yields ranges of Mbit/s where the network is full: at both ends (True) or at only one."""
     steps = groupby(pairwise(points), lambda ends: sum(bool(end.obstacle) for end in ends))
     for full_ends, group in steps:
         if full_ends:
@@ -81,11 +81,13 @@ def _first_uses(points: Sequence[Point]) -> dict[tuple[str, str], _Turn]:
 
 
 def _turn(points: Sequence[Point], holds: Sequence[bool]) -> _Turn | None:
-    """An unfinished plan shows what is so, but not what is not."""
+    """Finds the first point that `holds` marks. Unfinished plans cannot show where it is not so."""
     if not any(holds):
         return None
     first = points[holds.index(True)]
-    without = [p for p, held in zip(points, holds, strict=True) if not held and not p.is_cut_short]
+    without = [
+        p for p, is_so in zip(points, holds, strict=True) if not is_so and not p.is_cut_short
+    ]
     before = next((point for point in reversed(without) if point.factor < first.factor), None)
     return _Turn(before, first, next((p for p in without if p.factor > first.factor), None))
 

@@ -20,7 +20,7 @@ from spring_operator.resources.schema.fields import Duration, Model, Number, sec
 
 ALERT = "SpringOverlayChurnHigh"
 INTERVAL = 30  # seconds between scrapes, as in the chart, and between evaluations
-SCRAPE_DELAY = 15  # after each evaluation; in a real Prometheus the two hardly ever coincide
+SCRAPE_DELAY = 15  # seconds from an evaluation to a scrape; in Prometheus they rarely coincide
 
 
 class ChurnRule(Model):
@@ -51,7 +51,7 @@ class _Counter:
         self.totals.append(self.totals[-1] + count)
 
     def increase(self, start: float, end: float) -> float:
-        """Prometheus's extrapolatedRate."""
+        """Follows Prometheus's extrapolatedRate."""
         first = math.ceil((max(start, self.born) - SCRAPE_DELAY) / INTERVAL)
         last = math.floor((end - SCRAPE_DELAY) / INTERVAL)
         earliest, latest = (scrape * INTERVAL + SCRAPE_DELAY for scrape in (first, last))
@@ -76,7 +76,7 @@ def firings(steps: Sequence[Step], end: float, rule: ChurnRule) -> list[Firing]:
 
 
 def _counters(steps: Sequence[Step]) -> dict[Key, dict[str, _Counter]]:
-    """By Overlay and kind of change. What the first step places has been scraped for long."""
+    """Returns a counter by Overlay and kind of change. The first step's have long been scraped."""
     counters: defaultdict[Key, dict[str, _Counter]] = defaultdict(dict)
     born: dict[Key, float] = {}
     for step in steps:
@@ -92,11 +92,11 @@ def _counters(steps: Sequence[Step]) -> dict[Key, dict[str, _Counter]]:
 def _spans_above(
     counters: Collection[_Counter], end: float, rule: ChurnRule
 ) -> Iterator[tuple[float, float | None]]:
-    """From the first evaluation that is above the threshold to the first that is not."""
+    """Yields each span from an evaluation above the threshold to the next one that is not."""
     since, now, reach = None, 0, seconds(rule.range)
     for changed in sorted({time for counter in counters for time in counter.times if time >= 0}):
         now = max(now, math.ceil(changed / INTERVAL) * INTERVAL)
-        while now < min(end, changed + reach + 2 * INTERVAL):  # then it is out of the range
+        while now < min(end, changed + reach + 2 * INTERVAL):  # later, the change is out of range
             is_above = sum(each.increase(now - reach, now) for each in counters) > rule.changes
             if is_above and since is None:
                 since = now

@@ -16,17 +16,16 @@ from spring_operator.planning.options import Options
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.pacing import whole_second
 from spring_operator.planning.planner import Plan
-from spring_operator.replaying.failures import Failure, down_at
-from spring_operator.replaying.settings import Setting
+from spring_operator.replaying.settings import Failure, Setting
 from spring_operator.replaying.simulation import SimulatedOperator
 from spring_operator.replaying.sources import DrivenSource
-from spring_operator.replaying.steps import SAMPLE, Step, step_of
+from spring_operator.replaying.steps import SAMPLE, Step
 from spring_operator.replaying.timeline import Timeline
 from spring_operator.resources.kinds import SUBSTRATE, Key, key_of
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.reader import SnapshotReader
 
-MOST_CONTINUATIONS = 10  # of a plan that the time limit cut short, until the input changes again
+MOST_CONTINUATIONS = 10  # how often an unfinished plan is continued before the next input
 _UNFINISHED = "unfinished"
 _WAITS = {"Window": "window", "ChurnBudget": "budget"}
 
@@ -36,7 +35,7 @@ class Scenario:
     manifests: Sequence[Manifest]
     timeline: Timeline
     sources: Sequence[DrivenSource]
-    templates: Set[Key]  # whose services are counted; the others still take their room
+    templates: Set[Key]  # only their services are counted; others still take capacity
     failures: Sequence[Failure] = ()
     inventories: Mapping[str, MachineInventory | None] = field(default_factory=dict)  # by Substrate
 
@@ -61,7 +60,7 @@ class _Replay:
             if snapshot.template_of(overlay)
         )
         self._healthy = SnapshotReader().read(s.manifest for s in snapshot.substrates.values())
-        with_node_states(self._healthy, {f.node: "Down" for f in scenario.failures})  # checks them
+        with_node_states(self._healthy, {f.node: "Down" for f in scenario.failures})  # may raise
         counted = (t for t in snapshot.templates.values() if t.key in scenario.templates)
         self._substrates = sorted({template.reference("substrate") for template in counted})
         self._rates = [source.at_each_sample(scenario.timeline) for source in scenario.sources]
@@ -79,7 +78,7 @@ class _Replay:
                 self._apply(offset, is_sample=SAMPLE in events)
             events += sorted(reason for time, reason in wakes if time == offset)
             plans = self._plan(offset)
-            yield step_of(offset, events, self._counted(plans, offset))
+            yield Step(offset, events, self._counted(plans, offset))
             continuations += _UNFINISHED in events
             wakes = {
                 (self._offset_of_wake(time, offset), reason)
@@ -89,18 +88,18 @@ class _Replay:
             }
 
     def _inputs(self) -> deque[tuple[float, list[str]]]:
-        """What happens from outside, in order. The last entry is never reached."""
+        """Lists the samples, failures and recoveries by time. A last item at infinity ends it."""
         inputs = defaultdict(list, {time: [SAMPLE] for time in self._scenario.timeline.offsets})
         for failure in self._scenario.failures:
             inputs[failure.start].append(f"{failure.node} fails")
-            if failure.node not in down_at(failure.end, self._scenario.failures):
+            if failure.node not in self._down_at(failure.end):
                 inputs[failure.end].append(f"{failure.node} recovers")
         return deque([*sorted(inputs.items()), (math.inf, [])])
 
     def _apply(self, offset: float, is_sample: bool) -> None:
         if is_sample:
             self._operator.store(filter(None, [next(rates) for rates in self._rates]))
-        if (down := down_at(offset, self._scenario.failures)) == self._down:
+        if (down := self._down_at(offset)) == self._down:
             return
         self._down = down
         networks = [substrate.manifest for substrate in self._healthy.substrates.values()]
@@ -111,16 +110,15 @@ class _Replay:
             self._operator.store([network | {"status": status}])
 
     def _plan(self, offset: float) -> list[Plan]:
-        self._operator.now, inventories = (
-            self._start + timedelta(seconds=offset),
-            self._scenario.inventories,
-        )
-        return [
-            self._operator.plan_substrate(name, inventories.get(name)) for name in self._substrates
-        ]
+        operator, inventories = self._operator, self._scenario.inventories
+        operator.now = self._start + timedelta(seconds=offset)
+        return [operator.plan_substrate(name, inventories.get(name)) for name in self._substrates]
+
+    def _down_at(self, offset: float) -> set[str]:
+        return {each.node for each in self._scenario.failures if each.start <= offset < each.end}
 
     def _counted(self, plans: Sequence[Plan], offset: float) -> list[Outcome]:
-        """Raises if their figures would be those of Overlays that no longer follow the rates."""
+        """Returns the counted services' outcomes. Raises if one no longer follows the rates."""
         outcomes = [
             outcome
             for plan in plans
@@ -139,13 +137,13 @@ class _Replay:
         return outcomes
 
     def _offset_of_wake(self, time: datetime, now: float) -> float:
-        """A plan takes no time here, so one that is to go on at once does so a second later."""
+        """Plans take no simulated time, so one that continues at once does so a second later."""
         offset = (time - self._start).total_seconds()
         return offset if offset > now else now + 1
 
 
 def _wakes(plan: Plan) -> Iterator[tuple[datetime, str]]:
-    """The times that `plan.wake_at` is the first of, each with what is due then."""
+    """Yields each time when the operator would plan again, with what is due then."""
     if not plan.paced or not plan.wake_at:
         return
     for service, due in plan.due.items():

@@ -1,35 +1,58 @@
-"""What a replay is told in `field=value` pairs: stability settings to try, and the alert's rule."""
+"""Reads the options of a replay: stability settings to try, the alert's rule, and failures."""
 
+import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TypeVar
+from dataclasses import dataclass
 
 from spring_operator.errors import InputError
 from spring_operator.replaying.alert import ChurnRule
-from spring_operator.resources.parsing import parse
-from spring_operator.resources.schema.fields import Manifest, Model
+from spring_operator.replaying.timeline import Timeline
+from spring_operator.resources.parsing import M, parse
+from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.substrate import Stability
 
 CURRENT = "current"
 
-M = TypeVar("M", bound=Model)
-
 
 @dataclass(frozen=True)
 class Setting:
-    name: str = CURRENT
-    fields: Mapping[str, object] = field(default_factory=dict)  # the others stay as they are
+    name: str
+    fields: Mapping[str, object]  # these replace the Substrate's; its others stay
 
     def applied_to(self, substrate: Manifest) -> Manifest:
         stability = {**(substrate["spec"].get("stability") or {}), **self.fields}
         return substrate | {"spec": substrate["spec"] | {"stability": stability}}
 
 
+@dataclass(frozen=True)
+class Failure:
+    node: str  # NODE or SUBSTRATE/NODE
+    start: float  # in seconds since the first sample
+    end: float = math.inf
+
+
+def read_failure(text: str, timeline: Timeline) -> Failure:
+    """Reads NODE@TIME, or NODE@TIME..TIME for a node that recovers."""
+    node, _, times = text.rpartition("@")
+    try:
+        if not node:
+            raise ValueError("write NODE@TIME or NODE@TIME..TIME, like denver@6h..7h")
+        failure = Failure(node, *(timeline.axis.offset_of(t.strip()) for t in times.split("..", 1)))
+        if not 0 <= failure.start < timeline.end:
+            span = f"{timeline.axis.label(0)} to {timeline.axis.label(timeline.end)}"
+            raise ValueError(f"is outside the series; give a time from {span}")
+        if failure.end <= failure.start:
+            raise ValueError("does not end after it begins; correct the second time")
+    except ValueError as error:
+        raise InputError(f"--fail {text}: {error}") from None
+    return failure
+
+
 def read_setting(text: str) -> Setting:
-    """From `current`, or fields like `minGainPercent=10,window=1h,churnBudgetPerHour=none`."""
+    """Reads `current`, or fields like `minGainPercent=10,window=1h,churnBudgetPerHour=none`."""
     if text == CURRENT:
-        return Setting()
+        return Setting(text, {})
     stability = _read(Stability, text, "--stability", f"minGainPercent=10,window=1h; or {CURRENT}")
     return Setting(text, stability.model_dump(exclude_unset=True, by_alias=True))
 

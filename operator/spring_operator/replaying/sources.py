@@ -1,14 +1,14 @@
 """Decides which SourceInstances each name of a series stands for, and gives them its rates."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from spring_operator.errors import InputError
 from spring_operator.importing.naming import slug
 from spring_operator.importing.traffic.series import NODES, SOURCES
 from spring_operator.replaying.timeline import Timeline
-from spring_operator.resources.kinds import API_VERSION, SOURCE, Key, key_of
+from spring_operator.resources.kinds import SOURCE, Key, key_of, new_manifest
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.source import RateFrom
 from spring_operator.snapshot.rates import at_rate, rate_of
@@ -22,25 +22,20 @@ _MOST_ERRORS = 5
 @dataclass(frozen=True)
 class DrivenSource:
     manifest: Manifest
-    name: str  # in the series
-    share: float = 1.0  # of that name's rate
+    name: str  # what the series calls it, or its node
+    share: float = 1.0  # its part of the rate that the series has for that name
     query: RateFrom | None = None
 
     def at_each_sample(self, timeline: Timeline) -> Iterator[Manifest | None]:
-        """None where it stays as it is."""
-        held = None
+        """Yields the source with its new rate for each sample, or None if the rate stays."""
+        current = None
         for sample in timeline.rates[self.name]:
-            rate = held if sample is None else adopted(sample * self.share, held, self.query)
-            yield None if rate is None or rate == held else at_rate(self.manifest, rate)
-            held = rate
-
-
-def adopted(sample: float, held: float | None, query: RateFrom | None) -> float:
-    """For a source with `rateFrom`, a sample is what its query would have answered."""
-    if not query:
-        return sample
-    rate = query.rate_for(sample)
-    return held if held is not None and query.tolerates(rate, held) else rate
+            rate = current if sample is None else sample * self.share
+            if sample is not None and self.query:  # the sample stands for the query's answer
+                rate = self.query.rate_for(sample * self.share)
+                rate = current if self.query.tolerates(rate, current) else rate
+            yield None if rate is None or rate == current else at_rate(self.manifest, rate)
+            current = rate
 
 
 class SourceMatcher:
@@ -48,7 +43,7 @@ class SourceMatcher:
         self, snapshot: Snapshot, templates: Sequence[Template], note: Callable[[str], None]
     ) -> None:
         """Only the sources of these templates are driven."""
-        self._templates, self._note = templates, note
+        self._templates, self._remark = templates, note
         self._taken = {source.key for source in snapshot.sources}
         chosen = {template.key for template in templates}
         self._sources = [
@@ -65,9 +60,7 @@ class SourceMatcher:
         networks = (snapshot.substrates.get(t.reference("substrate")) for t in templates)
         self._nodes = {n for each in networks if each and each.valid for n in each.valid.form.node}
 
-    def match(
-        self, timeline: Timeline, kind: str | None, skips_unknown: bool
-    ) -> list[DrivenSource]:
+    def match(self, timeline: Timeline, kind: str | None, skip_unknown: bool) -> list[DrivenSource]:
         """`kind` is NODES or SOURCES, if the names are known to be only that."""
         nodes = _by_spelling([] if kind == SOURCES else sorted(self._nodes))
         sources = _by_spelling([] if kind == NODES else sorted(self._named))
@@ -84,14 +77,15 @@ class SourceMatcher:
                 continue
             driven += self._of_node(name, node) if node else [self._of_source(name, found)]
             respelt += [f"{name!r} as {found}"] * (name != found)
-        if unknown and not (skips_unknown and driven):
+        if unknown and not (skip_unknown and driven):
             what = {NODES: "node", SOURCES: SOURCE}.get(kind or "", f"node or {SOURCE}")
             known = {*nodes.values(), *sources.values()}
             findings = [unknown_name(what, name[:100], known) for name in unknown[:_MOST_ERRORS]]
             if driven:
                 findings.append(f"--skip-unknown leaves out {some(unknown)}")
             raise InputError(*(f"{timeline.name}: {finding}" for finding in findings))
-        self._note_all({"left out, as they match nothing": unknown, "read": respelt})
+        self._note("left out, as they match nothing", unknown)
+        self._note("read", respelt)
         self._account_for(driven, timeline)
         return driven
 
@@ -118,10 +112,9 @@ class SourceMatcher:
                 f"{cure} a SourceInstance there"
             )
         template, tenant = self._templates[0].key, tenants.pop()
-        key = Key(SOURCE, template.namespace, f"replayed-{digest(node)}")
         spec = {"template": template.name, "node": node} | ({"tenant": tenant} if tenant else {})
-        metadata = {"name": key.name, "namespace": key.namespace}
-        return {"apiVersion": API_VERSION, "kind": SOURCE, "metadata": metadata, "spec": spec}
+        metadata = {"name": f"replayed-{digest(node)}", "namespace": template.namespace}
+        return new_manifest(SOURCE, metadata, spec)
 
     def _account_for(self, driven: Sequence[DrivenSource], timeline: Timeline) -> None:
         names: dict[Key, str] = {}
@@ -130,22 +123,17 @@ class SourceMatcher:
                 message = f"{other!r} and {each.name!r} are the same source; name it one way"
                 raise InputError(f"{timeline.name}: {message}")
         new = [name for key, name in names.items() if key not in self._taken]
-        shared = list(dict.fromkeys(each.name for each in driven if each.share != 1))
+        split = list(dict.fromkeys(each.name for each in driven if each.share != 1))
         measured = [key_of(each.manifest).name for each in driven if each.query]
         unnamed = [source.key.name for source in self._sources if source.key not in names]
-        self._note_all(
-            {
-                f"added a source of {self._templates[0].key.name} at": new,
-                "shared a node's rate among its sources, in their present proportion, at": shared,
-                "applied the headroom, bounds and tolerance of rateFrom to": measured,
-                "not in the series, so they keep their rates": unnamed,
-            }
-        )
+        self._note(f"added a source of {self._templates[0].key.name} at", new)
+        self._note("shared a node's rate among its sources, in their present proportion, at", split)
+        self._note("applied the headroom, bounds and tolerance of rateFrom to", measured)
+        self._note("not in the series, so they keep their rates", unnamed)
 
-    def _note_all(self, listed: Mapping[str, list[str]]) -> None:
-        for what, names in listed.items():
-            if names:
-                self._note(f"{what}: {some(names)}")
+    def _note(self, what: str, names: Sequence[str]) -> None:
+        if names:
+            self._remark(f"{what}: {some(names)}")
 
 
 def _driven(source: Source, name: str, share: float) -> DrivenSource:
@@ -154,7 +142,7 @@ def _driven(source: Source, name: str, share: float) -> DrivenSource:
 
 
 def _by_spelling(names: Sequence[str]) -> dict[str, str]:
-    """Each name by itself, and by its slug unless another has the same."""
+    """Maps each name to itself, and its slug to it too unless another name has the same slug."""
     by_slug: defaultdict[str, list[str]] = defaultdict(list)
     for name in names:
         by_slug[slug(name)].append(name)

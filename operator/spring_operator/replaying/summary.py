@@ -2,63 +2,34 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 from spring_operator.replaying.alert import Firing
 from spring_operator.replaying.steps import SAMPLE, Step
 
 
-@dataclass(frozen=True)
 class Run:
-    setting: str
-    steps: Sequence[Step]
-    end: float
-    alerts: Sequence[Firing] = ()
+    def __init__(
+        self, setting: str, steps: Sequence[Step], end: float, alerts: Sequence[Firing] = ()
+    ) -> None:
+        self.setting, self.steps, self.end, self.alerts = setting, steps, end, alerts
+        self.edges = [*(step.offset for step in steps), end]  # the times that bound the steps
+        self.versions = {version for step in steps for version in step.versions}
+        self.changes = sum(step.churn for step in steps)
+        self.mean_cost = self._integral(lambda step: step.cost) / end
+        self.mean_time = self._integral(lambda step: step.time) / end
+        self.seconds_short = self._integral(lambda step: step.is_short)
 
-    @property
-    def changes(self) -> int:
-        return sum(step.churn for step in self.steps)
+        asked = self._integral(lambda step: step.requested_mbps)
+        self.served_share = self._integral(lambda step: step.served_mbps) / asked if asked else 1.0
 
-    @property
-    def moved_mbps(self) -> float:
-        return sum(step.moved_mbps for step in self.steps)
-
-    @property
-    def moved_share_per_sample(self) -> float:
-        """Of all that is sent. The first sample has nothing to move from."""
-        moved = sum(step.moved_mbps / step.sent_mbps for step in self.steps if step.sent_mbps)
-        return moved / max(1, sum(SAMPLE in step.events for step in self.steps) - 1)
-
-    @property
-    def mean_cost(self) -> float:
-        return self._integral(lambda step: step.cost) / self.end
-
-    @property
-    def mean_time(self) -> float:
-        return self._integral(lambda step: step.time) / self.end
-
-    @property
-    def served_share(self) -> float:
-        requested = self._integral(lambda step: step.requested_mbps)
-        return self._integral(lambda step: step.served_mbps) / requested if requested else 1.0
-
-    @property
-    def seconds_short(self) -> float:
-        return self._integral(lambda step: step.is_short)
-
-    @property
-    def versions(self) -> set[str]:
-        return {version for step in self.steps for version in step.versions}
+        self.moved_mbps = sum(step.moved_mbps for step in steps)
+        shares = sum(step.moved_mbps / step.sent_mbps for step in steps if step.sent_mbps)
+        later_samples = sum(SAMPLE in step.events for step in steps) - 1  # the first moves nothing
+        self.moved_share_per_sample = shares / max(1, later_samples)
 
     def alerts_firing_at(self, offset: float) -> int:
         return sum(a.start <= offset < (self.end if a.end is None else a.end) for a in self.alerts)
-
-    @cached_property
-    def edges(self) -> list[float]:
-        """Where each step begins, and where the last one ends."""
-        return [*(step.offset for step in self.steps), self.end]
 
     def _integral(self, figure: Callable[[Step], float]) -> float:
         spans = zip(self.steps, pairwise(self.edges), strict=True)
@@ -66,5 +37,5 @@ class Run:
 
 
 def percent(share: float) -> str:
-    """Rounded down, so that only all of it reads as 100%."""
+    """Rounds down, so that only a whole share reads as 100%."""
     return f"{math.floor(share * 10_000 + 0.01) / 100:g}%"

@@ -2,23 +2,23 @@
 
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
 from spring_operator.errors import InputError
 from spring_operator.files.tabular.tables import MAX_CELLS
+from spring_operator.files.timestamps.dates import Note
 from spring_operator.files.timestamps.time_axis import TimeAxis, span_text
 from spring_operator.files.timestamps.times import DAY
-from spring_operator.importing.traffic.series import Sample, Series
+from spring_operator.importing.traffic.series import Flow, Sample, Series
 from spring_operator.resources.schema.units import tidy
 from spring_operator.wording import some
 
 MAX_TIMES = 50_000
 MAX_DAYS = 400  # a budget may wake the operator every hour, however few the samples
 
-Note = Callable[[str], None]
-_Flow = tuple[str, str]  # a name, and its destination if it has one
+_Rates = dict[Flow, dict[float, float]]  # Mbit/s by flow and time
 
 
 @dataclass(frozen=True)
@@ -40,18 +40,20 @@ class Timeline:
 
 
 def timeline_of(series: Series, note: Note, gaps_are_zero: bool = False) -> Timeline:
-    """A missing rate is the one before it, as the operator holds a rate that has gone stale."""
+    """A missing rate repeats the one before it, as the operator keeps a stale rate."""
     seconds = _seconds_of_samples(series, note)
     times = sorted(set(seconds))
     axis = TimeAxis(times[0], series.times.is_dated, series.times.zone)
     offsets = [round(time - times[0], 3) for time in times]
     _check_size(series, offsets, axis)
     flows = _by_flow(series, seconds, axis, note)
-    _note_gaps(flows, times, axis, gaps_are_zero, note)
+    if gaps := _describe_gaps(flows, times, axis):
+        kept = "the rate before is held, unless --gaps zero"
+        note(f"{gaps}; {'each counts as 0' if gaps_are_zero else kept}")
     parts: defaultdict[str, list[list[float | None]]] = defaultdict(list)
     for (name, _), known in flows.items():
         rates = (known.get(time, 0.0 if gaps_are_zero else None) for time in times)
-        parts[name].append(list(accumulate(rates, _held)))
+        parts[name].append(list(accumulate(rates, _latest)))
     if any(destination for _, destination in flows):
         note(f"summed {len(flows):,} origin-destination pairs for {len(parts):,} origins")
     summed = {name: list(map(_total, zip(*each, strict=True))) for name, each in parts.items()}
@@ -61,14 +63,14 @@ def timeline_of(series: Series, note: Note, gaps_are_zero: bool = False) -> Time
 
 
 def _seconds_of_samples(series: Series, note: Note) -> list[float]:
-    """In times of day alone, a name's step back by half a day or more is midnight."""
+    """Returns each sample's time. Without dates, a step back by 12 h or more passes midnight."""
     seconds = [series.times.seconds[sample.time] for sample in series.samples]
-    latest: dict[_Flow, float] = {}
+    latest: dict[Flow, float] = {}
     steps_back = []
     for sample, time in zip(series.samples, seconds, strict=True):
-        if (back := latest.get(_flow(sample), time) - time) > 0:
+        if (back := latest.get(sample.flow, time) - time) > 0:
             steps_back.append((back, sample.row.where))
-        latest[_flow(sample)] = time
+        latest[sample.flow] = time
     midnights = [at for back, at in steps_back if series.times.is_time_of_day and back >= DAY / 2]
     if not midnights:
         if steps_back:
@@ -80,14 +82,14 @@ def _seconds_of_samples(series: Series, note: Note) -> list[float]:
     note(f"{midnights[0]}: took this to be on the next day; if it is not, sort the rows")
     latest.clear()
     for index, sample in enumerate(series.samples):
-        back = latest.get(_flow(sample), seconds[0]) - seconds[index]
+        back = latest.get(sample.flow, seconds[0]) - seconds[index]
         seconds[index] += DAY * max(0, (back + DAY / 2) // DAY)
-        latest[_flow(sample)] = seconds[index]
+        latest[sample.flow] = seconds[index]
     return seconds
 
 
 def _check_size(series: Series, offsets: Sequence[float], axis: TimeAxis) -> None:
-    flows = len(set(map(_flow, series.samples)))
+    flows = len({sample.flow for sample in series.samples})
     if len(offsets) < 2:
         error = f"has only the time {axis.label(0)}; give two or more, or use `import sources`"
     elif len(offsets) > MAX_TIMES:
@@ -107,21 +109,20 @@ def _check_size(series: Series, offsets: Sequence[float], axis: TimeAxis) -> Non
     raise InputError(f"{series.name}: {error}")
 
 
-def _by_flow(
-    series: Series, seconds: Sequence[float], axis: TimeAxis, note: Note
-) -> dict[_Flow, dict[float, float]]:
-    """Only a row that is the same in every cell is a harmless repeat."""
-    flows: dict[_Flow, dict[float, Sample]] = {_flow(sample): {} for sample in series.samples}
+def _by_flow(series: Series, seconds: Sequence[float], axis: TimeAxis, note: Note) -> _Rates:
+    """Raises if a flow has two rates for one time, unless their rows are the same in every cell."""
+    flows: _Rates = {sample.flow: {} for sample in series.samples}
+    firsts: dict[tuple[Flow, float], Sample] = {}
     repeats: dict[str, None] = {}
     for sample, time in zip(series.samples, seconds, strict=True):
-        if (
-            sample.mbps is None
-            or (first := flows[_flow(sample)].setdefault(time, sample)) is sample
-        ):
+        if sample.mbps is None:
+            continue
+        if (first := firsts.setdefault((sample.flow, time), sample)) is sample:
+            flows[sample.flow][time] = sample.mbps or 0.0
             continue
         if first.row is sample.row or first.row.cells != sample.row.cells:
             raise InputError(
-                f"{sample.row.where}: {_label(_flow(sample))} has another rate for "
+                f"{sample.row.where}: {_label(sample.flow)} has another rate for "
                 f"{axis.label(time - axis.start)} at {first.row.where}; keep one, or add them up. "
                 "If the clocks went back, give the times a zone, like +01:00"
             )
@@ -130,27 +131,15 @@ def _by_flow(
         note(f"left out rows that repeat earlier ones: {some(list(repeats))}")
     if not any(flows.values()):
         raise InputError(f"{series.name}: every rate is blank; fill them in")
-    return {
-        flow: {time: sample.mbps or 0.0 for time, sample in samples.items()}
-        for flow, samples in flows.items()
-    }
+    return flows
 
 
-def _note_gaps(
-    flows: Mapping[_Flow, Mapping[float, float]],
-    times: Sequence[float],
-    axis: TimeAxis,
-    are_zero: bool,
-    note: Note,
-) -> None:
+def _describe_gaps(flows: _Rates, times: Sequence[float], axis: TimeAxis) -> str | None:
     if not (missing := sum(len(times) - len(known) for known in flows.values())):
-        return
+        return None
     time, flow = next((t, flow) for t in times for flow, known in flows.items() if t not in known)
-    note(
-        f"rates are missing, {missing:,} of {len(times) * len(flows):,}, first for {_label(flow)} "
-        f"at {axis.label(time - axis.start)}; "
-        + ("each counts as 0" if are_zero else "the rate before is held, unless --gaps zero")
-    )
+    first = f"{_label(flow)} at {axis.label(time - axis.start)}"
+    return f"rates are missing, {missing:,} of {len(times) * len(flows):,}, first for {first}"
 
 
 def _note_pauses(timeline: Timeline, note: Note) -> None:
@@ -164,7 +153,7 @@ def _note_pauses(timeline: Timeline, note: Note) -> None:
         note(f"most samples last {span_text(usual)}, but some are held for {some(pauses)}")
 
 
-def _held(before: float | None, rate: float | None) -> float | None:
+def _latest(before: float | None, rate: float | None) -> float | None:
     return before if rate is None else rate
 
 
@@ -173,9 +162,5 @@ def _total(rates: Sequence[float | None]) -> float | None:
     return tidy(sum(known)) if known else None
 
 
-def _flow(sample: Sample) -> _Flow:
-    return sample.name, sample.destination
-
-
-def _label(flow: _Flow) -> str:
+def _label(flow: Flow) -> str:
     return " to ".join(repr(name[:60]) for name in flow if name)

@@ -19,6 +19,5 @@ def completion(context: click.Context, shell: str) -> None:
     """
     completer = get_completion_class(shell)
     assert completer
-    click.echo(
-        completer(context.find_root().command, {}, "springctl", "_SPRINGCTL_COMPLETE").source()
-    )
+    root = context.find_root().command
+    click.echo(completer(root, {}, "springctl", "_SPRINGCTL_COMPLETE").source())

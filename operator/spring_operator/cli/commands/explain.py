@@ -1,6 +1,7 @@
 """springctl explain"""
 
 from dataclasses import replace
+from functools import partial
 
 import click
 
@@ -37,9 +38,8 @@ def explain(
     from spring_operator.errors import InputError
     from spring_operator.insight.alternatives import Alternative, Examiner, alone
     from spring_operator.insight.exclusions import exclusions
-    from spring_operator.insight.link_costs import link_costs
     from spring_operator.planning.unfinished import UNFINISHED
-    from spring_solver import Instance, Problem, Solution, solve
+    from spring_solver import Instance, solve
     from spring_solver.remedies import remedies
 
     workspace = read_workspace(where)
@@ -49,16 +49,14 @@ def explain(
     seconds = _SECONDS_EACH if how.time_limit is None else how.time_limit
     problem = alone(plan, outcome.entry.service_name)
 
-    def solve_again(changed: Problem) -> Solution:
-        mode = how.solver or "auto"
-        return solve(
-            changed,
-            mode,
-            time_limit=seconds,
-            iterations=how.iterations,
-            seed=how.seed,
-            gap_tolerance=(how.gap_tolerance_percent or 0.0) / 100,
-        )
+    solve_again = partial(
+        solve,
+        mode=how.solver or "auto",
+        time_limit=seconds,
+        iterations=how.iterations,
+        seed=how.seed,
+        gap_tolerance=(how.gap_tolerance_percent or 0.0) / 100,
+    )
 
     instances = [
         instance
@@ -85,5 +83,4 @@ def explain(
         # Until planning has finished, it is not known that anything is lacking.
         needs_remedy = not outcome.readiness.is_ready and outcome.readiness.reason != UNFINISHED
         advice = remedies(problem, 3 * seconds) if needs_remedy else []
-    links = link_costs(problem.substrate, outcome.decision)
-    print_explanation(outcome, links, examined, ruled_out, advice, output)
+    print_explanation(outcome, problem.substrate, examined, ruled_out, advice, output)

@@ -104,29 +104,25 @@ def substrate(
       springctl import substrate nodes.csv links.csv --name metro
       springctl import substrate regions.xlsx --name cloud --values 'rtt (ms)'
     """
-    from spring_operator.cli.output.printing import note, print_json, print_manifests, warn
+    from spring_operator.cli.output.printing import note, print_json, print_manifests, remark, warn
     from spring_operator.files.text import TextReader
-    from spring_operator.importing.layouts import TableOptions
     from spring_operator.importing.networks.defaults import Defaults
     from spring_operator.importing.networks.formats import read_topology
     from spring_operator.importing.networks.substrate import substrate_spec
-    from spring_operator.resources.kinds import API_VERSION, SUBSTRATE
+    from spring_operator.importing.options import ReadOptions
+    from spring_operator.resources.kinds import SUBSTRATE, new_manifest
 
     headings = [heading.strip() for text in values for heading in text.split(",")]
-    tables = TableOptions(decimal, sheets, headings)
-    topology = read_topology(sources, TextReader(warn, encoding), tables)
+    reading = ReadOptions(decimal, sheets, headings)
+    topology = read_topology(sources, TextReader(warn, encoding), reading)
     spec = substrate_spec(topology, Defaults(**given))
-    manifest = {
-        "apiVersion": API_VERSION,
-        "kind": SUBSTRATE,
-        "metadata": {"name": name},
-        "spec": spec,
-    }
+    manifest = new_manifest(SUBSTRATE, {"name": name}, spec)
     warnings = _checked([manifest], topology.name)
     note(f"Imported {len(spec['nodes'])} nodes and {len(spec['links'])} links")
     if len(str(manifest)) > _CLIENT_SIDE_LIMIT:
         topology.notes.append("it is large, so apply it with `kubectl apply --server-side`")
-    _report(topology.notes, topology.warnings + warnings)
+    remark(*topology.notes)
+    warn(*topology.warnings, *warnings)
     if output == "json":
         print_json(manifest)
     else:
@@ -150,7 +146,9 @@ def substrate(
 @options.decimal
 @options.encoding
 @options.output("yaml", "json")
-def sources(source: str, template: str | None, namespace: str | None, **given: Any) -> None:
+def sources(
+    source: str, namespace: str | None, network: tuple[str, ...], output: str, **given: Any
+) -> None:
     """Make SourceInstances of traffic.
 
     A table with the columns node and rateMbps gives one for each row, and may have template,
@@ -163,34 +161,28 @@ def sources(source: str, template: str | None, namespace: str | None, **given: A
       springctl import sources sndlib/geant --template video --unit kbit/s --scale 0.1
       springctl import sources Abilene.0000.demands --network Abilene.graph --template video
     """
-    from spring_operator.cli.output.printing import note, print_manifests, warn
+    from spring_operator.cli.output.printing import note, print_manifests, remark, warn
     from spring_operator.files.text import TextReader
-    from spring_operator.importing.layouts import TableOptions
     from spring_operator.importing.networks.formats import read_topology
-    from spring_operator.importing.traffic.rates import RateOptions
-    from spring_operator.importing.traffic.reading import TrafficOptions, read_traffic
+    from spring_operator.importing.options import ReadOptions
+    from spring_operator.importing.traffic.reading import read_traffic
     from spring_operator.importing.traffic.sources import source_manifests
 
-    reader = TextReader(warn, given["encoding"])
-    decimal, network = given["decimal"], given["network"]
-    how = TrafficOptions(
-        TableOptions(decimal, given["sheets"]),
-        RateOptions(given["unit"], given["scale"]),
-        read_topology(network, reader, TableOptions(decimal)) if network else None,
-        given["keep_names"],
-        template,
-    )
-    traffic = read_traffic(source, reader, how)
-    manifests = source_manifests(traffic, template, namespace)
+    reader = TextReader(warn, given.pop("encoding"))
+    reading = ReadOptions(**given)
+    topology = read_topology(network, reader, ReadOptions(reading.decimal)) if network else None
+    traffic = read_traffic(source, reader, reading, topology)
+    manifests = source_manifests(traffic, reading.template, namespace)
     warnings = _checked(manifests, traffic.name)
     total = sum(demand.mbps for demand in traffic.demands)
     note(f"Imported {len(manifests)} sources with {total:,.10g} Mbit/s in all")
-    _report(traffic.notes, traffic.warnings + warnings)
-    print_manifests(manifests, given["output"])
+    remark(*traffic.notes)
+    warn(*traffic.warnings, *warnings)
+    print_manifests(manifests, output)
 
 
 def _checked(manifests: Sequence[dict[str, Any]], origin: str) -> list[str]:
-    """Raises what `validate` would refuse of them alone, and returns its warnings."""
+    """Raises the errors that `validate` finds within these objects, and returns its warnings."""
     from spring_operator.errors import InputError
     from spring_operator.files.manifests import loaded_from
     from spring_operator.lint.warnings import lint_warnings
@@ -199,18 +191,7 @@ def _checked(manifests: Sequence[dict[str, Any]], origin: str) -> list[str]:
     loaded = loaded_from(manifests, origin)
     snapshot = SnapshotReader().read(loaded.manifests.values())
     resources: list[Any] = [*snapshot.substrates.values(), *snapshot.sources]
-    if errors := [
-        *loaded.errors,
-        *(loaded.describe(r.key, f) for r in resources for f in r.errors),
-    ]:
-        raise InputError(*errors)
+    errors = [loaded.describe(each.key, error) for each in resources for error in each.errors]
+    if loaded.errors or errors:
+        raise InputError(*loaded.errors, *errors)
     return [warning for _, warning in lint_warnings(snapshot)]
-
-
-def _report(notes: Sequence[str], warnings: Sequence[str]) -> None:
-    from spring_operator.cli.output.printing import note, warn
-
-    for remark in notes:
-        note(f"note: {remark}")
-    for warning in warnings:
-        warn(warning)

@@ -70,6 +70,7 @@ def replay(
     summary: bool,
     how: How,
     output: str,
+    sheet: str | None,
     **reading: Any,
 ) -> None:
     """Run rates over time through the operator's planning, and write nothing.
@@ -87,7 +88,7 @@ def replay(
       springctl replay day.csv -f manifests/ --stability current --stability window=1h
       kubectl spring replay week.xlsx --template video --unit Gbps -o csv
     """
-    from spring_operator.cli.input.scenario import Reading, read_scenario
+    from spring_operator.cli.input.scenario import read_scenario
     from spring_operator.cli.input.workspace import planning_options
     from spring_operator.cli.output.printing import progress
     from spring_operator.cli.output.replays import print_runs
@@ -98,13 +99,13 @@ def replay(
 
     if len(stability) > _MOST_SETTINGS:
         raise click.BadParameter(f"give at most {_MOST_SETTINGS}", param_hint="--stability")
-    if plot:  # now, so that whatever is amiss is reported before the planning
+    if plot:  # checked now, so that a bad path or a missing matplotlib shows before planning
         from spring_operator.cli.output.replay_plot import check_plot_folder, plot_runs
 
         check_plot_folder(plot)
     settings = [read_setting(text) for text in dict.fromkeys(stability or [CURRENT])]
     rule = read_rule(churn_alert)
-    scenario = read_scenario(series, where, Reading(**reading))
+    scenario = read_scenario(series, where, sheets=[sheet] if sheet else [], **reading)
     how = how.by_default_within(_SECONDS_EACH)
     end, runs = scenario.timeline.end, list[Run]()
     for setting in settings:

@@ -30,7 +30,7 @@ def _headers(
     _: click.Context, __: click.Parameter, lines: tuple[str, ...]
 ) -> list[tuple[str, str]]:
     headers = []
-    for line in lines:  # which may be a credential, so no message quotes it
+    for line in lines:  # a line may hold a credential, so no message quotes it
         if not (match := re.fullmatch(r"([A-Za-z0-9_.-]+) *[:=] *([!-~][ -~]*)", line.strip())):
             raise click.BadParameter("write it in ASCII, like X-Scope-OrgID=team-a")
         if match[1].lower() in ("content-length", "content-type", "transfer-encoding"):

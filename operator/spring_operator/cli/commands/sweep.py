@@ -1,17 +1,9 @@
 """springctl sweep"""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import click
 
 from spring_operator.cli.input import options
 from spring_operator.cli.input.options import How, Where
-
-if TYPE_CHECKING:
-    from spring_operator.insight.sweeping import Point
 
 _SECONDS_EACH = 2.0
 _FACTOR = click.FloatRange(0, 1e6)
@@ -57,15 +49,15 @@ def sweep(
       kubectl spring sweep --template video -o csv
     """
     from spring_operator.cli.input.workspace import read_workspace
-    from spring_operator.cli.output.printing import note
+    from spring_operator.cli.output.printing import print_findings, print_records
     from spring_operator.errors import InputError
-    from spring_operator.insight.sweeping import point_of, scaled
+    from spring_operator.insight.sweeping import Point, point_of, scaled
     from spring_operator.insight.turning_points import refined, remarks
     from spring_solver.internals import unknown_name
 
     if not low < high:
         raise click.BadParameter("must be above --from", param_hint="--to")
-    if plot:  # now, so that a missing matplotlib is reported before the planning
+    if plot:  # imported now, so that a missing matplotlib is reported before planning
         from spring_operator.cli.output.sweep_plot import plot_sweep
     workspace = read_workspace(where)
     shown = [source for source in workspace.snapshot.sources if workspace.shows(source.key)]
@@ -86,43 +78,17 @@ def sweep(
         plans = trial.plan(how, f"{activity}: planning {factor:g}x on")
         everyone = [outcome for plan in plans for outcome in plan.outcomes]
         own = [o for o in everyone if (o.entry.namespace, o.entry.template_name) in swept]
-        if held := [
-            f"{o.entry.key} is not planned: {o.readiness.message}" for o in own if o.entry.hold
-        ]:
-            raise InputError(*held)
+        if suspended := [o for o in own if o.entry.hold]:
+            reasons = (f"{o.entry.key} is not planned: {o.readiness.message}" for o in suspended)
+            raise InputError(*reasons)
         return point_of(factor, own, everyone)
 
     workspace.print_warnings()
     factors = (float(f"{low + (high - low) * step / (steps - 1):.6g}") for step in range(steps))
     rows = [plan_at(factor, f"Step {n} of {steps}") for n, factor in enumerate(factors, 1)]
-    _print_points(rows, output)
+    records = [{"factor": row.factor, **row.figures, "versions": row.versions} for row in rows]
+    print_records(records, output, dict(zip(_HEADINGS, records[0], strict=True)))
     points = refined(rows, plan_at, refine)
-    for remark in remarks(points):
-        (click.echo if output == "table" else note)(remark)
+    print_findings(remarks(points), output)
     if plot:
         plot_sweep([point for point in points if point.factor >= rows[0].factor], plot)
-
-
-def _print_points(points: Sequence[Point], output: str) -> None:
-    from spring_operator.cli.output.printing import print_csv, print_json, print_table
-
-    versions = sorted({version for point in points for version in point.versions})
-    if output == "json":
-        print_json([{"factor": p.factor, **p.figures, "versions": p.versions} for p in points])
-    elif output == "csv":
-        print_csv(
-            ["factor", *points[0].figures, *versions],
-            (
-                [p.factor, *p.figures.values(), *(p.versions.get(v, 0) for v in versions)]
-                for p in points
-            ),
-        )
-    else:
-        mixes = [
-            ",".join(f"{v}={p.versions[v]}" for v in versions if v in p.versions) for p in points
-        ]
-        print_table(
-            _HEADINGS,
-            [[p.factor, *p.figures.values(), mix] for p, mix in zip(points, mixes, strict=True)],
-        )
-        click.echo()

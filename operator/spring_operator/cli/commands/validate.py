@@ -24,9 +24,8 @@ def validate(where: Where) -> None:
     from spring_operator.planning.planner import errors_in
 
     workspace = read_workspace(where)
-    if errors := [
-        f"{key}: {error}" for key, error in errors_in(workspace.snapshot) if workspace.shows(key)
-    ]:
+    found = errors_in(workspace.snapshot)
+    if errors := [f"{key}: {error}" for key, error in found if workspace.shows(key)]:
         raise InputError(*errors)
     workspace.print_warnings()
     count = sum(map(workspace.shows, workspace.manifests))

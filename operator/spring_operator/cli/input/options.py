@@ -16,7 +16,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 class _NumberWithUnit(click.FloatRange):
-    """The unit may be left out."""
+    """A finite number that may end in its unit, as `5s` and `10%` do."""
 
     unit: str
 
@@ -82,6 +82,8 @@ def _picture(_: click.Context, __: click.Parameter, path: str | None) -> str | N
 
 
 def _gathered(name: str, group: type[Any], *options: Decorator) -> Decorator:
+    """Adds the options to a command, which gets their values as one `group` called `name`."""
+
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
         def gather(**given: Any) -> Any:

@@ -1,57 +1,39 @@
 """Makes what `springctl replay` is given into a scenario, and says how it was understood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any
 
 from spring_operator.cli.input.options import Where
 from spring_operator.cli.input.workspace import Workspace, read_workspace
 from spring_operator.cli.output import printing
 from spring_operator.errors import InputError
 from spring_operator.files.text import STDIN, TextReader
-from spring_operator.importing.traffic.rates import RateOptions
-from spring_operator.importing.traffic.series import SeriesOptions, read_series
-from spring_operator.replaying.failures import read_failure
+from spring_operator.importing.options import ReadOptions
+from spring_operator.importing.traffic.series import read_series
 from spring_operator.replaying.replay import Scenario
+from spring_operator.replaying.settings import read_failure
 from spring_operator.replaying.sources import SourceMatcher
 from spring_operator.replaying.timeline import timeline_of
 from spring_operator.snapshot.reader import Template
 from spring_solver.internals import unknown_name
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The command's options of the same names."""
-
-    fail: Sequence[str]
-    template: str | None
-    unit: str | None
-    scale: float
-    gaps: str
-    names: str | None
-    skip_unknown: bool
-    time_unit: str | None
-    date_order: str | None
-    decimal: str | None
-    sheet: str | None
-
-
-def read_scenario(path: str, where: Where, given: Reading) -> Scenario:
+def read_scenario(
+    path: str, where: Where, fail: Sequence[str], gaps: str, skip_unknown: bool, **reading: Any
+) -> Scenario:
+    """Takes the command's options by name. `reading` has the fields of ReadOptions."""
     if path == STDIN and STDIN in where.files:
         raise InputError("standard input cannot be both the series and -f; put one in a file")
-    rates = RateOptions(given.unit, given.scale)
-    options = SeriesOptions(
-        rates, given.names, given.time_unit, given.date_order, given.decimal, given.sheet
-    )
+    options = ReadOptions(**reading)
     series = read_series(path, TextReader(printing.warn, where.encoding), options)
-    for remark in series.notes:
-        _note(remark)
-    timeline = timeline_of(series, _note, gaps_are_zero=given.gaps == "zero")
-    failures = [read_failure(text, timeline) for text in given.fail]
+    printing.remark(*series.notes)
+    timeline = timeline_of(series, printing.remark, gaps_are_zero=gaps == "zero")
+    failures = [read_failure(text, timeline) for text in fail]
     workspace = read_workspace(where)
     workspace.print_warnings()
-    templates = _templates(workspace, given.template)
-    matcher = SourceMatcher(workspace.snapshot, templates, _note)
-    sources = matcher.match(timeline, series.kind, given.skip_unknown)
+    templates = _templates(workspace, options.template)
+    matcher = SourceMatcher(workspace.snapshot, templates, printing.remark)
+    sources = matcher.match(timeline, series.kind, skip_unknown)
     first, last = (timeline.axis.label(timeline.offsets[place]) for place in (0, -1))
     printing.note(f"Replaying {len(timeline.offsets):,} samples, from {first} to {last}")
     substrates = {template.reference("substrate") for template in templates}
@@ -73,7 +55,3 @@ def _templates(workspace: Workspace, name: str | None) -> list[Template]:
     if not chosen:
         raise InputError(unknown_name("template", str(name), {each.key.name for each in shown}))
     return chosen
-
-
-def _note(remark: str) -> None:
-    printing.note(f"note: {remark}")

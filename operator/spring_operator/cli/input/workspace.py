@@ -1,5 +1,6 @@
 """The objects that a command works on, from files or a cluster, and the one way to plan them."""
 
+import asyncio
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -9,7 +10,7 @@ from spring_operator.cli.input.options import How, Where
 from spring_operator.cli.output.printing import progress, warn
 from spring_operator.errors import InputError
 from spring_operator.files.manifests import Loaded, load
-from spring_operator.files.text import TextReader
+from spring_operator.files.text import STDIN, TextReader
 from spring_operator.lint.warnings import lint_warnings
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.observed import Observed
@@ -30,8 +31,8 @@ from spring_solver.internals import unknown_name
 @dataclass(frozen=True)
 class Workspace:
     manifests: Mapping[Key, Manifest]
-    namespace: str  # of objects that name none
-    shows_all: bool = True  # or that namespace alone
+    namespace: str  # for objects that name none
+    shows_all: bool = True  # if False, output is limited to `namespace`
     reader: SnapshotReader = field(default_factory=SnapshotReader)
     read_inventory: Callable[[bool], MachineInventory | None] = lambda with_others: None
 
@@ -46,9 +47,8 @@ class Workspace:
         return replace(self, manifests={k: m for k, m in self.manifests.items() if k not in keys})
 
     def with_overlays(self, overlays: Iterable[Manifest]) -> "Workspace":
-        """With these Overlays instead of its own."""
-        inputs = {key: m for key, m in self.manifests.items() if key.kind != OVERLAY}
-        return replace(self, manifests=inputs).applying(overlays)
+        """Replaces all of its Overlays with these."""
+        return self.without({k for k in self.manifests if k.kind == OVERLAY}).applying(overlays)
 
     def plan(self, how: How, activity: str = "Planning") -> list[Plan]:
         options, plans = planning_options(how), []
@@ -68,7 +68,7 @@ class Workspace:
         return self.read_inventory(with_others) if with_others or source.group_by else None
 
     def workloads(self, plans: Sequence[Plan], policy: Policy, proxy_image: str) -> list[Manifest]:
-        """What the operator would have made of these plans once every rollout is done."""
+        """Returns the objects that the operator would run for these plans, after every rollout."""
         snapshot = self.with_overlays(m for each in plans for m in each.overlays).snapshot
         designs = [
             d
@@ -81,7 +81,7 @@ class Workspace:
         return [manifest for design in designs for manifest in design.manifests(DEFAULT_STOP_DELAY)]
 
     def find(self, plans: Sequence[Plan], name: str) -> tuple[Plan, Outcome]:
-        """The Overlay called NAME or NAMESPACE/NAME."""
+        """Finds the Overlay called NAME or NAMESPACE/NAME."""
         every = {o.entry.key: (each, o) for each in plans for o in each.outcomes if o.manifest}
         named = [key for key in every if f"{key.namespace}/{key.name}" == name]
         named = named or [key for key in every if key.name == name and self.shows(key)]
@@ -89,9 +89,8 @@ class Workspace:
         if len(named) > 1:
             raise InputError(f"several namespaces have an Overlay {name!r}; choose one with -n")
         if not named:
-            raise InputError(
-                unknown_name("Overlay", name, [k.name for k in every if self.shows(k)])
-            )
+            known = [key.name for key in every if self.shows(key)]
+            raise InputError(unknown_name("Overlay", name, known))
         return every[named[0]]
 
     def print_warnings(self) -> None:
@@ -118,70 +117,84 @@ def planning_options(how: How) -> Options:
 
 
 def read_workspace(where: Where) -> Workspace:
-    """Files must be free of errors. A cluster's bad objects are held, as in the operator."""
-    if not where.files:
-        return read_cluster(where)
-    return with_files(
-        read_cluster(where) if where.names_a_cluster else empty_workspace(where), where
-    )
+    """An error in a file raises. A bad object in a cluster only suspends its Overlays."""
+    uses_cluster = where.names_a_cluster or not where.files
+    return _with_files(_read_cluster(where) if uses_cluster else _empty(where), where)
 
 
-def empty_workspace(where: Where) -> Workspace:
+def read_comparison(
+    where: Where, base: Sequence[str], how: How, is_plugin: bool, changes_nodes: bool
+) -> tuple[Workspace, Workspace]:
+    """Returns what `diff` takes for the present, and the same with the files applied."""
+    if base:
+        present = _deployed(_with_files(_empty(where), replace(where, files=base)), how)
+        return present, _with_files(present, where)
+    if is_plugin or where.names_a_cluster or not where.files:
+        present = _read_cluster(where)
+        return present, _with_files(present, where)
+
+    loaded = _load(where, where.namespace or "default")
+    if loaded.errors or changes_nodes or any(key.kind == OVERLAY for key in loaded.manifests):
+        present = _deployed(_with_loaded(_empty(where), loaded), how)
+        return present, present
+    try:
+        present = _read_cluster(where)
+    except InputError as error:
+        raise InputError(f"{error}. To compare with other files, use --base") from None
+    if STDIN not in where.files:  # the context's namespace is known only now
+        loaded = _load(where, present.namespace)
+    return present, _with_loaded(present, loaded)
+
+
+def _deployed(workspace: Workspace, how: How) -> Workspace:
+    """Files without Overlays stand for what the operator would have made of them."""
+    if workspace.snapshot.overlays:
+        return workspace
+    return workspace.with_overlays(m for each in workspace.plan(how) for m in each.overlays)
+
+
+def _empty(where: Where) -> Workspace:
     return Workspace({}, where.namespace or "default")
 
 
-def read_cluster(where: Where) -> Workspace:
-    from spring_operator.cluster.access.connection import (
-        Connection,  # slow, and files do not need it
-    )
-    from spring_operator.cluster.reading import read_objects
+def _read_cluster(where: Where) -> Workspace:
+    from spring_operator.cli.input import cluster  # late, as it is slow to import
+    from spring_operator.cluster.access.connection import Connection
 
     connection = Connection(where.kubeconfig, where.context)
-    found = read_objects(connection, where.namespace, warn)
-    manifests = {key_of(manifest): manifest for manifest in found.manifests}
-
-    @cache
-    def inventory(with_others: bool) -> MachineInventory | None:
-        from spring_operator.cli.input.machines import read_inventory  # slower still
-
-        return read_inventory(connection, with_others)
-
-    return Workspace(manifests, found.namespace, where.all_namespaces, read_inventory=inventory)
+    found, namespace = asyncio.run(cluster.read_objects(connection, where.namespace))
+    inventory = cache(lambda others: asyncio.run(cluster.read_inventory(connection, others)))
+    return Workspace({}, namespace, where.all_namespaces, read_inventory=inventory).applying(found)
 
 
-def load_files(where: Where, namespace: str) -> Loaded:
+def _load(where: Where, namespace: str) -> Loaded:
     return load(where.files, TextReader(warn, where.encoding), namespace, where.recursive)
 
 
-def with_files(workspace: Workspace, where: Where) -> Workspace:
-    return with_loaded(workspace, load_files(where, workspace.namespace))
+def _with_files(workspace: Workspace, where: Where) -> Workspace:
+    return _with_loaded(workspace, _load(where, workspace.namespace)) if where.files else workspace
 
 
-def with_loaded(workspace: Workspace, loaded: Loaded) -> Workspace:
-    """The inventory as it would be with the files applied. Raises all their errors at once."""
-    workspace = workspace.applying(
-        _over(workspace.manifests.get(key), new) for key, new in loaded.manifests.items()
-    )
-    if errors := [*loaded.errors, *_errors(workspace, loaded)]:
-        raise InputError(*errors)
+def _with_loaded(workspace: Workspace, loaded: Loaded) -> Workspace:
+    """Applies the files' objects, and raises all their errors at once."""
+    stored = workspace.manifests
+    workspace = workspace.applying(_over(stored.get(k), m) for k, m in loaded.manifests.items())
+    # An object that seems to be missing is likely in a file that could not be read.
+    references = ("spec.substrate", "spec.template") if loaded.errors else ()
+    errors = [
+        loaded.describe(key, error)
+        for key, error in errors_in(workspace.snapshot)
+        if key in loaded.manifests and error.field not in references
+    ]
+    if loaded.errors or errors:
+        raise InputError(*loaded.errors, *errors)
     return workspace
 
 
 def _over(stored: Manifest | None, applied: Manifest) -> Manifest:
-    """Applying replaces the spec, and leaves status and others' annotations alone."""
+    """Applying replaces the spec, and leaves the status and others' annotations alone."""
     if not stored:
         return applied
-    annotations = stored["metadata"].get("annotations", {}) | applied["metadata"].get(
-        "annotations", {}
-    )
-    metadata = stored["metadata"] | applied["metadata"] | {"annotations": annotations}
+    old, new = stored["metadata"], applied["metadata"]
+    metadata = old | new | {"annotations": old.get("annotations", {}) | new.get("annotations", {})}
     return applied | {"metadata": metadata, "status": stored.get("status", {})}
-
-
-def _errors(workspace: Workspace, loaded: Loaded) -> list[str]:
-    errors = (pair for pair in errors_in(workspace.snapshot) if pair[0] in loaded.manifests)
-    if loaded.errors:  # what seems missing is likely in the file that could not be read
-        errors = (
-            pair for pair in errors if pair[1].field not in ("spec.substrate", "spec.template")
-        )
-    return [loaded.describe(key, error) for key, error in errors]

@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 import click
@@ -37,16 +37,22 @@ def styled(text: str, colour: str | None = None, bold: bool | None = None) -> st
     return text if os.environ.get("NO_COLOR") else click.style(text, fg=colour, bold=bold)
 
 
-def warn(message: str) -> None:
-    click.echo(f"{styled('warning:', 'yellow')} {message}", err=True)
+def note(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def remark(*assumptions: str) -> None:
+    for assumption in assumptions:
+        note(f"note: {assumption}")
+
+
+def warn(*messages: str) -> None:
+    for message in messages:
+        note(f"{styled('warning:', 'yellow')} {message}")
 
 
 def print_json(value: object) -> None:
     click.echo(json.dumps(value, indent=1))
-
-
-def note(message: str) -> None:
-    click.echo(message, err=True)
 
 
 def print_manifests(manifests: Sequence[Manifest], output: str) -> None:
@@ -62,7 +68,7 @@ def print_manifests(manifests: Sequence[Manifest], output: str) -> None:
 def print_table(
     headings: Sequence[str], rows: Sequence[Sequence[object]], indent: str = ""
 ) -> None:
-    """Aligned as kubectl aligns, and never wrapped or cut, so that it can be piped."""
+    """Aligns columns as kubectl does. It never wraps or cuts a line, so that it can be piped."""
     lines = [list(headings), *([_cell(value) for value in row] for row in rows)]
     widths = [max(_width(line[i]) for line in lines) for i in range(len(headings))]
     for number, line in enumerate(lines):
@@ -83,8 +89,31 @@ def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         click.echo(line.getvalue().removesuffix("\r\n"))
 
 
+def print_records(records: Sequence[Manifest], output: str, columns: Mapping[str, str]) -> None:
+    """A table shows the fields that `columns` has by heading. CSV gives each version a column."""
+    if output == "json":
+        print_json(records)
+    elif output == "csv":
+        versions = sorted({version for each in records for version in each.get("versions", ())})
+        names = [name for name in records[0] if name != "versions"]
+        rows = (
+            [_joined(each[n]) for n in names] + [each["versions"].get(v, 0) for v in versions]
+            for each in records
+        )
+        print_csv([*names, *versions], rows)
+    else:
+        print_table(list(columns), [[_joined(r[n]) for n in columns.values()] for r in records])
+        click.echo()
+
+
+def print_findings(findings: Iterable[str], output: str) -> None:
+    """Findings follow a table, but go to standard error where they would break CSV or JSON."""
+    for finding in findings:
+        click.echo(finding, err=output != "table")
+
+
 def progress(activity: str) -> AbstractContextManager[object]:
-    """On a terminal, a spinner with the time so far."""
+    """Shows a spinner with the time so far, if standard error is a terminal."""
     if not sys.stderr.isatty():
         return nullcontext()
     from rich.console import Console
@@ -97,9 +126,15 @@ def progress(activity: str) -> AbstractContextManager[object]:
 
 
 def _width(text: str) -> int:
-    """On a terminal, where a combining accent takes no column and a Chinese character two."""
+    """Counts terminal columns: a combining accent takes none, and a Chinese character two."""
     spacing = (char for char in click.unstyle(text) if not unicodedata.combining(char))
     return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
+
+
+def _joined(value: object) -> object:
+    if isinstance(value, Mapping):
+        return ",".join(f"{name}={count}" for name, count in sorted(value.items()))
+    return ", ".join(value) if isinstance(value, list) else value
 
 
 def _cell(value: object) -> str:

@@ -23,6 +23,7 @@ from spring_operator.replaying.summary import Run, percent
 
 _INK, _OTHERS, _UNSERVED, _ALERT, _DOWN = "#333d4d", "#b4bac4", "#e0402f", "#f2b705", "#7b3fe4"
 _ROWS = ("Traffic (Mbit/s)", "Cost", "Time (ms)", "Instances", "Changes", "Moved (Mbit/s)")
+_FIRING = "churn alert fires"
 _ROUND_SECONDS = (1, 5, 15, 60, 300, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)
 _ROUND_DAYS = (1, 2, 7, 14, 28, 70, 140, 280)
 
@@ -34,41 +35,43 @@ def check_plot_folder(path: str) -> None:
 
 @matplotlib.rc_context({"text.parse_math": False, "font.size": 9})  # a name may have $ in it
 def plot_runs(runs: Sequence[Run], scenario: Scenario, path: str) -> None:
-    figure = Figure(
-        figsize=(max(10, 4.2 * len(runs)), 10), layout=ConstrainedLayoutEngine(wspace=0.05)
-    )
+    layout = ConstrainedLayoutEngine(wspace=0.05)
+    figure = Figure(figsize=(max(10, 4.2 * len(runs)), 10), layout=layout)
     grid = figure.subplots(len(_ROWS), len(runs), sharex=True, sharey="row", squeeze=False)
     colours = colours_for(version for run in runs for version in run.versions)
     for run, column in zip(runs, grid.T, strict=True):
         traffic, cost, time, mix, churn, moved = column
         _draw_traffic(traffic, run)
         _draw_among(cost, run, runs, lambda step: step.cost)
-        _caption(cost, f"mean {run.mean_cost:.4g}")
         _draw_among(time, run, runs, lambda step: step.time)
-        _caption(time, f"mean {run.mean_time:.4g}")
         _draw_versions(mix, run, colours)
         _draw_events(churn, run, lambda step: step.churn)
-        _caption(churn, f"{run.changes} in all")
         _draw_events(moved, run, lambda step: step.moved_mbps)
-        _caption(moved, f"{run.moved_share_per_sample:.1%} of the traffic per sample")
+        for axes, caption in (
+            (traffic, f"{percent(run.served_share)} served"),
+            (cost, f"mean {run.mean_cost:.4g}"),
+            (time, f"mean {run.mean_time:.4g}"),
+            (churn, f"{run.changes} in all"),
+            (moved, f"{run.moved_share_per_sample:.1%} of the traffic per sample"),
+        ):
+            axes.set_title(caption, loc="right", fontsize=9, color="#5b6575")
         for firing in run.alerts:
             span = firing.start, run.end if firing.end is None else firing.end
-            churn.axvspan(
-                *span, color=_ALERT, alpha=0.5, lw=1.5, label="churn alert fires", zorder=0
-            )
+            churn.axvspan(*span, color=_ALERT, alpha=0.5, lw=1.5, label=_FIRING, zorder=0)
         traffic.set_title(run.setting.replace(",", ",\n"), loc="left", fontweight="bold")
+    failed = {failure.node for failure in scenario.failures}
+    down = f"{failed.pop() if len(failed) == 1 else 'a node'} is down"
     for axes in figure.axes:
         for failure in scenario.failures:
             span = failure.start, min(failure.end, runs[0].end)
-            axes.axvspan(*span, color=_DOWN, alpha=0.13, lw=0, label=_down(scenario), zorder=0)
+            axes.axvspan(*span, color=_DOWN, alpha=0.13, lw=0, label=down, zorder=0)
         axes.spines[["top", "right"]].set_visible(False)
     for row, name in zip(grid, _ROWS, strict=True):
         axes = row[0]
         axes.set_ylabel(name)
         axes.set_ylim(0, 1.08 * max(0, *(each.dataLim.y1 for each in row)) or 1)
-        axes.yaxis.set_major_locator(
-            MaxNLocator(5, steps=[1, 2, 5, 10], integer=name in ("Instances", "Changes"))
-        )
+        is_count = name in ("Instances", "Changes")
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=is_count))
     _mark_times(grid[-1, 0], scenario.timeline.axis, runs[0].end, 8 if len(runs) == 1 else 4)
     figure.align_ylabels()
     _add_legend(figure)
@@ -76,7 +79,7 @@ def plot_runs(runs: Sequence[Run], scenario: Scenario, path: str) -> None:
 
 
 def _mark_times(axes: Axes, axis: TimeAxis, end: float, most_ticks: int) -> None:
-    """At round times. A date stands below the first tick of its day."""
+    """Puts ticks at round times, with the date below the first tick of each day."""
     spacings = (*_ROUND_SECONDS, *(days * DAY for days in _ROUND_DAYS))
     spacing = next(each for each in spacings if end / each <= most_ticks)
     ticks = [float(tick) for tick in np.arange(-axis.start % spacing, end + 1e-3, spacing)]
@@ -96,7 +99,6 @@ def _draw_traffic(axes: Axes, run: Run) -> None:
     if run.seconds_short:
         axes.stairs(asked, edges, baseline=served, fill=True, color=_UNSERVED, label="unserved")
     axes.stairs(asked, edges, baseline=None, color=_INK)
-    _caption(axes, f"{percent(run.served_share)} served")
 
 
 def _draw_among(axes: Axes, run: Run, runs: Sequence[Run], amount: Callable[[Step], float]) -> None:
@@ -122,21 +124,10 @@ def _draw_events(axes: Axes, run: Run, amount: Callable[[Step], float]) -> None:
     axes.plot(times, amounts, ".", color=_INK, markersize=4)
 
 
-def _caption(axes: Axes, text: str) -> None:
-    axes.set_title(text, loc="right", fontsize=9, color="#5b6575")
-
-
-def _down(scenario: Scenario) -> str:
-    nodes = {failure.node for failure in scenario.failures}
-    return f"{nodes.pop() if len(nodes) == 1 else 'a node'} is down"
-
-
 def _add_legend(figure: Figure) -> None:
-    entries: dict[str, Artist] = {}
+    shown: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
-        entries |= zip(map(str.strip, labels), handles, strict=True)
-    columns = math.ceil(len(entries) / math.ceil(len(entries) / 7))
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-    )
+        shown |= zip(map(str.strip, labels), handles, strict=True)
+    columns = math.ceil(len(shown) / math.ceil(len(shown) / 7))
+    figure.legend(shown.values(), shown, loc="outside lower center", ncols=columns, frameon=False)

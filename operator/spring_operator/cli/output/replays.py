@@ -4,14 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import click
 
-from spring_operator.cli.output.printing import (
-    note,
-    print_csv,
-    print_json,
-    print_table,
-    styled,
-    warn,
-)
+from spring_operator.cli.output import printing
 from spring_operator.files.timestamps.time_axis import TimeAxis, span_text
 from spring_operator.replaying.alert import ALERT
 from spring_operator.replaying.steps import Step
@@ -28,31 +21,39 @@ _STEP_COLUMNS = {
     "CHURN": "churn",
     "HELD": "heldBack",
     "MOVED": "movedMbps",
+    "VERSIONS": "versions",
+    "WHY": "events",
 }
 _TOTALS = ("SETTING", "CHANGES", "MOVED/SAMPLE", "MEAN COST", "MEAN TIME", "SERVED", "ALERTS")
 
 
 def print_runs(runs: Sequence[Run], axis: TimeAxis, output: str, with_steps: bool) -> None:
     if output == "json":
-        print_json([_as_json(run, axis, with_steps) for run in runs])
+        printing.print_json([_as_json(run, axis, with_steps) for run in runs])
     elif output == "csv" and with_steps:
-        _print_steps_as_csv(runs, axis)
+        steps = [{"setting": run.setting} | step for run in runs for step in _steps(run, axis)]
+        printing.print_records(steps, output, {})
     elif output == "csv":
-        rows = [_totals(run) | {"alerts": len(run.alerts)} for run in runs]
-        print_csv(list(rows[0]), (list(row.values()) for row in rows))
+        totals = [_totals(run) | {"alerts": len(run.alerts)} for run in runs]
+        printing.print_records(totals, output, {})
     else:
         for run in runs if with_steps else ():
-            _print_steps(run, axis, is_titled=len(runs) > 1)
-        print_table(_TOTALS, [_row_of_totals(run) for run in runs])
+            if len(runs) > 1:
+                click.echo(printing.styled(f"{run.setting}:", bold=True))
+            printing.print_records(_steps(run, axis), output, _STEP_COLUMNS)
+        printing.print_table(_TOTALS, [_row_of_totals(run) for run in runs])
         click.echo()
-    for remark in _remarks(runs, axis):
-        (click.echo if output == "table" else note)(remark)
+    printing.print_findings(_findings(runs, axis), output)
     for run in runs:
         if unfinished := sum(step.is_cut_short for step in run.steps):
-            warn(
+            printing.warn(
                 f"{run.setting}: the time limit cut {unfinished} of {len(run.steps)} plans short, "
                 "so they serve less than would fit; raise --time-limit"
             )
+
+
+def _steps(run: Run, axis: TimeAxis) -> list[Manifest]:
+    return [_figures(step, run, axis) for step in run.steps]
 
 
 def _figures(step: Step, run: Run, axis: TimeAxis) -> Manifest:
@@ -68,6 +69,8 @@ def _figures(step: Step, run: Run, axis: TimeAxis) -> Manifest:
         "movedMbps": step.moved_mbps,
         "replicas": step.replicas,
         "alertsFiring": run.alerts_firing_at(step.offset),
+        "events": step.events,
+        "versions": step.versions,
     }
 
 
@@ -94,40 +97,7 @@ def _as_json(run: Run, axis: TimeAxis, with_steps: bool) -> Manifest:
         }
         for firing in run.alerts
     ]
-    steps = (
-        _figures(step, run, axis) | {"events": step.events, "versions": step.versions}
-        for step in run.steps
-    )
-    return _totals(run) | {"alerts": alerts} | ({"steps": list(steps)} if with_steps else {})
-
-
-def _print_steps_as_csv(runs: Sequence[Run], axis: TimeAxis) -> None:
-    versions = sorted({version for run in runs for version in run.versions})
-    print_csv(
-        ["setting", *_figures(runs[0].steps[0], runs[0], axis), "events", *versions],
-        (
-            [
-                run.setting,
-                *_figures(step, run, axis).values(),
-                ", ".join(step.events),
-                *(step.versions.get(version, 0) for version in versions),
-            ]
-            for run in runs
-            for step in run.steps
-        ),
-    )
-
-
-def _print_steps(run: Run, axis: TimeAxis, is_titled: bool) -> None:
-    rows = []
-    for step in run.steps:
-        figures = _figures(step, run, axis)
-        mix = ",".join(f"{version}={count}" for version, count in sorted(step.versions.items()))
-        rows.append([*(figures[n] for n in _STEP_COLUMNS.values()), mix, ", ".join(step.events)])
-    if is_titled:
-        click.echo(styled(f"{run.setting}:", bold=True))
-    print_table([*_STEP_COLUMNS, "VERSIONS", "WHY"], rows)
-    click.echo()
+    return _totals(run) | {"alerts": alerts} | ({"steps": _steps(run, axis)} if with_steps else {})
 
 
 def _row_of_totals(run: Run) -> list[object]:
@@ -135,7 +105,7 @@ def _row_of_totals(run: Run) -> list[object]:
     return [run.setting, run.changes, moved, run.mean_cost, run.mean_time, served, len(run.alerts)]
 
 
-def _remarks(runs: Sequence[Run], axis: TimeAxis) -> Iterator[str]:
+def _findings(runs: Sequence[Run], axis: TimeAxis) -> Iterator[str]:
     for run in runs:
         whose = f"{run.setting}: " * (len(runs) > 1)
         if first := next((step for step in run.steps if step.is_short), None):

@@ -11,7 +11,6 @@ from spring_operator.cli.output.printing import note, print_json, print_table, s
 from spring_operator.insight.alternatives import Alternative
 from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.insight.exclusions import Exclusion
-from spring_operator.insight.link_costs import LinkCost
 from spring_operator.planning.overlays import Outcome
 from spring_operator.planning.unfinished import UNFINISHED
 from spring_operator.resources.pods import is_in_bytes
@@ -22,6 +21,7 @@ from spring_solver.remedies import Remedy
 
 _MARKS = {"added": ("+", "green"), "removed": ("-", "red"), "switched": ("~", "yellow")}
 _LISTED_LINKS = 10
+_LINK_FIGURES = ("rateMbps", "costPerMbps", "cost")
 _RANKS = {-1: "better, though not worth a move,", 0: "as good", 1: "next best"}
 
 
@@ -36,18 +36,11 @@ def print_differences(differences: Sequence[Difference], hidden: int, output: st
         for change in each.changes:
             mark, colour = _MARKS[change.change]
             click.echo(styled(f"  {mark} {change}", colour))
-        minor = [f"{each.resized} resized"] * bool(each.resized) + ["rerouted"] * each.is_rerouted
+        minor = [f"{each.resized} resized"] * bool(each.resized) + ["rerouted"] * each.rerouted
         if minor:
             click.echo(f"    {', '.join(minor)}")
-        rows = [
-            [
-                name,
-                float(each.before[name]),
-                float(each.after[name]),
-                signed(each.after[name] - each.before[name]),
-            ]
-            for name in FIGURES
-        ]
+        pairs = ((name, float(each.before[name]), float(each.after[name])) for name in FIGURES)
+        rows = [(name, old, new, signed(new - old)) for name, old, new in pairs]
         print_table(["", "BEFORE", "AFTER", "CHANGE"], rows, "  ")
         _print_unserved(each.unserved)
         _print_unprotected(each.unprotected)
@@ -55,29 +48,25 @@ def print_differences(differences: Sequence[Difference], hidden: int, output: st
 
 def print_explanation(
     outcome: Outcome,
-    links: Sequence[LinkCost],
+    substrate: solver.Substrate,
     examined: Sequence[tuple[solver.Instance, Sequence[Alternative]]],
     ruled_out: Sequence[Exclusion],
     remedies: Sequence[Remedy],
     output: str,
 ) -> None:
     status = outcome.manifest["status"] if outcome.manifest else {}
-    unserved = status.get("unserved", [])
+    unserved, links = status.get("unserved", []), _paid_links(substrate, outcome.decision)
     if output == "json":
-        choices = [_choice_fields(instance, each) for instance, every in examined for each in every]
-        advice = [_remedy_fields(remedy) for remedy in remedies]
-        excluded = [vars(each) for each in ruled_out]
-        print_json(
-            {
-                "choices": choices,
-                "ruledOut": excluded,
-                "unserved": unserved,
-                "remedies": advice,
-                "unprotected": outcome.unprotected,
-                "linkCost": round_figure(sum(link.cost for link in links)),
-                "links": [_link_fields(link) for link in links],
-            }
-        )
+        explanation = {
+            "choices": [_choice_fields(instance, a) for instance, every in examined for a in every],
+            "ruledOut": [vars(each) for each in ruled_out],
+            "unserved": unserved,
+            "remedies": [_remedy_fields(remedy) for remedy in remedies],
+            "unprotected": outcome.unprotected,
+            "linkCost": round_figure(sum(link["cost"] for link in links)),
+            "links": [link | {n: round_figure(link[n]) for n in _LINK_FIGURES} for link in links],
+        }
+        print_json(explanation)
         return
     terms = ", ".join(f"{name} {figure(status.get(name, 0))}" for name in FIGURES[:3])
     name = styled(outcome.entry.service_name, bold=True)
@@ -126,15 +115,25 @@ def _print_unprotected(unprotected: Sequence[Manifest]) -> None:
         click.echo(styled(f"  ! {risk}: {part['message']}", "yellow"))
 
 
-def _print_link_costs(links: Sequence[LinkCost]) -> None:
+def _paid_links(substrate: solver.Substrate, overlay: solver.Overlay) -> list[Manifest]:
+    """Returns each link direction that the Overlay pays for, the dearest first."""
+    links: list[Manifest] = [
+        {"from": tail, "to": head, "rateMbps": mbps, "costPerMbps": price, "cost": mbps * price}
+        for (kind, tail, head), mbps in sorted(overlay.usage.items())
+        if kind == "link" and mbps and (price := substrate.price_of((tail, head)))
+    ]
+    return sorted(links, key=lambda link: -link["cost"])
+
+
+def _print_link_costs(links: Sequence[Manifest]) -> None:
+    costs = [link["cost"] for link in links]
     if links:
-        total = figure(sum(link.cost for link in links))
-        click.echo(f"\n{styled('Links', bold=True)}: {total} of the cost")
+        click.echo(f"\n{styled('Links', bold=True)}: {figure(sum(costs))} of the cost")
     for link in links[:_LISTED_LINKS]:
-        product = f"{figure(link.mbps)} Mbit/s at {figure(link.price)}"
-        click.echo(f"  {link.tail} -> {link.head}: {figure(link.cost)} for {product}")
-    if rest := links[_LISTED_LINKS:]:
-        click.echo(f"  {len(rest)} more: {figure(sum(link.cost for link in rest))}")
+        mbps, price, cost = (figure(link[name]) for name in _LINK_FIGURES)
+        click.echo(f"  {link['from']} -> {link['to']}: {cost} for {mbps} Mbit/s at {price}")
+    if rest := costs[_LISTED_LINKS:]:
+        click.echo(f"  {len(rest)} more: {figure(sum(rest))}")
 
 
 def _conclusion(alternative: Alternative) -> str:
@@ -142,23 +141,17 @@ def _conclusion(alternative: Alternative) -> str:
         finding = "no other will do" if alternative.is_proven else "no other was found"
         return f"{finding}; without it {alternative.obstacle}"
     deltas = ", ".join(f"{n} {signed(getattr(alternative.difference, n))}" for n in FIGURES[:3])
-    new = [
-        f"{c.component} ({c.version}) on {c.node}"
-        for c in alternative.changes
-        if c.change != "removed"
-    ]
-    rank = _RANKS[alternative.rank] + " found" * (
-        alternative.rank == 1 and not alternative.is_proven
-    )
+    added = (change for change in alternative.changes if change.change != "removed")
+    new = [f"{change.component} ({change.version}) on {change.node}" for change in added]
+    may_miss_better = alternative.rank == 1 and not alternative.is_proven
+    rank = "next best found" if may_miss_better else _RANKS[alternative.rank]
     return f"{rank} is {some(new, 3) or 'to use the other instances'} ({deltas})"
 
 
 def _print_unserved(unserved: Sequence[Manifest]) -> None:
     for part in unserved:
-        text = (
-            f"  ! {figure(part['rateMbps'])} Mbit/s from {part['node']} unserved: {part['message']}"
-        )
-        click.echo(styled(text, "red"))
+        lost = f"{figure(part['rateMbps'])} Mbit/s from {part['node']} unserved"
+        click.echo(styled(f"  ! {lost}: {part['message']}", "red"))
 
 
 def _steps(remedy: Remedy) -> list[str]:
@@ -168,28 +161,20 @@ def _steps(remedy: Remedy) -> list[str]:
         else f"add {more:.10g} Mbit/s to the link {where} -> {what}"
         for (kind, where, what), more in remedy.additions.items()
     ]
-    bounds = remedy.delay_bounds.items()
-    return steps + [
-        f"raise maxDelayMs of {tail} -> {head} to {ms:g}" for (tail, head, _), ms in bounds
-    ]
+    for (tail, head, _), ms in remedy.delay_bounds.items():
+        steps.append(f"raise maxDelayMs of {tail} -> {head} to {ms:g}")
+    return steps
 
 
 def _quantity(resource: str, amount: float) -> str:
     return f"{math.ceil(amount / 2**20)}Mi" if is_in_bytes(resource) else f"{amount:.10g}"
 
 
-def _link_fields(link: LinkCost) -> Manifest:
-    figures = {"rateMbps": link.mbps, "costPerMbps": link.price, "cost": link.cost}
-    return {"from": link.tail, "to": link.head} | {k: round_figure(n) for k, n in figures.items()}
-
-
 def _remedy_fields(remedy: Remedy) -> Manifest:
-    additions = remedy.additions.items()
+    more = [(*key, amount) for key, amount in remedy.additions.items()]
     return {
-        "nodes": [
-            {"node": a[1], "resource": a[2], "add": n} for a, n in additions if a[0] == "node"
-        ],
-        "links": [{"from": a[1], "to": a[2], "addMbps": n} for a, n in additions if a[0] == "link"],
+        "nodes": [{"node": a, "resource": b, "add": n} for kind, a, b, n in more if kind == "node"],
+        "links": [{"from": a, "to": b, "addMbps": n} for kind, a, b, n in more if kind == "link"],
         "arcs": [
             {"from": tail, "to": head, "input": input, "maxDelayMs": bound}
             for (tail, head, input), bound in remedy.delay_bounds.items()
@@ -200,31 +185,15 @@ def _remedy_fields(remedy: Remedy) -> Manifest:
 def _choice_fields(instance: solver.Instance, alternative: Alternative) -> Manifest:
     fields: Manifest = {"component": instance.component, "node": instance.node}
     fields |= {"replicas": instance.replicas} if instance.replicas > 1 else {}
-    fields |= {
-        "question": alternative.question,
-        "choice": alternative.choice,
-        "proven": alternative.is_proven,
-    }
+    fields |= {"question": alternative.question, "choice": alternative.choice}
+    fields["proven"] = alternative.is_proven
     if alternative.obstacle:
         return fields | {"obstacle": alternative.obstacle}
-    difference = {
-        name: round_figure(round(n, 6)) for name, n in vars(alternative.difference).items()
-    }
-    return fields | {
-        "changes": [c._asdict() for c in alternative.changes],
-        "difference": difference,
-    }
+    terms = {name: round_figure(round(n, 6)) for name, n in vars(alternative.difference).items()}
+    return fields | {"changes": [c._asdict() for c in alternative.changes], "difference": terms}
 
 
 def _difference_fields(difference: Difference) -> Manifest:
-    return {
-        "namespace": difference.overlay.namespace,
-        "name": difference.overlay.name,
-        "changes": [change._asdict() for change in difference.changes],
-        "resized": difference.resized,
-        "rerouted": difference.is_rerouted,
-        "before": difference.before,
-        "after": difference.after,
-        "unserved": difference.unserved,
-        "unprotected": difference.unprotected,
-    }
+    key, changes = difference.overlay, [change._asdict() for change in difference.changes]
+    fields = {name: value for name, value in vars(difference).items() if name != "overlay"}
+    return {"namespace": key.namespace, "name": key.name, **fields, "changes": changes}

@@ -27,11 +27,8 @@ def plot_sweep(points: Sequence[Point], path: str) -> None:
     colours = colours_for(version for point in points for version in point.versions)
     if colours:
         counts = [[point.versions.get(version, 0) for point in points] for version in colours]
-        mix.legend(
-            mix.stackplot(asked, counts, colors=colours.values(), step="mid"),
-            list(colours),
-            loc="upper left",
-        )
+        areas = mix.stackplot(asked, counts, colors=colours.values(), step="mid")
+        mix.legend(areas, list(colours), loc="upper left")
     mix.set_title("Instances by version", loc="left")
     mix.yaxis.set_major_locator(MaxNLocator(integer=True))
     spans = list(shortages(points))

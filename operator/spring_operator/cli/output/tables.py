@@ -19,7 +19,7 @@ from spring_operator.snapshot.rates import is_unmeasured
 from spring_operator.snapshot.readiness import stored_readiness
 from spring_operator.wording import amounts, figure
 
-_DETAILED = 10  # Overlays whose instances are listed too
+_DETAILED = 10  # with more Overlays than this, their instances are not listed
 _COLUMNS = {
     "INSTANCES": "instances",
     "VERSIONS": "versionSummary",
@@ -74,7 +74,7 @@ def print_names(manifests: Sequence[Manifest]) -> None:
 
 
 def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
-    """On standard error: what is not served or protected, and what the solver can vouch for."""
+    """Warns of what is not served or protected, and says what the solver has proven."""
     for outcome in outcomes:
         for source in filter(is_unmeasured, outcome.entry.sources):
             warn(f"{source.key} has no measured rate; planned for its minMbps or its last rate")
@@ -112,7 +112,7 @@ def _wide_gap_advice(plan: Plan) -> str | None:
 
 
 def _gap(status: Manifest) -> str | None:
-    """A status from a file may hold anything."""
+    """Parses the status first, as one from a file may hold anything."""
     run, _ = parse(SolverRun, status.get("solver"), "")
     return f"{run.gap:.1%}" if run and run.gap is not None else None
 

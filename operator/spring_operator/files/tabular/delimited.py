@@ -9,7 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from spring_operator.errors import InputError
-from spring_operator.files.tabular.tables import MAX_ROWS, Table, plain_name
+from spring_operator.files.tabular.tables import MAX_ROWS, Row, Table, plain_name
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 30  # rows
@@ -72,17 +72,17 @@ def read_table(text: str, name: str, header: Header, decimal: str | None) -> Tab
 
 
 def leave_out(table: Table, what: str, is_such: Callable[[str], bool], column: str = "") -> None:
-    """Rows by this cell or their first filled one, unless all are such, as ids like `#1` are."""
-    such = {
-        row
-        for row in table.rows
-        if is_such(row.cells.get(column) or next(filter(None, row.cells.values()), ""))
-    }
+    """Drops rows by their cell in `column`, or else their first. It never drops all rows."""
+    such = {row for row in table.rows if is_such(row.cells.get(column) or _first_filled(row))}
     if such and len(such) < len(table.rows):
         first = next(row for row in table.rows if row in such)
         more = f", and {len(such) - 1} more" if len(such) > 1 else ""
         table.notes.append(f"{first.where}: left out this row as {what}{more}")
         table.rows = [row for row in table.rows if row not in such]
+
+
+def _first_filled(row: Row) -> str:
+    return next(filter(None, row.cells.values()), "")
 
 
 def comments_above(text: str, line: int) -> str:
@@ -91,7 +91,7 @@ def comments_above(text: str, line: int) -> str:
 
 
 def records(text: str, delimiter: str, name: str) -> Iterator[Record]:
-    """Without empty rows, comments and Markdown's fences."""
+    """Yields the rows, without empty ones, comments and Markdown's fences."""
     if delimiter == " ":
         yield from words_of(text, name)
         return
@@ -108,7 +108,7 @@ def records(text: str, delimiter: str, name: str) -> Iterator[Record]:
 
 
 def words_of(text: str, name: str) -> Iterator[Record]:
-    """Of each line that is more than a comment."""
+    """Yields the words of each line that is more than a comment."""
     for number, line in enumerate(io.StringIO(text), start=1):
         words = re.split(r"(?:^|\s)#", line, maxsplit=1)[0].split()
         if number > 5 * MAX_ROWS:

@@ -5,19 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import PurePath
-from typing import NamedTuple
 
 from spring_operator.errors import InputError
-from spring_operator.files.tabular.delimited import (
-    DELIMITERS,
-    HEADER_WITHIN,
-    TOTALS,
-    Header,
-    Record,
-    leave_out,
-    read_table,
-    records,
-)
+from spring_operator.files.tabular import delimited
+from spring_operator.files.tabular.delimited import HEADER_WITHIN, TOTALS, Header, Record
 from spring_operator.files.tabular.tables import Row, Table, are_figures, holds_number, plain_name
 
 _Cells = Sequence[str]
@@ -27,43 +18,36 @@ _MARGINS = {*TOTALS, "all", "avg", "mean"}
 _SAMPLE = 2 * HEADER_WITHIN  # rows that are enough to tell
 
 
-class Entry(NamedTuple):
-    origin: str
-    destination: str
-    row: Row
-    column: str
-
-
 @dataclass(frozen=True)
 class Matrix:
     table: Table
     corner: str  # the heading above the rows' names
     columns: Sequence[str]
-    is_transposed: bool = False  # so the origins are across
+    is_transposed: bool = False  # the origins are the columns, not the rows
 
     @property
     def is_bare(self) -> bool:
-        """Then its names are places, counted from 0."""
+        """True for a square without names. Its nodes are numbered from 0."""
         return self.corner == _LABEL
 
     @property
     def captions(self) -> tuple[str, ...]:
-        """Where it may say what it holds, the likeliest first: corner, title, sheet, file."""
+        """Texts that may say what it holds, the likeliest first: corner, title, sheet, file."""
         file, _, sheet = PurePath(self.table.name).name.partition("[")
         return self.corner, self.table.title, sheet.removesuffix("]"), file
 
-    def entries(self) -> Iterator[Entry]:
-        """Without blanks."""
+    def cells(self) -> Iterator[tuple[str, str, Row, str]]:
+        """Yields the origin, destination, row and column of each cell that is not blank."""
         for row in self.table.rows:
             name = row.required(self.corner)
             for column in self.columns:
                 if not row.is_blank(column):
                     ends = (column, name) if self.is_transposed else (name, column)
-                    yield Entry(*ends, row, column)
+                    yield *ends, row, column
 
     @property
     def names(self) -> dict[str, str]:
-        """Each with where it stands."""
+        """Maps each name to its place in the file."""
         across = dict.fromkeys(self.columns, self.table.name)
         return across | {row.required(self.corner): row.where for row in self.table.rows}
 
@@ -71,9 +55,9 @@ class Matrix:
 def labelled_matrix(
     text: str, name: str, decimal: str | None, other_headings: Collection[str]
 ) -> Matrix | None:
-    """`other_headings` mark another kind of table, though its rows may have such names too."""
-    for delimiter in (*DELIMITERS, " "):
-        rows = list(islice(records(text, delimiter, name), _SAMPLE))
+    """A row that has one of the `other_headings` heads another kind of table, not a matrix."""
+    for delimiter in (*delimited.DELIMITERS, " "):
+        rows = list(islice(delimited.records(text, delimiter, name), _SAMPLE))
         for place, (line, cells) in enumerate(rows[:HEADER_WITHIN]):
             below = [row.cells for row in rows[place + 1 :]]
             # R and pandas leave the corner out.
@@ -81,12 +65,13 @@ def labelled_matrix(
             headings = ["", *cells] if lacks_corner else cells
             is_other = any(_spelling(cell) in other_headings for cell in cells)
             if not is_other and _is_header(headings, below, [row.cells for row in rows[:place]]):
-                return _matrix(read_table(text, name, Header(line, headings, delimiter), decimal))
+                header = Header(line, headings, delimiter)
+                return _matrix(delimited.read_table(text, name, header, decimal))
     return None
 
 
 def bare_matrix(rows: Sequence[Record], table: Table) -> Matrix | None:
-    """Fills the empty `table`."""
+    """Returns None unless the rows are a square of numbers. Puts them into the empty `table`."""
     size = len(rows)
     if size < 2 or not all(len(cells) == size and are_figures(cells) for _, cells in rows):
         return None
@@ -120,8 +105,8 @@ def _spelling(name: str) -> str:
 
 def _matrix(table: Table) -> Matrix:
     corner, *columns = table.headings
-    leave_out(table, "a margin", lambda first: plain_name(first) in _MARGINS)
-    # Totals and remarks stay unread, and so are named as ignored.
+    delimited.leave_out(table, "a margin", lambda first: plain_name(first) in _MARGINS)
+    # Columns of totals and of text stay unread, so they are reported as ignored.
     columns = [c for c in columns if plain_name(c) not in _MARGINS and not _is_text(table, c)]
     for column in columns:
         if re.fullmatch(r"column \d+", column) and any(r.cells.get(column) for r in table.rows):

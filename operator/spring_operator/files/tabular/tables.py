@@ -1,4 +1,4 @@
-"""Rows of text under headings, which know what was read of them and so what was ignored."""
+"""Rows of text under headings. Rows record which cells were read, so the rest can be reported."""
 
 import math
 import re
@@ -20,7 +20,7 @@ BLANKS = ("", "-", "--", "\u2013", "\u2014", "n/a", "#n/a", "na", "nan", "null",
 class Row:
     table: "Table"
     where: str  # such as `links.csv:3`
-    cells: Mapping[str, str]  # by heading. To look here does not count as reading
+    cells: Mapping[str, str]  # by heading; a look here does not mark the cell as read
     read: set[str] = field(default_factory=set)
 
     def text(self, column: str | None) -> str:
@@ -38,7 +38,7 @@ class Row:
         return self.cells.get(column, "").lower() in BLANKS
 
     def number(self, column: str | None, signed: bool = False) -> float | None:
-        """None for a blank cell."""
+        """Returns None for a blank cell, and raises if the number has a unit."""
         if not column or not (amount := self.amount(column, signed)):
             return None
         if amount[1]:
@@ -46,7 +46,7 @@ class Row:
         return amount[0]
 
     def amount(self, column: str, signed: bool = False) -> tuple[float, str] | None:
-        """The number, and the currency or unit beside it. None for a blank cell."""
+        """Returns the number and the currency or unit beside it, or None for a blank cell."""
         text = self.text(column)
         if self.is_blank(column):
             return None
@@ -67,7 +67,7 @@ class Row:
         return number, unit
 
     def unit(self, column: str) -> str:
-        """What stands beside the number. To ask does not count as reading."""
+        """Returns what stands beside the number, without marking the cell as read."""
         return _split(self.cells.get(column, ""))[1]
 
     def error(self, column: str, message: str) -> InputError:
@@ -95,14 +95,13 @@ class Table:
 
     def add(self, where: str, cells: Mapping[str, str]) -> Row:
         self._cells += len(cells)
-        if len(self.rows) == MAX_ROWS or self._cells > MAX_CELLS:
-            raise too_many_rows(self.name)
+        check_size(self.name, len(self.rows) + 1, self._cells)
         self.headings.update(dict.fromkeys(cells))
         self.rows.append(Row(self, where, cells))
         return self.rows[-1]
 
     def columns(self, *names: str) -> list[str]:
-        """The headings that have these plain names, in the order of the names."""
+        """Returns the headings that have these plain names, in the order of the names."""
         found = [(name, h) for h in self.headings if (name := plain_name(h)) in names]
         for name, count in Counter(name for name, _ in found).items():
             if count > 1 and self.is_spreadsheet:
@@ -113,7 +112,7 @@ class Table:
         return next(iter(self.columns(*names)), None)
 
     def settle_decimal_mark(self, columns: Iterable[str | None]) -> None:
-        """Unless it was given, from the numbers that can be read only one way."""
+        """Infers the decimal mark, unless it was given, from numbers that read only one way."""
         if self.decimal_mark:
             return
         wanted = set(columns)
@@ -123,48 +122,36 @@ class Table:
         if len(marks) == 1:
             self.decimal_mark = marks.pop()
         elif self.delimiter in (",", " ") and not any("," in number for number in numbers):
-            self.decimal_mark = "."  # whoever writes decimal commas separates cells otherwise
+            self.decimal_mark = "."  # files with decimal commas use another delimiter
 
-    def ignored(self) -> list[str]:
-        """The headings with a value that was not read."""
-        unread = {
-            column
-            for row in self.rows
-            for column in row.cells.keys() - row.read
-            if not row.is_blank(column)
-        }
+    def remarks(self, what: str = "the columns") -> list[str]:
+        """Returns the notes, and one on the columns with values that were not read so far."""
+        unread = {c for r in self.rows for c in r.cells.keys() - r.read if not r.is_blank(c)}
         read = {column for row in self.rows for column in row.read if not row.is_blank(column)}
         # `stats.*` stands for `stats.nodes`, `stats.links` and so on, if none of them was read.
         groups = Counter(heading.partition(".")[0] for heading in unread)
         whole = {g for g, size in groups.items() if size > 2} - {h.partition(".")[0] for h in read}
-        named = (
-            f"{group}.*"
-            if (group := h.partition(".")[0]) in whole
-            else h + " (in part)" * (h in read)
-            for h in self.headings
-            if h in unread
-        )
-        return list(dict.fromkeys(named))
-
-    def remarks(self, what: str = "the columns") -> list[str]:
-        """To be asked for once all is read."""
-        ignored = self.ignored()
+        ignored: dict[str, None] = {}
+        for heading in (each for each in self.headings if each in unread):
+            group, in_part = heading.partition(".")[0], " (in part)" * (heading in read)
+            ignored[f"{group}.*" if group in whole else heading + in_part] = None
         last = [f"{self.name}: ignored {what} {', '.join(ignored)}"] if ignored else []
         return list(dict.fromkeys([*self.notes, *last]))
 
 
-def too_many_rows(name: str) -> InputError:
-    return InputError(f"{name}: has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, the limit")
+def check_size(name: str, rows: int = 0, cells: int = 0) -> None:
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        raise InputError(f"{name}: has over {MAX_ROWS:,} rows or {MAX_CELLS:,} cells, the limit")
 
 
 def plain_name(heading: str) -> str:
-    """`Node-A` as `node a`, and `nodeName` as `node name`."""
+    """Turns `Node-A` into `node a`, and `nodeName` into `node name`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z](?:[a-z]|$))", " ", heading).lower()
     return " ".join(re.findall(r"[^\W_]+", spaced))
 
 
 def holds_number(text: str) -> bool:
-    """Perhaps with a unit."""
+    """True for a number with or without a unit."""
     return any(character.isdigit() for character in _split(text)[0])
 
 
@@ -173,7 +160,7 @@ def are_figures(cells: Iterable[str]) -> bool:
 
 
 def _split(text: str) -> tuple[str, str]:
-    """Into digits with their marks, and the rest."""
+    """Splits a cell into its number, as written, and the currency or unit around it."""
     found = _AMOUNT.fullmatch(_GROUPING.sub("", text[:400]).replace("\u2212", "-"))
     return (found[2], found[1] + found[3]) if found and len(text) < 400 else ("", text)
 

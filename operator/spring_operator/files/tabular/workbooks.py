@@ -5,26 +5,21 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from spring_operator.errors import InputError
-from spring_operator.files.tabular.tables import MAX_CELLS, MAX_ROWS, too_many_rows
+from spring_operator.files.tabular.tables import check_size
 
 _MAX_UNPACKED_BYTES = 128 * 2**20
 _SHOWN_UNIT = re.compile(r'(?:General|[#,.0]*0#*)\\? ?" ?([^\W\d][^"]*)"')  # the format `0 "Gbps"`
 
 
-class Sheet(NamedTuple):
-    text: str
-    is_hidden: bool
-
-
-def sheets_of(data: bytes, name: str) -> dict[str, Sheet]:
-    """By title. Empty sheets are left out."""
+def sheets_of(data: bytes, name: str) -> tuple[dict[str, str], list[str]]:
+    """Returns the text of each sheet that is not empty by its title, and the hidden titles."""
     import openpyxl
 
+    texts = {}
     try:
         _check_archive(zipfile.ZipFile(io.BytesIO(data)), name)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
@@ -32,20 +27,15 @@ def sheets_of(data: bytes, name: str) -> dict[str, Sheet]:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only).worksheets
                 for only in (True, False)
             )
-            sheets = {
-                sheet.title: Sheet(
-                    _csv(_rows(sheet, written, f"{name}[{sheet.title}]")),
-                    sheet.sheet_state != "visible",
-                )
-                for sheet, written in zip(results, formulas, strict=True)
-            }
+            for sheet, written in zip(results, formulas, strict=True):
+                if (text := _csv(sheet, written, f"{name}[{sheet.title}]")).strip(',"\n'):
+                    texts[sheet.title] = text
     except (InputError, ImportError):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
-        raise InputError(
-            f"{name}: is not a valid .xlsx workbook ({error}); save it again"
-        ) from None
-    return {title: sheet for title, sheet in sheets.items() if sheet.text.strip(',"\n')}
+        problem = f"is not a valid .xlsx workbook ({error})"
+        raise InputError(f"{name}: {problem}; save it again") from None
+    return texts, [s.title for s in results if s.title in texts and s.sheet_state != "visible"]
 
 
 def _check_archive(archive: zipfile.ZipFile, name: str) -> None:
@@ -57,16 +47,17 @@ def _check_archive(archive: zipfile.ZipFile, name: str) -> None:
         raise InputError(f"{name}: declares XML entities, which can expand without limit")
 
 
-def _rows(results: Any, formulas: Any, name: str) -> Iterator[list[str]]:
+def _csv(results: Any, formulas: Any, name: str) -> str:
     for sheet in results, formulas:
         sheet.reset_dimensions()  # some programs state them wrongly
-    cells = filled = 0
+    output, cells, filled = io.StringIO(), 0, 0
+    writer = csv.writer(output, lineterminator="\n")
     for row, written in zip(results.rows, formulas.values, strict=True):
         texts = [_text(cell, formula) for cell, formula in zip(row, written, strict=True)]
         cells, filled = cells + (len(texts) or 1), filled + any(texts)
-        if cells > MAX_CELLS or filled > MAX_ROWS:
-            raise too_many_rows(name)
-        yield texts
+        check_size(name, filled, cells)
+        writer.writerow(" ".join(text.splitlines()) for text in texts)
+    return output.getvalue()
 
 
 def _text(cell: Any, formula: object) -> str:
@@ -76,7 +67,7 @@ def _text(cell: Any, formula: object) -> str:
         return "" if formula is None or cell.data_type == "str" else str(formula)
     if isinstance(value, int | float) and not isinstance(value, bool):
         text = f"{value:.15g}" if isinstance(value, float) else str(value)
-        # 1.125 could be taken for thousands, where cells of text have decimal commas.
+        # Among text cells with decimal commas, 1.125 would read as thousands. 1.1250 cannot.
         text += "0" if text[-4:-3] == "." and "e" not in text else ""
         unit = _SHOWN_UNIT.fullmatch(cell.number_format or "")
         return f"{text} {unit[1]}" if unit else text
@@ -84,10 +75,3 @@ def _text(cell: Any, formula: object) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return value.isoformat() if isinstance(value, datetime) else str(value)
-
-
-def _csv(rows: Iterator[list[str]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([" ".join(cell.splitlines()) for cell in row] for row in rows)
-    return text.getvalue()

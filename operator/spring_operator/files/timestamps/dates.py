@@ -11,16 +11,18 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?", re.ASCII)
 _WORDS = parser.parserinfo()
 
+Note = Callable[[str], None]  # tells the user what was assumed
+
 
 class CellError(ValueError):
-    """The caller knows the cell's line and heading."""
+    """An error in the cell at `index`. The caller adds its line and heading."""
 
     def __init__(self, index: int, message: str) -> None:
         super().__init__(message)
         self.index = index
 
 
-def read_dates(texts: Sequence[str], order: str | None, note: Callable[[str], None]) -> list[date]:
+def read_dates(texts: Sequence[str], order: str | None, note: Note) -> list[date]:
     """`order` is dmy, mdy or ymd. It is for dates that begin with neither a year nor a name."""
     dates: dict[str, date] = {}
     unclear: dict[str, int] = {}  # with the index of the first cell
@@ -39,9 +41,7 @@ def read_dates(texts: Sequence[str], order: str | None, note: Callable[[str], No
     return [dates[text] for text in texts]
 
 
-def _settled(
-    unclear: dict[str, int], given: str | None, note: Callable[[str], None]
-) -> dict[str, date]:
+def _settled(unclear: dict[str, int], given: str | None, note: Note) -> dict[str, date]:
     orders = [given] if given else ["dmy", "mdy"]
     if not given and all(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in unclear):
         orders.append("ymd")
@@ -80,7 +80,7 @@ def _with_month_name(text: str, order: str | None) -> date | None:
     if len(re.findall(r"\d+", text)) != 2 or not any(map(_WORDS.month, words)):
         return None
     try:
-        # dateutil fills in what is missing, which two unlike defaults bring to light.
+        # dateutil fills in missing parts, so two different defaults show whether any is missing.
         first, second = (
             parser.parse(text, default=default, yearfirst=order == "ymd", ignoretz=True).date()
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))

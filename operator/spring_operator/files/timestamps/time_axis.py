@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 
 from spring_operator.files.timestamps.dates import CellError
-from spring_operator.files.timestamps.times import DAY, TimeColumn, duration, is_number, read_times
+from spring_operator.files.timestamps.times import DAY, duration, is_number, read_times
 
 _EXAMPLES = "write 6h for so long after the first sample, or a time like 06:00 or 2024-03-01 06:00"
 
@@ -15,26 +15,23 @@ class TimeAxis:
     is_dated: bool = False
     zone: timezone | None = None
 
-    def moment(self, offset: float) -> datetime:
-        """Of a dated series."""
-        return datetime(1970, 1, 1, tzinfo=self.zone) + timedelta(seconds=self.start + offset)
-
     def label(self, offset: float) -> str:
         """Without dates, the hours count on beyond 24."""
         total = round(self.start + offset, 3)
         if self.is_dated:
             detail = "milliseconds" if total % 1 else "seconds" if total % 60 else "minutes"
-            return self.moment(offset).isoformat(" ", detail)
+            epoch = datetime(1970, 1, 1, tzinfo=self.zone)
+            return (epoch + timedelta(seconds=self.start + offset)).isoformat(" ", detail)
         minutes, seconds = divmod(abs(total), 60)
         clock = f"{'-' * (total < 0)}{minutes // 60:02.0f}:{minutes % 60:02.0f}"
         return clock + f":{seconds:06.3f}".removesuffix(".000") if seconds else clock
 
     def offset_of(self, text: str) -> float:
-        """Raises ValueError. A time of day alone is its first occurrence."""
+        """Raises ValueError. A time of day without a date means its first occurrence."""
         if (seconds := duration(text)) is not None:
             return seconds
         try:
-            times = None if is_number(text) else read_times(TimeColumn([text], float, _unsaid))
+            times = None if is_number(text) else read_times([text], lambda _: None)
         except CellError:
             times = None
         if not times:
@@ -51,11 +48,7 @@ class TimeAxis:
 
 
 def span_text(seconds: float) -> str:
-    """Like `1h30m`."""
+    """Writes a duration like `1h30m`."""
     minutes, rest = divmod(round(seconds, 3), 60)
     parts = zip((minutes // 60, minutes % 60, round(rest, 3)), "hms", strict=True)
     return "".join(f"{count:g}{unit}" for count, unit in parts if count) or "0s"
-
-
-def _unsaid(note: str) -> None:
-    """The output shows how the time was read."""

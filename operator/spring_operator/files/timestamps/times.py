@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta, timezone
 from typing import NamedTuple
 
-from spring_operator.files.timestamps.dates import CellError, read_dates
+from spring_operator.files.timestamps.dates import CellError, Note, read_dates
 
 DAY = 86_400
 UNITS = {
@@ -45,19 +45,10 @@ _CLOCK = re.compile(
 
 @dataclass(frozen=True)
 class Times:
-    seconds: list[float]  # since 1970 in `zone` if they are dated, and else since zero
+    seconds: list[float]  # since 1970 in `zone` if they have dates, and otherwise since 00:00
     is_dated: bool = False
     is_time_of_day: bool = False
     zone: timezone | None = None  # that of the first cell
-
-
-@dataclass(frozen=True)
-class TimeColumn:
-    texts: Sequence[str]
-    number: Callable[[int], float]  # of a cell, as the table reads numbers
-    note: Callable[[str], None]
-    unit: str | None = None  # of plain numbers: one of UNITS, or SERIAL
-    date_order: str | None = None
 
 
 class _Stamp(NamedTuple):
@@ -66,20 +57,26 @@ class _Stamp(NamedTuple):
     utc_offset: int | None
 
 
-def read_times(column: TimeColumn) -> Times:
-    """Raises CellError."""
-    texts = [" ".join(text.split()) for text in column.texts]
+def read_times(
+    cells: Sequence[str],
+    note: Note,
+    date_order: str | None = None,
+    unit: str | None = None,
+    number: Callable[[int], float] = float,
+) -> Times:
+    """Raises CellError. Plain numbers are in `unit`, and `number` reads the one at an index."""
+    texts = [" ".join(text.split()) for text in cells]
     for index, text in enumerate(texts):
         if not text or len(text) > _LONGEST_CELL:
             raise CellError(index, "has no time; fill it in, or remove the row")
-    if not column.unit or not is_number(texts[0]):
+    if not unit or not is_number(texts[0]):
         texts = [_expanded(text) for text in texts]
     if all(map(is_number, texts)):
-        times = _from_numbers([column.number(index) for index in range(len(texts))], column)
+        times = _from_numbers(list(map(number, range(len(texts)))), unit, cells[0], note)
     elif duration(texts[0]) is not None or is_number(texts[0]):
         times = Times([_offset(index, texts) for index in range(len(texts))])
     else:
-        times = _from_stamps(texts, column)
+        times = _from_stamps(texts, date_order, note)
     for index, seconds in enumerate(times.seconds):
         if abs(seconds) > _FURTHEST:
             raise CellError(index, f"{texts[index]!r} is centuries away; check it and its unit")
@@ -91,7 +88,7 @@ def is_number(text: str) -> bool:
 
 
 def duration(text: str) -> float | None:
-    """The seconds of `90 min` or `1h30m`."""
+    """Returns the seconds in `90 min` or `1h30m`, or None for other text."""
     parts = _DURATION_PART.findall(text)
     if not parts or _DURATION_PART.sub("", text) or any(unit not in UNITS for _, unit in parts):
         return 0.0 if text == "0" else None
@@ -99,7 +96,7 @@ def duration(text: str) -> float | None:
 
 
 def _expanded(text: str) -> str:
-    """`20240301T0015` as `2024-03-01 00:15`."""
+    """Turns `20240301T0015` into `2024-03-01 00:15`."""
     if not (found := _COMPACT.fullmatch(text)):
         return text
     year, month, day, hour, minute, second, zone = found.groups()
@@ -116,28 +113,28 @@ def _offset(index: int, texts: Sequence[str]) -> float:
     raise CellError(index, f"{message}; write all times one way")
 
 
-def _from_numbers(numbers: Sequence[float], column: TimeColumn) -> Times:
-    low, high, unit = min(numbers), max(numbers), column.unit
+def _from_numbers(numbers: Sequence[float], unit: str | None, first: str, note: Note) -> Times:
+    low, high = min(numbers), max(numbers)
     for name, factor in _UNIX_UNITS.items():
         fits = _LIKELY_UNIX[0] <= low * factor and high * factor < _LIKELY_UNIX[1]
         if fits and (not unit or UNITS.get(unit) == factor):
             if not unit:
-                column.note(f"read the times as Unix {name}")
+                note(f"read the times as Unix {name}")
             return Times([round(n * factor, 3) for n in numbers], True, zone=timezone(timedelta()))
     has_fractions = any(number % 1 for number in numbers)
     if not unit and has_fractions and _LIKELY_SERIAL[0] <= low and high < _LIKELY_SERIAL[1]:
-        column.note("read the times as a spreadsheet's serial days; if not, set --time-unit")
+        note("read the times as a spreadsheet's serial days; if not, set --time-unit")
         unit = SERIAL
     if not unit:
         cure = f"set --time-unit to ms, s, min, h, d or {SERIAL}, or put one in the heading"
-        raise CellError(0, f"{column.texts[0]!r} has no unit; {cure}")
+        raise CellError(0, f"{first!r} has no unit; {cure}")
     factor = DAY if unit == SERIAL else UNITS[unit]
-    zero = _SERIAL_OF_EPOCH if unit == SERIAL and high > 366 else 0  # less is a time with no date
+    zero = _SERIAL_OF_EPOCH if unit == SERIAL and high > 366 else 0  # small ones have no date
     digits = 0 if factor > 60 else 3  # fractions of days and hours are saved rounded
     return Times([round((n - zero) * factor, digits) for n in numbers], is_dated=bool(zero))
 
 
-def _from_stamps(texts: Sequence[str], column: TimeColumn) -> Times:
+def _from_stamps(texts: Sequence[str], date_order: str | None, note: Note) -> Times:
     stamps = [_stamp(index, text) for index, text in enumerate(texts)]
     first = stamps[0]
     for index, stamp in enumerate(stamps):
@@ -146,7 +143,7 @@ def _from_stamps(texts: Sequence[str], column: TimeColumn) -> Times:
             raise CellError(index, f"{message}; write all times one way")
     midnights = [0] * len(stamps)
     if first.date:
-        dates = read_dates([stamp.date for stamp in stamps], column.date_order, column.note)
+        dates = read_dates([stamp.date for stamp in stamps], date_order, note)
         midnights = [(day - _EPOCH).days * DAY for day in dates]
     seconds = []
     for index, (stamp, midnight) in enumerate(zip(stamps, midnights, strict=True)):

@@ -5,16 +5,16 @@ from spring_operator.wording import some
 
 
 def settle_directions(topology: Topology) -> None:
-    """Where the file does not say. They are directions if most pairs have both, or if the two
-    always have the same bandwidth."""
-    unsaid = [span for span in topology.spans if span.is_directed is None]
-    ways = {(span.tail, span.head): span.mbps for span in unsaid if span.tail != span.head}
+    """Decides for links whose file does not say. They are directions if most pairs are listed both
+    ways, or if the two ways always have the same bandwidth."""
+    unsaid = [link for link in topology.links if link.is_directed is None]
+    ways = {(link.tail, link.head): link.mbps for link in unsaid if link.tail != link.head}
     single = [(tail, head) for tail, head in ways if (head, tail) not in ways]
     paired = (len(ways) - len(single)) // 2
     are_alike = all(ways.get((head, tail), mbps) == mbps for (tail, head), mbps in ways.items())
     are_directions = paired > len(single) or (paired > 0 and are_alike)
-    for span in unsaid:
-        span.is_directed = are_directions and (span.head, span.tail) in ways
+    for link in unsaid:
+        link.is_directed = are_directions and (link.head, link.tail) in ways
     if are_directions and not single:
         topology.notes.append("every link is listed both ways, so each was taken as one direction")
     elif are_directions:

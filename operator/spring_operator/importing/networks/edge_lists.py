@@ -1,27 +1,34 @@
 """A network as rows without a header: a link on each, or a square of numbers."""
 
+import ast
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import zip_longest
 
+from spring_operator.errors import InputError
 from spring_operator.files.tabular.delimited import Record
 from spring_operator.files.tabular.matrices import Matrix, bare_matrix
-from spring_operator.files.tabular.tables import BLANKS, Table
-from spring_operator.importing import vocabulary
-from spring_operator.importing.layouts import TableOptions, bare_rows, commented_headings, pairs
+from spring_operator.files.tabular.tables import BLANKS, Table, are_figures, holds_number
+from spring_operator.importing.layouts import bare_rows, has_ends
+from spring_operator.importing.options import ReadOptions
+from spring_operator.importing.vocabulary import FROM, TO, count_known
+from spring_operator.resources.schema.units import RATE, TIME
+
+_HEADING = re.compile(r"[^\s,;|(\[]++(?:\s*[(\[][^)\]]*[)\]])?")  # with its unit
 
 
-def unlabelled(text: str, name: str, options: TableOptions) -> Table | Matrix | None:
+def unlabelled(text: str, name: str, options: ReadOptions) -> Table | Matrix | None:
     rows, table = bare_rows(text, name, options.decimal)
     if _has_empty_diagonal(rows) and (matrix := bare_matrix(rows, table)):
         table.notes.append(f"{name}: read it as a matrix, and named its nodes n0, n1 and so on")
         return matrix
     if _starts_with_counts(rows):
         table.notes.append(f"{name}:{rows.pop(0).line}: took this line for the counts")
-    if not rows or _may_start_with_header(rows) or rows[0].cells[0].endswith(":"):  # or is YAML
+    if not rows or _may_start_with_header(rows) or rows[0].cells[0].endswith(":"):  # as in YAML
         return None
-    headings = _headings(commented_headings(text, rows[0]), options.values)
-    if not pairs(rows, table, headings):
+    headings = _headings(_commented_headings(text, rows[0]), options.values)
+    if not _add_links(table, rows, headings):
         return None
     has_unnamed = any(heading.startswith("column ") for heading in table.headings)
     cure = "; name its other columns like --values bandwidth,delay" if has_unnamed else ""
@@ -33,10 +40,54 @@ def unlabelled(text: str, name: str, options: TableOptions) -> Table | Matrix | 
     return table
 
 
+def _add_links(table: Table, rows: Sequence[Record], headings: Sequence[str]) -> bool:
+    """Returns False unless each row is two names, followed by figures or by networkx's dict."""
+    widths = set()
+    for line, cells in rows:
+        attributes = _attributes(" ".join(cells[2:]))
+        figures = _with_units(cells[2:]) if attributes is None else []
+        widths.add(len(figures))
+        if len(cells) < 2 or not (headings or (are_figures(figures) and len(widths) == 1)):
+            if len(table.rows) > 1:
+                shape = "two nodes and as many numbers as the rows before it have"
+                raise InputError(f"{table.name}:{line}: expected {shape}; or add a header row")
+            return False
+        unnamed = (f"column {place}" for place in range(len(headings) + 3, len(cells) + 1))
+        named = zip((FROM, TO, *headings, *unnamed), cells[:2] + figures, strict=False)
+        table.add(f"{table.name}:{line}", (attributes or {}) | dict(named))
+    return True
+
+
+def _with_units(words: Sequence[str]) -> list[str]:
+    """Joins `10 Gbps` into one figure again, where spaces separate the columns."""
+    figures: list[str] = []
+    for word in words:
+        is_unit = figures and not holds_number(word) and (RATE.factor(word) or TIME.factor(word))
+        figures.append(f"{figures.pop()} {word}" if is_unit else word)
+    return figures
+
+
+def _attributes(text: str) -> dict[str, str] | None:
+    with suppress(ValueError, SyntaxError, TypeError, AttributeError, RecursionError, MemoryError):
+        if re.fullmatch(r"\{.{0,1000}\}", text):
+            return {str(key): str(value) for key, value in ast.literal_eval(text).items()}
+    return None
+
+
+def _commented_headings(text: str, first: Record) -> list[str]:
+    """Finds a comment like `# from to delay` above the rows. Returns the words after the ends."""
+    for line in reversed(text.split("\n", first.line)[: first.line - 1]):
+        words = _HEADING.findall(line.strip("#%/ \t")[:1000])
+        fits_row = sum(map(bool, first.cells)) <= len(words) <= len(first.cells)
+        if fits_row and (has_ends(words[:2]) or 0 < count_known(words[2:]) == len(words) - 2):
+            return words[2:]
+    return []
+
+
 def _headings(commented: Sequence[str], given: Sequence[str]) -> list[str]:
-    """The user's are for the columns that the comment does not explain, as it may have units."""
+    """A known heading in the comment beats the user's, as it may carry a unit."""
     return [
-        own if vocabulary.count_known([own]) else other or own
+        own if count_known([own]) else other or own
         for own, other in zip_longest(commented, given, fillvalue="")
     ]
 
@@ -47,7 +98,7 @@ def _has_empty_diagonal(rows: Sequence[Record]) -> bool:
 
 
 def _starts_with_counts(rows: Sequence[Record]) -> bool:
-    """Of nodes and of links, unless it can be a link like the others."""
+    """Whether the first row counts the nodes and links, and cannot itself be a link."""
     if len(rows) < 2 or len(first := rows[0].cells) != 2:
         return False
     nodes = {cell for _, cells in rows[1:] for cell in cells[:2]}

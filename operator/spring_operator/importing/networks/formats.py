@@ -3,14 +3,13 @@
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from spring_operator.errors import InputError
 from spring_operator.files.text import STDIN, TextReader, display_name
 from spring_operator.files.xml_trees import root_tag
-from spring_operator.importing.layouts import TableOptions
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.networks.spreadsheets import read_sheets, sheet_in
+from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.readers import (
     gml,
     graphml,
@@ -23,30 +22,25 @@ from spring_operator.importing.readers import (
 from spring_operator.importing.topology import Topology
 from spring_operator.wording import some
 
-
-class _Format(NamedTuple):
-    fits: Callable[[str], object]
-    read: Callable[[str, str], Listing]
-
-
-_FORMATS = (
-    _Format(lambda text: root_tag(text) == "graphml", graphml.read_graphml),
-    _Format(lambda text: root_tag(text) == "network", sndlib.read_sndlib_xml),
-    _Format(lambda text: text.lstrip().startswith("{"), node_link.read_node_link),
-    _Format(gml.GRAPH.search, gml.read_gml),
-    _Format(sndlib.NATIVE.search, sndlib.read_sndlib_native),
-    _Format(repetita.START.match, repetita.read_repetita),
-    _Format(spring.SOURCES.search, spring.read_sources),
-    _Format(spring.SCENARIO.search, spring.read_scenario),
-    _Format(vnmp.is_vnmp, vnmp.read_vnmp),
-    _Format(spring.is_network, spring.read_network),
+# Each format has a test that recognises its text, and a reader.
+_FORMATS: Sequence[tuple[Callable[[str], object], Callable[[str, str], Listing]]] = (
+    (lambda text: root_tag(text) == "graphml", graphml.read_graphml),
+    (lambda text: root_tag(text) == "network", sndlib.read_sndlib_xml),
+    (lambda text: text.lstrip().startswith("{"), node_link.read_node_link),
+    (gml.GRAPH.search, gml.read_gml),
+    (sndlib.NATIVE.search, sndlib.read_sndlib_native),
+    (repetita.START.match, repetita.read_repetita),
+    (spring.SOURCES.search, spring.read_sources),
+    (spring.SCENARIO.search, spring.read_scenario),
+    (vnmp.is_vnmp, vnmp.read_vnmp),
+    (spring.is_network, spring.read_network),
 )
 _NETWORKS = (
     "GraphML, GML, node-link JSON, SNDlib, REPETITA, VNMP, SPRING's own, an edge list, a square "
     "matrix, and tables of nodes (with a column `name`) or of links (with `from` and `to`). "
     "An edge list with words in further columns needs --values"
 )
-# Other markup, JSON and YAML; Graphviz; and the Trivial Graph Format, with its line of just #.
+# These start other markup, JSON, YAML, Graphviz and the Trivial Graph Format, which are no tables.
 _NOT_ROWS = re.compile(
     r"\s*+(?:[<\[]|---\n|apiVersion:|(?:strict )?(?:di)?graph\b.{0,200}\{|(?:\d.*\n)++#\n\d)"
 )
@@ -54,7 +48,7 @@ _TABLE_ENDINGS = (".csv", ".csv.gz")
 
 
 def read_source(source: str, reader: TextReader, sheets: Sequence[str]) -> Listing | dict[str, str]:
-    """A listing, or else what may be rows: the file's text or each sheet's, by name."""
+    """Returns a listing if the format is known. Otherwise returns each possible table by name."""
     if re.fullmatch(r"[\w-]+(/[\w-]+)+", source) and not Path(source).exists():
         return node_link.read_topohub(source)
     name, texts = display_name(source), reader.read_tables(source, sheets)
@@ -62,20 +56,19 @@ def read_source(source: str, reader: TextReader, sheets: Sequence[str]) -> Listi
         return texts
     if not text.strip():
         raise InputError(f"{name}: is empty")
-    for each in _FORMATS:
-        if each.fits(text):
-            return each.read(text, name)
+    for fits, read in _FORMATS:
+        if fits(text):
+            return read(text, name)
     return {} if _NOT_ROWS.match(text) else texts
 
 
 def unknown_format(name: str, known: str) -> InputError:
-    return InputError(
-        f"{name}: its format is not known, or it has no header row. Known are {known}"
-    )
+    problem = "its format is not known, or it has no header row"
+    return InputError(f"{name}: {problem}. Known are {known}")
 
 
-def read_topology(sources: Sequence[str], reader: TextReader, options: TableOptions) -> Topology:
-    """One file of any format, a TopoHub name, or tables: in files, in a folder or as sheets."""
+def read_topology(sources: Sequence[str], reader: TextReader, options: ReadOptions) -> Topology:
+    """Reads one file of any format, a TopoHub name, or tables from files, a folder or sheets."""
     topology = _topology(sources, reader, options)
     if not topology.sites:
         raise InputError(f"{topology.name}: has no nodes. If it has traffic, use `import sources`")
@@ -84,7 +77,7 @@ def read_topology(sources: Sequence[str], reader: TextReader, options: TableOpti
     return topology
 
 
-def _topology(sources: Sequence[str], reader: TextReader, options: TableOptions) -> Topology:
+def _topology(sources: Sequence[str], reader: TextReader, options: ReadOptions) -> Topology:
     paths, skipped = _files(sources)
     sheets = []
     for path in paths:
@@ -107,7 +100,7 @@ def _topology(sources: Sequence[str], reader: TextReader, options: TableOptions)
 
 
 def _files(sources: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Those to read, and those that a folder has besides."""
+    """Returns the files to read, and the other files of the folders, which are skipped."""
     read, skipped = [], []
     for source in sources:
         if source == STDIN or not Path(source).is_dir():

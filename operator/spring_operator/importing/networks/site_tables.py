@@ -1,6 +1,6 @@
 """The nodes of a network that comes as tables, and which of them a link's end names."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from spring_operator.errors import InputError
 from spring_operator.files.tabular.tables import Table
@@ -12,7 +12,7 @@ from spring_operator.wording import some
 
 
 class SiteTables:
-    """Without any table of nodes, a name makes a node."""
+    """If there is no table of nodes, each name that a link uses becomes a node."""
 
     def __init__(self, topology: Topology, tables: Sequence[Table]) -> None:
         self._topology, self._spellings = topology, dict[str, str]()
@@ -20,8 +20,7 @@ class SiteTables:
             self._add(table)
         ids = {key: site.own_id for key, site in topology.sites.items() if site.own_id}
         labels = {key: site.label for key, site in topology.sites.items()}
-        slugs = {key: slug(label) for key, label in labels.items()}
-        self._listed = Aliases(ids, labels, slugs) if labels else None
+        self._listed = Aliases(ids, labels, labels=labels) if labels else None
 
     def id_of(self, name: str, where: str) -> str:
         if self._listed:
@@ -58,8 +57,8 @@ class SiteTables:
 
 
 def _joined(known: Site, site: Site) -> bool:
-    """A later table adds to a node of the same name, unless it says the same things again."""
-    ours, theirs = _subjects(known), _subjects(site)
+    """Adds `site` to the known one of its name. Returns False if they overlap, and so are two."""
+    ours, theirs = _stated(known), _stated(site)
     if not theirs or ours & theirs or len({known.own_id, site.own_id} - {""}) > 1:
         return False
     known.capacity |= site.capacity
@@ -67,16 +66,11 @@ def _joined(known: Site, site: Site) -> bool:
     known.labels |= site.labels
     known.state, known.own_id = known.state or site.state, known.own_id or site.own_id
     if site.position:
-        known.position, known.coordinates = site.position, site.coordinates
+        known.position, known.in_degrees = site.position, site.in_degrees
     return True
 
 
-def _subjects(site: Site) -> set[tuple[str, str]]:
-    named: dict[str, Iterable[str]] = {
-        "capacity": site.capacity,
-        "cost": site.cost,
-        "label": site.labels,
-    }
-    single = {"position": site.position, "state": site.state}
-    subjects = {(kind, name) for kind, names in named.items() for name in names}
-    return subjects | {(kind, "") for kind, value in single.items() if value}
+def _stated(site: Site) -> set[str]:
+    """Names what a row says of its site, such as `cost.cpu` and `position`."""
+    stated = {kind for kind in ("position", "state") if getattr(site, kind)}
+    return stated | {f"{k}.{n}" for k in ("capacity", "cost", "labels") for n in getattr(site, k)}

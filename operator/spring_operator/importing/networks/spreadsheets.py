@@ -7,20 +7,22 @@ from spring_operator.errors import InputError
 from spring_operator.files.tabular.matrices import Matrix
 from spring_operator.files.tabular.tables import Table
 from spring_operator.importing import vocabulary
-from spring_operator.importing.layouts import TableOptions, has_ends, is_series, labelled
+from spring_operator.importing.layouts import has_ends, is_series, labelled
+from spring_operator.importing.links import LinkReader
 from spring_operator.importing.networks.edge_lists import unlabelled
 from spring_operator.importing.networks.link_matrices import Grid, add_grids, grids_of, read_grid
 from spring_operator.importing.networks.site_tables import SiteTables
+from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.sites import describes_sites
-from spring_operator.importing.spans import SpanReader
-from spring_operator.importing.topology import Span, Topology, check_link_count, check_node_count
+from spring_operator.importing.topology import Link, Topology, check_link_count, check_node_count
+from spring_operator.importing.vocabulary import FIGURES
 from spring_operator.resources.schema.units import price_period
 from spring_operator.wording import some
 
 Sheet = Table | Matrix
 
 
-def sheet_in(text: str, name: str, options: TableOptions, may_be_bare: bool) -> Sheet | None:
+def sheet_in(text: str, name: str, options: ReadOptions, may_be_bare: bool) -> Sheet | None:
     found = labelled(text, name, options.decimal, _is_header)
     return found or (unlabelled(text, name, options) if may_be_bare else None)
 
@@ -60,58 +62,46 @@ def _is_header(headings: Sequence[str]) -> bool:
 
 def _holds_traffic(sheet: Sheet) -> bool:
     if isinstance(sheet, Matrix):
-        named = {f for f in vocabulary.FIGURES if any(map(f.is_named_in, sheet.captions))}
+        named = {f for f in FIGURES if any(map(f.is_named_in, sheet.captions))}
     elif describes_sites([*sheet.headings]):
         return False
     else:
-        named = {
-            f
-            for f in vocabulary.FIGURES
-            for h in sheet.headings
-            if f.reading(h) and f.is_named_in(h)
-        }
+        headings = sheet.headings
+        named = {f for f in FIGURES for h in headings if f.match(h) and f.is_named_in(h)}
     return named == {vocabulary.RATE}
 
 
 def _refuse_links_without_ends(tables: Sequence[Table]) -> None:
     for table in tables:
         figures = vocabulary.BANDWIDTH, vocabulary.DELAY
-        of_links = [h for h in table.headings if any(f.reading(h) for f in figures)]
+        of_links = [h for h in table.headings if any(f.match(h) for f in figures)]
         if of_links and not describes_sites([*table.headings]):
-            raise InputError(
-                f"{table.name}: has {of_links[0]!r}, as links do, but no columns for their ends; "
-                "name those from and to"
-            )
+            problem = f"has {of_links[0]!r}, as links do, but no columns for their ends"
+            raise InputError(f"{table.name}: {problem}; name those from and to")
 
 
 def _add_links(topology: Topology, table: Table, sites: SiteTables) -> list[Grid]:
-    """A table with other figures than those before it adds them to the links that it shares with
-    those. They are returned, to be filled in."""
-    reader, spans = SpanReader(table), list[Span]()
+    """Adds the table's links. If it has only figures that earlier tables lack, its rows for known
+    links are returned as grids instead, to be filled in."""
+    reader, links = LinkReader(table), list[Link]()
     ends = [table.column(*names) or "" for names in (vocabulary.TAIL, vocabulary.HEAD)]
     for row in table.rows:
         tail, head = (sites.id_of(row.required(end), f"{row.where}: {end}") for end in ends)
-        spans += reader.spans(row, tail, head, None)
+        links += reader.links(row, Link(tail, head))
     topology.notes += table.remarks() + reader.notes()
     if is_series(table, ends):
-        topology.warnings.append(
-            f"{table.name}: lists a link for several times; if those are samples, keep one time"
-        )
-    known, own = ({grid.figure for grid in grids_of(each, "")} for each in (topology.spans, spans))
-    joined = {frozenset((s.tail, s.head)) for s in topology.spans if own and not own & known}
-    topology.spans += (span for span in spans if frozenset((span.tail, span.head)) not in joined)
-    return grids_of([s for s in spans if frozenset((s.tail, s.head)) in joined], table.name)
+        cure = "if those are samples, keep one time"
+        topology.warnings.append(f"{table.name}: lists a link for several times; {cure}")
+    known, own = ({grid.figure for grid in grids_of(each, "")} for each in (topology.links, links))
+    joined = {s.pair for s in topology.links if own and not own & known}
+    topology.links += (link for link in links if link.pair not in joined)
+    return grids_of([s for s in links if s.pair in joined], table.name)
 
 
 def _check_periods(topology: Topology, tables: Sequence[Table]) -> None:
-    """Prices are compared as they are, whatever time they are for."""
-    units = {h for table in tables for h in table.headings}
-    units |= {
-        row.unit(h)
-        for table in tables
-        for row in table.rows
-        for h in row.read
-        if "/" in row.cells.get(h, "")
-    }
+    """Warns of prices for different periods, as plans compare prices without converting them."""
+    rows = (row for table in tables for row in table.rows)
+    units = {row.unit(h) for row in rows for h in row.read if "/" in row.cells.get(h, "")}
+    units.update(*(table.headings for table in tables))
     if len(periods := sorted({*map(price_period, units)} - {""})) > 1:
         topology.warnings.append(f"prices are per {' and per '.join(periods)}; make them agree")

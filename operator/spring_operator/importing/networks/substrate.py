@@ -8,7 +8,7 @@ import networkx as nx
 from spring_operator.importing.naming import node_names, spelling
 from spring_operator.importing.networks.defaults import Defaults, LinkFigures, link_figures
 from spring_operator.importing.networks.directions import settle_directions
-from spring_operator.importing.topology import Span, Topology, check_link_count
+from spring_operator.importing.topology import Link, Topology, check_link_count
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.schema.units import tidy
 from spring_operator.snapshot.conversion import plain
@@ -21,25 +21,26 @@ def substrate_spec(topology: Topology, defaults: Defaults) -> Manifest:
     """Adds to the topology's notes and warnings."""
     settle_directions(topology)
     names = _names(topology, defaults.keep_names)
-    spans = [span for span in topology.spans if span.tail != span.head]
-    if loops := [names[span.tail] for span in topology.spans if span.tail == span.head]:
+    links = [link for link in topology.links if link.tail != link.head]
+    if loops := [names[link.tail] for link in topology.links if link.tail == link.head]:
         topology.notes.append(f"dropped links from a node to itself: {some(loops)}")
-    check_link_count(len({frozenset((span.tail, span.head)) for span in spans}), topology.name)
-    figures = link_figures(topology, spans, defaults)
-    graph: nx.Graph[str] = nx.Graph([(span.tail, span.head) for span in spans])
+    check_link_count(len({link.pair for link in links}), topology.name)
+    figures = link_figures(topology, links, defaults)
+    graph: nx.Graph[str] = nx.Graph([(link.tail, link.head) for link in links])
     graph.add_nodes_from(names)
-    if not spans and len(names) > 1:
+    if not links and len(names) > 1:
         topology.warnings.append("it has no links, so no traffic can leave a node")
     elif (parts := nx.number_connected_components(graph)) > 1:
         topology.notes.append(f"the network falls into {parts} parts; all are kept")
     return {
         "nodes": _nodes(topology, names, defaults),
-        "links": _links(topology, names, list(zip(spans, figures, strict=True))),
+        "links": _links(topology, names, list(zip(links, figures, strict=True))),
     }
 
 
 def _names(topology: Topology, keep: bool) -> dict[str, str]:
-    names, labels = node_names(topology, keep), {k: s.label for k, s in topology.sites.items()}
+    names = node_names(topology.sites, keep)
+    labels = {key: site.label for key, site in topology.sites.items()}
     wanted = {key: spelling(label, keep) for key, label in labels.items()}
     first = {wanted[key]: labels[key] for key in labels if names[key] == wanted[key]}
     repeated = [key for key in labels if names[key] != wanted[key]]
@@ -51,9 +52,8 @@ def _names(topology: Topology, keep: bool) -> dict[str, str]:
             "file as --network, or give both commands --keep-names"
         )
     if changed := [f"{labels[k]!r} as {wanted[k]}" for k in labels if labels[k] != wanted[k]]:
-        topology.notes.append(
-            f"spelt {len(changed)} names in plain lower case, such as {changed[0]}"
-        )
+        example = f"such as {changed[0]}"
+        topology.notes.append(f"spelt {len(changed)} names in plain lower case, {example}")
     return names
 
 
@@ -65,15 +65,12 @@ def _nodes(topology: Topology, names: Mapping[str, str], defaults: Defaults) -> 
     if not cost and not any(site.cost for site in sites):
         cost = {"cpu": 1.0}
         topology.notes.append("priced cpu at 1 everywhere, and all else at 0; set --cost")
-    overruled = any(
-        s.capacity.keys() & capacity.keys() or s.cost.keys() & cost.keys() for s in sites
-    )
-    if overruled and not defaults.override:
+    in_both = (s.capacity.keys() & capacity.keys() or s.cost.keys() & cost.keys() for s in sites)
+    if any(in_both) and not defaults.override:
         topology.notes.append("kept the file's own capacities and prices; --override replaces them")
     if not capacity and (bare := [names[k] for k, s in topology.sites.items() if not s.capacity]):
-        topology.notes.append(
-            f"no capacity for {some(bare)}, which can only forward; set --capacity"
-        )
+        cure = "set --capacity"
+        topology.notes.append(f"no capacity for {some(bare)}, which can only forward; {cure}")
     if lost := [names[key] for key, site in topology.sites.items() if not site.position]:
         topology.notes.append(f"no position for {some(lost)}")
 
@@ -89,47 +86,42 @@ def _nodes(topology: Topology, names: Mapping[str, str], defaults: Defaults) -> 
             "cost": merged(site.cost, cost),
             "labels": site.labels,
             "state": site.state,
-            "position": site.position
-            and dict(zip(("longitude", "latitude"), site.position, strict=True)),
+            "position": dict(zip(("longitude", "latitude"), site.position or (), strict=False)),
         }
         nodes.append({name: value for name, value in node.items() if value})
     return nodes
 
 
 def _links(
-    topology: Topology, names: Mapping[str, str], spans: Sequence[tuple[Span, LinkFigures]]
+    topology: Topology, names: Mapping[str, str], links: Sequence[tuple[Link, LinkFigures]]
 ) -> list[Manifest]:
-    directed = {frozenset((span.tail, span.head)) for span, _ in spans if span.is_directed}
+    directed = {link.pair for link, _ in links if link.is_directed}
     bundles: defaultdict[tuple[str, str], list[LinkFigures]] = defaultdict(list)
-    for span, figures in spans:
-        way, back = (span.tail, span.head), (span.head, span.tail)
-        if frozenset(way) not in directed:
+    for link, figures in links:
+        way, back = (link.tail, link.head), (link.head, link.tail)
+        if link.pair not in directed:
             bundles[back if back in bundles else way].append(figures)
         else:
-            for each in (way,) if span.is_directed else (way, back):
+            for each in (way,) if link.is_directed else (way, back):
                 bundles[each].append(figures)
-    if parallel := [
-        f"{names[u]} - {names[v]}" for (u, v), bundle in bundles.items() if len(bundle) > 1
-    ]:
+    merged, parallel, one_way = [], [], []
+    for (tail, head), bundle in bundles.items():
+        merged.append({"from": names[tail], "to": names[head], **_merged(bundle)})
+        if len(bundle) > 1:
+            parallel.append(f"{names[tail]} - {names[head]}")
+        if frozenset((tail, head)) in directed:
+            merged[-1]["bidirectional"] = False
+            if (head, tail) not in bundles:
+                one_way.append(f"{names[tail]} to {names[head]}")
+    if parallel:
         how = "summed bandwidth, longest delay, highest price"
         topology.notes.append(f"merged parallel links ({how}): {some(parallel)}")
-    one_way = [
-        (u, v) for u, v in bundles if frozenset((u, v)) in directed and (v, u) not in bundles
-    ]
     if one_way:
-        listed = some([f"{names[u]} to {names[v]}" for u, v in one_way])
-        topology.notes.append(f"these links go one way only, as the file says: {listed}")
-    return [
-        {"from": names[tail], "to": names[head], **_merged(bundle)}
-        | ({"bidirectional": False} if frozenset((tail, head)) in directed else {})
-        for (tail, head), bundle in bundles.items()
-    ]
+        topology.notes.append(f"these links go one way only, as the file says: {some(one_way)}")
+    return merged
 
 
 def _merged(bundle: Sequence[LinkFigures]) -> Manifest:
-    fields = {
-        "bandwidthMbps": plain(tidy(sum(each.mbps for each in bundle))),
-        "delayMs": plain(max(each.delay_ms for each in bundle)),
-    }
-    price = max(each.cost_per_mbps for each in bundle)
-    return fields | ({"costPerMbps": plain(tidy(price))} if price else {})
+    bandwidths, delays, prices = zip(*bundle, strict=True)
+    fields = {"bandwidthMbps": plain(tidy(sum(bandwidths))), "delayMs": plain(max(delays))}
+    return fields | ({"costPerMbps": plain(tidy(max(prices)))} if any(prices) else {})

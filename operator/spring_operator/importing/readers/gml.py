@@ -20,8 +20,8 @@ def read_gml(text: str, name: str) -> Listing:
     check_node_count(len(re.findall(r"\bnode\s*\[", text)), name)
     check_link_count(len(re.findall(r"\bedge\s*\[", text)) // 2, name)
     text = _TOKENS.sub(_respelt, text.encode("ascii", "xmlcharrefreplace").decode())
-    # Only a directed multigraph keeps parallel links, and which end is which. What stands before
-    # the graph becomes its attributes.
+    # Only a directed multigraph keeps parallel links and the order of their ends. The header
+    # goes first, so that whatever the file has before its graph becomes attributes.
     text = "graph [ directed 1 multigraph 1 " + GRAPH.sub(" ", text, count=1)
     try:
         graph = nx.parse_gml(text, label="id")

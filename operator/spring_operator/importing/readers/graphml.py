@@ -1,22 +1,14 @@
 """GraphML, with yEd's labels and positions. networkx would drop nested and repeated nodes."""
 
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from spring_operator.errors import InputError
 from spring_operator.files.xml_trees import parse_xml, text_of
 from spring_operator.importing.listing import Listing
-from spring_operator.importing.topology import Coordinates
 from spring_operator.wording import some
 
 _PARTS = {"graphml": ("key", "graph"), "graph": ("node", "edge"), "node": ("graph",)}
 _STRUCTURE = {"node": ("id",), "edge": ("source", "target", "directed"), "graph": ("edgedefault",)}
-
-
-class _Key(NamedTuple):
-    name: str
-    domain: str
-    default: str
 
 
 def read_graphml(text: str, name: str) -> Listing:
@@ -34,7 +26,7 @@ def read_graphml(text: str, name: str) -> Listing:
             is_directed = edge.get("directed", usual).lower() in ("true", "1")
             listing.add_link(ends, is_directed, reader.of(edge))
     if root.find(".//Geometry") is not None:
-        listing.coordinates = Coordinates.PLANE
+        listing.in_degrees = False
     if len(graphs) > 1:
         groups = [node.get("id", "") for node in root.iterfind(".//node[graph]")]
         kept = f"; the nodes that held them stay nodes too: {some(groups)}" if groups else ""
@@ -45,18 +37,16 @@ def read_graphml(text: str, name: str) -> Listing:
 class _Attributes:
     def __init__(self, root: Element, name: str) -> None:
         self._name = name
-        self._keys = {
-            key.get("id", ""): _Key(
-                key.get("attr.name") or key.get("yfiles.type") or key.get("id", ""),
-                key.get("for", "all"),
-                text_of(key.find("default")),
-            )
-            for key in root.findall("key")
-        }
-        self._defaulted = [key for key in self._keys.values() if key.default]
+        keys = {key.get("id", ""): key for key in root.findall("key")}
+        self._names = {i: k.get("attr.name") or k.get("yfiles.type") or i for i, k in keys.items()}
+        self._defaults = [
+            (key.get("for", "all"), self._names[key_id], default)
+            for key_id, key in keys.items()
+            if (default := text_of(key.find("default")))
+        ]
 
     def of(self, element: Element) -> dict[str, str]:
-        """Whatever else it holds is among them too, and so comes to be named as ignored."""
+        """Lists unknown child elements as attributes too, so that they are reported as ignored."""
         own = {
             name: value
             for name, value in element.attrib.items()
@@ -66,7 +56,7 @@ class _Attributes:
         for child in element:
             if child.tag == "data":
                 key = child.get("key", "")
-                name = self._keys[key].name if key in self._keys else key
+                name = self._names.get(key, key)
                 if name in data:
                     what = f"{element.tag} {element.get('id') or element.get('source', '')}"
                     raise InputError(f"{self._name}: {what} has {name!r} twice; keep one")
@@ -74,12 +64,12 @@ class _Attributes:
                 own |= _drawn(child)
             elif child.tag not in _PARTS.get(element.tag, ()):
                 own[f"<{child.tag}> elements"] = "..."
-        defaults = {k.name: k.default for k in self._defaulted if k.domain in (element.tag, "all")}
+        defaults = {name: text for tag, name, text in self._defaults if tag in (element.tag, "all")}
         return defaults | own | data
 
 
 def _drawn(data: Element) -> dict[str, str]:
-    """What yEd keeps among the shapes and colours."""
+    """Returns the labels and the position that yEd stores among its shapes and colours."""
     found = {"label": text_of(data.find(".//NodeLabel"))}
     found["link label"] = text_of(data.find(".//EdgeLabel"))
     if (geometry := data.find(".//Geometry")) is not None:

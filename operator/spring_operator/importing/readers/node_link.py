@@ -1,4 +1,4 @@
-"""Node-link JSON, as networkx and D3 write it, and TopoHub's networks, which are such."""
+"""Node-link JSON, as networkx and D3 write it. TopoHub's networks have this form too."""
 
 import math
 import warnings
@@ -54,8 +54,9 @@ def _listing(data: Any, name: str) -> Listing:
     # As in D3, links may name nodes by their label or their place in the list.
     by_place = {str(place): node for place, node in enumerate(ids)}
     by_name = {str(fields["name"]): node for node, fields in by_id.items() if "name" in fields}
-    ways, used = ({node: node for node in ids}, by_name, by_place), {e for p in ends for e in p}
-    meant = next((way for way in ways if used <= way.keys()), by_name | ways[0])
+    itself, used = {node: node for node in ids}, {end for pair in ends for end in pair}
+    either = by_name | itself
+    meant = next((way for way in (itself, by_name, by_place) if used <= way.keys()), either)
     ends = [(meant.get(tail, tail), meant.get(head, head)) for tail, head in ends]
     for node, fields in zip(ids, nodes, strict=True):
         if isinstance(pair := fields.get("pos"), list | tuple) and len(pair) == 2:
@@ -68,11 +69,8 @@ def _listing(data: Any, name: str) -> Listing:
         listing.add_link(joined, is_directed, link)
     for origin, row in demands.items():
         for destination, rate in row.items():
-            pair = [
-                key if key in by_id else by_name.get(key, key)
-                for key in (str(origin), str(destination))
-            ]
-            listing.add_demand(pair[0], pair[1], {"demand": rate})
+            tail, head = (either.get(str(end), end) for end in (origin, destination))
+            listing.add_demand(tail, head, {"demand": rate})
     return listing
 
 
@@ -83,19 +81,15 @@ def _is_matrix(demands: Any) -> bool:
 def _has_distances_of_pixels(
     nodes: dict[str, _Fields], ends: Sequence[tuple[str, str]], links: Sequence[_Fields]
 ) -> bool:
-    """TopoHub works out a great circle even for those of SNDlib's networks that are drawings."""
+    """TopoHub computes `dist` as a great circle even where SNDlib's positions are pixels."""
     try:
         places = {node: (float(at["x"]), float(at["y"])) for node, at in nodes.items()}
         is_whole = all(x.is_integer() and y.is_integer() for x, y in places.values())
-        return (
-            (is_whole or not are_degrees(places.values()))
-            and all(
-                math.isclose(
-                    link["dist"], great_circle_km(places[tail], places[head]), rel_tol=0.01
-                )
-                for (tail, head), link in zip(ends, links, strict=True)
-            )
-            and bool(links)
+        if not links or (are_degrees(places.values()) and not is_whole):
+            return False
+        return all(
+            math.isclose(link["dist"], great_circle_km(places[tail], places[head]), rel_tol=0.01)
+            for (tail, head), link in zip(ends, links, strict=True)
         )
     except (KeyError, TypeError, ValueError, OverflowError):
         return False

@@ -9,11 +9,12 @@ from spring_operator.errors import InputError
 from spring_operator.files.tabular.tables import Table
 from spring_operator.files.xml_trees import parse_xml, text_of
 from spring_operator.importing.listing import Listing
-from spring_operator.importing.topology import Coordinates
 from spring_operator.resources.schema.units import RATE
 
 NATIVE = re.compile(r"^\?SNDlib|^[ \t]*NODES[ \t]*\(", re.MULTILINE)
 _PRICES = "took routing costs for the links' prices; --link-cost 0 --override makes them free"
+_LINK_FIELDS = "preInstalledModule.capacity", "preInstalledModule.cost", "routingCost", "setupCost"
+_DEMAND_FIELDS = "routingUnit", "demandValue", "maxPathLength"
 _WORD = r"([^\s()]++)"
 _ENDS = rf"{_WORD} \( {_WORD} {_WORD} \)"
 _ENTRIES = {  # a pattern, and how the specification writes it
@@ -81,19 +82,16 @@ def read_sndlib_native(text: str, name: str) -> Listing:
         if section == "NODES":
             network.listing.add_node(own, dict(zip("xy", words, strict=True)), line)
         elif section == "LINKS":
-            names = "preInstalledModule.capacity", "preInstalledModule.cost", "routingCost"
-            fields = dict(zip((*names, "setupCost"), words[2:6], strict=True))
+            fields = dict(zip(_LINK_FIELDS, words[2:6], strict=True))
             network.add_link(words, {"id": own, **fields}, words[6].split()[::2], line)
         else:
-            fields = dict(
-                zip(("routingUnit", "demandValue", "maxPathLength"), words[2:], strict=True)
-            )
+            fields = dict(zip(_DEMAND_FIELDS, words[2:], strict=True))
             network.add_demand(words, {"id": own, **fields}, line)
     return network.listing
 
 
 def _entries(text: str, name: str) -> Iterator[tuple[str, int, str]]:
-    """Each with its section and line, and with single spaces around words and brackets."""
+    """Yields each entry's section, line and text, with single spaces around words and brackets."""
     section, depth = "", 0
     for line, raw in enumerate(io.StringIO(text), start=1):
         words = re.findall(r"[()]|[^\s()]+", raw.partition("#")[0])
@@ -119,8 +117,7 @@ def read_sndlib_xml(text: str, name: str) -> Listing:
     meta = {each.tag: text_of(each) for each in root.iterfind("meta/*")}
     network = _Network(name, meta | {part.tag: "..." for part in parts if part.tag not in known})
     for nodes in root.iterfind("networkStructure/nodes[@coordinatesType]"):
-        is_globe = nodes.get("coordinatesType") == "geographical"
-        network.listing.coordinates = Coordinates.DEGREES if is_globe else Coordinates.PLANE
+        network.listing.in_degrees = nodes.get("coordinatesType") == "geographical"
     for node in root.iterfind("networkStructure/nodes/*"):
         fields = {key.removeprefix("coordinates."): text for key, text in _fields(node).items()}
         network.listing.add_node(_taken(fields, node, name, "id")[0], fields)

@@ -14,7 +14,7 @@ _NUMBER = re.compile(r"[\d.]+")
 
 
 def is_network(text: str) -> bool:
-    """Rows of three for nodes, and then rows of four that join them."""
+    """Recognises rows of three words for nodes, followed by rows of four for links."""
     if re.search(r"(?im)^#.{0,20}\bid cpu mem[ \t]*$", text):
         return True
     rows = [record.cells for record in words_of(text[:500_000], "")]
@@ -52,7 +52,7 @@ def read_sources(text: str, name: str) -> Listing:
 
 
 def read_scenario(text: str, name: str) -> Listing:
-    """Its events have no times, so what counts is the state after the last."""
+    """The events have no times, so this returns the sources that remain after the last one."""
     rates: dict[tuple[str, str, str], tuple[int, str]] = {}
     start = text.count("\n", 0, found.start()) + 1 if (found := SCENARIO.search(text)) else 0
     events = (record for record in words_of(text, name) if record.line > start)
@@ -71,7 +71,7 @@ def read_scenario(text: str, name: str) -> Listing:
                 raise InputError(f"{name}:{line}: expected {shape}")
     listing = Listing(name)
     for (node, app, component), (line, rate) in rates.items():
-        # Its networks are VNMP's, whose nodes we name in this way.
+        # Scenarios use VNMP's networks, whose nodes we name n0, n1 and so on.
         listing.add_demand(f"n{node}", "", {"app": app, "component": component, "rate": rate}, line)
     listing.demand_notes.append(
         f"took the {len(rates)} sources that remain after its {count} events, and no template"

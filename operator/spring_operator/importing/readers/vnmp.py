@@ -13,7 +13,7 @@ _CURE = "check the counts that VNMP starts with, or remove them if it is an edge
 
 
 def is_vnmp(text: str) -> bool:
-    """It starts with two counts, as an edge list may, but its rows are longer."""
+    """VNMP starts with two counts, as an edge list may, but its rows are longer."""
     words = [record.cells for record in islice(words_of(text[:100_000], ""), 3)]
     shape = [len(row) for row in words]
     has_counts = shape[:2] == [1, 1] or (shape[:1] == [2] and max(shape[1:2], default=0) >= 4)
@@ -35,9 +35,8 @@ def read_vnmp(text: str, name: str) -> Listing:
         return line, dict(zip((*columns.values(), *extra), words, strict=True))
 
     counts = next(rows).cells
-    nodes, arcs = (
-        int(count[:9]) for count in (counts if counts[1:] else counts + next(rows).cells)
-    )
+    counts += next(rows).cells if len(counts) == 1 else []
+    nodes, arcs = (int(count[:9]) for count in counts)
     check_node_count(nodes, name)
     listing = Listing(name)
     for _ in range(nodes):

@@ -12,11 +12,12 @@ from spring_operator.files.tabular.tables import Table, plain_name
 from spring_operator.importing import vocabulary
 from spring_operator.importing.captions import strange_unit, unit_in
 from spring_operator.importing.layouts import is_series
-from spring_operator.importing.traffic.rates import RateOptions, Rates
+from spring_operator.importing.options import ReadOptions
+from spring_operator.importing.traffic.rates import RateReader
 from spring_operator.resources.schema.units import RATE, tidy
 from spring_operator.wording import some
 
-NodeOf = Callable[[str, str], str]  # takes a name and where it stands
+NodeOf = Callable[[str, str], str]  # finds the node of a name, given its place in the file
 
 NO_RATES = "needs a column of nodes and one of rates; head them like `node` and `rateMbps`"
 _NO_TRAFFIC = vocabulary.DELAY, vocabulary.DISTANCE, vocabulary.PRICE
@@ -24,8 +25,8 @@ _MOST_ERRORS = 20
 _SERIES = "is a time series. Keep the rows of one time, or play it with `springctl replay`"
 
 
-class Stream(NamedTuple):
-    """What one SourceInstance stands for. All but the node may be empty."""
+class Source(NamedTuple):
+    """What identifies a SourceInstance. All fields but the node may be empty."""
 
     node: str
     template: str = ""
@@ -35,7 +36,7 @@ class Stream(NamedTuple):
 
 
 class Demand(NamedTuple):
-    stream: Stream
+    source: Source
     mbps: float
     where: str
     ends: tuple[str, str]  # as the file names them; the destination may be empty
@@ -50,26 +51,26 @@ class Traffic:
 
 
 def is_header(headings: Sequence[str]) -> bool:
-    has_rate = any(map(vocabulary.RATE.reading, headings))
+    has_rate = any(map(vocabulary.RATE.match, headings))
     has_node = vocabulary.has(headings, (*vocabulary.PLACE, *vocabulary.TAIL))
     has_time = len(headings) > 1 and vocabulary.has(headings, vocabulary.TIME)
     return (has_rate and has_node) or has_time
 
 
 def node_columns(table: Table) -> tuple[str | None, str | None]:
-    """Of the origin, and of the destination if it lists pairs."""
+    """Returns the origin's column, and the destination's if the table lists pairs."""
     if place := table.column(*vocabulary.PLACE):
         return place, None
     return table.column(*vocabulary.TAIL), table.column(*vocabulary.HEAD)
 
 
-def from_table(table: Table, rates: Rates, node_of: NodeOf, template_is_given: bool) -> Traffic:
+def from_table(table: Table, rates: RateReader, node_of: NodeOf, template: str | None) -> Traffic:
     origin, destination = node_columns(table)
     if not origin or not rates.columns:
         has_times = table.column(*vocabulary.TIME) and len(table.rows) > 1
         raise InputError(f"{table.name}: {_SERIES if has_times else NO_RATES}")
-    # An app of SPRING's scenarios has a name that means nothing here, unless nothing else is said.
-    service = table.column("template", "service", *(() if template_is_given else ("app",)))
+    # The app of a SPRING scenario names the template only if --template does not.
+    service = table.column("template", "service", *(() if template else ("app",)))
     columns = service, table.column("tenant"), table.column("namespace"), table.column("name")
     columns = (*columns[:3], None) if destination else columns
     table.settle_decimal_mark(rates.columns)
@@ -80,11 +81,11 @@ def from_table(table: Table, rates: Rates, node_of: NodeOf, template_is_given: b
     traffic, errors = Traffic(table.name), list[str]()
     for row in table.rows:
         try:
-            stream = Stream(node_of(row.required(origin), row.where), *map(row.text, columns))
+            source = Source(node_of(row.required(origin), row.where), *map(row.text, columns))
             if (mbps := rates.of(row)) is None:
                 raise row.error(rates.columns[0], "is empty; give a rate, or remove the row")
             ends = row.text(origin), row.text(destination)
-            traffic.demands.append(Demand(stream, mbps, row.where, ends))
+            traffic.demands.append(Demand(source, mbps, row.where, ends))
         except InputError as error:
             errors += error.args
         if len(errors) == _MOST_ERRORS:
@@ -92,7 +93,7 @@ def from_table(table: Table, rates: Rates, node_of: NodeOf, template_is_given: b
     if errors:
         raise InputError(*errors)
     traffic.notes += table.remarks() + rates.remarks()
-    repeats = len(table.rows) - len({(each.stream, each.ends[1]) for each in traffic.demands})
+    repeats = len(table.rows) - len({(each.source, each.ends[1]) for each in traffic.demands})
     if repeats and table.is_spreadsheet:
         traffic.warnings.append(
             f"{repeats} rows repeat the {'pair' if destination else 'node'} of an earlier one, so "
@@ -103,19 +104,19 @@ def from_table(table: Table, rates: Rates, node_of: NodeOf, template_is_given: b
     return traffic
 
 
-def from_matrix(matrix: Matrix, options: RateOptions, node_of: NodeOf) -> Traffic:
+def from_matrix(matrix: Matrix, options: ReadOptions, node_of: NodeOf) -> Traffic:
     table, traffic = matrix.table, Traffic(matrix.table.name)
-    rates, unit = Rates(table, options), _unit_of(matrix, options)
-    for origin, destination, row, column in matrix.entries():
-        stream, mbps = Stream(node_of(origin, row.where)), rates.of(row, column, unit) or 0.0
-        traffic.demands.append(Demand(stream, mbps, row.where, (origin, destination)))
+    rates, unit = RateReader(table, options), _unit_of(matrix, options)
+    for origin, destination, row, column in matrix.cells():
+        source, mbps = Source(node_of(origin, row.where)), rates.of(row, column, unit) or 0.0
+        traffic.demands.append(Demand(source, mbps, row.where, (origin, destination)))
     traffic.notes += table.remarks() + rates.remarks()
     traffic.notes.append(f"took the {'columns' if matrix.is_transposed else 'rows'} for origins")
     _sum_per_origin(traffic)
     return traffic
 
 
-def _unit_of(matrix: Matrix, options: RateOptions) -> str:
+def _unit_of(matrix: Matrix, options: ReadOptions) -> str:
     name, captions = matrix.table.name, matrix.captions
     for caption in takewhile(lambda each: not vocabulary.RATE.is_named_in(each), captions):
         if any(figure.is_named_in(caption) for figure in _NO_TRAFFIC):
@@ -131,10 +132,10 @@ def _unit_of(matrix: Matrix, options: RateOptions) -> str:
 
 def _sum_per_origin(traffic: Traffic) -> None:
     flows = {demand.ends for demand in traffic.demands if demand.mbps}
-    sums: dict[Stream, Demand] = {}
+    sums: dict[Source, Demand] = {}
     for demand in traffic.demands:
-        earlier = sums.get(demand.stream, demand._replace(mbps=0.0))
-        sums[demand.stream] = earlier._replace(mbps=earlier.mbps + demand.mbps)
+        earlier = sums.get(demand.source, demand._replace(mbps=0.0))
+        sums[demand.source] = earlier._replace(mbps=earlier.mbps + demand.mbps)
     traffic.notes.append(f"summed {len(traffic.demands)} demands per origin")
     traffic.demands = [each._replace(mbps=tidy(each.mbps)) for each in sums.values()]
     if own := sorted(origin for origin, destination in flows if origin == destination):
@@ -142,6 +143,5 @@ def _sum_per_origin(traffic: Traffic) -> None:
     origins = {origin for origin, _ in flows}
     is_relayed = any(destination in origins for _, destination in flows)
     if is_relayed and not any((destination, origin) in flows for origin, destination in flows):
-        traffic.notes.append(
-            "no pair is listed both ways; each demand counts only at its first node"
-        )
+        rule = "each demand counts only at its first node"
+        traffic.notes.append(f"no pair is listed both ways; {rule}")

@@ -2,21 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from spring_operator.errors import InputError
 from spring_operator.files.tabular.delimited import find_header
 from spring_operator.files.tabular.matrices import Matrix, bare_matrix
 from spring_operator.files.tabular.tables import Table, holds_number
 from spring_operator.files.text import TextReader, display_name
-from spring_operator.importing.layouts import TableOptions, bare_rows, labelled
+from spring_operator.importing.layouts import bare_rows, labelled
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.naming import NodeFinder, node_names
 from spring_operator.importing.networks.formats import read_source, unknown_format
+from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.topology import Topology
 from spring_operator.importing.traffic import demands
 from spring_operator.importing.traffic.demands import NodeOf, Traffic
-from spring_operator.importing.traffic.rates import RateOptions, Rates
+from spring_operator.importing.traffic.rates import RateReader
 from spring_operator.importing.vocabulary import FROM, PLACE, TAIL, TO, has
 from spring_operator.wording import some
 
@@ -27,18 +27,11 @@ _KNOWN = (
 )
 
 
-@dataclass(frozen=True)
-class TrafficOptions:
-    tables: TableOptions
-    rates: RateOptions
-    network: Topology | None = None  # whose nodes the file means
-    keep_names: bool = False
-    template: str | None = None
-
-
-def read_traffic(source: str, reader: TextReader, options: TrafficOptions) -> Traffic:
-    finder = NodeFinder(options.network, options.keep_names)
-    content = read_source(source, reader, options.tables.sheets)
+def read_traffic(
+    source: str, reader: TextReader, options: ReadOptions, network: Topology | None
+) -> Traffic:
+    finder = NodeFinder(network, options.keep_names)
+    content = read_source(source, reader, options.sheets)
     if isinstance(content, Listing):
         traffic = _from_listing(content, finder, options)
     else:
@@ -50,13 +43,13 @@ def read_traffic(source: str, reader: TextReader, options: TrafficOptions) -> Tr
     return traffic
 
 
-def _from_listing(listing: Listing, finder: NodeFinder, options: TrafficOptions) -> Traffic:
+def _from_listing(listing: Listing, finder: NodeFinder, options: ReadOptions) -> Traffic:
     if not listing.demands.rows:
         return Traffic(listing.name)
-    rates = Rates(listing.demands, options.rates, listing.about, listing.demand_unit)
+    rates = RateReader(listing.demands, options, listing.about, listing.demand_unit)
     node_of = _node_of(listing, finder, options)
-    traffic = demands.from_table(listing.demands, rates, node_of, bool(options.template))
-    if listing.nodes.rows or listing.numbers_origins:  # so it is known which nodes there are
+    traffic = demands.from_table(listing.demands, rates, node_of, options.template)
+    if listing.nodes.rows or listing.numbers_origins:  # the nodes are known, so check destinations
         for row in listing.demands.rows:
             node_of(row.text(TO), row.where)
     traffic.notes += listing.demand_notes + listing.about.table.remarks("the file's")
@@ -65,39 +58,35 @@ def _from_listing(listing: Listing, finder: NodeFinder, options: TrafficOptions)
     return traffic
 
 
-def _node_of(listing: Listing, finder: NodeFinder, options: TrafficOptions) -> NodeOf:
+def _node_of(listing: Listing, finder: NodeFinder, options: ReadOptions) -> NodeOf:
     if listing.numbers_origins and not listing.nodes.rows:
-        if not options.network:
+        if not finder.network:
             raise InputError(f"{listing.name}: has only numbers for nodes; give its --network")
         return finder.at
     if not listing.nodes.rows:
         return finder.named
-    own = Topology(listing.name, listing.sites())
-    names = node_names(own, options.keep_names)
+    names = node_names(sites := listing.sites(), options.keep_names)
 
     def node_of(key: str, where: str) -> str:
         if key not in names:
             raise InputError(f"{where}: there is no node {key}; add it, or remove the demand")
-        return finder.named(own.sites[key].label, where) if options.network else names[key]
+        return finder.named(sites[key].label, where) if finder.network else names[key]
 
     return node_of
 
 
 def _from_sheets(
-    texts: dict[str, str], file: str, finder: NodeFinder, options: TrafficOptions
+    texts: dict[str, str], file: str, finder: NodeFinder, options: ReadOptions
 ) -> Traffic:
-    decimal = options.tables.decimal
     found = {
-        name: labelled(text, name, decimal, demands.is_header)
-        or (_unlabelled(text, name, decimal) if len(texts) == 1 else None)
+        name: labelled(text, name, options.decimal, demands.is_header)
+        or (_unlabelled(text, name, options.decimal) if len(texts) == 1 else None)
         for name, text in texts.items()
     }
     sheets = {name: sheet for name, sheet in found.items() if sheet}
     if not sheets:
         for name, text in texts.items():
-            if find_header(
-                text, name, lambda cells: len(cells) > 1 and has(cells, (*PLACE, *TAIL))
-            ):
+            if find_header(text, name, lambda row: len(row) > 1 and has(row, (*PLACE, *TAIL))):
                 raise InputError(f"{name}: {demands.NO_RATES}")
         raise unknown_format(file, _KNOWN)
     if len(sheets) > 1:
@@ -105,31 +94,32 @@ def _from_sheets(
     ((name, sheet),) = sheets.items()
     if isinstance(sheet, Table):
         columns = demands.node_columns(sheet)
-        finder.expect({row.cells.get(column or "", "") for row in sheet.rows for column in columns})
-        rates = Rates(sheet, options.rates)
-        traffic = demands.from_table(sheet, rates, finder.named, bool(options.template))
+        names = {row.cells.get(column or "", "") for row in sheet.rows for column in columns}
+        finder.aliases.prefer_one_way(names)
+        rates = RateReader(sheet, options)
+        traffic = demands.from_table(sheet, rates, finder.named, options.template)
     elif sheet.is_bare:
-        traffic = demands.from_matrix(sheet, options.rates, _by_place(sheet, finder, options))
+        traffic = demands.from_matrix(sheet, options, _by_place(sheet, finder))
     else:
-        finder.expect(sheet.names)
-        traffic = demands.from_matrix(sheet, options.rates, finder.named)
+        finder.aliases.prefer_one_way(sheet.names)
+        traffic = demands.from_matrix(sheet, options, finder.named)
     if skipped := [other for other in texts if other != name]:
         traffic.notes.append(f"skipped {some(skipped)}")
     return traffic
 
 
-def _by_place(matrix: Matrix, finder: NodeFinder, options: TrafficOptions) -> NodeOf:
-    if not options.network:
+def _by_place(matrix: Matrix, finder: NodeFinder) -> NodeOf:
+    if not finder.network:
         matrix.table.notes.append("named its rows n0, n1 and so on; --network gives them names")
         return lambda place, _: f"n{place}"
-    if (rows := len(matrix.columns)) != (nodes := len(options.network.sites)):
+    if (rows := len(matrix.columns)) != (nodes := len(finder.network.sites)):
         raise InputError(f"{matrix.table.name}: has {rows} rows, but the network {nodes} nodes")
     return finder.at
 
 
 def _unlabelled(text: str, name: str, decimal: str | None) -> Table | Matrix | None:
-    """A square, or rows of `origin destination rate`. In SPRING's files a component stands second,
-    and several flows may follow, each as `id rate`."""
+    """Reads a square, or rows of `origin destination rate`. In SPRING's files a component stands
+    second, and several flows may follow, each as `id rate`."""
     rows, table = bare_rows(text, name, decimal)
     if matrix := bare_matrix(rows, table):
         table.notes.append(f"{name}: read it as a matrix; if it is a list, add a header row")
@@ -145,13 +135,12 @@ def _unlabelled(text: str, name: str, decimal: str | None) -> Table | Matrix | N
 
 
 def _flows(cells: Sequence[str]) -> list[tuple[str, str]]:
-    """Where each goes, and its rate. Empty if the row is something else, such as bare rates."""
+    """Returns each flow's destination and rate, or nothing if the row has another shape."""
     if len(cells) == 3:
         flows, are_names = [(cells[1], cells[2])], not any(map(_FRACTION.fullmatch, cells[:2]))
     else:
-        flows = [
-            (f"{cells[1]} {own}", rate) for own, rate in zip(cells[2::2], cells[3::2], strict=False)
-        ]
+        pairs = zip(cells[2::2], cells[3::2], strict=False)
+        flows = [(f"{cells[1]} {flow}", rate) for flow, rate in pairs]
         are_names = len(cells) % 2 == 0 and not any(map(holds_number, cells[1:2]))
         are_names = are_names and not re.search(r"\d[-:/]\d", cells[0])  # as in a time
     return flows if are_names and all(holds_number(rate) for _, rate in flows) else []

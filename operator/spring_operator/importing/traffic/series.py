@@ -1,28 +1,22 @@
 """Reads a table of rates over time as samples, whichever way it is laid out.
 
-Long, it has a row for each time and name. Wide, it has a column for each name, or for each time.
+A long table has a row for each time and name. A wide one has a column for each name or time.
 """
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from spring_operator.errors import InputError
 from spring_operator.files.tabular.delimited import TOTALS, Header, find_header, read_table
-from spring_operator.files.tabular.tables import (
-    MAX_CELLS,
-    Row,
-    Table,
-    holds_number,
-    plain_name,
-    too_many_rows,
-)
+from spring_operator.files.tabular.tables import Row, Table, check_size, holds_number, plain_name
 from spring_operator.files.text import TextReader, display_name
 from spring_operator.files.timestamps.dates import CellError
-from spring_operator.files.timestamps.times import UNITS, TimeColumn, Times, is_number, read_times
+from spring_operator.files.timestamps.times import UNITS, Times, is_number, read_times
 from spring_operator.importing import vocabulary
-from spring_operator.importing.traffic.rates import RateOptions, Rates
+from spring_operator.importing.options import ReadOptions
+from spring_operator.importing.traffic.rates import RateReader
 from spring_operator.resources.schema.units import RATE
 from spring_operator.wording import some
 
@@ -39,24 +33,17 @@ _WRITTEN_TIME = re.compile(r"\d:\d\d|\d([-/.])\d\d?\1\d")
 _ARROW = re.compile(r"--?>|=>|\u2192")
 _PER_SECOND = r"(?<![^\W_])[a-z]{1,9}(?:ps|/s)(?![^\W_])"
 _UNIT_AT_END = re.compile(rf"[(\[]([^()\[\]]{{1,20}})[)\]]$|({_PER_SECOND})$", re.IGNORECASE)
+_ABOVE_ANY_WIDTH = 10**9
 _LAYOUTS = "like `time,node,rateMbps`, or `time` and a column for each node"
 
 
-@dataclass(frozen=True)
-class SeriesOptions:
-    rates: RateOptions = field(default_factory=RateOptions)
-    names: str | None = None  # NODES or SOURCES
-    time_unit: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
+Flow = tuple[str, str]  # a name, and its destination if the series has pairs
 
 
 class Sample(NamedTuple):
     row: Row
     time: int  # its place among the series' times
-    name: str
-    destination: str  # empty unless the series has pairs
+    flow: Flow
     mbps: float | None  # None for a blank
 
 
@@ -69,8 +56,8 @@ class Series:
     notes: Sequence[str]
 
 
-def read_series(path: str, reader: TextReader, options: SeriesOptions) -> Series:
-    texts = reader.read_tables(path, [options.sheet] if options.sheet else [])
+def read_series(path: str, reader: TextReader, options: ReadOptions) -> Series:
+    texts = reader.read_tables(path, options.sheets)
     headers = {name: h for name, text in texts.items() if (h := find_header(text, name, _rank))}
     timed = {name: header for name, header in headers.items() if _names_times(header.cells)}
     if len(timed or headers) > 1:
@@ -83,12 +70,11 @@ def read_series(path: str, reader: TextReader, options: SeriesOptions) -> Series
         table.notes.append(f"ignored the sheets {some(others)}")
     if not table.rows:
         raise InputError(f"{name}: has no rows below its header, line {header.line}; add some")
-    if len(table.rows) * len(table.headings) > MAX_CELLS:  # a short row's blanks are samples too
-        raise too_many_rows(name)
+    check_size(name, cells=len(table.rows) * len(table.headings))  # blanks are samples too
     return _SeriesReader(table, header, options).read()
 
 
-class _Cells(NamedTuple):
+class _RateColumn(NamedTuple):
     """A column of rates, and what its heading says of them."""
 
     column: str
@@ -98,10 +84,10 @@ class _Cells(NamedTuple):
 
 
 class _SeriesReader:
-    def __init__(self, table: Table, header: Header, options: SeriesOptions) -> None:
+    def __init__(self, table: Table, header: Header, options: ReadOptions) -> None:
         self._table, self._header, self._options = table, header, options
-        self._rates = Rates(table, options.rates)
-        self._headings = list(table.headings)
+        self._rates = RateReader(table, options)
+        self._headings, self._where = list(table.headings), f"{table.name}:{header.line}"
         self._time_columns = _time_columns(self._headings)
         self._destination = table.column(*vocabulary.DESTINATION)
         self._kind, self._name_column = self._find_names()
@@ -111,7 +97,7 @@ class _SeriesReader:
         is_across = bool(dated) and not self._time_columns
         if is_across:
             self._name_column = self._name_column or self._headings[0]
-            columns = [_Cells(heading) for heading in dated]
+            columns = [_RateColumn(heading) for heading in dated]
         else:
             self._time_columns = self._time_columns or self._headings[:1]
             columns = self._long_column() or self._wide_columns()
@@ -119,7 +105,7 @@ class _SeriesReader:
         self._table.settle_decimal_mark([*numeric, *(each.column for each in columns)])
         times = self._times_across(dated) if is_across else self._times_down()
         samples = list(self._samples(columns, is_across))
-        kind = NODES if any(sample.destination for sample in samples) else self._kind
+        kind = NODES if any(sample.flow[1] for sample in samples) else self._kind
         notes = [*self._table.remarks(), *self._rates.remarks()]
         return Series(self._table.name, times, samples, self._options.names or kind, notes)
 
@@ -132,25 +118,25 @@ class _SeriesReader:
         found = ((kind, self._table.column(*_NAME_COLUMNS[kind])) for kind in kinds)
         return next((each for each in found if each[1]), (None, None))
 
-    def _long_column(self) -> list[_Cells]:
-        """Empty if the table is wide."""
+    def _long_column(self) -> list[_RateColumn]:
+        """Returns the one column of rates of a long table, or nothing for a wide table."""
         rates = next(iter(self._rates.columns), None) or self._table.column("value")
         names = self._name_column
         if names and rates:
-            return [_Cells(rates)]
+            return [_RateColumn(rates)]
         if names and not self._holds_numbers(names):
             raise InputError(f"{self._where}: no column holds rates; head it like rateMbps")
         self._kind = self._name_column = self._destination = None
         return []
 
-    def _wide_columns(self) -> list[_Cells]:
+    def _wide_columns(self) -> list[_RateColumn]:
         columns, empty = [], []
         for heading, written in zip(self._headings, self._header.cells, strict=True):
             name, unit = _name_and_unit(heading)
             if not written or heading in self._time_columns or plain_name(name) in TOTALS:
                 continue
             if self._holds_numbers(heading):
-                columns.append(_Cells(heading, unit, *map(str.strip, _ARROW.split(name, 1))))
+                columns.append(_RateColumn(heading, unit, *map(str.strip, _ARROW.split(name, 1))))
             elif all(row.is_blank(heading) for row in self._table.rows):
                 empty.append(heading)
         if not columns:
@@ -166,14 +152,14 @@ class _SeriesReader:
         cells = (row.cells.get(column, "") for row in self._table.rows)
         return any(holds_number(cell) and not _WRITTEN_TIME.search(cell) for cell in cells)
 
-    def _samples(self, columns: Sequence[_Cells], is_across: bool) -> Iterator[Sample]:
+    def _samples(self, columns: Sequence[_RateColumn], is_across: bool) -> Iterator[Sample]:
         for down, row in enumerate(self._table.rows):
             name = row.required(self._name_column) if self._name_column else ""
             destination = row.required(self._destination) if self._destination else ""
             for across, cells in enumerate(columns):
                 mbps = self._rates.of(row, cells.column, cells.unit)
-                time = across if is_across else down
-                yield Sample(row, time, name or cells.name, destination or cells.destination, mbps)
+                flow = name or cells.name, destination or cells.destination
+                yield Sample(row, across if is_across else down, flow, mbps)
 
     def _times_down(self) -> Times:
         rows, (*date, column) = self._table.rows, self._time_columns
@@ -182,12 +168,13 @@ class _SeriesReader:
         if date:
             clocks = (f"{t}:00" if t.isdecimal() and UNITS.get(unit) == 3600 else t for t in texts)
             days = (re.sub(r"[T ]00:00:00$", "", row.required(date[0])) for row in rows)
-            texts = [
-                f"{day} {clock}" if clock else "" for day, clock in zip(days, clocks, strict=True)
-            ]
-        times = TimeColumn(texts, lambda i: rows[i].number(column, signed=True) or 0.0, self._note)
+            texts = [clock and f"{day} {clock}" for day, clock in zip(days, clocks, strict=True)]
+
+        def number(index: int) -> float:
+            return rows[index].number(column, signed=True) or 0.0
+
         try:
-            return read_times(replace(times, unit=unit, date_order=self._options.date_order))
+            return read_times(texts, self._note, self._options.date_order, unit, number)
         except CellError as error:
             if not _names_times(self._headings) and not re.search(r"\d", texts[0]):
                 raise InputError(f"{self._where}: no column holds times; head it `time`") from None
@@ -195,36 +182,31 @@ class _SeriesReader:
 
     def _times_across(self, headings: Sequence[str]) -> Times:
         try:
-            order = self._options.date_order
-            return read_times(TimeColumn(headings, float, self._note, date_order=order))
+            return read_times(headings, self._note, self._options.date_order)
         except CellError as error:
             raise InputError(f"{self._where}: {error}") from None
-
-    @property
-    def _where(self) -> str:
-        return f"{self._table.name}:{self._header.line}"
 
     def _note(self, remark: str) -> None:
         self._table.notes.append(f"{self._table.name}: {remark}")
 
 
 def _rank(cells: Sequence[str]) -> int:
-    """The fullest row that names times, or else the fullest that does not begin with a number."""
+    """Prefers the fullest row that names times, and then the fullest that starts with no digit."""
     filled = sum(map(bool, cells[1:]))
     if filled and _names_times(cells):
-        return filled + MAX_CELLS
+        return filled + _ABOVE_ANY_WIDTH
     return 0 if cells[0][:1].isdigit() else filled
 
 
 def _names_times(headings: Sequence[str]) -> bool:
-    """Whether they have a column of times, or are names followed by times."""
+    """Whether a heading says `time`, or the headings after a column of names are times."""
     names = [name for each in _NAME_COLUMNS.values() for name in each]
     is_across = vocabulary.has(headings[:1], names) and _WRITTEN_TIME.search(headings[-1])
     return bool(is_across or _time_columns(headings))
 
 
 def _time_columns(headings: Sequence[str]) -> list[str]:
-    """One, or a date and its time of day. After the first column, `s` or `min` is a node."""
+    """Returns one column, or a date's and a time's. After column 1, `s` or `min` names a node."""
     found = []
     for place, heading in enumerate(headings):
         words = set(plain_name(heading).split()) - _TIME_QUALIFIERS
@@ -241,7 +223,7 @@ def _unit_of_times(heading: str) -> str:
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
-    """Of `denver (Gbit/s)` or `denver_gbps`. What is no rate's unit stays part of the name."""
+    """Splits `denver (Gbit/s)` or `denver_gbps`. What is no rate's unit stays part of the name."""
     found = _UNIT_AT_END.search(heading)
     if found and RATE.factor(unit := found[1] or found[2]):
         return heading[: found.start()].rstrip(" _-,") or heading, unit

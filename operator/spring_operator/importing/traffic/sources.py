@@ -5,7 +5,7 @@ from collections import Counter
 from spring_operator.errors import InputError
 from spring_operator.importing.naming import slug
 from spring_operator.importing.traffic.demands import Traffic
-from spring_operator.resources.kinds import API_VERSION, SOURCE
+from spring_operator.resources.kinds import SOURCE, new_manifest
 from spring_operator.resources.schema import limits
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.conversion import plain
@@ -20,26 +20,24 @@ def source_manifests(
     named: Counter[tuple[str | None, str]] = Counter()
     per_overlay: Counter[tuple[str | None, ...]] = Counter()
     sources = []
-    for stream, mbps, where, _ in traffic.demands:
-        space = stream.namespace or namespace
-        spec: Manifest = {"template": stream.template or template}
+    for source, mbps, where, _ in traffic.demands:
+        space = source.namespace or namespace
+        spec: Manifest = {"template": source.template or template}
         if not spec["template"]:
             raise InputError(f"{where}: names no template; add such a column, or set --template")
-        spec |= {"tenant": tenants[stream.tenant]} if stream.tenant else {}
+        spec |= {"tenant": tenants[source.tenant]} if source.tenant else {}
         per_overlay[space, *spec.values()] += 1
-        spec["node"] = stream.node
-        name = stream.name or slug("-".join(spec.values()))
+        spec["node"] = source.node
+        name = source.name or slug("-".join(spec.values()))
         while named[space, name]:
-            if stream.name:
+            if source.name:
                 raise InputError(f"{where}: name: {name!r} is on an earlier row too; rename one")
             named[space, name] += 1
             name = f"{name}-{named[space, name]}"
         named[space, name] += 1
         metadata = {"name": name} | ({"namespace": space} if space else {})
         spec["rateMbps"] = plain(mbps)
-        sources.append(
-            {"apiVersion": API_VERSION, "kind": SOURCE, "metadata": metadata, "spec": spec}
-        )
+        sources.append(new_manifest(SOURCE, metadata, spec))
     if (most := max(per_overlay.values())) > limits.SOURCES_PER_OVERLAY:
         raise InputError(
             f"{traffic.name}: has {most:,} sources for one template and tenant; "
@@ -49,13 +47,10 @@ def source_manifests(
 
 
 def _tenants(traffic: Traffic) -> dict[str, str]:
-    """Kubernetes names, by the names in the file."""
+    """Maps each tenant, as the file writes it, to a valid Kubernetes name."""
     written: dict[str, str] = {}
-    for stream, _, where, _ in traffic.demands:
-        if (
-            stream.tenant
-            and written.setdefault(slug(stream.tenant), stream.tenant) != stream.tenant
-        ):
+    for source, _, where, _ in traffic.demands:
+        if (tenant := source.tenant) and written.setdefault(slug(tenant), tenant) != tenant:
             problem = "differs from an earlier one only in spelling; make them equal"
             raise InputError(f"{where}: tenant: {problem}")
     if renamed := [f"{given!r} as {name}" for name, given in written.items() if name != given]:

@@ -1,12 +1,11 @@
 """Reads a link's bandwidth, delay, length and price, in any format."""
 
 import re
-from dataclasses import replace
 
 from spring_operator.files.tabular.tables import Row, Table
 from spring_operator.importing import vocabulary
-from spring_operator.importing.measures import Measure
-from spring_operator.importing.topology import Span
+from spring_operator.importing.figures import FigureReader
+from spring_operator.importing.topology import Link
 from spring_operator.resources.schema.units import RATE, bare_price_unit, scaled
 from spring_operator.wording import some
 
@@ -24,46 +23,45 @@ _LABEL = re.compile(
 )
 
 
-class SpanReader:
+class LinkReader:
     def __init__(self, table: Table, about: Row | None = None) -> None:
         """`about` has the attributes of the whole file."""
-        self._measures = {f: Measure(table, f, about) for f in vocabulary.LINK_FIGURES}
+        self._readers = {f: FigureReader(table, f, about) for f in vocabulary.LINK_FIGURES}
         self._raw, self._label = table.column("link speed raw"), table.column("link label")
         self._both_ways = table.column("bidirectional")
-        columns = (heading for measure in self._measures.values() for heading in measure.readings)
+        columns = (heading for reader in self._readers.values() for heading in reader.matches)
         table.settle_decimal_mark([*columns, self._raw])
         self._unclear_labels: dict[str, None] = {}
 
-    def spans(self, row: Row, tail: str, head: str, is_directed: bool | None) -> list[Span]:
-        """Two, if its directions differ."""
+    def links(self, row: Row, link: Link) -> list[Link]:
+        """Fills in the link's figures. Returns it, or one for each direction if they differ."""
         if self._both_ways:
             if (both_ways := row.text(self._both_ways).lower()) not in ("", *_YES, *_NO):
                 raise row.error(self._both_ways, f"{both_ways!r} must be true or false")
-            is_directed = both_ways in _NO if both_ways else bool(is_directed)
-        mbps = self._bandwidth(row)
-        figures = (
-            self._of(row, f) for f in (vocabulary.DELAY, vocabulary.DISTANCE, vocabulary.PRICE)
-        )
-        span = Span(tail, head, is_directed, mbps, *figures)
-        if mbps is None and (label := row.text(self._label)):
-            span.likely_mbps = speed_in(label)
-            self._unclear_labels |= {} if span.likely_mbps else {repr(label): None}
+            link.is_directed = both_ways in _NO if both_ways else bool(link.is_directed)
+        link.mbps = self._bandwidth(row)
+        link.delay_ms = self._of(row, vocabulary.DELAY)
+        link.km = self._of(row, vocabulary.DISTANCE)
+        link.cost_per_mbps = self._of(row, vocabulary.PRICE)
+        if link.mbps is None and (label := row.text(self._label)):
+            if not (speed := _speed_in(label)):
+                self._unclear_labels[repr(label)] = None
+            link.likely_mbps = link.likely_mbps or speed
         back = self._of(row, vocabulary.BACKWARD_BANDWIDTH)
-        if back is None or (back == mbps and not is_directed):
-            return [span]
-        forth = replace(span, is_directed=True)
-        return [forth, replace(forth, tail=head, head=tail, mbps=back)]
+        if back is None or (back == link.mbps and not link.is_directed):
+            return [link]
+        return link.split("mbps", link.mbps, back)
 
     def notes(self) -> list[str]:
-        """To be asked for once all is read."""
+        """Call this once all rows are read."""
         notes = [
             note
-            for figure, measure in self._measures.items()
-            for heading, unit in measure.units_met
-            for note in assumptions(figure, heading, measure.readings[heading]._replace(unit=unit))
+            for figure, reader in self._readers.items()
+            for heading, unit in reader.units_met
+            for note in assumptions(figure, heading, reader.matches[heading]._replace(unit=unit))
         ]
-        prices = self._measures[vocabulary.PRICE]
-        if prices.readings and not prices.units_met:
+        prices = self._readers[vocabulary.PRICE]
+        if prices.matches and not prices.units_met:
             notes.append("a link's cost counts only if it is for traffic, as costPerMbps is")
         if self._unclear_labels:
             notes.append(f"found no single speed in the labels {some(list(self._unclear_labels))}")
@@ -77,22 +75,22 @@ class SpanReader:
         return self._of(row, vocabulary.BANDWIDTH) if bits is None else scaled(bits, 1e-6)
 
     def _of(self, row: Row, figure: vocabulary.Figure) -> float | None:
-        return self._measures[figure].of(row)
+        return self._readers[figure].of(row)
 
 
-def assumptions(figure: vocabulary.Figure, heading: str, reading: vocabulary.Reading) -> list[str]:
-    if reading.share != 1:
+def assumptions(figure: vocabulary.Figure, heading: str, match: vocabulary.Match) -> list[str]:
+    if match.share != 1:
         return [f"took half of {heading!r}, a round trip, as the delay"]
-    if figure is vocabulary.PRICE and not reading.unit:
+    if figure is vocabulary.PRICE and not match.unit:
         return [f"read {heading!r} as prices per Mbit/s"]
-    unit = bare_price_unit(reading.unit)
+    unit = bare_price_unit(match.unit)
     if figure is vocabulary.PRICE and (unit.lower() == "gb" or not RATE.factor(unit)):
         return [f"turned prices per {unit} into the price of one Mbit/s for an hour, 0.45 GB"]
     return []
 
 
-def speed_in(label: str) -> float | None:
-    """Of `OC-192c`, `2 x 10 Gbps` or `45 Mbps leased`. A range or a bound gives None."""
+def _speed_in(label: str) -> float | None:
+    """Reads labels like `OC-192c`, `2 x 10 Gbps` or `45 Mbps leased`, but no range or bound."""
     if not (found := _LABEL.fullmatch(label)):
         return None
     if found["hierarchy"]:

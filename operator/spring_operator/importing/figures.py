@@ -4,70 +4,63 @@ from itertools import pairwise
 
 from spring_operator.files.tabular.tables import Row, Table, holds_number
 from spring_operator.importing.captions import unit_in
-from spring_operator.importing.vocabulary import Figure, Reading
-from spring_operator.resources.schema.units import (
-    LENGTH,
-    LINK_PRICE,
-    RATE,
-    TIME,
-    bare_price_unit,
-    scaled,
-)
+from spring_operator.importing.vocabulary import Figure, Match
+from spring_operator.resources.schema import units
 
 
-class Measure:
-    """A unit may be in the cell, in the heading, in a column of its own, in `about`, the attributes
-    of the whole file, or in the table's title. The first of these counts, and `usual_unit` last."""
+class FigureReader:
+    """Looks for the unit in the cell, the heading, a column of its own, `about` (the attributes of
+    the whole file) and the table's title, in this order. Else it is `usual_unit`."""
 
     def __init__(
         self, table: Table, figure: Figure, about: Row | None = None, usual_unit: str = ""
     ) -> None:
         self._figure, self._about, self._usual = figure, about, usual_unit
-        found = ((h, reading) for h in table.headings if (reading := figure.reading(h)))
-        self.readings = dict(sorted(found, key=lambda each: self._order(each[1])))
+        found = ((h, match) for h in table.headings if (match := figure.match(h)))
+        self.matches = dict(sorted(found, key=lambda each: self._order(each[1])))
         self._unit_columns = [h for h in table.headings if figure.names_its_unit(h)]
         self._any_unit = table.column("unit", "units")
         self._precedes_any_unit = any(
-            after == self._any_unit and h in self.readings for h, after in pairwise(table.headings)
+            after == self._any_unit and h in self.matches for h, after in pairwise(table.headings)
         )
         self._unit_of_file = _unit_attribute(about, figure) if about else None
         self._unit_of_title = unit_in([table.title], figure.dimension)
-        self.units_met: dict[tuple[str, str], None] = {}  # heading and unit, which may be empty
+        self.units_met: dict[tuple[str, str], None] = {}  # a heading and its unit, or ""
 
     def of(self, row: Row) -> float | None:
-        """From the likeliest of its columns that has a value here."""
-        for heading, reading in self.readings.items():
+        """Reads the figure from the likeliest of its columns that has a value in this row."""
+        for heading, match in self.matches.items():
             if not row.is_blank(heading) and not self._may_be_something_else(row, heading):
-                return self.at(row, heading, reading)
+                return self.at(row, heading, match)
         return None
 
-    def at(self, row: Row, heading: str, reading: Reading) -> float | None:
-        """Also for a heading that is no figure's, as in a matrix."""
+    def at(self, row: Row, heading: str, match: Match) -> float | None:
+        """Reads one cell. Its heading need not name the figure, as in a matrix it names a node."""
         if not (amount := row.amount(heading)):
             return None
         number, unit = amount
         dimension = self._figure.dimension
-        unit = bare_price_unit(unit) if dimension is LINK_PRICE else unit
-        unit = unit or reading.unit or self._unit_beside(row)
+        unit = units.bare_price_unit(unit) if dimension is units.LINK_PRICE else unit
+        unit = unit or match.unit or self._unit_beside(row)
         self.units_met[heading, unit] = None
         factor = dimension.factor(unit or self._usual) if unit or self._usual else 1.0
         if factor is None:
             cure = f"for the {self._figure.words[0]}, write one such as {dimension.examples}"
             raise row.error(heading, f"{unit!r} is not a unit that is known; {cure}")
-        if (result := scaled(number, factor * reading.share)) > 1e18:
+        if (result := units.scaled(number, factor * match.share)) > 1e18:
             raise row.error(heading, f"{row.text(heading)[:60]!r} is too large")
         return result
 
-    def _order(self, reading: Reading) -> tuple[bool, bool, bool, int]:
-        is_unknown = bool(reading.unit) and not self._figure.dimension.factor(reading.unit)
-        return is_unknown, reading.is_aside, not reading.unit, reading.rank
+    def _order(self, match: Match) -> tuple[bool, bool, bool, int]:
+        is_unknown = bool(match.unit) and not self._figure.dimension.factor(match.unit)
+        return is_unknown, match.is_secondary, not match.unit, match.rank
 
     def _may_be_something_else(self, row: Row, heading: str) -> bool:
         """A link's cost is a routing metric or a flat fee, unless it is said to be for traffic."""
-        if self._figure.dimension is not LINK_PRICE or self._unit_columns:
+        if self._figure.dimension is not units.LINK_PRICE or self._unit_columns:
             return False
-        own = holds_number(row.cells[heading]) and bare_price_unit(row.unit(heading))
-        return not (own or self.readings[heading].unit)
+        own = holds_number(row.cells[heading]) and units.bare_price_unit(row.unit(heading))
+        return not (own or self.matches[heading].unit)
 
     def _unit_beside(self, row: Row) -> str:
         for column in self._unit_columns:
@@ -83,15 +76,15 @@ class Measure:
         return self._unit_of_title
 
     def _is_ours(self, unit: str) -> bool:
-        """A column that is just `unit` may be that of another figure, or hold `Sales`."""
-        suited = [dimension for dimension in (RATE, TIME, LENGTH) if dimension.factor(unit)]
+        """A column headed just `unit` may belong to another figure, or hold words like `Sales`."""
+        suited = [each for each in (units.RATE, units.TIME, units.LENGTH) if each.factor(unit)]
         if self._figure.dimension in suited:
             return self._precedes_any_unit or len(unit) > 1
         return self._precedes_any_unit and bool(unit) and not suited and not unit.istitle()
 
 
 def _unit_attribute(about: Row, figure: Figure) -> str | None:
-    """`delay_unit`, or else just `units` if that can be a delay's."""
+    """Finds an attribute like `delay_unit`, or else `units` if its value suits the figure."""
     general = about.table.columns("unit", "units")
     suited = (name for name in general if figure.dimension.factor(about.cells[name]))
     return next(filter(figure.names_its_unit, about.cells), next(suited, None))

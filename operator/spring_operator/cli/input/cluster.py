@@ -1,0 +1,56 @@
+"""Reads a cluster once, so that a command plans with what the operator would see."""
+
+from collections import defaultdict
+
+from spring_operator.cli.output.printing import warn
+from spring_operator.cluster.access.connection import Connection
+from spring_operator.cluster.api import ApiError, connect
+from spring_operator.errors import InputError
+from spring_operator.machines.inventory import MachineInventory, OwnPod
+from spring_operator.resources.builtin.machines import Machine
+from spring_operator.resources.kinds import KINDS, SUBSTRATE
+from spring_operator.resources.schema.fields import Manifest
+from spring_operator.workloads.labels import MANAGED_SELECTOR
+from spring_operator.workloads.observed.pods import Pod
+
+
+async def read_objects(connection: Connection, namespace: str | None) -> tuple[list[Manifest], str]:
+    """Reads all namespaces if the user may, as they share the capacity. Also returns the user's."""
+
+    async def list_in(scope: str) -> list[Manifest]:
+        lists = [await api.list(kind, "" if kind == SUBSTRATE else scope) for kind in KINDS]
+        return [manifest for items, _ in lists for manifest in items]
+
+    try:
+        async with connect(connection) as api:
+            own = namespace or connection.namespace()
+            try:
+                return await list_in(""), own
+            except ApiError as error:
+                if error.status != 403:
+                    raise
+            found = await list_in(own)
+            warn(f"you may read only namespace {own}; capacity that others use counts as free")
+            return found, own
+    except ApiError as error:
+        cure = "is spring-operator installed?" if error.status == 404 else "use -f to work on files"
+        raise InputError(f"{error}; {cure}") from None
+
+
+async def read_inventory(connection: Connection, with_others: bool) -> MachineInventory | None:
+    """Warns and returns None if the user may not read all Nodes and Pods."""
+    from spring_operator.cluster.neighbours import read_taken  # late, as kopf is slow to import
+
+    try:
+        async with connect(connection) as api:
+            machines = {each.name: each for each in (await api.list_as(Machine.of, "Node"))[0]}
+            own_pods: defaultdict[tuple[str, str], list[OwnPod]] = defaultdict(list)
+            for pod in map(Pod, (await api.list("Pod", selector=MANAGED_SELECTOR))[0]):
+                own_pods[pod.instance] += filter(None, [pod.on_its_machine()])
+            taken = await read_taken(api) if with_others else None
+            return MachineInventory(machines, taken, own_pods)
+    except ApiError as error:
+        if error.status != 403:
+            raise InputError(str(error)) from None
+    warn("you may not read all Nodes and Pods; machines count as empty and untainted")
+    return None

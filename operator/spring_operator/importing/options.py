@@ -1,0 +1,31 @@
+"""What the user says about files that do not say it themselves."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from spring_operator.errors import InputError
+from spring_operator.resources.schema.units import RATE
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is the option of that name in `springctl import` or `replay`."""
+
+    decimal: str | None = None
+    sheets: Sequence[str] = ()
+    values: Sequence[str] = ()  # headings for figures that have none
+    unit: str | None = None  # of rates that have none
+    scale: float = 1.0
+    keep_names: bool = False
+    template: str | None = None
+    names: str | None = None  # whether a series names "nodes" or "sources"
+    time_unit: str | None = None
+    date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.scale):
+            raise InputError("--scale: must be a number, like 0.5")
+        if self.unit is not None and not RATE.factor(self.unit):
+            cure = f"write one like {RATE.examples}"
+            raise InputError(f"--unit: {self.unit!r} is not a rate's; {cure}")
