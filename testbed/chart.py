@@ -23,7 +23,7 @@ def namespace(name: str, level: str = "restricted") -> Manifest:
 
 
 def machines(cluster: Cluster) -> dict[str, str]:
-    """The name of each zone's Node."""
+    """Returns the name of each zone's Node."""
     nodes = [node["metadata"] for node in cluster.all("Node")]
     found = [(node["labels"].get(ZONE), node["name"]) for node in nodes]
     if sorted(zone for zone, _ in found if zone in ZONES) != sorted(ZONES):
@@ -80,7 +80,7 @@ class ChartRelease:
 def room_for_example(
     cluster: Cluster, name: str, values: Mapping[str, object], example: Path = EXAMPLE
 ) -> Iterator[None]:
-    """A release and a namespace of this name. Both go afterwards, with the example's objects."""
+    """Installs the chart and creates a namespace. Removes both, and the example, at the end."""
     release = ChartRelease(cluster)
     release.set(values)
     cluster.apply(namespace(name))

@@ -52,7 +52,7 @@ class Cluster:
         headers = {"Content-Type": f"application/{kind}"}
         with self._lock:
             configuration = self._configuration = self._configuration or self._read_kubeconfig()
-            # Asked for each time, because a credential plugin's token expires.
+            # The token is read for each request, because that of a credential plugin expires.
             if token := configuration.get_api_key_with_prefix("BearerToken"):
                 headers["Authorization"] = token
         if not hasattr(self._per_thread, "session"):
@@ -81,7 +81,7 @@ class Cluster:
 
     def _read_kubeconfig(self) -> client.Configuration:
         configuration = client.Configuration()
-        configuration.proxy = None  # only one that the kubeconfig names, not the environment's
+        configuration.proxy = None  # Only the kubeconfig may name a proxy, not the environment.
         config.load_kube_config(
             str(self.kubeconfig), self.context, configuration, persist_config=False
         )
@@ -105,7 +105,7 @@ class Cluster:
 
 
 def named_cluster() -> Cluster:
-    """The cluster that SPRING_TEST_CONTEXT names. The current context might be production."""
+    """Returns the cluster that SPRING_TEST_CONTEXT names. The current one may be production."""
     context = os.environ.get(CONTEXT_VARIABLE)
     if not context:
         raise MissingToolError(

@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 
 def authentication_flags(folder: Path, admin_token: str) -> list[str]:
-    """Flags for kube-apiserver. Writes the files that they name into `folder`."""
+    """Returns flags for kube-apiserver, and writes the files that they name into `folder`."""
     key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
     pem = serialization.Encoding.PEM, serialization.PrivateFormat.TraditionalOpenSSL
     (folder / "accounts.key").write_bytes(key.private_bytes(*pem, serialization.NoEncryption()))

@@ -19,7 +19,7 @@ _CPU_PRICES = {"west": 1, "north": 2, "east": 100}
 
 
 def steered_example(**spec: object) -> list[Manifest]:
-    """Its Substrate, template and source, with more fields for the template."""
+    """Returns the example's Substrate, template and source. `spec` is added to the template."""
     network, template, source = yaml.safe_load_all((STEERING_EXAMPLE / "service.yaml").read_text())
     return [network, template | {"spec": template["spec"] | spec}, source]
 
@@ -39,7 +39,7 @@ def require_own_network(cluster: Cluster) -> None:
 
 @contextmanager
 def link_cut(cluster: Cluster, node: str) -> Iterator[float]:
-    """Packets vanish with no error, as when a site loses power. Gives the time of the cut."""
+    """Drops a Node's packets silently, as when a site loses power. Yields the time of the cut."""
     require_own_network(cluster)
     run("ip", "link", "set", node, "nomaster")
     try:
@@ -50,9 +50,12 @@ def link_cut(cluster: Cluster, node: str) -> Iterator[float]:
 
 
 def seconds_until_recovered(stream: Stream, cut: float, *instances: str) -> float:
-    """Waits until requests pass these instances. It counts up to the answer to the first request
-    after which none fails."""
-    stream.passes(*instances, count=120, timeout=180)  # more than are sent within a time-out
+    """Waits until requests pass these instances, and returns how long the outage lasted.
+
+    The outage ends with the first answer to a request that was sent after the last failed one.
+    """
+    # 120 requests take longer to send than one takes to time out, so no failure is still to come.
+    stream.passes(*instances, count=120, timeout=180)
     after = sorted(result for result in stream.results() if result.time > cut)
     last_failure = max((result.time for result in after if result.error), default=cut)
     return min(r.time + r.seconds for r in after if r.time > last_failure) - cut

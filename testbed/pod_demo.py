@@ -13,7 +13,7 @@ _COLUMNS = "NAME:.metadata.name,NODE:.spec.nodeName,CPU:.spec.containers[0].reso
 
 
 def rate_values(namespace: str) -> dict[str, object]:
-    """The chart's values that point at the example's Prometheus."""
+    """Returns the chart's values that point at the example's Prometheus."""
     return {"rates.enabled": True, "rates.prometheus.url": f"http://prometheus.{namespace}:9090"}
 
 
@@ -59,7 +59,7 @@ class Tour:
             print(f"  {share:4.0%}  {route}", flush=True)
 
     def _failures(self) -> list[str]:
-        """Of the probes and of the load, whose logs go with its pods."""
+        """Returns all failures so far. Those of the load are kept here, as its pods get deleted."""
         logs = "logs", "-n", self._namespace, "-l", "app=load", "--tail=-1", "--timestamps"
         self._failures_of_load.update(self._cluster.kubectl(*logs).splitlines())
         return [*(r.error for r in self.stream.results() if r.error), *self._failures_of_load]

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import TypeVar
 
 ROOT = Path(__file__).parent.parent
-CONTEXT_VARIABLE = "SPRING_TEST_CONTEXT"  # names the kubeconfig context of a cluster with nodes
+CONTEXT_VARIABLE = "SPRING_TEST_CONTEXT"  # It names the context of a cluster that runs pods.
 T = TypeVar("T")
 
-_PORT_BLOCKS = range(20_000, 32_000, 100)  # below the ports of outgoing connections
+_PORT_BLOCKS = range(20_000, 32_000, 100)  # Outgoing connections get higher ports than these.
 _spare_ports: list[int] = []
 
 
@@ -30,7 +30,7 @@ def tool(name: str) -> str:
 
 
 def run(*command: object, stdin: str | None = None) -> str:
-    """What the command prints. If it fails, that is in the error."""
+    """Returns what the command prints. If it fails, the error quotes its output."""
     words = [str(word) for word in command]
     done = subprocess.run(words, input=stdin or "", capture_output=True, text=True)
     if done.returncode:
@@ -41,7 +41,7 @@ def run(*command: object, stdin: str | None = None) -> str:
 
 
 def free_port() -> int:
-    """A port that no other caller gets, in this process or in another."""
+    """Returns a port that no other caller gets, in this process or in another."""
     while True:
         if not _spare_ports:
             _spare_ports.extend(_claim_ports())

@@ -35,6 +35,7 @@ class Prometheus(Process):
             f"--config.file={folder}/prometheus.yaml",
             f"--storage.tsdb.path={folder}/tsdb",
             f"--web.listen-address={address}",
+            "--scrape.discovery-reload-interval=100ms",  # The first scrape would wait for 5 s.
         ]
         super().__init__([tool("prometheus"), *flags], folder / "prometheus.log")
         self._http = requests.Session()

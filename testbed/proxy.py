@@ -21,15 +21,15 @@ _EXPIRED = {"type": "ERROR", "object": {"kind": "Status", "code": 410, "reason":
 class Write(NamedTuple):
     method: str
     path: str
-    time: float  # when it was answered
+    time: float  # This is when the server answered.
 
 
 class Proxy:
     def __init__(self, plane: ControlPlane) -> None:
-        self.writes: list[Write] = []  # those that succeeded, but for the Lease's
+        self.writes: list[Write] = []  # Failed writes and those to a Lease are left out.
         self.refusal: Callable[[str, str], int | None] = lambda method, path: None
-        self.after_write: Callable[[], None] = lambda: None  # runs before the answer is sent
-        self.reads: list[URL] = []  # lists and watches too
+        self.after_write: Callable[[], None] = lambda: None  # It runs before the answer is sent.
+        self.reads: list[URL] = []  # Lists and watches count as reads.
         self.stalls_watches = False
         self._plane, self._port = plane, free_port()
         self.url = f"http://127.0.0.1:{self._port}"

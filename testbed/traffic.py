@@ -16,8 +16,8 @@ _CLIENT = Path(__file__).with_name("traffic_client.py")
 
 
 class Result(NamedTuple):
-    time: float  # when it was sent
-    route: Sequence[str] = ()  # such as ["proxy@east", "filter@west"]
+    time: float  # This is when the request was sent.
+    route: Sequence[str] = ()  # A route reads ["proxy@east", "filter@west"].
     error: str = ""
     seconds: float = 0.0
 
@@ -51,7 +51,7 @@ class Stream:
         return [Result(**json.loads(line)) for line in lines]
 
     def shares(self, last: int) -> dict[str, float]:
-        """Of the last requests, by route."""
+        """Returns the share of the last requests that took each route."""
         counts = Counter(" > ".join(each.route) or "failed" for each in self.results(last))
         return {route: count / counts.total() for route, count in counts.most_common()}
 

@@ -38,7 +38,7 @@ def watch_sources(overlay: str) -> None:
 
 
 def route_in(answer: str) -> list[str]:
-    """The example's forwarder gives it as JSON, and nginx as the names of the pods."""
+    """The example's forwarder reports the route as JSON, and nginx as the names of the pods."""
     if answer.startswith("["):
         return json.loads(answer)
     return ["@".join(pod.split("-")[1:3]) for pod in answer.split()]

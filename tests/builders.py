@@ -40,7 +40,7 @@ def link(tail, head, mbps=1000, ms=1, **fields):
 
 
 def substrate(name="net", nodes=None, window="0s", **spec):
-    """A line a - b - c, dearer with each step; only a has a GPU."""
+    """The default nodes form a line a - b - c and get dearer with each step. Only a has a GPU."""
     nodes = nodes or [node("a", gpu=1), node("b", price=2), node("c", price=3)]
     names = [each["name"] for each in nodes]
     spec.setdefault("links", [link(*pair) for pair in pairwise(names)])
@@ -62,7 +62,7 @@ def source(rate=10, template="web", node="a", name=None, namespace="default", **
 
 
 def placement(overlay):
-    """Like {"dpi@a": "vm"}."""
+    """Returns the version of each instance, such as {"dpi@a": "vm"}."""
     instances = overlay["spec"]["instances"] if overlay else ()
     return {f"{i['component']}@{i['node']}": i["version"] for i in instances if "version" in i}
 
@@ -73,14 +73,14 @@ def condition(manifest, kind="Ready"):
 
 
 def replicas(overlay):
-    """Like {"dpi@a": 3}."""
+    """Returns the replicas of each instance, such as {"dpi@a": 3}."""
     instances = overlay["spec"]["instances"] if overlay else ()
     deployed = (each for each in instances if "version" in each)
     return {f"{i['component']}@{i['node']}": i.get("replicas", 1) for i in deployed}
 
 
 def machine(name, cpu=8, gpu=None, pods=110, taints=(), cordoned=False, ready=None, **labels):
-    """A Node. `ready` is the status of that condition, and since when."""
+    """Returns a Node. `ready` is the status of its Ready condition and the time of the change."""
     status, since = ready or ("True", "2020-01-01T00:00:00Z")
     allocatable = {"cpu": str(cpu), "memory": "16Gi", "pods": str(pods)}
     return {

@@ -20,7 +20,7 @@ def run(*command, **options):
 
 
 def install(folder, requirement):
-    """Into a new environment that borrows only the dependencies from this one."""
+    """Installs into a new environment that borrows only the dependencies from this one."""
     venv.create(folder)
     packages = sysconfig.get_path("purelib", "venv", {"base": folder})
     Path(packages, "dependencies.pth").write_text(sysconfig.get_path("purelib"))

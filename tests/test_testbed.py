@@ -25,7 +25,7 @@ def no_named_cluster(monkeypatch):
 
 @pytest.fixture
 def requests_seen(tmp_path, monkeypatch):
-    """The paths asked of two contexts, `production` (the current one) and `trial`."""
+    """Records the requests to two contexts, `production` (the current one) and `trial`."""
     seen = []
 
     class Recorder(BaseHTTPRequestHandler):
@@ -59,7 +59,7 @@ def preflight_message():
 
 
 def run_with_pods(*command, **variables):
-    """With no program on PATH, so that no cluster can start."""
+    """Runs testbed.pods with an empty PATH, so that no cluster can start."""
     return subprocess.run(
         [sys.executable, "-m", "testbed.pods", *command],
         cwd=ROOT,

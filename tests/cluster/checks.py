@@ -84,7 +84,10 @@ def converged(plane):
 
 
 def assert_writes_stop(plane, operator):
-    """Has the operator plan everything again, by a label that means nothing to it."""
+    """Makes the operator plan again and again, until it writes nothing twice in a row.
+
+    Each plan is set off by a label on the Substrates that means nothing to the operator.
+    """
 
     def replan():
         done = operator.metric("spring_reconcile_duration_seconds_count")

@@ -115,7 +115,7 @@ def test_it_is_a_subchart_that_its_parent_can_switch_off(plane, tmp_path):
     [
         ("--kube-version=1.29.4", 0),
         ("--kube-version=1.30.1-eks", 5),
-        ("--set=workloads.stopDelay=null", 5),  # as in the values of an earlier release
+        ("--set=workloads.stopDelay=null", 5),  # An earlier release lacks this value.
     ],
 )
 def test_the_stop_delay_is_set_wherever_kubernetes_has_it(plane, flag, delay):
@@ -129,7 +129,8 @@ def test_prometheus_settings_reach_the_operator_and_may_be_missing(plane):
         pod = rendered(plane, "rates.enabled=true", *chosen)["Deployment"]["spec"]["template"]
         return pod["spec"]["containers"][0]["args"]
 
-    assert arguments("headers=null", "namespaceParameter=null") == arguments()  # --reuse-values
+    # An upgrade with --reuse-values leaves new values unset.
+    assert arguments("headers=null", "namespaceParameter=null") == arguments()
     _, *given = arguments("headers.X-Scope-OrgID=a|b", "namespaceParameter=false")
     parsed = run.make_context("run", given).params
     assert parsed["prometheus_headers"] == [("X-Scope-OrgID", "a|b")]

@@ -34,7 +34,7 @@ PLUGIN = {"exec": {"apiVersion": V1, "command": "./plugin", "interactiveMode": "
 
 @pytest.fixture(scope="module")
 def old(tmp_path_factory):
-    """Has an old authority's certificate for NAME only. Ann may do nothing but impersonate."""
+    """A second cluster, with an old-style certificate for NAME only. Ann may only impersonate."""
     folder = tmp_path_factory.mktemp("old")
     write_old_certificates(folder, NAME, "ann", "bob")
     serving = f"--tls-sni-cert-key={folder}/{NAME}.crt,{folder}/{NAME}.key"
@@ -138,7 +138,7 @@ def test_the_first_file_wins(plane, old, configure, tmp_path, monkeypatch):
         port, user = as_for_kubectl(context)
         return port, user["username"]
 
-    assert chosen("old", "new") == (old.port, "ann")  # both files have a user called admin
+    assert chosen("old", "new") == (old.port, "ann")  # Both files have a user called admin.
     assert chosen("missing", "", "empty", "new", "old") == (plane.port, "admin")
     assert chosen("choice", "old", "new") == (old.port, "ann")
     assert chosen("choice", "new", "old", context="testbed") == (plane.port, "admin")
@@ -170,7 +170,9 @@ def test_requests_and_watches_share_proxy_server_name_plugin_and_impersonation(o
             task = asyncio.create_task(watches.run())
             await watches.synced.wait()
             store.listeners.append(lambda *_: changed.set())
-            for name in "ab":  # the first may still come by a list
+            for (
+                name
+            ) in "ab":  # The first Node may arrive by a list, but the second needs the watch.
                 changed.clear()
                 await api.create({"apiVersion": "v1", "kind": "Node", "metadata": {"name": name}})
                 await changed.wait()

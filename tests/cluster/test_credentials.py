@@ -43,7 +43,7 @@ def test_in_a_pod_requests_and_watches_follow_a_rotated_token(plane, tmp_path, m
             await asyncio.to_thread(rotate, "after")
             await asyncio.to_thread(plane.kubectl, "delete", "clusterrolebinding", "before")
             sent.clear()
-            while await seen.get() and len(sent) < 3:  # until the watch has reconnected twice
+            while await seen.get() and len(sent) < 3:  # The watch must reconnect twice.
                 await asyncio.to_thread(
                     plane.patch, "Substrate", "net", metadata={"labels": {"n": str(next(counter))}}
                 )

@@ -44,7 +44,7 @@ def test_killed_after_each_write_no_gpu_is_ever_booked_twice(plane, start, proxy
     converged(plane)
     for count in itertools.count(1):
         giver, taker = ("x", "y") if count % 2 else ("y", "x")
-        os.kill(operator.popen.pid, signal.SIGSTOP)  # so that it sees both changes at once
+        os.kill(operator.popen.pid, signal.SIGSTOP)  # It must see both changes at once.
         set_rate(plane, 5, giver)
         set_rate(plane, 150, taker)
         proxy.writes.clear()
@@ -138,7 +138,7 @@ def test_an_overlay_that_is_edited_or_deleted_by_hand_is_put_right(plane, start)
 def test_a_restore_without_status_or_uids_causes_no_churn(plane, start):
     operator = start()
     one_service(plane, 19)
-    set_rate(plane, 21)  # stability keeps the VM, where a fresh plan would take the GPU
+    set_rate(plane, 21)  # Stability keeps the VM, where a fresh plan would take the GPU.
     converged(plane)
     operator.stop()
     backup = objects(plane)

@@ -48,7 +48,7 @@ def test_the_overlay_follows_source_template_and_substrate(plane, start):
         s.labels["change"]: s.value for s in operator.samples("spring_overlay_changes_total")
     }
     assert changes == {"added": 3, "switched": 2, "removed": 1}
-    # Of 100 Mbit/s on a, 60 go elsewhere. Then the 80 that are left lose the hop that had a fifth.
+    # First 60 of the 100 Mbit/s leave a. Then c fails, whose fifth of the remaining 80 is 16.
     assert operator.metric("spring_overlay_moved_mbps_total") == pytest.approx(60 + 16)
     assert operator.metric("spring_overlay_instances", version="vm") == 2
     assert operator.metric("spring_overlay_served_mbps") == 80
@@ -104,7 +104,7 @@ def test_bad_input_gets_a_condition_and_an_event_and_loses_nothing(plane, start)
     assert [overlay["spec"] for overlay in plane.all("Overlay")] == specs
 
 
-def test_a_saving_is_held_for_the_window_and_the_budget_across_a_restart(plane, start):
+def test_a_saving_waits_for_the_window_and_the_budget_across_a_restart(plane, start):
     operator = start()
     stability = {"window": "2s", "minGainPercent": 0, "churnBudgetPerHour": 1}
     plane.apply(substrate(stability=stability), template(versions=[VM]), source(100))
@@ -133,7 +133,7 @@ def test_a_namespace_that_refuses_writes_disturbs_no_other(plane, start):
     assert says(plane, "Substrate", "net", "Planned")
 
 
-def test_an_overlay_that_a_finalizer_holds_is_deleted_once(plane, start):
+def test_an_overlay_that_a_finalizer_keeps_is_deleted_once(plane, start):
     operator = start("--resync-period=0.2")
     plane.apply(substrate(), template(), source())
     converged(plane)

@@ -18,7 +18,7 @@ from tests.cluster.checks import says
 
 
 def too_large_to_prove():
-    """The search passes 170 MiB within seconds. A small one, with OR-Tools, takes about 100."""
+    """The search for this case passes 170 MiB within seconds. A small case takes about 100 MiB."""
     network, *services = backbone("topozoo/Uninett2010", 8, 0)
     network["spec"]["solver"] = {"mode": "Exact", "timeLimit": "10m"}
     return [*services, network]
@@ -42,7 +42,7 @@ def test_workers_share_the_containers_limit_and_the_largest_is_ended(monkeypatch
     def run(workers, name, manifests, mode=None, is_last_resort=False):
         stored = {key_of(m): m | {"metadata": m["metadata"] | {"generation": 1}} for m in manifests}
         job = Job(name, Options(mode), datetime.now(UTC), is_deployed=False)
-        return workers.run(job, stored, 90, is_last_resort)
+        return workers.run(job, stored, 600, is_last_resort)
 
     async def scenario():
         workers, small = (

@@ -44,7 +44,7 @@ def test_zones_become_nodes_with_capacity_less_a_reserve_and_prices_by_label(pla
         prices=prices,
     )
     plane.apply(network, template(), source(100, node="b"))
-    runs(plane, {"dpi@a": "accelerated"})  # over the default mesh
+    runs(plane, {"dpi@a": "accelerated"})  # The default links join all zones.
     zones = discovered(plane)
     assert list(zones) == ["a", "b"]
     assert zones["a"]["capacity"] == {"cpu": 15, "memory": 2**35, "gpu": 2}
@@ -108,7 +108,7 @@ def test_a_selector_that_matches_nothing_keeps_the_overlays(plane, start):
     runs(plane, {"dpi@a": "vm"})
 
 
-def test_the_operator_holds_while_most_nodes_are_unknown_and_across_a_restart(plane, start):
+def test_overlays_are_suspended_while_most_nodes_are_unknown_and_across_a_restart(plane, start):
     operator = start(values=VALUES)
     for name in "abc":
         add_machine(plane, name, gpus=int(name == "b"))

@@ -1,4 +1,4 @@
-"""`kubectl spring` on a live cluster."""
+"""`kubectl spring` against a real API server."""
 
 import json
 import os
@@ -14,7 +14,8 @@ from tests.cluster.checks import converged, objects
 
 
 @pytest.fixture
-def spring(plane, start, tmp_path):
+def spring(plane, start, springctl, monkeypatch):
+    """Runs a command on a planned cluster, in this process or as kubectl's plugin."""
     operator = start()
     plane.apply(
         substrate(), template(), source(10), template(namespace="red"), source(5, namespace="red")
@@ -22,13 +23,16 @@ def spring(plane, start, tmp_path):
     converged(plane)
     operator.stop()
     before = objects(plane)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = os.environ | {"PATH": path, "KUBECONFIG": str(plane.kubeconfig)}
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("KUBECONFIG", str(plane.kubeconfig))
 
-    def run(*arguments, status=0, stdin=None):
-        command = [tool("kubectl"), "spring", *map(str, arguments)]
-        done = subprocess.run(command, input=stdin, capture_output=True, text=True, env=env)
-        assert done.returncode == status, done.stderr
+    def run(*arguments, status=0, stdin=None, by_kubectl=False):
+        if by_kubectl:
+            command = [tool("kubectl"), "spring", *arguments]
+            done = subprocess.run(command, input=stdin, capture_output=True, text=True)
+            assert done.returncode == status, done.stderr
+        else:
+            done = springctl(*arguments, status=status, stdin=stdin)
         return done.stdout + done.stderr
 
     yield run
@@ -38,7 +42,8 @@ def spring(plane, start, tmp_path):
 def test_every_command_reads_the_cluster_and_writes_nothing(plane, spring, springctl):
     assert "red" not in spring("plan").split()
     assert "red" in spring("plan", "-A").split()
-    assert "default" not in spring("plan", "-n", "red", "--context", "testbed").split()
+    only_red = spring("plan", "-n", "red", "--context", "testbed", by_kubectl=True)
+    assert "default" not in only_red.split()
     assert "7 objects are valid" in spring("validate", "-A")
     assert "are valid" in spring("validate", "--cluster", "-f", "-", stdin=json.dumps(source(7)))
     assert "next best" in spring("explain", "web", "-n", "red")
@@ -46,7 +51,7 @@ def test_every_command_reads_the_cluster_and_writes_nothing(plane, spring, sprin
     assert "First used" in spring("sweep", "--to", "8", "--steps", "2")
     assert spring("diff", "-A") == ""
     assert "~ switched dpi on a" in spring(
-        "diff", "-f", "-", stdin=json.dumps(source(150)), status=1
+        "diff", "-f", "-", stdin=json.dumps(source(150)), status=1, by_kubectl=True
     )
     drained = spring("diff", "--drain", "a", status=1)
     assert "+ added dpi (vm) on b" in drained

@@ -125,10 +125,10 @@ def test_the_operator_asks_for_no_whole_list(plane, start, proxy):
     assert {"watch" in query for query in reads} == {True, False}
     for query in reads:
         assert ("resourceVersion" if "watch" in query else "limit") in query
-        assert "sendInitialEvents" not in query  # which Kubernetes 1.29 refuses
+        assert "sendInitialEvents" not in query  # Kubernetes 1.29 refuses it.
 
 
-def test_sums_follow_the_pods_that_hold_room(plane, proxy, follow):
+def test_sums_follow_the_pods_whose_requests_count(plane, proxy, follow):
     plane.create(pod("first", cpu="100m", memory="1Gi"))
     plane.create(pod("ours", labels=MANAGED, cpu="8"))
     plane.create(pod("unbound", machine=None, cpu="200m"))
@@ -140,7 +140,7 @@ def test_sums_follow_the_pods_that_hold_room(plane, proxy, follow):
     assert plane.request("POST", f"{PODS}/unbound/binding", binding).ok
     both = {"a": {"cpu": 0.3, "memory": 2**30, "pods": 2}}
     sums_become(neighbours, both)
-    plane.delete("Pod", "first", "blue")  # no kubelet ends it, so it stays Terminating
+    plane.delete("Pod", "first", "blue")  # No kubelet ends it, so it stays Terminating.
     plane.create(pod("huge", "b", cpu="1e300", memory="100m"))
     sums_become(neighbours, both | {"b": {"cpu": 2.0**63, "memory": 1, "pods": 1}})
     assert len(neighbours.heard) == 3
@@ -221,8 +221,8 @@ WHOLE = {"resources": {"requests": {"cpu": 8}}}
         ({}, {}, 5),
         ({}, sizes(a=(1, 1), b=(1, 1)) | DEFERRED, 5),
         ({}, sizes(a=(1, 1), b=(1, 1)) | INFEASIBLE, 2),
-        ({}, sizes(a=(4, 6)), 7),  # shrinking
-        ({}, sizes(a=(1, 1), b=(4, 4)), 5),  # one grows as the other shrinks
+        ({}, sizes(a=(4, 6)), 7),  # Container a is shrinking.
+        ({}, sizes(a=(1, 1), b=(4, 4)), 5),  # One grows as the other shrinks.
         ({}, size(6, 7), 7),
         (WHOLE | {"overhead": {"cpu": 1}}, {}, 9),
         (WHOLE, size(8, 10), 10),

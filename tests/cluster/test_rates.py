@@ -13,7 +13,7 @@ from tests.workloads.builders import deployable
 
 @contextmanager
 def scraped(folder, mbps, remote=""):
-    """A gauge, and a real Prometheus that scrapes it."""
+    """Yields a gauge, and a real Prometheus that scrapes it."""
     registry, port = CollectorRegistry(), free_port()
     gauge = Gauge("traffic_mbps", "", registry=registry)
     gauge.set(mbps)
@@ -47,14 +47,14 @@ def rate(plane, name="web"):
     return plane.get("SourceInstance", name)["status"].get("requestedMbps")
 
 
-def sites(plane):
+def instances(plane):
     notes = (each["metadata"]["annotations"] for each in plane.all("Deployment", "default"))
     return {f"{n[COMPONENT]}@{n[NODE]}/{n[VERSION]}" for n in notes}
 
 
 def deployed(plane, expected):
     """No pod runs here, so an old Deployment has nothing to drain and goes at once."""
-    until(lambda: sites(plane) == expected, f"the Deployments to be {expected}")
+    until(lambda: instances(plane) == expected, f"the Deployments to be {expected}")
 
 
 def test_the_loop_from_traffic_to_deployments(plane, start, traffic):
@@ -84,14 +84,14 @@ def test_the_loop_from_traffic_to_deployments(plane, start, traffic):
     operator = start(values=chart)
     until(lambda: operator.metric("spring_source_rate_stale", source="web"))
     assert_writes_stop(plane, operator)
-    assert (rate(plane), sites(plane)) == (230, wide)
+    assert (rate(plane), instances(plane)) == (230, wide)
     assert "pending" not in plane.get("Overlay", "web")["status"]
     assert prometheus.url.removeprefix("http://") not in str(
         [plane.all("SourceInstance"), plane.all("Event")]
     )
 
 
-def test_bad_results_hold_the_rate_and_good_ones_get_headroom_bounds_and_tolerance(
+def test_bad_results_keep_the_rate_and_good_ones_get_headroom_bounds_and_tolerance(
     plane, start, traffic
 ):
     gauge, prometheus = traffic
@@ -115,7 +115,7 @@ def test_bad_results_hold_the_rate_and_good_ones_get_headroom_bounds_and_toleran
     bounded = measured_source(headroomPercent=20, minMbps=5, maxMbps=100)
     plane.apply(bounded, measured_source(name="exact", tolerancePercent=0))
     until(lambda: rate(plane) == 12)
-    for nearby in (10.5, 10.6, 10.7):  # three polls, so the tolerant source has seen one too
+    for nearby in (10.5, 10.6, 10.7):  # Within three polls, the tolerant source sees one too.
         gauge.set(nearby)
         until(lambda: rate(plane, "exact") == nearby)  # noqa: B023
     assert rate(plane) == 12
@@ -155,7 +155,7 @@ def test_with_a_dead_remote_store_rates_rise_but_never_fall(plane, start, traffi
             overlays = (plane.get("Overlay", name) for name in ("web", "old", "new"))
             return [each and each["status"].get("servedMbps") for each in overlays]
 
-        until(lambda: served() == [20, 10, 1], "rates to be held, and the new source served")
+        until(lambda: served() == [20, 10, 1], "rates to be kept, and the new source served")
         assert_writes_stop(plane, operator)
         assert served() == [20, 10, 1]
         told = str([plane.all("SourceInstance"), plane.all("Event")])

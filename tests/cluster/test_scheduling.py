@@ -79,7 +79,7 @@ def test_it_is_on_by_default_only_with_workloads_and_explain_names_the_causes(
 
 
 def test_without_the_right_to_list_pods_nothing_is_planned_blindly(plane, start):
-    values = {"nodes.enabled": True, "podLabels.mark": "blind"}  # a release of its own
+    values = {"nodes.enabled": True, "podLabels.mark": "blind"}  # The label forces a new release.
     before = set(plane.kubectl("get", "clusterrolebindings", "-oname").split())
     start(values=values).stop()
     (binding,) = set(plane.kubectl("get", "clusterrolebindings", "-oname").split()) - before

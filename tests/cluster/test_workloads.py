@@ -100,7 +100,7 @@ def test_the_example_deploys_as_plan_prints_it(plane, start, springctl):
     assert sorted(after, key=str) == sorted(before, key=str)
 
 
-def test_a_steered_template_is_accepted_and_its_entry_outlives_plans(plane, start):
+def test_a_steered_template_is_accepted_and_its_entry_proxy_outlives_plans(plane, start):
     operator = start(values=VALUES | {"workloads.proxyImage": "own/envoy:1"})
     plane.apply(substrate(), steered(), source(10))
     service = until(lambda: plane.get("Service", "web-entry"))
