@@ -5,16 +5,16 @@ is enough. It is the smallest of its kind unless a time limit cut its search sho
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort, Sum, TooLargeError
-from spring_solver.mip.restriction import Everything, Neighbourhood, Restriction
-from spring_solver.model import Arc, Problem, Service
+from spring_solver.mip.restriction import Everything, Neighbourhood
+from spring_solver.model import Arc, Problem
 from spring_solver.model.overlay import ArcKey, CapacityKey, Overlay
 from spring_solver.scoring.objective import SAME, shortage
-from spring_solver.scoring.score import unserved
+from spring_solver.scoring.score import Goal
 from spring_solver.solving import solve
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import Network
@@ -58,7 +58,10 @@ def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
 
 def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) -> Remedy | None:
     incumbent, (service,) = Incumbent(problem), problem.services
-    for restriction in _restrictions(incumbent, service, elastic):
+    reach = incumbent.reach(service)
+    keys = {service.name: {(name, node) for name, nodes in reach.items() for node in nodes}}
+    ample = incumbent.free | dict.fromkeys(elastic, math.inf)
+    for restriction in (Everything(incumbent.network, True), Neighbourhood(incumbent, ample, keys)):
         try:
             formulation = Formulation(incumbent, [service], restriction, _MAX_VARIABLES, elastic)
             break
@@ -66,7 +69,7 @@ def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) 
             continue
     else:
         return None
-    formulation.cap(formulation.goals[unserved(service.priority)], 0.0)
+    formulation.cap(formulation.goals[Goal("unserved", service.priority)], 0.0)
     largest: dict[str, float] = {}  # so that unlike resources can be added up
     for key, size in incumbent.network.capacity.items():
         largest[_kind(key)] = max(size, largest.get(_kind(key), 0.0))
@@ -75,24 +78,12 @@ def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) 
         added.add_sum(overdraft, 1 / (largest.get(_kind(key)) or 1.0))
     values = formulation.program.minimize(added, Effort(seconds), {}).values
     overlay = formulation.overlays(values)[service.name] if values else Overlay()
-    if shortage(service.sources, overlay.entering) or incumbent.verifier.service_violations(
-        service, overlay
-    ):
+    violations = incumbent.verifier.service_violations(service, overlay)
+    if violations or shortage(service.sources, overlay.entering):
         return None
     lacking = {a: n - incumbent.free.get(a, 0.0) for a, n in sorted(overlay.usage.items())}
     additions = {a: _rounded_up(n) for a, n in lacking.items() if n > 3 * SAME * overlay.usage[a]}
     return Remedy(additions)
-
-
-def _restrictions(
-    incumbent: Incumbent, service: Service, elastic: set[CapacityKey]
-) -> Iterator[Restriction]:
-    yield Everything(incumbent.network, limits_links=True)
-    keys = {(name, node) for name, nodes in incumbent.reach(service).items() for node in nodes}
-    ample = incumbent.free | dict.fromkeys(elastic, math.inf)
-    yield Neighbourhood(
-        incumbent.network, ample, incumbent.free, incumbent.overlays, {service.name: keys}
-    )
 
 
 def _more_delay(problem: Problem, arcs: Sequence[Arc], seconds: float) -> Remedy | None:
@@ -110,15 +101,10 @@ def _more_delay(problem: Problem, arcs: Sequence[Arc], seconds: float) -> Remedy
             solution = solve(replace(problem, services=[trial]), time_limit=seconds / 2)
         if solution.shortfalls[service.name]:
             return None
-        edges = solution.overlays[service.name].edges
-        return {
-            arc.key: max(
-                (network.delay(e.path) for e in edges if (e.tail, e.head, e.input) == arc.key),
-                default=0.0,
-            )
-            - arc.max_delay_ms
-            for arc in arcs
-        }
+        slowest = dict.fromkeys((arc.key for arc in service.template.arcs), 0.0)
+        for edge in solution.overlays[service.name].edges:
+            slowest[edge.outlet[0]] = max(slowest[edge.outlet[0]], network.delay(edge.path))
+        return {arc.key: slowest[arc.key] - arc.max_delay_ms for arc in arcs}
 
     best, too_little = excess_with(math.inf), 0.0
     if best is None:

@@ -12,7 +12,7 @@ from spring_solver.diagnosis.exposure import Exposure, exposures
 from spring_solver.diagnosis.shortfall import Shortfall, shortfalls
 from spring_solver.greedy.schedule import place_all
 from spring_solver.model import Problem, Terms
-from spring_solver.model.background import background_of
+from spring_solver.model.background import background_of, service_count
 from spring_solver.model.overlay import Overlay
 from spring_solver.model.validation import InvalidProblemError, problem_errors
 from spring_solver.protection.protector import Protector
@@ -115,23 +115,15 @@ def solve(
     protector = Protector(incumbent, seed, stop)
     unfinished = place_all(incumbent, stop, _SHARE_FOR_MOVING[mode], protector.renew)
     if mode == Mode.AUTO and iterations is None:
-        count = len(problem.services) + len(background_of(problem).services)
-        share = time_limit * len(incumbent.open) / max(1, count)
+        share = time_limit * len(incumbent.open) / max(1, service_count(problem))
         stop = stop.after(min(stop.seconds_left, max(share - stop.elapsed, _LEAST_SECONDS)))
     proof = Proof()
     may_search = mode != Mode.GREEDY and not unfinished
     if may_search and incumbent.open:
-        search = partial(_search, seed=seed, insist_on_proof=mode == Mode.EXACT, early=early)
+        search = partial(_search, seed=seed, is_exact=mode == Mode.EXACT, early=early)
         proof = search_beside_reserves(incumbent, stop, search)
     protector.finish(stop if may_search else None)
-    changed = [
-        service
-        for service in problem.services
-        if service.name in incumbent.open
-        and service.name not in unfinished
-        and not service.survives_node_failure  # protection weighs its splits itself
-    ]
-    steady_splits(incumbent, changed, stop, may_search)
+    steady_splits(incumbent, incumbent.open - unfinished, stop, may_search)
     overlays = incumbent.overlays
     score = incumbent.score(overlays)
     if violations := incumbent.verifier.violations(overlays):
@@ -156,15 +148,11 @@ def solve(
 
 
 def _search(
-    incumbent: Incumbent,
-    stop: Stop,
-    seed: int,
-    insist_on_proof: bool,
-    early: "Relaxation | None",
+    incumbent: Incumbent, stop: Stop, seed: int, is_exact: bool, early: "Relaxation | None"
 ) -> Proof:
     from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed
 
     problem = incumbent.problem
     is_warm = any(price_of_moving(problem, incumbent.services[n]) for n in incumbent.open)
     part = stop.part(1 - _SHARE_FOR_SPLITS * is_warm)
-    return Search(incumbent, part, seed, insist_on_proof, early).run()
+    return Search(incumbent, part, seed, is_exact, early).run()

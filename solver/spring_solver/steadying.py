@@ -16,13 +16,14 @@ _LEAST_SECONDS = 0.2
 _NODES = 50  # of branch and bound; in place of seconds, when repeatable
 
 
-def steady_splits(
-    incumbent: Incumbent, services: list[Service], stop: Stop, may_search: bool
-) -> None:
+def steady_splits(incumbent: Incumbent, names: set[str], stop: Stop, may_search: bool) -> None:
     """Without `may_search`, or when time is up, it only tries all the former shares at once."""
-    moved = [s for s in services if moved_mbps(s.previous, incumbent.overlays[s.name])]
     stop = stop.at_least(_LEAST_SECONDS)
-    for service in moved:
+    # Protection weighs the splits of its services itself.
+    plain = (s for s in incumbent.services.values() if not s.survives_node_failure)
+    for service in (each for each in plain if each.name in names):
+        if not moved_mbps(service.previous, incumbent.overlays[service.name]):
+            continue
         name, trial = service.name, incumbent.fork()
         versions = incumbent.overlays[name].versions
         has_churn = versions != service.previous_versions

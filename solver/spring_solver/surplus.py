@@ -47,9 +47,7 @@ def _with_count(service: Service, overlay: Overlay, key: InstanceKey, replicas: 
     inputs = overlay.inputs.get(key, {})
     instance = next(each for each in overlay.instances if (each.component, each.node) == key)
     each = instance.sized_mbps / replicas * (1 - SAME)
-    level = next(
-        (level for level in version.levels if each <= level.up_to_mbps), version.levels[-1]
-    )
+    level = next((n for n in version.levels if each <= n.up_to_mbps), version.levels[-1])
     resized = sized_instance(key, inputs, Size(version, level, replicas), instance.reserved_mbps)
     instances = (resized if other is instance else other for other in overlay.instances)
     return replace(overlay, instances=tuple(instances))

@@ -5,12 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
-from spring_solver.diagnosis.shortfall import Limit
+from spring_solver.diagnosis.shortfall import Cause, Limit
 from spring_solver.model import Arc, Role, Service
 from spring_solver.model.overlay import InstanceKey
 from spring_solver.protection.assessment import Assessment, Assessor
-from spring_solver.protection.routes import Routes
-from spring_solver.protection.routing import routing_of
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.verification.failover import unprotected
 
@@ -27,33 +25,26 @@ class Exposure:
     message: str
 
 
-_Cause = tuple[str, Limit, str]
-
-
 def exposures(incumbent: Incumbent, service: Service, is_unfinished: bool) -> list[Exposure]:
     overlay = incumbent.overlays[service.name]
     if not (at_risk := unprotected(service, overlay)):
         return []
     source = service.template.source.name
     cause = source, Limit.TIME, "the time limit came before this failure was provided for"
-    causes: Mapping[str, _Cause] = dict.fromkeys(at_risk, cause)
+    causes: Mapping[str, Cause] = dict.fromkeys(at_risk, cause)
     if not is_unfinished:
-        assessor = Assessor(incumbent, service)
-        diagnosis = _Diagnosis(
-            assessor, assessor.assess(routing_of(service, incumbent.network, overlay))
-        )
+        diagnosis = _Diagnosis(Assessor(incumbent, service))
         causes = {node: diagnosis.cause(node) for node in at_risk}
     return [Exposure(node, float(f"{mbps:.9g}"), *causes[node]) for node, mbps in at_risk.items()]
 
 
 class _Diagnosis:
-    def __init__(self, assessor: Assessor, assessment: Assessment | None) -> None:
-        self._assessor, self._assessment = assessor, assessment
-        self._service, self._network, pricing = assessor.service, assessor.network, assessor.pricing
-        self._template = self._service.template
-        self._routes = Routes(self._service, self._network, pricing.weights, pricing.residual)
+    def __init__(self, assessor: Assessor) -> None:
+        self._assessor, self._assessment = assessor, assessor.assess(assessor.present)
+        self._service, self._network = assessor.service, assessor.network
+        self._template, self._routes = self._service.template, assessor.routes
 
-    def cause(self, failed: str) -> _Cause:
+    def cause(self, failed: str) -> Cause:
         if blocked := self._blocked_arc(failed):
             return self._why_out_of_reach(*blocked, failed)
         if found := self._assessment:
@@ -82,7 +73,7 @@ class _Diagnosis:
         sources = (key for key in self._assessor.sources if key[1] != failed)
         return next(filter(None, map(behind, sources)), None)
 
-    def _why_cut_off(self, found: Assessment, source: InstanceKey, failed: str) -> _Cause:
+    def _why_cut_off(self, found: Assessment, source: InstanceKey, failed: str) -> Cause:
         arc, origin = self._broken_arc(found, source, failed)
         mbps = found.scenarios.dues[arc.key, origin]
         nodes = [node for node in self._routes.around(arc, origin) if node != failed]
@@ -90,7 +81,7 @@ class _Diagnosis:
         message = f"not enough {what} for a standby {arc.head}, or what follows it, in reach of"
         return arc.head, Limit.RESOURCE, f"{message} {origin}"
 
-    def _why_out_of_reach(self, arc: Arc, origin: str, failed: str) -> _Cause:
+    def _why_out_of_reach(self, arc: Arc, origin: str, failed: str) -> Cause:
         head = self._template.component[arc.head]
         nodes = (path[-1] for path in self._network.paths_from(origin, math.inf))
         if any(n != failed and self._network.may_run(self._service, head, n) for n in nodes):
@@ -110,7 +101,7 @@ class _Diagnosis:
             return arc, key[1]
         return self._broken_arc(found, (arc.head, min(nodes)), failed)
 
-    def _why_overloaded(self, found: Assessment, key: InstanceKey, failed: str) -> _Cause:
+    def _why_overloaded(self, found: Assessment, key: InstanceKey, failed: str) -> Cause:
         mbps = found.scenarios.intakes[key].load_without(failed)
         finding = f"{key[0]} on {key[1]} would get {mbps:.4g} Mbit/s"
         rest = "and no other node in reach has room to share them"

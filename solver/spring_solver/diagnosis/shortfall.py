@@ -38,7 +38,7 @@ class Shortfall:
     message: str
 
 
-_Cause = tuple[str, Limit, str]
+Cause = tuple[str, Limit, str]  # a component, what limits it, and a message
 
 
 class _DeadEndError(Exception):
@@ -62,7 +62,7 @@ def shortfalls(incumbent: Incumbent, service: Service, is_unfinished: bool) -> l
     return found
 
 
-def _cause(embedding: Embedding, node: str) -> _Cause:
+def _cause(embedding: Embedding, node: str) -> Cause:
     def stop(arc: Arc, origin: str) -> None:
         raise _DeadEndError(arc, origin)
 
@@ -78,7 +78,7 @@ def _cause(embedding: Embedding, node: str) -> _Cause:
     return service.template.source.name, Limit.PLACEMENT, message
 
 
-def _diagnose(draft: Draft, arc: Arc, origin: str) -> _Cause:
+def _diagnose(draft: Draft, arc: Arc, origin: str) -> Cause:
     service, network, name = draft.service, draft.network, arc.head
     component = service.template.component[name]
     allowed = {

@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 from spring_solver.model import Arc, Service, Terms
 from spring_solver.model.overlay import CapacityKey, InstanceKey, Outlet, Overlay, Path
 from spring_solver.state.assembly import Decisions, assemble
-from spring_solver.state.network import Network, Residual, links_of
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.network import links_of
 from spring_solver.state.sizes import Size
+
+Amounts = Mapping[str, float]  # by the name of an input or a resource
 
 
 class Slot(NamedTuple):
     """An instance so far. `price` is its share of the blended objective."""
 
-    inputs: Mapping[str, float]
+    inputs: Amounts
     size: Size | None = None
-    resources: Mapping[str, float] = {}
+    resources: Amounts = {}
     price: float = 0.0
 
 
@@ -23,7 +26,7 @@ class Arrival(NamedTuple):
     """Traffic that an instance has received and must pass on."""
 
     key: InstanceKey
-    inputs: Mapping[str, float]
+    inputs: Amounts
     is_new: bool  # A new instance also has to start sending its base rates.
 
 
@@ -33,12 +36,10 @@ class Mark(NamedTuple):
 
 
 class Draft:
-    def __init__(
-        self, service: Service, network: Network, residual: Residual, weights: Terms
-    ) -> None:
-        self.service, self.network, self.weights = service, network, weights
-        self.residual = dict(residual)
-        self.scarcity: Mapping[str, Mapping[str, float]] = {}  # prices, by node and resource
+    def __init__(self, incumbent: Incumbent, service: Service, weights: Terms) -> None:
+        self.service, self.network, self.weights = service, incumbent.network, weights
+        self.residual = incumbent.residual_without([service.name])
+        self.scarcity: Mapping[str, Amounts] = {}  # prices, by node and resource
         self.scarcity_weight = 0.0
         self.slots: dict[InstanceKey, Slot] = {}
         self.flows: dict[Outlet, dict[Path, float]] = {}
@@ -101,13 +102,7 @@ class Draft:
             self._set(self.waiting, component, {})
         return arrivals
 
-    def price_of(
-        self,
-        key: InstanceKey,
-        size: Size,
-        inputs: Mapping[str, float],
-        resources: Mapping[str, float],
-    ) -> float:
+    def price_of(self, key: InstanceKey, size: Size, inputs: Amounts, resources: Amounts) -> float:
         prices, weights = self.network.node[key[1]].cost, self.weights
         price = weights.time * size.version.processing_time_ms(inputs, size.replicas)
         for name, amount in resources.items():

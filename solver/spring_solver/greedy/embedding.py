@@ -92,7 +92,7 @@ class Embedding:
 
     def _serve_source(self, key: InstanceKey, rate: float) -> None:
         self._reset(_SETBACKS)
-        self._serve_in_portions(key, rate, math.inf, _ROUNDS_PER_SOURCE)
+        self._serve_portions(key, rate, math.inf, _ROUNDS_PER_SOURCE)
         if len(self.service.template.components) <= _SHORT and not self._waits:
             return
         # In a long template, early components can take the room that late ones need. Backtracking
@@ -100,11 +100,9 @@ class Embedding:
         portion = rate - self.draft.load(key)
         for _ in range(_HALVINGS):
             self._reset(_HASTY_SETBACKS)
-            self._serve_in_portions(key, rate, portion := portion / 2, rounds=1)
+            self._serve_portions(key, rate, portion := portion / 2, rounds=1)
 
-    def _serve_in_portions(
-        self, key: InstanceKey, rate: float, portion: float, rounds: int
-    ) -> None:
+    def _serve_portions(self, key: InstanceKey, rate: float, portion: float, rounds: int) -> None:
         """Ends when a portion finds no room, or `rounds` portions have found too little."""
         draft, components = self.draft, self.service.template.components
         allowance = _PORTION * len(components)

@@ -1,13 +1,13 @@
 """Where the next share of an arc's traffic should go: which node, version and level."""
 
 import math
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import NamedTuple
 
-from spring_solver.greedy.draft import Draft
+from spring_solver.greedy.draft import Amounts, Draft
 from spring_solver.model import Arc, Version
 from spring_solver.model.overlay import InstanceKey, Path
-from spring_solver.state.network import Residual, bottleneck
+from spring_solver.state.network import bottleneck
 from spring_solver.state.sizes import Fit, Size
 
 NOISE = 1e-7  # shares of a rate or a capacity below this are rounding
@@ -92,7 +92,10 @@ def offers_at(
     inputs, own = (slot.inputs, slot.resources) if slot else ({}, {})
     price_before = slot.price if slot else draft.vacancy_price(key)
     load = sum(inputs.values())
-    free = _FreeAt(draft.residual, node, own)
+
+    def free(resource: str) -> float:
+        return max(0.0, draft.residual.get(("node", node, resource), 0.0) + own.get(resource, 0.0))
+
     for version in versions:
         fits = draft.network.fits(draft.service, key, version)
         if fits.are_cramped:
@@ -111,26 +114,15 @@ def offers_at(
             yield Offer(price / mbps + carriage, mbps, path, size, mbps < wanted)
 
 
-class _FreeAt(NamedTuple):
-    """What one instance can have of a node's resources."""
-
-    residual: Residual
-    node: str
-    own: Mapping[str, float]
-
-    def of(self, name: str) -> float:
-        return max(0.0, self.residual.get(("node", self.node, name), 0.0) + self.own.get(name, 0.0))
-
-
 def _most_taken(
-    fit: Fit, inputs: Mapping[str, float], input: str, wanted: float, free: _FreeAt
+    fit: Fit, inputs: Amounts, input: str, wanted: float, free: Callable[[str], float]
 ) -> tuple[float, Size]:
     """How much of `wanted` an instance takes on top of its inputs, and in which size."""
     load = sum(inputs.values())
 
     def taken(replicas: int, mbps: float) -> float:
         for name, demand in fit.level.demand.items():
-            residual, used, slope = free.of(name), demand(inputs, replicas), demand.slope(input)
+            residual, used, slope = free(name), demand(inputs, replicas), demand.slope(input)
             if used + slope * mbps > residual * (1 + NOISE):
                 mbps = max(0.0, (residual - used) / slope) if slope else 0.0
         return mbps if load + mbps >= fit.floor_mbps * replicas else 0.0
@@ -144,7 +136,7 @@ def _most_taken(
     for name, demand in fit.level.demand.items():
         slope = demand.slope(input)
         if each := demand.base + slope * fit.top_mbps:
-            full = min(full, (free.of(name) - demand(inputs, 0) + slope * load) / each)
+            full = min(full, (free(name) - demand(inputs, 0) + slope * load) / each)
     for count in (math.ceil(full), math.floor(full)):
         replicas = max(count, fit.size_for(load).replicas)
         if (more := taken(replicas, min(wanted, replicas * fit.top_mbps - load))) >= mbps:

@@ -78,7 +78,7 @@ def start_embedding(
     tiers = [Terms(churn=float(service.max_churn == 0)), *incumbent.tiers(service)]
     typical = typical_instance(incumbent, service)
     weights = blend(tiers, typical, step=1e-4)
-    draft = Draft(service, incumbent.network, incumbent.residual_without([service.name]), weights)
+    draft = Draft(incumbent, service, weights)
     if incumbent.scarcity and (size := weigh(incumbent.tiers(service)[0], typical)):
         draft.scarcity, draft.scarcity_weight = incumbent.scarcity, 1 / size
     embedding = Embedding(draft, guide, largest_first)
@@ -141,35 +141,42 @@ def restore(
 
 def _make_room(incumbent: Incumbent, service: Service, stop: Stop, may_move: bool) -> None:
     """From the mildest: drop what others can spare, move others, take from lower priorities."""
+
+    def grows(trial: Incumbent) -> bool:
+        replan(trial, service, stop)
+        return bool(shortage(trial.served(service), incumbent.served(service)))
+
     rivals = rivals_of(incumbent, service)
-    if idlers := [rival for rival in rivals if has_spare(rival, incumbent.overlays[rival.name])]:
-        trial = incumbent.fork()
-        for rival in idlers:
-            busy = _embed(trial, rival, trial.overlays[rival.name], {}, keep_idle=False)
-            trial.put({rival.name: busy})
-        _displace(incumbent, trial, service, idlers, stop)
+    idlers = [rival for rival in rivals if has_spare(rival, incumbent.overlays[rival.name])]
     outranked = [rival for rival in rivals if outranks(service, rival)]
     # Nobody loses traffic that a move would have saved, however long that takes.
-    for group in (rivals[:_RIVALS_MOVED] if may_move or outranked else [], outranked):
-        if group and incumbent.can_grow(service):
-            trial = incumbent.fork()
-            trial.put({rival.name: Overlay() for rival in group})
-            _displace(incumbent, trial, service, group, stop)
+    moving = rivals[:_RIVALS_MOVED] if may_move or outranked else []
+    for group in filter(None, (idlers, moving, outranked)):
+        if incumbent.can_grow(service) and (
+            trial := move_aside(incumbent, group, grows, only_spare=group is idlers)
+        ):
+            incumbent.offer({s.name: trial.overlays[s.name] for s in (service, *group)})
 
 
-def _displace(
+def move_aside(
     incumbent: Incumbent,
-    trial: Incumbent,
-    service: Service,
-    others: Sequence[Service],
-    stop: Stop,
-) -> None:
-    """Grow `service` in a trial where `others` have given way, then let them back in."""
-    replan(trial, service, stop)
-    if not shortage(trial.served(service), incumbent.served(service)):
-        return
-    restore(trial, by_precedence(others), incumbent.overlays)
-    incumbent.offer({s.name: trial.overlays[s.name] for s in (service, *others)})
+    rivals: Sequence[Service],
+    gains: Callable[[Incumbent], bool],
+    only_spare: bool = False,
+) -> Incumbent | None:
+    """A fork in which the rivals give up their room, `gains` takes its pick, and they come back.
+
+    It is None if `gains` says that the room did not help.
+    """
+    trial = incumbent.fork()
+    for rival in rivals:
+        own = trial.overlays[rival.name]
+        kept = _embed(trial, rival, own, {}, keep_idle=False) if only_spare else Overlay()
+        trial.put({rival.name: kept})
+    if not gains(trial):
+        return None
+    restore(trial, by_precedence(rivals), incumbent.overlays)
+    return trial
 
 
 def _has_gained(incumbent: Incumbent, service: Service) -> bool:

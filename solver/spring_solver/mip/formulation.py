@@ -10,8 +10,9 @@ from spring_solver.mip.service import ServiceModel
 from spring_solver.model import Service
 from spring_solver.model.overlay import CapacityKey, Overlay
 from spring_solver.scoring.objective import outranks
-from spring_solver.scoring.score import EXCESS_CHURN, FIRST_TIER, lost, tier, unserved
-from spring_solver.state.incumbent import Incumbent
+from spring_solver.scoring.score import EXCESS_CHURN, FIRST_TIER, Goal
+from spring_solver.state.incumbent import Incumbent, book
+from spring_solver.state.network import Residual
 
 
 class Formulation:
@@ -32,12 +33,11 @@ class Formulation:
         self.start = incumbent.score(self.current)
         self.goals = {goal: Sum() for goal in self.start}
         residual = incumbent.residual_without(self.current)
-        in_use: defaultdict[CapacityKey, float] = defaultdict(float)
+        in_use: Residual = {}
         for overlay in self.current.values():
-            for key, amount in overlay.usage.items():
-                in_use[key] += amount
-        for key, amount in in_use.items():
-            residual[key] = max(residual[key], amount)  # rounding must not rule out what runs now
+            book(in_use, overlay, -1)
+        # Rounding must not rule out what runs now.
+        residual |= {key: max(residual[key], amount) for key, amount in in_use.items()}
 
         ample = residual | dict.fromkeys(elastic, math.inf)
         short = [service for service in services if incumbent.can_grow(service)]
@@ -45,12 +45,7 @@ class Formulation:
         for service in services:
             may_lose = any(outranks(other, service) for other in short)
             floor = {} if may_lose else incumbent.floor(service)
-            current = self.current[service.name]
-            previous = service.previous if service.name in incumbent.prices_of_moving else None
-            splits = previous.splits if previous else {}
-            model = ServiceModel(
-                self.program, incumbent.network, ample, service, restriction, current, floor, splits
-            )
+            model = ServiceModel(self.program, incumbent, ample, service, restriction, floor)
             self.models.append(model)
             self._add_score(incumbent, model)
 
@@ -86,7 +81,7 @@ class Formulation:
 
     def _add_score(self, incumbent: Incumbent, model: ServiceModel) -> None:
         service, unit = model.service, model.unit
-        missing, taken = (self.goals[goal(service.priority)] for goal in (unserved, lost))
+        missing, taken = (self.goals[Goal(name, service.priority)] for name in ("unserved", "lost"))
         guaranteed = incumbent.guaranteed.get(service.name, {})
         for node, mbps in service.sources.items():
             missing.constant += mbps
@@ -100,10 +95,9 @@ class Formulation:
             self.goals[EXCESS_CHURN].add(self._positive_part(excess))
         for index, weights in enumerate(incumbent.tiers(service)):
             for term, expression in model.terms.items():
-                self.goals[tier(index)].add_sum(expression, getattr(weights, term))
-        self.goals[FIRST_TIER].add_sum(
-            model.moved, incumbent.prices_of_moving.get(service.name, 0.0)
-        )
+                self.goals[Goal("tier", index)].add_sum(expression, getattr(weights, term))
+        price_of_moving = incumbent.prices_of_moving.get(service.name, 0.0)
+        self.goals[FIRST_TIER].add_sum(model.moved, price_of_moving)
 
     def _positive_part(self, expression: Sum) -> Variable:
         part = self.program.variable()

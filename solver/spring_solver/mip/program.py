@@ -194,9 +194,8 @@ class Program:
         reason = answer.termination.reason
         is_proven = reason == result_pb2.TERMINATION_REASON_OPTIMAL
         has_values = is_proven or reason == result_pb2.TERMINATION_REASON_FEASIBLE
-        values = (
-            list(answer.solutions[0].primal_solution.variable_values.values) if has_values else None
-        )
+        best = answer.solutions[0].primal_solution if has_values else None
+        values = None if best is None else list(best.variable_values.values)
         is_bounded = has_values or reason == result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND
         bound = answer.termination.objective_bounds.dual_bound * unit if is_bounded else -math.inf
         return Result(values, bound, is_proven)

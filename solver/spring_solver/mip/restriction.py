@@ -1,30 +1,32 @@
 """Which choices a program leaves open."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
 
 from spring_solver.model import Arc, Service
-from spring_solver.model.overlay import InstanceKey, Overlay, Path
+from spring_solver.model.overlay import InstanceKey, Path
+from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import Network, Residual
 
 
-class Restriction(Protocol):
-    @property
-    def limits_links(self) -> bool:
-        """False leaves link capacity out, which gives a lower bound."""
+class Restriction(ABC):
+    limits_links = True  # False leaves link capacity out, which gives a lower bound.
 
+    @abstractmethod
     def is_open(self, service: Service, key: InstanceKey) -> bool:
         """Whether an instance may come or go here. Elsewhere, what there is stays."""
 
+    @abstractmethod
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]: ...
 
     def flows_freely(self, arc: Arc) -> bool:
         """Whether to model the arc as a flow on links, with no list of paths."""
+        return False
 
 
 @dataclass(frozen=True)
-class Everything:
+class Everything(Restriction):
     """Every placement and every routing.
 
     Without link capacity, a path counts only if none beats it in both length and price, and the
@@ -46,21 +48,18 @@ class Everything:
 
 
 @dataclass(frozen=True)
-class Neighbourhood:
+class Neighbourhood(Restriction):
     """Some sites of some services, on their present paths and a few short ones with room."""
 
-    network: Network
-    residual: Residual  # free without these services
-    free: Residual  # free with them
-    current: Mapping[str, Overlay]
+    incumbent: Incumbent
+    residual: Residual  # what would be free without these services
     keys: Mapping[str, set[InstanceKey]]
-    limits_links: bool = True
 
     def is_open(self, service: Service, key: InstanceKey) -> bool:
         return key in self.keys[service.name]
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
-        overlay = self.current[service.name]
+        network, overlay = self.incumbent.network, self.incumbent.overlays[service.name]
         edges = [e for e in overlay.edges if (e.tail, e.head, e.input) == arc.key]
         paths = dict.fromkeys(edge.path for edge in edges if edge.path[0] == origin)
         targets = {node for name, node in self.keys[service.name] if name == arc.head}
@@ -69,15 +68,12 @@ class Neighbourhood:
         asked = service.sources.get(origin, 0.0) if arc.tail == service.template.source.name else 0
         wide = max([asked, *(edge.rate_mbps for edge in edges)])
         # The second search goes around the links that are full now.
-        for residual, need in ((self.residual, wide / 10), (self.free, wide / 4)):
+        for residual, need in ((self.residual, wide / 10), (self.incumbent.free, wide / 4)):
             missing = set(targets)
-            for path in self.network.paths_from(origin, arc.max_delay_ms, residual, need):
+            for path in network.paths_from(origin, arc.max_delay_ms, residual, need):
                 if path[-1] in targets:
                     paths[path] = None
                     missing.discard(path[-1])
-                    if not missing and not self.network.has_link_prices:
+                    if not missing and not network.has_link_prices:
                         break
         return paths
-
-    def flows_freely(self, arc: Arc) -> bool:
-        return False

@@ -15,10 +15,11 @@ from spring_solver.mip.flows import Flows, Supply
 from spring_solver.mip.program import Program, Sum, Variable
 from spring_solver.mip.restriction import Restriction
 from spring_solver.model import Arc, Component, Level, Linear, Role, Service, Version
-from spring_solver.model.overlay import ArcKey, CapacityKey, Instance, InstanceKey, Outlet, Overlay
+from spring_solver.model.overlay import ArcKey, CapacityKey, Instance, InstanceKey, Overlay
 from spring_solver.scoring.objective import SAME
 from spring_solver.state.assembly import Decisions, assemble
-from spring_solver.state.network import Network, Residual
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.state.network import Residual
 from spring_solver.state.sizes import Fit, Fits, Size
 
 _LEAST_LOAD = 1e-4  # in units; a new instance must carry something
@@ -48,29 +49,24 @@ class ServiceModel:
     def __init__(
         self,
         program: Program,
-        network: Network,
+        incumbent: Incumbent,
         residual: Residual,
         service: Service,
         restriction: Restriction,
-        current: Overlay,
         floor: Mapping[str, float],
-        splits: Mapping[Outlet, Mapping[str, float]],
     ) -> None:
-        """`moved` is the traffic that departs from `splits`."""
-        self.service, self.floor = service, floor
-        self._program, self._network, self._residual, self._restriction = (
-            program,
-            network,
-            residual,
-            restriction,
-        )
+        self.service, self.floor, current = service, floor, incumbent.overlays[service.name]
+        self._program, self._network = program, incumbent.network
+        self._residual, self._restriction = residual, restriction
         rates = [mbps for mbps in service.sources.values() if mbps] or [1.0]
         self.unit = math.sqrt(min(rates) * max(rates))  # Mbit/s; keeps the solver's numbers near 1
         if max(rates) > 1e3 * min(rates):
             program.tolerance = 1e-9  # or a small source slips through a closed instance
         self.terms = {term: Sum() for term in ("cost", "time", "traffic", "churn")}
         self.terms["churn"].constant = len(service.previous_versions)
-        self.moved, self._splits = Sum(), splits
+        self.moved = Sum()  # the traffic that leaves its previous split, where that has a price
+        previous = service.previous if service.name in incumbent.prices_of_moving else None
+        self._splits = previous.splits if previous else {}
         self.usage: defaultdict[CapacityKey, Sum] = defaultdict(Sum)
         self.peak: defaultdict[CapacityKey, float] = defaultdict(float)  # bounds `usage`
         self.served: dict[str, Variable] = {}
@@ -118,7 +114,7 @@ class ServiceModel:
                 yield variable, (tail, path[0]), (head, path[-1])
 
     def _build(self) -> None:
-        template = self.service.template
+        template, unit = self.service.template, self.unit
         gains, bases = template.gains[template.source.name], defaultdict[str, float](float)
         for component in template.upstream_first:
             name = component.name
@@ -135,10 +131,8 @@ class ServiceModel:
                 for later, gain in template.gains[arc.head].items() if base else ():
                     bases[later] += gain * base * len(candidates)
                 supply = {
-                    node: Supply(
-                        outputs[node][arc.key], base / self.unit + slope * s.top, s.sources
-                    )
-                    for node, s in candidates.items()
+                    node: Supply(outputs[node][arc.key], base / unit + slope * c.top, c.sources)
+                    for node, c in candidates.items()
                 }
                 self._add_flows(arc, supply, self._at_most(sent, self.service.sources))
 
@@ -205,10 +199,8 @@ class ServiceModel:
         for node, mbps in sorted(self.service.sources.items()):
             if mbps and node in self._network.graph:
                 top = mbps / self.unit
-                served = self._program.variable(
-                    top, min(top, self.floor.get(node, 0.0) / self.unit)
-                )
-                self.served[node] = served
+                least = min(top, self.floor.get(node, 0.0) / self.unit)
+                served = self.served[node] = self._program.variable(top, least)
                 if self._running:
                     self._program.at_most(Sum({served: 1.0}).add_sum(self._running, -top))
                 candidate = _Candidate({component.name: Sum({served: 1.0})}, top, sources={node})
@@ -217,10 +209,8 @@ class ServiceModel:
     def _passive(self, component: Component, node: str, candidate: _Candidate) -> _Candidate:
         """A source, Fixed component or placeholder: it needs a binary only to send a base rate."""
         if any(arc.rate.base for arc in self.service.template.arcs_from[component.name]):
-            candidate.present = self._presence((component.name, node) in self._current)
-            self._bound_load(
-                _total(candidate.inputs), candidate.present, _LEAST_LOAD, candidate.top
-            )
+            present = candidate.present = self._presence((component.name, node) in self._current)
+            self._bound_load(_total(candidate.inputs), present, _LEAST_LOAD, candidate.top)
         return candidate
 
     def _deployable(
@@ -241,11 +231,11 @@ class ServiceModel:
         program.require(0.0 if is_open else 1.0, present, 1.0)
         if now:
             self._hint_size(options, now)
-        peaks: dict[str, float] = {}
+        peaks: defaultdict[str, float] = defaultdict(float)
         for option in options:
             for name, demand in option.fit.level.demand.items():
                 peak = demand.base * option.fit.replicas + demand.steepest * option.top * self.unit
-                peaks[name] = max(peak, peaks.get(name, 0.0))
+                peaks[name] = max(peak, peaks[name])
         for name, peak in peaks.items():
             self.peak["node", node, name] += peak
         return _Candidate(inputs, max((o.top for o in options), default=0.0), present, options)
@@ -315,9 +305,7 @@ class ServiceModel:
         now = min(arcs, key=lambda a: ((a.key, node) not in self._branches, a.rate({"": 1e-9})))
         for arc in arcs:
             taken = self._presence(arc is now and (component.name, node) in self._current)
-            shares = {
-                name: Sum({program.variable(candidate.top): 1.0}) for name in candidate.inputs
-            }
+            shares = {name: Sum({program.variable(candidate.top): 1.0}) for name in unassigned}
             self._bound_load(_total(shares), taken, 0.0, candidate.top)
             for name, share in shares.items():
                 unassigned[name].add_sum(share, -1.0)

@@ -27,6 +27,8 @@ class MissingServicesError(Exception):
 
 
 def background_of(problem: Problem) -> Background:
-    return next(
-        (overlay for overlay in problem.reserved if isinstance(overlay, Background)), Background()
-    )
+    return next((each for each in problem.reserved if isinstance(each, Background)), Background())
+
+
+def service_count(problem: Problem) -> int:
+    return len(problem.services) + len(background_of(problem).services)

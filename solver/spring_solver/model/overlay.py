@@ -12,9 +12,7 @@ VersionedKey = tuple[str, str, str]  # component, node, version
 ArcKey = tuple[str, str, str]  # tail, head, input
 Outlet = tuple[ArcKey, str]  # an arc, at the node where it starts
 Path = tuple[str, ...]
-CapacityKey = tuple[
-    Literal["node", "link"], str, str
-]  # ("node", name, resource), ("link", tail, head)
+CapacityKey = tuple[Literal["node", "link"], str, str]  # then node and resource, or tail and head
 
 
 @dataclass(frozen=True, slots=True)

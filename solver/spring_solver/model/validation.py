@@ -61,12 +61,9 @@ def problem_errors(problem: Problem) -> Iterator[FieldError]:
             *_numbers("sources", service.sources.values()),
             *_numbers("weights", vars(service.weights).values()),
             *_machine_errors("machines", (m for each in service.machines.values() for m in each)),
+            *(e for n in service.sources for e in _unknown("sources", n, problem.substrate)),
         ]
-        for node in service.sources:
-            if node not in problem.substrate.node:
-                errors.append(
-                    FieldError("sources", unknown_name("node", node, problem.substrate.node))
-                )
+
         yield from (FieldError(f"{service.name}: {error.field}", error.message) for error in errors)
 
 
@@ -81,12 +78,10 @@ def substrate_errors(substrate: Substrate) -> Iterator[FieldError]:
         where = f"links[{index}]"
         yield from _numbers(where, [link.bandwidth_mbps, link.delay_ms, link.cost_per_mbps])
         for end, name in (("from", link.tail), ("to", link.head)):
-            if name not in substrate.node:
-                yield FieldError(f"{where}.{end}", unknown_name("node", name, substrate.node))
+            yield from _unknown(f"{where}.{end}", name, substrate)
         if link.tail == link.head:
-            yield FieldError(
-                where, f"joins {link.tail!r} to itself; remove it, local traffic is free"
-            )
+            message = f"joins {link.tail!r} to itself; remove it, local traffic is free"
+            yield FieldError(where, message)
         elif not link.down:
             other = first_link.setdefault((link.tail, link.head), index)
             if link.bidirectional:
@@ -104,9 +99,8 @@ def template_errors(template: Template) -> Iterator[FieldError]:
     sources = [c.name for c in template.components if c.role == Role.SOURCE]
     if len(sources) != 1:
         found = ", ".join(sources) or "none"
-        yield FieldError(
-            "components", f"give exactly one component the role Source (found {found})"
-        )
+        message = f"give exactly one component the role Source (found {found})"
+        yield FieldError("components", message)
     for index, component in enumerate(template.components):
         yield from _component_errors(f"components[{index}]", component, template)
     arc_errors = list(_arc_errors(template))
@@ -118,21 +112,17 @@ def template_errors(template: Template) -> Iterator[FieldError]:
 def fixed_node_errors(template: Template, substrate: Substrate) -> Iterator[FieldError]:
     for index, component in enumerate(template.components):
         for position, node in enumerate(component.nodes):
-            if node not in substrate.node:
-                message = unknown_name("node", node, substrate.node)
-                yield FieldError(f"components[{index}].nodes[{position}]", message)
+            yield from _unknown(f"components[{index}].nodes[{position}]", node, substrate)
 
 
 def _component_errors(where: str, component: Component, template: Template) -> Iterator[FieldError]:
     name, role = component.name, component.role
     if role == Role.FUNCTION and not component.versions:
-        yield FieldError(
-            f"{where}.versions", f"give {name!r} at least one version, or another role"
-        )
+        message = f"give {name!r} at least one version, or another role"
+        yield FieldError(f"{where}.versions", message)
     if role in (Role.SOURCE, Role.FIXED) and component.versions:
-        yield FieldError(
-            f"{where}.versions", f"a {role} component is not deployed; remove its versions"
-        )
+        message = f"a {role} component is not deployed; remove its versions"
+        yield FieldError(f"{where}.versions", message)
     if role == Role.FIXED and not component.nodes:
         yield FieldError(f"{where}.nodes", f"list the nodes where {name!r} is")
     if role != Role.FIXED and component.nodes:
@@ -173,13 +163,11 @@ def _arc_errors(template: Template) -> Iterator[FieldError]:
         where = f"arcs[{index}]"
         for end, name in (("from", arc.tail), ("to", arc.head)):
             if name not in template.component:
-                yield FieldError(
-                    f"{where}.{end}", unknown_name("component", name, template.component)
-                )
+                message = unknown_name("component", name, template.component)
+                yield FieldError(f"{where}.{end}", message)
             elif end == "to" and template.component[name].role == Role.SOURCE:
-                yield FieldError(
-                    f"{where}.to", f"the Source {name!r} has no input; remove this arc"
-                )
+                message = f"the Source {name!r} has no input; remove this arc"
+                yield FieldError(f"{where}.to", message)
         if arc.key in seen:
             yield FieldError(where, "repeats an earlier arc; remove it, or give it another input")
         seen.add(arc.key)
@@ -193,9 +181,8 @@ def _shape_errors(template: Template) -> Iterator[FieldError]:
         template.upstream_first  # noqa: B018 - sorting is the cheapest test for a cycle
     except nx.NetworkXUnfeasible:
         names = [edge[0] for edge in nx.find_cycle(template.graph)]
-        yield FieldError(
-            "arcs", f"{' -> '.join([*names, names[0]])} is a cycle; remove one of its arcs"
-        )
+        message = f"{' -> '.join([*names, names[0]])} is a cycle; remove one of its arcs"
+        yield FieldError("arcs", message)
         return
     fed = {arc.head for arc in template.arcs}
     unfed = [
@@ -205,9 +192,13 @@ def _shape_errors(template: Template) -> Iterator[FieldError]:
     ]
     yield from unfed
     if not unfed and template.feeders and not nx.is_weakly_connected(template.graph):
-        yield FieldError(
-            "arcs", "some components are not connected to the Source; add arcs to them"
-        )
+        message = "some components are not connected to the Source; add arcs to them"
+        yield FieldError("arcs", message)
+
+
+def _unknown(where: str, node: str, substrate: Substrate) -> Iterator[FieldError]:
+    if node not in substrate.node:
+        yield FieldError(where, unknown_name("node", node, substrate.node))
 
 
 def _inputs(template: Template, name: str) -> set[str]:
@@ -235,9 +226,6 @@ def _numbers(where: str, numbers: Iterable[float]) -> list[FieldError]:
 
 
 def _repeats(where: str, names: Sequence[str]) -> Iterator[FieldError]:
-    if len(set(names)) < len(names):
-        for name, count in Counter(names).items():
-            if count > 1:
-                yield FieldError(
-                    where, f"{count} entries are named {name!r}; give each its own name"
-                )
+    for name, count in Counter(names).items():
+        if count > 1:
+            yield FieldError(where, f"{count} entries are named {name!r}; give each its own name")

@@ -4,21 +4,23 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.schedule import typical_instance
 from spring_solver.model import Role, Service
 from spring_solver.model.overlay import CapacityKey, Edge, InstanceKey, Overlay
-from spring_solver.protection.routing import Routing
+from spring_solver.protection.routes import Routes
+from spring_solver.protection.routing import Routing, routing_of
 from spring_solver.protection.scenarios import Intake, Layout, Scenarios
-from spring_solver.protection.sizing import Option, Sizer
+from spring_solver.protection.sizing import Option, Sizer, Sizes
 from spring_solver.scoring.objective import SAME, blend, churn_between, price_of_moving, weigh
 from spring_solver.state.assembly import rounded, sized_instance
 from spring_solver.state.incumbent import OVERDRAFT, Incumbent
 from spring_solver.state.network import links_of
 from spring_solver.state.splits import moved_between
 
+Failure = tuple[InstanceKey, str]  # an instance, and the node whose failure harms it
 _LATER_TIER = 1e-4  # the weight of each tier, relative to the one before
 
 
@@ -26,10 +28,10 @@ _LATER_TIER = 1e-4  # the weight of each tier, relative to the one before
 class Assessment:
     layout: Layout
     scenarios: Scenarios
-    sizes: Mapping[str, Mapping[InstanceKey, Option]]  # by node
-    on_links: Mapping[CapacityKey, float]
-    cut_off: Mapping[tuple[InstanceKey, str], float]  # Mbit/s, by source and failed node
-    overloads: Mapping[tuple[InstanceKey, str], float]  # Mbit/s, by instance and failed node
+    sizes: Mapping[str, Sizes]  # by node
+    on_links: dict[CapacityKey, float]
+    cut_off: Mapping[Failure, float]  # Mbit/s, by source and failed node
+    overloads: Mapping[Failure, float]  # Mbit/s, by instance and failed node
     excess_churn: int
     price: float  # in units of the first tier
 
@@ -82,10 +84,9 @@ class Assessor:
         weights = blend(tiers, typical, _LATER_TIER, first_share=unit)
         if is_thrifty:
             weights = replace(weights, churn=weights.churn + unit / _LATER_TIER)
-        self.pricing = Draft(
-            service, self.network, incumbent.residual_without([service.name]), weights
-        )
-        self.sizer = Sizer(self.pricing)
+        self.pricing = Draft(incumbent, service, weights)
+        self.sizer, self.routes = Sizer(self.pricing), Routes(self.pricing)
+        self.present = routing_of(service, self.network, incumbent.overlays[service.name])
         source, feeders = template.source.name, {feeder.name for feeder in template.feeders}
         self.sources = {(source, n): mbps for n, mbps in incumbent.served(service).items()}
         self._roots: dict[InstanceKey, Mapping[str, float]] = {
@@ -96,9 +97,7 @@ class Assessor:
         fixed = (set(c.nodes) for c in template.components if c.role == Role.FIXED)
         self._exempt = {node for nodes in fixed if len(nodes) == 1 for node in nodes}
         self._idle_sizes = dict(self._each_idle_size())
-        self._prices_of_moving = [
-            price_of_moving(incumbent.problem, service, c) for c in (False, True)
-        ]
+        self._price_of_moving = cache(partial(price_of_moving, incumbent.problem, service))
 
     def assess(self, routing: Routing) -> Assessment | None:
         """None if the present traffic does not fit."""
@@ -123,7 +122,7 @@ class Assessor:
         churn = churn_between(before, {key: o.size.version.name for key, o in options.items()})
         price += sum(option.price for option in options.values())
         price += self.pricing.weights.churn * len(before.keys() - options.keys())
-        if price_of_a_move := self._prices_of_moving[bool(churn)]:
+        if price_of_a_move := self._price_of_moving(bool(churn)):
             price += price_of_a_move * self._moved_mbps(layout.routing, scenarios)
         cut_off = {
             (key, failed): mbps
@@ -131,19 +130,16 @@ class Assessor:
             for failed in scenarios.critical[key]
             if failed != key[1]
         }
-        limit = churn if self.service.max_churn is None else self.service.max_churn
+        excess = 0 if self.service.max_churn is None else max(0, churn - self.service.max_churn)
         overloads = dict(_overloads(options, scenarios))
-        return Assessment(
-            layout, scenarios, sizes, on_links, cut_off, overloads, max(0, churn - limit), price
-        )
+        return Assessment(layout, scenarios, sizes, on_links, cut_off, overloads, excess, price)
 
     def _each_idle_size(self) -> Iterator[tuple[InstanceKey, Option]]:
         """Of the previous instances that could stay without traffic."""
         for key, running in self.service.previous_versions.items():
             if key[0] in self.service.template.component and key[1] in self.network.graph:
-                same = (
-                    o for o in self.sizer.options(key, {}, 0.0) if o.size.version.name == running
-                )
+                idle = self.sizer.options(key, {}, 0.0)
+                same = (option for option in idle if option.size.version.name == running)
                 if option := self.sizer.first_fitting(same, key[1]):
                     yield key, option
 
@@ -160,9 +156,7 @@ class Assessor:
             kept = max(kept, len(unused) - max(0, self.service.max_churn - needed))
         return unused[:kept]
 
-    def _sizes(
-        self, layout: Layout, scenarios: Scenarios
-    ) -> dict[str, dict[InstanceKey, Option]] | None:
+    def _sizes(self, layout: Layout, scenarios: Scenarios) -> dict[str, Sizes] | None:
         """Takes out of the layout the idle instances that find no room."""
         intakes: defaultdict[str, dict[InstanceKey, Intake]] = defaultdict(dict)
         for key, intake in scenarios.intakes.items():
@@ -194,9 +188,7 @@ class Assessor:
         return moved
 
 
-def _overloads(
-    options: Mapping[InstanceKey, Option], scenarios: Scenarios
-) -> Iterator[tuple[tuple[InstanceKey, str], float]]:
+def _overloads(options: Sizes, scenarios: Scenarios) -> Iterator[tuple[Failure, float]]:
     for key, option in options.items():
         intake = scenarios.intakes[key]
         for failed in intake.shifts if intake.peak > option.mbps else ():

@@ -14,7 +14,6 @@ from typing import NamedTuple
 from spring_solver.model import Arc, Role
 from spring_solver.model.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment, Assessor
-from spring_solver.protection.routes import Routes
 from spring_solver.protection.routing import Hops, Routing
 from spring_solver.protection.scenarios import Intake, arcs_to_route
 from spring_solver.scoring.objective import SAME
@@ -38,19 +37,16 @@ class Chains:
     def __init__(
         self,
         assessor: Assessor,
-        routes: Routes,
         current: Assessment,
         failed: str | None,
         choice: Choice,
         banned: Collection[InstanceKey],
     ) -> None:
-        self._assessor, self._routes, self._current = assessor, routes, current
+        self._assessor, self._routes, self._current = assessor, assessor.routes, current
         self._failed, self._choice, self._banned = failed, choice, banned
         self._template, self._scenarios = assessor.service.template, current.scenarios
         self._nodes: dict[str, list[str]] = {name: [] for name in self._template.component}
-        for name, node in dict.fromkeys(
-            (*current.layout.instances, *assessor.service.previous_versions)
-        ):
+        for name, node in (*current.layout.instances, *assessor.service.previous_versions):
             self._nodes.get(name, []).append(node)
         self._received: dict[tuple[InstanceKey, str], dict[float, Extension | None]] = {}
         self._rates_left = _MOST_RATES
@@ -98,9 +94,8 @@ class Chains:
         option = sizer.first_fitting(sizer.options(key, inputs, needed), key[1], *beside)
         if not option:
             return math.inf
-        return option.price - (
-            present.price if present else self._assessor.pricing.vacancy_price(key)
-        )
+        before = present.price if present else self._assessor.pricing.vacancy_price(key)
+        return option.price - before
 
     def _onward(
         self, key: InstanceKey, more: Mapping[str, float], arcs: Sequence[Arc]
@@ -174,12 +169,8 @@ class Chains:
         around, present = self._routes.around(arc, origin), self._scenarios.intakes
         tried = dict.fromkeys(chain(self._nodes[arc.head], [origin], self._choice(around)))
         nodes = [node for node in tried if node in around and node not in taken]
-        nodes.sort(
-            key=lambda n: (
-                self._growth((arc.head, n), arc.input, mbps),
-                (arc.head, n) not in present,
-            )
-        )
+        nodes.sort(key=lambda node: (arc.head, node) not in present)
+        nodes.sort(key=lambda node: self._growth((arc.head, node), arc.input, mbps))
         paths: Iterable[Path] = map(around.__getitem__, nodes)
         if self._failed is None and mbps:
             paths = self._routes.with_room(arc, origin, nodes, mbps, self._current.on_links)

@@ -6,7 +6,7 @@ from itertools import islice
 from spring_solver.model.overlay import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment
 from spring_solver.protection.repair import Repair
-from spring_solver.protection.routing import Hops, Routing, receiver, sender
+from spring_solver.protection.routing import Hops, Routing, receiver, receivers, sender
 
 _NEAR = 50  # nodes, among which a move draws
 _DRAWN = 3
@@ -14,7 +14,7 @@ _DRAWN = 3
 
 class Moves:
     def __init__(self, repair: Repair) -> None:
-        self._repair, self._rng, self._routes = repair, repair.rng, repair.routes
+        self._repair, self._rng, self._routes = repair, repair.rng, repair.assessor.routes
         self._arcs = {arc.key: arc for arc in repair.assessor.service.template.arcs}
         self._kinds = {
             self._drop_standbys: 3,
@@ -31,9 +31,8 @@ class Moves:
             return None
         repair, rng = self._repair, self._rng
         outlet = self._focus(current)
-        drawn = {
-            node for _, node in current.layout.instances if rng.random() < 6 / len(current.routing)
-        }
+        odds = 2 * _DRAWN / len(current.routing)
+        drawn = {node for _, node in current.layout.instances if rng.random() < odds}
         drawn.update(self._near(outlet) for _ in range(_DRAWN))
         drawn.update(self._near(self._focus(current)) for _ in range(_DRAWN))
 
@@ -124,9 +123,7 @@ class Moves:
 
     def _shift_share(self, current: Assessment, outlet: Outlet) -> Routing:
         dues = current.scenarios.dues
-        splits = [
-            each for each, hops in current.routing.items() if dues[each] and len(hops.active) > 1
-        ]
+        splits = [o for o, hops in current.routing.items() if dues[o] and len(hops.active) > 1]
         hops = current.routing[outlet := self._rng.choice(splits or [outlet])]
         path = self._rng.choice(list(hops.active))
         changed = {path: hops.active[path] * 2 ** self._rng.gauss(0, 0.7)}
@@ -137,7 +134,4 @@ class Moves:
         key = receiver(outlet, self._rng.choice(current.routing[outlet].paths))
         if self._rng.random() < 0.5:
             return {key}
-        receivers = {
-            receiver(o, path) for o, hops in current.routing.items() for path in hops.paths
-        }
-        return {each for each in receivers if each[1] == key[1]}
+        return {each for each in receivers(current.routing) if each[1] == key[1]}

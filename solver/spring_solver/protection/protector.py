@@ -5,15 +5,14 @@ import math
 import random
 from collections.abc import Iterator, Sequence
 
-from spring_solver.greedy.schedule import along, by_precedence, restore
+from spring_solver.greedy.schedule import along, by_precedence, move_aside
 from spring_solver.model import Service
 from spring_solver.model.overlay import Overlay
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.improvement import Moves
 from spring_solver.protection.repair import Repair
-from spring_solver.protection.routes import Routes
 from spring_solver.protection.routing import Routing, routing_of, with_standbys_of
-from spring_solver.scoring.objective import first_difference, price_of_moving, shortage
+from spring_solver.scoring.objective import shortage
 from spring_solver.scoring.score import EXCESS_CHURN
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.rivalry import chief_rivals
@@ -44,8 +43,8 @@ class Protector:
             incumbent = self._incumbent
             self._before_renewal[service.name] = incumbent.overlays[service.name]
             repair = self._repair_for(incumbent, service, is_thrifty=True)
-            found = next(self._starts(incumbent, service, repair), None)
-            _offer(incumbent, service, [service.previous, found.overlay() if found else None])
+            found = next(self._starts(incumbent, repair), None)
+            _offer(incumbent, service, service.previous, found.overlay() if found else None)
 
     def finish(self, stop: Stop | None) -> None:
         """Protects all that may change and, with a `stop`, makes that cheaper until then."""
@@ -86,7 +85,7 @@ class Protector:
         ends with `saving`."""
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
         best, is_cut_short = None, False
-        for found in self._starts(incumbent, service, repair):
+        for found in self._starts(incumbent, repair):
             for safer in repair.steps(found):
                 found, self._has_gained = safer, True
             if not best:  # later starts are only tried for a better price
@@ -95,13 +94,12 @@ class Protector:
             best = found if not best or found.beats(best) else best
             if self._is_late() or (saving.is_due and not best.exposed_mbps):
                 break
-        _offer(incumbent, service, [service.previous, best.overlay() if best else None])
+        _offer(incumbent, service, service.previous, best.overlay() if best else None)
         return not is_cut_short
 
-    def _starts(
-        self, incumbent: Incumbent, service: Service, repair: Repair
-    ) -> Iterator[Assessment]:
+    def _starts(self, incumbent: Incumbent, repair: Repair) -> Iterator[Assessment]:
         """The calmest first: as it was, grown or shrunk along that, and as it is planned anew."""
+        service = repair.assessor.service
 
         def routings() -> Iterator[Routing]:
             network, current = incumbent.network, incumbent.overlays[service.name]
@@ -124,22 +122,19 @@ class Protector:
         """For one that stays exposed, as its active hops may be in the way."""
         incumbent = self._incumbent
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
-        best = repair.routed(
-            routing_of(service, incumbent.network, incumbent.overlays[service.name])
-        )
+        best = repair.routed(repair.assessor.present)
         moves = Moves(repair)
         for _ in range(_MOVES_WHEN_EXPOSED):
             if best and best.exposed_mbps and not stop.is_due:
                 best = moves.neighbour(best, allowance=-1e-9) or best
-        _offer(incumbent, service, [best.overlay() if best else None])
+        _offer(incumbent, service, best.overlay() if best else None)
 
     def _improve(self, service: Service, stop: Stop) -> None:
         incumbent, budget = self._incumbent, stop.seconds_left
         if budget <= 0:
             return
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn == 0)
-        overlay = incumbent.overlays[service.name]
-        if not (best := repair.routed(routing_of(service, incumbent.network, overlay))):
+        if not (best := repair.routed(repair.assessor.present)):
             return
         count = _MOVES_PER_OUTLET * len(best.routing)
         count = min(count, _MOVES_PER_ITERATION * (stop.iterations or count))
@@ -151,92 +146,51 @@ class Protector:
             current = moves.neighbour(current, _ALLOWANCE * left * self._rng.random()) or current
             best = current if current.beats(best) else best
         best = repair.pruned(best, self._stop)
-        _offer(incumbent, service, [best.overlay()])
+        _offer(incumbent, service, best.overlay())
 
     def _make_room(self, service: Service, stop: Stop) -> None:
         """Moves rivals aside. Those that this would harm stay, and the rest are tried again."""
         incumbent = self._incumbent
+
+        def gets_safer(trial: Incumbent) -> bool:
+            self._protect(trial, service, stop)
+            return _is_safer(trial, incumbent, [service])
+
         rivals = by_precedence(chief_rivals(incumbent, service))
-        while rivals and (trial := self._put_first(service, rivals, stop)):
-            involved = [service, *rivals]
-            is_safer = _is_less(_exposure(trial, involved), _exposure(incumbent, involved))
-            harmed = [rival for rival in rivals if _is_harmed(rival, trial, incumbent)]
-            if is_safer and not harmed:
+        while rivals and (trial := move_aside(incumbent, rivals, gets_safer)):
+            moved = [r for r in rivals if trial.overlays[r.name] is not incumbent.overlays[r.name]]
+            for rival in moved:
+                if rival.survives_node_failure:
+                    self._protect(trial, rival, stop)
+            harmed = [rival for rival in moved if _is_harmed(rival, trial, incumbent)]
+            if not harmed and _is_safer(trial, incumbent, [service, *rivals]):
                 incumbent.adopt(trial)
                 return
-            staying = harmed or [rival for rival in rivals if _is_moved(rival, trial, incumbent)]
-            if not staying or self._is_late():
+            if not moved or self._is_late():
                 return
-            rivals = [rival for rival in rivals if rival not in staying]
-
-    def _put_first(self, service: Service, rivals: list[Service], stop: Stop) -> Incumbent | None:
-        """A trial in which it is protected before its rivals come back, if that helps it."""
-        incumbent, trial = self._incumbent, self._incumbent.fork()
-        trial.put({rival.name: Overlay() for rival in rivals})
-        self._protect(trial, service, stop)
-        if not _is_less(_exposure(trial, [service]), _exposure(incumbent, [service])):
-            return None
-        restore(trial, rivals, incumbent.overlays)
-        for rival in rivals:
-            if rival.survives_node_failure and _is_moved(rival, trial, incumbent):
-                self._protect(trial, rival, stop)
-        return trial
+            rivals = [rival for rival in rivals if rival not in (harmed or moved)]
 
     def _repair_for(self, incumbent: Incumbent, service: Service, is_thrifty: bool) -> Repair:
-        assessor = Assessor(incumbent, service, is_thrifty)
-        pricing = assessor.pricing
-        routes = Routes(service, incumbent.network, pricing.weights, pricing.residual)
         tries = itertools.count(1)
 
         def gives_up() -> bool:
             return self._stop.is_due and (self._has_gained or next(tries) > _LATE_TRIES)
 
-        return Repair(assessor, routes, self._rng, gives_up)
+        return Repair(Assessor(incumbent, service, is_thrifty), self._rng, gives_up)
 
 
-def _offer(incumbent: Incumbent, service: Service, overlays: Sequence[Overlay | None]) -> None:
-    """Takes each that serves as much, and is less exposed or else better."""
-
-    def standing(overlay: Overlay) -> list[float]:
-        trial = incumbent.fork()
-        has_churn = overlay.versions != service.previous_versions
-        trial.prices_of_moving = {name: price_of_moving(incumbent.problem, service, has_churn)}
-        score = trial.score({name: overlay})
-        exposed = sum(unprotected(service, overlay).values())
-        return [exposed, score[EXCESS_CHURN], *score.tiers, sum(overlay.replicas.values())]
-
-    name = service.name
+def _offer(incumbent: Incumbent, service: Service, *overlays: Overlay | None) -> None:
     for overlay in filter(None, overlays):
-        current = incumbent.overlays[name]
-        if overlay is current or shortage(current.entering, overlay.entering):
-            continue
-        if incumbent.is_valid({name: overlay}):
-            ours, theirs = standing(overlay), standing(current)
-            # The previous one wins a tie, so that nothing is rewritten for nothing.
-            wins_tie = overlay is service.previous
-            if _is_less(ours, theirs) or (wins_tie and not _is_less(theirs, ours)):
-                incumbent.put({name: overlay})
+        incumbent.offer({service.name: overlay}, protecting=True)
 
 
-def _exposure(incumbent: Incumbent, services: Sequence[Service]) -> list[float]:
-    """In Mbit/s, by falling priority."""
-    totals = dict.fromkeys(sorted({s.priority for s in services}, reverse=True), 0.0)
-    for service in (each for each in services if each.survives_node_failure):
-        at_risk = unprotected(service, incumbent.overlays[service.name])
-        totals[service.priority] += sum(at_risk.values())
-    return list(totals.values())
-
-
-def _is_moved(rival: Service, trial: Incumbent, incumbent: Incumbent) -> bool:
-    return trial.overlays[rival.name] is not incumbent.overlays[rival.name]
+def _is_safer(trial: Incumbent, incumbent: Incumbent, services: Sequence[Service]) -> bool:
+    names = [service.name for service in services]
+    after, before = (each.score_of(names, protecting=True) for each in (trial, incumbent))
+    return after.before(EXCESS_CHURN).compared_to(before) < 0
 
 
 def _is_harmed(rival: Service, trial: Incumbent, incumbent: Incumbent) -> bool:
     """Whether it serves less, or goes further beyond the churn that it is allowed."""
     after, before = (each.score_of([rival.name])[EXCESS_CHURN] for each in (trial, incumbent))
     return after > before or bool(shortage(incumbent.served(rival), trial.served(rival)))
-
-
-def _is_less(ours: Sequence[float], theirs: Sequence[float]) -> bool:
-    difference = first_difference(ours, theirs)
-    return difference is not None and difference[1] < 0

@@ -4,34 +4,26 @@ A source that a failure cuts off gets standbys. An instance that one overloads g
 """
 
 import random
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from itertools import islice
 
-from spring_solver.model.overlay import InstanceKey, Outlet, Path
-from spring_solver.protection.assessment import Assessment, Assessor
+from spring_solver.model.overlay import InstanceKey, Outlet
+from spring_solver.protection.assessment import Assessment, Assessor, Failure
 from spring_solver.protection.chains import Chains, Choice
-from spring_solver.protection.routes import Routes
-from spring_solver.protection.routing import Hops, Routing, receiver, sender
+from spring_solver.protection.routing import Hops, Routing, receiver, receivers, sender
 from spring_solver.stop import Stop
 
-_NEAREST = 12  # nodes that are tried at first for each hop
-_NEAREST_AT_MOST = 100
+# Each hop first tries the 12 nearest nodes, and then the 100 nearest.
+_CHOICES: list[Choice] = [lambda paths: islice(paths, 12), lambda paths: islice(paths, 100)]
 _TRIES = 4  # of one step, each without a site of the chain before
-
-
-def nearest(count: int) -> Choice:
-    def choose(paths: Mapping[str, Path]) -> Iterable[str]:
-        return islice(paths, count)
-
-    return choose
 
 
 class Repair:
     def __init__(
-        self, assessor: Assessor, routes: Routes, rng: random.Random, gives_up: Callable[[], bool]
+        self, assessor: Assessor, rng: random.Random, gives_up: Callable[[], bool]
     ) -> None:
-        self.assessor, self.routes, self.rng, self._gives_up = assessor, routes, rng, gives_up
-        self.choices = [nearest(_NEAREST), nearest(_NEAREST_AT_MOST)]  # the next if one fails
+        self.assessor, self.rng, self._gives_up = assessor, rng, gives_up
+        self.choices = list(_CHOICES)  # the next if one fails
         self.banned: Collection[InstanceKey] = ()
         self._arcs = {arc.key: arc for arc in assessor.service.template.arcs}
 
@@ -44,7 +36,7 @@ class Repair:
 
     def steps(self, current: Assessment) -> Iterator[Assessment]:
         """Each is less exposed than the one before."""
-        hopeless: set[tuple[InstanceKey, str]] = set()
+        hopeless: set[Failure] = set()
         while errors := current.cut_off.keys() - hopeless or current.overloads.keys() - hopeless:
             if self._gives_up():
                 return
@@ -69,7 +61,7 @@ class Repair:
     ) -> Iterator[Assessment]:
         banned, choices = set(self.banned), list(self.choices)
         for _ in range(_TRIES):
-            chains = Chains(self.assessor, self.routes, current, failed, choices[0], banned)
+            chains = Chains(self.assessor, current, failed, choices[0], banned)
             if not (extension := chains.for_sender(key)):
                 if not (choices := choices[1:]):
                     return
@@ -78,9 +70,7 @@ class Repair:
             if found and len(found.layout.unrouted) < max(1, len(current.layout.unrouted)):
                 yield found
             # Its parts fit one by one, so they must be in each other's way.
-            added = {
-                receiver(outlet, p) for outlet, hops in extension.hops.items() for p in hops.paths
-            }
+            added = receivers(extension.hops)
             if not (new := sorted(added - current.layout.arcs.keys()) or sorted(added)):
                 return
             banned.add(self.rng.choice(new))
@@ -100,7 +90,7 @@ class Repair:
         shift = scenarios.intakes[sender(outlet)].shifts.get(failed, {})
         mbps = (scenarios.dues[outlet] + arc.rate(shift, 0)) / (len(in_use) + 1)
         for choice in self.choices:
-            chains = Chains(self.assessor, self.routes, current, failed, choice, self.banned)
+            chains = Chains(self.assessor, current, failed, choice, self.banned)
             if more := chains.one_more_hop(arc, outlet[1], mbps):
                 path, behind = more
                 # A standby would get nothing while an active hop is live.
@@ -115,8 +105,7 @@ class Repair:
         scenarios, fed = current.scenarios, {key}
         for outlet in reversed(current.routing):
             is_reachable = failed not in scenarios.critical[sender(outlet)]
-            if is_reachable and any(
-                receiver(outlet, p) in fed for p in scenarios.shares(outlet, failed)
-            ):
+            paths = scenarios.shares(outlet, failed) if is_reachable else ()
+            if any(receiver(outlet, path) in fed for path in paths):
                 fed.add(sender(outlet))
                 yield outlet

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from spring_solver.model import Arc, Service, Terms
-from spring_solver.model.overlay import ArcKey, CapacityKey, Path
-from spring_solver.state.network import Network, Residual, links_of
+from spring_solver.greedy.draft import Draft
+from spring_solver.model import Arc
+from spring_solver.model.overlay import ArcKey, Path
+from spring_solver.state.network import Residual, links_of
 
 
 class Routes:
-    def __init__(
-        self, service: Service, network: Network, weights: Terms, residual: Residual
-    ) -> None:
-        self.residual = residual
-        self._service, self._network, self._weights = service, network, weights
+    def __init__(self, pricing: Draft) -> None:
+        self._pricing, self._network = pricing, pricing.network
         self._paths: dict[tuple[ArcKey, str], Mapping[str, Path]] = {}
         self._may_run: dict[tuple[str, str], bool] = {}
 
@@ -24,15 +22,10 @@ class Routes:
         return self._paths[arc.key, origin]
 
     def with_room(
-        self,
-        arc: Arc,
-        origin: str,
-        nodes: Iterable[str],
-        mbps: float,
-        taken: Mapping[CapacityKey, float],
+        self, arc: Arc, origin: str, nodes: Iterable[str], mbps: float, taken: Residual
     ) -> Iterator[Path]:
         """To those of `nodes` that `mbps` can get to, beside what is `taken` of the links."""
-        usual, residual, detours = self.around(arc, origin), self.residual, None
+        usual, residual, detours = self.around(arc, origin), self._pricing.residual, None
         for node in nodes:
             if all(residual[link] - taken.get(link, 0.0) >= mbps for link in links_of(usual[node])):
                 yield usual[node]
@@ -45,12 +38,12 @@ class Routes:
                 yield detours[node]
 
     def _cheapest(self, arc: Arc, paths: Iterable[Path]) -> dict[str, Path]:
-        network, weights, best = self._network, self._weights, dict[str, Path]()
-        head = self._service.template.component[arc.head]
+        network, weights, best = self._network, self._pricing.weights, dict[str, Path]()
+        head = self._pricing.service.template.component[arc.head]
         for path in paths:
             key = arc.head, path[-1]
             if key not in self._may_run:
-                self._may_run[key] = network.may_run(self._service, head, path[-1])
+                self._may_run[key] = network.may_run(self._pricing.service, head, path[-1])
             if self._may_run[key] and (
                 path[-1] not in best
                 or network.carriage(path, weights) < network.carriage(best[path[-1]], weights)

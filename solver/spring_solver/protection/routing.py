@@ -52,6 +52,10 @@ def receiver(outlet: Outlet, path: Path) -> InstanceKey:
     return outlet[0][1], path[-1]
 
 
+def receivers(routing: Mapping[Outlet, Hops]) -> set[InstanceKey]:
+    return {receiver(outlet, path) for outlet, hops in routing.items() for path in hops.paths}
+
+
 def routing_of(service: Service, network: Network, overlay: Overlay) -> Routing:
     """Its edges, as far as the template and the substrate still allow them."""
     template = service.template

@@ -98,9 +98,7 @@ class Scenarios:
         for key in reversed(layout.instances):
             critical = _NO_NODES if key[1] in exempt else frozenset(key[1:])
             for arc in layout.arcs[key]:
-                heads = (
-                    self.critical[arc.head, p[-1]] for p in self._routing[arc.key, key[1]].paths
-                )
+                heads = (self.critical[arc.head, n] for n in self._routing[arc.key, key[1]].nodes)
                 critical |= frozenset.intersection(*heads)
             self.critical[key] = critical
         for key in layout.instances:
@@ -111,11 +109,9 @@ class Scenarios:
         """How a live sender splits its traffic. Empty if no hop is live."""
         hops, head, critical = self._routing[outlet], outlet[0][1], self.critical
         if self.dues[outlet]:
-            reachable = {
-                p: s for p, s in hops.active.items() if failed not in critical[head, p[-1]]
-            }
-            if total := sum(reachable.values()):
-                return {path: share / total for path, share in reachable.items()}
+            left = {p: s for p, s in hops.active.items() if failed not in critical[head, p[-1]]}
+            if total := sum(left.values()):
+                return {path: share / total for path, share in left.items()}
         paths = [path for path in hops.paths if failed not in critical[head, path[-1]]]
         return {path: 1 / len(paths) for path in paths}
 

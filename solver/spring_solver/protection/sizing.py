@@ -22,15 +22,16 @@ class Option(NamedTuple):
     resources: Mapping[str, float]
 
 
+Sizes = dict[InstanceKey, Option]
+
+
 class Sizer:
     def __init__(self, pricing: Draft) -> None:
         """`pricing` is an empty draft, for its prices and its room."""
         self._pricing, self._service, self._network = pricing, pricing.service, pricing.network
-        self._options: dict[object, Sequence[Option]] = {}
+        self._options: dict[object, list[Option]] = {}
 
-    def options(
-        self, key: InstanceKey, inputs: Mapping[str, float], mbps: float
-    ) -> Sequence[Option]:
+    def options(self, key: InstanceKey, inputs: Mapping[str, float], mbps: float) -> list[Option]:
         """For an instance that gets `inputs` and is ready for `mbps`, the cheapest first."""
         query = key, mbps, *inputs.items()
         if (known := self._options.get(query)) is None:
@@ -57,9 +58,7 @@ class Sizer:
     def first_fitting(self, options: Iterable[Option], node: str, *beside: Option) -> Option | None:
         return next((each for each in options if not self.lacking(node, (each, *beside))), None)
 
-    def on_node(
-        self, node: str, intakes: Mapping[InstanceKey, Intake]
-    ) -> dict[InstanceKey, Option] | None:
+    def on_node(self, node: str, intakes: Mapping[InstanceKey, Intake]) -> Sizes | None:
         """For their peaks, or as near as there is room for. None if their loads do not fit."""
         peaks = {key: max(each.peak, 0.0) or _TOKEN_MBPS for key, each in intakes.items()}
         if chosen := self._cheapest(node, intakes, peaks):
@@ -80,7 +79,7 @@ class Sizer:
 
     def _cheapest(
         self, node: str, intakes: Mapping[InstanceKey, Intake], mbps: Mapping[InstanceKey, float]
-    ) -> dict[InstanceKey, Option] | None:
+    ) -> Sizes | None:
         each = [self.options(key, intake.inputs, mbps[key]) for key, intake in intakes.items()]
         if not all(each):
             return None

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spring_solver.arrays import Floats, Indices, Table, sums
+from spring_solver.arrays import Floats, Indices, Mask, Table, sums
 from spring_solver.model import Arc, Component, Role, Service, Terms, Version
 from spring_solver.relaxation.routes import LOCAL, Routes
 from spring_solver.state.network import Network, Residual
@@ -107,7 +107,7 @@ class Expansion:
         self.layers: dict[str, dict[str, Layer]] = {}  # by service and component
         self.pairs = 0  # of stations that could be joined, however few hops stand for them
         self._resources: dict[str, tuple[Indices, Floats, Floats]] = {}
-        self._admitting: dict[object, NDArray[np.bool_]] = {}
+        self._admitting: dict[object, Mask] = {}
         self.junction()  # the dead end
 
     def add(self, service: Service, weights: Terms) -> None:
@@ -117,9 +117,7 @@ class Expansion:
         """An inlet that belongs to no instance."""
         return self.inlets.add(1, candidate=self.candidates.add(1, node=0, opening=0.0, top=0.0))
 
-    def admitting(
-        self, service: Service, component: Component, version: Version
-    ) -> NDArray[np.bool_]:
+    def admitting(self, service: Service, component: Component, version: Version) -> Mask:
         """By node, whether it may run the version."""
         key = *version.node_selector.items(), version.pool
         if key not in self._admitting:
@@ -190,9 +188,8 @@ class _Unrolling:
             top = offered * (component.role != Role.FIXED or np.isin(nodes, fixed))
         kept = top > 0
         nodes, top, count = nodes[kept], top[kept], int(kept.sum())
-        candidates = every.candidates.add(
-            count, node=nodes, opening=self._openings(component, nodes), top=top
-        )
+        openings = self._openings(component, nodes)
+        candidates = every.candidates.add(count, node=nodes, opening=openings, top=top)
         inlets = {name: every.inlets.add(count, candidate=candidates) for name in inputs}
         for fit, tops in sizes:
             self._add_options(fit, tops[kept], nodes, inlets)
@@ -221,10 +218,8 @@ class _Unrolling:
                 top = np.minimum(offered, fit.top_mbps * fit.replicas) * allowed
                 for name, demand in fit.level.demand.items():
                     free = every.resource(name)[1][nodes] * (1 + 1e-5)
-                    spare, slope = (
-                        free - demand.base * version.min_replicas,
-                        min(map(demand.slope, inputs)),
-                    )
+                    spare = free - demand.base * version.min_replicas
+                    slope = min(map(demand.slope, inputs))
                     top = np.where(spare < 0, 0.0, np.minimum(top, spare / slope) if slope else top)
                 if not self._has_base_rates:
                     top[top < fit.floor_mbps * version.min_replicas * (1 - 1e-5)] = 0.0

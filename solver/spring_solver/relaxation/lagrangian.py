@@ -57,8 +57,8 @@ class Lagrangian:
         order = np.lexsort((options.inlet, self._candidate_of[options.inlet]))
         self._options = in_order(options, order)
         self._demands = demands._replace(option=np.argsort(order)[demands.option])
-        self._option_candidate = self._candidate_of[self._options.inlet]
-        self._by_inlet, self._by_candidate = Runs(self._options.inlet), Runs(self._option_candidate)
+        self._owner = self._candidate_of[self._options.inlet]
+        self._by_inlet, self._by_owner = Runs(self._options.inlet), Runs(self._owner)
 
         forks, hops = expansion.forks.whole(), expansion.hops.whole()
         self._dead_ends = forks.inlet[np.bincount(hops.fork, minlength=len(forks.inlet)) == 0]
@@ -68,7 +68,7 @@ class Lagrangian:
         self._depths = [_Depth(hops, slice(*ends), forks.inlet) for ends in pairwise(starts)]
 
         top, heads = self.candidates.top, self._candidate_of[hops.head]
-        is_deployed = np.bincount(self._option_candidate, minlength=len(top)) > 0
+        is_deployed = np.bincount(self._owner, minlength=len(top)) > 0
         self._small = np.flatnonzero((hops.most < 0.9 * top[heads]) & is_deployed[heads])
         self._small_heads, self._small_most = heads[self._small], hops.most[self._small]
 
@@ -125,24 +125,20 @@ class Lagrangian:
         used = sums(demands.capacity, loads * (per_mbps + demands.per_mbps), len(self._residual))
         used += sums(crossings.capacity, traffic.on_paths[crossings.path], len(self._residual))
         self.prices.follow(used / np.maximum(self._residual, 1e-9) - 1)
-        fills = sums(
-            self._option_candidate, traffic.in_options / options.top, len(self.candidates.top)
-        )
+        fills = sums(self._owner, traffic.in_options / options.top, len(self.candidates.top))
         self._rents.follow(fills - 1)
         hop_fills = traffic.on_hops[self._small] / self._small_most
         self._shares.follow(hop_fills, fills, traffic.sensitivity)
 
     def _option_prices(self) -> tuple[Floats, Floats]:
         """Per Mbit/s. Also each station's least fixed cost, of which hops pay their shares."""
-        options, demands, candidate = self._options, self._demands, self._option_candidate
+        options, demands, candidate = self._options, self._demands, self._owner
         prices, count = self.prices.values[demands.capacity], len(candidate)
         per_replica = options.price_per_replica.copy()
         per_replica += sums(demands.option, prices * demands.per_replica, count)
         per_mbps = options.price_per_mbps + sums(demands.option, prices * demands.per_mbps, count)
         least = np.zeros(len(self.candidates.top))
-        least[self._by_candidate.keys] = self._by_candidate.least(
-            per_replica * options.min_replicas
-        )
+        least[self._by_owner.keys] = self._by_owner.least(per_replica * options.min_replicas)
         per_replica -= ((1 - self._shares.of_loads) * least)[candidate] / options.min_replicas
         per_instance = self._rents.values + self._shares.of_loads * self.candidates.opening
         per_mbps += per_replica * options.replicas_per_mbps + per_instance[candidate] / options.top

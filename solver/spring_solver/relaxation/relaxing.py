@@ -36,9 +36,7 @@ class Relaxation:
     bound: float = 0.0
     unit_price: float = 0.0  # about what a Mbit/s adds to the first tier
     prices: Mapping[CapacityKey, float] = field(default_factory=dict)  # of what is scarce
-    relaxed_usage: Mapping[str, Mapping[InstanceKey, float]] = field(
-        default_factory=dict
-    )  # by service
+    relaxed_usage: Mapping[str, Mapping[InstanceKey, float]] = field(default_factory=dict)
     pairs: int = 0  # of those sites, between which traffic could go
     seconds: float = 0.0  # that it took
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from itertools import takewhile
 from typing import Literal, NamedTuple
 
@@ -11,7 +10,11 @@ from spring_solver.scoring.objective import first_difference
 
 
 class Goal(NamedTuple):
-    name: Literal["lost", "unserved", "excess churn", "tier"]
+    """Something to minimise. The first three names are in Mbit/s, with one goal for each priority:
+    traffic that was served and is taken away, that is not served, and that a failure would cut off.
+    """
+
+    name: Literal["lost", "unserved", "exposed", "excess churn", "tier"]
     number: int = 0  # a priority, or the index of a tier
 
 
@@ -19,32 +22,17 @@ EXCESS_CHURN = Goal("excess churn")  # changes above a service's `max_churn`
 FIRST_TIER = Goal("tier", 0)
 
 
-def lost(priority: int) -> Goal:
-    """Mbit/s that were served, and are taken away."""
-    return Goal("lost", priority)
-
-
-def unserved(priority: int) -> Goal:
-    return Goal("unserved", priority)
-
-
-def tier(index: int) -> Goal:
-    return Goal("tier", index)
-
-
-def goals_of(problem: Problem) -> list[Goal]:
-    """In order of precedence."""
+def goals_of(problem: Problem, with_exposure: bool = False) -> list[Goal]:
+    """The goals in order of precedence."""
     priorities = sorted({service.priority for service in problem.services}, reverse=True)
-    serving = [goal(priority) for priority in priorities for goal in (lost, unserved)]
-    return [*serving, EXCESS_CHURN, *map(tier, range(len(problem.objective)))]
+    serving = [goal for n in priorities for goal in (Goal("lost", n), Goal("unserved", n))]
+    exposure = [Goal("exposed", priority) for priority in priorities if with_exposure]
+    tiers = [Goal("tier", index) for index in range(len(problem.objective))]
+    return [*serving, *exposure, EXCESS_CHURN, *tiers]
 
 
 class Score(dict[Goal, float]):
     """A value for each goal, in order of precedence."""
-
-    @classmethod
-    def zero(cls, goals: Iterable[Goal]) -> Score:
-        return cls(dict.fromkeys(goals, 0.0))
 
     @property
     def tiers(self) -> list[float]:
@@ -60,8 +48,8 @@ class Score(dict[Goal, float]):
     def through(self, goal: Goal) -> Score:
         return Score(self.before(goal) | {goal: self[goal]})
 
-    def first_difference(self, other: Score) -> tuple[Goal, float] | None:
-        """The first goal that both have and differ in, and this value less the other's."""
+    def compared_to(self, other: Score) -> float:
+        """Below 0 if this is better, and 0 if they tie in all the goals that both have."""
         shared = [goal for goal in self if goal in other]
         found = first_difference(map(self.__getitem__, shared), map(other.__getitem__, shared))
-        return (shared[found[0]], found[1]) if found else None
+        return found[1] if found else 0.0

@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
-from spring_solver.model.background import background_of
+from spring_solver.model.background import service_count
 from spring_solver.relaxation.relaxing import Relaxation
 from spring_solver.scoring.objective import SAME
 from spring_solver.scoring.score import FIRST_TIER
@@ -30,22 +30,20 @@ _OVERRUN = 0.25  # seconds after which a job that ignores its limit is left behi
 
 class Search:
     def __init__(
-        self,
-        incumbent: Incumbent,
-        stop: Stop,
-        seed: int,
-        insist_on_proof: bool,
-        early: Relaxation | None,
+        self, incumbent: Incumbent, stop: Stop, seed: int, is_exact: bool, early: Relaxation | None
     ) -> None:
         require_rivals(incumbent)
-        self._incumbent, self._stop, self._seed = incumbent, stop, seed
-        count = len(incumbent.services) + len(background_of(incumbent.problem).services)
+        self._incumbent, self._stop = incumbent, stop
+        count = service_count(incumbent.problem)
         # Otherwise the relaxation's bound is far off, as it knows no price of removal.
         self._is_cold = len(incumbent.open) == count and not any(
             s.previous_versions and incumbent.tiers(s)[0].churn for s in incumbent.services.values()
         )
-        self._exact = ExactSearch(incumbent, stop, seed, insist_on_proof)
-        self._kernel = self._kernel_search(early)
+        self._exact = ExactSearch(incumbent, stop, seed, is_exact)
+        # Where changes have a price or settled services may move, neighbourhoods get most time.
+        part = stop if self._is_cold else stop.part(_WARM_KERNEL_SHARE)
+        self._kernel = KernelSearch(incumbent, part, seed, early)
+        self._kernel.is_over |= part.seconds_left < _KERNEL_SECONDS
         self._neighbourhoods = NeighbourhoodSearch(incumbent, stop, seed)
         self._threads = ThreadPoolExecutor(_THREADS)
         self._running: dict[Future[Any], Job] = {}
@@ -62,13 +60,6 @@ class Search:
             self._kernel.end()
             self._threads.shutdown(wait=False)
         return self._proof()
-
-    def _kernel_search(self, early: Relaxation | None) -> KernelSearch:
-        """Where changes have a price or settled services may move, neighbourhoods get most time."""
-        stop = self._stop if self._is_cold else self._stop.part(_WARM_KERNEL_SHARE)
-        kernel = KernelSearch(self._incumbent, stop, self._seed, early)
-        kernel.is_over |= stop.seconds_left < _KERNEL_SECONDS
-        return kernel
 
     def _start(self, job: Job) -> Future[Any]:
         future = self._threads.submit(job.work)

@@ -40,5 +40,5 @@ class Proof:
         return min(bound, score[FIRST_TIER]) if bound > 0 else None
 
     def is_stronger_than(self, other: "Proof") -> bool:
-        difference = self.bounds.first_difference(other.bounds)
-        return difference[1] > 0 if difference else len(self.bounds) > len(other.bounds)
+        difference = self.bounds.compared_to(other.bounds)
+        return difference > 0 if difference else len(self.bounds) > len(other.bounds)

@@ -58,7 +58,7 @@ def _serve_from_reserves(
     _drop_reserves(trial, kept)
     search(trial, stop)
     after, before = (each.score(each.overlays).before(EXCESS_CHURN) for each in (trial, incumbent))
-    if (difference := after.first_difference(before)) and difference[1] < 0:
+    if after.compared_to(before) < 0:
         incumbent.adopt(trial)
 
 
@@ -66,9 +66,8 @@ def _drop_reserves(incumbent: Incumbent, services: list[Service]) -> None:
     for service in services:
         if (overlay := incumbent.overlays[service.name]).has_reserves:
             bare = along(incumbent, service, overlay)
-            if incumbent.is_valid({service.name: bare}) and not shortage(
-                overlay.entering, bare.entering
-            ):
+            serves_less = shortage(overlay.entering, bare.entering)
+            if not serves_less and incumbent.is_valid({service.name: bare}):
                 incumbent.put({service.name: bare})
 
 

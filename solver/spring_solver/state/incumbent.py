@@ -1,7 +1,4 @@
-"""The best overlays so far, and the one place that decides whether a change is an improvement.
-
-Of two answers with one `Score`, that with fewer replicas is better.
-"""
+"""The best overlays so far, and the one place that decides whether a change is better."""
 
 from __future__ import annotations
 
@@ -11,19 +8,18 @@ from dataclasses import replace
 
 from spring_solver.model import Problem, Service, Terms
 from spring_solver.model.overlay import Overlay
-from spring_solver.scoring.objective import measure, outranks, shortage, tiers_of, weigh
-from spring_solver.scoring.score import (
-    EXCESS_CHURN,
-    FIRST_TIER,
-    Goal,
-    Score,
-    goals_of,
-    lost,
-    tier,
-    unserved,
+from spring_solver.scoring.objective import (
+    measure,
+    outranks,
+    price_of_moving,
+    shortage,
+    tiers_of,
+    weigh,
 )
+from spring_solver.scoring.score import EXCESS_CHURN, FIRST_TIER, Goal, Score, goals_of
 from spring_solver.state.network import Network, Residual
 from spring_solver.state.splits import moved_mbps
+from spring_solver.verification.failover import unprotected
 from spring_solver.verification.verifier import Verifier
 
 OVERDRAFT = 3e-6  # of a capacity: above a MIP solver's rounding, below the verifier's tolerance
@@ -35,7 +31,7 @@ class Incumbent:
         self.network = Network(problem.substrate)
         self.verifier = Verifier(problem)
         self.services = {service.name: service for service in problem.services}
-        self.goals = goals_of(problem)
+        self.goals, self._protecting_goals = goals_of(problem), goals_of(problem, True)
         self.overlays = dict.fromkeys(self.services, Overlay())
         self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
         self.guaranteed: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
@@ -94,24 +90,29 @@ class Incumbent:
             book(residual, self.overlays[name], -1)
         return residual
 
-    def score(self, overlays: Mapping[str, Overlay]) -> Score:
-        score = Score.zero(self.goals)
+    def score(self, overlays: Mapping[str, Overlay], protecting: bool = False) -> Score:
+        """Only protection counts exposure. The other searches cannot add standbys to mend it."""
+        score = Score(dict.fromkeys(self._protecting_goals if protecting else self.goals, 0.0))
         for name, overlay in overlays.items():
             service, served = self.services[name], overlay.entering
-            guaranteed = self.guaranteed.get(name, {})
-            score[lost(service.priority)] += sum(shortage(guaranteed, served).values())
-            score[unserved(service.priority)] += sum(shortage(service.sources, served).values())
+            priority, guaranteed = service.priority, self.guaranteed.get(name, {})
+            score[Goal("lost", priority)] += sum(shortage(guaranteed, served).values())
+            score[Goal("unserved", priority)] += sum(shortage(service.sources, served).values())
             terms = measure(self.problem.substrate, service, overlay)
             if service.max_churn is not None:
                 score[EXCESS_CHURN] += max(0.0, terms.churn - service.max_churn)
             for index, weights in enumerate(self.tiers(service)):
-                score[tier(index)] += weigh(weights, terms)
-            if price := self.prices_of_moving.get(name):
+                score[Goal("tier", index)] += weigh(weights, terms)
+            price = self.prices_of_moving.get(name)
+            if protecting and service.survives_node_failure:
+                score[Goal("exposed", priority)] += sum(unprotected(service, overlay).values())
+                price = price_of_moving(self.problem, service, has_churn=terms.churn > 0)
+            if price:
                 score[FIRST_TIER] += price * moved_mbps(service.previous, overlay)
         return score
 
-    def score_of(self, names: Iterable[str]) -> Score:
-        return self.score({name: self.overlays[name] for name in names})
+    def score_of(self, names: Iterable[str], protecting: bool = False) -> Score:
+        return self.score({name: self.overlays[name] for name in names}, protecting)
 
     def is_valid(self, changes: Mapping[str, Overlay]) -> bool:
         touched = [a for new in changes.values() for a, amount in new.usage.items() if amount]
@@ -132,28 +133,35 @@ class Incumbent:
             book(self.free, overlay)
             self.overlays[name] = overlay
 
-    def offer(self, overlays: Mapping[str, Overlay]) -> bool:
-        """Take these overlays if together they are valid and better."""
+    def offer(self, overlays: Mapping[str, Overlay], protecting: bool = False) -> bool:
+        """Takes these overlays if together they are valid and better."""
         changes = {name: new for name, new in overlays.items() if new != self.overlays[name]}
         if changes.keys() <= self.open:
-            return self._take(changes, last_goal=self.goals[-1])
+            return self._take(changes, self.goals[-1], protecting)
         # Settled services move only for a gain that the open ones cannot make alone, and never
         # for a tie-break.
         alone = self.offer({name: new for name, new in changes.items() if name in self.open})
-        return self._take(changes, last_goal=FIRST_TIER) or alone
+        return self._take(changes, FIRST_TIER, protecting) or alone
 
-    def _take(self, changes: Mapping[str, Overlay], last_goal: Goal) -> bool:
-        current = {name: self.overlays[name] for name in changes}
-        ours, theirs = (self.score(each).through(last_goal) for each in (changes, current))
-        if difference := ours.first_difference(theirs):
-            is_better = difference[1] < 0
-        else:  # replicas that cost nothing would otherwise never go
-            is_better = changes.keys() <= self.open and _replicas(changes) < _replicas(current)
+    def _take(self, changes: Mapping[str, Overlay], last_goal: Goal, protecting: bool) -> bool:
+        if protecting and not self.is_valid(changes):  # Only a valid overlay has an exposure.
+            return False
+        both = changes, {name: self.overlays[name] for name in changes}
+        ours, theirs = (self.score(each, protecting).through(last_goal) for each in both)
+        if difference := ours.compared_to(theirs):
+            is_better = difference < 0
+        else:
+            is_better = changes.keys() <= self.open and self._tie(changes) < self._tie(both[1])
         if not is_better or self._preempts_without_right(changes) or not self.is_valid(changes):
             return False
         self.put(changes)
         self.open.update(changes)
         return True
+
+    def _tie(self, overlays: Mapping[str, Overlay]) -> tuple[int, int]:
+        """Breaks a tie, so that free replicas go, and no overlay is rewritten for nothing."""
+        more = sum(each.replicas - 1 for overlay in overlays.values() for each in overlay.instances)
+        return more, sum(new is not self.services[name].previous for name, new in overlays.items())
 
     def _preempts_without_right(self, changes: Mapping[str, Overlay]) -> bool:
         """Whether a service loses guaranteed traffic without a gain to one that outranks it."""
@@ -171,11 +179,6 @@ class Incumbent:
         """The guaranteed traffic that is served now."""
         guaranteed = self.guaranteed.get(service.name, {})
         return {n: min(rate, guaranteed.get(n, 0.0)) for n, rate in self.served(service).items()}
-
-
-def _replicas(overlays: Mapping[str, Overlay]) -> int:
-    """Those beyond each instance's first."""
-    return sum(each.replicas - 1 for overlay in overlays.values() for each in overlay.instances)
 
 
 def book(residual: Residual, overlay: Overlay, times: int = 1) -> None:

@@ -42,13 +42,10 @@ def bottleneck(path: Path, residual: Residual) -> float:
 
 def capacities(substrate: Substrate) -> Residual:
     """The size of every node resource and link direction that is up."""
-    residual: Residual = {
-        ("link", u, v): link["bandwidth"] for u, v, link in substrate.graph.edges(data=True)
-    }
+    links = substrate.graph.edges(data=True)
+    residual: Residual = {("link", tail, head): link["bandwidth"] for tail, head, link in links}
     for name in substrate.graph:
-        residual.update(
-            (("node", name, r), size) for r, size in substrate.node[name].capacity.items()
-        )
+        residual |= {("node", name, r): size for r, size in substrate.node[name].capacity.items()}
     return residual
 
 
@@ -81,10 +78,7 @@ class Network:
         self.capacity: Mapping[CapacityKey, float] = capacities(substrate)
         # networkx's views are too slow for the inner loop of a search.
         self._exits: dict[str, list[_Exit]] = {
-            tail: [
-                (head, link["delay"], link["price"], ("link", tail, head))
-                for head, link in links.items()
-            ]
+            tail: [(to, ln["delay"], ln["price"], ("link", tail, to)) for to, ln in links.items()]
             for tail, links in self.graph.adjacency()
         }
         self.has_link_prices = bool(substrate.link_prices)

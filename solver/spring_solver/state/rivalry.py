@@ -59,9 +59,7 @@ def require_overdrawn(incumbent: Incumbent) -> None:
             book(residual, service.previous)
     short = (a for a, left in residual.items() if left < 0 and -left > SAME * capacity.get(a, 0.0))
     names = {name for key in short for name in background.holders.get(key, ())}
-    _require(
-        incumbent, (background.services[name] for name in names if name in background.services)
-    )
+    _require(incumbent, filter(None, map(background.services.get, names)))
 
 
 def _require(incumbent: Incumbent, services: Iterable[Service]) -> None:
@@ -168,9 +166,7 @@ def scarce_capacities(incumbent: Incumbent, service: Service) -> dict[CapacityKe
 
     for component in template.components:
         most: dict[str, float] = {}
-        for fit in (
-            fit for version in component.versions for fit in fits_of(version, None).options
-        ):
+        for fit in (fit for v in component.versions for fit in fits_of(v, None).options):
             load = min(loads[component.name], fit.top_mbps * fit.replicas)
             replicas = fit.size_for(load).replicas
             for name, demand in fit.level.demand.items():

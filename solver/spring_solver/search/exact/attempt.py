@@ -51,11 +51,8 @@ class Exact:
         """Works on `incumbent`, which must be a fork."""
         stop = Stop().after(effort.seconds)
         findings = Findings(is_too_large=True)
-        for limits_links, size in (
-            (True, _SMALL),
-            (False, self.max_variables),
-            (True, self.max_variables),
-        ):
+        large = self.max_variables
+        for limits_links, size in ((True, _SMALL), (False, large), (True, large)):
             try:
                 restriction = Everything(incumbent.network, limits_links)
                 formulation = Formulation(incumbent, self.services, restriction, size)
@@ -71,11 +68,7 @@ class Exact:
         return findings
 
     def _run(
-        self,
-        formulation: Formulation,
-        incumbent: Incumbent,
-        effort: Effort,
-        findings: Findings,
+        self, formulation: Formulation, incumbent: Incumbent, effort: Effort, findings: Findings
     ) -> bool:
         """Returns whether the last answer was invalid, as one that ignores link capacity may be."""
         bounds, is_valid = Score(), True

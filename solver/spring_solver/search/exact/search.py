@@ -5,7 +5,7 @@ from functools import partial
 
 from spring_solver.mip.program import Effort
 from spring_solver.model import Service
-from spring_solver.model.background import background_of
+from spring_solver.model.background import service_count
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.search.exact.attempt import Exact, Findings
 from spring_solver.search.job import Job
@@ -22,11 +22,11 @@ _ABANDONED_SECONDS = 3.0  # it cannot be interrupted, and would run on after an 
 
 
 class ExactSearch:
-    def __init__(self, incumbent: Incumbent, stop: Stop, seed: int, insist_on_proof: bool) -> None:
-        self.is_awaited = insist_on_proof  # even if the gap is within the tolerance
+    def __init__(self, incumbent: Incumbent, stop: Stop, seed: int, is_exact: bool) -> None:
+        self.is_awaited = is_exact  # even if the gap is within the tolerance
         self._incumbent, self._stop, self._seed = incumbent, stop, seed
-        self._insist, self._budget = insist_on_proof, stop.seconds_left
-        self._count = len(incumbent.services) + len(background_of(incumbent.problem).services)
+        self._is_exact, self._budget = is_exact, stop.seconds_left
+        self._count = service_count(incumbent.problem)
         self._may_try_larger = False
         self._proven: Collection[str] = ()  # the services that `_proof` is about
         self._proof = Proof()
@@ -47,7 +47,7 @@ class ExactSearch:
         return self._proof.holds_for(score if is_all_open else score.through(FIRST_TIER))
 
     def first_job(self) -> Job | None:
-        return self._job(_EXACT_VARIABLES if self._insist else _AUTO_VARIABLES)
+        return self._job(_EXACT_VARIABLES if self._is_exact else _AUTO_VARIABLES)
 
     def closing_job(self, gap: float) -> Job | None:
         """For a program that was too large at first, once so little is left to prove."""
@@ -58,15 +58,15 @@ class ExactSearch:
 
     def _job(self, size: int) -> Job | None:
         incumbent, stop = self._incumbent, self._stop
-        if stop.is_repeatable and not self._insist:
+        if stop.is_repeatable and not self._is_exact:
             size //= 4  # no clock will cut its root node short
-        exact = Exact(self._services(size), size, self._budget * (1 if self._insist else 0.3))
+        exact = Exact(self._services(size), size, self._budget * (1 if self._is_exact else 0.3))
         if not exact.may_fit(incumbent):
             self._finish(exact, Findings(is_too_large=True))
             return None
-        nodes = (_EXACT_NODES if self._insist else _AUTO_NODES) if stop.is_repeatable else None
+        nodes = (_EXACT_NODES if self._is_exact else _AUTO_NODES) if stop.is_repeatable else None
         seconds = 0.97 * stop.seconds_left
-        if stop.gap and not self._insist and not stop.is_repeatable:
+        if stop.gap and not self._is_exact and not stop.is_repeatable:
             seconds = min(seconds, _ABANDONED_SECONDS)
         effort = Effort(seconds, nodes, max(stop.gap, Effort.gap), self._seed)
         return Job(partial(exact.solve, incumbent.fork(), effort), partial(self._finish, exact))
@@ -77,7 +77,7 @@ class ExactSearch:
         services = list(incumbent.services.values())
         changed = [service for service in services if service.name in incumbent.open]
         are_apart = (
-            not self._insist
+            not self._is_exact
             and len(changed) * 2 < self._count
             and not beneficiaries(incumbent)
             and Exact(changed, size, self._budget).may_fit(incumbent)
@@ -94,6 +94,6 @@ class ExactSearch:
         is_whole = len(names) == len(self._incumbent.services)
         if is_whole or not beneficiaries(self._incumbent):
             self._proven, self._proof = names, findings.proof
-        if findings.is_too_large and self._insist:
+        if findings.is_too_large and self._is_exact:
             limit = f"over {_EXACT_VARIABLES:,} variables"
             self._proof = Proof(note=f"too large for exact ({limit}), so auto's search answered")

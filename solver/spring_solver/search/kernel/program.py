@@ -51,9 +51,8 @@ class KernelProgram:
         max_variables: float,
     ) -> None:
         services = [incumbent.services[name] for name in relaxation.relaxed_usage]
-        self._formulation = formulation = Formulation(
-            incumbent, services, restriction, max_variables
-        )
+        formulation = Formulation(incumbent, services, restriction, max_variables)
+        self._formulation = formulation
         self.services, self.matrix = len(services), formulation.program.matrix()
         self.served = np.array([v for m in formulation.models for v in m.served.values()], np.intp)
         self.least_source = relaxation.unit_price * min(

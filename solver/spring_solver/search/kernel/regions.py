@@ -142,12 +142,10 @@ class Region:
     def _rival(self) -> int | None:
         """An instance of another service that holds what the region could use."""
         candidates, scarce_use = self._candidates, self._point.scarce_use
-        wanted = sums(
-            candidates.node[self.open], candidates.relaxed_usage[self.open] + 0.01, len(self._luck)
-        )
+        appeal = candidates.relaxed_usage[self.open] + 0.01
+        wanted = sums(candidates.node[self.open], appeal, len(self._luck))
         others = self._map.on_node.of(np.flatnonzero(wanted))
         others = others[self._is_used[others] & ~self._is_in(others)]
-        odds = wanted[candidates.node[others]] * (
-            scarce_use[others] + 1e-3 * (scarce_use.max() or 1.0)
-        )
+        least = 1e-3 * (scarce_use.max() or 1.0)
+        odds = wanted[candidates.node[others]] * (scarce_use[others] + least)
         return int(others[draw(odds, self._rng)]) if len(others) else None

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from copy import copy
 from itertools import tee
 
+from spring_solver.mip.restriction import Restriction
 from spring_solver.model import Arc, Service
 from spring_solver.model.overlay import InstanceKey, Outlet, Overlay, Path
 from spring_solver.relaxation.relaxing import Relaxation
@@ -20,13 +21,11 @@ _BUSY = 0.6  # of a link's bandwidth; beyond it, a path around the link is wante
 _BUSY_TOLL = 0.01  # in unit prices
 
 
-class Kernel:
+class Kernel(Restriction):
     """What runs now, the sites with most usage, and a few paths between them.
 
     It has about `variables`, unless what runs needs more. Noise makes each core differ.
     """
-
-    limits_links = True
 
     def __init__(
         self, incumbent: Incumbent, relaxation: Relaxation, variables: float, rng: random.Random
@@ -59,9 +58,6 @@ class Kernel:
         else:
             paths += self._paths_from(origin, arc.max_delay_ms, self._nodes[service.name][arc.head])
         return dict.fromkeys(paths)
-
-    def flows_freely(self, arc: Arc) -> bool:
-        return False
 
     def _paths_from(self, origin: str, max_delay_ms: float, ends: Set[str]) -> list[Path]:
         """To each of the nearest ends, the shortest path and the cheapest."""

@@ -35,9 +35,8 @@ class Shapes:
         scale = (self._works.sum() or 1.0) / ((self._counts * self._guesses).sum() or 1.0)
         works = self._works + _GUESSED_MOVES * scale * self._guesses
         yields = self._gains / works / (self._gains.sum() / works.sum() or 1.0)
-        shares = (
-            self._priors * self._guesses**tilt * (_EXPLORATION + np.minimum(yields, _MOST_YIELD))
-        )
+        merits = _EXPLORATION + np.minimum(yields, _MOST_YIELD)
+        shares = self._priors * self._guesses**tilt * merits
         return self._shapes[draw(shares * (self._counts + _GUESSED_MOVES) / works, rng)]
 
     def learn(self, shape: Shape, gain: float, work: float) -> None:

@@ -35,7 +35,7 @@ class SolutionPool:
             serving, one = incumbent.score_of([name]).before(FIRST_TIER), Sum()
             for overlay in (incumbent.overlays[name], *overlays):
                 score = incumbent.score({name: overlay})
-                if not score.first_difference(serving):
+                if not score.compared_to(serving):
                     choices[chosen := program.binary()] = name, overlay
                     hint[chosen] = float(not one.terms)
                     one.add(chosen)

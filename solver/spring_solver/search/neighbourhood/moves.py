@@ -62,9 +62,8 @@ class Move:
             with program.altered(integral=large):
                 hint = {option: hint[option] for option in large}
                 result = program.minimize(objective, replace(effort, seconds=0.7 * left), hint)
-            each = replace(
-                effort, seconds=0.6 * effort.seconds, gap=effort.gap / len(self.services)
-            )
+            gap = effort.gap / len(self.services)
+            each = replace(effort, seconds=0.6 * effort.seconds, gap=gap)
             values = _fit_around(large, result, formulation, objective, each, stop)
         else:
             result = program.minimize(objective, replace(effort, seconds=left), hint)
@@ -89,17 +88,12 @@ class Move:
 
     def _formulate(self, incumbent: Incumbent, keys: OpenKeys) -> tuple[Formulation, Sum]:
         """The objective is scaled so that it is 1 for the current overlays."""
-        residual = incumbent.residual_without(keys)
-        restriction = Neighbourhood(
-            incumbent.network, residual, incumbent.free, incumbent.overlays, keys
-        )
+        restriction = Neighbourhood(incumbent, incumbent.residual_without(keys), keys)
         formulation = Formulation(incumbent, self.services, restriction, _MAX_VARIABLES)
-        goals, earlier = formulation.goals, formulation.start.before(self.focus)
-        for goal, now in earlier.items():
+        goals, kept = formulation.goals, formulation.start.before(self.focus)
+        for goal, now in kept.items():
             formulation.cap(goals[goal], now)
-        later = [
-            (goals[g], now) for g, now in formulation.start.items() if now and g not in earlier
-        ]
+        later = [(goals[g], now) for g, now in formulation.start.items() if now and g not in kept]
         weights = [1.0, *[_TIE_BREAK] * (len(later) - 1)]
         objective = Sum()
         for (expression, now), weight in zip(later, weights, strict=False):
@@ -136,9 +130,7 @@ def _fit_around(
         for (_, node), _, chosen in model.options():
             if values[chosen] <= _USED / 10 and (chosen in large or node not in nodes):
                 fixed[chosen] = 0.0
-        seconds = min(effort.seconds, stop.seconds_left)
+        left = replace(effort, seconds=min(effort.seconds, stop.seconds_left))
         with formulation.program.altered(model.variables, fixed):
-            values = formulation.program.minimize(
-                objective, replace(effort, seconds=seconds), {}
-            ).values
+            values = formulation.program.minimize(objective, left, {}).values
     return values

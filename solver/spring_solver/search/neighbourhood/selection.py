@@ -38,9 +38,7 @@ class Chooser:
         self._random = random.Random(seed)
         self._sizes = dict.fromkeys(Shape, 3.0)  # grows while a shape is easy
         self._turns: list[str] = []
-        self._futile: Counter[tuple[str, Goal]] = (
-            Counter()
-        )  # failures in a row, by service and tier
+        self._futile = Counter[tuple[str, Goal]]()  # failures in a row, by service and goal
 
     def choose(self, names: Collection[str], busy: Collection[str]) -> tuple[Shape, Move]:
         service = self._next_service(names, busy)
@@ -58,9 +56,8 @@ class Chooser:
         rivals = self._rivals(service, busy) if shape == Shape.RIVALS else []
         # Larger groups are slower, and wait until pairs have stopped paying.
         failures = self._futile[service.name, FIRST_TIER]
-        for _ in range(
-            min(len(rivals), 1 + (failures >= 1 and size > 3) + (failures >= 3 and size > 5))
-        ):
+        most = 1 + (failures >= 1 and size > 3) + (failures >= 3 and size > 5)
+        for _ in range(min(len(rivals), most)):
             services.append(rivals.pop(int(len(rivals) * self._random.random() ** 2)))
         residual = self._incumbent.residual_without(s.name for s in services)
         occupied = {node for s in services for _, node in self._incumbent.overlays[s.name].versions}
