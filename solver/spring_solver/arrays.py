@@ -1,4 +1,4 @@
-"""What numpy lacks for tables and graphs that are held as columns."""
+"""What numpy lacks for tables and graphs that are stored as columns."""
 
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -40,7 +40,7 @@ def in_order(table: Columns, rows: Indices) -> Columns:
 
 
 def ranges(starts: Indices, counts: Indices) -> Indices:
-    """`counts[0]` indices from `starts[0]` on, then `counts[1]` from `starts[1]` on, and so on."""
+    """Joins the ranges that begin at `starts` and have `counts` indices each."""
     ends = np.cumsum(counts)
     shifts: Indices = np.repeat(starts - ends + counts, counts)
     return shifts + np.arange(len(shifts))
@@ -52,7 +52,7 @@ def sums(groups: Indices, values: Floats, count: int) -> Floats:
 
 
 def highest(scores: Floats, count: int) -> Indices:
-    """The places of the `count` highest scores, of those above 0."""
+    """The indices of the `count` highest scores. Scores of 0 are left out."""
     places = np.flatnonzero(scores)
     if len(places) <= count:
         return places
@@ -60,7 +60,7 @@ def highest(scores: Floats, count: int) -> Indices:
 
 
 def draw(odds: Floats, rng: np.random.Generator) -> int:
-    """A place, with a chance in proportion to its odds."""
+    """Draws an index, with a chance in proportion to its odds."""
     return int(np.argmax(odds / rng.exponential(size=len(odds))))
 
 
@@ -88,7 +88,7 @@ class Runs:
         return np.minimum.reduceat(values, self.starts) if len(values) else values
 
     def choose(self, prices: Floats, temperature: float | Floats) -> tuple[Floats, Floats]:
-        """Each run's lowest price, and shares of 1 that favour the prices close to it."""
+        """Returns each run's lowest price, and shares of 1 that favour prices close to it."""
         least = self.least(prices)
         odds = np.exp(np.maximum((least[self._run] - prices) / temperature, -40.0))
         return least, odds / sums(self._run, odds, len(least))[self._run]

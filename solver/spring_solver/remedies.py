@@ -25,14 +25,14 @@ _BISECTIONS = 12
 
 @dataclass(frozen=True)
 class Remedy:
-    """An empty one says that the traffic fits as things are."""
+    """What to add. An empty remedy says that the traffic fits as things are."""
 
     additions: Mapping[CapacityKey, float] = field(default_factory=dict)
-    delay_bounds: Mapping[ArcKey, float] = field(default_factory=dict)  # the new ones
+    delay_bounds: Mapping[ArcKey, float] = field(default_factory=dict)  # the raised bounds, in ms
 
 
 def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
-    """For a problem of one service, with the others reserved. Each remedy is enough by itself."""
+    """Takes a problem of one service, with the others reserved. Any one remedy is enough."""
     (service,) = problem.services
     network = Network(problem.substrate)
     sources = {node: mbps for node, mbps in service.sources.items() if node in network.graph}
@@ -70,7 +70,7 @@ def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) 
     else:
         return None
     formulation.cap(formulation.goals[Goal("unserved", service.priority)], 0.0)
-    largest: dict[str, float] = {}  # so that unlike resources can be added up
+    largest: dict[str, float] = {}  # Scaling by these lets unlike resources be added up.
     for key, size in incumbent.network.capacity.items():
         largest[_kind(key)] = max(size, largest.get(_kind(key), 0.0))
     added = Sum()
@@ -87,7 +87,7 @@ def _more_capacity(problem: Problem, elastic: set[CapacityKey], seconds: float) 
 
 
 def _more_delay(problem: Problem, arcs: Sequence[Arc], seconds: float) -> Remedy | None:
-    """Bisects on one allowance for all of `arcs`."""
+    """Finds by bisection the least delay that, added to the bounds of all `arcs`, serves all."""
     network, (service,) = Network(problem.substrate), problem.services
 
     def excess_with(allowance: float) -> dict[ArcKey, float] | None:
@@ -128,6 +128,6 @@ def _kind(key: CapacityKey) -> str:
 
 
 def _rounded_up(number: float) -> float:
-    """To four significant digits."""
+    """Rounds up to four significant digits."""
     grain = 10.0 ** (math.floor(math.log10(number)) - 3)
     return float(f"{math.ceil(number / grain - 1e-6) * grain:.4g}")

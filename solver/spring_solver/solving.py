@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import partial
-from typing import TYPE_CHECKING
 
 from spring_solver.diagnosis.exposure import Exposure, exposures
 from spring_solver.diagnosis.shortfall import Shortfall, shortfalls
@@ -16,7 +15,7 @@ from spring_solver.model.background import background_of, service_count
 from spring_solver.model.overlay import Overlay
 from spring_solver.model.validation import InvalidProblemError, problem_errors
 from spring_solver.protection.protector import Protector
-from spring_solver.scoring.objective import measure, price_of_moving
+from spring_solver.scoring.objective import measure
 from spring_solver.search.proof import Proof, gap_between
 from spring_solver.search.reserves import search_beside_reserves
 from spring_solver.state.incumbent import Incumbent
@@ -24,11 +23,7 @@ from spring_solver.state.rivalry import require_overdrawn
 from spring_solver.steadying import steady_splits
 from spring_solver.stop import Stop
 
-if TYPE_CHECKING:
-    from spring_solver.relaxation.relaxing import Relaxation
-
-_SHARE_FOR_SPLITS = 0.1
-_LEAST_SECONDS = 0.1  # of search, for re-planning a few services among many
+_LEAST_SECONDS = 0.1  # The search gets this long, even for a few changed services among many.
 
 
 class Mode(StrEnum):
@@ -37,7 +32,7 @@ class Mode(StrEnum):
     EXACT = "exact"
 
 
-# Of the time, in which greedy may move rivals aside. A search does that better.
+# Greedy may move rivals aside during this share of the time. A search does that better.
 _SHARE_FOR_MOVING = {Mode.GREEDY: 0.5, Mode.AUTO: 0.05, Mode.EXACT: 0.05}
 
 
@@ -72,8 +67,7 @@ class Solution:
 
 @contextmanager
 def _garbage_collection_paused() -> Iterator[None]:
-    """A solve makes millions of objects and few cycles. Looking for those would take a fifth of
-    the time that it spends in Python."""
+    """Collecting garbage would take a fifth of a solve's time in Python, and find few cycles."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -120,8 +114,10 @@ def solve(
     proof = Proof()
     may_search = mode != Mode.GREEDY and not unfinished
     if may_search and incumbent.open:
-        search = partial(_search, seed=seed, is_exact=mode == Mode.EXACT, early=early)
-        proof = search_beside_reserves(incumbent, stop, search)
+        from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed.
+
+        search = partial(Search, seed=seed, is_exact=mode == Mode.EXACT, early=early)
+        proof = search_beside_reserves(incumbent, stop, lambda *part: search(*part).run())
     protector.finish(stop if may_search else None)
     steady_splits(incumbent, incumbent.open - unfinished, stop, may_search)
     overlays = incumbent.overlays
@@ -145,14 +141,3 @@ def solve(
             if s.survives_node_failure
         },
     )
-
-
-def _search(
-    incumbent: Incumbent, stop: Stop, seed: int, is_exact: bool, early: "Relaxation | None"
-) -> Proof:
-    from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed
-
-    problem = incumbent.problem
-    is_warm = any(price_of_moving(problem, incumbent.services[n]) for n in incumbent.open)
-    part = stop.part(1 - _SHARE_FOR_SPLITS * is_warm)
-    return Search(incumbent, part, seed, is_exact, early).run()

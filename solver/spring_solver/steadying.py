@@ -13,11 +13,11 @@ from spring_solver.state.splits import in_the_same_shares, moved_mbps
 from spring_solver.stop import Stop
 
 _LEAST_SECONDS = 0.2
-_NODES = 50  # of branch and bound; in place of seconds, when repeatable
+_NODES = 50  # This limits branch and bound in a repeatable run.
 
 
 def steady_splits(incumbent: Incumbent, names: set[str], stop: Stop, may_search: bool) -> None:
-    """Without `may_search`, or when time is up, it only tries all the former shares at once."""
+    """Tries each service's former shares, and with `may_search` and time left also a MIP."""
     stop = stop.at_least(_LEAST_SECONDS)
     # Protection weighs the splits of its services itself.
     plain = (s for s in incumbent.services.values() if not s.survives_node_failure)
@@ -41,7 +41,7 @@ def steady_splits(incumbent: Incumbent, names: set[str], stop: Stop, may_search:
 
 
 def _reroute(trial: Incumbent, service: Service, stop: Stop) -> None:
-    from spring_solver.mip.program import Effort  # OR-Tools loads only when it is needed
+    from spring_solver.mip.program import Effort  # OR-Tools loads only when it is needed.
     from spring_solver.search.neighbourhood.moves import Move
 
     effort = Effort(stop.seconds_left, _NODES if stop.is_repeatable else None, 1e-4, is_hasty=True)

@@ -56,7 +56,7 @@ class _Diagnosis:
         return self._template.source.name, Limit.PLACEMENT, message
 
     def _blocked_arc(self, failed: str) -> tuple[Arc, str] | None:
-        """An arc and its origin, at which a source's way ends whatever the capacities."""
+        """Finds an arc and origin with no other node in reach, even with unlimited capacity."""
 
         @cache
         def behind(key: InstanceKey) -> tuple[Arc, str] | None:
@@ -93,7 +93,7 @@ class _Diagnosis:
         return arc.head, Limit.PLACEMENT, f"{message}; {cure}"
 
     def _broken_arc(self, found: Assessment, key: InstanceKey, failed: str) -> tuple[Arc, str]:
-        """The first one below a dead site that has a hop on the failed node."""
+        """Follows the dead hops from this instance to the arc that leads to the failed node."""
         arcs = found.layout.arcs[key]
         arc = next(a for a in arcs if not found.scenarios.shares((a.key, key[1]), failed))
         nodes = found.routing[arc.key, key[1]].nodes

@@ -1,4 +1,4 @@
-"""Why traffic is unserved: push the missing part once more, and see where it stops."""
+"""Finds why traffic is unserved, by pushing the missing part once more to see where it stops."""
 
 import math
 from collections import Counter
@@ -24,7 +24,7 @@ class Limit(StrEnum):
     LEVEL = "Level"
     PLACEMENT = "Placement"
     NODE_DOWN = "NodeDown"
-    TIME = "Time"  # the time limit came first; solving again from this answer serves more
+    TIME = "Time"  # The time limit came first. Solving again from this answer serves more.
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ Cause = tuple[str, Limit, str]  # a component, what limits it, and a message
 
 
 class _DeadEndError(Exception):
-    """Stops at the first dead end, which is the deepest: those after it only follow from it."""
+    """Ends a push at its first dead end. Later ones would only follow from that one."""
 
     def __init__(self, arc: Arc, origin: str) -> None:
         self.arc, self.origin = arc, origin

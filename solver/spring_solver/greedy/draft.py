@@ -64,7 +64,7 @@ class Draft:
         return sum(self.slots[key].inputs.values()) if key in self.slots else 0.0
 
     def receive(self, key: InstanceKey, input: str, mbps: float, size: Size | None) -> None:
-        """Create or grow an instance, and book what it then needs."""
+        """Creates or grows an instance, and books what it then needs."""
         before = self.slots.get(key) or Slot({}, price=self.vacancy_price(key))
         inputs = {**before.inputs, input: before.inputs.get(input, 0.0) + mbps}
         after = Slot(inputs)
@@ -114,7 +114,7 @@ class Draft:
         return price + weights.churn * is_new
 
     def vacancy_price(self, key: InstanceKey) -> float:
-        """What leaving a site unused costs: a previous instance there idles, or is removed."""
+        """The price of sending nothing here: a previous instance then idles, or is removed."""
         running = self.service.previous_versions.get(key)
         if running is None:
             return 0.0

@@ -1,8 +1,8 @@
 """Embeds one service by pushing its traffic from the sources down the template.
 
 Each share of traffic is carried to the end of the template before the next is placed. If something
-downstream does not fit, the step is undone and tried with the part that did, or on another node.
-A draft is therefore valid after every step, however little of the traffic fits.
+downstream does not fit, the step is undone and tried with the part that did, or on another node. A
+draft is therefore valid after every push, however little of the traffic fits.
 
 An existing overlay is grown or shrunk by taking it as a guide: traffic fills its edges first. A
 source that needs very many instances is served in portions, so that the clock can stop it.
@@ -25,12 +25,12 @@ from spring_solver.state.network import bottleneck
 from spring_solver.state.sizes import Size
 from spring_solver.stop import NEVER, Stop
 
-_SETBACKS = 300  # Steps that one source may undo. This bounds the backtracking in a full network.
-_HASTY_SETBACKS = 30  # The same once time is up, and for each halved rate.
-_SHORT, _HALVINGS = 10, 7  # With more components, a rate that finds no room is halved so often.
+_SETBACKS = 300  # One source may undo so many steps, which bounds the work in a full network.
+_HASTY_SETBACKS = 30  # This smaller limit applies once time is up, and to each halved rate.
+_SHORT, _HALVINGS = 10, 7  # A template with over 10 components halves a stuck rate up to 7 times.
 _TRIES_PER_STEP = 5
 _ROUNDS_PER_SOURCE = 4
-_PORTION = 24  # New instances of each component that one portion of a source's traffic may add.
+_PORTION = 24  # One portion of a source's traffic may add so many instances for each component.
 _BULK, _BULK_PER_SOURCE = 100, 10  # Beyond so many instances, speed matters more than choice.
 
 
@@ -78,7 +78,7 @@ class Embedding:
     def _reset(self, most_setbacks: int) -> None:
         self._setbacks, self._most_setbacks = 0, most_setbacks
         self._hopeless: set[InstanceKey] = set()  # No new edge may lead to these.
-        self._blocked: set[InstanceKey] = set()  # Nor may an edge of the guide.
+        self._blocked: set[InstanceKey] = set()  # No edge at all may lead to these.
 
     def _set_back(self, mark: Mark, steps: int = 1) -> None:
         self.draft.undo(mark)
@@ -113,7 +113,7 @@ class Embedding:
                 served = self._inject(key, wanted)
             except _PortionTooLargeError:
                 draft.undo(mark)
-                # Base rates need their instances however small the portion, so both limits move.
+                # Base rates need instances however small the portion, so the allowance grows too.
                 smallest = min(component.most_mbps for component in components)
                 portion, allowance = min(wanted / 4, _PORTION * smallest), allowance + _PORTION
                 continue
@@ -125,7 +125,7 @@ class Embedding:
             rounds, self._has_gained = rounds - (served < wanted), True
 
     def keep_idle(self) -> None:
-        """Keep unused previous instances where that costs less than removing them."""
+        """Keeps unused previous instances where that costs less than removing them."""
         draft = self.draft
         self._reset(_SETBACKS)
         for component in reversed(self.service.template.upstream_first):
@@ -153,7 +153,7 @@ class Embedding:
             draft.undo(mark)
 
     def _inject(self, key: InstanceKey, mbps: float) -> float:
-        """Returns the Mbit/s that found room."""
+        """Adds traffic at a source, and returns the Mbit/s that found room."""
         draft = self.draft
         for _ in range(_TRIES_PER_STEP):
             mark, is_new = draft.mark(), key not in draft.slots
@@ -181,7 +181,7 @@ class Embedding:
         return True
 
     def _push(self, arrival: Arrival) -> float:
-        """`_emit` for traffic that starts here. Afterwards nothing waits anywhere."""
+        """Emits traffic that starts here, and leaves none of it waiting anywhere."""
         share = self._emit(arrival)
         return share if share < 1 else self._release(self._waits)
 
@@ -205,7 +205,7 @@ class Embedding:
         return share
 
     def _try_branch(self, arrival: Arrival, arc: Arc) -> tuple[float, float]:
-        """A rank, by room and then by price. What is left waiting gets an estimated price."""
+        """Ranks a branch by room and then by price, with an estimate for traffic that waits."""
         draft, mark = self.draft, self.draft.mark()
         with self._releasing(False):
             share = self._emit_on([arc], arrival)
@@ -256,7 +256,7 @@ class Embedding:
             self._may_release = before
 
     def _send(self, arc: Arc, origin: str, mbps: float) -> float:
-        """Returns what is left unsent."""
+        """Sends along the guide's edges first, then by the best offers. Returns what is left."""
         draft, left = self.draft, mbps
         for edge in self._guide.get((arc.key, origin), ()):
             sent = draft.flows.get((arc.key, origin), {}).get(edge.path, 0.0)
@@ -273,7 +273,7 @@ class Embedding:
                 raise _OutOfTimeError
             avoid = full | self._hopeless | self._blocked
             in_bulk = len(draft.slots) > self._bulk_from
-            # Asking for more than one instance takes would only rule out links that could feed it.
+            # A link need only be wide enough for what one instance can take.
             ceiling = self.service.template.component[arc.head].most_mbps
             wanted = min(left, ceiling) if in_bulk else left
             offer = best_offer(draft, arc, origin, wanted, avoid, self._largest_first, in_bulk)
@@ -301,7 +301,7 @@ class Embedding:
         return self._deliver(arc, offer) if offer and offer.mbps > SAME * mbps else 0.0
 
     def _deliver(self, arc: Arc, first: Offer) -> float:
-        """Take the offer, or as much of it as fits downstream. Returns the Mbit/s delivered."""
+        """Takes the offer, or as much of it as fits downstream. Returns the Mbit/s delivered."""
         draft, key = self.draft, (arc.head, first.path[-1])
         offer: Offer | None = first
         for _ in range(_TRIES_PER_STEP):

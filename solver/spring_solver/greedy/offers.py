@@ -10,8 +10,8 @@ from spring_solver.model.overlay import InstanceKey, Path
 from spring_solver.state.network import bottleneck
 from spring_solver.state.sizes import Fit, Size
 
-NOISE = 1e-7  # shares of a rate or a capacity below this are rounding
-_NEAREST = 100  # nodes with room that are compared; more only matter without a delay bound
+NOISE = 1e-7  # A share of a rate or a capacity below this is rounding.
+_NEAREST = 100  # So many nodes with room are compared. More only matter without a delay bound.
 _NEAREST_IN_BULK = 3
 
 
@@ -20,7 +20,7 @@ class Offer(NamedTuple):
     mbps: float
     path: Path
     size: Size | None
-    cramped: bool = False  # the node's free capacity ruled out something
+    cramped: bool = False  # True if the node's free capacity ruled out a size.
 
 
 def best_offer(
@@ -32,11 +32,11 @@ def best_offer(
     largest_first: bool,
     in_bulk: bool,
 ) -> Offer | None:
-    """The cheapest per Mbit/s or, as in the paper, the cheapest of those that take the most."""
+    """The cheapest offer per Mbit/s. With `largest_first`, the cheapest of the largest ones."""
     service, network = draft.service, draft.network
     component = service.template.component[arc.head]
     offers: list[Offer] = []
-    # A roomy vacant node speaks for the rest of its kind that are no cheaper to reach.
+    # Once a vacant node has plenty of room, like nodes that cost no less to reach are skipped.
     represented: dict[int, float] = {}
     choices, enough = set(), _NEAREST_IN_BULK if in_bulk else _NEAREST
     if component.nodes and not network.has_link_prices:
@@ -70,7 +70,7 @@ def best_offer(
 
 
 def _cheapest(offers: Sequence[Offer]) -> Offer | None:
-    """Of those with the same price, the largest."""
+    """Where prices tie, the largest offer wins."""
     if not offers:
         return None
     lowest = min(offer.price_per_mbps for offer in offers)
@@ -81,7 +81,7 @@ def _cheapest(offers: Sequence[Offer]) -> Offer | None:
 def offers_at(
     draft: Draft, arc: Arc, path: Path, limit: float, versions: Sequence[Version]
 ) -> Iterator[Offer]:
-    """For each version and level at the end of `path`, how much of `limit` it takes (maybe 0)."""
+    """Yields an offer of up to `limit` for each version and level at the end of `path`."""
     node = path[-1]
     key = arc.head, node
     carriage = draft.network.carriage(path, draft.weights)
@@ -131,7 +131,7 @@ def _most_taken(
     mbps = taken(size.replicas, wanted)
     if mbps == wanted or size.replicas == fit.version.min_replicas:
         return mbps, size
-    # Fewer replicas may take more. The best count is next to that at which full ones fill the node.
+    # Fewer replicas may take more. The best count is near that at which full ones fill the node.
     full = size.replicas - 1.0
     for name, demand in fit.level.demand.items():
         slope = demand.slope(input)
@@ -145,7 +145,7 @@ def _most_taken(
 
 
 def _routes(draft: Draft, arc: Arc, origin: str, mbps: float) -> Iterator[tuple[Path, float]]:
-    """Paths with how much of `mbps` they carry: all of it where possible."""
+    """Yields paths with how much of `mbps` they carry, starting with those that carry it all."""
     network, residual = draft.network, draft.residual
     reached = set()
     for path in network.paths_from(origin, arc.max_delay_ms, residual, mbps * (1 - NOISE)):

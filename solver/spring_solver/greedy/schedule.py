@@ -13,7 +13,7 @@ from spring_solver.state.rivalry import has_spare, rivals_of
 from spring_solver.stop import NEVER, Stop
 
 _RIVALS_MOVED = 4
-_LEAST_SECONDS = 0.5  # for new traffic, however short the limit and however long the repairs
+_LEAST_SECONDS = 0.5  # New traffic gets this long, however short the limit or long the repairs.
 
 
 def place_all(
@@ -22,11 +22,11 @@ def place_all(
     share_for_moving: float,
     on_placed: Callable[[Service], None] = lambda service: None,
 ) -> set[str]:
-    """Returns the services that the `stop` cut short. `on_placed` hears of each service before
-    the next can take what it has given up.
+    """Places every open service, and returns the names of those that the `stop` cut short.
 
     However late it is, some traffic is gained or one service is done with, so solving again from
     the answer comes to an end. Rivals are moved only in the first `share_for_moving` of the time.
+    `on_placed` is called for each service before the next one can take what it has given up.
     """
     services = by_precedence(incumbent.services.values())
     restore(incumbent, services, {s.name: s.previous for s in services if s.previous})
@@ -34,10 +34,10 @@ def place_all(
     stop = stop.at_least(_LEAST_SECONDS)
     moving = stop.part(share_for_moving).at_least(_LEAST_SECONDS)
     for index, service in enumerate(services):
-        if service.name not in incumbent.open:  # a settled one opens when it is displaced
+        if service.name not in incumbent.open:  # A settled service opens when it is displaced.
             continue
         replan(incumbent, service, stop)
-        # One that the clock stopped may still find free capacity, and need take none from others.
+        # A service that the clock stopped may still find free room, so it takes none from others.
         is_cut_short = stop.is_due and _has_gained(incumbent, service)
         if incumbent.can_grow(service) and not is_cut_short:
             _make_room(incumbent, service, stop, may_move=not moving.is_due)
@@ -45,7 +45,7 @@ def place_all(
         if stop.is_due:
             later = services[index if _has_gained(incumbent, service) else index + 1 :]
             return {s.name for s in later if s.name in incumbent.open and incumbent.can_grow(s)}
-    for service in services:  # later services may have freed something
+    for service in services:  # Later services may have freed something.
         is_short = service.name in incumbent.open and incumbent.can_grow(service)
         if is_short and not stop.is_due:
             _grow(incumbent, service, stop)
@@ -60,7 +60,7 @@ def by_precedence(services: Iterable[Service]) -> list[Service]:
 
 
 def replan(incumbent: Incumbent, service: Service, stop: Stop) -> None:
-    """Keep the best of growing the overlay, starting afresh, and packing tightly."""
+    """Keeps the best of growing the overlay, starting afresh, and packing tightly."""
     embed = partial(_embed, incumbent, service, None, service.sources, stop=stop)
     is_running = bool(incumbent.overlays[service.name].instances)
     if is_running:
@@ -117,9 +117,9 @@ def _grow(incumbent: Incumbent, service: Service, stop: Stop) -> None:
 def restore(
     incumbent: Incumbent, services: Sequence[Service], guides: Mapping[str, Overlay]
 ) -> None:
-    """Give each service back what still stands before any of them looks for more.
+    """Gives each service back what still fits of its guide, before any of them looks for more.
 
-    All guides are booked first, so no repair takes what another service holds. Where they no longer
+    All guides are booked first, so no repair takes what another service has. Where they no longer
     fit together, the last in precedence gives way first.
     """
     guided = [service for service in services if service.name in guides]
@@ -140,7 +140,7 @@ def restore(
 
 
 def _make_room(incumbent: Incumbent, service: Service, stop: Stop, may_move: bool) -> None:
-    """From the mildest: drop what others can spare, move others, take from lower priorities."""
+    """Drops what rivals can spare, then moves rivals, and last takes from lower priorities."""
 
     def grows(trial: Incumbent) -> bool:
         replan(trial, service, stop)
@@ -164,9 +164,9 @@ def move_aside(
     gains: Callable[[Incumbent], bool],
     only_spare: bool = False,
 ) -> Incumbent | None:
-    """A fork in which the rivals give up their room, `gains` takes its pick, and they come back.
+    """Returns a fork in which the rivals left, `gains` used their room, and they came back.
 
-    It is None if `gains` says that the room did not help.
+    Returns None if `gains` says that the room did not help.
     """
     trial = incumbent.fork()
     for rival in rivals:

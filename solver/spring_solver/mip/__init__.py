@@ -1,5 +1,5 @@
 """The paper's mixed-integer program (section IV), in a tighter form.
 
-`scope` says which choices are open, `formulation` writes them as a `program`, and `lexicographic`
-solves its tiers in order. The exact solver and the search differ only in their scopes.
+A `restriction` says which choices are open, and `formulation` writes them as a `program`. The
+searches differ only in their restrictions, and in how they solve the program.
 """

@@ -16,11 +16,11 @@ from spring_solver.stop import Stop
 
 _WHOLE = 1e-6
 _BACKTRACKS = 8
-_BATCH = 0.27  # of the fractions, rounded up at once
-_LARGE = 2.0  # a cost above this is decided first, and may be rounded down
-_SURCHARGE = 0.1  # on rounding a large cost down, as the fractions that replace it cost more later
+_BATCH = 0.27  # This share of the fractional columns is rounded up at once.
+_LARGE = 2.0  # A column that costs more is decided first, and may be rounded down.
+_SURCHARGE = 0.1  # Rounding a large column down costs extra, as its substitutes get rounded up too.
 _QUIET: dict[str, bool | float | str] = {"output_flag": False, "threads": 1}
-_SMALL: dict[str, bool | float | str] = {  # there, the defaults cost more than they give
+_SMALL: dict[str, bool | float | str] = {  # HiGHS's defaults do not pay on small programs.
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 2,
@@ -29,12 +29,12 @@ _SMALL: dict[str, bool | float | str] = {  # there, the defaults cost more than 
 
 
 class Dive(NamedTuple):
-    """`costs` should be about 1 for a typical integer."""
+    """A program to dive into. `costs` should be about 1 for a typical integer column."""
 
     matrix: Matrix
     costs: Floats
     cutoff: float
-    groups: Indices  # of columns that may rule each other out, and are not rounded up together
+    groups: Indices  # Columns of one group may exclude each other, so are not rounded up together.
 
 
 def minimize_relaxed(matrix: Matrix, costs: Floats) -> Floats | None:
@@ -44,25 +44,25 @@ def minimize_relaxed(matrix: Matrix, costs: Floats) -> Floats | None:
 
 
 class Diver:
-    """For one thread."""
+    """Each thread needs a diver of its own."""
 
     def __init__(self, rng: np.random.Generator, stop: Stop) -> None:
         self._program, self._rng, self._stop = _LinearProgram(_QUIET | _SMALL), rng, stop
 
     @property
     def work(self) -> float:
-        """About proportional to the time spent so far, but repeatable."""
+        """A repeatable measure that is about proportional to the time spent so far."""
         return self._program.work
 
     def dive(self, dive: Dive) -> Floats | None:
-        """Whole values that cost less than the cutoff, if it comes across any."""
+        """Returns whole values that cost less than the cutoff, or None if it finds none."""
         program = self._program
         program.load(dive.matrix, dive.costs, dive.cutoff)
         decide = self._draw_lots if self._rng.random() < 0.5 else self._try_both_ways
         # Of equal fractions the dearer is rounded first, and the cheap ones fit around it.
         luck = self._rng.uniform(0.85, 1.15, len(dive.costs))
         eagerness = luck * (np.abs(dive.costs) + 0.05) ** 0.4
-        raised: list[tuple[Indices, Floats]] = []  # with their lower bounds before
+        raised: list[tuple[Indices, Floats]] = []  # batches, with their former lower bounds
         backtracks = 0
         while not self._stop.is_due:
             if (values := program.solve()) is None:
@@ -101,7 +101,7 @@ class Diver:
             program.bound(column, *down)
 
     def _backtrack(self, raised: list[tuple[Indices, Floats]]) -> None:
-        """A batch shrinks to its first column, and a single column goes down instead."""
+        """Undoes the last rounding: a batch keeps its first column, and a lone one goes down."""
         columns, before = raised.pop()
         if len(columns) > 1:
             raised.append((columns[:1], before[:1]))
@@ -144,7 +144,7 @@ class _LinearProgram:
             matrix.starts[:-1].astype(np.int32),
             matrix.rows.astype(np.int32),
             matrix.factors,
-            np.zeros(len(costs), np.int32),  # all continuous
+            np.zeros(len(costs), np.int32),  # All columns are continuous.
         )
         self._highs.setOptionValue("objective_bound", cutoff)
         self._highs.setOptionValue("simplex_iteration_limit", 1000 + 2 * len(costs))
@@ -161,7 +161,7 @@ class _LinearProgram:
         self._least_cost = None
 
     def least_cost(self) -> float:
-        """Infinite if it is not below the cutoff."""
+        """The optimum within the present bounds, or infinity if it is not below the cutoff."""
         if self._least_cost is None:
             highs = self._highs
             highs.run()

@@ -31,10 +31,11 @@ class Flows:
         self.arc = arc
         self.arriving: dict[str, list[Variable]] = {}
         self.on_link: defaultdict[CapacityKey, list[Variable]] = defaultdict(list)
-        self.lengths: dict[Variable, int] = {}  # in links, of those that take any
+        self.lengths: dict[Variable, int] = {}  # the number of links of each flow that has any
         self._program, self._supply, self._total = program, supply, total
         self.listed: dict[Variable, Path] = {}
-        self._between: defaultdict[str, dict[str, list[Variable]]] = defaultdict(dict)  # to, from
+        # by end, origin
+        self._between: defaultdict[str, dict[str, list[Variable]]] = defaultdict(dict)
 
     def over_paths(
         self, routes: Callable[[str], Iterable[Path]], may_receive: Callable[[str], bool]
@@ -91,7 +92,7 @@ class Flows:
         return set().union(*(self._supply[origin].sources for origin in origins))
 
     def only_if_open(self, node: str, options: Sequence[tuple[Variable, float]]) -> None:
-        """Redundant, but it makes a small sender pay for a whole instance in the relaxation."""
+        """Adds redundant rows, so that a small sender pays for a whole instance when relaxed."""
         widest = max((top for _, top in options), default=0.0)
         for origin, flows in self._between.get(node, {}).items():
             most = self._supply[origin].most

@@ -26,7 +26,7 @@ class Formulation:
         max_variables: float = math.inf,
         elastic: Collection[CapacityKey] = (),
     ) -> None:
-        """`elastic` assets may be overdrawn, by as much as their entry in `overdrafts`."""
+        """The `elastic` capacities may be exceeded, by the amounts in `overdrafts`."""
         self.overdrafts: dict[CapacityKey, Sum] = {}
         self.program = Program(max_variables)
         self.current = {service.name: incumbent.overlays[service.name] for service in services}
@@ -53,7 +53,7 @@ class Formulation:
         peak: defaultdict[CapacityKey, float] = defaultdict(float)
         for model in self.models:
             for key, expression in model.usage.items():
-                usage[key].terms.update(expression.terms)  # no two share a variable
+                usage[key].terms.update(expression.terms)  # No two services share a variable.
                 peak[key] += model.peak[key]
         for key, expression in usage.items():
             free = max(0.0, residual.get(key, 0.0))
@@ -72,7 +72,7 @@ class Formulation:
         return {variable: value for m in self.models for variable, value in m.hint.items()}
 
     def cap(self, goal: Sum, value: float) -> None:
-        """Keep a goal from rising above `value`."""
+        """Keeps a goal from rising above `value`."""
         unit = max(map(abs, goal.terms.values()), default=1.0)
         self.program.at_most(goal, max(0.0, value) * (1 + 1e-9), unit)
 

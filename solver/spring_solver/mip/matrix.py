@@ -13,7 +13,7 @@ _SLACK = 1e-9
 
 @dataclass(frozen=True)
 class Matrix:
-    """Column by column: those from `starts[c]` to `starts[c + 1]` are the entries of column c."""
+    """A sparse matrix by columns: column c has the entries from `starts[c]` to `starts[c + 1]`."""
 
     starts: Indices
     rows: Indices

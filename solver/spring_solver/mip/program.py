@@ -53,7 +53,7 @@ class Sum:
         return self
 
     def add_new(self, variables: Iterable[Variable], factor: float = 1.0) -> "Sum":
-        """A faster `add_each`, for variables that it does not have yet."""
+        """A faster `add_each`, for variables that are not in the sum yet."""
         if factor:
             self.terms.update(dict.fromkeys(variables, factor))
         return self
@@ -73,10 +73,10 @@ class Sum:
 @dataclass(frozen=True)
 class Effort:
     seconds: float = math.inf
-    nodes: int | None = None  # of branch and bound; unlike time, this limit is repeatable
+    nodes: int | None = None  # A limit on branch and bound that, unlike time, is repeatable.
     gap: float = 1e-7
     seed: int = 0
-    is_hasty: bool = False  # after good answers rather than a proof
+    is_hasty: bool = False  # A hasty solve seeks good answers rather than a proof.
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class TooLargeError(Exception):
 
 
 class Program:
-    backend = parameters_pb2.SOLVER_TYPE_HIGHS  # benchmarks/backends.py compares another
+    backend = parameters_pb2.SOLVER_TYPE_HIGHS  # benchmarks/backends.py sets another one.
 
     def __init__(self, max_variables: float = math.inf) -> None:
         self.tolerance = 1e-7
@@ -126,7 +126,7 @@ class Program:
     def altered(
         self, integral: Container[Variable], fixed: Mapping[Variable, float] | None = None
     ) -> Iterator[None]:
-        """For a while, only `integral` must be whole, and `fixed` are held at their values."""
+        """Within the block, only `integral` must be whole, and `fixed` keep their values."""
         before = self._integral, self._bounds
         self._integral = [is_so and v in integral for v, is_so in enumerate(self._integral)]
         self._bounds = list(self._bounds)
@@ -188,9 +188,9 @@ class Program:
                 None,
             )
         except Exception as error:
-            if type(error).__name__ != "StatusNotOk":  # pybind11 gives it no importable name
+            if type(error).__name__ != "StatusNotOk":  # pybind11 gives it no importable name.
                 raise
-            return Result(None, -math.inf, False)  # numerical trouble; the incumbent stands
+            return Result(None, -math.inf, False)  # HiGHS had numerical trouble.
         reason = answer.termination.reason
         is_proven = reason == result_pb2.TERMINATION_REASON_OPTIMAL
         has_values = is_proven or reason == result_pb2.TERMINATION_REASON_FEASIBLE

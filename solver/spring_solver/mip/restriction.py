@@ -15,7 +15,7 @@ class Restriction(ABC):
 
     @abstractmethod
     def is_open(self, service: Service, key: InstanceKey) -> bool:
-        """Whether an instance may come or go here. Elsewhere, what there is stays."""
+        """Whether an instance may come or go here. Elsewhere, the present instances stay."""
 
     @abstractmethod
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]: ...
@@ -49,7 +49,7 @@ class Everything(Restriction):
 
 @dataclass(frozen=True)
 class Neighbourhood(Restriction):
-    """Some sites of some services, on their present paths and a few short ones with room."""
+    """Opens some instances of some services, on their present paths and a few short new ones."""
 
     incumbent: Incumbent
     residual: Residual  # what would be free without these services

@@ -22,7 +22,7 @@ from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import Residual
 from spring_solver.state.sizes import Fit, Fits, Size
 
-_LEAST_LOAD = 1e-4  # in units; a new instance must carry something
+_LEAST_LOAD = 1e-4  # A new instance must carry at least this much, in the service's unit.
 
 
 @dataclass
@@ -40,7 +40,7 @@ class _Candidate:
 
     inputs: dict[str, Sum]
     top: float
-    present: Sum | None = None  # None where nothing depends on whether it exists
+    present: Sum | None = None  # This is None where nothing depends on whether it exists.
     options: list[_Option] = field(default_factory=list)
     sources: Set[str] = frozenset()  # the nodes whose traffic can get here
 
@@ -59,18 +59,18 @@ class ServiceModel:
         self._program, self._network = program, incumbent.network
         self._residual, self._restriction = residual, restriction
         rates = [mbps for mbps in service.sources.values() if mbps] or [1.0]
-        self.unit = math.sqrt(min(rates) * max(rates))  # Mbit/s; keeps the solver's numbers near 1
+        self.unit = math.sqrt(min(rates) * max(rates))  # Loads in this unit stay near 1.
         if max(rates) > 1e3 * min(rates):
-            program.tolerance = 1e-9  # or a small source slips through a closed instance
+            program.tolerance = 1e-9  # Otherwise a small source slips through a closed instance.
         self.terms = {term: Sum() for term in ("cost", "time", "traffic", "churn")}
         self.terms["churn"].constant = len(service.previous_versions)
         self.moved = Sum()  # the traffic that leaves its previous split, where that has a price
         previous = service.previous if service.name in incumbent.prices_of_moving else None
         self._splits = previous.splits if previous else {}
         self.usage: defaultdict[CapacityKey, Sum] = defaultdict(Sum)
-        self.peak: defaultdict[CapacityKey, float] = defaultdict(float)  # bounds `usage`
+        self.peak: defaultdict[CapacityKey, float] = defaultdict(float)  # the most of each `usage`
         self.served: dict[str, Variable] = {}
-        self.is_complete = True  # or else a valid overlay may be missing, and a bound says nothing
+        self.is_complete = True  # If a valid size is left out, the program's bound proves nothing.
         self.hint: dict[Variable, float] = {}
         self._current = {(i.component, i.node): i for i in current.instances}
         self._branches = {edge.outlet for edge in current.edges}
@@ -107,7 +107,7 @@ class ServiceModel:
             yield from ((key, option.fit.level, option.chosen) for option in candidate.options)
 
     def paths(self) -> Iterator[tuple[Variable, InstanceKey, InstanceKey]]:
-        """The variable of each listed path, and the sites that it joins."""
+        """The variable of each listed path, and the two candidates that it joins."""
         for flows in self._flows:
             tail, head, _ = flows.arc.key
             for variable, path in flows.listed.items():
@@ -118,7 +118,7 @@ class ServiceModel:
         gains, bases = template.gains[template.source.name], defaultdict[str, float](float)
         for component in template.upstream_first:
             name = component.name
-            load = Linear(bases[name], gains.get(name, 0.0))  # a bound, given the sources' rates
+            load = Linear(bases[name], gains.get(name, 0.0))  # It bounds the component's load.
             incoming = [flows for flows in self._flows if flows.arc.head == name]
             candidates, outputs, first = {}, {}, len(self._program)
             for node, candidate in self._candidates_of(component, incoming, load):
@@ -283,7 +283,7 @@ class ServiceModel:
         return replicas
 
     def _most_that_fits(self, node: str, fit: Fit, inputs: Sequence[str]) -> float:
-        """Negative if not even the base demand fits."""
+        """The most load that the node has room for. It is negative if not even the base fits."""
         most = math.inf
         for resource, demand in fit.level.demand.items():
             residual = max(0.0, self._residual.get(("node", node, resource), 0.0))
@@ -295,13 +295,13 @@ class ServiceModel:
         return most
 
     def _outputs(self, component: Component, node: str, candidate: _Candidate) -> dict[ArcKey, Sum]:
-        """What the station must send on each of its arcs."""
+        """What the candidate must send on each of its arcs."""
         arcs = self.service.template.arcs_from[component.name]
         if component.role != Role.INGRESS or len(arcs) == 1:
             return {arc.key: self._due(arc, candidate.inputs, candidate.present) for arc in arcs}
         program, outputs, any_taken = self._program, {}, Sum()
         unassigned = {name: Sum().add_sum(load) for name, load in candidate.inputs.items()}
-        # A branch that sends nothing has no edge to tell it by.
+        # The present branch is the one with edges. If none has any, it is the one that sends least.
         now = min(arcs, key=lambda a: ((a.key, node) not in self._branches, a.rate({"": 1e-9})))
         for arc in arcs:
             taken = self._presence(arc is now and (component.name, node) in self._current)
@@ -373,7 +373,7 @@ def _only_rises(fit: Fit, fits: Fits) -> bool:
 
 
 def _at_its_level(size: Size, mbps: float) -> Size:
-    """A load below the range of its level belongs to a lower one."""
+    """Moves a size to the lower level that its load belongs to, if there is one."""
     each = mbps / size.replicas * (1 + SAME)
     own = next((level for level in size.version.levels if each < level.up_to_mbps), size.level)
     return size._replace(level=own) if own.up_to_mbps < size.level.up_to_mbps else size

@@ -1,4 +1,4 @@
-"""Settled services that are left out of a problem, so that solving it does not cost per service."""
+"""Settled services that are left out of a problem, so that a solve does not pay for each."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -15,11 +15,11 @@ class Background(Overlay):
     """
 
     services: Mapping[str, Service] = field(default_factory=dict)
-    holders: Mapping[CapacityKey, Mapping[str, float]] = field(default_factory=dict)  # name, amount
+    holders: Mapping[CapacityKey, Mapping[str, float]] = field(default_factory=dict)  # by service
 
 
 class MissingServicesError(Exception):
-    """The problem must be put again, with these services of its crowd in it."""
+    """The caller must solve again, with these services of the background in the problem."""
 
     def __init__(self, names: Collection[str]) -> None:
         super().__init__(f"{len(names)} more services are needed")

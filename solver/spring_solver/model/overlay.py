@@ -12,7 +12,7 @@ VersionedKey = tuple[str, str, str]  # component, node, version
 ArcKey = tuple[str, str, str]  # tail, head, input
 Outlet = tuple[ArcKey, str]  # an arc, at the node where it starts
 Path = tuple[str, ...]
-CapacityKey = tuple[Literal["node", "link"], str, str]  # then node and resource, or tail and head
+CapacityKey = tuple[Literal["node", "link"], str, str]  # node and resource, or tail and head
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +43,7 @@ class Edge:
     input: str
     rate_mbps: float
     path: Path
-    standby: bool = False  # carries nothing until the sender's other hops are dead
+    standby: bool = False  # A standby carries nothing until the sender's other hops are dead.
 
     @property
     def outlet(self) -> Outlet:
@@ -62,7 +62,7 @@ class Overlay:
 
     @cached_property
     def replicas(self) -> Mapping[InstanceKey, int]:
-        """Of every instance that is deployed."""
+        """The number of replicas of every instance that is deployed."""
         return {(i.component, i.node): i.replicas for i in self.instances if i.version}
 
     @property
@@ -86,7 +86,7 @@ class Overlay:
 
     @cached_property
     def has_reserves(self) -> bool:
-        """Whether it holds anything ready for a failure."""
+        """Whether the overlay has a standby, or an instance that is sized above its load."""
         is_oversized = any(each.reserved_mbps > each.load_mbps for each in self.instances)
         return is_oversized or any(edge.standby for edge in self.edges)
 

@@ -17,13 +17,13 @@ import networkx as nx
 
 from spring_solver.model.overlay import ArcKey, InstanceKey, Overlay, Path, VersionedKey
 
-MOST_REPLICAS = 100_000  # beyond it, one more or less is lost in the rounding of a load
+MOST_REPLICAS = 100_000  # Beyond this, one replica more or less is lost in the rounding of a load.
 
 
 class NodeState(StrEnum):
     READY = "Ready"
-    CORDONED = "Cordoned"  # takes no new instance
-    DRAINING = "Draining"  # holds no instance, but forwards
+    CORDONED = "Cordoned"  # The node takes no new instance.
+    DRAINING = "Draining"  # The node runs no instance, but forwards traffic.
     DOWN = "Down"
 
 
@@ -87,12 +87,12 @@ class Substrate:
 
     @cached_property
     def link_prices(self) -> Mapping[tuple[str, str], float]:
-        """Per Mbit/s, of each link direction that is up and not free."""
+        """The price per Mbit/s of each link direction that is up and not free."""
         links = self.graph.edges(data=True)
         return {(tail, head): link["price"] for tail, head, link in links if link["price"]}
 
     def price_of(self, path: Path) -> float:
-        """Per Mbit/s."""
+        """The price of sending one Mbit/s along the path."""
         prices = self.link_prices
         return sum(prices.get(hop, 0.0) for hop in pairwise(path)) if prices else 0.0
 
@@ -146,7 +146,7 @@ class Version:
 class Role(StrEnum):
     SOURCE = "Source"
     FUNCTION = "Function"
-    INGRESS = "Ingress"  # sends on exactly one of its arcs; a placeholder if it has no versions
+    INGRESS = "Ingress"  # It sends on exactly one of its arcs, and need not have versions.
     FIXED = "Fixed"
 
 
@@ -214,7 +214,7 @@ class Template:
 
     @cached_property
     def gains(self) -> Mapping[str, Mapping[str, float]]:
-        """For each Mbit/s at one component, the most that gets to it and to each later one."""
+        """`gains[a][b]` is the most that can arrive at component b for each Mbit/s at a."""
         gains: dict[str, dict[str, float]] = {}
         for component in reversed(self.upstream_first):
             combine = max if component.role == Role.INGRESS else operator.add
@@ -247,11 +247,11 @@ class Service:
     """One embedding of a template, with its traffic in Mbit/s by node.
 
     A `settled` service was planned for this very input: its previous overlay stays unless it is
-    invalid, in the way, or changing it pays. It exceeds `max_churn` only to serve traffic.
-    Priority takes traffic away only within a `group`, unless the service `preempts_any_group`.
-    No instance, old or new, may have a (component, node, version) that is `excluded`. Where
-    `machines` has an entry for it, that takes the place of the node's pool. With
-    `survives_node_failure` it gets the standbys and reserves to outlast any one node.
+    invalid, in the way, or changing it pays. A service exceeds `max_churn` only to serve traffic.
+    Priority takes traffic away only within a `group`, unless the service `preempts_any_group`. No
+    instance, old or new, may have a (component, node, version) that is `excluded`. Machines that
+    `machines` lists for such a key replace those that the node has for the version. With
+    `survives_node_failure`, the service gets the standbys and reserves to outlast any one node.
     """
 
     name: str
@@ -280,7 +280,7 @@ class Service:
     def machines_for(
         self, component: str, node: Node, version: Version
     ) -> Sequence[Machine] | None:
-        """None where only the node's whole capacity counts."""
+        """The machines that the version may use, or None if only the node's capacity counts."""
         return self.machines.get((component, node.name, version.name), node.pools.get(version.pool))
 
 

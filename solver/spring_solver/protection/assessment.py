@@ -1,4 +1,4 @@
-"""What a wiring comes to: its instances' sizes, what stays exposed, and its price."""
+"""What a routing comes to: its instances' sizes, what stays exposed, and its price."""
 
 import math
 from collections import defaultdict
@@ -50,7 +50,7 @@ class Assessment:
         return self.exposed_mbps < other.exposed_mbps * (1 - 100 * SAME)
 
     def beats(self, other: "Assessment", allowance: float = -1e-9) -> bool:
-        """`allowance` is the share of the other's price by which it may be dearer."""
+        """Whether this is safer or else cheaper. It may be dearer by the share `allowance`."""
         if self.is_safer_than(other) or other.is_safer_than(self):
             return self.is_safer_than(other)
         ceiling = other.price * (1 + allowance)
@@ -72,7 +72,7 @@ class Assessment:
 
 
 class Assessor:
-    """For one service, with the traffic that it serves and the room that the others leave it.
+    """Assesses routings for the traffic that one service serves, in the room that others leave it.
 
     If `is_thrifty`, no saving is worth a change of an instance.
     """
@@ -100,7 +100,7 @@ class Assessor:
         self._price_of_moving = cache(partial(price_of_moving, incumbent.problem, service))
 
     def assess(self, routing: Routing) -> Assessment | None:
-        """None if the present traffic does not fit."""
+        """Returns None if the routing cannot even carry the traffic without a failure."""
         layout = Layout(self.service.template, routing, self._roots)
         if idle := self._worth_keeping(layout):
             layout = Layout(self.service.template, routing, self._roots, idle)
@@ -135,7 +135,7 @@ class Assessor:
         return Assessment(layout, scenarios, sizes, on_links, cut_off, overloads, excess, price)
 
     def _each_idle_size(self) -> Iterator[tuple[InstanceKey, Option]]:
-        """Of the previous instances that could stay without traffic."""
+        """Yields the previous instances that could stay without traffic, with their sizes."""
         for key, running in self.service.previous_versions.items():
             if key[0] in self.service.template.component and key[1] in self.network.graph:
                 idle = self.sizer.options(key, {}, 0.0)
@@ -157,7 +157,7 @@ class Assessor:
         return unused[:kept]
 
     def _sizes(self, layout: Layout, scenarios: Scenarios) -> dict[str, Sizes] | None:
-        """Takes out of the layout the idle instances that find no room."""
+        """Sizes all instances, and takes the idle ones that find no room out of the layout."""
         intakes: defaultdict[str, dict[InstanceKey, Intake]] = defaultdict(dict)
         for key, intake in scenarios.intakes.items():
             if self.service.template.component[key[0]].versions and key not in layout.idle:

@@ -1,8 +1,8 @@
 """The cheapest hops to add so that a sender's traffic gets to the end of the template.
 
 This is dynamic programming from the sender down, in one scenario: the present, or one failure. An
-instance costs what it must grow by, so reserves that it holds for other failures are free. Parts of
-a chain are priced apart, and the assessment has the last word.
+instance costs only what it must grow by, so its reserves for other failures are free. The parts of
+a chain are priced one by one, so only an assessment can tell whether they fit together.
 """
 
 import math
@@ -18,10 +18,10 @@ from spring_solver.protection.routing import Hops, Routing
 from spring_solver.protection.scenarios import Intake, arcs_to_route
 from spring_solver.scoring.objective import SAME
 
-Choice = Callable[[Mapping[str, Path]], Iterable[str]]  # the nodes to try, of those in reach
+Choice = Callable[[Mapping[str, Path]], Iterable[str]]  # It picks the nodes to try.
 
-_MORE_FOLLOWED = 2  # hops, beyond those that are needed
-_MOST_RATES = 1000  # Each way may bring its own rate. Beyond so many, the nearest stands in.
+_MORE_FOLLOWED = 2  # So many more hops than are needed are followed to the end of the template.
+_MOST_RATES = 1000  # Each way through a template may bring another rate. So many are priced.
 _NOTHING = Intake()
 
 
@@ -53,12 +53,12 @@ class Chains:
         self._growth = cache(self._price_of_growth)
 
     def for_sender(self, key: InstanceKey) -> Extension | None:
-        """Wires the arcs that it lacks or, after a failure, brings it back to life."""
+        """Gives the sender hops on the arcs where it has none, or where the failure kills all."""
         arcs = arcs_to_route(self._template, key[0], key in self._current.layout.idle)
         return self._onward(key, {}, arcs)
 
     def one_more_hop(self, arc: Arc, origin: str, mbps: float) -> tuple[Path, Extension] | None:
-        """To a node that the sender has no hop to yet."""
+        """Finds the cheapest hop to a node that the sender has no hop to yet."""
         taken = self._current.routing[arc.key, origin].nodes
         return next(iter(self._offers(arc, origin, mbps, taken, 1)), None)
 
@@ -75,7 +75,7 @@ class Chains:
         return known[mbps]
 
     def _price_of_growth(self, key: InstanceKey, input: str, mbps: float) -> float:
-        """What the instance costs more with this traffic."""
+        """The extra price of the instance with this traffic, or infinity if it does not fit."""
         if key[1] == self._failed or key in self._banned:
             return math.inf
         if not self._template.component[key[0]].versions:
@@ -100,7 +100,7 @@ class Chains:
     def _onward(
         self, key: InstanceKey, more: Mapping[str, float], arcs: Sequence[Arc]
     ) -> Extension | None:
-        """Passes on what `more` gives, and all of its own traffic where that has no way yet."""
+        """Passes on the `more` traffic, and the instance's own where that has no hop yet."""
         routed, is_dead = self._current.layout.arcs.get(key, ()), self._is_dead(key)
         own = self._scenarios.intakes.get(key, _NOTHING).inputs
 
@@ -120,7 +120,7 @@ class Chains:
             return _joined(self._over(arc, p, mbps * share) for p, share in hops.active.items())
         if shares := self._scenarios.shares((arc.key, origin), self._failed):
             return _joined(self._over(arc, path, mbps * share) for path, share in shares.items())
-        # A hop that comes back to life gets its own traffic again in any case.
+        # A hop that becomes reachable again gets its own traffic back in any case.
         due = self._scenarios.dues[arc.key, origin]
         revived = (
             self._over(arc, path, max(0.0, mbps - due * hops.active.get(path, 0.0)))
@@ -136,7 +136,7 @@ class Chains:
         return Extension(found.price + mbps * carriage, found.hops)
 
     def _split(self, arc: Arc, origin: str, mbps: float, present: Hops) -> Extension | None:
-        """Evenly over as many new hops as is cheapest. Beside `present` ones they are standbys."""
+        """Splits evenly over the cheapest number of new hops. Beside `present`, they stand by."""
         best = None
         for count in self._counts(arc, origin, mbps):
             offers = self._offers(arc, origin, mbps / count, present.nodes, count)
@@ -165,7 +165,7 @@ class Chains:
     def _offers(
         self, arc: Arc, origin: str, mbps: float, taken: Collection[str], count: int
     ) -> list[tuple[Path, Extension]]:
-        """The cheapest so many. Only those that are cheapest themselves are followed further."""
+        """The `count` cheapest new hops. Only the nodes that are cheapest to grow are followed."""
         around, present = self._routes.around(arc, origin), self._scenarios.intakes
         tried = dict.fromkeys(chain(self._nodes[arc.head], [origin], self._choice(around)))
         nodes = [node for node in tried if node in around and node not in taken]

@@ -1,4 +1,4 @@
-"""Ruin and recreate: change or take out part of a wiring, have it repaired, and keep what pays."""
+"""Ruin and recreate: changes part of a routing, has it repaired, and keeps what pays."""
 
 from collections.abc import Iterable, Mapping
 from itertools import islice
@@ -8,7 +8,7 @@ from spring_solver.protection.assessment import Assessment
 from spring_solver.protection.repair import Repair
 from spring_solver.protection.routing import Hops, Routing, receiver, receivers, sender
 
-_NEAR = 50  # nodes, among which a move draws
+_NEAR = 50  # A move draws its nodes from so many nearest ones.
 _DRAWN = 3
 
 
@@ -26,7 +26,7 @@ class Moves:
         }
 
     def neighbour(self, current: Assessment, allowance: float) -> Assessment | None:
-        """One that beats the current, or is dearer by no more than the share `allowance`."""
+        """Makes a random move, and returns the result if it is at most `allowance` dearer."""
         if not current.routing:
             return None
         repair, rng = self._repair, self._rng
@@ -59,7 +59,7 @@ class Moves:
         return self._rng.choice(nodes or [outlet[1]])
 
     def _drop_standbys(self, current: Assessment, outlet: Outlet) -> Routing:
-        """Of one sender, and of some that stand by on the same nodes."""
+        """Drops the standbys of one sender, and of some others that use the same nodes."""
         guarded = [each for each, hops in current.routing.items() if hops.standby]
         chosen = self._rng.choice(guarded or [outlet])
         nodes, share = current.routing[chosen].nodes, self._rng.choice([0.0, 0.5, 1.0])
@@ -85,7 +85,7 @@ class Moves:
         return {each: hops for each, hops in current.routing.items() if each != outlet}
 
     def _redirect(self, current: Assessment, outlet: Outlet) -> Routing:
-        """Gives a sender another hop, in one of the four roles that it can have."""
+        """Gives a sender another hop: as its only one, beside the active ones, or as a standby."""
         rng, hops = self._rng, current.routing[outlet]
         siblings = [node for name, node in current.layout.instances if name == outlet[0][1]]
         node = rng.choice([outlet[1], self._near(outlet), *rng.choices(siblings, k=3)])
@@ -130,7 +130,7 @@ class Moves:
         return current.routing | {outlet: Hops.of({**hops.active, **changed}, hops.standby)}
 
     def _group(self, current: Assessment, outlet: Outlet) -> set[InstanceKey]:
-        """One of a sender's hops, maybe with all that is on its node but sources."""
+        """Draws one of a sender's next instances, or all receivers on that instance's node."""
         key = receiver(outlet, self._rng.choice(current.routing[outlet].paths))
         if self._rng.random() < 0.5:
             return {key}

@@ -19,15 +19,15 @@ from spring_solver.state.rivalry import chief_rivals
 from spring_solver.stop import Stop
 from spring_solver.verification.failover import unprotected
 
-_LEAST_SECONDS = 0.5  # for protecting, however short the limit
-_LATE_TRIES = 8  # for a first step to more safety, once time is up
-_MOVES_WHEN_EXPOSED = 60  # in greedy mode too
-_SHARE_FOR_SAVING = 0.5  # of the time, before what stays exposed has had its turn
-_SHARE_FOR_EXPOSED = 0.5  # of the time that is left, if a search follows
-_PASSES = 3  # over all services, so that one can take what another has given up
+_LEAST_SECONDS = 0.5  # Protection gets this long, however short the limit is.
+_LATE_TRIES = 8  # Once time is up, a service gets so many tries at a first step to more safety.
+_MOVES_WHEN_EXPOSED = 60  # A service that stays exposed gets these even in greedy mode.
+_SHARE_FOR_SAVING = 0.5  # Saving ends after this share of the time, so that exposure gets a turn.
+_SHARE_FOR_EXPOSED = 0.5  # Exposed services get this share of what is left, if a search follows.
+_PASSES = 3  # In each later pass, a service can take what another has given up.
 _MOVES_PER_ITERATION = 10
-_MOVES_PER_OUTLET = 100  # in one pass; after that, more time rarely gains
-_ALLOWANCE = 0.005  # the share by which a move may raise the price, at the start of a pass
+_MOVES_PER_OUTLET = 100  # More moves in one pass rarely gain anything.
+_ALLOWANCE = 0.005  # At the start of a pass, a move may raise the price by this share.
 
 
 class Protector:
@@ -38,7 +38,7 @@ class Protector:
         self._before_renewal: dict[str, Overlay] = {}
 
     def renew(self, service: Service) -> None:
-        """For one that runs: takes its reserves back before another service wants them."""
+        """Gives a running service its reserves back, before another service can take them."""
         if service.survives_node_failure and service.previous and service.previous.has_reserves:
             incumbent = self._incumbent
             self._before_renewal[service.name] = incumbent.overlays[service.name]
@@ -47,7 +47,7 @@ class Protector:
             _offer(incumbent, service, service.previous, found.overlay() if found else None)
 
     def finish(self, stop: Stop | None) -> None:
-        """Protects all that may change and, with a `stop`, makes that cheaper until then."""
+        """Protects all open services. With a `stop`, it then searches for cheaper protection."""
         whole = self._stop = self._stop.at_least(_LEAST_SECONDS)
         saving = whole.part(_SHARE_FOR_SAVING)
         for service in self._open():
@@ -77,18 +77,20 @@ class Protector:
         return by_precedence(s for s in services if s.survives_node_failure)
 
     def _is_late(self) -> bool:
-        """Never before the first step to more safety, so that solving again comes to an end."""
+        """Time is never up before a first gain in safety, so solving again comes to an end."""
         return self._has_gained and self._stop.is_due
 
     def _protect(self, incumbent: Incumbent, service: Service, saving: Stop) -> bool:
-        """Returns whether there was time to try all that it takes. What can only lower the price
-        ends with `saving`."""
+        """Adds standbys and reserves, and returns False if the time ran out before it was done.
+
+        Work that can only lower the price ends earlier, with `saving`.
+        """
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
         best, is_cut_short = None, False
         for found in self._starts(incumbent, repair):
             for safer in repair.steps(found):
                 found, self._has_gained = safer, True
-            if not best:  # later starts are only tried for a better price
+            if not best:  # Later starts are only tried for a better price.
                 is_cut_short = bool(found.exposed_mbps) and self._is_late()
             found = repair.pruned(found, saving)
             best = found if not best or found.beats(best) else best
@@ -98,7 +100,7 @@ class Protector:
         return not is_cut_short
 
     def _starts(self, incumbent: Incumbent, repair: Repair) -> Iterator[Assessment]:
-        """The calmest first: as it was, grown or shrunk along that, and as it is planned anew."""
+        """Yields routings to start from: the previous one, that one resized, and a new one."""
         service = repair.assessor.service
 
         def routings() -> Iterator[Routing]:
@@ -119,7 +121,7 @@ class Protector:
             seen.append(routing)
 
     def _reroute(self, service: Service, stop: Stop) -> None:
-        """For one that stays exposed, as its active hops may be in the way."""
+        """Tries random moves on a service that stays exposed, as its hops may be in the way."""
         incumbent = self._incumbent
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
         best = repair.routed(repair.assessor.present)
@@ -191,6 +193,6 @@ def _is_safer(trial: Incumbent, incumbent: Incumbent, services: Sequence[Service
 
 
 def _is_harmed(rival: Service, trial: Incumbent, incumbent: Incumbent) -> bool:
-    """Whether it serves less, or goes further beyond the churn that it is allowed."""
+    """Whether the rival serves less in the trial, or goes further beyond its `max_churn`."""
     after, before = (each.score_of([rival.name])[EXCESS_CHURN] for each in (trial, incumbent))
     return after > before or bool(shortage(incumbent.served(rival), trial.served(rival)))

@@ -1,6 +1,6 @@
-"""Adds hops to a wiring until every sender has some, and no exposure is left that can be helped.
+"""Adds hops to a routing until every sender has some, and all exposure that can be mended is.
 
-A source that a failure cuts off gets standbys. An instance that one overloads gets siblings.
+A source that a failure cuts off gets standbys. An instance that a failure overloads gets siblings.
 """
 
 import random
@@ -15,7 +15,7 @@ from spring_solver.stop import Stop
 
 # Each hop first tries the 12 nearest nodes, and then the 100 nearest.
 _CHOICES: list[Choice] = [lambda paths: islice(paths, 12), lambda paths: islice(paths, 100)]
-_TRIES = 4  # of one step, each without a site of the chain before
+_TRIES = 4  # Each new try at a step bans one instance of the chain that did not fit.
 
 
 class Repair:
@@ -23,19 +23,19 @@ class Repair:
         self, assessor: Assessor, rng: random.Random, gives_up: Callable[[], bool]
     ) -> None:
         self.assessor, self.rng, self._gives_up = assessor, rng, gives_up
-        self.choices = list(_CHOICES)  # the next if one fails
+        self.choices = list(_CHOICES)
         self.banned: Collection[InstanceKey] = ()
         self._arcs = {arc.key: arc for arc in assessor.service.template.arcs}
 
     def routed(self, routing: Routing) -> Assessment | None:
-        """With hops for each sender that lacks them. None if its traffic does not fit."""
+        """Adds hops for each sender that lacks them. Returns None if the traffic does not fit."""
         current = self.assessor.assess(routing)
         while current and current.layout.unrouted:
             current = next(self._extended(current, current.layout.unrouted[0], None), None)
         return current
 
     def steps(self, current: Assessment) -> Iterator[Assessment]:
-        """Each is less exposed than the one before."""
+        """Yields routings, each of which is less exposed than the one before."""
         hopeless: set[Failure] = set()
         while errors := current.cut_off.keys() - hopeless or current.overloads.keys() - hopeless:
             if self._gives_up():
@@ -49,7 +49,7 @@ class Repair:
                 hopeless.add(error)
 
     def pruned(self, current: Assessment, stop: Stop) -> Assessment:
-        """Without the standbys that later ones have made needless."""
+        """Drops the standbys that later ones have made needless."""
         for outlet in [outlet for outlet, hops in current.routing.items() if hops.standby]:
             if (hops := current.routing.get(outlet)) and not stop.is_due:
                 trial = self.routed(current.routing | {outlet: Hops(hops.active)})
@@ -69,14 +69,14 @@ class Repair:
             found = self.assessor.assess(extension.applied_to(current.routing))
             if found and len(found.layout.unrouted) < max(1, len(current.layout.unrouted)):
                 yield found
-            # Its parts fit one by one, so they must be in each other's way.
+            # The chain's parts fit one by one, so they must be in each other's way.
             added = receivers(extension.hops)
             if not (new := sorted(added - current.layout.arcs.keys()) or sorted(added)):
                 return
             banned.add(self.rng.choice(new))
 
     def _relieved(self, current: Assessment, key: InstanceKey, failed: str) -> Iterator[Assessment]:
-        """With wider hops for a sender that feeds it after this failure, the nearest first."""
+        """Yields routings in which a sender upstream of an overloaded instance has one more hop."""
         for outlet in self._feeding(current, key, failed):
             yield from filter(None, map(self.routed, self._widened(current, outlet, failed)))
             if self._gives_up():
@@ -93,7 +93,7 @@ class Repair:
             chains = Chains(self.assessor, current, failed, choice, self.banned)
             if more := chains.one_more_hop(arc, outlet[1], mbps):
                 path, behind = more
-                # A standby would get nothing while an active hop is live.
+                # A standby would get nothing while an active hop is reachable.
                 if hops.active.keys().isdisjoint(in_use):
                     wider = Hops(hops.active, (*hops.standby, path))
                 else:

@@ -15,7 +15,7 @@ class Routes:
         self._may_run: dict[tuple[str, str], bool] = {}
 
     def around(self, arc: Arc, origin: str) -> Mapping[str, Path]:
-        """By node, the nearest first. A standby books no bandwidth, so links may be full."""
+        """A path to each node, the nearest first. Standbys book no bandwidth, so it may be full."""
         if (arc.key, origin) not in self._paths:
             found = self._network.paths_from(origin, arc.max_delay_ms)
             self._paths[arc.key, origin] = self._cheapest(arc, found)
@@ -24,7 +24,7 @@ class Routes:
     def with_room(
         self, arc: Arc, origin: str, nodes: Iterable[str], mbps: float, taken: Residual
     ) -> Iterator[Path]:
-        """To those of `nodes` that `mbps` can get to, beside what is `taken` of the links."""
+        """Yields a path with `mbps` free to each of `nodes` that has one, given what is `taken`."""
         usual, residual, detours = self.around(arc, origin), self._pricing.residual, None
         for node in nodes:
             if all(residual[link] - taken.get(link, 0.0) >= mbps for link in links_of(usual[node])):

@@ -10,14 +10,14 @@ from spring_solver.state.network import Network
 
 
 class Hops(NamedTuple):
-    """Of one sender on one arc. While it sends nothing there, its active hops are standbys too."""
+    """One sender's next hops on one arc. If it sends nothing, the active ones stand by too."""
 
     active: Mapping[Path, float]  # shares that add up to 1
     standby: tuple[Path, ...] = ()
 
     @classmethod
     def of(cls, rates: Mapping[Path, float], standby: Iterable[Path] = ()) -> "Hops":
-        """Standbys take over if no rate is given."""
+        """Shares traffic in proportion to `rates`. Without any, the standbys become active."""
         standby = tuple(path for path in dict.fromkeys(standby) if path not in rates)
         if not rates:
             return cls.even(standby)
@@ -57,7 +57,7 @@ def receivers(routing: Mapping[Outlet, Hops]) -> set[InstanceKey]:
 
 
 def routing_of(service: Service, network: Network, overlay: Overlay) -> Routing:
-    """Its edges, as far as the template and the substrate still allow them."""
+    """The overlay's edges as a routing, as far as the template and substrate still allow them."""
     template = service.template
     arcs = {arc.key: arc for arc in template.arcs}
     rates: defaultdict[Outlet, dict[Path, float]] = defaultdict(dict)
@@ -76,7 +76,7 @@ def routing_of(service: Service, network: Network, overlay: Overlay) -> Routing:
 
 
 def with_standbys_of(former: Routing, routing: Routing) -> Routing:
-    """`wiring`, with the former standbys and all that was behind them."""
+    """Adds to `routing` the former standbys, and the hops of the instances behind them."""
     senders = set(map(sender, routing))
     merged = {outlet: hops for outlet, hops in former.items() if sender(outlet) not in senders}
     for outlet, hops in routing.items():

@@ -1,4 +1,4 @@
-"""What each instance of a wiring gets: now, and after each failure that changes it."""
+"""What each instance of a routing gets: now, and after each failure that changes it."""
 
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
@@ -28,9 +28,9 @@ class Intake:
 
 
 class Layout:
-    """The sites that a wiring leads to from its roots, upstream first.
+    """The instances that a routing leads to from the sources and feeders, upstream first.
 
-    An `idle` site stays though nothing leads to it, and has only the hops that base rates need.
+    An `idle` instance stays though nothing leads to it, and has hops only for its base rates.
     """
 
     def __init__(
@@ -42,9 +42,9 @@ class Layout:
     ) -> None:
         self.instances: list[InstanceKey] = []
         self.idle: set[InstanceKey] = set()
-        self.unrouted: list[InstanceKey] = []  # those that lack hops on an arc
+        self.unrouted: list[InstanceKey] = []  # These instances lack hops on some arc.
         self.routing: Routing = {}
-        self.arcs: dict[InstanceKey, Sequence[Arc]] = {}  # those with hops
+        self.arcs: dict[InstanceKey, Sequence[Arc]] = {}  # the arcs on which each instance has hops
         nodes: dict[str, dict[str, bool]] = {name: {} for name in template.component}
         for name, node in idle:
             nodes[name][node] = True
@@ -70,13 +70,13 @@ class Layout:
                         nodes[arc.head][path[-1]] = False
 
     def remove(self, idle: InstanceKey) -> None:
-        """One that sends nothing."""
+        """Removes an idle instance that sends nothing."""
         self.instances.remove(idle)
         self.unrouted = [key for key in self.unrouted if key != idle]
 
 
 def arcs_to_route(template: Template, component: str, is_idle: bool) -> Sequence[Arc]:
-    """An Ingress takes one of them."""
+    """The arcs on which an instance needs hops. An Ingress needs them on only one of these."""
     arcs = template.arcs_from[component]
     if not is_idle:
         return arcs
@@ -86,7 +86,7 @@ def arcs_to_route(template: Template, component: str, is_idle: bool) -> Sequence
 
 
 class Scenarios:
-    """A site's `killers` are the nodes whose failure leaves it dead."""
+    """Plays all failures through. An instance is dead if one of its `critical` nodes fails."""
 
     def __init__(
         self, layout: Layout, roots: Mapping[InstanceKey, Mapping[str, float]], exempt: Set[str]
@@ -106,7 +106,7 @@ class Scenarios:
                 self._send(key, arc)
 
     def shares(self, outlet: Outlet, failed: str) -> Mapping[Path, float]:
-        """How a live sender splits its traffic. Empty if no hop is live."""
+        """How a sender splits its traffic after a failure. It is empty if no hop is reachable."""
         hops, head, critical = self._routing[outlet], outlet[0][1], self.critical
         if self.dues[outlet]:
             left = {p: s for p, s in hops.active.items() if failed not in critical[head, p[-1]]}

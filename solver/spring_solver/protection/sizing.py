@@ -10,14 +10,14 @@ from spring_solver.protection.scenarios import Intake
 from spring_solver.state.incumbent import OVERDRAFT
 from spring_solver.state.sizes import Size
 
-_MOST_COMBINATIONS = 200  # of the options on one node
+_MOST_COMBINATIONS = 200  # So many ways to size the instances of one node are compared.
 _MOST_REMEMBERED = 200_000
-_TOKEN_MBPS = 0.001  # reserved where no traffic ever comes, as a new instance must have some
+_TOKEN_MBPS = 0.001  # A new instance may not be idle, so one without traffic reserves this much.
 
 
 class Option(NamedTuple):
     price: float
-    mbps: float  # that it is sized for
+    mbps: float  # the load that it is sized for
     size: Size
     resources: Mapping[str, float]
 
@@ -27,12 +27,12 @@ Sizes = dict[InstanceKey, Option]
 
 class Sizer:
     def __init__(self, pricing: Draft) -> None:
-        """`pricing` is an empty draft, for its prices and its room."""
+        """`pricing` is an empty draft, which knows the prices and what is free."""
         self._pricing, self._service, self._network = pricing, pricing.service, pricing.network
         self._options: dict[object, list[Option]] = {}
 
     def options(self, key: InstanceKey, inputs: Mapping[str, float], mbps: float) -> list[Option]:
-        """For an instance that gets `inputs` and is ready for `mbps`, the cheapest first."""
+        """The sizes for `inputs` and a peak load of `mbps`, the cheapest first."""
         query = key, mbps, *inputs.items()
         if (known := self._options.get(query)) is None:
             if len(self._options) > _MOST_REMEMBERED:
@@ -42,7 +42,7 @@ class Sizer:
         return known
 
     def lacking(self, node: str, options: Iterable[Option]) -> list[str]:
-        """The resources of which these take more together than the node has free."""
+        """The resources of which these options together take more than the node has free."""
         taken: dict[str, float] = {}
         for option in options:
             for name, amount in option.resources.items():
@@ -59,7 +59,7 @@ class Sizer:
         return next((each for each in options if not self.lacking(node, (each, *beside))), None)
 
     def on_node(self, node: str, intakes: Mapping[InstanceKey, Intake]) -> Sizes | None:
-        """For their peaks, or as near as there is room for. None if their loads do not fit."""
+        """Sizes a node's instances for their peaks, as far as they fit. None if no load fits."""
         peaks = {key: max(each.peak, 0.0) or _TOKEN_MBPS for key, each in intakes.items()}
         if chosen := self._cheapest(node, intakes, peaks):
             return chosen

@@ -1,9 +1,8 @@
 """Templates unrolled over the network: where a Mbit/s can go next, and what it costs there.
 
-A *station* is a possible instance, and an *inlet* is one of its inputs. Traffic at an inlet takes
+A *candidate* is a possible instance, and an *inlet* is one of its inputs. Traffic at an inlet takes
 one *option* (a version and level) and, at each *fork*, one *hop* to a later inlet. A function has a
-fork for each arc, and an Ingress has one for all. Base rates only add to the cost, and are left
-out.
+fork for each arc, and an Ingress has one for all. Base rates are left out, as they only add cost.
 """
 
 from collections import defaultdict
@@ -25,8 +24,8 @@ DEAD_END = 0  # the inlet of traffic that has nowhere to go
 
 class Candidates(NamedTuple):
     node: Indices
-    opening: Floats  # the price of its churn
-    top: Floats  # bounds its load
+    opening: Floats  # the price of churn for opening it
+    top: Floats  # the most load that it can get
 
 
 class Inlets(NamedTuple):
@@ -34,7 +33,7 @@ class Inlets(NamedTuple):
 
 
 class Options(NamedTuple):
-    """One for each inlet of the station. Prices are those of the objective."""
+    """A row for each version, level and inlet of a candidate, priced as in the objective."""
 
     inlet: Indices
     price_per_replica: Floats
@@ -53,7 +52,7 @@ class Demands(NamedTuple):
 
 class Forks(NamedTuple):
     inlet: Indices
-    depth: Indices  # its hops lead only to inlets whose forks are deeper
+    depth: Indices  # A fork's hops lead only to inlets whose forks are deeper.
 
 
 class Hops(NamedTuple):
@@ -61,7 +60,7 @@ class Hops(NamedTuple):
     head: Indices
     route: Indices
     gain: Floats  # Mbit/s sent, for each that arrives
-    most: Floats  # bounds what is sent
+    most: Floats  # the most that can be sent
 
 
 class Sources(NamedTuple):
@@ -70,17 +69,17 @@ class Sources(NamedTuple):
 
 
 class Layer(NamedTuple):
-    """The stations of one component."""
+    """The candidates of one component."""
 
     candidates: Indices
     nodes: Indices
     top: Floats
-    sources: NDArray[np.uint8]  # for each station, a bit for each source that can reach it
+    sources: NDArray[np.uint8]  # Each candidate has a bit for each source that can reach it.
     inlets: Mapping[str, Indices]
 
 
 class _Departures(NamedTuple):
-    """Hops whose heads are not made yet."""
+    """Hops whose receiving candidates are not made yet."""
 
     arc: Arc
     forks: Indices
@@ -92,7 +91,7 @@ class _Departures(NamedTuple):
 
 
 class Expansion:
-    """Past `most_hops` or the `stop`, an arc may reach any node for nothing."""
+    """Past `most_hops` or the `stop`, arcs reach any node for free, which weakens the bound."""
 
     def __init__(self, network: Network, residual: Residual, most_hops: int, stop: Stop) -> None:
         self.hops_left = most_hops
@@ -105,10 +104,10 @@ class Expansion:
         self.options, self.demands = Table(Options), Table(Demands)
         self.hops, self.sources = Table(Hops), Table(Sources)
         self.layers: dict[str, dict[str, Layer]] = {}  # by service and component
-        self.pairs = 0  # of stations that could be joined, however few hops stand for them
+        self.pairs = 0  # So many pairs of candidates could exchange traffic.
         self._resources: dict[str, tuple[Indices, Floats, Floats]] = {}
         self._admitting: dict[object, Mask] = {}
-        self.junction()  # the dead end
+        self.junction()  # The first inlet is DEAD_END.
 
     def add(self, service: Service, weights: Terms) -> None:
         self.layers[service.name] = _Unrolling(self, service, weights).layers
@@ -130,7 +129,7 @@ class Expansion:
         return allowed
 
     def resource(self, name: str) -> tuple[Indices, Floats, Floats]:
-        """By node: the asset's index, what is free of it, and its price."""
+        """Three arrays by node: the index of this capacity, what is free of it, and its price."""
         if name not in self._resources:
             capacities = np.array([self.capacities.get(("node", n, name), -1) for n in self.names])
             prices = np.array([self.network.node[n].cost.get(name, 0.0) for n in self.names])
@@ -158,7 +157,7 @@ class _Unrolling:
                 continue
             self._send(component, depths[name])
             for arc in template.arcs_from[name]:
-                depths[arc.head] = max(depths[arc.head], depths[name] + 2)  # a junction is between
+                depths[arc.head] = max(depths[arc.head], depths[name] + 2)  # past a junction
 
     def _sources(self, name: str, at: Sequence[int]) -> Layer:
         every, nodes = self._all, np.array(at, np.intp)
@@ -283,7 +282,7 @@ class _Unrolling:
             tails, routes, ends = listed
             every.pairs += len(ends)
             forks, most, sources = forks[tails], most[tails], sources[tails]
-        else:  # through a junction, from which every node is reached for nothing
+        else:  # The traffic goes through a junction, from which every node is reached for free.
             junction = every.junction()
             heads = self._service.template.component[arc.head].nodes or every.nodes
             every.pairs += len(forks) * len(heads)

@@ -1,13 +1,13 @@
 """Prices capacity until traffic that takes its cheapest way would just about fit.
 
 Every instance is charged as if it were full, and nothing limits it. What that ignores comes back as
-three kinds of multiplier: a price for each node resource and link; a rent for each station, which
-holds one instance at most; and a share of a station's fixed cost for each hop into it, as even a
+three kinds of multiplier: a price for each node resource and link; a rent for each candidate, which
+is one instance at most; and a share of a candidate's fixed cost for each hop into it, as even a
 small sender needs a whole instance. Whatever their values, the cheapest ways less the worth of all
 capacity are a lower bound.
 
 Traffic is spread over all ways that are nearly the cheapest. That keeps the multipliers from
-swinging, and shows which stations are worth a closer look.
+swinging, and shows which candidates are worth a closer look.
 """
 
 from itertools import pairwise
@@ -19,8 +19,8 @@ from spring_solver.arrays import Floats, Indices, Runs, in_order, sums
 from spring_solver.relaxation.expansion import Expansion, Hops
 from spring_solver.relaxation.multipliers import Prices, Shares
 
-_FIRST_PRICE_STEP = 0.02  # of what a source costs, for all of an asset
-_FIRST_RENT_STEP = 0.01  # of what a station's load costs
+_FIRST_PRICE_STEP = 0.02  # The price of a whole capacity first moves by this share of a source's.
+_FIRST_RENT_STEP = 0.01  # A rent first moves by this share of the price of a candidate's load.
 
 
 class Traffic(NamedTuple):
@@ -31,7 +31,7 @@ class Traffic(NamedTuple):
     in_options: Floats
     on_hops: Floats
     on_paths: Floats
-    sensitivity: Floats  # of each small hop: its share of a fixed cost, over the spread
+    sensitivity: Floats  # each small hop's share of a fixed cost, divided by the spread
 
 
 class _Depth:
@@ -51,7 +51,7 @@ class Lagrangian:
         self._candidate_of = expansion.inlets.whole().candidate
         self._paths, self._crossings = expansion.routes.whole()
         self._by_route = Runs(self._paths.route)
-        self._residual = np.append(expansion.residual, 0.0)  # the last stands for what a node lacks
+        self._residual = np.append(expansion.residual, 0.0)  # The last is for missing resources.
 
         options, demands = expansion.options.whole(), expansion.demands.whole()
         order = np.lexsort((options.inlet, self._candidate_of[options.inlet]))
@@ -131,7 +131,7 @@ class Lagrangian:
         self._shares.follow(hop_fills, fills, traffic.sensitivity)
 
     def _option_prices(self) -> tuple[Floats, Floats]:
-        """Per Mbit/s. Also each station's least fixed cost, of which hops pay their shares."""
+        """Returns each option's price per Mbit/s, and each candidate's least fixed cost."""
         options, demands, candidate = self._options, self._demands, self._owner
         prices, count = self.prices.values[demands.capacity], len(candidate)
         per_replica = options.price_per_replica.copy()

@@ -4,15 +4,15 @@ import numpy as np
 
 from spring_solver.arrays import Floats, Indices, sums
 
-_FULL_PUSH = 1 / 3  # the excess, relative to a limit, that gets a whole step
+_FULL_PUSH = 1 / 3  # A limit that is exceeded by this share moves its price by a whole step.
 _FASTER, _SLOWER = 1.25, 0.6
-_FIRST_SHARES = 0.3  # of a fixed cost, on all hops together
+_FIRST_SHARES = 0.3  # At first, all hops together pay this share of a fixed cost.
 _PACE = 0.5
-_TRICKLE = 0.01  # of an instance; added to all, so that the shares of an unused one stay even
+_TRICKLE = 0.01  # This is added to every fill, so that an unused candidate's shares stay even.
 
 
 class Prices:
-    """Each rises while its limit is exceeded, in steps that grow until they change direction."""
+    """A price rises while its limit is exceeded, in steps that grow until they change direction."""
 
     def __init__(self, first_steps: Floats) -> None:
         self.values, self._last = np.zeros(len(first_steps)), np.zeros(len(first_steps))
@@ -28,7 +28,7 @@ class Prices:
 
 
 class Shares:
-    """Splits each station's fixed cost between its load and the small hops into it.
+    """Splits each candidate's fixed cost between its load and the small hops into it.
 
     A hop pays its share in full when it carries all that it can, as the load does when the instance
     is full. The shares add up to 1, so no instance is charged more than it costs.
@@ -41,7 +41,7 @@ class Shares:
         self.of_loads: Floats = np.where(senders, 1 - _FIRST_SHARES, 1.0)
 
     def follow(self, hop_fills: Floats, load_fills: Floats, sensitivity: Floats) -> None:
-        """Shifts the cost to whichever is fullest: slowly, where a hop's traffic is sensitive."""
+        """Shifts the cost to the fullest hop or load, slowly where traffic is sensitive."""
         heads, count = self._heads, len(load_fills)
         hop_fills, load_fills = hop_fills + _TRICKLE, load_fills + _TRICKLE
         mean = sums(heads, self.of_hops * hop_fills, count) + self.of_loads * load_fills

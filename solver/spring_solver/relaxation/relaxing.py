@@ -15,30 +15,30 @@ from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 
-_EXPANDING, _STEPPING = 0.33, 0.06  # of the time
+_EXPANDING, _STEPPING = 0.33, 0.06  # These shares of the time go to the two phases.
 _FEWEST_STEPS, _MOST_STEPS = 30, 350
-_OVERRUN = 3  # times its share, which the fewest steps may take
+_OVERRUN = 3  # The fewest steps may take so many times their share of the time.
 _FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.001
-_CURIOUS_SPREAD, _CURIOSITY = 0.035, 0.7  # finds stations that were just too dear, and their weight
-_MEMORY = 0.85  # of the stations' loads, from step to step
-_PENALTY, _OVERFULL_PENALTY = 1000.0, 8.0  # for a Mbit/s that is not served, in unit prices
-_MOST_HOPS = 600_000  # bounds the memory
+_CURIOUS_SPREAD, _CURIOSITY = 0.035, 0.7  # A last, wider spread finds the near misses.
+_MEMORY = 0.85  # Each step keeps this share of the candidates' average loads.
+_PENALTY, _OVERFULL_PENALTY = 1000.0, 8.0  # An unserved Mbit/s costs so many unit prices.
+_MOST_HOPS = 600_000  # This bounds the memory.
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    """`promise` is how much a site is used, with 1 for a typical instance's load. It leaves out the
-    services that there was no time for.
+    """`relaxed_usage` has each candidate's load by service, where 1 is a typical instance's load.
 
-    `bound` holds for the first tier of the others, if all their traffic is served.
+    It leaves out the services that there was no time for. `bound` is a lower bound on the first
+    tier of the others, if all their traffic is served.
     """
 
     bound: float = 0.0
     unit_price: float = 0.0  # about what a Mbit/s adds to the first tier
-    prices: Mapping[CapacityKey, float] = field(default_factory=dict)  # of what is scarce
+    prices: Mapping[CapacityKey, float] = field(default_factory=dict)  # of scarce capacities
     relaxed_usage: Mapping[str, Mapping[InstanceKey, float]] = field(default_factory=dict)
-    pairs: int = 0  # of those sites, between which traffic could go
-    seconds: float = 0.0  # that it took
+    pairs: int = 0  # So many pairs of candidates could exchange traffic.
+    seconds: float = 0.0
 
     @property
     def node_prices(self) -> dict[str, dict[str, float]]:
@@ -52,7 +52,7 @@ class Relaxation:
 def relax(
     incumbent: Incumbent, services: Sequence[Service], seconds: float, is_overfull: bool
 ) -> Relaxation:
-    """All other services keep what they hold. It takes a part of `seconds`, if they are finite.
+    """Relaxes these services in a part of `seconds`, while all others stay as they are.
 
     At least some of the services must have an overlay, which sets the scale of the prices.
     """
@@ -85,7 +85,7 @@ def relax(
 
 
 def _converge(lagrangian: Lagrangian, seconds: float) -> tuple[float, Floats]:
-    """Returns the best bound, and the stations' loads in the last steps."""
+    """Returns the best bound, and the candidates' loads in the last steps."""
     stop, bound, loads = Stop(), 0.0, np.zeros(len(lagrangian.candidates.top))
     for step in range(1, _MOST_STEPS + 1):
         elapsed = stop.elapsed / seconds

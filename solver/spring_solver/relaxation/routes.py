@@ -12,8 +12,8 @@ from spring_solver.model.overlay import CapacityKey, Path
 from spring_solver.state.network import Network
 from spring_solver.stop import Stop
 
-_FEW_PATHS = 200  # from one node, beyond its own links: so many are listed one by one
-_MOST_PATHS = 200  # of those that are the shortest or cheapest
+_FEW_PATHS = 200  # If a node has fewer paths than this beyond its own links, all are listed.
+_MOST_PATHS = 200  # Otherwise the shortest and cheapest are listed, if they are fewer than this.
 LOCAL = 0  # the route that costs nothing
 
 
@@ -23,7 +23,7 @@ class Paths(NamedTuple):
 
 
 class Crossings(NamedTuple):
-    """Which links a path takes, where all alternatives to it are listed too."""
+    """The links of each path. Links are priced only where all paths from the origin are listed."""
 
     path: Indices
     capacity: Indices
@@ -44,7 +44,7 @@ class Routes:
         self._names = list(nodes)
         self._listed: dict[tuple[int, float, float, float], tuple[int, int] | None] = {}
         self._ends = [0]
-        self._paths: list[float] = [LOCAL, 0.0]  # the route and the price of one after another
+        self._paths: list[float] = [LOCAL, 0.0]  # Each path adds its route and then its price.
         self._lengths, self._crossed = [0], list[int]()
         self._end_array = np.array(self._ends)
 

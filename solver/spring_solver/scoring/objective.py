@@ -7,9 +7,10 @@ from dataclasses import replace
 from spring_solver.model import Problem, Service, Substrate, Terms
 from spring_solver.model.overlay import InstanceKey, Overlay
 
-SAME = 1e-6  # relative differences below this are rounding
-_MOVING = 3.0  # the price of moving all of a service's traffic, over that of changing all instances
-_MOVING_WITH_CHURN = 1.0  # lower, so that changed instances get the traffic that they are for
+SAME = 1e-6  # A relative difference below this is rounding.
+# Moving all of a service's traffic costs so many times as much as changing all instances.
+_MOVING = 3.0
+_MOVING_WITH_CHURN = 1.0  # It costs less when instances change too, so that new ones get traffic.
 
 
 def measure(substrate: Substrate, service: Service, overlay: Overlay) -> Terms:
@@ -52,14 +53,14 @@ def tiers_of(problem: Problem, service: Service) -> list[Terms]:
 
 
 def price_of_moving(problem: Problem, service: Service, has_churn: bool = False) -> float:
-    """In the first tier, for each Mbit/s that goes to another next hop."""
+    """What the first tier is charged for each Mbit/s that goes to another next hop."""
     sent = sum(edge.rate_mbps for edge in service.previous.edges) if service.previous else 0.0
     factor = _MOVING_WITH_CHURN if has_churn else _MOVING
     return factor * _least_gain(problem, service) / sent if sent else 0.0
 
 
 def _least_gain(problem: Problem, service: Service) -> float:
-    """What it must save in the first tier to change all of its previous overlay."""
+    """What a service must save in the first tier to change all of its previous instances."""
     percent = service.min_gain_percent
     percent = problem.min_gain_percent if percent is None else percent
     if not (percent and service.previous and service.previous_versions):

@@ -23,7 +23,6 @@ FIRST_TIER = Goal("tier", 0)
 
 
 def goals_of(problem: Problem, with_exposure: bool = False) -> list[Goal]:
-    """The goals in order of precedence."""
     priorities = sorted({service.priority for service in problem.services}, reverse=True)
     serving = [goal for n in priorities for goal in (Goal("lost", n), Goal("unserved", n))]
     exposure = [Goal("exposed", priority) for priority in priorities if with_exposure]
@@ -49,7 +48,7 @@ class Score(dict[Goal, float]):
         return Score(self.before(goal) | {goal: self[goal]})
 
     def compared_to(self, other: Score) -> float:
-        """Below 0 if this is better, and 0 if they tie in all the goals that both have."""
+        """Returns less than 0 if this score is better, and 0 if the goals that both have tie."""
         shared = [goal for goal in self if goal in other]
         found = first_difference(map(self.__getitem__, shared), map(other.__getitem__, shared))
         return found[1] if found else 0.0

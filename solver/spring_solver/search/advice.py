@@ -9,9 +9,9 @@ from spring_solver.relaxation.relaxing import Relaxation, relax
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 
-_MANY = 20  # services; with fewer, the search has moves to spare
-_SAMPLE = 4  # services, which show what a Mbit/s costs and how long greedy will take
-_GREEDY_SHARE = 0.3  # of the time; beyond it, placing the traffic comes first
+_MANY = 20  # With fewer services than this, the search has moves to spare.
+_SAMPLE = 4  # So many are placed on trial, to learn what a Mbit/s costs and how long it takes.
+_GREEDY_SHARE = 0.3  # If greedy would need more of the time than this, nothing is relaxed.
 
 
 def early_relaxation(incumbent: Incumbent, stop: Stop) -> Relaxation | None:

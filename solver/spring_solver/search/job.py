@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 
 class Job(NamedTuple):
-    """`work` runs on any thread, and `finish` takes its result on that of the incumbent."""
+    """`work` runs on any thread. `finish` gets its result on the thread that owns the incumbent."""
 
     work: Callable[[], Any]
     finish: Callable[[Any], None]

@@ -10,7 +10,7 @@ from typing import Any
 
 from spring_solver.model.background import service_count
 from spring_solver.relaxation.relaxing import Relaxation
-from spring_solver.scoring.objective import SAME
+from spring_solver.scoring.objective import SAME, price_of_moving
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.search.exact.search import ExactSearch
 from spring_solver.search.job import Job
@@ -22,10 +22,11 @@ from spring_solver.state.rivalry import require_rivals
 from spring_solver.stop import Stop
 
 _THREADS = 2
-_KERNEL_SECONDS = 0.5  # a shorter search cannot pay for a relaxation
-_WARM_KERNEL_SHARE = 0.4  # of the time
-_HEAD_START = 0.03  # seconds in which a tiny problem is proven before any search begins
-_OVERRUN = 0.25  # seconds after which a job that ignores its limit is left behind
+_KERNEL_SECONDS = 0.5  # A shorter kernel search cannot pay for its relaxation.
+_WARM_KERNEL_SHARE = 0.4  # When plans exist already, the kernel search gets this share of the time.
+_SHARE_FOR_SPLITS = 0.1  # This share of the time is left over for steadying the splits.
+_HEAD_START = 0.03  # A tiny problem is proven in so many seconds, before any search begins.
+_OVERRUN = 0.25  # A job that is so many seconds late is left behind.
 
 
 class Search:
@@ -33,9 +34,11 @@ class Search:
         self, incumbent: Incumbent, stop: Stop, seed: int, is_exact: bool, early: Relaxation | None
     ) -> None:
         require_rivals(incumbent)
+        if any(price_of_moving(incumbent.problem, incumbent.services[n]) for n in incumbent.open):
+            stop = stop.part(1 - _SHARE_FOR_SPLITS)
         self._incumbent, self._stop = incumbent, stop
         count = service_count(incumbent.problem)
-        # Otherwise the relaxation's bound is far off, as it knows no price of removal.
+        # The relaxation knows no price of removal, so its bound counts only if changes are free.
         self._is_cold = len(incumbent.open) == count and not any(
             s.previous_versions and incumbent.tiers(s)[0].churn for s in incumbent.services.values()
         )
@@ -87,7 +90,7 @@ class Search:
                 break
 
     def _steer_kernel(self) -> None:
-        """Ends the search on the core when it has done its part, and calls in the whole MIP."""
+        """Ends the kernel search when it has done its part, and calls in the whole MIP."""
         stop, kernel, (gap, first_tier) = self._stop, self._kernel, self._gap()
         if gap <= max(SAME, stop.gap) < 1 or (
             stop.iterations is not None and 2 * kernel.rounds >= stop.iterations
@@ -109,7 +112,7 @@ class Search:
         return replace(proof, if_all_served=self._kernel.bound) if self._is_cold else proof
 
     def _gap(self) -> tuple[float, float]:
-        """And the first tier. The gap is 1 where no bound is known."""
+        """Returns the gap, which is 1 where no bound is known, and the first tier."""
         proof = self._proof()
         if not proof.bounds and not proof.if_all_served:
             return 1.0, 0.0
@@ -119,5 +122,5 @@ class Search:
 
     def _is_close_enough(self) -> bool:
         if not self._stop.gap or self._exact.is_awaited:
-            return False  # the whole MIP knows the tolerance too
+            return False  # The whole MIP stops at the tolerance by itself.
         return (gap := self._gap()[0]) < 1 and gap <= self._stop.gap

@@ -13,9 +13,9 @@ def gap_between(bound: float, first_tier: float) -> float:
 
 @dataclass(frozen=True)
 class Proof:
-    """No valid answer scores below `bounds` in lexicographic order. They may stop short.
+    """No valid answer scores below `bounds`, which may cover only the first few goals.
 
-    None that serves all traffic has a first tier below `if_all_served`.
+    No answer that serves all traffic has a first tier below `if_all_served`.
     """
 
     bounds: Score = field(default_factory=Score)
@@ -29,7 +29,7 @@ class Proof:
         )
 
     def bound_for(self, score: Score) -> float | None:
-        """On the first tier. It says something only where the goals before it are at theirs."""
+        """A lower bound on the first tier, for answers that match `score` in the earlier goals."""
         if self.holds_for(score.through(FIRST_TIER)):
             return score[FIRST_TIER]
         is_known = self.holds_for(score.before(FIRST_TIER))

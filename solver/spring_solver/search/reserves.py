@@ -17,8 +17,8 @@ from spring_solver.stop import Stop
 
 Search = Callable[[Incumbent, Stop], Proof]
 
-_SHARE_FOR_PROTECTING = 0.75  # of the time, if all open services are to survive
-_SHARE_WHEN_SHORT = 0.4  # the same while traffic is unserved, as serving it comes first
+_SHARE_FOR_PROTECTING = 0.75  # Protection gets this share of the time if all open services want it.
+_SHARE_WHEN_SHORT = 0.4  # It gets less while traffic is unserved, as serving comes first.
 _NOTE = "protection against failures is planned by a search, which proves no optimum"
 
 
@@ -53,7 +53,7 @@ def _stays_as_it_is(incumbent: Incumbent, service: Service) -> bool:
 def _serve_from_reserves(
     incumbent: Incumbent, kept: list[Service], stop: Stop, search: Search
 ) -> None:
-    """Serving traffic comes before protecting it."""
+    """Searches without the reserves, and keeps the result if it serves more traffic."""
     trial = incumbent.fork()
     _drop_reserves(trial, kept)
     search(trial, stop)

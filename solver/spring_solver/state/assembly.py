@@ -34,7 +34,7 @@ def assemble(service: Service, decisions: Decisions) -> Overlay:
             arriving[name][node] = {}
     for (name, node), kept in decisions.sizes.items():
         if service.previous_versions.get((name, node)) == kept.version.name:
-            arriving[name][node] = {}  # it may idle
+            arriving[name][node] = {}  # A previous instance may stay without traffic.
 
     instances, edges = [], []
     for component in template.upstream_first:

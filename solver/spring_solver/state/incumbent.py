@@ -22,7 +22,7 @@ from spring_solver.state.splits import moved_mbps
 from spring_solver.verification.failover import unprotected
 from spring_solver.verification.verifier import Verifier
 
-OVERDRAFT = 3e-6  # of a capacity: above a MIP solver's rounding, below the verifier's tolerance
+OVERDRAFT = 3e-6  # This share of a capacity is above HiGHS's rounding, and below the verifier's.
 
 
 class Incumbent:
@@ -34,9 +34,9 @@ class Incumbent:
         self.goals, self._protecting_goals = goals_of(problem), goals_of(problem, True)
         self.overlays = dict.fromkeys(self.services, Overlay())
         self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
-        self.guaranteed: dict[str, Mapping[str, float]] = {}  # served traffic that may not be taken
+        self.guaranteed: dict[str, Mapping[str, float]] = {}  # Only priority may take this traffic.
         self.prices_of_moving: Mapping[str, float] = {}  # per Mbit/s, in the first tier
-        self.scarcity: Mapping[str, Mapping[str, float]] = {}  # what greedy adds to nodes' prices
+        self.scarcity: Mapping[str, Mapping[str, float]] = {}  # Greedy adds these to nodes' prices.
         self.free: Residual = dict(self.network.capacity)
         self._tiers: dict[str, list[Terms]] = {}
         self._reaches: dict[str, dict[str, set[str]]] = {}
@@ -91,7 +91,7 @@ class Incumbent:
         return residual
 
     def score(self, overlays: Mapping[str, Overlay], protecting: bool = False) -> Score:
-        """Only protection counts exposure. The other searches cannot add standbys to mend it."""
+        """Only protection counts exposure, as the other searches cannot add standbys."""
         score = Score(dict.fromkeys(self._protecting_goals if protecting else self.goals, 0.0))
         for name, overlay in overlays.items():
             service, served = self.services[name], overlay.entering

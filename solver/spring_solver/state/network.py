@@ -1,4 +1,4 @@
-"""The substrate as the solvers see it: what it holds, who may run where, and paths through it.
+"""The substrate as the solvers see it: its capacities, who may run where, and paths through it.
 
 Searches go only as far as their delay bound, and no table of all pairs is built.
 """
@@ -25,11 +25,11 @@ from spring_solver.model import (
 from spring_solver.model.overlay import CapacityKey, InstanceKey, Path
 from spring_solver.state.sizes import Fits, fits_of
 
-Residual = dict[CapacityKey, float]  # what is free
+Residual = dict[CapacityKey, float]  # what is free of each capacity
 _Exit = tuple[str, float, float, CapacityKey]  # head, delay, price, link
-_Label = tuple[float, float, Path]  # delay, price
-_DELAY_SLACK = 1 + 1e-9  # 0.1 + 0.2 must fit a bound of 0.3
-_PRICE_SLACK = 1 + 1e-12  # nor is it dearer than 0.3
+_Label = tuple[float, float, Path]  # delay, price, path
+_DELAY_SLACK = 1 + 1e-9  # Delays of 0.1 and 0.2 must fit a bound of 0.3, despite rounding.
+_PRICE_SLACK = 1 + 1e-12  # Likewise, prices of 0.1 and 0.2 are no dearer than one of 0.3.
 
 
 def links_of(path: Path) -> list[CapacityKey]:
@@ -84,7 +84,7 @@ class Network:
         self.has_link_prices = bool(substrate.link_prices)
         self.top_link_price = max(substrate.link_prices.values(), default=0.0)
         self.top_price: dict[str, float] = {}
-        self.least_price: dict[str, float] = {}  # on the nodes that have any of it
+        self.least_price: dict[str, float] = {}  # among the nodes that have the resource
         for node in substrate.nodes:
             for resource, price in node.cost.items():
                 self.top_price[resource] = max(price, self.top_price.get(resource, 0.0))
@@ -93,7 +93,7 @@ class Network:
                     least = self.least_price.get(resource, math.inf)
                     self.least_price[resource] = min(least, node.cost.get(resource, 0.0))
         kinds: dict[object, int] = {}
-        self.kind = {  # nodes of one kind differ only in place and free capacity
+        self.kind = {  # Nodes of one kind differ only in place and free capacity.
             node.name: kinds.setdefault(_traits(node), len(kinds)) for node in substrate.nodes
         }
         self._counts: dict[tuple[str, float], int] = {}
@@ -135,14 +135,14 @@ class Network:
         ]
 
     def admits(self, name: str, version: Version) -> bool:
-        """`versions_at` for a service that has neither an instance nor an exclusion there."""
+        """Whether a service with no instance and no exclusion on the node may run the version."""
         node = self.node[name]
         return _admits(node, version, node.pools.get(version.pool), is_running=False)
 
     def fits(self, service: Service, key: InstanceKey, version: Version) -> Fits:
         machines = service.machines_for(key[0], self.node[key[1]], version)
         ids = id(version), id(machines)
-        if ids not in self._fits:  # the entry keeps both alive, so that their ids stay theirs
+        if ids not in self._fits:  # The cache keeps both objects alive, so no other gets their ids.
             self._fits[ids] = (version, machines), fits_of(version, machines)
         return self._fits[ids][1]
 
@@ -170,22 +170,22 @@ class Network:
         residual: Residual | None = None,
         need_mbps: float = 0.0,
     ) -> Iterator[Path]:
-        """To each node within the bound, a path of fewest links, then each longer one that is
-        cheaper. All their links have `need_mbps` free.
+        """Yields a path of fewest links to each node within the bound, and each longer but cheaper
+        one.
 
-        Shorter paths come first, and the search goes no further than it is read.
+        All links have `need_mbps` free. Shorter paths come first, and the search is lazy.
         """
         search = self._efficient_paths if self.has_link_prices else self._shortest_paths
         return search(origin, self._bound(max_delay_ms), residual, need_mbps)
 
     def _bound(self, max_delay_ms: float) -> float:
-        """Infinite where possible, as a search that ignores delay visits each node once."""
+        """Drops a bound that cannot bind, as a search that ignores delay visits each node once."""
         return math.inf if self.never_binds(max_delay_ms) else max_delay_ms * _DELAY_SLACK
 
     def _shortest_paths(
         self, origin: str, bound: float, residual: Residual | None, need_mbps: float
     ) -> Iterator[Path]:
-        """`_efficient_paths` where one label per node is enough, at twice the speed."""
+        """Does the work of `_efficient_paths` at twice the speed, where links have no prices."""
         fastest = {origin: 0.0}
         frontier: dict[str, tuple[float, Path]] = {origin: (0.0, (origin,))}
         yield (origin,)
@@ -200,7 +200,7 @@ class Network:
                     if head not in fastest:
                         new.append(head)
                     elif total >= fastest[head] or bound == math.inf:
-                        continue  # only a faster way to a known node can lead further
+                        continue  # Only a faster way to a known node can lead further.
                     fastest[head] = total
                     reached[head] = total, (*path, head)
             yield from (reached[head][1] for head in new)
@@ -234,7 +234,7 @@ class Network:
                             yield label[2]
 
     def count_within(self, origin: str, max_delay_ms: float) -> int:
-        """The nodes that have a path from `origin`, however full its links are."""
+        """Counts the nodes within the delay bound of `origin`, however full the links are."""
         if (origin, max_delay_ms) not in self._counts:
             paths = self._shortest_paths(origin, self._bound(max_delay_ms), None, 0.0)
             self._counts[origin, max_delay_ms] = sum(1 for _ in paths)

@@ -1,7 +1,7 @@
 """Which services stand in each other's way.
 
-Of a crowd, greedy needs every service that it might move. The search has time for only a few, and
-asks for the most promising.
+Of the background, greedy needs every service that it might move. The search has time for only a
+few, and asks for the most obstructive.
 """
 
 import math
@@ -19,14 +19,14 @@ from spring_solver.state.floor import peak_loads
 from spring_solver.state.incumbent import Incumbent, book
 from spring_solver.state.sizes import fits_of
 
-_CHIEF_RIVALS = 6  # not below the rivals that greedy moves at once
+_CHIEF_RIVALS = 6  # This must be at least the number of rivals that greedy moves at once.
 
 
 def rivals_of(incumbent: Incumbent, service: Service) -> list[Service]:
-    """Others that hold something scarce within this service's reach, the most obstructive first."""
+    """The services that use something scarce in this one's reach, the most obstructive first."""
     rivals = _all_rivals(incumbent, service)
     if incumbent.can_grow(service) and _missing(incumbent, _movable(service, rivals)):
-        # For all that have been short of room at once, as each would cost another attempt.
+        # Each request restarts the plan, so this one asks for all services that lack room.
         planned = (other for other in incumbent.services.values() if other.previous)
         short = [service, *(other for other in planned if incumbent.can_grow(other))]
         movable = (_movable(each, _all_rivals(incumbent, each)) for each in short)
@@ -35,14 +35,14 @@ def rivals_of(incumbent: Incumbent, service: Service) -> list[Service]:
 
 
 def chief_rivals(incumbent: Incumbent, service: Service) -> list[Service]:
-    """The few most obstructive, of the crowd too."""
+    """The few most obstructive rivals, including those in the background."""
     rivals = _all_rivals(incumbent, service)[:_CHIEF_RIVALS]
     _require(incumbent, rivals)
     return rivals
 
 
 def require_rivals(incumbent: Incumbent) -> None:
-    """Those of the crowd that a search would move to make the open services cheaper."""
+    """Asks for the background's services that a search would move to make open ones cheaper."""
     if background_of(incumbent.problem).services:
         first = (incumbent.services[name] for name in sorted(incumbent.open)[:_CHIEF_RIVALS])
         chief = (_all_rivals(incumbent, service)[:_CHIEF_RIVALS] for service in first)
@@ -50,7 +50,7 @@ def require_rivals(incumbent: Incumbent) -> None:
 
 
 def require_overdrawn(incumbent: Incumbent) -> None:
-    """Those of the crowd that hold something of which all previous overlays take too much."""
+    """Asks for the background's services that use a capacity which the overlays exceed."""
     if not (background := background_of(incumbent.problem)).services:
         return
     residual, capacity = dict(incumbent.free), incumbent.network.capacity
@@ -72,13 +72,13 @@ def _missing(incumbent: Incumbent, services: Iterable[Service]) -> set[str]:
 
 
 def _movable(service: Service, rivals: Sequence[Service]) -> list[Service]:
-    """All that greedy might ask to make room."""
+    """The rivals that greedy might ask to make room."""
     yielding = (r for r in rivals if outranks(service, r) or has_spare(r, r.previous))
     return [*rivals[:_CHIEF_RIVALS], *yielding]
 
 
 def has_spare(service: Service, overlay: Overlay | None) -> bool:
-    """Whether it could give up an instance, a replica or a reserve, and still serve as much."""
+    """Whether the overlay could give up an instance, a replica or a reserve, and serve as much."""
     if overlay and overlay.has_reserves:
         return True
     for instance in overlay.instances if overlay else ():
@@ -133,7 +133,7 @@ def beneficiaries(incumbent: Incumbent) -> set[str]:
 def _able_to_use(
     incumbent: Incumbent, services: Iterable[Service], node: str, resource: str
 ) -> Iterator[Service]:
-    """Those with traffic nearest to the node first."""
+    """Yields the services that could use the resource on this node, the nearest first."""
     towards = incumbent.network.graph.reverse(copy=False)
     delays = nx.single_source_dijkstra_path_length(towards, node, weight="delay")
 
@@ -142,7 +142,7 @@ def _able_to_use(
         return min((delays.get(origin, math.inf) for origin in origins), default=math.inf)
 
     for delay, _, service in sorted((distance(s), s.name, s) for s in services):
-        # All bounds together rule most out, and cost far less than a reach.
+        # The sum of all delay bounds rules most services out, and costs far less than `reach`.
         is_near = delay <= (1 + SAME) * sum(arc.max_delay_ms for arc in service.template.arcs)
         if is_near and any(
             any(resource in level.demand for v in component.versions for level in v.levels)
@@ -153,7 +153,7 @@ def _able_to_use(
 
 
 def scarce_capacities(incumbent: Incumbent, service: Service) -> dict[CapacityKey, float]:
-    """What the service might want more of than is free, weighted by how few choices it has."""
+    """The capacities that may be too small for the service. Those with few others weigh more."""
     network, template = incumbent.network, service.template
     reach, loads = incumbent.reach(service), peak_loads(service)
     wanted: dict[CapacityKey, float] = {}

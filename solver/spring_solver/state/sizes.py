@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from spring_solver.model import Level, Machine, Version
 
-_MOST_FITS = 6  # per level, so that a program does not grow with the number of machines
+_MOST_FITS = 6  # A level has at most so many, so a program does not grow with the machines.
 _ROUNDING = 1e-6
 
 
@@ -21,7 +21,7 @@ class Size(NamedTuple):
     replicas: int
 
     def resources(self, inputs: Mapping[str, float], spare_mbps: float = 0.0) -> dict[str, float]:
-        """`spare_mbps` may come on any input."""
+        """The demand for `inputs`, and for `spare_mbps` more on whichever input needs most."""
         return {
             name: demand(inputs, self.replicas) + (spare_mbps and spare_mbps * demand.steepest)
             for name, demand in self.level.demand.items()
@@ -38,7 +38,7 @@ class Fit(NamedTuple):
     replicas: int
 
     def size_for(self, mbps: float) -> Size:
-        """With the fewest replicas that carry this load. More never need less."""
+        """The size with the fewest replicas that carry this load, which is also the cheapest."""
         needed = math.ceil(mbps / self.top_mbps * (1 - _ROUNDING)) if self.top_mbps else 0
         replicas = min(self.replicas, max(needed, self.version.min_replicas))
         return Size(self.version, self.level, replicas)
@@ -46,12 +46,12 @@ class Fit(NamedTuple):
 
 class Fits(NamedTuple):
     options: Sequence[Fit]
-    are_cramped: bool = False  # the machines rule out something
-    are_complete: bool = True  # no size that would fit is left out
+    are_cramped: bool = False  # True if the machines rule out some size.
+    are_complete: bool = True  # True if no size that would fit is left out.
 
 
 def fits_of(version: Version, machines: Sequence[Machine] | None) -> Fits:
-    """Without `machines`, only the version's own limits count."""
+    """The fits of all levels. Without `machines`, only the version's own limits count."""
     floors = [0.0, *(level.up_to_mbps for level in version.levels)]
     unlimited = [
         Fit(version, level, floor, level.up_to_mbps, version.most_replicas)
@@ -112,7 +112,7 @@ def _top_mbps(level: Level, machine: Machine, replicas: int) -> float:
 
 
 def _count(level: Level, machine: Machine, mbps: float) -> int:
-    """How many replicas with this load the machine holds."""
+    """How many replicas with this load fit on the machine."""
     count = machine.slots
     for name, demand in level.demand.items():
         slope = demand.steepest
@@ -123,7 +123,7 @@ def _count(level: Level, machine: Machine, mbps: float) -> int:
 
 
 def _thinned(steps: Sequence[Fit]) -> Sequence[Fit]:
-    """Keeps the first and the last. A later fit also takes an earlier one's load."""
+    """Picks a few evenly, with the first and the last. A later fit can stand in for an earlier."""
     if len(steps) <= _MOST_FITS:
         return steps
     return [steps[round(n * (len(steps) - 1) / (_MOST_FITS - 1))] for n in range(_MOST_FITS)]

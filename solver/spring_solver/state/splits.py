@@ -21,7 +21,7 @@ def moved_mbps(before: Overlay | None, after: Overlay) -> float:
 
 
 def moved_between(before: Mapping[str, float], after: Mapping[str, float]) -> float:
-    """For one sender and arc, with its rates by the node of the next hop."""
+    """The traffic that one sender moves on one arc, given its rates by next node."""
     sent = sum(after.values())
     growth = sent / sum(before.values())
     moved = sum(max(0.0, rate - growth * before.get(node, 0.0)) for node, rate in after.items())
@@ -29,7 +29,7 @@ def moved_between(before: Mapping[str, float], after: Mapping[str, float]) -> fl
 
 
 def in_the_same_shares(service: Service, overlay: Overlay) -> Overlay:
-    """A guide: its edges at the service's present rates, whether or not its instances take them."""
+    """Scales the overlay's edges to the present rates, as a guide that need not be valid."""
     source, arcs = service.template.source.name, {arc.key for arc in service.template.arcs}
     decisions = Decisions({n: mbps for n, mbps in service.sources.items() if n in overlay.entering})
     for edge in overlay.edges:

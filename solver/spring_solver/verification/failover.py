@@ -1,7 +1,7 @@
 """Checks that an overlay survives the loss of any one node, by playing each failure through.
 
-The rule is what a proxy with health checks does by itself. Like `verification`, this shares no
-code with the solvers. All failures are played at once: each array has an entry for each.
+The rule is what a proxy with health checks does by itself. All failures are played at once: each
+array has an element for each.
 """
 
 from collections import defaultdict
@@ -17,7 +17,7 @@ def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
     Each comes with the Mbit/s of the other nodes' sources that would be cut off, plus those that
     instances would get beyond their size.
     """
-    import numpy as np  # which a greedy plan without protection need not load
+    import numpy as np  # A greedy plan without protection need not load this.
 
     template = service.template
     fixed = (set(each.nodes) for each in template.components if each.role == Role.FIXED)
@@ -55,7 +55,7 @@ def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
             due = rate.base + sum(
                 rate.per_mbps_of.get(i, rate.per_mbps) * n for i, n in inputs.items()
             )
-            # In proportion to the live active edges' rates or, if there is none, evenly.
+            # Traffic follows the reachable active edges' rates or, if there is none, splits evenly.
             usable = np.array([reachable[_head(edge)] & reachable[key] for edge in on_arc])
             active = usable * np.array([[edge.rate_mbps] for edge in on_arc], float)
             weights = np.where(active.any(axis=0), active, usable)

@@ -39,7 +39,7 @@ class Verifier:
         return [*found, *self._overloads(overlays)]
 
     def service_violations(self, service: Service, overlay: Overlay) -> list[str]:
-        """All rules but shared capacity."""
+        """Checks all rules but shared capacity."""
         if self._passed.get(service.name) is overlay:
             return []
         found = [f"{service.name}: {violation}" for violation in self._check(service, overlay)]
@@ -192,7 +192,7 @@ def _load_fault(
 
 
 def has_room(machines: Sequence[Machine], instance: Instance) -> bool:
-    """Whether the machines hold all its replicas, if nothing else is on them."""
+    """Whether all the instance's replicas fit on the machines, if nothing else is on them."""
     each = {name: total / instance.replicas for name, total in instance.resources.items() if total}
     places = 0.0
     for machine in machines:

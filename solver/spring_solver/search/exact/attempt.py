@@ -4,28 +4,29 @@ With every path it is exact, but may be large. Without link capacity it needs on
 nodes and gives a lower bound, which is the optimum whenever a valid answer reaches it.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from spring_solver.mip.formulation import Formulation
-from spring_solver.mip.lexicographic import minimize_in_order
 from spring_solver.mip.program import Effort, TooLargeError
 from spring_solver.mip.restriction import Everything
 from spring_solver.model import Service
 from spring_solver.model.overlay import Overlay
-from spring_solver.scoring.score import Score
+from spring_solver.scoring.objective import SAME
+from spring_solver.scoring.score import FIRST_TIER, Score
 from spring_solver.search.proof import Proof
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 
-_SMALL = 2_000  # variables; below this, leaving link capacity out saves nothing
+_SMALL = 2_000  # With fewer variables than this, leaving link capacity out saves nothing.
 
 
 @dataclass
 class Findings:
     """`proof` is about the score of these services, while all others stay as they are."""
 
-    candidates: list[dict[str, Overlay]] = field(default_factory=list)
+    answers: list[dict[str, Overlay]] = field(default_factory=list)
     proof: Proof = field(default_factory=Proof)
     is_too_large: bool = False
 
@@ -37,7 +38,7 @@ class Exact:
     seconds_per_tier: float
 
     def may_fit(self, incumbent: Incumbent) -> bool:
-        """A quick count of the placement variables alone, before anything is built."""
+        """Counts the placement variables alone, to rule out a large program before it is built."""
         count = 0
         for service in self.services:
             reach = incumbent.reach(service)
@@ -70,15 +71,34 @@ class Exact:
     def _run(
         self, formulation: Formulation, incumbent: Incumbent, effort: Effort, findings: Findings
     ) -> bool:
-        """Returns whether the last answer was invalid, as one that ignores link capacity may be."""
-        bounds, is_valid = Score(), True
-        for step in minimize_in_order(formulation, effort, self.seconds_per_tier):
-            bounds[step.goal] = step.bound
-            if step.values:
-                overlays = formulation.overlays(step.values)
-                is_valid = incumbent.is_valid(overlays)
-                if incumbent.offer(overlays):
-                    findings.candidates.append(overlays)
+        """Minimises each goal with the earlier ones at their optimum, until one is not proven.
+
+        Returns whether the last answer was invalid, as one that ignores link capacity may be.
+        """
+        stop, hint, bounds = Stop().after(effort.seconds), formulation.hint(), Score()
+        values: Sequence[float] | None = None
+        is_valid = True
+        for goal, objective in formulation.goals.items():
+            best = formulation.start[goal] if values is None else objective.value(values)
+            noise = 1e-9 * max(map(abs, objective.terms.values()), default=1.0)
+            if objective.terms and best > noise:  # No goal can be negative.
+                if (seconds := min(self.seconds_per_tier, stop.seconds_left)) <= 0:
+                    break
+                gap = effort.gap if goal == FIRST_TIER else Effort.gap
+                limits = replace(effort, seconds=seconds, gap=gap)
+                result = formulation.program.minimize(objective, limits, hint)
+                if result.values and objective.value(result.values) < best * (1 - SAME / 10):
+                    values, best = result.values, objective.value(result.values)
+                    hint, overlays = dict(enumerate(values)), formulation.overlays(values)
+                    is_valid = incumbent.is_valid(overlays)
+                    if incumbent.offer(overlays):
+                        findings.answers.append(overlays)
+                is_proven = result.is_proven and result.bound <= best * (1 + SAME) + noise
+                if not is_proven or (gap > SAME and result.bound < best * (1 - SAME)):
+                    bounds[goal] = result.bound if result.bound <= best * (1 + SAME) else -math.inf
+                    break
+            bounds[goal] = best
+            formulation.cap(objective, best)
         if formulation.is_complete and Proof(bounds).is_stronger_than(findings.proof):
             findings.proof = Proof(bounds)
         return not is_valid

@@ -15,15 +15,15 @@ from spring_solver.state.rivalry import beneficiaries, rivals_of
 from spring_solver.stop import Stop
 
 _EXACT_VARIABLES = 100_000
-_AUTO_VARIABLES = 4_000  # a larger program is rarely closed in seconds, and would idle a core
-_CLOSING_VARIABLES, _CLOSING_GAP = 20_000, 0.012  # unless the gap is this small already
-_EXACT_NODES, _AUTO_NODES = 100_000, 100  # in place of seconds, when repeatable
-_ABANDONED_SECONDS = 3.0  # it cannot be interrupted, and would run on after an early stop
+_AUTO_VARIABLES = 4_000  # A larger program is rarely closed in seconds, and would waste a thread.
+_CLOSING_VARIABLES, _CLOSING_GAP = 20_000, 0.012  # At so small a gap, a larger one is worth it.
+_EXACT_NODES, _AUTO_NODES = 100_000, 100  # These limit branch and bound in a repeatable run.
+_ABANDONED_SECONDS = 3.0  # HiGHS cannot be interrupted, so it may outlast an early stop this long.
 
 
 class ExactSearch:
     def __init__(self, incumbent: Incumbent, stop: Stop, seed: int, is_exact: bool) -> None:
-        self.is_awaited = is_exact  # even if the gap is within the tolerance
+        self.is_awaited = is_exact  # Exact mode waits for the MIP even within the gap tolerance.
         self._incumbent, self._stop, self._seed = incumbent, stop, seed
         self._is_exact, self._budget = is_exact, stop.seconds_left
         self._count = service_count(incumbent.problem)
@@ -33,7 +33,7 @@ class ExactSearch:
 
     @property
     def proof(self) -> Proof:
-        """About all services together."""
+        """The proof, if it is about all services together."""
         return self._proof if len(self._proven) == self._count else Proof(note=self._proof.note)
 
     @property
@@ -50,7 +50,7 @@ class ExactSearch:
         return self._job(_EXACT_VARIABLES if self._is_exact else _AUTO_VARIABLES)
 
     def closing_job(self, gap: float) -> Job | None:
-        """For a program that was too large at first, once so little is left to prove."""
+        """Tries a program that was too large at first, once the gap is small."""
         if gap >= _CLOSING_GAP or not self._may_try_larger or self._stop.is_repeatable:
             return None
         self._may_try_larger = False
@@ -59,7 +59,7 @@ class ExactSearch:
     def _job(self, size: int) -> Job | None:
         incumbent, stop = self._incumbent, self._stop
         if stop.is_repeatable and not self._is_exact:
-            size //= 4  # no clock will cut its root node short
+            size //= 4  # No clock will cut the root node short.
         exact = Exact(self._services(size), size, self._budget * (1 if self._is_exact else 0.3))
         if not exact.may_fit(incumbent):
             self._finish(exact, Findings(is_too_large=True))
@@ -72,7 +72,7 @@ class ExactSearch:
         return Job(partial(exact.solve, incumbent.fork(), effort), partial(self._finish, exact))
 
     def _services(self, size: int) -> Sequence[Service]:
-        """All, unless a few changed ones meet no others, and so are a problem of their own."""
+        """All services, or only the changed ones if they are few and compete with no other."""
         incumbent = self._incumbent
         services = list(incumbent.services.values())
         changed = [service for service in services if service.name in incumbent.open]
@@ -88,7 +88,7 @@ class ExactSearch:
     def _finish(self, exact: Exact, findings: Findings) -> None:
         self.is_awaited = False
         self._may_try_larger = findings.is_too_large and exact.max_variables < _CLOSING_VARIABLES
-        for overlays in findings.candidates:
+        for overlays in findings.answers:
             self._incumbent.offer(overlays)
         names = [service.name for service in exact.services]
         is_whole = len(names) == len(self._incumbent.services)

@@ -1,5 +1,5 @@
-"""Local search on the *core*: the part of the whole MIP that the relaxation finds promising.
+"""Local search on the *kernel*: the part of the whole MIP that the relaxation uses most.
 
-`scope` picks its sites and paths, `program` writes it as arrays, `point` holds a solution of it,
-`regions` chooses what a move may change, and `annealing` makes the moves.
+`selection` picks its candidates and paths, `program` writes it as arrays, `point` is a solution of
+it, `regions` chooses what a move may change, and `annealing` makes the moves.
 """

@@ -18,21 +18,21 @@ from spring_solver.search.kernel.regions import Map, Region
 from spring_solver.search.kernel.shapes import WHOLE, Shape, Shapes
 from spring_solver.stop import Stop
 
-_SWEEPS = 2  # times that each service is placed again whole, before anything else
-_PRICED = 0.7  # of the time
-_MARKUP = 1.4  # the relaxation wastes no part of an accelerator, and so finds them less scarce
-# For a Mbit/s that is not served, in unit prices. In the end even the least source must be worth
-# several instances, as far as rounding allows.
+_SWEEPS = 2  # Each small service is first placed again whole, so many times.
+_PRICED = 0.7  # Scarce capacity has a price during this share of the time.
+_MARKUP = 1.4  # The relaxation wastes no part of an accelerator, so its prices are too low.
+# The penalty for an unserved Mbit/s rises from the first value into the range, in unit prices. In
+# the end even the least source must be worth 10 instances, as far as rounding allows.
 _FIRST_PENALTY, _LAST_PENALTIES, _WORTH = 6.0, (300.0, 30_000.0), 10.0
-_BOLD_AFTER = 5  # moves for each instance
+_BOLD_AFTER = 5  # Moves are at their boldest after so many for each instance.
 # Each of these goes from its first value to its second as moves get bolder.
-_TEMPERATURE = 0.03, 0.12  # in typical instances; it also falls to 0 with the time
-_BAN_ODDS = 0.1, 0.5  # that one instance must go or change
+_TEMPERATURE = 0.03, 0.12  # A move may lose so many typical instances, less as time runs out.
+_BAN_ODDS = 0.1, 0.5  # With these odds, one instance of the region must go or change.
 _LEAST_TRUST = 0.9, 0.4
-_TILT = 0.0, 0.2  # towards large moves
-_NOISE = 0.0, 0.15  # on the fixed costs that a dive sees
-_SLACK = 0.1, 0.0  # for each instance of a large move: a worse whole may have better pieces
-_WORK_PER_MOVE = 1e4  # beside its dive
+_TILT = 0.0, 0.2  # This favours large moves.
+_NOISE = 0.0, 0.15  # A dive sees fixed costs that are off by up to this share.
+_SLACK = 0.1, 0.0  # A large move may lose so much for each instance, as pieces of it may still pay.
+_WORK_PER_MOVE = 1e4  # A move takes this much work beside its dive.
 _SAME = 1e-6
 
 
@@ -44,12 +44,12 @@ class _Change(NamedTuple):
 
 
 class Annealing:
-    """Several threads may `run` at once."""
+    """Improves a point of the kernel. Several threads may `run` at once."""
 
     def __init__(self, start: Point, shapes: Shapes) -> None:
         self.program = program = start.program
         self.best = self._point = start
-        self._gained = 0.0  # by all moves that led to the point
+        self._gained = 0.0  # the gain of all moves that led to the present point
         self._map, self._shapes, self._lock = Map(program), shapes, threading.Lock()
         services = program.candidates.service[(start.use > 0) & ~program.candidates.is_given]
         self._instances = max(1, len(services))
@@ -82,7 +82,7 @@ class Annealing:
         diver: Diver,
         rng: np.random.Generator,
     ) -> float:
-        """Returns the gain."""
+        """Makes one move, and returns its gain."""
         with self._lock:
             program, point, gained = self.program, self._point, self._gained
         region = Region(self._map, point, rng.uniform(self._as_bold(_LEAST_TRUST), 1.0), rng)
@@ -90,7 +90,7 @@ class Annealing:
         columns, instances = region.columns(), region.instances
         before, costs = point.values[columns], self._costs(columns, progress)
         part, owners = program.matrix.part(columns, before, point.activity), program.owner[columns]
-        if not self.best.is_short:  # then no saving is worth any traffic
+        if not self.best.is_short:  # Once all traffic is served, no saving is worth dropping any.
             is_served = np.isin(columns, program.served, kind="table")
             part.lower[is_served] = np.minimum(before, part.upper)[is_served]
         if len(instances) and rng.random() < self._as_bold(_BAN_ODDS):
@@ -107,7 +107,7 @@ class Annealing:
         alone, gain = _applied(change, point)
         with self._lock:
             # Another thread may have moved meanwhile. Both changes stand if they can. If not, this
-            # one wins a tie: it is mostly the larger, and so the rarer.
+            # one wins a tie, as the move that ends later is mostly the larger and rarer one.
             merged, extra = (alone, gain) if self._point is point else _applied(change, self._point)
             self._gained += extra
             self._point = merged
@@ -122,7 +122,7 @@ class Annealing:
         return ends[0] + boldness * (ends[1] - ends[0])
 
     def _costs(self, columns: Indices, progress: float) -> Floats:
-        """In typical instances."""
+        """The columns' costs at this point of the schedule, where 1 is a typical instance."""
         program = self.program
         scarcity = _MARKUP * max(0.0, 1 - progress / _PRICED) * program.scarcity[columns]
         leniency = min(1.0, (1 - progress) / (1 - _PRICED)) if self.best.is_short else 0.0
@@ -132,7 +132,7 @@ class Annealing:
 
 
 def _applied(change: _Change, point: Point) -> tuple[Point, float]:
-    """Takes each piece that pays or is allowed, then tries all the rest. Returns the gain too."""
+    """Applies each piece of a change that pays, and then tries the rest together."""
     (columns, values, losses, allowance), gain = change, 0.0
     is_choice = point.program.matrix.is_integral[columns]
 
@@ -146,6 +146,6 @@ def _applied(change: _Change, point: Point) -> tuple[Point, float]:
         return bool(moved)
 
     pieces = sorted(point.program.pieces(columns, values), key=lambda piece: losses[piece].sum())
-    if len(rest := [piece for piece in pieces if not take(piece)]) > 1:  # they may trade capacity
+    if len(rest := [piece for piece in pieces if not take(piece)]) > 1:  # These may fit as one.
         take(np.concatenate(rest))
     return point, gain

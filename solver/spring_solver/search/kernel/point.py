@@ -1,4 +1,4 @@
-"""A solution of the core program. It is immutable, so that threads can share it."""
+"""A solution of the kernel program. It is immutable, so that threads can share it."""
 
 from __future__ import annotations
 
@@ -14,18 +14,18 @@ from spring_solver.search.kernel.program import KernelProgram
 
 _ROUNDING = 5e-7
 _SAME_MBPS = 1e-4
-_PENALTY = 1000.0  # for a Mbit/s that is not served, in unit prices
+_PENALTY = 1000.0  # An unserved Mbit/s costs so many unit prices.
 
 
 @dataclass(frozen=True)
 class Point:
     program: KernelProgram
     values: Floats
-    activity: Floats  # of each row
-    goals: Floats  # those of the program
+    activity: Floats  # the value of each row
+    goals: Floats  # the value of each of the program's goals
     cost: float  # the blend of the tiers
-    use: Floats  # above 0 for each station that has an instance or traffic
-    scarce_use: Floats  # what each station holds of scarce capacity, at the relaxation's prices
+    use: Floats  # above 0 for each candidate that has an instance or traffic
+    scarce_use: Floats  # what each candidate takes of scarce capacity, at the relaxation's prices
 
     @classmethod
     def current(cls, program: KernelProgram) -> Point | None:
@@ -64,7 +64,7 @@ class Point:
         return bool(next(differences, self.cost - other.cost) < 0)
 
     def moved(self, columns: Indices, change: Floats) -> Point | None:
-        """None if that breaks a constraint, as a move that was found from another point may."""
+        """The changed point, or None if it breaks a constraint, as another thread's move may."""
         matrix, point = self.program.matrix, self._shifted(columns, change)
         values = point.values[columns]
         is_valid = (

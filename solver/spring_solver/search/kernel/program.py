@@ -1,4 +1,4 @@
-"""The core as arrays: its matrix, its goals, and which stations each column is about."""
+"""The kernel as arrays: its matrix, its goals, and which candidate each column is about."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from spring_solver.relaxation.relaxing import Relaxation
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.state.incumbent import Incumbent
 
-_PENALTY_RANGE = 100.0  # from the lowest priority to the highest; more would drown the costs
+_PENALTY_RANGE = 100.0  # The highest priority weighs at most this much more, or costs would drown.
 _TIE_BREAK = 1e-4  # the weight of each later tier
 
 
@@ -26,12 +26,12 @@ class Candidates(NamedTuple):
     relaxed_usage: Floats
     is_source: Mask
     is_fixed: Mask
-    is_given: Mask  # either of the two
+    is_given: Mask  # a source or a Fixed component
 
 
 class Paths(NamedTuple):
     column: Indices
-    tail: Indices  # a station
+    tail: Indices  # the index of a candidate
     head: Indices
 
 
@@ -67,7 +67,7 @@ class KernelProgram:
         return self._formulation.overlays(values.tolist())
 
     def columns_at(self, open: Mask, inside: Mask) -> Indices:
-        """Of the loads at the stations `inside`, and of the choices at those that are `open`."""
+        """The load columns of the candidates `inside`, and the choice columns of `open` ones."""
         own = self._owned.of(np.flatnonzero(inside))
         is_free = open[self.owner[own]] | ~self.matrix.is_integral[own]
         return np.concatenate([own[is_free], self._unowned])
@@ -108,7 +108,7 @@ class KernelProgram:
         nodes: dict[str, int] = {}
         candidates: list[tuple[int, int, float, bool, bool, bool]] = []
         paths: list[tuple[int, int, int]] = []
-        self.owner = np.full(len(self.costs), -1)  # the station of each column but the paths
+        self.owner = np.full(len(self.costs), -1)  # each column's candidate, or -1 for a path
         for number, model in enumerate(self._formulation.models):
             usage, index = relaxation.relaxed_usage[model.service.name], {}
             for key, columns in model.candidate_variables.items():
@@ -117,7 +117,7 @@ class KernelProgram:
                 node = nodes.setdefault(key[1], len(nodes))
                 roles = role == Role.SOURCE, role == Role.FIXED, role in (Role.SOURCE, Role.FIXED)
                 candidates.append((number, node, usage.get(key, 0.0), *roles))
-            # A head that nothing fits on is no station, and its paths stay empty.
+            # A head on which nothing fits is no candidate, and its paths stay empty.
             paths += [(c, index[tail], index.get(head, -1)) for c, tail, head in model.paths()]
         self.candidates = Candidates(*map(np.array, zip(*candidates, strict=True)))
         table = np.array(paths, np.intp).reshape(-1, 3)
@@ -128,7 +128,7 @@ class KernelProgram:
     def _index(self, count: int) -> None:
         column, tail, head = self.paths
         self._owned, self._leaving = Groups(self.owner, count), Groups(tail, count)
-        self.candidate_of = np.where(self.owner < 0, count, self.owner)  # for a path, its head
+        self.candidate_of = np.where(self.owner < 0, count, self.owner)  # or a path's head
         self.candidate_of[column] = head
         # A sink takes whatever comes, so it does not tie its senders together.
         is_sink = self._owned.sizes + self._leaving.sizes == 0

@@ -1,7 +1,7 @@
-"""Chooses what one move may change: stations near one another, of a service and a few rivals.
+"""Chooses what one move may change: nearby candidates of a service and of a few rivals.
 
-Stations are near if traffic could go between them in few hops. That finds the neighbours on a map,
-and just as well the sites that could serve the same sources in a network without geography.
+Candidates are near if traffic could go between them in few hops. That finds the neighbours on a
+map, and just as well the nodes that could serve the same sources in a network without geography.
 """
 
 import numpy as np
@@ -11,18 +11,18 @@ from spring_solver.search.kernel.point import Point
 from spring_solver.search.kernel.program import KernelProgram
 from spring_solver.search.kernel.shapes import Shape
 
-_ADDED, _ADDED_GROWTH = 10.0, 0.6  # stations that may come: a factor and a power of those that go
-_KEPT, _KEPT_MORE = 70, 4  # instances that stay but may take other traffic; more for each that goes
-_SPARE_PATHS = 4.0  # that carry nothing now, for each station
+_ADDED, _ADDED_GROWTH = 10.0, 0.6  # A move that frees n instances may open 10 n^0.6 others.
+_KEPT, _KEPT_MORE = 70, 4  # Up to 70 + 4 n instances stay, but may take other traffic.
+_SPARE_PATHS = 4.0  # Each candidate brings so many paths that carry nothing now.
 _NODE_NOISE, _CANDIDATE_NOISE = 0.8, 0.5
-_SHORT = 0.5  # the odds of starting at a source that is not fully served, beside all others
-_FREED = 3  # instances whose nodes are open to all services of a move
-_WALK = 5  # hops
+_SHORT = 0.5  # Sources with unserved traffic together get half the odds of all other starts.
+_FREED = 3  # The nodes of so many freed instances are opened to all services of a move.
+_WALK = 5  # A random walk of so many hops measures nearness.
 _LEAST_USAGE = 1e-4
 
 
 class Map:
-    """Which stations could exchange traffic, and which share a node."""
+    """Which candidates could exchange traffic, and which share a node."""
 
     def __init__(self, program: KernelProgram) -> None:
         self._candidates, paths = program.candidates, program.paths
@@ -45,7 +45,7 @@ class Map:
         return self._touching.of(candidates) % max(1, self._paths)
 
     def nearness(self, centre: int) -> Floats:
-        """For the stations of its service: the odds that a short random walk ends there."""
+        """For each candidate of the centre's service, the odds that a short walk ends there."""
         service = self._candidates.service[centre]
         span, pairs = self.span(service), slice(*self._first_pair[service : service + 2])
         here, there = self._here[pairs] - span.start, self._there[pairs] - span.start
@@ -58,9 +58,9 @@ class Map:
 
 
 class Region:
-    """Traffic may shift among the stations `inside`, and instances where they are `open`.
+    """Traffic may shift among the candidates `inside`, and instances may change at `open` ones.
 
-    With a `trust` below 1, stations of little promise get more of a chance.
+    With a `trust` below 1, candidates that the relaxation hardly uses get more of a chance.
     """
 
     def __init__(self, map: Map, point: Point, trust: float, rng: np.random.Generator) -> None:
@@ -73,11 +73,11 @@ class Region:
 
     @property
     def instances(self) -> Indices:
-        """Those that may go."""
+        """The instances that the move may remove."""
         return np.flatnonzero(self.open & self._is_used)
 
     def grow(self, shape: Shape, service: int | None = None) -> None:
-        """Around a source or an instance, the sooner if the relaxation has little use for it."""
+        """Grows around a source or an instance, preferring one with little relaxed usage."""
         candidates = self._candidates
         may_lead = self._is_used | candidates.is_source
         leaders = np.flatnonzero(may_lead & (service is None or candidates.service == service))
@@ -99,7 +99,7 @@ class Region:
         touching = self._map.paths_at(self.instances)
         used = touching[values[program.paths.column[touching]] > 1e-9]
         self.inside[program.paths.tail[used]] = self.inside[program.paths.head[used]] = True
-        # Paths between instances grow with their square, so the spare ones are sampled.
+        # The number of paths grows with the square of the instances, so spare ones are sampled.
         paths, tails, heads = program.paths_among(self.inside)
         is_needed = (values[paths] > 1e-9) | self._candidates.is_source[tails]
         choices = np.minimum(np.bincount(tails)[tails], np.bincount(heads)[heads])
@@ -126,7 +126,7 @@ class Region:
         is_inside |= is_open | candidates.is_fixed[span]
 
     def _add_what_is_freed(self) -> None:
-        """Each service may move to the scarce capacity that another gives up."""
+        """Lets each service move to the scarce capacity that another one gives up."""
         candidates, instances = self._candidates, self.instances
         holders = instances[highest(self._point.scarce_use[instances], _FREED)]
         there = self._map.on_node.of(candidates.node[holders])
@@ -134,13 +134,13 @@ class Region:
         self.open[there] = self.inside[there] = True
 
     def _is_in(self, candidates: Indices) -> Mask:
-        """Whether their services are in the region."""
+        """For each candidate, whether its service is in the region."""
         service = self._candidates.service
         counts = np.bincount(service[self.inside], minlength=self._point.program.services)
         return counts[service[candidates]].astype(np.bool_)
 
     def _rival(self) -> int | None:
-        """An instance of another service that holds what the region could use."""
+        """Draws an instance of another service that has capacity which the region could use."""
         candidates, scarce_use = self._candidates, self._point.scarce_use
         appeal = candidates.relaxed_usage[self.open] + 0.01
         wanted = sums(candidates.node[self.open], appeal, len(self._luck))

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from spring_solver.search.kernel.shapes import Shapes
 
 _MOST_TRIALS, _TRIALS_SHARE = 4, 0.5
-_TRIAL_SECONDS = 0.012  # that a trial needs for each instance
+_TRIAL_SECONDS = 0.012  # A trial needs this long for each instance.
 _PROGRESS_AFTER_TRIALS = 0.4
 
 
 @dataclass
 class Run:
-    """Annealing from hot to cold. All trials start from the same point, and so share a core."""
+    """Annealing from hot to cold. All trials start from the same point, and so share a kernel."""
 
     shapes: Shapes
     ends: float
@@ -26,7 +26,7 @@ class Run:
 
 
 def runs_for(services: int, instances: int, now: float, ends: float) -> list[Run]:
-    """Trials pay where services compete, and one run would settle long before the time is up."""
+    """Plans trials only where services compete, and one run would settle well before the end."""
     seconds = _TRIALS_SHARE * (ends - now) if services > 1 and ends < math.inf else 0.0
     count = min(_MOST_TRIALS, int(seconds / (_TRIAL_SECONDS * max(1, instances))))
     if count < 2:

@@ -1,4 +1,4 @@
-"""The steps of the search on the core: relax once, then build a core and anneal it, in rounds."""
+"""The steps of the kernel search: relax once, then build a kernel and anneal it, in rounds."""
 
 import math
 import random
@@ -21,11 +21,11 @@ from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 
 _VARIABLES_PER_SECOND, _MOST_VARIABLES = 9_000, 120_000
-_REPEATABLE_SECONDS, _REPEATABLE_MOVES = 4.0, 30  # what a round stands for, without a clock
+_REPEATABLE_SECONDS, _REPEATABLE_MOVES = 4.0, 30  # These stand in for the clock.
 _MOST_ROUNDS = 6
-_BATCH_PER_RELAXATION = 4  # a batch takes at least so many times as long as its relaxation
-_ANNEALING_PER_BUILD = 8  # a round takes at least so many times as long as building its core
-_READING_PER_BUILD = 0.15  # the same for turning its answer into verified overlays
+_BATCH_PER_RELAXATION = 4  # A batch takes at least so many times as long as its relaxation.
+_ANNEALING_PER_BUILD = 8  # A round takes at least so many times as long as building its kernel.
+_READING_PER_BUILD = 0.15  # Reading the answer takes about this share of the time for building.
 
 
 class KernelSearch:
@@ -39,7 +39,7 @@ class KernelSearch:
     ) -> None:
         self.rounds = 0
         self.is_over = False
-        self.enough_gain = math.inf  # in the first tier; it ends a round early
+        self.enough_gain = math.inf  # A round ends early once the first tier has gained this much.
         self._incumbent, self._stop, self._random = incumbent, stop, random.Random(seed)
         self._waiting = [s for s in incumbent.services.values() if s.name in incumbent.open]
         network = incumbent.network
@@ -47,17 +47,17 @@ class KernelSearch:
         self.bound = sum(self._floors.values())
         self._budget = _REPEATABLE_SECONDS if stop.is_repeatable else stop.seconds_left
         self._relaxation = Relaxation()
-        self._runs: list[Run] = []  # of this batch, from the present one on
+        self._runs: list[Run] = []  # the present batch's runs that have not ended
         self._solutions = SolutionPool()
         self._trial_start: Point | None = None
         self._annealing: Annealing | None = None
-        self._jobs = 0  # that run now
+        self._jobs = 0  # So many jobs are running.
         self._round_ends = self._first_tier = math.inf
         if early and not any(map(incumbent.can_grow, self._waiting)):
             self._relaxed(early)
 
     def next_job(self) -> Job | None:
-        """None while it waits for the jobs that run. Only annealing can take several threads."""
+        """Returns None while a running job must end first. Only annealing takes several threads."""
         if annealing := self._annealing:
             if self._jobs and (self._stop.is_repeatable or self._is_round_over(annealing)):
                 return None
@@ -95,7 +95,7 @@ class KernelSearch:
         length = self._stop.seconds_left * (len(batch) or 1) / len(self._waiting)
         if _BATCH_PER_RELAXATION * relaxation.seconds < self._stop.seconds_left / 2:
             ends = now + max(length, _BATCH_PER_RELAXATION * relaxation.seconds)
-        if len(self._waiting) == len(self._floors):  # later batches have less room than is free
+        if len(self._waiting) == len(self._floors):  # Only the first batch gives a valid bound.
             self.bound += max(0.0, relaxation.bound - sum(self._floors[name] for name in batch))
         self._waiting = [service for service in self._waiting if service.name not in batch]
         instances = sum(len(self._incumbent.overlays[name].versions) for name in batch)
@@ -154,7 +154,7 @@ class KernelSearch:
         if not annealing:
             return
         incumbent, overlays = self._incumbent, annealing.program.overlays(annealing.best.values)
-        if not incumbent.offer(overlays):  # rounding may have spoilt just one
+        if not incumbent.offer(overlays):  # Rounding may have spoilt just one overlay.
             for name, overlay in overlays.items():
                 incumbent.offer({name: overlay})
         if self._runs[0].is_trial:

@@ -1,4 +1,4 @@
-"""The sites and paths that are worth a place in the core."""
+"""The candidates and paths that are worth a place in the kernel."""
 
 import math
 import random
@@ -14,17 +14,17 @@ from spring_solver.relaxation.relaxing import Relaxation
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import Network
 
-_MOST_ENDS = 64  # the nearest sites that an instance may send to
-_VARIABLES_PER_CANDIDATE, _PATHS_PER_PAIR = 5, 1.5  # typically
+_MOST_ENDS = 64  # An instance may send to so many nearest candidates.
+_VARIABLES_PER_CANDIDATE, _PATHS_PER_PAIR = 5, 1.5  # These estimate a kernel's size.
 _USAGE_NOISE = 0.2
-_BUSY = 0.6  # of a link's bandwidth; beyond it, a path around the link is wanted
-_BUSY_TOLL = 0.01  # in unit prices
+_BUSY = 0.6  # A link with more than this share in use is busy, so paths around it are wanted.
+_BUSY_TOLL = 0.01  # A busy link costs so many unit prices more.
 
 
 class Kernel(Restriction):
-    """What runs now, the sites with most usage, and a few paths between them.
+    """What runs now, the candidates that the relaxation uses most, and a few paths between them.
 
-    It has about `variables`, unless what runs needs more. Noise makes each core differ.
+    It has about `variables`, unless what runs needs more. Noise makes each kernel differ.
     """
 
     def __init__(
@@ -60,11 +60,11 @@ class Kernel(Restriction):
         return dict.fromkeys(paths)
 
     def _paths_from(self, origin: str, max_delay_ms: float, ends: Set[str]) -> list[Path]:
-        """To each of the nearest ends, the shortest path and the cheapest."""
+        """The shortest and the cheapest path to each of the nearest `ends`."""
         if (key := (origin, max_delay_ms)) not in self._searches:
             (self._searches[key],) = tee(self._outward.paths_from(*key), 1)
         by_end: dict[str, list[Path]] = {}
-        for path in copy(self._searches[key]):  # reads on where an earlier search stopped
+        for path in copy(self._searches[key]):  # This reads on where an earlier search stopped.
             if path[-1] in ends:
                 if len(by_end) == _MOST_ENDS and path[-1] not in by_end:
                     break
@@ -72,7 +72,7 @@ class Kernel(Restriction):
         return [path for paths in by_end.values() for path in paths]
 
     def _paths_to(self, end: str, max_delay_ms: float) -> Mapping[str, list[Path]]:
-        """The same by origin. Searching backwards takes one search for all of them."""
+        """The shortest and the cheapest path from each origin, found by one search backwards."""
         if (key := (end, max_delay_ms)) not in self._arrivals:
             by_origin: dict[str, list[Path]] = {}
             for path in self._inward.paths_from(*key) if end in self._inward.graph else ():
@@ -82,7 +82,7 @@ class Kernel(Restriction):
 
 
 def _share_of_candidates(relaxation: Relaxation, variables: float) -> float:
-    """Paths grow with the square of it."""
+    """The share of all candidates that fits in `variables`. Paths grow with its square."""
     keys, share = sum(map(len, relaxation.relaxed_usage.values())), 1.0
     while True:
         paths = _PATHS_PER_PAIR * min(_MOST_ENDS, share * relaxation.pairs / keys)

@@ -6,21 +6,21 @@ import numpy as np
 
 from spring_solver.arrays import draw
 
-WHOLE = 48  # instances; a service with no more than these can be placed again in one move
-_INSTANCES = {2: 0.6, 4: 1.0, 8: 1.5, 16: 1.2, WHOLE: 0.6}  # shares of the work, all else equal
+WHOLE = 48  # A service with up to so many instances can be placed again in one move.
+_INSTANCES = {2: 0.6, 4: 1.0, 8: 1.5, 16: 1.2, WHOLE: 0.6}  # each size's first share of the work
 _SERVICES = {1: 1.0, 2: 1.0, 3: 0.6}
-_EXPLORATION, _MOST_YIELD = 0.5, 3.0  # relative to the mean yield
-_GUESSED_MOVES = 0.2  # the weight of a guess at a shape's work, beside the moves that were made
-_MEMORY = 0.99  # from move to move
+_EXPLORATION, _MOST_YIELD = 0.5, 3.0  # Both are relative to the mean gain for each unit of work.
+_GUESSED_MOVES = 0.2  # The first guess at a shape's work weighs as much as so many real moves.
+_MEMORY = 0.99  # Each move keeps this share of what was learnt before.
 
 
 class Shape(NamedTuple):
-    instances: int  # of each service, that may go
+    instances: int  # So many instances of each service may go.
     services: int
 
 
 class Shapes:
-    """It outlives a core, and counts the moves on all of them."""
+    """Learns which shapes pay. It outlives a kernel, and counts the moves on all of them."""
 
     def __init__(self, services: int) -> None:
         every = (Shape(size, count) for size in _INSTANCES for count in _SERVICES)
@@ -31,7 +31,7 @@ class Shapes:
         self.moves = 0
 
     def choose(self, rng: np.random.Generator, tilt: float = 0.0) -> Shape:
-        """A `tilt` above 0 favours large shapes."""
+        """Draws the next move's shape. A `tilt` above 0 favours large ones."""
         scale = (self._works.sum() or 1.0) / ((self._counts * self._guesses).sum() or 1.0)
         works = self._works + _GUESSED_MOVES * scale * self._guesses
         yields = self._gains / works / (self._gains.sum() / works.sum() or 1.0)

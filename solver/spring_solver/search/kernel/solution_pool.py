@@ -1,4 +1,4 @@
-"""Recombination: of the overlays that several runs found for each service, the best that fit.
+"""Recombination: picks the best overlays that fit together, of those that several runs found.
 
 Scarce capacity passes between three or four services only in a chain of moves, each of which loses.
 Runs that began differently have shared it out differently, and each has polished other services.

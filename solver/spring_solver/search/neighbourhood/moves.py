@@ -1,7 +1,7 @@
 """Solves one neighbourhood quickly, with no claim to its optimum.
 
-Two things make that fast. *Sifting* solves the linear relaxation over many sites and keeps only the
-nodes that it uses. *Relax and fix* decides the large options, such as accelerators, for all
+Two things make that fast. *Sifting* solves the linear relaxation over many nodes and keeps only
+those that it uses. *Relax and fix* decides the large options, such as accelerators, for all
 services with the rest relaxed, and then fits each service's small instances around them.
 """
 
@@ -20,8 +20,8 @@ from spring_solver.stop import Stop
 OpenKeys = Mapping[str, set[InstanceKey]]  # by service
 
 _MAX_VARIABLES = 30_000
-_FEW_INTEGERS = 80  # HiGHS takes these in one go
-_LARGE_SHARE = 0.2  # of a node's resource, as base demand
+_FEW_INTEGERS = 80  # HiGHS solves a program with so few integers in one go.
+_LARGE_SHARE = 0.2  # An option is large if its base demand takes this share of a node's resource.
 _TIE_BREAK = 1e-3  # weight of each later tier, relative to the one in focus
 _USED = 1e-3
 
@@ -34,7 +34,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Move:
-    """Improve the goal in `focus`, holding those before it."""
+    """Improves the goal in `focus`, and lets none of the earlier goals get worse."""
 
     services: Sequence[Service]
     keys: OpenKeys
@@ -42,7 +42,7 @@ class Move:
     sift: bool = False
 
     def solve(self, incumbent: Incumbent, effort: Effort, stop: Stop) -> Outcome:
-        """`effort` is for finding a lead. Following one up may take longer, until the `stop`."""
+        """Seeks a gain within `effort`. Making a coarse gain whole may go on until the `stop`."""
         lead = stop.after(effort.seconds)
         try:
             keys = self._sifted(incumbent, effort) if self.sift else self.keys
@@ -71,7 +71,7 @@ class Move:
         return Outcome(formulation.overlays(values) if values else None, result.is_proven)
 
     def _sifted(self, incumbent: Incumbent, effort: Effort) -> OpenKeys | None:
-        """None if not even the relaxation finds a gain."""
+        """Keeps the nodes that the linear relaxation uses. Returns None if it finds no gain."""
         formulation, objective = self._formulate(incumbent, self.keys)
         with formulation.program.altered(integral=()):
             values = formulation.program.minimize(objective, effort, {}).values
@@ -120,7 +120,7 @@ def _fit_around(
     effort: Effort,
     stop: Stop,
 ) -> Sequence[float] | None:
-    """Makes one service after another whole, on the nodes that the coarse answer gave it."""
+    """Makes the services' instances whole in turn, on the nodes that the coarse answer uses."""
     values = coarse.values
     for model in formulation.models:
         if not values or objective.value(values) >= 1 - effort.gap:

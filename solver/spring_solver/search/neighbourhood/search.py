@@ -1,4 +1,4 @@
-"""The steps of the search by small MIPs. Unlike that on the core, it may move settled services."""
+"""The steps of the search by small MIPs. Unlike the kernel search, it may move settled services."""
 
 import math
 from collections import Counter
@@ -13,7 +13,7 @@ from spring_solver.state.rivalry import beneficiaries
 from spring_solver.stop import Stop
 
 _MOVE_SECONDS = 0.4
-_MOVE_NODES = 50  # of branch and bound; in place of seconds, when repeatable
+_MOVE_NODES = 50  # This limits branch and bound in a repeatable run.
 _MOVE_GAP = 2e-3
 _TIDYING_SHARE = 0.03
 

@@ -27,16 +27,16 @@ class Shape(Enum):
 _ODDS = {Shape.SERVICE: 3, Shape.RIVALS: 4, Shape.STAGE: 1, Shape.REGION: 2}
 _SIFTED = (Shape.SERVICE, Shape.RIVALS)
 _NODES_TO_SIFT = 12
-_RETREATING = 4  # rivals
+_RETREATING = 4  # So many rivals take part in a RETREAT.
 _PRICE_NOISE = 0.25
-_LARGE_SERVICE = 120  # instances; such a service is opened only by regions
+_LARGE_SERVICE = 120  # A service with more instances is opened only by regions.
 
 
 class Chooser:
     def __init__(self, incumbent: Incumbent, seed: int) -> None:
         self._incumbent, self._network = incumbent, incumbent.network
         self._random = random.Random(seed)
-        self._sizes = dict.fromkeys(Shape, 3.0)  # grows while a shape is easy
+        self._sizes = dict.fromkeys(Shape, 3.0)  # A shape's size grows while its moves are easy.
         self._turns: list[str] = []
         self._futile = Counter[tuple[str, Goal]]()  # failures in a row, by service and goal
 
@@ -87,7 +87,7 @@ class Chooser:
         return incumbent.services[name]
 
     def _focus(self, services: Sequence[Service]) -> Goal:
-        """Mostly the first goal that can fall; a later one as work on that stops paying."""
+        """Picks the first goal that can fall, or a later one if moves on that keep failing."""
         incumbent = self._incumbent
         score = incumbent.score_of(service.name for service in services)
         can_grow = any(map(incumbent.can_grow, services))
@@ -176,7 +176,7 @@ class Chooser:
         return bool(is_first and before and incumbent.overlays[service.name].versions != before)
 
     def _retreat(self, service: Service, count: int) -> Move:
-        """Saving a change often takes many others to reroute, which costs them none."""
+        """Tries to undo changes of instances by rerouting rivals, which costs them no churn."""
         incumbent = self._incumbent
         services = [service, *self._rivals(service, ())[:_RETREATING]]
         residual = incumbent.residual_without(s.name for s in services)
