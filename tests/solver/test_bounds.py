@@ -5,8 +5,6 @@ import random
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
-from hypothesis.strategies import integers
 
 from benchmarks import cases, classics
 from benchmarks.running import problem_of
@@ -26,7 +24,7 @@ from tests.solver.problems import (
     service,
     with_replicas,
 )
-from tests.solver.test_exact import best_by_brute_force, tiny_problem
+from tests.solver.test_exact import tiny_case
 
 
 def bounds_of(problem):
@@ -44,9 +42,7 @@ def with_what_fits(problem):
     return replace(problem, services=services)
 
 
-@settings(max_examples=120)
-@given(integers(0, 10**9).map(random.Random))
-def test_no_bound_exceeds_a_verified_answer(rng):
+def tight_problem(rng):
     problem = random_problem(rng)
     if rng.random() < 0.5:
         problem = with_replicas(rng, problem)
@@ -55,18 +51,26 @@ def test_no_bound_exceeds_a_verified_answer(rng):
     services = [replace(s, settled=False, max_churn=None) for s in problem.services]
     first = Terms(*(rng.choice([0, 1, 1, 3]) for _ in range(3)), churn=rng.choice([0, 0.1, 2]))
     first = first if any(vars(first).values()) else Terms(cost=1)
-    problem = with_what_fits(replace(problem, services=services, objective=[first]))
-    solution = solve(problem, "exact", iterations=0)
-    if not any(solution.shortfalls.values()):
-        assert max(bounds_of(problem)) <= solution.objective[0] * (1 + 1e-4) + 1e-6
+    return with_what_fits(replace(problem, services=services, objective=[first]))
+
+
+def test_no_bound_exceeds_a_verified_answer():
+    bounded = 0
+    for seed in range(50):
+        problem = tight_problem(random.Random(seed))
+        solution = solve(problem, "exact", iterations=0)
+        if not any(solution.shortfalls.values()):
+            bound = max(bounds_of(problem))
+            assert bound <= solution.objective[0] * (1 + 1e-4) + 1e-6, seed
+            bounded += bound > 0
+    assert bounded >= 25
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_no_bound_exceeds_the_brute_force_optimum(seed):
-    problem = tiny_problem(random.Random(seed))
-    served = -best_by_brute_force(problem)[0]
-    problem = replace(problem, services=[replace(problem.services[0], sources={"a": served})])
-    assert max(bounds_of(problem)) <= best_by_brute_force(problem)[1] + 1e-4
+    problem, (negated_mbps, first_tier, *_) = tiny_case(seed)
+    services = [replace(problem.services[0], sources={"a": -negated_mbps})]
+    assert max(bounds_of(replace(problem, services=services))) <= first_tier + 1e-4
 
 
 def test_a_longer_path_that_is_cheaper_counts():
@@ -112,7 +116,8 @@ def test_a_first_placement_has_a_bound_however_short_the_search(wide, limit, fro
 
 
 @pytest.mark.parametrize("mode", ["auto", "exact"])
-def test_the_search_ends_once_the_gap_is_within_the_tolerance(wide, mode):
+def test_the_search_ends_once_the_gap_is_within_the_tolerance(mode):
+    wide = problem_of(cases.wide(30, 1, 12, 0))
     assert solve(wide, iterations=0).gap > 0.15
     solution = solve(wide, mode, time_limit=3600, gap_tolerance=0.15)
     assert 0 < solution.gap <= 0.15

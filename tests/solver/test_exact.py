@@ -3,6 +3,7 @@
 import itertools
 import random
 from dataclasses import replace
+from functools import cache
 
 import networkx as nx
 import pytest
@@ -27,6 +28,7 @@ from spring_solver import (
     solve,
     verify,
 )
+from spring_solver.internals import Verifier
 from spring_solver.scoring.objective import measure, weigh
 from tests.solver.problems import USERS, VM, dpi, node, served, service
 
@@ -105,24 +107,25 @@ def every_overlay(problem, pending, instances=(), edges=()):
             yield from every_overlay(problem, rest, (*instances, instance), edges + sent)
 
 
-def best_by_brute_force(problem):
-    """The Mbit/s served, negated, and then the tiers."""
-    (wanted,) = problem.services
-    sites = list(itertools.product(wanted.template.upstream_first, problem.substrate.node))
-    return min(
-        [
-            -sum(overlay.entering.values()),
-            *(weigh(t, measure(problem.substrate, wanted, overlay)) for t in problem.objective),
-        ]
-        for overlay in every_overlay(problem, sites)
-        if not verify(problem, {"web": overlay})
-    )
+@cache
+def tiny_case(seed):
+    """A problem and its optimum by brute force: the Mbit/s served, negated, and then the tiers."""
+    problem = tiny_problem(random.Random(seed))
+    (wanted,), verifier = problem.services, Verifier(problem)
+    keys = list(itertools.product(wanted.template.upstream_first, problem.substrate.node))
+
+    def rank(overlay):
+        terms = measure(problem.substrate, wanted, overlay)
+        return [-sum(overlay.entering.values()), *(weigh(t, terms) for t in problem.objective)]
+
+    ranked = sorted(every_overlay(problem, keys), key=rank)
+    return problem, rank(next(each for each in ranked if not verifier.violations({"web": each})))
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_exact_equals_brute_force(seed):
-    problem = tiny_problem(random.Random(seed))
-    solution, best = solve(problem, "exact", iterations=0), best_by_brute_force(problem)
+    problem, best = tiny_case(seed)
+    solution = solve(problem, "exact", iterations=0)
     assert solution.optimal
     assert [-served(solution), *solution.objective] == pytest.approx(best, abs=1e-4)
 

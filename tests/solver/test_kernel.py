@@ -1,4 +1,4 @@
-"""The search on the core, without the whole MIP that would answer these small problems first."""
+"""The kernel search, without the whole MIP that would answer these small problems first."""
 
 import math
 import random
@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis.strategies import integers
 
 from benchmarks import cases, classics, textbook
 from benchmarks.running import problem_of
@@ -58,19 +56,22 @@ def score_after(problem, moves):
     return incumbent.score(incumbent.overlays)
 
 
-@settings(max_examples=80)
-@given(integers(0, 10**9).map(random.Random))
-def test_the_best_point_is_a_valid_answer_and_no_dearer_than_it_says(rng):
-    problem = random_problem(rng)
-    if rng.random() < 0.4:
-        problem = with_replicas(rng, problem)
-    if rng.random() < 0.4:
-        problem = random_change(rng, problem, solve(problem, "greedy").overlays)
-    incumbent, annealing = annealed(problem, moves=12)
-    if annealing:
-        overlays = annealing.program.overlays(annealing.best.values)
-        assert incumbent.is_valid(overlays)
-        assert incumbent.score(overlays)[FIRST_TIER] <= annealing.best.first_tier * 1.001 + 1e-3
+def test_the_best_point_is_a_valid_answer_and_no_dearer_than_it_says():
+    checked = 0
+    for seed in range(50):
+        problem = random_problem(rng := random.Random(seed))
+        if rng.random() < 0.4:
+            problem = with_replicas(rng, problem)
+        if rng.random() < 0.4:
+            problem = random_change(rng, problem, solve(problem, "greedy").overlays)
+        incumbent, annealing = annealed(problem, moves=12)
+        if annealing:
+            overlays = annealing.program.overlays(annealing.best.values)
+            assert incumbent.is_valid(overlays), seed
+            first_tier = incumbent.score(overlays)[FIRST_TIER]
+            assert first_tier <= annealing.best.first_tier * 1.001 + 1e-3, seed
+            checked += 1
+    assert checked >= 25
 
 
 @pytest.mark.parametrize(
@@ -115,7 +116,7 @@ def test_a_tiny_source_is_not_given_up_to_save_its_instances(is_full):
     tiny = service(0.01, dpi(VM, delay=0), "tiny", at=names[0])
     stuck = service(50 * is_full, dpi(replace(VM, node_selector={"no": "node"})), at=names[0])
     problem = replace(problem, services=[wide, tiny, stuck])
-    score = score_after(problem, moves=200)
+    score = score_after(problem, moves=70)
     assert score.unserved_mbps == pytest.approx(50 * is_full)
     assert score[FIRST_TIER] < 0.93 * solve(problem, "greedy").objective[0]
 

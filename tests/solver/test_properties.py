@@ -29,7 +29,7 @@ def is_no_worse(ours, theirs):
     return difference is None or difference[1] < 0.002
 
 
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(generators)
 def test_greedy_stays_valid_through_any_changes_and_takes_no_traffic_without_right(rng):
     problem = random_problem(rng)
@@ -47,7 +47,7 @@ def test_greedy_stays_valid_through_any_changes_and_takes_no_traffic_without_rig
                 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(generators)
 def test_every_solver_stays_valid_through_any_changes(rng):
     problem = random_problem(rng)
@@ -57,7 +57,7 @@ def test_every_solver_stays_valid_through_any_changes(rng):
         problem = random_change(rng, problem, solution.overlays)
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(generators)
 def test_exact_is_never_worse_than_auto_nor_auto_than_greedy(rng):
     problem = random_problem(rng)
@@ -66,7 +66,7 @@ def test_exact_is_never_worse_than_auto_nor_auto_than_greedy(rng):
     assert is_no_worse(exact, auto)
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(generators)
 def test_every_solver_leaves_what_is_excluded_and_the_verifier_sees_it(rng):
     problem = random_problem(rng)

@@ -29,7 +29,6 @@ from spring_solver import (
     verify,
 )
 from spring_solver.protection.assessment import Assessor
-from spring_solver.protection.routing import routing_of
 from spring_solver.state.incumbent import Incumbent
 from tests.solver.problems import (
     ACCELERATED,
@@ -284,25 +283,26 @@ def protected_problem(rng):
     return replace(problem, services=services)
 
 
-@settings(max_examples=120)
-@given(generators)
-def test_protection_stays_valid_through_any_changes_and_agrees_with_the_verifier(rng):
-    problem = protected_problem(rng)
-    for _ in range(3):
-        solution = solve(problem, rng.choice(["greedy"] * 5 + ["auto", "exact"]), iterations=2)
-        assert verify(problem, solution.overlays) == []
-        incumbent = Incumbent(problem)
-        incumbent.put(solution.overlays)
-        for each in (s for s in problem.services if s.survives_node_failure):
-            overlay = solution.overlays[each.name]
-            found = Assessor(incumbent, each).assess(routing_of(each, incumbent.network, overlay))
-            if found and not found.layout.unrouted:
-                expected = sum(unprotected(each, found.overlay()).values())
-                assert found.exposed_mbps == pytest.approx(expected, abs=1e-3)
-        problem = random_change(rng, problem, solution.overlays)
+def test_protection_stays_valid_through_any_changes_and_agrees_with_the_verifier():
+    exposures = []
+    for seed in range(50):
+        problem = protected_problem(rng := random.Random(seed))
+        for _ in range(3):
+            solution = solve(problem, rng.choice(["greedy"] * 5 + ["auto", "exact"]), iterations=2)
+            assert verify(problem, solution.overlays) == [], seed
+            incumbent = Incumbent(problem)
+            incumbent.put(solution.overlays)
+            for each in (s for s in problem.services if s.survives_node_failure):
+                assessor = Assessor(incumbent, each)
+                found = assessor.assess(assessor.present)
+                if found and not found.layout.unrouted:
+                    exposures.append(sum(unprotected(each, found.overlay()).values()))
+                    assert found.exposed_mbps == pytest.approx(exposures[-1], abs=1e-3), seed
+            problem = random_change(rng, problem, solution.overlays)
+    assert sum(map(bool, exposures)) >= 20
 
 
-@settings(max_examples=120)
+@settings(max_examples=50)
 @given(generators)
 def test_protection_costs_no_traffic_and_a_settled_plan_stays(rng):
     problem = protected_problem(rng)

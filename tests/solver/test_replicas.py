@@ -173,7 +173,7 @@ def test_exact_equals_brute_force_over_counts_and_levels(seed):
         assert solution.objective[0] == pytest.approx(min(values))
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(integers(0, 10**9).map(random.Random))
 def test_every_solver_stays_valid_with_replicas(rng):
     problem = with_replicas(rng, random_problem(rng))

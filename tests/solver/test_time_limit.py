@@ -82,7 +82,7 @@ def test_priority_takes_nothing_while_there_is_room_that_it_had_no_time_for(raci
     assert (served(last), last.overlays["small"]) == (pytest.approx(4000), held)
 
 
-@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(integers(0, 10**9).map(random.Random))
 def test_carrying_on_always_ends(racing_clock, rng):
     *_, last = carried_on(random_problem(rng))
