@@ -11,11 +11,11 @@ from benchmarks.cases import Case
 from benchmarks.child import run_python
 from benchmarks.classics import Covering, Location
 from benchmarks.whole_mip import unserved_and_first_tier
-from spring_operator.planning import problems
-from spring_operator.planning.context import Context
-from spring_operator.planning.inputs import inputs_of
-from spring_operator.planning.options import Options
+from spring_operator.planning.input.context import Context
+from spring_operator.planning.input.inputs import inputs_of
+from spring_operator.planning.input.options import Options
 from spring_operator.planning.planner import Plan, plan
+from spring_operator.planning.stages import problems
 from spring_operator.resources.overlay import OverlaySpec
 from spring_operator.snapshot.conversion import overlay_of
 from spring_operator.snapshot.reader import SnapshotReader
@@ -53,7 +53,7 @@ def best_of(runs: Iterable[Run]) -> Run:
 def problem_of(case: Case) -> Problem:
     snapshot = SnapshotReader().read(case)
     (name,) = snapshot.substrates
-    return problems.problem_of(Context(inputs_of(snapshot, name), Options(), datetime.now(UTC)))
+    return problems.problem_of(Context.of(inputs_of(snapshot, name), Options(), datetime.now(UTC)))
 
 
 def plan_here(case: Case, options: Options) -> Plan:

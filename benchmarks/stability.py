@@ -8,7 +8,7 @@ from dataclasses import replace
 from benchmarks import cases
 from benchmarks.running import problem_of
 from spring_operator.files.timestamps.times import DAY
-from spring_operator.planning.options import Options
+from spring_operator.planning.input.options import Options
 from spring_operator.replaying.replay import Scenario, replay
 from spring_operator.replaying.settings import read_setting
 from spring_operator.replaying.sources import DrivenSource

@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks import cases, classics, services
 from benchmarks.cases import Case
 from benchmarks.running import plan_here
-from spring_operator.planning.options import Options
+from spring_operator.planning.input.options import Options
 from spring_solver import Mode
 
 

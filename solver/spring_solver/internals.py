@@ -1,8 +1,9 @@
 """What the operator shares with the solver beyond its public interface. It may change freely."""
 
+from spring_solver.diagnosis.awaited import awaited
 from spring_solver.model import MOST_REPLICAS
 from spring_solver.model.background import Background, MissingServicesError
-from spring_solver.model.overlay import CapacityKey, InstanceKey, Path, VersionedKey
+from spring_solver.model.overlay import CapacityKey, InstanceKey, Path, VersionedKey, taking
 from spring_solver.model.validation import (
     LARGEST_NUMBER,
     FieldError,
@@ -22,6 +23,7 @@ from spring_solver.state.incumbent import book
 from spring_solver.state.network import Network, Residual, capacities
 from spring_solver.state.sizes import fits_of
 from spring_solver.state.splits import moved_mbps
+from spring_solver.stop import Stop
 from spring_solver.surplus import with_surplus
 from spring_solver.verification.verifier import Verifier, has_room
 
@@ -36,8 +38,10 @@ __all__ = [
     "Network",
     "Path",
     "Residual",
+    "Stop",
     "Verifier",
     "VersionedKey",
+    "awaited",
     "book",
     "capacities",
     "churn_between",
@@ -49,6 +53,7 @@ __all__ = [
     "moved_mbps",
     "shortage",
     "substrate_errors",
+    "taking",
     "template_errors",
     "unknown_name",
     "weigh",

@@ -10,7 +10,7 @@ from benchmarks.cases import backbone
 from spring_operator.controller.plans import pool
 from spring_operator.controller.plans.jobs import Job
 from spring_operator.controller.plans.memory import MIB, container_budget, resident
-from spring_operator.planning.options import Options
+from spring_operator.planning.input.options import Options
 from spring_operator.resources.kinds import key_of
 from spring_solver import Mode
 from tests.builders import source, substrate, template
@@ -41,7 +41,7 @@ def test_workers_share_the_containers_limit_and_the_largest_is_ended(monkeypatch
 
     def run(workers, name, manifests, mode=None, is_last_resort=False):
         stored = {key_of(m): m | {"metadata": m["metadata"] | {"generation": 1}} for m in manifests}
-        job = Job(name, Options(mode), datetime.now(UTC), is_deployed=False)
+        job = Job(name, Options(mode), datetime.now(UTC))
         return workers.run(job, stored, 600, is_last_resort)
 
     async def scenario():

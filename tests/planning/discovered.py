@@ -46,7 +46,7 @@ class Cluster(Simulation):
 
     @property
     def has_solved(self):
-        return self.plan.paced.has_solved
+        return self.plan.answer.has_solved
 
     def served(self, name="web"):
         return self.get(name=name)["status"]["servedMbps"]

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-from spring_operator.planning.options import Options
+from spring_operator.planning.input.options import Options
 from spring_operator.replaying.simulation import SimulatedOperator
 from spring_operator.resources.kinds import Key
 from spring_operator.snapshot.record import RECORD, Record
@@ -11,7 +11,8 @@ from spring_operator.snapshot.record import RECORD, Record
 class Simulation(SimulatedOperator):
     def __init__(self, *manifests, deploys=False):
         super().__init__(
-            Options(iterations=4, live=True), datetime(2030, 1, 1, tzinfo=UTC), deploys
+            Options(iterations=4, is_operator=True, deploys=deploys),
+            datetime(2030, 1, 1, tzinfo=UTC),
         )
         self.inventory = None
         self.apply(*manifests)

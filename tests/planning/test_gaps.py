@@ -45,7 +45,7 @@ def test_a_changed_tolerance_reaches_the_solver_and_moves_nothing(spy):
     assert spy.call_args.kwargs["gap_tolerance"] == 0
     cluster.apply(substrate(solver={"gapTolerancePercent": 2}))
     assert spy.call_args.kwargs["gap_tolerance"] == 0.02
-    assert (cluster.plan.paced.has_solved, cluster.get()["spec"]) == (True, spec)
+    assert (cluster.plan.answer.has_solved, cluster.get()["spec"]) == (True, spec)
 
 
 @pytest.mark.parametrize(("given", "share"), [("5", 0.05), ("5%", 0.05), ("0", 0)])

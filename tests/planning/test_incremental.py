@@ -16,10 +16,12 @@ from spring_operator.controller.plans.writes import PLANNED_STATUS, stamped
 from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.feeds.nodes import discover
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.planning.options import Options
+from spring_operator.planning.input.options import Options
+from spring_operator.planning.input.suspension import Kind, Suspension
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.kinds import Key, key_of
 from spring_operator.resources.substrate import SubstrateSpec
+from spring_operator.snapshot.readiness import Health, Readiness
 from spring_operator.snapshot.record import RECORD, Record
 from spring_solver import Mode
 from tests.builders import ACCELERATED, VM, machine, node, placement, source, substrate, template
@@ -28,6 +30,7 @@ from tests.planning.test_pods import setback, workload
 from tests.workloads.builders import POD
 
 NODES = [f"n{index}" for index in range(12)]
+REFUSED = Suspension(Kind.WRITE_FAILED, Readiness(Health.STALLED, "WriteRefused", "no"))
 
 
 class Worker:
@@ -36,8 +39,9 @@ class Worker:
     def __init__(self):
         self._mirror, self._planners = Mirror(), Planners()
 
-    def ask(self, job, manifests):
-        return self._mirror.complete(self._planners.answer(self._mirror.request(job, manifests)))
+    def ask(self, job, manifests, announce=None):
+        request = self._mirror.request(job, manifests)
+        return self._mirror.complete(self._planners.answer(request, announce))
 
 
 class World:
@@ -45,7 +49,7 @@ class World:
 
     def __init__(self, *manifests, mode=Mode.GREEDY, deploys=False):
         self.store, self.now = Store(), datetime(2030, 1, 1, tzinfo=UTC)
-        self.options, self.deploys = Options(mode, iterations=6, live=True), deploys
+        self.options = Options(mode, iterations=6, is_operator=True, deploys=deploys)
         self.worker, self.inventory = Worker(), None
         self._scope, self._versions = SubstrateIndex(self.store, ""), itertools.count(1)
         self.put(*manifests)
@@ -72,11 +76,11 @@ class World:
         return self.store.get(Key(kind, "" if kind == "Substrate" else "default", name))
 
     def plan(self):
-        job = Job("net", self.options, self.now, self.deploys, self.inventory)
+        job = Job("net", self.options, self.now, self.inventory)
         return self.worker.ask(job, self._scope.objects("net"))
 
     def plan_in_full(self):
-        job = Job("net", self.options, self.now, self.deploys, self.inventory)
+        job = Job("net", self.options, self.now, self.inventory)
         return Worker().ask(job, SubstrateIndex(self.store, "").objects("net"))
 
     def write(self, writes, lands=lambda: True):
@@ -168,8 +172,8 @@ class Accidents:
         self.world.edit(overlay, "spec", instances=instances)
 
     def overlay_is_refused(self):
-        refused = {} if self.world.options.refused else {key_of(self._one("Overlay")): "no"}
-        self.world.options = replace(self.world.options, refused=refused)
+        refused = {} if self.world.options.suspensions else {key_of(self._one("Overlay")): REFUSED}
+        self.world.options = replace(self.world.options, suspensions=refused)
 
     def pods_report(self):
         overlay, place = self._one("Overlay"), self.random.choice(NODES)
@@ -200,7 +204,7 @@ class Accidents:
 
 @pytest.fixture(autouse=True)
 def even_few_may_stand_by(monkeypatch):
-    monkeypatch.setattr(incremental, "FEWEST_BYSTANDERS", 1)
+    monkeypatch.setattr(incremental, "LEAST_BACKGROUND", 1)
 
 
 def comparable(writes):

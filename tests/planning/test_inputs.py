@@ -136,5 +136,5 @@ def test_a_service_beyond_a_limit_is_refused_and_the_others_go_on(monkeypatch, l
     sources = [source(30, "big", at, f"big-{at}") for at in "abc"]
     cluster = Simulation(substrate(), template("big"), *sources, template(), source(100))
     assert condition(cluster.reconcile().get("ServiceTemplate", "big"))["reason"] == "TooLarge"
-    assert cluster.plan.paced.problem.services[0].settled
+    assert cluster.plan.answer.problem.services[0].settled
     assert placement(cluster.get()) == {"dpi@a": "accelerated"}

@@ -48,7 +48,7 @@ def running(*manifests):
 
 
 def is_settled(cluster):
-    return all(service.settled for service in cluster.reconcile().plan.paced.problem.services)
+    return all(service.settled for service in cluster.reconcile().plan.answer.problem.services)
 
 
 def test_only_pods_leave_a_cordoned_node_and_neither_window_nor_pin_holds_them():

@@ -22,7 +22,7 @@ def test_unchanged_input_changes_nothing():
     cluster = scaled_out()
     before = copy.deepcopy(cluster.objects)
     assert cluster.wait(days=1).objects == before
-    assert all(service.settled for service in cluster.plan.paced.problem.services)
+    assert all(service.settled for service in cluster.plan.answer.problem.services)
 
 
 def test_needed_changes_are_made_at_once():
@@ -96,7 +96,7 @@ def test_a_change_to_one_service_or_an_unused_node_rewrites_no_other_overlay():
     other = copy.deepcopy(cluster.get(name="other"))
     cluster.apply(source(12)).apply(substrate(nodes=[node("a", gpu=1), node("b", 2), node("c", 9)]))
     assert cluster.get(name="other") == other
-    assert all(service.settled for service in cluster.reconcile().plan.paced.problem.services)
+    assert all(service.settled for service in cluster.reconcile().plan.answer.problem.services)
 
 
 def test_instances_return_to_a_node_that_recovers():

@@ -26,7 +26,7 @@ def test_stored_objects_stay_settled(path):
     stored = list(yaml.safe_load_all(path.read_text()))
     cluster = Simulation(*stored)
     (overlay,) = (each for each in stored if each["kind"] == "Overlay")
-    assert [service.settled for service in cluster.plan.paced.problem.services] == [True]
+    assert [service.settled for service in cluster.plan.answer.problem.services] == [True]
     assert all(cluster.get()[part] == overlay[part] for part in ("metadata", "spec"))
 
 
@@ -44,7 +44,7 @@ def test_overlays_on_discovered_nodes_stay_as_they_are(path, taken):
 
     # A new operator may plan before it has looked at the Nodes again, and does so afterwards.
     cluster.apply(*(each for each in stored if each["kind"] != "Node"))
-    assert (planned_specs(), cluster.plan.paced.has_solved) == (specs, False)
+    assert (planned_specs(), cluster.plan.answer.has_solved) == (specs, False)
     network = cluster.get("Substrate", "net")
     spec = SubstrateSpec.model_validate(network["spec"])
     before = Discovered.model_validate(network["status"]["discovered"])

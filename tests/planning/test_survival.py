@@ -38,7 +38,7 @@ def test_the_overlay_has_the_standby_and_its_reserve_and_then_stays():
     for kind in ("Overlay", "ServiceTemplate"):
         assert condition(run.get(kind), "Protected")["status"] == "True"
     assert run.wait(hours=1).get() == overlay
-    assert run.plan.paced.is_all_settled
+    assert run.plan.answer.is_all_settled
 
 
 def test_a_template_without_survives_says_nothing_of_protection():
@@ -83,7 +83,7 @@ def test_an_exposed_service_is_served_says_why_and_takes_room_when_it_comes_free
     assert [(u["limit"], u["rateMbps"]) for u in overlay["status"]["unprotected"]] == [
         ("Resource", 30)
     ]
-    assert run.reconcile().plan.paced.is_all_settled
+    assert run.reconcile().plan.answer.is_all_settled
     run.apply(template("other", [VM]))
     assert run.get()["status"]["unprotectedNodes"] == 0
 

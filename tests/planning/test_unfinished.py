@@ -32,7 +32,7 @@ def test_planning_goes_on_at_once_whatever_the_window_and_the_budget(monkeypatch
     assert (len(placement(cluster.get())), condition(cluster.get())["reason"]) == (3, "Served")
     assert cluster.get()["status"]["changes"][0]["cause"] == "planning went on after the time limit"
     assert (cluster.plan.wake_at, cluster.record().spent) == (None, [])
-    assert not cluster.reconcile().plan.paced.has_solved
+    assert not cluster.reconcile().plan.answer.has_solved
 
 
 def test_everything_that_waits_is_reconciling_and_not_stalled(monkeypatch):
@@ -62,7 +62,7 @@ def test_planning_ends_with_traffic_that_does_not_fit(monkeypatch):
     assert condition(cluster.get())["reason"] == "PlanningUnfinished"
     assert condition(cluster.reconcile().get(), "Stalled")["reason"] == "Unserved"
     assert cluster.plan.wake_at is None
-    assert not cluster.reconcile().plan.paced.has_solved
+    assert not cluster.reconcile().plan.answer.has_solved
 
 
 def test_a_saving_still_waits_while_planning_goes_on(monkeypatch):
@@ -107,7 +107,7 @@ def test_pods_leave_a_cordoned_node_once_it_is_known_that_no_traffic_is_lost(mon
 
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_worker_goes_on_among_bystanders_and_after_a_restart(monkeypatch, restarts):
-    monkeypatch.setattr(incremental, "FEWEST_BYSTANDERS", 1)
+    monkeypatch.setattr(incremental, "LEAST_BACKGROUND", 1)
     cluster = one_on_each_node()
     cutting_short(monkeypatch, 1)
     flood = [source(10, "flood", name, name=f"flood-{name}") for name in ("n0", "n1", "n2")]

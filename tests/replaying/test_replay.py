@@ -4,7 +4,7 @@ import pytest
 
 from spring_operator.errors import InputError
 from spring_operator.files.timestamps.time_axis import TimeAxis
-from spring_operator.planning.options import Options
+from spring_operator.planning.input.options import Options
 from spring_operator.replaying.replay import MOST_CONTINUATIONS, Scenario, replay
 from spring_operator.replaying.settings import Failure, read_failure, read_rule, read_setting
 from spring_operator.replaying.sources import SourceMatcher

@@ -4,6 +4,7 @@ import asyncio
 import builtins
 import json
 import math
+import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
 from typing import TypeVar
@@ -12,6 +13,7 @@ import aiohttp
 
 from spring_operator.cluster.access.connection import Connection
 from spring_operator.cluster.access.login import Login, Logins, log_in
+from spring_operator.cluster.backoff import Backoff
 from spring_operator.errors import InputError
 from spring_operator.resources.kinds import API_VERSION, KINDS, Key, key_of, plural
 from spring_operator.resources.schema.fields import Manifest
@@ -36,16 +38,22 @@ T = TypeVar("T")
 
 
 class ApiError(Exception):
-    """`status` is the HTTP status, or 0 if there was no answer."""
+    """`status` is the HTTP status, or 0 if there was no answer. For the next `pause` seconds,
+    such writes are not even sent."""
 
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, pause: float = 0.0) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.pause = status, pause
 
     @property
     def is_refusal(self) -> bool:
         """Whether the same request would fail again."""
         return self.status in (400, 403, 413, 422)
+
+    @property
+    def is_lasting(self) -> bool:
+        """Whether a prompt retry is of no use."""
+        return self.is_refusal or self.pause > 0
 
 
 class Api:
@@ -53,8 +61,10 @@ class Api:
         self.connection, self.logins = connection, Logins(connection, login)
         self.write_allowance: Callable[[], float] = lambda: math.inf  # seconds; see `leadership`
         self.on_write: Callable[[str, str], None] = lambda kind, method: None
-        self._server = login.server
-        self._session = aiohttp.ClientSession(timeout=aiohttp.ClientTimeout())
+        self._server, self._backoff = login.server, Backoff()
+        # Requests that hang must not use up the connections that the Lease needs.
+        unlimited = aiohttp.TCPConnector(limit=0)
+        self._session = aiohttp.ClientSession(connector=unlimited, timeout=aiohttp.ClientTimeout())
 
     async def close(self) -> None:
         await self._session.close()
@@ -122,9 +132,7 @@ class Api:
 
     async def preview(self, manifest: Manifest) -> Manifest:
         """What `replace` would store, with the server's defaults."""
-        return await self._request(
-            "PUT", path_of(key_of(manifest)), manifest, query={"dryRun": "All"}
-        )
+        return await self._write("PUT", key_of(manifest), manifest, query={"dryRun": "All"})
 
     async def patch(self, stored: Manifest, patch: Manifest, subresource: str = "") -> Manifest:
         """For Kubernetes' own kinds, whose lists it merges by name."""
@@ -159,12 +167,26 @@ class Api:
         body: Manifest,
         headers: Mapping[str, str] | None = None,
         subresource: str = "",
+        query: Mapping[str, str] | None = None,
     ) -> Manifest:
         limit = min(_TIMEOUT, math.inf if key.kind == "Lease" else self.write_allowance())
         if limit <= 0:
             raise ApiError(0, "this replica is not the leader")
-        self.on_write(key.kind, method)
-        return await self._request(method, path_of(key) + subresource, body, headers, limit=limit)
+        target, started = (key.namespace, key.kind + subresource), time.monotonic()
+        pause = self._backoff.pause_of(target)
+        if seconds := pause.seconds_left:
+            raise ApiError(429, pause.message, seconds)
+        if not query:  # A dry run writes nothing.
+            self.on_write(key.kind, method)
+        path = path_of(key) + subresource
+        try:
+            answer = await self._request(method, path, body, headers, query, limit)
+        except ApiError as error:
+            if error.status >= 500 and key.kind != "Lease":
+                error.pause = self._backoff.note_failure(target, started, str(error)).seconds
+            raise
+        self._backoff.note_success(target)
+        return answer
 
     async def _request(
         self,
@@ -180,8 +202,9 @@ class Api:
         try:
             async with asyncio.timeout_at(deadline):
                 for _ in range(_TRIES_WHEN_THROTTLED):
-                    # The server must give up when we do, or a write could land after a handover.
-                    patience = {"timeout": f"{max(1, int((deadline - loop.time()) * 1000))}ms"}
+                    # The server must give up before we do. Otherwise a write could land after a
+                    # handover, and we would not hear what it was waiting for.
+                    patience = {"timeout": f"{max(1, int((deadline - loop.time()) * 950))}ms"}
                     response, data = await self._send(
                         method, path, body, headers, {**patience, **(query or {})}
                     )

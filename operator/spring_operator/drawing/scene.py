@@ -77,8 +77,8 @@ def scene_of(plan: Plan, shown: Collection[Key]) -> Scene:
         nodes[node.name] = Node(node.name, position, node.state, load, "\n".join(lines))
     scene = Scene(plan.inputs.name, nodes, _links(network.form, used), [], services := {})
     for outcome in plan.outcomes:
-        if outcome.manifest and outcome.entry.key in shown:
-            name, status = outcome.entry.service_name, outcome.manifest["status"]
+        if outcome.manifest and outcome.service.key in shown:
+            name, status = outcome.service.name, outcome.manifest["status"]
             services[name] = (
                 f"{status['served']} of {figure(status['requestedMbps'])} Mbit/s served by "
                 f"{status['instances']} instances, at a cost of {figure(status.get('cost', 0))}"

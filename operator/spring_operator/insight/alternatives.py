@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import spring_solver as solver
-from spring_operator.planning.overlays import Change, changes_between
+from spring_operator.planning.output.overlays import Change, changes_between
 from spring_operator.planning.planner import Plan
-from spring_operator.planning.unfinished import is_cut_short
+from spring_operator.planning.stages.rounds import is_cut_short
 from spring_solver.internals import first_difference, measure, weigh
 
 _ALLOWED = "spring-operator.dev/allowed"
@@ -27,8 +27,8 @@ class Alternative:
 
 def alone(plan: Plan, name: str) -> solver.Problem:
     """Returns the problem of this one service, with all other services fixed as planned."""
-    assert plan.paced
-    problem, overlays = plan.paced.problem, plan.paced.solution.overlays
+    assert plan.answer
+    problem, overlays = plan.answer.problem, plan.answer.solution.overlays
     (service,) = (service for service in problem.services if service.name == name)
     others = [overlay for other, overlay in overlays.items() if other != name]
     service = replace(service, previous=overlays[name], settled=False, max_churn=None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import spring_solver as solver
 from spring_operator.errors import InputError
-from spring_operator.planning.overlays import Change, changes_between
+from spring_operator.planning.output.overlays import Change, changes_between
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema.fields import Manifest, as_text
@@ -33,7 +33,7 @@ class Difference:
 
 def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]:
     stored = {overlay.key: overlay for overlay in before.overlays if overlay.parsed}
-    planned = {o.entry.key: o for plan in plans for o in plan.outcomes if o.manifest}
+    planned = {o.service.key: o for plan in plans for o in plan.outcomes if o.manifest}
     for key in sorted(stored.keys() | planned.keys()):
         was, outcome = stored.get(key), planned.get(key)
         old = was.parsed.form if was and was.parsed else solver.Overlay()
@@ -44,7 +44,7 @@ def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]
         is_repriced = any(abs(after[n] - figures[n]) > 1e-6 * after[n] for n in ("cost", "time"))
         unserved = status.get("unserved", [])
         lacks_more = unserved and was and status["requestedMbps"] != was.status.get("requestedMbps")
-        has_new_status = outcome and not outcome.entry.hold and (is_repriced or lacks_more)
+        has_new_status = outcome and not outcome.service.suspension and (is_repriced or lacks_more)
         if old != new or not was or not outcome or has_new_status:
             sizes = _sizes(old)
             resized = sum(sizes.get(where, size) != size for where, size in _sizes(new).items())

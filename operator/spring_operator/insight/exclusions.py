@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import spring_solver as solver
 from spring_operator.machines.hosts import SLOTS, Host, Hosts
-from spring_operator.planning.context import Context
+from spring_operator.planning.input.context import Context
 from spring_operator.resources.builtin.scheduling import scheduling_class_named
 from spring_solver.internals import Network, Residual, book, fits_of
 
@@ -27,7 +27,7 @@ def exclusions(problem: solver.Problem, context: Context) -> Iterator[Exclusion]
     reach, free = network.reach(service), dict(network.capacity)
     for overlay in problem.reserved:
         book(free, overlay)
-    hosts = context.placement.hosts if context.placement else None
+    hosts = context.packing.hosts if context.packing else None
 
     def why_not(component: str, version: solver.Version, node: solver.Node) -> str | None:
         is_far = node.name not in reach[component]

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from spring_operator.planning.overlays import Outcome
-from spring_operator.planning.unfinished import UNFINISHED
+from spring_operator.planning.output.overlays import Outcome
+from spring_operator.planning.reasons import UNFINISHED
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.rates import at_rate, rate_of
@@ -44,6 +44,6 @@ def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Sequence[Outc
         figures,
         Counter(version for _, version in deployed),
         frozenset((component, version) for (component, _), version in deployed),
-        next((f"{o.entry.key}: {o.readiness.message}" for o in short), None),
+        next((f"{o.service.key}: {o.readiness.message}" for o in short), None),
         any(outcome.readiness.reason == UNFINISHED for outcome in everyone),
     )

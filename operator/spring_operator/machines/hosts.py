@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,9 +13,10 @@ from spring_operator.resources.builtin.pod_requests import Amounts, total
 from spring_operator.resources.builtin.scheduling import SchedulingClass, scheduling_class_named
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from spring_operator.snapshot.reader import Substrate
-from spring_solver.internals import MOST_REPLICAS
+from spring_solver.internals import MOST_REPLICAS, CapacityKey
 
 SLOTS = "pods"
+_FEW_SLOTS = 32  # With more, our pods are taken to run out of something else first.
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,13 @@ class Host:
     @property
     def is_in_grace(self) -> bool:
         return bool(self.missing) or not self.machine.is_ready
+
+    def gains_over(self, earlier: "Host | None") -> Collection[str]:
+        """The resources that it has more of, or all if it may take pods that it did not."""
+        if not earlier or (earlier.machine, earlier.missing) != (self.machine, self.missing):
+            return self.room
+        gains = [name for name, amount in self.room.items() if amount > earlier.room.get(name, 0)]
+        return self.room if SLOTS in gains and earlier.room[SLOTS] < _FEW_SLOTS else gains
 
     def why_no_more(self, pool: SchedulingClass) -> str | None:
         lacking = (f"it reports no {name}" for name in pool.devices if name in self.missing)
@@ -126,6 +134,15 @@ class Hosts:
                 whole = min(whole, max(whole - cordoned, used))
             capacity[name] = round(whole, 6)
         return capacity
+
+    def gains_over(self, earlier: Mapping[str, Sequence[Host]]) -> set[CapacityKey]:
+        """The capacities of which the machines may offer more than they did."""
+        gains: set[CapacityKey] = set()
+        for node, hosts in self.on.items():
+            before = {host.name: host for host in earlier.get(node, ())}
+            for host in hosts:
+                gains.update(("node", node, r) for r in host.gains_over(before.get(host.name)))
+        return gains
 
     def for_solver(self, node: str, room: Amounts, most: float = MOST_REPLICAS) -> solver.Machine:
         """The room of a node's only machine is the node's capacity, and need not be repeated."""

@@ -1,6 +1,5 @@
-"""From a snapshot of resources to Overlays and statuses: a pure function of it, of what is
-observed of the pods and machines, and of a time.
+"""From a snapshot of resources to Overlays and statuses, without any I/O.
 
-snapshot -> inputs -> problems -> fitting, avoidance and pacing (solve, verify) -> overlays,
-statuses. `planner` joins the steps.
+`input` sorts the snapshot into services and says which of them need planning, `stages` decide
+their overlays, and `output` writes these as resources. Start reading at `planner`.
 """

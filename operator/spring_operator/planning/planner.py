@@ -1,30 +1,43 @@
-"""The pipeline for one Substrate, shared by the operator and the command line."""
+"""Plans one Substrate, for the operator and for the command line.
 
-from collections.abc import Iterator, Mapping, Sequence
+`plan` reads the input, decides, and writes the output. `_decide` lists the stages, and
+`_solve_until_valid` is the one loop among them. All solves share one deadline.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 
-import spring_solver as solver
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.planning.bystanders import Bystanders
-from spring_operator.planning.context import Context
-from spring_operator.planning.fitting import solve_fitting
-from spring_operator.planning.health import workload_trouble
-from spring_operator.planning.holds import hold_as_before, hold_restored, hold_unacceptable
-from spring_operator.planning.inputs import ServiceState, SubstrateInputs, inputs_of
-from spring_operator.planning.observed import Observed
-from spring_operator.planning.options import Options
-from spring_operator.planning.overlays import Outcome, decided, held
-from spring_operator.planning.pacing import Paced
-from spring_operator.planning.scale_in import next_scale_in
-from spring_operator.planning.sidecars import with_sidecars
-from spring_operator.planning.statuses import input_statuses
+from spring_operator.planning.input.background import BackgroundServices
+from spring_operator.planning.input.causes import cause_of
+from spring_operator.planning.input.context import Context
+from spring_operator.planning.input.inputs import SubstrateInputs, inputs_of
+from spring_operator.planning.input.observed import Observed
+from spring_operator.planning.input.options import Options
+from spring_operator.planning.input.suspension import Kind
+from spring_operator.planning.output.overlays import Outcome, kept, outcome_of
+from spring_operator.planning.output.statuses import input_statuses, planned_for
+from spring_operator.planning.stages import waiting
+from spring_operator.planning.stages.avoidance import with_exclusions
+from spring_operator.planning.stages.overlap import check_overlap
+from spring_operator.planning.stages.pacing import Pacer
+from spring_operator.planning.stages.packing import check_packing, with_true_proof
+from spring_operator.planning.stages.problems import problem_of
+from spring_operator.planning.stages.rounds import Answer, Round
+from spring_operator.planning.stages.scale_in import delay_scale_in, next_scale_in
+from spring_operator.planning.stages.suspending import check_acceptable, with_known_suspensions
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.reader import Snapshot
-from spring_operator.snapshot.readiness import Health, Readiness
-from spring_solver.internals import FieldError, MissingServicesError, Verifier, shortage
+from spring_solver import Mode
+from spring_solver.internals import FieldError, MissingServicesError
 
+Check = Callable[[Round, Answer], Round | None]  # It returns a stricter round if the answer fails.
+
+_CHECKS: Sequence[Check] = check_overlap, check_packing, check_acceptable
+_FIRST_SHARE, _RETRY_SHARE = 0.8, 0.5  # of the time that is left, if a later round may need some
 _PAUSE_WITHOUT_PROGRESS = timedelta(seconds=1)
 
 
@@ -32,13 +45,11 @@ _PAUSE_WITHOUT_PROGRESS = timedelta(seconds=1)
 class Plan:
     inputs: SubstrateInputs
     outcomes: Sequence[Outcome]
-    statuses: dict[Key, Manifest]  # of the inputs
-    paced: Paced | None  # None if the Substrate is missing or invalid
-    wake_at: datetime | None  # when the plan changes with time alone
+    statuses: dict[Key, Manifest]  # of the Substrate, the templates and the sources
     observed: Observed | None
-    context: Context | None = None  # None as for `paced`
-    due: Mapping[str, datetime] = field(default_factory=dict)
-    """By service, when time alone gives it a cause. Until then it may be a bystander."""
+    answer: Answer | None = None  # None if the Substrate is missing or invalid
+    wake_at: datetime | None = None  # when the plan changes with time alone
+    due: Mapping[str, datetime] = field(default_factory=dict)  # when each service has a saving due
 
     @property
     def overlays(self) -> list[Manifest]:
@@ -50,50 +61,120 @@ def plan(
     substrate: str,
     options: Options,
     now: datetime,
-    observed: Observed | None = None,
-    bystanders: Bystanders | None = None,
     inventory: MachineInventory | None = None,
+    background: BackgroundServices | None = None,
 ) -> Plan:
-    """`observed` is None where nothing is deployed, and `fleet` where no Nodes are read.
-
-    Raises `MissingServicesError` if some of the `bystanders` have to be in the snapshot.
-    """
-    inputs = inputs_of(snapshot, substrate, bystanders)
-    for entry in inputs.entries:
-        if not entry.hold and entry.key in options.refused:
-            entry.hold = Readiness(Health.STALLED, "WriteRefused", options.refused[entry.key])
+    """`inventory` is None where no Nodes are read. The snapshot leaves out the `background`."""
+    inputs = inputs_of(snapshot, substrate, background).suspending(options.suspensions)
     if not inputs.network:
-        outcomes = [held(e, e.hold, now, observed) for e in inputs.entries if e.hold]
-        statuses = input_statuses(inputs, outcomes, [], now, is_deployed=bool(observed))
-        return Plan(inputs, outcomes, statuses, None, None, observed)
+        observed = Observed.of(inputs) if options.deploys else None
+        outcomes = [kept(state, now, observed) for state in inputs.services]
+        return Plan(inputs, outcomes, input_statuses(inputs, outcomes, [], options, now), observed)
 
-    context = Context(inputs, options, now, observed, inventory)
-    if context.has_lost_a_service and (others := inputs.bystanders.crowd().services):
-        raise MissingServicesError(list(others))
-    if context.placement and (misfits := context.placement.misfits(inputs)):
+    answer = _decide(Context.of(inputs, options, now, inventory))
+    inputs = answer.context.inputs
+    # In files, an Overlay without its template stands for a deleted service.
+    outcomes = [outcome_of(answer, s) for s in inputs.services if s.template or options.is_operator]
+    statuses = input_statuses(inputs, outcomes, planned_for(answer), options, now)
+    due = _savings_due(answer)
+    wake_at = min(_wake_times(answer, due), default=None)
+    return Plan(inputs, outcomes, statuses, answer.context.observed, answer, wake_at, due)
+
+
+def _decide(context: Context) -> Answer:
+    """Plans the services that have a cause, and then the waiting ones that can gain."""
+    answer = _solve_until_valid(context, _first_round, _solve, _CHECKS)
+    if not (names := waiting.worth_a_trial(answer)):
+        return answer
+
+    start = partial(waiting.trial_round, answer, names)
+    trial = _solve_until_valid(answer.context.including(names), start, _try, [check_packing])
+    gainers = waiting.gainers(trial, names)
+    if not gainers and trial.context is answer.context:
+        return answer
+
+    context = trial.context.reopening(gainers)
+    answer = _solve_until_valid(context, _first_round, _solve, _CHECKS)
+    overlays = answer.solution.overlays
+    if not gainers or any(overlays.get(n) != context.inputs.planned[n].decision for n in gainers):
+        return answer
+    # The search has found a cheaper plan whose pods do not pack, and has lost greedy's gain.
+    return _solve_until_valid(context.without_search(), _first_round, _solve, _CHECKS)
+
+
+def _solve_until_valid(
+    context: Context,
+    start: Callable[[Context], Round],
+    solve: Callable[[Round], Answer],
+    checks: Sequence[Check],
+) -> Answer:
+    """Solves, checks the answer, and restricts the problem, until every check passes."""
+    round_ = None
+    while True:
+        try:
+            round_ = round_ or start(context)
+            context, answer = round_.context, solve(round_)
+            stricter = next(filter(None, (check(round_, answer) for check in checks)), None)
+        except MissingServicesError as missing:  # Some of the background may have to change.
+            context, round_ = context.including(missing.names), None
+            continue
+        if not stricter:
+            return with_true_proof(round_, answer)
+        round_ = stricter
+
+
+def _first_round(context: Context) -> Round:
+    inputs = context.inputs
+    if context.has_lost_a_service and (everyone := inputs.background.summed().services):
+        raise MissingServicesError(list(everyone))
+    if context.packing and (misfits := context.packing.misfits(inputs)):
         raise MissingServicesError(misfits)
-    wakes = [hold_restored(context)]
-    hold_as_before(context)
-    while True:  # a newly held service keeps its old capacity, so the others are solved again
-        paced = solve_fitting(context)
-        outcomes = [_outcome(entry, context, paced) for entry in inputs.entries]
-        if not [outcome for outcome in outcomes if hold_unacceptable(context, outcome)]:
-            break
-    if not options.live:
-        outcomes = [outcome for outcome in outcomes if outcome.entry.template]
-    due = {name: datetime.fromisoformat(pending.until) for name, pending in paced.pending.items()}
-    for name, needs in paced.needs.items():
-        if scale_in := next_scale_in(needs, context.window):
+    context = with_known_suspensions(context)
+    context = waiting.with_first_in_line(context)
+    for state in context.inputs.planned.values():
+        if (note := context.options.greedy_for.get(state.key)) and cause_of(context, state):
+            context = context.without_search(note)
+    return Round(context, problem_of(context))
+
+
+def _solve(round_: Round) -> Answer:
+    problem = with_exclusions(round_)
+    stop = round_.context.budget.stop.part(_share_of_time(round_))
+    answer = Pacer(round_.context, problem, stop).decide()
+    return delay_scale_in(answer)
+
+
+def _try(round_: Round) -> Answer:
+    """Greedy alone, with no regard for the window or the churn budget."""
+    context, budget = round_.context, round_.context.budget
+    solution = budget.solve(round_.problem, Mode.GREEDY, budget.stop.part(_RETRY_SHARE))
+    return Answer(context, round_.problem, solution, Mode.GREEDY)
+
+
+def _share_of_time(round_: Round) -> float:
+    context = round_.context
+    if round_.overlap_retries or round_.packing_retries:
+        return _RETRY_SHARE
+    has_pods = context.observed and context.observed.workloads
+    return _FIRST_SHARE if context.packing or has_pods or waiting.has_waiting(context) else 1.0
+
+
+def _savings_due(answer: Answer) -> dict[str, datetime]:
+    due = {name: datetime.fromisoformat(each.until) for name, each in answer.pending.items()}
+    for name, needs in answer.needs.items():
+        if scale_in := next_scale_in(needs, answer.context.window):
             due[name] = min(scale_in, due.get(name, scale_in))
-    wakes.append(_when_to_go_on(context, paced))
-    wake_at = min(
-        filter(None, (*wakes, *due.values(), *inputs.bystanders.due.values())), default=None
-    )
-    planned_for = [context.surroundings(lacks_nothing=True)]
-    if any(map(paced.lacks, paced.solution.overlays)):
-        planned_for.append(context.surroundings(lacks_nothing=False))
-    statuses = input_statuses(inputs, outcomes, planned_for, now, is_deployed=bool(observed))
-    return Plan(inputs, outcomes, statuses, paced, wake_at, observed, context, due)
+    return due
+
+
+def _wake_times(answer: Answer, due: Mapping[str, datetime]) -> Iterator[datetime]:
+    inputs, now = answer.context.inputs, answer.context.now
+    yield from (*due.values(), *inputs.background.due.values())
+    yield from (s.suspension.until for s in inputs.services if s.suspension and s.suspension.until)
+    if answer.cut_short:  # The next plan goes on at once, unless it would only spin.
+        overlays = answer.solution.overlays
+        has_progressed = any(overlays[s.name] != s.previous for s in answer.problem.services)
+        yield now if has_progressed else now + _PAUSE_WITHOUT_PROGRESS
 
 
 def errors_in(snapshot: Snapshot) -> Iterator[tuple[Key, FieldError]]:
@@ -104,38 +185,7 @@ def errors_in(snapshot: Snapshot) -> Iterator[tuple[Key, FieldError]]:
         inputs = inputs_of(snapshot, name)
         for key, fault in inputs.faults.items():
             yield from ((key, error) for error in fault.errors)
-        for entry in inputs.entries:
-            if entry.template and entry.hold and entry.hold.reason in ("NameConflict", "TooLarge"):
-                yield entry.template.key, FieldError("metadata.name", entry.hold.message)
-
-
-def _when_to_go_on(context: Context, paced: Paced) -> datetime | None:
-    """With a plan that the time limit cut short: at once, unless it would only spin."""
-    if not paced.cut_short:
-        return None
-    overlays = paced.solution.overlays
-    has_progressed = any(overlays[s.name] != s.previous for s in paced.problem.services)
-    return context.now if has_progressed else context.now + _PAUSE_WITHOUT_PROGRESS
-
-
-def _outcome(entry: ServiceState, context: Context, paced: Paced) -> Outcome:
-    if not entry.hold:
-        return decided(entry, context, paced)
-    readiness = entry.hold
-    if readiness.reason == "Paused":
-        lack = _lack_of_paused(entry, context, paced.problem)
-        message = f"{readiness.message}, and {lack}" if lack else readiness.message
-        readiness = Readiness(Health.WAITING if lack else Health.READY, "Paused", message)
-    return held(entry, readiness, context.now, context.observed)
-
-
-def _lack_of_paused(entry: ServiceState, context: Context, problem: solver.Problem) -> str | None:
-    overlay = context.inputs.previous(entry)
-    if not overlay or shortage(entry.rates, overlay.entering):
-        return "not all traffic is served"
-    if context.options.live and (trouble := workload_trouble(entry, overlay, context.observed)):
-        return trouble.message
-    # Less traffic than it was sized for does a paused Overlay no harm.
-    template = with_sidecars(entry.valid_template, context.network.spec)
-    service = solver.Service("it is no longer valid", template, overlay.entering, previous=overlay)
-    return next(iter(Verifier(problem).service_violations(service, overlay)), None)
+        for state in inputs.services:
+            if state.template and state.suspension and state.suspension.kind == Kind.NO_OVERLAY:
+                message = state.suspension.readiness.message
+                yield state.template.key, FieldError("metadata.name", message)

@@ -12,10 +12,11 @@ from datetime import UTC, datetime, timedelta
 from spring_operator.errors import InputError
 from spring_operator.insight.difference import with_node_states
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.planning.options import Options
-from spring_operator.planning.overlays import Outcome
-from spring_operator.planning.pacing import whole_second
+from spring_operator.planning.input.options import Options
+from spring_operator.planning.input.suspension import Kind
+from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.planner import Plan
+from spring_operator.planning.stages.pacing import whole_second
 from spring_operator.replaying.settings import Failure, Setting
 from spring_operator.replaying.simulation import SimulatedOperator
 from spring_operator.replaying.sources import DrivenSource
@@ -47,7 +48,9 @@ def replay(scenario: Scenario, setting: Setting, options: Options) -> Iterator[S
 class _Replay:
     def __init__(self, scenario: Scenario, setting: Setting, options: Options) -> None:
         self._scenario, self._start = scenario, whole_second(datetime.now(UTC))
-        self._operator = operator = SimulatedOperator(replace(options, live=True), self._start)
+        self._operator = operator = SimulatedOperator(
+            replace(options, is_operator=True, deploys=False), self._start
+        )
         operator.store(
             setting.applied_to(each) if each["kind"] == SUBSTRATE else each
             for each in scenario.manifests
@@ -123,13 +126,13 @@ class _Replay:
             outcome
             for plan in plans
             for outcome in plan.outcomes
-            if (template := outcome.entry.template) and template.key in self._scenario.templates
+            if (template := outcome.service.template) and template.key in self._scenario.templates
         ]
         faults = {key: fault for plan in plans for key, fault in plan.inputs.faults.items()}
         unplanned = {key: faults[key].message for key in self._driven if key in faults} or {
-            outcome.entry.key: outcome.readiness.message
+            outcome.service.key: outcome.readiness.message
             for outcome in outcomes
-            if outcome.entry.hold and outcome.entry.hold.reason != "Paused"
+            if outcome.service.suspension and outcome.service.suspension.kind != Kind.PAUSED
         }
         if unplanned:
             at = self._scenario.timeline.axis.label(offset)
@@ -144,11 +147,11 @@ class _Replay:
 
 def _wakes(plan: Plan) -> Iterator[tuple[datetime, str]]:
     """Yields each time when the operator would plan again, with what is due then."""
-    if not plan.paced or not plan.wake_at:
+    if not plan.answer or not plan.wake_at:
         return
     for service, due in plan.due.items():
-        pending = plan.paced.pending.get(service)
+        pending = plan.answer.pending.get(service)
         is_saving = pending and datetime.fromisoformat(pending.until) == due
         yield due, _WAITS[pending.reason] if pending and is_saving else "replicas"
-    if plan.paced.cut_short:
+    if plan.answer.cut_short:
         yield plan.wake_at, _UNFINISHED

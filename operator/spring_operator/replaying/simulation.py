@@ -7,20 +7,17 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.planning.observed import Observed
-from spring_operator.planning.options import Options
+from spring_operator.planning.input.options import Options
+from spring_operator.planning.output.statuses import FOREIGN_STATUS
 from spring_operator.planning.planner import Plan, plan
 from spring_operator.resources.kinds import Key, key_of
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.reader import Snapshot, SnapshotReader, status_of
 
-_NOT_WRITTEN_BY_PLANNING = ("workloads", "measured", "discovered", "cordoned")
-
 
 class SimulatedOperator:
-    def __init__(self, options: Options, now: datetime, deploys: bool = False) -> None:
-        """With `deploys`, planning heeds what the statuses say of pods."""
-        self.options, self.now, self.deploys = options, now, deploys
+    def __init__(self, options: Options, now: datetime) -> None:
+        self.options, self.now = options, now
         self.objects: dict[Key, Manifest] = {}
         self._reader = SnapshotReader()
 
@@ -37,15 +34,13 @@ class SimulatedOperator:
             self.objects[key] = {"status": status, **manifest, "metadata": metadata}
 
     def plan_substrate(self, name: str, inventory: MachineInventory | None = None) -> Plan:
-        snapshot = self.snapshot
-        observed = Observed.of(snapshot, name) if self.deploys else None
-        planned = plan(snapshot, name, self.options, self.now, observed, inventory=inventory)
+        planned = plan(self.snapshot, name, self.options, self.now, inventory)
         for orphan in planned.inputs.orphans:
             del self.objects[orphan.key]
         for outcome in planned.outcomes:
-            stored = self.objects.pop(outcome.entry.key) if outcome.entry.stored else {}
+            stored = self.objects.pop(outcome.service.key) if outcome.service.stored else {}
             if manifest := outcome.manifest:
-                self.objects[outcome.entry.key] = manifest | {
+                self.objects[outcome.service.key] = manifest | {
                     "metadata": manifest["metadata"] | {"generation": 1},
                     "status": manifest["status"] | _foreign_status(stored),
                 }
@@ -57,4 +52,4 @@ class SimulatedOperator:
 
 def _foreign_status(stored: Manifest) -> Manifest:
     status = status_of(stored)
-    return {name: status[name] for name in _NOT_WRITTEN_BY_PLANNING if name in status}
+    return {name: status[name] for name in FOREIGN_STATUS if name in status}

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from spring_operator.planning.overlays import Outcome
-from spring_operator.planning.unfinished import UNFINISHED
+from spring_operator.planning.output.overlays import Outcome
+from spring_operator.planning.reasons import UNFINISHED
 from spring_operator.snapshot.conversion import round_figure
 
 SAMPLE = "sample"
@@ -19,7 +19,7 @@ class Step:
         statuses = [outcome.manifest["status"] for outcome in outcomes if outcome.manifest]
         decisions = [outcome.decision for outcome in outcomes]
 
-        self.requested_mbps = round_figure(sum(sum(o.entry.rates.values()) for o in outcomes))
+        self.requested_mbps = round_figure(sum(sum(o.service.rates.values()) for o in outcomes))
         self.served_mbps = round_figure(sum(map(_served_mbps, outcomes)))
         self.is_short = self.served_mbps < self.requested_mbps * (1 - 1e-6)
         self.is_cut_short = any(outcome.readiness.reason == UNFINISHED for outcome in outcomes)
@@ -32,16 +32,16 @@ class Step:
         self.moved_mbps = round_figure(sum(outcome.moved_mbps for outcome in outcomes))
         self.held_back = sum(status.get("pending", {}).get("changes", 0) for status in statuses)
         # A first placement is no churn, but the operator's metric counts its changes.
-        self.churn = sum(len(outcome.changes) for outcome in outcomes if outcome.entry.stored)
-        self.created = {o.entry.key for o in outcomes if o.manifest and not o.entry.stored}
+        self.churn = sum(len(outcome.changes) for outcome in outcomes if outcome.service.stored)
+        self.created = {o.service.key for o in outcomes if o.manifest and not o.service.stored}
         self.changes = {
-            outcome.entry.key: Counter(str(change.change) for change in outcome.changes)
+            outcome.service.key: Counter(str(change.change) for change in outcome.changes)
             for outcome in outcomes
-            if outcome.manifest and (outcome.changes or not outcome.entry.stored)
+            if outcome.manifest and (outcome.changes or not outcome.service.stored)
         }
 
 
 def _served_mbps(outcome: Outcome) -> float:
     """A paused Overlay may be sized for more than is asked."""
     entering = outcome.decision.entering
-    return sum(min(mbps, entering.get(node, 0.0)) for node, mbps in outcome.entry.rates.items())
+    return sum(min(mbps, entering.get(node, 0.0)) for node, mbps in outcome.service.rates.items())

@@ -27,7 +27,7 @@ class Spending(Model):
 
 
 class Need(Model):
-    """An instance has needed at most so many replicas since then."""
+    """Since that time, the instance has needed no more than this many replicas."""
 
     component: str
     node: str
@@ -35,7 +35,7 @@ class Need(Model):
     since: Time
 
     @property
-    def site(self) -> InstanceKey:
+    def key(self) -> InstanceKey:
         return self.component, self.node
 
     def due(self, window: timedelta) -> datetime:
@@ -44,13 +44,15 @@ class Need(Model):
 
 class EntryProxies(Model):
     requests: dict[str, float] = {}
-    """Of each one, by the Substrate's names."""
+    """What each proxy requests, under the Substrate's names for resources."""
     nodes: dict[str, str] = {}
-    """By source. Empty where no node has room, which leaves it to the scheduler."""
+    """Each source's proxy runs on this node. If it is empty, no node had room."""
 
-    def as_overlay(self) -> solver.Overlay:
+    def beside(self, overlay: solver.Overlay) -> solver.Overlay:
+        """The overlay with an instance for each proxy, to count what they take together."""
         nodes = filter(None, self.nodes.values())
-        return solver.Overlay([solver.Instance("", n, 0.0, resources=self.requests) for n in nodes])
+        proxies = [solver.Instance("", node, 0.0, resources=self.requests) for node in nodes]
+        return solver.Overlay([*overlay.instances, *proxies], overlay.edges) if proxies else overlay
 
 
 class Record(Model):
@@ -72,7 +74,7 @@ class Record(Model):
     """The changes of the last hour that count against the churn budget."""
     pending: Pending | None = None
     needs: list[Need] = []
-    """Of the instances that have more replicas than that."""
+    """The recent needs of the instances that have replicas to spare."""
     avoided: str = ""
     """Digest of the places where its pods could not run, if there were any."""
     stranded: list[tuple[str, str, str]] = []

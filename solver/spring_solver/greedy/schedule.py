@@ -31,6 +31,7 @@ def place_all(
     services = by_precedence(incumbent.services.values())
     restore(incumbent, services, {s.name: s.previous for s in services if s.previous})
     incumbent.guaranteed = {service.name: incumbent.served(service) for service in services}
+    services.sort(key=lambda service: (-service.priority, service.turn))
     stop = stop.at_least(_LEAST_SECONDS)
     moving = stop.part(share_for_moving).at_least(_LEAST_SECONDS)
     for index, service in enumerate(services):

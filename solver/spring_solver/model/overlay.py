@@ -112,3 +112,13 @@ class Overlay:
         fed = {edge.head for edge in self.edges}
         roots = (i for i in self.instances if not i.version and i.component not in fed)
         return {instance.node: instance.load_mbps for instance in roots if instance.load_mbps}
+
+
+def taking(usage: Mapping[CapacityKey, float]) -> Overlay:
+    """An overlay that does nothing but take up this capacity."""
+    nodes = [(a, b, amount) for (kind, a, b), amount in usage.items() if kind == "node"]
+    links = [(a, b, amount) for (kind, a, b), amount in usage.items() if kind == "link"]
+    return Overlay(
+        [Instance("", node, 0.0, resources={name: amount}) for node, name, amount in nodes],
+        [Edge("", "", "", mbps, (tail, head)) for tail, head, mbps in links],
+    )

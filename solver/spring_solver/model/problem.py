@@ -268,6 +268,7 @@ class Service:
     excluded: Set[VersionedKey] = frozenset()
     machines: Mapping[VersionedKey, Sequence[Machine]] = field(default_factory=dict)
     survives_node_failure: bool = False
+    turn: int = 0  # Among equal priorities, a lower turn is placed first.
 
     @cached_property
     def previous_versions(self) -> Mapping[InstanceKey, str]:

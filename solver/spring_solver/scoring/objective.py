@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from spring_solver.model import Problem, Service, Substrate, Terms
 from spring_solver.model.overlay import InstanceKey, Overlay
+
+K = TypeVar("K")
 
 SAME = 1e-6  # A relative difference below this is rounding.
 # Moving all of a service's traffic costs so many times as much as changing all instances.
@@ -95,8 +98,8 @@ def outranks(service: Service, other: Service) -> bool:
     return allowed and service.priority > other.priority
 
 
-def shortage(wanted: Mapping[str, float], served: Mapping[str, float]) -> dict[str, float]:
-    """By node, the Mbit/s that are wanted and not served."""
+def shortage(wanted: Mapping[K, float], served: Mapping[K, float]) -> dict[K, float]:
+    """What is wanted and not served, such as Mbit/s by node."""
     missing = {node: rate - served.get(node, 0.0) for node, rate in wanted.items()}
     return {node: rate for node, rate in missing.items() if rate > SAME * wanted[node]}
 

@@ -56,7 +56,7 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
     if substrate not in plans:
         raise InputError(unknown_name("valid Substrate", substrate, plans))
     with progress("Drawing"):
-        picture = Picture(scene_of(plans[substrate], {outcome.entry.key for outcome in outcomes}))
+        picture = Picture(scene_of(plans[substrate], {outcome.service.key for outcome in outcomes}))
         text = page_of(picture) if form == "html" else picture.svg()
     if output.lower() == form:
         click.echo(text)

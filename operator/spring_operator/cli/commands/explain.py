@@ -38,16 +38,16 @@ def explain(
     from spring_operator.errors import InputError
     from spring_operator.insight.alternatives import Alternative, Examiner, alone
     from spring_operator.insight.exclusions import exclusions
-    from spring_operator.planning.unfinished import UNFINISHED
+    from spring_operator.planning.reasons import UNFINISHED
     from spring_solver import Instance, solve
     from spring_solver.remedies import remedies
 
     workspace = read_workspace(where)
     plan, outcome = workspace.find(workspace.plan(how), overlay)
-    if outcome.entry.hold:
-        raise InputError(f"{outcome.entry.key} is not being planned: {outcome.readiness.message}")
+    if outcome.service.suspension:
+        raise InputError(f"{outcome.service.key} is not being planned: {outcome.readiness.message}")
     seconds = _SECONDS_EACH if how.time_limit is None else how.time_limit
-    problem = alone(plan, outcome.entry.service_name)
+    problem = alone(plan, outcome.service.name)
 
     solve_again = partial(
         solve,
@@ -63,14 +63,14 @@ def explain(
         for instance in outcome.decision.instances
         if component in (None, instance.component) and node in (None, instance.node)
     ]
-    assert plan.context
+    assert plan.answer
     ruled_out = [
         replace(each, nodes=[node] if node else each.nodes)
-        for each in exclusions(problem, plan.context)
+        for each in exclusions(problem, plan.answer.context)
         if component in (None, each.component) and node in (None, *each.nodes)
     ]
     if not instances and not ruled_out and (component or node):
-        raise InputError(f"{outcome.entry.key} has no such instance; `plan` lists those it has")
+        raise InputError(f"{outcome.service.key} has no such instance; `plan` lists those it has")
     examined: list[tuple[Instance, list[Alternative]]] = []
     with progress("Trying the alternatives"):
         examiner = Examiner(problem, solve_again)

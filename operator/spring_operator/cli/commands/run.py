@@ -63,7 +63,7 @@ def _headers(
 @click.option(
     "--solver-grace",
     type=Seconds(1),
-    default=30,
+    default=10,
     help="A solver that overruns twice its time limit by this much is killed.",
 )
 @click.option("--nodes", is_flag=True, help="Read the cluster's Nodes, for nodesFrom.")

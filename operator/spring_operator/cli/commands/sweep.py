@@ -77,9 +77,9 @@ def sweep(
         trial = workspace.applying(scaled(source, factor) for source in sources)
         plans = trial.plan(how, f"{activity}: planning {factor:g}x on")
         everyone = [outcome for plan in plans for outcome in plan.outcomes]
-        own = [o for o in everyone if (o.entry.namespace, o.entry.template_name) in swept]
-        if suspended := [o for o in own if o.entry.hold]:
-            reasons = (f"{o.entry.key} is not planned: {o.readiness.message}" for o in suspended)
+        own = [o for o in everyone if (o.service.namespace, o.service.template_name) in swept]
+        if suspended := [o for o in own if o.service.suspension]:
+            reasons = (f"{o.service.key} is not planned: {o.readiness.message}" for o in suspended)
             raise InputError(*reasons)
         return point_of(factor, own, everyone)
 

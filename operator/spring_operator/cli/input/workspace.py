@@ -13,9 +13,8 @@ from spring_operator.files.manifests import Loaded, load
 from spring_operator.files.text import STDIN, TextReader
 from spring_operator.lint.warnings import lint_warnings
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.planning.observed import Observed
-from spring_operator.planning.options import Options
-from spring_operator.planning.overlays import Outcome
+from spring_operator.planning.input.options import Options
+from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.planner import Plan, errors_in, plan
 from spring_operator.resources.kinds import OVERLAY, Key, key_of
 from spring_operator.resources.schema.fields import Manifest
@@ -54,9 +53,8 @@ class Workspace:
         options, plans = planning_options(how), []
         for name in self.snapshot.substrate_names():
             with progress(f"{activity} {name}"):
-                observed = Observed.of(self.snapshot, name)
                 now, inventory = datetime.now(UTC), self.inventory_for(name)
-                plans.append(plan(self.snapshot, name, options, now, observed, inventory=inventory))
+                plans.append(plan(self.snapshot, name, options, now, inventory))
         return plans
 
     def inventory_for(self, substrate: str) -> MachineInventory | None:
@@ -82,7 +80,7 @@ class Workspace:
 
     def find(self, plans: Sequence[Plan], name: str) -> tuple[Plan, Outcome]:
         """Finds the Overlay called NAME or NAMESPACE/NAME."""
-        every = {o.entry.key: (each, o) for each in plans for o in each.outcomes if o.manifest}
+        every = {o.service.key: (each, o) for each in plans for o in each.outcomes if o.manifest}
         named = [key for key in every if f"{key.namespace}/{key.name}" == name]
         named = named or [key for key in every if key.name == name and self.shows(key)]
         named = [key for key in named if key.namespace == self.namespace] or named
@@ -102,7 +100,7 @@ class Workspace:
         return self.shows_all or key.namespace in ("", self.namespace)
 
     def shown(self, plans: Iterable[Plan]) -> list[Outcome]:
-        return [o for each in plans for o in each.outcomes if self.shows(o.entry.key)]
+        return [o for each in plans for o in each.outcomes if self.shows(o.service.key)]
 
 
 def planning_options(how: How) -> Options:
@@ -113,6 +111,7 @@ def planning_options(how: How) -> Options:
         how.seed,
         how.reoptimize,
         gap_tolerance_percent=how.gap_tolerance_percent,
+        deploys=True,
     )
 
 

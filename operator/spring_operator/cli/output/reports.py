@@ -11,8 +11,8 @@ from spring_operator.cli.output.printing import note, print_json, print_table, s
 from spring_operator.insight.alternatives import Alternative
 from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.insight.exclusions import Exclusion
-from spring_operator.planning.overlays import Outcome
-from spring_operator.planning.unfinished import UNFINISHED
+from spring_operator.planning.output.overlays import Outcome
+from spring_operator.planning.reasons import UNFINISHED
 from spring_operator.resources.pods import is_in_bytes
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.conversion import round_figure
@@ -69,7 +69,7 @@ def print_explanation(
         print_json(explanation)
         return
     terms = ", ".join(f"{name} {figure(status.get(name, 0))}" for name in FIGURES[:3])
-    name = styled(outcome.entry.service_name, bold=True)
+    name = styled(outcome.service.name, bold=True)
     click.echo(f"{name}: {status.get('served', '0%')} served; {terms}")
     _print_link_costs(links)
     for instance, alternatives in examined:

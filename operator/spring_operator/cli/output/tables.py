@@ -6,11 +6,11 @@ import click
 
 import spring_solver as solver
 from spring_operator.cli.output.printing import note, print_table, styled, warn
-from spring_operator.planning.causes import cause_of
-from spring_operator.planning.gaps import wide_gap_note
-from spring_operator.planning.overlays import Outcome
+from spring_operator.planning.input.causes import cause_of
+from spring_operator.planning.output.gap_note import wide_gap_note
+from spring_operator.planning.output.overlays import Outcome
+from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED
 from spring_operator.planning.planner import Plan
-from spring_operator.planning.protection import PROTECTED, UNPROTECTED
 from spring_operator.resources.kinds import key_of
 from spring_operator.resources.overlay import SolverRun
 from spring_operator.resources.parsing import parse
@@ -38,7 +38,7 @@ def print_overlays(outcomes: Sequence[Outcome]) -> None:
             warn("no Overlays: a ServiceTemplate gets one once it has a SourceInstance")
         return
     rows = [
-        [outcome.entry.namespace, outcome.entry.key.name, _ready(outcome)]
+        [outcome.service.namespace, outcome.service.key.name, _ready(outcome)]
         + [status.get(name) for name in _COLUMNS.values()]
         + [_gap(status)]
         for outcome, status in present
@@ -46,7 +46,7 @@ def print_overlays(outcomes: Sequence[Outcome]) -> None:
     print_table(["NAMESPACE", "NAME", "READY", *_COLUMNS, "GAP"], rows)
     for outcome, _ in present if len(present) <= _DETAILED else ():
         if outcome.decision.instances:
-            click.echo(f"\n{outcome.entry.service_name}")
+            click.echo(f"\n{outcome.service.name}")
             _print_instances(outcome.decision.instances)
 
 
@@ -76,38 +76,37 @@ def print_names(manifests: Sequence[Manifest]) -> None:
 def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
     """Warns of what is not served or protected, and says what the solver has proven."""
     for outcome in outcomes:
-        for source in filter(is_unmeasured, outcome.entry.sources):
+        for source in filter(is_unmeasured, outcome.service.sources):
             warn(f"{source.key} has no measured rate; planned for its minMbps or its last rate")
         if not outcome.readiness.is_ready:
-            warn(f"{outcome.entry.service_name}: {outcome.readiness.message}")
+            warn(f"{outcome.service.name}: {outcome.readiness.message}")
         if outcome.manifest and outcome.unprotected:
             protected = stored_readiness(outcome.manifest["status"], PROTECTED)
-            warn(f"{outcome.entry.service_name}: {protected.message if protected else UNPROTECTED}")
+            warn(f"{outcome.service.name}: {protected.message if protected else UNPROTECTED}")
     for plan in plans:
-        if plan.paced and plan.paced.problem.services:
-            solution, proof = plan.paced.solution, ""
-            if all(service.settled for service in plan.paced.problem.services):
+        if plan.answer and plan.answer.problem.services:
+            solution, proof = plan.answer.solution, ""
+            if all(service.settled for service in plan.answer.problem.services):
                 proof = "; nothing has changed, so --reoptimize is needed to search again"
             elif solution.optimal:
                 proof = ", proven optimal"
-            elif plan.paced.bound is not None:
+            elif plan.answer.bound is not None:
                 proof = (
                     f"; the first tier is {figure(solution.objective[0])} with a lower bound of "
-                    f"{figure(plan.paced.bound)}, so a better plan could save at most "
-                    f"{plan.paced.gap:.2%}"
+                    f"{figure(plan.answer.bound)}, so a better plan could save at most "
+                    f"{plan.answer.gap:.2%}"
                 )
             remark = f" ({solution.note})" if solution.note else ""
-            took = f"{plan.paced.mode} took {plan.paced.seconds:.2f} s"
+            took = f"{plan.answer.mode} took {plan.answer.seconds:.2f} s"
             note(f"Substrate {plan.inputs.name}: {took}{proof}{remark}")
             if advice := _wide_gap_advice(plan):
                 warn(f"Substrate {plan.inputs.name}: {advice}")
 
 
 def _wide_gap_advice(plan: Plan) -> str | None:
-    assert plan.context
-    assert plan.paced
-    causes = (cause_of(plan.context, entry) for entry in plan.inputs.planned.values())
-    notes = (wide_gap_note(plan.context, cause, plan.paced.gap) for cause in causes)
+    assert plan.answer
+    causes = (cause_of(plan.answer.context, state) for state in plan.inputs.planned.values())
+    notes = (wide_gap_note(plan.answer.context, cause, plan.answer.gap) for cause in causes)
     return next(filter(None, notes), None)
 
 

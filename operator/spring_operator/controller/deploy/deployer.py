@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.writer import Event, Writer
@@ -19,6 +20,7 @@ from spring_operator.controller.deploy.survey import (
 )
 from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.controller.runtime.inventory import InventoryWatch
+from spring_operator.controller.runtime.lanes import PATIENCE, Lanes
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
 from spring_operator.resources.builtin.machines import is_only_heartbeat
@@ -37,10 +39,16 @@ from spring_operator.workloads.settings import WorkloadSettings
 
 @dataclass
 class _Memory:
-    """Of one Substrate. A new leader finds all of it out again by trying."""
+    """What is known of one Substrate. A new leader finds all of it out again by trying."""
 
     reader: SnapshotReader = field(default_factory=SnapshotReader)
     refusals: Refusals = field(default_factory=Refusals)
+    writing: dict[Key, asyncio.Task[None]] = field(default_factory=dict)  # by Overlay
+
+    def collect_errors(self) -> list[BaseException]:
+        """Forgets the steps that have ended, and returns what they raised."""
+        ended = [self.writing.pop(key) for key, task in list(self.writing.items()) if task.done()]
+        return [error for task in ended if (error := task.exception())]
 
 
 class Deployer:
@@ -54,7 +62,7 @@ class Deployer:
     ) -> None:
         self._writer, self._store, self._index = writer, writer.store, index
         self._settings, self._owned = settings, OwnedWriter(writer)
-        self._inventory = inventory
+        self._inventory, self._lanes = inventory, Lanes()
         self._memories: defaultdict[str, _Memory] = defaultdict(_Memory)
         self._can_resize: bool | None = None
         self.queue = WorkQueue("workloads", self._deploy, metrics)
@@ -63,7 +71,10 @@ class Deployer:
     async def run(self) -> None:
         self._memories.clear()
         self._can_resize = None
-        await self.queue.run(self._index.every_substrate)
+        try:
+            await self.queue.run(self._index.every_substrate)
+        finally:
+            await self._lanes.close()
 
     def _on_change(self, before: Manifest | None, after: Manifest | None) -> None:
         for manifest in filter(None, (before, after)):
@@ -93,8 +104,9 @@ class Deployer:
             self._memories.pop(substrate, None)
             return None
         if self._inventory.is_awaited_by(substrate):
-            return 1.0  # or requests would be rounded up into room that others hold
+            return 1.0  # Otherwise requests would be rounded up into room that others use.
         memory = self._memories[substrate]
+        errors = memory.collect_errors()
         overlays = [
             key
             for key, manifest in objects.items()
@@ -112,22 +124,29 @@ class Deployer:
         if network := self._store.get(Key(SUBSTRATE, "", substrate)):
             status = {"cordoned": cordoned} if cordoned else {}
             await self._writer.set_status(network, status, ["cordoned"])
-        errors = []
-        for step in steps:
-            try:
-                await self._carry_out(step, memory)
-            except ApiError as error:
-                errors.append(error)
+        await self._start(substrate, steps, memory)
+        errors += memory.collect_errors()
         memory.refusals.forget_sizes_but({each.pod.key for step in steps for each in step.resizes})
         waits = [max(0.0, at.timestamp() - time.time()) for s in steps for at in s.wake_times]
         if errors:
-            if waits:  # the other Overlays must not wait for this one's back-off
+            if waits:  # The other Overlays must not wait for this one's back-off.
                 self.queue.poke(substrate, min(waits), at_most=min(waits))
             raise errors[0]
         if memory.refusals.differ_from(cluster):
             return 0
         must_retry = cluster.refusals or cluster.resize_refusals or cluster.pods_on
         return min([*waits, *([RETRY_SECONDS] if must_retry else [])], default=None)
+
+    async def _start(self, substrate: str, steps: list[Step], memory: _Memory) -> None:
+        """Returns when the steps are done, or are late and go on in the background. An Overlay
+        whose last step was late gets its next one only after a fresh look."""
+        tasks = []
+        for step in steps:
+            if (key := key_of(step.overlay)) not in memory.writing:
+                work = partial(self._carry_out, step, memory)
+                tasks.append(memory.writing.setdefault(key, self._lanes.start(key.namespace, work)))
+        for late in (await asyncio.wait(tasks, timeout=PATIENCE))[1] if tasks else ():
+            late.add_done_callback(lambda _: self.queue.poke(substrate, at_most=0.3))
 
     async def _survey(self, substrate: str, overlays: list[Key], memory: _Memory) -> ClusterState:
         if self._can_resize is None:
@@ -151,11 +170,11 @@ class Deployer:
         try:
             refusals = await self._write(step, memory)
         except ApiError as error:
-            if error.status not in (0, 404, 409):  # it may last, and the status must stay true
+            if error.status not in (0, 404, 409):  # It may last, and the status must stay true.
                 await self._report(step.overlay, step.status)
             raise
         is_news = memory.refusals.note_writes(key_of(step.overlay), refusals)
-        if not is_news:  # or else the status is out of date already
+        if not is_news:  # Otherwise the status is out of date already.
             await self._report(step.overlay, step.status)
 
     async def _write(self, step: Step, memory: _Memory) -> dict[Key, str]:
@@ -207,7 +226,10 @@ def _noting_refusal(key: Key, refusals: dict[Key, str]) -> Iterator[None]:
     try:
         yield
     except (ApiError, NotOursError) as error:
-        if isinstance(error, ApiError) and not error.is_refusal:
+        # A pod that refuses its notice gets no other, so a pause must not count as a refusal.
+        if isinstance(error, ApiError) and not (
+            error.is_refusal if key.kind == "Pod" else error.is_lasting
+        ):
             raise
         refusals[key] = str(error)
 

@@ -1,64 +1,146 @@
-"""Carries out one plan's writes. A write that fails holds up only what depends on it."""
+"""Carries out one plan's writes side by side. One that hangs holds up only what needs it."""
 
 import asyncio
+import logging
+from collections.abc import Collection, Mapping
+from functools import partial
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.store import version_of
 from spring_operator.cluster.writer import Event, Writer
+from spring_operator.controller.plans.jobs import changes_of
+from spring_operator.controller.plans.unwritten import Unwritten, Write
 from spring_operator.controller.plans.writes import PLANNED_STATUS, OverlayWrite, Writes, stamped
+from spring_operator.controller.runtime.lanes import Lanes, Work
 from spring_operator.controller.runtime.metrics import Metrics
-from spring_operator.planning.health import DEPLOYING, NOT_RUNNING, WORKLOAD_REASONS
-from spring_operator.planning.unfinished import UNFINISHED
-from spring_operator.resources.kinds import SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
+from spring_operator.planning.reasons import (
+    DEPLOYING,
+    NOT_RUNNING,
+    SERVED,
+    UNFINISHED,
+    UNSERVED,
+    WORKLOAD_REASONS,
+)
+from spring_operator.resources.kinds import SOURCE, TEMPLATE, Key, key_of
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.readiness import ready_condition
+from spring_solver.internals import CapacityKey
 
-_PARALLEL_WRITES = 8
-_OWN_FAULTS = ("Invalid", "TemplateNotFound", "Unserved")  # of a source
+log = logging.getLogger(__name__)
+
+_OWN_FAULTS = ("Invalid", "TemplateNotFound", UNSERVED)  # of a source
 _REPORTED_BY_DEPLOYER = set(WORKLOAD_REASONS) - {NOT_RUNNING}
-_EXPECTED = "Paused", UNFINISHED  # not Ready, but nothing to warn of
-_FIRST_RUN = DEPLOYING, "Served"
+_EXPECTED = "Paused", UNFINISHED  # These are not Ready, but nothing to warn of.
+_FIRST_RUN = DEPLOYING, SERVED
 
 
 class Applier:
-    def __init__(self, writer: Writer, metrics: Metrics, planned_on: dict[Key, Manifest]) -> None:
+    def __init__(
+        self,
+        writer: Writer,
+        metrics: Metrics,
+        lanes: Lanes,
+        unwritten: Unwritten,
+        planned_on: dict[Key, Manifest],
+    ) -> None:
         self._writer, self._metrics, self._planned_on = writer, metrics, planned_on
-        self._slots = asyncio.Semaphore(_PARALLEL_WRITES)
-        self._errors: list[ApiError] = []
-        self.refused: dict[Key, str] = {}
-        self.written: dict[Key, int | None] = {}
-        """The versions that our writes gave to objects that nobody else wrote since planning."""
+        self._lanes, self._unwritten = lanes, unwritten
+        self._busy = set(unwritten.pending)  # An earlier plan was still writing these.
+        self._tasks: dict[Key, asyncio.Task[None]] = {}
+        self._failed: set[Key] = set()
+        self._errors: list[Exception] = []
+        self._versions: dict[Key, int | None] = {}  # that our writes gave, if nobody else wrote
+        self.has_given_up = False  # Whether it dropped a write whose capacity was not freed.
 
-    async def apply(self, writes: Writes) -> None:
-        statuses, failed = dict(writes.statuses), set[Key]()
+    def is_as_left(self, manifests: Mapping[Key, Manifest]) -> bool:
+        """Whether nobody else has changed anything since the plan was made."""
+        changed = changes_of(self._planned_on, manifests)
+        left = {key: _version(self._planned_on.get(key)) for key in changed} | self._versions
+        return all(
+            key in self._unwritten.pending or _version(manifests.get(key)) == version
+            for key, version in left.items()
+        )
+
+    async def start(self, writes: Writes) -> None:
+        """Starts each Overlay's write as soon as those that free its capacity have landed."""
+        for write in sorted(writes.overlays, key=lambda write: bool(write.needs)):
+            if all([await self._has_landed(key) for key in write.needs]):
+                taken = {key: amount for key, amount in write.growth.items() if amount > 0}
+                work = partial(self._apply_overlay, write)
+                self._start(Write(write.key, not write.rewrite), work, taken)
+            else:
+                self._failed.add(write.key)
+                self.has_given_up = True
+
+    async def finish(self, writes: Writes) -> None:
+        """Writes the other statuses. The Substrate's comes last, as it says that all is done."""
+        namespaces: dict[str, tuple[list[OverlayWrite], list[Key]]] = {}
         for write in writes.overlays:
-            try:
-                if write.needs & failed:
-                    raise ApiError(409, f"{write.key} waits for capacity to be freed")
-                await self._apply_overlay(write)
-            except ApiError as error:
-                if not error.status:
-                    raise
-                self._errors.append(error)
-                if write.rewrite:
-                    failed.add(write.key)
-                    self.refused |= {write.key: str(error)} if error.is_refusal else {}
-                    for key in write.inputs:  # they must not claim what their Overlay does not say
-                        statuses.pop(key, None)
-        for kind in (SOURCE, TEMPLATE, SUBSTRATE):
-            if kind != SUBSTRATE or not failed:
-                async with asyncio.TaskGroup() as tasks:
-                    for key in (key for key in statuses if key.kind == kind):
-                        tasks.create_task(self._apply_input_status(key, statuses[key]))
+            namespaces.setdefault(write.key.namespace, ([], []))[0].append(write)
+        for key in writes.statuses:
+            namespaces.setdefault(key.namespace, ([], []))[1].append(key)
+        _, substrates = namespaces.pop("", ([], []))
+        await asyncio.gather(*(self._finish(writes, *each) for each in namespaces.values()))
+        if not any(write.rewrite and write.key in self._failed for write in writes.overlays):
+            await self._set_input_statuses(writes, substrates)
         if self._errors:
             raise self._errors[0]
+
+    async def _finish(self, writes: Writes, overlays: list[OverlayWrite], keys: list[Key]) -> None:
+        await self._wait_for([write.key for write in overlays])
+        # A status must not claim what its Overlay does not say.
+        untrue = {key for w in overlays if w.rewrite and w.key in self._failed for key in w.inputs}
+        for kind in (SOURCE, TEMPLATE):
+            wanted = [key for key in keys if key.kind == kind and key not in untrue]
+            await self._set_input_statuses(writes, wanted)
+
+    async def _set_input_statuses(self, writes: Writes, keys: Collection[Key]) -> None:
+        async def set_status(key: Key) -> None:
+            await self._set_status(self._current(key), writes.statuses[key])
+
+        for key in keys:
+            self._start(Write(key, is_status=True), partial(set_status, key), {})
+        await self._wait_for(keys)
+
+    def _start(self, write: Write, work: Work, taken: Mapping[CapacityKey, float]) -> None:
+        if write.key not in self._busy:
+            self._unwritten.pending[write.key] = taken
+            attempt = partial(self._attempt, write, work)
+            self._tasks[write.key] = self._lanes.start(write.key.namespace, attempt)
+
+    async def _attempt(self, write: Write, work: Work) -> None:
+        unwritten = self._unwritten
+        try:
+            await work()
+            unwritten.failures.pop(write, None)
+        except Exception as error:
+            self._failed.add(write.key)
+            unwritten.doubts += isinstance(error, ApiError) and not 0 < error.status < 500
+            if not isinstance(error, ApiError) or not error.is_lasting:
+                self._errors.append(error)
+            elif unwritten.note_failure(write, error):
+                log.error("%s cannot be written, and will be retried: %s", write.key, error)
+                self._metrics.reconcile_errors.labels("planning").inc()
+        finally:
+            del unwritten.pending[write.key]
+            unwritten.on_end()
+
+    async def _wait_for(self, keys: Collection[Key]) -> None:
+        """Cancelling this wait leaves the writes running."""
+        if tasks := [self._tasks[key] for key in keys if key in self._tasks]:
+            await asyncio.wait(tasks)
+
+    async def _has_landed(self, key: Key) -> bool:
+        if task := self._tasks.get(key):
+            await self._lanes.wait_unless_late(key.namespace, task)
+        return bool(task and task.done()) and key not in self._failed
 
     async def _apply_overlay(self, write: OverlayWrite) -> None:
         stored = self._current(write.key) if write.key in self._planned_on else None
         if write.manifest is None:
             assert stored
             await self._writer.delete(stored)
-            self.written[write.key] = None
+            self._versions[write.key] = None
         else:
             if write.rewrite or not stored:
                 saved = await self._writer.save(_onto(stored, write.manifest))
@@ -68,13 +150,6 @@ class Applier:
             await self._set_status(stored, write.manifest["status"])
         for event in write.events:
             await self._writer.report(stored, event)
-
-    async def _apply_input_status(self, key: Key, status: Manifest) -> None:
-        async with self._slots:
-            try:
-                await self._set_status(self._current(key), status)
-            except ApiError as error:
-                self._errors.append(error)
 
     async def _set_status(self, stored: Manifest, status: Manifest) -> None:
         own = PLANNED_STATUS[stored["kind"]]
@@ -92,13 +167,11 @@ class Applier:
 
     def _advance(self, before: Manifest | None, after: Manifest) -> None:
         key = key_of(after)
-        if self.written.get(key, version_if_any(self._planned_on.get(key))) == version_if_any(
-            before
-        ):
-            self.written[key] = version_of(after)
+        if self._versions.get(key, _version(self._planned_on.get(key))) == _version(before):
+            self._versions[key] = version_of(after)
 
 
-def version_if_any(manifest: Manifest | None) -> int | None:
+def _version(manifest: Manifest | None) -> int | None:
     return version_of(manifest) if manifest else None
 
 
@@ -115,7 +188,7 @@ def _readiness_event(kind: str, before: Manifest, after: Manifest) -> Event | No
     if now["reason"] in _REPORTED_BY_DEPLOYER or (was.get("reason"), now["reason"]) == _FIRST_RUN:
         return None
     # Rates move with the traffic, and one cause upstream would repeat on every source.
-    has_rates = now["reason"] in ("Unserved", UNFINISHED, NOT_RUNNING)
+    has_rates = now["reason"] in (UNSERVED, UNFINISHED, NOT_RUNNING)
     same = ("status", "reason") if has_rates else ("status", "reason", "message")
     if all(was.get(name) == now[name] for name in same):
         return None

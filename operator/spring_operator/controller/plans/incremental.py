@@ -1,27 +1,25 @@
 """Plans one Substrate again and again, each time for only the services that might change.
 
-A service is *active* until a plan finds nothing to write for it, and nothing that depends on the
-others. It is then a bystander until one of its objects changes, its time is due, or the solver
-misses it. All of this only saves work: without it every service is active, which is a full plan.
+A service is active until a plan finds nothing to write for it. It is then in the background until
+one of its objects changes, its time is due, or a plan asks for it. All of this only saves work:
+without it every service is active, which is a full plan.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from spring_operator.controller.plans.jobs import Job
 from spring_operator.controller.plans.writes import PLANNED_STATUS, Writes, writes_for
-from spring_operator.planning.bystanders import Bystanders
-from spring_operator.planning.observed import Observed
-from spring_operator.planning.planner import Plan, plan
-from spring_operator.planning.resting import at_rest
+from spring_operator.planning.input.background import BackgroundServices
+from spring_operator.planning.planner import plan
+from spring_operator.planning.unchanged import unchanged_by
 from spring_operator.resources.kinds import OVERLAY, SUBSTRATE, TEMPLATE, Key
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.identity import Identity, overlay_name
-from spring_operator.snapshot.reader import SnapshotReader, reference, status_of
-from spring_solver.internals import MissingServicesError
+from spring_operator.snapshot.reader import Snapshot, SnapshotReader, reference, status_of
 
-FEWEST_BYSTANDERS = 40  # with fewer a full plan is quick, and only that can prove an optimum
-_MOST_ATTEMPTS = 6  # with ever fewer bystanders, before there are none
+LEAST_BACKGROUND = 40  # With fewer services a full plan is quick, and only that proves an optimum.
+_MOST_READS = 6  # A plan that asks for more services this often gets them all.
 
 
 class IncrementalPlanner:
@@ -31,10 +29,12 @@ class IncrementalPlanner:
         self._manifests: dict[Key, Manifest] = {}
         self._members: defaultdict[Identity, set[Key]] = defaultdict(set)  # sources and Overlays
         self._claimants: defaultdict[Key, set[Identity]] = defaultdict(set)  # of an Overlay's name
-        self._bystanders = Bystanders()
+        self._background = BackgroundServices(self._read_with)
+        self._part: dict[Key, Manifest] = {}  # the objects that the current plan has read
+        self._reads = 0
         self._active: set[Identity] = set()
         self._templates: set[Key] = set()  # whose status may be out of date
-        self._network_digest = ""  # that the bystanders were planned for
+        self._network_digest = ""  # that the background was planned for
 
     def update(self, changes: Mapping[Key, Manifest | None]) -> None:
         """None for an object that is gone."""
@@ -46,8 +46,8 @@ class IncrementalPlanner:
             elif key.kind == TEMPLATE:
                 self._templates.add(key)
                 if _as_read(before) != _as_read(after):
-                    tenants = self._bystanders.of_template(key.namespace, key.name)
-                    self._activate(bystander.entry.identity for bystander in tenants)
+                    tenants = self._background.of_template(key.namespace, key.name)
+                    self._activate(each.service.identity for each in tenants)
             else:
                 self._move(key, before, after)
             if after:
@@ -58,40 +58,39 @@ class IncrementalPlanner:
 
     def start_over(self) -> None:
         """Makes the next plan a full one."""
-        self._bystanders, self._active = Bystanders(), set(self._members)
+        self._activate([each.service.identity for each in self._background])
         self._templates = {key for key in self._manifests if key.kind == TEMPLATE}
 
     def answer(self, job: Job) -> Writes:
         noted = status_of(self._manifests.get(self._key, {})).get("plannedFor") or ()
-        if self._network_digest not in noted or len(self._bystanders) < FEWEST_BYSTANDERS:
+        if self._network_digest not in noted or len(self._background) < LEAST_BACKGROUND:
             self.start_over()
-        self._activate([i for i, due in self._bystanders.due.items() if due <= job.now])
-        self._activate([i for key in job.options.refused for i in self._claimants.get(key, ())])
-        planned, part = self._plan(job)
-        writes = writes_for(planned, part)
+        self._activate([i for i, due in self._background.due.items() if due <= job.now])
+        self._activate([i for key in job.options.suspensions for i in self._claimants.get(key, ())])
+        self._reads = 0
+        known = job.options, job.now, job.inventory, self._background
+        planned = plan(self._read_with(()), job.substrate, *known)
+        writes = writes_for(planned, self._part)
         self._templates = {key for key in writes.statuses if key.kind == TEMPLATE}
         written = {*writes.statuses, *(write.key for write in writes.overlays)}
-        for bystander in at_rest(planned, written):
-            self._bystanders.add(bystander)
-            self._active.remove(bystander.entry.identity)
-        placement = planned.context.placement if planned.context else None
-        self._bystanders.hosts = placement.hosts.on if placement else {}
+        for member in unchanged_by(planned, written):
+            self._background.add(member)
+            self._active.remove(member.service.identity)
+        packing = planned.answer.context.packing if planned.answer else None
+        self._background.hosts = packing.hosts.on if packing else {}
         self._network_digest = planned.inputs.network.digest if planned.inputs.network else ""
         return writes
 
-    def _plan(self, job: Job) -> tuple[Plan, dict[Key, Manifest]]:
-        attempts = 0
-        while True:
-            part = self._active_part()
-            snapshot = self._reader.read_part(part.values())
-            observed = Observed.of(snapshot, job.substrate) if job.is_deployed else None
-            try:
-                known = observed, self._bystanders, job.inventory
-                return plan(snapshot, job.substrate, job.options, job.now, *known), part
-            except MissingServicesError as missing:
-                self._activate(self._bystanders.named(missing.names))
-                if (attempts := attempts + 1) == _MOST_ATTEMPTS:
-                    self.start_over()
+    def whole_snapshot(self) -> Snapshot:
+        return self._reader.read_part(self._manifests.values())
+
+    def _read_with(self, names: Collection[str]) -> Snapshot:
+        self._activate(self._background.named(names))
+        self._reads += 1
+        if self._reads > _MOST_READS:
+            self.start_over()
+        self._part = self._active_part()
+        return self._reader.read_part(self._part.values())
 
     def _active_part(self) -> dict[Key, Manifest]:
         # Who gets a name that several services want is decided among all of them.
@@ -108,7 +107,7 @@ class IncrementalPlanner:
 
     def _activate(self, identities: Iterable[Identity]) -> None:
         for identity in identities:
-            self._bystanders.remove(identity)
+            self._background.remove(identity)
             self._active.add(identity)
 
     def _move(self, key: Key, before: Manifest | None, after: Manifest | None) -> None:

@@ -4,13 +4,31 @@ import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from enum import Enum, auto
+from typing import NamedTuple
 
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.planning.options import Options
+from spring_operator.planning.input.options import Options
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema.fields import Manifest
+from spring_solver import Mode
 
 LENGTH_BYTES = 8
+
+
+class Screening(Enum):
+    """Which services to plan one by one, instead of making a plan."""
+
+    CHANGED = auto()
+    ALL = auto()
+
+
+class Suspect(NamedTuple):
+    """The service that a screening is about to plan."""
+
+    overlay: Key
+    template: Key
+    mode: Mode
 
 
 @dataclass(frozen=True)
@@ -20,8 +38,8 @@ class Job:
     substrate: str
     options: Options
     now: datetime
-    is_deployed: bool  # whether the operator runs workloads
     inventory: MachineInventory | None = None
+    screening: Screening | None = None
 
 
 @dataclass(frozen=True)

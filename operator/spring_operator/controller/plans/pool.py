@@ -9,7 +9,7 @@ from asyncio.subprocess import PIPE, Process
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from spring_operator.controller.plans.jobs import LENGTH_BYTES, Job, frame
+from spring_operator.controller.plans.jobs import LENGTH_BYTES, Job, Suspect, frame
 from spring_operator.controller.plans.memory import MIB, container_budget, resident
 from spring_operator.controller.plans.mirror import Mirror
 from spring_operator.controller.plans.writes import Writes
@@ -24,27 +24,40 @@ _SELDOM = 1.0  # and of idle ones, where a solve that was left behind may go on 
 class WorkerError(Exception):
     """The worker hung, crashed, raised or took too much memory."""
 
+    def __init__(self, what: str, suspect: Suspect | None, details: str = "") -> None:
+        self.summary, self.suspect = f"the solver {what}", suspect
+        super().__init__(f"{self.summary}\n{details}".strip())
+
 
 @dataclass(eq=False)
 class _Worker:
     process: Process
     mirror: Mirror = field(default_factory=Mirror)
-    is_last_resort: bool = False  # of its job; nothing would answer in its place
+    is_last_resort: bool = False  # Nothing would answer its job in its place.
     ended_for: str = ""
+    suspect: Suspect | None = None  # the last that its job announced
 
     @property
     def is_alive(self) -> bool:
         return self.process.returncode is None and not self.ended_for
 
-    async def ask(self, job: Job, manifests: Mapping[Key, Manifest]) -> Writes | str:
+    async def ask(
+        self, job: Job, manifests: Mapping[Key, Manifest], limit: float, each: float
+    ) -> Writes | str:
         stdin, stdout = self.process.stdin, self.process.stdout
         assert stdin
         assert stdout
-        stdin.write(frame(self.mirror.request(job, manifests)))
-        await stdin.drain()
-        length = int.from_bytes(await stdout.readexactly(LENGTH_BYTES))
-        answer: Writes | str = pickle.loads(await stdout.readexactly(length))
-        return answer if isinstance(answer, str) else self.mirror.complete(answer)
+        self.suspect = None
+        async with asyncio.timeout(limit) as timeout:
+            stdin.write(frame(self.mirror.request(job, manifests)))
+            await stdin.drain()
+            while True:
+                length = int.from_bytes(await stdout.readexactly(LENGTH_BYTES))
+                answer: Writes | Suspect | str = pickle.loads(await stdout.readexactly(length))
+                if not isinstance(answer, Suspect):
+                    return answer if isinstance(answer, str) else self.mirror.complete(answer)
+                self.suspect = answer
+                timeout.reschedule(asyncio.get_running_loop().time() + each)
 
     async def end(self, reason: str = "was stopped") -> None:
         self.ended_for = self.ended_for or reason
@@ -74,7 +87,9 @@ class WorkerPool:
         manifests: Mapping[Key, Manifest],
         limit: float,
         is_last_resort: bool = False,
+        each: float = 0.0,
     ) -> Writes:
+        """The job has `limit` seconds. In a screening, each announced service has `each`."""
         async with self._slots:
             self._idle = [worker for worker in self._idle if worker.is_alive]
             self._idle.sort(key=lambda worker: job.substrate in worker.mirror)
@@ -83,14 +98,14 @@ class WorkerPool:
             self._busy.append(worker)
             self._has_work.set()
             try:
-                async with asyncio.timeout(limit):
-                    answer = await worker.ask(job, manifests)
+                answer = await worker.ask(job, manifests, limit, each)
             except TimeoutError:
                 await worker.end()
-                raise WorkerError(f"the solver hung for {limit:g} s") from None
+                what = f"hung for {each if worker.suspect else limit:g} s"
+                raise WorkerError(what, worker.suspect) from None
             except (EOFError, ConnectionError):
                 await worker.end("crashed")
-                raise WorkerError(f"the solver {worker.ended_for}") from None
+                raise WorkerError(worker.ended_for, worker.suspect) from None
             except BaseException:
                 await worker.end()
                 raise
@@ -98,13 +113,13 @@ class WorkerPool:
                 self._busy.remove(worker)
             self._idle.append(worker)
         if isinstance(answer, str):
-            raise WorkerError(f"the solver failed\n{answer}")
+            raise WorkerError("failed", worker.suspect, answer)
         return answer
 
     async def watch_memory(self) -> None:
         """Ends a worker before the kernel would end the container. Runs until cancelled."""
         while True:
-            budget = None if self._cap else container_budget()  # each time, as pods can be resized
+            budget = None if self._cap else container_budget()  # A pod's limit can change.
             while worker := self._too_large(budget):
                 size = resident(worker.process.pid).total
                 await worker.end(f"ran out of memory at {size / MIB:.0f} MiB")

@@ -1,55 +1,86 @@
 """Reconciles one Substrate at a time: snapshot, plan in a worker, write."""
 
+import asyncio
 import logging
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.watches import Watches
 from spring_operator.cluster.writer import Writer
-from spring_operator.controller.plans.applier import Applier, version_if_any
-from spring_operator.controller.plans.jobs import Job, changes_of
-from spring_operator.controller.plans.pool import WorkerError, WorkerPool
+from spring_operator.controller.plans.applier import Applier
+from spring_operator.controller.plans.jobs import Job
+from spring_operator.controller.plans.pool import WorkerPool
+from spring_operator.controller.plans.supervisor import Supervisor
+from spring_operator.controller.plans.unwritten import Unwritten, Write
 from spring_operator.controller.plans.writes import Writes
+from spring_operator.controller.runtime.figures import Figures
 from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.controller.runtime.inventory import InventoryWatch
+from spring_operator.controller.runtime.lanes import PATIENCE, Lanes
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
 from spring_operator.controller.runtime.settings import Settings
-from spring_operator.planning.options import Options
-from spring_operator.resources.kinds import KINDS, OVERLAY, SUBSTRATE, TEMPLATE, Key, key_of
-from spring_operator.resources.schema.fields import Manifest, seconds
-from spring_solver import Mode
+from spring_operator.planning.input.options import Options
+from spring_operator.resources.kinds import KINDS, OVERLAY, TEMPLATE, Key, key_of
+from spring_operator.resources.schema.fields import Manifest
 
 log = logging.getLogger(__name__)
 
-_QUIET_AFTER_CREATION = 0.4  # `kubectl apply` brings more objects, and one plan for all is better
-_GREEDY_LIMIT = 300.0
+_QUIET_AFTER_CREATION = 0.4  # `kubectl apply` brings more objects, and one plan for all is better.
 _LONG_AGO = datetime.min.replace(tzinfo=UTC)
-_OBJECTS_PER_SECOND = 500  # that a slow worker reads and places, outside the solver's time limit
-_RETRY_REFUSED = timedelta(seconds=30)
 # Pods come and go all the time, so checks against them are spaced by both of these.
 _CHECK_INTERVAL, _CHECK_SHARE = timedelta(seconds=2), 0.1
 
 
 @dataclass
+class _LastPlan:
+    applier: Applier
+    time: datetime
+    wake_at: datetime | None
+    figures: Figures
+    failures: dict[Write, str]  # those that it knew of
+    busy_namespaces: set[str]  # where it had to leave objects to earlier writes
+
+
+@dataclass
 class _Memory:
-    """Of one Substrate. It only saves work: losing it changes no decision."""
+    """What is known of one Substrate. A new leader finds all of it out again."""
 
-    planned_on: dict[Key, Manifest] = field(default_factory=dict)  # empty: a plan is owed
-    written: dict[Key, int | None] = field(default_factory=dict)  # versions, by that plan
-    wake_at: datetime | None = None
+    supervisor: Supervisor
+    unwritten: Unwritten
+    last: _LastPlan | None = None
+    finishing: asyncio.Task[None] | None = None  # It writes the last plan's statuses.
     has_failed: bool = False
-    is_in_doubt: bool = False
-    refused: dict[Key, str] = field(default_factory=dict)  # held, so that they block nobody
-    retry_at: datetime = _LONG_AGO
     has_new_inventory: bool = False  # since the last plan
-    check_at: datetime = _LONG_AGO  # the earliest plan for that alone
+    check_at: datetime = _LONG_AGO  # A new inventory alone causes no plan before this.
 
-    def is_as_left(self, manifests: dict[Key, Manifest]) -> bool:
-        changed = changes_of(self.planned_on, manifests)
-        left = {key: version_if_any(self.planned_on.get(key)) for key in changed} | self.written
-        return all(version_if_any(manifests.get(key)) == version for key, version in left.items())
+    def is_plan_owed(self, manifests: dict[Key, Manifest], now: datetime) -> bool:
+        last = self.last
+        return not last or self.is_overtaken(now) or not last.applier.is_as_left(manifests)
+
+    def is_overtaken(self, now: datetime) -> bool:
+        """Whether time or the fate of some writes calls for a new plan."""
+        assert self.last
+        still_busy = {key.namespace for key in self.unwritten.pending}
+        return (
+            self.last.applier.has_given_up
+            or not self.last.busy_namespaces <= still_busy
+            or not self.unwritten.current_failures(now).items() <= self.last.failures.items()
+            or any(time <= now for time in self.wake_times())
+        )
+
+    def wake_times(self) -> list[datetime]:
+        last = self.last
+        return list(
+            filter(None, (last.wake_at, self.unwritten.retry_at(last.time)) if last else ())
+        )
+
+    def forget_plan(self) -> None:
+        """Its writes go on, but it starts no more."""
+        if self.finishing:
+            self.finishing.cancel()
+        self.last, self.finishing, self.has_new_inventory = None, None, False
 
 
 class Reconciler:
@@ -63,12 +94,8 @@ class Reconciler:
         metrics: Metrics,
         settings: Settings,
     ) -> None:
-        self._writer, self._watches, self._index, self._inventory = (
-            writer,
-            watches,
-            index,
-            inventory,
-        )
+        self._writer, self._watches, self._index = writer, watches, index
+        self._inventory, self._lanes = inventory, Lanes()
         self._pool, self._metrics, self._grace = pool, metrics, settings.solver_grace
         self._deploys = settings.workloads is not None
         self._memories: dict[str, _Memory] = {}
@@ -77,8 +104,13 @@ class Reconciler:
         inventory.listeners.append(self._on_inventory_change)
 
     async def run(self) -> None:
-        self._memories.clear()
-        await self.queue.run(self._index.every_substrate)
+        try:
+            await self.queue.run(self._index.every_substrate)
+        finally:
+            for memory in self._memories.values():
+                memory.forget_plan()
+            self._memories.clear()
+            await self._lanes.close()
 
     def _on_change(self, before: Manifest | None, after: Manifest | None) -> None:
         for manifest in filter(None, (before, after)):
@@ -90,8 +122,11 @@ class Reconciler:
                 # It adopts or abandons sources, and Overlays on any Substrate.
                 names.update(["", *self._memories])
             is_created = not before and key.kind != OVERLAY
+            is_edited = before and key.kind != OVERLAY and _edition(before) != _edition(after)
             for name in names:
                 self.queue.poke(name, _QUIET_AFTER_CREATION if is_created else 0.05)
+                if is_edited and name in self._memories:
+                    self._memories[name].supervisor.outdate(key.kind)
         if before and not after and before["kind"] == OVERLAY:
             self._metrics.forget(key_of(before))
 
@@ -102,83 +137,101 @@ class Reconciler:
                 self.queue.poke(name, 0)
 
     async def _reconcile(self, name: str) -> float | None:
-        memory = self._memories.setdefault(name, _Memory())
-        if memory.is_in_doubt:
-            await self._watches.sync()  # a write may have landed though its answer did not
-            memory.is_in_doubt = False
+        if name not in self._memories:
+            supervisor = Supervisor(self._pool, self._metrics, self._grace)
+            self._memories[name] = _Memory(supervisor, Unwritten(lambda: self.queue.poke(name)))
+        memory = self._memories[name]
+        if memory.finishing and memory.finishing.done():
+            self._conclude(name, memory.finishing)
+        while doubts := memory.unwritten.doubts:
+            await self._watches.sync()
+            memory.unwritten.doubts -= doubts
         manifests = self._index.objects(name) if self._index.is_ours(name) else {}
         if not manifests:
-            del self._memories[name]
+            self._memories.pop(name).forget_plan()
             self._metrics.show(name, None)
             return None
         if self._inventory.is_awaited_by(name):
-            memory.planned_on, memory.written, memory.has_new_inventory = {}, {}, False
+            memory.forget_plan()
             return None
         now = datetime.now(UTC)
-        if memory.refused and memory.retry_at <= now:
-            memory.refused = {}
-        is_due = memory.wake_at is not None and memory.wake_at <= now
-        is_owed = is_due or not memory.is_as_left(manifests)
+        is_owed = memory.is_plan_owed(manifests, now)
         if is_owed or (memory.has_new_inventory and memory.check_at <= now):
-            memory.planned_on, memory.written, memory.has_new_inventory = {}, {}, False
             with self._metrics.reconciles.time():
-                options = Options(live=True, refused=memory.refused)
-                inventory = (
-                    self._inventory.current(name) if self._inventory.is_needed_by(name) else None
-                )
-                writes = await self._plan(
-                    Job(name, options, now, self._deploys, inventory), manifests
-                )
-                if not is_owed and not any(write.rewrite for write in writes.overlays):
-                    # A passing pod may reword why traffic is unserved, which is not worth a write.
-                    writes = replace(writes, overlays=[], statuses={})
-                    took = datetime.now(UTC) - now
-                    memory.check_at = now + max(_CHECK_INTERVAL, took / _CHECK_SHARE)
-                if _may_delete(writes) and await self._watches.sync(KINDS):
-                    return 0
-                await self._apply(name, manifests, writes)
-        times = memory.wake_at, memory.check_at if memory.has_new_inventory else None
-        wake_at = min(filter(None, times), default=None)
-        return max(0.0, (wake_at - datetime.now(UTC)).total_seconds()) if wake_at else None
+                await self._plan(name, manifests, now, is_owed)
+            if not memory.last or memory.is_overtaken(datetime.now(UTC)):
+                return 0
+        times = [*memory.wake_times(), *([memory.check_at] if memory.has_new_inventory else [])]
+        return max(0.0, (min(times) - datetime.now(UTC)).total_seconds()) if times else None
 
-    async def _plan(self, job: Job, manifests: dict[Key, Manifest]) -> Writes:
-        substrate = manifests.get(Key(SUBSTRATE, "", job.substrate))
-        limit = seconds(substrate["spec"]["solver"]["timeLimit"]) if substrate else 0.0
-        reading = len(manifests) // _OBJECTS_PER_SECOND
-        try:
-            return await self._pool.run(job, manifests, 2 * limit + self._grace + reading)
-        except WorkerError as error:
-            log.error("Substrate %s falls back to greedy: %s", job.substrate, error)
-            self._metrics.fallbacks.inc()
-            note = f"{str(error).splitlines()[0]}, so greedy answered"
-        greedy = replace(job, options=replace(job.options, mode=Mode.GREEDY, note=note))
-        return await self._pool.run(greedy, manifests, _GREEDY_LIMIT + reading, is_last_resort=True)
+    async def _plan(
+        self, name: str, manifests: dict[Key, Manifest], now: datetime, is_owed: bool
+    ) -> None:
+        memory = self._memories[name]
+        memory.forget_plan()
+        unwritten = memory.unwritten
+        applier = Applier(self._writer, self._metrics, self._lanes, unwritten, manifests)
+        known = unwritten.current_failures(now), {key.namespace for key in unwritten.pending}
+        options = Options(
+            is_operator=True,
+            deploys=self._deploys,
+            suspensions=unwritten.suspensions(now),
+            warnings=unwritten.warnings(now),
+        )
+        inventory = self._inventory.current(name) if self._inventory.is_needed_by(name) else None
+        writes = await memory.supervisor.plan(Job(name, options, now, inventory), manifests)
+        if not writes:
+            return
+        if not is_owed and not any(write.rewrite for write in writes.overlays):
+            # A passing pod may reword why traffic is unserved, which is not worth a write.
+            writes = replace(writes, overlays=[], statuses={})
+            memory.check_at = now + max(_CHECK_INTERVAL, (datetime.now(UTC) - now) / _CHECK_SHARE)
+        if _may_delete(writes) and await self._watches.sync(KINDS):
+            return
+        memory.last = _LastPlan(applier, now, writes.wake_at, writes.figures, *known)
+        await self._write(name, applier, writes)
+        unwritten.forget_failures(due_by=now)
 
-    async def _apply(self, name: str, manifests: dict[Key, Manifest], writes: Writes) -> None:
+    async def _write(self, name: str, applier: Applier, writes: Writes) -> None:
+        """Returns when all is written, or when the rest is late and goes on in the background."""
+        memory = self._memories[name]
         for key in writes.unordered:
             log.warning("%s swaps capacity with another Overlay; both overlap for one write", key)
             self._metrics.unordered.inc()
-        memory, applier = self._memories[name], Applier(self._writer, self._metrics, manifests)
-        try:
-            await applier.apply(writes)
-        except ApiError as error:
+        await applier.start(writes)
+        memory.finishing = finishing = asyncio.create_task(applier.finish(writes))
+        await asyncio.wait([finishing], timeout=PATIENCE)
+        if finishing.done():
+            self._conclude(name, finishing)
+        else:
+            self._show(name, writes.figures)
+            finishing.add_done_callback(lambda _: self.queue.poke(name))
+
+    def _conclude(self, name: str, finishing: asyncio.Task[None]) -> None:
+        """Raises what the writes raised, so that the queue retries with a back-off."""
+        memory = self._memories[name]
+        assert memory.last
+        self._show(name, memory.last.figures)
+        had_failed, memory.finishing = memory.has_failed, None
+        memory.has_failed = bool(error := finishing.exception())
+        if error:
             # A first conflict is only a change that the watch is about to bring.
-            memory.is_in_doubt = error.status != 409 or memory.has_failed
-            memory.has_failed = True
-            if applier.refused:
-                memory.refused |= applier.refused
-                memory.retry_at = datetime.now(UTC) + _RETRY_REFUSED
-            raise
-        finally:
-            stored, figures = self._writer.store.all(OVERLAY), writes.figures
-            shown = {key: status for key, status in figures.overlays.items() if key in stored}
-            self._metrics.show(name, replace(figures, overlays=shown))
-        wakes = writes.wake_at, memory.retry_at if memory.refused else None
-        memory.planned_on, memory.written, memory.has_failed = manifests, applier.written, False
-        memory.wake_at = min(filter(None, wakes), default=None)
+            is_conflict = isinstance(error, ApiError) and error.status == 409
+            memory.unwritten.doubts += had_failed or not is_conflict
+            memory.last = None
+            raise error
+
+    def _show(self, name: str, figures: Figures) -> None:
+        stored = self._writer.store.all(OVERLAY)
+        shown = {key: status for key, status in figures.overlays.items() if key in stored}
+        self._metrics.show(name, replace(figures, overlays=shown))
+
+
+def _edition(manifest: Manifest | None) -> object:
+    return manifest and (manifest["metadata"]["uid"], manifest["metadata"]["generation"])
 
 
 def _may_delete(writes: Writes) -> bool:
-    """Such writes are not made on the word of a cache. Owning an Overlay again is one of them:
-    its template may be going with `--cascade=orphan`, and would then take it along."""
+    """Such writes wait for a fresh list, as the cache may be stale. Adopting an Overlay counts
+    too: if its template is being deleted with `--cascade=orphan`, the Overlay would go with it."""
     return any(not write.manifest or write.adopts for write in writes.overlays)

@@ -7,12 +7,14 @@ import signal
 import sys
 import time
 import traceback
+from collections.abc import Callable
 
 from spring_operator.controller.plans.incremental import IncrementalPlanner
-from spring_operator.controller.plans.jobs import LENGTH_BYTES, Request, frame
+from spring_operator.controller.plans.jobs import LENGTH_BYTES, Request, Suspect, frame
+from spring_operator.controller.plans.screening import screen
 from spring_operator.controller.plans.writes import Writes
 
-_WORK_PER_COLLECTION = 20  # times the processor time that the last full one took
+_WORK_PER_COLLECTION = 20  # Between full collections, work takes this many times as long.
 
 
 class Planners:
@@ -21,28 +23,34 @@ class Planners:
     def __init__(self) -> None:
         self._planners: dict[str, IncrementalPlanner] = {}
 
-    def answer(self, request: Request) -> Writes:
+    def answer(self, request: Request, announce: Callable[[Suspect], None]) -> Writes:
         name = request.job.substrate
         self._planners = {kept: self._planners[kept] for kept in request.remembered}
         if name not in self._planners:
             self._planners[name] = IncrementalPlanner(name)
         self._planners[name].update(request.changes)
+        if request.job.screening:
+            screen(self._planners[name].whole_snapshot(), request.job, announce)
+            return Writes()
         return self._planners[name].answer(request.job)
 
 
 def serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the operator ends its workers itself
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The operator ends its workers itself.
     requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints now and then
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints now and then.
     gc.set_threshold(100_000)
     planners, collect_at = Planners(), 0.0
+
+    def send(message: Writes | Suspect | str) -> None:
+        answers.write(frame(message))
+        answers.flush()
+
     while header := requests.read(LENGTH_BYTES):
         try:
-            answer = frame(planners.answer(pickle.loads(requests.read(int.from_bytes(header)))))
+            send(planners.answer(pickle.loads(requests.read(int.from_bytes(header))), send))
         except Exception:
-            answer = frame(traceback.format_exc())
-        answers.write(answer)
-        answers.flush()
+            send(traceback.format_exc())
         # A full collection visits all that is remembered, so it gets a fixed share of the time.
         if (started := time.process_time()) < collect_at:
             gc.collect(1)

@@ -9,19 +9,19 @@ from pydantic.alias_generators import to_camel
 
 from spring_operator.cluster.writer import Event, status_patch
 from spring_operator.controller.runtime.figures import Figures, figures_of
-from spring_operator.planning.overlays import Outcome
+from spring_operator.planning.input.suspension import Kind
+from spring_operator.planning.output.overlays import Outcome
+from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED
+from spring_operator.planning.output.statuses import FOREIGN_STATUS
 from spring_operator.planning.planner import Plan
-from spring_operator.planning.protection import PROTECTED, UNPROTECTED
 from spring_operator.resources.kinds import KINDS, Key
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.readiness import stored_readiness
 from spring_operator.snapshot.record import record_of
-from spring_solver.internals import CapacityKey, Residual, book, capacities
+from spring_solver.internals import CapacityKey, Residual, book, capacities, taking
 
-# Each is written by a part of its own, and only read by planning.
-_FOREIGN_STATUS = ("workloads", "measured", "discovered", "cordoned")
 PLANNED_STATUS = {
-    name: {to_camel(field) for field in kind.status.model_fields} - set(_FOREIGN_STATUS)
+    name: {to_camel(field) for field in kind.status.model_fields} - set(FOREIGN_STATUS)
     for name, kind in KINDS.items()
 }
 
@@ -42,33 +42,37 @@ class OverlayWrite:
 
 @dataclass
 class Writes:
-    overlays: list[OverlayWrite]
-    statuses: dict[Key, Manifest]
-    figures: Figures
-    wake_at: datetime | None
-    unordered: list[Key]  # these exceed capacity until a later write lands
+    overlays: list[OverlayWrite] = field(default_factory=list)
+    statuses: dict[Key, Manifest] = field(default_factory=dict)
+    figures: Figures = field(default_factory=Figures)
+    wake_at: datetime | None = None
+    unordered: list[Key] = field(default_factory=list)  # They overdraw until a later write lands.
 
 
 def writes_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Writes:
     inputs, writes = plan.inputs, []
-    room = capacities(plan.paced.problem.substrate) if plan.paced else {}
-    book(room, inputs.bystanders.crowd())
+    residual = capacities(plan.answer.problem.substrate) if plan.answer else {}
+    book(residual, inputs.background.summed())
     for overlay in (*inputs.orphans, *inputs.leaving):
         if overlay.parsed:
-            book(room, overlay.parsed.form)
+            book(residual, overlay.parsed.form)
     for orphan in (o for o in inputs.orphans if not o.metadata.get("deletionTimestamp")):
         usage = orphan.parsed.form.usage if orphan.parsed else {}
         writes.append(OverlayWrite(orphan.key, None, growth=_growth(usage, {})))
+    statuses = {k: s for k, s in plan.statuses.items() if _status_differs(stored[k], s)}
     for outcome in plan.outcomes:
-        previous = inputs.previous(outcome.entry)
+        previous, suspension = inputs.previous(outcome.service), outcome.service.suspension
         if previous:
-            book(room, previous)
-        if write := _write_for(outcome):
-            if not outcome.entry.hold:
+            book(residual, previous)
+        if suspension and suspension.kind == Kind.WRITE_PENDING:
+            book(residual, taking(suspension.reserved))
+            for key in _inputs_of(outcome):  # Until that write has ended, nothing true can be said.
+                statuses.pop(key, None)
+        elif write := _write_for(outcome):
+            if not suspension:
                 write.growth = _growth(previous.usage if previous else {}, outcome.decision.usage)
             writes.append(write)
-    statuses = {k: s for k, s in plan.statuses.items() if _status_differs(stored[k], s)}
-    ordered, unordered = in_safe_order(writes, room)
+    ordered, unordered = in_safe_order(writes, residual)
     return Writes(ordered, statuses, figures_of(plan, stored), plan.wake_at, unordered)
 
 
@@ -79,47 +83,55 @@ def stamped(status: Manifest, subject: Manifest) -> Manifest:
 
 
 def in_safe_order(
-    writes: Sequence[OverlayWrite], room: Residual
+    writes: Sequence[OverlayWrite], residual: Residual
 ) -> tuple[list[OverlayWrite], list[Key]]:
     """Also returns the writes that had to go first in a swap, where no order is safe."""
-    # Those that free something go first, so that no plain taker uses up the room they need.
+    # Those that free something go first, so that no plain taker uses up what they need.
     waiting = sorted(writes, key=lambda write: min(write.growth.values(), default=0) >= 0)
     ordered, unordered = [], []
     freed_by: dict[CapacityKey, set[Key]] = {}
-    certain = dict(room)  # what is free even if every write that frees something fails
+    certain = dict(residual)  # what is free even if every write that frees something fails
     while waiting:
-        place = next((i for i, write in enumerate(waiting) if not _overdrawn(write, room)), None)
+        place = next(
+            (i for i, write in enumerate(waiting) if not _overdrawn(write, residual)), None
+        )
         write = waiting.pop(place or 0)
         if place is None:
             unordered.append(write.key)
         ordered.append(write)
         write.needs = {key for a in _overdrawn(write, certain) for key in freed_by.get(a, ())}
-        for asset, amount in write.growth.items():
-            room[asset] = room.get(asset, 0.0) - amount
+        for capacity, amount in write.growth.items():
+            residual[capacity] = residual.get(capacity, 0.0) - amount
             if amount > 0:
-                certain[asset] = certain.get(asset, 0.0) - amount
+                certain[capacity] = certain.get(capacity, 0.0) - amount
             else:
-                freed_by.setdefault(asset, set()).add(write.key)
+                freed_by.setdefault(capacity, set()).add(write.key)
     return ordered, unordered
 
 
-def _overdrawn(write: OverlayWrite, room: Residual) -> list[CapacityKey]:
-    taken = ((asset, amount) for asset, amount in write.growth.items() if amount > 0)
-    return [asset for asset, amount in taken if room.get(asset, 0.0) < amount * (1 - 1e-5)]
+def _overdrawn(write: OverlayWrite, residual: Residual) -> list[CapacityKey]:
+    taken = ((capacity, amount) for capacity, amount in write.growth.items() if amount > 0)
+    return [
+        capacity for capacity, amount in taken if residual.get(capacity, 0.0) < amount * (1 - 1e-5)
+    ]
 
 
 def _write_for(outcome: Outcome) -> OverlayWrite | None:
-    entry, manifest = outcome.entry, outcome.manifest
-    stored = entry.stored.manifest if entry.stored else None
+    state, manifest = outcome.service, outcome.manifest
+    stored = state.stored.manifest if state.stored else None
     rewrite = _differs(stored, manifest)
     if not rewrite and not (stored and manifest and _status_differs(stored, manifest["status"])):
         return None
-    inputs = [resource.key for resource in (*entry.sources, entry.template) if resource]
+    inputs = _inputs_of(outcome)
     changes = Counter(str(change.change) for change in outcome.changes)
-    adopts = rewrite and entry.is_restored
+    adopts = rewrite and state.is_restored
     return OverlayWrite(
-        entry.key, manifest, rewrite, inputs, _events(outcome), changes, outcome.moved_mbps, adopts
+        state.key, manifest, rewrite, inputs, _events(outcome), changes, outcome.moved_mbps, adopts
     )
+
+
+def _inputs_of(outcome: Outcome) -> list[Key]:
+    return [each.key for each in (*outcome.service.sources, outcome.service.template) if each]
 
 
 def _differs(stored: Manifest | None, manifest: Manifest | None) -> bool:
@@ -143,8 +155,11 @@ def _status_differs(stored: Manifest, status: Manifest) -> bool:
 def _growth(
     before: Mapping[CapacityKey, float], after: Mapping[CapacityKey, float]
 ) -> dict[CapacityKey, float]:
-    growth = {asset: after.get(asset, 0.0) - before.get(asset, 0.0) for asset in {*before, *after}}
-    return {asset: amount for asset, amount in growth.items() if amount}
+    growth = {
+        capacity: after.get(capacity, 0.0) - before.get(capacity, 0.0)
+        for capacity in {*before, *after}
+    }
+    return {capacity: amount for capacity, amount in growth.items() if amount}
 
 
 def _events(outcome: Outcome) -> list[Event]:
@@ -156,7 +171,7 @@ def _events(outcome: Outcome) -> list[Event]:
     if outcome.manifest and (event := _protection_event(outcome, outcome.manifest["status"])):
         events.append(event)
     pending = outcome.manifest["status"].get("pending") if outcome.manifest else None
-    before = record_of(outcome.entry.stored).pending
+    before = record_of(outcome.service.stored).pending
     if pending and (
         not before or (before.reason, before.since) != (pending["reason"], pending["since"])
     ):
@@ -171,7 +186,7 @@ def _events(outcome: Outcome) -> list[Event]:
 
 def _protection_event(outcome: Outcome, status: Manifest) -> Event | None:
     """When a failure that it would not survive first appears, and when the last one goes."""
-    before = outcome.entry.stored.status if outcome.entry.stored else {}
+    before = outcome.service.stored.status if outcome.service.stored else {}
     was, now = (stored_readiness(each, PROTECTED) for each in (before, status))
     was_exposed = bool(was and was.reason == UNPROTECTED)
     if not now or was_exposed == (now.reason == UNPROTECTED):

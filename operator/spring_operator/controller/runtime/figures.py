@@ -6,7 +6,7 @@ from collections.abc import Collection, Container, Mapping, Set
 from dataclasses import dataclass, field, replace
 
 import spring_solver as solver
-from spring_operator.planning.observed import report_on
+from spring_operator.planning.input.observed import report_on
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema.fields import Manifest
@@ -59,31 +59,34 @@ class Figures:
 def figures_of(plan: Plan, read: Collection[Key]) -> Figures:
     figures = Figures(set(read))
     statuses = dict(plan.statuses)
-    used = defaultdict(float, plan.inputs.bystanders.crowd().usage)
+    used = defaultdict(float, plan.inputs.background.summed().usage)
     for outcome in plan.outcomes:
         if outcome.manifest:
-            status = statuses[outcome.entry.key] = outcome.manifest["status"]
+            status = statuses[outcome.service.key] = outcome.manifest["status"]
             shown = {name: status[name] for name in _SHOWN if name in status}
-            figures.overlays[outcome.entry.key] = shown | {"replicas": _replicas(outcome.decision)}
-            if report := report_on(outcome.entry.key, plan.observed):
-                figures.workloads[outcome.entry.key] = report
-            placed = plan.context and plan.context.entry_proxies.of(outcome.entry)
-            proxies = placed.as_overlay().usage if placed else {}
-            for asset, amount in (*outcome.decision.usage.items(), *proxies.items()):
-                used[asset] += amount
+            figures.overlays[outcome.service.key] = shown | {
+                "replicas": _replicas(outcome.decision)
+            }
+            if report := report_on(outcome.service.key, plan.observed):
+                figures.workloads[outcome.service.key] = report
+            overlay = outcome.decision
+            if plan.answer:
+                overlay = plan.answer.context.entry_proxies.of(outcome.service).beside(overlay)
+            for key, amount in overlay.usage.items():
+                used[key] += amount
     figures.unready = {k for k, s in statuses.items() if s["conditions"][0]["status"] != "True"}
-    if plan.paced:
-        _add_utilisation(figures, used, capacities(plan.paced.problem.substrate))
-    if (paced := plan.paced) and paced.has_solved:
-        figures.solve = paced.mode, paced.seconds, paced.gap
+    if plan.answer:
+        _add_utilisation(figures, used, capacities(plan.answer.problem.substrate))
+    if (answer := plan.answer) and answer.has_solved:
+        figures.solve = answer.mode, answer.seconds, answer.gap
     return figures
 
 
 def _replicas(overlay: solver.Overlay) -> Mapping[str, int]:
     """By version."""
     replicas: Counter[str] = Counter()
-    for site, version in overlay.versions.items():
-        replicas[version] += overlay.replicas[site]
+    for key, version in overlay.versions.items():
+        replicas[version] += overlay.replicas[key]
     return replicas
 
 
@@ -91,10 +94,10 @@ def _add_utilisation(
     figures: Figures, used: Mapping[CapacityKey, float], capacity: Mapping[CapacityKey, float]
 ) -> None:
     totals: defaultdict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
-    for asset, size in capacity.items():
-        if asset[0] == "node" and size:
-            totals[asset[2]][0] += used.get(asset, 0.0)
-            totals[asset[2]][1] += size
+    for key, size in capacity.items():
+        if key[0] == "node" and size:
+            totals[key[2]][0] += used.get(key, 0.0)
+            totals[key[2]][1] += size
     shares = {resource: taken / size for resource, (taken, size) in totals.items()}
     figures.resources = dict(heapq.nlargest(FULLEST, shares.items(), key=lambda item: item[1]))
     for what, fullest in (("node", figures.nodes), ("link", figures.links)):

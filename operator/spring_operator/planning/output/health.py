@@ -1,29 +1,27 @@
 """What an Overlay's pods mean for its conditions."""
 
 import spring_solver as solver
-from spring_operator.planning.inputs import ServiceState
-from spring_operator.planning.observed import Observed, report_on
+from spring_operator.planning.input.observed import Observed, report_on
+from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.reasons import DEPLOYING, NOT_RUNNING
 from spring_operator.resources.workloads import DEPLOYED, State
 from spring_operator.snapshot.readiness import Health, Readiness
 from spring_operator.snapshot.record import Record
 
-DEPLOYING, NOT_RUNNING = "Deploying", "NotRunning"
-WORKLOAD_REASONS = (DEPLOYING, NOT_RUNNING, *State)
-
 
 def workload_trouble(
-    entry: ServiceState, decision: solver.Overlay, observed: Observed | None
+    state: ServiceState, decision: solver.Overlay, observed: Observed | None
 ) -> Readiness | None:
     """Why its pods keep it from being Ready. A rollout behind a chain that serves does not."""
-    if not observed or not entry.versions_with_pods:
+    if not observed or not state.versions_with_pods:
         return None
-    report = observed.workloads.get(entry.key)
+    report = observed.workloads.get(state.key)
     undelivered = (report.undelivered_mbps if report else None) or 0.0
     needs_pods = any(
-        (i.component, i.version) in entry.versions_with_pods and i.load_mbps
+        (i.component, i.version) in state.versions_with_pods and i.load_mbps
         for i in decision.instances
     )
-    if needs_pods and not (report and (report.instances or report.stalled)):  # none made yet
+    if needs_pods and not (report and (report.instances or report.stalled)):
         return Readiness(Health.WAITING, DEPLOYING, "no pod runs yet")
     if not report:
         return None
@@ -36,12 +34,12 @@ def workload_trouble(
     return Readiness(Health.WAITING, reason, loss + report.message)
 
 
-def deployed(entry: ServiceState, record: Record, observed: Observed | None) -> Readiness | None:
-    """Repeats what the workloads part reports, as a condition that `kubectl wait` can use."""
-    if not entry.stored or not (report := report_on(entry.key, observed)):
+def deployed(state: ServiceState, record: Record, observed: Observed | None) -> Readiness | None:
+    """Repeats what the deployer reports, as a condition that `kubectl wait` can use."""
+    if not state.stored or not (report := report_on(state.key, observed)):
         return None
-    seen = report.observed_generation, report.template, entry.record.revision
-    if seen != (entry.stored.metadata.get("generation"), record.template, record.revision):
+    seen = report.observed_generation, report.template, state.record.revision
+    if seen != (state.stored.metadata.get("generation"), record.template, record.revision):
         return Readiness(Health.WAITING, State.PROGRESSING, "this revision is not deployed yet")
     health = Health.READY if report.reason == DEPLOYED else Health.WAITING
     return Readiness(health, report.reason, report.message)

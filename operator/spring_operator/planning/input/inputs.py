@@ -1,25 +1,21 @@
-"""Sorts one Substrate's resources into entries, one per Overlay, and finds what cannot be planned.
+"""Sorts one Substrate's resources into services, and finds those that cannot be planned."""
 
-An entry with a `hold` keeps its stored Overlay and that Overlay's capacity, so bad input never
-disturbs its own last good state or any other service.
-"""
-
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import spring_solver as solver
-from spring_operator.planning.bystanders import Bystanders
-from spring_operator.planning.sidecars import with_sidecars
-from spring_operator.resources.kinds import OVERLAY, Key
-from spring_operator.resources.overlay import HeldEdit
+from spring_operator.planning.input.background import BackgroundServices
+from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input.sidecars import with_sidecars
+from spring_operator.planning.input.suspension import Kind, Suspension, too_large
+from spring_operator.resources.kinds import Key
 from spring_operator.resources.pods import pod_errors
 from spring_operator.resources.schema import limits
 from spring_operator.resources.steering import address_errors, steering_errors
 from spring_operator.resources.substrate import SubstrateSpec
-from spring_operator.resources.template import TemplateSpec
 from spring_operator.snapshot.discovered import Awaited
 from spring_operator.snapshot.identity import Identity, overlay_name, service_of
-from spring_operator.snapshot.rates import rates_by_node
 from spring_operator.snapshot.reader import (
     Overlay,
     Parsed,
@@ -30,7 +26,6 @@ from spring_operator.snapshot.reader import (
     in_spec,
 )
 from spring_operator.snapshot.readiness import Health, Readiness, faulty
-from spring_operator.snapshot.record import Record, record_of
 from spring_solver.internals import (
     LARGEST_NUMBER,
     FieldError,
@@ -41,73 +36,13 @@ from spring_solver.internals import (
 
 
 @dataclass
-class ServiceState:
-    """One service: a template, and the sources and the Overlay of one of its tenants."""
-
-    namespace: str
-    template_name: str
-    tenant: str
-    template: Template | None
-    sources: list[Source] = field(default_factory=list)
-    invalid_sources: list[Source] = field(default_factory=list)
-    stored: Overlay | None = None
-    hold: Readiness | None = None
-    oversized: str | None = None  # a digest of its input, if that is why it is held
-    held_edit: HeldEdit | None = None
-
-    @property
-    def identity(self) -> Identity:
-        return self.namespace, self.template_name, self.tenant
-
-    @cached_property
-    def key(self) -> Key:
-        name = overlay_name(self.template_name, self.tenant)
-        return self.stored.key if self.stored else Key(OVERLAY, self.namespace, name)
-
-    @cached_property
-    def service_name(self) -> str:
-        """What the solver calls it."""
-        return f"{self.key.namespace}/{self.key.name}"
-
-    @property
-    def is_restored(self) -> bool:
-        """A restore from a backup strips the owner references."""
-        return bool(self.stored and not self.stored.metadata.get("ownerReferences"))
-
-    @cached_property
-    def versions_with_pods(self) -> set[tuple[str, str]]:
-        """Each after its component."""
-        components = self.valid_template.spec.components
-        return {(c.name, v.name) for c in components for v in c.versions if v.pod_template}
-
-    @cached_property
-    def record(self) -> Record:
-        return record_of(self.stored)
-
-    @cached_property
-    def rates(self) -> dict[str, float]:
-        return rates_by_node(self.sources, self.decision)
-
-    @property
-    def decision(self) -> solver.Overlay | None:
-        """What is stored, on whichever Substrate."""
-        return self.stored.parsed.form if self.stored and self.stored.parsed else None
-
-    @property
-    def valid_template(self) -> Parsed[TemplateSpec, solver.Template]:
-        assert self.template
-        assert self.template.parsed, "only entries without a hold are planned"
-        return self.template.parsed
-
-
-@dataclass
 class SubstrateInputs:
     name: str
     substrate: Substrate | None
-    bystanders: Bystanders  # the services that the snapshot leaves out
+    background: BackgroundServices  # the services that the snapshot leaves out
     templates: list[Template] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
-    entries: list[ServiceState] = field(default_factory=list)
+    services: list[ServiceState] = field(default_factory=list)
     orphans: list[Overlay] = field(default_factory=list)  # their template is gone
     leaving: list[Overlay] = field(default_factory=list)  # their template names another Substrate
     faults: dict[Key, Readiness] = field(default_factory=dict)
@@ -117,20 +52,32 @@ class SubstrateInputs:
         """The Substrate, if it can be planned on."""
         return self.substrate.valid if self.substrate else None
 
-    @property
+    @cached_property
     def planned(self) -> dict[str, ServiceState]:
-        """The entries without a hold, by their service's name."""
-        return {entry.service_name: entry for entry in self.entries if not entry.hold}
+        """The services that are not suspended, by name."""
+        return {state.name: state for state in self.services if not state.suspension}
 
-    def previous(self, entry: ServiceState) -> solver.Overlay | None:
-        is_here = entry.stored and entry.stored.reference("substrate") == self.name
-        return entry.decision if is_here else None
+    def previous(self, state: ServiceState) -> solver.Overlay | None:
+        is_here = state.stored and state.stored.reference("substrate") == self.name
+        return state.decision if is_here else None
+
+    def suspending(self, suspensions: Mapping[Key, Suspension]) -> "SubstrateInputs":
+        """A service that is suspended already keeps its first reason."""
+        services = [
+            replace(state, suspension=suspensions[state.key])
+            if state.key in suspensions and not state.suspension
+            else state
+            for state in self.services
+        ]
+        return replace(self, services=services)
 
 
 def inputs_of(
-    snapshot: Snapshot, name: str, bystanders: Bystanders | None = None
+    snapshot: Snapshot, name: str, background: BackgroundServices | None = None
 ) -> SubstrateInputs:
-    inputs = SubstrateInputs(name, snapshot.substrates.get(name), bystanders or Bystanders())
+    inputs = SubstrateInputs(
+        name, snapshot.substrates.get(name), background or BackgroundServices()
+    )
     if inputs.substrate and inputs.substrate.errors:
         errors = inputs.substrate.errors
         inputs.faults[inputs.substrate.key] = (
@@ -144,13 +91,13 @@ def inputs_of(
             if fault := _template_fault(inputs, template):
                 inputs.faults[template.key] = fault
 
-    entries: dict[Identity, ServiceState] = {}
+    states: dict[Identity, ServiceState] = {}
 
-    def entry_of(resource: Source | Overlay, template: Template | None) -> ServiceState:
+    def state_of(resource: Source | Overlay, template: Template | None) -> ServiceState:
         identity = service_of(resource)
-        if identity not in entries:
-            entries[identity] = ServiceState(*identity, template)
-        return entries[identity]
+        if identity not in states:
+            states[identity] = ServiceState(*identity, template)
+        return states[identity]
 
     for source in snapshot.sources:
         owner = snapshot.template_of(source)
@@ -159,7 +106,7 @@ def inputs_of(
             if fault := _source_fault(inputs, source, owner):
                 inputs.faults[source.key] = fault
             else:
-                entry_of(source, owner).sources.append(source)
+                state_of(source, owner).sources.append(source)
     for overlay in sorted(snapshot.overlays, key=lambda overlay: not _has_usual_name(overlay)):
         owner = snapshot.template_of(overlay)
         is_here = overlay.reference("substrate") == name
@@ -168,20 +115,20 @@ def inputs_of(
         elif not owner and is_here and _goes_with_its_template(snapshot, overlay):
             inputs.orphans.append(overlay)
         elif owner or is_here:
-            entry = entry_of(overlay, owner)
-            if entry.stored:
+            state = state_of(overlay, owner)
+            if state.stored:
                 inputs.orphans.append(overlay)  # a second Overlay for one service
             else:
-                entry.stored = overlay
+                state.stored = overlay
 
     for source in inputs.sources:
-        if source.key in inputs.faults and service_of(source) in entries:
-            entries[service_of(source)].invalid_sources.append(source)
-    inputs.entries = [entries[identity] for identity in sorted(entries)]
+        if source.key in inputs.faults and service_of(source) in states:
+            states[service_of(source)].invalid_sources.append(source)
+    inputs.services = [states[identity] for identity in sorted(states)]
     taken = {overlay.key for overlay in snapshot.overlays}
-    for entry in inputs.entries:
-        entry.hold = _hold(inputs, entry, name_is_taken=not entry.stored and entry.key in taken)
-        taken.add(entry.key)
+    for state in inputs.services:
+        state.suspension = _suspension(inputs, state, not state.stored and state.key in taken)
+        taken.add(state.key)
     return inputs
 
 
@@ -247,25 +194,25 @@ def _source_fault(
     return None
 
 
-def _hold(inputs: SubstrateInputs, entry: ServiceState, name_is_taken: bool) -> Readiness | None:
-    if not entry.template:
-        message = f"there is no ServiceTemplate {entry.template_name!r}; add it, or delete this"
-        return Readiness(Health.WAITING, "TemplateNotFound", message)
-    if fault := inputs.faults.get(entry.template.key):
+def _suspension(
+    inputs: SubstrateInputs, state: ServiceState, name_is_taken: bool
+) -> Suspension | None:
+    if not state.template:
+        message = f"there is no ServiceTemplate {state.template_name!r}; add it, or delete this"
+        return Suspension(Kind.BAD_INPUT, Readiness(Health.WAITING, "TemplateNotFound", message))
+    if fault := inputs.faults.get(state.template.key):
         reason = "TemplateInvalid" if fault.reason == "Invalid" else fault.reason
-        return Readiness(fault.health, reason, f"{entry.template.key}: {fault.message}")
+        message = f"{state.template.key}: {fault.message}"
+        return Suspension(Kind.BAD_INPUT, Readiness(fault.health, reason, message))
     if name_is_taken:
-        message = f"another service has the name {entry.key}; rename the template or the tenant"
-        return Readiness(Health.STALLED, "NameConflict", message)
-    if len(entry.sources) > limits.SOURCES_PER_OVERLAY:
-        return too_large(f"has {len(entry.sources)} sources", limits.SOURCES_PER_OVERLAY)
-    if sum(entry.rates.values()) > LARGEST_NUMBER:
-        return too_large("has too much traffic", LARGEST_NUMBER)
-    if entry.valid_template.spec.paused:
-        return Readiness(Health.WAITING, "Paused", "the template has spec.paused set")
+        message = f"another service has the name {state.key}; rename the template or the tenant"
+        return Suspension(Kind.NO_OVERLAY, Readiness(Health.STALLED, "NameConflict", message))
+    if (count := len(state.sources)) > limits.SOURCES_PER_OVERLAY:
+        finding = f"has {count} sources"
+        return Suspension(Kind.NO_OVERLAY, too_large(finding, limits.SOURCES_PER_OVERLAY))
+    if sum(state.rates.values()) > LARGEST_NUMBER:
+        return Suspension(Kind.NO_OVERLAY, too_large("has too much traffic", LARGEST_NUMBER))
+    if state.valid_template.spec.paused:
+        message = "the template has spec.paused set"
+        return Suspension(Kind.PAUSED, Readiness(Health.WAITING, "Paused", message))
     return None
-
-
-def too_large(finding: str, limit: float) -> Readiness:
-    message = f"the Overlay {finding}, and the limit is {limit:.10g}; split it over tenants"
-    return Readiness(Health.STALLED, "TooLarge", message)

@@ -5,10 +5,14 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from spring_operator.lint.warnings import warnings_of
-from spring_operator.planning.bystanders import Bystander
-from spring_operator.planning.inputs import SubstrateInputs
-from spring_operator.planning.overlays import Outcome
-from spring_operator.planning.protection import protection_of_all
+from spring_operator.planning.input.background import BackgroundService
+from spring_operator.planning.input.inputs import SubstrateInputs
+from spring_operator.planning.input.options import Options
+from spring_operator.planning.input.suspension import Kind
+from spring_operator.planning.output.overlays import Outcome
+from spring_operator.planning.output.protection import protection_of_all
+from spring_operator.planning.reasons import SERVED, UNSERVED
+from spring_operator.planning.stages.rounds import Answer
 from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema import limits
 from spring_operator.resources.schema.fields import Manifest
@@ -19,19 +23,33 @@ from spring_operator.snapshot.reader import Source, Substrate, Template
 from spring_operator.snapshot.readiness import Health, Readiness, conditions
 from spring_solver import Limit
 
+# Other parts of the operator write these fields, and planning only reads them.
+FOREIGN_STATUS = "workloads", "measured", "discovered", "cordoned"
+
+
+def planned_for(answer: Answer) -> list[str]:
+    """The digests that the Substrate's status notes. See `Context.is_noted`."""
+    context, inputs = answer.context, answer.context.inputs
+    network = context.network.digest
+    kinds = {state.suspension.kind for state in inputs.services if state.suspension}
+    if Kind.WRITE_PENDING in kinds and not context.is_noted(network):
+        return []  # That service has missed this plan, and no status of its own will say so.
+    has_waiting = inputs.background.waiting or any(map(answer.is_waiting, inputs.planned.values()))
+    return [network, context.all_as_planned] if has_waiting else [network]
+
 
 def input_statuses(
     inputs: SubstrateInputs,
     outcomes: Sequence[Outcome],
     planned_for: list[str],
+    options: Options,
     now: datetime,
-    is_deployed: bool,
 ) -> dict[Key, Manifest]:
     """The Substrate comes last: its status says that the rest is done."""
     by_template: defaultdict[tuple[str, str], list[Outcome]] = defaultdict(list)
     for outcome in outcomes:
-        by_template[outcome.entry.namespace, outcome.entry.template_name].append(outcome)
-    carriers = {source.key: outcome for outcome in outcomes for source in outcome.entry.sources}
+        by_template[outcome.service.namespace, outcome.service.template_name].append(outcome)
+    carriers = {source.key: outcome for outcome in outcomes for source in outcome.service.sources}
     source_counts = Counter((s.key.namespace, s.reference("template")) for s in inputs.sources)
 
     warnings = warnings_of(inputs.substrate, inputs.templates)
@@ -46,12 +64,13 @@ def input_statuses(
         readiness = inputs.faults.get(resource.key, readiness)
         listed = conditions(readiness, resource.status, now, **also)
         statuses[resource.key] = {**fields, "conditions": listed}
-        if own := warnings.get(resource.key):
+        own = [*options.warnings] if resource is inputs.substrate else []
+        if own := [*own, *warnings.get(resource.key, ())]:
             statuses[resource.key]["warnings"] = _abridged(own)
 
     for source in inputs.sources:
         readiness, figures = _source(source, carriers.get(source.key))
-        if is_deployed and (entry := _entry_service(source, carriers.get(source.key))):
+        if options.deploys and (entry := _entry_service(source, carriers.get(source.key))):
             figures["entry"] = entry
         fresh = freshness(source)
         if fresh and is_unmeasured(source):
@@ -59,15 +78,15 @@ def input_statuses(
         add(source, readiness, figures, RateFresh=fresh)
     for template in inputs.templates:
         name = template.key.namespace, template.key.name
-        others = inputs.bystanders.of_template(*name)
-        tenants: list[Outcome | Bystander] = [*by_template[name], *others]
-        tenants.sort(key=lambda each: each.entry.tenant)
-        elsewhere = sum(len(b.entry.sources) + len(b.entry.invalid_sources) for b in others)
+        others = inputs.background.of_template(*name)
+        tenants: list[Outcome | BackgroundService] = [*by_template[name], *others]
+        tenants.sort(key=lambda each: each.service.tenant)
+        elsewhere = sum(len(b.service.sources) + len(b.service.invalid_sources) for b in others)
         protected = protection_of_all(each.manifest for each in tenants)
         add(template, *_template(tenants, source_counts[name] + elsewhere), Protected=protected)
     if inputs.substrate:
         count = sum(1 for outcome in outcomes if outcome.manifest) + len(inputs.leaving)
-        fields: Manifest = {"overlays": count + inputs.bystanders.overlay_count}
+        fields: Manifest = {"overlays": count + inputs.background.overlay_count}
         if inputs.network:
             nodes, links = inputs.network.form.nodes, inputs.network.form.links
             ready = sum(node.state == "Ready" for node in nodes)
@@ -86,42 +105,45 @@ def _abridged(warnings: Sequence[str]) -> list[str]:
 
 def _source(source: Source, outcome: Outcome | None) -> tuple[Readiness, Manifest]:
     rate, node = rate_of(source), source.reference("node")
-    readiness = Readiness(Health.READY, "Served", "all traffic is served")
+    readiness = Readiness(Health.READY, SERVED, "all traffic is served")
     if not outcome:
         return readiness, {"requestedMbps": round_figure(rate), "servedMbps": 0}
-    asked = outcome.entry.rates[node]
+    asked = outcome.service.rates[node]
     share = min(1.0, outcome.decision.entering.get(node, 0.0) / asked) if asked else 1.0
     fields = {"requestedMbps": round_figure(rate), "servedMbps": round_figure(rate * share)}
-    if outcome.entry.hold or share < 1 - 1e-6:
+    if outcome.service.suspension or share < 1 - 1e-6:
         readiness = outcome.readiness
-        for part in outcome.unserved if not outcome.entry.hold else ():
+        for part in outcome.unserved if not outcome.service.suspension else ():
             if part["node"] == node and part["limit"] != Limit.TIME:
-                readiness = Readiness(Health.STALLED, "Unserved", part["message"])
-    return readiness, fields | ({"overlay": outcome.entry.key.name} if outcome.manifest else {})
+                readiness = Readiness(Health.STALLED, UNSERVED, part["message"])
+    return readiness, fields | ({"overlay": outcome.service.key.name} if outcome.manifest else {})
 
 
 def _entry_service(source: Source, outcome: Outcome | None) -> Manifest | None:
-    """While its service is held, what runs stays as it is."""
-    if not outcome or outcome.entry.hold:
+    """While its service is suspended, what runs stays as it is."""
+    if not outcome or outcome.service.suspension:
         return source.status.get("entry")
-    service = entry_service(outcome.entry.valid_template.spec, source.key)
+    service = entry_service(outcome.service.valid_template.spec, source.key)
     return service.manifest() if service else None
 
 
-def _template(outcomes: Sequence[Outcome | Bystander], sources: int) -> tuple[Readiness, Manifest]:
+def _template(
+    outcomes: Sequence[Outcome | BackgroundService], sources: int
+) -> tuple[Readiness, Manifest]:
     fields: Manifest = {
         "overlays": sum(1 for outcome in outcomes if outcome.manifest),
         "sources": sources,
         "instances": sum(len(outcome.decision.versions) for outcome in outcomes),
     }
-    if oversized := [outcome.entry.oversized for outcome in outcomes if outcome.entry.oversized]:
+    suspensions = (outcome.service.suspension for outcome in outcomes)
+    if oversized := [each.oversized for each in suspensions if each and each.oversized]:
         fields["oversized"] = oversized
     for outcome in outcomes:
         readiness = outcome.readiness
         if not readiness.is_ready:
-            message = f"{outcome.entry.key}: {readiness.message}"
+            message = f"{outcome.service.key}: {readiness.message}"
             return Readiness(readiness.health, readiness.reason, message), fields
-    if not any(outcome.entry.sources for outcome in outcomes):
+    if not any(outcome.service.sources for outcome in outcomes):
         if sources:
             message = "all its SourceInstances are invalid; see their conditions"
             return Readiness(Health.STALLED, "SourcesInvalid", message), fields

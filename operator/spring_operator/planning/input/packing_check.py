@@ -1,4 +1,4 @@
-"""Holds a plan to the machines: tells the solver of them, and narrows them where pods do not pack.
+"""Tells the solver about the machines of each node, and narrows them where pods do not pack.
 
 The solver fits each instance's replicas on a node's machines by themselves. Whether all instances
 fit there together is tried afterwards.
@@ -12,7 +12,8 @@ from dataclasses import replace
 import spring_solver as solver
 from spring_operator.machines.hosts import SLOTS, Hosts
 from spring_operator.machines.packing import Packing, PodSet
-from spring_operator.planning.inputs import ServiceState, SubstrateInputs
+from spring_operator.planning.input.inputs import SubstrateInputs
+from spring_operator.planning.input.service import ServiceState
 from spring_operator.resources.builtin.pod_requests import Amounts, total
 from spring_operator.resources.builtin.scheduling import SchedulingClass
 from spring_operator.resources.kinds import Key
@@ -24,52 +25,54 @@ Machines = dict[VersionedKey, Sequence[solver.Machine]]
 _Resident = tuple[ServiceState, solver.Instance]
 
 
-class Placement:
+class PackingCheck:
     def __init__(self, hosts: Hosts, is_deployed: bool) -> None:
         self.hosts, self._is_deployed = hosts, is_deployed
         self._workloads: dict[Key, dict[VersionedKey, Workload]] = {}
 
-    def kept_places(self, entry: ServiceState, previous: solver.Overlay | None) -> Machines:
+    def kept_places(self, state: ServiceState, previous: solver.Overlay | None) -> Machines:
         """The machines of each instance that may have pods where no new one can start."""
         return {
-            _site(each): [*self.hosts.open_machines(each.node, _pool(entry, each)), *closed]
+            _place(each): [*self.hosts.open_machines(each.node, _class_of(state, each)), *closed]
             for each in _deployed(previous)
-            if (closed := self._closed_machines(entry, each))
+            if (closed := self._closed_machines(state, each))
         }
 
     def misfits(self, inputs: SubstrateInputs) -> set[str]:
-        """The bystanders that a node's machines may no longer hold, each alone or all together."""
+        """The background services whose pods may no longer fit on their node's machines."""
         found = set()
         for node, hosts in self.hosts.on.items():
-            if hosts != inputs.bystanders.hosts.get(node) and (
-                residents := inputs.bystanders.instances_on(node)
+            if hosts != inputs.background.hosts.get(node) and (
+                residents := inputs.background.instances_on(node)
             ):
                 is_overfull = Packing(hosts, list(self._pod_sets(inputs, residents))).is_overfull
                 found |= {
-                    entry.service_name
-                    for entry, instance in residents
-                    if not entry.hold and (is_overfull or not self._has_machines(entry, instance))
+                    state.name
+                    for state, instance in residents
+                    if not state.suspension
+                    and (is_overfull or not self._has_machines(state, instance))
                 }
         return found
 
-    def _has_machines(self, entry: ServiceState, instance: solver.Instance) -> bool:
-        node, pool = instance.node, _pool(entry, instance)
-        machines = self.hosts.open_machines(node, pool)
+    def _has_machines(self, state: ServiceState, instance: solver.Instance) -> bool:
+        node, name = instance.node, _class_of(state, instance)
+        machines = self.hosts.open_machines(node, name)
         return (
-            not self.hosts.admitted(node, pool)
+            not self.hosts.admitted(node, name)
             or has_room(machines, instance)
-            or has_room([*machines, *self._closed_machines(entry, instance)], instance)
+            or has_room([*machines, *self._closed_machines(state, instance)], instance)
         )
 
     def _closed_machines(
-        self, entry: ServiceState, instance: solver.Instance
+        self, state: ServiceState, instance: solver.Instance
     ) -> list[solver.Machine]:
-        """Each with a slot per pod that it has. Where that is in doubt, it may have them all."""
-        admitted = self.hosts.admitted(instance.node, _pool(entry, instance))
+        """The machines that take no new pod, each with a slot for each of the instance's pods
+        on it. Where it is not known which pods are there, any of them may be."""
+        admitted = self.hosts.admitted(instance.node, _class_of(state, instance))
         if not admitted or not admitted.closed:
             return []
-        workload, machines = self._workload(entry, instance), []
-        running = Counter(self._machines_of(entry, workload))
+        workload, machines = self._workload(state, instance), []
+        running = Counter(self._machines_of(state, workload))
         for host in admitted.closed:
             if (
                 most := running[host.name]
@@ -84,24 +87,24 @@ class Placement:
         inputs: SubstrateInputs,
         problem: solver.Problem,
         solution: solver.Solution,
-        offers_free_room: bool,
+        may_grow: bool,
     ) -> solver.Problem | None:
-        """None if all pods pack. Else each instance of a crowded node is left what it got there,
-        and maybe what is free, though others may then want the same."""
+        """None if all pods pack. Otherwise the problem in which each instance of a crowded node
+        has only the room that its pods got, and with `may_grow` also what stayed free."""
         planned = _by_node(
-            (entry, solution.overlays.get(entry.service_name) or inputs.previous(entry))
-            for entry in inputs.entries
+            (state, solution.overlays.get(state.name) or inputs.previous(state))
+            for state in inputs.services
         )
-        stored = _by_node((entry, inputs.previous(entry)) for entry in inputs.entries)
+        stored = _by_node((state, inputs.previous(state)) for state in inputs.services)
         nodes, machines = dict(problem.substrate.node), defaultdict[str, Machines](dict)
         for node in sorted(planned.keys() & self.hosts.on.keys()):
-            bystanders = inputs.bystanders.instances_on(node)
-            sets = self._pod_sets(inputs, [*planned[node], *bystanders])
-            if not self._is_crowded(node, sets, bystanders):
+            unchanged = inputs.background.instances_on(node)
+            sets = self._pod_sets(inputs, [*planned[node], *unchanged])
+            if not self._is_crowded(node, sets, unchanged):
                 continue
             # The changes may yet be undone, so no room that a service has is promised to another.
-            staying = {(entry.key, _site(instance)) for entry, instance in planned[node]}
-            leaving = [(e, i) for e, i in stored[node] if (e.key, _site(i)) not in staying]
+            staying = {(state.key, _place(instance)) for state, instance in planned[node]}
+            leaving = [(e, i) for e, i in stored[node] if (e.key, _place(i)) not in staying]
             sets |= {
                 replace(each, count=0): r for each, r in self._pod_sets(inputs, leaving).items()
             }
@@ -111,12 +114,12 @@ class Placement:
             }
             packing = Packing(self.hosts.on[node], list(sets))
             packing.complete()
-            if not offers_free_room:
+            if not may_grow:
                 packing.close()
             nodes[node] = replace(nodes[node], pools=self._free_machines(nodes[node], packing))
-            for each, (entry, instance) in sets.items():
+            for each, (state, instance) in sets.items():
                 got = self._own_and_free_machines(node, each, packing)
-                machines[entry.service_name][_site(instance)] = got
+                machines[state.name][_place(instance)] = got
         if not machines:
             return None
         services = [
@@ -126,11 +129,11 @@ class Placement:
         return replace(problem, substrate=substrate, services=services)
 
     def _is_crowded(
-        self, node: str, sets: Mapping[PodSet, _Resident], bystanders: Sequence[_Resident]
+        self, node: str, sets: Mapping[PodSet, _Resident], unchanged: Sequence[_Resident]
     ) -> bool:
-        movable = {each for each, (entry, _) in sets.items() if not entry.hold}
+        movable = {each for each, (state, _) in sets.items() if not state.suspension}
         packing = Packing(self.hosts.on[node], list(sets))
-        if packing.is_overfull and (names := {e.service_name for e, _ in bystanders if not e.hold}):
+        if packing.is_overfull and (names := {e.name for e, _ in unchanged if not e.suspension}):
             raise MissingServicesError(names)
         needs_trying = any(each.grows for each in movable) or packing.is_overfull
         return needs_trying and not movable.isdisjoint(packing.complete())
@@ -139,21 +142,21 @@ class Placement:
         self, inputs: SubstrateInputs, residents: Sequence[_Resident]
     ) -> dict[PodSet, _Resident]:
         sets = {}
-        for entry, instance in sorted(residents, key=lambda resident: resident[0].identity):
-            if admitted := self.hosts.admitted(instance.node, _pool(entry, instance)):
-                priority = math.inf if entry.hold else entry.valid_template.spec.priority
-                size, before = _per_replica(instance), _earlier(instance, inputs.previous(entry))
-                existing = self._existing(entry, before) if before else ()
+        for state, instance in sorted(residents, key=lambda resident: resident[0].identity):
+            if admitted := self.hosts.admitted(instance.node, _class_of(state, instance)):
+                priority = math.inf if state.suspension else state.valid_template.spec.priority
+                size, before = _per_replica(instance), _earlier(instance, inputs.previous(state))
+                existing = self._existing(state, before) if before else ()
                 had = size if before is instance else _per_replica(before) if before else {}
                 pods = PodSet(admitted, instance.replicas, size, existing, had, priority)
-                sets[pods] = entry, instance
+                sets[pods] = state, instance
         return sets
 
-    def _existing(self, entry: ServiceState, instance: solver.Instance) -> list[str | None]:
+    def _existing(self, state: ServiceState, instance: solver.Instance) -> list[str | None]:
         """A planned pod counts as there, unless the scheduler has found no place for it."""
-        workload = self._workload(entry, instance)
-        known: list[str | None] = [*self._machines_of(entry, workload, terminating=False)]
-        is_refused = workload and workload.state == State.UNSCHEDULABLE and not entry.hold
+        workload = self._workload(state, instance)
+        known: list[str | None] = [*self._machines_of(state, workload, terminating=False)]
+        is_refused = workload and workload.state == State.UNSCHEDULABLE and not state.suspension
         return known if is_refused else (known + [None] * instance.replicas)[: instance.replicas]
 
     def _free_machines(
@@ -176,19 +179,19 @@ class Placement:
             machines.append(self.hosts.for_solver(node, total([free, held.get(name, {})])))
         return machines
 
-    def _workload(self, entry: ServiceState, instance: solver.Instance) -> Workload | None:
+    def _workload(self, state: ServiceState, instance: solver.Instance) -> Workload | None:
         """None if nothing is known of its pods."""
-        if entry.key not in self._workloads:
-            report = workloads_of(entry.stored) if entry.stored and self._is_deployed else None
+        if state.key not in self._workloads:
+            report = workloads_of(state.stored) if state.stored and self._is_deployed else None
             listed = report.instances if report else ()
-            self._workloads[entry.key] = {(w.component, w.node, w.version): w for w in listed}
-        return self._workloads[entry.key].get(_site(instance))
+            self._workloads[state.key] = {(w.component, w.node, w.version): w for w in listed}
+        return self._workloads[state.key].get(_place(instance))
 
     def _machines_of(
-        self, entry: ServiceState, workload: Workload | None, terminating: bool = True
+        self, state: ServiceState, workload: Workload | None, terminating: bool = True
     ) -> list[str]:
         pods = (
-            self.hosts.inventory.own_pods.get((entry.namespace, workload.name), ())
+            self.hosts.inventory.own_pods.get((state.namespace, workload.name), ())
             if workload
             else ()
         )
@@ -199,14 +202,14 @@ def _by_node(
     overlays: Iterable[tuple[ServiceState, solver.Overlay | None]],
 ) -> defaultdict[str, list[_Resident]]:
     residents = defaultdict(list)
-    for entry, overlay in overlays:
+    for state, overlay in overlays:
         for instance in _deployed(overlay):
-            residents[instance.node].append((entry, instance))
+            residents[instance.node].append((state, instance))
     return residents
 
 
-def _serves_less(inputs: SubstrateInputs, entry: ServiceState, solution: solver.Solution) -> bool:
-    before, after = inputs.previous(entry), solution.overlays.get(entry.service_name)
+def _serves_less(inputs: SubstrateInputs, state: ServiceState, solution: solver.Solution) -> bool:
+    before, after = inputs.previous(state), solution.overlays.get(state.name)
     return bool(before and after and shortage(before.entering, after.entering))
 
 
@@ -217,10 +220,10 @@ def _deployed(overlay: solver.Overlay | None) -> list[solver.Instance]:
 def _earlier(instance: solver.Instance, previous: solver.Overlay | None) -> solver.Instance | None:
     instances = previous.instances if previous else ()
     here = (each for each in instances if each.node == instance.node)
-    return next((each for each in here if _site(each) == _site(instance)), None)
+    return next((each for each in here if _place(each) == _place(instance)), None)
 
 
-def _site(instance: solver.Instance) -> VersionedKey:
+def _place(instance: solver.Instance) -> VersionedKey:
     return instance.component, instance.node, instance.version or ""
 
 
@@ -228,9 +231,9 @@ def _per_replica(instance: solver.Instance) -> Amounts:
     return {name: amount / instance.replicas for name, amount in instance.resources.items()}
 
 
-def _pool(entry: ServiceState, instance: solver.Instance) -> str:
-    """That of a plain pod, if its template no longer knows the version."""
-    parsed = entry.template.parsed if entry.template else None
+def _class_of(state: ServiceState, instance: solver.Instance) -> str:
+    """Its scheduling class, or that of a plain pod if the template has dropped the version."""
+    parsed = state.template.parsed if state.template else None
     component = parsed.form.component.get(instance.component) if parsed else None
     version = component.version.get(instance.version or "") if component else None
     return version.pool if version else SchedulingClass().name

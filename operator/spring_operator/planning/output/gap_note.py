@@ -1,7 +1,7 @@
 """Tells the user when a plan may be far from the best, since the price of churn will keep it."""
 
-from spring_operator.planning.causes import Cause
-from spring_operator.planning.context import Context
+from spring_operator.planning.input.causes import Cause
+from spring_operator.planning.input.context import Context
 from spring_operator.snapshot.record import REOPTIMIZE
 from spring_solver import Mode
 
@@ -12,10 +12,14 @@ _FIRST_PLACEMENT = Cause.NEW, Cause.UNFINISHED, Cause.REOPTIMIZE
 
 def wide_gap_note(context: Context, cause: Cause | None, gap: float | None) -> str | None:
     """None also for a gap that the user's own tolerance accepts."""
-    if cause not in _FIRST_PLACEMENT or gap is None or gap <= max(_WIDE, context.gap_tolerance):
+    if (
+        cause not in _FIRST_PLACEMENT
+        or gap is None
+        or gap <= max(_WIDE, context.budget.gap_tolerance)
+    ):
         return None
     if any(e.valid_template.spec.survives_node_failure for e in context.inputs.planned.values()):
-        return None  # the bound leaves protection out, so no search would close the gap
+        return None  # The bound leaves protection out, so no search would close the gap.
     finding = (
         f"the gap is wide: a better plan could save at most {gap:.1%} of the Substrate's first "
         "tier, and there may be none"
@@ -26,4 +30,4 @@ def wide_gap_note(context: Context, cause: Cause | None, gap: float | None) -> s
     )
     cure = f"To search longer, raise the Substrate's {settings}, then run `{request}`"
     on_files = "; for springctl, give a longer --time-limit with --reoptimize"
-    return f"{finding}. {cure}{'' if context.options.live else on_files}"
+    return f"{finding}. {cure}{'' if context.options.is_operator else on_files}"

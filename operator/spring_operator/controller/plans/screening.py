@@ -1,0 +1,44 @@
+"""Plans each service by itself, to find the one on which the solver crashes or hangs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from spring_operator.controller.plans.jobs import Job, Screening, Suspect
+from spring_operator.planning.input.background import BackgroundService, BackgroundServices
+from spring_operator.planning.input.inputs import inputs_of
+from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.planner import plan
+from spring_operator.planning.reasons import SERVED
+from spring_operator.snapshot.reader import Snapshot
+from spring_operator.snapshot.readiness import Health, Readiness
+from spring_solver import Mode
+
+_FEW = 8  # With more changed services, it is quicker to let greedy try them all at once.
+_TIME_LIMIT = 0.5
+_IGNORED = Readiness(Health.READY, SERVED, "")
+
+
+def screen(snapshot: Snapshot, job: Job, announce: Callable[[Suspect], None]) -> None:
+    """Announces each service before it is planned, so the last one announced is to blame."""
+    inputs = inputs_of(snapshot, job.substrate).suspending(job.options.suspensions)
+    states = sorted(inputs.planned.values(), key=lambda s: s.digests == s.recorded_digests)
+    trials: list[tuple[ServiceState, Mode | None]] = [(state, Mode.GREEDY) for state in states]
+    if job.screening == Screening.CHANGED:
+        changed = [s for s in states if s.digests != s.recorded_digests or s.record.unfinished]
+        trials = [(s, mode) for mode in (Mode.GREEDY, None) for s in changed]
+        trials = trials if len(changed) <= _FEW else []
+    others = BackgroundServices()  # They only take up their capacity.
+    for state in inputs.services if trials else ():
+        others.add(BackgroundService(state, _IGNORED))
+    for state, mode in trials:
+        assert state.template
+        if mode is None and state.key in job.options.greedy_for:
+            continue
+        template, stored = state.template, [state.stored] if state.stored else []
+        templates = {(state.namespace, state.template_name): template}
+        alone = Snapshot(snapshot.substrates, templates, state.sources, stored)
+        options = replace(job.options, mode=mode, time_limit=_TIME_LIMIT)
+        others.remove(state.identity)
+        announce(Suspect(state.key, template.key, mode or Mode.AUTO))
+        plan(alone, job.substrate, options, job.now, job.inventory, others)
+        others.add(BackgroundService(state, _IGNORED))

@@ -1,0 +1,83 @@
+"""Why a service is planned again. One with no cause is *settled*, and keeps its Overlay."""
+
+from datetime import datetime
+from enum import StrEnum
+
+from spring_operator.planning.input.context import Context
+from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.reasons import PLANNED_REASONS
+from spring_operator.snapshot.readiness import ready_condition
+
+
+class Cause(StrEnum):
+    NEW = "first placement"
+    REOPTIMIZE = "re-optimisation was asked for"
+    EDITED = "the Overlay was changed from outside"
+    TEMPLATE = "the template changed"
+    SOURCES = "the traffic changed"
+    PODS = "the places where its pods can run changed"
+    UNFINISHED = "planning went on after the time limit"
+    SURROUNDINGS = "the Substrate or its free capacity changed"
+    MACHINES = "the room on its machines changed"
+    DUE = "the saving has lasted long enough"
+    AWAITED = "the capacity that it waited for changed"
+    OTHERS = "another service needed room, or freed some"
+
+
+def cause_of(context: Context, state: ServiceState) -> Cause | None:
+    record, (template, sources) = state.record, state.digests
+    if context.inputs.previous(state) is None or not state.stored or not state.stored.parsed:
+        return Cause.NEW
+    if context.options.reoptimize or _asks_anew(
+        context.reoptimize_request(state), record.reoptimized
+    ):
+        return Cause.REOPTIMIZE
+    if record.decision != state.stored.parsed.digest:
+        return Cause.EDITED
+    if record.template != template:
+        return Cause.TEMPLATE
+    if record.sources != sources:
+        return Cause.SOURCES
+    if record.unfinished:
+        return Cause.UNFINISHED
+    if not _avoids_the_same_places(context, state):
+        return Cause.PODS
+    if context.has_lost_a_service or not _was_planned_for_this_substrate(context, state):
+        return Cause.SURROUNDINGS
+    if _has_a_saving_due(context, state):
+        return Cause.DUE
+    return Cause.AWAITED if state.name in context.reopened else None
+
+
+def _asks_anew(request: str, honoured: str) -> bool:
+    """Removing one of the two annotations is not a request."""
+    parts = zip(request.split("|"), [*honoured.split("|"), ""], strict=False)
+    return any(token and token != last for token, last in parts)
+
+
+def _avoids_the_same_places(context: Context, state: ServiceState) -> bool:
+    if not state.record.stranded:
+        return state.record.avoided == context.avoided_digest(state)
+    everything = context.all_as_stored  # It covers the avoided places of every service.
+    is_recorded = state.record.avoided == context.avoided_digest(state, everything)
+    return is_recorded or context.is_noted(everything)
+
+
+def _was_planned_for_this_substrate(context: Context, state: ServiceState) -> bool:
+    assert state.stored
+    recorded, network = state.record.surroundings, context.network.digest
+    # A suspended service was no part of the plan that the Substrate notes.
+    took_part = ready_condition(state.stored.status).get("reason") in PLANNED_REASONS
+    return (
+        recorded == network
+        or (took_part and context.is_noted(network))
+        or (context.options.is_operator and state.is_restored)
+        or (state.is_waiting and recorded == context.all_as_stored)
+    )
+
+
+def _has_a_saving_due(context: Context, state: ServiceState) -> bool:
+    record = state.record
+    times = [need.due(context.window) for need in record.needs]
+    times += [datetime.fromisoformat(record.pending.until)] if record.pending else []
+    return any(not context.options.is_operator or time <= context.now for time in times)

@@ -1,0 +1,97 @@
+"""One service, as the snapshot shows it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import spring_solver as solver
+from spring_operator.planning.input.suspension import Suspension
+from spring_operator.resources.kinds import OVERLAY, Key
+from spring_operator.resources.template import TemplateSpec
+from spring_operator.snapshot.identity import Identity, overlay_name
+from spring_operator.snapshot.rates import rates_by_node
+from spring_operator.snapshot.reader import Overlay, Parsed, Source, Template, digest
+from spring_operator.snapshot.record import Record, record_of
+from spring_solver.internals import CapacityKey, shortage
+
+
+@dataclass
+class ServiceState:
+    """One service: a template, and the sources and the Overlay of one of its tenants."""
+
+    namespace: str
+    template_name: str
+    tenant: str
+    template: Template | None
+    sources: list[Source] = field(default_factory=list)
+    invalid_sources: list[Source] = field(default_factory=list)
+    stored: Overlay | None = None
+    suspension: Suspension | None = None
+
+    @property
+    def identity(self) -> Identity:
+        return self.namespace, self.template_name, self.tenant
+
+    @cached_property
+    def key(self) -> Key:
+        name = overlay_name(self.template_name, self.tenant)
+        return self.stored.key if self.stored else Key(OVERLAY, self.namespace, name)
+
+    @cached_property
+    def name(self) -> str:
+        """What the solver calls it."""
+        return f"{self.key.namespace}/{self.key.name}"
+
+    @property
+    def is_restored(self) -> bool:
+        """A restore from a backup strips the owner references."""
+        return bool(self.stored and not self.stored.metadata.get("ownerReferences"))
+
+    @cached_property
+    def versions_with_pods(self) -> set[tuple[str, str]]:
+        """As pairs of component and version."""
+        components = self.valid_template.spec.components
+        return {(c.name, v.name) for c in components for v in c.versions if v.pod_template}
+
+    @cached_property
+    def record(self) -> Record:
+        return record_of(self.stored)
+
+    @cached_property
+    def rates(self) -> dict[str, float]:
+        return rates_by_node(self.sources, self.decision)
+
+    @cached_property
+    def digests(self) -> tuple[str, str]:
+        """The digests of its template and of its rates."""
+        return self.valid_template.digest, digest(self.rates)
+
+    @property
+    def recorded_digests(self) -> tuple[str, str]:
+        return self.record.template, self.record.sources
+
+    @property
+    def decision(self) -> solver.Overlay | None:
+        """The stored Overlay, even if that is on another Substrate."""
+        return self.stored.parsed.form if self.stored and self.stored.parsed else None
+
+    @cached_property
+    def usage(self) -> Mapping[CapacityKey, float]:
+        """What its stored Overlay and its entry proxies take."""
+        return self.record.entry_proxies.beside(self.decision or solver.Overlay()).usage
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether its stored Overlay lacks room: for traffic, for protection, or to move to."""
+        served = self.decision.entering if self.decision else {}
+        return bool(shortage(self.rates, served) or self.record.exposed or self.record.stranded)
+
+    @property
+    def lacks_only_traffic(self) -> bool:
+        return not self.record.exposed and not self.record.stranded
+
+    @property
+    def valid_template(self) -> Parsed[TemplateSpec, solver.Template]:
+        assert self.template
+        assert self.template.parsed, "a service with an invalid template is suspended"
+        return self.template.parsed

@@ -1,0 +1,1 @@
+"""Writes what was decided as Overlays and statuses."""

@@ -1,0 +1,323 @@
+"""Writes a decision as an Overlay: its spec, its record and its status."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+import spring_solver as solver
+from spring_operator.planning.input.causes import Cause, cause_of
+from spring_operator.planning.input.context import Context
+from spring_operator.planning.input.observed import Observed
+from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input.sidecars import with_sidecars
+from spring_operator.planning.input.suspension import Kind
+from spring_operator.planning.output.gap_note import wide_gap_note
+from spring_operator.planning.output.health import deployed, workload_trouble
+from spring_operator.planning.output.protection import (
+    PROTECTED,
+    listed,
+    protection,
+    with_distant_entries,
+)
+from spring_operator.planning.stages.pacing import recent_spending
+from spring_operator.planning.stages.rounds import Answer, is_cut_short
+from spring_operator.planning.stages.scale_in import next_scale_in
+from spring_operator.resources import overlay as schema
+from spring_operator.resources.kinds import API_VERSION, GROUP, OVERLAY, TEMPLATE
+from spring_operator.resources.schema.fields import Manifest, timestamp
+from spring_operator.snapshot.conversion import decision_fields, plain, round_figure
+from spring_operator.snapshot.reader import spec_digest
+from spring_operator.snapshot.readiness import Health, Readiness, conditions, stored_readiness
+from spring_operator.snapshot.record import RECORD, Record, Spending
+from spring_solver.internals import Verifier, moved_mbps, shortage
+
+_LISTED = 20
+
+
+class Change(NamedTuple):
+    change: Literal["added", "removed", "switched"]
+    component: str
+    node: str
+    version: str
+
+    def __str__(self) -> str:
+        if self.change == "switched":
+            return f"switched {self.component} on {self.node} to {self.version}"
+        return f"{self.change} {self.component} ({self.version}) on {self.node}"
+
+
+@dataclass
+class Outcome:
+    """What becomes of one service. Without a manifest, there is to be no Overlay."""
+
+    service: ServiceState
+    readiness: Readiness
+    manifest: Manifest | None = None
+    decision: solver.Overlay = field(default_factory=solver.Overlay)
+    changes: list[Change] = field(default_factory=list)
+    cause: str = ""
+    moved_mbps: float = 0.0
+
+    @property
+    def unserved(self) -> Sequence[Manifest]:
+        """As its status lists them."""
+        return self.manifest["status"].get("unserved", ()) if self.manifest else ()
+
+    @property
+    def unprotected(self) -> Sequence[Manifest]:
+        """As its status lists them."""
+        return self.manifest["status"].get("unprotected", ()) if self.manifest else ()
+
+
+def changes_between(before: solver.Overlay | None, after: solver.Overlay) -> list[Change]:
+    old, new = before.versions if before else {}, after.versions
+    changes = [Change("removed", *key, old[key]) for key in old if key not in new]
+    for key, version in new.items():
+        if old.get(key) != version:
+            changes.append(Change("switched" if key in old else "added", *key, version))
+    return changes
+
+
+def outcome_of(answer: Answer, state: ServiceState) -> Outcome:
+    context = answer.context
+    if not state.suspension:
+        return _decided(answer, state)
+    if state.suspension.kind != Kind.PAUSED:
+        return kept(state, context.now, context.observed)
+    paused, lack = state.suspension.readiness, _lack_of_paused(answer, state)
+    if lack:
+        readiness = replace(paused, message=f"{paused.message}, and {lack}")
+    else:
+        readiness = replace(paused, health=Health.READY)
+    return kept(state, context.now, context.observed, readiness)
+
+
+def _lack_of_paused(answer: Answer, state: ServiceState) -> str | None:
+    context = answer.context
+    overlay = context.inputs.previous(state)
+    if not overlay or shortage(state.rates, overlay.entering):
+        return "not all traffic is served"
+    trouble = workload_trouble(state, overlay, context.observed)
+    if context.options.is_operator and trouble:
+        return trouble.message
+    # Less traffic than it was sized for does a paused Overlay no harm.
+    template = with_sidecars(state.valid_template, context.network.spec)
+    service = solver.Service("it is no longer valid", template, overlay.entering, previous=overlay)
+    return next(iter(Verifier(answer.problem).service_violations(service, overlay)), None)
+
+
+def kept(
+    state: ServiceState,
+    now: datetime,
+    observed: Observed | None,
+    readiness: Readiness | None = None,
+) -> Outcome:
+    """A suspended service's stored Overlay, with conditions that say why it stays."""
+    assert state.suspension
+    readiness = readiness or state.suspension.readiness
+    if not state.stored:
+        return Outcome(state, readiness)
+    if not readiness.is_ready:
+        message = f"{readiness.message}. The last good Overlay is kept"
+        readiness = Readiness(readiness.health, readiness.reason, message)
+    decision, stored = state.decision or solver.Overlay(), state.stored
+    status = {**stored.status, **_summary(state, decision).manifest()}
+    status.pop("heldEdit", None)
+    if state.suspension.edit:
+        status["heldEdit"] = state.suspension.edit.manifest()
+    status["conditions"] = conditions(
+        readiness,
+        stored.status,
+        now,
+        Deployed=deployed(state, state.record, observed),
+        Protected=stored_readiness(stored.status, PROTECTED),
+    )
+    return Outcome(state, readiness, {**stored.manifest, "status": status}, decision)
+
+
+def _decided(answer: Answer, state: ServiceState) -> Outcome:
+    context, name = answer.context, state.name
+    now, is_operator = context.now, context.options.is_operator
+    decision, shortfalls = answer.solution.overlays[name], answer.solution.shortfalls[name]
+    changes = changes_between(state.decision, decision)
+    own_cause = cause_of(context, state)
+    is_machines_doing = context.packing and changes and answer.is_all_settled
+    cause = own_cause or (Cause.MACHINES if is_machines_doing else Cause.OTHERS)
+    readiness = answer.traffic_readiness(state)
+    if not state.sources and not decision.versions:
+        return Outcome(state, readiness, changes=changes, cause="its last source is gone")
+
+    if is_operator and (trouble := workload_trouble(state, decision, context.observed)):
+        is_worse = readiness.is_ready or trouble.health == Health.STALLED
+        readiness = trouble if is_worse else readiness
+    before = state.stored.status if state.stored else {}
+    is_new = decision != context.inputs.previous(state)
+    moved = round_figure(moved_mbps(context.inputs.previous(state), decision))
+    spec, record = _spec_and_record(answer, state, len(changes), moved, is_new)
+    if (exposures := answer.solution.exposures.get(name)) is not None:
+        exposures = with_distant_entries(exposures, state, record.entry_proxies)
+    terms = answer.solution.terms[name]
+    figures: Manifest = {
+        term: round_figure(getattr(terms, term)) for term in ("cost", "time", "traffic")
+    }
+    history = [
+        schema.Change(revision=record.revision, time=timestamp(now), cause=cause, **c._asdict())
+        for c in changes[:_LISTED]
+    ]
+    figures |= {
+        "revision": record.revision,
+        "churn": record.churn if is_operator else len(changes),
+        "moved_mbps": (plain(record.moved_mbps) if is_operator else moved) or None,
+        "unserved": _unserved(shortfalls) or None,
+        "unprotected_nodes": None if exposures is None else len(exposures),
+        "unprotected": listed(exposures or ())[:_LISTED] or None,
+        "pending": record.pending,
+        "pending_replicas": _pending_replicas(record, decision, context),
+        "changes": history or None,
+        "solver": _solver_run(answer, own_cause),
+    }
+    status = _summary(state, decision).model_copy(update=figures).manifest()
+    if is_operator and before.get("changes"):
+        status["changes"] = [*status.get("changes", ()), *before["changes"]][:_LISTED]
+    # Re-optimising may prove more about the same decision.
+    keeps_run = own_cause != Cause.REOPTIMIZE if is_operator else own_cause is None
+    if keeps_run and not is_new and "solver" in before:
+        status["solver"] = before["solver"]
+    status["conditions"] = conditions(
+        readiness,
+        before,
+        now,
+        Deployed=deployed(state, record, context.observed) if is_operator else None,
+        Protected=protection(
+            state, decision, exposures or (), context.observed if is_operator else None
+        ),
+    )
+    manifest = {
+        "apiVersion": API_VERSION,
+        "kind": OVERLAY,
+        "metadata": _metadata(state, context, record),
+        "spec": spec,
+        "status": status,
+    }
+    return Outcome(state, readiness, manifest, decision, changes, cause, moved)
+
+
+def _spec_and_record(
+    answer: Answer, state: ServiceState, churn: int, moved: float, is_new: bool
+) -> tuple[Manifest, Record]:
+    context, name = answer.context, state.name
+    decision, stranded = answer.solution.overlays[name], answer.stranded(state)
+    update: Manifest = {
+        "template": state.digests[0],
+        "sources": state.digests[1],
+        "reoptimized": context.reoptimize_request(state),
+        "pending": answer.pending.get(name),
+        "needs": answer.needs.get(name, []),
+        "avoided": state.record.avoided if stranded else context.avoided_digest(state),
+        "stranded": stranded,
+        "unfinished": is_cut_short(answer.lacks(name)),
+        "exposed": bool(answer.solution.exposures.get(name)),
+        "entry_proxies": context.entry_proxies.of(state),
+    }
+    if is_new:
+        spec = {"substrate": context.inputs.name, "template": state.template_name}
+        spec |= {"tenant": state.tenant} if state.tenant else {}
+        spec |= decision_fields(decision)
+        update |= {"revision": state.record.revision + 1, "churn": churn, "moved_mbps": moved}
+        update["decision"] = spec_digest(schema.OverlaySpec.model_validate(spec))
+    else:
+        assert state.stored
+        assert state.stored.parsed
+        spec = state.stored.manifest["spec"]
+        update |= {"revision": state.record.revision or 1, "decision": state.stored.parsed.digest}
+    if voluntary := answer.voluntary.get(name):
+        spending = Spending(time=timestamp(context.now), changes=voluntary)
+        update["spent"] = [*recent_spending(state, context.now), spending]
+    record = state.record.model_copy(update=update)
+    if record == state.record and context.options.is_operator and not state.is_restored:
+        return spec, record  # A change of the others alone is not worth a write.
+    surroundings = context.all_as_planned if answer.is_waiting(state) else context.network.digest
+    update = {"surroundings": surroundings}
+    if stranded:
+        update["avoided"] = context.avoided_digest(state, surroundings)
+    return spec, record.model_copy(update=update)
+
+
+def _metadata(state: ServiceState, context: Context, record: Record) -> Manifest:
+    names = {"substrate": context.inputs.name, "template": state.template_name}
+    labels = {f"{GROUP}/{role}": name for role, name in names.items() if len(name) <= 63}
+    metadata: Manifest = {
+        "name": state.key.name,
+        "namespace": state.namespace,
+        "labels": labels,
+        "annotations": {RECORD: record.text()},
+    }
+    if context.options.is_operator and state.template:
+        owner = {"name": state.template_name, "uid": state.template.metadata["uid"]}
+        metadata["ownerReferences"] = [
+            {"apiVersion": API_VERSION, "kind": TEMPLATE, **owner, "controller": True}
+        ]
+    return metadata
+
+
+def _summary(state: ServiceState, decision: solver.Overlay) -> schema.OverlayStatus:
+    nodes: defaultdict[tuple[str, str], dict[str, int]] = defaultdict(dict)  # with their replicas
+    for (component, node), version in decision.versions.items():
+        nodes[component, version][node] = decision.replicas[component, node]
+    versions = dict(Counter(decision.versions.values()).most_common())
+    requested, served = sum(state.rates.values()), sum(decision.entering.values())
+    percent = min(100, math.floor(100 * served / requested + 1e-4)) if requested else 100
+    return schema.OverlayStatus(
+        instances=len(decision.versions),
+        replicas=sum(_unless_all_one(decision.replicas.values()) or ()) or None,
+        placement=[
+            schema.Placement(
+                component=c, version=v, nodes=list(n), replicas=_unless_all_one(n.values())
+            )
+            for (c, v), n in nodes.items()
+        ],
+        versions=versions,
+        version_summary=",".join(f"{version}={count}" for version, count in versions.items()),
+        requested_mbps=round_figure(requested),
+        served_mbps=round_figure(served),
+        served=f"{percent}%",
+    )
+
+
+def _unless_all_one(replicas: Collection[int]) -> list[int] | None:
+    return list(replicas) if sum(replicas) > len(replicas) else None
+
+
+def _pending_replicas(
+    record: Record, decision: solver.Overlay, context: Context
+) -> schema.PendingReplicas | None:
+    if not (due := next_scale_in(record.needs, context.window)):
+        return None
+    latest = {need.key: need.replicas for need in record.needs}
+    surplus = sum(decision.replicas[key] - needed for key, needed in latest.items())
+    return schema.PendingReplicas(replicas=surplus, until=timestamp(due))
+
+
+def _unserved(shortfalls: Sequence[solver.Shortfall]) -> list[schema.Unserved]:
+    return [
+        schema.Unserved(
+            node=s.node, rate_mbps=s.mbps, component=s.component, limit=s.limit, message=s.message
+        )
+        for s in sorted(shortfalls, key=lambda shortfall: -shortfall.mbps)[:_LISTED]
+    ]
+
+
+def _solver_run(answer: Answer, cause: Cause | None) -> schema.SolverRun:
+    context, solution = answer.context, answer.solution
+    notes = context.options.note or solution.note, wide_gap_note(context, cause, answer.gap)
+    return schema.SolverRun(
+        mode=answer.mode.capitalize(),
+        seconds=round(answer.seconds, 4),
+        optimal=solution.optimal,
+        bound=None if answer.bound is None else round_figure(answer.bound),
+        gap=None if answer.gap is None else round(answer.gap, 6),
+        note="; ".join(filter(None, notes)) or None,
+    )

@@ -1,0 +1,8 @@
+"""The reasons that the Ready condition gives for a service that was planned."""
+
+from spring_operator.resources.workloads import State
+
+SERVED, UNSERVED, UNFINISHED = "Served", "Unserved", "PlanningUnfinished"
+DEPLOYING, NOT_RUNNING = "Deploying", "NotRunning"
+WORKLOAD_REASONS = (DEPLOYING, NOT_RUNNING, *State)
+PLANNED_REASONS = (SERVED, UNSERVED, UNFINISHED, *WORKLOAD_REASONS)

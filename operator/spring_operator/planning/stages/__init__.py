@@ -1,0 +1,1 @@
+"""The steps from the input to verified overlays. `planner` puts them in order."""

@@ -1,0 +1,68 @@
+"""Builds the solver's Problem."""
+
+from dataclasses import replace
+
+import spring_solver as solver
+from spring_operator.planning.input.causes import Cause, cause_of
+from spring_operator.planning.input.context import Context
+from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input.sidecars import with_sidecars
+from spring_operator.planning.stages.rounds import Places
+from spring_operator.resources.template import Weights
+from spring_operator.snapshot.conversion import terms_of
+from spring_solver.internals import taking
+
+CUT_SHORT, CHANGED, WAITING = range(-1, 2)  # the turns of services of equal priority
+
+
+def problem_of(context: Context) -> solver.Problem:
+    spec = context.network.spec
+    services = [_service(context, state) for state in context.inputs.planned.values()]
+    reserved, substrate = _reserved(context), context.network.form
+    if context.packing:
+        pools = {v.pool for s in services for c in s.template.components for v in c.versions}
+        stored = (*reserved, *(service.previous for service in services if service.previous))
+        substrate = context.packing.hosts.substrate(substrate, pools, stored)
+    tiers = [terms_of(tier) for tier in spec.objective]
+    return solver.Problem(substrate, services, tiers, spec.stability.min_gain_percent, reserved)
+
+
+def excluding(problem: solver.Problem, excluded: Places) -> solver.Problem:
+    services = [replace(service, excluded=excluded[service.name]) for service in problem.services]
+    return replace(problem, services=services)
+
+
+def _reserved(context: Context) -> list[solver.Overlay]:
+    """All that takes capacity without being planned."""
+    inputs = context.inputs
+    reserved = [overlay.parsed.form for overlay in inputs.leaving if overlay.parsed]
+    for state in inputs.services:
+        reserved.append(context.entry_proxies.of(state).beside(solver.Overlay()))
+        # In files, an Overlay without its template stands for a deleted service.
+        if state.suspension and (state.template or context.options.is_operator):
+            reserved.append(inputs.previous(state) or solver.Overlay())
+            reserved.append(taking(state.suspension.reserved))
+    reserved = [overlay for overlay in reserved if overlay.usage]
+    return [*reserved, inputs.background.summed()] if inputs.background else reserved
+
+
+def _service(context: Context, state: ServiceState) -> solver.Service:
+    spec, cause = state.valid_template.spec, cause_of(context, state)
+    previous, substrate = context.inputs.previous(state), context.network.spec
+    turn = WAITING if cause == Cause.AWAITED else CHANGED
+    return solver.Service(
+        name=state.name,
+        template=with_sidecars(state.valid_template, substrate),
+        sources=state.rates,
+        priority=spec.priority,
+        weights=terms_of(spec.weights or Weights()),
+        previous=previous,
+        settled=cause is None,
+        max_churn=0 if spec.pinned and previous else None,
+        min_gain_percent=0 if cause == Cause.REOPTIMIZE else None,
+        group=state.namespace,
+        preempts_any_group=state.namespace in (substrate.access.priority_namespaces or ()),
+        machines=context.packing.kept_places(state, previous) if context.packing else {},
+        survives_node_failure=spec.survives_node_failure,
+        turn=CUT_SHORT if state.record.unfinished else turn,
+    )

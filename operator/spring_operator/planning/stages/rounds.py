@@ -1,0 +1,109 @@
+"""What goes into one round of the planner's loop, and what comes out of it."""
+
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+
+import spring_solver as solver
+from spring_operator.planning.input.context import Context
+from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.reasons import SERVED, UNFINISHED, UNSERVED
+from spring_operator.resources.overlay import Pending
+from spring_operator.snapshot.readiness import Health, Readiness
+from spring_operator.snapshot.record import Need
+from spring_solver.internals import VersionedKey
+
+Places = Mapping[str, Set[VersionedKey]]  # by service
+
+
+@dataclass(frozen=True)
+class Round:
+    """A problem, with the restrictions that the checks of earlier rounds have added."""
+
+    context: Context
+    problem: solver.Problem
+    crowded: Places = field(default_factory=dict)  # where old pods leave no room to start
+    overlap_retries: int = 0
+    packing_retries: int = 0
+    unpacked: "Answer | None" = None  # the last answer before any machines were narrowed
+
+
+@dataclass(frozen=True)
+class Answer:
+    context: Context
+    problem: solver.Problem
+    solution: solver.Solution
+    mode: solver.Mode
+    pending: dict[str, Pending] = field(default_factory=dict)  # savings that were put off
+    voluntary: dict[str, int] = field(default_factory=dict)  # changes made only to save
+    needs: Mapping[str, list[Need]] = field(default_factory=dict)  # see `scale_in`
+
+    @property
+    def seconds(self) -> float:
+        """The time of all the plan's solves."""
+        return self.context.budget.seconds_spent
+
+    @property
+    def is_all_settled(self) -> bool:
+        return all(service.settled for service in self.problem.services)
+
+    @property
+    def has_solved(self) -> bool:
+        """False if all overlays were only checked."""
+        overlays = self.solution.overlays
+        return any(
+            not s.settled or overlays[s.name] is not s.previous for s in self.problem.services
+        )
+
+    @property
+    def bound(self) -> float | None:
+        """The bound on the first tier. One of 0 proves nothing, unless the plan reaches it."""
+        return self.solution.bound if self.solution.bound or self.solution.gap == 0 else None
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.bound is None else self.solution.gap
+
+    @property
+    def cut_short(self) -> list[str]:
+        """The services that the time limit left unfinished."""
+        return [name for name in self.solution.overlays if is_cut_short(self.lacks(name))]
+
+    def lacks(self, name: str) -> list[solver.Shortfall | solver.Exposure]:
+        return lacks_of(self.solution, name)
+
+    def stranded(self, state: ServiceState) -> list[VersionedKey]:
+        """Its instances that stay in a place that they should leave."""
+        return sorted(self.context.avoided(state) & places_of(self.solution.overlays[state.name]))
+
+    def is_waiting(self, state: ServiceState) -> bool:
+        return bool(self.lacks(state.name) or self.stranded(state))
+
+    def traffic_readiness(self, state: ServiceState) -> Readiness:
+        shortfalls: Sequence[solver.Shortfall] = self.solution.shortfalls[state.name]
+        if not shortfalls:
+            return Readiness(Health.READY, SERVED, "all traffic is served")
+        missing = f"{sum(s.mbps for s in shortfalls):g} of {sum(state.rates.values()):g} Mbit/s"
+        if is_cut_short(shortfalls):
+            goes_on = self.context.options.is_operator
+            outlook = "planning goes on" if goes_on else "raise --time-limit or solver.timeLimit"
+            message = f"{missing} are not served yet: the time limit came first; {outlook}"
+            return Readiness(Health.WAITING, UNFINISHED, message)
+        worst = max(shortfalls, key=lambda shortfall: shortfall.mbps)
+        return Readiness(Health.STALLED, UNSERVED, f"{missing} are not served: {worst.message}")
+
+
+def lacks_of(solution: solver.Solution, name: str) -> list[solver.Shortfall | solver.Exposure]:
+    """The traffic that a service fails to serve, and the failures that it would not survive."""
+    return [*solution.shortfalls[name], *solution.exposures.get(name, ())]
+
+
+def is_cut_short(lacks: Iterable[solver.Shortfall | solver.Exposure]) -> bool:
+    return any(lack.limit == solver.Limit.TIME for lack in lacks)
+
+
+def places_of(overlay: solver.Overlay | None) -> frozenset[VersionedKey]:
+    return overlay.versioned_sites if overlay else frozenset()
+
+
+def served_mbps(overlay: solver.Overlay) -> float:
+    return sum(overlay.entering.values())

@@ -1,0 +1,162 @@
+"""Tries a waiting service again only when the capacity that it waits for has changed.
+
+A service *waits* if it lacks room to serve its traffic, to protect it, or to leave a place. Until
+it is reopened here it counts as settled, so that hopeless services take no time from the others.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Set
+from dataclasses import replace
+
+from spring_operator.planning.input.causes import Cause, cause_of
+from spring_operator.planning.input.context import Context
+from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.stages.problems import WAITING, excluding, problem_of
+from spring_operator.planning.stages.rounds import (
+    Answer,
+    Round,
+    is_cut_short,
+    places_of,
+    served_mbps,
+)
+from spring_solver.internals import CapacityKey, MissingServicesError, awaited, shortage
+
+_FIRST_IN_LINE = 4
+_LEAST_GAIN = 0.01  # of a service's traffic, so that it does not chase every small pod that ends
+
+
+def with_first_in_line(context: Context) -> Context:
+    """Reopens a few of the services that wait for what a changing service has.
+
+    That one may have no reason of its own to let go, so it must be planned together with them.
+    """
+    if not has_waiting(context):
+        return context
+    states = context.inputs.planned.values()
+    keys = {key for state in states if _may_let_go(context, state) for key in state.usage}
+    line = _in_line_for(context, None if _is_in_doubt(context) else keys)[:_FIRST_IN_LINE]
+    if missing := set(line) - context.inputs.planned.keys():
+        raise MissingServicesError(missing)
+    return context.reopening(line)
+
+
+def worth_a_trial(answer: Answer) -> set[str]:
+    """The waiting services for which this answer, or the machines, may have made room."""
+    context = answer.context
+    if not has_waiting(context):
+        return set()
+    names = set(_in_line_for(context, None if _is_in_doubt(context) else set(_released(answer))))
+    if context.packing:
+        # Nothing is stored about the machines. Only the background remembers how they were.
+        background = context.inputs.background
+        names.update(_in_line_for(context, context.packing.hosts.gains_over(background.hosts)))
+        names.update(state.name for state in _waiting(context))
+    return names - context.reopened
+
+
+def trial_round(answer: Answer, names: Set[str], context: Context) -> Round:
+    """Starts from the answer, with only the named services open. A stranded one must leave."""
+    problem, services, excluded = problem_of(context), [], {}
+    for service in problem.services:
+        state = context.inputs.planned[service.name]
+        previous = answer.solution.overlays.get(service.name, service.previous)
+        is_open = service.name in names
+        services.append(replace(service, previous=previous, settled=not is_open, turn=WAITING))
+        must_leave = is_open and _is_only_stranded(state)
+        excluded[service.name] = context.avoided(state) - places_of(
+            None if must_leave else previous
+        )
+    return Round(context, excluding(replace(problem, services=services), excluded))
+
+
+def gainers(trial: Answer, names: Set[str]) -> set[str]:
+    """Those that the trial changed, if any of them gained. The time limit may have hidden a gain
+    from others, so these count too."""
+    states, overlays = trial.context.inputs.planned, trial.solution.overlays
+    changed = {name for name in names if overlays[name] != states[name].decision}
+    has_gain = any(has_gained(trial, states[name]) for name in changed)
+    untried = {name for name in names if is_cut_short(trial.lacks(name))}
+    return untried | changed if has_gain else untried
+
+
+def has_gained(answer: Answer, state: ServiceState) -> bool:
+    assert state.decision
+    before, after = served_mbps(state.decision), served_mbps(answer.solution.overlays[state.name])
+    asked = sum(state.rates.values())
+    if shortage(state.rates, state.decision.entering):
+        return after >= min(asked, before + _LEAST_GAIN * asked) * (1 - 1e-6)
+    exposed = len(answer.solution.exposures.get(state.name, ()))
+    is_safer = state.record.exposed and exposed < _stored_exposures(state)
+    has_left = len(answer.stranded(state)) < len(state.record.stranded)
+    return after >= before * (1 - 1e-6) and (is_safer or has_left)
+
+
+def _stored_exposures(state: ServiceState) -> int:
+    assert state.stored
+    count = state.stored.status.get("unprotectedNodes")
+    return count if isinstance(count, int) else 1
+
+
+def _is_only_stranded(state: ServiceState) -> bool:
+    assert state.decision
+    return bool(state.record.stranded) and not shortage(state.rates, state.decision.entering)
+
+
+def has_waiting(context: Context) -> bool:
+    return bool(context.inputs.background.waiting) or any(_waiting(context))
+
+
+def _waiting(context: Context) -> Iterator[ServiceState]:
+    """Those outside the background that have no other cause to be planned."""
+    for state in context.inputs.planned.values():
+        if state.is_waiting and cause_of(context, state) in (None, Cause.AWAITED):
+            yield state
+
+
+def _is_in_doubt(context: Context) -> bool:
+    """Whether capacity may have been freed unseen: by an edit of an Overlay, or by a plan of which
+    only some writes were made."""
+    stored = context.all_as_stored
+    is_known = context.is_noted(stored) or (
+        not context.inputs.background.waiting
+        and all(state.record.surroundings == stored for state in _waiting(context))
+    )
+    causes = (cause_of(context, state) for state in context.inputs.planned.values())
+    return not is_known or Cause.EDITED in causes
+
+
+def _may_let_go(context: Context, state: ServiceState) -> bool:
+    cause = cause_of(context, state)
+    if cause == Cause.SOURCES and state.decision:
+        return bool(shortage(state.decision.entering, state.rates))  # Its traffic has fallen.
+    return cause not in (None, Cause.AWAITED)
+
+
+def _released(answer: Answer) -> Iterator[CapacityKey]:
+    """The capacities of which the answer frees some, or may have more to give."""
+    context = answer.context
+    for state in context.inputs.planned.values():
+        overlay = answer.solution.overlays[state.name]
+        after = context.entry_proxies.of(state).beside(overlay).usage
+        if cause_of(context, state) == Cause.TEMPLATE:
+            yield from state.usage  # A lower priority, for one, lets others take it.
+        elif state.name in context.reopened:
+            yield from shortage(after, state.usage)  # The next in line may get some as well.
+        yield from shortage(state.usage, after)
+
+
+def _in_line_for(context: Context, keys: Collection[CapacityKey] | None) -> list[str]:
+    """The services that wait for any of these capacities, or all for None, by precedence."""
+    if keys is not None and not keys:
+        return []
+    background = context.inputs.background.waiting
+    states = {state.name: state for state in _waiting(context)}
+    wanted: Mapping[str, Set[CapacityKey]] = {}
+    if states and keys is not None:
+        problem = problem_of(context)
+        stored = {s.name: s.previous for s in problem.services if s.previous}
+        wanted = awaited(problem, stored, {n: s.lacks_only_traffic for n, s in states.items()})
+    wanted = {**wanted, **{name: each.awaited or set() for name, each in background.items()}}
+    states |= {name: each.service for name, each in background.items()}
+    line = [s for s in states.values() if keys is None or not wanted[s.name].isdisjoint(keys)]
+    line.sort(key=lambda s: (-s.valid_template.spec.priority, -sum(s.rates.values()), s.name))
+    return [state.name for state in line]
