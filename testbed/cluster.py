@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import threading
 import weakref
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,11 @@ from kubernetes import client, config
 from requests.adapters import HTTPAdapter, Retry
 
 from spring_operator.cluster.api import path_of
-from spring_operator.resources.kinds import Key, key_of
+from spring_operator.resources.kinds import KINDS, Key, key_of
 from spring_operator.resources.schema.fields import Manifest
 from testbed.processes import CONTEXT_VARIABLE, MissingToolError, tool
+
+_LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration"
 
 
 class CommandError(Exception):
@@ -43,9 +46,11 @@ class Cluster:
         context = [f"--kube-context={self.context}"] if self.context else []
         return self._run("helm", *context, *arguments)
 
-    def apply(self, *manifests: Manifest) -> str:
-        items = json.dumps({"apiVersion": "v1", "kind": "List", "items": manifests})
-        return self.kubectl("apply", "-f", "-", stdin=items)
+    def apply(self, *manifests: Manifest) -> None:
+        """Does what `kubectl apply` does, but starts no kubectl for new objects of our kinds."""
+        if rest := list(dropwhile(self._create_as_applied, manifests)):
+            items = json.dumps({"apiVersion": "v1", "kind": "List", "items": rest})
+            self.kubectl("apply", "-f", "-", stdin=items)
 
     def request(self, method: str, path: str, body: object = None) -> requests.Response:
         kind = "merge-patch+json" if method == "PATCH" else "json"
@@ -78,6 +83,16 @@ class Cluster:
 
     def delete(self, kind: str, name: str, namespace: str = "default") -> None:
         _checked(self.request("DELETE", path_of(_key(kind, name, namespace))))
+
+    def _create_as_applied(self, manifest: Manifest) -> bool:
+        """Returns whether that worked. If not, kubectl updates the object or tells the error."""
+        kind, metadata = manifest["kind"], manifest["metadata"]
+        if kind not in KINDS or (kind != "Substrate" and "namespace" not in metadata):
+            return False
+        notes = metadata.get("annotations", {}) | {_LAST_APPLIED: json.dumps(manifest)}
+        path = path_of(key_of(manifest)._replace(name="")) + "?fieldValidation=Strict"
+        body = manifest | {"metadata": metadata | {"annotations": notes}}
+        return self.request("POST", path, body).ok
 
     def _read_kubeconfig(self) -> client.Configuration:
         configuration = client.Configuration()

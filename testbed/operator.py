@@ -33,7 +33,8 @@ def helm_install(cluster: Cluster, name: str, values: Mapping[str, object]) -> N
     settings = [f"--set-json={key}={json.dumps(value)}" for key, value in values.items()]
     where = "-n", NAMESPACE, "--create-namespace", f"--set=fullnameOverride={name}"
     cluster.helm("upgrade", "--install", name, CHART, *where, *settings)
-    cluster.kubectl("wait", "--for=condition=Established", "crd", "--all")
+    if values.get("crds.install", True):
+        cluster.kubectl("wait", "--for=condition=Established", "crd", "--all")
 
 
 def install(plane: ControlPlane, name: str, values: Mapping[str, object]) -> Release:
@@ -41,10 +42,10 @@ def install(plane: ControlPlane, name: str, values: Mapping[str, object]) -> Rel
     deployment = plane.get("Deployment", name, NAMESPACE)
     assert deployment
     pod = deployment["spec"]["template"]["spec"]
-    token = plane.kubectl(
-        "create", "token", pod["serviceAccountName"], "-n", NAMESPACE, "--duration=24h"
-    )
-    return Release(pod["containers"][0]["args"], token.strip())
+    path = f"/api/v1/namespaces/{NAMESPACE}/serviceaccounts/{pod['serviceAccountName']}/token"
+    answer = plane.request("POST", path, {"spec": {"expirationSeconds": 24 * 3600}})
+    answer.raise_for_status()
+    return Release(pod["containers"][0]["args"], answer.json()["status"]["token"])
 
 
 class Operator(Process):

@@ -37,7 +37,7 @@ def test_greedy_answers_when_the_search_passes_the_cap(plane, start):
 
 def test_workers_share_the_containers_limit_and_the_largest_is_ended(monkeypatch):
     own = resident(os.getpid()).private
-    monkeypatch.setattr(pool, "container_budget", lambda: own + 200 * MIB)
+    monkeypatch.setattr(pool, "container_budget", lambda: own + 160 * MIB)
 
     def run(workers, name, manifests, mode=None, is_last_resort=False):
         stored = {key_of(m): m | {"metadata": m["metadata"] | {"generation": 1}} for m in manifests}

@@ -15,32 +15,35 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 HOSTILE = "</script><img src=x onerror=alert(1)>\"'&$x\x07"
 
 
-@pytest.fixture
-def show(springctl, tmp_path):
-    browser_path = next(
+@pytest.fixture(scope="module")
+def browser():
+    path = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
-    if not browser_path:
+    if not path:
         raise MissingToolError("no Chromium on PATH")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=browser_path, args=QUIET)
-        page, surprises = browser.new_page(viewport={"width": 1600, "height": 1100}), []
-        page.on(
-            "request",
-            lambda request: request.url.endswith("page.html") or surprises.append(request),
-        )
-        page.on("pageerror", lambda error: surprises.append(error))
-        page.on("dialog", lambda dialog: surprises.append(dialog))
-
-        def show(*arguments, **inputs):
-            springctl(
-                "draw", "-o", tmp_path / "page.html", "--solver", "greedy", *arguments, **inputs
-            )
-            page.goto((tmp_path / "page.html").as_uri())
-            return page
-
-        yield show
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+        yield browser
         browser.close()
+
+
+@pytest.fixture
+def show(browser, springctl, tmp_path):
+    page, surprises = browser.new_page(viewport={"width": 1600, "height": 1100}), []
+    page.on(
+        "request", lambda request: request.url.endswith("page.html") or surprises.append(request)
+    )
+    page.on("pageerror", lambda error: surprises.append(error))
+    page.on("dialog", lambda dialog: surprises.append(dialog))
+
+    def show(*arguments, **inputs):
+        springctl("draw", "-o", tmp_path / "page.html", "--solver", "greedy", *arguments, **inputs)
+        page.goto((tmp_path / "page.html").as_uri())
+        return page
+
+    yield show
+    page.close()
     assert surprises == []
 
 
