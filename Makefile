@@ -12,6 +12,7 @@ WITH_PODS := $(BIN)/python -m testbed.pods
 
 .PHONY: demo test lint format generate tools demo-cluster cluster bench bench-cluster
 .PHONY: node-tools test-pods demo-pods cluster-pods bench-pods bench-failover bench-neighbours
+.PHONY: bench-isolation
 
 demo: .venv/runtime ## Plan the video example from files
 	$(BIN)/springctl plan -f examples/video-streaming/
@@ -61,6 +62,9 @@ bench-cluster: tools ## Measure the operator at scale; ARGS="--services 200 2000
 
 bench-neighbours: tools ## Measure the operator among 1,000 Nodes and 30,000 pods of others
 	$(BIN)/python -m benchmarks.neighbours $(ARGS)
+
+bench-isolation: tools ## Measure how quickly a service scales beside tenants that are in trouble
+	$(BIN)/python -m benchmarks.isolation
 
 bench-pods: $(POD_TOOLS) ## Measure the operator with real pods
 	$(WITH_PODS) $(BIN)/python -m benchmarks.pods $(ARGS)

@@ -1,6 +1,9 @@
 """Stand-ins for `solve` that give the answers of a slow machine, without depending on time."""
 
+import os
+import signal
 from dataclasses import replace
+from pathlib import Path
 
 import spring_solver as solver
 from spring_solver import solve
@@ -49,6 +52,34 @@ def missing_partial_savings(monkeypatch):
         return solve(replace(problem, services=services), *arguments, **options)
 
     monkeypatch.setattr(solver, "solve", coarse_solve)
+
+
+def breaking_on(monkeypatch, folder):
+    """Its process dies on a service named `crashes`. On one named `hangs`, it notes its process id
+    in the folder and never answers."""
+
+    def broken_solve(problem, *arguments, **options):
+        names = {service.name.split("/")[1] for service in problem.services}
+        if "crashes" in names:
+            os.kill(os.getpid(), signal.SIGKILL)
+        if "hangs" in names:
+            Path(folder, f"{os.getpid()}.hung").touch()
+            signal.pause()
+        return solve(problem, *arguments, **options)
+
+    monkeypatch.setattr(solver, "solve", broken_solve)
+
+
+def recording(monkeypatch):
+    """Returns a list that gets the names of the services that each solve has to plan."""
+    solves = []
+
+    def recorded_solve(problem, *arguments, **options):
+        solves.append({s.name.split("/")[1] for s in problem.services if not s.settled})
+        return solve(problem, *arguments, **options)
+
+    monkeypatch.setattr(solver, "solve", recorded_solve)
+    return solves
 
 
 def _too_late(service, node):

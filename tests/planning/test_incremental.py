@@ -18,6 +18,7 @@ from spring_operator.feeds.nodes import discover
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.input.options import Options
 from spring_operator.planning.input.suspension import Kind, Suspension
+from spring_operator.planning.output.statuses import FOREIGN_STATUS
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.kinds import Key, key_of
 from spring_operator.resources.substrate import SubstrateSpec
@@ -51,7 +52,7 @@ class World:
         self.store, self.now = Store(), datetime(2030, 1, 1, tzinfo=UTC)
         self.options = Options(mode, iterations=6, is_operator=True, deploys=deploys)
         self.worker, self.inventory = Worker(), None
-        self._scope, self._versions = SubstrateIndex(self.store, ""), itertools.count(1)
+        self._index, self._versions = SubstrateIndex(self.store, ""), itertools.count(1)
         self.put(*manifests)
 
     def put(self, *manifests):
@@ -77,7 +78,7 @@ class World:
 
     def plan(self):
         job = Job("net", self.options, self.now, self.inventory)
-        return self.worker.ask(job, self._scope.objects("net"))
+        return self.worker.ask(job, self._index.objects("net"))
 
     def plan_in_full(self):
         job = Job("net", self.options, self.now, self.inventory)
@@ -152,7 +153,7 @@ class Accidents:
     def template_changes(self):
         self._put_template(f"t{self.random.randrange(8)}")
 
-    def template_is_held(self):
+    def template_is_suspended(self):
         fault = self.random.choice([{"paused": True}, {"arcs": []}, {"substrate": "other"}])
         self.world.edit(self._one("ServiceTemplate"), "spec", **fault)
 
@@ -203,18 +204,40 @@ class Accidents:
 
 
 @pytest.fixture(autouse=True)
-def even_few_may_stand_by(monkeypatch):
+def even_a_few_services_make_a_background(monkeypatch):
     monkeypatch.setattr(incremental, "LEAST_BACKGROUND", 1)
 
 
-def comparable(writes):
-    for write in writes.overlays:
-        if write.manifest and write.rewrite:
-            write.manifest["status"].get("solver", {}).pop("seconds", None)
+def without_advice(status):
+    """Why traffic is unserved is worded anew only by a plan that reads the service."""
+    conditions = [
+        (c["type"], c["status"], c["reason"], c["reason"] == "Unserved" or c["message"])
+        for c in status["conditions"]
+    ]
+    unserved = [(each["node"], each["rateMbps"]) for each in status.get("unserved", ())]
+    solver = status.get("solver", {}) | {"seconds": None}
+    foreign = dict.fromkeys([*FOREIGN_STATUS, "observedGeneration"])
+    return status | foreign | {"conditions": conditions, "unserved": unserved, "solver": solver}
+
+
+def comparable(writes, world):
+    """What the writes would change."""
+    statuses = {w.key: w.manifest["status"] for w in writes.overlays if w.manifest}
+    statuses = {key: without_advice(s) for key, s in (statuses | writes.statuses).items()}
+    for key in list(statuses):
+        stored = (world.store.get(key) or {}).get("status", {})
+        if "conditions" in stored and without_advice(stored) == statuses[key]:
+            del statuses[key]
     figures = writes.figures
+    for shown in figures.overlays.values():
+        shown.get("solver", {}).pop("seconds", None)
     return {
-        "overlays": [(w.key, w.manifest, w.events, w.needs) for w in writes.overlays],
-        "statuses": writes.statuses,
+        "overlays": [
+            (w.key, w.manifest and w.manifest | {"status": None}, w.events, w.needs)
+            for w in writes.overlays
+            if w.rewrite or w.events
+        ],
+        "statuses": statuses,
         "wake": writes.wake_at,
         "figures": (figures.overlays, figures.workloads, figures.unready),
         "utilisation": [
@@ -235,14 +258,14 @@ def test_any_sequence_of_changes_is_planned_as_a_full_plan_would(seed):
     for _ in range(50):
         accidents.any()
         writes, full = world.plan(), world.plan_in_full()
-        assert comparable(writes) == comparable(full)
+        assert comparable(writes, world) == comparable(full, world)
         short += services_read(writes) < services_read(full)
         world.write(writes, lands=lambda: accidents.random.random() < 0.97)
     assert short >= 25
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_neighbours_taints_and_replicas_among_bystanders_are_planned_as_in_a_full_plan(seed):
+def test_neighbours_taints_and_replicas_beside_a_background_are_planned_as_in_a_full_plan(seed):
     rng, network = random.Random(seed), from_machines("1m", groupBy="zone")
 
     def random_machine(name):
@@ -270,13 +293,13 @@ def test_neighbours_taints_and_replicas_among_bystanders_are_planned_as_in_a_ful
         world.inventory = MachineInventory(dict(machines), dict(taken))
         world.now += timedelta(seconds=20)
         writes, full = world.plan(), world.plan_in_full()
-        assert comparable(writes) == comparable(full)
+        assert comparable(writes, world) == comparable(full, world)
         short += services_read(writes) < services_read(full)
         world.write(writes)
     assert short >= 20
 
 
-def test_what_the_search_plans_among_bystanders_is_valid_and_settled():
+def test_what_the_search_plans_beside_a_background_is_valid_and_settled():
     accidents = Accidents(0, mode=Mode.GREEDY)
     world = accidents.world.settle()
     world.options = replace(world.options, mode=Mode.AUTO, iterations=1)
@@ -291,15 +314,15 @@ def one_on_each_node(*more, **how):
     return World(line(), template(versions=[VM], delay=0), *sources, *more, **how).settle()
 
 
-def test_a_change_reads_one_tenant_though_others_are_unserved_or_held():
+def test_a_change_reads_one_tenant_though_others_are_unserved_or_suspended():
     hopeless = template("hopeless", [ACCELERATED], delay=0), source(10, "hopeless", "n1")
     world = one_on_each_node(*hopeless, template("still"), source(10, "still", "n2"))
     world.edit(world.get("ServiceTemplate", "still"), "spec", paused=True)
     world.settle().edit(world.get("SourceInstance", "n7"), "spec", rateMbps=12)
-    assert services_read(world.plan()) == {"web.n7", "hopeless"}
+    assert services_read(world.plan()) == {"web.n7"}
 
 
-def test_a_bystander_gets_the_gpu_that_was_freed():
+def test_a_background_service_gets_the_gpu_that_was_freed():
     rivals = [each for n in "xy" for each in (template(n, delay=0), source(40, n, "n0"))]
     world = one_on_each_node(*rivals)
     assert placement(world.get("Overlay", "y")) == {"dpi@n0": "vm"}
@@ -310,7 +333,7 @@ def test_a_bystander_gets_the_gpu_that_was_freed():
     assert "web.n7" not in services_read(writes)
 
 
-def test_a_bystander_gives_its_gpu_to_a_service_that_gains_more():
+def test_a_background_service_gives_its_gpu_to_a_service_that_gains_more():
     rivals = (
         template("x", delay=0),
         source(25, "x", "n0"),
@@ -345,10 +368,10 @@ def test_the_least_of_many_rivals_gives_way_if_it_idles_or_is_outranked(mbps, pr
     world.settle().put(template("new", [large], delay=0, priority=priority), source(1, "new", "n0"))
     writes = world.plan()
     assert "small.z" in {write.key.name for write in writes.overlays}
-    assert comparable(writes) == comparable(world.plan_in_full())
+    assert comparable(writes, world) == comparable(world.plan_in_full(), world)
 
 
-def test_a_bystander_makes_its_saving_when_that_is_due():
+def test_a_background_service_makes_its_saving_when_that_is_due():
     world = one_on_each_node(line(window="1m"), source(5, "web", "n1", "extra", tenant="n0"))
     world.store.remove(world.get("SourceInstance", "extra"))
     assert world.settle().plan().wake_at == world.now + timedelta(minutes=1)

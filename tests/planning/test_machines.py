@@ -247,7 +247,7 @@ def test_when_a_group_no_longer_holds_all_the_lower_priority_gives_way(change):
     assert not cluster.reconcile().has_solved
 
 
-@pytest.mark.parametrize("seed", [19, 24, 33, 118, 140])
+@pytest.mark.parametrize("seed", [3, 19, 24, 118, 140])
 def test_without_a_change_a_solve_serves_more_and_takes_from_nobody(seed):
     rng = random.Random(seed)
     sloped = VM | {"maxReplicas": 5}
@@ -255,6 +255,7 @@ def test_without_a_change_a_solve_serves_more_and_takes_from_nobody(seed):
         template(name, [rng.choice([sloped, sized(rng.choice([1, 2.5, 3]))])]) for name in "xyz"
     ]
     cluster = Cluster(*zone(8, 8, 8, 8), *templates, *(source(20, name) for name in "xyz"))
+    solves = 0
     for _ in range(15):
         name = f"m{rng.randrange(4)}"
         match rng.randrange(3):
@@ -271,3 +272,5 @@ def test_without_a_change_a_solve_serves_more_and_takes_from_nobody(seed):
             looks.append([cluster.served(name) for name in "xyz"])
             assert sum(looks[-1]) > sum(looks[-2])
             assert all(after >= before for before, after in zip(*looks[-2:], strict=True))
+            solves += 1
+    assert solves

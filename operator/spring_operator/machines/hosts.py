@@ -36,12 +36,12 @@ class Host:
     def is_in_grace(self) -> bool:
         return bool(self.missing) or not self.machine.is_ready
 
-    def gains_over(self, earlier: "Host | None") -> Collection[str]:
-        """The resources that it has more of, or all if it may take pods that it did not."""
+    def changes_since(self, earlier: "Host | None") -> Collection[str]:
+        """The resources whose room has changed, or all if it may take pods that it did not."""
         if not earlier or (earlier.machine, earlier.missing) != (self.machine, self.missing):
             return self.room
-        gains = [name for name, amount in self.room.items() if amount > earlier.room.get(name, 0)]
-        return self.room if SLOTS in gains and earlier.room[SLOTS] < _FEW_SLOTS else gains
+        changed = [name for name, amount in self.room.items() if amount != earlier.room.get(name)]
+        return self.room if SLOTS in changed and earlier.room[SLOTS] < _FEW_SLOTS else changed
 
     def why_no_more(self, pool: SchedulingClass) -> str | None:
         lacking = (f"it reports no {name}" for name in pool.devices if name in self.missing)
@@ -135,14 +135,14 @@ class Hosts:
             capacity[name] = round(whole, 6)
         return capacity
 
-    def gains_over(self, earlier: Mapping[str, Sequence[Host]]) -> set[CapacityKey]:
-        """The capacities of which the machines may offer more than they did."""
-        gains: set[CapacityKey] = set()
+    def changes_since(self, earlier: Mapping[str, Sequence[Host]]) -> set[CapacityKey]:
+        """The capacities whose machines have changed. Less room counts too, as pods then move."""
+        changed: set[CapacityKey] = set()
         for node, hosts in self.on.items():
             before = {host.name: host for host in earlier.get(node, ())}
             for host in hosts:
-                gains.update(("node", node, r) for r in host.gains_over(before.get(host.name)))
-        return gains
+                changed.update(("node", node, r) for r in host.changes_since(before.get(host.name)))
+        return changed
 
     def for_solver(self, node: str, room: Amounts, most: float = MOST_REPLICAS) -> solver.Machine:
         """The room of a node's only machine is the node's capacity, and need not be repeated."""

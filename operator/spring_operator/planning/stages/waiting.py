@@ -47,8 +47,8 @@ def worth_a_trial(answer: Answer) -> set[str]:
     names = set(_in_line_for(context, None if _is_in_doubt(context) else set(_released(answer))))
     if context.packing:
         # Nothing is stored about the machines. Only the background remembers how they were.
-        background = context.inputs.background
-        names.update(_in_line_for(context, context.packing.hosts.gains_over(background.hosts)))
+        changed = context.packing.hosts.changes_since(context.inputs.background.hosts)
+        names.update(_in_line_for(context, changed))
         names.update(state.name for state in _waiting(context))
     return names - context.reopened
 
