@@ -29,7 +29,7 @@ PARTS = (
     "progress",
     "backends",
 )
-FAMILIES = list(dict.fromkeys(entry.family for entry in suite.entries(seed=0)))
+FAMILIES = list(dict.fromkeys(listing.family for listing in suite.listings(seed=0)))
 
 
 def main() -> None:
@@ -57,9 +57,9 @@ def main() -> None:
     families = FAMILIES if given.families is None else given.families.split(",")
     if unknown := [family for family in families if family not in FAMILIES]:
         parser.error(f"there is no family {unknown[0]!r}; choose from {', '.join(FAMILIES)}")
-    entries = [entry for entry in suite.entries(given.seed) if entry.family in families]
+    listings = [listing for listing in suite.listings(given.seed) if listing.family in families]
     if given.write_cases:
-        suite.write(entries, given.write_cases)
+        suite.write(listings, given.write_cases)
         return
     reserve_stdout()
     if given.cases:
@@ -67,7 +67,7 @@ def main() -> None:
         return
     only = given.only or ("solvers" if given.families else None)
     if only in (None, "solvers"):
-        comparison.compare(entries, given.seconds, given.reference)
+        comparison.compare(listings, given.seconds, given.reference)
     if only in (None, "stability"):
         stability.follow_a_day(given.seed)
     if only in (None, "protection"):
@@ -79,7 +79,7 @@ def main() -> None:
     if only == "backends":
         backends.compare(given.seed, given.seconds)
     if only == "progress":
-        if not (plotted := [entry for entry in entries if entry.is_plotted]):
+        if not (plotted := [listing for listing in listings if listing.is_plotted]):
             parser.error("no case of these families is plotted")
         progress.draw(plotted, given.seconds, given.plots / "gaps.svg")
         print(f"The plot is in {given.plots}")
@@ -89,13 +89,13 @@ def main() -> None:
         print(f"\nThe plots are in {given.plots}")
 
 
-def read_cases(folder: Path) -> Iterator[suite.Entry]:
+def read_cases(folder: Path) -> Iterator[suite.Listing]:
     for path in sorted(folder.iterdir()):
         loaded = load([str(path)], TextReader(print), "default", recursive=False)
         if loaded.errors:
             print(f"skipped {path.name}: {loaded.errors[0]}", file=sys.stderr)
         else:
-            yield suite.Entry(path.stem, list(loaded.manifests.values()).copy)
+            yield suite.Listing(path.stem, list(loaded.manifests.values()).copy)
 
 
 main()

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable, Mapping
 
 from benchmarks.running import Run, best_of, run, run_textbook, run_whole_mip
-from benchmarks.suite import Entry
+from benchmarks.suite import Listing
 
 SOLVERS = ("greedy", "auto", "exact")
 _COLUMNS = (*SOLVERS, "whole MIP", "textbook")
@@ -14,25 +14,25 @@ The first tier above the best known or, where less is served, the Mbit/s unserve
 """
 
 
-def compare(entries: Iterable[Entry], seconds: float, reference_seconds: float) -> None:
+def compare(listings: Iterable[Listing], seconds: float, reference_seconds: float) -> None:
     print(_LEGEND)
     _head("case", "best known", "best bound", *_COLUMNS, "auto's own gap")
     efforts = []
-    for entry in entries:
-        runs = _runs(entry, seconds, reference_seconds)
-        _row(entry.name, *_quality(entry.name, runs))
-        efforts.append([entry.name, *(_effort(runs.get(column)) for column in _COLUMNS)])
+    for listing in listings:
+        runs = _runs(listing, seconds, reference_seconds)
+        _row(listing.name, *_quality(listing.name, runs))
+        efforts.append([listing.name, *(_effort(runs.get(column)) for column in _COLUMNS)])
     print("\nSeconds in the solver, and peak MiB of the process.\n")
     _head("case", *_COLUMNS)
     for cells in efforts:
         _row(*cells)
 
 
-def _runs(entry: Entry, seconds: float, reference_seconds: float) -> dict[str, Run]:
-    case = entry.build()
+def _runs(listing: Listing, seconds: float, reference_seconds: float) -> dict[str, Run]:
+    case = listing.build()
     runs = {solver: run(case, solver, seconds) for solver in SOLVERS}
-    if entry.classic:
-        runs["textbook"] = run_textbook(entry.classic, seconds)
+    if listing.classic:
+        runs["textbook"] = run_textbook(listing.classic, seconds)
     if reference_seconds and not any(each.is_optimal for each in runs.values()):
         runs["reference"] = run(case, "auto", reference_seconds, seed=1)
     runs["whole MIP"] = run_whole_mip(case, best_of(runs.values()).serves_all, seconds)

@@ -10,36 +10,36 @@ from matplotlib.lines import Line2D
 
 from benchmarks.plots import save
 from benchmarks.running import Run, best_of, run, run_textbook, run_whole_mip
-from benchmarks.suite import Entry
+from benchmarks.suite import Listing
 
 _SHARES = (0.1, 0.2, 0.5, 1)  # of the time limit
 _BOUND = "auto's bound"
 _STYLES = {"auto": "C0o-", _BOUND: "C0_--", "whole MIP": "C1s-", "textbook": "C2x-"}
 
 
-def draw(entries: Sequence[Entry], seconds: float, path: Path) -> None:
+def draw(listings: Sequence[Listing], seconds: float, path: Path) -> None:
     limits = [share * seconds for share in _SHARES]
-    columns = min(3, len(entries))
-    rows = math.ceil(len(entries) / columns)
+    columns = min(3, len(listings))
+    rows = math.ceil(len(listings) / columns)
     figure = Figure(figsize=(9, 3 * rows), layout="constrained")
     lines: dict[str, Line2D] = {}
-    for index, entry in enumerate(entries, start=1):
+    for index, listing in enumerate(listings, start=1):
         axes = figure.add_subplot(rows, columns, index)
-        axes.set_title(entry.name, loc="left")
-        _draw_panel(axes, limits, _runs(entry, limits))
+        axes.set_title(listing.name, loc="left")
+        _draw_panel(axes, limits, _runs(listing, limits))
         lines |= {str(line.get_label()): line for line in axes.lines}
     shown = [lines[label] for label in _STYLES if label in lines]
     figure.legend(handles=shown, loc="outside upper center", ncols=len(shown), frameon=False)
     save(figure, "Time limit (s)", path)
 
 
-def _runs(entry: Entry, limits: Sequence[float]) -> dict[str, list[Run]]:
-    case = entry.build()
+def _runs(listing: Listing, limits: Sequence[float]) -> dict[str, list[Run]]:
+    case = listing.build()
     runs = {"auto": [run(case, "auto", limit) for limit in limits]}
     is_servable = best_of(runs["auto"]).serves_all
     runs["whole MIP"] = [run_whole_mip(case, is_servable, limit) for limit in limits]
-    if entry.classic:
-        runs["textbook"] = [run_textbook(entry.classic, limit) for limit in limits]
+    if listing.classic:
+        runs["textbook"] = [run_textbook(listing.classic, limit) for limit in limits]
     return runs
 
 

@@ -14,7 +14,7 @@ from spring_solver import Mode
 
 
 @dataclass(frozen=True)
-class Entry:
+class Listing:
     name: str
     build: Callable[[], Case]
     classic: classics.Covering | classics.Location | None = None  # what the case is a form of
@@ -25,46 +25,48 @@ class Entry:
         return self.name.partition("-")[0]
 
 
-def entries(seed: int) -> Iterator[Entry]:
-    yield Entry("paper-t1", partial(cases.first_experiment, 40, services.t1()))
-    yield Entry("paper-t2", partial(cases.second_experiment, 200, 25))
+def listings(seed: int) -> Iterator[Listing]:
+    yield Listing("paper-t1", partial(cases.first_experiment, 40, services.t1()))
+    yield Listing("paper-t2", partial(cases.second_experiment, 200, 25))
     for topology in ("sndlib/janos-us", "sndlib/cost266", "topozoo/Uninett2010"):
         name = topology.partition("/")[2].lower()
-        yield Entry(f"backbone-{name}", partial(_backbone, topology, seed), None, name == "cost266")
-    yield Entry(
+        yield Listing(
+            f"backbone-{name}", partial(_backbone, topology, seed), None, name == "cost266"
+        )
+    yield Listing(
         "backbone-cost266-priced",
         lambda: cases.with_link_prices(_backbone("sndlib/cost266", seed), seed),
     )
-    yield Entry("repair-janos-us", partial(_repair, "sndlib/janos-us", seed))
+    yield Listing("repair-janos-us", partial(_repair, "sndlib/janos-us", seed))
     for count in (20, 200):
-        yield Entry(f"scale-{count}-services", partial(cases.scale, count, seed))
+        yield Listing(f"scale-{count}-services", partial(cases.scale, count, seed))
     for elements, sets, density in ((220, 1100, 0.025), (320, 2800, 0.02)):
         covering = classics.covering(elements, sets, density, seed)
         build = partial(classics.covering_case, covering)
-        yield Entry(f"covering-{elements}x{sets}", build, covering, is_plotted=sets > 2000)
+        yield Listing(f"covering-{elements}x{sets}", build, covering, is_plotted=sets > 2000)
     for name, sites, ratio, as_case in (
         ("tight", 45, 4, classics.location_case),
         ("loose", 45, 12, classics.location_case),
         ("tolls", 24, 8, classics.toll_case),
     ):
         location = classics.location(55, sites, ratio, seed)
-        yield Entry(f"location-{name}", partial(as_case, location), location, name == "tight")
+        yield Listing(f"location-{name}", partial(as_case, location), location, name == "tight")
     for nodes, count, sources in ((200, 1, 110), (500, 2, 140)):
         build = partial(cases.wide, nodes, count, sources, seed)
-        yield Entry(f"wide-{nodes}-nodes", build, is_plotted=nodes == 200)
+        yield Listing(f"wide-{nodes}-nodes", build, is_plotted=nodes == 200)
     for nodes, count in ((200, 40), (500, 100)):
         build = partial(cases.crowded, nodes, count, seed)
-        yield Entry(f"crowded-{count}-services", build, is_plotted=nodes == 200)
+        yield Listing(f"crowded-{count}-services", build, is_plotted=nodes == 200)
     for name, count in (("janos-us", 24), ("zib54", 52)):
         build = partial(cases.overfull, f"sndlib/{name}", count, seed)
-        yield Entry(f"overfull-{name}", build, is_plotted=name == "janos-us")
+        yield Listing(f"overfull-{name}", build, is_plotted=name == "janos-us")
 
 
-def write(chosen: Iterable[Entry], folder: Path) -> None:
+def write(chosen: Iterable[Listing], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for entry in chosen:
-        document = {"apiVersion": "v1", "kind": "List", "items": entry.build()}
-        (folder / f"{entry.name}.json").write_text(json.dumps(document), encoding="utf-8")
+    for listing in chosen:
+        document = {"apiVersion": "v1", "kind": "List", "items": listing.build()}
+        (folder / f"{listing.name}.json").write_text(json.dumps(document), encoding="utf-8")
 
 
 def _backbone(topology: str, seed: int) -> Case:

@@ -28,7 +28,7 @@ def test_a_seed_decides_the_case(family):
 @pytest.mark.parametrize("family", SMALL)
 def test_a_written_case_is_read_back_and_served(family, tmp_path):
     case = SMALL[family](0)
-    suite.write([suite.Entry(family, case.copy)], tmp_path)
+    suite.write([suite.Listing(family, case.copy)], tmp_path)
     loaded = load([str(tmp_path / f"{family}.json")], TextReader(print), "default", recursive=False)
     assert not loaded.errors
     assert len(loaded.manifests) == len(case)
@@ -38,9 +38,9 @@ def test_a_written_case_is_read_back_and_served(family, tmp_path):
 
 
 def test_names_are_distinct_and_no_family_is_plotted_twice():
-    entries = list(suite.entries(0))
-    plotted = [entry.family for entry in entries if entry.is_plotted]
-    assert len({entry.name for entry in entries}) == len(entries)
+    listings = list(suite.listings(0))
+    plotted = [listing.family for listing in listings if listing.is_plotted]
+    assert len({listing.name for listing in listings}) == len(listings)
     assert plotted == ["backbone", "covering", "location", "wide", "crowded", "overfull"]
 
 

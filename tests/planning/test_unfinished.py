@@ -106,7 +106,7 @@ def test_pods_leave_a_cordoned_node_once_it_is_known_that_no_traffic_is_lost(mon
 
 
 @pytest.mark.parametrize("restarts", [False, True])
-def test_a_worker_goes_on_among_bystanders_and_after_a_restart(monkeypatch, restarts):
+def test_a_worker_goes_on_beside_a_background_and_after_a_restart(monkeypatch, restarts):
     monkeypatch.setattr(incremental, "LEAST_BACKGROUND", 1)
     cluster = one_on_each_node()
     cutting_short(monkeypatch, 1)

@@ -41,7 +41,7 @@ class Part(Protocol):
 
 
 async def run_operator(settings: Settings) -> None:
-    """Run until SIGTERM or SIGINT."""
+    """Runs until SIGTERM or SIGINT."""
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -107,7 +107,7 @@ class _Operator:
             await _first_to_end(self._lead(), self._leadership.keep_renewing())
 
     async def _lead(self) -> None:
-        while True:  # the last leader's writes must be known before any of ours
+        while True:  # The last leader's writes must be known before we make any.
             with contextlib.suppress(ApiError):
                 await self._watches.sync()
                 break
@@ -128,7 +128,7 @@ class _Operator:
 
 
 async def _first_to_end(*coroutines: Coroutine[Any, Any, object]) -> None:
-    """Cancel the others, and raise what the first raised."""
+    """Waits for the first to end, cancels the others, and raises what it raised."""
     tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

@@ -1,6 +1,7 @@
 """Bin packing, for pods that exist on machines that are not known.
 
-A failure must be certain to count, or a poor guess would take away an instance that runs.
+The pods count as not fitting only if that is proven. Otherwise a poor guess would take away an
+instance that runs.
 """
 
 from collections import deque
@@ -33,7 +34,9 @@ def guess_places(rooms: Rooms, batches: Sequence[Batch]) -> Guess:
         places = heuristic(rooms, batches)
         if all(len(found) == batch.pods for found, batch in zip(places, batches, strict=True)):
             return Guess(places)
-    if any(_is_too_small(rooms, pool, batches) for pool in {each.machines for each in batches}):
+    if any(
+        _is_too_small(rooms, allowed, batches) for allowed in {each.machines for each in batches}
+    ):
         return Guess(places, is_impossible=True)
     if sum(batch.pods for batch in batches) > _MOST_PODS_SEARCHED:
         return Guess(places)
@@ -47,7 +50,7 @@ def emptiest_first(rooms: Rooms, machines: Iterable[str], size: Amounts) -> dequ
     return deque(sorted(machines, key=lambda name: (-_times(rooms[name], size), name)))
 
 
-def holds(room: Amounts, size: Amounts, slack: float = _ROUNDING) -> bool:
+def fits(room: Amounts, size: Amounts, slack: float = _ROUNDING) -> bool:
     return all(n <= room.get(name, 0.0) + slack * max(1.0, n) for name, n in size.items() if n)
 
 
@@ -67,7 +70,7 @@ def _in_turn(rooms: Rooms, batches: Sequence[Batch]) -> Places:
         places.append([])
         while len(places[-1]) < pods and misses < len(ring):
             misses += 1
-            if holds(free[ring[0]], size):
+            if fits(free[ring[0]], size):
                 add(free[ring[0]], size, times=-1)
                 places[-1].append(ring[0])
                 misses = 0
@@ -80,19 +83,20 @@ def _on_the_fullest(rooms: Rooms, batches: Sequence[Batch]) -> Places:
     for pods, size, machines in batches:
         places.append([])
         for machine in reversed(emptiest_first(free, machines, size)):
-            while len(places[-1]) < pods and holds(free[machine], size):
+            while len(places[-1]) < pods and fits(free[machine], size):
                 add(free[machine], size, times=-1)
                 places[-1].append(machine)
     return places
 
 
-def _is_too_small(rooms: Rooms, pool: frozenset[str], batches: Sequence[Batch]) -> bool:
-    """For the pods that can go nowhere else: in sum, or for those of some size and above."""
-    free = [{name: max(0.0, n) for name, n in rooms[machine].items()} for machine in pool]
-    confined = [batch for batch in batches if batch.machines <= pool]
+def _is_too_small(rooms: Rooms, allowed: frozenset[str], batches: Sequence[Batch]) -> bool:
+    """Whether these machines are too small for the pods that can go nowhere else: either in sum,
+    or for the number of pods of some size and above."""
+    free = [{name: max(0.0, n) for name, n in rooms[machine].items()} for machine in allowed]
+    confined = [batch for batch in batches if batch.machines <= allowed]
     needed = total({name: b.pods * n for name, n in b.size.items()} for b in confined)
-    return not holds(total(free), needed) or any(
-        _copies(free, size) < sum(b.pods for b in confined if holds(b.size, size, slack=0))
+    return not fits(total(free), needed) or any(
+        _copies(free, size) < sum(b.pods for b in confined if fits(b.size, size, slack=0))
         for _, size, _ in confined
     )
 
@@ -114,7 +118,7 @@ class _Search:
         # The pods of a batch are alike, so their order makes no difference.
         for machine in sorted(m for m in batch.machines if not places or m >= places[-1]):
             self.steps_left -= 1
-            if self.steps_left > 0 and holds(self._free[machine], batch.size):
+            if self.steps_left > 0 and fits(self._free[machine], batch.size):
                 add(self._free[machine], batch.size, times=-1)
                 places.append(machine)
                 if self.completes(placed + 1):
@@ -129,5 +133,5 @@ def _times(room: Amounts, size: Amounts) -> float:
 
 
 def _copies(rooms: Iterable[Amounts], size: Amounts) -> int:
-    """How many pods of this size the machines hold, rounded in the pods' favour."""
+    """How many pods of this size fit on the machines, rounded in the pods' favour."""
     return sum(int(min(max(0.0, _times(room, size)), 1e9) * 1.001) for room in rooms)

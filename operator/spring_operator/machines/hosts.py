@@ -16,7 +16,7 @@ from spring_operator.snapshot.reader import Substrate
 from spring_solver.internals import MOST_REPLICAS, CapacityKey
 
 SLOTS = "pods"
-_FEW_SLOTS = 32  # With more, our pods are taken to run out of something else first.
+_FEW_SLOTS = 32  # With more pod slots than this, we assume that another resource runs out first.
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ class Host:
         changed = [name for name, amount in self.room.items() if amount != earlier.room.get(name)]
         return self.room if SLOTS in changed and earlier.room[SLOTS] < _FEW_SLOTS else changed
 
-    def why_no_more(self, pool: SchedulingClass) -> str | None:
-        lacking = (f"it reports no {name}" for name in pool.devices if name in self.missing)
-        return next(lacking, None) or pool.rules.why_no_more(self.machine)
+    def why_no_more(self, pod_class: SchedulingClass) -> str | None:
+        lacking = (f"it reports no {name}" for name in pod_class.devices if name in self.missing)
+        return next(lacking, None) or pod_class.rules.why_no_more(self.machine)
 
 
 @dataclass(frozen=True)
 class Admitted:
-    """The hosts that one pool's pods may use."""
+    """The hosts that the pods of one scheduling class may use."""
 
     open: list[Host]
     closed: list[Host]  # only for those that run there already
@@ -74,13 +74,13 @@ class Hosts:
             own[pod.machine].append(pod.requests)
         capacities = {node.name: node.capacity for node in nodes if node.state != "Down"}
         self.on: dict[str, list[Host]] = {}
-        """By node. One whose machines are all unknown here is left as it was discovered."""
+        """The hosts of each node. A node that is missing here stays as it was discovered."""
         for machine in (
             inventory.machines[n] for n in found.machines_up if n in inventory.machines
         ):
             if (node := self._source.node_of(machine)) in capacities:
-                held = total(own.get(machine.name, ()))
-                host = self._host(machine, found.allocatable(machine), held, capacities[node])
+                ours = total(own.get(machine.name, ()))
+                host = self._host(machine, found.allocatable(machine), ours, capacities[node])
                 self.on.setdefault(node, []).append(host)
         self._admitted: dict[tuple[str, str], Admitted | None] = {}
         self._open: dict[tuple[str, str], list[solver.Machine]] = {}
@@ -94,26 +94,26 @@ class Hosts:
         is_needed = spec.nodes_from.group_by or inventory.taken is not None
         return cls(substrate, spec, inventory) if is_needed else None
 
-    def admitted(self, node: str, pool: str) -> Admitted | None:
-        """None if this pool's pods are not planned by machine."""
-        if (node, pool) not in self._admitted:
-            self._admitted[node, pool] = self._admit(
-                self.on.get(node, []), scheduling_class_named(pool)
+    def admitted(self, node: str, class_name: str) -> Admitted | None:
+        """None if the pods of this scheduling class are not planned by machine."""
+        if (node, class_name) not in self._admitted:
+            self._admitted[node, class_name] = self._admit(
+                self.on.get(node, []), scheduling_class_named(class_name)
             )
-        return self._admitted[node, pool]
+        return self._admitted[node, class_name]
 
     def substrate(
         self,
         discovered: solver.Substrate,
-        pools: Collection[str],
+        classes: Collection[str],
         overlays: Sequence[solver.Overlay],
     ) -> solver.Substrate:
-        """With the room that there is now. `overlays` are the stored ones."""
+        """Returns the Substrate with the room that there is now. `overlays` are the stored ones."""
         nodes = [
             replace(
                 node,
                 capacity=self.capacity(node.name, node.capacity, overlays),
-                pools=self._pools(node.name, pools),
+                pools=self._by_class(node.name, classes),
             )
             if node.name in self.on
             else node
@@ -150,38 +150,38 @@ class Hosts:
         slots = int(max(0, min(most, room[SLOTS])))
         return solver.Machine(capacity if len(self.on[node]) > 1 else {}, slots)
 
-    def open_machines(self, node: str, pool: str) -> list[solver.Machine]:
-        if (node, pool) not in self._open:
-            admitted = self.admitted(node, pool)
+    def open_machines(self, node: str, class_name: str) -> list[solver.Machine]:
+        if (node, class_name) not in self._open:
+            admitted = self.admitted(node, class_name)
             hosts = (host for host in (admitted.open if admitted else ()) if host.room[SLOTS])
-            self._open[node, pool] = [self.for_solver(node, host.room) for host in hosts]
-        return self._open[node, pool]
+            self._open[node, class_name] = [self.for_solver(node, host.room) for host in hosts]
+        return self._open[node, class_name]
 
-    def _pools(self, node: str, pools: Collection[str]) -> dict[str, Sequence[solver.Machine]]:
-        return {p: self.open_machines(node, p) for p in sorted(pools) if self.admitted(node, p)}
+    def _by_class(self, node: str, classes: Collection[str]) -> dict[str, Sequence[solver.Machine]]:
+        return {c: self.open_machines(node, c) for c in sorted(classes) if self.admitted(node, c)}
 
-    def _admit(self, hosts: Sequence[Host], pool: SchedulingClass) -> Admitted | None:
-        if not hosts or not (self.follows_scheduler or pool.is_replicated):
+    def _admit(self, hosts: Sequence[Host], pod_class: SchedulingClass) -> Admitted | None:
+        if not hosts or not (self.follows_scheduler or pod_class.is_replicated):
             return None
         admitted = Admitted([], [])
         for host in hosts:
             if not self.follows_scheduler:
                 (admitted.closed if host.machine.is_cordoned else admitted.open).append(host)
-            elif not pool.rules.why_never(host.machine):
-                (admitted.closed if host.why_no_more(pool) else admitted.open).append(host)
+            elif not pod_class.rules.why_never(host.machine):
+                (admitted.closed if host.why_no_more(pod_class) else admitted.open).append(host)
         return admitted
 
     def _host(
-        self, machine: Machine, allocatable: Amounts, held: Amounts, resources: Collection[str]
+        self, machine: Machine, allocatable: Amounts, ours: Amounts, resources: Collection[str]
     ) -> Host:
         others = (self.inventory.taken or {}).get(machine.name, {})
-        whole, taken, held = map(self._spec.in_own_names, (allocatable, others, held))
+        whole, taken, ours = map(self._spec.in_own_names, (allocatable, others, ours))
         room = {}
         for name in (*resources, SLOTS):
             size = whole.get(name, math.inf if name == SLOTS else 0.0)
             reserve, theirs = self._source.reserve.get(name, 0.0), taken.get(name, 0.0)
             # Others may fill the reserve, and that must not push out a pod that runs.
-            kept = min(held.get(name, 0.0), size - max(reserve, theirs))
+            kept = min(ours.get(name, 0.0), size - max(reserve, theirs))
             room[name] = round(max(0.0, size - reserve - theirs, kept), 6)
         missing = {
             name: n for name, n in allocatable.items() if n and not machine.allocatable.get(name)

@@ -24,7 +24,7 @@ class PodSet:
     existing: Sequence[str | None] = ()  # the machine of each pod, if it is known
     existing_size: Amounts = field(default_factory=dict)
     priority: float = 0
-    shrinks_first: bool = True  # or else the existing pods keep all their room
+    shrinks_first: bool = True  # If False, the existing pods keep all their room.
 
     @property
     def grows(self) -> bool:
@@ -56,7 +56,7 @@ class Packing:
 
     def __init__(self, hosts: Iterable[Host], sets: Sequence[PodSet]) -> None:
         self.free = {host.name: dict(host.room) for host in hosts}
-        self.held: dict[PodSet, dict[str, Amounts]] = {each: {} for each in sets}  # by machine
+        self.booked: dict[PodSet, dict[str, Amounts]] = {each: {} for each in sets}  # by machine
         self._turns: dict[PodSet, deque[str]] = {}
         self._places: dict[PodSet, list[str]] = {each: [] for each in sets}
         for each in sets:
@@ -80,7 +80,7 @@ class Packing:
             growing = places[: each.count] if each.grows_in_place else ()
             short |= {each for machine in growing if not self._grow(each, machine)}
         # Deployments start side by side. Small pods that come first leave least room for the large.
-        new = [(n, each) for each in self.held for n in range(len(each.existing), each.count)]
+        new = [(n, each) for each in self.booked for n in range(len(each.existing), each.count)]
         new.sort(key=lambda pod: (-pod[1].priority, pod[0] / pod[1].count, pod[1].bulk))
         return short | {each for _, each in new if not self._start(each)}
 
@@ -100,7 +100,7 @@ class Packing:
         short = [each for each in self._unplaced if len(self._places[each]) < len(each.kept)]
         if is_impossible or not short:
             return set(short)
-        # These pods may well have places, and so what seems free may not be.
+        # These pods may have places that the guess missed, so no room counts as free.
         for each in short:
             turns = cycle(bins.emptiest_first(self.free, each.hosts.names, each.kept_size))
             self._settle(each, islice(turns, len(each.kept) - len(self._places[each])))
@@ -113,10 +113,10 @@ class Packing:
             self._book(pods, machine, pods.kept_size)
 
     def _grow(self, pods: PodSet, machine: str) -> bool:
-        """In place, or else on another machine."""
+        """Grows a pod in place, or else starts it anew on another machine."""
         kept = pods.kept_size
         more = {name: max(0.0, n - kept.get(name, 0.0)) for name, n in pods.size.items()}
-        if bins.holds(self.free[machine], more):
+        if bins.fits(self.free[machine], more):
             self._book(pods, machine, more)
         elif self._start(pods):
             self._book(pods, machine, kept, times=-1)
@@ -128,10 +128,10 @@ class Packing:
         size = _with_slot(pods.size)
         if pods not in self._turns:
             turns = bins.emptiest_first(self.free, (host.name for host in pods.hosts.open), size)
-            own = {name: held[SLOTS] for name, held in self.held[pods].items()}
+            own = {name: booked[SLOTS] for name, booked in self.booked[pods].items()}
             self._turns[pods] = deque(sorted(turns, key=lambda name: own.get(name, 0.0)))
-        turns = self._turns[pods]  # machines take turns, and one that is full drops out
-        while turns and not bins.holds(self.free[turns[0]], size):
+        turns = self._turns[pods]  # The machines take turns, and a full one drops out.
+        while turns and not bins.fits(self.free[turns[0]], size):
             turns.popleft()
         if turns:
             self._book(pods, turns[0], size)
@@ -140,7 +140,7 @@ class Packing:
 
     def _book(self, pods: PodSet, machine: str, size: Amounts, times: int = 1) -> None:
         bins.add(self.free[machine], size, -times)
-        bins.add(self.held[pods].setdefault(machine, {}), size, times)
+        bins.add(self.booked[pods].setdefault(machine, {}), size, times)
 
 
 def _with_slot(size: Amounts) -> Amounts:

@@ -79,17 +79,17 @@ def decision_fields(overlay: solver.Overlay) -> Manifest:
     """The `instances` and `edges` of an Overlay's spec."""
     instances = []
     for instance in overlay.instances:
-        entry: Manifest = {"component": instance.component, "node": instance.node}
+        written: Manifest = {"component": instance.component, "node": instance.node}
         if instance.version:
-            entry["version"] = instance.version
-        entry["loadMbps"] = plain(instance.load_mbps)
+            written["version"] = instance.version
+        written["loadMbps"] = plain(instance.load_mbps)
         if instance.reserved_mbps:
-            entry["reservedMbps"] = plain(instance.reserved_mbps)
+            written["reservedMbps"] = plain(instance.reserved_mbps)
         if instance.version:
-            entry["resources"] = {name: plain(n) for name, n in instance.resources.items()}
+            written["resources"] = {name: plain(n) for name, n in instance.resources.items()}
         if instance.replicas > 1:
-            entry["replicas"] = instance.replicas
-        instances.append(entry)
+            written["replicas"] = instance.replicas
+        instances.append(written)
     edges = [
         {
             "from": edge.tail,
@@ -105,7 +105,7 @@ def decision_fields(overlay: solver.Overlay) -> Manifest:
 
 
 def plain(number: float) -> float:
-    """7 rather than 7.0, as the API server would give it back."""
+    """Returns 7 for 7.0, because that is how the API server gives it back."""
     return int(number) if number == int(number) and abs(number) < 2**53 else number
 
 

@@ -11,7 +11,7 @@ from spring_solver.internals import FieldError
 
 @dataclass(frozen=True)
 class Awaited(FieldError):
-    """No fault of the spec: the Substrate waits for the cluster."""
+    """The spec is valid, but the Substrate still waits for something in the cluster."""
 
     reason: str
 
@@ -32,8 +32,8 @@ def with_discovered(
     discovered, errors = parse(Discovered, raw, "status.discovered")
     if discovered is None:
         return None, errors
-    if hold := discovered.hold:
-        return None, [Awaited("spec.nodesFrom", hold.message, hold.reason)]
+    if fault := discovered.hold:
+        return None, [Awaited("spec.nodesFrom", fault.message, fault.reason)]
     if not spec.nodes and not any(node.node_selector for node in discovered.nodes):
         return None, [
             FieldError("spec.nodesFrom", "matches no Node; check matchLabels and groupBy")

@@ -10,7 +10,7 @@ from spring_operator.snapshot.names import label_for
 
 
 def entry_name(source: Key) -> str:
-    """With a digest only where the source's name is none that a Service can have."""
+    """The name gets a digest only if the source's own is not valid for a Service."""
     name = f"{source.name}-entry"
     return name if re.fullmatch(r"[a-z][-a-z0-9]{0,62}", name) else label_for(source.name, "entry")
 

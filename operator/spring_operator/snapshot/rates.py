@@ -20,7 +20,7 @@ def rate_of(source: Source) -> float:
 
 
 def at_rate(source: Manifest, mbps: float) -> Manifest:
-    """With this number in place of its own, or of its query."""
+    """Returns the source with this rate in place of its own rate or query."""
     spec = {name: value for name, value in source["spec"].items() if name != "rateFrom"}
     return source | {"spec": spec | {"rateMbps": mbps}}
 
@@ -34,7 +34,7 @@ def rates_by_node(sources: Sequence[Source], stored: solver.Overlay | None) -> d
     for source in sources:
         rates[source.reference("node")] += rate_of(source)
     for source in filter(is_unmeasured, sources if stored else ()):
-        # No result is not no traffic: after a restore, or a switch to a query, keep what is served.
+        # A query may have no result yet, as after a restore. What is served must stay until then.
         node = source.reference("node")
         rates[node] = max(rates[node], stored.entering.get(node, 0.0) if stored else 0.0)
     return {node: tidy(rate) for node, rate in sorted(rates.items())}
@@ -46,8 +46,8 @@ def freshness(source: Source) -> Readiness | None:
         return None
     measured = _measured(source)
     if measured.failure:
-        held = "there is no rate yet" if is_unmeasured(source) else "the last good rate is held"
-        return Readiness(Health.WAITING, measured.failure, f"{measured.message}; {held}")
+        rate = "there is no rate yet" if is_unmeasured(source) else "the last good rate is held"
+        return Readiness(Health.WAITING, measured.failure, f"{measured.message}; {rate}")
     if is_unmeasured(source):
         message = "spec.rateFrom has no result yet; the chart's rates.prometheus.url must be set"
         return Readiness(Health.WAITING, "RatePending", message)

@@ -48,7 +48,7 @@ class Resource(Generic[Spec, Form]):
 
     @property
     def valid(self) -> Parsed[Spec, Form] | None:
-        """None if it has any flaw."""
+        """None if it has any error."""
         return None if self.errors else self.parsed
 
     def annotation(self, name: str) -> str:
@@ -141,7 +141,7 @@ def digest(*parts: object) -> str:
 
 
 def spec_digest(spec: Model) -> str:
-    # Without defaults, so that a field added in a later release disturbs no stored digest.
+    # Defaults are left out, so that a field added in a later release changes no stored digest.
     return digest(spec.model_dump(mode="json", exclude_defaults=True))
 
 

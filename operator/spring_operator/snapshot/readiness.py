@@ -11,8 +11,8 @@ from spring_solver.internals import FieldError
 
 class Health(Enum):
     READY = auto()
-    WAITING = auto()  # for an object that may yet arrive
-    STALLED = auto()  # until someone changes something
+    WAITING = auto()  # It may get Ready by itself.
+    STALLED = auto()  # Someone has to change something.
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,12 @@ def conditions(
     return [
         {
             "type": name,
-            "status": str(holds),
+            "status": str(is_true),
             "reason": cause.reason,
             "message": cause.message,
-            "lastTransitionTime": since.get((name, str(holds))) or timestamp(now),
+            "lastTransitionTime": since.get((name, str(is_true))) or timestamp(now),
         }
-        for name, holds, cause in states
+        for name, is_true, cause in states
     ]
 
 

@@ -56,7 +56,7 @@ class EntryProxies(Model):
 
 
 class Record(Model):
-    model_config = ConfigDict(extra="ignore")  # a later release may have written it
+    model_config = ConfigDict(extra="ignore")  # A later release may have written it.
 
     template: str = ""
     """Digest of the template that this decision was made for."""

@@ -6,12 +6,12 @@ from collections.abc import Container, Mapping
 from spring_operator.resources.kinds import Key
 from spring_operator.workloads.observed.running import ClusterState, ResizeRefusal
 
-RETRY_SECONDS = 30.0  # nothing that we watch changes when a quota or someone else's object does
+RETRY_SECONDS = 30.0  # Nothing that we watch changes when a quota or a policy does.
 
 
 class Refusals:
-    """A message is renewed only once per retry. One that differed each time would be written to
-    the status, which would cause the next try, without end."""
+    """A refusal keeps its first wording until the next retry. Otherwise a message that differs
+    each time would be written to the status, and that write would start another try."""
 
     def __init__(self) -> None:
         self._objects: dict[Key, dict[Key, str]] = {}  # by Overlay and object
@@ -46,7 +46,7 @@ class Refusals:
             self._resizes[pod], self._worded_at[pod] = refusal, time.monotonic()
 
     def forget_sizes_but(self, tried: Container[Key]) -> None:
-        """Lack of room says nothing once that size is no longer wanted."""
+        """A refusal for lack of room is forgotten once that size is no longer wanted."""
         self._resizes = {
             pod: refusal
             for pod, refusal in self._resizes.items()

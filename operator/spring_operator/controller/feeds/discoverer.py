@@ -55,7 +55,7 @@ class Discoverer:
             return None
         spec, _ = parse(SubstrateSpec, substrate["spec"], "spec")
         if not spec:
-            return None  # planning reports what is wrong
+            return None  # Planning reports what is wrong.
         before, _ = parse(Discovered, substrate["status"].get("discovered"), "")
         machines, now = self._inventory.machines, datetime.now(UTC)
         found, grace_ends = discover(spec, machines, before, self._referenced(key.name), now)

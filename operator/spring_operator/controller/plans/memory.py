@@ -6,8 +6,8 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 MIB = 2**20
-_UNLIMITED = 2**60  # cgroup v1 says so with a huge number
-# For the programs' code, and for what a search takes between two looks.
+_UNLIMITED = 2**60  # cgroup v1 writes a huge number for no limit.
+# This much is left for the programs' code, and for what a search takes between two readings.
 _SPARE_SHARE, _LEAST_SPARE = 0.15, 64 * MIB
 
 
@@ -19,7 +19,7 @@ class Resident(NamedTuple):
 def resident(pid: int) -> Resident:
     try:
         _, pages, shared, *_ = map(int, Path(f"/proc/{pid}/statm").read_text().split())
-    except (OSError, ValueError):  # it has ended
+    except (OSError, ValueError):  # The process has ended.
         return Resident(0, 0)
     return Resident(pages * mmap.PAGESIZE, (pages - shared) * mmap.PAGESIZE)
 
@@ -31,7 +31,7 @@ def container_budget(root: Path = Path("/")) -> int | None:
 
 
 def _limits(root: Path) -> Iterator[int]:
-    """Of our cgroup and all above it. A container may see its own mounted as the topmost."""
+    """The limits of our cgroup and its parents, as a container may see its own as the root."""
     for line in _text(root / "proc/self/cgroup").splitlines():
         _, controllers, path = line.split(":", 2)
         if not controllers:

@@ -1,4 +1,4 @@
-"""What the operator knows that one worker remembers, so that only differences pass between them."""
+"""The operator's copy of what one worker remembers, so that only differences are sent to it."""
 
 from collections.abc import Mapping
 from dataclasses import replace

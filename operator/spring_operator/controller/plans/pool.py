@@ -17,8 +17,9 @@ from spring_operator.resources.kinds import Key
 from spring_operator.resources.schema.fields import Manifest
 
 _PROGRAM = "from spring_operator.controller.plans.worker import serve; serve()"
-_OFTEN = 0.05  # seconds between looks at the memory of workers that have a job
-_SELDOM = 1.0  # and of idle ones, where a solve that was left behind may go on growing
+# The seconds between readings of the workers' memory. It is read seldom while all are idle, as a
+# solve that was left behind may still grow.
+_OFTEN, _SELDOM = 0.05, 1.0
 
 
 class WorkerError(Exception):

@@ -13,7 +13,7 @@ from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.workloads import Workloads
 from spring_solver.internals import CapacityKey, capacities
 
-FULLEST = 20  # nodes and links per Substrate that get a series of their own
+FULLEST = 20  # So many nodes and links of each Substrate get a series of their own.
 _SHOWN = (
     *("versions", "cost", "time", "traffic", "churn", "requestedMbps", "servedMbps"),
     *("pending", "pendingReplicas", "solver", "unprotectedNodes"),
@@ -26,7 +26,7 @@ class Figures:
     overlays: dict[Key, Manifest] = field(default_factory=dict)  # parts of each status
     workloads: dict[Key, Workloads] = field(default_factory=dict)
     unready: Set[Key] = frozenset()
-    resources: dict[str, float] = field(default_factory=dict)  # utilisation, as all below
+    resources: dict[str, float] = field(default_factory=dict)  # the share in use, as below
     nodes: dict[tuple[str, str], float] = field(default_factory=dict)
     links: dict[tuple[str, str], float] = field(default_factory=dict)
     solve: tuple[str, float, float | None] | None = None  # mode, seconds, gap; None if all settled
@@ -42,7 +42,7 @@ class Figures:
         return max((run["gap"] for run in runs if "gap" in run), default=None)
 
     def upon(self, earlier: "Figures", existing: Container[Key]) -> "Figures":
-        """These, and what the earlier ones say of the objects that this plan left out."""
+        """Adds the earlier figures of the objects that this plan left out."""
 
         def is_left_out(key: Key) -> bool:
             return key in existing and key not in self.read

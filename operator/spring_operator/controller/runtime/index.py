@@ -15,7 +15,7 @@ class SubstrateIndex:
         store.listeners.append(self._on_change)
 
     def is_ours(self, substrate: str) -> bool:
-        """Every shard reports a missing Substrate, and all say the same."""
+        """A missing Substrate belongs to every shard, as all report it in the same words."""
         found = self._store.get(Key(SUBSTRATE, "", substrate))
         return not found or self._selects(found["metadata"].get("labels", {}))
 
@@ -65,10 +65,10 @@ class SubstrateIndex:
             if substrate in self.substrates_of(manifest)
         }
         for key, manifest in list(chosen.items()):
-            if key.kind == SOURCE:  # another service may hold the name that its Overlay needs
+            if key.kind == SOURCE:  # Another service may have the name that its Overlay needs.
                 name = overlay_name(reference(manifest, "template"), reference(manifest, "tenant"))
-                if holder := store.get(Key(OVERLAY, key.namespace, name)):
-                    chosen[key_of(holder)] = holder
+                if namesake := store.get(Key(OVERLAY, key.namespace, name)):
+                    chosen[key_of(namesake)] = namesake
         for key, manifest in list(chosen.items()):
             if key.kind == OVERLAY and (template := self.template_of(manifest)):
                 chosen[key_of(template)] = template
@@ -76,6 +76,6 @@ class SubstrateIndex:
 
 
 def _ties(manifest: Manifest) -> list[object]:
-    """All that decides which Substrates read this object, or another because of it."""
+    """The fields that decide which Substrates read this object and those that it names."""
     names = [reference(manifest, field) for field in ("substrate", "template", "tenant")]
     return [*names, manifest["metadata"].get("deletionTimestamp")]

@@ -1,4 +1,4 @@
-"""Keeps the `Fleet` current. Everyone's pods are followed only while a Substrate counts them."""
+"""Keeps the inventory current. Others' pods are watched only while a Substrate counts them."""
 
 import asyncio
 from collections.abc import Callable, Collection
@@ -51,13 +51,13 @@ class InventoryWatch:
         return self.counts_pods(substrate) or "groupBy" in (self._nodes_from(substrate) or ())
 
     def is_awaited_by(self, substrate: str) -> bool:
-        """Until the pods have been read, it would be planned as if it were alone."""
+        """A plan must wait for the first list of pods, or it would take the room that they use."""
         if not self.counts_pods(substrate) or self._neighbours.synced.is_set():
             return False
-        # One that is held or invalid is not planned in any case, and its status must say so.
+        # A Substrate with a fault gets no plan anyway, and its status must say so at once.
         found = self._store.all(SUBSTRATE)[Key(SUBSTRATE, "", substrate)]
-        is_held = "hold" in found["status"].get("discovered", {})
-        return not is_held and not (self.failure and parse(SubstrateSpec, found["spec"], "")[1])
+        has_fault = "hold" in found["status"].get("discovered", {})
+        return not has_fault and not (self.failure and parse(SubstrateSpec, found["spec"], "")[1])
 
     async def run(self) -> None:
         while True:

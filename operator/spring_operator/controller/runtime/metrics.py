@@ -80,7 +80,8 @@ class Metrics(Collector):
     def count_changes(self, overlay: Key, changes: Mapping[str, int], moved_mbps: float) -> None:
         self._counted.add(overlay)
         self._moved.labels(overlay.namespace, overlay.name).inc(moved_mbps)
-        for change in _CHANGES:  # all three, as a series first seen at 1 shows no increase
+        # All three start at once, because a series that is first seen at 1 shows no increase.
+        for change in _CHANGES:
             self._changes.labels(overlay.namespace, overlay.name, change).inc(
                 changes.get(change, 0)
             )
@@ -95,7 +96,7 @@ class Metrics(Collector):
             if figures.solve:
                 mode, seconds, self._gaps[substrate] = figures.solve
                 self._solves.labels(mode).observe(seconds)
-            elif substrate not in self._gaps:  # the last solve was an earlier leader's
+            elif substrate not in self._gaps:  # An earlier leader made the last solve.
                 self._gaps[substrate] = figures.widest_stored_gap
         shown = {key for each in self._figures.values() for key in each.overlays}
         for key in shown - self._counted:

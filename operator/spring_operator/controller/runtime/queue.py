@@ -17,7 +17,7 @@ K = TypeVar("K", bound=Hashable)
 log = logging.getLogger(__name__)
 
 _LONGEST_BACKOFF = 30.0
-_STUCK_AFTER = 3600.0  # above any run that keeps its time-outs
+_STUCK_AFTER = 3600.0  # No run that keeps its time-outs takes this long.
 
 
 @dataclass
@@ -44,7 +44,7 @@ class WorkQueue(Generic[K]):
         return all(job.running_since > limit for job in self._jobs.values())
 
     async def run(self, keys: Callable[[], list[K]]) -> None:
-        """Handle `keys()` and then whatever is poked, until cancelled."""
+        """Handles `keys()` and then whatever is poked, until cancelled."""
         try:
             async with asyncio.TaskGroup() as self._tasks:
                 for key in keys():
@@ -57,7 +57,7 @@ class WorkQueue(Generic[K]):
             self._jobs.clear()
 
     def poke(self, key: K, quiet: float = 0.05, at_most: float = 3.0) -> None:
-        """Handle the key after `quiet` seconds without a poke, or `at_most` after the first."""
+        """Handles the key after `quiet` seconds without a poke, or `at_most` after the first."""
         if self._tasks is None:
             return
         if key not in self._jobs:
@@ -83,7 +83,7 @@ class WorkQueue(Generic[K]):
                 again, failures = await self._handle(key), 0
             except Exception as error:
                 if _is_outdated(error) and job.due < math.inf:
-                    failures = 0  # it was overtaken by a change, which has poked it already
+                    failures = 0  # A newer change caused this, and has poked the key already.
                 again, failures = min(_LONGEST_BACKOFF, 0.1 * 2 ** min(failures, 10)), failures + 1
                 self._note(key, error, failures)
             job.running_since = math.inf

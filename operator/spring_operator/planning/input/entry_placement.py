@@ -31,7 +31,7 @@ class EntryPlacement:
         for state in (state for state in inputs.services if state.suspension):
             for key, amount in self._recorded(state).beside(solver.Overlay()).usage.items():
                 self._taken[key] += amount
-        steered = [e for e in inputs.planned.values() if e.valid_template.spec.steering]
+        steered = [s for s in inputs.planned.values() if s.valid_template.spec.steering]
         steered.sort(key=lambda state: -state.valid_template.spec.priority)
         self._needs = {state.key: self._needs_of(state) for state in steered}
         self._nodes: dict[Key, dict[str, str]] = {state.key: {} for state in steered}

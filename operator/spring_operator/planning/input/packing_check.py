@@ -104,7 +104,7 @@ class PackingCheck:
                 continue
             # The changes may yet be undone, so no room that a service has is promised to another.
             staying = {(state.key, _place(instance)) for state, instance in planned[node]}
-            leaving = [(e, i) for e, i in stored[node] if (e.key, _place(i)) not in staying]
+            leaving = [(s, i) for s, i in stored[node] if (s.key, _place(i)) not in staying]
             sets |= {
                 replace(each, count=0): r for each, r in self._pod_sets(inputs, leaving).items()
             }
@@ -133,7 +133,7 @@ class PackingCheck:
     ) -> bool:
         movable = {each for each, (state, _) in sets.items() if not state.suspension}
         packing = Packing(self.hosts.on[node], list(sets))
-        if packing.is_overfull and (names := {e.name for e, _ in unchanged if not e.suspension}):
+        if packing.is_overfull and (names := {s.name for s, _ in unchanged if not s.suspension}):
             raise MissingServicesError(names)
         needs_trying = any(each.grows for each in movable) or packing.is_overfull
         return needs_trying and not movable.isdisjoint(packing.complete())
@@ -163,20 +163,20 @@ class PackingCheck:
         self, node: solver.Node, packing: Packing
     ) -> dict[str, list[solver.Machine]]:
         return {
-            pool: [self.hosts.for_solver(node.name, packing.free[h.name]) for h in admitted.open]
-            for pool in node.pools
-            if (admitted := self.hosts.admitted(node.name, pool))
+            name: [self.hosts.for_solver(node.name, packing.free[h.name]) for h in admitted.open]
+            for name in node.pools
+            if (admitted := self.hosts.admitted(node.name, name))
         }
 
     def _own_and_free_machines(
         self, node: str, pods: PodSet, packing: Packing
     ) -> list[solver.Machine]:
-        held, closed = packing.held[pods], {host.name for host in pods.hosts.closed}
+        booked, closed = packing.booked[pods], {host.name for host in pods.hosts.closed}
         machines = []
         for name in (host.name for host in (*pods.hosts.open, *pods.hosts.closed)):
             free = {resource: max(0.0, amount) for resource, amount in packing.free[name].items()}
             free |= {SLOTS: 0.0} if name in closed else {}
-            machines.append(self.hosts.for_solver(node, total([free, held.get(name, {})])))
+            machines.append(self.hosts.for_solver(node, total([free, booked.get(name, {})])))
         return machines
 
     def _workload(self, state: ServiceState, instance: solver.Instance) -> Workload | None:

@@ -18,7 +18,7 @@ def wide_gap_note(context: Context, cause: Cause | None, gap: float | None) -> s
         or gap <= max(_WIDE, context.budget.gap_tolerance)
     ):
         return None
-    if any(e.valid_template.spec.survives_node_failure for e in context.inputs.planned.values()):
+    if any(s.valid_template.spec.survives_node_failure for s in context.inputs.planned.values()):
         return None  # The bound leaves protection out, so no search would close the gap.
     finding = (
         f"the gap is wide: a better plan could save at most {gap:.1%} of the Substrate's first "

@@ -20,9 +20,9 @@ def problem_of(context: Context) -> solver.Problem:
     services = [_service(context, state) for state in context.inputs.planned.values()]
     reserved, substrate = _reserved(context), context.network.form
     if context.packing:
-        pools = {v.pool for s in services for c in s.template.components for v in c.versions}
+        classes = {v.pool for s in services for c in s.template.components for v in c.versions}
         stored = (*reserved, *(service.previous for service in services if service.previous))
-        substrate = context.packing.hosts.substrate(substrate, pools, stored)
+        substrate = context.packing.hosts.substrate(substrate, classes, stored)
     tiers = [terms_of(tier) for tier in spec.objective]
     return solver.Problem(substrate, services, tiers, spec.stability.min_gain_percent, reserved)
 
