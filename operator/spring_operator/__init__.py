@@ -4,4 +4,4 @@ Its interfaces are the resources, the command line, the metrics and the chart. N
 package is public; programs that want the solver import `spring_solver`.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

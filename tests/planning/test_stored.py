@@ -11,6 +11,7 @@ from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.crds import schema_of
 from spring_operator.resources.kinds import KINDS
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
+from tests.builders import source
 from tests.planning.simulation import Simulation
 
 STORED = Path(__file__).with_name("stored")
@@ -24,10 +25,18 @@ def releases_in(folder):
 @releases_in(STORED)
 def test_stored_objects_stay_settled(path):
     stored = list(yaml.safe_load_all(path.read_text()))
-    cluster = Simulation(*stored)
-    (overlay,) = (each for each in stored if each["kind"] == "Overlay")
-    assert [service.settled for service in cluster.plan.answer.problem.services] == [True]
-    assert all(cluster.get()[part] == overlay[part] for part in ("metadata", "spec"))
+    cluster = Simulation(*stored, deploys=True)
+    overlays = [each for each in stored if each["kind"] == "Overlay"]
+    assert [each.settled for each in cluster.plan.answer.problem.services] == [True] * len(overlays)
+    for overlay in overlays:
+        planned = cluster.get(name=overlay["metadata"]["name"])
+        assert all(planned[part] == overlay[part] for part in ("metadata", "spec"))
+
+
+def test_a_stored_service_that_waits_gets_the_gpu_when_it_comes_free():
+    stored = yaml.safe_load_all((STORED / "0.1.0-waiting.yaml").read_text())
+    cluster = Simulation(*stored, deploys=True).apply(source(0, "holder"))
+    assert cluster.get(name="unserved")["status"]["served"] == "100%"
 
 
 @releases_in(STORED / "discovered")
