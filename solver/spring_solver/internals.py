@@ -1,5 +1,8 @@
 """What the operator shares with the solver beyond its public interface. It may change freely."""
 
+# mypy: implicit-reexport
+# ruff: noqa: F401
+
 from spring_solver.diagnosis.awaited import awaited
 from spring_solver.model import MOST_REPLICAS
 from spring_solver.model.background import Background, MissingServicesError
@@ -26,36 +29,3 @@ from spring_solver.state.splits import moved_mbps
 from spring_solver.stop import Stop
 from spring_solver.surplus import with_surplus
 from spring_solver.verification.verifier import Verifier, has_room
-
-__all__ = [
-    "LARGEST_NUMBER",
-    "MOST_REPLICAS",
-    "Background",
-    "CapacityKey",
-    "FieldError",
-    "InstanceKey",
-    "MissingServicesError",
-    "Network",
-    "Path",
-    "Residual",
-    "Stop",
-    "Verifier",
-    "VersionedKey",
-    "awaited",
-    "book",
-    "capacities",
-    "churn_between",
-    "first_difference",
-    "fits_of",
-    "fixed_node_errors",
-    "has_room",
-    "measure",
-    "moved_mbps",
-    "shortage",
-    "substrate_errors",
-    "taking",
-    "template_errors",
-    "unknown_name",
-    "weigh",
-    "with_surplus",
-]

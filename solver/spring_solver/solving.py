@@ -1,6 +1,7 @@
 """The entry point: check the problem, solve it, verify the answer."""
 
 import gc
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -94,8 +95,8 @@ def solve(
     that many steps instead, and gives the same answer for the same `seed` on every run. Where most
     services are settled, `auto` takes only the others' share of the time.
     """
-    mode, whole = Mode(mode), Stop(iterations=iterations, gap=gap_tolerance)
-    stop = whole = whole.after(time_limit) if iterations is None else whole
+    mode, seconds = Mode(mode), time_limit if iterations is None else math.inf
+    stop = whole = Stop(iterations=iterations, gap=gap_tolerance).after(seconds)
     if errors := list(problem_errors(problem)):
         raise InvalidProblemError(errors)
     incumbent = Incumbent(problem)

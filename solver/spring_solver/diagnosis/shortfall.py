@@ -7,7 +7,7 @@ from enum import StrEnum
 from functools import cache
 
 from spring_solver.greedy.draft import Draft
-from spring_solver.greedy.embedding import Embedding
+from spring_solver.greedy.embedding import DeadEndError, Embedding
 from spring_solver.greedy.offers import offers_at
 from spring_solver.greedy.schedule import start_embedding
 from spring_solver.model import Arc, Service
@@ -41,13 +41,6 @@ class Shortfall:
 Cause = tuple[str, Limit, str]  # a component, what limits it, and a message
 
 
-class _DeadEndError(Exception):
-    """Ends a push at its first dead end. Later ones would only follow from that one."""
-
-    def __init__(self, arc: Arc, origin: str) -> None:
-        self.arc, self.origin = arc, origin
-
-
 def shortfalls(incumbent: Incumbent, service: Service, is_unfinished: bool) -> list[Shortfall]:
     source, found = service.template.source.name, []
     embedding = cache(lambda: start_embedding(incumbent, service, incumbent.overlays[service.name]))
@@ -63,15 +56,12 @@ def shortfalls(incumbent: Incumbent, service: Service, is_unfinished: bool) -> l
 
 
 def _cause(embedding: Embedding, node: str) -> Cause:
-    def stop(arc: Arc, origin: str) -> None:
-        raise _DeadEndError(arc, origin)
-
     service, mark = embedding.service, embedding.draft.mark()
-    embedding.on_dead_end = stop
+    embedding.stops_at_dead_end = True  # Later dead ends would only follow from the first.
     try:
         embedding.serve({node: service.sources[node]}, stop=Stop(deadline=-math.inf))
-    except _DeadEndError as end:
-        return _diagnose(embedding.draft, end.arc, end.origin)
+    except DeadEndError as end:
+        return _diagnose(embedding.draft, *end.args)
     finally:
         embedding.draft.undo(mark)
     message = "no placement was found; ask to re-optimise"

@@ -9,8 +9,7 @@ source that needs very many instances is served in portions, so that the clock c
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 
@@ -18,7 +17,7 @@ from spring_solver.greedy.draft import Arrival, Draft, Mark
 from spring_solver.greedy.joins import waiting_components
 from spring_solver.greedy.offers import NOISE, Offer, best_offer, offers_at
 from spring_solver.model import Arc, Role, Version
-from spring_solver.model.overlay import Edge, InstanceKey, Outlet, Overlay, Path
+from spring_solver.model.overlay import InstanceKey, Overlay, Path
 from spring_solver.scoring.objective import SAME
 from spring_solver.state.floor import onward_prices
 from spring_solver.state.network import bottleneck
@@ -34,6 +33,10 @@ _PORTION = 24  # One portion of a source's traffic may add so many instances for
 _BULK, _BULK_PER_SOURCE = 100, 10  # Beyond so many instances, speed matters more than choice.
 
 
+class DeadEndError(Exception):
+    """Its arguments are an arc, and the node from which its traffic found no way on."""
+
+
 class _PortionTooLargeError(Exception):
     pass
 
@@ -45,13 +48,8 @@ class _OutOfTimeError(Exception):
 class Embedding:
     def __init__(self, draft: Draft, guide: Overlay | None, largest_first: bool = False) -> None:
         self.draft, self.service = draft, draft.service
-        self.on_dead_end: Callable[[Arc, str], None] = lambda arc, origin: None
-        self._largest_first = largest_first
-        self._guide_versions = guide.versions if guide else {}
-        self._guide: defaultdict[Outlet, list[Edge]] = defaultdict(list)
-        # The smallest edges come last, so they are the ones to go when traffic falls.
-        for edge in sorted(guide.edges if guide else (), key=lambda edge: -edge.rate_mbps):
-            self._guide[edge.outlet].append(edge)
+        self.stops_at_dead_end = False
+        self._guide, self._largest_first = guide or Overlay(), largest_first
         self._bulk_from = _BULK + _BULK_PER_SOURCE * len(self.service.sources)
         self._waits_for = waiting_components(self.service.template)
         self._waits = self._waits_for[self.service.template.source.name]
@@ -258,7 +256,9 @@ class Embedding:
     def _send(self, arc: Arc, origin: str, mbps: float) -> float:
         """Sends along the guide's edges first, then by the best offers. Returns what is left."""
         draft, left = self.draft, mbps
-        for edge in self._guide.get((arc.key, origin), ()):
+        edges = self._guide.leaving.get((arc.key, origin), ())
+        # The smallest edges come last, so they are the ones to go when traffic falls.
+        for edge in sorted(edges, key=lambda edge: -edge.rate_mbps):
             sent = draft.flows.get((arc.key, origin), {}).get(edge.path, 0.0)
             quota = edge.rate_mbps - sent
             if left <= SAME * mbps or quota <= SAME * edge.rate_mbps:
@@ -278,7 +278,8 @@ class Embedding:
             wanted = min(left, ceiling) if in_bulk else left
             offer = best_offer(draft, arc, origin, wanted, avoid, self._largest_first, in_bulk)
             if offer is None:
-                self.on_dead_end(arc, origin)
+                if self.stops_at_dead_end:
+                    raise DeadEndError(arc, origin)
                 break
             delivered = self._deliver(arc, offer)
             left -= delivered
@@ -294,7 +295,7 @@ class Embedding:
         if key in self._blocked or not self.draft.network.may_run(self.service, component, key[1]):
             return 0.0
         slot = self.draft.slots.get(key)
-        version = slot.size.version.name if slot and slot.size else self._guide_versions.get(key)
+        version = slot.size.version.name if slot and slot.size else self._guide.versions.get(key)
         width = bottleneck(path, self.draft.residual)
         limit = mbps if width >= mbps * (1 - SAME) else width
         offer = self._fullest(arc, path, limit, self._versions_named(key, version))

@@ -5,7 +5,6 @@ takes milliseconds, where branch and bound takes tenths of a second.
 """
 
 import math
-from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -28,15 +27,6 @@ _SMALL: dict[str, bool | float | str] = {  # HiGHS's defaults do not pay on smal
 }
 
 
-class Dive(NamedTuple):
-    """A program to dive into. `costs` should be about 1 for a typical integer column."""
-
-    matrix: Matrix
-    costs: Floats
-    cutoff: float
-    groups: Indices  # Columns of one group may exclude each other, so are not rounded up together.
-
-
 def minimize_relaxed(matrix: Matrix, costs: Floats) -> Floats | None:
     program = _LinearProgram(_QUIET)
     program.load(matrix, costs, math.inf)
@@ -54,14 +44,18 @@ class Diver:
         """A repeatable measure that is about proportional to the time spent so far."""
         return self._program.work
 
-    def dive(self, dive: Dive) -> Floats | None:
-        """Returns whole values that cost less than the cutoff, or None if it finds none."""
+    def dive(self, matrix: Matrix, costs: Floats, cutoff: float, groups: Indices) -> Floats | None:
+        """Returns whole values that cost less than the cutoff, or None if it finds none.
+
+        A typical integer column should cost about 1. Columns of one group may exclude each other,
+        so they are not rounded up together.
+        """
         program = self._program
-        program.load(dive.matrix, dive.costs, dive.cutoff)
+        program.load(matrix, costs, cutoff)
         decide = self._draw_lots if self._rng.random() < 0.5 else self._try_both_ways
         # Of equal fractions the dearer is rounded first, and the cheap ones fit around it.
-        luck = self._rng.uniform(0.85, 1.15, len(dive.costs))
-        eagerness = luck * (np.abs(dive.costs) + 0.05) ** 0.4
+        luck = self._rng.uniform(0.85, 1.15, len(costs))
+        eagerness = luck * (np.abs(costs) + 0.05) ** 0.4
         raised: list[tuple[Indices, Floats]] = []  # batches, with their former lower bounds
         backtracks = 0
         while not self._stop.is_due:
@@ -70,15 +64,15 @@ class Diver:
                     return None
                 self._backtrack(raised)
                 continue
-            fractions = (values - np.floor(values + _WHOLE)) * dive.matrix.is_integral
+            fractions = (values - np.floor(values + _WHOLE)) * matrix.is_integral
             if not (is_split := fractions > _WHOLE).any():
-                return np.where(dive.matrix.is_integral, np.round(values), values)
-            if (is_large := is_split & (dive.costs > _LARGE)).any():
-                decide(_largest_first(is_large, fractions), values, dive.groups)
+                return np.where(matrix.is_integral, np.round(values), values)
+            if (is_large := is_split & (costs > _LARGE)).any():
+                decide(_largest_first(is_large, fractions), values, groups)
             else:
                 columns = _largest_first(is_split, fractions * eagerness)
                 columns = columns[: 1 + int(_BATCH * len(columns) / (1 + backtracks))]
-                columns = _first_of_each(columns, dive.groups)
+                columns = _first_of_each(columns, groups)
                 raised.append((columns, program.lower[columns]))
                 program.bound(columns, lower=np.ceil(values[columns]))
         return None

@@ -68,7 +68,7 @@ class Flows:
         for node, balance in balances.items():
             if may_receive(node):
                 self.arriving[node] = [self._program.variable(self._total)]
-                balance.add_each(self.arriving[node], -1.0)
+                balance.add_new(self.arriving[node], -1.0)
             self._program.require(0.0, balance, 0.0)
 
     def departures_from(self, splits: Mapping[Outlet, Mapping[str, float]]) -> Iterator[Variable]:
@@ -77,7 +77,7 @@ class Flows:
             split = splits.get((self.arc.key, origin), {})
             for end, mbps in split.items():
                 shortage = Sum().add_sum(due, mbps / sum(split.values()))
-                shortage.add_each(self._between.get(end, {}).get(origin, ()), -1.0)
+                shortage.add_new(self._between.get(end, {}).get(origin, ()), -1.0)
                 departure = self._program.variable(most)
                 self._program.at_most(shortage.add(departure, -1.0))
                 yield departure

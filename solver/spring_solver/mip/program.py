@@ -46,14 +46,8 @@ class Sum:
             self.terms[variable] = self.terms.get(variable, 0.0) + factor
         return self
 
-    def add_each(self, variables: Iterable[Variable], factor: float = 1.0) -> "Sum":
-        terms = self.terms
-        for variable in variables if factor else ():
-            terms[variable] = terms.get(variable, 0.0) + factor
-        return self
-
     def add_new(self, variables: Iterable[Variable], factor: float = 1.0) -> "Sum":
-        """A faster `add_each`, for variables that are not in the sum yet."""
+        """Adds variables that are not in the sum yet, which is faster than `add`."""
         if factor:
             self.terms.update(dict.fromkeys(variables, factor))
         return self

@@ -73,7 +73,7 @@ class ServiceModel:
         self.is_complete = True  # If a valid size is left out, the program's bound proves nothing.
         self.hint: dict[Variable, float] = {}
         self._current = {(i.component, i.node): i for i in current.instances}
-        self._branches = {edge.outlet for edge in current.edges}
+        self._branches = current.leaving
         self._candidates: dict[InstanceKey, _Candidate] = {}
         self._flows: list[Flows] = []
         self.candidate_variables: dict[InstanceKey, range] = {}
@@ -154,13 +154,13 @@ class ServiceModel:
             flows.over_links(self._network, may_receive)
         else:
             flows.over_paths(lambda origin: restriction.routes(service, arc, origin), may_receive)
-        self.moved.add_each(flows.departures_from(self._splits), self.unit)
+        self.moved.add_new(flows.departures_from(self._splits), self.unit)
         self._flows.append(flows)
         unit, network = self.unit, self._network
         self.terms["traffic"].terms.update((flow, n * unit) for flow, n in flows.lengths.items())
         for link, variables in flows.on_link.items():
-            if network.has_link_prices:
-                self.terms["cost"].add_each(variables, unit * network.price_of(link[1:]))
+            if price := network.price_of(link[1:]):
+                self.terms["cost"].add_sum(Sum().add_new(variables), unit * price)
             if restriction.limits_links:
                 self.usage[link].add_new(variables, unit)
                 self.peak[link] += total * unit

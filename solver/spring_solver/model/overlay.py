@@ -75,6 +75,14 @@ class Overlay:
         return inputs
 
     @cached_property
+    def leaving(self) -> Mapping[Outlet, Sequence[Edge]]:
+        """Each sender's edges on each arc."""
+        leaving: dict[Outlet, list[Edge]] = {}
+        for edge in self.edges:
+            leaving.setdefault(edge.outlet, []).append(edge)
+        return leaving
+
+    @cached_property
     def splits(self) -> Mapping[Outlet, Mapping[str, float]]:
         """What each sender sends on each arc, by the node of its next hop."""
         splits: dict[Outlet, dict[str, float]] = {}

@@ -194,6 +194,10 @@ class Template:
         return {component.name: component for component in self.components}
 
     @cached_property
+    def arc(self) -> Mapping[ArcKey, Arc]:
+        return {arc.key: arc for arc in self.arcs}
+
+    @cached_property
     def source(self) -> Component:
         return next(c for c in self.components if c.role == Role.SOURCE)
 

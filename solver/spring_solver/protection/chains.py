@@ -12,7 +12,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from spring_solver.model import Arc, Role
-from spring_solver.model.overlay import InstanceKey, Outlet, Path
+from spring_solver.model.overlay import InstanceKey, Path
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.routing import Hops, Routing
 from spring_solver.protection.scenarios import Intake, arcs_to_route
@@ -27,10 +27,7 @@ _NOTHING = Intake()
 
 class Extension(NamedTuple):
     price: float
-    hops: Mapping[Outlet, Hops] = {}
-
-    def applied_to(self, routing: Routing) -> Routing:
-        return routing | dict(self.hops)
+    hops: Routing = {}
 
 
 class Chains:

@@ -15,7 +15,7 @@ _DRAWN = 3
 class Moves:
     def __init__(self, repair: Repair) -> None:
         self._repair, self._rng, self._routes = repair, repair.rng, repair.assessor.routes
-        self._arcs = {arc.key: arc for arc in repair.assessor.service.template.arcs}
+        self._arcs = repair.assessor.service.template.arc
         self._kinds = {
             self._drop_standbys: 3,
             self._vacate: 1,

@@ -25,7 +25,7 @@ class Repair:
         self.assessor, self.rng, self._gives_up = assessor, rng, gives_up
         self.choices = list(_CHOICES)
         self.banned: Collection[InstanceKey] = ()
-        self._arcs = {arc.key: arc for arc in assessor.service.template.arcs}
+        self._arcs = assessor.service.template.arc
 
     def routed(self, routing: Routing) -> Assessment | None:
         """Adds hops for each sender that lacks them. Returns None if the traffic does not fit."""
@@ -66,7 +66,7 @@ class Repair:
                 if not (choices := choices[1:]):
                     return
                 continue
-            found = self.assessor.assess(extension.applied_to(current.routing))
+            found = self.assessor.assess(current.routing | extension.hops)
             if found and len(found.layout.unrouted) < max(1, len(current.layout.unrouted)):
                 yield found
             # The chain's parts fit one by one, so they must be in each other's way.
@@ -98,7 +98,7 @@ class Repair:
                     wider = Hops(hops.active, (*hops.standby, path))
                 else:
                     wider = Hops.even([*hops.active, path], hops.standby)
-                yield behind.applied_to(current.routing) | {outlet: wider}
+                yield current.routing | behind.hops | {outlet: wider}
                 return
 
     def _feeding(self, current: Assessment, key: InstanceKey, failed: str) -> Iterator[Outlet]:

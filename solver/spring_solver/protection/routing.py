@@ -58,21 +58,19 @@ def receivers(routing: Mapping[Outlet, Hops]) -> set[InstanceKey]:
 
 def routing_of(service: Service, network: Network, overlay: Overlay) -> Routing:
     """The overlay's edges as a routing, as far as the template and substrate still allow them."""
-    template = service.template
-    arcs = {arc.key: arc for arc in template.arcs}
-    rates: defaultdict[Outlet, dict[Path, float]] = defaultdict(dict)
-    for edge in overlay.edges:
-        if (
-            (arc := arcs.get(edge.outlet[0]))
-            and network.carries(edge.path, arc.max_delay_ms)
-            and network.may_run(service, template.component[arc.head], edge.path[-1])
-        ):
-            by_path = rates[edge.outlet]
-            by_path[edge.path] = by_path.get(edge.path, 0.0) + edge.rate_mbps
-    return {
-        outlet: Hops.of({path: mbps for path, mbps in by_path.items() if mbps}, by_path)
-        for outlet, by_path in rates.items()
-    }
+    template, routing = service.template, Routing()
+    for outlet, edges in overlay.leaving.items():
+        rates: defaultdict[Path, float] = defaultdict(float)
+        for edge in edges:
+            if (
+                (arc := template.arc.get(outlet[0]))
+                and network.carries(edge.path, arc.max_delay_ms)
+                and network.may_run(service, template.component[arc.head], edge.path[-1])
+            ):
+                rates[edge.path] += edge.rate_mbps
+        if rates:
+            routing[outlet] = Hops.of({path: mbps for path, mbps in rates.items() if mbps}, rates)
+    return routing
 
 
 def with_standbys_of(former: Routing, routing: Routing) -> Routing:

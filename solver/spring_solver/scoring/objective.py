@@ -1,6 +1,7 @@
 """What an overlay is worth: the four terms, the price of churn, and the order of the tiers."""
 
 import math
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -73,12 +74,7 @@ def _least_gain(problem: Problem, service: Service) -> float:
 
 
 def _weighted(tier: Terms, own: Terms) -> Terms:
-    return Terms(
-        tier.cost * own.cost,
-        tier.time * own.time,
-        tier.traffic * own.traffic,
-        tier.churn * own.churn,
-    )
+    return Terms(*map(operator.mul, vars(tier).values(), vars(own).values()))
 
 
 def blend(tiers: Sequence[Terms], typical: Terms, step: float, first_share: float = 1.0) -> Terms:

@@ -22,10 +22,10 @@ EXCESS_CHURN = Goal("excess churn")  # changes above a service's `max_churn`
 FIRST_TIER = Goal("tier", 0)
 
 
-def goals_of(problem: Problem, with_exposure: bool = False) -> list[Goal]:
+def goals_of(problem: Problem) -> list[Goal]:
     priorities = sorted({service.priority for service in problem.services}, reverse=True)
     serving = [goal for n in priorities for goal in (Goal("lost", n), Goal("unserved", n))]
-    exposure = [Goal("exposed", priority) for priority in priorities if with_exposure]
+    exposure = [Goal("exposed", priority) for priority in priorities]
     tiers = [Goal("tier", index) for index in range(len(problem.objective))]
     return [*serving, *exposure, EXCESS_CHURN, *tiers]
 

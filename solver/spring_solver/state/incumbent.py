@@ -31,7 +31,7 @@ class Incumbent:
         self.network = Network(problem.substrate)
         self.verifier = Verifier(problem)
         self.services = {service.name: service for service in problem.services}
-        self.goals, self._protecting_goals = goals_of(problem), goals_of(problem, True)
+        self.goals = goals_of(problem)
         self.overlays = dict.fromkeys(self.services, Overlay())
         self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
         self.guaranteed: dict[str, Mapping[str, float]] = {}  # Only priority may take this traffic.
@@ -92,7 +92,7 @@ class Incumbent:
 
     def score(self, overlays: Mapping[str, Overlay], protecting: bool = False) -> Score:
         """Only protection counts exposure, as the other searches cannot add standbys."""
-        score = Score(dict.fromkeys(self._protecting_goals if protecting else self.goals, 0.0))
+        score = Score(dict.fromkeys(self.goals, 0.0))
         for name, overlay in overlays.items():
             service, served = self.services[name], overlay.entering
             priority, guaranteed = service.priority, self.guaranteed.get(name, {})

@@ -30,7 +30,7 @@ def moved_between(before: Mapping[str, float], after: Mapping[str, float]) -> fl
 
 def in_the_same_shares(service: Service, overlay: Overlay) -> Overlay:
     """Scales the overlay's edges to the present rates, as a guide that need not be valid."""
-    source, arcs = service.template.source.name, {arc.key for arc in service.template.arcs}
+    source, arcs = service.template.source.name, service.template.arc
     decisions = Decisions({n: mbps for n, mbps in service.sources.items() if n in overlay.entering})
     for edge in overlay.edges:
         if edge.rate_mbps and edge.outlet[0] in arcs:

@@ -7,6 +7,7 @@ nodes and gives a lower bound, which is the optimum whenever a valid answer reac
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort, TooLargeError
@@ -22,37 +23,31 @@ from spring_solver.stop import Stop
 _SMALL = 2_000  # With fewer variables than this, leaving link capacity out saves nothing.
 
 
+def may_fit(incumbent: Incumbent, services: Sequence[Service], max_variables: int) -> bool:
+    """Counts the placement variables alone, to rule out a large program before it is built."""
+    counts = (
+        len(incumbent.reach(service)[component.name]) * len(version.levels)
+        for service in services
+        for component in service.template.components
+        for version in component.versions
+    )
+    return all(total <= max_variables for total in accumulate(counts))
+
+
 @dataclass
-class Findings:
+class Attempt:
     """`proof` is about the score of these services, while all others stay as they are."""
 
-    answers: list[dict[str, Overlay]] = field(default_factory=list)
-    proof: Proof = field(default_factory=Proof)
-    is_too_large: bool = False
-
-
-@dataclass(frozen=True)
-class Exact:
     services: Sequence[Service]
     max_variables: int
     seconds_per_tier: float
+    answers: list[dict[str, Overlay]] = field(default_factory=list)
+    proof: Proof = field(default_factory=Proof)
+    is_too_large: bool = True  # until a program has been built
 
-    def may_fit(self, incumbent: Incumbent) -> bool:
-        """Counts the placement variables alone, to rule out a large program before it is built."""
-        count = 0
-        for service in self.services:
-            reach = incumbent.reach(service)
-            for component in service.template.components:
-                count += len(reach[component.name]) * sum(len(v.levels) for v in component.versions)
-            if count > self.max_variables:
-                return False
-        return True
-
-    def solve(self, incumbent: Incumbent, effort: Effort) -> Findings:
+    def solve(self, incumbent: Incumbent, effort: Effort) -> "Attempt":
         """Works on `incumbent`, which must be a fork."""
-        stop = Stop().after(effort.seconds)
-        findings = Findings(is_too_large=True)
-        large = self.max_variables
+        stop, large = Stop().after(effort.seconds), self.max_variables
         for limits_links, size in ((True, _SMALL), (False, large), (True, large)):
             try:
                 restriction = Everything(incumbent.network, limits_links)
@@ -61,21 +56,20 @@ class Exact:
                 if limits_links:
                     continue
                 break
-            findings.is_too_large = False
-            remaining = replace(effort, seconds=stop.seconds_left)
-            links_bind = self._run(formulation, incumbent, remaining, findings)
+            self.is_too_large = False
+            links_bind = self._run(formulation, incumbent, effort, stop)
             if limits_links or not links_bind or stop.is_due:
                 break
-        return findings
+        return self
 
     def _run(
-        self, formulation: Formulation, incumbent: Incumbent, effort: Effort, findings: Findings
+        self, formulation: Formulation, incumbent: Incumbent, effort: Effort, stop: Stop
     ) -> bool:
         """Minimises each goal with the earlier ones at their optimum, until one is not proven.
 
         Returns whether the last answer was invalid, as one that ignores link capacity may be.
         """
-        stop, hint, bounds = Stop().after(effort.seconds), formulation.hint(), Score()
+        hint, bounds = formulation.hint(), Score()
         values: Sequence[float] | None = None
         is_valid = True
         for goal, objective in formulation.goals.items():
@@ -92,13 +86,13 @@ class Exact:
                     hint, overlays = dict(enumerate(values)), formulation.overlays(values)
                     is_valid = incumbent.is_valid(overlays)
                     if incumbent.offer(overlays):
-                        findings.answers.append(overlays)
+                        self.answers.append(overlays)
                 is_proven = result.is_proven and result.bound <= best * (1 + SAME) + noise
                 if not is_proven or (gap > SAME and result.bound < best * (1 - SAME)):
                     bounds[goal] = result.bound if result.bound <= best * (1 + SAME) else -math.inf
                     break
             bounds[goal] = best
             formulation.cap(objective, best)
-        if formulation.is_complete and Proof(bounds).is_stronger_than(findings.proof):
-            findings.proof = Proof(bounds)
+        if formulation.is_complete and Proof(bounds).is_stronger_than(self.proof):
+            self.proof = Proof(bounds)
         return not is_valid

@@ -7,7 +7,7 @@ from spring_solver.mip.program import Effort
 from spring_solver.model import Service
 from spring_solver.model.background import service_count
 from spring_solver.scoring.score import FIRST_TIER
-from spring_solver.search.exact.attempt import Exact, Findings
+from spring_solver.search.exact.attempt import Attempt, may_fit
 from spring_solver.search.job import Job
 from spring_solver.search.proof import Proof
 from spring_solver.state.incumbent import Incumbent
@@ -60,16 +60,16 @@ class ExactSearch:
         incumbent, stop = self._incumbent, self._stop
         if stop.is_repeatable and not self._is_exact:
             size //= 4  # No clock will cut the root node short.
-        exact = Exact(self._services(size), size, self._budget * (1 if self._is_exact else 0.3))
-        if not exact.may_fit(incumbent):
-            self._finish(exact, Findings(is_too_large=True))
+        attempt = Attempt(self._services(size), size, self._budget * (1 if self._is_exact else 0.3))
+        if not may_fit(incumbent, attempt.services, size):
+            self._finish(attempt)
             return None
         nodes = (_EXACT_NODES if self._is_exact else _AUTO_NODES) if stop.is_repeatable else None
         seconds = 0.97 * stop.seconds_left
         if stop.gap and not self._is_exact and not stop.is_repeatable:
             seconds = min(seconds, _ABANDONED_SECONDS)
         effort = Effort(seconds, nodes, max(stop.gap, Effort.gap), self._seed)
-        return Job(partial(exact.solve, incumbent.fork(), effort), partial(self._finish, exact))
+        return Job(partial(attempt.solve, incumbent.fork(), effort), self._finish)
 
     def _services(self, size: int) -> Sequence[Service]:
         """All services, or only the changed ones if they are few and compete with no other."""
@@ -80,20 +80,20 @@ class ExactSearch:
             not self._is_exact
             and len(changed) * 2 < self._count
             and not beneficiaries(incumbent)
-            and Exact(changed, size, self._budget).may_fit(incumbent)
+            and may_fit(incumbent, changed, size)
             and not any(rivals_of(incumbent, service) for service in changed)
         )
         return changed if are_apart else services
 
-    def _finish(self, exact: Exact, findings: Findings) -> None:
+    def _finish(self, attempt: Attempt) -> None:
         self.is_awaited = False
-        self._may_try_larger = findings.is_too_large and exact.max_variables < _CLOSING_VARIABLES
-        for overlays in findings.answers:
+        self._may_try_larger = attempt.is_too_large and attempt.max_variables < _CLOSING_VARIABLES
+        for overlays in attempt.answers:
             self._incumbent.offer(overlays)
-        names = [service.name for service in exact.services]
+        names = [service.name for service in attempt.services]
         is_whole = len(names) == len(self._incumbent.services)
         if is_whole or not beneficiaries(self._incumbent):
-            self._proven, self._proof = names, findings.proof
-        if findings.is_too_large and self._is_exact:
+            self._proven, self._proof = names, attempt.proof
+        if attempt.is_too_large and self._is_exact:
             limit = f"over {_EXACT_VARIABLES:,} variables"
             self._proof = Proof(note=f"too large for exact ({limit}), so auto's search answered")

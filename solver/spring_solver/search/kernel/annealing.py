@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spring_solver.arrays import Floats, Indices
-from spring_solver.mip.dive import Dive, Diver
+from spring_solver.mip.dive import Diver
 from spring_solver.search.kernel.point import Point
 from spring_solver.search.kernel.regions import Map, Region
 from spring_solver.search.kernel.shapes import WHOLE, Shape, Shapes
@@ -100,7 +100,7 @@ class Annealing:
         noise = self._as_bold(_NOISE) * rng.uniform(-1, 1, len(costs)) * costs * part.is_integral
         cutoff = float((costs * before).sum() + max(0.0, (noise * before).sum())) + allowance
         cutoff += self._as_bold(_SLACK) * max(0, len(instances) - 4)
-        after = diver.dive(Dive(part, costs + noise, cutoff, program.candidates.node[owners]))
+        after = diver.dive(part, costs + noise, cutoff, program.candidates.node[owners])
         if after is None:
             return 0.0
         change = _Change(columns, after - before, costs * (after - before), allowance)

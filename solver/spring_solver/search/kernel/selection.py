@@ -9,7 +9,7 @@ from itertools import tee
 
 from spring_solver.mip.restriction import Restriction
 from spring_solver.model import Arc, Service
-from spring_solver.model.overlay import InstanceKey, Outlet, Overlay, Path
+from spring_solver.model.overlay import InstanceKey, Path
 from spring_solver.relaxation.relaxing import Relaxation
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import Network
@@ -35,7 +35,7 @@ class Kernel(Restriction):
         self._searches: dict[tuple[str, float], Iterator[Path]] = {}
         self._arrivals: dict[tuple[str, float], Mapping[str, list[Path]]] = {}
         self._nodes: dict[str, defaultdict[str, set[str]]] = {}  # by service and component
-        self._used: dict[str, Mapping[Outlet, list[Path]]] = {}
+        self._overlays = incumbent.overlays
         share = _share_of_candidates(relaxation, variables)
         luck = {node: math.exp(rng.gauss(0, _USAGE_NOISE)) for node in self._outward.graph}
         for name, usage in relaxation.relaxed_usage.items():
@@ -43,7 +43,7 @@ class Kernel(Restriction):
             ranked = sorted(usage, key=lambda key: -usage[key] * luck[key[1]])
             keys = [(instance.component, instance.node) for instance in overlay.instances]
             keys += [*ranked[: math.ceil(share * len(ranked))], *service.previous_versions]
-            self._nodes[name], self._used[name] = defaultdict(set), _paths_of(overlay)
+            self._nodes[name] = defaultdict(set)
             for component, node in keys:
                 self._nodes[name][component].add(node)
 
@@ -51,7 +51,8 @@ class Kernel(Restriction):
         return key[1] in self._nodes[service.name][key[0]]
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
-        paths = list(self._used[service.name].get((arc.key, origin), ()))
+        edges = self._overlays[service.name].leaving.get((arc.key, origin), ())
+        paths = [edge.path for edge in edges]
         if fixed := service.template.component[arc.head].nodes:
             for end in fixed:
                 paths += self._paths_to(end, arc.max_delay_ms).get(origin, ())
@@ -89,13 +90,6 @@ def _share_of_candidates(relaxation: Relaxation, variables: float) -> float:
         if share * keys * (_VARIABLES_PER_CANDIDATE + paths) <= variables:
             return share
         share *= 0.95
-
-
-def _paths_of(overlay: Overlay) -> dict[Outlet, list[Path]]:
-    paths: dict[Outlet, list[Path]] = {}
-    for edge in overlay.edges:
-        paths.setdefault(edge.outlet, []).append(edge.path)
-    return paths
 
 
 def _with_tolls(incumbent: Incumbent, relaxation: Relaxation, rng: random.Random) -> Network:
