@@ -87,6 +87,20 @@ def test_one_that_waits_takes_the_gpu_of_a_service_whose_priority_falls():
     assert served(world.settle()) == {"y"}
 
 
+@pytest.mark.usefixtures("least_background")
+@pytest.mark.parametrize(("deleted", "gainers"), [("web", 0), ("holder", 1)])
+def test_a_deleted_service_changes_only_those_that_gain(deleted, gainers):
+    network = substrate(nodes=[node("a", gpu=1)])
+    world = World(network, template(versions=[VM]), source())
+    world.put(template("holder", [ACCELERATED]), source(10, "holder"))
+    world.settle().put(template("gpu", [ACCELERATED]))
+    world.put(*(source(10, "gpu", name=tenant, tenant=tenant) for tenant in "xyz"))
+    world.settle()
+    for kind in ("ServiceTemplate", "SourceInstance", "Overlay"):
+        world.store.remove(world.get(kind, deleted))
+    assert [write.changes for write in world.plan().overlays] == [{"added": 1}] * gainers
+
+
 def test_one_that_waits_follows_the_room_that_other_peoples_pods_leave():
     taken = {"a": {"cpu": 8}}
     cluster = Cluster(from_machines(), machine("a"), template(versions=[VM]), source(), taken=taken)
@@ -97,9 +111,22 @@ def test_one_that_waits_follows_the_room_that_other_peoples_pods_leave():
 def test_one_that_was_cut_short_comes_before_one_that_has_changed(monkeypatch):
     """The turn shows in who gets the only GPU."""
     world = World(substrate(), template("late", [ACCELERATED]), source(10, "late"))
-    with monkeypatch.context() as slow:
-        cutting_short(slow, 0)
-        world.write(world.plan())
+    plan_with_no_time(monkeypatch, world)
     world.put(template("fresh", [ACCELERATED]), source(10, "fresh"))
     world.write(world.plan())
     assert served(world) == {"late"}
+
+
+def test_of_those_that_were_cut_short_one_that_runs_comes_first(monkeypatch):
+    network = substrate(nodes=[node("a", gpu=1), node("b", gpu=1)])
+    world = World(network, template("runs", [ACCELERATED], delay=0), source(10, "runs")).settle()
+    world.put(source(10, "runs", "b", "more"), template("new", [ACCELERATED]), source(90, "new"))
+    plan_with_no_time(monkeypatch, world)
+    world.write(world.plan())
+    assert served(world) == {"runs"}
+
+
+def plan_with_no_time(monkeypatch, world):
+    with monkeypatch.context() as slow:
+        cutting_short(slow, 0)
+        world.write(world.plan())

@@ -148,3 +148,12 @@ def test_protection_prices_each_arc_and_node_a_few_times(template, monkeypatch):
     problem = on_ring(template, count=3, survives_node_failure=True)
     solution = solve(problem, "greedy", iterations=0)
     assert (served(solution), solution.exposures) == (50, {"web": []})
+
+
+def test_a_service_whose_last_function_fits_nowhere_takes_no_search(monkeypatch):
+    problem, template = on_ring(chain(5)), chain(5)
+    with_gpu = [*template.components[:-1], Component("f4-0", [ACCELERATED])]
+    service = replace(problem.services[0], template=Template(with_gpu, template.arcs))
+    limit_steps(monkeypatch, 10)  # These find the reason.
+    (shortfall,) = solve(replace(problem, services=[service]), "greedy").shortfalls["web"]
+    assert (shortfall.component, shortfall.limit) == ("f4-0", Limit.RESOURCE)

@@ -1,8 +1,9 @@
 """Which capacities a service waits for. While none of them is freed, it has no room to grow."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
-from spring_solver.model import Component, Linear, Problem, Role, Service, Version
+from spring_solver.greedy.prerequisites import indispensable, lacking
+from spring_solver.model import Component, Problem, Service
 from spring_solver.model.overlay import CapacityKey, Overlay
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.rivalry import scarce_capacities
@@ -24,7 +25,7 @@ def awaited(
 def _awaited_by(incumbent: Incumbent, service: Service, only_traffic: bool) -> set[CapacityKey]:
     # A component that has no room anywhere stops more traffic whatever else is freed. So a service
     # that waits for a GPU does not also wait for the CPUs that are scarce beside it.
-    for component in _indispensable(service) if only_traffic else ():
+    for component in indispensable(service.template) if only_traffic else ():
         if (keys := _bottlenecks(incumbent, service, component)) is not None:
             return keys
     # A node's sum may be enough while none of its machines has room.
@@ -32,18 +33,6 @@ def _awaited_by(incumbent: Incumbent, service: Service, only_traffic: bool) -> s
     scarce = set(scarce_capacities(incumbent, service))
     scarce.update(("node", node.name, r) for node in nodes if node.pools for r in node.capacity)
     return scarce
-
-
-def _indispensable(service: Service) -> Iterator[Component]:
-    """The functions whose load grows with any more traffic, whichever branches that takes."""
-    template = service.template
-    loaded = {template.source.name}
-    for component in (each for each in template.upstream_first if each.name in loaded):
-        arcs = template.arcs_from[component.name]
-        if component.role != Role.INGRESS or len(arcs) == 1:
-            loaded.update(a.head for a in arcs if a.rate.per_mbps and not a.rate.per_mbps_of)
-        if component.versions:
-            yield component
 
 
 def _bottlenecks(
@@ -57,19 +46,10 @@ def _bottlenecks(
         if node in own and own[node].load_mbps < component.most_mbps * (1 - 1e-6):
             return None
         for version in component.versions if node not in own else ():
-            if lacking := _lacking(incumbent, node, version):
-                keys.add(min(lacking, key=lambda key: network.capacity.get(key, 0.0)))
+            if short := lacking(incumbent.free, node, version):
+                keys.add(min(short, key=lambda key: network.capacity.get(key, 0.0)))
             elif version in network.versions_at(service, component, node):
                 return None
             else:  # A taint, for one, may be lifted.
                 keys.update(("node", node, name) for name in version.levels[0].demand)
     return keys
-
-
-def _lacking(incumbent: Incumbent, node: str, version: Version) -> list[CapacityKey]:
-    """The resources of which the node has too little for any level of the version."""
-    least: dict[CapacityKey, float] = {
-        ("node", node, name): min(level.demand.get(name, Linear()).base for level in version.levels)
-        for name in version.levels[0].demand
-    }
-    return [key for key, amount in least.items() if amount > incumbent.free.get(key, 0.0) + 1e-6]

@@ -16,6 +16,7 @@ from functools import cached_property, partial
 from spring_solver.greedy.draft import Arrival, Draft, Mark
 from spring_solver.greedy.joins import waiting_components
 from spring_solver.greedy.offers import NOISE, Offer, best_offer, offers_at
+from spring_solver.greedy.prerequisites import is_hopeless
 from spring_solver.model import Arc, Role, Version
 from spring_solver.model.overlay import InstanceKey, Overlay, Path
 from spring_solver.scoring.objective import SAME
@@ -62,6 +63,8 @@ class Embedding:
 
         Once the `stop` is due it hardly backtracks, and ends as soon as it has gained anything.
         """
+        if explore and not self.stops_at_dead_end and is_hopeless(self.draft):
+            return
         self._explore, self._stop, self._has_gained = explore, stop, False
         source = self.service.template.source.name
         try:

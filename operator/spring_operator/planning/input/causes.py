@@ -42,7 +42,9 @@ def cause_of(context: Context, state: ServiceState) -> Cause | None:
         return Cause.UNFINISHED
     if not _avoids_the_same_places(context, state):
         return Cause.PODS
-    if context.has_lost_a_service or not _was_planned_for_this_substrate(context, state):
+    # A service with no instance has nothing to save. `waiting` finds out whether it now has room.
+    may_gain = context.has_lost_a_service and state.stored.parsed.form.versions
+    if may_gain or not _was_planned_for_this_substrate(context, state):
         return Cause.SURROUNDINGS
     if _has_a_saving_due(context, state):
         return Cause.DUE

@@ -12,7 +12,9 @@ from spring_operator.resources.template import Weights
 from spring_operator.snapshot.conversion import terms_of
 from spring_solver.internals import taking
 
-CUT_SHORT, CHANGED, WAITING = range(-1, 2)  # the turns of services of equal priority
+# The turns of services of equal priority. Of those that were cut short, the running ones go first,
+# so that a flood of new services cannot keep them from scaling.
+CUT_SHORT_WHILE_RUNNING, CUT_SHORT, CHANGED, WAITING = range(-2, 2)
 
 
 def problem_of(context: Context) -> solver.Problem:
@@ -50,6 +52,8 @@ def _service(context: Context, state: ServiceState) -> solver.Service:
     spec, cause = state.valid_template.spec, cause_of(context, state)
     previous, substrate = context.inputs.previous(state), context.network.spec
     turn = WAITING if cause == Cause.AWAITED else CHANGED
+    if state.record.unfinished:
+        turn = CUT_SHORT_WHILE_RUNNING if previous and previous.versions else CUT_SHORT
     return solver.Service(
         name=state.name,
         template=with_sidecars(state.valid_template, substrate),
@@ -64,5 +68,5 @@ def _service(context: Context, state: ServiceState) -> solver.Service:
         preempts_any_group=state.namespace in (substrate.access.priority_namespaces or ()),
         machines=context.packing.kept_places(state, previous) if context.packing else {},
         survives_node_failure=spec.survives_node_failure,
-        turn=CUT_SHORT if state.record.unfinished else turn,
+        turn=turn,
     )
