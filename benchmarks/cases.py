@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import networkx as nx
 
 from benchmarks import services as templates
-from spring_operator.importing.networks.defaults import Defaults
 from spring_operator.importing.networks.substrate import substrate_spec
+from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.readers.node_link import read_topohub
 from spring_operator.resources.kinds import API_VERSION, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE
 from spring_operator.resources.schema.fields import Manifest
@@ -40,7 +40,7 @@ def backbone(
 ) -> Case:
     """Services, each with so many sources, that compete for scarce accelerators and tight links."""
     rng = random.Random(f"{topology}/{seed}")
-    spec = _network(topology, Defaults({}, {}, None, None, False, False))
+    spec = _network(topology, ReadOptions())
     for node in spec["nodes"]:
         node["capacity"] = {"cpu": rng.choice([24, 40, 64, 96])}
         node["cost"] = {"cpu": round(rng.uniform(0.7, 1.6), 2)}
@@ -104,7 +104,8 @@ def repair(case: Case, overlays: Case) -> Case:
 
 def paper_network(topology: str) -> Manifest:
     """Uniform nodes and links, with the paper's ratios of capacity and price."""
-    uniform = Defaults({"cpu": 100, "gpu": 20}, {"cpu": 1, "gpu": 50}, 100, 20, True, False)
+    capacity, cost = {"cpu": 100, "gpu": 20}, {"cpu": 1, "gpu": 50}
+    uniform = ReadOptions(capacity=capacity, cost=cost, mbps=100, delay_ms=20, override=True)
     return manifest(SUBSTRATE, "net", _network(topology, uniform) | _PAPER_POLICY)
 
 
@@ -168,8 +169,8 @@ def manifest(kind: str, name: str, spec: Manifest) -> Manifest:
     return {"apiVersion": API_VERSION, "kind": kind, "metadata": metadata, "spec": spec}
 
 
-def _network(topology: str, defaults: Defaults) -> Manifest:
-    return substrate_spec(read_topohub(topology).topology(), defaults)
+def _network(topology: str, options: ReadOptions) -> Manifest:
+    return substrate_spec(read_topohub(topology).topology(), options)
 
 
 def _graph(network: Manifest) -> "nx.Graph[str]":

@@ -502,7 +502,7 @@ spec:
                 items:
                   type: string
                 type: array
-                description: What is valid but likely a slip, each with its cure. It changes no plan.
+                description: What is valid but likely a mistake, each with its cure. It changes no plan.
             type: object
             default:
               observedGeneration: -1

@@ -327,8 +327,8 @@ spec:
                     type: string
                   timeLimit:
                     default: 5s
-                    description: How long one plan may take, up to 10m. What it leaves unplaced is placed
-                      by the next.
+                    description: How long all solves of one plan may take together, up to 10m. The next
+                      plan places what this one leaves unplaced.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
@@ -580,7 +580,9 @@ spec:
                 items:
                   type: string
                 type: array
-                description: What is valid but likely a slip, each with its cure. It changes no plan.
+                description: What is valid but likely a mistake, each with its cure. Also the namespaces
+                  whose writes fail, and the templates that are set aside because the solver failed on
+                  them.
             type: object
             default:
               observedGeneration: -1

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from spring_operator.insight.sweeping import Point
-from spring_operator.insight.turning_points import refined, remarks, shortages
+from spring_operator.insight.turning_points import findings, refined, shortages
 
 
 def planner(uses=lambda factor: False, full=lambda factor: False, slow=lambda factor: False):
@@ -23,7 +23,7 @@ def swept(factors, plan_at, most=24):
 
 
 def said(factors, plan_at, most=24):
-    return "\n".join(remarks(swept(factors, plan_at, most)))
+    return "\n".join(findings(swept(factors, plan_at, most)))
 
 
 def range_after(words, text):

@@ -50,7 +50,7 @@ def springctl() -> None:
 def main() -> NoReturn:
     is_plugin = Path(sys.argv[0]).stem == "kubectl-spring"
     reserve_stdout()
-    gc.set_threshold(50_000)  # collecting often would only rescan the objects of a large input
+    gc.set_threshold(50_000)  # Frequent collections would only rescan a large input.
     status = run_command(sys.argv[1:], "kubectl spring" if is_plugin else "springctl")
     sys.stdout.flush()
     sys.stderr.flush()

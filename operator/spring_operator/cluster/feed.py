@@ -151,7 +151,7 @@ class Feed:
 
 
 class _NoMemories(ResourceMemories):
-    """kopf would keep a record of every object that ever changed, for handlers that we lack."""
+    """kopf would keep a record of every object that ever changed, which we do not need."""
 
     async def recall(self, *_: Any, **__: Any) -> ResourceMemory:
         return ResourceMemory()
@@ -166,7 +166,7 @@ def _settings(kinds: Mapping[str, Selectors]) -> kopf.OperatorSettings:
     settings = kopf.OperatorSettings()
     settings.posting.enabled = False
     settings.scanning.disabled = True
-    settings.queueing.idle_timeout = 0.1  # for so long, a worker holds on to its last object
+    settings.queueing.idle_timeout = 0.1  # A worker keeps its last object for so long.
     settings.networking.connect_timeout = 10
     settings.networking.request_timeout = 60
     settings.networking.error_backoffs = [0.5, *[1] * 30, *[5] * 720]

@@ -76,7 +76,7 @@ class Leadership:
     def _is_ours_to_take(self, lease: Manifest | None) -> bool:
         if lease and (not self._last_seen or lease["spec"] != self._last_seen["spec"]):
             self._last_seen, self._unchanged_since = lease, time.monotonic()
-        # A deleted Lease still binds: its holder does not know yet.
+        # A deleted Lease still counts for its term, as its holder may not have noticed.
         spec = self._last_seen["spec"] if self._last_seen else {}
         if spec.get("holderIdentity") in (None, "", self._identity):
             return True

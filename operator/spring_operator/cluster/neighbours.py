@@ -28,39 +28,39 @@ _THEIRS = Selectors(
 _LONGEST_SILENCE = 300.0  # seconds; nothing else tells a stalled watch from a quiet cluster
 
 
-class _Claim(NamedTuple):
+class _Usage(NamedTuple):
     """One pod's requests, in whole millicores and bytes so that sums do not drift."""
 
     machine: str
     units: tuple[tuple[str, int], ...]
 
 
-class _Ledger:
-    def __init__(self, claims: Iterable[tuple[str, _Claim]] = (), version: int = 0) -> None:
+class _Totals:
+    def __init__(self, usages: Iterable[tuple[str, _Usage]] = (), version: int = 0) -> None:
         self.listed_at = version
         self.taken: dict[str, Amounts] = {}  # by machine
-        self._claims: dict[str, _Claim] = {}  # by the pod's UID
+        self._usages: dict[str, _Usage] = {}  # by the pod's UID
         self._units: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        for uid, claim in claims:
-            self.set(uid, claim)
+        for uid, usage in usages:
+            self.set(uid, usage)
 
-    def set(self, uid: str, claim: _Claim | None) -> bool:
+    def set(self, uid: str, usage: _Usage | None) -> bool:
         """Returns whether that changed a sum."""
-        before = self._claims.pop(uid, None)
-        if claim:
-            self._claims[uid] = claim
-        if claim == before:
+        before = self._usages.pop(uid, None)
+        if usage:
+            self._usages[uid] = usage
+        if usage == before:
             return False
-        for each, sign in ((before, -1), (claim, 1)):
+        for each, sign in ((before, -1), (usage, 1)):
             if each:
                 self._add(each, sign)
         return True
 
-    def _add(self, claim: _Claim, sign: int) -> None:
-        machine, units = claim.machine, self._units[claim.machine]
-        for name, count in claim.units:
+    def _add(self, usage: _Usage, sign: int) -> None:
+        machine, units = usage.machine, self._units[usage.machine]
+        for name, count in usage.units:
             units[name] += sign * count
-        self.taken[machine] = {name: n / _per_one(name) for name, n in units.items() if n}
+        self.taken[machine] = {name: n / _units_per_amount(name) for name, n in units.items() if n}
         if not self.taken[machine]:
             del self.taken[machine], self._units[machine]
 
@@ -70,12 +70,12 @@ class Neighbours:
         self.synced = asyncio.Event()  # set from the first list until `run` ends
         self.failure: str | None = None  # why the last list failed; the last sums are kept
         self.listeners: list[Callable[[], None]] = []
-        self._api, self._ledger = api, _Ledger()
+        self._api, self._totals = api, _Totals()
         self._silence: asyncio.Timeout | None = None
 
     def taken(self) -> Mapping[str, Amounts]:
         """Returns a copy of the sums by machine, with the number of pods as "pods"."""
-        return dict(self._ledger.taken)
+        return dict(self._totals.taken)
 
     async def run(self) -> None:
         try:
@@ -90,31 +90,31 @@ class Neighbours:
             self.synced.clear()
 
     async def _relist(self, _: str) -> int:
-        self._expect_news_within(None)
+        self._expect_event_within(None)
         try:
-            ledger = await _read_ledger(self._api)
+            totals = await _read_totals(self._api)
         except ApiError as error:
             if self.failure != str(error):
                 self.failure = str(error)
                 self._notify()
             raise
-        is_news = self.failure or not self.synced.is_set() or ledger.taken != self._ledger.taken
-        self._ledger, self.failure = ledger, None
+        has_changed = self.failure or not self.synced.is_set() or totals.taken != self._totals.taken
+        self._totals, self.failure = totals, None
         self.synced.set()
-        self._expect_news_within(_LONGEST_SILENCE)
-        if is_news:
+        self._expect_event_within(_LONGEST_SILENCE)
+        if has_changed:
             self._notify()
-        return ledger.listed_at
+        return totals.listed_at
 
     def _receive(self, pod: Manifest, is_gone: bool) -> None:
-        if version_of(pod) <= self._ledger.listed_at:
+        if version_of(pod) <= self._totals.listed_at:
             return  # a late event of the watch before this list
-        self._expect_news_within(_LONGEST_SILENCE)
-        uid, claim = _claim_of(pod)
-        if self._ledger.set(uid, None if is_gone else claim):
+        self._expect_event_within(_LONGEST_SILENCE)
+        uid, usage = _usage_of(pod)
+        if self._totals.set(uid, None if is_gone else usage):
             self._notify()
 
-    def _expect_news_within(self, seconds: float | None) -> None:
+    def _expect_event_within(self, seconds: float | None) -> None:
         if self._silence and not self._silence.expired():
             self._silence.reschedule(seconds and asyncio.get_running_loop().time() + seconds)
 
@@ -125,24 +125,26 @@ class Neighbours:
 
 async def read_taken(api: Api) -> Mapping[str, Amounts]:
     """Returns what `Neighbours.taken` would, from one list and without a watch."""
-    return (await _read_ledger(api)).taken
+    return (await _read_totals(api)).taken
 
 
-async def _read_ledger(api: Api) -> _Ledger:
-    return _Ledger(*await api.list_as(_claim_of, "Pod", "", _THEIRS.labels, fields=_THEIRS.fields))
+async def _read_totals(api: Api) -> _Totals:
+    return _Totals(*await api.list_as(_usage_of, "Pod", "", _THEIRS.labels, fields=_THEIRS.fields))
 
 
-def _claim_of(pod: Manifest) -> tuple[str, _Claim]:
+def _usage_of(pod: Manifest) -> tuple[str, _Usage]:
     units = _in_units(tuple(sorted(reserved_by(pod).items())))
-    return pod["metadata"]["uid"], _Claim(sys.intern(pod["spec"]["nodeName"]), units)
+    return pod["metadata"]["uid"], _Usage(sys.intern(pod["spec"]["nodeName"]), units)
 
 
 @functools.lru_cache(maxsize=4096)  # so that pods of one size share the result
 def _in_units(amounts: tuple[tuple[str, float], ...]) -> tuple[tuple[str, int], ...]:
     # Requests are whole thousandths, so `round` removes nothing but float error.
-    units = {name: math.ceil(round(amount * _per_one(name), 3)) for name, amount in amounts}
+    units = {
+        name: math.ceil(round(amount * _units_per_amount(name), 3)) for name, amount in amounts
+    }
     return tuple((units | {"pods": 1}).items())
 
 
-def _per_one(resource: str) -> int:
+def _units_per_amount(resource: str) -> int:
     return 1000 if resource == "cpu" else 1

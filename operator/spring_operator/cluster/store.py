@@ -45,7 +45,7 @@ class Store:
         self._deleted_at[key] = max(version, self._deleted_at.get(key, 0))
         self._set(key, None)
 
-    def differences(self, kind: str, listed: Iterable[Manifest], version: int) -> bool:
+    def has_missed(self, kind: str, listed: Iterable[Manifest], version: int) -> bool:
         """Whether a list, of metadata at least, shows something that this store has missed."""
         if version < self._listed_at[kind]:
             return True

@@ -1,4 +1,4 @@
-"""Keeps the store true: kopf's watches for speed, and lists for certainty.
+"""Keeps the store current, by kopf's watches and by periodic lists.
 
 A watch can stall without an error. So the store is compared with a list of metadata at intervals,
 and watches that have fallen silent are restarted.
@@ -69,7 +69,7 @@ class Watches:
         async with self._lock:
             selector = self._selectors[kind]
             listed, version = await self._api.list(kind, selector=selector, metadata_only=True)
-            if missed := self._store.differences(kind, listed, version):
+            if missed := self._store.has_missed(kind, listed, version):
                 listed, version = await self._api.list(kind, selector=selector)
                 self._store.replace(kind, listed, version)
             return missed, version

@@ -24,7 +24,7 @@ class Writer:
         self.api, self.store = api, store
 
     async def save(self, manifest: Manifest) -> Manifest:
-        """Create the object or, if it names a resource version, replace that version."""
+        """Creates the object or, if it names a resource version, replaces that version."""
         exists = "resourceVersion" in manifest["metadata"]
         saved = await (self.api.replace if exists else self.api.create)(manifest)
         self.store.put(saved)
@@ -44,16 +44,14 @@ class Writer:
     async def set_status(
         self, stored: Manifest, status: Manifest, own: Collection[str]
     ) -> Manifest:
-        """Make the `own` fields of the status as given, and leave other writers' fields alone."""
-        patch = status_patch(stored, status, own)
-        if not patch:
-            return stored
-        saved = await self.api.patch_status(stored, patch)
-        self.store.put(saved)
-        return saved
+        """Sets the `own` fields of the status as given, and leaves other writers' fields alone."""
+        if patch := status_patch(stored, status, own):
+            stored = await self.api.patch_status(stored, patch)
+            self.store.put(stored)
+        return stored
 
     async def report(self, subject: Manifest, event: Event) -> None:
-        """Log an Event and post it. One that cannot be posted is not worth a retry."""
+        """Logs an Event and posts it. One that cannot be posted is not worth a retry."""
         key, now = key_of(subject), timestamp(datetime.now(UTC))
         log.log(logging.WARNING if event.is_warning else logging.INFO, "%s: %s", key, event.message)
         involved = {"apiVersion": subject["apiVersion"], "uid": subject["metadata"]["uid"]}

@@ -13,9 +13,9 @@ _LEGEND_WIDTH = 1100
 
 def page_of(picture: Picture) -> str:
     scene, folder = picture.scene, files(__package__)
-    entries, height = picture.legend(_LEGEND_WIDTH)
+    items, height = picture.legend(_LEGEND_WIDTH)
     legend, drawing = canvas(Box(0, 0, _LEGEND_WIDTH, height)), canvas(picture.bounds)
-    legend.append(entries)
+    legend.append(items)
     drawing.append(picture.map)
     options = (
         f'<option value="{escape(name)}" data-summary="{escape(summary)}">{escape(name)}</option>'

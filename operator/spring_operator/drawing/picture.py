@@ -46,14 +46,14 @@ class Picture:
     def legend(self, width: float) -> tuple[Element, float]:
         """Returns the legend and its height."""
         legend, x, y = Element("g"), 16.0, 14.0
-        entries = [("source", "source", _INK)]
-        entries += [("mark", *pair) for pair in self._versions.items()]
+        items = [("source", "source", _INK)]
+        items += [("mark", *pair) for pair in self._versions.items()]
         if any(m.is_standby for m in self._marks) or any(r.is_standby for r in self.scene.routes):
-            entries += [("standby", "standby", _INK), ("standby route", "standby hop", _INK)]
-        entries += [("load", label, colour) for label, _, colour in LOAD_STEPS]
+            items += [("standby", "standby", _INK), ("standby route", "standby hop", _INK)]
+        items += [("load", label, colour) for label, _, colour in LOAD_STEPS]
         if len(self._services) <= len(SERVICES):
-            entries += [("route", *pair) for pair in self._services.items()]
-        for shape, label, colour in entries:
+            items += [("route", *pair) for pair in self._services.items()]
+        for shape, label, colour in items:
             label = _shortened(label)
             length = 34 + len(label) * CHARACTER_WIDTH
             if x + length > width:
@@ -124,13 +124,13 @@ class Picture:
                 _hollow(arrow)
 
     def _draw_node(self, parent: Element, node: Node) -> Box:
-        (x, y), is_down = self._at[node.name], node.state == "Down"
+        x, y = self._at[node.name]
         group = _add(parent, "g", class_="node")
         _add(group, "title", node.details)
         dashes = "none" if node.state == "Ready" else "3 2"
         look = {"fill": load_colour(node.load), "stroke": _INK, "stroke_dasharray": dashes}
         _add(group, "circle", cx=x, cy=y, r=_RADIUS, **look)
-        if is_down:
+        if node.state == "Down":
             _path(group, f"M{x - 6},{y - 6}l12,12m0,-12l-12,12", stroke="#e0402f", stroke_width=2.5)
         marks = sorted(node.marks, key=lambda mark: mark.version or "")
         columns = min(len(marks), max(_MARKS_PER_ROW, math.isqrt(len(marks))))

@@ -22,12 +22,12 @@ class Grace:
         # Without an earlier status, as after a restore, all machines count as having been up.
         self._before = before or Discovered(nodes=[], machines_up=[m.name for m in machines])
         self.ends: list[datetime] = []
-        # The CRD has no default here, as an older operator would refuse the field in an upgrade.
+        # The CRD has no default for this, as an older operator would refuse it in an upgrade.
         percent = source.hold_above_percent
         silent = cut_off(machines, HOLD_ABOVE_PERCENT if percent is None else percent)
         kept = silent & self._before.up
         was_suspended = self._before.hold and self._before.hold.reason == "NodesUnknown"
-        # Machines come back one by one, so the last of them need a grace period of their own.
+        # After a suspension machines come back one by one, so their grace periods start anew.
         self._resumed = timestamp(now) if was_suspended and not kept else self._before.hold_ended
         self._missing_since: dict[str, str] = {}
         devices = {machine.name: found for machine in machines if (found := self._devices(machine))}
@@ -46,7 +46,7 @@ class Grace:
         return self._is_in_grace(max(machine.not_ready_since, self._resumed or ""))
 
     def _devices(self, machine: Machine) -> Amounts:
-        """A device plugin that restarts reports none for a moment."""
+        """Keeps missing devices for the grace period, as a plugin that restarts reports none."""
         present = {name: n for name, n in machine.allocatable.items() if n and is_extended(name)}
         had = (self._before.devices or {}).get(machine.name, {})
         if had.keys() - present.keys():

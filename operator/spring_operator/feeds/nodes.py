@@ -44,7 +44,7 @@ def _node(name: str, every: Sequence[Machine], spec: SubstrateSpec, found: Disco
     open_ = [machine for machine in up if not machine.is_cordoned]
     state: Literal["Ready", "Cordoned", "Down"] = "Ready" if open_ else "Cordoned" if up else "Down"
     capacity: defaultdict[str, float] = defaultdict(float)
-    worth: defaultdict[str, float] = defaultdict(float)
+    total_price: defaultdict[str, float] = defaultdict(float)
     for machine in (members := up or every):
         matching = (price.cost for price in source.prices if machine.matches(price.match_labels))
         price_lists = *matching, source.cost
@@ -53,13 +53,13 @@ def _node(name: str, every: Sequence[Machine], spec: SubstrateSpec, found: Disco
             if amount > 0 and resource != "pods":
                 price = next((cost[resource] for cost in price_lists if resource in cost), 0.0)
                 capacity[resource] += amount
-                worth[resource] += amount * price
+                total_price[resource] += amount * price
     hostname = members[0].labels.get(HOSTNAME, name)
     own = {source.group_by: name} if source.group_by else {HOSTNAME: hostname}
     return Node(
         name=name,
         capacity={resource: round(amount, 6) for resource, amount in capacity.items()},
-        cost={r: float(f"{total / capacity[r]:.9g}") for r, total in worth.items() if total},
+        cost={r: float(f"{total / capacity[r]:.9g}") for r, total in total_price.items() if total},
         labels=_shared_labels(members, source.copy_labels),
         state=state,
         node_selector=source.match_labels | own,

@@ -60,13 +60,13 @@ class Prometheus:
 class Client:
     def __init__(self, server: Prometheus, session: aiohttp.ClientSession) -> None:
         self._server, self._session = server, session
-        self._turns: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+        self._slots: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
     async def ask(self, query: str, namespace: str) -> Answer:
-        turns = self._turns.setdefault(namespace, asyncio.Semaphore(_QUERIES_PER_NAMESPACE))
+        slots = self._slots.setdefault(namespace, asyncio.Semaphore(_QUERIES_PER_NAMESPACE))
         try:
             async with asyncio.timeout(_LONGEST_WAIT):
-                await turns.acquire()
+                await slots.acquire()
         except TimeoutError:
             message = "the query was not sent, as others of this namespace take too long"
             raise NoRateError(message) from None
@@ -74,8 +74,8 @@ class Client:
             secret = self._secret()
             status, body = await self._post(query, namespace, secret)
         finally:
-            turns.release()
-        return _answer(status, body, self._not_for_tenants(secret))
+            slots.release()
+        return _answer(status, body, self._words_to_hide(secret))
 
     async def _post(self, query: str, namespace: str, secret: str) -> tuple[int, bytes]:
         server = self._server
@@ -111,7 +111,7 @@ class Client:
         username = self._server.username
         return aiohttp.encode_basic_auth(username, secret) if username else f"Bearer {secret}"
 
-    def _not_for_tenants(self, secret: str) -> list[str]:
+    def _words_to_hide(self, secret: str) -> list[str]:
         server, url = self._server, URL(self._server.url)
         encoded = self._authorization(secret).partition(" ")[2]
         known = secret, encoded, server.username, url.host, url.user, url.password

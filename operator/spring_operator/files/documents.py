@@ -7,7 +7,6 @@ stays text unless it reads back the same, and the field's own type decides what 
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import yaml
@@ -17,7 +16,7 @@ from spring_operator.errors import InputError
 MAX_DEPTH = 64
 MAX_ALIASED_VALUES = 1_000_000
 _CHARACTERS_PER_VALUE = 64  # a longer text counts as several values
-_LONGEST_PATH = 512  # paths are cut here, as every value below a long key would repeat it
+_LONGEST_PATH = 512  # Paths are cut here, as every value below a long key would repeat it.
 
 _NOT_SPACE = re.compile(r"\S")
 _SURROGATE_ESCAPE = re.compile(r"\\(u|U0000)[dD][89a-fA-F]")
@@ -29,7 +28,7 @@ _CURES = {  # by what is on or just before the line that YAML cannot read
     "```": "remove the Markdown fence",
     "": "check indentation and quotes",
 }
-_UNTYPED_FIELDS = re.compile(r"\.podTemplate\.")  # no model reads these, so YAML's guess stands
+_UNTYPED_FIELDS = re.compile(r"\.podTemplate\.")  # No model reads these, so YAML guesses types.
 
 
 def parse_documents(text: str, name: str) -> list[Any]:
@@ -86,14 +85,13 @@ def _depth(document: Any) -> int:
     return depth
 
 
-@dataclass
 class _Builder:
-    name: str
-    lines: dict[str, int] = field(default_factory=dict)
-    _anchors: dict[str, tuple[Any, int, int]] = field(default_factory=dict)  # value, size, height
-    _values: int = 0
-    _aliased: int = 0
-    _deepest: int = 0
+    """Builds values from YAML's events, as PyYAML's own loader has no limits and keeps no lines."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.lines = name, dict[str, int]()
+        self._anchors: dict[str, Any] = {}
+        self._aliased = 0  # how many values the aliases so far stand for
 
     def documents(self, text: str) -> list[Any]:
         self._events = yaml.parse(text, _Loader)
@@ -117,8 +115,6 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, depth)
         self._check_depth(event, depth - isinstance(event, yaml.ScalarEvent))
-        first, outer, self._deepest = self._values, self._deepest, depth
-        self._values += _size(event.value) if isinstance(event, yaml.ScalarEvent) else 1
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event, path)
@@ -129,8 +125,7 @@ class _Builder:
         else:
             value = self._mapping(path, depth)
         if event.anchor:
-            self._anchors[event.anchor] = value, self._values - first, self._deepest - depth
-        self._deepest = max(outer, self._deepest)
+            self._anchors[event.anchor] = value
         return value
 
     def _mapping(self, path: str, depth: int) -> dict[str, Any]:
@@ -143,8 +138,7 @@ class _Builder:
             if not isinstance(key, str):
                 raise self._error(event, "a key must be text; is this an unrendered template?")
             if isinstance(event, yaml.ScalarEvent) and event.anchor:
-                self._anchors[event.anchor] = key, _size(key), 0
-            self._values += _size(key) - 1
+                self._anchors[event.anchor] = key
             if key in own:
                 first = key_lines[key]
                 cure = "put --- between objects" if depth == 1 else "keep one"
@@ -167,13 +161,11 @@ class _Builder:
     def _alias(self, event: Any, depth: int) -> Any:
         if event.anchor not in self._anchors:
             raise self._error(event, f"*{event.anchor} has no finished &{event.anchor} before it")
-        value, size, height = self._anchors[event.anchor]
-        self._values += size
-        self._aliased += size
+        value = self._anchors[event.anchor]
+        self._aliased += _size(value)
         if self._aliased > MAX_ALIASED_VALUES:
             raise self._error(event, f"aliases expand to over {MAX_ALIASED_VALUES:,} values")
-        self._check_depth(event, depth + height - 1)
-        self._deepest = max(self._deepest, depth + height)
+        self._check_depth(event, depth + _depth(value) - 1)
         return value
 
     def _check_depth(self, event: Any, depth: int) -> None:
@@ -184,8 +176,12 @@ class _Builder:
         return InputError(f"{self.name}:{_line(event)}: {message}")
 
 
-def _size(text: str) -> int:
-    return 1 + len(text) // _CHARACTERS_PER_VALUE
+def _size(value: Any) -> int:
+    if isinstance(value, dict):
+        return 1 + sum(_size(key) - 1 + _size(item) for key, item in value.items())
+    if isinstance(value, list):
+        return 1 + sum(map(_size, value))
+    return 1 + len(str(value)) // _CHARACTERS_PER_VALUE
 
 
 def _line(event: Any) -> int:

@@ -15,9 +15,11 @@ _METADATA_FIELDS = (
     *("creationTimestamp", "deletionTimestamp", "deletionGracePeriodSeconds"),
 )
 _SHAPES = {"labels": dict, "annotations": dict, "ownerReferences": list, "finalizers": list}
+_SHAPE_NAMES = {list: "a list", dict: "a mapping"}
 
 
 def envelope_errors(document: Manifest, metadata: Manifest) -> Iterator[FieldError]:
+    """Removes misshapen fields from `metadata`, so that the spec can still be checked."""
     if document.get("apiVersion") != API_VERSION:
         yield FieldError("apiVersion", f"must be {API_VERSION}")
     if not (kind := str(document.get("kind", ""))):
@@ -34,20 +36,15 @@ def envelope_errors(document: Manifest, metadata: Manifest) -> Iterator[FieldErr
         elif len(metadata[name]) > longest or not re.fullmatch(pattern, metadata[name]):
             cure = f"use up to {longest} lower-case letters, digits and '-'"
             yield FieldError(f"metadata.{name}", cure)
-    for name in _misshapen(metadata):
-        shape = "a list" if _SHAPES[name] is list else "a mapping"
-        yield FieldError(f"metadata.{name}", f"must be {shape}")
-
-
-def usable_metadata(metadata: Manifest) -> Manifest:
-    """Drops the misshapen fields, so that the spec can still be checked in the same pass."""
-    misshapen = _misshapen(metadata)
-    return {name: value for name, value in metadata.items() if name not in misshapen}
+    for name, shape in _SHAPES.items():
+        if not isinstance(metadata.get(name, shape()), shape):
+            del metadata[name]
+            yield FieldError(f"metadata.{name}", f"must be {_SHAPE_NAMES[shape]}")
 
 
 def usable_status(kind: str, status: object) -> tuple[Manifest, list[FieldError]]:
-    """Returns the fields that fit the schema, and why each other one is left out. A misfit is no
-    error, as users do not write a status and a later release may have."""
+    """Returns the fields that fit the schema, and why each other one is left out. That is no
+    error, as a later release may have written the status."""
     if not isinstance(status, dict):
         return {}, [FieldError("status", "is not a mapping; it is ignored")]
     usable: Manifest = {}
@@ -59,7 +56,3 @@ def usable_status(kind: str, status: object) -> tuple[Manifest, list[FieldError]
         else:
             ignored.append(FieldError(f"status.{name}", f"is ignored ({errors[0]})"))
     return usable, ignored
-
-
-def _misshapen(metadata: Manifest) -> list[str]:
-    return [n for n, shape in _SHAPES.items() if not isinstance(metadata.get(n, shape()), shape)]

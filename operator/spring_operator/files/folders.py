@@ -10,7 +10,7 @@ from spring_operator.files.text import STDIN
 from spring_operator.resources.kinds import GROUP
 
 _ENDINGS = (".yaml", ".yml", ".json")
-# A hint is not worth searching a whole disk for.
+# These bound the search for unread manifests, which only gives a hint.
 _MOST_FOLDERS, _MOST_FILES, _FIRST_BYTES = 1000, 1000, 2**16
 
 
@@ -50,7 +50,7 @@ def _files_in(folder: Path, most_folders: int | None) -> Iterator[Path]:
 
 def _names_our_group(file: Path) -> bool:
     with suppress(OSError):
-        if file.is_file():  # a pipe would block
-            with file.open("rb") as opened:  # without its zero bytes, UTF-16 reads as ASCII
+        if file.is_file():  # Reading a pipe would block.
+            with file.open("rb") as opened:  # Without its zero bytes, UTF-16 reads as ASCII.
                 return GROUP.encode() in opened.read(_FIRST_BYTES).replace(b"\0", b"")
     return False

@@ -8,7 +8,7 @@ from typing import Any
 
 from spring_operator.errors import InputError
 from spring_operator.files.documents import field_lines, parse_documents
-from spring_operator.files.envelopes import envelope_errors, usable_metadata, usable_status
+from spring_operator.files.envelopes import envelope_errors, usable_status
 from spring_operator.files.folders import manifest_files, unread_folders
 from spring_operator.files.text import TextReader, display_name
 from spring_operator.resources.kinds import GROUP, KINDS, SUBSTRATE, TEMPLATE, Key, key_of
@@ -55,10 +55,9 @@ class Loaded:
     _namespaces_by_template: dict[str, list[str]] = field(default_factory=dict)
 
     def describe(self, key: Key, error: FieldError) -> str:
-        origin = self._origins.get(key)
         if error.field == "spec.template":
             error = self._template_elsewhere(key) or error
-        return origin.describe(key, error) if origin else f"{key}: {error}"
+        return self._origins[key].describe(key, error)
 
     def _template_elsewhere(self, key: Key) -> FieldError | None:
         """Searches only the user's files, so no tenant learns of another's objects."""
@@ -73,7 +72,7 @@ class Loaded:
         )
 
     def add(self, document: Any, origin: _Origin, namespace: str, is_named: bool) -> None:
-        """`is_named`: the user asked for this very file, so it must hold Kubernetes objects."""
+        """If the user named the file (`is_named`), anything but an object in it is an error."""
         if isinstance(document, list):
             for index, item in enumerate(document):
                 self.add(item, _Origin(origin.file, f"{origin.path}[{index}]"), namespace, is_named)
@@ -97,14 +96,13 @@ class Loaded:
         metadata = dict(metadata) if isinstance(metadata, dict) else {}
         metadata["name"] = as_text(metadata.get("name", ""))
         metadata["namespace"] = as_text(metadata.get("namespace") or namespace)
-        if errors := list(envelope_errors(document, metadata)):
-            what = f"{kind or 'object'} {metadata['name']}".strip()
-            self.errors += [origin.describe(what, error) for error in errors]
+        what = f"{kind or 'object'} {metadata['name']}".strip()
+        self.errors += [origin.describe(what, e) for e in envelope_errors(document, metadata)]
         if not isinstance(kind, str) or kind not in KINDS or not metadata["name"]:
             return
         if kind == SUBSTRATE:
             del metadata["namespace"]
-        manifest = {**document, "metadata": usable_metadata(metadata)}
+        manifest = {**document, "metadata": metadata}
         key = key_of(manifest)
         if "status" in manifest:
             manifest["status"], ignored = usable_status(kind, manifest["status"])

@@ -7,6 +7,7 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,7 +38,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
 
 @dataclass(frozen=True)
 class TextReader:
-    """`encoding` is for files without a byte-order mark. `warn` hears what was assumed."""
+    """`encoding` is for files without a byte-order mark. `warn` is told what was assumed."""
 
     warn: Callable[[str], None]
     encoding: str | None = None
@@ -97,7 +98,12 @@ def display_name(path: str) -> str:
 
 
 def _unpacked(path: str) -> bytes:
-    data, name = _read_bytes(path), display_name(path)
+    name = display_name(path)
+    try:
+        with nullcontext(sys.stdin.buffer) if path == STDIN else Path(path).open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
     if data.startswith(_GZIP) and len(data) <= MAX_BYTES:
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
@@ -110,23 +116,10 @@ def _unpacked(path: str) -> bytes:
     return data
 
 
-def _read_bytes(path: str) -> bytes:
-    try:
-        if path == STDIN:
-            return sys.stdin.buffer.read(MAX_BYTES + 1)
-        with Path(path).open("rb") as file:
-            return file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-
-
 def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 without a mark shows in the zero bytes of its first characters."""
-    if len(data) >= 4 and not any(data[1:4:2]) and all(data[0:4:2]):
-        return "utf-16-le"
-    if len(data) >= 4 and not any(data[0:4:2]) and all(data[1:4:2]):
-        return "utf-16-be"
-    return None
+    """Recognises UTF-16 without a byte-order mark, by the zero bytes in its first characters."""
+    zeros = "".join("x" if byte else "0" for byte in data[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 
 def _declared_encoding(data: bytes) -> str | None:

@@ -1,1 +1,12 @@
 """Makes resources of other formats: a Substrate of a network, SourceInstances of traffic."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class FileReport:
+    """What the user is told about an imported file."""
+
+    name: str
+    notes: list[str] = field(default_factory=list, kw_only=True)  # what was assumed or ignored
+    warnings: list[str] = field(default_factory=list, kw_only=True)  # what is likely to go wrong

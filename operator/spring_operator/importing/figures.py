@@ -2,15 +2,17 @@
 
 from itertools import pairwise
 
+from spring_operator.errors import InputError
 from spring_operator.files.tabular.tables import Row, Table, holds_number
 from spring_operator.importing.captions import unit_in
-from spring_operator.importing.vocabulary import Figure, Match
+from spring_operator.importing.options import ReadOptions
+from spring_operator.importing.vocabulary import RATE, Figure, Match
 from spring_operator.resources.schema import units
 
 
 class FigureReader:
     """Looks for the unit in the cell, the heading, a column of its own, `about` (the attributes of
-    the whole file) and the table's title, in this order. Else it is `usual_unit`."""
+    the whole file) and the table's title, in this order. If none has one, it is `usual_unit`."""
 
     def __init__(
         self, table: Table, figure: Figure, about: Row | None = None, usual_unit: str = ""
@@ -81,6 +83,34 @@ class FigureReader:
         if self._figure.dimension in suited:
             return self._precedes_any_unit or len(unit) > 1
         return self._precedes_any_unit and bool(unit) and not suited and not unit.istitle()
+
+
+class RateReader(FigureReader):
+    """Reads rates of traffic as Mbit/s, with the user's --unit and --scale."""
+
+    def __init__(
+        self, table: Table, options: ReadOptions, about: Row | None = None, usual_unit: str = ""
+    ) -> None:
+        super().__init__(table, RATE, about, options.unit or usual_unit)
+        self._name, self._options = table.name, options
+        self.columns = list(self.matches)  # those headed like a rate, the likeliest first
+
+    def at(self, row: Row, heading: str, match: Match) -> float | None:
+        """A unit in the heading wins over the one in `match`."""
+        own = self.matches.get(heading)
+        mbps = super().at(row, heading, own if own and own.unit else match)
+        return None if mbps is None else units.scaled(mbps, self._options.scale)
+
+    def notes(self) -> list[str]:
+        """Call this once all rows are read. It raises if --unit contradicts the file."""
+        met, given = {unit for _, unit in self.units_met}, self._options.unit
+        factor = units.RATE.factor
+        if given and "" not in met and any(factor(unit) != factor(given) for unit in met):
+            cure = "leave --unit out, or use --scale"
+            raise InputError(f"{self._name}: its rates are in {min(met)}, not in {given}; {cure}")
+        if "" in met and not given:
+            return [f"read rates without a unit as {self._usual or 'Mbit/s'}; --unit names another"]
+        return []
 
 
 def _unit_attribute(about: Row, figure: Figure) -> str | None:

@@ -47,8 +47,7 @@ def labelled(
 
 def bare_rows(text: str, name: str, decimal: str | None) -> tuple[list[Record], Table]:
     """Returns the rows of a file without a header, and an empty table to put them in."""
-    table = Table(name, decimal, is_spreadsheet=True)
-    table.delimiter = _delimiter(text, name)
+    table = Table(name, decimal, _delimiter(text, name))
     rows = _data_rows(text, table.delimiter, name, tables.MAX_ROWS + 1)
     tables.check_size(name, rows=len(rows))
     table.title = delimited.comments_above(text, rows[0].line) if rows else ""

@@ -9,13 +9,7 @@ from spring_operator.errors import InputError
 from spring_operator.files.tabular.tables import Table
 from spring_operator.importing.links import LinkReader
 from spring_operator.importing.sites import SiteReader
-from spring_operator.importing.topology import (
-    Link,
-    Site,
-    Topology,
-    check_link_count,
-    check_node_count,
-)
+from spring_operator.importing.topology import Link, Site, Topology, check_limits
 from spring_operator.importing.vocabulary import FROM, TO
 
 Attributes = Mapping[Any, Any]
@@ -29,16 +23,16 @@ class Listing:
         self.name = name
         self.about = Table(name).add(name, _cells(about or {}))  # attributes of the whole file
         self.nodes, self.links, self.demands = Table(name), Table(name), Table(name)
-        self.in_degrees: bool | None = None  # whether x and y are, if the file says
+        self.in_degrees: bool | None = None  # whether x and y are degrees, if the file says
         self.notes: list[str] = []  # about its network
         self.demand_notes: list[str] = []
         self.demand_unit = ""  # the format's own unit for demands, if it has one
-        self.numbers_origins = False  # demands name nodes by their place in a network file
+        self.numbers_origins = False  # whether demands name nodes by their place in a network file
         self._ids: dict[str, None] = {}
         self._bare_links: list[Link] = []  # one for each row of `links`, without its figures
 
     def add_node(self, node: object, attributes: Attributes, line: int | None = None) -> None:
-        check_node_count(len(self._ids) + 1, self.name)
+        check_limits(self.name, nodes=len(self._ids) + 1)
         if str(node) in self._ids:
             where = self._where(line, "")
             raise InputError(f"{where}: two nodes have the id {node!r}; give each its own")
@@ -53,7 +47,7 @@ class Listing:
         line: int | None = None,
         likely_mbps: float | None = None,
     ) -> None:
-        check_link_count(len(self.links.rows) // 2, self.name)  # a link may be listed both ways
+        check_limits(self.name, links=len(self.links.rows) // 2)  # a link may be listed both ways
         tail, head = map(str, ends)
         self.links.add(self._where(line, f"link {tail} - {head}"), _cells(attributes))
         self._bare_links.append(Link(tail, head, is_directed, likely_mbps=likely_mbps))
@@ -66,11 +60,7 @@ class Listing:
 
     def sites(self) -> dict[str, Site]:
         reader, rows = SiteReader(self.nodes), zip(self._ids, self.nodes.rows, strict=True)
-        sites = {node: reader.site(row, node) for node, row in rows}
-        for site in sites.values():
-            if site.in_degrees is None:
-                site.in_degrees = self.in_degrees
-        return sites
+        return {node: reader.site(row, node, self.in_degrees) for node, row in rows}
 
     def topology(self) -> Topology:
         topology = Topology(self.name, self.sites(), notes=list(self.notes))
@@ -81,8 +71,8 @@ class Listing:
                     cure = "add it, or remove the link"
                     raise InputError(f"{row.where}: there is no node {end}; {cure}")
             topology.links += reader.links(row, link)
-        topology.notes += self.about.table.remarks("the file's")
-        topology.notes += self.nodes.remarks("the nodes'") + self.links.remarks("the links'")
+        topology.notes += self.about.table.all_notes("the file's")
+        topology.notes += self.nodes.all_notes("the nodes'") + self.links.all_notes("the links'")
         topology.notes += reader.notes()
         if count := len(self.demands.rows):
             topology.notes.append(f"left out its {count} demands, which `import sources` reads")

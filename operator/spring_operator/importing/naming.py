@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from anyascii import anyascii
 
 from spring_operator.errors import InputError
+from spring_operator.importing import FileReport
 from spring_operator.importing.topology import Site, Topology
 from spring_operator.wording import some
 from spring_solver.internals import unknown_name
@@ -50,7 +51,7 @@ class Aliases:
         self._slugs = _ids_by_name({key: slug(label) for key, label in labels.items()})
 
     def prefer_one_way(self, texts: Collection[str]) -> None:
-        """Tries the way that knows most `texts` first: `1` may be a label, and another's id."""
+        """Puts the way first that fits most `texts`, as one site's id may be another's label."""
         self._ways.sort(key=lambda way: -sum(text in way for text in texts))
 
     def find(self, text: str, where: str) -> str:
@@ -65,7 +66,7 @@ class Aliases:
 
 
 class NodeFinder:
-    """Without the `network`, a name can only be spelt as `import substrate` would spell it."""
+    """Looks names up in the `network`. Without one, it spells them as `import substrate` does."""
 
     def __init__(self, network: Topology | None, keep: bool) -> None:
         self.network, self._keep, self._found = network, keep, dict[str, str]()
@@ -90,18 +91,15 @@ class NodeFinder:
             raise InputError(f"{where}: the network has nodes 0 to {len(names) - 1}, not {place!r}")
         return names[int(place)]
 
-    def notes(self) -> list[str]:
-        respelt = [f"{text!r} as {name}" for text, name in self._found.items() if text != name]
-        if self._names or not respelt:
-            return []
-        return [
-            f"spelt nodes as `import substrate` does (see --keep-names): {some(respelt)}. If "
-            "sites of the network differ only in spelling, give its file as --network"
-        ]
-
-    def warnings(self) -> list[str]:
+    def report_guesses(self, report: FileReport) -> None:
+        if self._names:
+            return
+        if respelt := [f"{text!r} as {name}" for text, name in self._found.items() if text != name]:
+            report.notes.append(
+                f"spelt nodes as `import substrate` does (see --keep-names): {some(respelt)}. If "
+                "sites of the network differ only in spelling, give its file as --network"
+            )
         counts = Counter(self._found.values())
-        twins = [repr(text) for text, name in self._found.items() if counts[name] > 1]
-        if self._names or not twins:
-            return []
-        return [f"{some(twins)} were each taken for one node; if they differ, give --network"]
+        if twins := [repr(text) for text, name in self._found.items() if counts[name] > 1]:
+            cure = "if they differ, give --network"
+            report.warnings.append(f"{some(twins)} were each taken for one node; {cure}")

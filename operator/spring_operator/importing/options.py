@@ -1,8 +1,8 @@
 """What the user says about files that do not say it themselves."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from spring_operator.errors import InputError
 from spring_operator.resources.schema.units import RATE
@@ -22,6 +22,12 @@ class ReadOptions:
     names: str | None = None  # whether a series names "nodes" or "sources"
     time_unit: str | None = None
     date_order: str | None = None
+    capacity: Mapping[str, float] = field(default_factory=dict)
+    cost: Mapping[str, float] = field(default_factory=dict)
+    mbps: float | None = None
+    delay_ms: float | None = None
+    cost_per_mbps: float | None = None
+    override: bool = False  # whether the five above replace the file's own figures too
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.scale):

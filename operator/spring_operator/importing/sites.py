@@ -20,6 +20,8 @@ _WORDS_AND_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[\s_]([kmgt]i?b))?", re
 
 
 class _Role(NamedTuple):
+    """What a column says of a node."""
+
     kind: str  # capacity, cost or label
     name: str
     unit: str
@@ -37,7 +39,7 @@ class SiteReader:
         is_ours = any(row.cells.get(state or "", "").capitalize() in _STATES for row in table.rows)
         self._state = state if is_ours else None
 
-    def site(self, row: Row, unlabelled: str) -> Site:
+    def site(self, row: Row, unlabelled: str, in_degrees: bool | None = None) -> Site:
         label = next((row.text(column) for column in self._names if row.cells.get(column)), "")
         site = Site(label or unlabelled, state=row.text(self._state).capitalize() or None)
         if site.state and self._state and site.state not in _STATES:
@@ -45,7 +47,7 @@ class SiteReader:
         x, y = (next((c for c in axis if not row.is_blank(c)), None) for axis in self._axes)
         if x and y:
             site.position = row.number(x, signed=True) or 0.0, row.number(y, signed=True) or 0.0
-            site.in_degrees = None if plain_name(x) == "x" else True
+            site.in_degrees = in_degrees if plain_name(x) == "x" else True
         for column in row.cells:
             if (role := self._roles.get(column)) and role.kind == "label":
                 site.labels |= {role.name: row.text(column)} if row.text(column) else {}
@@ -82,14 +84,13 @@ def _role(heading: str) -> _Role | None:
 
 def _add_amount(site: Site, row: Row, column: str, role: _Role) -> None:
     text, name = row.text(column), role.name
-    if role.kind == "capacity" and re.fullmatch(r"\d{1,30}(\.\d+)?(m|[kMGT]|[KMGT]i)", text, re.A):
+    is_quantity = re.fullmatch(r"\d{1,30}(\.\d+)?(m|[kMGT]|[KMGT]i)", text, re.ASCII)
+    if is_quantity and role.kind == "capacity":
         number, unit, has_unit = parse_quantity(text), "", True
     else:
         number, unit = row.amount(column) or (0.0, "")
-        if role.kind == "cost":
-            unit = bare_price_unit(unit) or bare_price_unit(role.unit)
-        else:
-            unit = unit or role.unit
+        bare = bare_price_unit if role.kind == "cost" else str
+        unit = bare(unit) or bare(role.unit)
         has_unit = bool(unit)
     if name == "mem" and has_unit:  # B-JointSP's `mem` has no unit, and is not bytes
         name = "memory"

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from spring_operator.errors import InputError
+from spring_operator.importing import FileReport
 from spring_operator.resources.schema import limits
+from spring_operator.wording import some
 
 
 @dataclass
@@ -41,20 +43,33 @@ class Link:
 
 
 @dataclass
-class Topology:
-    name: str
+class Topology(FileReport):
     sites: dict[str, Site] = field(default_factory=dict)  # by the id that links use
     links: list[Link] = field(default_factory=list)
-    named_values: int = 0  # how many matrices or columns took their heading from the user
-    notes: list[str] = field(default_factory=list)  # what was assumed or ignored
-    warnings: list[str] = field(default_factory=list)  # what is likely to go wrong
+    named_values: int = 0  # how many of the --values were used, for a matrix or a column
+
+    def settle_directions(self) -> None:
+        """Decides whether `a b` and `b a` are two links or two directions, if the file does not.
+        They are directions if most pairs are listed both ways, or always with one bandwidth."""
+        unsaid = [link for link in self.links if link.is_directed is None]
+        ways = {(link.tail, link.head): link.mbps for link in unsaid if link.tail != link.head}
+        single = [(tail, head) for tail, head in ways if (head, tail) not in ways]
+        paired = (len(ways) - len(single)) // 2
+        are_alike = all(ways.get((head, tail), mbps) == mbps for (tail, head), mbps in ways.items())
+        are_directions = paired > len(single) or (paired > 0 and are_alike)
+        for link in unsaid:
+            link.is_directed = are_directions and (link.head, link.tail) in ways
+        if are_directions and not single:
+            self.notes.append("every link is listed both ways, so each was taken as one direction")
+        elif are_directions:
+            labels = [" - ".join(self.sites[end].label for end in ends) for ends in single]
+            self.warnings.append(
+                f"{paired} links are listed both ways, so each was taken as one direction. These "
+                f"are listed once, and were taken to go both ways: {some(labels)}"
+            )
 
 
-def check_node_count(count: int, name: str) -> None:
-    if count > limits.NODES:
-        raise InputError(f"{name}: has over {limits.NODES:,} nodes, the limit of a Substrate")
-
-
-def check_link_count(count: int, name: str) -> None:
-    if count > limits.LINKS:
-        raise InputError(f"{name}: has over {limits.LINKS:,} links, the limit of a Substrate")
+def check_limits(name: str, nodes: int = 0, links: int = 0) -> None:
+    for count, limit, what in (nodes, limits.NODES, "nodes"), (links, limits.LINKS, "links"):
+        if count > limit:
+            raise InputError(f"{name}: has over {limit:,} {what}, the limit of a Substrate")

@@ -1,6 +1,6 @@
 """Why each choice was made: rule it out, solve the service again, and see what that costs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import spring_solver as solver
@@ -9,7 +9,7 @@ from spring_operator.planning.planner import Plan
 from spring_operator.planning.stages.rounds import is_cut_short
 from spring_solver.internals import first_difference, measure, weigh
 
-_ALLOWED = "spring-operator.dev/allowed"
+_DEAD_END = "spring-operator.dev/dead-end"  # a name that no component or label has
 
 
 @dataclass(frozen=True)
@@ -44,61 +44,46 @@ class Examiner:
         self._overlay, self._solve = service.previous, solve
         self._service = replace(service, sources=self._overlay.entering)
         self._problem = replace(problem, services=[self._service], min_gain_percent=0)
-        # Alternatives are solved with free churn, unless that alone improves the overlay. Then
-        # every alternative would get credit for that same unrelated gain.
+        # Alternatives are solved as if changes were free. If that alone gives a better overlay,
+        # changes keep their price, or every alternative would get credit for the unrelated gain.
         if self._judge("", "", self._problem).rank < 0:
             self._problem = replace(problem, services=[self._service])
 
     def alternatives(self, instance: solver.Instance) -> Iterator[Alternative]:
         component, node = self._service.template.component[instance.component], instance.node
+        deployed = self._overlay.versions
         if instance.version:
             if len(component.versions) > 1:
-                peers = {
-                    other
-                    for (name, other), version in self._overlay.versions.items()
-                    if (name, version) == (component.name, instance.version) and other != node
-                }
-                confined = self._confined(component, instance.version, peers)
-                yield self._judge("version", instance.version, confined)
-            elsewhere = set(self._problem.substrate.node) - {node}
-            yield self._judge("node", node, self._confined(component, None, elsewhere))
+                # The version may not move to another node, but its other instances may stay.
+                trial = self._excluding(
+                    (component.name, n, instance.version)
+                    for n in self._problem.substrate.node
+                    if n == node or deployed.get((component.name, n)) != instance.version
+                )
+                yield self._judge("version", instance.version, trial)
+            trial = self._excluding((component.name, node, v.name) for v in component.versions)
+            yield self._judge("node", node, trial)
         arcs = self._service.template.arcs_from[component.name]
         if component.role == solver.Role.INGRESS and len(arcs) > 1:
             taken = {(e.tail, e.head, e.input) for e in self._overlay.edges if e.path[0] == node}
             for arc in (arc for arc in arcs if arc.key in taken):
                 yield self._judge("branch", arc.head, self._without(arc))
 
-    def _confined(
-        self, component: solver.Component, version: str | None, nodes: set[str]
-    ) -> solver.Problem:
-        """Lets this version, or every version if it is None, run only on `nodes`."""
-        template, mark = self._service.template, {_ALLOWED: ""}
-        marked = [
-            replace(node, labels={**node.labels, **mark}) if node.name in nodes else node
-            for node in self._problem.substrate.nodes
-        ]
-        versions = [
-            replace(v, node_selector={**v.node_selector, **mark})
-            if version in (None, v.name)
-            else v
-            for v in component.versions
-        ]
-        confined = replace(component, versions=versions)
-        components = [confined if each is component else each for each in template.components]
-        service = replace(self._service, template=replace(template, components=components))
-        substrate = replace(self._problem.substrate, nodes=marked)
-        return replace(self._problem, substrate=substrate, services=[service])
+    def _excluding(self, keys: Iterable[tuple[str, str, str]]) -> solver.Problem:
+        """Rules out these instances, each given by its component, node and version."""
+        service = replace(self._service, excluded={*self._service.excluded, *keys})
+        return replace(self._problem, services=[service])
 
     def _without(self, branch: solver.Arc) -> solver.Problem:
         """Rules the branch out, by leading it through a component that can run nowhere."""
         template = self._service.template
-        nowhere = solver.Version("none", [solver.Level()], node_selector={_ALLOWED: "nowhere"})
-        dead_end = solver.Component(_ALLOWED, [nowhere])
+        nowhere = solver.Version("none", [solver.Level()], node_selector={_DEAD_END: "nowhere"})
+        dead_end = solver.Component(_DEAD_END, [nowhere])
         arcs = [
-            replace(arc, tail=_ALLOWED, rate=solver.Linear()) if arc is branch else arc
+            replace(arc, tail=_DEAD_END, rate=solver.Linear()) if arc is branch else arc
             for arc in template.arcs
         ]
-        arcs.append(solver.Arc(branch.tail, _ALLOWED))
+        arcs.append(solver.Arc(branch.tail, _DEAD_END))
         blocked = solver.Template([*template.components, dead_end], arcs)
         return replace(self._problem, services=[replace(self._service, template=blocked)])
 

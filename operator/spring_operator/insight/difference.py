@@ -55,25 +55,22 @@ def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]
 
 def with_node_states(snapshot: Snapshot, states: Mapping[str, str]) -> list[Manifest]:
     """Returns the Substrates that have these nodes (NODE or SUBSTRATE/NODE), in the new states."""
-    changed, unmatched, known = [], set(states), set()
+    changed, unmatched, known = {}, set(states), set()
     for name, substrate in snapshot.substrates.items():
         if not substrate.parsed:
             continue
-        manifest, matched = copy.deepcopy(substrate.manifest), set()
+        manifest = copy.deepcopy(substrate.manifest)
         nodes = manifest["spec"].get("nodes", [])
         if substrate.parsed.spec.nodes_from:
             nodes = [*nodes, *manifest["status"]["discovered"]["nodes"]]
         for node in nodes:
             known.add(node_name := as_text(node["name"]))
             for given in states.keys() & {node_name, f"{name}/{node_name}"}:
-                node["state"] = states[given]
-                matched.add(given)
-        if matched:
-            changed.append(manifest)
-            unmatched -= matched
+                node["state"], changed[name] = states[given], manifest
+                unmatched.discard(given)
     if unmatched:
         raise InputError(*(unknown_name("node", name, known) for name in sorted(unmatched)))
-    return changed
+    return list(changed.values())
 
 
 def _figures(snapshot: Snapshot, overlay: Overlay | None) -> dict[str, float]:

@@ -10,7 +10,7 @@ from spring_operator.planning.input.context import Context
 from spring_operator.resources.builtin.scheduling import scheduling_class_named
 from spring_solver.internals import Network, Residual, book, fits_of
 
-_TRICKLE_MBPS = 1e-3  # a new instance must carry something
+_TRICKLE_MBPS = 1e-3  # the least load of a new instance
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Exclusion:
 
 
 def exclusions(problem: solver.Problem, context: Context) -> Iterator[Exclusion]:
-    """Says why each version of the problem's one service cannot start where it does not run."""
+    """Yields, for each version of the problem's one service, the nodes where it cannot start."""
     (service,), network = problem.services, Network(problem.substrate)
     reach, free = network.reach(service), dict(network.capacity)
     for overlay in problem.reserved:
@@ -60,14 +60,14 @@ def _by_label_or_state(node: solver.Node, version: solver.Version) -> str | None
 
 def _by_machines(hosts: Hosts, node: str, version: solver.Version) -> str | None:
     admitted = hosts.admitted(node, version.pool)
-    if not admitted or fits_of(version, [_whole(host) for host in admitted.open]).options:
+    if not admitted or fits_of(version, [_as_machine(host) for host in admitted.open]).options:
         return None
-    pool, open_ = scheduling_class_named(version.pool), {host.name for host in admitted.open}
+    needs, open_ = scheduling_class_named(version.pool), {host.name for host in admitted.open}
     reasons = Counter(
         _lack_on(host, version)
         if host.name in open_
-        else (hosts.follows_scheduler and pool.rules.why_never(host.machine))
-        or host.why_no_more(pool)
+        else (hosts.follows_scheduler and needs.rules.why_never(host.machine))
+        or host.why_no_more(needs)
         for host in hosts.on[node]
     )
     if len(hosts.on[node]) == 1:
@@ -85,7 +85,7 @@ def _lack_on(host: Host, version: solver.Version) -> str:
     return "there is no room for all of minReplicas"
 
 
-def _whole(host: Host) -> solver.Machine:
+def _as_machine(host: Host) -> solver.Machine:
     room = dict(host.room)
     slots = min(room.pop(SLOTS), 2**31)
     return solver.Machine(room, int(slots))

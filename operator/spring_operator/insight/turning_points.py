@@ -7,7 +7,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import compress, groupby, pairwise
+from operator import not_
 
 from spring_operator.insight.sweeping import Point
 
@@ -39,7 +40,7 @@ def refined(steps: Sequence[Point], plan_at: Callable[[float], Point], most: int
         most -= len(wanted)
 
 
-def remarks(points: Sequence[Point]) -> Iterator[str]:
+def findings(points: Sequence[Point]) -> Iterator[str]:
     uses = defaultdict(list)
     for (component, version), turn in _first_uses(points).items():
         if turn.before:
@@ -80,14 +81,13 @@ def _first_uses(points: Sequence[Point]) -> dict[tuple[str, str], _Turn]:
     return {use: turn for use, turn in turns.items() if turn}
 
 
-def _turn(points: Sequence[Point], holds: Sequence[bool]) -> _Turn | None:
-    """Finds the first point that `holds` marks. Unfinished plans cannot show where it is not so."""
-    if not any(holds):
+def _turn(points: Sequence[Point], marked: Sequence[bool]) -> _Turn | None:
+    """Finds the first point that is `marked`. An unfinished plan never counts as unmarked."""
+    if not any(marked):
         return None
-    first = points[holds.index(True)]
-    without = [
-        p for p, is_so in zip(points, holds, strict=True) if not is_so and not p.is_cut_short
-    ]
+    first = points[marked.index(True)]
+    unmarked = compress(points, map(not_, marked))
+    without = [point for point in unmarked if not point.is_cut_short]
     before = next((point for point in reversed(without) if point.factor < first.factor), None)
     return _Turn(before, first, next((p for p in without if p.factor > first.factor), None))
 

@@ -1,1 +1,1 @@
-"""Warnings about input that is valid, but likely a slip."""
+"""Warnings about input that is valid, but likely a mistake."""

@@ -15,10 +15,10 @@ _LEAST_DEMAND = 2**16
 _LEAST_PER_MBPS = 1000
 
 
-_Stated = tuple[str, Mapping[str, float], int]  # a place, its amounts, and the fewest likely bytes
+_Amounts = tuple[str, Mapping[str, float], int]  # a place, its amounts, and the fewest likely bytes
 
 
-def too_small(every: Iterable[_Stated], network: SubstrateSpec) -> Iterator[str]:
+def too_small(every: Iterable[_Amounts], network: SubstrateSpec) -> Iterator[str]:
     """Yields one warning for each resource."""
     found = defaultdict(list)
     for place, by_resource, least_bytes in every:
@@ -34,14 +34,14 @@ def too_small(every: Iterable[_Stated], network: SubstrateSpec) -> Iterator[str]
         yield f"{name!r} is only {amount:g} bytes {place}{more}; {cure}"
 
 
-def substrate_amounts(spec: SubstrateSpec, nodes: Sequence[Node]) -> Iterator[_Stated]:
+def substrate_amounts(spec: SubstrateSpec, nodes: Sequence[Node]) -> Iterator[_Amounts]:
     for node in nodes:
         yield (f"on node {node.name}", node.capacity, _LEAST_CAPACITY)
     if spec.nodes_from:
         yield ("in nodesFrom.reserve", spec.nodes_from.reserve, _LEAST_CAPACITY)
 
 
-def template_amounts(spec: TemplateSpec) -> Iterator[_Stated]:
+def template_amounts(spec: TemplateSpec) -> Iterator[_Amounts]:
     for component in spec.components:
         for version in component.versions:
             place = f"in the demand of {component.name} ({version.name})"

@@ -1,6 +1,6 @@
-"""Input that is valid, but likely a slip, which no schema can catch.
+"""Input that is valid, but likely a mistake, which no schema can catch.
 
-Each warning covers all places with the same slip, and depends only on the specs, so that a status
+Each warning covers all places with the same mistake. It depends only on the specs, so that a status
 that lists them is written once.
 """
 
@@ -66,14 +66,14 @@ def _free_nodes(network: SubstrateSpec, declared: Sequence[Node]) -> Iterator[st
     """A plan prefers a node without a price to all others. A price of 0 says that this is meant."""
     charged = {name for node in network.nodes for name, price in node.cost.items() if price}
     defaults = network.nodes_from.cost if network.nodes_from else {}
-    for nodes, field, settled in (
+    for nodes, field, stated in (
         (declared, "cost", {}),
         (network.nodes[len(declared) :], "nodesFrom.cost", defaults),
     ):
         free = defaultdict(list)
         for node in nodes:
             for name, amount in node.capacity.items():
-                if amount and name in charged and name not in node.cost and name not in settled:
+                if amount and name in charged and name not in node.cost and name not in stated:
                     free[name].append(node.name)
         for name, names in sorted(free.items()):
             listed = f"node{'s' * (len(names) > 1)} {some(names, _NAMED_NODES)}"

@@ -2,8 +2,8 @@
 
     sum by (namespace, overlay) (increase(spring_overlay_changes_total[RANGE])) > CHANGES
 
-The samples in a range span less than all of it, and `increase` scales up to the whole. So a count
-that only reaches the threshold comes out just above it, and fires.
+The samples in a range cover a little less than the range, and `increase` scales their difference
+up to make up for that. So 10 changes count as slightly more than 10, and pass a threshold of 10.
 """
 
 import bisect
@@ -59,7 +59,7 @@ class _Counter:
         if last <= first or after == before:
             return 0.0
         sampled = latest - earliest
-        lead = min(earliest - start, sampled * before / (after - before))  # never to below zero
+        lead = min(earliest - start, sampled * before / (after - before))  # A counter starts at 0.
         lead = lead if lead < 1.1 * INTERVAL else INTERVAL / 2
         return (after - before) * (lead + sampled + end - latest) / sampled
 
@@ -76,7 +76,7 @@ def firings(steps: Sequence[Step], end: float, rule: ChurnRule) -> list[Firing]:
 
 
 def _counters(steps: Sequence[Step]) -> dict[Key, dict[str, _Counter]]:
-    """Returns a counter by Overlay and kind of change. The first step's have long been scraped."""
+    """Returns a counter by Overlay and kind of change. Those of the first step count as old."""
     counters: defaultdict[Key, dict[str, _Counter]] = defaultdict(dict)
     born: dict[Key, float] = {}
     for step in steps:

@@ -1,6 +1,6 @@
 """Moves the simulated operator through a timeline, and stops wherever the operator would plan.
 
-The clock starts now, whatever the series' dates, so that stored Overlays' waits keep their sense.
+The clock starts now, whatever dates the series has, because stored Overlays wait for real times.
 """
 
 import math
@@ -63,7 +63,7 @@ class _Replay:
             if snapshot.template_of(overlay)
         )
         self._healthy = SnapshotReader().read(s.manifest for s in snapshot.substrates.values())
-        with_node_states(self._healthy, {f.node: "Down" for f in scenario.failures})  # may raise
+        with_node_states(self._healthy, {f.node: "Down" for f in scenario.failures})  # checks them
         counted = (t for t in snapshot.templates.values() if t.key in scenario.templates)
         self._substrates = sorted({template.reference("substrate") for template in counted})
         self._rates = [source.at_each_sample(scenario.timeline) for source in scenario.sources]
@@ -140,7 +140,7 @@ class _Replay:
         return outcomes
 
     def _offset_of_wake(self, time: datetime, now: float) -> float:
-        """Plans take no simulated time, so one that continues at once does so a second later."""
+        """A wake that is due at once comes a second later, as the clock must move on."""
         offset = (time - self._start).total_seconds()
         return offset if offset > now else now + 1
 

@@ -1,4 +1,4 @@
-"""What a version with a pod template must keep to, whatever the installer allows."""
+"""Reads what planning needs of a version's pod template, and checks those fields."""
 
 from collections.abc import Iterator, Mapping
 

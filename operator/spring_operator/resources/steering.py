@@ -33,8 +33,7 @@ class Port(NamedTuple):
 
 def ports_of(spec: TemplateSpec, sender: Component) -> list[Port]:
     """Returns the ports in the order of the arcs. A Function's numbers are hashes of names, so a
-    new arc renumbers no other. A Source's or Ingress's go by position, so they survive a
-    renaming."""
+    new arc renumbers no other. Those of a Source or Ingress count up, so renaming keeps them."""
     ports: list[Port] = []
     for arcs in _arcs_by_port(spec, sender):
         name = f"{arcs[0].to} {arcs[0].input_name}"
@@ -54,7 +53,7 @@ def variable_suffix(arc: Arc) -> str:
 
 
 def proxy_requests(steering: Steering) -> dict[str, float]:
-    """Kubernetes takes no request above its limit."""
+    """The usual requests are cut to the limits, as Kubernetes takes no request above its limit."""
     limits = steering.resources.limits if steering.resources else {}
     usual = {name: min(n, limits.get(name, n)) for name, n in _USUAL_REQUESTS.items()}
     return limits | usual | (steering.resources.requests if steering.resources else {})

@@ -84,7 +84,8 @@ class Solver(Model):
     mode: Literal["Auto", "Greedy", "Exact"] = "Auto"
     """Greedy is the paper's heuristic, Exact seeks a proof, Auto improves on Greedy in time."""
     time_limit: Duration = Field("5s", json_schema_extra=rules(_TEN_MINUTES))
-    """How long one plan may take, up to 10m. What it leaves unplaced is placed by the next."""
+    """How long all solves of one plan may take together, up to 10m. The next plan places what
+    this one leaves unplaced."""
     gap_tolerance_percent: Percent | None = None
     """The search ends once a better plan is proven to save at most this much. 0 if left out."""
 
@@ -247,4 +248,5 @@ class SubstrateStatus(Status):
     cordoned: list[str] | None = None
     """The nodes whose Kubernetes Nodes are cordoned, if the operator deploys workloads."""
     warnings: list[str] | None = None
-    """What is valid but likely a slip, each with its cure. It changes no plan."""
+    """What is valid but likely a mistake, each with its cure. Also the namespaces whose writes
+    fail, and the templates that are set aside because the solver failed on them."""

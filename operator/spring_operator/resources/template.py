@@ -206,4 +206,4 @@ class TemplateStatus(Status):
     oversized: list[str] | None = None
     """Digests of the inputs whose Overlay came out too large, so that they are not solved again."""
     warnings: list[str] | None = None
-    """What is valid but likely a slip, each with its cure. It changes no plan."""
+    """What is valid but likely a mistake, each with its cure. It changes no plan."""

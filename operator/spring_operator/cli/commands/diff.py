@@ -41,7 +41,7 @@ def diff(
       springctl diff --base old/ -f new/ --prune
     """
     from spring_operator.cli.input.workspace import read_comparison
-    from spring_operator.cli.output.printing import note
+    from spring_operator.cli.output.printing import tell
     from spring_operator.cli.output.reports import print_differences
     from spring_operator.insight.difference import differences, with_node_states
     from spring_operator.resources.kinds import OVERLAY
@@ -57,7 +57,7 @@ def diff(
         if prune:
             after = after.without(absent)
         elif absent:
-            note(f"{len(absent)} objects are only in --base, and were kept; --prune deletes them")
+            tell(f"{len(absent)} objects are only in --base, and were kept; --prune deletes them")
     after = after.applying(with_node_states(after.snapshot, states))
     after.print_warnings()
     found = list(differences(before.snapshot, after.plan(how)))

@@ -31,7 +31,7 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
       kubectl spring draw -A -o svg > now.svg
     """
     from spring_operator.cli.input.workspace import read_workspace
-    from spring_operator.cli.output.printing import note, progress
+    from spring_operator.cli.output.printing import progress, tell
     from spring_operator.drawing.page import page_of
     from spring_operator.drawing.picture import Picture
     from spring_operator.drawing.scene import scene_of
@@ -62,4 +62,4 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
         click.echo(text)
     else:
         Path(output).write_text(text, encoding="utf-8")
-        note(f"Wrote {output}")
+        tell(f"Wrote {output}")

@@ -33,7 +33,7 @@ def explain(
       kubectl spring explain video.acme -n media --component dpi
     """
     from spring_operator.cli.input.workspace import read_workspace
-    from spring_operator.cli.output.printing import note, progress
+    from spring_operator.cli.output.printing import progress, tell
     from spring_operator.cli.output.reports import print_explanation
     from spring_operator.errors import InputError
     from spring_operator.insight.alternatives import Alternative, Examiner, alone
@@ -46,9 +46,8 @@ def explain(
     plan, outcome = workspace.find(workspace.plan(how), overlay)
     if outcome.service.suspension:
         raise InputError(f"{outcome.service.key} is not being planned: {outcome.readiness.message}")
-    seconds = _SECONDS_EACH if how.time_limit is None else how.time_limit
     problem = alone(plan, outcome.service.name)
-
+    seconds = _SECONDS_EACH if how.time_limit is None else how.time_limit
     solve_again = partial(
         solve,
         mode=how.solver or "auto",
@@ -57,7 +56,6 @@ def explain(
         seed=how.seed,
         gap_tolerance=(how.gap_tolerance_percent or 0.0) / 100,
     )
-
     instances = [
         instance
         for instance in outcome.decision.instances
@@ -76,7 +74,7 @@ def explain(
         examiner = Examiner(problem, solve_again)
         for instance in instances:
             if len(examined) == _MOST_INSTANCES:
-                note(f"Only the first {_MOST_INSTANCES}; choose others with --component or --node")
+                tell(f"Only the first {_MOST_INSTANCES}; choose others with --component or --node")
                 break
             if alternatives := list(examiner.alternatives(instance)):
                 examined.append((instance, alternatives))

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from spring_operator.cli.input import options
+from spring_operator.importing import FileReport
 
 _keep_names = click.option(
     "--keep-names", is_flag=True, help="Leave node names as written, not as plain lower case."
@@ -73,6 +74,7 @@ def import_() -> None:
 @click.option(
     "--values",
     multiple=True,
+    callback=lambda _, __, given: [word.strip() for text in given for word in text.split(",")],
     metavar="HEADING",
     help="What a matrix holds, like 'rtt (ms)', or an edge list's columns, like bandwidth,delay.",
 )
@@ -81,16 +83,7 @@ def import_() -> None:
 @options.decimal
 @options.encoding
 @options.output("yaml", "json")
-def substrate(
-    sources: tuple[str, ...],
-    name: str,
-    values: tuple[str, ...],
-    sheets: tuple[str, ...],
-    decimal: str | None,
-    encoding: str | None,
-    output: str,
-    **given: Any,
-) -> None:
+def substrate(sources: tuple[str, ...], name: str, output: str, **given: Any) -> None:
     """Make a Substrate of a network.
 
     SOURCE is a TopoHub name; a GraphML, GML, node-link JSON, SNDlib, REPETITA, VNMP or SPRING file;
@@ -104,25 +97,20 @@ def substrate(
       springctl import substrate nodes.csv links.csv --name metro
       springctl import substrate regions.xlsx --name cloud --values 'rtt (ms)'
     """
-    from spring_operator.cli.output.printing import note, print_json, print_manifests, remark, warn
+    from spring_operator.cli.output.printing import print_json, print_manifests, warn
     from spring_operator.files.text import TextReader
-    from spring_operator.importing.networks.defaults import Defaults
     from spring_operator.importing.networks.formats import read_topology
     from spring_operator.importing.networks.substrate import substrate_spec
     from spring_operator.importing.options import ReadOptions
     from spring_operator.resources.kinds import SUBSTRATE, new_manifest
 
-    headings = [heading.strip() for text in values for heading in text.split(",")]
-    reading = ReadOptions(decimal, sheets, headings)
-    topology = read_topology(sources, TextReader(warn, encoding), reading)
-    spec = substrate_spec(topology, Defaults(**given))
+    reader, reading = TextReader(warn, given.pop("encoding")), ReadOptions(**given)
+    topology = read_topology(sources, reader, reading)
+    spec = substrate_spec(topology, reading)
     manifest = new_manifest(SUBSTRATE, {"name": name}, spec)
-    warnings = _checked([manifest], topology.name)
-    note(f"Imported {len(spec['nodes'])} nodes and {len(spec['links'])} links")
     if len(str(manifest)) > _CLIENT_SIDE_LIMIT:
         topology.notes.append("it is large, so apply it with `kubectl apply --server-side`")
-    remark(*topology.notes)
-    warn(*topology.warnings, *warnings)
+    _report([manifest], f"{len(spec['nodes'])} nodes and {len(spec['links'])} links", topology)
     if output == "json":
         print_json(manifest)
     else:
@@ -161,37 +149,36 @@ def sources(
       springctl import sources sndlib/geant --template video --unit kbit/s --scale 0.1
       springctl import sources Abilene.0000.demands --network Abilene.graph --template video
     """
-    from spring_operator.cli.output.printing import note, print_manifests, remark, warn
+    from spring_operator.cli.output.printing import print_manifests, warn
     from spring_operator.files.text import TextReader
     from spring_operator.importing.networks.formats import read_topology
     from spring_operator.importing.options import ReadOptions
     from spring_operator.importing.traffic.reading import read_traffic
     from spring_operator.importing.traffic.sources import source_manifests
 
-    reader = TextReader(warn, given.pop("encoding"))
-    reading = ReadOptions(**given)
+    reader, reading = TextReader(warn, given.pop("encoding")), ReadOptions(**given)
     topology = read_topology(network, reader, ReadOptions(reading.decimal)) if network else None
     traffic = read_traffic(source, reader, reading, topology)
     manifests = source_manifests(traffic, reading.template, namespace)
-    warnings = _checked(manifests, traffic.name)
     total = sum(demand.mbps for demand in traffic.demands)
-    note(f"Imported {len(manifests)} sources with {total:,.10g} Mbit/s in all")
-    remark(*traffic.notes)
-    warn(*traffic.warnings, *warnings)
+    _report(manifests, f"{len(manifests)} sources with {total:,.10g} Mbit/s in all", traffic)
     print_manifests(manifests, output)
 
 
-def _checked(manifests: Sequence[dict[str, Any]], origin: str) -> list[str]:
-    """Raises the errors that `validate` finds within these objects, and returns its warnings."""
+def _report(manifests: Sequence[dict[str, Any]], summary: str, file: FileReport) -> None:
+    """Checks the objects as `validate` would, and says what was assumed in making them."""
+    from spring_operator.cli.output.printing import note, tell, warn
     from spring_operator.errors import InputError
     from spring_operator.files.manifests import loaded_from
     from spring_operator.lint.warnings import lint_warnings
     from spring_operator.snapshot.reader import SnapshotReader
 
-    loaded = loaded_from(manifests, origin)
+    loaded = loaded_from(manifests, file.name)
     snapshot = SnapshotReader().read(loaded.manifests.values())
     resources: list[Any] = [*snapshot.substrates.values(), *snapshot.sources]
     errors = [loaded.describe(each.key, error) for each in resources for error in each.errors]
     if loaded.errors or errors:
         raise InputError(*loaded.errors, *errors)
-    return [warning for _, warning in lint_warnings(snapshot)]
+    tell(f"Imported {summary}")
+    note(*file.notes)
+    warn(*file.warnings, *(warning for _, warning in lint_warnings(snapshot)))

@@ -1,5 +1,6 @@
 """springctl replay"""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -99,10 +100,11 @@ def replay(
 
     if len(stability) > _MOST_SETTINGS:
         raise click.BadParameter(f"give at most {_MOST_SETTINGS}", param_hint="--stability")
-    if plot:  # checked now, so that a bad path or a missing matplotlib shows before planning
-        from spring_operator.cli.output.replay_plot import check_plot_folder, plot_runs
+    if plot:  # A missing matplotlib or folder must show before the long run.
+        from spring_operator.cli.output.replay_plot import plot_runs
 
-        check_plot_folder(plot)
+        if not (folder := Path(plot).parent).is_dir():
+            raise click.BadParameter(f"there is no folder {folder}", param_hint="--plot")
     settings = [read_setting(text) for text in dict.fromkeys(stability or [CURRENT])]
     rule = read_rule(churn_alert)
     scenario = read_scenario(series, where, sheets=[sheet] if sheet else [], **reading)

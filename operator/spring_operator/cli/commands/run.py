@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 from dataclasses import fields
 from datetime import timedelta
 from typing import Any
@@ -26,9 +27,7 @@ def _bytes(_: click.Context, __: click.Parameter, quantity: str | None) -> int |
     raise click.BadParameter(f"{quantity!r} is not an amount of memory such as 512Mi or 1Gi")
 
 
-def _headers(
-    _: click.Context, __: click.Parameter, lines: tuple[str, ...]
-) -> list[tuple[str, str]]:
+def _headers(_: click.Context, __: click.Parameter, lines: Sequence[str]) -> list[tuple[str, str]]:
     headers = []
     for line in lines:  # a line may hold a credential, so no message quotes it
         if not (match := re.fullmatch(r"([A-Za-z0-9_.-]+) *[:=] *([!-~][ -~]*)", line.strip())):
@@ -109,9 +108,7 @@ def _headers(
 )
 @click.option("--log-format", type=click.Choice(["text", "json"]), default="text")
 @click.option("--log-level", type=click.Choice(["debug", "info", "warning"]), default="info")
-def run(
-    kubeconfig: str | None, context: str | None, log_format: str, log_level: str, **given: Any
-) -> None:
+def run(log_format: str, log_level: str, **given: Any) -> None:
     """Run the operator.
 
     \b
@@ -130,31 +127,24 @@ def run(
     from spring_operator.workloads.policy import Policy
     from spring_operator.workloads.settings import WorkloadSettings
 
+    def take(group: Any, prefix: str = "") -> Any:
+        return group(**{each.name: given.pop(prefix + each.name) for each in fields(group)})
+
     try:
         parse_selector(given["substrate_selector"])
     except ValueError as error:
         raise click.BadParameter(str(error), param_hint="--substrate-selector") from None
-    if (url := given["prometheus_url"]) and not url.startswith(("http://", "https://")):
-        raise click.BadParameter(
-            "must start with http:// or https://", param_hint="--prometheus-url"
-        )
-    prometheus = Prometheus(
-        **{f.name: given.pop(f"prometheus_{f.name}") for f in fields(Prometheus)}
-    )
+    prometheus = take(Prometheus, "prometheus_")
+    if prometheus.url and not prometheus.url.startswith(("http://", "https://")):
+        cure = "must start with http:// or https://"
+        raise click.BadParameter(cure, param_hint="--prometheus-url")
     if prometheus.secret_file and any(n.lower() == "authorization" for n, _ in prometheus.headers):
         raise click.UsageError("give an Authorization header or --prometheus-secret-file, not both")
-    policy = Policy(given.pop("allow"), given.pop("allow_service_account"))
-    periods = "drain_period", "failure_grace", "start_timeout"
-    workloads = WorkloadSettings(
-        policy,
-        stop_delay=given.pop("stop_delay"),
-        proxy_image=given.pop("proxy_image"),
-        resize_in_place=given.pop("resize_in_place"),
-        **{name: timedelta(seconds=given.pop(name)) for name in periods},
-    )
+    for period in "drain_period", "failure_grace", "start_timeout":
+        given[period] = timedelta(seconds=given[period])
+    given["policy"] = Policy(given.pop("allow"), given.pop("allow_service_account"))
+    workloads, connection = take(WorkloadSettings), take(Connection)
     given["workloads"] = workloads if given["workloads"] else None
-    settings = Settings(
-        Connection(kubeconfig, context), prometheus=prometheus if url else None, **given
-    )
+    settings = Settings(connection, prometheus=prometheus if prometheus.url else None, **given)
     configure_logs(log_format, log_level)
     asyncio.run(run_operator(settings))

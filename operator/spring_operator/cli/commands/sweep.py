@@ -52,7 +52,7 @@ def sweep(
     from spring_operator.cli.output.printing import print_findings, print_records
     from spring_operator.errors import InputError
     from spring_operator.insight.sweeping import Point, point_of, scaled
-    from spring_operator.insight.turning_points import refined, remarks
+    from spring_operator.insight.turning_points import findings, refined
     from spring_solver.internals import unknown_name
 
     if not low < high:
@@ -89,6 +89,6 @@ def sweep(
     records = [{"factor": row.factor, **row.figures, "versions": row.versions} for row in rows]
     print_records(records, output, dict(zip(_HEADINGS, records[0], strict=True)))
     points = refined(rows, plan_at, refine)
-    print_findings(remarks(points), output)
+    print_findings(findings(points), output)
     if plot:
         plot_sweep([point for point in points if point.factor >= rows[0].factor], plot)

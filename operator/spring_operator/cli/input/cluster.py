@@ -15,7 +15,8 @@ from spring_operator.workloads.observed.pods import Pod
 
 
 async def read_objects(connection: Connection, namespace: str | None) -> tuple[list[Manifest], str]:
-    """Reads all namespaces if the user may, as they share the capacity. Also returns the user's."""
+    """Returns the objects, and the user's namespace. Other namespaces take capacity too, so all
+    are read if the user may."""
 
     async def list_in(scope: str) -> list[Manifest]:
         lists = [await api.list(kind, "" if kind == SUBSTRATE else scope) for kind in KINDS]

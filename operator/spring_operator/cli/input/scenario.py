@@ -26,16 +26,16 @@ def read_scenario(
         raise InputError("standard input cannot be both the series and -f; put one in a file")
     options = ReadOptions(**reading)
     series = read_series(path, TextReader(printing.warn, where.encoding), options)
-    printing.remark(*series.notes)
-    timeline = timeline_of(series, printing.remark, gaps_are_zero=gaps == "zero")
+    printing.note(*series.notes)
+    timeline = timeline_of(series, printing.note, gaps_are_zero=gaps == "zero")
     failures = [read_failure(text, timeline) for text in fail]
     workspace = read_workspace(where)
     workspace.print_warnings()
     templates = _templates(workspace, options.template)
-    matcher = SourceMatcher(workspace.snapshot, templates, printing.remark)
+    matcher = SourceMatcher(workspace.snapshot, templates, printing.note)
     sources = matcher.match(timeline, series.kind, skip_unknown)
     first, last = (timeline.axis.label(timeline.offsets[place]) for place in (0, -1))
-    printing.note(f"Replaying {len(timeline.offsets):,} samples, from {first} to {last}")
+    printing.tell(f"Replaying {len(timeline.offsets):,} samples, from {first} to {last}")
     substrates = {template.reference("substrate") for template in templates}
     return Scenario(
         list(workspace.manifests.values()),

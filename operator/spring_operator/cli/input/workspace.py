@@ -116,7 +116,7 @@ def planning_options(how: How) -> Options:
 
 
 def read_workspace(where: Where) -> Workspace:
-    """An error in a file raises. A bad object in a cluster only suspends its Overlays."""
+    """Raises for an error in a file. A bad object in a cluster only suspends its Overlays."""
     uses_cluster = where.names_a_cluster or not where.files
     return _with_files(_read_cluster(where) if uses_cluster else _empty(where), where)
 
@@ -146,7 +146,7 @@ def read_comparison(
 
 
 def _deployed(workspace: Workspace, how: How) -> Workspace:
-    """Files without Overlays stand for what the operator would have made of them."""
+    """If it has no Overlays, adds those that the operator would have made."""
     if workspace.snapshot.overlays:
         return workspace
     return workspace.with_overlays(m for each in workspace.plan(how) for m in each.overlays)
@@ -176,21 +176,21 @@ def _with_files(workspace: Workspace, where: Where) -> Workspace:
 
 def _with_loaded(workspace: Workspace, loaded: Loaded) -> Workspace:
     """Applies the files' objects, and raises all their errors at once."""
-    stored = workspace.manifests
-    workspace = workspace.applying(_over(stored.get(k), m) for k, m in loaded.manifests.items())
+    stored, given = workspace.manifests, loaded.manifests
+    workspace = workspace.applying(_after_apply(stored.get(key), given[key]) for key in given)
     # An object that seems to be missing is likely in a file that could not be read.
     references = ("spec.substrate", "spec.template") if loaded.errors else ()
     errors = [
         loaded.describe(key, error)
         for key, error in errors_in(workspace.snapshot)
-        if key in loaded.manifests and error.field not in references
+        if key in given and error.field not in references
     ]
     if loaded.errors or errors:
         raise InputError(*loaded.errors, *errors)
     return workspace
 
 
-def _over(stored: Manifest | None, applied: Manifest) -> Manifest:
+def _after_apply(stored: Manifest | None, applied: Manifest) -> Manifest:
     """Applying replaces the spec, and leaves the status and others' annotations alone."""
     if not stored:
         return applied

@@ -33,22 +33,22 @@ _Dumper.add_implicit_resolver(
 
 
 def styled(text: str, colour: str | None = None, bold: bool | None = None) -> str:
-    """click removes the style where the stream is not a terminal."""
+    """Click removes the style again if the stream is not a terminal."""
     return text if os.environ.get("NO_COLOR") else click.style(text, fg=colour, bold=bold)
 
 
-def note(message: str) -> None:
+def tell(message: str) -> None:
     click.echo(message, err=True)
 
 
-def remark(*assumptions: str) -> None:
+def note(*assumptions: str) -> None:
     for assumption in assumptions:
-        note(f"note: {assumption}")
+        tell(f"note: {assumption}")
 
 
 def warn(*messages: str) -> None:
     for message in messages:
-        note(f"{styled('warning:', 'yellow')} {message}")
+        tell(f"{styled('warning:', 'yellow')} {message}")
 
 
 def print_json(value: object) -> None:
@@ -59,10 +59,8 @@ def print_manifests(manifests: Sequence[Manifest], output: str) -> None:
     if output == "json":
         print_json({"apiVersion": "v1", "kind": "List", "items": manifests})
     else:
-        text = yaml.dump_all(
-            manifests, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100
-        )
-        click.echo(text, nl=False)
+        style: Manifest = {"sort_keys": False, "default_flow_style": None, "width": 100}
+        click.echo(yaml.dump_all(manifests, Dumper=_Dumper, **style), nl=False)
 
 
 def print_table(
@@ -90,7 +88,7 @@ def print_csv(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def print_records(records: Sequence[Manifest], output: str, columns: Mapping[str, str]) -> None:
-    """A table shows the fields that `columns` has by heading. CSV gives each version a column."""
+    """`columns` maps a table's headings to fields. CSV has all, and a column for each version."""
     if output == "json":
         print_json(records)
     elif output == "csv":

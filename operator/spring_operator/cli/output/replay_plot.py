@@ -3,9 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 
-import click
 import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
@@ -26,11 +24,6 @@ _ROWS = ("Traffic (Mbit/s)", "Cost", "Time (ms)", "Instances", "Changes", "Moved
 _FIRING = "churn alert fires"
 _ROUND_SECONDS = (1, 5, 15, 60, 300, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)
 _ROUND_DAYS = (1, 2, 7, 14, 28, 70, 140, 280)
-
-
-def check_plot_folder(path: str) -> None:
-    if not Path(path).parent.is_dir():
-        raise click.BadParameter(f"there is no folder {Path(path).parent}", param_hint="--plot")
 
 
 @matplotlib.rc_context({"text.parse_math": False, "font.size": 9})  # a name may have $ in it

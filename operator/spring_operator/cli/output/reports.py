@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import click
 
 import spring_solver as solver
-from spring_operator.cli.output.printing import note, print_json, print_table, styled
+from spring_operator.cli.output.printing import print_json, print_table, styled, tell
 from spring_operator.insight.alternatives import Alternative
 from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.insight.exclusions import Exclusion
@@ -20,6 +20,7 @@ from spring_operator.wording import amounts, figure, load, signed, some
 from spring_solver.remedies import Remedy
 
 _MARKS = {"added": ("+", "green"), "removed": ("-", "red"), "switched": ("~", "yellow")}
+_UNSERVED, _UNPROTECTED = ("from {} unserved", "red"), ("at risk if {} fails", "yellow")
 _LISTED_LINKS = 10
 _LINK_FIGURES = ("rateMbps", "costPerMbps", "cost")
 _RANKS = {-1: "better, though not worth a move,", 0: "as good", 1: "next best"}
@@ -27,7 +28,7 @@ _RANKS = {-1: "better, though not worth a move,", 0: "as good", 1: "next best"}
 
 def print_differences(differences: Sequence[Difference], hidden: int, output: str) -> None:
     if hidden:
-        note(f"{hidden} more would change in other namespaces; -A shows them")
+        tell(f"{hidden} more would change in other namespaces; -A shows them")
     if output == "json":
         print_json({"overlays": [_difference_fields(each) for each in differences]})
         return
@@ -42,8 +43,8 @@ def print_differences(differences: Sequence[Difference], hidden: int, output: st
         pairs = ((name, float(each.before[name]), float(each.after[name])) for name in FIGURES)
         rows = [(name, old, new, signed(new - old)) for name, old, new in pairs]
         print_table(["", "BEFORE", "AFTER", "CHANGE"], rows, "  ")
-        _print_unserved(each.unserved)
-        _print_unprotected(each.unprotected)
+        _print_parts(each.unserved, *_UNSERVED)
+        _print_parts(each.unprotected, *_UNPROTECTED)
 
 
 def print_explanation(
@@ -86,7 +87,7 @@ def print_explanation(
         _print_protection(outcome, status["unprotectedNodes"])
     if unserved:
         click.echo(f"\n{styled('Unserved', bold=True)}")
-        _print_unserved(unserved)
+        _print_parts(unserved, *_UNSERVED)
         if remedies:
             click.echo("Any one of these would serve all traffic from nodes that are up:")
         elif outcome.readiness.reason == UNFINISHED:
@@ -101,7 +102,7 @@ def _print_protection(outcome: Outcome, exposed: int) -> None:
     nodes = f"{exposed} node{'s' * (exposed > 1)}"
     verdict = f"not against the failure of {nodes}" if exposed else "against any one node's failure"
     click.echo(f"\n{styled('Protected', bold=True)}: {verdict}")
-    _print_unprotected(outcome.unprotected)
+    _print_parts(outcome.unprotected, *_UNPROTECTED)
     standbys: defaultdict[tuple[str, str, str], list[str]] = defaultdict(list)
     for edge in (edge for edge in outcome.decision.edges if edge.standby):
         standbys[edge.tail, edge.path[0], edge.head].append(edge.path[-1])
@@ -109,10 +110,10 @@ def _print_protection(outcome: Outcome, exposed: int) -> None:
         click.echo(f"  {tail} on {node} falls back on {head} on {some(heads, 3)}")
 
 
-def _print_unprotected(unprotected: Sequence[Manifest]) -> None:
-    for part in unprotected:
-        risk = f"{figure(part['rateMbps'])} Mbit/s at risk if {part['node']} fails"
-        click.echo(styled(f"  ! {risk}: {part['message']}", "yellow"))
+def _print_parts(parts: Sequence[Manifest], wording: str, colour: str) -> None:
+    for part in parts:
+        traffic = f"{figure(part['rateMbps'])} Mbit/s {wording.format(part['node'])}"
+        click.echo(styled(f"  ! {traffic}: {part['message']}", colour))
 
 
 def _paid_links(substrate: solver.Substrate, overlay: solver.Overlay) -> list[Manifest]:
@@ -126,8 +127,7 @@ def _paid_links(substrate: solver.Substrate, overlay: solver.Overlay) -> list[Ma
 
 
 def _print_link_costs(links: Sequence[Manifest]) -> None:
-    costs = [link["cost"] for link in links]
-    if links:
+    if costs := [link["cost"] for link in links]:
         click.echo(f"\n{styled('Links', bold=True)}: {figure(sum(costs))} of the cost")
     for link in links[:_LISTED_LINKS]:
         mbps, price, cost = (figure(link[name]) for name in _LINK_FIGURES)
@@ -146,12 +146,6 @@ def _conclusion(alternative: Alternative) -> str:
     may_miss_better = alternative.rank == 1 and not alternative.is_proven
     rank = "next best found" if may_miss_better else _RANKS[alternative.rank]
     return f"{rank} is {some(new, 3) or 'to use the other instances'} ({deltas})"
-
-
-def _print_unserved(unserved: Sequence[Manifest]) -> None:
-    for part in unserved:
-        lost = f"{figure(part['rateMbps'])} Mbit/s from {part['node']} unserved"
-        click.echo(styled(f"  ! {lost}: {part['message']}", "red"))
 
 
 def _steps(remedy: Remedy) -> list[str]:

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import click
 
 import spring_solver as solver
-from spring_operator.cli.output.printing import note, print_table, styled, warn
+from spring_operator.cli.output.printing import print_table, styled, tell, warn
 from spring_operator.planning.input.causes import cause_of
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED
 from spring_operator.planning.planner import Plan
+from spring_operator.planning.stages.rounds import Answer
 from spring_operator.resources.kinds import key_of
 from spring_operator.resources.overlay import SolverRun
 from spring_operator.resources.parsing import parse
@@ -19,7 +20,7 @@ from spring_operator.snapshot.rates import is_unmeasured
 from spring_operator.snapshot.readiness import stored_readiness
 from spring_operator.wording import amounts, figure
 
-_DETAILED = 10  # with more Overlays than this, their instances are not listed
+_DETAILED = 10  # With more Overlays than this, their instances are not listed.
 _COLUMNS = {
     "INSTANCES": "instances",
     "VERSIONS": "versionSummary",
@@ -32,22 +33,23 @@ _COLUMNS = {
 
 
 def print_overlays(outcomes: Sequence[Outcome]) -> None:
-    present = [(outcome, outcome.manifest["status"]) for outcome in outcomes if outcome.manifest]
-    if not present:
-        if not outcomes:
-            warn("no Overlays: a ServiceTemplate gets one once it has a SourceInstance")
-        return
-    rows = [
-        [outcome.service.namespace, outcome.service.key.name, _ready(outcome)]
-        + [status.get(name) for name in _COLUMNS.values()]
-        + [_gap(status)]
-        for outcome, status in present
-    ]
-    print_table(["NAMESPACE", "NAME", "READY", *_COLUMNS, "GAP"], rows)
-    for outcome, _ in present if len(present) <= _DETAILED else ():
-        if outcome.decision.instances:
+    rows = [_row(outcome, outcome.manifest["status"]) for outcome in outcomes if outcome.manifest]
+    if rows:
+        print_table(["NAMESPACE", "NAME", "READY", *_COLUMNS, "GAP"], rows)
+    elif not outcomes:
+        warn("no Overlays: a ServiceTemplate gets one once it has a SourceInstance")
+    for outcome in outcomes if len(rows) <= _DETAILED else ():
+        if outcome.manifest and outcome.decision.instances:
             click.echo(f"\n{outcome.service.name}")
             _print_instances(outcome.decision.instances)
+
+
+def _row(outcome: Outcome, status: Manifest) -> list[object]:
+    key, is_ready = outcome.service.key, outcome.readiness.is_ready
+    ready = styled(str(is_ready), "green" if is_ready else "red")
+    run, _ = parse(SolverRun, status.get("solver"), "")  # A status from a file may hold anything.
+    gap = f"{run.gap:.1%}" if run and run.gap is not None else None
+    return [key.namespace, key.name, ready, *map(status.get, _COLUMNS.values()), gap]
 
 
 def _print_instances(instances: Sequence[solver.Instance]) -> None:
@@ -84,38 +86,22 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
             protected = stored_readiness(outcome.manifest["status"], PROTECTED)
             warn(f"{outcome.service.name}: {protected.message if protected else UNPROTECTED}")
     for plan in plans:
-        if plan.answer and plan.answer.problem.services:
-            solution, proof = plan.answer.solution, ""
-            if all(service.settled for service in plan.answer.problem.services):
-                proof = "; nothing has changed, so --reoptimize is needed to search again"
-            elif solution.optimal:
-                proof = ", proven optimal"
-            elif plan.answer.bound is not None:
-                proof = (
-                    f"; the first tier is {figure(solution.objective[0])} with a lower bound of "
-                    f"{figure(plan.answer.bound)}, so a better plan could save at most "
-                    f"{plan.answer.gap:.2%}"
-                )
+        if (answer := plan.answer) and answer.problem.services:
+            subject, solution = f"Substrate {plan.inputs.name}", answer.solution
             remark = f" ({solution.note})" if solution.note else ""
-            took = f"{plan.answer.mode} took {plan.answer.seconds:.2f} s"
-            note(f"Substrate {plan.inputs.name}: {took}{proof}{remark}")
-            if advice := _wide_gap_advice(plan):
-                warn(f"Substrate {plan.inputs.name}: {advice}")
+            tell(f"{subject}: {answer.mode} took {answer.seconds:.2f} s{_proof(answer)}{remark}")
+            causes = (cause_of(answer.context, state) for state in plan.inputs.planned.values())
+            notes = (wide_gap_note(answer.context, cause, answer.gap) for cause in causes)
+            if advice := next(filter(None, notes), None):
+                warn(f"{subject}: {advice}")
 
 
-def _wide_gap_advice(plan: Plan) -> str | None:
-    assert plan.answer
-    causes = (cause_of(plan.answer.context, state) for state in plan.inputs.planned.values())
-    notes = (wide_gap_note(plan.answer.context, cause, plan.answer.gap) for cause in causes)
-    return next(filter(None, notes), None)
-
-
-def _gap(status: Manifest) -> str | None:
-    """Parses the status first, as one from a file may hold anything."""
-    run, _ = parse(SolverRun, status.get("solver"), "")
-    return f"{run.gap:.1%}" if run and run.gap is not None else None
-
-
-def _ready(outcome: Outcome) -> str:
-    is_ready = outcome.readiness.is_ready
-    return styled(str(is_ready), "green" if is_ready else "red")
+def _proof(answer: Answer) -> str:
+    if all(service.settled for service in answer.problem.services):
+        return "; nothing has changed, so --reoptimize is needed to search again"
+    if answer.solution.optimal or answer.bound is None:
+        return ", proven optimal" if answer.solution.optimal else ""
+    return (
+        f"; the first tier is {figure(answer.solution.objective[0])} with a lower bound of "
+        f"{figure(answer.bound)}, so a better plan could save at most {answer.gap:.2%}"
+    )

@@ -31,7 +31,7 @@ class Header(NamedTuple):
 
 
 def find_header(text: str, name: str, rank: Rank) -> Header | None:
-    """A title may hold one of the words too, so the row with the most known words wins."""
+    """Returns the row with the most known headings, as a title may hold one of them too."""
     candidates = [
         Header(*record, delimiter)
         for delimiter in DELIMITERS
@@ -47,8 +47,7 @@ def find_header(text: str, name: str, rank: Rank) -> Header | None:
 
 
 def read_table(text: str, name: str, header: Header, decimal: str | None) -> Table:
-    table = Table(name, decimal, is_spreadsheet=True)
-    table.delimiter = header.delimiter
+    table = Table(name, decimal, header.delimiter)
     columns = [cell or f"column {place}" for place, cell in enumerate(header.cells, start=1)]
     table.headings = dict.fromkeys(columns)
     if len(table.headings) < len(columns):
@@ -73,12 +72,12 @@ def read_table(text: str, name: str, header: Header, decimal: str | None) -> Tab
 
 def leave_out(table: Table, what: str, is_such: Callable[[str], bool], column: str = "") -> None:
     """Drops rows by their cell in `column`, or else their first. It never drops all rows."""
-    such = {row for row in table.rows if is_such(row.cells.get(column) or _first_filled(row))}
-    if such and len(such) < len(table.rows):
-        first = next(row for row in table.rows if row in such)
+    such = [row for row in table.rows if is_such(row.cells.get(column) or _first_filled(row))]
+    if 0 < len(such) < len(table.rows):
         more = f", and {len(such) - 1} more" if len(such) > 1 else ""
-        table.notes.append(f"{first.where}: left out this row as {what}{more}")
-        table.rows = [row for row in table.rows if row not in such]
+        table.notes.append(f"{such[0].where}: left out this row as {what}{more}")
+        dropped = set(such)
+        table.rows = [row for row in table.rows if row not in dropped]
 
 
 def _first_filled(row: Row) -> str:

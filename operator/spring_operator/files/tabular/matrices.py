@@ -15,7 +15,7 @@ _Cells = Sequence[str]
 
 _LABEL = ""  # the heading of a bare square's row numbers
 _MARGINS = {*TOTALS, "all", "avg", "mean"}
-_SAMPLE = 2 * HEADER_WITHIN  # rows that are enough to tell
+_SAMPLE = 2 * HEADER_WITHIN  # So many rows are enough to recognise a matrix.
 
 
 @dataclass(frozen=True)
@@ -108,10 +108,10 @@ def _matrix(table: Table) -> Matrix:
     delimited.leave_out(table, "a margin", lambda first: plain_name(first) in _MARGINS)
     # Columns of totals and of text stay unread, so they are reported as ignored.
     columns = [c for c in columns if plain_name(c) not in _MARGINS and not _is_text(table, c)]
-    for column in columns:
-        if re.fullmatch(r"column \d+", column) and any(r.cells.get(column) for r in table.rows):
+    for column in [each for each in columns if re.fullmatch(r"column \d+", each)]:
+        if any(row.cells.get(column) for row in table.rows):
             raise InputError(f"{table.name}: {column} has figures, but no name above them")
-    columns = [column for column in columns if not re.fullmatch(r"column \d+", column)]
+        columns.remove(column)
     table.settle_decimal_mark(columns)
     down = [row.cells.get(corner, "") for row in table.rows]
     shared = {*map(_spelling, down)} & {*map(_spelling, columns)}

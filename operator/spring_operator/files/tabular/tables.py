@@ -20,7 +20,7 @@ BLANKS = ("", "-", "--", "\u2013", "\u2014", "n/a", "#n/a", "na", "nan", "null",
 class Row:
     table: "Table"
     where: str  # such as `links.csv:3`
-    cells: Mapping[str, str]  # by heading; a look here does not mark the cell as read
+    cells: Mapping[str, str]  # by heading; unlike `text`, this marks no cell as read
     read: set[str] = field(default_factory=set)
 
     def text(self, column: str | None) -> str:
@@ -83,14 +83,13 @@ class Row:
 class Table:
     """A spreadsheet's rows, or the nodes, links or demands that another format lists."""
 
-    def __init__(self, name: str, decimal: str | None = None, is_spreadsheet: bool = False) -> None:
-        self.name, self.is_spreadsheet = name, is_spreadsheet
-        self.decimal_mark = decimal if is_spreadsheet else "."
+    def __init__(self, name: str, decimal: str | None = ".", delimiter: str = "") -> None:
+        self.name, self.decimal_mark, self.delimiter = name, decimal, delimiter
+        self.is_spreadsheet = bool(delimiter)
         self.headings: dict[str, None] = {}  # as written, in order
         self.rows: list[Row] = []
         self.notes: list[str] = []
         self.title = ""  # what stands above the rows, comments included
-        self.delimiter = ""
         self._cells = 0
 
     def add(self, where: str, cells: Mapping[str, str]) -> Row:
@@ -124,7 +123,7 @@ class Table:
         elif self.delimiter in (",", " ") and not any("," in number for number in numbers):
             self.decimal_mark = "."  # files with decimal commas use another delimiter
 
-    def remarks(self, what: str = "the columns") -> list[str]:
+    def all_notes(self, what: str = "the columns") -> list[str]:
         """Returns the notes, and one on the columns with values that were not read so far."""
         unread = {c for r in self.rows for c in r.cells.keys() - r.read if not r.is_blank(c)}
         read = {column for row in self.rows for column in row.read if not row.is_blank(column)}

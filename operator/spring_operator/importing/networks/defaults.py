@@ -1,29 +1,16 @@
 """Gives each link a bandwidth, a delay and a price: the file's, else an option's, else a guess."""
 
 import statistics
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from spring_operator.importing.geography import Position, are_degrees, great_circle_km
+from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.topology import Link, Topology
 
 KM_PER_MS = 200.0  # light in fibre
 _USUAL_MBPS, _USUAL_DELAY_MS = 1000.0, 1.0
 _LIKELY_BITS = 1e8  # as Mbit/s this is 100 Tbit/s, and as bit/s 100 Mbit/s
-
-
-@dataclass(frozen=True)
-class Defaults:
-    """Figures for what the file leaves out. With `override`, they replace the file's own too."""
-
-    capacity: Mapping[str, float]
-    cost: Mapping[str, float]
-    mbps: float | None
-    delay_ms: float | None
-    override: bool
-    keep_names: bool
-    cost_per_mbps: float | None = None
 
 
 class LinkFigures(NamedTuple):
@@ -32,16 +19,18 @@ class LinkFigures(NamedTuple):
     cost_per_mbps: float
 
 
-def link_figures(topology: Topology, links: list[Link], defaults: Defaults) -> list[LinkFigures]:
+def link_figures(topology: Topology, links: list[Link], options: ReadOptions) -> list[LinkFigures]:
     """Adds to the topology's notes and warnings."""
-    columns = (fill(topology, links, defaults) for fill in (_bandwidths, _delays, _prices))
+    fills = {_bandwidths: options.mbps, _delays: options.delay_ms, _prices: options.cost_per_mbps}
+    columns = (
+        fill(topology, links, n) if n is None or not options.override else [n] * len(links)
+        for fill, n in fills.items()
+    )
     return list(map(LinkFigures, *columns))
 
 
-def _bandwidths(topology: Topology, links: Sequence[Link], defaults: Defaults) -> list[float]:
-    given, notes = defaults.mbps, topology.notes
-    if given is not None and defaults.override:
-        return [given] * len(links)
+def _bandwidths(topology: Topology, links: Sequence[Link], given: float | None) -> list[float]:
+    notes = topology.notes
     if any((link.mbps or 0) >= _LIKELY_BITS for link in links):
         cure = "if those are bit/s, name the unit"
         topology.warnings.append(f"some links have over 100 Tbit/s; {cure}")
@@ -62,12 +51,10 @@ def _bandwidths(topology: Topology, links: Sequence[Link], defaults: Defaults) -
     return [(s.likely_mbps or _USUAL_MBPS) if s.mbps is None else s.mbps for s in links]
 
 
-def _delays(topology: Topology, links: Sequence[Link], defaults: Defaults) -> list[float]:
-    usual, notes = defaults.delay_ms, topology.notes
-    if usual is not None and defaults.override:
-        return [usual] * len(links)
+def _delays(topology: Topology, links: Sequence[Link], given: float | None) -> list[float]:
+    notes = topology.notes
     is_needed = any(link.delay_ms is None and link.km is None for link in links)
-    places = _places_on_the_globe(topology, may_guess=usual is None) if is_needed else {}
+    places = _places_on_the_globe(topology, may_guess=given is None) if is_needed else {}
     delays, derived = [], 0
     for link in links:
         delay, km = link.delay_ms, link.km
@@ -81,17 +68,17 @@ def _delays(topology: Topology, links: Sequence[Link], defaults: Defaults) -> li
     if unused := sum(link.delay_ms is not None and link.km is not None for link in links):
         notes.append(f"ignored the distance of {unused} links that have a delay")
     missing = delays.count(None)
-    if usual is None:
+    if given is None:
         # Delays of 0, as within one city, would skew the guess for a link of unknown length.
         known = [delay for delay in delays if delay]
-        usual = statistics.median(known) if known else _USUAL_DELAY_MS
-        usual = round(usual, 3) or usual
+        given = statistics.median(known) if known else _USUAL_DELAY_MS
+        given = round(given, 3) or given
         if missing:
             lacking = f"{missing} links with no delay or distance"
-            notes.append(f"gave {usual:g} ms to {lacking}; set --delay")
+            notes.append(f"gave {given:g} ms to {lacking}; set --delay")
     elif kept := len(links) - missing:
         notes.append(f"{kept} links have a delay or a distance; --override replaces it")
-    return [usual if delay is None else delay for delay in delays]
+    return [given if delay is None else delay for delay in delays]
 
 
 def _places_on_the_globe(topology: Topology, may_guess: bool) -> dict[str, Position]:
@@ -109,13 +96,10 @@ def _places_on_the_globe(topology: Topology, may_guess: bool) -> dict[str, Posit
     return placed
 
 
-def _prices(topology: Topology, links: Sequence[Link], defaults: Defaults) -> list[float]:
-    usual = defaults.cost_per_mbps
-    if usual is not None and defaults.override:
-        return [usual] * len(links)
+def _prices(topology: Topology, links: Sequence[Link], given: float | None) -> list[float]:
     priced = sum(link.cost_per_mbps is not None for link in links)
-    if priced and usual is not None:
+    if priced and given is not None:
         topology.notes.append(f"kept the file's price on {priced} links; --override replaces it")
     elif priced and (rest := len(links) - priced):
         topology.notes.append(f"left {rest} links without a price free; set --link-cost")
-    return [usual or 0.0 if link.cost_per_mbps is None else link.cost_per_mbps for link in links]
+    return [given or 0.0 if link.cost_per_mbps is None else link.cost_per_mbps for link in links]

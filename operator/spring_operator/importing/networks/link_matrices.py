@@ -11,8 +11,7 @@ from spring_operator.importing import vocabulary
 from spring_operator.importing.captions import strange_unit, unit_in
 from spring_operator.importing.figures import FigureReader
 from spring_operator.importing.links import assumptions
-from spring_operator.importing.networks.directions import settle_directions
-from spring_operator.importing.topology import Link, Topology, check_link_count
+from spring_operator.importing.topology import Link, Topology, check_limits
 from spring_operator.importing.vocabulary import Figure, Match
 
 _FIELDS = {
@@ -43,7 +42,7 @@ def read_grid(
 ) -> Grid:
     """`given` is the matrix's --values. `site_id` takes a name and its place in the file."""
     table = matrix.table
-    check_link_count(sum(1 for _ in matrix.cells()) // 2 - len(table.rows), table.name)
+    check_limits(table.name, links=sum(1 for _ in matrix.cells()) // 2 - len(table.rows))
     figure, caption, match = _meaning(matrix, given, notes)
     reader, values = FigureReader(table, figure), dict[tuple[str, str], float]()
     ids = {name: site_id(name, where) for name, where in matrix.names.items()}
@@ -58,7 +57,7 @@ def read_grid(
             values[ends] = value
         else:
             zeros += 1
-    notes += assumptions(figure, caption, match) + table.remarks()
+    notes += assumptions(figure, caption, match) + table.all_notes()
     if within:
         notes.append(f"{table.name}: left out {within} figures on the diagonal")
     if zeros:
@@ -88,7 +87,7 @@ def add_grids(topology: Topology, grids: Sequence[Grid]) -> None:
         for ends in first.values:
             unique.setdefault(frozenset(ends), Link(*ends, is_directed=False))
         topology.links = list(unique.values())
-    settle_directions(topology)
+    topology.settle_directions()
     joined = {link.pair for link in topology.links}
     for grid in grids:
         field = _FIELDS[grid.figure]

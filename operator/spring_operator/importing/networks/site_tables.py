@@ -7,7 +7,7 @@ from spring_operator.files.tabular.tables import Table
 from spring_operator.importing import vocabulary
 from spring_operator.importing.naming import Aliases, slug
 from spring_operator.importing.sites import SiteReader
-from spring_operator.importing.topology import Site, Topology, check_node_count
+from spring_operator.importing.topology import Site, Topology, check_limits
 from spring_operator.wording import some
 
 
@@ -28,7 +28,7 @@ class SiteTables:
         if name not in self._spellings:
             self._spellings[name] = slug(name) or name
             self._topology.sites.setdefault(self._spellings[name], Site(name))
-            check_node_count(len(self._topology.sites), self._topology.name)
+            check_limits(self._topology.name, nodes=len(self._topology.sites))
         return self._spellings[name]
 
     def numbered(self, place: str, where: str) -> str:
@@ -53,7 +53,7 @@ class SiteTables:
             site.own_id = row.text(own_id)
             if not ((known := earlier.pop(site.label, None)) and _joined(known, site)):
                 self._topology.sites[row.where] = site
-        self._topology.notes += table.remarks()
+        self._topology.notes += table.all_notes()
 
 
 def _joined(known: Site, site: Site) -> bool:

@@ -14,7 +14,7 @@ from spring_operator.importing.networks.link_matrices import Grid, add_grids, gr
 from spring_operator.importing.networks.site_tables import SiteTables
 from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.sites import describes_sites
-from spring_operator.importing.topology import Link, Topology, check_link_count, check_node_count
+from spring_operator.importing.topology import Link, Topology, check_limits
 from spring_operator.importing.vocabulary import FIGURES
 from spring_operator.resources.schema.units import price_period
 from spring_operator.wording import some
@@ -38,8 +38,8 @@ def read_sheets(sheets: Sequence[Sheet], values: Sequence[str]) -> Topology:
     matrices = [sheet for sheet in kept if isinstance(sheet, Matrix)]
     of_links = [table for table in tables if has_ends([*table.headings])]
     of_nodes = [table for table in tables if table not in of_links]
-    check_node_count(sum(len(table.rows) for table in of_nodes), topology.name)
-    check_link_count(sum(len(table.rows) for table in of_links) // 2, topology.name)
+    nodes, links = (sum(len(table.rows) for table in each) for each in (of_nodes, of_links))
+    check_limits(topology.name, nodes, links // 2)
     if not of_links and not matrices:
         _refuse_links_without_ends(of_nodes)
     sites = SiteTables(topology, of_nodes)
@@ -81,14 +81,14 @@ def _refuse_links_without_ends(tables: Sequence[Table]) -> None:
 
 
 def _add_links(topology: Topology, table: Table, sites: SiteTables) -> list[Grid]:
-    """Adds the table's links. If it has only figures that earlier tables lack, its rows for known
-    links are returned as grids instead, to be filled in."""
+    """Adds the table's links. A table may also just add figures to an earlier one, as delays to
+    bandwidths. Then its rows for the known links are returned as grids, to be filled in."""
     reader, links = LinkReader(table), list[Link]()
     ends = [table.column(*names) or "" for names in (vocabulary.TAIL, vocabulary.HEAD)]
     for row in table.rows:
         tail, head = (sites.id_of(row.required(end), f"{row.where}: {end}") for end in ends)
         links += reader.links(row, Link(tail, head))
-    topology.notes += table.remarks() + reader.notes()
+    topology.notes += table.all_notes() + reader.notes()
     if is_series(table, ends):
         cure = "if those are samples, keep one time"
         topology.warnings.append(f"{table.name}: lists a link for several times; {cure}")

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import networkx as nx
 
 from spring_operator.importing.naming import node_names, spelling
-from spring_operator.importing.networks.defaults import Defaults, LinkFigures, link_figures
-from spring_operator.importing.networks.directions import settle_directions
-from spring_operator.importing.topology import Link, Topology, check_link_count
+from spring_operator.importing.networks.defaults import LinkFigures, link_figures
+from spring_operator.importing.options import ReadOptions
+from spring_operator.importing.topology import Link, Topology, check_limits
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.schema.units import tidy
 from spring_operator.snapshot.conversion import plain
@@ -17,15 +17,15 @@ from spring_operator.wording import some
 _USUAL_CAPACITY = {"cpu": 8.0}
 
 
-def substrate_spec(topology: Topology, defaults: Defaults) -> Manifest:
+def substrate_spec(topology: Topology, options: ReadOptions) -> Manifest:
     """Adds to the topology's notes and warnings."""
-    settle_directions(topology)
-    names = _names(topology, defaults.keep_names)
+    topology.settle_directions()
+    names = _names(topology, options.keep_names)
     links = [link for link in topology.links if link.tail != link.head]
     if loops := [names[link.tail] for link in topology.links if link.tail == link.head]:
         topology.notes.append(f"dropped links from a node to itself: {some(loops)}")
-    check_link_count(len({link.pair for link in links}), topology.name)
-    figures = link_figures(topology, links, defaults)
+    check_limits(topology.name, links=len({link.pair for link in links}))
+    figures = link_figures(topology, links, options)
     graph: nx.Graph[str] = nx.Graph([(link.tail, link.head) for link in links])
     graph.add_nodes_from(names)
     if not links and len(names) > 1:
@@ -33,7 +33,7 @@ def substrate_spec(topology: Topology, defaults: Defaults) -> Manifest:
     elif (parts := nx.number_connected_components(graph)) > 1:
         topology.notes.append(f"the network falls into {parts} parts; all are kept")
     return {
-        "nodes": _nodes(topology, names, defaults),
+        "nodes": _nodes(topology, names, options),
         "links": _links(topology, names, list(zip(links, figures, strict=True))),
     }
 
@@ -57,8 +57,8 @@ def _names(topology: Topology, keep: bool) -> dict[str, str]:
     return names
 
 
-def _nodes(topology: Topology, names: Mapping[str, str], defaults: Defaults) -> list[Manifest]:
-    sites, capacity, cost = topology.sites.values(), defaults.capacity, defaults.cost
+def _nodes(topology: Topology, names: Mapping[str, str], options: ReadOptions) -> list[Manifest]:
+    sites, capacity, cost = topology.sites.values(), options.capacity, options.cost
     if not capacity and not any(site.capacity for site in sites):
         capacity = _USUAL_CAPACITY
         topology.notes.append("gave every node cpu=8; set --capacity")
@@ -66,7 +66,7 @@ def _nodes(topology: Topology, names: Mapping[str, str], defaults: Defaults) -> 
         cost = {"cpu": 1.0}
         topology.notes.append("priced cpu at 1 everywhere, and all else at 0; set --cost")
     in_both = (s.capacity.keys() & capacity.keys() or s.cost.keys() & cost.keys() for s in sites)
-    if any(in_both) and not defaults.override:
+    if any(in_both) and not options.override:
         topology.notes.append("kept the file's own capacities and prices; --override replaces them")
     if not capacity and (bare := [names[k] for k, s in topology.sites.items() if not s.capacity]):
         cure = "set --capacity"
@@ -75,7 +75,7 @@ def _nodes(topology: Topology, names: Mapping[str, str], defaults: Defaults) -> 
         topology.notes.append(f"no position for {some(lost)}")
 
     def merged(own: Mapping[str, float], given: Mapping[str, float]) -> Manifest:
-        both = {**own, **given} if defaults.override else {**given, **own}
+        both = {**own, **given} if options.override else {**given, **own}
         return {name: plain(amount) for name, amount in both.items()}
 
     nodes = []

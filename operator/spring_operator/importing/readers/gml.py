@@ -6,7 +6,7 @@ import networkx as nx
 
 from spring_operator.errors import InputError
 from spring_operator.importing.listing import Listing
-from spring_operator.importing.topology import check_link_count, check_node_count
+from spring_operator.importing.topology import check_limits
 
 GRAPH = re.compile(r'(?:^|(?<=[\d"]))[ \t]*graph\s*\[', re.MULTILINE)
 _TOKENS = re.compile(
@@ -17,8 +17,8 @@ _TOKENS = re.compile(
 
 
 def read_gml(text: str, name: str) -> Listing:
-    check_node_count(len(re.findall(r"\bnode\s*\[", text)), name)
-    check_link_count(len(re.findall(r"\bedge\s*\[", text)) // 2, name)
+    nodes, edges = (len(re.findall(rf"\b{part}\s*\[", text)) for part in ("node", "edge"))
+    check_limits(name, nodes, edges // 2)
     text = _TOKENS.sub(_respelt, text.encode("ascii", "xmlcharrefreplace").decode())
     # Only a directed multigraph keeps parallel links and the order of their ends. The header
     # goes first, so that whatever the file has before its graph becomes attributes.

@@ -9,7 +9,7 @@ from spring_operator.errors import InputError
 from spring_operator.files.documents import parse_documents
 from spring_operator.importing.geography import are_degrees, great_circle_km
 from spring_operator.importing.listing import Listing
-from spring_operator.importing.topology import check_node_count
+from spring_operator.importing.topology import check_limits
 
 _Fields = dict[str, Any]
 
@@ -42,7 +42,7 @@ def _listing(data: Any, name: str) -> Listing:
     except (KeyError, TypeError):
         shape = "it needs `nodes`, and `links` or `edges` with `source` and `target`"
         raise InputError(f"{name}: is not node-link JSON; {shape}") from None
-    check_node_count(len(nodes), name)
+    check_limits(name, nodes=len(nodes))
     directed, multigraph = about.pop("directed", None), about.pop("multigraph", None)
     is_directed = None if directed is None and not multigraph else directed is True
     about |= about.pop("graph") if isinstance(about.get("graph"), dict) else {}

@@ -17,7 +17,7 @@ _LINK_FIELDS = "preInstalledModule.capacity", "preInstalledModule.cost", "routin
 _DEMAND_FIELDS = "routingUnit", "demandValue", "maxPathLength"
 _WORD = r"([^\s()]++)"
 _ENDS = rf"{_WORD} \( {_WORD} {_WORD} \)"
-_ENTRIES = {  # a pattern, and how the specification writes it
+_SECTIONS = {  # a pattern, and how the specification writes it
     "NODES": (rf"{_WORD}(?: \( {_WORD} {_WORD} \))?", "id ( longitude latitude )"),
     "LINKS": (
         rf"{_ENDS} {_WORD} {_WORD} {_WORD} {_WORD} \(((?: [^\s()]++ [^\s()]++)*) \)",
@@ -30,7 +30,7 @@ _ENTRIES = {  # a pattern, and how the specification writes it
 }
 
 
-class _Network:
+class _Network(Listing):
     """Capacities and demands share one unit, which few files state."""
 
     def __init__(self, name: str, meta: dict[str, str]) -> None:
@@ -39,59 +39,59 @@ class _Network:
         if not self._mbps:
             raise InputError(f"{name}: {unit[:60]!r} is not a known unit, as MBITPERSEC is")
         self._unit, self._per_unit = (f" ({unit})", f" (/{unit})") if unit else ("", " (/Mbps)")
-        self.listing = Listing(name, meta)
+        super().__init__(name, meta)
         if not unit:
-            self.listing.notes.append("SNDlib has no fixed unit; read capacities as Mbit/s")
+            self.notes.append("SNDlib has no fixed unit; read capacities as Mbit/s")
 
-    def add_link(
+    def read_link(
         self, ends: Sequence[str], fields: dict[str, str], modules: Sequence[str], line: int | None
     ) -> None:
         """A capacity of 0 means that none is installed yet, and a module may be bought."""
         routing_cost = fields.pop("routingCost", "")
         price = {f"routing cost{self._per_unit}": routing_cost}
-        if routing_cost.strip("0.") and _PRICES not in self.listing.notes:
-            self.listing.notes.append(_PRICES)
+        if routing_cost.strip("0.") and _PRICES not in self.notes:
+            self.notes.append(_PRICES)
         fields = {name: text for name, text in fields.items() if not re.fullmatch(r"[0.]*", text)}
         if capacity := fields.pop("preInstalledModule.capacity", ""):
             fields[f"capacity{self._unit}"] = capacity
-        offers = Table(self.listing.name)
+        offers = Table(self.name)
         where = f"{offers.name}: link {ends[0]} - {ends[1]}"
         sizes = [offers.add(where, {"module": size}).number("module") or 0.0 for size in modules]
         largest = max(sizes, default=0.0) * (self._mbps or 1.0)
         fields |= {"module costs" if not capacity else "modules": "..."} if modules else {}
-        self.listing.add_link((ends[0], ends[1]), None, fields | price, line, largest or None)
+        self.add_link((ends[0], ends[1]), None, fields | price, line, largest or None)
 
-    def add_demand(self, ends: Sequence[str], fields: dict[str, str], line: int | None) -> None:
+    def read_demand(self, ends: Sequence[str], fields: dict[str, str], line: int | None) -> None:
         fields[f"demand{self._unit}"] = fields.pop("demandValue", "")
-        self.listing.add_demand(ends[0], ends[1], fields, line)
+        self.add_demand(ends[0], ends[1], fields, line)
 
 
 def read_sndlib_native(text: str, name: str) -> Listing:
-    entries = list(_entries(text, name))
-    pairs = (entry.partition("=") for section, _, entry in entries if section == "META")
+    rows = list(_rows(text, name))
+    pairs = (row.partition("=") for section, _, row in rows if section == "META")
     meta = {key.strip(): value.strip() for key, _, value in pairs}
-    others = {section: "..." for section, _, _ in entries if section not in (*_ENTRIES, "META")}
+    others = {section: "..." for section, _, _ in rows if section not in (*_SECTIONS, "META")}
     network = _Network(name, meta | others)
-    for section, line, entry in entries:
-        if section not in _ENTRIES:
+    for section, line, row in rows:
+        if section not in _SECTIONS:
             continue
-        pattern, shape = _ENTRIES[section]
-        if not (found := re.fullmatch(pattern, entry)):
+        pattern, shape = _SECTIONS[section]
+        if not (found := re.fullmatch(pattern, row)):
             raise InputError(f"{name}:{line}: in {section}, expected `{shape}`")
         own, *words = found.groups("")
         if section == "NODES":
-            network.listing.add_node(own, dict(zip("xy", words, strict=True)), line)
+            network.add_node(own, dict(zip("xy", words, strict=True)), line)
         elif section == "LINKS":
             fields = dict(zip(_LINK_FIELDS, words[2:6], strict=True))
-            network.add_link(words, {"id": own, **fields}, words[6].split()[::2], line)
+            network.read_link(words, {"id": own, **fields}, words[6].split()[::2], line)
         else:
             fields = dict(zip(_DEMAND_FIELDS, words[2:], strict=True))
-            network.add_demand(words, {"id": own, **fields}, line)
-    return network.listing
+            network.read_demand(words, {"id": own, **fields}, line)
+    return network
 
 
-def _entries(text: str, name: str) -> Iterator[tuple[str, int, str]]:
-    """Yields each entry's section, line and text, with single spaces around words and brackets."""
+def _rows(text: str, name: str) -> Iterator[tuple[str, int, str]]:
+    """Yields each row's section, line and text, with single spaces around words and brackets."""
     section, depth = "", 0
     for line, raw in enumerate(io.StringIO(text), start=1):
         words = re.findall(r"[()]|[^\s()]+", raw.partition("#")[0])
@@ -104,8 +104,8 @@ def _entries(text: str, name: str) -> Iterator[tuple[str, int, str]]:
         depth += words.count("(") - words.count(")")
         if depth < 0 or (not depth and words[-1] != ")"):
             raise InputError(f"{name}:{line}: its brackets do not match")
-        if entry := " ".join(words if depth else words[:-1]):
-            yield section, line, entry
+        if row := " ".join(words if depth else words[:-1]):
+            yield section, line, row
     if depth:
         raise InputError(f"{name}: ends within {section}; is it cut short?")
 
@@ -117,19 +117,19 @@ def read_sndlib_xml(text: str, name: str) -> Listing:
     meta = {each.tag: text_of(each) for each in root.iterfind("meta/*")}
     network = _Network(name, meta | {part.tag: "..." for part in parts if part.tag not in known})
     for nodes in root.iterfind("networkStructure/nodes[@coordinatesType]"):
-        network.listing.in_degrees = nodes.get("coordinatesType") == "geographical"
+        network.in_degrees = nodes.get("coordinatesType") == "geographical"
     for node in root.iterfind("networkStructure/nodes/*"):
         fields = {key.removeprefix("coordinates."): text for key, text in _fields(node).items()}
-        network.listing.add_node(_taken(fields, node, name, "id")[0], fields)
+        network.add_node(_taken(fields, node, name, "id")[0], fields)
     for link in root.iterfind("networkStructure/links/*"):
         fields = _fields(link)
         fields.pop("additionalModules.addModule", None)
         modules = [text_of(size) for size in link.iterfind("additionalModules/*/capacity")]
-        network.add_link(_taken(fields, link, name, "source", "target"), fields, modules, None)
+        network.read_link(_taken(fields, link, name, "source", "target"), fields, modules, None)
     for demand in root.iterfind("demands/*"):
         fields = _fields(demand)
-        network.add_demand(_taken(fields, demand, name, "source", "target"), fields, None)
-    return network.listing
+        network.read_demand(_taken(fields, demand, name, "source", "target"), fields, None)
+    return network
 
 
 def _fields(element: Element) -> dict[str, str]:

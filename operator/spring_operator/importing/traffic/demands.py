@@ -9,11 +9,12 @@ from spring_operator.errors import InputError
 from spring_operator.files.tabular.delimited import TOTALS, leave_out
 from spring_operator.files.tabular.matrices import Matrix
 from spring_operator.files.tabular.tables import Table, plain_name
-from spring_operator.importing import vocabulary
+from spring_operator.importing import FileReport, vocabulary
 from spring_operator.importing.captions import strange_unit, unit_in
+from spring_operator.importing.figures import RateReader
 from spring_operator.importing.layouts import is_series
 from spring_operator.importing.options import ReadOptions
-from spring_operator.importing.traffic.rates import RateReader
+from spring_operator.importing.vocabulary import Match
 from spring_operator.resources.schema.units import RATE, tidy
 from spring_operator.wording import some
 
@@ -43,11 +44,8 @@ class Demand(NamedTuple):
 
 
 @dataclass
-class Traffic:
-    name: str
+class Traffic(FileReport):
     demands: list[Demand] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def is_header(headings: Sequence[str]) -> bool:
@@ -92,7 +90,7 @@ def from_table(table: Table, rates: RateReader, node_of: NodeOf, template: str |
             raise InputError(*errors, f"{table.name}: stopped at {len(errors)} errors")
     if errors:
         raise InputError(*errors)
-    traffic.notes += table.remarks() + rates.remarks()
+    traffic.notes += table.all_notes() + rates.notes()
     repeats = len(table.rows) - len({(each.source, each.ends[1]) for each in traffic.demands})
     if repeats and table.is_spreadsheet:
         traffic.warnings.append(
@@ -106,11 +104,11 @@ def from_table(table: Table, rates: RateReader, node_of: NodeOf, template: str |
 
 def from_matrix(matrix: Matrix, options: ReadOptions, node_of: NodeOf) -> Traffic:
     table, traffic = matrix.table, Traffic(matrix.table.name)
-    rates, unit = RateReader(table, options), _unit_of(matrix, options)
+    rates, unit = RateReader(table, options), Match(0, _unit_of(matrix, options))
     for origin, destination, row, column in matrix.cells():
-        source, mbps = Source(node_of(origin, row.where)), rates.of(row, column, unit) or 0.0
+        source, mbps = Source(node_of(origin, row.where)), rates.at(row, column, unit) or 0.0
         traffic.demands.append(Demand(source, mbps, row.where, (origin, destination)))
-    traffic.notes += table.remarks() + rates.remarks()
+    traffic.notes += table.all_notes() + rates.notes()
     traffic.notes.append(f"took the {'columns' if matrix.is_transposed else 'rows'} for origins")
     _sum_per_origin(traffic)
     return traffic
@@ -122,7 +120,7 @@ def _unit_of(matrix: Matrix, options: ReadOptions) -> str:
         if any(figure.is_named_in(caption) for figure in _NO_TRAFFIC):
             cure = "`import substrate` reads it; if it is traffic, write that in its corner"
             raise InputError(f"{name}: {caption[:80]!r} is not traffic; {cure}")
-    # What the names of sheet and file suggest is a guess, so it gives way to the option.
+    # A unit in the name of the sheet or the file is only a guess, so --unit wins over it.
     if unit := unit_in(captions[:2] if options.unit else captions, RATE):
         matrix.table.notes.append(f"{name}: read bare numbers as {unit}")
     elif not options.unit and (strange := strange_unit(captions[:2])):

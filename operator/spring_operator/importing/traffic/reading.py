@@ -8,6 +8,7 @@ from spring_operator.files.tabular.delimited import find_header
 from spring_operator.files.tabular.matrices import Matrix, bare_matrix
 from spring_operator.files.tabular.tables import Table, holds_number
 from spring_operator.files.text import TextReader, display_name
+from spring_operator.importing.figures import RateReader
 from spring_operator.importing.layouts import bare_rows, labelled
 from spring_operator.importing.listing import Listing
 from spring_operator.importing.naming import NodeFinder, node_names
@@ -16,7 +17,6 @@ from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.topology import Topology
 from spring_operator.importing.traffic import demands
 from spring_operator.importing.traffic.demands import NodeOf, Traffic
-from spring_operator.importing.traffic.rates import RateReader
 from spring_operator.importing.vocabulary import FROM, PLACE, TAIL, TO, has
 from spring_operator.wording import some
 
@@ -38,8 +38,7 @@ def read_traffic(
         traffic = _from_sheets(content, display_name(source), finder, options)
     if not traffic.demands:
         raise InputError(f"{traffic.name}: has no traffic")
-    traffic.notes += finder.notes()
-    traffic.warnings += finder.warnings()
+    finder.report_guesses(traffic)
     return traffic
 
 
@@ -52,7 +51,7 @@ def _from_listing(listing: Listing, finder: NodeFinder, options: ReadOptions) ->
     if listing.nodes.rows or listing.numbers_origins:  # the nodes are known, so check destinations
         for row in listing.demands.rows:
             node_of(row.text(TO), row.where)
-    traffic.notes += listing.demand_notes + listing.about.table.remarks("the file's")
+    traffic.notes += listing.demand_notes + listing.about.table.all_notes("the file's")
     if listing.links.rows:
         traffic.notes.append("left out its network, which `import substrate` reads")
     return traffic

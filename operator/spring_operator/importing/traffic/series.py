@@ -15,8 +15,8 @@ from spring_operator.files.text import TextReader, display_name
 from spring_operator.files.timestamps.dates import CellError
 from spring_operator.files.timestamps.times import UNITS, Times, is_number, read_times
 from spring_operator.importing import vocabulary
+from spring_operator.importing.figures import RateReader
 from spring_operator.importing.options import ReadOptions
-from spring_operator.importing.traffic.rates import RateReader
 from spring_operator.resources.schema.units import RATE
 from spring_operator.wording import some
 
@@ -106,7 +106,7 @@ class _SeriesReader:
         times = self._times_across(dated) if is_across else self._times_down()
         samples = list(self._samples(columns, is_across))
         kind = NODES if any(sample.flow[1] for sample in samples) else self._kind
-        notes = [*self._table.remarks(), *self._rates.remarks()]
+        notes = [*self._table.all_notes(), *self._rates.notes()]
         return Series(self._table.name, times, samples, self._options.names or kind, notes)
 
     def _find_names(self) -> tuple[str | None, str | None]:
@@ -157,7 +157,7 @@ class _SeriesReader:
             name = row.required(self._name_column) if self._name_column else ""
             destination = row.required(self._destination) if self._destination else ""
             for across, cells in enumerate(columns):
-                mbps = self._rates.of(row, cells.column, cells.unit)
+                mbps = self._rates.at(row, cells.column, vocabulary.Match(0, cells.unit))
                 flow = name or cells.name, destination or cells.destination
                 yield Sample(row, across if is_across else down, flow, mbps)
 

@@ -11,10 +11,10 @@ from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.schema.status import condition_of
 
 HOSTNAME = "kubernetes.io/hostname"
-HOLD_ABOVE_PERCENT = 55  # where Kubernetes' own node controller stops trusting what it sees
+HOLD_ABOVE_PERCENT = 55  # Kubernetes' own node controller slows its evictions at this share.
 
 _AT_ONCE = timedelta(minutes=2)
-# These only repeat a condition or a cordon, which have rules of their own.
+# These taints only mirror a Node's condition or cordon, which are handled apart.
 _STATE_TAINTS = {f"node.kubernetes.io/{s}" for s in ("not-ready", "unreachable", "unschedulable")}
 
 
