@@ -49,10 +49,14 @@ def remedies(problem: Problem, seconds_each: float) -> list[Remedy]:
     found = [_more_capacity(problem, keys, seconds_each) for keys in kinds]
     if Remedy() in found:
         return [Remedy()]
-    found += [_more_delay(problem, [arc], seconds_each) for arc in bounded]
+    together = _more_delay(problem, bounded, seconds_each) if bounded else None
+    # If raising all bounds does not help, no arc needs a search of its own.
+    if together and len(bounded) > 1:
+        found += [_more_delay(problem, [arc], seconds_each) for arc in bounded]
+    else:
+        found.append(together)
     if not any(found):
-        found = [_more_capacity(problem, set().union(*kinds), seconds_each)]
-        found += [_more_delay(problem, bounded, seconds_each)] if len(bounded) > 1 else []
+        found = [_more_capacity(problem, set().union(*kinds), seconds_each), together]
     return [remedy for remedy in found if remedy]
 
 

@@ -37,11 +37,9 @@ def annealed(problem, moves):
     incumbent = Incumbent(problem)
     place_all(incumbent, Stop(), 0.0)
     services = [s for s in problem.services if s.name in incumbent.open]
-    if not (
-        relaxation := relax(
-            incumbent, services, math.inf, is_overfull=any(map(incumbent.can_grow, services))
-        )
-    ).relaxed_usage:
+    is_overfull = any(map(incumbent.can_grow, services))
+    relaxation = relax(incumbent, services, math.inf, is_overfull)
+    if not relaxation.relaxed_usage:
         return incumbent, None
     kernel = Kernel(incumbent, relaxation, 20_000, random.Random(0))
     start = Point.current(KernelProgram(incumbent, relaxation, kernel, math.inf))

@@ -8,8 +8,10 @@ from spring_solver import (
     Arc,
     Component,
     Limit,
+    Problem,
     Role,
     Template,
+    remedies,
     solve,
     verify,
 )
@@ -26,7 +28,7 @@ from tests.solver.mazes import (
     on_ring,
     stages,
 )
-from tests.solver.problems import ACCELERATED, served
+from tests.solver.problems import ACCELERATED, line, node, served, service
 
 MAZES = {
     "12 stages": stages(12),
@@ -41,10 +43,10 @@ def limit_calls(monkeypatch, owner, name, most):
     """Fails at the first call too many, so that a fault does not hang the test."""
     calls, method = [], getattr(owner, name)
 
-    def counted(*arguments):
+    def counted(*arguments, **named):
         calls.append(1)
         assert len(calls) <= most
-        return method(*arguments)
+        return method(*arguments, **named)
 
     monkeypatch.setattr(owner, name, counted)
     return calls
@@ -130,6 +132,15 @@ def test_an_overlay_with_many_ways_is_repaired_in_few_steps(monkeypatch):
     limit_steps(monkeypatch, 50_000)  # It has a million ways, and all of them end nowhere.
     solution = solve(replace(problem, services=[broken]), "greedy", iterations=0)
     assert [part.component for part in solution.shortfalls["web"]] == ["f20"]
+
+
+def test_where_no_delay_helps_no_arc_is_searched_for_a_remedy(monkeypatch, frozen_clock):
+    template = diamonds(3, delay=2)
+    cpu = least_cpu(template, 50)
+    problem = Problem(line(node("a", cpu=0.7 * cpu)), [service(50, template)])
+    limit_calls(monkeypatch, remedies, "solve", 2)
+    (remedy,) = remedies.remedies(problem, seconds_each=3600)
+    assert remedy.additions == {("node", "a", "cpu"): pytest.approx(0.3 * cpu, rel=1e-3)}
 
 
 @pytest.mark.parametrize("mode", ["auto", "exact"])

@@ -29,22 +29,22 @@ def is_no_worse(ours, theirs):
     return difference is None or difference[1] < 0.002
 
 
-@settings(max_examples=120)
-@given(generators)
-def test_greedy_stays_valid_through_any_changes_and_takes_no_traffic_without_right(rng):
-    problem = random_problem(rng)
-    solution = solve(problem, "greedy")
-    for _ in range(4):
-        assert verify(problem, solution.overlays) == []
-        before, problem = problem, random_change(rng, problem, solution.overlays)
-        solution = solve(problem, "greedy")
-        for service in problem.services if before.substrate == problem.substrate else ():
-            if service.settled and not any(outranks(other, service) for other in problem.services):
-                kept = solution.overlays[service.name].entering
-                assert all(
-                    kept.get(n, 0) >= mbps * (1 - 1e-5)
-                    for n, mbps in service.previous.entering.items()
-                )
+def test_greedy_stays_valid_through_any_changes_and_takes_no_traffic_without_right():
+    checked = 0
+    for seed in range(120):
+        problem = random_problem(rng := random.Random(seed))
+        solution = solve(problem, "greedy", iterations=0)
+        for _ in range(4):
+            assert verify(problem, solution.overlays) == [], seed
+            before, problem = problem, random_change(rng, problem, solution.overlays)
+            solution = solve(problem, "greedy", iterations=0)
+            for service in problem.services if before.substrate == problem.substrate else ():
+                if service.settled and not any(outranks(s, service) for s in problem.services):
+                    kept = solution.overlays[service.name].entering
+                    for node, mbps in service.previous.entering.items():
+                        assert kept.get(node, 0) >= mbps * (1 - 1e-5), seed
+                        checked += 1
+    assert checked >= 100
 
 
 @settings(max_examples=25)

@@ -12,6 +12,7 @@ from spring_solver.search.advice import early_relaxation
 from spring_solver.search.kernel.solution_pool import SolutionPool
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
+from tests.solver.conftest import set_clock
 from tests.solver.problems import ACCELERATED, VM, dpi, line, node, placed, service
 
 
@@ -24,7 +25,7 @@ def test_the_search_beats_greedy_and_is_repeatable_however_slow_the_machine(cont
     first = solve(contested, iterations=4, seed=3)
     assert first.objective[0] < 0.99 * solve(contested, "greedy").objective[0]
     readings = itertools.count()
-    monkeypatch.setattr("time.monotonic", lambda: float(next(readings)) ** 2)  # ever slower
+    set_clock(monkeypatch, lambda: float(next(readings)) ** 2)  # ever slower
     assert solve(contested, iterations=4, seed=3).overlays == first.overlays
 
 
