@@ -114,6 +114,15 @@ def test_node_columns(imported):
     assert "links: ignored the columns id" in found.notes
 
 
+def test_full_width_brackets_and_digits_are_read(imported):
+    nodes = imported.network("name,memory\uff08GiB\uff09\np,\uff11\uff0e\uff15\n").nodes
+    assert nodes["p"]["capacity"] == {"memory": 1.5 * 2**30}
+    matrix = "Latency\uff08s\uff09,p,q\np,0,2\nq,2,0\n"
+    assert imported.network(matrix).ways["p", "q"] == (1000, 2000)
+    with pytest.raises(InputError, match="'ticks' is not a unit"):
+        imported.network("from,to,delay\uff08ticks\uff09\np,q,5\n")
+
+
 def test_a_free_node_is_warned_of(imported):
     assert "'cpu' is free on node q" in imported.network("name,cpu,cpu price\np,1,3\nq,1,\n").notes
 

@@ -51,6 +51,13 @@ def test_demands_are_summed_for_each_tenant(imported):
     assert rates == {"web-red-p": 3, "web-blue-p": 4}
 
 
+def test_tenants_may_differ_in_how_an_accent_is_saved_but_not_in_spelling(imported):
+    found = imported.traffic("node,tenant,rate\np,caf\u00e9,1\nq,cafe\u0301,2\n")
+    assert [each["spec"]["tenant"] for each in found.sources] == ["cafe", "cafe"]
+    with pytest.raises(InputError, match="traffic:3: tenant: differs"):
+        imported.traffic("node,tenant,rate\np,caf\u00e9,1\nq,cafe,2\n")
+
+
 def test_repeated_rows_stay_sources_of_their_own_with_a_warning(imported):
     found = imported.traffic("season,node,rate\nspring,p,1\nsummer,p,2\n")
     assert [each["metadata"]["name"] for each in found.sources] == ["web-p", "web-p-2"]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from spring_operator.files.tabular.tables import narrow
 from spring_operator.resources.schema import units
 
 _LONGEST = 300
@@ -20,7 +21,7 @@ _UNMISTAKABLE = re.compile(
 
 def unit_in(captions: Sequence[str], dimension: units.Dimension) -> str:
     """Returns the first unit of this dimension that a caption states, or ""."""
-    stated = (unit for caption in captions for unit in _candidates(caption[:_LONGEST]))
+    stated = (unit for caption in captions for unit in _candidates(narrow(caption[:_LONGEST])))
     if dimension is units.LINK_PRICE:
         stated = (units.bare_price_unit(u) for u in stated if re.search(r"/|per ", u))
     return next((unit for unit in stated if unit != "US" and dimension.factor(unit)), "")
@@ -28,10 +29,9 @@ def unit_in(captions: Sequence[str], dimension: units.Dimension) -> str:
 
 def strange_unit(captions: Sequence[str]) -> str:
     """Returns text that stands where a unit would, like the `%` of `Loss (%)`, or ""."""
-    for caption in captions:
-        marked = _BRACKETS.findall(caption[:_LONGEST])
-        amounts = re.findall(r"\b[kKMGT]i?B\b(?:/\w+)?", caption[:_LONGEST])
-        for unit in (*marked, *amounts):
+    for caption in (narrow(each[:_LONGEST]) for each in captions):
+        amounts = re.findall(r"\b[kKMGT]i?B\b(?:/\w+)?", caption)
+        for unit in (*_BRACKETS.findall(caption), *amounts):
             if not re.search(r"[\d\s]|(?i:rtt|avg|mean|median|way|trip)", unit):
                 return str(unit)
     return ""

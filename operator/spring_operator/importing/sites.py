@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
-from spring_operator.files.tabular.tables import Row, Table, plain_name
+from spring_operator.files.tabular.tables import Row, Table, narrow, plain_name
 from spring_operator.importing import vocabulary
 from spring_operator.importing.topology import Site
 from spring_operator.resources.pods import is_in_bytes
@@ -65,7 +65,7 @@ def describes_sites(headings: Sequence[str]) -> bool:
 
 def _role(heading: str) -> _Role | None:
     """Reads headings like `cpu`, `capacity.tpu`, `Memory (GiB)`, `CPU price` or `label.country`."""
-    if not (split := _WORDS_AND_UNIT.fullmatch(heading[:300])):
+    if not (split := _WORDS_AND_UNIT.fullmatch(narrow(heading[:300]))):
         return None
     words, unit = split[1].lower(), split[2] or split[3] or ""
     role, separator = "(capacity|cost|price|label)s?", r"[\s._:-]+"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spring_operator.files.tabular.tables import plain_name
+from spring_operator.files.tabular.tables import narrow, plain_name
 from spring_operator.resources.schema import units
 
 
@@ -68,7 +68,7 @@ class Figure:
         self._ranks = {word.replace(" ", ""): rank for rank, word in enumerate(words)}
 
     def match(self, heading: str) -> Match | None:
-        if len(heading) > _LONGEST_HEADING:
+        if len(heading := narrow(heading)) > _LONGEST_HEADING:
             return None
         if not (found := self._pattern.fullmatch(heading)):
             unit = _unqualified(heading)

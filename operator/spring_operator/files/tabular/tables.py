@@ -13,6 +13,7 @@ MAX_CELLS = 2_000_000
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(\D|$))")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _AMOUNT = re.compile(r"([$€£¥]?)\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.{0,40})")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 BLANKS = ("", "-", "--", "\u2013", "\u2014", "n/a", "#n/a", "na", "nan", "null", "none")
 
 
@@ -149,6 +150,11 @@ def plain_name(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", spaced))
 
 
+def narrow(text: str) -> str:
+    """Turns the full-width digits, letters and brackets of East Asian keyboards into ASCII."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def holds_number(text: str) -> bool:
     """True for a number with or without a unit."""
     return any(character.isdigit() for character in _split(text)[0])
@@ -160,7 +166,7 @@ def are_figures(cells: Iterable[str]) -> bool:
 
 def _split(text: str) -> tuple[str, str]:
     """Splits a cell into its number, as written, and the currency or unit around it."""
-    found = _AMOUNT.fullmatch(_GROUPING.sub("", text[:400]).replace("\u2212", "-"))
+    found = _AMOUNT.fullmatch(_GROUPING.sub("", narrow(text[:400])).replace("\u2212", "-"))
     return (found[2], found[1] + found[3]) if found and len(text) < 400 else ("", text)
 
 

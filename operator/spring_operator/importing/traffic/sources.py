@@ -1,5 +1,6 @@
 """Makes SourceInstances of traffic."""
 
+import unicodedata
 from collections import Counter
 
 from spring_operator.errors import InputError
@@ -16,7 +17,7 @@ def source_manifests(
     traffic: Traffic, template: str | None, namespace: str | None
 ) -> list[Manifest]:
     """`template` and `namespace` are for demands that name none. Adds to the traffic's notes."""
-    tenants = _tenants(traffic)
+    _check_tenants(traffic)
     named: Counter[tuple[str | None, str]] = Counter()
     per_overlay: Counter[tuple[str | None, ...]] = Counter()
     sources = []
@@ -25,7 +26,7 @@ def source_manifests(
         spec: Manifest = {"template": source.template or template}
         if not spec["template"]:
             raise InputError(f"{where}: names no template; add such a column, or set --template")
-        spec |= {"tenant": tenants[source.tenant]} if source.tenant else {}
+        spec |= {"tenant": slug(source.tenant)} if source.tenant else {}
         per_overlay[space, *spec.values()] += 1
         spec["node"] = source.node
         name = source.name or slug("-".join(spec.values()))
@@ -46,13 +47,13 @@ def source_manifests(
     return sources
 
 
-def _tenants(traffic: Traffic) -> dict[str, str]:
-    """Maps each tenant, as the file writes it, to a valid Kubernetes name."""
+def _check_tenants(traffic: Traffic) -> None:
+    """A tenant becomes its slug, so two tenants must not have the same one."""
     written: dict[str, str] = {}
     for source, _, where, _ in traffic.demands:
-        if (tenant := source.tenant) and written.setdefault(slug(tenant), tenant) != tenant:
+        tenant = unicodedata.normalize("NFC", source.tenant)  # An accent can be saved in two ways.
+        if tenant and written.setdefault(slug(tenant), tenant) != tenant:
             problem = "differs from an earlier one only in spelling; make them equal"
             raise InputError(f"{where}: tenant: {problem}")
     if renamed := [f"{given!r} as {name}" for name, given in written.items() if name != given]:
         traffic.notes.append(f"spelt tenants as Kubernetes names: {some(renamed)}")
-    return {given: name for name, given in written.items()}
