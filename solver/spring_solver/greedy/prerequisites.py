@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from spring_solver.greedy.draft import Draft
 from spring_solver.model import Component, Linear, Role, Template, Version
 from spring_solver.model.overlay import CapacityKey
-from spring_solver.state.incumbent import Residual
+from spring_solver.state.network import Residual
 
 
 def is_hopeless(draft: Draft) -> bool:
