@@ -357,5 +357,10 @@ def test_the_environment_chooses_the_same_proxy(tmp_path):
     ]
     script = "unshare", "-rn", "env", "-C", ROOT, sys.executable, "-mtests.cluster.proxy_choices"
     chosen = json.loads(run(*script, tmp_path, stdin=json.dumps([case[:2] for case in cases])))
-    for (server, variables, uses_proxy), both in zip(cases, chosen, strict=True):
-        assert both == [uses_proxy, uses_proxy], (server, variables)
+    version = json.loads(run(tool("kubectl"), "version", "--client", "-ojson"))["clientVersion"]
+    is_old = int(version["minor"].rstrip("+")) < 32
+    for (server, variables, uses_proxy), (kubectl, ours) in zip(cases, chosen, strict=True):
+        # An old kubectl takes the end of an IP address for a domain.
+        is_excused = is_old and variables.get("NO_PROXY", "").startswith("2.3")
+        assert ours == uses_proxy, (server, variables)
+        assert kubectl == uses_proxy or is_excused, (server, variables)

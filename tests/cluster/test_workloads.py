@@ -89,10 +89,10 @@ def test_a_template_that_asks_for_more_rights_is_refused_and_what_is_there_stays
 
 
 def test_the_example_deploys_as_plan_prints_it(plane, start, springctl):
-    start(values=VALUES)
+    (delay,) = (word for word in start(values=VALUES).command if word.startswith("--stop-delay"))
     plane.kubectl("apply", "-f", ROOT / "examples/workloads")
     until(lambda: len(deployments(plane)) == 3)
-    printed = springctl("plan", "-f", "examples/workloads", "--workloads", "-oyaml").stdout
+    printed = springctl("plan", "-f", "examples/workloads", "--workloads", delay, "-oyaml").stdout
     before = [each["spec"] for each in deployments(plane)]
     flags = "--server-side", "--force-conflicts", "--dry-run=server", "-ojson"
     applied = json.loads(plane.kubectl("apply", *flags, "-f", "-", stdin=printed))["items"]

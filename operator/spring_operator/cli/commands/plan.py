@@ -16,6 +16,7 @@ UNSERVED = 3
 @options.allow
 @options.allow_service_account
 @options.proxy_image
+@options.stop_delay
 def plan(
     where: Where,
     how: How,
@@ -24,6 +25,7 @@ def plan(
     allow: tuple[str, ...],
     allow_service_account: tuple[str, ...],
     proxy_image: str,
+    stop_delay: int,
 ) -> None:
     """Compute the Overlays, and write nothing.
 
@@ -44,7 +46,7 @@ def plan(
     plans = workspace.plan(how)
     outcomes = workspace.shown(plans)
     policy = Policy(allow, allow_service_account)
-    extra = workspace.workloads(plans, policy, proxy_image) if workloads else []
+    extra = workspace.workloads(plans, policy, proxy_image, stop_delay) if workloads else []
     if output == "table":
         tables.print_overlays(outcomes)
         tables.print_names(extra)

@@ -11,7 +11,6 @@ import click
 
 from spring_operator.cli.input import options
 from spring_operator.cli.input.options import Seconds
-from spring_operator.workloads import DEFAULT_STOP_DELAY
 
 _FILE = click.Path(exists=True, dir_okay=False)
 
@@ -80,12 +79,7 @@ def _headers(_: click.Context, __: click.Parameter, lines: Sequence[str]) -> lis
 @click.option(
     "--start-timeout", type=Seconds(1), default=180, help="A pod not ready by then is failing."
 )
-@click.option(
-    "--stop-delay",
-    type=click.IntRange(0),
-    default=DEFAULT_STOP_DELAY,
-    help="Seconds that a stopping pod still answers. Kubernetes 1.29 needs 0.",
-)
+@options.stop_delay
 @click.option(
     "--resize-in-place/--no-resize-in-place", default=True, help="Or else a new size is rolled."
 )

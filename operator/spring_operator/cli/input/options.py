@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from spring_operator.workloads import ALLOWANCES, DEFAULT_PROXY_IMAGE
+from spring_operator.workloads import ALLOWANCES, DEFAULT_PROXY_IMAGE, DEFAULT_STOP_DELAY
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -129,6 +129,12 @@ proxy_image = click.option(
     default=DEFAULT_PROXY_IMAGE,
     metavar="IMAGE",
     help="For templates with steering. It must have `envoy` on its PATH.",
+)
+stop_delay = click.option(
+    "--stop-delay",
+    type=click.IntRange(0),
+    default=DEFAULT_STOP_DELAY,
+    help="Seconds that a stopping pod still answers. Kubernetes 1.29 needs 0.",
 )
 
 where = _gathered(

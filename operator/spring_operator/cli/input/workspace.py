@@ -19,7 +19,6 @@ from spring_operator.planning.planner import Plan, errors_in, plan
 from spring_operator.resources.kinds import OVERLAY, Key, key_of
 from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.reader import Snapshot, SnapshotReader
-from spring_operator.workloads import DEFAULT_STOP_DELAY
 from spring_operator.workloads.design.designer import design_all
 from spring_operator.workloads.observed.running import ClusterState
 from spring_operator.workloads.policy import Policy
@@ -65,7 +64,9 @@ class Workspace:
         with_others = bool(by_default if source.scheduling is None else source.scheduling)
         return self.read_inventory(with_others) if with_others or source.group_by else None
 
-    def workloads(self, plans: Sequence[Plan], policy: Policy, proxy_image: str) -> list[Manifest]:
+    def workloads(
+        self, plans: Sequence[Plan], policy: Policy, proxy_image: str, stop_delay: int
+    ) -> list[Manifest]:
         """Returns the objects that the operator would run for these plans, after every rollout."""
         snapshot = self.with_overlays(m for each in plans for m in each.overlays).snapshot
         designs = [
@@ -76,7 +77,7 @@ class Workspace:
         designs = [design for design in designs if self.shows(design.overlay.key)]
         if refusals := [f"{d.overlay.key}: {refusal}" for d in designs for refusal in d.refusals]:
             raise InputError(*refusals)
-        return [manifest for design in designs for manifest in design.manifests(DEFAULT_STOP_DELAY)]
+        return [manifest for design in designs for manifest in design.manifests(stop_delay)]
 
     def find(self, plans: Sequence[Plan], name: str) -> tuple[Plan, Outcome]:
         """Finds the Overlay called NAME or NAMESPACE/NAME."""
