@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
 from typing import NamedTuple
 
 import networkx as nx
@@ -21,10 +20,6 @@ class Box(NamedTuple):
     top: float
     right: float
     bottom: float
-
-    def overlaps(self, other: "Box") -> bool:
-        beside = self.right <= other.left or other.right <= self.left
-        return not beside and self.top < other.bottom and other.top < self.bottom
 
 
 def arrange(
@@ -53,25 +48,14 @@ def place_labels(
     texts: Mapping[str, str], extents: Mapping[str, Box], order: Sequence[str]
 ) -> dict[str, Box]:
     """Puts each label beside its node, in this `order`. One that finds no free spot is left out."""
-    cell = 200.0
-    taken: dict[tuple[int, int], list[Box]] = {}
-
-    def cells(box: Box) -> list[tuple[int, int]]:
-        columns = range(int(box.left // cell), int(box.right // cell) + 1)
-        rows = range(int(box.top // cell), int(box.bottom // cell) + 1)
-        return list(product(columns, rows))
-
-    def occupy(box: Box) -> None:
-        for key in cells(box):
-            taken.setdefault(key, []).append(box)
-
-    for extent in extents.values():
-        occupy(extent)
-    labels = {}
+    taken = np.zeros((4, len(extents) + len(order)))  # a column for each node's and label's box
+    taken[:, : len(extents)] = np.reshape(list(extents.values()), (-1, 4)).T
+    labels: dict[str, Box] = {}
     for name in order:
         node, width = extents[name], len(texts[name]) * CHARACTER_WIDTH
         centred, level = (node.left + node.right - width) / 2, node.top + 3
-        above = node.top - LINE_HEIGHT - 1
+        above, count = node.top - LINE_HEIGHT - 1, len(extents) + len(labels)
+        lefts, tops, rights, bottoms = taken[:, :count]
         for left, top in (
             (centred, above),
             (node.right + 3, level),
@@ -80,10 +64,9 @@ def place_labels(
             (node.left, above),
             (node.right - width, above),
         ):
-            box = Box(left, top, left + width, top + LINE_HEIGHT)
-            if not any(box.overlaps(other) for key in cells(box) for other in taken.get(key, ())):
-                labels[name] = box
-                occupy(box)
+            right, bottom = left + width, top + LINE_HEIGHT
+            if not ((lefts < right) & (left < rights) & (tops < bottom) & (top < bottoms)).any():
+                labels[name] = taken[:, count] = Box(left, top, right, bottom)
                 break
     return labels
 

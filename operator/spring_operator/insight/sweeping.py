@@ -1,4 +1,4 @@
-"""Scales the traffic, and sums up what the plans at each scale come to."""
+"""Sums up the plans at one scale of the traffic."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,10 +6,7 @@ from dataclasses import dataclass
 
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.reasons import UNFINISHED
-from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.conversion import round_figure
-from spring_operator.snapshot.rates import at_rate, rate_of
-from spring_operator.snapshot.reader import Source
 
 _SUMMED = ("requestedMbps", "servedMbps", "cost", "time", "traffic")
 
@@ -26,10 +23,6 @@ class Point:
     @property
     def requested_mbps(self) -> float:
         return self.figures["requestedMbps"]
-
-
-def scaled(source: Source, factor: float) -> Manifest:
-    return at_rate(source.manifest, rate_of(source) * factor)
 
 
 def point_of(factor: float, outcomes: Iterable[Outcome], everyone: Sequence[Outcome]) -> Point:

@@ -47,11 +47,9 @@ def draw(where: Where, output: str, substrate: str | None, overlay: str | None, 
     if overlay:
         plan, outcome = workspace.find(list(plans.values()), overlay)
         substrate, outcomes = plan.inputs.name, [outcome]
-    if not substrate and not plans:
-        raise InputError("there is no valid Substrate")
-    if not substrate and len(plans) > 1:
-        names = ", ".join(plans)
-        raise InputError(f"there are several Substrates; choose one with --substrate: {names}")
+    if not substrate and len(plans) != 1:
+        several = f"there are several Substrates; choose one with --substrate: {', '.join(plans)}"
+        raise InputError(several if plans else "there is no valid Substrate")
     substrate = substrate or next(iter(plans))
     if substrate not in plans:
         raise InputError(unknown_name("valid Substrate", substrate, plans))

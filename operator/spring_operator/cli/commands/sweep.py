@@ -51,8 +51,9 @@ def sweep(
     from spring_operator.cli.input.workspace import read_workspace
     from spring_operator.cli.output.printing import print_findings, print_records
     from spring_operator.errors import InputError
-    from spring_operator.insight.sweeping import Point, point_of, scaled
+    from spring_operator.insight.sweeping import Point, point_of
     from spring_operator.insight.turning_points import findings, refined
+    from spring_operator.snapshot.rates import at_rate, rate_of
     from spring_solver.internals import unknown_name
 
     if not low < high:
@@ -74,7 +75,7 @@ def sweep(
     how = how.by_default_within(_SECONDS_EACH)
 
     def plan_at(factor: float, activity: str = "Refining") -> Point:
-        trial = workspace.applying(scaled(source, factor) for source in sources)
+        trial = workspace.applying(at_rate(s.manifest, rate_of(s) * factor) for s in sources)
         plans = trial.plan(how, f"{activity}: planning {factor:g}x on")
         everyone = [outcome for plan in plans for outcome in plan.outcomes]
         own = [o for o in everyone if (o.service.namespace, o.service.template_name) in swept]

@@ -4,7 +4,6 @@ import asyncio
 import re
 import ssl
 import tempfile
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from urllib.parse import quote
@@ -28,7 +27,7 @@ class Login:
         self.server = str(server).rstrip("/")
         self.tls = _tls(cluster, credentials) if server.scheme == "https" else True
         self._proxy = proxy_for(server, cluster.proxy_url)
-        self._headers = list(_impersonation(context.user))
+        self._headers = _impersonation(context.user)
         sent = credentials.header, *(value for _, value in self._headers)
         if not all(value.isprintable() for value in sent):
             raise InputError("the token, or a name to impersonate, has a control character")
@@ -126,13 +125,10 @@ def _tls(cluster: Cluster, credentials: Credentials) -> ssl.SSLContext:
     return tls
 
 
-def _impersonation(user: User) -> Iterator[tuple[str, str]]:
-    if user.as_user:
-        yield "Impersonate-User", user.as_user
-    if user.as_uid:
-        yield "Impersonate-Uid", user.as_uid
-    for group in user.as_groups:
-        yield "Impersonate-Group", group
+def _impersonation(user: User) -> list[tuple[str, str]]:
+    identity = {"User": user.as_user, "Uid": user.as_uid}
+    headers = [(name, value) for name, value in identity.items() if value]
+    headers += [("Group", group) for group in user.as_groups]
     for key, values in user.as_user_extra.items():
-        for value in values:
-            yield f"Impersonate-Extra-{quote(key, safe='')}", value
+        headers += [(f"Extra-{quote(key, safe='')}", value) for value in values]
+    return [(f"Impersonate-{name}", value) for name, value in headers]

@@ -58,12 +58,10 @@ def _from_listing(listing: Listing, finder: NodeFinder, options: ReadOptions) ->
 
 
 def _node_of(listing: Listing, finder: NodeFinder, options: ReadOptions) -> NodeOf:
-    if listing.numbers_origins and not listing.nodes.rows:
-        if not finder.network:
-            raise InputError(f"{listing.name}: has only numbers for nodes; give its --network")
-        return finder.at
     if not listing.nodes.rows:
-        return finder.named
+        if listing.numbers_origins and not finder.network:
+            raise InputError(f"{listing.name}: has only numbers for nodes; give its --network")
+        return finder.at if listing.numbers_origins else finder.named
     names = node_names(sites := listing.sites(), options.keep_names)
 
     def node_of(key: str, where: str) -> str:
