@@ -46,7 +46,7 @@ class Store:
         self._set(key, None)
 
     def has_missed(self, kind: str, listed: Iterable[Manifest], version: int) -> bool:
-        """Whether a list, of metadata at least, shows something that this store has missed."""
+        """Whether a list shows a change that this store lacks. It needs only the metadata."""
         if version < self._listed_at[kind]:
             return True
         versions = {key_of(manifest): version_of(manifest) for manifest in listed}

@@ -58,7 +58,7 @@ class FigureReader:
         return is_unknown, match.is_secondary, not match.unit, match.rank
 
     def _may_be_something_else(self, row: Row, heading: str) -> bool:
-        """A link's cost is a routing metric or a flat fee, unless it is said to be for traffic."""
+        """A link's cost may be a routing metric or a flat fee, unless its unit is per traffic."""
         if self._figure.dimension is not units.LINK_PRICE or self._unit_columns:
             return False
         own = holds_number(row.cells[heading]) and units.bare_price_unit(row.unit(heading))

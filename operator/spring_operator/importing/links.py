@@ -68,7 +68,7 @@ class LinkReader:
         return list(dict.fromkeys(notes))
 
     def _bandwidth(self, row: Row) -> float | None:
-        """B-JointSP and coord-sim write their capacities beside the Topology Zoo's speed."""
+        """B-JointSP and coord-sim add capacities to Topology Zoo files. Theirs come first."""
         if (forward := self._of(row, vocabulary.FORWARD_BANDWIDTH)) is not None:
             return forward
         bits = row.number(self._raw)

@@ -34,7 +34,7 @@ class SiteReader:
         self._roles = {heading: role for heading in table.headings if (role := _role(heading))}
         numeric = [heading for heading, role in self._roles.items() if role.kind != "label"]
         table.settle_decimal_mark([*self._axes[0], *self._axes[1], *numeric])
-        # If no row has one of our node states, the column means something else, such as Texas.
+        # A column `state` without Ready, Down or the like holds something else, such as Texas.
         state = table.column("state")
         is_ours = any(row.cells.get(state or "", "").capitalize() in _STATES for row in table.rows)
         self._state = state if is_ours else None

@@ -82,7 +82,7 @@ def _figures(snapshot: Snapshot, overlay: Overlay | None) -> dict[str, float]:
     if template and template.parsed and substrate and substrate.parsed:
         service = solver.Service("", template.parsed.form, {}, previous=decision)
         figures |= vars(measure(substrate.parsed.form, service, decision))
-    # The status has the prices that the Overlay was planned with; the files may have others now.
+    # The status wins, as it has the old prices, while the Substrate may have new ones.
     for name in FIGURES[:3]:
         if isinstance(stated := overlay.status.get(name), int | float) and 0 <= stated < 1e300:
             figures[name] = stated

@@ -1,6 +1,6 @@
 """Where in a sweep a version comes into use, or the network becomes full.
 
-Either may end again as the traffic grows, so the findings speak only of factors that were planned.
+More traffic may undo either, so the findings speak only of the factors that were planned.
 """
 
 import math
@@ -29,7 +29,7 @@ def refined(steps: Sequence[Point], plan_at: Callable[[float], Point], most: int
     planned = {point.factor: point for point in steps}
     if high > 1 and 1 not in planned:
         planned[1.0] = plan_at(1.0)
-    while True:  # each round halves every range, so that all ranges share the allowed plans
+    while True:  # Each round halves every range, so that no range uses up all the plans.
         points = [planned[factor] for factor in sorted(planned)]
         turns = filter(None, [_turn_to_full(points), *_first_uses(points).values()])
         middles = (_middle(turn, high) for turn in turns if turn.first.factor > low)

@@ -56,7 +56,7 @@ class _Replay:
             for each in scenario.manifests
         )
         snapshot = operator.snapshot
-        # Without owners, Overlays from files would pass for restored ones and wait for sources.
+        # An Overlay without an owner counts as restored from a backup, and would be suspended.
         operator.store(
             overlay.manifest | {"metadata": overlay.metadata | {"ownerReferences": [{}]}}
             for overlay in snapshot.overlays

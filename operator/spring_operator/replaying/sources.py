@@ -31,7 +31,7 @@ class DrivenSource:
         current = None
         for sample in timeline.rates[self.name]:
             rate = current if sample is None else sample * self.share
-            if sample is not None and self.query:  # the sample stands for the query's answer
+            if sample is not None and self.query:  # The sample is taken as the query's result.
                 rate = self.query.rate_for(sample * self.share)
                 rate = current if self.query.tolerates(rate, current) else rate
             yield None if rate is None or rate == current else at_rate(self.manifest, rate)
@@ -86,7 +86,7 @@ class SourceMatcher:
             raise InputError(*(f"{timeline.name}: {finding}" for finding in findings))
         self._note("left out, as they match nothing", unknown)
         self._note("read", respelt)
-        self._account_for(driven, timeline)
+        self._check_and_note(driven, timeline)
         return driven
 
     def _of_source(self, name: str, found: str) -> DrivenSource:
@@ -116,7 +116,7 @@ class SourceMatcher:
         metadata = {"name": f"replayed-{digest(node)}", "namespace": template.namespace}
         return new_manifest(SOURCE, metadata, spec)
 
-    def _account_for(self, driven: Sequence[DrivenSource], timeline: Timeline) -> None:
+    def _check_and_note(self, driven: Sequence[DrivenSource], timeline: Timeline) -> None:
         names: dict[Key, str] = {}
         for each in driven:
             if (other := names.setdefault(key_of(each.manifest), each.name)) != each.name:

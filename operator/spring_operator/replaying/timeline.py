@@ -16,7 +16,7 @@ from spring_operator.resources.schema.units import tidy
 from spring_operator.wording import some
 
 MAX_TIMES = 50_000
-MAX_DAYS = 400  # a budget may wake the operator every hour, however few the samples
+MAX_DAYS = 400  # Even with few samples, a churn budget may cause a plan every hour.
 
 _Rates = dict[Flow, dict[float, float]]  # Mbit/s by flow and time
 

@@ -25,7 +25,7 @@ _BOUNDS_IN_ORDER = Rule(
     "!has(self.maxMbps) || double(self.minMbps) <= double(self.maxMbps)",
     "minMbps must not be above maxMbps",
 )
-_LEAST_AT_ENTRY = 0.001  # Mbit/s; a chain must run before the entry proxy has traffic to count
+_LEAST_AT_ENTRY = 0.001  # Mbit/s; instances must already run when the first request comes
 
 # How an entry proxy names its counters.
 ENTRY_STATS, NAMESPACE_TAG, SOURCE_TAG = "entry", "spring_namespace", "spring_source"

@@ -61,7 +61,7 @@ def diff(
     after = after.applying(with_node_states(after.snapshot, states))
     after.print_warnings()
     found = list(differences(before.snapshot, after.plan(how)))
-    # The files' own namespaces are shown, as kubectl diff would show them.
+    # As in kubectl diff, every namespace that the files touch is shown.
     edited = {k.namespace for k, m in after.manifests.items() if m is not before.manifests.get(k)}
     shown = [d for d in found if after.shows(d.overlay) or d.overlay.namespace in edited]
     print_differences(shown, len(found) - len(shown), output)

@@ -78,7 +78,7 @@ def explain(
                 break
             if alternatives := list(examiner.alternatives(instance)):
                 examined.append((instance, alternatives))
-        # Until planning has finished, it is not known that anything is lacking.
+        # An unfinished plan may lack nothing but time, so it gets no remedy.
         needs_remedy = not outcome.readiness.is_ready and outcome.readiness.reason != UNFINISHED
         advice = remedies(problem, 3 * seconds) if needs_remedy else []
     print_explanation(outcome, problem.substrate, examined, ruled_out, advice, output)

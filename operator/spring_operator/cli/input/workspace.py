@@ -141,7 +141,7 @@ def read_comparison(
         present = _read_cluster(where)
     except InputError as error:
         raise InputError(f"{error}. To compare with other files, use --base") from None
-    if STDIN not in where.files:  # the context's namespace is known only now
+    if STDIN not in where.files:  # Read them again, now that the namespace is known.
         loaded = _load(where, present.namespace)
     return present, _with_loaded(present, loaded)
 
@@ -179,7 +179,7 @@ def _with_loaded(workspace: Workspace, loaded: Loaded) -> Workspace:
     """Applies the files' objects, and raises all their errors at once."""
     stored, given = workspace.manifests, loaded.manifests
     workspace = workspace.applying(_after_apply(stored.get(key), given[key]) for key in given)
-    # An object that seems to be missing is likely in a file that could not be read.
+    # If a file could not be read, it may well hold the objects that seem to be missing.
     references = ("spec.substrate", "spec.template") if loaded.errors else ()
     errors = [
         loaded.describe(key, error)

@@ -105,7 +105,7 @@ def _draw_versions(axes: Axes, run: Run, colours: dict[str, str]) -> None:
     below = np.zeros(len(run.steps))
     for version, colour in colours.items():
         above = below + [step.versions.get(version, 0) for step in run.steps]
-        # The space keeps a name that begins with _ in the legend.
+        # The label starts with a space, as matplotlib hides labels that start with _.
         axes.stairs(above, run.edges, baseline=below, fill=True, color=colour, label=f" {version}")
         below = above
 

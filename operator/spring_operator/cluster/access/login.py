@@ -100,7 +100,7 @@ def _server_url(cluster: Cluster, credentials: Credentials) -> URL:
 
 def _tls(cluster: Cluster, credentials: Credentials) -> ssl.SSLContext:
     authority = data_or_file(cluster.certificate_authority_data, cluster.certificate_authority)
-    # Go skips the text around the certificates, where Python fails on any that is not ASCII.
+    # Python refuses a file with non-ASCII text around the certificates, which kubectl accepts.
     pem = re.sub(rb"[^\x01-\x7f]", b"", authority).decode()
     try:
         has_authority = bool(authority or cluster.certificate_authority)

@@ -37,7 +37,7 @@ def find_header(text: str, name: str, rank: Rank) -> Header | None:
         for delimiter in DELIMITERS
         for record in islice(records(text, delimiter, name), HEADER_WITHIN)
     ]
-    # Any sentence has spaces, so they count as a delimiter only if all rows agree.
+    # Any prose has spaces, so they are a delimiter only if all rows have as many words.
     spaced = list(islice(records(text, " ", name), HEADER_WITHIN))
     is_even = len(spaced) > 1 and len({len(record.cells) for record in spaced}) == 1
     if is_even and not spaced[0].cells[0].endswith(":"):  # as YAML's keys do

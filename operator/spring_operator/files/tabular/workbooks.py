@@ -63,11 +63,11 @@ def _csv(results: Any, formulas: Any, name: str) -> str:
 def _text(cell: Any, formula: object) -> str:
     value = cell.value
     if value is None:
-        # A formula that was never calculated must not pass for a blank.
+        # A formula that was never calculated is kept as text, so that it causes an error.
         return "" if formula is None or cell.data_type == "str" else str(formula)
     if isinstance(value, int | float) and not isinstance(value, bool):
         text = f"{value:.15g}" if isinstance(value, float) else str(value)
-        # Among text cells with decimal commas, 1.125 would read as thousands. 1.1250 cannot.
+        # Write 1.125 as 1.1250, so that its point cannot be taken for a thousands separator.
         text += "0" if text[-4:-3] == "." and "e" not in text else ""
         unit = _SHOWN_UNIT.fullmatch(cell.number_format or "")
         return f"{text} {unit[1]}" if unit else text

@@ -23,7 +23,7 @@ class CellError(ValueError):
 
 
 def read_dates(texts: Sequence[str], order: str | None, note: Note) -> list[date]:
-    """`order` is dmy, mdy or ymd. It is for dates that begin with neither a year nor a name."""
+    """`order` is dmy, mdy or ymd. It settles dates such as 01/02/24."""
     dates: dict[str, date] = {}
     unclear: dict[str, int] = {}  # with the index of the first cell
     for index, text in enumerate(texts):
@@ -60,7 +60,7 @@ def _settled(unclear: dict[str, int], given: str | None, note: Note) -> dict[str
         if "." not in text:
             cure = f"set --date-order {' or '.join(orders)}"
             raise CellError(index, f"{text!r} may be {' or '.join(days)}; {cure}")
-        # No spreadsheet writes the month first with dots.
+        # A date with dots is read day first, as no spreadsheet writes it month first.
         note(f"read {text!r} as {first}; if that is wrong, set --date-order")
         break
     return readings[0]

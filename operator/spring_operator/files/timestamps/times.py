@@ -129,8 +129,8 @@ def _from_numbers(numbers: Sequence[float], unit: str | None, first: str, note: 
         cure = f"set --time-unit to ms, s, min, h, d or {SERIAL}, or put one in the heading"
         raise CellError(0, f"{first!r} has no unit; {cure}")
     factor = DAY if unit == SERIAL else UNITS[unit]
-    zero = _SERIAL_OF_EPOCH if unit == SERIAL and high > 366 else 0  # small ones have no date
-    digits = 0 if factor > 60 else 3  # fractions of days and hours are saved rounded
+    zero = _SERIAL_OF_EPOCH if unit == SERIAL and high > 366 else 0  # Below, it is a duration.
+    digits = 0 if factor > 60 else 3  # Spreadsheets round fractions of days and hours.
     return Times([round((n - zero) * factor, digits) for n in numbers], is_dated=bool(zero))
 
 

@@ -10,7 +10,7 @@ from spring_operator.importing.topology import Link, Topology
 
 KM_PER_MS = 200.0  # light in fibre
 _USUAL_MBPS, _USUAL_DELAY_MS = 1000.0, 1.0
-_LIKELY_BITS = 1e8  # as Mbit/s this is 100 Tbit/s, and as bit/s 100 Mbit/s
+_LIKELY_BITS = 1e8  # A bandwidth of so many Mbit/s was probably meant in bit/s.
 
 
 class LinkFigures(NamedTuple):

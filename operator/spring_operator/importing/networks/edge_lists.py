@@ -85,7 +85,7 @@ def _commented_headings(text: str, first: Record) -> list[str]:
 
 
 def _headings(commented: Sequence[str], given: Sequence[str]) -> list[str]:
-    """A known heading in the comment beats the user's, as it may carry a unit."""
+    """A known heading in the comment wins over --values, as it may have a unit."""
     return [
         own if count_known([own]) else other or own
         for own, other in zip_longest(commented, given, fillvalue="")

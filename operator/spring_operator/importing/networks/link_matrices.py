@@ -81,7 +81,7 @@ def add_grids(topology: Topology, grids: Sequence[Grid]) -> None:
             figure = grid.figure.words[0]
             raise InputError(f"{grid.name}: holds the {figure}, as {other.name} does; {_CURE}")
     if not topology.links:
-        # Prices are often quoted between all sites, joined or not.
+        # Prices are often quoted for unlinked sites too, so another grid is preferred.
         first = min(grids, key=lambda grid: grid.figure is vocabulary.PRICE)
         unique: dict[frozenset[str], Link] = {}
         for ends in first.values:
@@ -109,7 +109,7 @@ def _filled(link: Link, grid: Grid, field: str) -> list[Link]:
 
 
 def _meaning(matrix: Matrix, given: str | None, notes: list[str]) -> tuple[Figure, str, Match]:
-    """Decides what the matrix holds. The user's word wins, but may leave the unit to the file."""
+    """Decides what the matrix holds. --values wins, but the unit may still come from the file."""
     name, captions = matrix.table.name, matrix.captions
     if not given:
         figure, caption = _figure_in(matrix)

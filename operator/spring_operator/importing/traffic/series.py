@@ -206,7 +206,8 @@ def _names_times(headings: Sequence[str]) -> bool:
 
 
 def _time_columns(headings: Sequence[str]) -> list[str]:
-    """Returns one column, or a date's and a time's. After column 1, `s` or `min` names a node."""
+    """Returns one column, or one of dates and one of times. A short heading such as `min` counts
+    only in the first column, as elsewhere it may name a node."""
     found = []
     for place, heading in enumerate(headings):
         words = set(plain_name(heading).split()) - _TIME_QUALIFIERS

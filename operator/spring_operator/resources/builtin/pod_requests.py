@@ -63,7 +63,7 @@ def reserved_by(pod: Manifest) -> Amounts:
     """Takes a whole Pod. During a resize it reserves the largest of its spec's size, the size that
     the kubelet has granted and the one in force. A size that is infeasible does not count."""
     spec, status = pod["spec"], pod.get("status", {})
-    is_infeasible = status.get("resize") == "Infeasible" or any(  # the field is the older form
+    is_infeasible = status.get("resize") == "Infeasible" or any(  # Older clusters use `resize`.
         (condition.get("type"), condition.get("reason")) == ("PodResizePending", "Infeasible")
         for condition in status.get("conditions", ())
     )

@@ -132,7 +132,8 @@ Amount = Annotated[
     float,
     Field(ge=0, le=LARGEST_NUMBER),
     BeforeValidator(_quantity_or_number),
-    # int-or-string would refuse 0.5. Untyped, `minimum` checks numbers and `pattern` strings.
+    # Kubernetes' int-or-string would refuse 0.5, so the field has no type. `minimum` then checks
+    # numbers, and `pattern` checks strings.
     WithJsonSchema(
         {"x-kubernetes-preserve-unknown-fields": True, "minimum": 0, "pattern": _QUANTITY}
     ),
