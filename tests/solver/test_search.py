@@ -9,7 +9,7 @@ from benchmarks.running import problem_of
 from spring_solver import Linear, Problem, solve
 from spring_solver.greedy.schedule import place_all
 from spring_solver.search.advice import early_relaxation
-from spring_solver.search.kernel.solution_pool import SolutionPool
+from spring_solver.search.kernel.solution_pool import best_mix
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 from tests.solver.conftest import set_clock
@@ -65,11 +65,10 @@ def test_the_pool_mixes_runs_that_each_did_better_for_another_service():
 
     substrate = line(node("a", gpu=2), node("b"), node("c"), node("d", cpu=64))
     services = [service(100, name=name) for name in ("one", "two", "three")]
-    incumbent, pool = Incumbent(Problem(substrate, services)), SolutionPool()
+    incumbent = Incumbent(Problem(substrate, services))
     incumbent.put(answer(one=[VM], two=[VM], three=[VM]))
-    for name in ("one", "two", "three"):
-        pool.add(answer(**{name: [ACCELERATED]}))
-    assert incumbent.offer(pool.best_mix(incumbent))
+    pool = [answer(**{name: [ACCELERATED]}) for name in ("one", "two", "three")]
+    assert incumbent.offer(best_mix(incumbent, pool))
     versions = [set(overlay.versions.values()) for overlay in incumbent.overlays.values()]
     assert sorted(map(sorted, versions)) == [["accelerated"], ["accelerated"], ["vm"]]
 

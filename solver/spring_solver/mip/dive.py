@@ -37,12 +37,7 @@ class Diver:
     """Each thread needs a diver of its own."""
 
     def __init__(self, rng: np.random.Generator, stop: Stop) -> None:
-        self._program, self._rng, self._stop = _LinearProgram(_QUIET | _SMALL), rng, stop
-
-    @property
-    def work(self) -> float:
-        """A repeatable measure that is about proportional to the time spent so far."""
-        return self._program.work
+        self.program, self._rng, self._stop = _LinearProgram(_QUIET | _SMALL), rng, stop
 
     def dive(self, matrix: Matrix, costs: Floats, cutoff: float, groups: Indices) -> Floats | None:
         """Returns whole values that cost less than the cutoff, or None if it finds none.
@@ -50,7 +45,7 @@ class Diver:
         A typical integer column should cost about 1. Columns of one group may exclude each other,
         so they are not rounded up together.
         """
-        program = self._program
+        program = self.program
         program.load(matrix, costs, cutoff)
         decide = self._draw_lots if self._rng.random() < 0.5 else self._try_both_ways
         # Of equal fractions the dearer is rounded first, and the cheap ones fit around it.
@@ -80,12 +75,12 @@ class Diver:
     def _draw_lots(self, columns: Indices, values: Floats, groups: Indices) -> None:
         first = _first_of_each(columns, groups)
         if len(up := first[values[first] % 1 > self._rng.uniform(0.2, 0.8, len(first))]):
-            self._program.bound(up, lower=np.ceil(values[up]))
+            self.program.bound(up, lower=np.ceil(values[up]))
         else:
-            self._program.bound(columns, upper=np.floor(values[columns]))
+            self.program.bound(columns, upper=np.floor(values[columns]))
 
     def _try_both_ways(self, columns: Indices, values: Floats, _: Indices) -> None:
-        program, column = self._program, columns[:1]
+        program, column = self.program, columns[:1]
         down = program.lower[column], np.floor(values[column])
         up = np.ceil(values[column]), program.upper[column]
         program.bound(column, *down)
@@ -99,9 +94,9 @@ class Diver:
         columns, before = raised.pop()
         if len(columns) > 1:
             raised.append((columns[:1], before[:1]))
-            self._program.bound(columns[1:], lower=before[1:])
+            self.program.bound(columns[1:], lower=before[1:])
         else:
-            self._program.bound(columns, before, self._program.lower[columns] - 1)
+            self.program.bound(columns, before, self.program.lower[columns] - 1)
 
 
 def _largest_first(among: Mask, scores: Floats) -> Indices:
@@ -115,7 +110,7 @@ def _first_of_each(columns: Indices, groups: Indices) -> Indices:
 
 class _LinearProgram:
     def __init__(self, options: dict[str, bool | float | str]) -> None:
-        self.work = 0.0
+        self.work = 0.0  # This is repeatable, and about proportional to the time spent so far.
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in options.items():
             self._highs.setOptionValue(name, value)

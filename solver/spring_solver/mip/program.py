@@ -91,18 +91,11 @@ class Program:
         self.tolerance = 1e-7
         self._max_variables = max_variables
         self._bounds: list[tuple[float, float]] = []
-        self._integral: list[bool] = []
+        self.is_integral: list[bool] = []  # by variable
         self._rows: list[tuple[float, float, Mapping[Variable, float]]] = []
 
     def __len__(self) -> int:
         return len(self._bounds)
-
-    @property
-    def integers(self) -> int:
-        return sum(self._integral)
-
-    def is_integral(self, variable: Variable) -> bool:
-        return self._integral[variable]
 
     def variable(
         self, upper: float = math.inf, lower: float = 0.0, integral: bool = False
@@ -110,7 +103,7 @@ class Program:
         if len(self._bounds) >= self._max_variables:
             raise TooLargeError
         self._bounds.append((lower, upper))
-        self._integral.append(integral)
+        self.is_integral.append(integral)
         return len(self._bounds) - 1
 
     def binary(self) -> Variable:
@@ -121,15 +114,15 @@ class Program:
         self, integral: Container[Variable], fixed: Mapping[Variable, float] | None = None
     ) -> Iterator[None]:
         """Within the block, only `integral` must be whole, and `fixed` keep their values."""
-        before = self._integral, self._bounds
-        self._integral = [is_so and v in integral for v, is_so in enumerate(self._integral)]
+        before = self.is_integral, self._bounds
+        self.is_integral = [is_so and v in integral for v, is_so in enumerate(self.is_integral)]
         self._bounds = list(self._bounds)
         for variable, value in (fixed or {}).items():
             self._bounds[variable] = value, value
         try:
             yield
         finally:
-            self._integral, self._bounds = before
+            self.is_integral, self._bounds = before
 
     def require(self, lower: float, expression: Sum, upper: float, unit: float = 1.0) -> None:
         """`unit` is the size of the row's numbers: the solver's tolerance is relative to it."""
@@ -158,14 +151,14 @@ class Program:
             row_upper=np.array([row[1] for row in self._rows]),
             lower=lower,
             upper=upper,
-            is_integral=np.array(self._integral, np.bool_),
+            is_integral=np.array(self.is_integral, np.bool_),
         )
 
     def minimize(self, objective: Sum, effort: Effort, hint: Mapping[Variable, float]) -> Result:
         sizes = sorted(abs(factor) for factor in objective.terms.values()) or [1.0]
         unit = max(sizes[len(sizes) // 2], sizes[-1] * 1e-6)
         hinted = model_parameters_pb2.ModelSolveParametersProto()
-        if hint and self.integers:
+        if hint and any(self.is_integral):
             start = hinted.solution_hints.add().variable_values
             start.ids.extend(sorted(hint))
             start.values.extend(self._within_bounds(v, hint[v]) for v in sorted(hint))
@@ -196,14 +189,14 @@ class Program:
 
     def _within_bounds(self, variable: Variable, value: float) -> float:
         lower, upper = self._bounds[variable]
-        return min(upper, max(lower, round(value) if self._integral[variable] else value))
+        return min(upper, max(lower, round(value) if self.is_integral[variable] else value))
 
     def _proto(self, objective: Sum, unit: float) -> model_pb2.ModelProto:
         model = model_pb2.ModelProto()
         model.variables.ids.extend(range(len(self._bounds)))
         model.variables.lower_bounds.extend([lower for lower, _ in self._bounds])
         model.variables.upper_bounds.extend([upper for _, upper in self._bounds])
-        model.variables.integers.extend(self._integral)
+        model.variables.integers.extend(self.is_integral)
         rows, matrix = model.linear_constraints, model.linear_constraint_matrix
         rows.ids.extend(range(len(self._rows)))
         rows.lower_bounds.extend([lower for lower, _, _ in self._rows])

@@ -13,9 +13,9 @@ from spring_solver.state.network import Network, Residual
 class Restriction(ABC):
     limits_links = True  # False leaves link capacity out, which gives a lower bound.
 
-    @abstractmethod
     def is_open(self, service: Service, key: InstanceKey) -> bool:
         """Whether an instance may come or go here. Elsewhere, the present instances stay."""
+        return True
 
     @abstractmethod
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]: ...
@@ -35,9 +35,6 @@ class Everything(Restriction):
 
     network: Network
     limits_links: bool
-
-    def is_open(self, service: Service, key: InstanceKey) -> bool:
-        return True
 
     def routes(self, service: Service, arc: Arc, origin: str) -> Iterable[Path]:
         search = self.network.every_path_from if self.limits_links else self.network.paths_from

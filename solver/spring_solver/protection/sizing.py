@@ -1,6 +1,7 @@
 """The cheapest versions and sizes for given loads, within what each node has free."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -29,17 +30,11 @@ class Sizer:
     def __init__(self, pricing: Draft) -> None:
         """`pricing` is an empty draft, which knows the prices and what is free."""
         self._pricing, self._service, self._network = pricing, pricing.service, pricing.network
-        self._options: dict[object, list[Option]] = {}
+        self._options = lru_cache(_MOST_REMEMBERED)(self._find)
 
     def options(self, key: InstanceKey, inputs: Mapping[str, float], mbps: float) -> list[Option]:
         """The sizes for `inputs` and a peak load of `mbps`, the cheapest first."""
-        query = key, mbps, *inputs.items()
-        if (known := self._options.get(query)) is None:
-            if len(self._options) > _MOST_REMEMBERED:
-                self._options.clear()
-            found = self._each_option(key, inputs, mbps)
-            known = self._options[query] = sorted(found, key=lambda option: option.price)
-        return known
+        return self._options(key, mbps, *inputs.items())
 
     def lacking(self, node: str, options: Iterable[Option]) -> list[str]:
         """The resources of which these options together take more than the node has free."""
@@ -91,10 +86,8 @@ class Sizer:
             best = min(fitting, key=lambda options: sum(o.price for o in options), default=())
         return dict(zip(intakes, best, strict=True)) if best else None
 
-    def _each_option(
-        self, key: InstanceKey, inputs: Mapping[str, float], mbps: float
-    ) -> Iterable[Option]:
-        service, network = self._service, self._network
+    def _find(self, key: InstanceKey, mbps: float, *rates: tuple[str, float]) -> list[Option]:
+        service, network, inputs, found = self._service, self._network, dict(rates), []
         spare = max(0.0, mbps - sum(inputs.values()))
         for version in network.versions_at(service, service.template.component[key[0]], key[1]):
             for fit in network.fits(service, key, version).options:
@@ -104,4 +97,5 @@ class Sizer:
                 if mbps >= fit.floor_mbps * size.replicas * (1 - OVERDRAFT):
                     resources = size.resources(inputs, spare)
                     price = self._pricing.price_of(key, size, inputs, resources)
-                    yield Option(price, mbps, size, resources)
+                    found.append(Option(price, mbps, size, resources))
+        return sorted(found, key=lambda option: option.price)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from spring_solver.arrays import Floats, Indices, Mask, Table, sums
 from spring_solver.model import Arc, Component, Role, Service, Terms, Version
 from spring_solver.relaxation.routes import LOCAL, Routes
-from spring_solver.state.network import Network, Residual
+from spring_solver.state.network import Network, Residual, admits
 from spring_solver.state.sizes import Fit, fits_of
 from spring_solver.stop import Stop
 
@@ -120,7 +120,9 @@ class Expansion:
         """By node, whether it may run the version."""
         key = *version.node_selector.items(), version.pool
         if key not in self._admitting:
-            self._admitting[key] = np.array([self.network.admits(n, version) for n in self.names])
+            nodes = map(self.network.node.__getitem__, self.names)
+            admitted = [admits(node, version, node.pools.get(version.pool)) for node in nodes]
+            self._admitting[key] = np.array(admitted)
         allowed = self._admitting[key].copy()
         running = (node for name, node in service.previous_versions if name == component.name)
         for node in {*running, *service.nodes_with_exclusions} & self.nodes.keys():

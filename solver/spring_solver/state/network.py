@@ -57,9 +57,11 @@ def _is_beaten(delay: float, price: float, labels: Iterable[_Label]) -> bool:
     return False
 
 
-def _admits(
-    node: Node, version: Version, machines: Sequence[Machine] | None, is_running: bool
+def admits(
+    node: Node, version: Version, machines: Sequence[Machine] | None, running: str | None = None
 ) -> bool:
+    """Whether the node may run the version, where the version named `running` runs now."""
+    is_running = version.name == running
     return (
         (node.state == NodeState.READY or (node.state == NodeState.CORDONED and is_running))
         and version.node_selector.items() <= node.labels.items()
@@ -126,18 +128,8 @@ class Network:
             version
             for version in component.versions
             if (component.name, name, version.name) not in service.excluded
-            and _admits(
-                node,
-                version,
-                service.machines_for(component.name, node, version),
-                is_running=version.name == running,
-            )
+            and admits(node, version, service.machines_for(component.name, node, version), running)
         ]
-
-    def admits(self, name: str, version: Version) -> bool:
-        """Whether a service with no instance and no exclusion on the node may run the version."""
-        node = self.node[name]
-        return _admits(node, version, node.pools.get(version.pool), is_running=False)
 
     def fits(self, service: Service, key: InstanceKey, version: Version) -> Fits:
         machines = service.machines_for(key[0], self.node[key[1]], version)

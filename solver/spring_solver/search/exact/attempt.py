@@ -93,6 +93,7 @@ class Attempt:
                     break
             bounds[goal] = best
             formulation.cap(objective, best)
-        if formulation.is_complete and Proof(bounds).is_stronger_than(self.proof):
+        known = self.proof.bounds  # Where bounds tie, those that cover more goals are stronger.
+        if formulation.is_complete and (bounds.compared_to(known) or len(bounds) - len(known)) > 0:
             self.proof = Proof(bounds)
         return not is_valid

@@ -69,10 +69,11 @@ class Annealing:
                 service = self._sweep.pop() if self._sweep and progress < _PRICED else None
                 shape = self._shapes.choose(rng, self._as_bold(_TILT))
             shape = shape if service is None else Shape(WHOLE, 1)
-            work = diver.work
+            before = diver.program.work
             gain = self._move(shape, service, progress, diver, rng)
+            work = diver.program.work - before + _WORK_PER_MOVE
             with self._lock:
-                self._shapes.learn(shape, max(0.0, gain), diver.work - work + _WORK_PER_MOVE)
+                self._shapes.learn(shape, max(0.0, gain), work)
 
     def _move(
         self,

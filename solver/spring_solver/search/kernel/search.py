@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from spring_solver.mip.program import TooLargeError
+from spring_solver.model.overlay import Overlay
 from spring_solver.relaxation.relaxing import Relaxation, relax
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.search.job import Job
@@ -15,7 +16,7 @@ from spring_solver.search.kernel.point import Point
 from spring_solver.search.kernel.program import KernelProgram
 from spring_solver.search.kernel.runs import Run, runs_for
 from spring_solver.search.kernel.selection import Kernel
-from spring_solver.search.kernel.solution_pool import SolutionPool
+from spring_solver.search.kernel.solution_pool import best_mix
 from spring_solver.state.floor import floor_of
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
@@ -48,7 +49,7 @@ class KernelSearch:
         self._budget = _REPEATABLE_SECONDS if stop.is_repeatable else stop.seconds_left
         self._relaxation = Relaxation()
         self._runs: list[Run] = []  # the present batch's runs that have not ended
-        self._solutions = SolutionPool()
+        self._solutions: list[dict[str, Overlay]] = []  # what the batch's trials found
         self._trial_start: Point | None = None
         self._annealing: Annealing | None = None
         self._jobs = 0  # So many jobs are running.
@@ -100,7 +101,7 @@ class KernelSearch:
         self._waiting = [service for service in self._waiting if service.name not in batch]
         instances = sum(len(self._incumbent.overlays[name].versions) for name in batch)
         self._relaxation, self._runs = relaxation, runs_for(len(batch), instances, now, ends)
-        self._solutions, self._trial_start = SolutionPool(), None
+        self._solutions, self._trial_start = [], None
         self.is_over |= not batch
 
     def _build(self, incumbent: Incumbent, run: Run, seed: int) -> Annealing | None:
@@ -158,6 +159,6 @@ class KernelSearch:
             for name, overlay in overlays.items():
                 incumbent.offer({name: overlay})
         if self._runs[0].is_trial:
-            self._solutions.add(overlays)
+            self._solutions.append(overlays)
         if self._solutions:
-            incumbent.offer(self._solutions.best_mix(incumbent))
+            incumbent.offer(best_mix(incumbent, self._solutions))

@@ -53,9 +53,9 @@ class Move:
             return Outcome(None, False)
         program, hint = formulation.program, formulation.hint()
         # Where only whole instances count, as with churn, a coarse answer says nothing.
-        is_graded = any(not program.is_integral(v) for v in formulation.goals[self.focus].terms)
+        is_graded = any(not program.is_integral[v] for v in formulation.goals[self.focus].terms)
         is_graded &= self.focus != EXCESS_CHURN
-        is_large = program.integers > _FEW_INTEGERS
+        is_large = sum(program.is_integral) > _FEW_INTEGERS
         large = _large_options(formulation, incumbent) if is_graded and is_large else set()
         left = lead.seconds_left
         if large:
