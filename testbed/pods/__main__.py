@@ -6,6 +6,7 @@ If SPRING_TEST_CONTEXT names a cluster, nothing is built or started, and the com
 import argparse
 import contextlib
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -42,7 +43,7 @@ def main() -> int:
     if options.reload:
         return _reload()
     preflight.check()
-    return _run_with_cluster(build_images(), options.command, options.stay)
+    return _run_with_clusters(options.clusters, build_images(), options.command, options.stay)
 
 
 def _parse_arguments() -> argparse.Namespace:
@@ -52,8 +53,16 @@ def _parse_arguments() -> argparse.Namespace:
     modes.add_argument(
         "--reload", action="store_true", help="rebuild the images, and load them into that cluster"
     )
+    modes.add_argument(
+        "--clusters",
+        type=int,
+        default=1,
+        help="start this many; the command must be pytest, which gets a worker in each",
+    )
     parser.add_argument("command", nargs=argparse.REMAINDER)
     options = parser.parse_args()
+    if options.clusters < 1:
+        parser.error("--clusters must be 1 or more")
     if options.reload and options.command:
         parser.error("--reload takes no command")
     if not (options.command or options.stay or options.reload):
@@ -78,18 +87,23 @@ def _reload() -> int:
     return 0
 
 
-def _run_with_cluster(archives: Sequence[Path], command: list[str], stay: bool) -> int:
-    print(f"Starting a cluster with the nodes {', '.join(NODES)}...", flush=True)
-    cluster, started, failed = PodCluster(), time.monotonic(), True
+def _run_with_clusters(count: int, archives: Sequence[Path], command: list[str], stay: bool) -> int:
+    what = "a cluster" if count == 1 else f"{count} clusters"
+    print(f"Starting {what} with the nodes {', '.join(NODES)}...", flush=True)
+    clusters, started, failed = [PodCluster() for _ in range(count)], time.monotonic(), True
     try:
-        cluster.start(archives)
-        print(f"The cluster is ready after {time.monotonic() - started:.0f} s.", flush=True)
-        status = _run_inside(cluster.files, command) if command else 0
+        for cluster in clusters:
+            cluster.start()
+        for cluster in clusters:
+            cluster.make_ready(archives)
+        print(f"Ready after {time.monotonic() - started:.0f} s.", flush=True)
+        status = _run([cluster.files for cluster in clusters], command) if command else 0
         if status == 128 + signal.SIGKILL:  # perhaps by the end of the cluster, which takes longer
-            cluster.wait_until_stopped(_SECONDS_TO_CLEAN_UP)
+            clusters[0].wait_until_stopped(_SECONDS_TO_CLEAN_UP)
         if stay:
-            _stay(cluster)
-        cluster.check_running()
+            _stay(*clusters)
+        for cluster in clusters:
+            cluster.check_running()
         failed = status != 0
         return status
     except _Stopped:
@@ -98,25 +112,34 @@ def _run_with_cluster(archives: Sequence[Path], command: list[str], stay: bool) 
     finally:
         for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
-        if _LATEST.resolve() == cluster.files.folder.resolve():
-            _LATEST.unlink()
-        cluster.remove(keep_logs=failed)
-        if failed:
-            print(
-                f"The logs of the cluster and its pods are in {cluster.files.logs}", file=sys.stderr
-            )
+        for cluster in clusters:
+            _remove(cluster, keep_logs=failed)
 
 
-def _run_inside(files: Files, command: list[str]) -> int:
-    nsenter = subprocess.Popen(["sh", files.enter, *command])
+def _remove(cluster: PodCluster, keep_logs: bool) -> None:
+    if _LATEST.resolve() == cluster.files.folder.resolve():
+        _LATEST.unlink()
+    cluster.remove(keep_logs)
+    if keep_logs:
+        print(f"The logs of a cluster and its pods are in {cluster.files.logs}", file=sys.stderr)
+
+
+def _run(clusters: Sequence[Files], command: list[str]) -> int:
+    """Runs the command in the only cluster, or else outside, as pytest with a worker in each."""
+    if is_inside := len(clusters) == 1:
+        process = subprocess.Popen(["sh", clusters[0].enter, *command])
+    else:
+        pythons = (shlex.join(["sh", str(files.enter), sys.executable]) for files in clusters)
+        workers = [f"--tx=popen//python={python}" for python in pythons]
+        process = subprocess.Popen([*command, "--dist=worksteal", *workers])
     try:
-        status = nsenter.wait()
+        status = process.wait()
     except _Stopped as stopped:
         with contextlib.suppress(OSError, subprocess.TimeoutExpired):
             if stopped.number != signal.SIGINT:  # the terminal sends that one to the command too
-                for pid in children_of(nsenter.pid):
+                for pid in children_of(process.pid) if is_inside else [process.pid]:
                     os.kill(pid, stopped.number)
-            nsenter.wait(_SECONDS_TO_CLEAN_UP)
+            process.wait(_SECONDS_TO_CLEAN_UP)
         raise
     return status if status >= 0 else 128 - status
 

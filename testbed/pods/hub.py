@@ -10,7 +10,16 @@ import requests
 from testbed.credentials import authentication_flags, write_kubeconfig
 from testbed.pods import network
 from testbed.pods.daemons import Daemons
-from testbed.pods.layout import API_PORT, CONTEXT, DOMAIN, HUB_ADDRESS, NODES, SERVICE_RANGE, Files
+from testbed.pods.layout import (
+    API_PORT,
+    CONTEXT,
+    DOMAIN,
+    HUB_ADDRESS,
+    NODE_GRACE,
+    NODES,
+    SERVICE_RANGE,
+    Files,
+)
 
 # By name, so that a kubeconfig used outside the namespace by mistake stays on this machine.
 _URL = f"https://localhost:{API_PORT}"
@@ -91,6 +100,8 @@ def _start_controllers(daemons: Daemons, files: Files) -> None:
     daemons.start(
         "kube-controller-manager",
         *common,
+        f"--node-monitor-grace-period={NODE_GRACE}s",
+        f"--node-monitor-period={NODE_GRACE / 10}s",
         f"--root-ca-file={files.certificate}",
         f"--service-account-private-key-file={files.state}/accounts.key",
         f"--flex-volume-plugin-dir={files.state}/volume-plugins",  # it would create one in /usr

@@ -3,6 +3,7 @@
 Each cluster has a network of its own, so all can use the same addresses.
 """
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,10 @@ HUB_ADDRESS = "10.200.0.1"
 POD_RANGE = "10.201.0.0/16"
 SERVICE_RANGE = "10.202.0.0/20"
 API_PORT = 6443
+
+# A silent Node turns Unknown after this many seconds. The heartbeats keep their usual proportion
+# to it, so the default gives Kubernetes' own timing, which the benchmarks need.
+NODE_GRACE = int(os.environ.get("SPRING_TEST_NODE_GRACE", "50"))
 
 
 @dataclass(frozen=True)

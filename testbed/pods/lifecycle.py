@@ -32,7 +32,7 @@ class PodCluster:
         self._log = self.files.logs / "hub.log"
         self._unshare: subprocess.Popen[bytes] | None = None
 
-    def start(self, archives: Sequence[Path]) -> None:
+    def start(self) -> None:
         ending_with_us = "setpriv", "--pdeathsig=KILL"
         namespaces = "unshare", "--net", "--pid", "--kill-child", "--mount-proc"
         hub = sys.executable, "-m", "testbed.pods.hub", str(self.files.folder)
@@ -47,6 +47,10 @@ class PodCluster:
                 env=environment | {"PATH": path_with_tools()},
                 start_new_session=True,  # Ctrl-C must leave the cluster to the command's clean-up
             )
+
+    def make_ready(self, archives: Sequence[Path]) -> None:
+        """Loads the images, and waits until the cluster takes pods."""
+        assert self._unshare
         self._wait_for(*map(self.files.runtime_socket, NODES.values()))
         load_images(self.files, archives)
         self._wait_for(self.files.ready)

@@ -9,7 +9,16 @@ from typing import NoReturn
 
 from testbed.pods import cgroups
 from testbed.pods.daemons import Daemons
-from testbed.pods.layout import DOMAIN, HUB_ADDRESS, NODES, PAUSE_IMAGE, POD_RANGE, Files, Node
+from testbed.pods.layout import (
+    DOMAIN,
+    HUB_ADDRESS,
+    NODE_GRACE,
+    NODES,
+    PAUSE_IMAGE,
+    POD_RANGE,
+    Files,
+    Node,
+)
 from testbed.processes import ROOT, run
 
 # The kubelet insists on these values, and no namespace covers them. It is shown ordinary files.
@@ -116,6 +125,9 @@ def _kubelet_config(files: Files, node: Node) -> Path:
         "clusterDNS": [HUB_ADDRESS],
         "clusterDomain": DOMAIN,
         "resolvConf": "",
+        "nodeLeaseDurationSeconds": NODE_GRACE * 4 // 5,  # it is renewed four times as often
+        "nodeStatusUpdateFrequency": f"{NODE_GRACE / 5}s",
+        "nodeStatusReportFrequency": "5m",  # the default, unless the line above is given
         # Only the cluster's own network can reach the kubelet.
         "authentication": {"anonymous": {"enabled": True}, "webhook": {"enabled": False}},
         "authorization": {"mode": "AlwaysAllow"},
