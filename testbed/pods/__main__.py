@@ -15,10 +15,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from testbed.pods import preflight
+from testbed.pods import image_store, preflight
 from testbed.pods.images import build_images
 from testbed.pods.layout import NODES, Files
-from testbed.pods.lifecycle import PodCluster, children_of, load_images, path_with_tools
+from testbed.pods.lifecycle import PodCluster, children_of, path_with_tools
 from testbed.processes import CONTEXT_VARIABLE, ROOT, MissingToolError
 
 _LATEST = ROOT / "build/pods"  # links to the folder of the cluster that --stay last started
@@ -82,7 +82,7 @@ def _reload() -> int:
     files = Files(_LATEST.resolve())
     if not files.enter.exists():
         sys.exit("No cluster is running; `make cluster-pods` starts one.")
-    load_images(files, build_images())
+    image_store.reload(files, build_images())
     print("The nodes have the new images. Running pods keep the old ones until they are replaced.")
     return 0
 
@@ -94,11 +94,15 @@ def _run_with_clusters(count: int, archives: Sequence[Path], command: list[str],
     try:
         for cluster in clusters:
             cluster.start()
+        with image_store.unpacked(archives) as root:
+            for cluster in clusters:
+                image_store.share(root, cluster.files, archives)
         for cluster in clusters:
-            cluster.make_ready(archives)
+            cluster.wait_until_ready()
         print(f"Ready after {time.monotonic() - started:.0f} s.", flush=True)
         status = _run([cluster.files for cluster in clusters], command) if command else 0
-        if status == 128 + signal.SIGKILL:  # perhaps by the end of the cluster, which takes longer
+        if status == 128 + signal.SIGKILL:
+            # A cluster that stops kills the command first. Wait, so as to report the real cause.
             clusters[0].wait_until_stopped(_SECONDS_TO_CLEAN_UP)
         if stay:
             _stay(*clusters)

@@ -7,15 +7,14 @@ import sys
 import tomllib
 from pathlib import Path
 
+from testbed.pods.daemons import LEAVING_NOTHING
 from testbed.processes import ROOT, run
 
-# Put before a command, whose mounts and child processes then end with it, even if it is killed.
-LEAVING_NOTHING = "unshare", "--pid", "--kill-child", "--mount-proc"
 _UNUSED = "usr/share/doc", "usr/share/locale", "usr/share/man", "var/cache/apt", "var/lib/apt"
 
 
 def debian_system(cache: Path) -> Path:
-    """Of this machine's release, from the mirror that its apt uses."""
+    """The root folder of a minimal Debian of this machine's release, from its apt's mirror."""
     release = platform.freedesktop_os_release()["VERSION_CODENAME"]
     folder = cache / f"debian-{release}"
     if not folder.exists():
@@ -30,7 +29,7 @@ def debian_system(cache: Path) -> Path:
 
 
 def wheels(cache: Path, system: Path) -> Path:
-    """All that the project needs to build and run, for the Python of `system`."""
+    """A folder with the wheels that build and run the project on the Python of `system`."""
     file = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wanted = [*file["build-system"]["requires"], *file["project"]["dependencies"]]
     python = (system / "usr/bin/python3").readlink().name.removeprefix("python")

@@ -1,6 +1,6 @@
-"""A cgroup for each node, below the caller's own so that its limits hold for pods too.
+"""A cgroup for each node, below the caller's own so that its limits apply to pods too.
 
-Only version 1: in version 2, a cgroup that holds the caller's processes cannot hand controllers on.
+This needs cgroup v1. In v2, a cgroup with processes of its own cannot give controllers to children.
 """
 
 import os
@@ -49,7 +49,7 @@ def mount_anew(hierarchies: list[str]) -> None:
 
 
 def remove(name: str) -> None:
-    """The cgroup of that name below this process's, with all below it."""
+    """Removes the cgroup of that name below this process's own, and all its children."""
 
     def try_removing() -> bool:
         for own in own_cgroups().values():

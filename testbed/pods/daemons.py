@@ -8,6 +8,10 @@ from typing import NoReturn
 
 from testbed.processes import Process, tool, until
 
+# A command that follows these words takes its mounts and child processes with it when it ends, even
+# if it is killed. It also ends when its caller does.
+LEAVING_NOTHING = "setpriv", "--pdeathsig=KILL", "unshare", "--pid", "--kill-child", "--mount-proc"
+
 
 class Daemons:
     def __init__(self, logs: Path) -> None:
@@ -31,8 +35,6 @@ class Daemons:
         while True:
             pid, status = os.wait()
             if process := self._running.get(pid):
-                code, last_words = (
-                    os.waitstatus_to_exitcode(status),
-                    process.log.read_text()[-1500:],
-                )
+                code = os.waitstatus_to_exitcode(status)
+                last_words = process.log.read_text()[-1500:]
                 sys.exit(f"{process.log.stem} has exited with status {code}:\n{last_words}")

@@ -21,7 +21,7 @@ from testbed.pods.layout import (
     Files,
 )
 
-# By name, so that a kubeconfig used outside the namespace by mistake stays on this machine.
+# The address is localhost, so that a kubeconfig used outside by mistake reaches no other machine.
 _URL = f"https://localhost:{API_PORT}"
 
 

@@ -16,6 +16,9 @@ POD_RANGE = "10.201.0.0/16"
 SERVICE_RANGE = "10.202.0.0/20"
 API_PORT = 6443
 
+# These plugins of containerd would change the machine: by a folder in /opt, and a kernel module.
+DISABLED_PLUGINS = ["io.containerd.internal.v1.opt", "io.containerd.snapshotter.v1.aufs"]
+
 # A silent Node turns Unknown after this many seconds. The heartbeats keep their usual proportion
 # to it, so the default gives Kubernetes' own timing, which the benchmarks need.
 NODE_GRACE = int(os.environ.get("SPRING_TEST_NODE_GRACE", "50"))
@@ -49,6 +52,10 @@ class Files:
 
     def home(self, node: Node) -> Path:
         return self.state / node.name
+
+    def image_list(self, node: Node) -> Path:
+        """Names the archives whose images the node has."""
+        return self.home(node) / "images"
 
     def runtime_socket(self, node: Node) -> Path:
         return self.home(node) / "containerd.sock"

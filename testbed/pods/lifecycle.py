@@ -1,4 +1,4 @@
-"""The cluster as seen from outside its namespaces: starting, loading, entering and removing it."""
+"""The cluster as seen from outside its namespaces: starting, entering and removing it."""
 
 import contextlib
 import os
@@ -8,13 +8,12 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from testbed.pods import cgroups
-from testbed.pods.layout import CONTEXT, NODES, Files, Node
-from testbed.processes import CONTEXT_VARIABLE, ROOT, run, tool, until
+from testbed.pods.daemons import LEAVING_NOTHING
+from testbed.pods.layout import CONTEXT, Files
+from testbed.processes import CONTEXT_VARIABLE, ROOT, until
 
 # The cluster's network has no way to a proxy.
 _PROXY_VARIABLES = [
@@ -33,13 +32,11 @@ class PodCluster:
         self._unshare: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
-        ending_with_us = "setpriv", "--pdeathsig=KILL"
-        namespaces = "unshare", "--net", "--pid", "--kill-child", "--mount-proc"
         hub = sys.executable, "-m", "testbed.pods.hub", str(self.files.folder)
         environment = {k: v for k, v in os.environ.items() if k not in _PROXY_VARIABLES}
         with self._log.open("w") as log:
             self._unshare = subprocess.Popen(
-                [*ending_with_us, *namespaces, *hub],
+                [*LEAVING_NOTHING, "--net", *hub],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -48,12 +45,10 @@ class PodCluster:
                 start_new_session=True,  # Ctrl-C must leave the cluster to the command's clean-up
             )
 
-    def make_ready(self, archives: Sequence[Path]) -> None:
-        """Loads the images, and waits until the cluster takes pods."""
+    def wait_until_ready(self) -> None:
+        """Waits until the cluster takes pods, which it does once it has been given the images."""
         assert self._unshare
-        self._wait_for(*map(self.files.runtime_socket, NODES.values()))
-        load_images(self.files, archives)
-        self._wait_for(self.files.ready)
+        until(lambda: self.check_running() and self.files.ready.exists(), "the cluster", 600)
         self._write_enter_script(*children_of(self._unshare.pid))
 
     def check_running(self) -> bool:
@@ -76,12 +71,6 @@ class PodCluster:
             self._unshare.wait()
         cgroups.remove(self.files.folder.name)
         shutil.rmtree(self.files.state if keep_logs else self.files.folder)
-
-    def _wait_for(self, *paths: Path) -> None:
-        def exist() -> bool:
-            return self.check_running() and all(path.exists() for path in paths)
-
-        until(exist, "the cluster to start", 600)
 
     def _write_enter_script(self, hub: int) -> None:
         variables = {
@@ -106,26 +95,6 @@ exec nsenter --target {hub} --net --mount --pid \\
 """
         )
         self.files.enter.chmod(0o700)
-
-
-def load_images(files: Files, archives: Sequence[Path]) -> None:
-    """Into every node, unless it has had that very archive."""
-
-    def load(node: Node) -> None:
-        ctr = tool("ctr"), f"--address={files.runtime_socket(node)}", "--namespace=k8s.io"
-        record = files.home(node) / "images"
-        loaded = record.read_text().split() if record.exists() else []
-        record.unlink(missing_ok=True)
-        for archive in archives:
-            if archive.name not in loaded:
-                run(*ctr, "images", "import", archive)
-        record.write_text("\n".join(archive.name for archive in archives))
-
-    pool = ThreadPoolExecutor()
-    try:
-        list(pool.map(load, NODES.values()))
-    finally:
-        pool.shutdown(wait=False)  # if interrupted, the imports end with the cluster
 
 
 def path_with_tools() -> str:

@@ -10,7 +10,7 @@ from testbed.processes import run
 
 
 def connect_nodes() -> None:
-    """Run in the hub. A node's namespace, and its port on the bridge, have the node's name."""
+    """This runs in the hub. A node's namespace and its port on the bridge have the node's name."""
     run("mount", "-t", "tmpfs", "tmpfs", "/run")  # where `ip` keeps the names of namespaces
     Path("/proc/sys/net/ipv4/ip_forward").write_text("0")  # a new namespace copies the machine's
     _ip(
@@ -38,13 +38,13 @@ def connect_nodes() -> None:
 
 
 def use_cluster_dns(files: Files) -> None:
-    """Run in the hub, whose mounts the nodes inherit."""
-    own, machines = files.state / "resolv.conf", Path("/etc/resolv.conf").resolve()
+    """This must run in the hub, whose mounts the nodes inherit."""
+    own, original = files.state / "resolv.conf", Path("/etc/resolv.conf").resolve()
     own.write_text(f"nameserver {HUB_ADDRESS}\nsearch svc.{DOMAIN} {DOMAIN}\noptions ndots:5\n")
-    if machines.is_relative_to("/run"):  # systemd-resolved's file, which the hub's /run hides
-        machines.parent.mkdir(parents=True, exist_ok=True)
-        machines.touch()
-    run("mount", "--bind", own, machines)
+    if original.is_relative_to("/run"):  # systemd-resolved's file, which the hub's /run hides
+        original.parent.mkdir(parents=True, exist_ok=True)
+        original.touch()
+    run("mount", "--bind", own, original)
 
 
 def _route_to_pods(node: Node) -> str:

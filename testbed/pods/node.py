@@ -10,6 +10,7 @@ from typing import NoReturn
 from testbed.pods import cgroups
 from testbed.pods.daemons import Daemons
 from testbed.pods.layout import (
+    DISABLED_PLUGINS,
     DOMAIN,
     HUB_ADDRESS,
     NODE_GRACE,
@@ -21,7 +22,8 @@ from testbed.pods.layout import (
 )
 from testbed.processes import ROOT, run
 
-# The kubelet insists on these values, and no namespace covers them. It is shown ordinary files.
+# The kubelet insists on these values, which are settings of the whole machine. Ordinary files that
+# hold them are mounted over the real ones.
 _KUBELET_SYSCTLS = {
     "kernel/keys/root_maxbytes": 25_000_000,
     "kernel/keys/root_maxkeys": 1_000_000,
@@ -33,7 +35,7 @@ _KUBELET_SYSCTLS = {
 
 
 def enter_namespaces(files: Files, node: Node) -> NoReturn:
-    """Starts this module again inside them. The cgroup joined here becomes the node's root."""
+    """Starts this module again in new namespaces. The cgroup joined here is the node's root."""
     hierarchies = list(cgroups.own_cgroups())
     cgroups.join_new(files.folder.name, node.name)
     namespaces = "--cgroup", "--ipc", "--uts", "--pid", "--kill-child", "--mount-proc"
@@ -47,6 +49,7 @@ def serve(files: Files, node: Node, hierarchies: list[str]) -> NoReturn:
     Path("/proc/sys/net/ipv4/ip_forward").write_text("1")  # each network namespace has its own
     _mount_private_files(home, logs, hierarchies)
     daemons = Daemons(logs)
+    daemons.wait_for(files.image_list(node).exists, "the images")
     daemons.start("containerd", f"--config={_containerd_config(files, node)}")
     daemons.start(
         "kube-proxy",
@@ -54,7 +57,7 @@ def serve(files: Files, node: Node, hierarchies: list[str]) -> NoReturn:
         "--proxy-mode=nftables",
         f"--cluster-cidr={POD_RANGE}",
         "--oom-score-adj=0",
-        # Zero leaves a setting alone. The table's size is one for the whole machine.
+        # Zero leaves a setting alone. The size of the conntrack table applies to the whole machine.
         "--conntrack-max-per-core=0",
         "--conntrack-tcp-timeout-established=0",
         "--conntrack-tcp-timeout-close-wait=0",
@@ -72,10 +75,10 @@ def serve(files: Files, node: Node, hierarchies: list[str]) -> NoReturn:
 
 def _mount_private_files(home: Path, logs: Path, hierarchies: list[str]) -> None:
     for own, usual in (home / "lib", "/var/lib"), (logs, "/var/log"):
-        own.mkdir(parents=True)
+        own.mkdir(parents=True, exist_ok=True)
         run("mount", "--bind", own, usual)
     run("mount", "-t", "tmpfs", "tmpfs", "/run")
-    # Read-only, because the parameters of kernel modules are there.
+    # /sys is read-only, so that nothing can change the parameters of kernel modules.
     run("mount", "-t", "sysfs", "-o", "ro", "sysfs", "/sys")
     cgroups.mount_anew(hierarchies)
     for name, value in _KUBELET_SYSCTLS.items():
@@ -99,10 +102,7 @@ def _containerd_config(files: Files, node: Node) -> Path:
     path.write_text(
         f"""
         version = 2
-        disabled_plugins = [
-          "io.containerd.internal.v1.opt",  # creates a folder in /opt
-          "io.containerd.snapshotter.v1.aufs",  # loads a kernel module
-        ]
+        disabled_plugins = {DISABLED_PLUGINS}
         grpc.address = "{files.runtime_socket(node)}"
 
         [plugins."io.containerd.grpc.v1.cri"]
