@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import shutil
+import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from envoy import get_envoy_path
 
 from spring_operator import __version__
 from spring_operator.workloads import DEFAULT_PROXY_IMAGE
-from testbed.pods import base_image
+from testbed.pods import base_image, releases
 from testbed.pods.daemons import LEAVING_NOTHING
 from testbed.pods.layout import PAUSE_IMAGE
 from testbed.processes import ROOT, run, tool
@@ -20,11 +21,13 @@ from testbed.processes import ROOT, run, tool
 # A container's first process ignores SIGTERM unless it has a handler, and the shell runs a
 # handler at once only while it is in `wait`.
 _PAUSE = "trap 'exit 0' TERM INT; /busybox sleep 2147483647 & wait"
-_ARCHIVES_KEPT = 3  # for each image, as a run from another checkout may be about to load its own
+# Each image keeps a few archives, as a run from another checkout may be about to load its own.
+_ARCHIVES_KEPT = 3
+_BUILD_FILES = "Dockerfile", ".dockerignore", "pyproject.toml", "constraints.txt"
 
 
 def build_images() -> list[Path]:
-    """The archives of all images. Only those whose inputs have changed are built."""
+    """Returns the archives of all images. Only those whose inputs have changed are built."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     cache = Path(os.environ.get("SPRING_TOOLS_CACHE") or home / "spring-operator") / "images"
     cache.mkdir(parents=True, exist_ok=True)
@@ -36,6 +39,7 @@ def build_images() -> list[Path]:
             builder.pause(busybox),
             builder.from_dockerfile("spring-forwarder:example", ROOT / "examples/workloads"),
             builder.from_dockerfile(f"spring-operator:{__version__}", ROOT),
+            *map(builder.release, filter(releases.is_in_history, releases.RELEASES)),
             builder.stand_in(DEFAULT_PROXY_IMAGE, get_envoy_path()),
             builder.stand_in("prom/prometheus:v2.42.0", Path(tool("prometheus"))),
             builder.stand_in("nginx:1.22", Path(tool("nginx"))),
@@ -82,7 +86,16 @@ class _Builder:
                 context,
             )
 
-        return self._archive(name, _context_files(context), build)
+        return self._archive(name, _context_files(context), build, context)
+
+    def release(self, commit: str) -> Path:
+        """Builds an earlier release's source on today's dependencies, whose layer it shares."""
+        with tempfile.TemporaryDirectory(prefix="spring-release-") as folder:
+            releases.extract(commit, Path(folder), "README.md", "operator", "solver")
+            for name in _BUILD_FILES:
+                shutil.copy(ROOT / name, folder)
+            image = f"{releases.image_repository(commit)}:{releases.IMAGE_TAG}"
+            return self.from_dockerfile(image, Path(folder))
 
     def _base(self) -> str:
         name = f"localhost/{self._system.name}:{self._wheels.name}"
@@ -100,10 +113,13 @@ class _Builder:
         self._buildah("config", *settings, container)
         self._buildah("commit", "--rm", container, name)
 
-    def _archive(self, name: str, inputs: Iterable[Path], build: Callable[[], None]) -> Path:
+    def _archive(
+        self, name: str, inputs: Iterable[Path], build: Callable[[], None], context: Path = ROOT
+    ) -> Path:
         digest = hashlib.sha256(f"{name} {self._system.name} {self._wheels.name}".encode())
-        for path in [Path(__file__), *inputs]:
-            place = path.relative_to(ROOT) if path.is_relative_to(ROOT) else path
+        digest.update(Path(__file__).read_bytes())
+        for path in inputs:
+            place = path.relative_to(context) if path.is_relative_to(context) else Path(path.name)
             digest.update(bytes(place) + hashlib.sha256(path.read_bytes()).digest())
         repository = name.partition(":")[0].replace("/", "_")
         archive = self._cache / f"{repository}-{digest.hexdigest()[:16]}.tar"
@@ -127,7 +143,7 @@ class _Builder:
 
 
 def _context_files(context: Path) -> list[Path]:
-    """The files that a build can see. A .dockerignore must exclude all but its `!` lines."""
+    """Returns what a build can see. A .dockerignore must exclude all but its `!` lines."""
     ignore = context / ".dockerignore"
     tops = [context]
     if ignore.exists():

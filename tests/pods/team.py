@@ -19,8 +19,10 @@ VALUES = {
     "workloads.allow": ["host"],
     "nodes.enabled": True,
 }
+SLOWER_STOP = {"workloads.stopDelay": 6}  # It changes the pod template that the operator wants.
 PREFIX = "spring-test-"
 GPU = "example.com/gpu"
+_ENTRY = "spring-operator.dev/entry"
 _POLICIES = (
     f"{how}AdmissionPolicy{part}" for how in ("Mutating", "Validating") for part in ("", "Binding")
 )
@@ -28,7 +30,7 @@ _CLUSTER_SCOPED = "Substrate", *_POLICIES
 
 
 def sites(*zones, name="sites", cpu=1, **changes):
-    """Dearer in the order given. `changes` has more fields for a zone."""
+    """A Substrate whose zones cost more in the order given. A keyword adds fields to its zone."""
     zones = zones or ZONES
     nodes = [
         {
@@ -62,7 +64,7 @@ def forwarder(port=8080, host_port=None, **fields):
 
 
 def version(*containers, name="plain", up_to=None, cpu=None, replicas=None, **demand):
-    """By default it needs 2 millicores per Mbit/s, on top of 50."""
+    """A version that by default needs 50 millicores, and 2 more for each Mbit/s."""
     level = {"demand": {"cpu": cpu or {"base": 0.05, "perMbps": 0.002}, **demand}}
     pod = {"spec": {"containers": list(containers) or [forwarder()]}}
     levels = [level | ({"upToMbps": up_to} if up_to else {})]
@@ -71,7 +73,7 @@ def version(*containers, name="plain", up_to=None, cpu=None, replicas=None, **de
 
 
 def chain(name="web", source="users", spec=None, **versions):
-    """Each keyword is a component, with its one version."""
+    """A template in which each keyword is a component, with its one version."""
     components = [{"name": component, "versions": [given]} for component, given in versions.items()]
     components.insert(0, {"name": source, "role": "Source"})
     arcs = [{"from": a["name"], "to": b["name"]} for a, b in pairwise(components)]
@@ -103,11 +105,11 @@ class Team:
         self._undo.append(undo)
         return self.cluster.kubectl(*command)
 
-    def pool(self, *zones):
-        """Gives these Nodes the label pool=all."""
+    def group_nodes(self, *zones):
+        """Gives these Nodes the label group=all."""
         names = [self.machine[zone] for zone in zones or ZONES]
         self.change_cluster(
-            ["label", "node", *names, "pool=all"], ["label", "node", *names, "pool-"]
+            ["label", "node", *names, "group=all"], ["label", "node", *names, "group-"]
         )
 
     def cordon(self, zone):
@@ -148,8 +150,8 @@ class Team:
             )
             overlay = self.get("Overlay", name)
             is_deployed = condition(overlay, "Deployed").get("status") == "True"
-            count = sum(replicas(overlay).values())
-            return is_seen and is_deployed and len(self.pods(name)) == count
+            pods = [pod for pod in self.pods(name) if _ENTRY not in pod["metadata"]["labels"]]
+            return is_seen and is_deployed and len(pods) == sum(replicas(overlay).values())
 
         until(is_done, f"{name} to be deployed")
         assert condition(self.get("Overlay", name))["status"] == "True"
@@ -169,11 +171,11 @@ class Team:
         return self.objects("Pod", overlay)
 
     def containers(self, overlay="web"):
-        """Their IDs, which change with any restart."""
+        """The IDs of the containers, which change with any restart."""
         return {status.get("containerID") for status in self._container_statuses(overlay)}
 
     def cpus(self, overlay="web"):
-        """What the kubelet has given each container."""
+        """The CPU that the kubelet has given each container."""
         statuses = self._container_statuses(overlay)
         return sorted(parse_quantity(c["allocatedResources"]["cpu"]) for c in statuses)
 
@@ -181,7 +183,7 @@ class Team:
         return [c for pod in self.pods(overlay) for c in pod["status"].get("containerStatuses", ())]
 
     def add_neighbour(self, zone, leaving_cpu):
-        """Someone else's pod, which takes all the Node's other CPU."""
+        """Starts someone else's pod, which requests all the Node's free CPU but `leaving_cpu`."""
         requests = {"cpu": f"{round(1000 * (self.free_cpu(zone) - leaving_cpu))}m"}
         pod = Policy().hardened({"containers": [forwarder(resources={"requests": requests})]})
         spec, metadata = pod | {"nodeName": self.machine[zone]}, {"name": f"neighbour-{zone}"}
@@ -204,7 +206,7 @@ class Team:
         taken = sum(pod_requests(pod["spec"]).get("cpu", 0) for pod in pods)
         return round(parse_quantity(node["status"]["allocatable"]["cpu"]) - taken, 3)
 
-    def entry(self):
+    def source_hops(self):
         """The source's ConfigMap, and the nodes of its hops."""
         (found,) = (m for m in self.objects("ConfigMap") if "-users-" in m["metadata"]["name"])
         outputs = json.loads(found["data"]["next-hops.json"])["outputs"]

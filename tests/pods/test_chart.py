@@ -1,20 +1,13 @@
-"""The chart's values and its own pods. Each test leaves the release as the next one wants it."""
-
-from pathlib import Path
+"""The chart's values and its own pods."""
 
 import pytest
-import yaml
 
 from testbed.chart import NAME
 from testbed.operator import NAMESPACE
 from testbed.processes import until
-from testbed.traffic import Stream
 from tests.builders import condition
 from tests.cluster.test_memory import too_large_to_prove
-from tests.pods.team import VALUES, chain, sites, traffic, version
-
-EXAMPLE = "proxy@east", "filter@east", "filter@west"
-SLOWER_STOP = {"workloads.stopDelay": 6}
+from tests.pods.team import SLOWER_STOP, VALUES, chain, sites, traffic, version
 
 
 @pytest.mark.parametrize(
@@ -41,36 +34,6 @@ def test_without_resizing_in_place(team):
     team.settles("dpi@east")
     assert team.cpus() < large
     assert len(team.events("Interrupted")) == 1
-
-
-@pytest.mark.parametrize("team", [{"replicas": 0}], indirect=True, ids=["0.1.0"])
-def test_workloads_of_an_earlier_release_are_taken_over(team, release):
-    stored = Path(__file__).with_name("stored").joinpath("0.1.0.yaml").read_text()
-    for each in yaml.safe_load_all(stored.replace(".NAMESPACE.", f".{team.namespace}.")):
-        for owner in each["metadata"].get("ownerReferences", ()):
-            owner["uid"] = team.get(owner["kind"], owner["name"])["metadata"]["uid"]
-        team.apply(each)
-    team.kubectl("wait", "--for=condition=Available", "deployments", "--all", "--timeout=90s")
-    overlay, before = team.get("Overlay"), team.containers()
-    team.stream = Stream(team.cluster, team.namespace)
-    team.stream.passes(*EXAMPLE)
-
-    release.set(VALUES | SLOWER_STOP)
-    team.settles(*EXAMPLE)
-    assert team.get("Overlay")["metadata"]["generation"] == overlay["metadata"]["generation"]
-    assert len(team.objects("PodDisruptionBudget")) == 3
-    sizes = team.cpus()
-    team.kubectl("patch", "src/web-east", "--type=merge", '-p={"spec": {"rateMbps": 140}}')
-    until(lambda: sum(team.cpus()) > sum(sizes), "a resize")
-    team.settles(*EXAMPLE)
-    assert team.containers() == before
-
-    # These pods have no stop delay, and end the moment that they are told to.
-    team.kubectl("rollout", "restart", "deployments")
-    team.kubectl("rollout", "status", "deployments")
-    team.settles(*EXAMPLE)
-    assert team.containers().isdisjoint(before)
-    assert team.failures() == []
 
 
 @pytest.mark.parametrize("team", [SLOWER_STOP], indirect=True, ids=["two replicas"])

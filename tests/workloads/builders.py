@@ -77,7 +77,8 @@ def next_hop_files(items):
 
 def stored_by(release):
     """The objects that an earlier release left in the namespace `default`."""
-    text = (ROOT / "tests/pods/stored" / release).read_text().replace(".NAMESPACE.", ".default.")
+    path = ROOT / "tests/workloads/stored" / release
+    text = path.read_text().replace(".NAMESPACE.", ".default.")
     manifests = list(yaml.load_all(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
     for manifest in (each for each in manifests if each["kind"] != "Substrate"):
         manifest["metadata"].setdefault("namespace", "default")
