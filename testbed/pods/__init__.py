@@ -4,6 +4,4 @@
 mount and process namespaces. The hub runs the control plane and DNS, and starts each node in
 further namespaces inside its own. When the hub ends, the kernel ends every process of the cluster
 and drops its mounts and networks. Only cgroups and files are left to remove.
-
-Nothing here imports the operator, so a fault in it cannot keep the cluster from starting.
 """

@@ -1,5 +1,6 @@
 """Run a command beside a real three-node cluster, which is started for it and removed after it.
 
+If the command is pytest, it gets several clusters and a worker in each, as pod tests mostly wait.
 If SPRING_TEST_CONTEXT names a cluster, nothing is built or started, and the command just runs.
 """
 
@@ -21,7 +22,10 @@ from testbed.pods.layout import NODES, Files
 from testbed.pods.lifecycle import PodCluster, children_of, path_with_tools
 from testbed.processes import CONTEXT_VARIABLE, ROOT, MissingToolError
 
-_LATEST = ROOT / "build/pods"  # links to the folder of the cluster that --stay last started
+_LATEST = ROOT / "build/pods"  # It links to the folder of the cluster that --stay last started.
+_TEST_CLUSTERS = 3
+# A silent Node turns Unknown after this many seconds. Benchmarks need Kubernetes' own timing.
+_USUAL_NODE_GRACE, _TEST_NODE_GRACE = 50, 20
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 _SECONDS_TO_CLEAN_UP = 10
 
@@ -43,7 +47,16 @@ def main() -> int:
     if options.reload:
         return _reload()
     preflight.check()
-    return _run_with_clusters(options.clusters, build_images(), options.command, options.stay)
+    archives = build_images()
+    is_test = bool(options.command) and Path(options.command[0]).name == "pytest"
+    count = int(os.environ.get("SPRING_TEST_CLUSTERS", _TEST_CLUSTERS))
+    if count < 1:
+        sys.exit("SPRING_TEST_CLUSTERS must be 1 or more.")
+    if is_test and not options.stay:
+        clusters = [PodCluster(_TEST_NODE_GRACE) for _ in range(count)]
+    else:
+        clusters = [PodCluster(_USUAL_NODE_GRACE)]
+    return _run_with_clusters(clusters, archives, options.command, options.stay)
 
 
 def _parse_arguments() -> argparse.Namespace:
@@ -53,16 +66,8 @@ def _parse_arguments() -> argparse.Namespace:
     modes.add_argument(
         "--reload", action="store_true", help="rebuild the images, and load them into that cluster"
     )
-    modes.add_argument(
-        "--clusters",
-        type=int,
-        default=1,
-        help="start this many; the command must be pytest, which gets a worker in each",
-    )
     parser.add_argument("command", nargs=argparse.REMAINDER)
     options = parser.parse_args()
-    if options.clusters < 1:
-        parser.error("--clusters must be 1 or more")
     if options.reload and options.command:
         parser.error("--reload takes no command")
     if not (options.command or options.stay or options.reload):
@@ -87,16 +92,17 @@ def _reload() -> int:
     return 0
 
 
-def _run_with_clusters(count: int, archives: Sequence[Path], command: list[str], stay: bool) -> int:
-    what = "a cluster" if count == 1 else f"{count} clusters"
+def _run_with_clusters(
+    clusters: Sequence[PodCluster], archives: Sequence[Path], command: list[str], stay: bool
+) -> int:
+    what = "a cluster" if len(clusters) == 1 else f"{len(clusters)} clusters"
     print(f"Starting {what} with the nodes {', '.join(NODES)}...", flush=True)
-    clusters, started, failed = [PodCluster() for _ in range(count)], time.monotonic(), True
+    started, failed = time.monotonic(), True
     try:
-        for cluster in clusters:
-            cluster.start()
         with image_store.unpacked(archives) as root:
             for cluster in clusters:
                 image_store.share(root, cluster.files, archives)
+                cluster.start()
         for cluster in clusters:
             cluster.wait_until_ready()
         print(f"Ready after {time.monotonic() - started:.0f} s.", flush=True)
@@ -135,12 +141,12 @@ def _run(clusters: Sequence[Files], command: list[str]) -> int:
     else:
         pythons = (shlex.join(["sh", str(files.enter), sys.executable]) for files in clusters)
         workers = [f"--tx=popen//python={python}" for python in pythons]
-        process = subprocess.Popen([*command, "--dist=worksteal", *workers])
+        process = subprocess.Popen([*command, "--dist=load", "--maxschedchunk=1", *workers])
     try:
         status = process.wait()
     except _Stopped as stopped:
         with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-            if stopped.number != signal.SIGINT:  # the terminal sends that one to the command too
+            if stopped.number != signal.SIGINT:  # The terminal sends that one to the command too.
                 for pid in children_of(process.pid) if is_inside else [process.pid]:
                     os.kill(pid, stopped.number)
             process.wait(_SECONDS_TO_CLEAN_UP)

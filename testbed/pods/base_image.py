@@ -14,7 +14,7 @@ _UNUSED = "usr/share/doc", "usr/share/locale", "usr/share/man", "var/cache/apt",
 
 
 def debian_system(cache: Path) -> Path:
-    """The root folder of a minimal Debian of this machine's release, from its apt's mirror."""
+    """Returns the root folder of a minimal Debian, of this machine's release and mirror."""
     release = platform.freedesktop_os_release()["VERSION_CODENAME"]
     folder = cache / f"debian-{release}"
     if not folder.exists():
@@ -29,7 +29,7 @@ def debian_system(cache: Path) -> Path:
 
 
 def wheels(cache: Path, system: Path) -> Path:
-    """A folder with the wheels that build and run the project on the Python of `system`."""
+    """Returns a folder with the wheels that build and run the project on the Python of `system`."""
     file = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wanted = [*file["build-system"]["requires"], *file["project"]["dependencies"]]
     python = (system / "usr/bin/python3").readlink().name.removeprefix("python")
@@ -53,7 +53,7 @@ def _mirror(release: str) -> str:
         name, _, address = line.partition(" ")
         if name == release and address.startswith("http"):
             return address
-    return ""  # debootstrap's default
+    return ""  # debootstrap then uses its own default.
 
 
 def _emptied(folder: Path) -> Path:

@@ -10,10 +10,12 @@ from testbed.processes import run, until
 
 MOUNTS = Path("/sys/fs/cgroup")
 NEEDED = "cpu", "cpuacct", "cpuset", "devices", "freezer", "memory", "pids"
+# With the usual 1,024, all pods together would get as much CPU as one busy thread outside.
+_CPU_SHARES = 8192
 
 
 def own_cgroups() -> dict[str, Path]:
-    """This process's folder in each mounted hierarchy, by controllers such as `cpu,cpuacct`."""
+    """Returns this process's folder in each hierarchy, by controllers such as `cpu,cpuacct`."""
     found = {}
     for line in Path("/proc/self/cgroup").read_text().splitlines():
         _, controllers, path = line.split(":", 2)
@@ -24,14 +26,16 @@ def own_cgroups() -> dict[str, Path]:
 
 
 def join_new(*names: str) -> None:
-    """Move this process into a cgroup that lies the given levels below its present one."""
+    """Moves this process into a cgroup that lies the given levels below its present one."""
     for controllers, folder in own_cgroups().items():
         for name in names:
             parent, folder = folder, folder / name
             folder.mkdir(exist_ok=True)
-            if "cpuset" in controllers.split(","):  # a new cpuset is empty, and admits no process
+            if "cpuset" in controllers.split(","):  # A new cpuset is empty, and admits no process.
                 for setting in "cpuset.cpus", "cpuset.mems":
                     (folder / setting).write_text((parent / setting).read_text())
+            if "cpu" in controllers.split(","):
+                (folder / "cpu.shares").write_text(str(_CPU_SHARES))
         (folder / "cgroup.procs").write_text(str(os.getpid()))
 
 
@@ -54,7 +58,7 @@ def remove(name: str) -> None:
     def try_removing() -> bool:
         for own in own_cgroups().values():
             for folder, _, _ in os.walk(own / name, topdown=False):
-                Path(folder).rmdir()  # busy until the kernel has released the last process
+                Path(folder).rmdir()  # This fails until the last process is gone.
         return True
 
     until(try_removing, f"the cgroups named {name} to empty", 30)

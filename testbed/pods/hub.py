@@ -15,7 +15,6 @@ from testbed.pods.layout import (
     CONTEXT,
     DOMAIN,
     HUB_ADDRESS,
-    NODE_GRACE,
     NODES,
     SERVICE_RANGE,
     Files,
@@ -33,9 +32,12 @@ def main(files: Files) -> None:
     from_nodes = f"https://{HUB_ADDRESS}:{API_PORT}"
     write_kubeconfig(files.node_kubeconfig, CONTEXT, from_nodes, files.certificate, token)
 
+    session = requests.Session()
+    session.trust_env = False
+    session.headers["Authorization"] = f"Bearer {token}"
+
     def get(path: str) -> requests.Response:
-        headers = {"Authorization": f"Bearer {token}"}
-        return requests.get(_URL + path, headers=headers, verify=str(files.certificate), timeout=10)
+        return session.get(_URL + path, verify=str(files.certificate), timeout=10)
 
     def nodes_take_pods() -> bool:
         # A new Node is tainted until it is Ready.
@@ -84,7 +86,7 @@ def _start_api_server(daemons: Daemons, files: Files, token: str) -> None:
         *authentication_flags(files.state, token),
         "--authorization-mode=RBAC",
         "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
-        "--kubelet-preferred-address-types=InternalIP",  # the nodes' names are not in DNS
+        "--kubelet-preferred-address-types=InternalIP",  # The nodes' names are not in DNS.
     )
 
 
@@ -96,15 +98,16 @@ def _start_controllers(daemons: Daemons, files: Files) -> None:
         "--kube-api-qps=500",
         "--kube-api-burst=1000",
     )
+    node_grace = int(files.node_grace.read_text())
     daemons.start("kube-scheduler", *common)
     daemons.start(
         "kube-controller-manager",
         *common,
-        f"--node-monitor-grace-period={NODE_GRACE}s",
-        f"--node-monitor-period={NODE_GRACE / 10}s",
+        f"--node-monitor-grace-period={node_grace}s",
+        f"--node-monitor-period={node_grace / 10}s",
         f"--root-ca-file={files.certificate}",
         f"--service-account-private-key-file={files.state}/accounts.key",
-        f"--flex-volume-plugin-dir={files.state}/volume-plugins",  # it would create one in /usr
+        f"--flex-volume-plugin-dir={files.state}/volume-plugins",  # The default is in /usr.
     )
 
 

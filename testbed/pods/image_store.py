@@ -18,7 +18,7 @@ from testbed.processes import Process, run, tool, until
 
 @contextmanager
 def unpacked(archives: Sequence[Path]) -> Iterator[Path]:
-    """The root folder of a containerd that has imported these archives, and no longer runs."""
+    """Yields the root folder of a containerd that has imported these archives and stopped."""
     with tempfile.TemporaryDirectory(prefix="spring-images-") as name:
         root, socket, config = (Path(name, each) for each in ("root", "socket", "config.toml"))
         config.write_text(
@@ -41,12 +41,12 @@ def unpacked(archives: Sequence[Path]) -> Iterator[Path]:
 
 
 def share(root: Path, files: Files, archives: Sequence[Path]) -> None:
-    """Gives each node the images that were unpacked in `root`. The nodes wait for this."""
+    """Gives each node the images that were unpacked in `root`. The nodes must not run yet."""
     for node in NODES.values():
         own = files.home(node) / "lib/containerd"
         own.parent.mkdir(parents=True, exist_ok=True)
         run("cp", "--archive", "--link", root, own)
-        for database in root.glob("*/*.db"):  # the only files that containerd changes in place
+        for database in root.glob("*/*.db"):  # containerd changes no other file in place.
             copy = own / database.relative_to(root)
             copy.unlink()
             shutil.copy(database, copy)

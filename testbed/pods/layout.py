@@ -3,7 +3,6 @@
 Each cluster has a network of its own, so all can use the same addresses.
 """
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,10 +17,6 @@ API_PORT = 6443
 
 # These plugins of containerd would change the machine: by a folder in /opt, and a kernel module.
 DISABLED_PLUGINS = ["io.containerd.internal.v1.opt", "io.containerd.snapshotter.v1.aufs"]
-
-# A silent Node turns Unknown after this many seconds. The heartbeats keep their usual proportion
-# to it, so the default gives Kubernetes' own timing, which the benchmarks need.
-NODE_GRACE = int(os.environ.get("SPRING_TEST_NODE_GRACE", "50"))
 
 
 @dataclass(frozen=True)
@@ -46,6 +41,7 @@ class Files:
         self.state = folder / "state"
         self.enter = folder / "enter"
         self.ready = self.state / "ready"
+        self.node_grace = self.state / "node-grace"
         self.certificate = self.state / "apiserver.crt"
         self.kubeconfig = self.state / "admin.kubeconfig"
         self.node_kubeconfig = self.state / "node.kubeconfig"
@@ -54,7 +50,7 @@ class Files:
         return self.state / node.name
 
     def image_list(self, node: Node) -> Path:
-        """Names the archives whose images the node has."""
+        """This file names the archives whose images the node has."""
         return self.home(node) / "images"
 
     def runtime_socket(self, node: Node) -> Path:

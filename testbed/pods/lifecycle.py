@@ -24,16 +24,19 @@ _PROXY_VARIABLES = [
 
 
 class PodCluster:
-    def __init__(self) -> None:
+    def __init__(self, node_grace: int) -> None:
+        """A silent Node turns Unknown after `node_grace` seconds."""
         self.files = Files(Path(tempfile.mkdtemp(prefix="spring-pods-")))
         self.files.logs.mkdir()
         self.files.state.mkdir()
+        self.files.node_grace.write_text(str(node_grace))
         self._log = self.files.logs / "hub.log"
         self._unshare: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
         hub = sys.executable, "-m", "testbed.pods.hub", str(self.files.folder)
         environment = {k: v for k, v in os.environ.items() if k not in _PROXY_VARIABLES}
+        environment.setdefault("GOGC", "400")  # The servers trade memory for processor time.
         with self._log.open("w") as log:
             self._unshare = subprocess.Popen(
                 [*LEAVING_NOTHING, "--net", *hub],
@@ -42,11 +45,10 @@ class PodCluster:
                 stderr=log,
                 cwd=ROOT,
                 env=environment | {"PATH": path_with_tools()},
-                start_new_session=True,  # Ctrl-C must leave the cluster to the command's clean-up
+                start_new_session=True,  # After Ctrl-C, the command's clean-up needs the cluster.
             )
 
     def wait_until_ready(self) -> None:
-        """Waits until the cluster takes pods, which it does once it has been given the images."""
         assert self._unshare
         until(lambda: self.check_running() and self.files.ready.exists(), "the cluster", 600)
         self._write_enter_script(*children_of(self._unshare.pid))
@@ -89,7 +91,7 @@ if ! grep -qsF {self.files.folder.name} /proc/{hub}/cmdline; then
   exit 1
 fi
 [ $# -gt 0 ] || set -- "${{SHELL:-sh}}"
-trap '' INT  # nsenter must outlast Ctrl-C, to pass on the command's status
+trap '' INT  # nsenter must outlast Ctrl-C, to pass on the command's status.
 exec nsenter --target {hub} --net --mount --pid \\
   env --default-signal=INT --chdir="$PWD" {shlex.join(environment)} "$@"
 """

@@ -11,8 +11,8 @@ from testbed.processes import run
 
 def connect_nodes() -> None:
     """This runs in the hub. A node's namespace and its port on the bridge have the node's name."""
-    run("mount", "-t", "tmpfs", "tmpfs", "/run")  # where `ip` keeps the names of namespaces
-    Path("/proc/sys/net/ipv4/ip_forward").write_text("0")  # a new namespace copies the machine's
+    run("mount", "-t", "tmpfs", "tmpfs", "/run")  # `ip` keeps the names of namespaces there.
+    Path("/proc/sys/net/ipv4/ip_forward").write_text("0")  # It starts as the machine has it.
     _ip(
         "link set lo up",
         "link add hub up type bridge",
@@ -41,7 +41,7 @@ def use_cluster_dns(files: Files) -> None:
     """This must run in the hub, whose mounts the nodes inherit."""
     own, original = files.state / "resolv.conf", Path("/etc/resolv.conf").resolve()
     own.write_text(f"nameserver {HUB_ADDRESS}\nsearch svc.{DOMAIN} {DOMAIN}\noptions ndots:5\n")
-    if original.is_relative_to("/run"):  # systemd-resolved's file, which the hub's /run hides
+    if original.is_relative_to("/run"):  # The hub's own /run hides systemd-resolved's file.
         original.parent.mkdir(parents=True, exist_ok=True)
         original.touch()
     run("mount", "--bind", own, original)

@@ -13,7 +13,6 @@ from testbed.pods.layout import (
     DISABLED_PLUGINS,
     DOMAIN,
     HUB_ADDRESS,
-    NODE_GRACE,
     NODES,
     PAUSE_IMAGE,
     POD_RANGE,
@@ -46,10 +45,9 @@ def enter_namespaces(files: Files, node: Node) -> NoReturn:
 def serve(files: Files, node: Node, hierarchies: list[str]) -> NoReturn:
     home, logs = files.home(node), files.logs / node.name
     socket.sethostname(node.name)
-    Path("/proc/sys/net/ipv4/ip_forward").write_text("1")  # each network namespace has its own
+    Path("/proc/sys/net/ipv4/ip_forward").write_text("1")  # Each network namespace has its own.
     _mount_private_files(home, logs, hierarchies)
     daemons = Daemons(logs)
-    daemons.wait_for(files.image_list(node).exists, "the images")
     daemons.start("containerd", f"--config={_containerd_config(files, node)}")
     daemons.start(
         "kube-proxy",
@@ -107,9 +105,9 @@ def _containerd_config(files: Files, node: Node) -> Path:
 
         [plugins."io.containerd.grpc.v1.cri"]
         sandbox_image = "{PAUSE_IMAGE}"
-        disable_apparmor = true  # it would load a profile into the kernel
+        disable_apparmor = true  # It would load a profile into the kernel.
         disable_hugetlb_controller = true
-        restrict_oom_score_adj = true  # lowering a score takes a right that root may lack
+        restrict_oom_score_adj = true  # Lowering a score takes a right that root may lack.
         cni.bin_dir = "{ROOT}/bin"
         cni.conf_dir = "{networks}"
         """
@@ -118,6 +116,7 @@ def _containerd_config(files: Files, node: Node) -> Path:
 
 
 def _kubelet_config(files: Files, node: Node) -> Path:
+    node_grace = int(files.node_grace.read_text())
     config = {
         "apiVersion": "kubelet.config.k8s.io/v1beta1",
         "kind": "KubeletConfiguration",
@@ -125,9 +124,10 @@ def _kubelet_config(files: Files, node: Node) -> Path:
         "clusterDNS": [HUB_ADDRESS],
         "clusterDomain": DOMAIN,
         "resolvConf": "",
-        "nodeLeaseDurationSeconds": NODE_GRACE * 4 // 5,  # it is renewed four times as often
-        "nodeStatusUpdateFrequency": f"{NODE_GRACE / 5}s",
-        "nodeStatusReportFrequency": "5m",  # the default, unless the line above is given
+        # The heartbeats keep the proportion to the grace period that Kubernetes' defaults have.
+        "nodeLeaseDurationSeconds": node_grace * 4 // 5,
+        "nodeStatusUpdateFrequency": f"{node_grace / 5}s",
+        "nodeStatusReportFrequency": "5m",  # Without this, the line above would set it too.
         # Only the cluster's own network can reach the kubelet.
         "authentication": {"anonymous": {"enabled": True}, "webhook": {"enabled": False}},
         "authorization": {"mode": "AlwaysAllow"},

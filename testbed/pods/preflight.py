@@ -16,7 +16,7 @@ _DEBIAN_PACKAGES = {
     "busybox": "busybox-static",
     "debootstrap": "debootstrap",
     "ip": "iproute2",
-    "iptables": "iptables",  # for hostPort
+    "iptables": "iptables",  # A hostPort needs it.
     "mount": "mount",
     "nft": "nftables",
     "nsenter": "util-linux",

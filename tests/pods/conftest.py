@@ -1,22 +1,44 @@
-"""One cluster and one release for all tests, which run in turn: a drain affects everything."""
+"""The tests of one cluster share a release, and run in turn: a drain affects everything.
+
+`make test-pods` starts several clusters, and gives each a pytest worker.
+"""
 
 import itertools
 import secrets
+import time
 
 import pytest
 
 from testbed.chart import ChartRelease, machines
-from testbed.cluster import named_cluster
+from testbed.cluster import Cluster, named_cluster
 from testbed.operator import NAMESPACE
 from tests.pods.team import PREFIX, VALUES, Team
 
 _numbers, _run = itertools.count(), secrets.token_hex(2)
-_requests = {}
+_HAS_FAILED = pytest.StashKey[bool]()
+
+
+class PacedCluster(Cluster):
+    """Reads each path at most five times a second.
+
+    The tests wait by polling, which at full speed takes the processor from the pods under test.
+    """
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self._next_read = {}
+
+    def request(self, method, path, body=None):
+        if method == "GET":
+            time.sleep(max(0, self._next_read.get(path, 0) - time.monotonic()))
+            self._next_read[path] = time.monotonic() + 0.2
+        return super().request(method, path, body)
 
 
 @pytest.fixture(scope="session")
 def cluster():
-    return named_cluster()
+    named = named_cluster()
+    return PacedCluster(named.kubeconfig, named.context)
 
 
 @pytest.fixture(scope="session")
@@ -33,23 +55,52 @@ def release(cluster, machine):
 
 @pytest.fixture
 def team(request, cluster, release, machine):
-    """Parametrise it indirectly for other values of the chart."""
-    release.set(VALUES | getattr(request, "param", {}))
-    team = Team(cluster, machine, f"{PREFIX}{_run}-{next(_numbers)}")
+    """Parametrise it indirectly with other chart values, or a function from namespace to values."""
+    name, values = f"{PREFIX}{_run}-{next(_numbers)}", getattr(request, "param", {})
+    release.set(VALUES | (values(name) if callable(values) else values))
+    team = Team(cluster, machine, name)
     yield team
     try:
-        print(team.kubectl("get", "overlays,pods", "-owide"), team.kubectl("events"))
-        print(team.kubectl("get", "overlays", "-ojsonpath={..status.workloads}"))
-        for pod in release.pods():
-            print(cluster.kubectl("logs", "-n", NAMESPACE, pod["metadata"]["name"], "--tail=40"))
+        if request.node.stash.get(_HAS_FAILED, False):
+            _print_state(team, release)
         if team.stream:
-            _requests[request.node.name] = len(team.stream.results()), len(team.failures())
+            counts = len(team.stream.results()), len(team.failures())
+            request.node.user_properties.append(("requests", counts))
     finally:
         team.leave()
 
 
+def _print_state(team, release):
+    print(team.kubectl("get", "overlays,pods", "-owide"), team.kubectl("events"))
+    print(team.kubectl("get", "overlays", "-ojsonpath={..status.workloads}"))
+    for pod in release.pods():
+        print(team.cluster.kubectl("logs", "-n", NAMESPACE, pod["metadata"]["name"], "--tail=40"))
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Puts first the tests with chart values of their own.
+
+    They take longest, and a cluster then has to return to the usual values only once.
+    """
+    items.sort(key=lambda item: not (hasattr(item, "callspec") and "team" in item.callspec.params))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    item.stash[_HAS_FAILED] = report.failed
+    return report
+
+
 def pytest_terminal_summary(terminalreporter):
-    if _requests:
+    reports = itertools.chain(*terminalreporter.stats.values())
+    requests = {
+        report.head_line: counts
+        for report in reports
+        if (counts := dict(getattr(report, "user_properties", ())).get("requests"))
+    }
+    if requests:
         terminalreporter.section("requests sent and failed")
-    for name, (sent, failed) in _requests.items():
+    for name, (sent, failed) in requests.items():
         terminalreporter.line(f"{sent:6} {failed:4}  {name}")

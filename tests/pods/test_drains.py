@@ -1,3 +1,5 @@
+"""Nodes are cordoned and drained under traffic."""
+
 import json
 
 import pytest
@@ -14,12 +16,12 @@ def test_each_node_is_drained_in_turn(team):
     two = chain(proxy=version(), filter=version(up_to=75))
     team.start(sites(), two, traffic(100), passing=["proxy@east", "filter@east", "filter@west"])
     for zone in ZONES:
-        assert any(site.endswith(zone) for site in placement(team.get("Overlay")))
+        assert any(key.endswith(zone) for key in placement(team.get("Overlay")))
         team.drain(zone)
         assert team.machine[zone] not in {pod["spec"].get("nodeName") for pod in team.pods()}
         team.stream.passes(*placement(team.get("Overlay")))
         if zone != ZONES[-1]:
-            # Pinned, it stays on the next Node rather than going back to the cheaper one.
+            # Pinning keeps the chain from going back to the cheaper Node.
             team.kubectl("patch", "stpl/web", "--type=merge", '-p={"spec": {"pinned": true}}')
             team.cluster.kubectl("uncordon", team.machine[zone])
     assert team.failures() == []
@@ -44,7 +46,7 @@ def test_an_instance_with_nowhere_to_go_blocks_the_drain_until_there_is_a_place(
     team.apply(sites("east", "west", east={"state": "Cordoned"}))
     team.says("Substrate", "Planned", "sites")
     until(lambda: team.get("Substrate", "sites")["status"]["readyNodes"] == 1)
-    team.settles("dpi@east")  # a user's Cordoned moves nothing
+    team.settles("dpi@east")  # `state: Cordoned` in a Substrate moves nothing.
 
     team.apply(sites("east", "west", west=full))
     until(lambda: team.get("Substrate", "sites")["status"]["readyNodes"] == 2)
@@ -73,10 +75,10 @@ def test_within_a_group_the_pod_changes_machine_once_one_has_its_gpu(team):
 
         team.change_cluster(patch("1"), undo=patch(None))
 
-    team.pool()
+    team.group_nodes()
     add_gpu("east")
     service = chain(dpi=version(gpu={"base": 1}))
-    team.start(discovered(groupBy="pool"), service, traffic(50, node="all"), passing=["dpi@all"])
+    team.start(discovered(groupBy="group"), service, traffic(50, node="all"), passing=["dpi@all"])
     before = team.containers()
     team.cordon("east")
     assert f"Insufficient {GPU}" in team.reports("BlocksDrain")

@@ -29,7 +29,7 @@ def test_an_unschedulable_pod_goes_elsewhere(team):
     for kind in ("Overlay", "ServiceTemplate"):
         assert condition(team.says(kind, "Deploying"), "Reconciling")["status"] == "True"
     team.reports("Unschedulable")
-    assert team.entry()[1] == [], "nothing is sent to a chain that does not run"
+    assert team.source_hops()[1] == [], "nothing is sent to a chain that does not run"
     team.start(passing=["dpi@west"])
     (setback,) = team.workloads()["setbacks"]
     assert (setback["node"], setback["reason"]) == ("east", "Unschedulable")
@@ -76,7 +76,7 @@ def test_a_pod_that_turns_unready_shows_at_once_and_is_replaced_elsewhere(team, 
     for kind in ("Overlay", "ServiceTemplate"):
         assert "40 Mbit/s" in condition(team.says(kind, "NotRunning"))["message"]
     assert release.metric("spring_overlay_undelivered_mbps", namespace=team.namespace) == 40
-    team.apply(traffic(30))  # the plan now sends everything to the pod that is down
+    team.apply(traffic(30))  # The plan now sends everything to the pod that is down.
     until(lambda: team.get("Overlay")["status"]["servedMbps"] == 30, "a new plan")
     survivor = {
         pod["metadata"]["uid"] for pod in team.pods() if "dpi-west" in pod["metadata"]["name"]

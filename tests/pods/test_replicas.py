@@ -1,3 +1,5 @@
+"""Instances with several replicas."""
+
 from collections import Counter
 
 from testbed.processes import until
@@ -13,8 +15,8 @@ def test_replicas_spread_follow_the_load_and_outlast_a_drain_and_an_update(team)
     def service(*containers):
         return chain(dpi=version(*containers, up_to=40, replicas=9))
 
-    team.pool()
-    network = discovered(groupBy="pool", window="8s")
+    team.group_nodes()
+    network = discovered(groupBy="group", window="8s")
     team.start(network, service(), traffic(30, node="all"), passing=["dpi@all"])
     first = team.containers()
     team.apply(traffic(120, node="all"))
@@ -44,7 +46,7 @@ def test_replicas_spread_follow_the_load_and_outlast_a_drain_and_an_update(team)
 
 def test_on_a_full_node_they_are_replaced_one_by_one_and_go_only_once_traffic_has(team):
     def service(cpu, mbps):
-        main = forwarder(terminationMessagePath=f"/dev/up-to-{mbps}")  # so that an edit rolls
+        main = forwarder(terminationMessagePath=f"/dev/up-to-{mbps}")  # Each edit then rolls.
         return chain(dpi=version(main, up_to=mbps, replicas=4, cpu={"base": cpu}))
 
     team.add_neighbour("east", leaving_cpu=0.8)
@@ -58,7 +60,7 @@ def test_on_a_full_node_they_are_replaced_one_by_one_and_go_only_once_traffic_ha
 
     def has_shifted():
         east = next(d for d in team.objects("Deployment") if "-east-" in d["metadata"]["name"])
-        hops = team.entry()[1]
+        hops = team.source_hops()[1]
         assert east["spec"]["replicas"] == 4 or "west" in hops
         return "west" in hops
 

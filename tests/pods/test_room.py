@@ -55,7 +55,7 @@ def test_a_host_port_moves_with_an_update_and_is_handed_over_only_if_it_must(tea
     team.start(sites("east", "west"), update("/"), traffic(50), passing=["dpi@east"])
     team.apply(update("/tmp"))
     team.stream.passes("dpi@west")
-    team.settles("dpi@east")  # back, once the old pod is out of the way
+    team.settles("dpi@east")  # It returns once the old pod has freed the port.
     assert team.failures() == []
 
     team.apply(sites("east"), update("/var"))
@@ -74,7 +74,7 @@ def test_a_full_quota_of_services_is_freed_by_the_instance_that_goes(team):
 
 def test_a_full_quota_of_pods_stops_no_more_of_them_than_it_must(team):
     team.start(sites(), chain(dpi=version(up_to=30)), traffic(50), passing=["dpi@east", "dpi@west"])
-    team.kubectl("create", "quota", "pods", "--hard=pods=3")  # the client has one
+    team.kubectl("create", "quota", "pods", "--hard=pods=3")  # The client is one of the three.
     until(lambda: "3/3" in team.kubectl("get", "quota"), "the quota to count")
     team.apply(chain(dpi=version(name="large")))
     team.settles("dpi@east")

@@ -64,11 +64,11 @@ def runs_as_planned(team):
     )
 
 
-@pytest.mark.parametrize("group_by", [ZONE, "pool"], ids=["machines", "one group"])
+@pytest.mark.parametrize("group_by", [ZONE, "group"], ids=["machines", "one group"])
 def test_whatever_is_planned_the_scheduler_places(team, group_by):
     rng = random.Random(f"{SEED} {group_by}")
-    team.pool()
-    node = "all" if group_by == "pool" else "east"
+    team.group_nodes()
+    node = "all" if group_by == "group" else "east"
     cpu = parse_quantity(
         team.cluster.get("Node", team.machine["east"])["status"]["allocatable"]["cpu"]
     )
@@ -88,25 +88,23 @@ def test_whatever_is_planned_the_scheduler_places(team, group_by):
         print(zone, mbps, status["served"], replicas(team.get("Overlay")))
         served.add(status["served"])
     print(len(team.events("FailedScheduling")), "times a pod had to wait for another to make room")
-    faults = (
-        event for state in State for event in team.events(state)
-    )  # only lasting ones post one
-    assert list(faults) == []
+    # A fault posts an Event only once it has lasted.
+    assert [event for state in State for event in team.events(state)] == []
     assert "100%" in served
     assert len(served) > 1, "the cluster was never too small"
 
 
 def silence(team, nodes):
-    """Refuses what their kubelets report, and admits the control plane's own bad news of them."""
+    """Refuses their kubelets' reports, but lets the control plane mark Nodes and pods unready."""
     updates = {"apiGroups": ["*"], "apiVersions": ["*"], "operations": ["UPDATE"]}
     of_nodes = updates | {"resources": ["nodes/status", "leases"], "resourceNames": nodes}
     of_pods = updates | {"resources": ["pods/status"]}
     is_elsewhere = f"request.kind.kind == 'Pod' && !(object.spec.nodeName in {nodes})"
     is_ready = "object.status.conditions.exists(c, c.type == 'Ready' && c.status == 'True')"
-    is_bad_news = f"request.kind.kind != 'Lease' && !{is_ready}"
+    marks_unready = f"request.kind.kind != 'Lease' && !{is_ready}"
     policy = {
         "matchConstraints": {"resourceRules": [of_nodes, of_pods]},
-        "validations": [{"expression": f"{is_elsewhere} || {is_bad_news}"}],
+        "validations": [{"expression": f"{is_elsewhere} || {marks_unready}"}],
     }
     common = {"apiVersion": "admissionregistration.k8s.io/v1", "metadata": {"name": team.namespace}}
     binding = {"policyName": team.namespace, "validationActions": ["Deny"]}
@@ -116,10 +114,10 @@ def silence(team, nodes):
     )
 
 
-# The chart's default: a kubelet that is heard again takes up to 10 s to say that a pod is ready.
+# This is the chart's default. A kubelet that is heard again takes up to 10 s to report a ready pod.
 @pytest.mark.parametrize("team", [{"workloads.failureGrace": 20}], indirect=True)
 def test_pods_stay_while_the_control_plane_hears_nothing_of_most_nodes(team):
-    # Longer than startTimeout and failureGrace together, after which an unready pod would move.
+    # The grace outlasts startTimeout plus failureGrace, after which an unready pod would move.
     names, grace = ("web", "declared"), timedelta(seconds=40)
     team.apply(discovered(groupBy=ZONE, notReadyGrace=f"{grace.seconds}s"), sites(name="declared"))
     team.apply(chain(dpi=version()), traffic(50), traffic(50, "declared"))

@@ -23,8 +23,9 @@ for port in range(1, 20_000):
 def start(team, *manifests, passing, per_second=20):
     team.apply(*manifests)
     until(lambda: condition(team.get("Overlay"), "Deployed").get("status") == "True", "the pods")
-    host = team.get("SourceInstance", "web-east")["status"]["entry"]["address"].removesuffix(":80")
-    team.stream = Stream(team.cluster, team.namespace, address=host, per_second=per_second)
+    entry = team.get("SourceInstance", "web-east")["status"]["entry"]
+    address = entry["address"].removesuffix(":80")
+    team.stream = Stream(team.cluster, team.namespace, address=address, per_second=per_second)
     team.stream.passes(*passing)
 
 
@@ -109,8 +110,8 @@ def test_a_cut_off_node_is_survived_without_the_operator_and_protection_comes_ba
 
         def is_protected_again():
             overlay = team.get("Overlay")
-            holds = (condition(overlay, kind)["status"] for kind in ("Protected", "Deployed"))
-            return "server@west" not in placement(overlay) and set(holds) == {"True"}
+            statuses = (condition(overlay, kind)["status"] for kind in ("Protected", "Deployed"))
+            return "server@west" not in placement(overlay) and set(statuses) == {"True"}
 
         until(is_protected_again, timeout=180)
         assert len(team.failures()) == failed, "the new plan must not disturb the failover"
@@ -126,9 +127,9 @@ def test_without_survives_a_cut_off_chain_is_rebuilt_behind_the_same_entry(team)
         assert team.failures(), "the cut must have hit the chain"
 
 
-def test_the_whole_loop_follows_a_measured_load_and_no_request_fails(team, release):
-    release.set(VALUES | rate_values(team.namespace))
-    team.apply(outage.steered_example()[0])  # so that it is removed afterwards
+@pytest.mark.parametrize("team", [rate_values], indirect=True)
+def test_the_whole_loop_follows_a_measured_load_and_no_request_fails(team):
+    team.apply(outage.steered_example()[0])  # The team removes only a Substrate that it applied.
     assert Tour(team.cluster, team.namespace).run() == []
     assert team.events("HeldBack"), "shrinking must wait for the window"
     assert any("switched server on east to large" in each for each in team.events("Changed"))

@@ -25,7 +25,7 @@ def test_sizes_and_weights_follow_the_rate_with_no_restart(team):
     team.apply(patient, traffic(0))
     until(lambda: team.get("Overlay")["status"]["servedMbps"] == 0, "a new plan")
     team.settles("proxy@east", "filter@east")
-    config_map, hops = team.entry()
+    config_map, hops = team.source_hops()
     assert hops == ["east"], "a silent source keeps its way in"
     assert "unused-since" not in str(config_map["metadata"])
     assert team.containers() == before
@@ -54,8 +54,8 @@ def test_an_edit_that_would_drop_traffic_waits_until_it_works_or_is_confirmed(te
     before = team.containers()
     team.apply(sites("west", name="other", cpu=0.1, west={"name": "east"}))
     team.apply(chain(dpi=version(), spec={"substrate": "other"}))
-    held = team.says("ServiceTemplate", "WouldDropTraffic")
-    assert "would drop 25 Mbit/s" in condition(held, "Stalled")["message"]
+    suspended = team.says("ServiceTemplate", "WouldDropTraffic")
+    assert "would drop 25 Mbit/s" in condition(suspended, "Stalled")["message"]
     team.reports("Frozen")
     team.stream.passes("dpi@east")
     assert team.containers() == before
