@@ -36,4 +36,5 @@ class Forwarder(BaseHTTPRequestHandler):
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # a container's first process ignores it
     host, _, port = os.environ.get("LISTEN", ":8080").rpartition(":")
+    ThreadingHTTPServer.request_queue_size = 128  # With the usual 5, a short pause drops requests.
     ThreadingHTTPServer((host, int(port)), Forwarder).serve_forever()
