@@ -25,7 +25,8 @@ def watch_sources(overlay: str) -> None:
     trust = ssl.create_default_context(cafile=ACCOUNT / "ca.crt")
     url = (
         f"https://kubernetes.default.svc/api/v1/namespaces/{(ACCOUNT / 'namespace').read_text()}"
-        f"/configmaps?watch=1&timeoutSeconds={MOST_SECONDS}"
+        # Without a version, the watch fails on an etcd that cannot report its progress.
+        f"/configmaps?watch=1&resourceVersion=0&timeoutSeconds={MOST_SECONDS}"
         f"&labelSelector=spring-operator.dev/overlay={overlay}"
     )
     token = {"Authorization": f"Bearer {(ACCOUNT / 'token').read_text()}"}
