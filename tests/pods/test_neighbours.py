@@ -1,7 +1,7 @@
 """Other people's controllers, policies and commands."""
 
 from testbed.chart import namespace
-from testbed.processes import until
+from testbed.processes import MissingToolError, until
 from testbed.traffic import FORWARDER
 from tests.pods.team import chain, sites, traffic, version
 
@@ -65,6 +65,9 @@ def test_orphaned_workloads_run_on_and_are_adopted(team):
 
 
 def test_a_policy_may_add_a_limit_and_put_a_sidecar_first(team):
+    served = team.cluster.request("GET", "/apis/admissionregistration.k8s.io/v1").json()
+    if not any(each["kind"] == "MutatingAdmissionPolicy" for each in served["resources"]):
+        raise MissingToolError("this Kubernetes is too old for a MutatingAdmissionPolicy")
     sidecar = (
         f'{{"name": dyn("mesh"), "image": dyn("{FORWARDER}"), '
         '"env": dyn([{"name": "LISTEN", "value": ":9090"}]), '
