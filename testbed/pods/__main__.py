@@ -18,14 +18,13 @@ from typing import NoReturn
 
 from testbed.pods import image_store, preflight
 from testbed.pods.images import build_images
-from testbed.pods.layout import NODES, Files
+from testbed.pods.layout import NODES, Files, Timing
 from testbed.pods.lifecycle import PodCluster, children_of, path_with_tools
 from testbed.processes import CONTEXT_VARIABLE, ROOT, MissingToolError
 
 _LATEST = ROOT / "build/pods"  # It links to the folder of the cluster that --stay last started.
 _TEST_CLUSTERS = 3
-# A silent Node turns Unknown after this many seconds. Benchmarks need Kubernetes' own timing.
-_USUAL_NODE_GRACE, _TEST_NODE_GRACE = 50, 20
+_TEST_TIMING = Timing(node_grace=20, proxy_pause=0)
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 _SECONDS_TO_CLEAN_UP = 10
 
@@ -53,9 +52,9 @@ def main() -> int:
     if count < 1:
         sys.exit("SPRING_TEST_CLUSTERS must be 1 or more.")
     if is_test and not options.stay:
-        clusters = [PodCluster(_TEST_NODE_GRACE) for _ in range(count)]
+        clusters = [PodCluster(_TEST_TIMING) for _ in range(count)]
     else:
-        clusters = [PodCluster(_USUAL_NODE_GRACE)]
+        clusters = [PodCluster(Timing())]
     return _run_with_clusters(clusters, archives, options.command, options.stay)
 
 

@@ -98,7 +98,7 @@ def _start_controllers(daemons: Daemons, files: Files) -> None:
         "--kube-api-qps=500",
         "--kube-api-burst=1000",
     )
-    node_grace = int(files.node_grace.read_text())
+    node_grace = files.timing().node_grace
     daemons.start("kube-scheduler", *common)
     daemons.start(
         "kube-controller-manager",

@@ -3,8 +3,10 @@
 Each cluster has a network of its own, so all can use the same addresses.
 """
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 CONTEXT = "spring-pods"
 PAUSE_IMAGE = "spring-pause:testbed"
@@ -32,6 +34,13 @@ NODES = {
 }
 
 
+class Timing(NamedTuple):
+    """These are seconds. The defaults are Kubernetes' own, which the benchmarks need."""
+
+    node_grace: int = 50  # A silent Node turns Unknown after this long.
+    proxy_pause: int = 1  # kube-proxy waits this long between two changes of its rules.
+
+
 class Files:
     """One cluster's folder. Only `logs` outlives a failure."""
 
@@ -41,10 +50,16 @@ class Files:
         self.state = folder / "state"
         self.enter = folder / "enter"
         self.ready = self.state / "ready"
-        self.node_grace = self.state / "node-grace"
+        self._timing = self.state / "timing.json"
         self.certificate = self.state / "apiserver.crt"
         self.kubeconfig = self.state / "admin.kubeconfig"
         self.node_kubeconfig = self.state / "node.kubeconfig"
+
+    def write_timing(self, timing: Timing) -> None:
+        self._timing.write_text(json.dumps(timing))
+
+    def timing(self) -> Timing:
+        return Timing(*json.loads(self._timing.read_text()))
 
     def home(self, node: Node) -> Path:
         return self.state / node.name

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from testbed.pods import cgroups
 from testbed.pods.daemons import LEAVING_NOTHING
-from testbed.pods.layout import CONTEXT, Files
+from testbed.pods.layout import CONTEXT, Files, Timing
 from testbed.processes import CONTEXT_VARIABLE, ROOT, until
 
 # The cluster's network has no way to a proxy.
@@ -24,12 +24,11 @@ _PROXY_VARIABLES = [
 
 
 class PodCluster:
-    def __init__(self, node_grace: int) -> None:
-        """A silent Node turns Unknown after `node_grace` seconds."""
+    def __init__(self, timing: Timing) -> None:
         self.files = Files(Path(tempfile.mkdtemp(prefix="spring-pods-")))
         self.files.logs.mkdir()
         self.files.state.mkdir()
-        self.files.node_grace.write_text(str(node_grace))
+        self.files.write_timing(timing)
         self._log = self.files.logs / "hub.log"
         self._unshare: subprocess.Popen[bytes] | None = None
 

@@ -53,6 +53,7 @@ def serve(files: Files, node: Node, hierarchies: list[str]) -> NoReturn:
         "kube-proxy",
         f"--kubeconfig={files.node_kubeconfig}",
         "--proxy-mode=nftables",
+        f"--iptables-min-sync-period={files.timing().proxy_pause}s",  # It applies to nftables too.
         f"--cluster-cidr={POD_RANGE}",
         "--oom-score-adj=0",
         # Zero leaves a setting alone. The size of the conntrack table applies to the whole machine.
@@ -116,7 +117,7 @@ def _containerd_config(files: Files, node: Node) -> Path:
 
 
 def _kubelet_config(files: Files, node: Node) -> Path:
-    node_grace = int(files.node_grace.read_text())
+    node_grace = files.timing().node_grace
     config = {
         "apiVersion": "kubelet.config.k8s.io/v1beta1",
         "kind": "KubeletConfiguration",

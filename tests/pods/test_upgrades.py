@@ -86,9 +86,11 @@ def test_the_first_release_is_taken_over(team, release, install):
     resize_the_example(team)
     assert team.containers() == before
 
-    # These pods have no stop delay, and end the moment that they are told to.
-    team.kubectl("rollout", "restart", "deployments")
-    team.kubectl("rollout", "status", "deployments")
+    # These pods have no stop delay, so each must leave its Service within three seconds of its
+    # successor's start. They restart in turn, as all Nodes share this machine's processors.
+    for deployment in team.kubectl("get", "deployments", "-oname").split():
+        team.kubectl("rollout", "restart", deployment)
+        team.kubectl("rollout", "status", deployment)
     team.settles(*PLAIN)
     assert team.containers().isdisjoint(before)
     assert team.failures() == []
