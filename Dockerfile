@@ -1,4 +1,4 @@
-# Any image with Python 3.11 or later, its venv module, and glibc.
+# The base may be any image with Python 3.11 or later, its venv module, and glibc.
 ARG BASE_IMAGE=python:3.11-slim
 
 FROM ${BASE_IMAGE} AS builder

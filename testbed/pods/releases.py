@@ -1,5 +1,6 @@
 """The earlier releases, from which an upgrade must work. They come from the git history."""
 
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -15,7 +16,8 @@ def image_repository(commit: str) -> str:
 
 def is_in_history(commit: str) -> bool:
     command = "git", "-C", ROOT, "cat-file", "-e", f"{commit}^{{commit}}"
-    return subprocess.run(command, capture_output=True).returncode == 0
+    has_git = shutil.which("git") is not None
+    return has_git and subprocess.run(command, capture_output=True).returncode == 0
 
 
 def extract(commit: str, folder: Path, *paths: str) -> None:
