@@ -34,7 +34,7 @@ format: .venv/dev
 	$(BIN)/ruff format .
 
 generate: .venv/runtime ## Write the CRDs from the models
-	$(BIN)/python scripts/generate.py
+	$(BIN)/python -m scripts.generate
 
 tools: .venv/dev ## Put etcd, kube-apiserver, kubectl, helm, Prometheus and Envoy in bin/
 	scripts/tools.sh

@@ -12,8 +12,14 @@ from benchmarks import services as templates
 from spring_operator.importing.networks.substrate import substrate_spec
 from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.readers.node_link import read_topohub
-from spring_operator.resources.kinds import API_VERSION, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import (
+    API_VERSION,
+    OVERLAY,
+    SOURCE,
+    SUBSTRATE,
+    TEMPLATE,
+    Manifest,
+)
 
 Case = list[Manifest]
 

@@ -8,8 +8,7 @@ from itertools import pairwise
 
 from benchmarks.cases import Case, manifest, service
 from benchmarks.services import USERS, arc, function
-from spring_operator.resources.kinds import SUBSTRATE
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import SUBSTRATE, Manifest
 
 _ELEMENT_MBPS = 8
 

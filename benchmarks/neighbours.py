@@ -15,8 +15,7 @@ from contextlib import contextmanager
 
 from benchmarks import cases, services
 from benchmarks.rig import Rig, in_parallel, placed, row
-from spring_operator.resources.kinds import API_VERSION, SUBSTRATE
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import API_VERSION, SUBSTRATE, Manifest
 from testbed.control_plane import ControlPlane
 
 _ZONE_LABEL = "topology.kubernetes.io/zone"

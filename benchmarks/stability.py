@@ -14,7 +14,7 @@ from spring_operator.replaying.settings import read_setting
 from spring_operator.replaying.sources import DrivenSource
 from spring_operator.replaying.summary import Run
 from spring_operator.replaying.timeline import Timeline
-from spring_operator.resources.kinds import key_of
+from spring_operator.resources.objects import key_of
 from spring_solver import Mode, solve
 
 # No time limit, so that the figures do not depend on the machine's speed.

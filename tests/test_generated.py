@@ -2,8 +2,8 @@ import pytest
 
 from scripts.generate import generated_files
 from spring_operator import __version__
-from spring_operator.resources.crds import schema_of
-from spring_operator.resources.kinds import KINDS
+from spring_operator.resources.kinds import MODELS
+from spring_operator.resources.schema.structural import schema_of
 from testbed.operator import CHART
 
 
@@ -21,9 +21,9 @@ def undescribed(schema, path):
         )
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", MODELS)
 def test_every_field_has_a_description(name):
-    kind = KINDS[name]
+    kind = MODELS[name]
     assert [
         *undescribed(schema_of(kind.spec), "spec"),
         *undescribed(schema_of(kind.status), "status"),

@@ -8,8 +8,8 @@ import yaml
 from spring_operator.feeds.nodes import discover
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.resources.builtin.machines import Machine
-from spring_operator.resources.crds import schema_of
-from spring_operator.resources.kinds import KINDS
+from spring_operator.resources.kinds import MODELS
+from spring_operator.resources.schema.structural import schema_of
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from tests.builders import source
 from tests.planning.simulation import Simulation
@@ -80,7 +80,7 @@ def test_the_crds_give_specs_no_default_that_the_release_did_not():
     """The API server would write it into stored objects, which the old operator then refuses."""
     today = {
         path: default
-        for name, kind in KINDS.items()
+        for name, kind in MODELS.items()
         for path, default in defaults_in(schema_of(kind.spec), f"{name}.spec")
     }
     assert today == yaml.safe_load((STORED / "crd-defaults.yaml").read_text())

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from spring_operator.resources.kinds import key_of
+from spring_operator.resources.objects import key_of
 from spring_operator.workloads.render.next_hops import HOPS_FILE, parse, render
 from spring_operator.workloads.routing.addresses import resolve
 from spring_operator.workloads.routing.table import InstanceRef

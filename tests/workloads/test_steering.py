@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from spring_operator.resources.kinds import Key
-from spring_operator.snapshot.entry_proxies import entry_name
+from spring_operator.resources.objects import Key
+from spring_operator.snapshot.names import entry_name
 from tests.builders import VM, condition, link, node, placement, source, substrate, template
 from tests.planning.simulation import Simulation
 from tests.workloads.builders import POD, deployable, next_hop_files, planned, steered

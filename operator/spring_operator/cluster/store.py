@@ -7,16 +7,11 @@ which is newest, so a late event can neither undo a write nor bring back a delet
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
-from spring_operator.resources.kinds import Key, key_of
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import Key, Manifest, key_of, version_of
 
 Listener = Callable[[Manifest | None, Manifest | None], None]  # before, after
 
 _LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration"
-
-
-def version_of(manifest: Manifest) -> int:
-    return int(manifest["metadata"]["resourceVersion"])
 
 
 class Store:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from spring_operator.cluster.api import Api, ApiError
 from spring_operator.cluster.store import Store
-from spring_operator.resources.kinds import key_of
-from spring_operator.resources.schema.fields import Manifest, timestamp
+from spring_operator.resources.objects import Manifest, key_of
+from spring_operator.resources.schema.fields import timestamp
 
 log = logging.getLogger(__name__)
 

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from spring_operator.resources.kinds import API_VERSION, KINDS
+from spring_operator.resources.kinds import MODELS
+from spring_operator.resources.objects import API_VERSION, KINDS, Manifest
 from spring_operator.resources.parsing import parse, unknown_field
-from spring_operator.resources.schema.fields import DNS_LABEL, DNS_NAME, Manifest
+from spring_operator.resources.schema.fields import DNS_LABEL, DNS_NAME
 from spring_solver.internals import FieldError, unknown_name
 
 _TOP_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
@@ -50,7 +51,7 @@ def usable_status(kind: str, status: object) -> tuple[Manifest, list[FieldError]
     usable: Manifest = {}
     ignored = []
     for name, value in status.items():
-        parsed, errors = parse(KINDS[kind].status, {name: value}, "status")
+        parsed, errors = parse(MODELS[kind].status, {name: value}, "status")
         if parsed:
             usable |= parsed.model_dump(mode="json", exclude_unset=True)
         else:

@@ -28,8 +28,7 @@ from spring_operator.planning.stages.problems import problem_of
 from spring_operator.planning.stages.rounds import Answer, Round
 from spring_operator.planning.stages.scale_in import delay_scale_in, next_scale_in
 from spring_operator.planning.stages.suspending import check_acceptable, with_known_suspensions
-from spring_operator.resources.kinds import Key
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import Key, Manifest
 from spring_operator.snapshot.reader import Snapshot
 from spring_solver import Mode
 from spring_solver.internals import FieldError, MissingServicesError

@@ -8,8 +8,8 @@ from spring_operator.planning.input.observed import report_on
 from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.stages.overlap import requests_beyond_plan
-from spring_operator.resources.kinds import Key
-from spring_operator.snapshot.identity import service_of
+from spring_operator.resources.objects import Key
+from spring_operator.snapshot.names import service_of
 from spring_solver.internals import awaited
 
 

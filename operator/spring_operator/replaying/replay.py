@@ -22,8 +22,7 @@ from spring_operator.replaying.simulation import SimulatedOperator
 from spring_operator.replaying.sources import DrivenSource
 from spring_operator.replaying.steps import SAMPLE, Step
 from spring_operator.replaying.timeline import Timeline
-from spring_operator.resources.kinds import SUBSTRATE, Key, key_of
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import SUBSTRATE, Key, Manifest, key_of
 from spring_operator.snapshot.reader import SnapshotReader
 
 MOST_CONTINUATIONS = 10  # how often an unfinished plan is continued before the next input

@@ -10,9 +10,8 @@ from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.input.options import Options
 from spring_operator.planning.output.statuses import FOREIGN_STATUS
 from spring_operator.planning.planner import Plan, plan
-from spring_operator.resources.kinds import Key, key_of
-from spring_operator.resources.schema.fields import Manifest
-from spring_operator.snapshot.reader import Snapshot, SnapshotReader, status_of
+from spring_operator.resources.objects import Key, Manifest, key_of, status_of
+from spring_operator.snapshot.reader import Snapshot, SnapshotReader
 
 
 class SimulatedOperator:

@@ -7,9 +7,10 @@ from typing import TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from spring_operator.resources.crds import schema_of
+from spring_operator.resources.objects import Manifest
 from spring_operator.resources.schema.field_units import FieldUnit, unit_at
-from spring_operator.resources.schema.fields import Manifest, Model
+from spring_operator.resources.schema.fields import Model
+from spring_operator.resources.schema.structural import schema_of
 from spring_solver.internals import FieldError
 
 M = TypeVar("M", bound=Model)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from spring_operator.resources.builtin.scheduling import NodeRules, SchedulingClass
+from spring_operator.resources.objects import Manifest
 from spring_operator.resources.parsing import parse
-from spring_operator.resources.schema.fields import Manifest, parse_quantity, without_nulls
+from spring_operator.resources.schema.fields import parse_quantity, without_nulls
 from spring_operator.resources.steering import proxy_requests
 from spring_operator.resources.template import Linear, TemplateSpec, Version
 from spring_solver.internals import FieldError

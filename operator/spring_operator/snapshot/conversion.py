@@ -5,9 +5,10 @@ from dataclasses import fields
 
 import spring_solver as solver
 from spring_operator.resources import template as templates
+from spring_operator.resources.objects import Manifest
 from spring_operator.resources.overlay import OverlaySpec
 from spring_operator.resources.pods import is_in_bytes, scheduling_class_of
-from spring_operator.resources.schema.fields import Manifest, Model
+from spring_operator.resources.schema.fields import Model
 from spring_operator.resources.substrate import SubstrateSpec
 
 GIB = 2**30

@@ -7,10 +7,21 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import spring_solver as solver
-from spring_operator.resources.kinds import KINDS, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
+from spring_operator.resources.kinds import MODELS
+from spring_operator.resources.objects import (
+    KINDS,
+    OVERLAY,
+    SOURCE,
+    SUBSTRATE,
+    TEMPLATE,
+    Key,
+    Manifest,
+    key_of,
+    status_of,
+)
 from spring_operator.resources.overlay import OverlaySpec
 from spring_operator.resources.parsing import parse
-from spring_operator.resources.schema.fields import Manifest, Model, as_text
+from spring_operator.resources.schema.fields import Model, as_text
 from spring_operator.resources.source import SourceSpec
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
@@ -131,11 +142,6 @@ def reference(manifest: Manifest, name: str) -> str:
     return "" if value is None else as_text(value)
 
 
-def status_of(manifest: Manifest) -> Manifest:
-    status = manifest.get("status")
-    return status if isinstance(status, dict) else {}
-
-
 def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -154,7 +160,7 @@ _FORMS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Iterable[FieldErro
 
 
 def _read(kind: str, raw: object, discovered: object) -> _Reading:
-    spec, errors = parse(KINDS[kind].spec, raw, "spec")
+    spec, errors = parse(MODELS[kind].spec, raw, "spec")
     if isinstance(spec, SubstrateSpec) and spec.nodes_from:
         spec, errors = with_discovered(spec, discovered)
     if spec is None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from enum import Enum, auto
 
-from spring_operator.resources.schema.fields import Manifest, timestamp
+from spring_operator.resources.objects import Manifest, condition_in
+from spring_operator.resources.schema.fields import timestamp
 from spring_solver.internals import FieldError
 
 
@@ -41,7 +42,7 @@ def conditions(
         abnormal = "Reconciling" if readiness.health == Health.WAITING else "Stalled"
         states.append((abnormal, True, readiness))
     states += [(name, other.is_ready, other) for name, other in also.items() if other]
-    stored = _stored_conditions(before)
+    stored = before.get("conditions") or ()
     since = {(c.get("type"), c.get("status")): c.get("lastTransitionTime") for c in stored}
     return [
         {
@@ -55,17 +56,8 @@ def conditions(
     ]
 
 
-def ready_condition(status: Manifest) -> Manifest:
-    return next((c for c in _stored_conditions(status) if c.get("type") == "Ready"), {})
-
-
 def stored_readiness(status: Manifest, kind: str) -> Readiness | None:
-    for each in _stored_conditions(status):
-        if each.get("type") == kind:
-            health = Health.READY if each.get("status") == "True" else Health.WAITING
-            return Readiness(health, str(each.get("reason")), str(each.get("message")))
-    return None
-
-
-def _stored_conditions(status: Manifest) -> list[Manifest]:
-    return list(status.get("conditions") or ())
+    if not (found := condition_in(status, kind)):
+        return None
+    health = Health.READY if found.get("status") == "True" else Health.WAITING
+    return Readiness(health, str(found.get("reason")), str(found.get("message")))

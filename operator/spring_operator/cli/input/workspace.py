@@ -16,8 +16,7 @@ from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.input.options import Options
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.planner import Plan, errors_in, plan
-from spring_operator.resources.kinds import OVERLAY, Key, key_of
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import OVERLAY, Key, Manifest, key_of
 from spring_operator.snapshot.reader import Snapshot, SnapshotReader
 from spring_operator.workloads.design.designer import design_all
 from spring_operator.workloads.observed.running import ClusterState

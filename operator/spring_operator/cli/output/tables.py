@@ -12,10 +12,9 @@ from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.stages.rounds import Answer
-from spring_operator.resources.kinds import key_of
+from spring_operator.resources.objects import Manifest, key_of
 from spring_operator.resources.overlay import SolverRun
 from spring_operator.resources.parsing import parse
-from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.rates import is_unmeasured
 from spring_operator.snapshot.readiness import stored_readiness
 from spring_operator.wording import amounts, figure

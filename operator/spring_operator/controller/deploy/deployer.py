@@ -24,8 +24,7 @@ from spring_operator.controller.runtime.lanes import PATIENCE, Lanes
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
 from spring_operator.resources.builtin.machines import is_only_heartbeat
-from spring_operator.resources.kinds import KINDS, OVERLAY, SUBSTRATE, Key, key_of
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import KINDS, OVERLAY, SUBSTRATE, Key, Manifest, key_of
 from spring_operator.resources.workloads import DEPLOYED, State, Workloads
 from spring_operator.snapshot.reader import SnapshotReader, reference
 from spring_operator.workloads import labels

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Container, Mapping
 
-from spring_operator.resources.kinds import Key
+from spring_operator.resources.objects import Key
 from spring_operator.workloads.observed.running import ClusterState, ResizeRefusal
 
 RETRY_SECONDS = 30.0  # Nothing that we watch changes when a quota or a policy does.

@@ -7,8 +7,7 @@ from spring_operator.cluster.api import Api
 from spring_operator.cluster.store import Store
 from spring_operator.controller.deploy.owned import identity_of, owner_of
 from spring_operator.resources.builtin.machines import Machine
-from spring_operator.resources.kinds import Key
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import Key, Manifest
 from spring_operator.workloads import labels
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import RunningInstance

@@ -6,7 +6,6 @@ from collections.abc import Collection, Mapping
 from functools import partial
 
 from spring_operator.cluster.api import ApiError
-from spring_operator.cluster.store import version_of
 from spring_operator.cluster.writer import Event, Writer
 from spring_operator.controller.plans.jobs import changes_of
 from spring_operator.controller.plans.unwritten import Unwritten, Write
@@ -21,9 +20,15 @@ from spring_operator.planning.reasons import (
     UNSERVED,
     WORKLOAD_REASONS,
 )
-from spring_operator.resources.kinds import SOURCE, TEMPLATE, Key, key_of
-from spring_operator.resources.schema.fields import Manifest
-from spring_operator.snapshot.readiness import ready_condition
+from spring_operator.resources.objects import (
+    SOURCE,
+    TEMPLATE,
+    Key,
+    Manifest,
+    condition_in,
+    key_of,
+    version_of,
+)
 from spring_solver.internals import CapacityKey
 
 log = logging.getLogger(__name__)
@@ -184,7 +189,7 @@ def _onto(stored: Manifest | None, manifest: Manifest) -> Manifest:
 
 
 def _readiness_event(kind: str, before: Manifest, after: Manifest) -> Event | None:
-    was, now = ready_condition(before), ready_condition(after)
+    was, now = condition_in(before), condition_in(after)
     if now["reason"] in _REPORTED_BY_DEPLOYER or (was.get("reason"), now["reason"]) == _FIRST_RUN:
         return None
     # Rates move with the traffic, and one cause upstream would repeat on every source.

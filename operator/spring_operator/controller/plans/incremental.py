@@ -13,10 +13,9 @@ from spring_operator.controller.plans.writes import PLANNED_STATUS, Writes, writ
 from spring_operator.planning.input.background import BackgroundServices
 from spring_operator.planning.planner import plan
 from spring_operator.planning.unchanged import unchanged_by
-from spring_operator.resources.kinds import OVERLAY, SUBSTRATE, TEMPLATE, Key
-from spring_operator.resources.schema.fields import Manifest
-from spring_operator.snapshot.identity import Identity, overlay_name
-from spring_operator.snapshot.reader import Snapshot, SnapshotReader, reference, status_of
+from spring_operator.resources.objects import OVERLAY, SUBSTRATE, TEMPLATE, Key, Manifest, status_of
+from spring_operator.snapshot.names import Identity, overlay_name
+from spring_operator.snapshot.reader import Snapshot, SnapshotReader, reference
 
 LEAST_BACKGROUND = 40  # With fewer services a full plan is quick, and only that proves an optimum.
 _MOST_READS = 6  # A plan that asks for more services this often gets them all.

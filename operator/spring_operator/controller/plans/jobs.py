@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.input.options import Options
-from spring_operator.resources.kinds import Key
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import Key, Manifest
 from spring_solver import Mode
 
 LENGTH_BYTES = 8

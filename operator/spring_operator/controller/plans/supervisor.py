@@ -17,9 +17,9 @@ from spring_operator.controller.plans.pool import WorkerError, WorkerPool
 from spring_operator.controller.plans.writes import Writes
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.planning.input.suspension import Kind, Suspension
-from spring_operator.resources.kinds import OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key
-from spring_operator.resources.schema.fields import Manifest, seconds
-from spring_operator.snapshot.identity import overlay_name
+from spring_operator.resources.objects import OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, Manifest
+from spring_operator.resources.schema.fields import seconds
+from spring_operator.snapshot.names import overlay_name
 from spring_operator.snapshot.reader import reference
 from spring_operator.snapshot.readiness import Health, Readiness
 from spring_solver import Mode

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.planning.input.suspension import Kind, Suspension
-from spring_operator.resources.kinds import OVERLAY, Key
+from spring_operator.resources.objects import OVERLAY, Key
 from spring_operator.snapshot.readiness import Health, Readiness
 from spring_solver.internals import CapacityKey
 

@@ -14,15 +14,15 @@ from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED
 from spring_operator.planning.output.statuses import FOREIGN_STATUS
 from spring_operator.planning.planner import Plan
-from spring_operator.resources.kinds import KINDS, Key
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.kinds import MODELS
+from spring_operator.resources.objects import Key, Manifest
 from spring_operator.snapshot.readiness import stored_readiness
 from spring_operator.snapshot.record import record_of
 from spring_solver.internals import CapacityKey, Residual, book, capacities, taking
 
 PLANNED_STATUS = {
     name: {to_camel(field) for field in kind.status.model_fields} - set(FOREIGN_STATUS)
-    for name, kind in KINDS.items()
+    for name, kind in MODELS.items()
 }
 
 

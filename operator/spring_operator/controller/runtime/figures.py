@@ -8,8 +8,7 @@ from dataclasses import dataclass, field, replace
 import spring_solver as solver
 from spring_operator.planning.input.observed import report_on
 from spring_operator.planning.planner import Plan
-from spring_operator.resources.kinds import Key
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import Key, Manifest
 from spring_operator.resources.workloads import Workloads
 from spring_solver.internals import CapacityKey, capacities
 

@@ -2,9 +2,17 @@
 
 from spring_operator.cluster.store import Store
 from spring_operator.resources.builtin.selectors import parse_selector
-from spring_operator.resources.kinds import KINDS, OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, key_of
-from spring_operator.resources.schema.fields import Manifest
-from spring_operator.snapshot.identity import overlay_name
+from spring_operator.resources.objects import (
+    KINDS,
+    OVERLAY,
+    SOURCE,
+    SUBSTRATE,
+    TEMPLATE,
+    Key,
+    Manifest,
+    key_of,
+)
+from spring_operator.snapshot.names import overlay_name
 from spring_operator.snapshot.reader import reference
 
 

@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 
 from spring_operator import __version__
 from spring_operator.controller.runtime.figures import FULLEST, Figures
-from spring_operator.resources.kinds import KINDS, Key
+from spring_operator.resources.objects import KINDS, Key
 from spring_operator.resources.workloads import State, Workloads
 
 _CHANGES = ("added", "removed", "switched")

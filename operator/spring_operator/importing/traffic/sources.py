@@ -6,9 +6,8 @@ from collections import Counter
 from spring_operator.errors import InputError
 from spring_operator.importing.naming import slug
 from spring_operator.importing.traffic.demands import Traffic
-from spring_operator.resources.kinds import SOURCE, new_manifest
+from spring_operator.resources.objects import SOURCE, Manifest, new_manifest
 from spring_operator.resources.schema import limits
-from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.conversion import plain
 from spring_operator.wording import some
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from spring_operator.planning.input.context import Context
 from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.reasons import PLANNED_REASONS
-from spring_operator.snapshot.readiness import ready_condition
+from spring_operator.resources.objects import condition_in
 
 
 class Cause(StrEnum):
@@ -69,7 +69,7 @@ def _was_planned_for_this_substrate(context: Context, state: ServiceState) -> bo
     assert state.stored
     recorded, network = state.record.surroundings, context.network.digest
     # A suspended service was no part of the plan that the Substrate notes.
-    took_part = ready_condition(state.stored.status).get("reason") in PLANNED_REASONS
+    took_part = condition_in(state.stored.status).get("reason") in PLANNED_REASONS
     return (
         recorded == network
         or (took_part and context.is_noted(network))

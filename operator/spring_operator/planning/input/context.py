@@ -16,7 +16,7 @@ from spring_operator.planning.input.options import Options
 from spring_operator.planning.input.packing_check import PackingCheck
 from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.input.suspension import Suspension
-from spring_operator.resources.kinds import Key
+from spring_operator.resources.objects import Key
 from spring_operator.resources.schema.fields import seconds
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.snapshot.reader import Parsed, Substrate, digest

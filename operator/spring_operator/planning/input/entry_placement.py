@@ -13,7 +13,7 @@ import networkx as nx
 import spring_solver as solver
 from spring_operator.planning.input.inputs import SubstrateInputs
 from spring_operator.planning.input.service import ServiceState
-from spring_operator.resources.kinds import Key
+from spring_operator.resources.objects import Key
 from spring_operator.resources.steering import proxy_requests
 from spring_operator.snapshot.reader import Source
 from spring_operator.snapshot.record import EntryProxies

@@ -9,13 +9,13 @@ from spring_operator.planning.input.background import BackgroundServices
 from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.input.sidecars import with_sidecars
 from spring_operator.planning.input.suspension import Kind, Suspension, too_large
-from spring_operator.resources.kinds import Key
+from spring_operator.resources.objects import Key
 from spring_operator.resources.pods import pod_errors
 from spring_operator.resources.schema import limits
 from spring_operator.resources.steering import address_errors, steering_errors
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.snapshot.discovered import Awaited
-from spring_operator.snapshot.identity import Identity, overlay_name, service_of
+from spring_operator.snapshot.names import Identity, overlay_name, service_of
 from spring_operator.snapshot.reader import (
     Overlay,
     Parsed,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import spring_solver as solver
 from spring_operator.planning.input.suspension import Suspension
-from spring_operator.resources.kinds import Key
+from spring_operator.resources.objects import Key
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import spring_solver as solver
 from spring_operator.planning.input.suspension import Suspension
-from spring_operator.resources.kinds import OVERLAY, Key
+from spring_operator.resources.objects import OVERLAY, Key
 from spring_operator.resources.template import TemplateSpec
-from spring_operator.snapshot.identity import Identity, overlay_name
+from spring_operator.snapshot.names import Identity, overlay_name
 from spring_operator.snapshot.rates import rates_by_node
 from spring_operator.snapshot.reader import Overlay, Parsed, Source, Template, digest
 from spring_operator.snapshot.record import Record, record_of

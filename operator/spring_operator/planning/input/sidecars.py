@@ -9,8 +9,8 @@ from spring_operator.resources.builtin.pod_requests import (
     limits_of,
     sidecar_requests,
 )
+from spring_operator.resources.objects import Manifest
 from spring_operator.resources.pods import pod_specs
-from spring_operator.resources.schema.fields import Manifest
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec
 from spring_operator.snapshot.reader import Parsed

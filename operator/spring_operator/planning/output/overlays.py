@@ -26,8 +26,8 @@ from spring_operator.planning.stages.pacing import recent_spending
 from spring_operator.planning.stages.rounds import Answer, is_cut_short
 from spring_operator.planning.stages.scale_in import next_scale_in
 from spring_operator.resources import overlay as schema
-from spring_operator.resources.kinds import API_VERSION, GROUP, OVERLAY, TEMPLATE
-from spring_operator.resources.schema.fields import Manifest, timestamp
+from spring_operator.resources.objects import API_VERSION, GROUP, OVERLAY, TEMPLATE, Manifest
+from spring_operator.resources.schema.fields import timestamp
 from spring_operator.snapshot.conversion import decision_fields, plain, round_figure
 from spring_operator.snapshot.reader import spec_digest
 from spring_operator.snapshot.readiness import Health, Readiness, conditions, stored_readiness

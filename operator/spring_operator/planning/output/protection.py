@@ -9,7 +9,7 @@ from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.reasons import DEPLOYING, NOT_RUNNING, UNFINISHED
 from spring_operator.planning.stages.rounds import is_cut_short
 from spring_operator.resources import overlay as schema
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import Manifest
 from spring_operator.resources.workloads import State
 from spring_operator.snapshot.rates import rate_of
 from spring_operator.snapshot.readiness import Health, Readiness, stored_readiness

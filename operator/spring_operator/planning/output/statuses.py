@@ -13,11 +13,10 @@ from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import protection_of_all
 from spring_operator.planning.reasons import SERVED, UNSERVED
 from spring_operator.planning.stages.rounds import Answer
-from spring_operator.resources.kinds import Key
+from spring_operator.resources.objects import Key, Manifest
 from spring_operator.resources.schema import limits
-from spring_operator.resources.schema.fields import Manifest
 from spring_operator.snapshot.conversion import round_figure
-from spring_operator.snapshot.entry_proxies import entry_service
+from spring_operator.snapshot.names import entry_service
 from spring_operator.snapshot.rates import freshness, is_unmeasured, rate_of
 from spring_operator.snapshot.reader import Source, Substrate, Template
 from spring_operator.snapshot.readiness import Health, Readiness, conditions

@@ -10,7 +10,7 @@ from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.input.suspension import Kind, Suspension, too_large
 from spring_operator.planning.stages.problems import problem_of
 from spring_operator.planning.stages.rounds import Answer, Round, is_cut_short
-from spring_operator.resources.kinds import GROUP
+from spring_operator.resources.objects import GROUP
 from spring_operator.resources.overlay import HeldEdit
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema import limits

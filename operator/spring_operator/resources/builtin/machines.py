@@ -7,8 +7,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from spring_operator.resources.builtin.pod_requests import Amounts, amounts_in
-from spring_operator.resources.schema.fields import Manifest
-from spring_operator.resources.schema.status import condition_of
+from spring_operator.resources.objects import Manifest, condition_in, status_of
 
 HOSTNAME = "kubernetes.io/hostname"
 HOLD_ABOVE_PERCENT = 55  # Kubernetes' own node controller slows its evictions at this share.
@@ -42,7 +41,7 @@ class Machine:
 
     @classmethod
     def of(cls, node: Manifest) -> "Machine":
-        ready, spec = condition_of(node, "Ready"), node.get("spec", {})
+        ready, spec = condition_in(status_of(node)), node.get("spec", {})
         is_ready = ready.get("status") == "True"
         return cls(
             node["metadata"]["name"],

@@ -15,9 +15,8 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
+from spring_operator.resources.objects import Manifest
 from spring_solver.internals import LARGEST_NUMBER, MOST_REPLICAS
-
-Manifest = dict[str, Any]
 
 _SUFFIXES = (
     {"": 1.0, "n": 1e-9, "u": 1e-6, "m": 1e-3}

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from spring_operator.resources.schema.fields import Manifest, Model, Time, keyed_by
+from spring_operator.resources.schema.fields import Model, Time, keyed_by
 
 
 class Condition(Model):
@@ -27,9 +27,3 @@ class Status(Model):
     """The generation that the operator last acted on; -1 before it has."""
     conditions: list[Condition] | None = Field(None, json_schema_extra=keyed_by("type"))
     """The state of the object, for people and for `kubectl wait`."""
-
-
-def condition_of(manifest: Manifest, kind: str) -> Manifest:
-    """Returns the condition of this type, or {}. The API server must have checked the object."""
-    conditions = manifest.get("status", {}).get("conditions", ())
-    return next((each for each in conditions if each["type"] == kind), {})

@@ -9,14 +9,14 @@ from functools import cached_property
 import spring_solver as solver
 from spring_operator.machines.hosts import Hosts
 from spring_operator.resources.builtin.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
-from spring_operator.resources.kinds import Key
+from spring_operator.resources.objects import Key, Manifest
 from spring_operator.resources.pods import deployable_versions, pod_errors, scheduling_class_of
-from spring_operator.resources.schema.fields import Manifest, without_nulls
+from spring_operator.resources.schema.fields import without_nulls
 from spring_operator.resources.steering import address_of, ports_of
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec, Version
 from spring_operator.snapshot.conversion import linear_of, round_figure
-from spring_operator.snapshot.identity import Identity, service_of
+from spring_operator.snapshot.names import Identity, service_of
 from spring_operator.snapshot.rates import rate_of
 from spring_operator.snapshot.reader import Overlay, Parsed, Snapshot, Source
 from spring_operator.snapshot.record import record_of

@@ -6,9 +6,7 @@ from functools import cached_property
 
 from spring_operator.machines.inventory import OwnPod
 from spring_operator.resources.builtin.pod_requests import Amounts, pod_requests
-from spring_operator.resources.kinds import Key, key_of
-from spring_operator.resources.schema.fields import Manifest
-from spring_operator.resources.schema.status import condition_of
+from spring_operator.resources.objects import Key, Manifest, condition_in, key_of
 from spring_operator.workloads.labels import INSTANCE, TEMPLATE_HASH
 
 _USUAL_WAITS = ("ContainerCreating", "PodInitializing")
@@ -67,7 +65,7 @@ class Pod:
 
     @property
     def is_ready(self) -> bool:
-        return condition_of(self.manifest, "Ready").get("status") == "True"
+        return condition_in(self.status, "Ready").get("status") == "True"
 
     @cached_property
     def requests(self) -> Amounts:
@@ -99,12 +97,12 @@ class Pod:
         return not self.is_ready and self.last_change_of("Ready") <= moment
 
     def last_change_of(self, condition: str) -> datetime:
-        changed = condition_of(self.manifest, condition).get("lastTransitionTime")
+        changed = condition_in(self.status, condition).get("lastTransitionTime")
         return datetime.fromisoformat(changed) if changed else self.created
 
     @property
     def why_unschedulable(self) -> str | None:
-        scheduled = condition_of(self.manifest, "PodScheduled")
+        scheduled = condition_in(self.status, "PodScheduled")
         if self.machine or scheduled.get("reason") != "Unschedulable":
             return None
         return str(scheduled.get("message", "")).partition(" preemption:")[0]
@@ -148,18 +146,18 @@ class Pod:
     @property
     def why_resize_waits(self) -> str | None:
         """The kubelet gives a reason while its machine has no room for the new size."""
-        pending = condition_of(self.manifest, "PodResizePending")
+        pending = condition_in(self.status, "PodResizePending")
         return f"{pending.get('reason')}: {pending.get('message', '')}" if pending else None
 
     @property
     def is_being_resized(self) -> bool:
         generation = self.manifest["metadata"].get("generation", 0)
         is_unseen = self.status.get("observedGeneration", generation) < generation
-        return is_unseen or bool(condition_of(self.manifest, "PodResizeInProgress"))
+        return is_unseen or bool(condition_in(self.status, "PodResizeInProgress"))
 
     @property
     def has_resize_failed(self) -> bool:
-        return condition_of(self.manifest, "PodResizeInProgress").get("reason") == "Error"
+        return condition_in(self.status, "PodResizeInProgress").get("reason") == "Error"
 
     @property
     def _unready_containers(self) -> list[Manifest]:

@@ -9,9 +9,7 @@ from functools import cached_property
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.builtin.pod_requests import Amounts, total
-from spring_operator.resources.kinds import Key, key_of
-from spring_operator.resources.schema.fields import Manifest
-from spring_operator.resources.schema.status import condition_of
+from spring_operator.resources.objects import Key, Manifest, condition_in, key_of, status_of
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
 from spring_operator.workloads.observed.pods import Pod
@@ -95,7 +93,7 @@ class RunningInstance:
 
     @property
     def pod_refusal(self) -> str | None:
-        failure = condition_of(self.deployment, "ReplicaFailure")
+        failure = condition_in(status_of(self.deployment), "ReplicaFailure")
         return failure.get("message") if failure.get("status") == "True" else None
 
     @property

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from spring_operator.resources.kinds import Key
-from spring_operator.resources.schema.fields import Manifest
+from spring_operator.resources.objects import Key, Manifest
 from spring_operator.resources.steering import (
     HEALTH_PORT,
     METRICS_PORT,
@@ -16,7 +15,7 @@ from spring_operator.resources.steering import (
     variable_suffix,
 )
 from spring_operator.resources.template import Steering
-from spring_operator.snapshot.entry_proxies import entry_name
+from spring_operator.snapshot.names import entry_name
 from spring_operator.workloads import labels
 from spring_operator.workloads.render import envoy
 from spring_operator.workloads.render.manifests import HOPS_MOUNT, PlannedInstance

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from spring_operator.resources.builtin.pod_requests import Amounts, amounts_in, limits_of, peak
+from spring_operator.resources.objects import Manifest
 from spring_operator.resources.pods import is_extended, is_in_bytes
-from spring_operator.resources.schema.fields import Manifest
 
 RESIZABLE = ("cpu", "memory")
 _MIB = 2**20

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import Enum, auto
 
-from spring_operator.resources.kinds import Key
-from spring_operator.resources.schema.status import condition_of
+from spring_operator.resources.objects import Key, condition_in, status_of
 from spring_operator.resources.workloads import State
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.rollout.context import Context
@@ -117,7 +116,7 @@ class StateRules:
         missing = self._planned.replicas - self._running.available_replicas
         if self._running.can_be_sent_traffic and missing <= 0 and not self._running.is_rolling:
             return None
-        progress = condition_of(self._running.deployment, "Progressing")
+        progress = condition_in(status_of(self._running.deployment), "Progressing")
         if progress.get("status") == "False" and not self._running.pods:
             return Diagnosis(State.ROLLOUT_STALLED, progress.get("message", ""), Cure.USER)
         lacks_replicas = self._planned.replicas > 1 and missing > 0
