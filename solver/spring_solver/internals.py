@@ -4,9 +4,8 @@
 # ruff: noqa: F401
 
 from spring_solver.diagnosis.awaited import awaited
-from spring_solver.model import MOST_REPLICAS
+from spring_solver.model import MOST_REPLICAS, CapacityKey, InstanceKey, Path, VersionedKey, taking
 from spring_solver.model.background import Background, MissingServicesError
-from spring_solver.model.overlay import CapacityKey, InstanceKey, Path, VersionedKey, taking
 from spring_solver.model.validation import (
     LARGEST_NUMBER,
     FieldError,

@@ -11,8 +11,7 @@ from dataclasses import dataclass, field, replace
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort, Sum, TooLargeError
 from spring_solver.mip.restriction import Everything, Neighbourhood
-from spring_solver.model import Arc, Problem
-from spring_solver.model.overlay import ArcKey, CapacityKey, Overlay
+from spring_solver.model import Arc, ArcKey, CapacityKey, Overlay, Problem
 from spring_solver.scoring.objective import SAME, shortage
 from spring_solver.scoring.score import Goal
 from spring_solver.solving import solve

@@ -11,9 +11,8 @@ from functools import partial
 from spring_solver.diagnosis.exposure import Exposure, exposures
 from spring_solver.diagnosis.shortfall import Shortfall, shortfalls
 from spring_solver.greedy.schedule import place_all
-from spring_solver.model import Problem, Terms
+from spring_solver.model import Overlay, Problem, Terms
 from spring_solver.model.background import background_of, service_count
-from spring_solver.model.overlay import Overlay
 from spring_solver.model.validation import InvalidProblemError, problem_errors
 from spring_solver.protection.protector import Protector
 from spring_solver.scoring.objective import measure

@@ -4,8 +4,7 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import replace
 
-from spring_solver.model import Problem, Service
-from spring_solver.model.overlay import InstanceKey, Overlay
+from spring_solver.model import InstanceKey, Overlay, Problem, Service
 from spring_solver.scoring.objective import SAME, measure
 from spring_solver.solving import Solution
 from spring_solver.state.assembly import sized_instance

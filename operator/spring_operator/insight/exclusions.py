@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import spring_solver as solver
 from spring_operator.machines.hosts import SLOTS, Host, Hosts
-from spring_operator.planning.input.context import Context
+from spring_operator.planning.input import Context
 from spring_operator.resources.builtin.scheduling import scheduling_class_named
 from spring_solver.internals import Network, Residual, book, fits_of
 

@@ -10,13 +10,9 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.planning.input import Context, Kind, Observed, Options, cause_of
 from spring_operator.planning.input.background import BackgroundServices
-from spring_operator.planning.input.causes import cause_of
-from spring_operator.planning.input.context import Context
 from spring_operator.planning.input.inputs import SubstrateInputs, inputs_of
-from spring_operator.planning.input.observed import Observed
-from spring_operator.planning.input.options import Options
-from spring_operator.planning.input.suspension import Kind
 from spring_operator.planning.output.overlays import Outcome, kept, outcome_of
 from spring_operator.planning.output.statuses import input_statuses, planned_for
 from spring_operator.planning.stages import waiting

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator, Set
 
+from spring_operator.planning.input import Context, ServiceState, report_on
 from spring_operator.planning.input.background import BackgroundService
-from spring_operator.planning.input.context import Context
-from spring_operator.planning.input.observed import report_on
-from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.stages.overlap import requests_beyond_plan
 from spring_operator.resources.objects import Key

@@ -12,8 +12,7 @@ from datetime import UTC, datetime, timedelta
 from spring_operator.errors import InputError
 from spring_operator.insight.difference import with_node_states
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.planning.input.options import Options
-from spring_operator.planning.input.suspension import Kind
+from spring_operator.planning.input import Kind, Options
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.stages.pacing import whole_second

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 from spring_solver.greedy.prerequisites import indispensable, lacking
-from spring_solver.model import Component, Problem, Service
-from spring_solver.model.overlay import CapacityKey, Overlay
+from spring_solver.model import CapacityKey, Component, Overlay, Problem, Service
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.rivalry import scarce_capacities
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from spring_solver.diagnosis.shortfall import Cause, Limit
-from spring_solver.model import Arc, Role, Service
-from spring_solver.model.overlay import InstanceKey
+from spring_solver.model import Arc, InstanceKey, Role, Service
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.verification.failover import unprotected

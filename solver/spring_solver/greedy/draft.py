@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from spring_solver.model import Arc, Service, Terms
-from spring_solver.model.overlay import CapacityKey, InstanceKey, Outlet, Overlay, Path
+from spring_solver.model import Arc, CapacityKey, InstanceKey, Outlet, Overlay, Path, Service, Terms
 from spring_solver.state.assembly import Decisions, assemble
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import links_of

@@ -17,8 +17,7 @@ from spring_solver.greedy.draft import Arrival, Draft, Mark
 from spring_solver.greedy.joins import waiting_components
 from spring_solver.greedy.offers import NOISE, Offer, best_offer, offers_at
 from spring_solver.greedy.prerequisites import is_hopeless
-from spring_solver.model import Arc, Role, Version
-from spring_solver.model.overlay import InstanceKey, Overlay, Path
+from spring_solver.model import Arc, InstanceKey, Overlay, Path, Role, Version
 from spring_solver.scoring.objective import SAME
 from spring_solver.state.floor import onward_prices
 from spring_solver.state.network import bottleneck

@@ -5,8 +5,7 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from typing import NamedTuple
 
 from spring_solver.greedy.draft import Amounts, Draft
-from spring_solver.model import Arc, Version
-from spring_solver.model.overlay import InstanceKey, Path
+from spring_solver.model import Arc, InstanceKey, Path, Version
 from spring_solver.state.network import bottleneck
 from spring_solver.state.sizes import Fit, Size
 

@@ -6,8 +6,7 @@ Looking for these first is far quicker than finding out by backtracking that one
 from collections.abc import Iterator
 
 from spring_solver.greedy.draft import Draft
-from spring_solver.model import Component, Linear, Role, Template, Version
-from spring_solver.model.overlay import CapacityKey
+from spring_solver.model import CapacityKey, Component, Linear, Role, Template, Version
 from spring_solver.state.network import Residual
 
 

@@ -5,8 +5,7 @@ from functools import partial
 
 from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.embedding import Embedding
-from spring_solver.model import Service, Terms
-from spring_solver.model.overlay import Overlay
+from spring_solver.model import Overlay, Service, Terms
 from spring_solver.scoring.objective import blend, outranks, shortage, weigh
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.rivalry import has_spare, rivals_of

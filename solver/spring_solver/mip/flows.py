@@ -8,8 +8,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from spring_solver.mip.program import Program, Sum, TooLargeError, Variable
-from spring_solver.model import Arc
-from spring_solver.model.overlay import CapacityKey, Outlet, Path
+from spring_solver.model import Arc, CapacityKey, Outlet, Path
 from spring_solver.state.network import Network
 
 _MAX_PATHS_PER_ORIGIN = 50_000

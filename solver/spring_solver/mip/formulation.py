@@ -7,8 +7,7 @@ from collections.abc import Collection, Sequence
 from spring_solver.mip.program import Program, Sum, Variable
 from spring_solver.mip.restriction import Restriction
 from spring_solver.mip.service import ServiceModel
-from spring_solver.model import Service
-from spring_solver.model.overlay import CapacityKey, Overlay
+from spring_solver.model import CapacityKey, Overlay, Service
 from spring_solver.scoring.objective import outranks
 from spring_solver.scoring.score import EXCESS_CHURN, FIRST_TIER, Goal
 from spring_solver.state.incumbent import Incumbent, book

@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from spring_solver.model import Arc, Service
-from spring_solver.model.overlay import InstanceKey, Path
+from spring_solver.model import Arc, InstanceKey, Path, Service
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import Network, Residual
 

@@ -8,8 +8,7 @@ from functools import cache, cached_property, partial
 
 from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.schedule import typical_instance
-from spring_solver.model import Role, Service
-from spring_solver.model.overlay import CapacityKey, Edge, InstanceKey, Overlay
+from spring_solver.model import CapacityKey, Edge, InstanceKey, Overlay, Role, Service
 from spring_solver.protection.routes import Routes
 from spring_solver.protection.routing import Routing, routing_of
 from spring_solver.protection.scenarios import Intake, Layout, Scenarios

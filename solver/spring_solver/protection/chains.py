@@ -11,8 +11,7 @@ from functools import cache
 from itertools import chain, islice
 from typing import NamedTuple
 
-from spring_solver.model import Arc, Role
-from spring_solver.model.overlay import InstanceKey, Path
+from spring_solver.model import Arc, InstanceKey, Path, Role
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.routing import Hops, Routing
 from spring_solver.protection.scenarios import Intake, arcs_to_route

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
-from spring_solver.model.overlay import InstanceKey, Outlet, Path
+from spring_solver.model import InstanceKey, Outlet, Path
 from spring_solver.protection.assessment import Assessment
 from spring_solver.protection.repair import Repair
 from spring_solver.protection.routing import Hops, Routing, receiver, receivers, sender

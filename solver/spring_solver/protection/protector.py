@@ -6,8 +6,7 @@ import random
 from collections.abc import Iterator, Sequence
 
 from spring_solver.greedy.schedule import along, by_precedence, move_aside
-from spring_solver.model import Service
-from spring_solver.model.overlay import Overlay
+from spring_solver.model import Overlay, Service
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.protection.improvement import Moves
 from spring_solver.protection.repair import Repair

@@ -7,7 +7,7 @@ import random
 from collections.abc import Callable, Collection, Iterator
 from itertools import islice
 
-from spring_solver.model.overlay import InstanceKey, Outlet
+from spring_solver.model import InstanceKey, Outlet
 from spring_solver.protection.assessment import Assessment, Assessor, Failure
 from spring_solver.protection.chains import Chains, Choice
 from spring_solver.protection.routing import Hops, Routing, receiver, receivers, sender

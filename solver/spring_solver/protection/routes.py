@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from spring_solver.greedy.draft import Draft
-from spring_solver.model import Arc
-from spring_solver.model.overlay import ArcKey, Path
+from spring_solver.model import Arc, ArcKey, Path
 from spring_solver.state.network import Residual, links_of
 
 

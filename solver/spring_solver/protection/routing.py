@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from spring_solver.model import Service
-from spring_solver.model.overlay import InstanceKey, Outlet, Overlay, Path
+from spring_solver.model import InstanceKey, Outlet, Overlay, Path, Service
 from spring_solver.state.network import Network
 
 

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
-from spring_solver.model import Arc, Role, Template
-from spring_solver.model.overlay import InstanceKey, Outlet, Path
+from spring_solver.model import Arc, InstanceKey, Outlet, Path, Role, Template
 from spring_solver.protection.routing import Hops, Routing
 
 _NO_NODES = frozenset[str]()

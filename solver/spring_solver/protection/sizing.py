@@ -6,7 +6,7 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from spring_solver.greedy.draft import Draft
-from spring_solver.model.overlay import InstanceKey
+from spring_solver.model import InstanceKey
 from spring_solver.protection.scenarios import Intake
 from spring_solver.state.incumbent import OVERDRAFT
 from spring_solver.state.sizes import Size

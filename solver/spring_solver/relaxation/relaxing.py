@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spring_solver.arrays import Floats
-from spring_solver.model import Service
-from spring_solver.model.overlay import CapacityKey, InstanceKey
+from spring_solver.model import CapacityKey, InstanceKey, Service
 from spring_solver.relaxation.expansion import Expansion
 from spring_solver.relaxation.lagrangian import Lagrangian
 from spring_solver.scoring.score import FIRST_TIER

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spring_solver.arrays import Floats, Indices, ranges
-from spring_solver.model import Terms
-from spring_solver.model.overlay import CapacityKey, Path
+from spring_solver.model import CapacityKey, Path, Terms
 from spring_solver.state.network import Network
 from spring_solver.stop import Stop
 

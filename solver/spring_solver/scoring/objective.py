@@ -6,8 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from spring_solver.model import Problem, Service, Substrate, Terms
-from spring_solver.model.overlay import InstanceKey, Overlay
+from spring_solver.model import InstanceKey, Overlay, Problem, Service, Substrate, Terms
 
 K = TypeVar("K")
 

@@ -8,8 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from spring_solver.model import Role, Service
-from spring_solver.model.overlay import Edge, Instance, InstanceKey, Outlet, Overlay, Path
+from spring_solver.model import Edge, Instance, InstanceKey, Outlet, Overlay, Path, Role, Service
 from spring_solver.scoring.objective import SAME
 from spring_solver.state.sizes import Size
 

@@ -6,8 +6,7 @@ import copy
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 
-from spring_solver.model import Problem, Service, Terms
-from spring_solver.model.overlay import Overlay
+from spring_solver.model import Overlay, Problem, Service, Terms
 from spring_solver.scoring.objective import (
     measure,
     outranks,

@@ -11,9 +11,8 @@ from itertools import chain, islice
 
 import networkx as nx
 
-from spring_solver.model import Service
+from spring_solver.model import CapacityKey, Overlay, Service
 from spring_solver.model.background import MissingServicesError, background_of
-from spring_solver.model.overlay import CapacityKey, Overlay
 from spring_solver.scoring.objective import SAME, outranks
 from spring_solver.state.floor import peak_loads
 from spring_solver.state.incumbent import Incumbent, book

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from spring_solver.model import Service
-from spring_solver.model.overlay import Overlay
+from spring_solver.model import Overlay, Service
 from spring_solver.scoring.objective import SAME
 from spring_solver.state.assembly import Decisions, assemble
 

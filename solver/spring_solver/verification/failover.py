@@ -6,8 +6,7 @@ array has an element for each.
 
 from collections import defaultdict
 
-from spring_solver.model import Role, Service
-from spring_solver.model.overlay import ArcKey, Edge, InstanceKey, Overlay
+from spring_solver.model import ArcKey, Edge, InstanceKey, Overlay, Role, Service
 from spring_solver.verification.verifier import TOLERANCE
 
 

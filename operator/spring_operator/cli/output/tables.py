@@ -6,7 +6,7 @@ import click
 
 import spring_solver as solver
 from spring_operator.cli.output.printing import print_table, styled, tell, warn
-from spring_operator.planning.input.causes import cause_of
+from spring_operator.planning.input import cause_of
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED

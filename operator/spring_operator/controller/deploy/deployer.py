@@ -11,13 +11,9 @@ from functools import partial
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.writer import Event, Writer
+from spring_operator.controller.deploy import survey
 from spring_operator.controller.deploy.owned import NotOursError, OwnedWriter, identity_of
 from spring_operator.controller.deploy.refusals import RETRY_SECONDS, Refusals
-from spring_operator.controller.deploy.survey import (
-    overlay_of,
-    pods_on_contested_machines,
-    running_instances,
-)
 from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.controller.runtime.inventory import InventoryWatch
 from spring_operator.controller.runtime.lanes import PATIENCE, Lanes
@@ -91,7 +87,7 @@ class Deployer:
             self._owned.forget_all_but({overlay["metadata"]["uid"] for overlay in overlays})
 
     def _overlay_of(self, manifest: Manifest) -> Manifest | None:
-        if not (owner := overlay_of(manifest)):
+        if not (owner := survey.overlay_of(manifest)):
             return None
         overlays = self._store.all(OVERLAY)
         by_label = (found for key, found in overlays.items() if identity_of(key) == owner)
@@ -152,12 +148,12 @@ class Deployer:
             wanted = self._settings.resize_in_place
             self._can_resize = wanted and await self._writer.api.serves("pods/resize")
         memory.refusals.forget_gone(overlays, self._store.all("Pod"))
-        instances = running_instances(self._store, overlays)
+        instances = survey.running_instances(self._store, overlays)
         inventory = self._inventory.current(substrate)
         return ClusterState(
             instances,
             inventory,
-            await pods_on_contested_machines(
+            await survey.pods_on_contested_machines(
                 self._writer.api, instances, inventory.machines.values()
             ),
             memory.refusals.of_objects(),

@@ -12,14 +12,7 @@ from spring_operator.controller.plans.unwritten import Unwritten, Write
 from spring_operator.controller.plans.writes import PLANNED_STATUS, OverlayWrite, Writes, stamped
 from spring_operator.controller.runtime.lanes import Lanes, Work
 from spring_operator.controller.runtime.metrics import Metrics
-from spring_operator.planning.reasons import (
-    DEPLOYING,
-    NOT_RUNNING,
-    SERVED,
-    UNFINISHED,
-    UNSERVED,
-    WORKLOAD_REASONS,
-)
+from spring_operator.planning import reasons
 from spring_operator.resources.objects import (
     SOURCE,
     TEMPLATE,
@@ -33,10 +26,10 @@ from spring_solver.internals import CapacityKey
 
 log = logging.getLogger(__name__)
 
-_OWN_FAULTS = ("Invalid", "TemplateNotFound", UNSERVED)  # of a source
-_REPORTED_BY_DEPLOYER = set(WORKLOAD_REASONS) - {NOT_RUNNING}
-_EXPECTED = "Paused", UNFINISHED  # These are not Ready, but nothing to warn of.
-_FIRST_RUN = DEPLOYING, SERVED
+_OWN_FAULTS = ("Invalid", "TemplateNotFound", reasons.UNSERVED)  # of a source
+_REPORTED_BY_DEPLOYER = set(reasons.WORKLOAD_REASONS) - {reasons.NOT_RUNNING}
+_EXPECTED = "Paused", reasons.UNFINISHED  # These are not Ready, but nothing to warn of.
+_FIRST_RUN = reasons.DEPLOYING, reasons.SERVED
 
 
 class Applier:
@@ -193,7 +186,7 @@ def _readiness_event(kind: str, before: Manifest, after: Manifest) -> Event | No
     if now["reason"] in _REPORTED_BY_DEPLOYER or (was.get("reason"), now["reason"]) == _FIRST_RUN:
         return None
     # Rates move with the traffic, and one cause upstream would repeat on every source.
-    has_rates = now["reason"] in (UNSERVED, UNFINISHED, NOT_RUNNING)
+    has_rates = now["reason"] in (reasons.UNSERVED, reasons.UNFINISHED, reasons.NOT_RUNNING)
     same = ("status", "reason") if has_rates else ("status", "reason", "message")
     if all(was.get(name) == now[name] for name in same):
         return None

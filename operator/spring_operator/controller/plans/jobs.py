@@ -8,7 +8,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from spring_operator.machines.inventory import MachineInventory
-from spring_operator.planning.input.options import Options
+from spring_operator.planning.input import Options
 from spring_operator.resources.objects import Key, Manifest
 from spring_solver import Mode
 

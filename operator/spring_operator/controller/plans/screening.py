@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from spring_operator.controller.plans.jobs import Job, Screening, Suspect
+from spring_operator.planning.input import ServiceState
 from spring_operator.planning.input.background import BackgroundService, BackgroundServices
 from spring_operator.planning.input.inputs import inputs_of
-from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.planner import plan
 from spring_operator.planning.reasons import SERVED
 from spring_operator.snapshot.reader import Snapshot

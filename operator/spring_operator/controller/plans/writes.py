@@ -9,7 +9,7 @@ from pydantic.alias_generators import to_camel
 
 from spring_operator.cluster.writer import Event, status_patch
 from spring_operator.controller.runtime.figures import Figures, figures_of
-from spring_operator.planning.input.suspension import Kind
+from spring_operator.planning.input import Kind
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED
 from spring_operator.planning.output.statuses import FOREIGN_STATUS

@@ -6,7 +6,7 @@ from collections.abc import Collection, Container, Mapping, Set
 from dataclasses import dataclass, field, replace
 
 import spring_solver as solver
-from spring_operator.planning.input.observed import report_on
+from spring_operator.planning.input import report_on
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.objects import Key, Manifest
 from spring_operator.resources.workloads import Workloads

@@ -1,7 +1,6 @@
 """Tells the user when a plan may be far from the best, since the price of churn will keep it."""
 
-from spring_operator.planning.input.causes import Cause
-from spring_operator.planning.input.context import Context
+from spring_operator.planning.input import Cause, Context
 from spring_operator.snapshot.record import REOPTIMIZE
 from spring_solver import Mode
 

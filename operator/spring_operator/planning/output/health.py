@@ -1,8 +1,7 @@
 """What an Overlay's pods mean for its conditions."""
 
 import spring_solver as solver
-from spring_operator.planning.input.observed import Observed, report_on
-from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input import Observed, ServiceState, report_on
 from spring_operator.planning.reasons import DEPLOYING, NOT_RUNNING
 from spring_operator.resources.workloads import DEPLOYED, State
 from spring_operator.snapshot.readiness import Health, Readiness

@@ -8,12 +8,8 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 import spring_solver as solver
-from spring_operator.planning.input.causes import Cause, cause_of
-from spring_operator.planning.input.context import Context
-from spring_operator.planning.input.observed import Observed
-from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input import Cause, Context, Kind, Observed, ServiceState, cause_of
 from spring_operator.planning.input.sidecars import with_sidecars
-from spring_operator.planning.input.suspension import Kind
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.health import deployed, workload_trouble
 from spring_operator.planning.output.protection import (

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import spring_solver as solver
-from spring_operator.planning.input.observed import Observed
-from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input import Observed, ServiceState
 from spring_operator.planning.reasons import DEPLOYING, NOT_RUNNING, UNFINISHED
 from spring_operator.planning.stages.rounds import is_cut_short
 from spring_operator.resources import overlay as schema

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from spring_operator.lint.warnings import warnings_of
+from spring_operator.planning.input import Kind, Options
 from spring_operator.planning.input.background import BackgroundService
 from spring_operator.planning.input.inputs import SubstrateInputs
-from spring_operator.planning.input.options import Options
-from spring_operator.planning.input.suspension import Kind
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import protection_of_all
 from spring_operator.planning.reasons import SERVED, UNSERVED

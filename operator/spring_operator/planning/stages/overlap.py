@@ -8,9 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import spring_solver as solver
-from spring_operator.planning.input.context import Context
-from spring_operator.planning.input.observed import report_on
-from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input import Context, ServiceState, report_on
 from spring_operator.planning.stages.rounds import Answer, Round
 from spring_operator.resources.workloads import Workload
 from spring_solver.internals import CapacityKey, VersionedKey, book, capacities

@@ -11,9 +11,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 import spring_solver as solver
-from spring_operator.planning.input.causes import Cause, cause_of
-from spring_operator.planning.input.context import Context
-from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input import Cause, Context, ServiceState, cause_of
 from spring_operator.planning.stages.rounds import Answer, is_cut_short, lacks_of
 from spring_operator.resources.overlay import Pending
 from spring_operator.resources.schema.fields import timestamp

@@ -3,9 +3,7 @@
 from dataclasses import replace
 
 import spring_solver as solver
-from spring_operator.planning.input.causes import Cause, cause_of
-from spring_operator.planning.input.context import Context
-from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input import Cause, Context, ServiceState, cause_of
 from spring_operator.planning.input.sidecars import with_sidecars
 from spring_operator.planning.stages.rounds import Places
 from spring_operator.resources.template import Weights

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
 import spring_solver as solver
-from spring_operator.planning.input.context import Context
-from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input import Context, ServiceState
 from spring_operator.planning.reasons import SERVED, UNFINISHED, UNSERVED
 from spring_operator.resources.overlay import Pending
 from spring_operator.snapshot.readiness import Health, Readiness

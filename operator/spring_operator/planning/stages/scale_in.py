@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 import spring_solver as solver
-from spring_operator.planning.input.causes import Cause, cause_of
+from spring_operator.planning.input import Cause, cause_of
 from spring_operator.planning.stages.pacing import whole_second
 from spring_operator.planning.stages.rounds import Answer
 from spring_operator.resources.schema.fields import timestamp

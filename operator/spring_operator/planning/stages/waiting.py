@@ -7,9 +7,7 @@ it is reopened here it counts as settled, so that hopeless services take no time
 from collections.abc import Collection, Iterator, Mapping, Set
 from dataclasses import replace
 
-from spring_operator.planning.input.causes import Cause, cause_of
-from spring_operator.planning.input.context import Context
-from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input import Cause, Context, ServiceState, cause_of
 from spring_operator.planning.stages.problems import WAITING, excluding, problem_of
 from spring_operator.planning.stages.rounds import (
     Answer,

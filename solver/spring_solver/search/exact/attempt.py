@@ -12,8 +12,7 @@ from itertools import accumulate
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort, TooLargeError
 from spring_solver.mip.restriction import Everything
-from spring_solver.model import Service
-from spring_solver.model.overlay import Overlay
+from spring_solver.model import Overlay, Service
 from spring_solver.scoring.objective import SAME
 from spring_solver.scoring.score import FIRST_TIER, Score
 from spring_solver.search.proof import Proof

@@ -8,8 +8,7 @@ import numpy as np
 from spring_solver.arrays import Floats, Groups, Indices, Mask, connected, in_order
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.restriction import Restriction
-from spring_solver.model import Role
-from spring_solver.model.overlay import Overlay
+from spring_solver.model import Overlay, Role
 from spring_solver.relaxation.relaxing import Relaxation
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.state.incumbent import Incumbent

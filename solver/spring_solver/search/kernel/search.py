@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from spring_solver.mip.program import TooLargeError
-from spring_solver.model.overlay import Overlay
+from spring_solver.model import Overlay
 from spring_solver.relaxation.relaxing import Relaxation, relax
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.search.job import Job

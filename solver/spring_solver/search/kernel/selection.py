@@ -8,8 +8,7 @@ from copy import copy
 from itertools import tee
 
 from spring_solver.mip.restriction import Restriction
-from spring_solver.model import Arc, Service
-from spring_solver.model.overlay import InstanceKey, Path
+from spring_solver.model import Arc, InstanceKey, Path, Service
 from spring_solver.relaxation.relaxing import Relaxation
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import Network

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from spring_solver.mip.program import Effort, Program, Sum
-from spring_solver.model.overlay import CapacityKey, Overlay
+from spring_solver.model import CapacityKey, Overlay
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.state.incumbent import Incumbent
 

@@ -11,8 +11,7 @@ from dataclasses import dataclass, replace
 from spring_solver.mip.formulation import Formulation
 from spring_solver.mip.program import Effort, Result, Sum, TooLargeError, Variable
 from spring_solver.mip.restriction import Neighbourhood
-from spring_solver.model import Service
-from spring_solver.model.overlay import InstanceKey, Overlay
+from spring_solver.model import InstanceKey, Overlay, Service
 from spring_solver.scoring.score import EXCESS_CHURN, Goal
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
