@@ -7,7 +7,7 @@ import math
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import aiohttp
 
@@ -76,19 +76,10 @@ class Api:
                 return None
             raise
 
-    async def list(
-        self,
-        kind: str,
-        namespace: str = "",
-        selector: str = "",
-        metadata_only: bool = False,
-        fields: str = "",
-    ) -> tuple[list[Manifest], int]:
-        """The objects, and the resource version at which they were read."""
+    async def list(self, kind: str, namespace: str = "", **how: Any) -> tuple[list[Manifest], int]:
+        """The objects, and the resource version of the list. `list_as` names the filters."""
         typed = {"apiVersion": API_VERSIONS[kind], "kind": kind}
-        return await self.list_as(
-            lambda item: item | typed, kind, namespace, selector, metadata_only, fields
-        )
+        return await self.list_as(lambda item: item | typed, kind, namespace, **how)
 
     async def list_as(
         self,
@@ -204,9 +195,8 @@ class Api:
                     # The server must give up before we do. Otherwise a write could land after a
                     # handover, and we would not hear what it was waiting for.
                     patience = {"timeout": f"{max(1, int((deadline - loop.time()) * 950))}ms"}
-                    response, data = await self._send(
-                        method, path, body, headers, {**patience, **(query or {})}
-                    )
+                    sending = {"params": {**patience, **(query or {})}, "json": body}
+                    response, data = await self._send(method, path, headers or {}, **sending)
                     if response.status != 429:
                         break
                     wait = response.headers.get("Retry-After", "")
@@ -224,23 +214,12 @@ class Api:
             raise ApiError(0, f"{self._server} does not answer as an API server") from None
 
     async def _send(
-        self,
-        method: str,
-        path: str,
-        body: Manifest | None,
-        headers: Mapping[str, str] | None,
-        query: Mapping[str, str],
+        self, method: str, path: str, headers: Mapping[str, str], **sending: Any
     ) -> tuple[aiohttp.ClientResponse, bytes]:
         login = await self.logins.current()
-        async with self._session.request(
-            method,
-            login.server + path,
-            params=query,
-            json=body,
-            headers={"Accept": "application/json", **(headers or {})},
-            ssl=login.tls,
-            middlewares=(login.prepare,),
-        ) as response:
+        sending |= {"ssl": login.tls, "middlewares": [login.prepare]}
+        sending["headers"] = {"Accept": "application/json", **headers}
+        async with self._session.request(method, login.server + path, **sending) as response:
             if response.status == 401:
                 self.logins.discard(login)
             return response, await response.read()

@@ -96,7 +96,7 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
 
 
 def _proof(answer: Answer) -> str:
-    if all(service.settled for service in answer.problem.services):
+    if answer.is_all_settled:
         return "; nothing has changed, so --reoptimize is needed to search again"
     if answer.solution.optimal or answer.bound is None:
         return ", proven optimal" if answer.solution.optimal else ""

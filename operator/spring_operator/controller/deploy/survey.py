@@ -34,10 +34,11 @@ def running_instances(store: Store, overlays: Iterable[Key]) -> Instances:
     for kind in (*WORKLOAD_KINDS, "Pod"):
         for key, manifest in sorted(store.all(kind).items()):
             if (owner := overlay_of(manifest)) in keys:
-                name = Pod(manifest).instance[1] if kind == "Pod" else key.name
+                pod = Pod(manifest) if kind == "Pod" else None
+                name = pod.instance[1] if pod else key.name
                 instance = found[keys[owner]].setdefault(name, RunningInstance(name))
-                if kind == "Pod":
-                    instance.all_pods.append(Pod(manifest))
+                if pod:
+                    instance.all_pods.append(pod)
                 else:
                     instance.objects[kind] = manifest
     return dict(found)

@@ -4,8 +4,7 @@ import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from enum import Enum, auto
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.planning.input import Options
@@ -13,13 +12,6 @@ from spring_operator.resources.objects import Key, Manifest
 from spring_solver import Mode
 
 LENGTH_BYTES = 8
-
-
-class Screening(Enum):
-    """Which services to plan one by one, instead of making a plan."""
-
-    CHANGED = auto()
-    ALL = auto()
 
 
 class Suspect(NamedTuple):
@@ -38,7 +30,7 @@ class Job:
     options: Options
     now: datetime
     inventory: MachineInventory | None = None
-    screening: Screening | None = None
+    screening: Literal["changed", "all"] | None = None  # Plan these one by one, and write nothing.
 
 
 @dataclass(frozen=True)

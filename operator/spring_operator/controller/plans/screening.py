@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from spring_operator.controller.plans.jobs import Job, Screening, Suspect
+from spring_operator.controller.plans.jobs import Job, Suspect
 from spring_operator.planning.input import ServiceState
 from spring_operator.planning.input.background import BackgroundService, BackgroundServices
 from spring_operator.planning.input.inputs import inputs_of
@@ -23,7 +23,7 @@ def screen(snapshot: Snapshot, job: Job, announce: Callable[[Suspect], None]) ->
     inputs = inputs_of(snapshot, job.substrate).suspending(job.options.suspensions)
     states = sorted(inputs.planned.values(), key=lambda s: s.digests == s.recorded_digests)
     trials: list[tuple[ServiceState, Mode | None]] = [(state, Mode.GREEDY) for state in states]
-    if job.screening == Screening.CHANGED:
+    if job.screening == "changed":
         changed = [s for s in states if s.digests != s.recorded_digests or s.record.unfinished]
         trials = [(s, mode) for mode in (Mode.GREEDY, None) for s in changed]
         trials = trials if len(changed) <= _FEW else []

@@ -12,7 +12,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from spring_operator.controller.plans.jobs import Job, Screening
+from spring_operator.controller.plans.jobs import Job
 from spring_operator.controller.plans.pool import WorkerError, WorkerPool
 from spring_operator.controller.plans.writes import Writes
 from spring_operator.controller.runtime.metrics import Metrics
@@ -89,14 +89,14 @@ class Supervisor:
             log.error("Substrate %s could not be planned: %s", job.substrate, error)
             self._metrics.fallbacks.inc()
             note = f"{error.summary}, so greedy answered"
-        if await self._finds_culprits(replace(job, screening=Screening.CHANGED), manifests):
+        if await self._finds_culprits(replace(job, screening="changed"), manifests):
             return None
         job = replace(job, options=replace(job.options, mode=Mode.GREEDY, note=note))
         try:
             patience = limit + 6 * _LEAST_GRACE + self._reading
             return await self._pool.run(job, manifests, patience, is_last_resort=True)
         except WorkerError:
-            if await self._finds_culprits(replace(job, screening=Screening.ALL), manifests):
+            if await self._finds_culprits(replace(job, screening="all"), manifests):
                 return None
             raise
 

@@ -31,11 +31,6 @@ class Figures:
     solve: tuple[str, float, float | None] | None = None  # mode, seconds, gap; None if all settled
 
     @property
-    def not_ready(self) -> Mapping[str, int]:
-        """By kind."""
-        return Counter(key.kind for key in self.unready)
-
-    @property
     def widest_stored_gap(self) -> float | None:
         runs = (status.get("solver", {}) for status in self.overlays.values())
         return max((run["gap"] for run in runs if "gap" in run), default=None)

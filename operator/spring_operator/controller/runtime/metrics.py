@@ -148,7 +148,8 @@ class Metrics(Collector):
             for key in figures.workloads.keys() & figures.overlays.keys():
                 yield from _workload_samples(key, figures.workloads[key])
             for kind in KINDS:
-                yield "objects_not_ready", (substrate, kind), figures.not_ready.get(kind, 0)
+                unready = sum(key.kind == kind for key in figures.unready)
+                yield "objects_not_ready", (substrate, kind), unready
             for resource, ratio in figures.resources.items():
                 yield "substrate_utilization_ratio", (substrate, resource), ratio
             for name, ratios in (("node", figures.nodes), ("link", figures.links)):

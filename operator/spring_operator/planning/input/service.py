@@ -83,8 +83,11 @@ class ServiceState:
     @property
     def is_waiting(self) -> bool:
         """Whether its stored Overlay lacks room: for traffic, for protection, or to move to."""
-        served = self.decision.entering if self.decision else {}
-        return bool(shortage(self.rates, served) or self.record.exposed or self.record.stranded)
+        return self.lacks_traffic or not self.lacks_only_traffic
+
+    @property
+    def lacks_traffic(self) -> bool:
+        return bool(shortage(self.rates, self.decision.entering if self.decision else {}))
 
     @property
     def lacks_only_traffic(self) -> bool:

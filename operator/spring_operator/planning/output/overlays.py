@@ -5,19 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import spring_solver as solver
 from spring_operator.planning.input import Cause, Context, Kind, Observed, ServiceState, cause_of
 from spring_operator.planning.input.sidecars import with_sidecars
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.health import deployed, workload_trouble
-from spring_operator.planning.output.protection import (
-    PROTECTED,
-    listed,
-    protection,
-    with_distant_entries,
-)
+from spring_operator.planning.output.protection import PROTECTED, protection, with_distant_entries
 from spring_operator.planning.stages.pacing import recent_spending
 from spring_operator.planning.stages.rounds import Answer, is_cut_short
 from spring_operator.planning.stages.scale_in import next_scale_in
@@ -29,6 +24,8 @@ from spring_operator.snapshot.reader import spec_digest
 from spring_operator.snapshot.readiness import Health, Readiness, conditions, stored_readiness
 from spring_operator.snapshot.record import RECORD, Record, Spending
 from spring_solver.internals import Verifier, moved_mbps, shortage
+
+Row = TypeVar("Row", schema.Unserved, schema.Unprotected)
 
 _LISTED = 20
 
@@ -167,9 +164,9 @@ def _decided(answer: Answer, state: ServiceState) -> Outcome:
         "revision": record.revision,
         "churn": record.churn if is_operator else len(changes),
         "moved_mbps": (plain(record.moved_mbps) if is_operator else moved) or None,
-        "unserved": _unserved(shortfalls) or None,
+        "unserved": _largest(shortfalls, schema.Unserved) or None,
         "unprotected_nodes": None if exposures is None else len(exposures),
-        "unprotected": listed(exposures or ())[:_LISTED] or None,
+        "unprotected": _largest(exposures or (), schema.Unprotected) or None,
         "pending": record.pending,
         "pending_replicas": _pending_replicas(record, decision, context),
         "changes": history or None,
@@ -297,12 +294,10 @@ def _pending_replicas(
     return schema.PendingReplicas(replicas=surplus, until=timestamp(due))
 
 
-def _unserved(shortfalls: Sequence[solver.Shortfall]) -> list[schema.Unserved]:
+def _largest(lacks: Sequence[solver.Shortfall | solver.Exposure], row: type[Row]) -> list[Row]:
     return [
-        schema.Unserved(
-            node=s.node, rate_mbps=s.mbps, component=s.component, limit=s.limit, message=s.message
-        )
-        for s in sorted(shortfalls, key=lambda shortfall: -shortfall.mbps)[:_LISTED]
+        row(node=e.node, rate_mbps=e.mbps, component=e.component, limit=e.limit, message=e.message)
+        for e in sorted(lacks, key=lambda lack: -lack.mbps)[:_LISTED]
     ]
 
 

@@ -7,7 +7,6 @@ import spring_solver as solver
 from spring_operator.planning.input import Observed, ServiceState
 from spring_operator.planning.reasons import DEPLOYING, NOT_RUNNING, UNFINISHED
 from spring_operator.planning.stages.rounds import is_cut_short
-from spring_operator.resources import overlay as schema
 from spring_operator.resources.objects import Manifest
 from spring_operator.resources.workloads import State
 from spring_operator.snapshot.rates import rate_of
@@ -78,12 +77,3 @@ def protection_of_all(overlays: Iterable[Manifest | None]) -> Readiness | None:
             return Readiness(own.health, own.reason, message)
         found = found or own
     return found
-
-
-def listed(exposures: Sequence[solver.Exposure]) -> list[schema.Unprotected]:
-    return [
-        schema.Unprotected(
-            node=e.node, rate_mbps=e.mbps, component=e.component, limit=e.limit, message=e.message
-        )
-        for e in sorted(exposures, key=lambda exposure: -exposure.mbps)
-    ]

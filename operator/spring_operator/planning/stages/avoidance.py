@@ -6,13 +6,7 @@ avoided places can be excluded. An instance that must stay in one is *stranded*.
 
 import spring_solver as solver
 from spring_operator.planning.stages.problems import excluding
-from spring_operator.planning.stages.rounds import (
-    Places,
-    Round,
-    is_cut_short,
-    places_of,
-    served_mbps,
-)
+from spring_operator.planning.stages.rounds import Places, Round, places_of, served_mbps
 
 _SEARCH_SHARE = 0.1  # A trial that greedy fails searches for this share of the time that is left.
 _MOST_SINGLE_TRIALS = 12  # Instances in further places stay there until the next plan.
@@ -32,7 +26,7 @@ def with_exclusions(round_: Round) -> solver.Problem:
     if all(s.settled or avoided[s.name] == impossible[s.name] for s in problem.services):
         return excluding(problem, unused)
     baseline = _trial(round_, impossible, solver.Mode.GREEDY)
-    if any(map(is_cut_short, baseline.shortfalls.values())):
+    if any(s.limit == solver.Limit.TIME for each in baseline.shortfalls.values() for s in each):
         return excluding(problem, unused)  # A later plan, with less to place, can compare.
     return excluding(problem, _affordable(round_, avoided, unused, baseline))
 

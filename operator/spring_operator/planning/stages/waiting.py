@@ -9,13 +9,7 @@ from dataclasses import replace
 
 from spring_operator.planning.input import Cause, Context, ServiceState, cause_of
 from spring_operator.planning.stages.problems import WAITING, excluding, problem_of
-from spring_operator.planning.stages.rounds import (
-    Answer,
-    Round,
-    is_cut_short,
-    places_of,
-    served_mbps,
-)
+from spring_operator.planning.stages.rounds import Answer, Round, places_of, served_mbps
 from spring_solver.internals import CapacityKey, MissingServicesError, awaited, shortage
 
 _FIRST_IN_LINE = 4
@@ -59,10 +53,9 @@ def trial_round(answer: Answer, names: Set[str], context: Context) -> Round:
         previous = answer.solution.overlays.get(service.name, service.previous)
         is_open = service.name in names
         services.append(replace(service, previous=previous, settled=not is_open, turn=WAITING))
-        must_leave = is_open and _is_only_stranded(state)
-        excluded[service.name] = context.avoided(state) - places_of(
-            None if must_leave else previous
-        )
+        must_leave = is_open and state.record.stranded and not state.lacks_traffic
+        may_stay = places_of(None if must_leave else previous)
+        excluded[service.name] = context.avoided(state) - may_stay
     return Round(context, excluding(replace(problem, services=services), excluded))
 
 
@@ -71,32 +64,22 @@ def gainers(trial: Answer, names: Set[str]) -> set[str]:
     from others, so these count too."""
     states, overlays = trial.context.inputs.planned, trial.solution.overlays
     changed = {name for name in names if overlays[name] != states[name].decision}
-    has_gain = any(has_gained(trial, states[name]) for name in changed)
-    untried = {name for name in names if is_cut_short(trial.lacks(name))}
+    has_gain = any(_has_gained(trial, states[name]) for name in changed)
+    untried = set(trial.cut_short) & names
     return untried | changed if has_gain else untried
 
 
-def has_gained(answer: Answer, state: ServiceState) -> bool:
+def _has_gained(answer: Answer, state: ServiceState) -> bool:
     assert state.decision
+    assert state.stored
     before, after = served_mbps(state.decision), served_mbps(answer.solution.overlays[state.name])
     asked = sum(state.rates.values())
-    if shortage(state.rates, state.decision.entering):
+    if state.lacks_traffic:
         return after >= min(asked, before + _LEAST_GAIN * asked) * (1 - 1e-6)
     exposed = len(answer.solution.exposures.get(state.name, ()))
-    is_safer = state.record.exposed and exposed < _stored_exposures(state)
+    is_safer = state.record.exposed and exposed < (state.stored.status.get("unprotectedNodes") or 1)
     has_left = len(answer.stranded(state)) < len(state.record.stranded)
     return after >= before * (1 - 1e-6) and (is_safer or has_left)
-
-
-def _stored_exposures(state: ServiceState) -> int:
-    assert state.stored
-    count = state.stored.status.get("unprotectedNodes")
-    return count if isinstance(count, int) else 1
-
-
-def _is_only_stranded(state: ServiceState) -> bool:
-    assert state.decision
-    return bool(state.record.stranded) and not shortage(state.rates, state.decision.entering)
 
 
 def has_waiting(context: Context) -> bool:

@@ -1,12 +1,11 @@
 """Reads a Pod: where it is, what it requests, and why it does not run."""
 
-from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
 from spring_operator.machines.inventory import OwnPod
 from spring_operator.resources.builtin.pod_requests import Amounts, pod_requests
-from spring_operator.resources.objects import Key, Manifest, condition_in, key_of
+from spring_operator.resources.objects import Manifest, condition_in, key_of, status_of
 from spring_operator.workloads.labels import INSTANCE, TEMPLATE_HASH
 
 _USUAL_WAITS = ("ContainerCreating", "PodInitializing")
@@ -14,58 +13,23 @@ _LACK_OF_ROOM = ("Insufficient ", "free ports", "Too many pods")  # in the sched
 _CORDON_TAINT = "node.kubernetes.io/unschedulable"
 
 
-@dataclass(frozen=True, eq=False)
 class Pod:
-    manifest: Manifest
+    def __init__(self, manifest: Manifest) -> None:
+        self.manifest, self.key = manifest, key_of(manifest)
+        self.spec: Manifest = manifest["spec"]
+        self.status, metadata = status_of(manifest), manifest["metadata"]
+        self.name: str = self.key.name
+        self.machine: str = self.spec.get("nodeName", "")  # It is empty until the pod is scheduled.
+        self.instance: tuple[str, str] = self.key.namespace, self._label(INSTANCE)
+        self.revision = self._label(TEMPLATE_HASH)
+        self.created = datetime.fromisoformat(metadata["creationTimestamp"])
+        self.is_terminating = "deletionTimestamp" in metadata
+        self.is_running = self.status.get("phase") == "Running"
+        self.has_ended = self.status.get("phase") in ("Succeeded", "Failed")
+        self.is_ready = condition_in(self.status).get("status") == "True"
 
-    @property
-    def key(self) -> Key:
-        return key_of(self.manifest)
-
-    @property
-    def name(self) -> str:
-        return self.key.name
-
-    @property
-    def instance(self) -> tuple[str, str]:
-        """Returns the namespace and the name of the instance that it belongs to."""
-        return self.key.namespace, self.manifest["metadata"].get("labels", {}).get(INSTANCE, "")
-
-    @property
-    def revision(self) -> str:
-        return str(self.manifest["metadata"]["labels"][TEMPLATE_HASH])
-
-    @property
-    def spec(self) -> Manifest:
-        return dict(self.manifest["spec"])
-
-    @property
-    def status(self) -> Manifest:
-        return dict(self.manifest.get("status", {}))
-
-    @property
-    def machine(self) -> str:
-        return str(self.manifest["spec"].get("nodeName", ""))  # It is empty until it is scheduled.
-
-    @property
-    def created(self) -> datetime:
-        return datetime.fromisoformat(self.manifest["metadata"]["creationTimestamp"])
-
-    @property
-    def is_terminating(self) -> bool:
-        return "deletionTimestamp" in self.manifest["metadata"]
-
-    @property
-    def is_running(self) -> bool:
-        return self.status.get("phase") == "Running"
-
-    @property
-    def has_ended(self) -> bool:
-        return self.status.get("phase") in ("Succeeded", "Failed")
-
-    @property
-    def is_ready(self) -> bool:
-        return condition_in(self.status, "Ready").get("status") == "True"
+    def _label(self, name: str) -> str:
+        return str(self.manifest["metadata"].get("labels", {}).get(name, ""))
 
     @cached_property
     def requests(self) -> Amounts:
