@@ -1,13 +1,16 @@
 """The route table: its addresses, its hops of last resort, and reading it back from a file."""
 
 import json
+from itertools import pairwise
 
 import pytest
 
 from spring_operator.resources.objects import key_of
 from spring_operator.workloads.render.next_hops import HOPS_FILE, parse, render
 from spring_operator.workloads.routing.addresses import resolve
+from spring_operator.workloads.routing.hops import outputs_of
 from spring_operator.workloads.routing.table import InstanceRef
+from spring_solver import Edge
 from tests.builders import node, source, substrate
 from tests.workloads.builders import (
     RELEASES,
@@ -97,3 +100,22 @@ def test_a_port_that_is_no_number_is_left_to_the_api_server():
     cluster.kubernetes.refused["Service"] = "the port must be a number"
     cluster.apply(chain(proxy=version(), dpi=version(ports=[{"containerPort": "http"}]))).run(10)
     assert cluster.workloads()["message"].endswith("the port must be a number")
+
+
+@pytest.mark.parametrize(("second_is_standby", "weights"), [(False, [0.75, 0.25]), (True, [1, 0])])
+def test_a_chain_of_placeholders_gives_few_hops_with_the_right_shares(second_is_standby, weights):
+    """Each of 40 placeholders runs on x and y, and sends to both."""
+    names = ["users", *(f"choice{n}" for n in range(40)), "dpi"]
+    edges = [
+        Edge(tail, head, tail, 8 * weight, (origin, end), standby=second_is_standby and end == "y")
+        for tail, head in pairwise(names)
+        for origin in "xy"
+        for end, weight in zip("xy", weights, strict=True)
+    ]
+    keys = [("users", "x"), ("dpi", "x"), ("dpi", "y")]
+    refs = {key: InstanceRef("red", "-".join(key), *key) for key in keys}
+    (output,) = outputs_of(edges, [], refs)["users", "x"]
+    assert len(output.all_hops) <= 64
+    assert {hop.receiver.node for hop in output.all_hops} == {"x", "y"}
+    shares = [sum(hop.weight for hop in output.hops if hop.receiver.node == n) for n in "xy"]
+    assert (shares, output.rate_mbps) == (pytest.approx(weights), pytest.approx(8))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import spring_solver as solver
@@ -11,6 +12,7 @@ from spring_operator.workloads.routing.table import Hop, InstanceRef, Output
 from spring_solver.internals import InstanceKey
 
 _Choices = list[list[solver.Edge]]  # an arc's active edges, its standbys and its last resorts
+_MOST_ROUTES = 32  # A chain of placeholders multiplies the routes, so more than this are merged.
 
 
 class _Route(NamedTuple):
@@ -42,10 +44,15 @@ def outputs_of(
                 if (head := (edge.head, edge.path[-1])) in instances:
                     yield _Route((rank,) if rank else (), share, edge)
                     continue
-                for later, part, onward in (r for c in leaving[head].values() for r in routes(c)):
+                for later, part, onward in behind(head):
                     rate = 0.0 if later else edge.rate_mbps * part
                     joined = replace(onward, rate_mbps=rate, path=edge.path + onward.path[1:])
                     yield _Route((rank, *later) if rank or later else (), share * part, joined)
+
+    @cache
+    def behind(placeholder: InstanceKey) -> list[_Route]:
+        found = [route for choices in leaving[placeholder].values() for route in routes(choices)]
+        return found if len(found) <= _MOST_ROUTES else _one_for_each_receiver(found)
 
     def output(arc: tuple[str, str], found: Sequence[_Route]) -> Output:
         hops: list[Hop] = []
@@ -65,3 +72,14 @@ def outputs_of(
         key: tuple(output(arc, list(routes(choices))) for arc, choices in leaving[key].items())
         for key in instances
     }
+
+
+def _one_for_each_receiver(routes: Iterable[_Route]) -> list[_Route]:
+    """Each receiver keeps its best route, with the shares of all that are as good."""
+    best: dict[tuple[str, str, str], _Route] = {}
+    for route in sorted(routes, key=lambda route: (route.fallback, -route.share)):
+        key = route.edge.head, route.edge.path[-1], route.edge.input
+        first = best.setdefault(key, route._replace(share=0.0))
+        if first.fallback == route.fallback:
+            best[key] = first._replace(share=first.share + route.share)
+    return list(best.values())
