@@ -30,7 +30,7 @@ _CLUSTER_SCOPED = "Substrate", *_POLICIES
 
 
 def sites(*zones, name="sites", cpu=1, **changes):
-    """A Substrate whose zones cost more in the order given. A keyword adds fields to its zone."""
+    """The zones cost more in the order given. A keyword adds fields to the zone of its name."""
     zones = zones or ZONES
     nodes = [
         {
@@ -64,7 +64,7 @@ def forwarder(port=8080, host_port=None, **fields):
 
 
 def version(*containers, name="plain", up_to=None, cpu=None, replicas=None, **demand):
-    """A version that by default needs 50 millicores, and 2 more for each Mbit/s."""
+    """By default, the version needs 50 millicores, and 2 more for each Mbit/s."""
     level = {"demand": {"cpu": cpu or {"base": 0.05, "perMbps": 0.002}, **demand}}
     pod = {"spec": {"containers": list(containers) or [forwarder()]}}
     levels = [level | ({"upToMbps": up_to} if up_to else {})]
@@ -73,7 +73,7 @@ def version(*containers, name="plain", up_to=None, cpu=None, replicas=None, **de
 
 
 def chain(name="web", source="users", spec=None, **versions):
-    """A template in which each keyword is a component, with its one version."""
+    """Returns a template in which each keyword is a component, with its one version."""
     components = [{"name": component, "versions": [given]} for component, given in versions.items()]
     components.insert(0, {"name": source, "role": "Source"})
     arcs = [{"from": a["name"], "to": b["name"]} for a, b in pairwise(components)]
@@ -171,11 +171,11 @@ class Team:
         return self.objects("Pod", overlay)
 
     def containers(self, overlay="web"):
-        """The IDs of the containers, which change with any restart."""
+        """Returns the IDs of the containers, which change with any restart."""
         return {status.get("containerID") for status in self._container_statuses(overlay)}
 
     def cpus(self, overlay="web"):
-        """The CPU that the kubelet has given each container."""
+        """Returns the CPU that the kubelet has given each container."""
         statuses = self._container_statuses(overlay)
         return sorted(parse_quantity(c["allocatedResources"]["cpu"]) for c in statuses)
 
@@ -207,7 +207,7 @@ class Team:
         return round(parse_quantity(node["status"]["allocatable"]["cpu"]) - taken, 3)
 
     def source_hops(self):
-        """The source's ConfigMap, and the nodes of its hops."""
+        """Returns the source's ConfigMap, and the nodes of its hops."""
         (found,) = (m for m in self.objects("ConfigMap") if "-users-" in m["metadata"]["name"])
         outputs = json.loads(found["data"]["next-hops.json"])["outputs"]
         return found, [hop["node"] for output in outputs for hop in output["hops"]]

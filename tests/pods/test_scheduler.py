@@ -50,7 +50,7 @@ class Neighbourhood:
 
 
 def runs_as_planned(team):
-    """Whether each planned replica has a machine and its size, and no other pod is left."""
+    """Tells whether each planned replica runs at its size, and no other pod is left."""
     overlay, source = team.get("Overlay"), team.get("SourceInstance")
     if source["status"]["observedGeneration"] != source["metadata"]["generation"]:
         return False
