@@ -94,6 +94,9 @@ class _Builder:
             releases.extract(commit, Path(folder), "README.md", "operator", "solver")
             for name in _BUILD_FILES:
                 shutil.copy(ROOT / name, folder)
+            with Path(folder, "Dockerfile").open("a") as dockerfile:
+                # Without a user name, the first release cannot watch, and reads only every 30 s.
+                dockerfile.write("ENV USER=spring\n")
             image = f"{releases.image_repository(commit)}:{releases.IMAGE_TAG}"
             return self.from_dockerfile(image, Path(folder))
 
