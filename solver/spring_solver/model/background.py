@@ -9,7 +9,7 @@ from spring_solver.model.overlay import CapacityKey, Overlay
 
 @dataclass(frozen=True)
 class Background(Overlay):
-    """A reserved overlay that is the sum of many. Its `services` are valid and fully served.
+    """A reserved overlay that is the sum of many. Its `services` are valid and settled.
 
     Where one of them might have to change, the solver raises `MissingServicesError`.
     """
