@@ -27,7 +27,7 @@ class SilentWebhook:
 
     def guard(self, namespace: str, resources: Sequence[str], timeout: int) -> None:
         """From now on, each write of these resources in the namespace fails after `timeout` s."""
-        rule = {"apiGroups": ["*"], "apiVersions": ["*"], "operations": ["CREATE", "UPDATE"]}
+        rule = {"apiGroups": ["*"], "apiVersions": ["*"], "operations": ["*"]}
         webhook = {
             "name": NAME,
             "clientConfig": {

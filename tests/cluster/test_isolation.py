@@ -5,10 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from spring_operator.cluster.api import path_of
+from spring_operator.resources.objects import Key
 from testbed.processes import ROOT, until
 from testbed.webhook import NAME, SilentWebhook
 from tests.builders import condition, source, substrate, template
-from tests.cluster.checks import assert_writes_stop, converged, says, set_rate
+from tests.cluster.checks import assert_writes_stop, converged, runs, says, set_rate
 from tests.workloads.builders import deployable
 
 # Python loads this at its start, so the operator's workers do too.
@@ -105,6 +107,19 @@ def test_the_status_quotes_a_webhook_that_times_out_until_it_is_gone(
     converged(plane)
     until(lambda: not warnings(plane), "the warning to go")
     assert_writes_stop(plane, operator)
+
+
+def test_a_neighbour_is_planned_around_an_overlay_that_cannot_be_deleted(plane, start, webhook):
+    start()
+    plane.apply(substrate(), template(namespace="red"), source(100, namespace="red"))
+    says(plane, "Overlay", "web", "Served", "red")
+    webhook.guard("red", ["overlays"], timeout=1)
+    dry_run = path_of(Key("Overlay", "red", "web")) + "?dryRun=All"
+    until(lambda: not plane.request("DELETE", dry_run).ok, "the webhook to be in force")
+    plane.delete("ServiceTemplate", "web", "red")
+    plane.apply(template(), source(35))  # It would rather have the GPU.
+    runs(plane, {"dpi@a": "vm"})
+    until(lambda: "writes in namespace red fail" in warnings(plane))
 
 
 def test_the_status_quotes_a_webhook_that_times_out_on_deployments(plane, start, webhook):

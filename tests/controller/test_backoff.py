@@ -39,7 +39,8 @@ def test_a_slow_failure_pauses_at_once_and_writes_side_by_side_count_as_one(cloc
 
 
 def test_hung_writes_of_many_namespaces_leave_room_for_another(monkeypatch):
-    monkeypatch.setattr(lanes, "PATIENCE", 0.001)
+    monkeypatch.setattr(lanes, "PATIENCE", 0.002)
+    monkeypatch.setattr(lanes, "_TURN", 0.001)
 
     async def scenario():
         writes, never = lanes.Lanes(), asyncio.Event()

@@ -9,10 +9,15 @@ import spring_solver as solver
 from spring_operator.controller.plans import supervisor
 from spring_operator.controller.plans.jobs import Job
 from spring_operator.controller.plans.pool import WorkerError
+from spring_operator.controller.plans.screening import screen
 from spring_operator.controller.plans.supervisor import Supervisor
 from spring_operator.controller.runtime.metrics import Metrics
-from tests.builders import VM, condition, source, substrate, template
+from spring_operator.machines.inventory import MachineInventory
+from spring_operator.resources.builtin.machines import Machine
+from tests.builders import VM, condition, machine, source, substrate, template
+from tests.planning.discovered import Cluster
 from tests.planning.test_incremental import Worker, World
+from tests.planning.test_machines import sized, zone
 
 
 class WorkerInThisProcess:
@@ -121,6 +126,16 @@ def test_greedy_plans_a_service_that_hangs_only_the_search(pool):
     assert world.settle().get("Overlay", "web")["status"]["solver"]["mode"] == "Auto"
     world.put(source(30, "bad", name="s0", tenant="t0"))
     assert (world.settle().reason("bad"), pool.hangs) == ("Served", hangs)
+
+
+def test_a_screening_blames_nobody_for_a_neighbour_that_no_longer_fits_its_machine():
+    large = template("large", [sized(7)]), source(10, "large")
+    cluster = Cluster(*zone(8, 4), *large, template(versions=[sized(1)]), source(10))
+    shrunk = cluster.machines | {"m0": Machine.of(machine("m0", 5, zone="a"))}
+    inventory, suspects = MachineInventory(shrunk, {}), []
+    job = Job("net", cluster.options, cluster.now, inventory, screening="all")
+    screen(cluster.snapshot, job, suspects.append)
+    assert [each.overlay.name for each in suspects] == ["large", "web"]
 
 
 def test_edits_cancel_a_plan_but_give_each_next_one_twice_the_time(monkeypatch):

@@ -101,6 +101,17 @@ def test_a_deleted_service_changes_only_those_that_gain(deleted, gainers):
     assert [write.changes for write in world.plan().overlays] == [{"added": 1}] * gainers
 
 
+@pytest.mark.usefixtures("least_background")
+def test_one_that_waits_gets_the_gpu_of_a_rival_that_now_has_room_on_cpus():
+    world = World(substrate(nodes=[node("a", gpu=1, cpu=5)]))
+    for name, versions in [("hog", [VM]), ("either", [ACCELERATED, VM]), ("gpu", [ACCELERATED])]:
+        world.put(template(name, versions), source(40 if name == "hog" else 20, name))
+        world.settle()
+    assert served(world) == {"hog", "either"}
+    set_rate(world, "hog", 5)
+    assert served(world.settle()) == {"hog", "either", "gpu"}
+
+
 def test_one_that_waits_follows_the_room_that_other_peoples_pods_leave():
     taken = {"a": {"cpu": 8}}
     cluster = Cluster(from_machines(), machine("a"), template(versions=[VM]), source(), taken=taken)

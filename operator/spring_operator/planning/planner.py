@@ -93,7 +93,7 @@ def _decide(context: Context) -> Answer:
     overlays = answer.solution.overlays
     if not gainers or any(overlays.get(n) != context.inputs.planned[n].decision for n in gainers):
         return answer
-    # The search has found a cheaper plan whose pods do not pack, and has lost greedy's gain.
+    # The search can lose greedy's gain, by finding a cheaper plan that the packing check undoes.
     return _solve_until_valid(context.without_search(), _first_round, _solve, _CHECKS)
 
 
@@ -111,6 +111,8 @@ def _solve_until_valid(
             context, answer = round_.context, solve(round_)
             stricter = next(filter(None, (check(round_, answer) for check in checks)), None)
         except MissingServicesError as missing:  # Some of the background may have to change.
+            if not context.inputs.background.named(missing.names):
+                raise
             context, round_ = context.including(missing.names), None
             continue
         if not stricter:

@@ -15,7 +15,7 @@ def unchanged_by(plan: Plan, written: Set[Key]) -> Iterator[BackgroundService]:
     """`written` are the objects that the plan changes."""
     answer = plan.answer
     if not answer or answer.context.network.spec.solver.mode == "Exact":
-        return  # A proof is about all services.
+        return  # The proof needs every service in the problem.
     context, forms = answer.context, {form.name: form for form in answer.problem.services}
     ending = {service_of(overlay) for overlay in (*plan.inputs.orphans, *plan.inputs.leaving)}
     settled = []
@@ -28,9 +28,7 @@ def unchanged_by(plan: Plan, written: Set[Key]) -> Iterator[BackgroundService]:
             yield BackgroundService(state, outcome.readiness)
         elif not state.suspension and state.sources and not state.record.unfinished:
             settled.append(outcome)
-    waiting = {
-        o.service.name: o.service.lacks_only_traffic for o in settled if o.service.is_waiting
-    }
+    waiting = {o.service.name: o.service.lacks_spare_room for o in settled if o.service.is_waiting}
     wanted = awaited(answer.problem, answer.solution.overlays, waiting) if waiting else {}
     for outcome in settled:
         state, name = outcome.service, outcome.service.name

@@ -3,28 +3,44 @@
 from collections.abc import Mapping
 
 from spring_solver.greedy.prerequisites import indispensable, lacking
-from spring_solver.model import CapacityKey, Component, Overlay, Problem, Service
+from spring_solver.model import CapacityKey, Component, Overlay, Problem, Service, Template
 from spring_solver.state.incumbent import Incumbent
-from spring_solver.state.rivalry import scarce_capacities
+from spring_solver.state.rivalry import CHIEF_RIVALS, all_rivals, scarce_capacities
 
 
 def awaited(
-    problem: Problem, overlays: Mapping[str, Overlay], lacks_only_traffic: Mapping[str, bool]
+    problem: Problem, overlays: Mapping[str, Overlay], waiting: Mapping[str, bool]
 ) -> dict[str, set[CapacityKey]]:
-    """For each service that `lacks_only_traffic` names. Those for which that is false also want
-    room for standbys, or to move an instance to."""
+    """`waiting` says of each service whether it also wants room for standbys, or to move to."""
     incumbent = Incumbent(problem)
     incumbent.put(overlays)
-    return {
-        name: _awaited_by(incumbent, incumbent.services[name], only_traffic)
-        for name, only_traffic in lacks_only_traffic.items()
-    }
+    return {n: _awaited_by(incumbent, incumbent.services[n], more) for n, more in waiting.items()}
 
 
-def _awaited_by(incumbent: Incumbent, service: Service, only_traffic: bool) -> set[CapacityKey]:
+def _awaited_by(incumbent: Incumbent, service: Service, wants_more: bool) -> set[CapacityKey]:
+    keys = _own_needs(incumbent, service, wants_more)
+    resources = {resource for kind, _, resource in keys if kind == "node"}
+    # A rival that is in its way may be able to move aside once it gets room itself.
+    for rival in all_rivals(incumbent, service)[:CHIEF_RIVALS]:
+        is_tied = _cannot_do_without(rival.template, resources)
+        keys |= {k for k in scarce_capacities(incumbent, rival) if k[2] in resources or not is_tied}
+    return keys
+
+
+def _cannot_do_without(template: Template, resources: set[str]) -> bool:
+    """Whether no other version or branch would spare it these resources."""
+    needed = list(indispensable(template))
+    for component in template.components:
+        uses = [not resources.isdisjoint(each.levels[0].demand) for each in component.versions]
+        if any(uses) and not (all(uses) and component in needed):
+            return False
+    return True
+
+
+def _own_needs(incumbent: Incumbent, service: Service, wants_more: bool) -> set[CapacityKey]:
     # A component that has no room anywhere stops more traffic whatever else is freed. So a service
     # that waits for a GPU does not also wait for the CPUs that are scarce beside it.
-    for component in indispensable(service.template) if only_traffic else ():
+    for component in () if wants_more else indispensable(service.template):
         if (keys := _bottlenecks(incumbent, service, component)) is not None:
             return keys
     # A node's sum may be enough while none of its machines has room.

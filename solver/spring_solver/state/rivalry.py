@@ -18,24 +18,24 @@ from spring_solver.state.floor import peak_loads
 from spring_solver.state.incumbent import Incumbent, book
 from spring_solver.state.sizes import fits_of
 
-_CHIEF_RIVALS = 6  # This must be at least the number of rivals that greedy moves at once.
+CHIEF_RIVALS = 6  # This must be at least the number of rivals that greedy moves at once.
 
 
 def rivals_of(incumbent: Incumbent, service: Service) -> list[Service]:
     """The services that use something scarce in this one's reach, the most obstructive first."""
-    rivals = _all_rivals(incumbent, service)
+    rivals = all_rivals(incumbent, service)
     if incumbent.can_grow(service) and _missing(incumbent, _movable(service, rivals)):
         # Each request restarts the plan, so this one asks for all services that lack room.
         planned = (other for other in incumbent.services.values() if other.previous)
         short = [service, *(other for other in planned if incumbent.can_grow(other))]
-        movable = (_movable(each, _all_rivals(incumbent, each)) for each in short)
+        movable = (_movable(each, all_rivals(incumbent, each)) for each in short)
         _require(incumbent, chain.from_iterable(movable))
     return [rival for rival in rivals if rival.name in incumbent.services]
 
 
 def chief_rivals(incumbent: Incumbent, service: Service) -> list[Service]:
     """The few most obstructive rivals, including those in the background."""
-    rivals = _all_rivals(incumbent, service)[:_CHIEF_RIVALS]
+    rivals = all_rivals(incumbent, service)[:CHIEF_RIVALS]
     _require(incumbent, rivals)
     return rivals
 
@@ -43,8 +43,8 @@ def chief_rivals(incumbent: Incumbent, service: Service) -> list[Service]:
 def require_rivals(incumbent: Incumbent) -> None:
     """Asks for the background's services that a search would move to make open ones cheaper."""
     if background_of(incumbent.problem).services:
-        first = (incumbent.services[name] for name in sorted(incumbent.open)[:_CHIEF_RIVALS])
-        chief = (_all_rivals(incumbent, service)[:_CHIEF_RIVALS] for service in first)
+        first = (incumbent.services[name] for name in sorted(incumbent.open)[:CHIEF_RIVALS])
+        chief = (all_rivals(incumbent, service)[:CHIEF_RIVALS] for service in first)
         _require(incumbent, chain.from_iterable(chief))
 
 
@@ -73,7 +73,7 @@ def _missing(incumbent: Incumbent, services: Iterable[Service]) -> set[str]:
 def _movable(service: Service, rivals: Sequence[Service]) -> list[Service]:
     """The rivals that greedy might ask to make room."""
     yielding = (r for r in rivals if outranks(service, r) or has_spare(r, r.previous))
-    return [*rivals[:_CHIEF_RIVALS], *yielding]
+    return [*rivals[:CHIEF_RIVALS], *yielding]
 
 
 def has_spare(service: Service, overlay: Overlay | None) -> bool:
@@ -89,7 +89,7 @@ def has_spare(service: Service, overlay: Overlay | None) -> bool:
     return False
 
 
-def _all_rivals(incumbent: Incumbent, service: Service) -> list[Service]:
+def all_rivals(incumbent: Incumbent, service: Service) -> list[Service]:
     scarce, background = scarce_capacities(incumbent, service), background_of(incumbent.problem)
     if not scarce:
         return []
@@ -124,7 +124,7 @@ def beneficiaries(incumbent: Incumbent) -> set[str]:
     found: list[Service] = []
     for _, node, resource in doubled:
         users = _able_to_use(incumbent, [*settled, *background.values()], node, resource)
-        found += islice(users, _CHIEF_RIVALS if background else None)
+        found += islice(users, CHIEF_RIVALS if background else None)
     _require(incumbent, found)
     return {service.name for service in found}
 

@@ -116,10 +116,10 @@ class Deployer:
             return steps, cluster.cordoned_nodes(selectors_of(spec)) if spec else []
 
         steps, cordoned = await asyncio.to_thread(think)
+        await self._start(substrate, steps, memory)
         if network := self._store.get(Key(SUBSTRATE, "", substrate)):
             status = {"cordoned": cordoned} if cordoned else {}
             await self._writer.set_status(network, status, ["cordoned"])
-        await self._start(substrate, steps, memory)
         errors += memory.collect_errors()
         memory.refusals.forget_sizes_but({each.pod.key for step in steps for each in step.resizes})
         waits = [max(0.0, at.timestamp() - time.time()) for s in steps for at in s.wake_times]

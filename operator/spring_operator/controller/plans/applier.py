@@ -47,7 +47,7 @@ class Applier:
         self._tasks: dict[Key, asyncio.Task[None]] = {}
         self._failed: set[Key] = set()
         self._errors: list[Exception] = []
-        self._versions: dict[Key, int | None] = {}  # that our writes gave, if nobody else wrote
+        self._versions: dict[Key, int | None] = {}  # Only our writes led to these.
         self.has_given_up = False  # Whether it dropped a write whose capacity was not freed.
 
     def is_as_left(self, manifests: Mapping[Key, Manifest]) -> bool:
@@ -113,7 +113,7 @@ class Applier:
             unwritten.failures.pop(write, None)
         except Exception as error:
             self._failed.add(write.key)
-            unwritten.doubts += isinstance(error, ApiError) and not 0 < error.status < 500
+            unwritten.unconfirmed += isinstance(error, ApiError) and not 0 < error.status < 500
             if not isinstance(error, ApiError) or not error.is_lasting:
                 self._errors.append(error)
             elif unwritten.note_failure(write, error):
@@ -142,6 +142,7 @@ class Applier:
         else:
             if write.rewrite or not stored:
                 saved = await self._writer.save(_onto(stored, write.manifest))
+                self._unwritten.pending[write.key] = {}  # The store now shows what it takes.
                 self._advance(stored, saved)
                 self._metrics.count_changes(write.key, write.changes, write.moved_mbps)
                 stored = saved

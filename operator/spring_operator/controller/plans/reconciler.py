@@ -70,10 +70,8 @@ class _Memory:
         )
 
     def wake_times(self) -> list[datetime]:
-        last = self.last
-        return list(
-            filter(None, (last.wake_at, self.unwritten.retry_at(last.time)) if last else ())
-        )
+        times = (self.last.wake_at, self.unwritten.retry_at(self.last.time)) if self.last else ()
+        return list(filter(None, times))
 
     def forget_plan(self) -> None:
         """Its writes go on, but it starts no more."""
@@ -117,15 +115,15 @@ class Reconciler:
             if key.kind not in KINDS:
                 return
             names = self._index.substrates_of(manifest)
+            if before and key.kind != OVERLAY and _spec_version(before) != _spec_version(after):
+                for name in names & self._memories.keys():
+                    self._memories[name].supervisor.outdate(key.kind)
             if key.kind == TEMPLATE and not (before and after):
                 # It adopts or abandons sources, and Overlays on any Substrate.
                 names.update(["", *self._memories])
             is_created = not before and key.kind != OVERLAY
-            is_edited = before and key.kind != OVERLAY and _edition(before) != _edition(after)
             for name in names:
                 self.queue.poke(name, _QUIET_AFTER_CREATION if is_created else 0.05)
-                if is_edited and name in self._memories:
-                    self._memories[name].supervisor.outdate(key.kind)
         if before and not after and before["kind"] == OVERLAY:
             self._metrics.forget(key_of(before))
 
@@ -142,9 +140,9 @@ class Reconciler:
         memory = self._memories[name]
         if memory.finishing and memory.finishing.done():
             self._conclude(name, memory.finishing)
-        while doubts := memory.unwritten.doubts:
+        while unconfirmed := memory.unwritten.unconfirmed:
             await self._watches.sync()
-            memory.unwritten.doubts -= doubts
+            memory.unwritten.unconfirmed -= unconfirmed
         manifests = self._index.objects(name) if self._index.is_ours(name) else {}
         if not manifests:
             self._memories.pop(name).forget_plan()
@@ -216,7 +214,7 @@ class Reconciler:
         if error:
             # A first conflict is only a change that the watch is about to bring.
             is_conflict = isinstance(error, ApiError) and error.status == 409
-            memory.unwritten.doubts += had_failed or not is_conflict
+            memory.unwritten.unconfirmed += had_failed or not is_conflict
             memory.last = None
             raise error
 
@@ -226,7 +224,7 @@ class Reconciler:
         self._metrics.show(name, replace(figures, overlays=shown))
 
 
-def _edition(manifest: Manifest | None) -> object:
+def _spec_version(manifest: Manifest | None) -> object:
     return manifest and (manifest["metadata"]["uid"], manifest["metadata"]["generation"])
 
 

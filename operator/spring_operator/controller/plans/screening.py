@@ -4,18 +4,17 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from spring_operator.controller.plans.jobs import Job, Suspect
-from spring_operator.planning.input import ServiceState
+from spring_operator.planning.input import Kind, ServiceState, Suspension
 from spring_operator.planning.input.background import BackgroundService, BackgroundServices
 from spring_operator.planning.input.inputs import inputs_of
 from spring_operator.planning.planner import plan
-from spring_operator.planning.reasons import SERVED
 from spring_operator.snapshot.reader import Snapshot
 from spring_operator.snapshot.readiness import Health, Readiness
 from spring_solver import Mode
 
 _FEW = 8  # With more changed services, it is quicker to let greedy try them all at once.
 _TIME_LIMIT = 0.5
-_IGNORED = Readiness(Health.READY, SERVED, "")
+_PAUSED = Suspension(Kind.PAUSED, Readiness(Health.WAITING, "Paused", ""))
 
 
 def screen(snapshot: Snapshot, job: Job, announce: Callable[[Suspect], None]) -> None:
@@ -27,9 +26,9 @@ def screen(snapshot: Snapshot, job: Job, announce: Callable[[Suspect], None]) ->
         changed = [s for s in states if s.digests != s.recorded_digests or s.record.unfinished]
         trials = [(s, mode) for mode in (Mode.GREEDY, None) for s in changed]
         trials = trials if len(changed) <= _FEW else []
-    others = BackgroundServices()  # They only take up their capacity.
+    others = BackgroundServices()
     for state in inputs.services if trials else ():
-        others.add(BackgroundService(state, _IGNORED))
+        others.add(_unmovable(state))
     for state, mode in trials:
         assert state.template
         if mode is None and state.key in job.options.greedy_for:
@@ -41,4 +40,9 @@ def screen(snapshot: Snapshot, job: Job, announce: Callable[[Suspect], None]) ->
         others.remove(state.identity)
         announce(Suspect(state.key, template.key, mode or Mode.AUTO))
         plan(alone, job.substrate, options, job.now, job.inventory, others)
-        others.add(BackgroundService(state, _IGNORED))
+        others.add(_unmovable(state))
+
+
+def _unmovable(state: ServiceState) -> BackgroundService:
+    """No plan asks for a suspended service, so it only takes up its capacity."""
+    return BackgroundService(replace(state, suspension=_PAUSED), _PAUSED.readiness)

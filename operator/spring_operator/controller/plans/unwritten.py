@@ -33,7 +33,7 @@ class Unwritten:
     on_end: Callable[[], None]  # It is called when a write has landed or failed.
     pending: dict[Key, Mapping[CapacityKey, float]] = field(default_factory=dict)  # what they take
     failures: dict[Write, _Failure] = field(default_factory=dict)
-    doubts: int = 0  # So many writes may have landed though their answer did not.
+    unconfirmed: int = 0  # So many writes may have landed though their answer did not.
 
     def note_failure(self, write: Write, error: ApiError) -> bool:
         """Returns whether it is news. Until the retry is due, the first wording stays."""

@@ -53,6 +53,8 @@ def writes_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Writes:
     inputs, writes = plan.inputs, []
     residual = capacities(plan.answer.problem.substrate) if plan.answer else {}
     book(residual, inputs.background.summed())
+    for unwritten in plan.answer.context.options.suspensions.values() if plan.answer else ():
+        book(residual, taking(unwritten.reserved))
     for overlay in (*inputs.orphans, *inputs.leaving):
         if overlay.parsed:
             book(residual, overlay.parsed.form)
@@ -65,7 +67,6 @@ def writes_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Writes:
         if previous:
             book(residual, previous)
         if suspension and suspension.kind == Kind.WRITE_PENDING:
-            book(residual, taking(suspension.reserved))
             for key in _inputs_of(outcome):  # Until that write has ended, nothing true can be said.
                 statuses.pop(key, None)
         elif write := _write_for(outcome):
@@ -87,15 +88,13 @@ def in_safe_order(
 ) -> tuple[list[OverlayWrite], list[Key]]:
     """Also returns the writes that had to go first in a swap, where no order is safe."""
     # Those that free something go first, so that no plain taker uses up what they need.
-    waiting = sorted(writes, key=lambda write: min(write.growth.values(), default=0) >= 0)
+    left = sorted(writes, key=lambda write: min(write.growth.values(), default=0) >= 0)
     ordered, unordered = [], []
     freed_by: dict[CapacityKey, set[Key]] = {}
     certain = dict(residual)  # what is free even if every write that frees something fails
-    while waiting:
-        place = next(
-            (i for i, write in enumerate(waiting) if not _overdrawn(write, residual)), None
-        )
-        write = waiting.pop(place or 0)
+    while left:
+        place = next((i for i, write in enumerate(left) if not _overdrawn(write, residual)), None)
+        write = left.pop(place or 0)
         if place is None:
             unordered.append(write.key)
         ordered.append(write)

@@ -2,11 +2,13 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
+from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
 PATIENCE = 1.0  # Work that has run for this many seconds is late, and nobody waits for it.
 _PER_NAMESPACE, _IN_ALL = 8, 16
+_TURN = 0.1  # After so many seconds, work no longer counts towards the limit for all namespaces.
 
 Work = Callable[[], Coroutine[Any, Any, None]]
 
@@ -24,7 +26,7 @@ class Lanes:
         self._slots = asyncio.Semaphore(_IN_ALL)
 
     def start(self, namespace: str, work: Work) -> asyncio.Task[None]:
-        lane = self._lanes.get(namespace) or self._lanes.setdefault(namespace, _Lane())
+        lane = self._lanes.setdefault(namespace, _Lane())
         task = asyncio.create_task(self._run(lane, work))
         lane.tasks.add(task)
         task.add_done_callback(lambda _: self._forget(namespace, task))
@@ -42,16 +44,11 @@ class Lanes:
         await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _run(self, lane: _Lane, work: Work) -> None:
-        async with lane.slots:
-            await self._slots.acquire()
-            running = asyncio.create_task(work())
-            try:
-                await asyncio.wait([running], timeout=PATIENCE)
-            except asyncio.CancelledError:
-                running.cancel()
-                raise
-            finally:
-                self._slots.release()  # Late work keeps only the slot of its own namespace.
+        async with lane.slots, AsyncExitStack() as leaving:
+            async with self._slots:
+                leaving.callback((running := asyncio.create_task(work())).cancel)
+                await asyncio.wait([running], timeout=_TURN)
+            await asyncio.wait([running], timeout=PATIENCE - _TURN)
             if not running.done() and not lane.is_late.done():
                 lane.is_late.set_result(None)
             await running

@@ -60,7 +60,8 @@ def _asks_anew(request: str, honoured: str) -> bool:
 def _avoids_the_same_places(context: Context, state: ServiceState) -> bool:
     if not state.record.stranded:
         return state.record.avoided == context.avoided_digest(state)
-    everything = context.all_as_stored  # It covers the avoided places of every service.
+    # A stranded service records the digest of all services, which covers their avoided places.
+    everything = context.all_as_stored
     is_recorded = state.record.avoided == context.avoided_digest(state, everything)
     return is_recorded or context.is_noted(everything)
 

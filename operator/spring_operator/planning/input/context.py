@@ -118,20 +118,31 @@ class Context:
 
     @cached_property
     def all_as_asked(self) -> str:
-        """A digest of the Substrate and of every service's template and rates."""
+        """A digest of the Substrate and of every service's template and rates.
+
+        If a rate goes from 10 to 20, `all_as_stored` has 10, and this one has 20. So has
+        `all_as_planned`, unless that service is suspended and keeps its Overlay.
+        """
         return self._digest_of_all(reads_record=lambda state: False)
 
     @cached_property
     def all_as_stored(self) -> str:
         """The same for the input that the stored Overlays were planned for."""
-        return self._digest_of_all(reads_record=lambda state: True)
+        return self._digest_of_all(lambda state: True, *self._unwritten)
 
     @cached_property
     def all_as_planned(self) -> str:
         """What `all_as_stored` will be once this plan is written."""
-        return self._digest_of_all(reads_record=lambda state: bool(state.suspension))
+        return self._digest_of_all(lambda state: bool(state.suspension), *self._unwritten)
 
-    def _digest_of_all(self, reads_record: Callable[[ServiceState], bool]) -> str:
+    @cached_property
+    def _unwritten(self) -> list[object]:
+        """The writes whose end may give room to a waiting service, or to their own."""
+        waiting = {s.key for s in self.inputs.services if s.suspension and s.is_waiting}
+        writes = sorted(self.options.suspensions.items())
+        return [(key, each.kind.name) for key, each in writes if each.reserved or key in waiting]
+
+    def _digest_of_all(self, reads_record: Callable[[ServiceState], bool], *more: object) -> str:
         inputs = self.inputs
         avoided = [(each.service, each.avoided) for each in inputs.background if each.form]
         avoided += [
@@ -147,7 +158,7 @@ class Context:
         return digest(
             self.network.digest,
             [(key, pair) for key, pair in digests if pair[1] not in ("", _NO_RATES)],
-            [overlay.key for overlay in inputs.leaving],
+            [*(overlay.key for overlay in inputs.leaving), *more],
             *((state.key, sorted(places)) for state, places in avoided if places),
         )
 

@@ -44,7 +44,7 @@ class SubstrateInputs:
     sources: list[Source] = field(default_factory=list)
     services: list[ServiceState] = field(default_factory=list)
     orphans: list[Overlay] = field(default_factory=list)  # their template is gone
-    leaving: list[Overlay] = field(default_factory=list)  # their template names another Substrate
+    leaving: list[Overlay] = field(default_factory=list)  # not ours to plan, but not gone yet
     faults: dict[Key, Readiness] = field(default_factory=dict)
 
     @property
@@ -69,7 +69,10 @@ class SubstrateInputs:
             else state
             for state in self.services
         ]
-        return replace(self, services=services)
+        # An orphan whose deletion fails or hangs still has its capacity.
+        orphans = [each for each in self.orphans if each.key not in suspensions]
+        leaving = self.leaving + [each for each in self.orphans if each.key in suspensions]
+        return replace(self, services=services, orphans=orphans, leaving=leaving)
 
 
 def inputs_of(

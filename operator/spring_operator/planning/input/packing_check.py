@@ -57,11 +57,8 @@ class PackingCheck:
     def _has_machines(self, state: ServiceState, instance: solver.Instance) -> bool:
         node, name = instance.node, _class_of(state, instance)
         machines = self.hosts.open_machines(node, name)
-        return (
-            not self.hosts.admitted(node, name)
-            or has_room(machines, instance)
-            or has_room([*machines, *self._closed_machines(state, instance)], instance)
-        )
+        machines = [*machines, *self._closed_machines(state, instance)]
+        return not self.hosts.admitted(node, name) or has_room(machines, instance)
 
     def _closed_machines(
         self, state: ServiceState, instance: solver.Instance
@@ -102,7 +99,7 @@ class PackingCheck:
             sets = self._pod_sets(inputs, [*planned[node], *unchanged])
             if not self._is_crowded(node, sets, unchanged):
                 continue
-            # The changes may yet be undone, so no room that a service has is promised to another.
+            # The next round may keep what this one removes, so that room goes to nobody else.
             staying = {(state.key, _place(instance)) for state, instance in planned[node]}
             leaving = [(s, i) for s, i in stored[node] if (s.key, _place(i)) not in staying]
             sets |= {

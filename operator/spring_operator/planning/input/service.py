@@ -83,15 +83,15 @@ class ServiceState:
     @property
     def is_waiting(self) -> bool:
         """Whether its stored Overlay lacks room: for traffic, for protection, or to move to."""
-        return self.lacks_traffic or not self.lacks_only_traffic
+        return self.lacks_traffic or self.lacks_spare_room
 
     @property
     def lacks_traffic(self) -> bool:
         return bool(shortage(self.rates, self.decision.entering if self.decision else {}))
 
     @property
-    def lacks_only_traffic(self) -> bool:
-        return not self.record.exposed and not self.record.stranded
+    def lacks_spare_room(self) -> bool:
+        return bool(self.record.exposed or self.record.stranded)
 
     @property
     def valid_template(self) -> Parsed[TemplateSpec, solver.Template]:

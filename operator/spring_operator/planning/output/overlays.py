@@ -56,12 +56,10 @@ class Outcome:
 
     @property
     def unserved(self) -> Sequence[Manifest]:
-        """As its status lists them."""
         return self.manifest["status"].get("unserved", ()) if self.manifest else ()
 
     @property
     def unprotected(self) -> Sequence[Manifest]:
-        """As its status lists them."""
         return self.manifest["status"].get("unprotected", ()) if self.manifest else ()
 
 

@@ -62,8 +62,8 @@ def input_statuses(
         readiness = inputs.faults.get(resource.key, readiness)
         listed = conditions(readiness, resource.status, now, **also)
         statuses[resource.key] = {**fields, "conditions": listed}
-        own = [*options.warnings] if resource is inputs.substrate else []
-        if own := [*own, *warnings.get(resource.key, ())]:
+        faults = options.warnings[: limits.WARNINGS // 2] if resource is inputs.substrate else ()
+        if own := [*faults, *warnings.get(resource.key, ())]:
             statuses[resource.key]["warnings"] = _abridged(own)
 
     for source in inputs.sources:

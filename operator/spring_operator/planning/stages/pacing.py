@@ -27,8 +27,8 @@ class Pacer:
         self._services = {service.name: service for service in problem.services}
         self._states = context.inputs.planned
         self._window = context.window
-        self._budget = context.network.spec.stability.churn_budget_per_hour
-        is_paced = context.options.is_operator and (self._window or self._budget is not None)
+        self._churn_budget = context.network.spec.stability.churn_budget_per_hour
+        is_paced = context.options.is_operator and (self._window or self._churn_budget is not None)
         self._paced = [
             name
             for name, service in self._services.items()
@@ -120,12 +120,12 @@ class Pacer:
         return self._context.budget.solve(problem, self._mode, self._stop.part(share))
 
     def _answer(self, solution: solver.Solution) -> Answer:
-        waiting = {
+        put_off = {
             name: pending
             for name, service in self._services.items()
             if service.settled and (pending := self._states[name].record.pending)
         }
-        return Answer(self._context, self._problem, solution, self._mode, waiting)
+        return Answer(self._context, self._problem, solution, self._mode, put_off)
 
     def _churn(self, solution: solver.Solution, name: str) -> int:
         return churn_between(
@@ -142,10 +142,10 @@ class Pacer:
     def _allowance(self, name: str, since: datetime) -> int:
         if self._now < since + self._window:
             return 0
-        if self._budget is None:
+        if self._churn_budget is None:
             return 2**31
         spent = recent_spending(self._states[name], self._now)
-        return max(0, self._budget - sum(spending.changes for spending in spent))
+        return max(0, self._churn_budget - sum(spending.changes for spending in spent))
 
     def _pending(
         self, name: str, since: datetime, best: solver.Solution, chosen: solver.Solution

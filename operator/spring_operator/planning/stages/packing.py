@@ -29,7 +29,7 @@ def with_true_proof(round_: Round, answer: Answer) -> Answer:
     if not (first := round_.unpacked):
         return answer
     pairs = zip(first.problem.services, answer.problem.services, strict=True)
-    is_same_cold_problem = all(not a.previous and a.excluded == b.excluded for a, b in pairs)
+    is_same_first_placement = all(not a.previous and a.excluded == b.excluded for a, b in pairs)
     serve_all = not any(any(each.solution.shortfalls.values()) for each in (first, answer))
-    bound = first.bound if is_same_cold_problem and serve_all else None
+    bound = first.bound if is_same_first_placement and serve_all else None
     return replace(answer, solution=replace(answer.solution, optimal=False, bound=bound))

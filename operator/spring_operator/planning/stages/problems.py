@@ -36,12 +36,12 @@ def _reserved(context: Context) -> list[solver.Overlay]:
     """All that takes capacity without being planned."""
     inputs = context.inputs
     reserved = [overlay.parsed.form for overlay in inputs.leaving if overlay.parsed]
+    reserved += [taking(each.reserved) for each in context.options.suspensions.values()]
     for state in inputs.services:
         reserved.append(context.entry_proxies.of(state).beside(solver.Overlay()))
         # In files, an Overlay without its template stands for a deleted service.
         if state.suspension and (state.template or context.options.is_operator):
             reserved.append(inputs.previous(state) or solver.Overlay())
-            reserved.append(taking(state.suspension.reserved))
     reserved = [overlay for overlay in reserved if overlay.usage]
     return [*reserved, inputs.background.summed()] if inputs.background else reserved
 

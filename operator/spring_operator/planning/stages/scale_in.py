@@ -40,13 +40,13 @@ def delay_scale_in(answer: Answer) -> Answer:
                 kept.setdefault(name, {})[key] = min([had, *lasting])
     if kept:
         solution = with_surplus(answer.problem, solution, kept)
-    waiting = {
+    unmet = {
         name: [
             need for need in listed if need.replicas < solution.overlays[name].replicas[need.key]
         ]
         for name, listed in needs.items()
     }
-    return replace(answer, solution=solution, needs=waiting)
+    return replace(answer, solution=solution, needs=unmet)
 
 
 def next_scale_in(needs: Sequence[Need], window: timedelta) -> datetime | None:

@@ -3,11 +3,9 @@
 import json
 from datetime import datetime, timedelta
 
-from spring_operator.planning.input.causes import Cause, cause_of
-from spring_operator.planning.input.context import Context
+from spring_operator.planning.input import Cause, Context, Kind, ServiceState, Suspension, cause_of
 from spring_operator.planning.input.observed import report_on
-from spring_operator.planning.input.service import ServiceState
-from spring_operator.planning.input.suspension import Kind, Suspension, too_large
+from spring_operator.planning.input.suspension import too_large
 from spring_operator.planning.stages.problems import problem_of
 from spring_operator.planning.stages.rounds import Answer, Round, is_cut_short
 from spring_operator.resources.objects import GROUP

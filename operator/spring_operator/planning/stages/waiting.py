@@ -19,7 +19,7 @@ _LEAST_GAIN = 0.01  # of a service's traffic, so that it does not chase every sm
 def with_first_in_line(context: Context) -> Context:
     """Reopens a few of the services that wait for what a changing service has.
 
-    That one may have no reason of its own to let go, so it must be planned together with them.
+    The changing service would keep its capacity, unless they are in the same solve.
     """
     if not has_waiting(context):
         return context
@@ -60,8 +60,7 @@ def trial_round(answer: Answer, names: Set[str], context: Context) -> Round:
 
 
 def gainers(trial: Answer, names: Set[str]) -> set[str]:
-    """Those that the trial changed, if any of them gained. The time limit may have hidden a gain
-    from others, so these count too."""
+    """All that the trial changed, if at least one gained, and those that it had no time for."""
     states, overlays = trial.context.inputs.planned, trial.solution.overlays
     changed = {name for name in names if overlays[name] != states[name].decision}
     has_gain = any(_has_gained(trial, states[name]) for name in changed)
@@ -135,7 +134,7 @@ def _in_line_for(context: Context, keys: Collection[CapacityKey] | None) -> list
     if states and keys is not None:
         problem = problem_of(context)
         stored = {s.name: s.previous for s in problem.services if s.previous}
-        wanted = awaited(problem, stored, {n: s.lacks_only_traffic for n, s in states.items()})
+        wanted = awaited(problem, stored, {n: s.lacks_spare_room for n, s in states.items()})
     wanted = {**wanted, **{name: each.awaited or set() for name, each in background.items()}}
     states |= {name: each.service for name, each in background.items()}
     line = [s for s in states.values() if keys is None or not wanted[s.name].isdisjoint(keys)]
