@@ -12,7 +12,7 @@ from benchmarks import services as templates
 from spring_operator.importing.networks.substrate import substrate_spec
 from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.readers.node_link import read_topohub
-from spring_operator.resources.objects import (
+from spring_operator.objects import (
     API_VERSION,
     OVERLAY,
     SOURCE,

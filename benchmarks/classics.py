@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from benchmarks.cases import Case, manifest, service
 from benchmarks.services import USERS, arc, function
-from spring_operator.resources.objects import SUBSTRATE, Manifest
+from spring_operator.objects import SUBSTRATE, Manifest
 
 _ELEMENT_MBPS = 8
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from benchmarks import cases, services
 from benchmarks.plots import save
 from benchmarks.running import plan_here
+from spring_operator.objects import Manifest
 from spring_operator.planning.input.options import Options
-from spring_operator.resources.objects import Manifest
 from spring_solver import Mode
 
 

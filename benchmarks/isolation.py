@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks import cases
 from benchmarks.rig import in_parallel, row
 from benchmarks.services import USERS, arc, function, version
-from spring_operator.resources.objects import SOURCE, Manifest
+from spring_operator.objects import SOURCE, Manifest
 from testbed.control_plane import ControlPlane
 from testbed.operator import Operator, install
 from testbed.processes import until

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 
 from benchmarks import cases, services
 from benchmarks.rig import Rig, in_parallel, placed, row
-from spring_operator.resources.objects import API_VERSION, SUBSTRATE, Manifest
+from spring_operator.objects import API_VERSION, SUBSTRATE, Manifest
 from testbed.control_plane import ControlPlane
 
 _ZONE_LABEL = "topology.kubernetes.io/zone"

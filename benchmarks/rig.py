@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from benchmarks.cases import Case
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from testbed.control_plane import ControlPlane
 from testbed.operator import Operator, install
 from testbed.processes import until

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 
 USERS: Manifest = {"name": "users", "role": "Source"}
 

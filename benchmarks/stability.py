@@ -8,13 +8,13 @@ from dataclasses import replace
 from benchmarks import cases
 from benchmarks.running import problem_of
 from spring_operator.files.timestamps.times import DAY
+from spring_operator.objects import key_of
 from spring_operator.planning.input.options import Options
 from spring_operator.replaying.replay import Scenario, replay
 from spring_operator.replaying.settings import read_setting
 from spring_operator.replaying.sources import DrivenSource
 from spring_operator.replaying.summary import Run
 from spring_operator.replaying.timeline import Timeline
-from spring_operator.resources.objects import key_of
 from spring_solver import Mode, solve
 
 # No time limit, so that the figures do not depend on the machine's speed.

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from spring_operator.resources.kinds import MODELS
-from spring_operator.resources.objects import (
+from spring_operator.objects import (
     GROUP,
     OVERLAY,
     SOURCE,
@@ -14,6 +13,7 @@ from spring_operator.resources.objects import (
     Manifest,
     plural,
 )
+from spring_operator.resources.parsing import MODELS
 from spring_operator.resources.schema.structural import schema_of
 
 

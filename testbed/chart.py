@@ -6,7 +6,7 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from testbed.cluster import Cluster
 from testbed.operator import NAMESPACE, helm_install
 from testbed.processes import ROOT, until

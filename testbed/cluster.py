@@ -16,7 +16,7 @@ from kubernetes import client, config
 from requests.adapters import HTTPAdapter, Retry
 
 from spring_operator.cluster.api import path_of
-from spring_operator.resources.objects import KINDS, Key, Manifest, key_of
+from spring_operator.objects import KINDS, Key, Manifest, key_of
 from testbed.processes import CONTEXT_VARIABLE, MissingToolError, tool
 
 _LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration"

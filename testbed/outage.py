@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import yaml
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from testbed.chart import STEERING_EXAMPLE
 from testbed.cluster import Cluster
 from testbed.pods.layout import CONTEXT

@@ -5,7 +5,7 @@ from pathlib import Path
 import requests
 import yaml
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from testbed.processes import Process, free_port, tool, until
 
 

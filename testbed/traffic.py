@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from testbed.cluster import Cluster
 from testbed.processes import until
 

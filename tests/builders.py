@@ -6,7 +6,7 @@ The two meet at 20 Mbit/s.
 
 from itertools import pairwise
 
-from spring_operator.resources.objects import API_VERSION
+from spring_operator.objects import API_VERSION
 
 VM = {
     "name": "vm",

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from spring_operator.cli.main import run_command
 from spring_operator.cluster.api import path_of
-from spring_operator.resources.objects import KINDS, key_of
+from spring_operator.objects import KINDS, key_of
 from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
 from testbed.control_plane import ControlPlane
 from testbed.operator import NAMESPACE, Operator, install

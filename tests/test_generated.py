@@ -2,7 +2,7 @@ import pytest
 
 from scripts.generate import generated_files
 from spring_operator import __version__
-from spring_operator.resources.kinds import MODELS
+from spring_operator.resources.parsing import MODELS
 from spring_operator.resources.schema.structural import schema_of
 from testbed.operator import CHART
 

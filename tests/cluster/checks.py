@@ -5,7 +5,7 @@ from collections import Counter
 import yaml
 
 from benchmarks.running import problem_of
-from spring_operator.resources.objects import KINDS
+from spring_operator.objects import KINDS
 from spring_operator.resources.overlay import OverlaySpec
 from spring_operator.snapshot.conversion import overlay_of
 from spring_solver import verify

@@ -19,7 +19,7 @@ from spring_operator.cluster.api import ApiError, connect
 from spring_operator.cluster.store import Store
 from spring_operator.cluster.watches import Watches
 from spring_operator.errors import InputError
-from spring_operator.resources.objects import version_of
+from spring_operator.objects import version_of
 from testbed.control_plane import ControlPlane
 from testbed.credentials import write_old_certificates
 from testbed.processes import ROOT, MissingToolError, run, tool

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from spring_operator.cluster.api import path_of
-from spring_operator.resources.objects import Key
+from spring_operator.objects import Key
 from testbed.processes import ROOT, until
 from testbed.webhook import NAME, SilentWebhook
 from tests.builders import condition, source, substrate, template

@@ -10,8 +10,8 @@ from benchmarks.cases import backbone
 from spring_operator.controller.plans import pool
 from spring_operator.controller.plans.jobs import Job
 from spring_operator.controller.plans.memory import MIB, container_budget, resident
+from spring_operator.objects import key_of
 from spring_operator.planning.input.options import Options
-from spring_operator.resources.objects import key_of
 from spring_solver import Mode
 from tests.builders import source, substrate, template
 from tests.cluster.checks import says

@@ -2,9 +2,9 @@
 
 from datetime import UTC, datetime, timedelta
 
+from spring_operator.objects import Key
 from spring_operator.planning.input.options import Options
 from spring_operator.replaying.simulation import SimulatedOperator
-from spring_operator.resources.objects import Key
 from spring_operator.snapshot.record import RECORD, Record
 
 

@@ -16,11 +16,11 @@ from spring_operator.controller.plans.writes import PLANNED_STATUS, stamped
 from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.feeds.nodes import discover
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import Key, key_of
 from spring_operator.planning.input.options import Options
 from spring_operator.planning.input.suspension import Kind, Suspension
 from spring_operator.planning.output.statuses import FOREIGN_STATUS
 from spring_operator.resources.builtin.machines import Machine
-from spring_operator.resources.objects import Key, key_of
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.snapshot.readiness import Health, Readiness
 from spring_operator.snapshot.record import RECORD, Record

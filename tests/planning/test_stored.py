@@ -8,7 +8,7 @@ import yaml
 from spring_operator.feeds.nodes import discover
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.resources.builtin.machines import Machine
-from spring_operator.resources.kinds import MODELS
+from spring_operator.resources.parsing import MODELS
 from spring_operator.resources.schema.structural import schema_of
 from spring_operator.resources.substrate import Discovered, SubstrateSpec
 from tests.builders import source

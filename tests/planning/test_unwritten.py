@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from spring_operator.objects import Key
 from spring_operator.planning.input import Kind, Suspension
-from spring_operator.resources.objects import Key
 from tests.builders import ACCELERATED, placement, source, substrate, template
 from tests.planning.test_incremental import REFUSED, World
 from tests.planning.test_waiting import least_background, served, set_rate  # noqa: F401

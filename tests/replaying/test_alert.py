@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from spring_operator.cli.commands.replay import replay
+from spring_operator.objects import OVERLAY, Key
 from spring_operator.replaying.alert import ALERT, INTERVAL, SCRAPE_DELAY, ChurnRule, firings
 from spring_operator.replaying.settings import read_rule
-from spring_operator.resources.objects import OVERLAY, Key
 from testbed.operator import CHART
 from testbed.processes import run, tool
 

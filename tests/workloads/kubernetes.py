@@ -10,9 +10,9 @@ import math
 from datetime import datetime, timedelta
 
 from spring_operator.cluster.api import ApiError
+from spring_operator.objects import key_of, plural
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.builtin.pod_requests import pod_requests
-from spring_operator.resources.objects import key_of, plural
 from spring_operator.resources.schema.fields import timestamp
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads.labels import INSTANCE, TEMPLATE_HASH

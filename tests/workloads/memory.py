@@ -21,8 +21,8 @@ from spring_operator.controller.deploy.owned import OwnedWriter
 from spring_operator.controller.deploy.refusals import Refusals
 from spring_operator.controller.deploy.survey import pods_on_contested_machines, running_instances
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import KINDS, Key, key_of
 from spring_operator.resources.builtin.machines import HOSTNAME, Machine
-from spring_operator.resources.objects import KINDS, Key, key_of
 from spring_operator.workloads import DEFAULT_PROXY_IMAGE, DEFAULT_STOP_DELAY, labels
 from spring_operator.workloads.design.designer import selectors_of, valid_substrate
 from spring_operator.workloads.observed.running import ClusterState, ResizeRefusal

@@ -1,6 +1,6 @@
 import pytest
 
-from spring_operator.resources.objects import Key
+from spring_operator.objects import Key
 from spring_operator.workloads.rollout.obstacles import (
     Obstacle,
     Use,

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from spring_operator.resources.objects import key_of
+from spring_operator.objects import key_of
 from spring_operator.workloads.render.next_hops import HOPS_FILE, parse, render
 from spring_operator.workloads.routing.addresses import resolve
 from spring_operator.workloads.routing.hops import outputs_of

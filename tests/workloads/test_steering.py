@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from spring_operator.resources.objects import Key
+from spring_operator.objects import Key
 from spring_operator.snapshot.names import entry_name
 from tests.builders import VM, condition, link, node, placement, source, substrate, template
 from tests.planning.simulation import Simulation

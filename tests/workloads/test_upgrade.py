@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from spring_operator.resources.objects import KINDS
+from spring_operator.objects import KINDS
 from spring_operator.workloads.labels import NEXT_HOPS
 from tests.workloads.builders import FIRST, STEERING, stored_by
 from tests.workloads.memory import Cluster, named

@@ -15,7 +15,7 @@ from spring_operator.cluster.access.connection import Connection
 from spring_operator.cluster.access.login import Login, Logins, log_in
 from spring_operator.cluster.backoff import Backoff
 from spring_operator.errors import InputError
-from spring_operator.resources.objects import API_VERSION, KINDS, Key, Manifest, key_of, plural
+from spring_operator.objects import API_VERSION, KINDS, Key, Manifest, key_of, plural
 
 API_VERSIONS = dict.fromkeys(KINDS, API_VERSION) | {
     "ConfigMap": "v1",

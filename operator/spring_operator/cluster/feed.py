@@ -19,7 +19,7 @@ from kopf._core.reactor.inventory import ResourceMemories, ResourceMemory
 
 from spring_operator.cluster.access.login import Login
 from spring_operator.cluster.api import API_VERSIONS, Api, ApiError
-from spring_operator.resources.objects import Manifest, plural
+from spring_operator.objects import Manifest, plural
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ import uuid
 from datetime import UTC, datetime
 
 from spring_operator.cluster.api import API_VERSIONS, Api, ApiError
-from spring_operator.resources.objects import Key, Manifest
+from spring_operator.objects import Key, Manifest
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from spring_operator.cluster.api import Api, ApiError
 from spring_operator.cluster.feed import Feed, Selectors
+from spring_operator.objects import MANAGED_BY, Manifest, version_of
 from spring_operator.resources.builtin.pod_requests import Amounts, reserved_by
-from spring_operator.resources.objects import MANAGED_BY, Manifest, version_of
 
 # The server reports a pod that stops matching as deleted.
 _THEIRS = Selectors(

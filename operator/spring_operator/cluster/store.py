@@ -7,7 +7,7 @@ which is newest, so a late event can neither undo a write nor bring back a delet
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
-from spring_operator.resources.objects import Key, Manifest, key_of, version_of
+from spring_operator.objects import Key, Manifest, key_of, version_of
 
 Listener = Callable[[Manifest | None, Manifest | None], None]  # before, after
 

@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping
 from spring_operator.cluster.api import Api, ApiError
 from spring_operator.cluster.feed import Feed, Selectors
 from spring_operator.cluster.store import Store
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 
 log = logging.getLogger(__name__)
 

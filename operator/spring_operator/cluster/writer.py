@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from spring_operator.cluster.api import Api, ApiError
 from spring_operator.cluster.store import Store
-from spring_operator.resources.objects import Manifest, key_of
+from spring_operator.objects import Manifest, key_of
 from spring_operator.resources.schema.fields import timestamp
 
 log = logging.getLogger(__name__)

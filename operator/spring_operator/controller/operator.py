@@ -24,7 +24,7 @@ from spring_operator.controller.runtime.inventory import InventoryWatch
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
 from spring_operator.controller.runtime.settings import Settings
-from spring_operator.resources.objects import KINDS
+from spring_operator.objects import KINDS
 from spring_operator.workloads.labels import MANAGED_SELECTOR
 from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import spring_solver as solver
 from spring_operator import wording
+from spring_operator.objects import Key
 from spring_operator.planning.planner import Plan
-from spring_operator.resources.objects import Key
 from spring_operator.wording import amount, amounts, figure
 from spring_solver.internals import CapacityKey, Path
 

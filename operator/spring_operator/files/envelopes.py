@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from spring_operator.resources.kinds import MODELS
-from spring_operator.resources.objects import API_VERSION, KINDS, Manifest
-from spring_operator.resources.parsing import parse, unknown_field
+from spring_operator.objects import API_VERSION, KINDS, Manifest
+from spring_operator.resources.parsing import MODELS, parse, unknown_field
 from spring_operator.resources.schema.fields import DNS_LABEL, DNS_NAME
 from spring_solver.internals import FieldError, unknown_name
 

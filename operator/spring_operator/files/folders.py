@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from spring_operator.files.text import STDIN
-from spring_operator.resources.objects import GROUP
+from spring_operator.objects import GROUP
 
 _ENDINGS = (".yaml", ".yml", ".json")
 # These bound the search for unread manifests, which only gives a hint.

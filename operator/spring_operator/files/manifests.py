@@ -11,15 +11,7 @@ from spring_operator.files.documents import field_lines, parse_documents
 from spring_operator.files.envelopes import envelope_errors, usable_status
 from spring_operator.files.folders import manifest_files, unread_folders
 from spring_operator.files.text import TextReader, display_name
-from spring_operator.resources.objects import (
-    GROUP,
-    KINDS,
-    SUBSTRATE,
-    TEMPLATE,
-    Key,
-    Manifest,
-    key_of,
-)
+from spring_operator.objects import GROUP, KINDS, SUBSTRATE, TEMPLATE, Key, Manifest, key_of
 from spring_operator.resources.schema.fields import as_text, without_nulls
 from spring_operator.snapshot.reader import reference
 from spring_operator.wording import some

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import spring_solver as solver
 from spring_operator.errors import InputError
+from spring_operator.objects import Key, Manifest
 from spring_operator.planning.output.overlays import Change, changes_between
 from spring_operator.planning.planner import Plan
-from spring_operator.resources.objects import Key, Manifest
 from spring_operator.resources.schema.fields import as_text
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.reader import Overlay, Snapshot

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.resources.pods import deployable_versions, is_in_bytes
 from spring_operator.resources.schema.fields import parse_quantity
 from spring_operator.resources.substrate import Node, SubstrateSpec

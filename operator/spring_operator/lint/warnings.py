@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from spring_operator.lint.byte_amounts import substrate_amounts, template_amounts, too_small
-from spring_operator.resources.objects import Key, Manifest
+from spring_operator.objects import Key, Manifest
 from spring_operator.resources.schema.fields import parse_quantity
 from spring_operator.resources.schema.units import RATE
 from spring_operator.resources.substrate import Node, SubstrateSpec

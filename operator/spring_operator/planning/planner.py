@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import Key, Manifest
 from spring_operator.planning.input import Context, Kind, Observed, Options, cause_of
 from spring_operator.planning.input.background import BackgroundServices
 from spring_operator.planning.input.inputs import SubstrateInputs, inputs_of
@@ -24,7 +25,6 @@ from spring_operator.planning.stages.problems import problem_of
 from spring_operator.planning.stages.rounds import Answer, Round
 from spring_operator.planning.stages.scale_in import delay_scale_in, next_scale_in
 from spring_operator.planning.stages.suspending import check_acceptable, with_known_suspensions
-from spring_operator.resources.objects import Key, Manifest
 from spring_operator.snapshot.reader import Snapshot
 from spring_solver import Mode
 from spring_solver.internals import FieldError, MissingServicesError

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Set
 
+from spring_operator.objects import Key
 from spring_operator.planning.input import Context, ServiceState, report_on
 from spring_operator.planning.input.background import BackgroundService
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.stages.overlap import requests_beyond_plan
-from spring_operator.resources.objects import Key
 from spring_operator.snapshot.names import service_of
 from spring_solver.internals import awaited
 

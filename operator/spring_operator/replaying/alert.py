@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 
 from pydantic import Field
 
+from spring_operator.objects import Key
 from spring_operator.replaying.steps import Step
-from spring_operator.resources.objects import Key
 from spring_operator.resources.schema.fields import Duration, Model, Number, seconds
 
 ALERT = "SpringOverlayChurnHigh"

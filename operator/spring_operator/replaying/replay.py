@@ -12,6 +12,7 @@ from datetime import UTC, datetime, timedelta
 from spring_operator.errors import InputError
 from spring_operator.insight.difference import with_node_states
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import SUBSTRATE, Key, Manifest, key_of
 from spring_operator.planning.input import Kind, Options
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.planner import Plan
@@ -21,7 +22,6 @@ from spring_operator.replaying.simulation import SimulatedOperator
 from spring_operator.replaying.sources import DrivenSource
 from spring_operator.replaying.steps import SAMPLE, Step
 from spring_operator.replaying.timeline import Timeline
-from spring_operator.resources.objects import SUBSTRATE, Key, Manifest, key_of
 from spring_operator.snapshot.reader import SnapshotReader
 
 MOST_CONTINUATIONS = 10  # how often an unfinished plan is continued before the next input

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from spring_operator.errors import InputError
+from spring_operator.objects import Manifest
 from spring_operator.replaying.alert import ChurnRule
 from spring_operator.replaying.timeline import Timeline
-from spring_operator.resources.objects import Manifest
 from spring_operator.resources.parsing import M, parse
 from spring_operator.resources.substrate import Stability
 

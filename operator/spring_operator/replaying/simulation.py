@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import Key, Manifest, key_of, status_of
 from spring_operator.planning.input import Options
 from spring_operator.planning.output.statuses import FOREIGN_STATUS
 from spring_operator.planning.planner import Plan, plan
-from spring_operator.resources.objects import Key, Manifest, key_of, status_of
 from spring_operator.snapshot.reader import Snapshot, SnapshotReader
 
 

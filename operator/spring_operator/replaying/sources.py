@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from spring_operator.errors import InputError
 from spring_operator.importing.naming import slug
 from spring_operator.importing.traffic.series import NODES, SOURCES
+from spring_operator.objects import SOURCE, Key, Manifest, key_of, new_manifest
 from spring_operator.replaying.timeline import Timeline
-from spring_operator.resources.objects import SOURCE, Key, Manifest, key_of, new_manifest
 from spring_operator.resources.source import RateFrom
 from spring_operator.snapshot.rates import at_rate, rate_of
 from spring_operator.snapshot.reader import Snapshot, Source, Template, digest

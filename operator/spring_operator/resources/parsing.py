@@ -1,19 +1,36 @@
-"""Reads a spec into its model, and words every error as a field and a cure."""
+"""Reads a spec or a status into its model, and words every error as a field and a cure."""
 
 import difflib
 from collections.abc import Collection, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Manifest
+from spring_operator.resources.overlay import OverlaySpec, OverlayStatus
 from spring_operator.resources.schema.field_units import FieldUnit, unit_at
 from spring_operator.resources.schema.fields import Model
 from spring_operator.resources.schema.structural import schema_of
+from spring_operator.resources.source import SourceSpec, SourceStatus
+from spring_operator.resources.substrate import SubstrateSpec, SubstrateStatus
+from spring_operator.resources.template import TemplateSpec, TemplateStatus
 from spring_solver.internals import FieldError
 
 M = TypeVar("M", bound=Model)
+
+
+class Models(NamedTuple):
+    spec: type[Model]
+    status: type[Model]
+
+
+MODELS = {
+    SUBSTRATE: Models(SubstrateSpec, SubstrateStatus),
+    TEMPLATE: Models(TemplateSpec, TemplateStatus),
+    SOURCE: Models(SourceSpec, SourceStatus),
+    OVERLAY: Models(OverlaySpec, OverlayStatus),
+}
 
 
 def parse(model: type[M], value: object, where: str) -> tuple[M | None, list[FieldError]]:

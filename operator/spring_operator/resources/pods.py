@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+from spring_operator.objects import Manifest
 from spring_operator.resources.builtin.scheduling import NodeRules, SchedulingClass
-from spring_operator.resources.objects import Manifest
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema.fields import parse_quantity, without_nulls
 from spring_operator.resources.steering import proxy_requests

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import starmap
 from typing import NamedTuple
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.resources.schema.fields import without_nulls
 from spring_operator.resources.template import Arc, Component, Steering, TemplateSpec, Version
 from spring_solver.internals import FieldError

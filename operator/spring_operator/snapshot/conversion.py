@@ -4,8 +4,8 @@ import math
 from dataclasses import fields
 
 import spring_solver as solver
+from spring_operator.objects import Manifest
 from spring_operator.resources import template as templates
-from spring_operator.resources.objects import Manifest
 from spring_operator.resources.overlay import OverlaySpec
 from spring_operator.resources.pods import is_in_bytes, scheduling_class_of
 from spring_operator.resources.schema.fields import Model

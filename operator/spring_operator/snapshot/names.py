@@ -2,7 +2,7 @@
 
 import re
 
-from spring_operator.resources.objects import Key
+from spring_operator.objects import Key
 from spring_operator.resources.source import EntryPort, EntryService
 from spring_operator.resources.steering import ports_of
 from spring_operator.resources.template import TemplateSpec

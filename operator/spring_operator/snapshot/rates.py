@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import spring_solver as solver
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema.units import tidy
 from spring_operator.resources.source import Measured, RateFrom

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import spring_solver as solver
-from spring_operator.resources.kinds import MODELS
-from spring_operator.resources.objects import (
+from spring_operator.objects import (
     KINDS,
     OVERLAY,
     SOURCE,
@@ -20,7 +19,7 @@ from spring_operator.resources.objects import (
     status_of,
 )
 from spring_operator.resources.overlay import OverlaySpec
-from spring_operator.resources.parsing import parse
+from spring_operator.resources.parsing import MODELS, parse
 from spring_operator.resources.schema.fields import Model, as_text
 from spring_operator.resources.source import SourceSpec
 from spring_operator.resources.substrate import SubstrateSpec

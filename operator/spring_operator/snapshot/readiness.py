@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from enum import Enum, auto
 
-from spring_operator.resources.objects import Manifest, condition_in
+from spring_operator.objects import Manifest, condition_in
 from spring_operator.resources.schema.fields import timestamp
 from spring_solver.internals import FieldError
 

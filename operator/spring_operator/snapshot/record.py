@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from pydantic import ConfigDict, ValidationError
 
 import spring_solver as solver
-from spring_operator.resources.objects import GROUP
+from spring_operator.objects import GROUP
 from spring_operator.resources.overlay import Pending
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema.fields import Model, Time

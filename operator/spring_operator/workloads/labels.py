@@ -1,6 +1,6 @@
 """The labels and annotations that the operator puts on workloads, and finds them by."""
 
-from spring_operator.resources.objects import GROUP, MANAGED_BY, Key
+from spring_operator.objects import GROUP, MANAGED_BY, Key
 from spring_operator.snapshot.names import label_for
 
 MANAGED = dict([MANAGED_BY])

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 
 _NEVER = "never"
 _DEFAULT_PROFILE = {"type": "RuntimeDefault"}

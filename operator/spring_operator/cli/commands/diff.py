@@ -44,7 +44,7 @@ def diff(
     from spring_operator.cli.output.printing import tell
     from spring_operator.cli.output.reports import print_differences
     from spring_operator.insight.difference import differences, with_node_states
-    from spring_operator.resources.objects import OVERLAY
+    from spring_operator.objects import OVERLAY
 
     states = dict.fromkeys(drain, "Draining") | dict.fromkeys(fail, "Down")
     is_plugin = click.get_current_context().find_root().info_name == "kubectl spring"

@@ -102,7 +102,7 @@ def substrate(sources: tuple[str, ...], name: str, output: str, **given: Any) ->
     from spring_operator.importing.networks.formats import read_topology
     from spring_operator.importing.networks.substrate import substrate_spec
     from spring_operator.importing.options import ReadOptions
-    from spring_operator.resources.objects import SUBSTRATE, new_manifest
+    from spring_operator.objects import SUBSTRATE, new_manifest
 
     reader, reading = TextReader(warn, given.pop("encoding")), ReadOptions(**given)
     topology = read_topology(sources, reader, reading)

@@ -7,8 +7,8 @@ from spring_operator.cluster.access.connection import Connection
 from spring_operator.cluster.api import ApiError, connect
 from spring_operator.errors import InputError
 from spring_operator.machines.inventory import MachineInventory, OwnPod
+from spring_operator.objects import KINDS, SUBSTRATE, Manifest
 from spring_operator.resources.builtin.machines import Machine
-from spring_operator.resources.objects import KINDS, SUBSTRATE, Manifest
 from spring_operator.workloads.labels import MANAGED_SELECTOR
 from spring_operator.workloads.observed.pods import Pod
 

@@ -13,10 +13,10 @@ from spring_operator.files.manifests import Loaded, load
 from spring_operator.files.text import STDIN, TextReader
 from spring_operator.lint.warnings import lint_warnings
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import OVERLAY, Key, Manifest, key_of
 from spring_operator.planning.input import Options
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.planner import Plan, errors_in, plan
-from spring_operator.resources.objects import OVERLAY, Key, Manifest, key_of
 from spring_operator.snapshot.reader import Snapshot, SnapshotReader
 from spring_operator.workloads.design.designer import design_all
 from spring_operator.workloads.observed.running import ClusterState

@@ -13,7 +13,7 @@ from contextlib import AbstractContextManager, nullcontext
 import click
 import yaml
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.wording import figure
 
 _FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")

@@ -6,10 +6,10 @@ import click
 
 from spring_operator.cli.output import printing
 from spring_operator.files.timestamps.time_axis import TimeAxis, span_text
+from spring_operator.objects import Manifest
 from spring_operator.replaying.alert import ALERT
 from spring_operator.replaying.steps import Step
 from spring_operator.replaying.summary import Run, percent
-from spring_operator.resources.objects import Manifest
 from spring_operator.snapshot.conversion import round_figure
 
 _STEP_COLUMNS = {

@@ -11,9 +11,9 @@ from spring_operator.cli.output.printing import print_json, print_table, styled,
 from spring_operator.insight.alternatives import Alternative
 from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.insight.exclusions import Exclusion
+from spring_operator.objects import Manifest
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.reasons import UNFINISHED
-from spring_operator.resources.objects import Manifest
 from spring_operator.resources.pods import is_in_bytes
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.wording import amounts, figure, load, signed, some

@@ -6,13 +6,13 @@ import click
 
 import spring_solver as solver
 from spring_operator.cli.output.printing import print_table, styled, tell, warn
+from spring_operator.objects import Manifest, key_of
 from spring_operator.planning.input import cause_of
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.stages.rounds import Answer
-from spring_operator.resources.objects import Manifest, key_of
 from spring_operator.resources.overlay import SolverRun
 from spring_operator.resources.parsing import parse
 from spring_operator.snapshot.rates import is_unmeasured

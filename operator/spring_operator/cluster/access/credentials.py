@@ -16,7 +16,7 @@ from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from spring_operator.cluster.access.kubeconfig import Cluster, Plugin, User, restricts_plugins
 from spring_operator.errors import InputError
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 
 _PLUGIN_SECONDS = 300  # enough to log in through a browser
 _PLUGIN_EXTENSION = "client.authentication.k8s.io/exec"

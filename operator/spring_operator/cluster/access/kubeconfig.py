@@ -25,7 +25,7 @@ from pydantic import (
 from pydantic.alias_generators import to_camel
 
 from spring_operator.errors import InputError
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.resources.schema.fields import Text, as_text, without_nulls
 
 log = logging.getLogger(__name__)

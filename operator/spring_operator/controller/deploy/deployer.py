@@ -19,8 +19,8 @@ from spring_operator.controller.runtime.inventory import InventoryWatch
 from spring_operator.controller.runtime.lanes import PATIENCE, Lanes
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
+from spring_operator.objects import KINDS, OVERLAY, SUBSTRATE, Key, Manifest, key_of
 from spring_operator.resources.builtin.machines import is_only_heartbeat
-from spring_operator.resources.objects import KINDS, OVERLAY, SUBSTRATE, Key, Manifest, key_of
 from spring_operator.resources.workloads import DEPLOYED, State, Workloads
 from spring_operator.snapshot.reader import SnapshotReader, reference
 from spring_operator.workloads import labels
@@ -157,7 +157,7 @@ class Deployer:
                 self._writer.api, instances, inventory.machines.values()
             ),
             memory.refusals.of_objects(),
-            memory.refusals.of_resizes(),
+            dict(memory.refusals.resizes),
             self._can_resize,
         )
 

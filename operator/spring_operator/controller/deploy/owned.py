@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from spring_operator.cluster.api import ApiError
 from spring_operator.cluster.writer import Event, Writer
-from spring_operator.resources.objects import API_VERSION, OVERLAY, Key, Manifest, key_of
+from spring_operator.objects import API_VERSION, OVERLAY, Key, Manifest, key_of
 from spring_operator.resources.schema.fields import timestamp
 from spring_operator.workloads import labels
 from spring_operator.workloads.render.manifests import content_digest

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Container, Mapping
 
-from spring_operator.resources.objects import Key
+from spring_operator.objects import Key
 from spring_operator.workloads.observed.running import ClusterState, ResizeRefusal
 
 RETRY_SECONDS = 30.0  # Nothing that we watch changes when a quota or a policy does.
@@ -15,17 +15,14 @@ class Refusals:
 
     def __init__(self) -> None:
         self._objects: dict[Key, dict[Key, str]] = {}  # by Overlay and object
-        self._resizes: dict[Key, ResizeRefusal] = {}  # by pod
+        self.resizes: dict[Key, ResizeRefusal] = {}  # by pod
         self._worded_at: dict[Key, float] = {}  # by Overlay or pod
 
     def of_objects(self) -> dict[Key, str]:
         return {key: why for each in self._objects.values() for key, why in each.items()}
 
-    def of_resizes(self) -> dict[Key, ResizeRefusal]:
-        return dict(self._resizes)
-
     def differ_from(self, cluster: ClusterState) -> bool:
-        return (self.of_objects(), self._resizes) != (cluster.refusals, cluster.resize_refusals)
+        return (self.of_objects(), self.resizes) != (cluster.refusals, cluster.resize_refusals)
 
     def note_writes(self, overlay: Key, refused: Mapping[Key, str]) -> bool:
         """Returns whether this changed what is known."""
@@ -39,17 +36,17 @@ class Refusals:
         return self._objects.get(overlay, {}) != known
 
     def note_resize(self, pod: Key, refusal: ResizeRefusal | None) -> None:
-        known = self._resizes.get(pod)
+        known = self.resizes.get(pod)
         if not refusal:
-            self._resizes.pop(pod, None)
+            self.resizes.pop(pod, None)
         elif not known or known.size != refusal.size or self._is_due(pod):
-            self._resizes[pod], self._worded_at[pod] = refusal, time.monotonic()
+            self.resizes[pod], self._worded_at[pod] = refusal, time.monotonic()
 
     def forget_sizes_but(self, tried: Container[Key]) -> None:
         """A refusal for lack of room is forgotten once that size is no longer wanted."""
-        self._resizes = {
+        self.resizes = {
             pod: refusal
-            for pod, refusal in self._resizes.items()
+            for pod, refusal in self.resizes.items()
             if pod in tried or not refusal.is_for_lack_of_room
         }
 
@@ -59,8 +56,8 @@ class Refusals:
             for overlay, each in self._objects.items()
             if overlay in overlays
         }
-        self._resizes = {pod: refusal for pod, refusal in self._resizes.items() if pod in pods}
-        self._worded_at = {key: self._worded_at[key] for key in (*self._objects, *self._resizes)}
+        self.resizes = {pod: refusal for pod, refusal in self.resizes.items() if pod in pods}
+        self._worded_at = {key: self._worded_at[key] for key in (*self._objects, *self.resizes)}
 
     def _is_due(self, key: Key) -> bool:
         return self._worded_at[key] + RETRY_SECONDS <= time.monotonic()

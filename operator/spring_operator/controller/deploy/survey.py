@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Mapping
 from spring_operator.cluster.api import Api
 from spring_operator.cluster.store import Store
 from spring_operator.controller.deploy.owned import identity_of, owner_of
+from spring_operator.objects import Key, Manifest
 from spring_operator.resources.builtin.machines import Machine
-from spring_operator.resources.objects import Key, Manifest
 from spring_operator.workloads import labels
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import RunningInstance
@@ -30,18 +30,18 @@ def overlay_of(manifest: Manifest) -> tuple[str, str] | None:
 
 def running_instances(store: Store, overlays: Iterable[Key]) -> Instances:
     keys = {identity_of(key): key for key in overlays}
-    found: defaultdict[Key, dict[str, RunningInstance]] = defaultdict(dict)
+    parts: defaultdict[tuple[Key, str], list[Manifest]] = defaultdict(list)
     for kind in (*WORKLOAD_KINDS, "Pod"):
         for key, manifest in sorted(store.all(kind).items()):
             if (owner := overlay_of(manifest)) in keys:
-                pod = Pod(manifest) if kind == "Pod" else None
-                name = pod.instance[1] if pod else key.name
-                instance = found[keys[owner]].setdefault(name, RunningInstance(name))
-                if pod:
-                    instance.all_pods.append(pod)
-                else:
-                    instance.objects[kind] = manifest
-    return dict(found)
+                name = Pod(manifest).instance[1] if kind == "Pod" else key.name
+                parts[keys[owner], name].append(manifest)
+    found: dict[Key, dict[str, RunningInstance]] = {}
+    for (overlay, name), manifests in parts.items():
+        objects = {each["kind"]: each for each in manifests if each["kind"] != "Pod"}
+        pods = [Pod(each) for each in manifests if each["kind"] == "Pod"]
+        found.setdefault(overlay, {})[name] = RunningInstance(name, objects, pods)
+    return found
 
 
 async def pods_on_contested_machines(

@@ -8,8 +8,8 @@ from spring_operator.controller.runtime.inventory import InventoryWatch
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
 from spring_operator.feeds.nodes import discover
+from spring_operator.objects import SOURCE, SUBSTRATE, TEMPLATE, Key, Manifest, key_of
 from spring_operator.resources.builtin.machines import is_only_heartbeat
-from spring_operator.resources.objects import SOURCE, SUBSTRATE, TEMPLATE, Key, Manifest, key_of
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.substrate import Discovered, DiscoveryFault, SubstrateSpec
 

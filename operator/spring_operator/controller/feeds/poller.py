@@ -9,7 +9,7 @@ from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
 from spring_operator.feeds.prometheus import Answer, NoRateError, Prometheus
-from spring_operator.resources.objects import SOURCE, Key, Manifest, key_of
+from spring_operator.objects import SOURCE, Key, Manifest, key_of
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema.fields import seconds, timestamp
 from spring_operator.resources.source import Measured, RateFrom

@@ -12,8 +12,7 @@ from spring_operator.controller.plans.unwritten import Unwritten, Write
 from spring_operator.controller.plans.writes import PLANNED_STATUS, OverlayWrite, Writes, stamped
 from spring_operator.controller.runtime.lanes import Lanes, Work
 from spring_operator.controller.runtime.metrics import Metrics
-from spring_operator.planning import reasons
-from spring_operator.resources.objects import (
+from spring_operator.objects import (
     SOURCE,
     TEMPLATE,
     Key,
@@ -22,6 +21,7 @@ from spring_operator.resources.objects import (
     key_of,
     version_of,
 )
+from spring_operator.planning import reasons
 from spring_solver.internals import CapacityKey
 
 log = logging.getLogger(__name__)

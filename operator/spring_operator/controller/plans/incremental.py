@@ -10,10 +10,10 @@ from collections.abc import Collection, Iterable, Mapping
 
 from spring_operator.controller.plans.jobs import Job
 from spring_operator.controller.plans.writes import PLANNED_STATUS, Writes, writes_for
+from spring_operator.objects import OVERLAY, SUBSTRATE, TEMPLATE, Key, Manifest, status_of
 from spring_operator.planning.input.background import BackgroundServices
 from spring_operator.planning.planner import plan
 from spring_operator.planning.unchanged import unchanged_by
-from spring_operator.resources.objects import OVERLAY, SUBSTRATE, TEMPLATE, Key, Manifest, status_of
 from spring_operator.snapshot.names import Identity, overlay_name
 from spring_operator.snapshot.reader import Snapshot, SnapshotReader, reference
 

@@ -7,8 +7,8 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import Key, Manifest
 from spring_operator.planning.input import Options
-from spring_operator.resources.objects import Key, Manifest
 from spring_solver import Mode
 
 LENGTH_BYTES = 8

@@ -6,7 +6,7 @@ from dataclasses import replace
 from spring_operator.controller.plans.jobs import Job, Request, changes_of
 from spring_operator.controller.plans.writes import Writes
 from spring_operator.controller.runtime.figures import Figures
-from spring_operator.resources.objects import Key, Manifest
+from spring_operator.objects import Key, Manifest
 
 _MOST_SUBSTRATES = 16
 

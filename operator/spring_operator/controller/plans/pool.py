@@ -13,7 +13,7 @@ from spring_operator.controller.plans.jobs import LENGTH_BYTES, Job, Suspect, fr
 from spring_operator.controller.plans.memory import MIB, container_budget, resident
 from spring_operator.controller.plans.mirror import Mirror
 from spring_operator.controller.plans.writes import Writes
-from spring_operator.resources.objects import Key, Manifest
+from spring_operator.objects import Key, Manifest
 
 _PROGRAM = "from spring_operator.controller.plans.worker import serve; serve()"
 # The seconds between readings of the workers' memory. It is read seldom while all are idle, as a

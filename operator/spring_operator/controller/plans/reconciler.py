@@ -21,8 +21,8 @@ from spring_operator.controller.runtime.lanes import PATIENCE, Lanes
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
 from spring_operator.controller.runtime.settings import Settings
+from spring_operator.objects import KINDS, OVERLAY, TEMPLATE, Key, Manifest, key_of
 from spring_operator.planning.input import Options
-from spring_operator.resources.objects import KINDS, OVERLAY, TEMPLATE, Key, Manifest, key_of
 
 log = logging.getLogger(__name__)
 

@@ -16,8 +16,8 @@ from spring_operator.controller.plans.jobs import Job
 from spring_operator.controller.plans.pool import WorkerError, WorkerPool
 from spring_operator.controller.plans.writes import Writes
 from spring_operator.controller.runtime.metrics import Metrics
+from spring_operator.objects import OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, Manifest
 from spring_operator.planning.input import Kind, Suspension
-from spring_operator.resources.objects import OVERLAY, SOURCE, SUBSTRATE, TEMPLATE, Key, Manifest
 from spring_operator.resources.schema.fields import seconds
 from spring_operator.snapshot.names import overlay_name
 from spring_operator.snapshot.reader import reference

@@ -9,8 +9,8 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from spring_operator.cluster.api import ApiError
+from spring_operator.objects import OVERLAY, Key
 from spring_operator.planning.input import Kind, Suspension
-from spring_operator.resources.objects import OVERLAY, Key
 from spring_operator.snapshot.readiness import Health, Readiness
 from spring_solver.internals import CapacityKey
 

@@ -9,13 +9,13 @@ from pydantic.alias_generators import to_camel
 
 from spring_operator.cluster.writer import Event, status_patch
 from spring_operator.controller.runtime.figures import Figures, figures_of
+from spring_operator.objects import Key, Manifest
 from spring_operator.planning.input import Kind
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED
 from spring_operator.planning.output.statuses import FOREIGN_STATUS
 from spring_operator.planning.planner import Plan
-from spring_operator.resources.kinds import MODELS
-from spring_operator.resources.objects import Key, Manifest
+from spring_operator.resources.parsing import MODELS
 from spring_operator.snapshot.readiness import stored_readiness
 from spring_operator.snapshot.record import record_of
 from spring_solver.internals import CapacityKey, Residual, book, capacities, taking

@@ -6,9 +6,9 @@ from collections.abc import Collection, Container, Mapping, Set
 from dataclasses import dataclass, field, replace
 
 import spring_solver as solver
+from spring_operator.objects import Key, Manifest
 from spring_operator.planning.input import report_on
 from spring_operator.planning.planner import Plan
-from spring_operator.resources.objects import Key, Manifest
 from spring_operator.resources.workloads import Workloads
 from spring_solver.internals import CapacityKey, capacities
 
@@ -29,11 +29,6 @@ class Figures:
     nodes: dict[tuple[str, str], float] = field(default_factory=dict)
     links: dict[tuple[str, str], float] = field(default_factory=dict)
     solve: tuple[str, float, float | None] | None = None  # mode, seconds, gap; None if all settled
-
-    @property
-    def widest_stored_gap(self) -> float | None:
-        runs = (status.get("solver", {}) for status in self.overlays.values())
-        return max((run["gap"] for run in runs if "gap" in run), default=None)
 
     def upon(self, earlier: "Figures", existing: Container[Key]) -> "Figures":
         """Adds the earlier figures of the objects that this plan left out."""

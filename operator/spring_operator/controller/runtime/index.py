@@ -1,8 +1,7 @@
 """Which objects belong to which Substrate, and which Substrates belong to this release."""
 
 from spring_operator.cluster.store import Store
-from spring_operator.resources.builtin.selectors import parse_selector
-from spring_operator.resources.objects import (
+from spring_operator.objects import (
     KINDS,
     OVERLAY,
     SOURCE,
@@ -12,6 +11,7 @@ from spring_operator.resources.objects import (
     Manifest,
     key_of,
 )
+from spring_operator.resources.builtin.selectors import parse_selector
 from spring_operator.snapshot.names import overlay_name
 from spring_operator.snapshot.reader import reference
 

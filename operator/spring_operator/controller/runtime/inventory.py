@@ -7,8 +7,8 @@ from spring_operator.cluster.neighbours import Neighbours
 from spring_operator.cluster.writer import Writer
 from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.machines.inventory import MachineInventory, OwnPod
+from spring_operator.objects import SUBSTRATE, Key, Manifest
 from spring_operator.resources.builtin.machines import Machine
-from spring_operator.resources.objects import SUBSTRATE, Key, Manifest
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.workloads.observed.pods import Pod

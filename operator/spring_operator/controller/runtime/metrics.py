@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 
 from spring_operator import __version__
 from spring_operator.controller.runtime.figures import FULLEST, Figures
-from spring_operator.resources.objects import KINDS, Key
+from spring_operator.objects import KINDS, Key
 from spring_operator.resources.workloads import State, Workloads
 
 _CHANGES = ("added", "removed", "switched")
@@ -97,7 +97,8 @@ class Metrics(Collector):
                 mode, seconds, self._gaps[substrate] = figures.solve
                 self._solves.labels(mode).observe(seconds)
             elif substrate not in self._gaps:  # An earlier leader made the last solve.
-                self._gaps[substrate] = figures.widest_stored_gap
+                runs = (status.get("solver", {}) for status in figures.overlays.values())
+                self._gaps[substrate] = max((r["gap"] for r in runs if "gap" in r), default=None)
         shown = {key for each in self._figures.values() for key in each.overlays}
         for key in shown - self._counted:
             self.count_changes(key, {}, 0.0)

@@ -9,7 +9,7 @@ from spring_operator.importing.naming import node_names, spelling
 from spring_operator.importing.networks.defaults import LinkFigures, link_figures
 from spring_operator.importing.options import ReadOptions
 from spring_operator.importing.topology import Link, Topology, check_limits
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.resources.schema.units import tidy
 from spring_operator.snapshot.conversion import plain
 from spring_operator.wording import some

@@ -6,7 +6,7 @@ from collections import Counter
 from spring_operator.errors import InputError
 from spring_operator.importing.naming import slug
 from spring_operator.importing.traffic.demands import Traffic
-from spring_operator.resources.objects import SOURCE, Manifest, new_manifest
+from spring_operator.objects import SOURCE, Manifest, new_manifest
 from spring_operator.resources.schema import limits
 from spring_operator.snapshot.conversion import plain
 from spring_operator.wording import some

@@ -11,8 +11,8 @@ from datetime import datetime
 
 import spring_solver as solver
 from spring_operator.machines.hosts import Host
+from spring_operator.objects import Manifest
 from spring_operator.planning.input.service import ServiceState
-from spring_operator.resources.objects import Manifest
 from spring_operator.snapshot.names import Identity
 from spring_operator.snapshot.reader import Snapshot
 from spring_operator.snapshot.readiness import Readiness

@@ -3,10 +3,10 @@
 from datetime import datetime
 from enum import StrEnum
 
+from spring_operator.objects import condition_in
 from spring_operator.planning.input.context import Context
 from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.reasons import PLANNED_REASONS
-from spring_operator.resources.objects import condition_in
 
 
 class Cause(StrEnum):

@@ -8,6 +8,7 @@ from functools import cached_property
 import spring_solver as solver
 from spring_operator.machines.hosts import Hosts
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import Key
 from spring_operator.planning.input.budget import Budget
 from spring_operator.planning.input.entry_placement import EntryPlacement
 from spring_operator.planning.input.inputs import SubstrateInputs, inputs_of
@@ -16,7 +17,6 @@ from spring_operator.planning.input.options import Options
 from spring_operator.planning.input.packing_check import PackingCheck
 from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.input.suspension import Suspension
-from spring_operator.resources.objects import Key
 from spring_operator.resources.schema.fields import seconds
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.snapshot.reader import Parsed, Substrate, digest

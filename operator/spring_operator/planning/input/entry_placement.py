@@ -11,9 +11,9 @@ from functools import cached_property
 import networkx as nx
 
 import spring_solver as solver
+from spring_operator.objects import Key
 from spring_operator.planning.input.inputs import SubstrateInputs
 from spring_operator.planning.input.service import ServiceState
-from spring_operator.resources.objects import Key
 from spring_operator.resources.steering import proxy_requests
 from spring_operator.snapshot.reader import Source
 from spring_operator.snapshot.record import EntryProxies

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import spring_solver as solver
+from spring_operator.objects import Key
 from spring_operator.planning.input.background import BackgroundServices
 from spring_operator.planning.input.service import ServiceState
 from spring_operator.planning.input.sidecars import with_sidecars
 from spring_operator.planning.input.suspension import Kind, Suspension, too_large
-from spring_operator.resources.objects import Key
 from spring_operator.resources.pods import pod_errors
 from spring_operator.resources.schema import limits
 from spring_operator.resources.steering import address_errors, steering_errors

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
+from spring_operator.objects import Key
 from spring_operator.planning.input.inputs import SubstrateInputs
 from spring_operator.planning.input.service import ServiceState
-from spring_operator.resources.objects import Key
 from spring_operator.resources.workloads import Workloads
 from spring_operator.snapshot.record import workloads_of
 from spring_solver.internals import VersionedKey

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import spring_solver as solver
+from spring_operator.objects import Key
 from spring_operator.planning.input.suspension import Suspension
-from spring_operator.resources.objects import Key
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from dataclasses import replace
 import spring_solver as solver
 from spring_operator.machines.hosts import SLOTS, Hosts
 from spring_operator.machines.packing import Packing, PodSet
+from spring_operator.objects import Key
 from spring_operator.planning.input.inputs import SubstrateInputs
 from spring_operator.planning.input.service import ServiceState
 from spring_operator.resources.builtin.pod_requests import Amounts, total
 from spring_operator.resources.builtin.scheduling import SchedulingClass
-from spring_operator.resources.objects import Key
 from spring_operator.resources.workloads import State, Workload
 from spring_operator.snapshot.record import workloads_of
 from spring_solver.internals import MissingServicesError, VersionedKey, has_room, shortage

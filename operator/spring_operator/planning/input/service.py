@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import spring_solver as solver
+from spring_operator.objects import OVERLAY, Key
 from spring_operator.planning.input.suspension import Suspension
-from spring_operator.resources.objects import OVERLAY, Key
 from spring_operator.resources.template import TemplateSpec
 from spring_operator.snapshot.names import Identity, overlay_name
 from spring_operator.snapshot.rates import rates_by_node

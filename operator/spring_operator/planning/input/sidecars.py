@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import spring_solver as solver
+from spring_operator.objects import Manifest
 from spring_operator.resources.builtin.pod_requests import (
     Amounts,
     init_requests,
     limits_of,
     sidecar_requests,
 )
-from spring_operator.resources.objects import Manifest
 from spring_operator.resources.pods import pod_specs
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec

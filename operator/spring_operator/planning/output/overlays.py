@@ -8,16 +8,16 @@ from datetime import datetime
 from typing import Literal, NamedTuple, TypeVar
 
 import spring_solver as solver
+from spring_operator.objects import API_VERSION, GROUP, OVERLAY, TEMPLATE, Manifest
 from spring_operator.planning.input import Cause, Context, Kind, Observed, ServiceState, cause_of
 from spring_operator.planning.input.sidecars import with_sidecars
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.health import deployed, workload_trouble
 from spring_operator.planning.output.protection import PROTECTED, protection, with_distant_entries
 from spring_operator.planning.stages.pacing import recent_spending
-from spring_operator.planning.stages.rounds import Answer, is_cut_short
+from spring_operator.planning.stages.rounds import Answer, is_cut_short, lacks_of
 from spring_operator.planning.stages.scale_in import next_scale_in
 from spring_operator.resources import overlay as schema
-from spring_operator.resources.objects import API_VERSION, GROUP, OVERLAY, TEMPLATE, Manifest
 from spring_operator.resources.schema.fields import timestamp
 from spring_operator.snapshot.conversion import decision_fields, plain, round_figure
 from spring_operator.snapshot.reader import spec_digest
@@ -209,7 +209,7 @@ def _spec_and_record(
         "needs": answer.needs.get(name, []),
         "avoided": state.record.avoided if stranded else context.avoided_digest(state),
         "stranded": stranded,
-        "unfinished": is_cut_short(answer.lacks(name)),
+        "unfinished": is_cut_short(lacks_of(answer.solution, name)),
         "exposed": bool(answer.solution.exposures.get(name)),
         "entry_proxies": context.entry_proxies.of(state),
     }

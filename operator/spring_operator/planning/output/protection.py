@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import spring_solver as solver
+from spring_operator.objects import Manifest
 from spring_operator.planning.input import Observed, ServiceState
 from spring_operator.planning.reasons import DEPLOYING, NOT_RUNNING, UNFINISHED
 from spring_operator.planning.stages.rounds import is_cut_short
-from spring_operator.resources.objects import Manifest
 from spring_operator.resources.workloads import State
 from spring_operator.snapshot.rates import rate_of
 from spring_operator.snapshot.readiness import Health, Readiness, stored_readiness

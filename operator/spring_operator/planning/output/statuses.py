@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from spring_operator.lint.warnings import warnings_of
+from spring_operator.objects import Key, Manifest
 from spring_operator.planning.input import Kind, Options
 from spring_operator.planning.input.background import BackgroundService
 from spring_operator.planning.input.inputs import SubstrateInputs
@@ -12,7 +13,6 @@ from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import protection_of_all
 from spring_operator.planning.reasons import SERVED, UNSERVED
 from spring_operator.planning.stages.rounds import Answer
-from spring_operator.resources.objects import Key, Manifest
 from spring_operator.resources.schema import limits
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.names import entry_service

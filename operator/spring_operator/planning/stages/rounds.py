@@ -65,17 +65,14 @@ class Answer:
     @property
     def cut_short(self) -> list[str]:
         """The services that the time limit left unfinished."""
-        return [name for name in self.solution.overlays if is_cut_short(self.lacks(name))]
-
-    def lacks(self, name: str) -> list[solver.Shortfall | solver.Exposure]:
-        return lacks_of(self.solution, name)
+        return [n for n in self.solution.overlays if is_cut_short(lacks_of(self.solution, n))]
 
     def stranded(self, state: ServiceState) -> list[VersionedKey]:
         """Its instances that stay in a place that they should leave."""
         return sorted(self.context.avoided(state) & places_of(self.solution.overlays[state.name]))
 
     def is_waiting(self, state: ServiceState) -> bool:
-        return bool(self.lacks(state.name) or self.stranded(state))
+        return bool(lacks_of(self.solution, state.name) or self.stranded(state))
 
     def traffic_readiness(self, state: ServiceState) -> Readiness:
         shortfalls: Sequence[solver.Shortfall] = self.solution.shortfalls[state.name]

@@ -3,12 +3,12 @@
 import json
 from datetime import datetime, timedelta
 
+from spring_operator.objects import GROUP
 from spring_operator.planning.input import Cause, Context, Kind, ServiceState, Suspension, cause_of
 from spring_operator.planning.input.observed import report_on
 from spring_operator.planning.input.suspension import too_large
 from spring_operator.planning.stages.problems import problem_of
 from spring_operator.planning.stages.rounds import Answer, Round, is_cut_short
-from spring_operator.resources.objects import GROUP
 from spring_operator.resources.overlay import HeldEdit
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema import limits

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from spring_operator.objects import Manifest, condition_in, status_of
 from spring_operator.resources.builtin.pod_requests import Amounts, amounts_in
-from spring_operator.resources.objects import Manifest, condition_in, status_of
 
 HOSTNAME = "kubernetes.io/hostname"
 HOLD_ABOVE_PERCENT = 55  # Kubernetes' own node controller slows its evictions at this share.

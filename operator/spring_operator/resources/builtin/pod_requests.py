@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.resources.schema.fields import parse_quantity
 
 Amounts = dict[str, float]

@@ -15,7 +15,7 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_solver.internals import LARGEST_NUMBER, MOST_REPLICAS
 
 _SUFFIXES = (

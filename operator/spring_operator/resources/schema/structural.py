@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.resources.schema.fields import Model, without_nulls
 
 

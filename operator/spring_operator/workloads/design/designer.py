@@ -8,8 +8,8 @@ from functools import cached_property
 
 import spring_solver as solver
 from spring_operator.machines.hosts import Hosts
+from spring_operator.objects import Key, Manifest
 from spring_operator.resources.builtin.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
-from spring_operator.resources.objects import Key, Manifest
 from spring_operator.resources.pods import deployable_versions, pod_errors, scheduling_class_of
 from spring_operator.resources.schema.fields import without_nulls
 from spring_operator.resources.steering import address_of, ports_of

@@ -4,8 +4,8 @@ from datetime import datetime
 from functools import cached_property
 
 from spring_operator.machines.inventory import OwnPod
+from spring_operator.objects import Manifest, condition_in, key_of, status_of
 from spring_operator.resources.builtin.pod_requests import Amounts, pod_requests
-from spring_operator.resources.objects import Manifest, condition_in, key_of, status_of
 from spring_operator.workloads.labels import INSTANCE, TEMPLATE_HASH
 
 _USUAL_WAITS = ("ContainerCreating", "PodInitializing")

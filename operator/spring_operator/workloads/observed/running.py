@@ -7,9 +7,9 @@ from datetime import datetime
 from functools import cached_property
 
 from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import Key, Manifest, condition_in, key_of, status_of
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.resources.builtin.pod_requests import Amounts, total
-from spring_operator.resources.objects import Key, Manifest, condition_in, key_of, status_of
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
 from spring_operator.workloads.observed.pods import Pod
@@ -20,13 +20,21 @@ from spring_operator.workloads.routing.table import RouteTable
 from spring_solver.internals import VersionedKey
 
 
-@dataclass
 class RunningInstance:
     """The objects and pods that bear one instance's name. Any of them may be missing."""
 
-    name: str
-    objects: dict[str, Manifest] = field(default_factory=dict)  # by kind
-    all_pods: list[Pod] = field(default_factory=list)
+    def __init__(self, name: str, objects: Mapping[str, Manifest], all_pods: Sequence[Pod]) -> None:
+        self.name, self.objects, self.all_pods = name, objects, all_pods  # The objects are by kind.
+        self.first_object = next((objects[kind] for kind in WORKLOAD_KINDS if kind in objects), {})
+        self.files: Mapping[str, str] = objects.get("ConfigMap", {}).get("data") or {}
+        self.deployment = objects.get("Deployment", {})
+        self.replicas: int = self.deployment.get("spec", {}).get("replicas", 1)
+        self.has_old_replicas = self._count("replicas") > self._count("updatedReplicas")
+        # A pod is available once it has been ready for long enough to be sent traffic.
+        self.available_replicas = self._count("availableReplicas")
+        is_ready = self.available_replicas or self._count("readyReplicas")
+        self.answers = bool(is_ready) and "Service" in objects  # A request would reach a pod.
+        self.can_be_sent_traffic = bool(self.available_replicas) and self.answers
 
     @cached_property
     def pods(self) -> list[Pod]:
@@ -44,14 +52,6 @@ class RunningInstance:
         has_new_pod = self._count("updatedReplicas")
         return [pod for pod in self.pods if pod.revision != newest or not has_new_pod]
 
-    @property
-    def deployment(self) -> Manifest:
-        return self.objects.get("Deployment", {})
-
-    @property
-    def files(self) -> Mapping[str, str]:
-        return self.objects.get("ConfigMap", {}).get("data") or {}
-
     @cached_property
     def routes(self) -> RouteTable | None:
         text = self.files.get(HOPS_FILE)
@@ -63,33 +63,10 @@ class RunningInstance:
         return digest(self.routes and json.loads(self.files[HOPS_FILE]), *sorted(others))
 
     @property
-    def replicas(self) -> int:
-        return int(self.deployment.get("spec", {}).get("replicas", 1))
-
-    @property
-    def available_replicas(self) -> int:
-        """A pod is available once it has been ready for long enough to be sent traffic."""
-        return self._count("availableReplicas")
-
-    @property
-    def answers(self) -> bool:
-        """A request to its Service would reach a pod."""
-        is_ready = self.available_replicas or self._count("readyReplicas")
-        return bool(is_ready) and "Service" in self.objects
-
-    @property
-    def can_be_sent_traffic(self) -> bool:
-        return bool(self.available_replicas) and self.answers
-
-    @property
     def is_rolling(self) -> bool:
         """A change that the Deployment's controller has not seen yet counts too."""
         is_unseen = self._count("observedGeneration") < self.deployment["metadata"]["generation"]
         return is_unseen or self.has_old_replicas
-
-    @property
-    def has_old_replicas(self) -> bool:
-        return self._count("replicas") > self._count("updatedReplicas")
 
     @property
     def pod_refusal(self) -> str | None:
@@ -114,10 +91,6 @@ class RunningInstance:
     @property
     def requests(self) -> Amounts:
         return total(pod.requests for pod in self.all_pods if pod.machine and not pod.has_ended)
-
-    @property
-    def first_object(self) -> Manifest:
-        return next((self.objects[kind] for kind in WORKLOAD_KINDS if kind in self.objects), {})
 
     def annotation(self, name: str) -> str:
         return str(self.first_object.get("metadata", {}).get("annotations", {}).get(name, ""))
@@ -164,7 +137,7 @@ class ClusterState:
         return self.inventory.machines
 
     def instance(self, overlay: Key, name: str) -> RunningInstance:
-        return self.instances.get(overlay, {}).get(name) or RunningInstance(name)
+        return self.instances.get(overlay, {}).get(name) or RunningInstance(name, {}, ())
 
     def is_cordoned(self, pod: Pod) -> bool:
         return pod.machine in self.machines and self.machines[pod.machine].is_cordoned

@@ -9,7 +9,7 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.resources.source import ENTRY_STATS, NAMESPACE_TAG, SOURCE_TAG
 from spring_operator.resources.steering import HEALTH_PORT, METRICS_PORT, Port
 from spring_operator.workloads.render.next_hops import HOPS_FOLDER

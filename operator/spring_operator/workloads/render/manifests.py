@@ -7,9 +7,9 @@ from functools import cached_property
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 import spring_solver as solver
+from spring_operator.objects import Key, Manifest
 from spring_operator.resources.builtin.machines import HOSTNAME
 from spring_operator.resources.builtin.scheduling import SchedulingClass
-from spring_operator.resources.objects import Key, Manifest
 from spring_operator.snapshot.names import label_for
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels

@@ -4,7 +4,7 @@ import json
 
 from pydantic import TypeAdapter
 
-from spring_operator.resources.objects import Key, Manifest
+from spring_operator.objects import Key, Manifest
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.workloads.routing.addresses import resolve
 from spring_operator.workloads.routing.table import Hop, InstanceRef, Output, RouteTable

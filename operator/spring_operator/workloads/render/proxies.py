@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from spring_operator.resources.objects import Key, Manifest
+from spring_operator.objects import Key, Manifest
 from spring_operator.resources.steering import (
     HEALTH_PORT,
     METRICS_PORT,

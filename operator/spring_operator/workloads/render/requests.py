@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from spring_operator.objects import Manifest
 from spring_operator.resources.builtin.pod_requests import Amounts, amounts_in, limits_of, peak
-from spring_operator.resources.objects import Manifest
 from spring_operator.resources.pods import is_extended, is_in_bytes
 
 RESIZABLE = ("cpu", "memory")

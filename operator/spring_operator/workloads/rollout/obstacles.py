@@ -11,8 +11,8 @@ from enum import IntEnum
 
 import networkx as nx
 
+from spring_operator.objects import Key, plural
 from spring_operator.resources.builtin.pod_requests import Amounts, limits_of, total
-from spring_operator.resources.objects import Key, plural
 from spring_operator.resources.schema.fields import parse_quantity
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import ClusterState

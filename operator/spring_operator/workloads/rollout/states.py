@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import Enum, auto
 
-from spring_operator.resources.objects import Key, condition_in, status_of
+from spring_operator.objects import Key, condition_in, status_of
 from spring_operator.resources.workloads import State
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.rollout.context import Context

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
-from spring_operator.resources.objects import Manifest
+from spring_operator.objects import Manifest
 from spring_operator.resources.workloads import Workloads
 from spring_operator.snapshot.reader import Snapshot
 from spring_operator.snapshot.record import record_of
