@@ -62,10 +62,12 @@ class Rig:
         (name,) = (each["metadata"]["name"] for each in self._case if each["kind"] == "Substrate")
 
         def is_done() -> bool:
-            time.sleep(0.5)  # asking more often would take a core from the operator
-            self.operator.check_running()
+            writes = self.operator.writes()
+            time.sleep(0.5)  # Asking more often would take a core from the operator.
             substrate = self.plane.get("Substrate", name) or {}
-            if substrate.get("status", {}).get("overlays") != count:  # it is written last
+            if substrate.get("status", {}).get("overlays") != count:
+                return False
+            if self.operator.writes() > writes:  # The sources' statuses may still be on their way.
                 return False
             # A plan that goes on from an unfinished one writes the templates' statuses last.
             return "PlanningUnfinished" not in self.plane.kubectl("get", "servicetemplates")
