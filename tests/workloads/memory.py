@@ -132,7 +132,7 @@ class Cluster(Simulation):
             self.kubernetes.act()
             if plans and self._planned_for != self.objects:
                 self.reconcile()
-            refusals = self._refusals.of_objects(), self._refusals.of_resizes()
+            refusals = self._refusals.of_objects(), dict(self._refusals.resizes)
             state = dict(self.objects), _copy(self.kubernetes.objects), refusals
             if state == before and self.now == end:
                 return writes
@@ -151,7 +151,7 @@ class Cluster(Simulation):
             MachineInventory(machines),
             _finish(pods_on_contested_machines(self._writer.api, instances, machines.values())),
             self._refusals.of_objects(),
-            self._refusals.of_resizes(),
+            dict(self._refusals.resizes),
             self.settings.resize_in_place,
         )
 
