@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from testbed.pods import image_store, preflight
+from testbed.pods import cgroups, image_store, preflight
 from testbed.pods.images import build_images
 from testbed.pods.layout import NODES, Files, Timing
 from testbed.pods.lifecycle import PodCluster, children_of, path_with_tools
@@ -55,7 +55,8 @@ def main() -> int:
         clusters = [PodCluster(_TEST_TIMING) for _ in range(count)]
     else:
         clusters = [PodCluster(Timing())]
-    return _run_with_clusters(clusters, archives, options.command, options.stay)
+    with cgroups.competing_as_one():
+        return _run_with_clusters(clusters, archives, options.command, options.stay)
 
 
 def _parse_arguments() -> argparse.Namespace:

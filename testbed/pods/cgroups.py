@@ -3,14 +3,16 @@
 This needs cgroup v1. In v2, a cgroup with processes of its own cannot give controllers to children.
 """
 
+import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from testbed.processes import run, until
 
 MOUNTS = Path("/sys/fs/cgroup")
 NEEDED = "cpu", "cpuacct", "cpuset", "devices", "freezer", "memory", "pids"
-# With the usual 1,024, all pods together would get as much CPU as one busy thread outside.
+# With the usual 1,024, all pods together would get as much CPU as one busy thread of a test.
 _CPU_SHARES = 8192
 
 
@@ -25,6 +27,23 @@ def own_cgroups() -> dict[str, Path]:
     return found
 
 
+@contextlib.contextmanager
+def competing_as_one() -> Iterator[None]:
+    """This process and its new children get the CPU weight of one process, between them.
+
+    The nodes' high weight then counts only within the testbed, and cannot starve the machine.
+    """
+    [outer] = (folder for names, folder in own_cgroups().items() if "cpu" in names.split(","))
+    inner = outer / f"spring-testbed-{os.getpid()}"
+    inner.mkdir(exist_ok=True)
+    _join(inner)
+    try:
+        yield
+    finally:
+        _join(outer)
+        remove(inner.name)
+
+
 def join_new(*names: str) -> None:
     """Moves this process into a cgroup that lies the given levels below its present one."""
     for controllers, folder in own_cgroups().items():
@@ -36,7 +55,7 @@ def join_new(*names: str) -> None:
                     (folder / setting).write_text((parent / setting).read_text())
             if "cpu" in controllers.split(","):
                 (folder / "cpu.shares").write_text(str(_CPU_SHARES))
-        (folder / "cgroup.procs").write_text(str(os.getpid()))
+        _join(folder)
 
 
 def mount_anew(hierarchies: list[str]) -> None:
@@ -62,6 +81,10 @@ def remove(name: str) -> None:
         return True
 
     until(try_removing, f"the cgroups named {name} to empty", 30)
+
+
+def _join(folder: Path) -> None:
+    (folder / "cgroup.procs").write_text(str(os.getpid()))
 
 
 def _mount_point(controllers: str) -> Path:
