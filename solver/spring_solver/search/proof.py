@@ -38,3 +38,7 @@ class Proof:
             0.0 if score.unserved_mbps else self.if_all_served,
         )
         return min(bound, score[FIRST_TIER]) if bound > 0 else None
+
+    def is_stronger_than(self, other: "Proof") -> bool:
+        difference = self.bounds.compared_to(other.bounds)
+        return difference > 0 if difference else len(self.bounds) > len(other.bounds)

@@ -92,7 +92,6 @@ class Attempt:
                     break
             bounds[goal] = best
             formulation.cap(objective, best)
-        known = self.proof.bounds  # Where bounds tie, those that cover more goals are stronger.
-        if formulation.is_complete and (bounds.compared_to(known) or len(bounds) - len(known)) > 0:
+        if formulation.is_complete and Proof(bounds).is_stronger_than(self.proof):
             self.proof = Proof(bounds)
         return not is_valid
