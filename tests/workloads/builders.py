@@ -10,6 +10,7 @@ from testbed.processes import ROOT
 from tests.builders import ACCELERATED, VM, link, node, substrate, template
 
 POD = {"spec": {"containers": [{"name": "main", "image": "dpi", "ports": [{"containerPort": 80}]}]}}
+DRAINING = {"state": "Draining"}
 RELEASES = FIRST, STEERING = "0.1.0.yaml", "0.1.0-steering.yaml"
 
 
@@ -45,6 +46,10 @@ def chain(name="web", source="users", spec=None, **versions):
     return template(name, components=components, arcs=arcs, **(spec or {}))
 
 
+def dpi(*name, spec=None, **fields):
+    return chain(dpi=version(*name, **fields), spec=spec)
+
+
 def steered(protocol="HTTP", up_to=75, last=None, **spec):
     """users -> relay -> server. One server takes `up_to`, and `last` has more fields for it."""
     port = {"containerPort": 8080} | ({"protocol": "UDP"} if protocol == "UDP" else {})
@@ -77,8 +82,7 @@ def next_hop_files(items):
 
 def stored_by(release):
     """The objects that an earlier release left in the namespace `default`."""
-    path = ROOT / "tests/workloads/stored" / release
-    text = path.read_text().replace(".NAMESPACE.", ".default.")
+    text = (ROOT / "tests/workloads/stored" / release).read_text()
     manifests = list(yaml.load_all(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
     for manifest in (each for each in manifests if each["kind"] != "Substrate"):
         manifest["metadata"].setdefault("namespace", "default")

@@ -61,6 +61,10 @@ def deployed(*manifests, **settings):
     return cluster
 
 
+def applying(*manifests):
+    return lambda cluster: cluster.apply(*manifests)
+
+
 def named(name, **fields):
     """The machine of the substrate node of this name, unless a selector says otherwise."""
     return machine(name, **fields, **{HOSTNAME: name})
@@ -157,6 +161,10 @@ class Cluster(Simulation):
 
     def workloads(self, name="web"):
         return self.get(name=name)["status"].get("workloads", {})
+
+    def summary(self):
+        found = self.workloads()
+        return found["reason"], found.get("stalled", False), found.get("undeliveredMbps", 0)
 
     def states(self, name="web"):
         """Like {"dpi@a": "Available"}."""

@@ -6,17 +6,12 @@ gets one second more, as its start is stored without a fraction.
 
 from spring_operator.workloads import labels
 from tests.builders import source
-from tests.workloads.builders import chain, network, steered, table, version
+from tests.workloads.builders import DRAINING, chain, dpi, network, steered, table, version
 from tests.workloads.memory import Cluster, deployed, named
 
-DRAINING = {"state": "Draining"}
 MOVE_TO_B = ["0: create dpi@b", "3: route users@a to dpi@b", "3: drain dpi@a", "94: delete dpi@a"]
 SURVIVES = {"survives": "NodeFailure"}
 FIXED_CPU = {"base": 0.4}
-
-
-def dpi(*name, **fields):
-    return chain(dpi=version(*name, **fields))
 
 
 def replicated(**fields):

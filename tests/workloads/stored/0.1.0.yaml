@@ -1,4 +1,4 @@
-# The workloads example as release 0.1.0 deploys it. The test fills in NAMESPACE and the owners' UIDs.
+# The workloads example as release 0.1.0 deploys it.
 apiVersion: spring-operator.dev/v1alpha1
 kind: Substrate
 metadata: {name: sites}
@@ -145,7 +145,7 @@ data:
          "component": "proxy",
          "node": "east",
          "version": "container",
-         "host": "web-proxy-east-container-d7a30ed400.NAMESPACE.svc",
+         "host": "web-proxy-east-container-d7a30ed400.default.svc",
          "port": 8080,
          "input": "users",
          "weight": 1,
@@ -176,7 +176,7 @@ data:
      "component": "proxy",
      "node": "east",
      "version": "container",
-     "host": "web-proxy-east-container-d7a30ed400.NAMESPACE.svc",
+     "host": "web-proxy-east-container-d7a30ed400.default.svc",
      "port": 8080,
      "loadMbps": 100,
      "outputs": [
@@ -190,7 +190,7 @@ data:
          "component": "filter",
          "node": "east",
          "version": "container",
-         "host": "web-filter-east-container-3233f5d147.NAMESPACE.svc",
+         "host": "web-filter-east-container-3233f5d147.default.svc",
          "port": 8080,
          "input": "proxy",
          "weight": 0.75,
@@ -204,7 +204,7 @@ data:
          "component": "filter",
          "node": "west",
          "version": "container",
-         "host": "web-filter-west-container-4b309ee3ee.NAMESPACE.svc",
+         "host": "web-filter-west-container-4b309ee3ee.default.svc",
          "port": 8080,
          "input": "proxy",
          "weight": 0.25,
@@ -299,7 +299,7 @@ data:
      "component": "filter",
      "node": "east",
      "version": "container",
-     "host": "web-filter-east-container-3233f5d147.NAMESPACE.svc",
+     "host": "web-filter-east-container-3233f5d147.default.svc",
      "port": 8080,
      "loadMbps": 75,
      "outputs": []
@@ -385,7 +385,7 @@ data:
      "component": "filter",
      "node": "west",
      "version": "container",
-     "host": "web-filter-west-container-4b309ee3ee.NAMESPACE.svc",
+     "host": "web-filter-west-container-4b309ee3ee.default.svc",
      "port": 8080,
      "loadMbps": 25,
      "outputs": []
