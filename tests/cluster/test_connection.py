@@ -15,7 +15,7 @@ import yaml
 
 from spring_operator.cluster import feed
 from spring_operator.cluster.access.connection import Connection
-from spring_operator.cluster.api import ApiError, connect
+from spring_operator.cluster.api import ApiError, Selectors, connect
 from spring_operator.cluster.store import Store
 from spring_operator.cluster.watches import Watches
 from spring_operator.errors import InputError
@@ -240,7 +240,7 @@ def test_a_watch_logs_in_again_when_its_token_expires_or_is_refused(
             async def relist(_):
                 return version_of(old.request("GET", "/api/v1/nodes").json())
 
-            kinds = {"Node": feed.Selectors()}
+            kinds = {"Node": Selectors()}
             following = feed.Feed(api, kinds, relist, lambda *e: seen.put_nowait(e))
             task = asyncio.create_task(following.run())
             while not (first := following._login):

@@ -227,8 +227,8 @@ class Cluster(Simulation):
     async def _preview(self, manifest):
         return manifest
 
-    async def _list(self, kind, fields):
-        return self.kubernetes.pods_on(fields.removeprefix("spec.nodeName=")), ""
+    async def _list(self, kind, only):
+        return self.kubernetes.pods_on(only.fields.removeprefix("spec.nodeName=")), ""
 
     async def _save(self, manifest):
         before, after = self.kubernetes.get(key_of(manifest)), self.kubernetes.save(manifest)

@@ -7,7 +7,7 @@ import math
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import aiohttp
 
@@ -55,6 +55,14 @@ class ApiError(Exception):
         return self.is_refusal or self.pause > 0
 
 
+class Selectors(NamedTuple):
+    labels: str = ""
+    fields: str = ""
+
+
+_ALL = Selectors()
+
+
 class Api:
     def __init__(self, connection: Connection, login: Login) -> None:
         self.connection, self.logins = connection, Logins(connection, login)
@@ -76,28 +84,30 @@ class Api:
                 return None
             raise
 
-    async def list(self, kind: str, namespace: str = "", **how: Any) -> tuple[list[Manifest], int]:
-        """The objects, and the resource version of the list. `list_as` names the filters."""
+    async def list(
+        self, kind: str, namespace: str = "", only: Selectors = _ALL, metadata_only: bool = False
+    ) -> tuple[list[Manifest], int]:
+        """The objects, and the resource version at which they were read."""
         typed = {"apiVersion": API_VERSIONS[kind], "kind": kind}
-        return await self.list_as(lambda item: item | typed, kind, namespace, **how)
+        return await self.list_as(lambda item: item | typed, kind, namespace, only, metadata_only)
 
     async def list_as(
         self,
         convert: Callable[[Manifest], T],
         kind: str,
         namespace: str = "",
-        selector: str = "",
+        only: Selectors = _ALL,
         metadata_only: bool = False,
-        fields: str = "",
     ) -> tuple[builtins.list[T], int]:
         """As `list`, but keeps only what `convert` makes of each object, page by page."""
         path = path_of(Key(kind, namespace, ""))
         headers = {"Accept": _METADATA_ONLY} if metadata_only else {}
-        asked = {"labelSelector": selector, "fieldSelector": fields, "limit": str(_PAGE_SIZE)}
+        asked = {"labelSelector": only.labels, "fieldSelector": only.fields}
         items: list[T] = []
         token, tries = "", 1
         while True:
-            query = {name: text for name, text in (asked | {"continue": token}).items() if text}
+            paging = {"limit": str(_PAGE_SIZE), "continue": token}
+            query = {name: text for name, text in (asked | paging).items() if text}
             try:
                 page = await self._request("GET", path, None, headers, query)
             except ApiError as error:

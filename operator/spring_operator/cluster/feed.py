@@ -11,14 +11,14 @@ import logging
 import threading
 from collections.abc import Awaitable, Callable, Mapping
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import aiohttp
 import kopf
 from kopf._core.reactor.inventory import ResourceMemories, ResourceMemory
 
 from spring_operator.cluster.access.login import Login
-from spring_operator.cluster.api import API_VERSIONS, Api, ApiError
+from spring_operator.cluster.api import API_VERSIONS, Api, ApiError, Selectors
 from spring_operator.objects import Manifest, plural
 
 log = logging.getLogger(__name__)
@@ -26,11 +26,6 @@ log = logging.getLogger(__name__)
 _WATCH_SECONDS = 600
 _LONGEST_BACKOFF = 8.0
 _SHORTEST_LOGIN = timedelta(seconds=10)  # kopf gives up on one that has expired already
-
-
-class Selectors(NamedTuple):
-    labels: str = ""
-    fields: str = ""
 
 
 class Feed:

@@ -13,8 +13,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-from spring_operator.cluster.api import Api, ApiError
-from spring_operator.cluster.feed import Feed, Selectors
+from spring_operator.cluster.api import Api, ApiError, Selectors
+from spring_operator.cluster.feed import Feed
 from spring_operator.objects import MANAGED_BY, Manifest, version_of
 from spring_operator.resources.builtin.pod_requests import Amounts, reserved_by
 
@@ -127,7 +127,7 @@ async def read_taken(api: Api) -> Mapping[str, Amounts]:
 
 
 async def _read_totals(api: Api) -> _Totals:
-    return _Totals(*await api.list_as(_usage_of, "Pod", "", _THEIRS.labels, fields=_THEIRS.fields))
+    return _Totals(*await api.list_as(_usage_of, "Pod", only=_THEIRS))
 
 
 def _usage_of(pod: Manifest) -> tuple[str, _Usage]:

@@ -8,8 +8,8 @@ import asyncio
 import logging
 from collections.abc import Collection, Mapping
 
-from spring_operator.cluster.api import Api, ApiError
-from spring_operator.cluster.feed import Feed, Selectors
+from spring_operator.cluster.api import Api, ApiError, Selectors
+from spring_operator.cluster.feed import Feed
 from spring_operator.cluster.store import Store
 from spring_operator.objects import Manifest
 
@@ -67,10 +67,10 @@ class Watches:
     async def _sync_kind(self, kind: str) -> tuple[bool, int]:
         """Returns whether the store had missed a change, and the version that it has now."""
         async with self._lock:
-            selector = self._selectors[kind]
-            listed, version = await self._api.list(kind, selector=selector, metadata_only=True)
+            only = Selectors(self._selectors[kind])
+            listed, version = await self._api.list(kind, only=only, metadata_only=True)
             if missed := self._store.has_missed(kind, listed, version):
-                listed, version = await self._api.list(kind, selector=selector)
+                listed, version = await self._api.list(kind, only=only)
                 self._store.replace(kind, listed, version)
             return missed, version
 

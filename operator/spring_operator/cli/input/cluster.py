@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from spring_operator.cli.output.printing import warn
 from spring_operator.cluster.access.connection import Connection
-from spring_operator.cluster.api import ApiError, connect
+from spring_operator.cluster.api import ApiError, Selectors, connect
 from spring_operator.errors import InputError
 from spring_operator.machines.inventory import MachineInventory, OwnPod
 from spring_operator.objects import KINDS, SUBSTRATE, Manifest
@@ -45,7 +45,7 @@ async def read_inventory(connection: Connection, with_others: bool) -> MachineIn
         async with connect(connection) as api:
             machines = {each.name: each for each in (await api.list_as(Machine.of, "Node"))[0]}
             own_pods: defaultdict[tuple[str, str], list[OwnPod]] = defaultdict(list)
-            for pod in map(Pod, (await api.list("Pod", selector=MANAGED_SELECTOR))[0]):
+            for pod in map(Pod, (await api.list("Pod", only=Selectors(MANAGED_SELECTOR)))[0]):
                 own_pods[pod.instance] += filter(None, [pod.on_its_machine()])
             taken = await read_taken(api) if with_others else None
             return MachineInventory(machines, taken, own_pods)

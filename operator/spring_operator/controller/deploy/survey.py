@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
-from spring_operator.cluster.api import Api
+from spring_operator.cluster.api import Api, Selectors
 from spring_operator.cluster.store import Store
 from spring_operator.controller.deploy.owned import identity_of, owner_of
 from spring_operator.objects import Key, Manifest
@@ -53,6 +53,6 @@ async def pods_on_contested_machines(
     in_use, found = {pod.machine for pod in ours}, {}
     for machine in machines:
         if machine.name in in_use and any(map(machine.matches, selectors)):
-            listed, _ = await api.list("Pod", fields=f"spec.nodeName={machine.name}")
-            found[machine.name] = list(map(Pod, listed))
+            on_it = Selectors(fields=f"spec.nodeName={machine.name}")
+            found[machine.name] = list(map(Pod, (await api.list("Pod", only=on_it))[0]))
     return found
