@@ -34,7 +34,8 @@ def running_instances(store: Store, overlays: Iterable[Key]) -> Instances:
     for kind in (*WORKLOAD_KINDS, "Pod"):
         for key, manifest in sorted(store.all(kind).items()):
             if (owner := overlay_of(manifest)) in keys:
-                name = Pod(manifest).instance[1] if kind == "Pod" else key.name
+                own = manifest["metadata"].get("labels", {})
+                name = own.get(labels.INSTANCE, "") if kind == "Pod" else key.name
                 parts[keys[owner], name].append(manifest)
     found: dict[Key, dict[str, RunningInstance]] = {}
     for (overlay, name), manifests in parts.items():
