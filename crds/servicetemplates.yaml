@@ -123,6 +123,17 @@ spec:
                         type: object
                     type: object
                     description: The resources of each proxy. The plan counts the requests.
+                  entryUpToMbps:
+                    maximum: 1.0e+18
+                    minimum: 0
+                    type: number
+                    description: The rate that one replica of an entry takes. 500 for each of its threads
+                      if left out.
+                  drainTime:
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
+                    type: string
+                    description: How long requests may still take once a pod is to stop. 15s if left out.
                 type: object
                 description: 'Sends the traffic through Envoy, as the Overlay says: a sidecar in each
                   pod, and an entry proxy for each source. {} turns it on.'

@@ -571,6 +571,11 @@ spec:
                 - machinesUp
                 type: object
                 description: What nodesFrom found.
+              withSeveralMachines:
+                items:
+                  type: string
+                type: array
+                description: With workloads, the declared nodes on which more than one Node takes pods.
               cordoned:
                 items:
                   type: string

@@ -1,5 +1,6 @@
 """The ports that `steering` gives each sender, and the rules that such a template must keep to."""
 
+import math
 import re
 import zlib
 from collections.abc import Iterator, Sequence
@@ -60,6 +61,10 @@ def proxy_requests(steering: Steering) -> dict[str, float]:
     return limits | usual | (steering.resources.requests if steering.resources else {})
 
 
+def proxy_threads(steering: Steering) -> int:
+    return max(1, math.ceil(proxy_requests(steering)["cpu"]))
+
+
 def address_of(component: Component, version: Version | None, node: str) -> str | None:
     """Returns the address of an instance that the operator does not deploy."""
     given = version.address if version else (component.addresses or {}).get(node, component.address)
@@ -101,6 +106,8 @@ def _steering_errors(spec: TemplateSpec, steering: Steering) -> _Errors:
             yield "spec.steering.resources", f"a proxy uses cpu and memory, and no {name!r}"
         elif request > limits.get(name, request):
             yield f"spec.steering.resources.requests.{name}", "must not be above its limit"
+    if steering.entry_up_to_mbps == 0:
+        yield "spec.steering.entryUpToMbps", "must be above 0"
     if steering.port + len(_arcs_by_port(spec, spec.source)) > 2**16:
         yield "spec.steering.port", "is too high to give each arc of the Source a port"
     for index, component in enumerate(spec.components):

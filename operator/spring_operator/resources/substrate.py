@@ -245,6 +245,8 @@ class SubstrateStatus(Status):
     """Digests of the input that all Overlays were last checked against."""
     discovered: Discovered | None = None
     """What nodesFrom found."""
+    with_several_machines: list[str] | None = None
+    """With workloads, the declared nodes on which more than one Node takes pods."""
     cordoned: list[str] | None = None
     """The nodes whose Kubernetes Nodes are cordoned, if the operator deploys workloads."""
     warnings: list[str] | None = None

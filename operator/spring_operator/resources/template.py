@@ -8,6 +8,7 @@ from spring_operator.resources.builtin.scheduling import Toleration
 from spring_operator.resources.schema import limits
 from spring_operator.resources.schema.fields import (
     Amount,
+    Duration,
     Model,
     Name,
     Number,
@@ -142,6 +143,10 @@ class Steering(Model):
     """The port of each source's Service. Further arcs of the Source have the ports after it."""
     resources: ProxyResources | None = None
     """The resources of each proxy. The plan counts the requests."""
+    entry_up_to_mbps: Number | None = None
+    """The rate that one replica of an entry takes. 500 for each of its threads if left out."""
+    drain_time: Duration | None = None
+    """How long requests may still take once a pod is to stop. 15s if left out."""
 
 
 class Weights(Model):

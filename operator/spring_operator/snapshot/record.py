@@ -4,6 +4,7 @@ It is an annotation, so it changes in the same write as the decision and survive
 drops status.
 """
 
+from collections import Counter
 from datetime import datetime, timedelta
 
 from pydantic import ConfigDict, ValidationError
@@ -46,11 +47,21 @@ class EntryProxies(Model):
     requests: dict[str, float] = {}
     """What each proxy requests, under the Substrate's names for resources."""
     nodes: dict[str, str] = {}
-    """Each source's proxy runs on this node. If it is empty, no node had room."""
+    """The node of each entry that is a single pod. Release 0.1.0 wrote "" where it found no room,
+    and ran the pod on the source's node all the same."""
+    replicas: dict[str, dict[str, int]] = {}
+    """The replicas of each other entry, by node. An entry that has none is listed too."""
+
+    def places(self, source: str, home: str) -> dict[str, int] | None:
+        """Returns the replicas by node, or None if the source was not planned with an entry."""
+        if source in self.nodes:
+            return {self.nodes[source] or home: 1}
+        return self.replicas.get(source)
 
     def beside(self, overlay: solver.Overlay) -> solver.Overlay:
         """The overlay with an instance for each proxy, to count what they take together."""
-        nodes = filter(None, self.nodes.values())
+        nodes = [*filter(None, self.nodes.values())]
+        nodes += (node for each in self.replicas.values() for node in Counter(each).elements())
         proxies = [solver.Instance("", node, 0.0, resources=self.requests) for node in nodes]
         return solver.Overlay([*overlay.instances, *proxies], overlay.edges) if proxies else overlay
 

@@ -22,7 +22,7 @@ from spring_operator.snapshot.readiness import Health, Readiness, conditions
 from spring_solver import Limit
 
 # Other parts of the operator write these fields, and planning only reads them.
-FOREIGN_STATUS = "workloads", "measured", "discovered", "cordoned"
+FOREIGN_STATUS = "workloads", "measured", "discovered", "cordoned", "withSeveralMachines"
 
 
 def planned_for(answer: Answer) -> list[str]:
