@@ -256,6 +256,7 @@ class Service:
     instance, old or new, may have a (component, node, version) that is `excluded`. Machines that
     `machines` lists for such a key replace those that the node has for the version. With
     `survives_node_failure`, the service gets the standbys and reserves to outlast any one node.
+    `detours` lists, for a source's node, the nodes that its traffic may pass before its first hop.
     """
 
     name: str
@@ -273,6 +274,7 @@ class Service:
     machines: Mapping[VersionedKey, Sequence[Machine]] = field(default_factory=dict)
     survives_node_failure: bool = False
     turn: int = 0  # Among equal priorities, a lower turn is placed first.
+    detours: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @cached_property
     def previous_versions(self) -> Mapping[InstanceKey, str]:
