@@ -106,7 +106,10 @@ def _more_delay(problem: Problem, arcs: Sequence[Arc], seconds: float) -> Remedy
             return None
         slowest = dict.fromkeys((arc.key for arc in service.template.arcs), 0.0)
         for edge in solution.overlays[service.name].edges:
-            slowest[edge.outlet[0]] = max(slowest[edge.outlet[0]], network.delay(edge.path))
+            key, origin = edge.outlet
+            detours = service.detours_on(service.template.arc[key], origin)
+            longer = (network.delays_through(origin, n, math.inf)[edge.path[-1]] for n in detours)
+            slowest[key] = max(slowest[key], network.delay(edge.path), *longer)
         return {arc.key: slowest[arc.key] - arc.max_delay_ms for arc in arcs}
 
     best, too_little = excess_with(math.inf), 0.0

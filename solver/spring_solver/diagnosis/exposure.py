@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
-from spring_solver.diagnosis.shortfall import Cause, Limit
+from spring_solver.diagnosis.shortfall import Cause, Limit, start_of
 from spring_solver.model import Arc, InstanceKey, Role, Service
 from spring_solver.protection.assessment import Assessment, Assessor
 from spring_solver.state.incumbent import Incumbent
@@ -78,16 +78,17 @@ class _Diagnosis:
         nodes = [node for node in self._routes.around(arc, origin) if node != failed]
         what = self._lacking(found, [(arc.head, node) for node in nodes], mbps) or "capacity"
         message = f"not enough {what} for a standby {arc.head}, or what follows it, in reach of"
-        return arc.head, Limit.RESOURCE, f"{message} {origin}"
+        return arc.head, Limit.RESOURCE, f"{message} {start_of(self._service, arc, origin)}"
 
     def _why_out_of_reach(self, arc: Arc, origin: str, failed: str) -> Cause:
         head = self._template.component[arc.head]
-        nodes = (path[-1] for path in self._network.paths_from(origin, math.inf))
+        start, unbounded = start_of(self._service, arc, origin), replace(arc, max_delay_ms=math.inf)
+        nodes = (path[-1] for path in self._network.paths_for(self._service, unbounded, origin))
         if any(n != failed and self._network.may_run(self._service, head, n) for n in nodes):
             bound = f"the delay bound of {arc.max_delay_ms:g} ms on {arc.tail} -> {arc.head}"
-            message = f"no other node for {arc.head} is within {bound} from {origin}"
+            message = f"no other node for {arc.head} is within {bound} from {start}"
             return arc.head, Limit.DELAY, message
-        message = f"no other node that may run {arc.head} has a path from {origin}"
+        message = f"no other node that may run {arc.head} has a path from {start}"
         cure = "check links, node states and its nodes or nodeSelector"
         return arc.head, Limit.PLACEMENT, f"{message}; {cure}"
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cache
 
@@ -68,19 +68,26 @@ def _cause(embedding: Embedding, node: str) -> Cause:
     return service.template.source.name, Limit.PLACEMENT, message
 
 
+def start_of(service: Service, arc: Arc, origin: str) -> str:
+    """Names the node where an arc's traffic starts, and its detours."""
+    detours = service.detours_on(arc, origin)
+    return f"{origin} by way of {' and '.join(detours)}" if detours else origin
+
+
 def _diagnose(draft: Draft, arc: Arc, origin: str) -> Cause:
     service, network, name = draft.service, draft.network, arc.head
     component = service.template.component[name]
+    start = start_of(service, arc, origin)
     allowed = {
         path[-1]: path
-        for path in network.paths_from(origin, math.inf)
+        for path in network.paths_for(service, replace(arc, max_delay_ms=math.inf), origin)
         if network.may_run(service, component, path[-1])
     }
     if not allowed:
         why = "check links, node states and its nodes or nodeSelector"
         why += ", and taints and pod slots" * any(node.pools for node in network.node.values())
-        return name, Limit.PLACEMENT, f"no node that may run {name} has a path from {origin}; {why}"
-    near = {p[-1]: p for p in network.paths_from(origin, arc.max_delay_ms) if p[-1] in allowed}
+        return name, Limit.PLACEMENT, f"no node that may run {name} has a path from {start}; {why}"
+    near = {p[-1]: p for p in network.paths_for(service, arc, origin) if p[-1] in allowed}
     trickle = 1e-3 * max(service.sources.values())
 
     def has_room(node: str) -> bool:
@@ -95,22 +102,22 @@ def _diagnose(draft: Draft, arc: Arc, origin: str) -> Cause:
     bound = f"the delay bound of {arc.max_delay_ms:g} ms on {arc.tail} -> {name}"
     beyond = f"; {spare} has room, but is beyond {bound}" if spare else ""
     if not near:
-        return name, Limit.DELAY, f"no node for {name} is within {bound} from {origin}"
+        return name, Limit.DELAY, f"no node for {name} is within {bound} from {start}"
     lacking = Counter(r for node in near for r in _lacking(draft, arc, node, trickle))
     if lacking:
         resources = " or ".join(resource for resource, _ in lacking.most_common(3))
-        where = f"on the nodes in reach of {origin}"
+        where = f"on the nodes in reach of {start}"
         return name, Limit.RESOURCE, f"not enough {resources} for {name} {where}{beyond}"
     if any(
         network.fits(service, (name, node), version).are_cramped
         for node in near
         for version in network.versions_at(service, component, node)
     ):
-        message = f"no machine in reach of {origin} has room for another or a larger {name} replica"
+        message = f"no machine in reach of {start} has room for another or a larger {name} replica"
         return name, Limit.RESOURCE, message + beyond
     is_replicated = any(version.most_replicas > 1 for version in component.versions)
     limit = "its last level" + " and its maxReplicas" * is_replicated
-    return name, Limit.LEVEL, f"every {name} in reach of {origin} is at {limit}{beyond}"
+    return name, Limit.LEVEL, f"every {name} in reach of {start} is at {limit}{beyond}"
 
 
 def _lacking(draft: Draft, arc: Arc, node: str, mbps: float) -> list[str]:

@@ -265,7 +265,7 @@ class Embedding:
             quota = edge.rate_mbps - sent
             if left <= SAME * mbps or quota <= SAME * edge.rate_mbps:
                 continue
-            if draft.network.carries(edge.path, arc.max_delay_ms):
+            if draft.network.carries(self.service, arc, edge.path):
                 left -= self._follow(arc, edge.path, min(left, quota))
         full: set[InstanceKey] = set()
         while left > SAME * mbps and self._explore:

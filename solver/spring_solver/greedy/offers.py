@@ -145,12 +145,12 @@ def _most_taken(
 
 def _routes(draft: Draft, arc: Arc, origin: str, mbps: float) -> Iterator[tuple[Path, float]]:
     """Yields paths with how much of `mbps` they carry, starting with those that carry it all."""
-    network, residual = draft.network, draft.residual
+    service, network, residual = draft.service, draft.network, draft.residual
     reached = set()
-    for path in network.paths_from(origin, arc.max_delay_ms, residual, mbps * (1 - NOISE)):
+    for path in network.paths_for(service, arc, origin, residual, mbps * (1 - NOISE)):
         reached.add(path[-1])
         yield path, mbps
     if len(reached) < network.count_within(origin, arc.max_delay_ms):
-        for path in network.paths_from(origin, arc.max_delay_ms, residual, mbps * 1e-5):
+        for path in network.paths_for(service, arc, origin, residual, mbps * 1e-5):
             if path[-1] not in reached:
                 yield path, min(mbps, bottleneck(path, residual))

@@ -15,7 +15,7 @@ from spring_solver.mip.flows import Flows, Supply
 from spring_solver.mip.program import Program, Sum, Variable
 from spring_solver.mip.restriction import Restriction
 from spring_solver.model import Arc, Component, Level, Linear, Role, Service, Version
-from spring_solver.model.overlay import ArcKey, CapacityKey, Instance, InstanceKey, Overlay
+from spring_solver.model.overlay import ArcKey, CapacityKey, Instance, InstanceKey, Overlay, Path
 from spring_solver.scoring.objective import SAME
 from spring_solver.state.assembly import Decisions, assemble
 from spring_solver.state.incumbent import Incumbent
@@ -149,11 +149,18 @@ class ServiceModel:
             is_offered = head.nodes or key in self._current or restriction.is_open(service, key)
             return bool(is_offered) and self._network.may_run(service, head, node)
 
+        barred = {origin: self._network.barred(service, arc, origin) for origin in supply}
+
+        def routes(origin: str) -> Iterable[Path]:
+            paths, ends = restriction.routes(service, arc, origin), barred[origin]
+            return (path for path in paths if path[-1] not in ends) if ends else paths
+
         flows = Flows(self._program, arc, supply, total)
-        if restriction.flows_freely(arc):
+        # A flow on links forgets its origin, so it could end where that origin may not send.
+        if restriction.flows_freely(arc) and not any(barred.values()):
             flows.over_links(self._network, may_receive)
         else:
-            flows.over_paths(lambda origin: restriction.routes(service, arc, origin), may_receive)
+            flows.over_paths(routes, may_receive)
         self.moved.add_new(flows.departures_from(self._splits), self.unit)
         self._flows.append(flows)
         unit, network = self.unit, self._network

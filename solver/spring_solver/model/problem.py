@@ -256,7 +256,9 @@ class Service:
     instance, old or new, may have a (component, node, version) that is `excluded`. Machines that
     `machines` lists for such a key replace those that the node has for the version. With
     `survives_node_failure`, the service gets the standbys and reserves to outlast any one node.
+
     `detours` lists, for a source's node, the nodes that its traffic may pass before its first hop.
+    The fastest way through each of them must keep the arc's delay bound too. It takes no bandwidth.
     """
 
     name: str
@@ -289,6 +291,12 @@ class Service:
     ) -> Sequence[Machine] | None:
         """The machines that the version may use, or None if only the node's capacity counts."""
         return self.machines.get((component, node.name, version.name), node.pools.get(version.pool))
+
+    def detours_on(self, arc: Arc, origin: str) -> tuple[str, ...]:
+        """The other nodes that may be passed by what `origin` sends on this arc."""
+        if origin not in self.detours or arc.tail != self.template.source.name:
+            return ()
+        return tuple(sorted(set(self.detours[origin]) - {origin}))
 
 
 @dataclass(frozen=True)

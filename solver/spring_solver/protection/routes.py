@@ -9,14 +9,14 @@ from spring_solver.state.network import Residual, links_of
 
 class Routes:
     def __init__(self, pricing: Draft) -> None:
-        self._pricing, self._network = pricing, pricing.network
+        self._pricing, self._service, self._network = pricing, pricing.service, pricing.network
         self._paths: dict[tuple[ArcKey, str], Mapping[str, Path]] = {}
         self._may_run: dict[tuple[str, str], bool] = {}
 
     def around(self, arc: Arc, origin: str) -> Mapping[str, Path]:
         """A path to each node, the nearest first. Standbys book no bandwidth, so it may be full."""
         if (arc.key, origin) not in self._paths:
-            found = self._network.paths_from(origin, arc.max_delay_ms)
+            found = self._network.paths_for(self._service, arc, origin)
             self._paths[arc.key, origin] = self._cheapest(arc, found)
         return self._paths[arc.key, origin]
 
@@ -24,25 +24,25 @@ class Routes:
         self, arc: Arc, origin: str, nodes: Iterable[str], mbps: float, taken: Residual
     ) -> Iterator[Path]:
         """Yields a path with `mbps` free to each of `nodes` that has one, given what is `taken`."""
-        usual, residual, detours = self.around(arc, origin), self._pricing.residual, None
+        usual, residual, roomy = self.around(arc, origin), self._pricing.residual, None
         for node in nodes:
             if all(residual[link] - taken.get(link, 0.0) >= mbps for link in links_of(usual[node])):
                 yield usual[node]
                 continue
-            if detours is None:
+            if roomy is None:
                 left = residual | {link: residual[link] - amount for link, amount in taken.items()}
-                found = self._network.paths_from(origin, arc.max_delay_ms, left, mbps)
-                detours = self._cheapest(arc, found)
-            if node in detours:
-                yield detours[node]
+                found = self._network.paths_for(self._service, arc, origin, left, mbps)
+                roomy = self._cheapest(arc, found)
+            if node in roomy:
+                yield roomy[node]
 
     def _cheapest(self, arc: Arc, paths: Iterable[Path]) -> dict[str, Path]:
         network, weights, best = self._network, self._pricing.weights, dict[str, Path]()
-        head = self._pricing.service.template.component[arc.head]
+        head = self._service.template.component[arc.head]
         for path in paths:
             key = arc.head, path[-1]
             if key not in self._may_run:
-                self._may_run[key] = network.may_run(self._pricing.service, head, path[-1])
+                self._may_run[key] = network.may_run(self._service, head, path[-1])
             if self._may_run[key] and (
                 path[-1] not in best
                 or network.carriage(path, weights) < network.carriage(best[path[-1]], weights)

@@ -63,7 +63,7 @@ def routing_of(service: Service, network: Network, overlay: Overlay) -> Routing:
         for edge in edges:
             if (
                 (arc := template.arc.get(outlet[0]))
-                and network.carries(edge.path, arc.max_delay_ms)
+                and network.carries(service, arc, edge.path)
                 and network.may_run(service, template.component[arc.head], edge.path[-1])
             ):
                 rates[edge.path] += edge.rate_mbps

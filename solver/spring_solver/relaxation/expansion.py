@@ -281,7 +281,7 @@ class _Unrolling:
         every, most, sources = self._all, gain * layer.top, layer.sources
         listed = every.routes.leaving(layer.nodes, arc.max_delay_ms, self._weights, every.hops_left)
         if listed:
-            tails, routes, ends = listed
+            tails, routes, ends = self._unbarred(arc, layer.nodes, *listed)
             every.pairs += len(ends)
             forks, most, sources = forks[tails], most[tails], sources[tails]
         else:  # The traffic goes through a junction, from which every node is reached for free.
@@ -296,3 +296,14 @@ class _Unrolling:
         every.hops_left -= len(ends)
         gains = np.full(len(ends), gain)
         self._arriving[arc.head].append(_Departures(arc, forks, ends, routes, gains, most, sources))
+
+    def _unbarred(
+        self, arc: Arc, origins: Indices, tails: Indices, routes: Indices, ends: Indices
+    ) -> tuple[Indices, Indices, Indices]:
+        """Leaves out the routes whose ends a source's detours rule out."""
+        every = self._all
+        for home in self._service.detours:
+            if barred := [every.nodes[n] for n in every.network.barred(self._service, arc, home)]:
+                kept = (origins[tails] != every.nodes[home]) | ~np.isin(ends, barred)
+                tails, routes, ends = tails[kept], routes[kept], ends[kept]
+        return tails, routes, ends

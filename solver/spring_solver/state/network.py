@@ -5,13 +5,14 @@ Searches go only as far as their delay bound, and no table of all pairs is built
 
 import copy
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from itertools import pairwise
 
 import networkx as nx
 
 from spring_solver.model import (
+    Arc,
     Component,
     Machine,
     Node,
@@ -30,6 +31,7 @@ _Exit = tuple[str, float, float, CapacityKey]  # head, delay, price, link
 _Label = tuple[float, float, Path]  # delay, price, path
 _DELAY_SLACK = 1 + 1e-9  # Delays of 0.1 and 0.2 must fit a bound of 0.3, despite rounding.
 _PRICE_SLACK = 1 + 1e-12  # Likewise, prices of 0.1 and 0.2 are no dearer than one of 0.3.
+_NO_NODES = frozenset[str]()
 
 
 def links_of(path: Path) -> list[CapacityKey]:
@@ -99,6 +101,7 @@ class Network:
             node.name: kinds.setdefault(_traits(node), len(kinds)) for node in substrate.nodes
         }
         self._counts: dict[tuple[str, float], int] = {}
+        self._barred: dict[tuple[str, tuple[str, ...], float], Set[str]] = {}
         self._fits: dict[tuple[int, int], tuple[object, Fits]] = {}
 
     def with_tolls(self, tolls: Mapping[CapacityKey, float]) -> "Network":
@@ -147,13 +150,47 @@ class Network:
         """What a Mbit/s on this path adds to the objective."""
         return weights.traffic * (len(path) - 1) + weights.cost * self.price_of(path)
 
-    def carries(self, path: Path, max_delay_ms: float) -> bool:
+    def carries(self, service: Service, arc: Arc, path: Path) -> bool:
         if path[0] not in self.graph or not all(self.graph.has_edge(*h) for h in pairwise(path)):
             return False
-        return len(set(path)) == len(path) and self.delay(path) <= max_delay_ms * _DELAY_SLACK
+        is_in_time = self.delay(path) <= arc.max_delay_ms * _DELAY_SLACK
+        is_barred = path[-1] in self.barred(service, arc, path[0])
+        return len(set(path)) == len(path) and is_in_time and not is_barred
 
     def delay(self, path: Path) -> float:
         return float(sum(self.graph[tail][head]["delay"] for tail, head in pairwise(path)))
+
+    def barred(self, service: Service, arc: Arc, origin: str) -> Set[str]:
+        """The nodes that are within the arc's bound from `origin`, but not by way of a detour."""
+        if not (detours := service.detours_on(arc, origin)) or origin not in self.graph:
+            return _NO_NODES
+        if (key := (origin, detours, arc.max_delay_ms)) not in self._barred:
+            near = self._around({origin}, arc.max_delay_ms)
+            passable = (self.delays_through(origin, each, arc.max_delay_ms) for each in detours)
+            self._barred[key] = near - near.intersection(*passable)
+        return self._barred[key]
+
+    def delays_through(self, origin: str, detour: str, max_delay_ms: float) -> dict[str, float]:
+        """The least delay from `origin` by way of `detour`, to each node within the bound."""
+        cutoff = max_delay_ms * _DELAY_SLACK
+        there = nx.single_source_dijkstra_path_length(self.graph, origin, cutoff, "delay")
+        if (first := there.get(detour)) is None:
+            return {}
+        onward = nx.single_source_dijkstra_path_length(self.graph, detour, cutoff - first, "delay")
+        return {node: first + delay for node, delay in onward.items()}
+
+    def paths_for(
+        self,
+        service: Service,
+        arc: Arc,
+        origin: str,
+        residual: Residual | None = None,
+        need_mbps: float = 0.0,
+    ) -> Iterator[Path]:
+        """Yields those of `paths_from` that an edge of this arc may take."""
+        paths = self.paths_from(origin, arc.max_delay_ms, residual, need_mbps)
+        barred = self.barred(service, arc, origin)
+        return (path for path in paths if path[-1] not in barred) if barred else paths
 
     def paths_from(
         self,
@@ -261,7 +298,10 @@ class Network:
             if component.role == Role.FIXED:
                 nodes[component.name] &= set(component.nodes)
             for arc in template.arcs_from[component.name]:
-                nodes[arc.head] |= self._around(nodes[arc.tail], arc.max_delay_ms)
+                indirect = {n for n in nodes[arc.tail] if service.detours_on(arc, n)}
+                nodes[arc.head] |= self._around(nodes[arc.tail] - indirect, arc.max_delay_ms)
+                for origin in indirect:
+                    nodes[arc.head].update(p[-1] for p in self.paths_for(service, arc, origin))
         return nodes
 
     def _around(self, origins: set[str], max_delay_ms: float) -> set[str]:

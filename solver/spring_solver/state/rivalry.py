@@ -176,6 +176,8 @@ def scarce_capacities(incumbent: Incumbent, service: Service) -> dict[CapacityKe
                 want(("node", node, name), amount, len(reach[component.name]))
     for arc in template.arcs:
         nodes = set(network.graph) if template.component[arc.head].nodes else reach[arc.head]
+        # A node that a detour rules out as a receiver may still lie on the way to one.
+        nodes = nodes.union(*(network.barred(service, arc, home) for home in service.detours))
         for tail in nodes:
             for head in nodes.intersection(network.graph.successors(tail)):
                 want(("link", tail, head), loads[arc.head], 4 * len(nodes))

@@ -6,7 +6,10 @@ solver cannot hide behind the same mistake here.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
+
+import networkx as nx
 
 from spring_solver.model import Arc, Component, Linear, Machine, NodeState, Problem, Role, Service
 from spring_solver.model.overlay import ArcKey, Edge, Instance, InstanceKey, Overlay
@@ -30,6 +33,7 @@ class Verifier:
                 if link.bidirectional:
                     self._links[link.head, link.tail] = link
         self._passed: dict[str, Overlay] = {}
+        self._delays: dict[str, Mapping[str, float]] = {}
 
     def violations(self, overlays: Mapping[str, Overlay]) -> list[str]:
         services = {service.name: service for service in self._problem.services}
@@ -57,7 +61,10 @@ class Verifier:
         leaving: defaultdict[tuple[ArcKey, str], float] = defaultdict(float)
         for edge in overlay.edges:
             arc_key = edge.tail, edge.head, edge.input
-            if fault := self._edge_fault(edge, arcs.get(arc_key), keys):
+            fault = self._edge_fault(edge, arcs.get(arc_key), keys)
+            if not fault and service.detours and components[edge.tail].role == Role.SOURCE:
+                fault = self._detour_fault(service, edge, arcs[arc_key])
+            if fault:
                 yield f"the edge {edge.tail} -> {edge.head} over {list(edge.path)} {fault}"
                 continue
             inputs = arriving[edge.head, edge.path[-1]]
@@ -106,6 +113,28 @@ class Verifier:
                 return "uses a link that is missing or down"
             delay += self._links[hop].delay_ms
         return f"takes {delay:g} ms, above its bound" if _above(delay, arc.max_delay_ms) else None
+
+    def _detour_fault(self, service: Service, edge: Edge, arc: Arc) -> str | None:
+        home, end = edge.path[0], edge.path[-1]
+        for detour in (node for node in service.detours.get(home, ()) if node != home):
+            there, onward = self._least_delay(home, detour), self._least_delay(detour, end)
+            if there is None or onward is None:
+                return f"has no path by way of {detour}"
+            if _above(there + onward, arc.max_delay_ms):
+                return f"takes {there + onward:g} ms by way of {detour}, above its bound"
+        return None
+
+    def _least_delay(self, origin: str, end: str) -> float | None:
+        if origin in self._nodes and origin not in self._delays:
+            self._delays[origin] = nx.single_source_dijkstra_path_length(self._graph, origin)
+        return self._delays.get(origin, {}).get(end)
+
+    @cached_property
+    def _graph(self) -> "nx.DiGraph[str]":
+        graph: nx.DiGraph[str] = nx.DiGraph()
+        graph.add_nodes_from(self._nodes)
+        graph.add_weighted_edges_from((*hop, link.delay_ms) for hop, link in self._links.items())
+        return graph
 
     def _deployment_fault(
         self,
