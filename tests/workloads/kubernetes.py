@@ -2,7 +2,7 @@
 a quota. `tests/pods` checks the operator against the real ones.
 
 A pod's image decides its fate: `missing` never starts, `crashing` exits with status 7, and `slow`
-runs but is not ready. Any other is ready as soon as it is scheduled.
+runs but is not ready. `loading` is ready after 240 s, and any other as soon as it is scheduled.
 """
 
 import copy
@@ -31,6 +31,7 @@ class Kubernetes:
         self.quota = {}  # like {"pods": 2, "services": 1}
         self.refused = {}  # the API server's message for each kind, or for "resize"
         self.unready = set()  # the names of pods whose readiness probe fails
+        self.can_resize = True  # If not, the kubelet calls each resize Infeasible.
         self.wake_times = []
         self._serial, self._given = 0, {}  # how many pods were made, and the CPU that each has
 
@@ -160,14 +161,25 @@ class Kubernetes:
         name, container = pod["metadata"]["name"], pod["spec"]["containers"][0]
         failure = _FAILURES.get(container["image"])
         ready = not failure and container["image"] != "slow" and name not in self.unready
-        state = {"state": failure or {"running": {}}, "started": not failure, "ready": ready}
+        started = condition(pod, "PodScheduled").get("lastTransitionTime")
+        if container["image"] == "loading":
+            ready &= self._is_past(datetime.fromisoformat(started) + timedelta(seconds=240))
+        running = {"running": {"startedAt": started}}
+        state = {"state": failure or running, "started": not failure, "ready": ready}
+        if not self.can_resize:
+            (before,) = pod["status"].get("containerStatuses", [container])
+            state["resources"] = copy.deepcopy(before.get("resources", container["resources"]))
         pod["status"] |= {
             "phase": "Pending" if container["image"] == "missing" else "Running",
             "observedGeneration": pod["metadata"]["generation"],
             "containerStatuses": [{"name": container["name"]} | state],
         }
         self._set(pod, "Ready", status=str(ready))
-        if _cpu(pod) <= self._given.get(name, math.inf) or self._fits(pod, pod["spec"]["nodeName"]):
+        if not self.can_resize and state["resources"] != container["resources"]:
+            self._set(pod, "PodResizePending", status="True", reason="Infeasible", message="static")
+        elif _cpu(pod) <= self._given.get(name, math.inf) or self._fits(
+            pod, pod["spec"]["nodeName"]
+        ):
             self._given[name] = _cpu(pod)
             self._set(pod, "PodResizePending")
         else:

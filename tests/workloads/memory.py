@@ -19,7 +19,11 @@ from types import SimpleNamespace
 from spring_operator.cluster.api import ApiError
 from spring_operator.controller.deploy.owned import OwnedWriter
 from spring_operator.controller.deploy.refusals import Refusals
-from spring_operator.controller.deploy.survey import pods_on_contested_machines, running_instances
+from spring_operator.controller.deploy.survey import (
+    nodes_on_their_way,
+    pods_on_contested_machines,
+    running_instances,
+)
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.objects import KINDS, Key, key_of
 from spring_operator.resources.builtin.machines import HOSTNAME, Machine
@@ -39,6 +43,7 @@ SETTINGS = WorkloadSettings(  # the chart's defaults, and host ports
     drain_period=timedelta(seconds=90),
     failure_grace=timedelta(seconds=20),
     start_timeout=timedelta(seconds=180),
+    node_timeout=timedelta(seconds=900),
     stop_delay=DEFAULT_STOP_DELAY,
     resize_in_place=True,
     proxy_image=DEFAULT_PROXY_IMAGE,
@@ -157,6 +162,7 @@ class Cluster(Simulation):
             self._refusals.of_objects(),
             dict(self._refusals.resizes),
             self.settings.resize_in_place,
+            _finish(nodes_on_their_way(self._writer.api, instances)),
         )
 
     def workloads(self, name="web"):
@@ -227,7 +233,11 @@ class Cluster(Simulation):
     async def _preview(self, manifest):
         return manifest
 
-    async def _list(self, kind, only):
+    async def _list(self, kind, namespace="", only=None):
+        if kind == "Event":
+            if refusal := self.kubernetes.refused.get(kind):
+                raise ApiError(403, refusal)
+            return [e for key, e in self.kubernetes.all(kind).items() if key[1] == namespace], ""
         return self.kubernetes.pods_on(only.fields.removeprefix("spec.nodeName=")), ""
 
     async def _save(self, manifest):

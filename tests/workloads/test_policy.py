@@ -1,6 +1,14 @@
 import pytest
 
+from spring_operator.resources.template import TemplateSpec
+from spring_operator.workloads import ALLOWANCES
 from spring_operator.workloads.policy import Policy
+from tests.workloads.builders import chain, version
+
+
+def refusals(policy, template, namespace="red"):
+    spec = chain(dpi=version() | {"podTemplate": template})["spec"]
+    return list(map(str, policy.refusals(TemplateSpec.model_validate(spec), namespace)))
 
 
 def pod(container=None, metadata=None, **spec):
@@ -25,14 +33,16 @@ def pod(container=None, metadata=None, **spec):
         (pod({"envFrom": [{"secretRef": {"name": "s"}}]}), "secrets"),
         (pod({"env": [{"name": "x", "valueFrom": {"configMapKeyRef": {}}}]}), "configMaps"),
         (pod(volumes=[{"name": "v", "persistentVolumeClaim": {}}]), "volumes"),
+        (pod(resourceClaims=[{"name": "gpu", "resourceClaimName": "one"}]), "resourceClaims"),
+        (pod({"resources": {"claims": [{"name": "gpu"}]}}), "resourceClaims"),
         (pod(priorityClassName="system-node-critical"), "scheduling"),
         (pod(metadata={"annotations": {"k8s.v1.cni.cncf.io/networks": "x"}}), "annotations"),
     ],
 )
 def test_each_right_needs_its_allowance(template, allowance):
-    (refusal,) = Policy().refusals(template, "red")
+    (refusal,) = refusals(Policy(), template)
     assert f"allow {allowance!r}" in refusal
-    assert list(Policy([allowance]).refusals(template, "red")) == []
+    assert refusals(Policy([allowance]), template) == []
 
 
 @pytest.mark.parametrize(
@@ -48,15 +58,12 @@ def test_each_right_needs_its_allowance(template, allowance):
     ],
 )
 def test_some_things_are_never_allowed(template):
-    assert list(Policy(["host", "privilege", "secrets", "volumes"]).refusals(template, "red"))
+    assert refusals(Policy(ALLOWANCES), template)
 
 
 def test_a_service_account_is_allowed_by_name_and_namespace():
     policy, template = Policy(service_accounts=["red/dpi"]), pod(serviceAccountName="dpi")
-    assert [len(list(policy.refusals(template, namespace))) for namespace in ("red", "blue")] == [
-        0,
-        1,
-    ]
+    assert [len(refusals(policy, template, namespace)) for namespace in ("red", "blue")] == [0, 1]
 
 
 def test_the_default_account_lends_no_token():

@@ -37,15 +37,17 @@ workloads:
   drainPeriod: 90
   # A pod that is unschedulable, refused or failing for this long is tried elsewhere.
   failureGrace: 20
-  # A pod that is not ready after this long counts as failing.
+  # A pod that is not ready after this long counts as failing, unless its probes allow it longer.
   startTimeout: 180
+  # A pod waits this long for a Node that Karpenter or the Cluster Autoscaler is bringing. 0 never waits.
+  nodeTimeout: 900
   # A stopping pod answers for this long. Left out on Kubernetes 1.29, which lacks the hook.
   stopDelay: 5
   # If false, or if the cluster cannot, a new size is a rolling update.
   resizeInPlace: true
   # For templates with steering. Another image restarts all their pods, one by one.
   proxyImage: envoyproxy/envoy:v1.40.2
-  # Any of: annotations, configMaps, host, privilege, scheduling, secrets, volumes.
+  # Any of: annotations, configMaps, host, privilege, resourceClaims, scheduling, secrets, volumes.
   allow: []
   # NAME or NAMESPACE/NAME.
   allowServiceAccounts: []

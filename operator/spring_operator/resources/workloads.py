@@ -14,6 +14,7 @@ class State(StrEnum):
     NO_ROOM_TO_OVERLAP = "NoRoomToOverlap"
     BLOCKS_DRAIN = "BlocksDrain"
     EVACUATING = "Evacuating"
+    WAITING_FOR_NODE = "WaitingForNode"
     PROGRESSING = "Progressing"
     RESIZING = "Resizing"
     AVAILABLE = "Available"
@@ -37,8 +38,8 @@ class Workload(Model):
     replicas: str | None = None
     """Its available replicas, such as 24/25, if it is to have several."""
     state: str
-    """Available, Progressing, Resizing, Evacuating, BlocksDrain, NoRoomToOverlap, Unschedulable,
-    RolloutStalled, Refused or Retiring."""
+    """Available, Progressing, Resizing, WaitingForNode, Evacuating, BlocksDrain, NoRoomToOverlap,
+    Unschedulable, RolloutStalled, Refused or Retiring."""
     message: str | None = None
     """What it waits for, in the words of the scheduler, the kubelet or the API server."""
     since: Time | None = None

@@ -9,6 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from spring_operator.objects import Manifest
+from spring_operator.resources.pods import deployable_versions
+from spring_operator.resources.schema.fields import without_nulls
+from spring_operator.resources.template import TemplateSpec
+from spring_solver.internals import FieldError
 
 _NEVER = "never"
 _DEFAULT_PROFILE = {"type": "RuntimeDefault"}
@@ -25,13 +29,14 @@ _POD = _fields(
     "automountServiceAccountToken terminationGracePeriodSeconds dnsPolicy dnsConfig hostAliases "
     "enableServiceLinks shareProcessNamespace readinessGates topologySpreadConstraints os",
     host="hostNetwork hostPID hostIPC hostUsers",
+    resourceClaims="resourceClaims",
     secrets="imagePullSecrets",
     scheduling="tolerations priorityClassName runtimeClassName schedulerName",
 )
 _CONTAINER = _fields(
     "name image imagePullPolicy command args workingDir env envFrom ports volumeMounts lifecycle "
     "readinessProbe livenessProbe startupProbe securityContext restartPolicy stdin tty "
-    "terminationMessagePath terminationMessagePolicy resources",
+    "terminationMessagePath terminationMessagePolicy resources resizePolicy",
     volumes="volumeDevices",
 )
 _VOLUME = _fields(
@@ -65,21 +70,18 @@ class Policy:
     allowed: Collection[str] = ()
     service_accounts: Collection[str] = ()  # NAME in any namespace, or NAMESPACE/NAME
 
-    def refusals(self, template: Manifest, namespace: str) -> Iterator[str]:
-        try:
-            needs = list(_needs(template))
-        except (AttributeError, TypeError):
-            yield "spec: is not a pod spec; compare it with `kubectl explain pod.spec`"
-            return
-        for path, allowance in needs:
-            if allowance == _NEVER:
-                advice = _ADVICE.get(path.rpartition(".")[2], "it is unknown or not supported")
-                yield f"{path}: remove it; {advice}"
-            elif allowance and allowance not in self.allowed:
-                yield f"{path}: remove it, or ask the installer to allow {allowance!r}"
+    def refusals(self, spec: TemplateSpec, namespace: str) -> list[FieldError]:
+        return list(certain_refusals(spec)) or [
+            FieldError(where + path, f"remove it, or ask the installer to allow {lacking!r}")
+            for where, template in _pod_templates(spec)
+            for path, lacking in self._lacking(template, namespace)
+        ]
+
+    def _lacking(self, template: Manifest, namespace: str) -> Iterator[_Need]:
+        yield from ((path, n) for path, n in _needs(template) if n and n not in self.allowed)
         account = template["spec"].get("serviceAccountName")
         if account and {f"{account}", f"{namespace}/{account}"}.isdisjoint(self.service_accounts):
-            yield f"spec.serviceAccountName: remove it, or ask the installer to allow {account!r}"
+            yield "spec.serviceAccountName", account
 
     def hardened(self, pod: Manifest) -> Manifest:
         """Returns a copy of an accepted pod spec, with safe values where it left fields out."""
@@ -94,6 +96,25 @@ class Policy:
                 context["allowPrivilegeEscalation"] = False
                 context["capabilities"] = context.get("capabilities", {}) | {"drop": ["ALL"]}
         return pod
+
+
+def certain_refusals(spec: TemplateSpec) -> Iterator[FieldError]:
+    """Every policy refuses these fields, whatever it allows."""
+    for where, template in _pod_templates(spec):
+        try:
+            paths = [path for path, allowance in _needs(template) if allowance == _NEVER]
+        except (AttributeError, KeyError, TypeError):
+            advice = "compare it with `kubectl explain pod.spec`"
+            yield FieldError(f"{where}spec", f"is not a pod spec; {advice}")
+            continue
+        for path in paths:
+            advice = _ADVICE.get(path.rpartition(".")[2], "it is unknown or not supported")
+            yield FieldError(where + path, f"remove it; {advice}")
+
+
+def _pod_templates(spec: TemplateSpec) -> Iterator[tuple[str, Manifest]]:
+    for where, version in deployable_versions(spec):
+        yield f"{where}.podTemplate.", without_nulls(version.pod_template)
 
 
 def _needs(template: Manifest) -> Iterator[_Need]:
@@ -116,7 +137,7 @@ def _needs(template: Manifest) -> Iterator[_Need]:
         for index, container in enumerate(_list(pod, group)):
             path, is_main = f"spec.{group}[{index}].", (group, index) == ("containers", 0)
             yield from _container_needs(path, container)
-            known = _fields("limits" if is_main else "limits requests")
+            known = _fields("limits" if is_main else "limits requests", resourceClaims="claims")
             yield from _listed(f"{path}resources.", container.get("resources", {}), known)
 
 

@@ -12,6 +12,7 @@ class WorkloadSettings:
     drain_period: timedelta
     failure_grace: timedelta
     start_timeout: timedelta
+    node_timeout: timedelta
     stop_delay: int
     resize_in_place: bool
     proxy_image: str

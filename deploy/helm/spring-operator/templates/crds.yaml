@@ -1960,8 +1960,8 @@ spec:
                           type: string
                           description: Its available replicas, such as 24/25, if it is to have several.
                         state:
-                          description: Available, Progressing, Resizing, Evacuating, BlocksDrain, NoRoomToOverlap,
-                            Unschedulable, RolloutStalled, Refused or Retiring.
+                          description: Available, Progressing, Resizing, WaitingForNode, Evacuating, BlocksDrain,
+                            NoRoomToOverlap, Unschedulable, RolloutStalled, Refused or Retiring.
                           type: string
                         message:
                           type: string

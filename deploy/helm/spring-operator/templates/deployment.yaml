@@ -60,6 +60,7 @@ spec:
             {{- /* `helm upgrade --reuse-values` brings none of a later release's defaults. */}}
             - --failure-grace={{ dig "failureGrace" 20 .Values.workloads }}
             - --start-timeout={{ dig "startTimeout" 180 .Values.workloads }}
+            - --node-timeout={{ dig "nodeTimeout" 900 .Values.workloads }}
             - --stop-delay={{ semverCompare ">=1.30.0-0" .Capabilities.KubeVersion.Version | ternary (dig "stopDelay" 5 .Values.workloads) 0 }}
             - --{{ dig "resizeInPlace" true .Values.workloads | ternary "" "no-" }}resize-in-place
             {{- with .Values.workloads.proxyImage }}

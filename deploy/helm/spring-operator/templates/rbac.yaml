@@ -46,6 +46,9 @@ rules:
   - apiGroups: [""]
     resources: [pods/resize]
     verbs: [patch]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [list] # to see whether an autoscaler is bringing a Node
   {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

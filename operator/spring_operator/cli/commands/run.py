@@ -77,7 +77,16 @@ def _headers(_: click.Context, __: click.Parameter, lines: Sequence[str]) -> lis
     help="How long a pod may be unschedulable, refused or failing before it is tried elsewhere.",
 )
 @click.option(
-    "--start-timeout", type=Seconds(1), default=180, help="A pod not ready by then is failing."
+    "--start-timeout",
+    type=Seconds(1),
+    default=180,
+    help="A pod not ready by then is failing, unless its probes allow it longer.",
+)
+@click.option(
+    "--node-timeout",
+    type=Seconds(0, 86400),
+    default=900,
+    help="How long a pod may wait for a Node that an autoscaler is bringing. 0 never waits.",
 )
 @options.stop_delay
 @click.option(
@@ -134,7 +143,7 @@ def run(log_format: str, log_level: str, **given: Any) -> None:
         raise click.BadParameter(cure, param_hint="--prometheus-url")
     if prometheus.secret_file and any(n.lower() == "authorization" for n, _ in prometheus.headers):
         raise click.UsageError("give an Authorization header or --prometheus-secret-file, not both")
-    for period in "drain_period", "failure_grace", "start_timeout":
+    for period in "drain_period", "failure_grace", "start_timeout", "node_timeout":
         given[period] = timedelta(seconds=given[period])
     given["policy"] = Policy(given.pop("allow"), given.pop("allow_service_account"))
     workloads, connection = take(WorkloadSettings), take(Connection)

@@ -19,12 +19,11 @@ def validate(where: Where) -> None:
       springctl validate -f service.yaml --cluster    # its Substrate is in the cluster
       kubectl spring validate -A
     """
-    from spring_operator.cli.input.workspace import read_workspace
+    from spring_operator.cli.input.workspace import errors_and_refusals_in, read_workspace
     from spring_operator.errors import InputError
-    from spring_operator.planning.planner import errors_in
 
-    workspace = read_workspace(where)
-    found = errors_in(workspace.snapshot)
+    workspace = read_workspace(where, errors_and_refusals_in)
+    found = errors_and_refusals_in(workspace.snapshot)
     if errors := [f"{key}: {error}" for key, error in found if workspace.shows(key)]:
         raise InputError(*errors)
     workspace.print_warnings()

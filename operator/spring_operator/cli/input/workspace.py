@@ -1,7 +1,7 @@
 """The objects that a command works on, from files or a cluster, and the one way to plan them."""
 
 import asyncio
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cache, cached_property
@@ -20,9 +20,11 @@ from spring_operator.planning.planner import Plan, errors_in, plan
 from spring_operator.snapshot.reader import Snapshot, SnapshotReader
 from spring_operator.workloads.design.designer import design_all
 from spring_operator.workloads.observed.running import ClusterState
-from spring_operator.workloads.policy import Policy
+from spring_operator.workloads.policy import Policy, certain_refusals
 from spring_solver import Mode
-from spring_solver.internals import unknown_name
+from spring_solver.internals import FieldError, unknown_name
+
+Check = Callable[[Snapshot], Iterable[tuple[Key, FieldError]]]
 
 
 @dataclass(frozen=True)
@@ -115,10 +117,21 @@ def planning_options(how: How) -> Options:
     )
 
 
-def read_workspace(where: Where) -> Workspace:
+def errors_and_refusals_in(snapshot: Snapshot) -> Iterator[tuple[Key, FieldError]]:
+    """Adds the pod templates that can be planned, but that no operator would run."""
+    errors = list(errors_in(snapshot))
+    yield from errors
+    for template in snapshot.templates.values():
+        known = [error.field for key, error in errors if key == template.key]
+        for refusal in certain_refusals(template.parsed.spec) if template.parsed else ():
+            if not any(field.startswith(refusal.field) for field in known):
+                yield template.key, refusal
+
+
+def read_workspace(where: Where, check: Check = errors_in) -> Workspace:
     """Raises for an error in a file. A bad object in a cluster only suspends its Overlays."""
     uses_cluster = where.names_a_cluster or not where.files
-    return _with_files(_read_cluster(where) if uses_cluster else _empty(where), where)
+    return _with_files(_read_cluster(where) if uses_cluster else _empty(where), where, check)
 
 
 def read_comparison(
@@ -170,11 +183,13 @@ def _load(where: Where, namespace: str) -> Loaded:
     return load(where.files, TextReader(warn, where.encoding), namespace, where.recursive)
 
 
-def _with_files(workspace: Workspace, where: Where) -> Workspace:
-    return _with_loaded(workspace, _load(where, workspace.namespace)) if where.files else workspace
+def _with_files(workspace: Workspace, where: Where, check: Check = errors_in) -> Workspace:
+    if not where.files:
+        return workspace
+    return _with_loaded(workspace, _load(where, workspace.namespace), check)
 
 
-def _with_loaded(workspace: Workspace, loaded: Loaded) -> Workspace:
+def _with_loaded(workspace: Workspace, loaded: Loaded, check: Check = errors_in) -> Workspace:
     """Applies the files' objects, and raises all their errors at once."""
     stored, given = workspace.manifests, loaded.manifests
     workspace = workspace.applying(_after_apply(stored.get(key), given[key]) for key in given)
@@ -182,7 +197,7 @@ def _with_loaded(workspace: Workspace, loaded: Loaded) -> Workspace:
     references = ("spec.substrate", "spec.template") if loaded.errors else ()
     errors = [
         loaded.describe(key, error)
-        for key, error in errors_in(workspace.snapshot)
+        for key, error in check(workspace.snapshot)
         if key in given and error.field not in references
     ]
     if loaded.errors or errors:

@@ -129,7 +129,7 @@ class Deployer:
             raise errors[0]
         if memory.refusals.differ_from(cluster):
             return 0
-        must_retry = cluster.refusals or cluster.resize_refusals or cluster.pods_on
+        must_retry = cluster.refusals or cluster.resize_refusals or cluster.has_unschedulable_pods
         return min([*waits, *([RETRY_SECONDS] if must_retry else [])], default=None)
 
     async def _start(self, substrate: str, steps: list[Step], memory: _Memory) -> None:
@@ -159,6 +159,7 @@ class Deployer:
             memory.refusals.of_objects(),
             dict(memory.refusals.resizes),
             self._can_resize,
+            await survey.nodes_on_their_way(self._writer.api, instances),
         )
 
     async def _carry_out(self, step: Step, memory: _Memory) -> None:

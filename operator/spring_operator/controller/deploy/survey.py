@@ -1,19 +1,28 @@
 """Gathers the objects and pods of some Overlays' workloads."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
-from spring_operator.cluster.api import Api, Selectors
+from spring_operator.cluster.api import Api, ApiError, Selectors
 from spring_operator.cluster.store import Store
 from spring_operator.controller.deploy.owned import identity_of, owner_of
 from spring_operator.objects import Key, Manifest
 from spring_operator.resources.builtin.machines import Machine
 from spring_operator.workloads import labels
+from spring_operator.workloads.observed.autoscalers import promised_nodes
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import RunningInstance
 from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
 
 Instances = Mapping[Key, Mapping[str, RunningInstance]]  # by Overlay and name
+
+# The kubelet and the scheduler post nearly all Events of pods, and those are of no use here.
+_OTHERS_ON_PODS = Selectors(
+    fields="involvedObject.kind=Pod,source!=kubelet,source!=default-scheduler"
+)
+
+log = logging.getLogger(__name__)
 
 
 def overlay_of(manifest: Manifest) -> tuple[str, str] | None:
@@ -49,7 +58,7 @@ async def pods_on_contested_machines(
     api: Api, instances: Instances, machines: Collection[Machine]
 ) -> dict[str, list[Pod]]:
     """Lists all pods of each machine where one pod of ours may be in the way of another."""
-    ours = [pod for by_name in instances.values() for i in by_name.values() for pod in i.all_pods]
+    ours = _pods_of(instances)
     selectors = [pod.spec.get("nodeSelector", {}) for pod in ours if pod.lacks_room]
     in_use, found = {pod.machine for pod in ours}, {}
     for machine in machines:
@@ -57,3 +66,20 @@ async def pods_on_contested_machines(
             on_it = Selectors(fields=f"spec.nodeName={machine.name}")
             found[machine.name] = list(map(Pod, (await api.list("Pod", only=on_it))[0]))
     return found
+
+
+async def nodes_on_their_way(api: Api, instances: Instances) -> dict[Key, str]:
+    """Reads the Events of each namespace that has an unschedulable pod of ours."""
+    events: list[Manifest] = []
+    for namespace in {pod.key.namespace for pod in _pods_of(instances) if pod.why_unschedulable}:
+        try:
+            events += (await api.list("Event", namespace, _OTHERS_ON_PODS))[0]
+        except ApiError as error:
+            if not error.is_refusal:
+                raise
+            log.warning("No pod in %s can wait for an autoscaler: %s", namespace, error)
+    return promised_nodes(events)
+
+
+def _pods_of(instances: Instances) -> list[Pod]:
+    return [pod for by_name in instances.values() for i in by_name.values() for pod in i.all_pods]

@@ -13,8 +13,15 @@ HOSTNAME = "kubernetes.io/hostname"
 HOLD_ABOVE_PERCENT = 55  # Kubernetes' own node controller slows its evictions at this share.
 
 _AT_ONCE = timedelta(minutes=2)
-# These taints only mirror a Node's condition or cordon, which are handled apart.
-_STATE_TAINTS = {f"node.kubernetes.io/{s}" for s in ("not-ready", "unreachable", "unschedulable")}
+_UNSCHEDULABLE = "node.kubernetes.io/unschedulable"
+# These taints only mirror a Node's condition or spec, which are read instead.
+_STATE_TAINTS = {"node.kubernetes.io/not-ready", "node.kubernetes.io/unreachable", _UNSCHEDULABLE}
+# Autoscalers drain a Node under one of these taints. Karpenter had the second before its 1.0.
+_DRAIN_TAINTS = {
+    "karpenter.sh/disrupted",
+    "karpenter.sh/disruption",
+    "ToBeDeletedByClusterAutoscaler",
+}
 
 
 class Taint(NamedTuple):
@@ -25,6 +32,10 @@ class Taint(NamedTuple):
     def __str__(self) -> str:
         return f"{self.key}{'=' * bool(self.value)}{self.value}:{self.effect}"
 
+    @property
+    def is_cordon(self) -> bool:
+        return self.key in (_UNSCHEDULABLE, *_DRAIN_TAINTS) and self.effect != "PreferNoSchedule"
+
 
 @dataclass(frozen=True)
 class Machine:
@@ -33,30 +44,36 @@ class Machine:
     name: str
     labels: Mapping[str, str]
     allocatable: Amounts
-    is_cordoned: bool
+    cordons: tuple[Taint, ...]  # that of `kubectl cordon`, and those of autoscalers
     is_ready: bool
     not_ready_since: str | None
     is_silent: bool = False  # Unknown: its kubelet has stopped reporting
-    taints: tuple[Taint, ...] = ()
+    taints: tuple[Taint, ...] = ()  # all others
 
     @classmethod
     def of(cls, node: Manifest) -> "Machine":
         ready, spec = condition_in(status_of(node)), node.get("spec", {})
         is_ready = ready.get("status") == "True"
+        taints = [Taint(_UNSCHEDULABLE, "", "NoSchedule")] if spec.get("unschedulable") else []
+        taints += (
+            Taint(taint["key"], taint.get("value", ""), taint["effect"])
+            for taint in spec.get("taints", ())
+            if taint["key"] not in _STATE_TAINTS
+        )
         return cls(
             node["metadata"]["name"],
             node["metadata"].get("labels", {}),
             amounts_in(node.get("status", {}).get("allocatable")),
-            bool(spec.get("unschedulable")),
+            tuple(taint for taint in taints if taint.is_cordon),
             is_ready,
             None if is_ready else ready.get("lastTransitionTime"),
             ready.get("status") == "Unknown",
-            tuple(
-                Taint(taint["key"], taint.get("value", ""), taint["effect"])
-                for taint in spec.get("taints", ())
-                if taint["key"] not in _STATE_TAINTS
-            ),
+            tuple(taint for taint in taints if not taint.is_cordon),
         )
+
+    @property
+    def is_cordoned(self) -> bool:
+        return bool(self.cordons)
 
     @property
     def takes_pods(self) -> bool:

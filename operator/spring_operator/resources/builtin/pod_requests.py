@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
-from spring_operator.objects import Manifest
+from spring_operator.objects import Manifest, condition_in
 from spring_operator.resources.schema.fields import parse_quantity
 
 Amounts = dict[str, float]
@@ -64,10 +64,7 @@ def reserved_by(pod: Manifest) -> Amounts:
     """Takes a whole Pod. During a resize it reserves the largest of its spec's size, the size that
     the kubelet has granted and the one in force. A size that is infeasible does not count."""
     spec, status = pod["spec"], pod.get("status", {})
-    is_infeasible = status.get("resize") == "Infeasible" or any(  # Older clusters use `resize`.
-        (condition.get("type"), condition.get("reason")) == ("PodResizePending", "Infeasible")
-        for condition in status.get("conditions", ())
-    )
+    is_infeasible = is_resize_infeasible(status)
     reports = *status.get("initContainerStatuses", ()), *status.get("containerStatuses", ())
     granted = {report.get("name"): _granted(report) for report in reports}
     in_force = {report.get("name"): _in_force(report) for report in reports}
@@ -88,6 +85,29 @@ def reserved_by(pod: Manifest) -> Amounts:
             whole = peak(of_pod if is_infeasible else [whole, *of_pod])
         reserved |= {name: amount for name, amount in whole.items() if _is_pod_level(name)}
     return total([reserved, amounts_in(spec.get("overhead"))])
+
+
+def is_resize_infeasible(status: Manifest) -> bool:
+    """The kubelet never tries such a resize again. Older clusters say so in `resize`."""
+    return "Infeasible" in (
+        status.get("resize"),
+        condition_in(status, "PodResizePending").get("reason"),
+    )
+
+
+def spec_before_resize(pod: Manifest) -> Manifest:
+    """Takes a whole Pod, and returns its spec with the sizes that its containers still have."""
+    reports = {each["name"]: each for each in pod["status"].get("containerStatuses", ())}
+
+    def as_it_runs(container: Manifest) -> Manifest:
+        report, asked = reports.get(container["name"], {}), container.get("resources", {})
+        had = report.get("resources", {})
+        requests = had.get("requests", {}) | report.get("allocatedResources", {})
+        sizes = {"requests": requests, "limits": had.get("limits", {})}
+        kept = {part: asked[part] | amounts for part, amounts in sizes.items() if part in asked}
+        return container | {"resources": asked | kept}
+
+    return {**pod["spec"], "containers": list(map(as_it_runs, pod["spec"]["containers"]))}
 
 
 def _of_containers(pod: Manifest, of: Callable[[Manifest], Amounts]) -> Amounts:

@@ -95,9 +95,12 @@ class NodeRules(_Partial):
             return "it is cordoned" if machine.is_cordoned else "it is not Ready"
         return self._untolerated(machine, "NoSchedule")
 
+    def tolerates(self, taint: Taint) -> bool:
+        return any(toleration.tolerates(taint) for toleration in self.tolerations)
+
     def _untolerated(self, machine: Machine, effect: str) -> str | None:
         for taint in machine.taints:
-            if taint.effect == effect and not any(t.tolerates(taint) for t in self.tolerations):
+            if taint.effect == effect and not self.tolerates(taint):
                 return f"the taint {taint} is not tolerated"
         return None
 

@@ -133,11 +133,8 @@ class _Designer:
         return Design(overlay, self._spec, [*entries, *planned.values()])
 
     def _refusals(self, template: TemplateSpec, namespace: str) -> list[str]:
-        return [str(error) for error in pod_errors(template, self._spec.resource_names)] or [
-            f"{where}.podTemplate.{refusal}"
-            for where, version in deployable_versions(template)
-            for refusal in self._policy.refusals(without_nulls(version.pod_template), namespace)
-        ]
+        errors = list(pod_errors(template, self._spec.resource_names))
+        return list(map(str, errors or self._policy.refusals(template, namespace)))
 
     @cached_property
     def _network(self) -> Network:

@@ -128,7 +128,8 @@ def _share(
         is_resize_refused = any(pod.key in cluster.resize_refusals for pod in running.pods)
         if requests[name] != now:
             requests[name] = min(requests[name], round_down(resource, ceiling))
-        if any(pod.machine for pod in running.pods) and not cluster.is_resizable(running):
+        is_resizable = cluster.is_resizable(running, [resource])
+        if any(pod.machine for pod in running.pods) and not is_resizable:
             has_room_to_roll = summed(current, replicas) + requests[name] <= capacity
             surplus = ((now or 0.0) - requests[name]) * replicas[name]
             if not has_room_to_roll and 0 < surplus <= capacity - summed(requests, replicas):

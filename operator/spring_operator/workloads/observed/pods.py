@@ -1,23 +1,37 @@
 """Reads a Pod: where it is, what it requests, and why it does not run."""
 
-from datetime import datetime
+from collections.abc import Iterator
+from datetime import datetime, timedelta
 from functools import cached_property
 
 from spring_operator.machines.inventory import OwnPod
 from spring_operator.objects import Manifest, condition_in, key_of, status_of
-from spring_operator.resources.builtin.pod_requests import Amounts, pod_requests
+from spring_operator.resources.builtin.machines import Machine
+from spring_operator.resources.builtin.pod_requests import (
+    Amounts,
+    is_resize_infeasible,
+    pod_requests,
+    spec_before_resize,
+)
+from spring_operator.resources.builtin.probes import time_to_start
+from spring_operator.resources.builtin.scheduling import NodeRules
+from spring_operator.resources.parsing import parse
 from spring_operator.workloads.labels import INSTANCE, TEMPLATE_HASH
+from spring_operator.workloads.render.manifests import own_containers
+from spring_operator.workloads.render.requests import RESIZABLE
 
 _USUAL_WAITS = ("ContainerCreating", "PodInitializing")
 _LACK_OF_ROOM = ("Insufficient ", "free ports", "Too many pods")  # in the scheduler's words
-_CORDON_TAINT = "node.kubernetes.io/unschedulable"
+_STEADY_RUN = timedelta(minutes=10)  # After such a run, the kubelet too forgets earlier crashes.
 
 
 class Pod:
     def __init__(self, manifest: Manifest) -> None:
         self.manifest, self.key = manifest, key_of(manifest)
-        self.spec: Manifest = manifest["spec"]
         self.status, metadata = status_of(manifest), manifest["metadata"]
+        # After an infeasible resize, the stored spec has a size that the pod will never get.
+        self._is_size_final = is_resize_infeasible(self.status)
+        self.spec = spec_before_resize(manifest) if self._is_size_final else manifest["spec"]
         self.name: str = self.key.name
         self.machine: str = self.spec.get("nodeName", "")  # It is empty until the pod is scheduled.
         self.instance: tuple[str, str] = self.key.namespace, self._label(INSTANCE)
@@ -42,13 +56,10 @@ class Pod:
         on_host = (f"port {p['hostPort']}/{p['protocol']}" for p in ports if p.get("hostPort"))
         return self.requests | dict.fromkeys([*on_host, "pods"], 1.0)
 
-    @property
-    def ignores_cordons(self) -> bool:
-        return any(
-            toleration.get("key", _CORDON_TAINT) == _CORDON_TAINT
-            and toleration.get("effect", "NoSchedule") == "NoSchedule"
-            for toleration in self.spec.get("tolerations", ())
-        )
+    def ignores_cordons_of(self, machine: Machine) -> bool:
+        """The scheduler could put the replacement of such a pod on the same machine."""
+        rules, _ = parse(NodeRules, {"tolerations": self.spec.get("tolerations", [])}, "")
+        return rules is not None and all(map(rules.tolerates, machine.cordons))
 
     def on_its_machine(self) -> OwnPod | None:
         takes_room = self.machine and not self.has_ended
@@ -63,6 +74,22 @@ class Pod:
     def last_change_of(self, condition: str) -> datetime:
         changed = condition_in(self.status, condition).get("lastTransitionTime")
         return datetime.fromisoformat(changed) if changed else self.created
+
+    @property
+    def starting_since(self) -> datetime:
+        """Waiting for a machine is no part of starting."""
+        return max(self.last_change_of("Ready"), self.last_change_of("PodScheduled"))
+
+    def start_deadline(self, timeout: timedelta) -> datetime:
+        """A pod has the timeout to become ready, or longer if its containers' probes allow that."""
+        allowed = (
+            datetime.fromisoformat(started) + time_to_start(container)
+            for container, report in self._containers_with_reports()
+            if (started := report.get("state", {}).get("running", {}).get("startedAt"))
+            # A slow sidecar delays the containers after it, so its time counts until they run.
+            and not (report.get("ready") and self.is_running)
+        )
+        return max([self.starting_since + timeout, *allowed])
 
     @property
     def why_unschedulable(self) -> str | None:
@@ -84,11 +111,11 @@ class Pod:
 
     @property
     def why_failing(self) -> str | None:
-        for container in self._unready_containers:
-            state, name = container.get("state", {}), container["name"]
-            if "running" in state and container.get("restartCount", 0) < 2:
-                continue  # One restart may be a reboot of its machine, and a slow start after it.
-            if ended := state.get("terminated") or container.get("lastState", {}).get("terminated"):
+        for container, report in self._containers_with_reports():
+            state, name = report.get("state", {}), container["name"]
+            if report.get("ready") or ("running" in state and not _keeps_ending(container, report)):
+                continue
+            if ended := state.get("terminated") or report.get("lastState", {}).get("terminated"):
                 reason = ended.get("reason")
                 return f"container {name} ended with {reason}, status {ended['exitCode']}"
             waiting = state.get("waiting", {})
@@ -101,16 +128,24 @@ class Pod:
         """This explains a pod for which `why_failing` finds no fault."""
         if not self.machine:
             return "its pod waits for the scheduler"
-        for container in self._unready_containers:
-            if "running" in container.get("state", {}):
-                probe = "readiness" if container.get("started") else "startup"
+        for container, report in self._containers_with_reports():
+            if "running" in report.get("state", {}) and not report.get("ready"):
+                probe = "readiness" if report.get("started") else "startup"
                 return f"container {container['name']} runs, but has not passed its {probe} probe"
         return f"its pod is {'not ready' if self.is_running else 'starting'} on Node {self.machine}"
 
     @property
+    def fixed_resources(self) -> set[str]:
+        """Its main container cannot be resized in these, or only with a restart."""
+        if self._is_size_final:
+            return set(RESIZABLE)
+        rules = (r for main in own_containers(self.spec)[:1] for r in main.get("resizePolicy", ()))
+        return {r["resourceName"] for r in rules if r.get("restartPolicy") == "RestartContainer"}
+
+    @property
     def why_resize_waits(self) -> str | None:
         """The kubelet gives a reason while its machine has no room for the new size."""
-        pending = condition_in(self.status, "PodResizePending")
+        pending = {} if self._is_size_final else condition_in(self.status, "PodResizePending")
         return f"{pending.get('reason')}: {pending.get('message', '')}" if pending else None
 
     @property
@@ -123,7 +158,17 @@ class Pod:
     def has_resize_failed(self) -> bool:
         return condition_in(self.status, "PodResizeInProgress").get("reason") == "Error"
 
-    @property
-    def _unready_containers(self) -> list[Manifest]:
+    def _containers_with_reports(self) -> Iterator[tuple[Manifest, Manifest]]:
         groups = "initContainerStatuses", "containerStatuses"
-        return [c for group in groups for c in self.status.get(group, ()) if not c.get("ready")]
+        reports = {each["name"]: each for group in groups for each in self.status.get(group, ())}
+        for container in (*self.spec.get("initContainers", ()), *self.spec["containers"]):
+            yield container, reports.get(container["name"], {})
+
+
+def _keeps_ending(container: Manifest, report: Manifest) -> bool:
+    """One restart may be a reboot of its machine, and one after a long run is no crash loop."""
+    last = report.get("lastState", {}).get("terminated", {})
+    start, end = last.get("startedAt"), last.get("finishedAt")
+    ran = datetime.fromisoformat(end) - datetime.fromisoformat(start) if start and end else None
+    was_steady = ran is not None and ran > time_to_start(container) + _STEADY_RUN
+    return report.get("restartCount", 0) >= 2 and not was_steady

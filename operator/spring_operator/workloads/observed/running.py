@@ -1,7 +1,7 @@
 """What is in the cluster now: each instance's objects and pods, and the machines under them."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -15,7 +15,7 @@ from spring_operator.workloads import labels
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
 from spring_operator.workloads.render.next_hops import HOPS_FILE, parse
-from spring_operator.workloads.render.requests import Size
+from spring_operator.workloads.render.requests import RESIZABLE, Size
 from spring_operator.workloads.routing.table import RouteTable
 from spring_solver.internals import VersionedKey
 
@@ -131,10 +131,17 @@ class ClusterState:
     refusals: Mapping[Key, str] = field(default_factory=dict)  # why an object's last write failed
     resize_refusals: Mapping[Key, ResizeRefusal] = field(default_factory=dict)
     can_resize: bool = True
+    promised_nodes: Mapping[Key, str] = field(default_factory=dict)
+    """By pod, the words of an autoscaler that is bringing a Node for it."""
 
     @property
     def machines(self) -> Mapping[str, Machine]:
         return self.inventory.machines
+
+    @property
+    def has_unschedulable_pods(self) -> bool:
+        every = (each for named in self.instances.values() for each in named.values())
+        return any(pod.why_unschedulable for each in every for pod in each.pods)
 
     def instance(self, overlay: Key, name: str) -> RunningInstance:
         return self.instances.get(overlay, {}).get(name) or RunningInstance(name, {}, ())
@@ -146,7 +153,11 @@ class ClusterState:
         others = (machine for machine in self.machines.values() if machine.name != pod.machine)
         return any(machine.takes_pods and machine.matches(selector) for machine in others)
 
-    def is_resizable(self, instance: RunningInstance) -> bool:
+    def is_resizable(
+        self, instance: RunningInstance, resources: Collection[str] = RESIZABLE
+    ) -> bool:
+        if any(pod.fixed_resources.intersection(resources) for pod in instance.pods):
+            return False
         refusals = filter(None, (self.resize_refusals.get(pod.key) for pod in instance.pods))
         return self.can_resize and all(each.is_for_lack_of_room for each in refusals)
 

@@ -176,7 +176,8 @@ class PlannedInstance:
         assert self.pod
         pod: Manifest = self.pod["spec"]
         main, *sidecars = pod["containers"]
-        containers = [main | {"resources": launch.size.manifest()}, *sidecars]
+        claims = {k: v for k, v in main.get("resources", {}).items() if k == "claims"}
+        containers = [main | {"resources": launch.size.manifest() | claims}, *sidecars]
         if launch.stop_delay:
             containers = [_with_stop_delay(c, launch.stop_delay) for c in containers]
             grace = pod.get("terminationGracePeriodSeconds", _DEFAULT_GRACE_SECONDS)

@@ -40,11 +40,14 @@ class Size:
         )
         return {"requests": requests} | ({"limits": limits} if limits else {})
 
+    def changes_from(self, other: "Size") -> set[str]:
+        pairs = (self.requests, other.requests), (self.limits, other.limits)
+        return {name for ours, theirs in pairs for name in ours if ours[name] != theirs.get(name)}
+
     def is_resize_of(self, other: "Size") -> bool:
         """A kubelet can resize only CPU and memory, and only amounts that are set already."""
-        pairs = (self.requests, other.requests), (self.limits, other.limits)
-        changed = [(n, theirs) for ours, theirs in pairs for n in ours if ours[n] != theirs.get(n)]
-        return bool(changed) and all(n in RESIZABLE and n in theirs for n, theirs in changed)
+        changed = self.changes_from(other)
+        return bool(changed) and changed.issubset(RESIZABLE) and other.lists_all_of(self)
 
     def covers(self, other: "Size") -> bool:
         return all(self.requests.get(name, 0.0) >= n for name, n in other.requests.items())

@@ -36,7 +36,7 @@ class Setbacks:
             self.current.pop(key, None)
         elif found.cure == Cure.ELSEWHERE and is_lasting and key not in self.current:
             before = self._predecessor(key[0], running)
-            if before and (due := _time(before.since) + self._backoff(before)) > self._now:
+            if before and (due := _time(before.since) + self._backoff(before, found)) > self._now:
                 self.wake_times.append(due)
             else:
                 self.current[key] = self._setback(key, found, before.attempt + 1 if before else 1)
@@ -50,10 +50,12 @@ class Setbacks:
         own = (each for each in earlier if each.component == component)
         return max(own, key=lambda setback: (setback.attempt, setback.since), default=None)
 
-    def _backoff(self, setback: Setback) -> timedelta:
-        """It stays below a setback's lifetime, or the count of attempts would be lost meanwhile."""
+    def _backoff(self, setback: Setback, found: Diagnosis) -> timedelta:
+        """Each attempt multiplies the time that a first place gets for such a fault. It stays below
+        a setback's lifetime, or the count of attempts would be lost meanwhile."""
         factor: int = _BACKOFF_FACTOR ** min(setback.attempt, 10)
-        return min(self._grace * factor, LIFETIME / 2)
+        first = min(found.waited + self._grace, LIFETIME)  # A huge one would overflow.
+        return min(first * factor, LIFETIME / 2)
 
     def _setback(self, key: VersionedKey, found: Diagnosis, attempt: int) -> Setback:
         obstacles = found.wait.serving if found.wait else ()

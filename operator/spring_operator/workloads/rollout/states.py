@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import Enum, auto
 
 from spring_operator.objects import Key, condition_in, status_of
+from spring_operator.resources.builtin.machines import HOSTNAME
 from spring_operator.resources.workloads import State
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.rollout.context import Context
@@ -32,6 +33,7 @@ class Diagnosis:
     cure: Cure = Cure.NOT_NEEDED
     wait: Wait | None = None
     changes_at: datetime | None = None  # At this time it changes, even if nothing else does.
+    waited: timedelta = timedelta(0)  # A pod was given this long before it counted as failing.
 
 
 class StateRules:
@@ -94,8 +96,15 @@ class StateRules:
         pod = next((pod for pod in self._newest_pods if pod.why_unschedulable), None)
         if not pod or not (reason := pod.why_unschedulable):
             return None
+        if node := self._update.node_wait:
+            message = f"it waits for a Node that an autoscaler is bringing: {node.promise}"
+            return Diagnosis(State.WAITING_FOR_NODE, message, changes_at=node.until)
         wait = wait_for_room(pod, self._obstacles(), self._cluster)
         found = _waiting(wait, reason) or Diagnosis(State.UNSCHEDULABLE, reason, Cure.ELSEWHERE)
+        answer_due = pod.created + self._settings.failure_grace
+        if wait and wait.serving and self._may_get_new_machine() and self._now < answer_due:
+            # A new Node would spare a move or an interruption, so an autoscaler gets time to speak.
+            return Diagnosis(found.state, found.message, changes_at=answer_due)
         if self._planned.replicas > 1 and found.cure == Cure.NOT_NEEDED:
             # The next old replica goes only once the new ones before this have become ready.
             start = self._not_ready() or found
@@ -103,13 +112,19 @@ class StateRules:
             return start if is_stalled else replace(found, changes_at=start.changes_at)
         return found
 
+    def _may_get_new_machine(self) -> bool:
+        return bool(self._settings.node_timeout) and HOSTNAME not in self._planned.node_selector
+
     def _not_ready(self) -> Diagnosis | None:
         if not (unready := [pod for pod in self._newest_pods if not pod.is_ready]):
             return None
-        pod = min(unready, key=lambda pod: (not pod.why_failing, pod.last_change_of("Ready")))
-        deadline = pod.last_change_of("Ready") + self._settings.start_timeout
-        if pod.why_failing or deadline <= self._now:
-            return self._fault(State.ROLLOUT_STALLED, pod.why_failing or pod.why_not_ready, pod)
+        timeout = self._settings.start_timeout
+        pod = min(unready, key=lambda pod: (not pod.why_failing, pod.start_deadline(timeout)))
+        if pod.why_failing:
+            return self._fault(State.ROLLOUT_STALLED, pod.why_failing, pod)
+        if (deadline := pod.start_deadline(timeout)) <= self._now:
+            found = self._fault(State.ROLLOUT_STALLED, pod.why_not_ready, pod)
+            return replace(found, waited=deadline - pod.starting_since)
         return Diagnosis(State.PROGRESSING, pod.why_not_ready, changes_at=deadline)
 
     def _rolling(self) -> Diagnosis | None:
@@ -153,12 +168,14 @@ class StateRules:
         selector = self._planned.node_selector
         if self._planned.replicas > 1 and self._cluster.has_other_machine(pod, selector):
             return None  # A drain evicts replicas by itself.
-        detail = f" ({found.message})" if found.cure != Cure.NOT_NEEDED else ""
-        if self._is_stranded or found.cure == Cure.USER:
+        awaits_node = found.state == State.WAITING_FOR_NODE
+        detail = f" ({found.message})" if awaits_node or found.cure != Cure.NOT_NEEDED else ""
+        if (self._is_stranded and not awaits_node) or found.cure == Cure.USER:
             message = f"it has nowhere to go{detail}, and blocks the drain of Node {pod.machine}"
             return replace(found, state=State.BLOCKS_DRAIN, message=message)
         message = f"it is leaving the cordoned Node {pod.machine}{detail}"
-        cure = Cure.ELSEWHERE if pod.ignores_cordons else found.cure
+        would_return = pod.ignores_cordons_of(self._cluster.machines[pod.machine])
+        cure = Cure.ELSEWHERE if would_return else found.cure
         return replace(found, state=State.EVACUATING, message=message, cure=cure)
 
     def _fault(self, state: State, message: str, failing: Pod | None = None) -> Diagnosis:

@@ -5,11 +5,13 @@ keeps its old size, until the pod has to be replaced for another reason.
 """
 
 from dataclasses import replace
+from datetime import datetime
 from typing import NamedTuple
 
 from spring_operator.resources.builtin.pod_requests import Amounts, requests_of, total
 from spring_operator.workloads import labels
 from spring_operator.workloads.observed.pods import Pod
+from spring_operator.workloads.observed.running import RunningInstance
 from spring_operator.workloads.render.manifests import (
     Launch,
     PlannedInstance,
@@ -26,6 +28,11 @@ class Resize(NamedTuple):
     size: Size
 
 
+class NodeWait(NamedTuple):
+    promise: str  # in the autoscaler's words
+    until: datetime
+
+
 class Update:
     """For one planned instance with a pod, this decides `launch`, `rolls` and `to_resize`."""
 
@@ -34,6 +41,7 @@ class Update:
         self.planned, self.running = planned, cluster.instance(planned.overlay, planned.name)
         self._cluster, self._size = cluster, planned.size
         self._long_ago = now - settings.failure_grace
+        self.node_wait = _node_wait(self.running, context)
         self.launch = Launch(self._size, settings.stop_delay, replicas=planned.replicas)
         self.rolls, self.to_resize = True, list[Pod]()
         deployment = self.running.deployment
@@ -52,7 +60,7 @@ class Update:
         return {labels.TEMPLATE_HASH: new.revision} if is_needed else {}
 
     def _go_on_from(self, stored: Launch) -> None:
-        planned, replaces = self.planned, self._pod_to_replace() or stored.replaces
+        planned, replaces = self.planned, self._pod_to_replace(stored) or stored.replaces
         # The first release stored no digest, and its pods are kept.
         applied = self.running.deployment["metadata"].get("annotations", {}).get(labels.APPLIED)
         self.rolls = (
@@ -61,7 +69,7 @@ class Update:
             or (stored.size != self._size and not self._can_keep_size(stored.size))
         )
         if not self.rolls and self._cluster.can_resize:
-            pods = (pod for pod in self.running.pods if pod.machine)
+            pods = (p for p in self.running.pods if p.machine and not self._needs_new_pod(p))
             self.to_resize = [p for p in pods if self._size.is_resize_of(planned.size_in(p.spec))]
         # A further replica may need the room that the others are about to give back.
         waits = not self.rolls and any(map(self._will_be_resized_soon, self.running.pods))
@@ -74,18 +82,26 @@ class Update:
             missing_replicas=missing or 0,
         )
 
+    def _needs_new_pod(self, pod: Pod) -> bool:
+        """This pod cannot be given the planned size while it runs."""
+        changed = self._size.changes_from(self.planned.size_in(pod.spec))
+        return not changed.isdisjoint(pod.fixed_resources)
+
     def _will_be_resized_soon(self, pod: Pod) -> bool:
         has_failed = pod.key in self._cluster.resize_refusals or pod.has_resize_failed
         return pod.is_ready and not has_failed and (pod in self.to_resize or pod.is_being_resized)
 
     def _can_keep_size(self, stored: Size) -> bool:
         """The pod template may keep an old size if the pods that it makes can be resized."""
+        if self.node_wait:
+            return True  # The autoscaler would say nothing of a new pod that fits the coming Node.
         running, size = self.running, self._size
         cannot_start = running.pod_refusal or any(pod.why_unschedulable for pod in running.pods)
         if self.planned.replicas > 1 and size.covers(stored):
             cannot_start = False  # Larger pods would not start either, so nothing is rolled.
         has_pods = any(not pod.has_ended for pod in running.all_pods)
-        is_possible = self._cluster.is_resizable(running) and size.is_resize_of(stored)
+        is_resizable = self._cluster.is_resizable(running, size.changes_from(stored))
+        is_possible = is_resizable and size.is_resize_of(stored)
         return has_pods and is_possible and size.lists_all_of(stored) and not cannot_start
 
     def _old_pods_are_useless(self) -> bool:
@@ -109,17 +125,22 @@ class Update:
         is_tight = self.running.is_blocked and self.running.has_old_replicas
         return max(0, wanted - self.running.available_replicas) if is_tight else None
 
-    def _pod_to_replace(self) -> str:
-        """Names a pod that must move to another machine of its node. That rolls all replicas, so
-        replicas on a cordoned machine are left to the drain."""
+    def _pod_to_replace(self, stored: Launch) -> str:
+        """Names a pod that must move to another machine of its node, or that cannot return to the
+        template's size. That rolls all replicas, so those on a cordoned machine are left to the
+        drain."""
         pods, cluster, is_alone = self.running.pods, self._cluster, self.planned.replicas == 1
         if len(pods) != self.planned.replicas or (self.running.is_rolling and not is_alone):
             return ""
+        is_template_current = stored.size == self._size and not self.running.is_rolling
         for pod in pods:
+            if is_template_current and self._needs_new_pod(pod):
+                return pod.name
             refusal = cluster.resize_refusals.get(pod.key)
             is_overdue = pod.last_change_of("PodResizePending") <= self._long_ago
+            is_drained = is_alone and cluster.is_cordoned(pod)
             must_leave = (
-                (is_alone and cluster.is_cordoned(pod) and not pod.ignores_cordons)
+                (is_drained and not pod.ignores_cordons_of(cluster.machines[pod.machine]))
                 or (pod.why_resize_waits and is_overdue)
                 or (refusal and refusal.size == self._size and refusal.is_too_large_for_machine)
             )
@@ -128,11 +149,22 @@ class Update:
         return ""
 
 
+def _node_wait(running: RunningInstance, context: Context) -> NodeWait | None:
+    """The time counts from the pod's creation, as an autoscaler may renew its promise for ever."""
+    for pod in running.pods:
+        promise = context.cluster.promised_nodes.get(pod.key)
+        until = pod.created + context.settings.node_timeout
+        if promise is not None and pod.why_unschedulable and context.now < until:
+            return NodeWait(promise, until)
+    return None
+
+
 def without_rounding(pod: Pod, need: Amounts, replicas: int) -> Resize | None:
     """Gives back what a pod requests beyond its share of the need, for a design that is frozen."""
     containers = own_containers(pod.spec)
     requested = total(map(requests_of, containers))
     main = Size.of(containers[0]).requests if containers and pod.machine else {}
-    surplus = {n: requested[n] - need[n] / replicas for n in RESIZABLE if n in main and n in need}
+    free = (name for name in RESIZABLE if name not in pod.fixed_resources)
+    surplus = {n: requested[n] - need[n] / replicas for n in free if n in main and n in need}
     smaller = {n: round_down(n, main[n] - s) for n, s in surplus.items() if 1e-3 <= s < main[n]}
     return Resize(pod, containers[0]["name"], Size(smaller, {})) if smaller else None
