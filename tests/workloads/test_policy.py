@@ -1,9 +1,12 @@
+import json
+
 import pytest
 
 from spring_operator.resources.template import TemplateSpec
 from spring_operator.workloads import ALLOWANCES
 from spring_operator.workloads.policy import Policy
-from tests.workloads.builders import chain, version
+from tests.builders import source
+from tests.workloads.builders import chain, network, version
 
 
 def refusals(policy, template, namespace="red"):
@@ -73,3 +76,38 @@ def test_the_default_account_lends_no_token():
         ]
         is False
     )
+
+
+def with_pod(template):
+    return [network(), chain(dpi=version() | {"podTemplate": template}), source(50)]
+
+
+def test_a_claim_reaches_the_pod_beside_the_requests(springctl):
+    claims = [{"name": "gpu", "resourceClaimTemplateName": "one"}]
+    objects = with_pod(pod({"resources": {"claims": [{"name": "gpu"}]}}, resourceClaims=claims))
+    done = springctl("plan", "--workloads", "--allow=resourceClaims", "-ojson", objects=objects)
+    (deployment,) = (m for m in json.loads(done.stdout)["items"] if m["kind"] == "Deployment")
+    spec = deployment["spec"]["template"]["spec"]
+    resources = {"requests": {"cpu": "150m"}, "claims": [{"name": "gpu"}]}
+    assert (spec["resourceClaims"], spec["containers"][0]["resources"]) == (claims, resources)
+
+
+@pytest.mark.parametrize(
+    ("template", "field"),
+    [
+        (pod({"resources": {"requests": {"cpu": 1}}}), "spec.containers[0].resources.requests"),
+        (pod(nodeName="a", hostNetwork=True), "spec.nodeName"),
+        (pod({"imagePullpolicy": "Never"}), "spec.containers[0].imagePullpolicy"),
+        (pod(volumes="all"), "spec"),
+        (pod(initContainers="one"), "spec.initContainers"),
+        ({}, "spec.containers"),
+    ],
+)
+def test_validate_refuses_once_what_no_installer_can_allow(springctl, template, field):
+    (error,) = springctl("validate", objects=with_pod(template), status=2).stderr.splitlines()
+    assert f".podTemplate.{field}: " in error
+
+
+def test_validate_leaves_to_the_installer_what_it_can_allow(springctl):
+    objects = with_pod(pod(hostNetwork=True, serviceAccountName="dpi"))
+    assert "are valid" in springctl("validate", objects=objects).stdout

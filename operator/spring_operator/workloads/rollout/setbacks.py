@@ -12,6 +12,7 @@ from spring_solver.internals import VersionedKey
 
 LIFETIME = timedelta(hours=1)
 _BACKOFF_FACTOR = 4
+_LONGEST_BACKOFF = timedelta(minutes=30)
 _time = datetime.fromisoformat
 
 
@@ -26,7 +27,11 @@ class Setbacks:
             for each in stored
             if _time(each.until) > self._now and (not each.obstacle or each.obstacle in pods)
         }
-        self.wake_times = [_time(each.until) for each in self.current.values()]
+        self._backoff_ends: list[datetime] = []
+
+    @property
+    def wake_times(self) -> list[datetime]:
+        return [*self._backoff_ends, *(_time(each.until) for each in self.current.values())]
 
     def note(
         self, key: VersionedKey, running: RunningInstance, found: Diagnosis, is_lasting: bool
@@ -34,28 +39,36 @@ class Setbacks:
         """A lasting fault that another place may cure becomes a setback, after any back-off."""
         if found.state == State.AVAILABLE:
             self.current.pop(key, None)
-        elif found.cure == Cure.ELSEWHERE and is_lasting and key not in self.current:
-            before = self._predecessor(key[0], running)
-            if before and (due := _time(before.since) + self._backoff(before, found)) > self._now:
-                self.wake_times.append(due)
+        if found.state == State.AVAILABLE or key in self.current:
+            return
+        stored = running.deployment.get("metadata", {}).get("creationTimestamp")
+        before = self._predecessor(key[0], _time(stored)) if stored else None
+        due = _time(stored) + self._backoff(before, found) if before else self._now
+        if before:  # After its time is up, a fault needs one more grace period to count.
+            self._prolong(key[0], max(due, found.changes_at or due) + 2 * self._grace)
+        if found.cure == Cure.ELSEWHERE and is_lasting:
+            if due > self._now:
+                self._backoff_ends.append(due)
             else:
                 self.current[key] = self._setback(key, found, before.attempt + 1 if before else 1)
 
-    def _predecessor(self, component: str, running: RunningInstance) -> Setback | None:
+    def _predecessor(self, component: str, created: datetime) -> Setback | None:
         """Finds the setback that sent an instance here. Those that fail side by side have none."""
-        if not running.deployment:
-            return None
-        created = _time(running.deployment["metadata"]["creationTimestamp"])
         earlier = (each for each in self.current.values() if _time(each.since) <= created)
         own = (each for each in earlier if each.component == component)
         return max(own, key=lambda setback: (setback.attempt, setback.since), default=None)
 
+    def _prolong(self, component: str, end: datetime) -> None:
+        """A setback that ended during the next attempt would draw the instance back too early."""
+        for key, setback in self.current.items():
+            if setback.component == component and _time(setback.until) < end:
+                self.current[key] = setback.model_copy(update={"until": timestamp(end)})
+
     def _backoff(self, setback: Setback, found: Diagnosis) -> timedelta:
-        """Each attempt multiplies the time that a first place gets for such a fault. It stays below
-        a setback's lifetime, or the count of attempts would be lost meanwhile."""
+        """Each attempt multiplies the time that a first place gets for such a fault."""
         factor: int = _BACKOFF_FACTOR ** min(setback.attempt, 10)
-        first = min(found.waited + self._grace, LIFETIME)  # A huge one would overflow.
-        return min(first * factor, LIFETIME / 2)
+        first = min(found.waited + self._grace, _LONGEST_BACKOFF)  # A huge one would overflow.
+        return min(first * factor, _LONGEST_BACKOFF)
 
     def _setback(self, key: VersionedKey, found: Diagnosis, attempt: int) -> Setback:
         obstacles = found.wait.serving if found.wait else ()
