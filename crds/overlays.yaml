@@ -294,6 +294,27 @@ spec:
                   type: object
                 type: array
                 description: 'Per component and version: the nodes.'
+              entries:
+                items:
+                  properties:
+                    source:
+                      description: The SourceInstance.
+                      type: string
+                    replicas:
+                      additionalProperties:
+                        type: integer
+                      description: Its entry's pods, by node. An entry without a place has none.
+                      type: object
+                    message:
+                      type: string
+                      description: Why it is not on its source's node, or lacks a replica.
+                  required:
+                  - source
+                  - replicas
+                  type: object
+                type: array
+                description: With steering, where each source's entry runs; up to 100, those with a message
+                  first.
               versions:
                 additionalProperties:
                   type: integer
@@ -305,6 +326,7 @@ spec:
               cost:
                 type: number
                 description: Resources times their nodes' prices, plus rates times their links' prices.
+                  Entries count.
               time:
                 type: number
                 description: The sum of the instances' processing times, in milliseconds.
@@ -402,13 +424,13 @@ spec:
                       - switched
                       type: string
                     component:
-                      description: Its component.
+                      description: Its component, or the name of an entry.
                       type: string
                     node:
                       description: Its node.
                       type: string
                     version:
-                      description: 'Its version: the new one if switched.'
+                      description: 'Its version: the new one if switched. An entry''s is empty.'
                       type: string
                     cause:
                       description: Why.

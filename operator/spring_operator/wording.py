@@ -31,3 +31,7 @@ def load(instance: solver.Instance) -> str:
     shared = f" on {instance.replicas} replicas" * (instance.replicas > 1)
     reserve = f", ready for {figure(instance.reserved_mbps)}" * bool(instance.reserved_mbps)
     return f"{figure(instance.load_mbps)} Mbit/s{shared}{reserve}"
+
+
+def places(replicas: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} on {node}" for node, count in replicas.items()) or "none"

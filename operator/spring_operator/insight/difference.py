@@ -3,18 +3,28 @@
 import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import spring_solver as solver
 from spring_operator.errors import InputError
 from spring_operator.objects import Key, Manifest
-from spring_operator.planning.output.overlays import Change, changes_between
+from spring_operator.planning.output.overlays import Change, Outcome, changes_between
 from spring_operator.planning.planner import Plan
 from spring_operator.resources.schema.fields import as_text
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.reader import Overlay, Snapshot
+from spring_operator.snapshot.record import record_of
 from spring_solver.internals import measure, unknown_name
 
 FIGURES = ("cost", "time", "traffic", "churn", "servedMbps")
+
+
+class EntryDifference(NamedTuple):
+    """An entry's replicas by node."""
+
+    source: str
+    before: Mapping[str, int]
+    after: Mapping[str, int]
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Difference:
     after: Mapping[str, float]
     unserved: Sequence[Manifest]
     unprotected: Sequence[Manifest]
+    entries: Sequence[EntryDifference]
 
 
 def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]:
@@ -45,12 +56,13 @@ def differences(before: Snapshot, plans: Iterable[Plan]) -> Iterator[Difference]
         unserved = status.get("unserved", [])
         lacks_more = unserved and was and status["requestedMbps"] != was.status.get("requestedMbps")
         has_new_status = outcome and not outcome.service.suspension and (is_repriced or lacks_more)
-        if old != new or not was or not outcome or has_new_status:
+        entries = _entry_differences(was, outcome)
+        if old != new or entries or not was or not outcome or has_new_status:
             sizes = _sizes(old)
             resized = sum(sizes.get(where, size) != size for where, size in _sizes(new).items())
             is_rerouted = bool(was and outcome) and _routes(old) != _routes(new)
             lacks = unserved, status.get("unprotected", [])
-            yield Difference(key, changes, resized, is_rerouted, figures, after, *lacks)
+            yield Difference(key, changes, resized, is_rerouted, figures, after, *lacks, entries)
 
 
 def with_node_states(snapshot: Snapshot, states: Mapping[str, str]) -> list[Manifest]:
@@ -82,12 +94,20 @@ def _figures(snapshot: Snapshot, overlay: Overlay | None) -> dict[str, float]:
     if template and template.parsed and substrate and substrate.parsed:
         service = solver.Service("", template.parsed.form, {}, previous=decision)
         figures |= vars(measure(substrate.parsed.form, service, decision))
+        figures["cost"] += record_of(overlay).entry_proxies.cost(substrate.parsed.form)
     # The status wins, as it has the old prices, while the Substrate may have new ones.
     for name in FIGURES[:3]:
         if isinstance(stated := overlay.status.get(name), int | float) and 0 <= stated < 1e300:
             figures[name] = stated
     figures["servedMbps"] = sum(decision.entering.values())
     return {name: round_figure(number) for name, number in figures.items()}
+
+
+def _entry_differences(was: Overlay | None, outcome: Outcome | None) -> list[EntryDifference]:
+    old = record_of(was).entry_proxies.by_source
+    new = outcome.entries.proxies.by_source if outcome else {}
+    every = (EntryDifference(n, old.get(n, {}), new.get(n, {})) for n in sorted({*old, *new}))
+    return [each for each in every if each.before != each.after]
 
 
 def _sizes(overlay: solver.Overlay) -> dict[object, object]:

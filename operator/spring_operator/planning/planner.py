@@ -11,6 +11,7 @@ from functools import partial
 
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.objects import Key, Manifest
+from spring_operator.planning.entries.placement import with_entries
 from spring_operator.planning.input import Context, Kind, Observed, Options, cause_of
 from spring_operator.planning.input.background import BackgroundServices
 from spring_operator.planning.input.inputs import SubstrateInputs, inputs_of
@@ -18,6 +19,7 @@ from spring_operator.planning.output.overlays import Outcome, kept, outcome_of
 from spring_operator.planning.output.statuses import input_statuses, planned_for
 from spring_operator.planning.stages import waiting
 from spring_operator.planning.stages.avoidance import with_exclusions
+from spring_operator.planning.stages.detours import check_detours
 from spring_operator.planning.stages.overlap import check_overlap
 from spring_operator.planning.stages.pacing import Pacer
 from spring_operator.planning.stages.packing import check_packing, with_true_proof
@@ -31,7 +33,7 @@ from spring_solver.internals import FieldError, MissingServicesError
 
 Check = Callable[[Round, Answer], Round | None]  # It returns a stricter round if the answer fails.
 
-_CHECKS: Sequence[Check] = check_overlap, check_packing, check_acceptable
+_CHECKS: Sequence[Check] = check_detours, check_overlap, check_packing, check_acceptable
 _FIRST_SHARE, _RETRY_SHARE = 0.8, 0.5  # of the time that is left, if a later round may need some
 _PAUSE_WITHOUT_PROGRESS = timedelta(seconds=1)
 
@@ -64,16 +66,17 @@ def plan(
     if not inputs.network:
         observed = Observed.of(inputs) if options.deploys else None
         outcomes = [kept(state, now, observed) for state in inputs.services]
-        return Plan(inputs, outcomes, input_statuses(inputs, outcomes, [], options, now), observed)
+        statuses = input_statuses(inputs, outcomes, [], options, observed, now)
+        return Plan(inputs, outcomes, statuses, observed)
 
     answer = _decide(Context.of(inputs, options, now, inventory))
-    inputs = answer.context.inputs
+    inputs, observed = answer.context.inputs, answer.context.observed
     # In files, an Overlay without its template stands for a deleted service.
     outcomes = [outcome_of(answer, s) for s in inputs.services if s.template or options.is_operator]
-    statuses = input_statuses(inputs, outcomes, planned_for(answer), options, now)
+    statuses = input_statuses(inputs, outcomes, planned_for(answer), options, observed, now)
     due = _savings_due(answer)
     wake_at = min(_wake_times(answer, due), default=None)
-    return Plan(inputs, outcomes, statuses, answer.context.observed, answer, wake_at, due)
+    return Plan(inputs, outcomes, statuses, observed, answer, wake_at, due)
 
 
 def _decide(context: Context) -> Answer:
@@ -126,7 +129,7 @@ def _first_round(context: Context) -> Round:
         raise MissingServicesError(list(everyone))
     if context.packing and (misfits := context.packing.misfits(inputs)):
         raise MissingServicesError(misfits)
-    context = with_known_suspensions(context)
+    context = with_entries(with_known_suspensions(context))
     context = waiting.with_first_in_line(context)
     for state in context.inputs.planned.values():
         if (note := context.options.greedy_for.get(state.key)) and cause_of(context, state):

@@ -33,7 +33,7 @@ def unchanged_by(plan: Plan, written: Set[Key]) -> Iterator[BackgroundService]:
     for outcome in settled:
         state, name = outcome.service, outcome.service.name
         facts = forms[name], context.avoided(state), wanted.get(name), plan.due.get(name)
-        yield BackgroundService(state, outcome.readiness, *facts)
+        yield BackgroundService(state, outcome.readiness, *facts, outcome.entries.awaited)
 
 
 def _is_in_flux(context: Context, state: ServiceState) -> bool:
@@ -41,7 +41,5 @@ def _is_in_flux(context: Context, state: ServiceState) -> bool:
     previous = context.inputs.previous(state)
     if previous is not state.decision:
         return True  # It is still on another Substrate.
-    if not all(context.entry_proxies.of(state).nodes.values()):
-        return True  # An entry proxy waits for room.
     report = report_on(state.key, context.observed)
     return bool(report and any(requests_beyond_plan(report.instances, previous)))

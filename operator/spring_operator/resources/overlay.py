@@ -87,6 +87,15 @@ class Placement(Model):
     """How many replicas are on each of those nodes, unless that is 1 everywhere."""
 
 
+class Entry(Model):
+    source: str
+    """The SourceInstance."""
+    replicas: dict[str, int]
+    """Its entry's pods, by node. An entry without a place has none."""
+    message: str | None = None
+    """Why it is not on its source's node, or lacks a replica."""
+
+
 class Unserved(Model):
     node: str
     """The source's node."""
@@ -121,11 +130,11 @@ class Change(Model):
     change: Literal["added", "removed", "switched"]
     """What happened to the instance."""
     component: str
-    """Its component."""
+    """Its component, or the name of an entry."""
     node: str
     """Its node."""
     version: str
-    """Its version: the new one if switched."""
+    """Its version: the new one if switched. An entry's is empty."""
     cause: str
     """Why."""
 
@@ -185,12 +194,14 @@ class OverlayStatus(Status):
     """How many replicas they have together, unless each has one."""
     placement: list[Placement] | None = None
     """Per component and version: the nodes."""
+    entries: list[Entry] | None = None
+    """With steering, where each source's entry runs; up to 100, those with a message first."""
     versions: dict[str, int] | None = None
     """Instances per version."""
     version_summary: str | None = None
     """The same in one line, such as vm=6,accelerated=1."""
     cost: float | None = None
-    """Resources times their nodes' prices, plus rates times their links' prices."""
+    """Resources times their nodes' prices, plus rates times their links' prices. Entries count."""
     time: float | None = None
     """The sum of the instances' processing times, in milliseconds."""
     traffic: float | None = None

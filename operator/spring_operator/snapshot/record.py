@@ -4,10 +4,10 @@ It is an annotation, so it changes in the same write as the decision and survive
 drops status.
 """
 
-from collections import Counter
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 
-from pydantic import ConfigDict, ValidationError
+from pydantic import ConfigDict, PositiveInt, ValidationError
 
 import spring_solver as solver
 from spring_operator.objects import GROUP
@@ -43,14 +43,31 @@ class Need(Model):
         return datetime.fromisoformat(self.since) + window
 
 
+class EntryPods(solver.Instance):
+    """An entry's replicas on one node. Its `component` is the name of its source."""
+
+    @classmethod
+    def of(cls, source: str, node: str, count: int, requests: Mapping[str, float]) -> "EntryPods":
+        resources = {name: amount * count for name, amount in requests.items()}
+        return cls(source, node, 0.0, "entry", resources, count)
+
+
 class EntryProxies(Model):
     requests: dict[str, float] = {}
     """What each proxy requests, under the Substrate's names for resources."""
     nodes: dict[str, str] = {}
     """The node of each entry that is a single pod. Release 0.1.0 wrote "" where it found no room,
     and ran the pod on the source's node all the same."""
-    replicas: dict[str, dict[str, int]] = {}
+    replicas: dict[str, dict[str, PositiveInt]] = {}
     """The replicas of each other entry, by node. An entry that has none is listed too."""
+
+    @classmethod
+    def of(
+        cls, requests: Mapping[str, float], places: Mapping[str, Mapping[str, int]]
+    ) -> "EntryProxies":
+        nodes = {name: min(each) for name, each in places.items() if sum(each.values()) == 1}
+        replicas = {name: dict(each) for name, each in places.items() if name not in nodes}
+        return cls(requests=dict(requests), nodes=nodes, replicas=replicas)
 
     def places(self, source: str, home: str) -> dict[str, int] | None:
         """Returns the replicas by node, or None if the source was not planned with an entry."""
@@ -58,12 +75,30 @@ class EntryProxies(Model):
             return {self.nodes[source] or home: 1}
         return self.replicas.get(source)
 
+    @property
+    def by_source(self) -> dict[str, dict[str, int]]:
+        """The replicas that have room of their own, by source and node."""
+        return {name: {node: 1} for name, node in self.nodes.items() if node} | self.replicas
+
+    def pods(self) -> list[EntryPods]:
+        return [
+            EntryPods.of(source, node, count, self.requests)
+            for source, counts in self.by_source.items()
+            for node, count in counts.items()
+        ]
+
     def beside(self, overlay: solver.Overlay) -> solver.Overlay:
-        """The overlay with an instance for each proxy, to count what they take together."""
-        nodes = [*filter(None, self.nodes.values())]
-        nodes += (node for each in self.replicas.values() for node in Counter(each).elements())
-        proxies = [solver.Instance("", node, 0.0, resources=self.requests) for node in nodes]
-        return solver.Overlay([*overlay.instances, *proxies], overlay.edges) if proxies else overlay
+        """The overlay with the entries' pods, to count what they take together."""
+        pods = self.pods()
+        return solver.Overlay([*overlay.instances, *pods], overlay.edges) if pods else overlay
+
+    def cost(self, substrate: solver.Substrate) -> float:
+        return sum(
+            amount * substrate.node[each.node].cost.get(name, 0.0)
+            for each in self.pods()
+            if each.node in substrate.node
+            for name, amount in each.resources.items()
+        )
 
 
 class Record(Model):
@@ -96,6 +131,9 @@ class Record(Model):
     """Whether it is to survive a node's failure, and there is one that it would not."""
     moved_mbps: float = 0.0
     entry_proxies: EntryProxies = EntryProxies()
+    entries_verified: bool = False
+    """False for the entries of an earlier release, which knew neither replicas nor detours. They
+    stay as they are until the service has another cause to be planned."""
 
     def text(self) -> str:
         return self.model_dump_json(exclude_defaults=True)

@@ -67,7 +67,13 @@ def explain(
         for each in exclusions(problem, plan.answer.context)
         if component in (None, each.component) and node in (None, *each.nodes)
     ]
-    if not instances and not ruled_out and (component or node):
+    source = outcome.service.valid_template.spec.source.name
+    entries = [
+        entry
+        for entry in outcome.entries.by_source.values()
+        if component in (None, source) and node in (None, entry.home, *entry.places)
+    ]
+    if not instances and not entries and not ruled_out and (component or node):
         raise InputError(f"{outcome.service.key} has no such instance; `plan` lists those it has")
     examined: list[tuple[Instance, list[Alternative]]] = []
     with progress("Trying the alternatives"):
@@ -79,6 +85,7 @@ def explain(
             if alternatives := list(examiner.alternatives(instance)):
                 examined.append((instance, alternatives))
         # An unfinished plan may lack nothing but time, so it gets no remedy.
-        needs_remedy = not outcome.readiness.is_ready and outcome.readiness.reason != UNFINISHED
+        is_short = plan.answer.solution.shortfalls[outcome.service.name]
+        needs_remedy = is_short and outcome.readiness.reason != UNFINISHED
         advice = remedies(problem, 3 * seconds) if needs_remedy else []
-    print_explanation(outcome, problem.substrate, examined, ruled_out, advice, output)
+    print_explanation(outcome, problem.substrate, examined, entries, ruled_out, advice, output)

@@ -12,11 +12,14 @@ from spring_operator.insight.alternatives import Alternative
 from spring_operator.insight.difference import FIGURES, Difference
 from spring_operator.insight.exclusions import Exclusion
 from spring_operator.objects import Manifest
+from spring_operator.planning.input.entries import Entry
+from spring_operator.planning.output.entries import entry_rows
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.reasons import UNFINISHED
 from spring_operator.resources.pods import is_in_bytes
 from spring_operator.snapshot.conversion import round_figure
-from spring_operator.wording import amounts, figure, load, signed, some
+from spring_operator.wording import amounts, figure, load, places, signed, some
+from spring_solver.internals import shortage
 from spring_solver.remedies import Remedy
 
 _MARKS = {"added": ("+", "green"), "removed": ("-", "red"), "switched": ("~", "yellow")}
@@ -37,6 +40,9 @@ def print_differences(differences: Sequence[Difference], hidden: int, output: st
         for change in each.changes:
             mark, colour = _MARKS[change.change]
             click.echo(styled(f"  {mark} {change}", colour))
+        for entry in each.entries:
+            move = f"entry of {entry.source}: {places(entry.before)} -> {places(entry.after)}"
+            click.echo(styled(f"  ~ {move}", "yellow"))
         minor = [f"{each.resized} resized"] * bool(each.resized) + ["rerouted"] * each.rerouted
         if minor:
             click.echo(f"    {', '.join(minor)}")
@@ -51,6 +57,7 @@ def print_explanation(
     outcome: Outcome,
     substrate: solver.Substrate,
     examined: Sequence[tuple[solver.Instance, Sequence[Alternative]]],
+    entries: Sequence[Entry],
     ruled_out: Sequence[Exclusion],
     remedies: Sequence[Remedy],
     output: str,
@@ -66,6 +73,7 @@ def print_explanation(
             "unprotected": outcome.unprotected,
             "linkCost": round_figure(sum(link["cost"] for link in links)),
             "links": [link | {n: round_figure(link[n]) for n in _LINK_FIGURES} for link in links],
+            "entries": [row.manifest() for row in entry_rows(entries)],
         }
         print_json(explanation)
         return
@@ -79,6 +87,10 @@ def print_explanation(
         click.echo(f"\n{heading}: {load(instance)}{size}")
         for each in alternatives:
             click.echo(f"  {each.question} {each.choice}: {_conclusion(each)}")
+    for entry in entries:
+        heading = styled(f"entry of {entry.source.key.name}", bold=True)
+        why = entry.note or (f"its source is on {entry.home}" if entry.home in entry.places else "")
+        click.echo(f"\n{heading}: {places(entry.places)}" + f"\n  {why}" * bool(why))
     if ruled_out:
         click.echo(f"\n{styled('Ruled out', bold=True)}")
     for out in ruled_out:
@@ -88,11 +100,14 @@ def print_explanation(
     if unserved:
         click.echo(f"\n{styled('Unserved', bold=True)}")
         _print_parts(unserved, *_UNSERVED)
+        short = shortage(outcome.admitted_rates, outcome.decision.entering)
         if remedies:
-            click.echo("Any one of these would serve all traffic from nodes that are up:")
+            has_all_entries = outcome.admitted_rates == outcome.service.rates
+            which = "from nodes that are up" if has_all_entries else "that has an entry"
+            click.echo(f"Any one of these would serve all traffic {which}:")
         elif outcome.readiness.reason == UNFINISHED:
             click.echo(outcome.readiness.message)
-        elif any(part["limit"] != solver.Limit.NODE_DOWN for part in unserved):
+        elif any(substrate.node[node].state != solver.NodeState.DOWN for node in short):
             click.echo("No addition of capacity or delay budget alone was found that serves it.")
         for remedy in remedies:
             click.echo(f"  * {' and '.join(_steps(remedy)) or 're-optimise: it fits as it is'}")
@@ -190,4 +205,5 @@ def _choice_fields(instance: solver.Instance, alternative: Alternative) -> Manif
 def _difference_fields(difference: Difference) -> Manifest:
     key, changes = difference.overlay, [change._asdict() for change in difference.changes]
     fields = {name: value for name, value in vars(difference).items() if name != "overlay"}
+    fields["entries"] = [each._asdict() for each in difference.entries]
     return {"namespace": key.namespace, "name": key.name, **fields, "changes": changes}

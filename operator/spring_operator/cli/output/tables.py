@@ -8,6 +8,7 @@ import spring_solver as solver
 from spring_operator.cli.output.printing import print_table, styled, tell, warn
 from spring_operator.objects import Manifest, key_of
 from spring_operator.planning.input import cause_of
+from spring_operator.planning.input.entries import Entries
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import PROTECTED, UNPROTECTED
@@ -15,9 +16,10 @@ from spring_operator.planning.planner import Plan
 from spring_operator.planning.stages.rounds import Answer
 from spring_operator.resources.overlay import SolverRun
 from spring_operator.resources.parsing import parse
+from spring_operator.snapshot.names import entry_name
 from spring_operator.snapshot.rates import is_unmeasured
 from spring_operator.snapshot.readiness import stored_readiness
-from spring_operator.wording import amounts, figure
+from spring_operator.wording import amounts, figure, places
 
 _DETAILED = 10  # With more Overlays than this, their instances are not listed.
 _COLUMNS = {
@@ -41,6 +43,9 @@ def print_overlays(outcomes: Sequence[Outcome]) -> None:
         if outcome.manifest and outcome.decision.instances:
             click.echo(f"\n{outcome.service.name}")
             _print_instances(outcome.decision.instances)
+        if outcome.manifest and outcome.entries.by_source:
+            click.echo("" if outcome.decision.instances else f"\n{outcome.service.name}")
+            _print_entries(outcome.entries)
 
 
 def _row(outcome: Outcome, status: Manifest) -> list[object]:
@@ -66,6 +71,15 @@ def _print_instances(instances: Sequence[solver.Instance]) -> None:
     if not any(columns["RESERVED"]):
         del columns["RESERVED"]
     print_table(list(columns), list(zip(*columns.values(), strict=True)), "  ")
+
+
+def _print_entries(entries: Entries) -> None:
+    rows = [
+        [entry_name(each.source.key), each.home, places(each.places), each.note or None]
+        for each in entries.by_source.values()
+    ]
+    header = ["ENTRY", "HOME", "PODS", "NOTE"][: 4 if any(row[3] for row in rows) else 3]
+    print_table(header, [row[: len(header)] for row in rows], "  ")
 
 
 def print_names(manifests: Sequence[Manifest]) -> None:

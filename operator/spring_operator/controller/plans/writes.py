@@ -65,13 +65,13 @@ def writes_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Writes:
     for outcome in plan.outcomes:
         previous, suspension = inputs.previous(outcome.service), outcome.service.suspension
         if previous:
-            book(residual, previous)
+            book(residual, outcome.service.footprint)
         if suspension and suspension.kind == Kind.WRITE_PENDING:
             for key in _inputs_of(outcome):  # Until that write has ended, nothing true can be said.
                 statuses.pop(key, None)
         elif write := _write_for(outcome):
             if not suspension:
-                write.growth = _growth(previous.usage if previous else {}, outcome.decision.usage)
+                write.growth = _growth(outcome.service.usage if previous else {}, outcome.usage)
             writes.append(write)
     ordered, unordered = in_safe_order(writes, residual)
     return Writes(ordered, statuses, figures_of(plan, stored), plan.wake_at, unordered)
@@ -163,7 +163,7 @@ def _growth(
 
 def _events(outcome: Outcome) -> list[Event]:
     events = []
-    if changes := outcome.changes:
+    if changes := [*outcome.changes, *outcome.entry_changes]:
         more = f" and {len(changes) - 8} more" if len(changes) > 8 else ""
         listed = ", ".join(map(str, changes[:8])) + more
         events.append(Event("Changed", f"{outcome.cause}: {listed}"))

@@ -58,10 +58,7 @@ def figures_of(plan: Plan, read: Collection[Key]) -> Figures:
             }
             if report := report_on(outcome.service.key, plan.observed):
                 figures.workloads[outcome.service.key] = report
-            overlay = outcome.decision
-            if plan.answer:
-                overlay = plan.answer.context.entry_proxies.of(outcome.service).beside(overlay)
-            for key, amount in overlay.usage.items():
+            for key, amount in outcome.usage.items():
                 used[key] += amount
     figures.unready = {k for k, s in statuses.items() if s["conditions"][0]["status"] != "True"}
     if plan.answer:

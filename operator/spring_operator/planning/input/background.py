@@ -29,6 +29,7 @@ class BackgroundService:
     avoided: Set[VersionedKey] = frozenset()
     awaited: Set[CapacityKey] | None = None  # None unless it is waiting
     due: datetime | None = None
+    awaited_by_entries: Set[str] = frozenset()  # the nodes that its entries wait for room on
 
     @property
     def manifest(self) -> Manifest | None:
@@ -46,6 +47,7 @@ class BackgroundServices:
         self.overlay_count = 0
         self.due: dict[Identity, datetime] = {}
         self.waiting: dict[str, BackgroundService] = {}  # by name
+        self.with_waiting_entries: dict[str, BackgroundService] = {}  # by name
         self.hosts: Mapping[str, Sequence[Host]] = {}  # the machines of the last plan, by node
         self._all: dict[Identity, BackgroundService] = {}
         self._by_template: defaultdict[tuple[str, str], set[Identity]] = defaultdict(set)
@@ -64,11 +66,11 @@ class BackgroundServices:
         return iter(self._all.values())
 
     def instances_on(self, node: str) -> list[tuple[ServiceState, solver.Instance]]:
-        """The instances that have a version, also those of suspended services."""
+        """The entries and the instances that have a version, also of suspended services."""
         return [
             (self._all[identity].service, instance)
             for identity in sorted(self._by_node.get(node, ()))
-            for instance in self._all[identity].decision.instances
+            for instance in self._all[identity].service.footprint.instances
             if instance.version and instance.node == node
         ]
 
@@ -111,7 +113,9 @@ class BackgroundServices:
             self._forms[name] = member.form
         if member.awaited is not None:
             self.waiting[name] = member
-        for _, node in member.decision.versions:
+        if member.awaited_by_entries:
+            self.with_waiting_entries[name] = member
+        for _, node in member.service.footprint.versions:
             self._by_node[node].add(identity)
         for key, amount in member.service.usage.items():
             self._holders[key][name] = amount
@@ -131,7 +135,8 @@ class BackgroundServices:
         del self._identities[name]
         self._forms.pop(name, None)
         self.waiting.pop(name, None)
-        for _, node in member.decision.versions:
+        self.with_waiting_entries.pop(name, None)
+        for _, node in member.service.footprint.versions:
             self._by_node[node].discard(identity)
         for key in member.service.usage:
             del self._holders[key][name]

@@ -19,6 +19,7 @@ class Cause(StrEnum):
     UNFINISHED = "planning went on after the time limit"
     SURROUNDINGS = "the Substrate or its free capacity changed"
     MACHINES = "the room on its machines changed"
+    ENTRIES = "its entries changed"
     DUE = "the saving has lasted long enough"
     AWAITED = "the capacity that it waited for changed"
     OTHERS = "another service needed room, or freed some"
@@ -46,6 +47,8 @@ def cause_of(context: Context, state: ServiceState) -> Cause | None:
     may_gain = context.has_lost_a_service and state.stored.parsed.form.versions
     if may_gain or not _was_planned_for_this_substrate(context, state):
         return Cause.SURROUNDINGS
+    if (entries := context.entries.get(state.key)) and entries.proxies != record.entry_proxies:
+        return Cause.ENTRIES
     if _has_a_saving_due(context, state):
         return Cause.DUE
     return Cause.AWAITED if state.name in context.reopened else None

@@ -10,7 +10,7 @@ from spring_operator.machines.hosts import Hosts
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.objects import Key
 from spring_operator.planning.input.budget import Budget
-from spring_operator.planning.input.entry_placement import EntryPlacement
+from spring_operator.planning.input.entries import NO_ENTRIES, Entries
 from spring_operator.planning.input.inputs import SubstrateInputs, inputs_of
 from spring_operator.planning.input.observed import Observed
 from spring_operator.planning.input.options import Options
@@ -21,7 +21,7 @@ from spring_operator.resources.schema.fields import seconds
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.snapshot.reader import Parsed, Substrate, digest
 from spring_operator.snapshot.record import REOPTIMIZE
-from spring_solver.internals import VersionedKey
+from spring_solver.internals import VersionedKey, taking
 
 _NO_RATES = digest({})
 
@@ -35,9 +35,10 @@ class Context:
     network: Parsed[SubstrateSpec, solver.Substrate]
     observed: Observed | None  # None where nothing is deployed
     packing: PackingCheck | None  # None where the nodes are not made of machines
-    entry_proxies: EntryPlacement
     budget: Budget
     reopened: Set[str] = frozenset()  # waiting services that this plan tries again
+    entries: Mapping[Key, Entries] = field(default_factory=dict)  # as this plan has placed them
+    unspread: Set[str] = frozenset()  # services for which entries on several nodes cost traffic
     _avoided: dict[Key, set[VersionedKey]] = field(default_factory=dict)
 
     @classmethod
@@ -54,9 +55,8 @@ class Context:
         observed = Observed.of(inputs) if options.deploys else None
         hosts = Hosts.of(substrate, inventory)
         packing = PackingCheck(hosts, options.deploys) if hosts else None
-        proxies = EntryPlacement(inputs, observed.cordoned if observed else frozenset())
         budget = Budget(network.spec, options)
-        return cls(inputs, options, now, substrate, network, observed, packing, proxies, budget)
+        return cls(inputs, options, now, substrate, network, observed, packing, budget)
 
     def including(self, names: Collection[str]) -> "Context":
         """With these services taken out of the background. What the plan has found so far stays."""
@@ -73,7 +73,8 @@ class Context:
             for state in self.inputs.services
             if state.suspension and not state.suspension.is_lasting
         }
-        return replace(wider, budget=self.budget, reopened=self.reopened).suspending(found)
+        wider = replace(wider, budget=self.budget, reopened=self.reopened)
+        return replace(wider, entries=self.entries, unspread=self.unspread).suspending(found)
 
     def suspending(self, suspensions: Mapping[Key, Suspension]) -> "Context":
         return replace(self, inputs=self.inputs.suspending(suspensions)) if suspensions else self
@@ -92,6 +93,21 @@ class Context:
     @cached_property
     def window(self) -> timedelta:
         return timedelta(seconds=seconds(self.network.spec.stability.window))
+
+    def entries_of(self, state: ServiceState) -> Entries:
+        """A service whose entries this plan has not placed keeps those that it has here."""
+        if not state.suspension and state.key in self.entries:
+            return self.entries[state.key]
+        return Entries.recorded(state) if self.inputs.previous(state) else NO_ENTRIES
+
+    @property
+    def unplanned(self) -> list[solver.Overlay]:
+        """What takes capacity, and belongs to none of this plan's services."""
+        inputs = self.inputs
+        overlays = [overlay.parsed.form for overlay in inputs.leaving if overlay.parsed]
+        overlays += [taking(each.reserved) for each in self.options.suspensions.values()]
+        overlays = [overlay for overlay in overlays if overlay.usage]
+        return [*overlays, inputs.background.summed()] if inputs.background else overlays
 
     def avoided(self, state: ServiceState) -> set[VersionedKey]:
         """Where its pods should not be, if the traffic can be served without."""

@@ -6,19 +6,21 @@ fit there together is tried afterwards.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import spring_solver as solver
 from spring_operator.machines.hosts import SLOTS, Hosts
 from spring_operator.machines.packing import Packing, PodSet
-from spring_operator.objects import Key
+from spring_operator.objects import SOURCE, Key
+from spring_operator.planning.input.entries import Entries
 from spring_operator.planning.input.inputs import SubstrateInputs
 from spring_operator.planning.input.service import ServiceState
 from spring_operator.resources.builtin.pod_requests import Amounts, total
 from spring_operator.resources.builtin.scheduling import SchedulingClass
 from spring_operator.resources.workloads import State, Workload
-from spring_operator.snapshot.record import workloads_of
+from spring_operator.snapshot.names import entry_name
+from spring_operator.snapshot.record import EntryPods, workloads_of
 from spring_solver.internals import MissingServicesError, VersionedKey, has_room, shortage
 
 Machines = dict[VersionedKey, Sequence[solver.Machine]]
@@ -28,7 +30,7 @@ _Resident = tuple[ServiceState, solver.Instance]
 class PackingCheck:
     def __init__(self, hosts: Hosts, is_deployed: bool) -> None:
         self.hosts, self._is_deployed = hosts, is_deployed
-        self._workloads: dict[Key, dict[VersionedKey, Workload]] = {}
+        self._workloads: dict[Key, dict[VersionedKey | str, Workload]] = {}
 
     def kept_places(self, state: ServiceState, previous: solver.Overlay | None) -> Machines:
         """The machines of each instance that may have pods where no new one can start."""
@@ -50,15 +52,25 @@ class PackingCheck:
                     state.name
                     for state, instance in residents
                     if not state.suspension
-                    and (is_overfull or not self._has_machines(state, instance))
+                    and (is_overfull or not self.has_machines(state, instance))
                 }
         return found
 
-    def _has_machines(self, state: ServiceState, instance: solver.Instance) -> bool:
+    def has_machines(self, state: ServiceState, instance: solver.Instance) -> bool:
         node, name = instance.node, _class_of(state, instance)
         machines = self.hosts.open_machines(node, name)
         machines = [*machines, *self._closed_machines(state, instance)]
         return not self.hosts.admitted(node, name) or has_room(machines, instance)
+
+    def free_on(
+        self, inputs: SubstrateInputs, node: str, residents: Sequence[_Resident], class_name: str
+    ) -> dict[str, Amounts]:
+        """What the residents and the background leave on each machine that takes such pods."""
+        sets = self._pod_sets(inputs, [*residents, *inputs.background.instances_on(node)])
+        packing = Packing(self.hosts.on[node], list(sets))
+        packing.complete()
+        admitted = self.hosts.admitted(node, class_name)
+        return {host.name: packing.free[host.name] for host in (admitted.open if admitted else ())}
 
     def _closed_machines(
         self, state: ServiceState, instance: solver.Instance
@@ -84,6 +96,7 @@ class PackingCheck:
         inputs: SubstrateInputs,
         problem: solver.Problem,
         solution: solver.Solution,
+        entries_of: Callable[[ServiceState], Entries],
         may_grow: bool,
     ) -> solver.Problem | None:
         """None if all pods pack. Otherwise the problem in which each instance of a crowded node
@@ -92,11 +105,14 @@ class PackingCheck:
             (state, solution.overlays.get(state.name) or inputs.previous(state))
             for state in inputs.services
         )
+        entries = _by_node(
+            (state, solver.Overlay(entries_of(state).proxies.pods())) for state in inputs.services
+        )
         stored = _by_node((state, inputs.previous(state)) for state in inputs.services)
         nodes, machines = dict(problem.substrate.node), defaultdict[str, Machines](dict)
         for node in sorted(planned.keys() & self.hosts.on.keys()):
             unchanged = inputs.background.instances_on(node)
-            sets = self._pod_sets(inputs, [*planned[node], *unchanged])
+            sets = self._pod_sets(inputs, [*planned[node], *entries[node], *unchanged])
             if not self._is_crowded(node, sets, unchanged):
                 continue
             # The next round may keep what this one removes, so that room goes to nobody else.
@@ -115,8 +131,9 @@ class PackingCheck:
                 packing.close()
             nodes[node] = replace(nodes[node], pools=self._free_machines(nodes[node], packing))
             for each, (state, instance) in sets.items():
-                got = self._own_and_free_machines(node, each, packing)
-                machines[state.name][_place(instance)] = got
+                if not isinstance(instance, EntryPods):
+                    got = self._own_and_free_machines(node, each, packing)
+                    machines[state.name][_place(instance)] = got
         if not machines:
             return None
         services = [
@@ -128,7 +145,7 @@ class PackingCheck:
     def _is_crowded(
         self, node: str, sets: Mapping[PodSet, _Resident], unchanged: Sequence[_Resident]
     ) -> bool:
-        movable = {each for each, (state, _) in sets.items() if not state.suspension}
+        movable = {each for each, resident in sets.items() if not _is_fixed(*resident)}
         packing = Packing(self.hosts.on[node], list(sets))
         if packing.is_overfull and (names := {s.name for s, _ in unchanged if not s.suspension}):
             raise MissingServicesError(names)
@@ -141,8 +158,9 @@ class PackingCheck:
         sets = {}
         for state, instance in sorted(residents, key=lambda resident: resident[0].identity):
             if admitted := self.hosts.admitted(instance.node, _class_of(state, instance)):
-                priority = math.inf if state.suspension else state.valid_template.spec.priority
-                size, before = _per_replica(instance), _earlier(instance, inputs.previous(state))
+                is_fixed, size = _is_fixed(state, instance), _per_replica(instance)
+                priority = math.inf if is_fixed else state.valid_template.spec.priority
+                before = _earlier(instance, inputs.previous(state))
                 existing = self._existing(state, before) if before else ()
                 had = size if before is instance else _per_replica(before) if before else {}
                 pods = PodSet(admitted, instance.replicas, size, existing, had, priority)
@@ -153,8 +171,12 @@ class PackingCheck:
         """A planned pod counts as there, unless the scheduler has found no place for it."""
         workload = self._workload(state, instance)
         known: list[str | None] = [*self._machines_of(state, workload, terminating=False)]
-        is_refused = workload and workload.state == State.UNSCHEDULABLE and not state.suspension
-        return known if is_refused else (known + [None] * instance.replicas)[: instance.replicas]
+        if isinstance(instance, EntryPods):  # Its workload may have pods on other nodes too.
+            here = {host.name for host in self.hosts.on[instance.node]}
+            known = [machine for machine in known if machine in here]
+        if workload and workload.state == State.UNSCHEDULABLE and not _is_fixed(state, instance):
+            return known
+        return (known + [None] * instance.replicas)[: instance.replicas]
 
     def _free_machines(
         self, node: solver.Node, packing: Packing
@@ -181,7 +203,12 @@ class PackingCheck:
         if state.key not in self._workloads:
             report = workloads_of(state.stored) if state.stored and self._is_deployed else None
             listed = report.instances if report else ()
-            self._workloads[state.key] = {(w.component, w.node, w.version): w for w in listed}
+            self._workloads[state.key] = {
+                (w.component, w.node, w.version) if w.version else w.name: w for w in listed
+            }
+        if isinstance(instance, EntryPods):
+            source = Key(SOURCE, state.namespace, instance.component)
+            return self._workloads[state.key].get(entry_name(source))
         return self._workloads[state.key].get(_place(instance))
 
     def _machines_of(
@@ -205,6 +232,11 @@ def _by_node(
     return residents
 
 
+def _is_fixed(state: ServiceState, instance: solver.Instance) -> bool:
+    """Whether the solve cannot change it."""
+    return bool(state.suspension) or isinstance(instance, EntryPods)
+
+
 def _serves_less(inputs: SubstrateInputs, state: ServiceState, solution: solver.Solution) -> bool:
     before, after = inputs.previous(state), solution.overlays.get(state.name)
     return bool(before and after and shortage(before.entering, after.entering))
@@ -215,6 +247,8 @@ def _deployed(overlay: solver.Overlay | None) -> list[solver.Instance]:
 
 
 def _earlier(instance: solver.Instance, previous: solver.Overlay | None) -> solver.Instance | None:
+    if isinstance(instance, EntryPods):
+        return instance  # Entries are placed before the solve, so their pods come first.
     instances = previous.instances if previous else ()
     here = (each for each in instances if each.node == instance.node)
     return next((each for each in here if _place(each) == _place(instance)), None)

@@ -76,9 +76,13 @@ class ServiceState:
         return self.stored.parsed.form if self.stored and self.stored.parsed else None
 
     @cached_property
+    def footprint(self) -> solver.Overlay:
+        """Its stored Overlay, with the pods of its entries."""
+        return self.record.entry_proxies.beside(self.decision or solver.Overlay())
+
+    @property
     def usage(self) -> Mapping[CapacityKey, float]:
-        """What its stored Overlay and its entry proxies take."""
-        return self.record.entry_proxies.beside(self.decision or solver.Overlay()).usage
+        return self.footprint.usage
 
     @property
     def is_waiting(self) -> bool:

@@ -12,12 +12,13 @@ def workload_trouble(
     state: ServiceState, decision: solver.Overlay, observed: Observed | None
 ) -> Readiness | None:
     """Why its pods keep it from being Ready. A rollout behind a chain that serves does not."""
-    if not observed or not state.versions_with_pods:
+    is_steered = bool(state.valid_template.spec.steering)
+    if not observed or not (state.versions_with_pods or is_steered):
         return None
     report = observed.workloads.get(state.key)
     undelivered = (report.undelivered_mbps if report else None) or 0.0
     needs_pods = any(
-        (i.component, i.version) in state.versions_with_pods and i.load_mbps
+        (is_steered or (i.component, i.version) in state.versions_with_pods) and i.load_mbps
         for i in decision.instances
     )
     if needs_pods and not (report and (report.instances or report.stalled)):

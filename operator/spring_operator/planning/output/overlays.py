@@ -2,44 +2,49 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from typing import Literal, NamedTuple, TypeVar
 
 import spring_solver as solver
-from spring_operator.objects import API_VERSION, GROUP, OVERLAY, TEMPLATE, Manifest
+from spring_operator.objects import API_VERSION, GROUP, OVERLAY, SOURCE, TEMPLATE, Key, Manifest
 from spring_operator.planning.input import Cause, Context, Kind, Observed, ServiceState, cause_of
+from spring_operator.planning.input.entries import NO_ENTRIES, Entries
 from spring_operator.planning.input.sidecars import with_sidecars
+from spring_operator.planning.output.entries import entry_rows
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.health import deployed, workload_trouble
-from spring_operator.planning.output.protection import PROTECTED, protection, with_distant_entries
+from spring_operator.planning.output.protection import PROTECTED, protection, with_exposed_entries
 from spring_operator.planning.stages.pacing import recent_spending
 from spring_operator.planning.stages.rounds import Answer, is_cut_short, lacks_of
 from spring_operator.planning.stages.scale_in import next_scale_in
 from spring_operator.resources import overlay as schema
 from spring_operator.resources.schema.fields import timestamp
 from spring_operator.snapshot.conversion import decision_fields, plain, round_figure
+from spring_operator.snapshot.names import entry_name
 from spring_operator.snapshot.reader import spec_digest
 from spring_operator.snapshot.readiness import Health, Readiness, conditions, stored_readiness
-from spring_operator.snapshot.record import RECORD, Record, Spending
-from spring_solver.internals import Verifier, moved_mbps, shortage
+from spring_operator.snapshot.record import RECORD, EntryProxies, Record, Spending
+from spring_solver.internals import CapacityKey, Verifier, moved_mbps, shortage
 
 Row = TypeVar("Row", schema.Unserved, schema.Unprotected)
 
-_LISTED = 20
+_LISTED, _LISTED_ENTRIES = 20, 100
 
 
 class Change(NamedTuple):
     change: Literal["added", "removed", "switched"]
     component: str
     node: str
-    version: str
+    version: str  # An entry has none, and its `component` is its own name.
 
     def __str__(self) -> str:
         if self.change == "switched":
             return f"switched {self.component} on {self.node} to {self.version}"
-        return f"{self.change} {self.component} ({self.version}) on {self.node}"
+        version = f" ({self.version})" if self.version else ""
+        return f"{self.change} {self.component}{version} on {self.node}"
 
 
 @dataclass
@@ -53,6 +58,17 @@ class Outcome:
     changes: list[Change] = field(default_factory=list)
     cause: str = ""
     moved_mbps: float = 0.0
+    entries: Entries = NO_ENTRIES
+    entry_changes: list[Change] = field(default_factory=list)  # They are not churn.
+
+    @cached_property
+    def admitted_rates(self) -> Mapping[str, float]:
+        return self.entries.admitted_rates(self.service)
+
+    @property
+    def usage(self) -> Mapping[CapacityKey, float]:
+        """What its Overlay and its entries take."""
+        return self.entries.proxies.beside(self.decision).usage
 
     @property
     def unserved(self) -> Sequence[Manifest]:
@@ -70,6 +86,18 @@ def changes_between(before: solver.Overlay | None, after: solver.Overlay) -> lis
         if old.get(key) != version:
             changes.append(Change("switched" if key in old else "added", *key, version))
     return changes
+
+
+def entry_changes_between(
+    namespace: str, before: EntryProxies, after: EntryProxies
+) -> list[Change]:
+    if before == after:
+        return []
+    old, new = (solver.Overlay(each.pods()) for each in (before, after))
+    return [
+        change._replace(component=entry_name(Key(SOURCE, namespace, change.component)), version="")
+        for change in changes_between(old, new)
+    ]
 
 
 def outcome_of(answer: Answer, state: ServiceState) -> Outcome:
@@ -126,14 +154,16 @@ def kept(
         Deployed=deployed(state, state.record, observed),
         Protected=stored_readiness(stored.status, PROTECTED),
     )
-    return Outcome(state, readiness, {**stored.manifest, "status": status}, decision)
+    manifest = {**stored.manifest, "status": status}
+    return Outcome(state, readiness, manifest, decision, entries=Entries.recorded(state))
 
 
 def _decided(answer: Answer, state: ServiceState) -> Outcome:
     context, name = answer.context, state.name
     now, is_operator = context.now, context.options.is_operator
-    decision, shortfalls = answer.solution.overlays[name], answer.solution.shortfalls[name]
-    changes = changes_between(state.decision, decision)
+    decision, shortfalls = answer.solution.overlays[name], answer.shortfalls(state)
+    changes, entries = changes_between(state.decision, decision), context.entries_of(state)
+    moves = entry_changes_between(state.namespace, state.record.entry_proxies, entries.proxies)
     own_cause = cause_of(context, state)
     is_machines_doing = context.packing and changes and answer.is_all_settled
     cause = own_cause or (Cause.MACHINES if is_machines_doing else Cause.OTHERS)
@@ -149,14 +179,16 @@ def _decided(answer: Answer, state: ServiceState) -> Outcome:
     moved = round_figure(moved_mbps(context.inputs.previous(state), decision))
     spec, record = _spec_and_record(answer, state, len(changes), moved, is_new)
     if (exposures := answer.solution.exposures.get(name)) is not None:
-        exposures = with_distant_entries(exposures, state, record.entry_proxies)
+        exposures = with_exposed_entries(exposures, state, entries)
     terms = answer.solution.terms[name]
+    if entries.by_source:
+        terms = replace(terms, cost=terms.cost + entries.proxies.cost(context.network.form))
     figures: Manifest = {
         term: round_figure(getattr(terms, term)) for term in ("cost", "time", "traffic")
     }
     history = [
         schema.Change(revision=record.revision, time=timestamp(now), cause=cause, **c._asdict())
-        for c in changes[:_LISTED]
+        for c in [*changes, *moves][:_LISTED]
     ]
     figures |= {
         "revision": record.revision,
@@ -165,6 +197,7 @@ def _decided(answer: Answer, state: ServiceState) -> Outcome:
         "unserved": _largest(shortfalls, schema.Unserved) or None,
         "unprotected_nodes": None if exposures is None else len(exposures),
         "unprotected": _largest(exposures or (), schema.Unprotected) or None,
+        "entries": entry_rows(entries.by_source.values())[:_LISTED_ENTRIES] or None,
         "pending": record.pending,
         "pending_replicas": _pending_replicas(record, decision, context),
         "changes": history or None,
@@ -183,7 +216,7 @@ def _decided(answer: Answer, state: ServiceState) -> Outcome:
         now,
         Deployed=deployed(state, record, context.observed) if is_operator else None,
         Protected=protection(
-            state, decision, exposures or (), context.observed if is_operator else None
+            state, decision, entries, exposures or (), context.observed if is_operator else None
         ),
     )
     manifest = {
@@ -193,7 +226,7 @@ def _decided(answer: Answer, state: ServiceState) -> Outcome:
         "spec": spec,
         "status": status,
     }
-    return Outcome(state, readiness, manifest, decision, changes, cause, moved)
+    return Outcome(state, readiness, manifest, decision, changes, cause, moved, entries, moves)
 
 
 def _spec_and_record(
@@ -201,6 +234,7 @@ def _spec_and_record(
 ) -> tuple[Manifest, Record]:
     context, name = answer.context, state.name
     decision, stranded = answer.solution.overlays[name], answer.stranded(state)
+    entries = context.entries_of(state)
     update: Manifest = {
         "template": state.digests[0],
         "sources": state.digests[1],
@@ -211,7 +245,8 @@ def _spec_and_record(
         "stranded": stranded,
         "unfinished": is_cut_short(lacks_of(answer.solution, name)),
         "exposed": bool(answer.solution.exposures.get(name)),
-        "entry_proxies": context.entry_proxies.of(state),
+        "entry_proxies": entries.proxies,
+        "entries_verified": entries.are_verified,
     }
     if is_new:
         spec = {"substrate": context.inputs.name, "template": state.template_name}

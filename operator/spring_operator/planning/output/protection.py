@@ -6,12 +6,13 @@ from dataclasses import replace
 import spring_solver as solver
 from spring_operator.objects import Manifest
 from spring_operator.planning.input import Observed, ServiceState
+from spring_operator.planning.input.entries import Entries
 from spring_operator.planning.reasons import DEPLOYING, NOT_RUNNING, UNFINISHED
 from spring_operator.planning.stages.rounds import is_cut_short
 from spring_operator.resources.workloads import State
+from spring_operator.snapshot.names import entry_name
 from spring_operator.snapshot.rates import rate_of
 from spring_operator.snapshot.readiness import Health, Readiness, stored_readiness
-from spring_operator.snapshot.record import EntryProxies
 
 PROTECTED, UNPROTECTED = "Protected", "Unprotected"  # The first is also the condition's type.
 
@@ -19,6 +20,7 @@ PROTECTED, UNPROTECTED = "Protected", "Unprotected"  # The first is also the con
 def protection(
     state: ServiceState,
     decision: solver.Overlay,
+    entries: Entries,
     exposures: Sequence[solver.Exposure],
     observed: Observed | None,
 ) -> Readiness | None:
@@ -32,6 +34,8 @@ def protection(
         is_early = is_cut_short(exposures)
         return Readiness(Health.WAITING, UNFINISHED if is_early else UNPROTECTED, message)
     if observed and (trouble := _missing_pod(state, decision, observed)):
+        return trouble
+    if observed and (trouble := _missing_entry(state, entries, observed)):
         return trouble
     return Readiness(Health.READY, PROTECTED, "it survives the failure of any one node")
 
@@ -50,17 +54,28 @@ def _missing_pod(
     return None
 
 
-def with_distant_entries(
-    exposures: Sequence[solver.Exposure], state: ServiceState, proxies: EntryProxies
+def _missing_entry(state: ServiceState, entries: Entries, observed: Observed) -> Readiness | None:
+    report = observed.workloads.get(state.key)
+    workloads = {each.name: each for each in report.instances} if report else {}
+    for entry in entries.of_valid_sources(state):
+        name, wanted = entry_name(entry.source.key), sum(entry.places.values())
+        if wanted and name not in workloads:
+            return Readiness(Health.WAITING, DEPLOYING, f"{name} has no pod yet")
+        if wanted > 1 and (workloads[name].replicas or "1/1").partition("/")[0] in ("0", "1"):
+            return Readiness(Health.WAITING, NOT_RUNNING, f"{name} has no second available pod")
+    return None
+
+
+def with_exposed_entries(
+    exposures: Sequence[solver.Exposure], state: ServiceState, entries: Entries
 ) -> list[solver.Exposure]:
-    """Adds the nodes on which an entry proxy runs for a source elsewhere. The proxy is one pod,
-    so the loss of that node stops the source."""
+    """Adds each node on which the loss of one machine would stop an entry, and so its source."""
     by_node = {exposure.node: exposure for exposure in exposures}
-    for source in state.sources:
-        home, node = source.reference("node"), proxies.nodes.get(source.key.name)
-        if node and node != home and (mbps := rate_of(source)):
-            message = f"the entry of {source.key.name} runs there, as {home} has no place for it"
-            component = state.valid_template.spec.source.name
+    for entry in entries.of_valid_sources(state):
+        if entry.is_exposed and (mbps := rate_of(entry.source)):
+            (node,), component = entry.places, state.valid_template.spec.source.name
+            message = f"the entry of {entry.source.key.name} runs there alone"
+            message += f"; {entry.note}" if entry.note else ""
             found = solver.Exposure(node, 0.0, component, solver.Limit.PLACEMENT, message)
             found = by_node.get(node, found)
             by_node[node] = replace(found, mbps=min(found.mbps + mbps, sum(state.rates.values())))

@@ -6,9 +6,10 @@ from datetime import datetime
 
 from spring_operator.lint.warnings import warnings_of
 from spring_operator.objects import Key, Manifest
-from spring_operator.planning.input import Kind, Options
+from spring_operator.planning.input import Kind, Observed, Options
 from spring_operator.planning.input.background import BackgroundService
 from spring_operator.planning.input.inputs import SubstrateInputs
+from spring_operator.planning.output.entries import EntryReports
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import protection_of_all
 from spring_operator.planning.reasons import SERVED, UNSERVED
@@ -41,6 +42,7 @@ def input_statuses(
     outcomes: Sequence[Outcome],
     planned_for: list[str],
     options: Options,
+    observed: Observed | None,
     now: datetime,
 ) -> dict[Key, Manifest]:
     """The Substrate comes last: its status says that the rest is done."""
@@ -66,9 +68,13 @@ def input_statuses(
         if own := [*faults, *warnings.get(resource.key, ())]:
             statuses[resource.key]["warnings"] = _abridged(own)
 
+    pods = EntryReports(observed) if observed and options.is_operator else None
     for source in inputs.sources:
-        readiness, figures = _source(source, carriers.get(source.key))
-        if options.deploys and (entry := _entry_service(source, carriers.get(source.key))):
+        carrier = carriers.get(source.key)
+        readiness, figures = _source(source, carrier)
+        if pods and carrier and readiness.is_ready and source.key.name in carrier.entries.by_source:
+            readiness = pods.trouble(carrier.service, carrier.decision, source) or readiness
+        if options.deploys and (entry := _entry_service(source, carrier)):
             figures["entry"] = entry
         fresh = freshness(source)
         if fresh and is_unmeasured(source):
@@ -106,14 +112,19 @@ def _source(source: Source, outcome: Outcome | None) -> tuple[Readiness, Manifes
     readiness = Readiness(Health.READY, SERVED, "all traffic is served")
     if not outcome:
         return readiness, {"requestedMbps": round_figure(rate), "servedMbps": 0}
-    asked = outcome.service.rates[node]
+    asked, entry = outcome.admitted_rates[node], outcome.entries.by_source.get(source.key.name)
     share = min(1.0, outcome.decision.entering.get(node, 0.0) / asked) if asked else 1.0
-    fields = {"requestedMbps": round_figure(rate), "servedMbps": round_figure(rate * share)}
-    if outcome.service.suspension or share < 1 - 1e-6:
+    if outcome.service.suspension:
         readiness = outcome.readiness
-        for part in outcome.unserved if not outcome.service.suspension else ():
-            if part["node"] == node and part["limit"] != Limit.TIME:
-                readiness = Readiness(Health.STALLED, UNSERVED, part["message"])
+    elif share < 1 - 1e-6:
+        parts = (p for p in outcome.unserved if p["node"] == node and p["limit"] != Limit.TIME)
+        lacks = (Readiness(Health.STALLED, UNSERVED, part["message"]) for part in parts)
+        readiness = next(lacks, outcome.readiness)
+    if entry and not entry.places:
+        share = 0.0
+        if readiness.is_ready or not outcome.service.suspension:
+            readiness = Readiness(Health.STALLED, UNSERVED, entry.note or "its entry has no place")
+    fields = {"requestedMbps": round_figure(rate), "servedMbps": round_figure(rate * share)}
     return readiness, fields | ({"overlay": outcome.service.key.name} if outcome.manifest else {})
 
 

@@ -16,7 +16,9 @@ def check_packing(round_: Round, answer: Answer) -> Round | None:
     if context.budget.is_spent:
         retries = max(retries, _RETRIES_WITH_GROWTH)
     may_grow = retries < _RETRIES_WITH_GROWTH
-    narrowed = context.packing.narrowed(context.inputs, round_.problem, answer.solution, may_grow)
+    narrowed = context.packing.narrowed(
+        context.inputs, round_.problem, answer.solution, context.entries_of, may_grow
+    )
     if not narrowed or narrowed == round_.problem:
         return None
     unpacked = round_.unpacked or answer

@@ -8,7 +8,6 @@ from spring_operator.planning.input.sidecars import with_sidecars
 from spring_operator.planning.stages.rounds import Places
 from spring_operator.resources.template import Weights
 from spring_operator.snapshot.conversion import terms_of
-from spring_solver.internals import taking
 
 # The turns of services of equal priority. Of those that were cut short, the running ones go first,
 # so that a flood of new services cannot keep them from scaling.
@@ -34,28 +33,26 @@ def excluding(problem: solver.Problem, excluded: Places) -> solver.Problem:
 
 def _reserved(context: Context) -> list[solver.Overlay]:
     """All that takes capacity without being planned."""
-    inputs = context.inputs
-    reserved = [overlay.parsed.form for overlay in inputs.leaving if overlay.parsed]
-    reserved += [taking(each.reserved) for each in context.options.suspensions.values()]
+    inputs, reserved = context.inputs, []
     for state in inputs.services:
-        reserved.append(context.entry_proxies.of(state).beside(solver.Overlay()))
+        reserved.append(solver.Overlay(context.entries_of(state).proxies.pods()))
         # In files, an Overlay without its template stands for a deleted service.
         if state.suspension and (state.template or context.options.is_operator):
             reserved.append(inputs.previous(state) or solver.Overlay())
-    reserved = [overlay for overlay in reserved if overlay.usage]
-    return [*reserved, inputs.background.summed()] if inputs.background else reserved
+    return [*(overlay for overlay in reserved if overlay.usage), *context.unplanned]
 
 
 def _service(context: Context, state: ServiceState) -> solver.Service:
     spec, cause = state.valid_template.spec, cause_of(context, state)
     previous, substrate = context.inputs.previous(state), context.network.spec
+    entries = context.entries_of(state)
     turn = WAITING if cause == Cause.AWAITED else CHANGED
     if state.record.unfinished:
         turn = CUT_SHORT_WHILE_RUNNING if previous and previous.versions else CUT_SHORT
     return solver.Service(
         name=state.name,
         template=with_sidecars(state.valid_template, substrate),
-        sources=state.rates,
+        sources=entries.admitted_rates(state),
         priority=spec.priority,
         weights=terms_of(spec.weights or Weights()),
         previous=previous,
@@ -67,4 +64,5 @@ def _service(context: Context, state: ServiceState) -> solver.Service:
         machines=context.packing.kept_places(state, previous) if context.packing else {},
         survives_node_failure=spec.survives_node_failure,
         turn=turn,
+        detours=entries.detours(state),
     )

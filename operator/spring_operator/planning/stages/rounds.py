@@ -1,15 +1,16 @@
 """What goes into one round of the planner's loop, and what comes out of it."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 
 import spring_solver as solver
 from spring_operator.planning.input import Context, ServiceState
 from spring_operator.planning.reasons import SERVED, UNFINISHED, UNSERVED
 from spring_operator.resources.overlay import Pending
+from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.readiness import Health, Readiness
 from spring_operator.snapshot.record import Need
-from spring_solver.internals import VersionedKey
+from spring_solver.internals import VersionedKey, shortage
 
 Places = Mapping[str, Set[VersionedKey]]  # by service
 
@@ -72,10 +73,26 @@ class Answer:
         return sorted(self.context.avoided(state) & places_of(self.solution.overlays[state.name]))
 
     def is_waiting(self, state: ServiceState) -> bool:
-        return bool(lacks_of(self.solution, state.name) or self.stranded(state))
+        lacks = self.shortfalls(state) or self.solution.exposures.get(state.name)
+        return bool(lacks or self.stranded(state))
+
+    def shortfalls(self, state: ServiceState) -> list[solver.Shortfall]:
+        """The traffic that the solver could not serve, and that which has no entry."""
+        entries = self.context.entries_of(state)
+        shortfalls = [*self.solution.shortfalls[state.name]]
+        notes = {e.home: e.note for e in entries.of_valid_sources(state) if not e.places}
+        turned_away = shortage(state.rates, entries.admitted_rates(state)) if notes else {}
+        for node, mbps in turned_away.items():
+            is_down = self.problem.substrate.node[node].state == solver.NodeState.DOWN
+            limit = solver.Limit.NODE_DOWN if is_down else solver.Limit.PLACEMENT
+            source = state.valid_template.spec.source.name
+            shortfalls.append(
+                solver.Shortfall(node, round_figure(mbps), source, limit, notes[node])
+            )
+        return shortfalls
 
     def traffic_readiness(self, state: ServiceState) -> Readiness:
-        shortfalls: Sequence[solver.Shortfall] = self.solution.shortfalls[state.name]
+        shortfalls = self.shortfalls(state)
         if not shortfalls:
             return Readiness(Health.READY, SERVED, "all traffic is served")
         missing = f"{sum(s.mbps for s in shortfalls):g} of {sum(state.rates.values()):g} Mbit/s"

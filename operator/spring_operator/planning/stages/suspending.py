@@ -4,6 +4,7 @@ import json
 from datetime import datetime, timedelta
 
 from spring_operator.objects import GROUP
+from spring_operator.planning.entries.placement import with_entries
 from spring_operator.planning.input import Cause, Context, Kind, ServiceState, Suspension, cause_of
 from spring_operator.planning.input.observed import report_on
 from spring_operator.planning.input.suspension import too_large
@@ -40,7 +41,7 @@ def check_acceptable(round_: Round, answer: Answer) -> Round | None:
     }
     if not found:
         return None
-    context = round_.context.suspending(found)
+    context = with_entries(round_.context.suspending(found))
     return Round(context, problem_of(context))
 
 

@@ -116,7 +116,7 @@ def _released(answer: Answer) -> Iterator[CapacityKey]:
     context = answer.context
     for state in context.inputs.planned.values():
         overlay = answer.solution.overlays[state.name]
-        after = context.entry_proxies.of(state).beside(overlay).usage
+        after = context.entries_of(state).proxies.beside(overlay).usage
         if cause_of(context, state) == Cause.TEMPLATE:
             yield from state.usage  # A lower priority, for one, lets others take it.
         elif state.name in context.reopened:

@@ -1,0 +1,48 @@
+"""Checks that no traffic is lost to an entry's further nodes, as serving comes before protection.
+
+A source's first hops must keep the delay bound by way of each node of its entry. So every further
+node leaves the chain fewer places.
+"""
+
+import math
+from dataclasses import replace
+
+import spring_solver as solver
+from spring_operator.planning.entries.placement import with_entries
+from spring_operator.planning.input import Context
+from spring_operator.planning.stages.avoidance import with_exclusions
+from spring_operator.planning.stages.problems import problem_of
+from spring_operator.planning.stages.rounds import Answer, Round, is_cut_short, served_mbps
+
+_TRIAL_SHARE = 0.3  # of the time that is left
+
+
+def check_detours(round_: Round, answer: Answer) -> Round | None:
+    """The next round has each entry on one node, for the services that then serve more."""
+    context, overlays = round_.context, answer.solution.overlays
+    suspects = {s.name for s in answer.problem.services if _may_be_hindered(answer, s)}
+    if not suspects:
+        return None
+    trial, budget = _without_spreading(context, suspects), context.budget
+    stop = budget.stop.part(_TRIAL_SHARE)
+    found = budget.solve(with_exclusions(trial), solver.Mode.GREEDY, stop).overlays
+    gainers = {n for n in suspects if served_mbps(found[n]) > served_mbps(overlays[n]) * (1 + 1e-5)}
+    return _without_spreading(context, gainers) if gainers else None
+
+
+def _may_be_hindered(answer: Answer, service: solver.Service) -> bool:
+    context, shortfalls = answer.context, answer.solution.shortfalls[service.name]
+    if service.settled or not shortfalls or is_cut_short(shortfalls):
+        return False
+    arcs = service.template.arcs_from[service.template.source.name]
+    entries = context.entries_of(context.inputs.planned[service.name]).by_source.values()
+    return (
+        service.name not in context.unspread
+        and any(arc.max_delay_ms < math.inf for arc in arcs)
+        and any(len(entry.places) > 1 for entry in entries)
+    )
+
+
+def _without_spreading(context: Context, names: set[str]) -> Round:
+    context = with_entries(replace(context, unspread={*context.unspread, *names}))
+    return Round(context, problem_of(context))
