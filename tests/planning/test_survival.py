@@ -2,17 +2,24 @@
 
 import json
 
+import pytest
+
+from testbed.outage import chain_in_the_west
+from testbed.traffic import ZONE
 from tests.builders import (
     ACCELERATED,
     VM,
     condition,
     link,
+    machine,
+    manifest,
     node,
     placement,
     source,
     substrate,
     template,
 )
+from tests.planning.discovered import Cluster
 from tests.planning.simulation import Simulation
 
 WEB = template(versions=[VM], survives="NodeFailure")
@@ -55,6 +62,34 @@ def test_neither_the_window_nor_pinning_delays_protection():
     run.apply(WEB).apply(star("b", stability=stability))
     assert list(placement(run.get())) == ["dpi@c", "dpi@d"]
     assert "pending" not in run.get()["status"]
+
+
+@pytest.mark.parametrize("mode", ["Greedy", "Auto", "Exact"])
+@pytest.mark.parametrize(
+    "fault",
+    [{"ready": ("Unknown", "2029-01-01T00:00:00Z")}, {"taints": ["NoExecute"]}, {"cordoned": True}],
+)
+def test_the_chain_that_took_over_stays_active_and_the_new_one_stands_by(mode, fault):
+    network, web, users = (each["spec"] for each in chain_in_the_west(survives="NodeFailure"))
+    network |= {"nodesFrom": network["nodesFrom"] | {"scheduling": True}, "solver": {"mode": mode}}
+    run = Cluster(
+        manifest("Substrate", "net", network),
+        manifest("ServiceTemplate", "web", web | {"substrate": "net"}),
+        manifest("SourceInstance", "web", users),
+        *(machine(zone, **{ZONE: zone}) for zone in ("west", "north", "east")),
+        deploys=True,
+    )
+
+    def active_and_standby():
+        edges = run.get()["spec"]["edges"]
+        return [{e["path"][-1] for e in edges if e.get("standby") == flag} for flag in (None, True)]
+
+    assert active_and_standby() == [{"west"}, {"north"}]
+    run.get("Substrate", "net")["status"]["cordoned"] = ["west"] if "cordoned" in fault else []
+    run.apply(machine("west", **fault, **{ZONE: "west"}))
+    assert active_and_standby() == [{"north"}, {"east"}]
+    run.wait(hours=1)
+    assert active_and_standby() == [{"north"}, {"east"}]
 
 
 def test_a_standby_that_is_no_longer_needed_waits_for_the_window():

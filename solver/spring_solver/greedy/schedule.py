@@ -120,20 +120,24 @@ def restore(
     """Gives each service back what still fits of its guide, before any of them looks for more.
 
     All guides are booked first, so no repair takes what another service has. Where they no longer
-    fit together, the last in precedence gives way first.
+    fit together, the last in precedence gives way first. Traffic that standbys have taken over
+    stays with them.
     """
     guided = [service for service in services if service.name in guides]
     incumbent.put({service.name: guides[service.name] for service in guided})
-    damaged = []
+    damaged: dict[str, Overlay] = {}
     for service in reversed(sorted(guided, key=lambda s: (-s.priority, not s.settled))):  # noqa: C413
         is_oversized = guides[service.name].has_reserves and not service.survives_node_failure
         if is_oversized or not incumbent.is_valid({service.name: guides[service.name]}):
-            damaged.append(service)
-            rest = {service.name: _embed(incumbent, service, guides[service.name], {})}
+            guide = guides[service.name]
+            if guide is service.previous and (takeover := incumbent.takeover(service)):
+                guide = takeover.guide(incumbent.residual_without([service.name]))
+            damaged[service.name] = guide
+            rest = {service.name: _embed(incumbent, service, guide, {})}
             incumbent.put(rest if incumbent.is_valid(rest) else {service.name: Overlay()})
             incumbent.open.add(service.name)
-    for service in by_precedence(damaged):
-        guide = guides[service.name]
+    for service in by_precedence(each for each in guided if each.name in damaged):
+        guide = damaged[service.name]
         wanted = _still_wanted(service, guide)
         if shortage(wanted, incumbent.served(service)):
             incumbent.offer({service.name: _embed(incumbent, service, guide, wanted)})

@@ -31,6 +31,7 @@ class Assessment:
     on_links: dict[CapacityKey, float]
     cut_off: Mapping[Failure, float]  # Mbit/s, by source and failed node
     overloads: Mapping[Failure, float]  # Mbit/s, by instance and failed node
+    departures: int  # from the hops that the proxies have failed over to
     excess_churn: int
     price: float  # in units of the first tier
 
@@ -53,7 +54,8 @@ class Assessment:
         if self.is_safer_than(other) or other.is_safer_than(self):
             return self.is_safer_than(other)
         ceiling = other.price * (1 + allowance)
-        return (self.excess_churn, self.price) < (other.excess_churn, ceiling)
+        ours = self.departures, self.excess_churn, self.price
+        return ours < (other.departures, other.excess_churn, ceiling)
 
     def overlay(self) -> Overlay:
         instances, edges = [], []
@@ -84,7 +86,11 @@ class Assessor:
         if is_thrifty:
             weights = replace(weights, churn=weights.churn + unit / _LATER_TIER)
         self.pricing = Draft(incumbent, service, weights)
-        self.sizer, self.routes = Sizer(self.pricing), Routes(self.pricing)
+        self._takeover = incumbent.takeover(service)
+        self.sizer, self.routes = (
+            Sizer(self.pricing, self._takeover.instances),
+            Routes(self.pricing),
+        )
         self.present = routing_of(service, self.network, incumbent.overlays[service.name])
         source, feeders = template.source.name, {feeder.name for feeder in template.feeders}
         self.sources = {(source, n): mbps for n, mbps in incumbent.served(service).items()}
@@ -118,7 +124,8 @@ class Assessor:
             return None
         options = {key: option for on_node in sizes.values() for key, option in on_node.items()}
         before = self.service.previous_versions
-        churn = churn_between(before, {key: o.size.version.name for key, o in options.items()})
+        versions = {key: option.size.version.name for key, option in options.items()}
+        churn = churn_between(before, versions)
         price += sum(option.price for option in options.values())
         price += self.pricing.weights.churn * len(before.keys() - options.keys())
         if price_of_a_move := self._price_of_moving(bool(churn)):
@@ -131,7 +138,16 @@ class Assessor:
         }
         excess = 0 if self.service.max_churn is None else max(0, churn - self.service.max_churn)
         overloads = dict(_overloads(options, scenarios))
-        return Assessment(layout, scenarios, sizes, on_links, cut_off, overloads, excess, price)
+        departures = self._departures(layout.routing, versions)
+        return Assessment(
+            layout, scenarios, sizes, on_links, cut_off, overloads, departures, excess, price
+        )
+
+    def _departures(self, routing: Routing, versions: Mapping[InstanceKey, str]) -> int:
+        if not self._takeover:
+            return 0
+        nodes = {outlet: [path[-1] for path in hops.active] for outlet, hops in routing.items()}
+        return self._takeover.departures(nodes, versions)
 
     def _each_idle_size(self) -> Iterator[tuple[InstanceKey, Option]]:
         """Yields the previous instances that could stay without traffic, with their sizes."""

@@ -99,12 +99,17 @@ class Protector:
         return not is_cut_short
 
     def _starts(self, incumbent: Incumbent, repair: Repair) -> Iterator[Assessment]:
-        """Yields routings to start from: the previous one, that one resized, and a new one."""
+        """Yields routings to start from: the one that the proxies have failed over to, the previous
+        one, that one resized, and a new one."""
         service = repair.assessor.service
 
         def routings() -> Iterator[Routing]:
             network, current = incumbent.network, incumbent.overlays[service.name]
             former = routing_of(service, network, service.previous or Overlay())
+            if takeover := incumbent.takeover(service):
+                guide = takeover.guide(repair.assessor.pricing.residual)
+                yield with_standbys_of(former, serving := routing_of(service, network, guide))
+                yield serving
             if service.previous and former:
                 yield former
                 refilled = along(incumbent, service, service.previous)
@@ -112,6 +117,8 @@ class Protector:
             for overlay in (current, self._before_renewal.get(service.name, current)):
                 own = routing_of(service, network, overlay)
                 yield own if overlay.has_reserves else with_standbys_of(former, own)
+            if takeover:  # Greedy has kept to its hops, which may be impossible to protect.
+                yield routing_of(service, network, along(incumbent, service, Overlay()))
 
         seen = []
         for routing in routings():

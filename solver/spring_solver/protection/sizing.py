@@ -1,6 +1,6 @@
 """The cheapest versions and sizes for given loads, within what each node has free."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import lru_cache
 from itertools import islice, product
 from typing import NamedTuple
@@ -27,13 +27,15 @@ Sizes = dict[InstanceKey, Option]
 
 
 class Sizer:
-    def __init__(self, pricing: Draft) -> None:
-        """`pricing` is an empty draft, which knows the prices and what is free."""
+    def __init__(self, pricing: Draft, serving: Set[InstanceKey]) -> None:
+        """`pricing` is an empty draft, which knows the prices and what is free. The `serving`
+        instances keep their versions where those fit."""
+        self._serving = serving
         self._pricing, self._service, self._network = pricing, pricing.service, pricing.network
         self._options = lru_cache(_MOST_REMEMBERED)(self._find)
 
     def options(self, key: InstanceKey, inputs: Mapping[str, float], mbps: float) -> list[Option]:
-        """The sizes for `inputs` and a peak load of `mbps`, the cheapest first."""
+        """The sizes for `inputs` and a peak load of `mbps`, the best first."""
         return self._options(key, mbps, *inputs.items())
 
     def lacking(self, node: str, options: Iterable[Option]) -> list[str]:
@@ -98,4 +100,5 @@ class Sizer:
                     resources = size.resources(inputs, spare)
                     price = self._pricing.price_of(key, size, inputs, resources)
                     found.append(Option(price, mbps, size, resources))
-        return sorted(found, key=lambda option: option.price)
+        kept = service.previous_versions.get(key) if key in self._serving else None
+        return sorted(found, key=lambda option: (option.size.version.name != kept, option.price))

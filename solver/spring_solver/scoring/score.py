@@ -14,10 +14,11 @@ class Goal(NamedTuple):
     traffic that was served and is taken away, that is not served, and that a failure would cut off.
     """
 
-    name: Literal["lost", "unserved", "exposed", "excess churn", "tier"]
+    name: Literal["lost", "unserved", "exposed", "departures", "excess churn", "tier"]
     number: int = 0  # a priority, or the index of a tier
 
 
+DEPARTURES = Goal("departures")  # from the hops that the proxies have failed over to
 EXCESS_CHURN = Goal("excess churn")  # changes above a service's `max_churn`
 FIRST_TIER = Goal("tier", 0)
 
@@ -27,7 +28,7 @@ def goals_of(problem: Problem) -> list[Goal]:
     serving = [goal for n in priorities for goal in (Goal("lost", n), Goal("unserved", n))]
     exposure = [Goal("exposed", priority) for priority in priorities]
     tiers = [Goal("tier", index) for index in range(len(problem.objective))]
-    return [*serving, *exposure, EXCESS_CHURN, *tiers]
+    return [*serving, *exposure, DEPARTURES, EXCESS_CHURN, *tiers]
 
 
 class Score(dict[Goal, float]):

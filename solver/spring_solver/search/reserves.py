@@ -47,7 +47,8 @@ def search_beside_reserves(incumbent: Incumbent, stop: Stop, search: Search) -> 
 
 def _stays_as_it_is(incumbent: Incumbent, service: Service) -> bool:
     has_price = incumbent.tiers(service)[0].churn or service.max_churn is not None
-    return service.name not in incumbent.open or bool(service.previous_versions and has_price)
+    is_held = (service.previous_versions and has_price) or incumbent.takeover(service)
+    return service.name not in incumbent.open or bool(is_held)
 
 
 def _serve_from_reserves(

@@ -15,9 +15,10 @@ from spring_solver.scoring.objective import (
     tiers_of,
     weigh,
 )
-from spring_solver.scoring.score import EXCESS_CHURN, FIRST_TIER, Goal, Score, goals_of
+from spring_solver.scoring.score import DEPARTURES, EXCESS_CHURN, FIRST_TIER, Goal, Score, goals_of
 from spring_solver.state.network import Network, Residual
 from spring_solver.state.splits import moved_mbps
+from spring_solver.state.takeover import Takeover
 from spring_solver.verification.failover import unprotected
 from spring_solver.verification.verifier import Verifier
 
@@ -39,6 +40,7 @@ class Incumbent:
         self.free: Residual = dict(self.network.capacity)
         self._tiers: dict[str, list[Terms]] = {}
         self._reaches: dict[str, dict[str, set[str]]] = {}
+        self._takeovers: dict[str, Takeover] = {}
         for overlay in problem.reserved:
             book(self.free, overlay)
 
@@ -73,6 +75,11 @@ class Incumbent:
             self._reaches[service.name] = self.network.reach(service)
         return self._reaches[service.name]
 
+    def takeover(self, service: Service) -> Takeover:
+        if service.name not in self._takeovers:
+            self._takeovers[service.name] = Takeover(self.network, service)
+        return self._takeovers[service.name]
+
     def served(self, service: Service) -> Mapping[str, float]:
         return self.overlays[service.name].entering
 
@@ -97,6 +104,8 @@ class Incumbent:
             priority, guaranteed = service.priority, self.guaranteed.get(name, {})
             score[Goal("lost", priority)] += sum(shortage(guaranteed, served).values())
             score[Goal("unserved", priority)] += sum(shortage(service.sources, served).values())
+            if takeover := self.takeover(service):
+                score[DEPARTURES] += takeover.departures(overlay.splits, overlay.versions)
             terms = measure(self.problem.substrate, service, overlay)
             if service.max_churn is not None:
                 score[EXCESS_CHURN] += max(0.0, terms.churn - service.max_churn)
