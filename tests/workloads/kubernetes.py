@@ -41,8 +41,14 @@ class Kubernetes:
     def all(self, kind):
         return {key: each for key, each in self.objects.items() if key.kind == kind}
 
+    def with_defaults(self, manifest):
+        manifest = copy.deepcopy(manifest)
+        if manifest["kind"] == "Service":
+            manifest["spec"].setdefault("clusterIP", _address(96, manifest))
+        return manifest
+
     def save(self, manifest):
-        key, manifest = key_of(manifest), copy.deepcopy(manifest)
+        key, manifest = key_of(manifest), self.with_defaults(manifest)
         stored, metadata = self.objects.get(key, {}), manifest["metadata"]
         if refusal := self.refused.get(key.kind) or (not stored and self._over_quota(key.kind)):
             raise ApiError(403, refusal)
@@ -141,7 +147,7 @@ class Kubernetes:
         reason = "no node matches the selector"
         machines = map(Machine.of, self.all("Node").values())
         for machine in sorted(machines, key=lambda each: len(self.pods_on(each.name))):
-            if not machine.matches(pod["spec"].get("nodeSelector", {})):
+            if not _may_run_on(pod, machine) or self._has_twin_on(pod, machine):
                 continue
             taken = {port for each in self.pods_on(machine.name) for port in _host_ports(each)}
             if machine.taints or not machine.takes_pods:
@@ -156,6 +162,14 @@ class Kubernetes:
                 return True
         self._set(pod, "PodScheduled", status="False", reason="Unschedulable", message=reason)
         return False
+
+    def _has_twin_on(self, pod, machine):
+        """This stands for the spread of two replicas that must not share a machine."""
+        own, rules = pod["metadata"]["labels"], pod["spec"].get("topologySpreadConstraints", ())
+        return any("minDomains" in rule for rule in rules) and any(
+            each["metadata"]["labels"] == own and "deletionTimestamp" not in each["metadata"]
+            for each in self.pods_on(machine.name)
+        )
 
     def _run(self, pod):
         name, container = pod["metadata"]["name"], pod["spec"]["containers"][0]
@@ -172,6 +186,7 @@ class Kubernetes:
         pod["status"] |= {
             "phase": "Pending" if container["image"] == "missing" else "Running",
             "observedGeneration": pod["metadata"]["generation"],
+            "podIP": _address(244, pod),
             "containerStatuses": [{"name": container["name"]} | state],
         }
         self._set(pod, "Ready", status=str(ready))
@@ -214,6 +229,23 @@ class Kubernetes:
 
 def is_ready(pod):
     return condition(pod).get("status") == "True"
+
+
+def _address(network, manifest):
+    return "10.{}.{}.{}".format(network, *bytes.fromhex(digest(manifest["metadata"]["name"])))
+
+
+def _may_run_on(pod, machine):
+    spec = pod["spec"]
+    affinity = spec.get("affinity", {}).get("nodeAffinity", {})
+    terms = affinity.get("requiredDuringSchedulingIgnoredDuringExecution", {})
+    choices = [
+        {each["key"]: each["values"][0] for each in term["matchExpressions"]}
+        for term in terms.get("nodeSelectorTerms", ())
+    ]
+    return machine.matches(spec.get("nodeSelector", {})) and any(
+        map(machine.matches, choices or [{}])
+    )
 
 
 def _cpu(pod):

@@ -1,41 +1,47 @@
-"""Runs what `plan --workloads` prints with the real Envoy. Each pod gets a loopback address."""
+"""Runs rendered workloads with the real Envoy. Each pod gets a loopback address.
+
+The objects are those that `plan --workloads` prints, or those of an in-memory cluster. A Service
+leads to the first pod of its instance.
+"""
 
 import contextlib
 import itertools
 import json
 import os
-import select
 import socket
-import socketserver
-import threading
-from concurrent.futures import ThreadPoolExecutor
-from http.server import BaseHTTPRequestHandler
+from collections import Counter
+from http.client import HTTPConnection
 
 import grpc
 
+from spring_operator.workloads.labels import COMPONENT, INSTANCE, NODE, unlisted_service
 from testbed.processes import Process, tool, until
+from tests.workloads.programs import Program
 
-PORT = 8080
 _addresses = (f"127.{os.getpid() % 200 + 20}.{n // 250}.{n % 250 + 1}" for n in itertools.count())
 
 
 class Pod:
-    def __init__(self, deployment, folder):
-        self.name, self.ip, self.folder = deployment["metadata"]["name"], next(_addresses), folder
+    def __init__(self, deployment, folder, number=0):
+        self.name, self.ip = deployment["metadata"]["name"], next(_addresses)
+        self.folder = folder / f"{self.name}-{number}"
         notes = deployment["metadata"]["annotations"]
-        self.site = "@".join(notes[f"spring-operator.dev/{n}"] for n in ("component", "node"))
+        self.site = f"{notes[COMPONENT]}@{notes[NODE]}" + f"#{number}" * bool(number)
         spec = deployment["spec"]["template"]["spec"]
         self.proxy = [*spec.get("initContainers", ()), *spec["containers"]][0]
         self.env = {each["name"]: each["value"] for each in spec["containers"][0]["env"]}
+        self.has_ipv6 = False  # There is only one such loopback address, so few pods can have it.
         self._stack, self._versions = contextlib.ExitStack(), itertools.count()
 
     def mount(self, files, hosts):
         """As the kubelet does: a new folder, to which one link is moved."""
-        own = {"127.0.0.1": self.ip, "0.0.0.0": self.ip, "@spring-admin": f"@admin-{self.ip}"}
+        own = {"127.0.0.1": self.ip, "0.0.0.0": self.ip, "::": "::1"}
         (version := self.folder / f"..{next(self._versions)}").mkdir(parents=True)
         for name, text in files.items():
+            text = text if self.has_ipv6 else _without_ipv6(text)
             for old, new in (own | hosts).items():
-                text = text.replace(json.dumps(old), json.dumps(new))
+                text = text.replace(f'"address": "{old}"', f'"address": "{new}"')
+            text = text.replace("@spring-admin", f"@admin-{self.ip}")
             (version / name).write_text(text.replace("/etc/spring", str(self.folder)))
         (self.folder / "..new").symlink_to(version.name)
         (self.folder / "..new").rename(self.folder / "..data")
@@ -43,111 +49,122 @@ class Pod:
             (self.folder / name).symlink_to(f"..data/{name}")
 
     def start(self, protocol):
-        if port := self.env.get("SPRING_NEXT_PORT"):
-            self._serve(_UdpRelay if protocol == "UDP" else _Relay, onward=(self.ip, int(port)))
-        elif not self.name.endswith("-entry"):
-            self._serve(_SERVERS[protocol], answer=self.site.encode())
-        arguments = [each.replace("/etc/spring", str(self.folder)) for each in self.proxy["args"]]
-        self.envoy = Process([tool("envoy"), *arguments], self.folder.with_suffix(".log"))
+        if not self.name.endswith("-entry"):
+            port = self.env.get("SPRING_NEXT_PORT")
+            self.program = Program(self.ip, self.site, protocol, port and (self.ip, int(port)))
+            self._stack.callback(self.program.stop)
+        arguments = [
+            each.replace("/etc/spring", str(self.folder)).replace("$(POD_IP)", self.ip)
+            for each in self.proxy["args"]
+        ]
+        self.log = self.folder.with_suffix(".log")
+        self.envoy = Process([tool("envoy"), *arguments], self.log)
         self._stack.callback(self.envoy.kill)
 
     def wait_until_started(self):
         probed = self.ip, self.proxy["startupProbe"]["tcpSocket"]["port"]
         until(lambda: self.envoy.check_running() and not socket.create_connection(probed).close())
 
+    def admin(self, page):
+        with contextlib.closing(HTTPConnection("admin")) as connection:
+            connection.sock = socket.socket(socket.AF_UNIX)
+            connection.sock.connect(f"\0admin-{self.ip}")
+            connection.request("GET", page)
+            return connection.getresponse().read().decode()
+
     def stop(self):
         self._stack.close()
-
-    def _serve(self, handler, **fields):
-        if handler is None:
-            method = grpc.unary_unary_rpc_method_handler(lambda *_: fields["answer"])
-            handlers = [grpc.method_handlers_generic_handler("test", {"Where": method})]
-            server = grpc.server(ThreadPoolExecutor(2), handlers)
-            server.add_insecure_port(f"{self.ip}:{PORT}")
-            server.start()
-            self._stack.callback(server.stop, None)
-            return
-        server = (_UdpServer if handler in (_Udp, _UdpRelay) else _Server)((self.ip, PORT), handler)
-        vars(server).update(fields)
-        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-        self._stack.callback(server.server_close)
-        self._stack.callback(server.shutdown)
 
 
 class Pods:
     def __init__(self, items, folder, protocol):
-        deployments = [item for item in items if item["kind"] == "Deployment"]
-        self._pods = [Pod(each, folder / each["metadata"]["name"]) for each in deployments]
-        self.at = {pod.site: pod for pod in self._pods}
-        self.entry = min(
-            (p for p in self._pods if p.site.startswith("users")), key=lambda p: p.site
-        )
+        self.items, self._protocol = items, protocol
+        self.every = [
+            Pod(each, folder, number)
+            for each in _of_kind(items, "Deployment")
+            for number in range(each["spec"]["replicas"])
+        ]
+        self.at = {pod.site: pod for pod in self.every}
+        self.entry = min((p for p in self.every if p.name.endswith("-entry")), key=lambda p: p.site)
         self.address = self.entry.ip, self.entry.proxy["ports"][0]["containerPort"]
-        self._protocol = protocol
-        self.mount(items)
+        self.hosts = {}  # the loopback address for each name or IP address
+        for name in {pod.name for pod in self.every}:
+            own = [pod.ip for pod in self.every if pod.name == name]
+            pods = (p for p in _of_kind(items, "Pod") if p["metadata"]["labels"][INSTANCE] == name)
+            self.hosts |= dict(zip((p["status"]["podIP"] for p in pods), own, strict=False))
+            self.hosts[f"{name}.default.svc"] = own[0]
+            self.hosts[f"{unlisted_service(name)}.default.svc"] = next(_addresses)
+        for service in _of_kind(items, "Service"):
+            name = f"{service['metadata']['name']}.default.svc"
+            self.hosts[service["spec"].get("clusterIP")] = self.hosts[name]
 
     def start(self):
-        for pod in reversed(self._pods):  # downstream first, as in a rollout
-            pod.start(self._protocol)
-            pod.wait_until_started()
+        """Downstream pods start first, as in a rollout."""
+        self.mount(self.items)
+        order = sorted(
+            self.every,
+            key=lambda p: (p.name.endswith("-entry"), bool(p.env.get("SPRING_NEXT_PORT"))),
+        )
+        for _, pods in itertools.groupby(order, key=lambda pod: pod.site.partition("@")[0]):
+            for pod in (together := list(pods)):
+                pod.start(self._protocol)
+            for pod in together:
+                pod.wait_until_started()
 
     def mount(self, items):
-        files = {i["metadata"]["name"]: i["data"] for i in items if i["kind"] == "ConfigMap"}
-        hosts = {f"{pod.name}.default.svc": pod.ip for pod in self._pods}
-        for pod in (pod for pod in self._pods if pod.name in files):
-            pod.mount(files[pod.name], hosts)
+        files = {each["metadata"]["name"]: each["data"] for each in _of_kind(items, "ConfigMap")}
+        for pod in (pod for pod in self.every if pod.name in files):
+            pod.mount(files[pod.name], self.hosts)
 
     def stop(self):
-        for pod in self._pods:
+        for pod in self.every:
             pod.stop()
 
+    def ask(self, client=None, sender=None):
+        """Returns the name of the server that answered, or the status of an error."""
+        if self._protocol == "HTTP":
+            return http(self.address, client=client)
+        if self._protocol == "GRPC":
+            with self.channel() as channel:
+                return call(channel)
+        kind = socket.SOCK_DGRAM if self._protocol == "UDP" else socket.SOCK_STREAM
+        with socket.socket(type=kind) as own:
+            own.settimeout(5)
+            own.bind((sender or self.address[0], 0))
+            own.connect(self.address)
+            own.send(b"where?")
+            return own.recv(100).decode()
 
-class _Server(socketserver.ThreadingTCPServer):
-    daemon_threads = allow_reuse_address = True
+    def shares(self, count):
+        answers = Counter(self.ask() for _ in range(count))
+        return {answer: n / count for answer, n in answers.items()}
 
-
-class _UdpServer(socketserver.ThreadingUDPServer):
-    daemon_threads = True
-
-
-class _Relay(socketserver.BaseRequestHandler):
-    """A function that knows nothing but its local port."""
-
-    def handle(self):
-        with contextlib.suppress(OSError), socket.create_connection(self.server.onward) as onward:
-            other = {onward: self.request, self.request: onward}
-            for each in other:
-                each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while data := (ready := select.select(other, [], [])[0][0]).recv(2**16):
-                other[ready].sendall(data)
-
-
-class _UdpRelay(socketserver.BaseRequestHandler):
-    def handle(self):
-        with contextlib.suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as onward:
-            onward.settimeout(5)
-            onward.sendto(self.request[0], self.server.onward)
-            self.request[1].sendto(onward.recv(100), self.client_address)
+    def channel(self):
+        return grpc.insecure_channel("{}:{}".format(*self.address), [("grpc.enable_http_proxy", 0)])
 
 
-class _Http(BaseHTTPRequestHandler):
-    def do_POST(self):
-        self.rfile.read(int(self.headers["Content-Length"]))
-        self.send_response_only(200)
-        self.send_header("Content-Length", len(self.server.answer))
-        self.end_headers()
-        self.wfile.write(self.server.answer)
+def http(address, method="POST", path="/", body=b"", client=None, timeout=10, **headers):
+    with contextlib.closing(HTTPConnection(*address, timeout=timeout)) as connection:
+        connection.request(
+            method, path, body, headers | ({"x-spring-client": client} if client else {})
+        )
+        answer = connection.getresponse()
+        return answer.read().decode() if answer.status == 200 else answer.status
 
 
-class _Tcp(socketserver.BaseRequestHandler):
-    def handle(self):
-        self.request.recv(100)
-        self.request.sendall(self.server.answer)
+def call(channel):
+    try:
+        return channel.unary_unary("/test/Where")(b"", timeout=10).decode()
+    except grpc.RpcError as error:
+        return error.code().name
 
 
-class _Udp(socketserver.BaseRequestHandler):
-    def handle(self):
-        self.request[1].sendto(self.server.answer, self.client_address)
+def _of_kind(items, kind):
+    return [item for item in items if item["kind"] == kind]
 
 
-_SERVERS = {"HTTP": _Http, "TCP": _Tcp, "UDP": _Udp, "GRPC": None}
+def _without_ipv6(text):
+    if "-ipv6" not in text:
+        return text
+    listeners = [each for each in json.loads(text)["resources"] if "-ipv6" not in each["name"]]
+    return json.dumps({"resources": listeners})

@@ -27,8 +27,13 @@ from spring_operator.controller.deploy.survey import (
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.objects import KINDS, Key, key_of
 from spring_operator.resources.builtin.machines import HOSTNAME, Machine
-from spring_operator.workloads import DEFAULT_PROXY_IMAGE, DEFAULT_STOP_DELAY, labels
-from spring_operator.workloads.design.designer import selectors_of, valid_substrate
+from spring_operator.workloads import (
+    DEFAULT_PROXY_IMAGE,
+    DEFAULT_PROXY_USER,
+    DEFAULT_STOP_DELAY,
+    labels,
+)
+from spring_operator.workloads.design.designer import node_lists, valid_substrate
 from spring_operator.workloads.observed.running import ClusterState, ResizeRefusal
 from spring_operator.workloads.policy import Policy
 from spring_operator.workloads.rollout.steps import next_steps
@@ -47,6 +52,7 @@ SETTINGS = WorkloadSettings(  # the chart's defaults, and host ports
     stop_delay=DEFAULT_STOP_DELAY,
     resize_in_place=True,
     proxy_image=DEFAULT_PROXY_IMAGE,
+    proxy_user=DEFAULT_PROXY_USER,
 )
 _deployed = {}  # Many tests start from the same cluster, so each is rolled out only once.
 
@@ -122,8 +128,8 @@ class Cluster(Simulation):
         for name in snapshot.substrate_names():
             self.steps += next_steps(snapshot, name, observed, self.settings, self.now)
             if spec := valid_substrate(snapshot, name):
-                cordoned = observed.cordoned_nodes(selectors_of(spec))
-                self._set_status(Key("Substrate", "", name), "cordoned", cordoned)
+                for field, nodes in node_lists(spec, observed).items():
+                    self._set_status(Key("Substrate", "", name), field, nodes)
         for step in self.steps:
             refused = _finish(self._carry_out(step))
             if not self._refusals.note_writes(key_of(step.overlay), refused):
@@ -179,8 +185,12 @@ class Cluster(Simulation):
     def reported(self, name="web"):
         return {_called(**each): each for each in self.workloads(name)["instances"]}
 
+    def items(self):
+        return _copy(list(self.kubernetes.objects.values()))
+
     def stored(self, kind, instance):
-        (found,) = (m for m in self.kubernetes.all(kind).values() if called(m) == instance)
+        every = (m for m in self.kubernetes.all(kind).values() if called(m) == instance)
+        (found,) = (m for m in every if not m["metadata"]["name"].startswith("unlisted-"))
         return found
 
     def pods(self, instance):
@@ -215,6 +225,8 @@ class Cluster(Simulation):
         for pod, text in step.notices:
             metadata = self.kubernetes.get(pod.key)["metadata"]
             metadata["annotations"] = metadata.get("annotations", {}) | {labels.NEXT_HOPS: text}
+        for pod in step.listed:
+            del self.kubernetes.get(pod.key)["metadata"]["labels"][labels.UNLISTED]
         for manifest, unused_since in step.retiring:
             await self._owned.retain(manifest, step.overlay, unused_since)
         for manifest in step.obsolete:
@@ -231,7 +243,7 @@ class Cluster(Simulation):
         return self.objects.get(key)
 
     async def _preview(self, manifest):
-        return manifest
+        return self.kubernetes.with_defaults(manifest)
 
     async def _list(self, kind, namespace="", only=None):
         if kind == "Event":

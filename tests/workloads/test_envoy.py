@@ -1,74 +1,28 @@
 """The generated configuration in the real Envoy, with programs that know only their local port."""
 
 import contextlib
-import socket
 from collections import Counter
-from http.client import HTTPConnection
 from pathlib import Path
 
-import grpc
 import pytest
 
 from spring_operator.resources.source import EntryCounters
-from spring_operator.resources.steering import HEALTH_PORT, METRICS_PORT
+from spring_operator.resources.steering import DRAIN_PORT, HEALTH_PORT, METRICS_PORT
 from testbed.processes import until
 from testbed.prometheus import Prometheus
 from tests.builders import link, node, source, substrate
 from tests.workloads.builders import next_hop_files, planned, steered
-from tests.workloads.loopback import PORT, Pods
+from tests.workloads.loopback import http
+from tests.workloads.programs import PORT
 
 PROTOCOLS = "HTTP", "GRPC", "TCP", "UDP"
 
 
-@pytest.fixture
-def run(springctl, tmp_path):
-    with contextlib.ExitStack() as stack:
-
-        def run(*objects, protocol="HTTP"):
-            items = planned(springctl, *objects)
-            pods = Pods(items, tmp_path, protocol)
-            pods.items = items
-            stack.callback(pods.stop)
-            pods.start()
-            return pods
-
-        yield run
-    complaints = [log.read_text() for log in tmp_path.glob("web-*.log")]
-    assert [text for text in complaints if "rejected" in text or "eprecated" in text] == []
-
-
-def http(address, method="POST", path="/", body=b"", client=None):
-    with contextlib.closing(HTTPConnection(*address, timeout=10)) as connection:
-        connection.request(method, path, body, {"x-spring-client": client} if client else {})
-        answer = connection.getresponse()
-        return answer.read().decode() if answer.status == 200 else answer.status
-
-
-def ask(address, protocol, sender=None):
-    """The server that answered."""
-    if protocol == "HTTP":
-        return http(address)
-    if protocol == "GRPC":
-        with grpc.insecure_channel("{}:{}".format(*address), [("grpc.enable_http_proxy", 0)]) as c:
-            return c.unary_unary("/test/Where")(b"", timeout=10).decode()
-    with socket.socket(type=socket.SOCK_DGRAM if protocol == "UDP" else socket.SOCK_STREAM) as own:
-        own.settimeout(5)
-        own.bind((sender or address[0], 0))
-        own.connect(address)
-        own.send(b"where?")
-        return own.recv(100).decode()
-
-
-def shares(pods, count, protocol="HTTP"):
-    answers = Counter(ask(pods.address, protocol) for _ in range(count))
-    return {answer: n / count for answer, n in answers.items()}
-
-
-def wait_until_past_fallback(pods, fallback, protocol="HTTP"):
+def wait_until_past_fallback(pods, fallback):
     """Envoy starts to serve once it knows one hop, and that may be the fallback."""
 
     def first_other():
-        return (answer := ask(pods.address, protocol)) != fallback and answer
+        return (answer := pods.ask()) != fallback and answer
 
     assert str(until(first_other, "the planned hop")).startswith("server@")
 
@@ -77,12 +31,12 @@ def wait_until_past_fallback(pods, fallback, protocol="HTTP"):
 def test_traffic_is_split_by_the_weights_and_counted_at_the_entry(run, tmp_path, protocol):
     pods = run(substrate(), steered(protocol), source(100), protocol=protocol)
     expected = {"server@a": 0.75, "server@b": 0.25}
-    assert shares(pods, 200, protocol) == pytest.approx(expected, abs=0.03)
+    assert pods.shares(200) == pytest.approx(expected, abs=0.03)
     query = EntryCounters(window="5s").query("default", "web")
     with Prometheus(tmp_path, METRICS_PORT, host=pods.entry.ip) as prometheus:
 
         def rate():
-            ask(pods.address, protocol)
+            pods.ask()
             return sum(float(each["value"][1]) for each in prometheus.query(query))
 
         until(rate, "a rate")
@@ -109,7 +63,7 @@ def test_a_new_plan_takes_effect_without_a_restart_or_a_failure(run, springctl):
     seen = Counter()
 
     def is_even():
-        seen.update(found := shares(pods, 20))
+        seen.update(found := pods.shares(20))
         return found == {"server@a": 0.5, "server@b": 0.5}
 
     until(is_even)
@@ -123,10 +77,10 @@ def test_a_live_sibling_takes_over(run, protocol):
     service = steered(protocol, up_to=60)
     service["spec"]["arcs"][0]["maxDelayMs"] = 0
     pods = run(network, service, source(60), other, protocol=protocol)
-    wait_until_past_fallback(pods, "server@c", protocol)
-    assert shares(pods, 10, protocol) == {"server@a": 1}
+    wait_until_past_fallback(pods, "server@c")
+    assert pods.shares(10) == {"server@a": 1}
     pods.at["server@a"].stop()
-    until(lambda: shares(pods, 5, protocol) == {"server@c": 1})
+    until(lambda: pods.shares(5) == {"server@c": 1})
 
 
 def test_a_failure_deep_in_the_chain_moves_the_source_to_its_standby_and_back(run):
@@ -138,14 +92,14 @@ def test_a_failure_deep_in_the_chain_moves_the_source_to_its_standby_and_back(ru
     )
     files = next_hop_files(pods.items)
     wait_until_past_fallback(pods, "server@d")
-    (active,) = shares(pods, 30)
+    (active,) = pods.shares(30)
     (relay,) = files["web-entry"]["outputs"][0]["hops"]
     assert "standby" not in files[f"relay@{relay['node']}"]["outputs"][0]
     pods.at[active].stop()
-    until(lambda: shares(pods, 10) == {"server@d": 1}, "the standby chain")
+    until(lambda: pods.shares(10) == {"server@d": 1}, "the standby chain")
     assert http((pods.at[f"relay@{relay['node']}"].ip, HEALTH_PORT), "GET", "/healthy") == 503
     pods.at[active].start("HTTP")
-    until(lambda: shares(pods, 10) == {active: 1}, "the planned chain")
+    until(lambda: pods.shares(10) == {active: 1}, "the planned chain")
 
 
 def two_rounds(answers):
@@ -160,7 +114,7 @@ def test_a_sticky_component_keeps_its_clients_behind_another_function(run):
     first, second = two_rounds(lambda: [http(pods.address, client=each) for each in clients])
     assert first == second
     assert first.count("server@a") == pytest.approx(150, abs=25)
-    assert len(shares(pods, 20)) == 1, "without the header, the client's address counts"
+    assert len(pods.shares(20)) == 1, "without the header, the client's address counts"
 
 
 @pytest.mark.parametrize("protocol", ["TCP", "UDP"])
@@ -170,7 +124,7 @@ def test_sticky_connections_go_by_the_clients_address(run, protocol):
     template["spec"]["arcs"] = [{"from": "users", "to": "server"}]
     pods = run(substrate(), template, source(150), protocol=protocol)
     clients = [f"127.9.9.{n}" for n in range(1, 31)]
-    first, second = two_rounds(lambda: [ask(pods.address, protocol, each) for each in clients])
+    first, second = two_rounds(lambda: [pods.ask(sender=each) for each in clients])
     assert first == second
     assert set(first) == {"server@a", "server@b"}
 
@@ -181,7 +135,7 @@ def test_a_fixed_component_is_reached_at_its_address_whatever_its_name(run):
     fixed = {"name": name, "role": "Fixed", "nodes": ["c"], "address": f"{origin.ip}:{PORT}"}
     components, arcs = [{"name": "users", "role": "Source"}, fixed], [{"from": "users", "to": name}]
     template = steered(name="far", components=components, arcs=arcs)
-    assert shares(run(substrate(), template, source(10, "far")), 3) == {"server@a": 1}
+    assert run(substrate(), template, source(10, "far")).shares(3) == {"server@a": 1}
 
 
 def test_nothing_of_the_admin_interface_is_reachable_but_the_metrics(run):
@@ -191,7 +145,7 @@ def test_nothing_of_the_admin_interface_is_reachable_but_the_metrics(run):
     for path in ("/", "/config_dump", "/quitquitquit", "/metrics/../config_dump", "/stats"):
         assert {http(at, how, path) for at in (metrics, health) for how in ("GET", "POST")} == {404}
     assert listening(pods.entry) == {METRICS_PORT, pods.address[1]}
-    assert listening(pods.at["server@a"]) == {HEALTH_PORT}
+    assert listening(pods.at["server@a"]) == {DRAIN_PORT, HEALTH_PORT, METRICS_PORT}
 
 
 def listening(pod):

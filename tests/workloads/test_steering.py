@@ -6,7 +6,7 @@ import pytest
 
 from spring_operator.objects import Key
 from spring_operator.snapshot.names import entry_name
-from tests.builders import VM, condition, link, node, placement, source, substrate, template
+from tests.builders import VM, link, node, placement, source, substrate, template
 from tests.planning.simulation import Simulation
 from tests.workloads.builders import POD, deployable, next_hop_files, planned, steered
 
@@ -112,18 +112,7 @@ def test_an_entry_that_grows_takes_nothing_from_others(paused):
     run = Simulation(alone, template("first", [VM]), source(30, "first"), steered(), source(1))
     run.apply(steered(steering={"resources": {"requests": {"cpu": 6}}}, paused=paused))
     assert run.get(name="first")["status"]["served"] == "100%"
-    assert run.record().entry_proxies.nodes == {"web": "a" if paused else ""}
-
-
-def test_an_entry_away_from_its_source_is_not_called_protected():
-    def network(cpu):
-        nodes = [node("a", cpu=cpu), node("b"), node("c")]
-        return substrate(nodes=nodes, links=[link("a", "b"), link("a", "c")])
-
-    run = Simulation(network(0), steered(survives="NodeFailure"), source(10))
-    assert "the entry of web runs there" in condition(run.get(), "Protected")["message"]
-    assert [(u["node"], u["rateMbps"]) for u in run.get()["status"]["unprotected"]] == [("b", 10)]
-    assert condition(run.apply(network(0.1)).get(), "Protected")["status"] == "True"
+    assert run.record().entry_proxies.places("web", "a") == ({"a": 1} if paused else {})
 
 
 def test_addresses_stand_in_for_pods(springctl):
@@ -177,12 +166,7 @@ def test_without_steering_nothing_is_added(springctl):
         (steered(components=[USERS, RELAY, FIXED | {"addresses": {"z": "x:1"}}]), "not one of its"),
         (steered(last={"protocol": "UDP"}), "the first must be the UDP port"),
         (steered("TCP", last={"sticky": True}), "relay cannot tell who the client is"),
-        (
-            steered(
-                last={"sticky": True, "versions": [SERVER["versions"][0] | {"maxReplicas": 2}]}
-            ),
-            "a client would change pods",
-        ),
+        (steered(steering={"entryUpToMbps": 0}), "entryUpToMbps: must be above 0"),
         (
             steered(
                 last={"versions": [*SERVER["versions"], VM | {"address": "x:1"}]},

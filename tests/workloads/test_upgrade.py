@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from spring_operator.objects import KINDS
-from spring_operator.workloads.labels import NEXT_HOPS
+from spring_operator.workloads.labels import COMPONENT
 from tests.workloads.builders import FIRST, STEERING, stored_by
 from tests.workloads.memory import Cluster, named
 
@@ -35,27 +35,49 @@ def parts(cluster, kind, field):
     return {key.name: each[field] for key, each in cluster.kubernetes.all(kind).items()}
 
 
+def old_files(cluster):
+    """A proxy takes new clusters without harm, so those may change."""
+    return {
+        (owner, name): text
+        for owner, files in parts(cluster, "ConfigMap", "data").items()
+        for name, text in files.items()
+        if name in ("next-hops.json", "envoy.json", "listeners.json")
+    }
+
+
 @pytest.mark.parametrize("settings", [{}, OTHER_SETTINGS], ids=["same settings", "other settings"])
 @pytest.mark.parametrize(("release", "pods"), [(FIRST, 3), (STEERING, 9)])
-def test_no_pod_is_restarted_or_resized_and_no_file_changes(release, pods, settings):
+def test_no_pod_is_restarted_or_resized_and_no_listener_changes(release, pods, settings):
     cluster = left_by(release, **settings)
-    before = parts(cluster, "Pod", "spec"), parts(cluster, "ConfigMap", "data")
+    before = parts(cluster, "Pod", "spec"), old_files(cluster)
     assert len(before[0]) == pods
     assert cluster.reconcile().run(300) == []
-    assert (parts(cluster, "Pod", "spec"), parts(cluster, "ConfigMap", "data")) == before
+    assert (parts(cluster, "Pod", "spec"), old_files(cluster)) == before
     assert {step.status.reason for step in cluster.steps} == {"Deployed"}
     assert cluster.events == []
 
 
-def test_the_latest_release_needs_no_write_at_all():
-    cluster = left_by(STEERING)
-    before = {key: repr(each) for key, each in cluster.kubernetes.objects.items()}
+def test_a_pod_that_rolls_gets_todays_proxy_and_its_old_files_go_with_the_last_old_pod():
+    cluster = left_by(STEERING, proxy_image="envoy:next")
     cluster.step()
-    assert len(cluster.steps) == 3
-    assert {key: repr(each) for key, each in cluster.kubernetes.objects.items()} == before
-    assert all(
-        NEXT_HOPS in each["annotations"] for each in parts(cluster, "Pod", "metadata").values()
-    )
+    assert {"envoy.json", "proxy.json"} <= cluster.stored("ConfigMap", "proxy@b")["data"].keys()
+    cluster.run(60)
+    assert "envoy.json" not in cluster.stored("ConfigMap", "proxy@b")["data"]
+    (pod,) = cluster.pods("proxy@b")
+    assert pod["metadata"]["labels"][COMPONENT] == "proxy"
+    assert "/etc/spring/proxy.json" in pod["spec"]["initContainers"][0]["args"]
+
+
+def test_an_old_proxy_rolls_once_its_listeners_no_longer_suit_the_template():
+    cluster = left_by(STEERING)
+    template = cluster.get("ServiceTemplate", "web")
+    (first_hop,) = (a["to"] for a in template["spec"]["arcs"] if a["from"] == "users")
+    components = [
+        each | {"sticky": True} if each["name"] == first_hop else each
+        for each in template["spec"]["components"]
+    ]
+    cluster.apply(template | {"spec": template["spec"] | {"components": components}})
+    assert "roll web-entry" in cluster.step()
 
 
 def test_another_proxy_image_does_restart_the_steered_pods():

@@ -47,6 +47,8 @@ workloads:
   resizeInPlace: true
   # For templates with steering. Another image restarts all their pods, one by one.
   proxyImage: envoyproxy/envoy:v1.40.2
+  # The UID of the proxies. With 0 the cluster chooses one. If left out: 0 on OpenShift, else 101.
+  proxyUser:
   # Any of: annotations, configMaps, host, privilege, resourceClaims, scheduling, secrets, volumes.
   allow: []
   # NAME or NAMESPACE/NAME.

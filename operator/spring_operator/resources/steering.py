@@ -8,11 +8,11 @@ from itertools import starmap
 from typing import NamedTuple
 
 from spring_operator.objects import Manifest
-from spring_operator.resources.schema.fields import without_nulls
+from spring_operator.resources.schema.fields import seconds, without_nulls
 from spring_operator.resources.template import Arc, Component, Steering, TemplateSpec, Version
 from spring_solver.internals import FieldError
 
-HEALTH_PORT, METRICS_PORT = 19001, 19002
+DRAIN_PORT, HEALTH_PORT, METRICS_PORT = 19000, 19001, 19002
 _ARC_PORTS = range(19100, 20000)
 _OWN_PORTS = range(19000, 20000)
 PROXY = "spring-proxy"  # its container's name
@@ -32,6 +32,10 @@ class Port(NamedTuple):
     def transport(self) -> str:
         return "UDP" if self.protocol == "UDP" else "TCP"
 
+    @property
+    def carries_requests(self) -> bool:
+        return self.protocol in ("HTTP", "GRPC")
+
 
 def ports_of(spec: TemplateSpec, sender: Component) -> list[Port]:
     """Returns the ports in the order of the arcs. A Function's numbers are hashes of names, so a
@@ -45,7 +49,7 @@ def ports_of(spec: TemplateSpec, sender: Component) -> list[Port]:
             index += 1
         receivers = _receivers(spec, arcs)
         is_sticky = any(receiver.sticky for receiver in receivers)
-        ports.append(Port(number, arcs, _protocol(spec, receivers[0]), is_sticky))
+        ports.append(Port(number, arcs, protocol_of(spec, receivers[0]), is_sticky))
     return ports
 
 
@@ -63,6 +67,15 @@ def proxy_requests(steering: Steering) -> dict[str, float]:
 
 def proxy_threads(steering: Steering) -> int:
     return max(1, math.ceil(proxy_requests(steering)["cpu"]))
+
+
+def drain_seconds(steering: Steering) -> int:
+    return math.ceil(seconds(steering.drain_time or "15s"))
+
+
+def protocol_of(spec: TemplateSpec, receiver: Component) -> str:
+    assert spec.steering
+    return receiver.protocol or spec.steering.protocol
 
 
 def address_of(component: Component, version: Version | None, node: str) -> str | None:
@@ -124,7 +137,7 @@ def _sender_errors(spec: TemplateSpec, sender: Component, where: str) -> _Errors
         yield where, f"two of its arcs would both be SPRING_PORT_{twice}; rename a receiver"
     for arcs in groups:
         receivers = _receivers(spec, arcs)
-        protocols = {_protocol(spec, receiver) for receiver in receivers}
+        protocols = {protocol_of(spec, receiver) for receiver in receivers}
         if sender.role == "Ingress" and len(protocols) > 1:
             yield where, "its branches share one port, so give them all the same protocol"
         knows_client = sender.role == "Source" or protocols <= {"HTTP", "GRPC"}
@@ -142,7 +155,7 @@ def _unchecked_addresses(spec: TemplateSpec, receivers: Sequence[Component]) -> 
     has_pods = any(v.pod_template is not None for each in receivers for v in each.versions)
     for receiver in receivers:
         may_fail = len(receiver.nodes) > 1 or any(v.address for v in receiver.versions)
-        if may_fail and (has_pods or _protocol(spec, receiver) == "UDP"):
+        if may_fail and (has_pods or protocol_of(spec, receiver) == "UDP"):
             where = "beside pods" if has_pods else "over UDP"
             why = f"the proxies cannot check an address of {receiver.name} {where}"
             yield "spec.survives", f"remove it, or use a podTemplate instead; {why}"
@@ -151,11 +164,8 @@ def _unchecked_addresses(spec: TemplateSpec, receivers: Sequence[Component]) -> 
 def _receiver_errors(spec: TemplateSpec, receiver: Component, where: str) -> _Errors:
     if missing := [node for node in receiver.nodes if not address_of(receiver, None, node)]:
         yield f"{where}.address", f"with steering, give it one; it has none on {missing[0]}"
-    transport = "UDP" if _protocol(spec, receiver) == "UDP" else "TCP"
+    transport = "UDP" if protocol_of(spec, receiver) == "UDP" else "TCP"
     for index, version in enumerate(receiver.versions):
-        if receiver.sticky and version.is_replicated:
-            message = f"remove it, or the replicas of {version.name}; a client would change pods"
-            yield f"{where}.sticky", message
         if version.pod_template is not None:
             pod = without_nulls(version.pod_template["spec"])
             yield from _pod_errors(f"{where}.versions[{index}].podTemplate.spec", pod, transport)
@@ -194,8 +204,3 @@ def _receivers(spec: TemplateSpec, arcs: Sequence[Arc]) -> list[Component]:
         if spec.component(name).is_placeholder:
             names += {a.to: None for a in spec.arcs if a.from_ == name and a.to not in names}
     return [each for each in map(spec.component, names) if not each.is_placeholder]
-
-
-def _protocol(spec: TemplateSpec, receiver: Component) -> str:
-    assert spec.steering
-    return receiver.protocol or spec.steering.protocol

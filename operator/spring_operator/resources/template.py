@@ -147,6 +147,8 @@ class Steering(Model):
     """The rate that one replica of an entry takes. 500 for each of its threads if left out."""
     drain_time: Duration | None = None
     """How long requests may still take once a pod is to stop. 15s if left out."""
+    check_programs: bool | None = None
+    """If false, a sidecar does not ask its HTTP or gRPC program whether it still answers."""
 
 
 class Weights(Model):

@@ -12,3 +12,4 @@ ALLOWANCES = (
 )
 DEFAULT_STOP_DELAY = 5  # seconds
 DEFAULT_PROXY_IMAGE = "envoyproxy/envoy:v1.40.2"
+DEFAULT_PROXY_USER = 101  # Envoy's own images start as root, and have this user too.

@@ -1,5 +1,7 @@
 """The labels and annotations that the operator puts on workloads, and finds them by."""
 
+import re
+
 from spring_operator.objects import GROUP, MANAGED_BY, Key
 from spring_operator.snapshot.names import label_for
 
@@ -8,7 +10,9 @@ MANAGED_SELECTOR = "=".join(MANAGED_BY)
 INSTANCE, OVERLAY_LABEL = f"{GROUP}/instance", f"{GROUP}/overlay"
 ENTRY = f"{GROUP}/entry"  # Prometheus finds the pods of entry proxies by this label.
 TEMPLATE_HASH = "pod-template-hash"  # Kubernetes puts this on the pods of one revision.
+UNLISTED = f"{GROUP}/unlisted"  # A replica has this label until the proxies are given its address.
 
+# These three are annotations of each object, and labels of each pod.
 COMPONENT, NODE, VERSION = (f"{GROUP}/{name}" for name in ("component", "node", "version"))
 APPLIED = f"{GROUP}/applied"  # This digest of the last write tells drift from a planned change.
 LAUNCH = f"{GROUP}/launch"  # the settings that a Deployment's pod template was written with
@@ -16,6 +20,16 @@ POD_ANNOTATIONS = f"{GROUP}/pod-annotations"  # which of the pod template's anno
 UNUSED_SINCE = f"{GROUP}/unused-since"  # when traffic stopped being sent to a retiring instance
 REPLACES = f"{GROUP}/replaces"  # A new value on a pod template replaces the pod that it names.
 NEXT_HOPS = f"{GROUP}/next-hops"  # A new value on a pod makes the kubelet refresh its files.
+
+
+def label_value(name: str) -> str:
+    """A name that is not valid as a label's value is changed into one that is."""
+    is_valid = re.fullmatch(r"[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?", name)
+    return name if is_valid else label_for(name)
+
+
+def unlisted_service(instance: str) -> str:
+    return label_for("unlisted", instance)
 
 
 def overlay_label(overlay: Key) -> str:

@@ -733,6 +733,10 @@ spec:
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]+)?(ms|s|m|h))+)$
                     type: string
                     description: How long requests may still take once a pod is to stop. 15s if left out.
+                  checkPrograms:
+                    type: boolean
+                    description: If false, a sidecar does not ask its HTTP or gRPC program whether it
+                      still answers.
                 type: object
                 description: 'Sends the traffic through Envoy, as the Overlay says: a sidecar in each
                   pod, and an entry proxy for each source. {} turns it on.'

@@ -66,6 +66,8 @@ spec:
             {{- with .Values.workloads.proxyImage }}
             - {{ printf "--proxy-image=%s" . | quote }}
             {{- end }}
+            {{- $isOpenShift := .Capabilities.APIVersions.Has "security.openshift.io/v1" }}
+            - --proxy-user={{ .Values.workloads.proxyUser | kindIs "invalid" | ternary ($isOpenShift | ternary 0 101) .Values.workloads.proxyUser | int64 }}
             {{- range .Values.workloads.allow }}
             - --allow={{ . }}
             {{- end }}

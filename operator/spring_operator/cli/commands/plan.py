@@ -16,6 +16,7 @@ UNSERVED = 3
 @options.allow
 @options.allow_service_account
 @options.proxy_image
+@options.proxy_user
 @options.stop_delay
 def plan(
     where: Where,
@@ -25,6 +26,7 @@ def plan(
     allow: tuple[str, ...],
     allow_service_account: tuple[str, ...],
     proxy_image: str,
+    proxy_user: int,
     stop_delay: int,
 ) -> None:
     """Compute the Overlays, and write nothing.
@@ -41,12 +43,14 @@ def plan(
     from spring_operator.cli.input.workspace import read_workspace
     from spring_operator.cli.output import printing, tables
     from spring_operator.workloads.policy import Policy
+    from spring_operator.workloads.settings import ProxyImage
 
     workspace = read_workspace(where)
     plans = workspace.plan(how)
     outcomes = workspace.shown(plans)
     policy = Policy(allow, allow_service_account)
-    extra = workspace.workloads(plans, policy, proxy_image, stop_delay) if workloads else []
+    proxy = ProxyImage(proxy_image, proxy_user)
+    extra = workspace.workloads(plans, policy, proxy, stop_delay) if workloads else []
     if output == "table":
         tables.print_overlays(outcomes)
         tables.print_names(extra)

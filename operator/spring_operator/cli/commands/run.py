@@ -69,6 +69,7 @@ def _headers(_: click.Context, __: click.Parameter, lines: Sequence[str]) -> lis
 @options.allow
 @options.allow_service_account
 @options.proxy_image
+@options.proxy_user
 @click.option("--drain-period", type=Seconds(0), default=90, help="How long old pods outlive use.")
 @click.option(
     "--failure-grace",

@@ -10,7 +10,12 @@ from typing import Any
 
 import click
 
-from spring_operator.workloads import ALLOWANCES, DEFAULT_PROXY_IMAGE, DEFAULT_STOP_DELAY
+from spring_operator.workloads import (
+    ALLOWANCES,
+    DEFAULT_PROXY_IMAGE,
+    DEFAULT_PROXY_USER,
+    DEFAULT_STOP_DELAY,
+)
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -129,6 +134,13 @@ proxy_image = click.option(
     default=DEFAULT_PROXY_IMAGE,
     metavar="IMAGE",
     help="For templates with steering. It must have `envoy` on its PATH.",
+)
+proxy_user = click.option(
+    "--proxy-user",
+    type=click.IntRange(0, 2**31 - 1),
+    default=DEFAULT_PROXY_USER,
+    metavar="UID",
+    help="The user that the proxies run as. With 0 the cluster chooses one, as OpenShift must.",
 )
 stop_delay = click.option(
     "--stop-delay",

@@ -21,6 +21,7 @@ from spring_operator.snapshot.reader import Snapshot, SnapshotReader
 from spring_operator.workloads.design.designer import design_all
 from spring_operator.workloads.observed.running import ClusterState
 from spring_operator.workloads.policy import Policy, certain_refusals
+from spring_operator.workloads.settings import ProxyImage
 from spring_solver import Mode
 from spring_solver.internals import FieldError, unknown_name
 
@@ -66,7 +67,7 @@ class Workspace:
         return self.read_inventory(with_others) if with_others or source.group_by else None
 
     def workloads(
-        self, plans: Sequence[Plan], policy: Policy, proxy_image: str, stop_delay: int
+        self, plans: Sequence[Plan], policy: Policy, proxy_image: ProxyImage, stop_delay: int
     ) -> list[Manifest]:
         """Returns the objects that the operator would run for these plans, after every rollout."""
         snapshot = self.with_overlays(m for each in plans for m in each.overlays).snapshot

@@ -24,7 +24,7 @@ from spring_operator.resources.builtin.machines import is_only_heartbeat
 from spring_operator.resources.workloads import DEPLOYED, State, Workloads
 from spring_operator.snapshot.reader import SnapshotReader, reference
 from spring_operator.workloads import labels
-from spring_operator.workloads.design.designer import selectors_of, valid_substrate
+from spring_operator.workloads.design.designer import node_lists, valid_substrate
 from spring_operator.workloads.observed.running import ClusterState, ResizeRefusal
 from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
 from spring_operator.workloads.rollout.steps import Step, next_steps
@@ -109,17 +109,17 @@ class Deployer:
         ]
         cluster = await self._survey(substrate, overlays, memory)
 
-        def think() -> tuple[list[Step], list[str]]:
+        def think() -> tuple[list[Step], dict[str, list[str]]]:
             snapshot = memory.reader.read(objects.values())
             spec = valid_substrate(snapshot, substrate)
             steps = next_steps(snapshot, substrate, cluster, self._settings, datetime.now(UTC))
-            return steps, cluster.cordoned_nodes(selectors_of(spec)) if spec else []
+            return steps, node_lists(spec, cluster)
 
-        steps, cordoned = await asyncio.to_thread(think)
+        steps, lists = await asyncio.to_thread(think)
         await self._start(substrate, steps, memory)
         if network := self._store.get(Key(SUBSTRATE, "", substrate)):
-            status = {"cordoned": cordoned} if cordoned else {}
-            await self._writer.set_status(network, status, ["cordoned"])
+            status = {name: nodes for name, nodes in lists.items() if nodes}
+            await self._writer.set_status(network, status, list(lists))
         errors += memory.collect_errors()
         memory.refusals.forget_sizes_but({each.pod.key for step in steps for each in step.resizes})
         waits = [max(0.0, at.timestamp() - time.time()) for s in steps for at in s.wake_times]
@@ -185,7 +185,11 @@ class Deployer:
             await self._resize(resize, memory)
         for pod, text in step.notices:
             with _noting_refusal(pod.key, refusals):
-                patch = {"metadata": {"annotations": {labels.NEXT_HOPS: text}}}
+                patch: Manifest = {"metadata": {"annotations": {labels.NEXT_HOPS: text}}}
+                await self._writer.patch(pod.manifest, patch)
+        for pod in step.listed:
+            with _noting_refusal(pod.key, refusals):
+                patch = {"metadata": {"labels": {labels.UNLISTED: None}}}
                 await self._writer.patch(pod.manifest, patch)
         for manifest, unused_since in step.retiring:
             await self._owned.retain(manifest, overlay, unused_since)

@@ -37,7 +37,9 @@ def owner_of(manifest: Manifest) -> tuple[str, str] | None:
             return None
         return identity_of(Key(OVERLAY, metadata["namespace"], controller["name"]))
     own = metadata.get("labels", {})
-    is_labelled = (labels.MANAGED | {labels.INSTANCE: metadata["name"]}).items() <= own.items()
+    instance = own.get(labels.INSTANCE, "")
+    is_named = metadata["name"] in (instance, labels.unlisted_service(instance))
+    is_labelled = is_named and labels.MANAGED.items() <= own.items()
     return (metadata["namespace"], own.get(labels.OVERLAY_LABEL, "")) if is_labelled else None
 
 

@@ -13,7 +13,7 @@ from spring_operator.workloads import labels
 from spring_operator.workloads.observed.autoscalers import promised_nodes
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import RunningInstance
-from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
+from spring_operator.workloads.render.manifests import UNLISTED_SERVICE, WORKLOAD_KINDS
 
 Instances = Mapping[Key, Mapping[str, RunningInstance]]  # by Overlay and name
 
@@ -39,17 +39,16 @@ def overlay_of(manifest: Manifest) -> tuple[str, str] | None:
 
 def running_instances(store: Store, overlays: Iterable[Key]) -> Instances:
     keys = {identity_of(key): key for key in overlays}
-    parts: defaultdict[tuple[Key, str], list[Manifest]] = defaultdict(list)
+    parts: defaultdict[tuple[Key, str], list[tuple[str, Manifest]]] = defaultdict(list)
     for kind in (*WORKLOAD_KINDS, "Pod"):
-        for key, manifest in sorted(store.all(kind).items()):
+        for _, manifest in sorted(store.all(kind).items()):
             if (owner := overlay_of(manifest)) in keys:
-                own = manifest["metadata"].get("labels", {})
-                name = own.get(labels.INSTANCE, "") if kind == "Pod" else key.name
-                parts[keys[owner], name].append(manifest)
+                name, role = _name_and_kind(manifest)
+                parts[keys[owner], name].append((role, manifest))
     found: dict[Key, dict[str, RunningInstance]] = {}
     for (overlay, name), manifests in parts.items():
-        objects = {each["kind"]: each for each in manifests if each["kind"] != "Pod"}
-        pods = [Pod(each) for each in manifests if each["kind"] == "Pod"]
+        objects = {kind: each for kind, each in manifests if kind != "Pod"}
+        pods = [Pod(each) for kind, each in manifests if kind == "Pod"]
         found.setdefault(overlay, {})[name] = RunningInstance(name, objects, pods)
     return found
 
@@ -79,6 +78,15 @@ async def nodes_on_their_way(api: Api, instances: Instances) -> dict[Key, str]:
                 raise
             log.warning("No pod in %s can wait for an autoscaler: %s", namespace, error)
     return promised_nodes(events)
+
+
+def _name_and_kind(manifest: Manifest) -> tuple[str, str]:
+    """Returns the name of the instance that an object belongs to, and what it is to that."""
+    kind, name = manifest["kind"], manifest["metadata"]["name"]
+    instance = manifest["metadata"].get("labels", {}).get(labels.INSTANCE, "")
+    if kind == "Service" and name != instance and name == labels.unlisted_service(instance):
+        return instance, UNLISTED_SERVICE
+    return instance if kind == "Pod" else name, kind
 
 
 def _pods_of(instances: Instances) -> list[Pod]:

@@ -12,7 +12,7 @@ from spring_operator.objects import Key, Manifest
 from spring_operator.resources.builtin.machines import HOLD_ABOVE_PERCENT, HOSTNAME, cut_off
 from spring_operator.resources.pods import deployable_versions, pod_errors, scheduling_class_of
 from spring_operator.resources.schema.fields import without_nulls
-from spring_operator.resources.steering import address_of, ports_of
+from spring_operator.resources.steering import address_of, ports_of, protocol_of
 from spring_operator.resources.substrate import SubstrateSpec
 from spring_operator.resources.template import TemplateSpec, Version
 from spring_operator.snapshot.conversion import linear_of, round_figure
@@ -23,11 +23,15 @@ from spring_operator.snapshot.record import record_of
 from spring_operator.workloads.design.sizing import set_requests
 from spring_operator.workloads.observed.running import ClusterState
 from spring_operator.workloads.policy import Policy
-from spring_operator.workloads.render.manifests import Launch, PlannedInstance
-from spring_operator.workloads.render.proxies import EntryProxy, Proxy, SteeredInstance
+from spring_operator.workloads.render.entry import EntryProxy
+from spring_operator.workloads.render.manifests import EDITION, Launch, PlannedInstance
+from spring_operator.workloads.render.proxies import Proxy
+from spring_operator.workloads.render.sidecar import SteeredInstance
+from spring_operator.workloads.routing.addresses import SERVICE_SUFFIX, Listing
 from spring_operator.workloads.routing.hops import outputs_of
 from spring_operator.workloads.routing.siblings import sibling_edges
 from spring_operator.workloads.routing.table import RouteTable
+from spring_operator.workloads.settings import ProxyImage
 from spring_solver.internals import InstanceKey, Network
 
 _Planned = Mapping[InstanceKey, PlannedInstance]
@@ -44,15 +48,25 @@ class Design:
     refusals: Sequence[str] = ()
 
     def manifests(self, stop_delay: int) -> Iterator[Manifest]:
+        """With no operator to list them, the proxies find replicas by a headless Service."""
+        listed = {each.name: each.unlisted_service() for each in self.instances if each.is_listed}
+        book = {name: Listing(unlisted=_host_of(service)) for name, service in listed.items()}
         for each in self.instances:
-            yield each.config_map(each.files(each.routes))
+            yield each.config_map(each.files(each.routes, book))
             if each.pod:
                 yield each.service()
-                yield each.deployment(Launch(each.size, stop_delay, replicas=each.replicas))
+                launch = Launch(each.size, stop_delay, replicas=each.replicas, edition=EDITION)
+                yield each.deployment(launch)
+            if service := listed.get(each.name):
+                yield service | {"spec": service["spec"] | {"clusterIP": "None"}}
 
 
 def design_all(
-    snapshot: Snapshot, substrate: str, policy: Policy, proxy_image: str, cluster: ClusterState
+    snapshot: Snapshot,
+    substrate: str,
+    policy: Policy,
+    proxy_image: ProxyImage,
+    cluster: ClusterState,
 ) -> list[Design]:
     overlays = [o for o in snapshot.overlays if o.reference("substrate") == substrate]
     if not (spec := valid_substrate(snapshot, substrate)):
@@ -77,6 +91,20 @@ def selectors_of(spec: SubstrateSpec) -> Mapping[str, Mapping[str, str]]:
     return {node.name: node.node_selector or {HOSTNAME: node.name} for node in spec.nodes}
 
 
+def node_lists(spec: SubstrateSpec | None, cluster: ClusterState) -> dict[str, list[str]]:
+    """Returns the fields of a Substrate's status from which planning learns of its machines."""
+    selectors = selectors_of(spec) if spec else {}
+    declared = {} if spec and spec.nodes_from else selectors
+    return {
+        "cordoned": cluster.cordoned_nodes(selectors),
+        "withSeveralMachines": cluster.nodes_with_several_machines(declared),
+    }
+
+
+def _host_of(service: Manifest) -> str:
+    return "{name}.{namespace}".format(**service["metadata"]) + SERVICE_SUFFIX
+
+
 def _cut_off(spec: SubstrateSpec, cluster: ClusterState) -> set[str]:
     """This is for declared Substrates. In a discovered one, discovery stops the planning itself."""
     machines = cluster.machines.values()
@@ -96,7 +124,9 @@ def _may_be_deployed(overlay: Overlay, template_digest: str) -> bool:
 
 
 class _Designer:
-    def __init__(self, snapshot: Snapshot, substrate: str, policy: Policy, image: str) -> None:
+    def __init__(
+        self, snapshot: Snapshot, substrate: str, policy: Policy, image: ProxyImage
+    ) -> None:
         network = snapshot.substrates[substrate].valid
         assert network
         self._spec, self._form = network.spec, network.form
@@ -118,9 +148,10 @@ class _Designer:
         if not any(deployable_versions(template)) and not template.steering:
             return Design(overlay, self._spec)
         decision = _with_silent_sources(overlay, template, sources)
-        placed = record_of(overlay).entry_proxies.nodes
-        proxied = [(each, placed[each.key.name]) for each in sources if each.key.name in placed]
-        nodes = {*(each.node for each in decision.instances), *(n for _, n in proxied if n)}
+        recorded = record_of(overlay).entry_proxies
+        placed = ((s, recorded.places(s.key.name, s.reference("node"))) for s in sources)
+        proxied = [(source, places) for source, places in placed if places is not None]
+        nodes = {each.node for each in decision.instances}.union(*(each for _, each in proxied))
         if not nodes <= self._selectors.keys():
             return frozen
         planned = {
@@ -129,7 +160,7 @@ class _Designer:
             if not template.component(instance.component).is_placeholder
         }
         self._route(planned, decision, stored.parsed)
-        entries = [self._entry(template, each, node, planned) for each, node in proxied]
+        entries = [self._entry(template, each, places, planned) for each, places in proxied]
         return Design(overlay, self._spec, [*entries, *planned.values()])
 
     def _refusals(self, template: TemplateSpec, namespace: str) -> list[str]:
@@ -164,23 +195,35 @@ class _Designer:
         planned = PlannedInstance(overlay, instance, pod)
         if template.steering:
             proxy = Proxy(template.steering, ports_of(template, component), self._proxy_image)
-            planned = SteeredInstance(overlay, instance, proxy.added_to(pod), proxy=proxy)
+            protocol = protocol_of(template, component)
+            # A Service spreads UDP sessions as well as a proxy could, unless they must be sticky.
+            is_listed = version.is_replicated and (protocol != "UDP" or bool(component.sticky))
+            planned = SteeredInstance(
+                overlay, instance, pod, is_listed=is_listed, proxy=proxy, protocol=protocol
+            )
         planned.scheduling_class = scheduling_class_of(version)
         planned.node_selector = self._selectors[instance.node]
         planned.headroom = _headroom(version, instance) if version.is_replicated else {}
         return planned
 
     def _entry(
-        self, template: TemplateSpec, source: Source, node: str, planned: _Planned
+        self, template: TemplateSpec, source: Source, places: Mapping[str, int], planned: _Planned
     ) -> EntryProxy:
         """An Overlay has one instance for all sources on a node. Each entry takes its routes."""
         assert template.steering
         home, sources = source.reference("node"), self._sources[service_of(source)]
         origin = planned[template.source.name, home]
         proxy = Proxy(template.steering, ports_of(template, template.source), self._proxy_image)
-        instance, pod = solver.Instance(template.source.name, node or home, 0.0), proxy.entry_pod()
-        entry = EntryProxy(origin.overlay, instance, pod, proxy=proxy, source=source.key)
-        entry.node_selector, entry.requests = self._selectors[instance.node], proxy.size.requests
+        node = home if home in places else min(places, default=home)
+        entry = EntryProxy(
+            origin.overlay,
+            solver.Instance(template.source.name, node, 0.0),
+            proxy=proxy,
+            source=source.key,
+            places=places,
+            selectors=self._selectors,
+            is_spread=template.survives_node_failure,
+        )
         peers = [rate_of(each) for each in sources if each.reference("node") == home]
         share = rate_of(source) / sum(peers) if any(peers) else 1 / len(peers)
         load = round_figure(share * origin.instance.load_mbps)

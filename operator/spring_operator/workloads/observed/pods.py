@@ -16,7 +16,7 @@ from spring_operator.resources.builtin.pod_requests import (
 from spring_operator.resources.builtin.probes import time_to_start
 from spring_operator.resources.builtin.scheduling import NodeRules
 from spring_operator.resources.parsing import parse
-from spring_operator.workloads.labels import INSTANCE, TEMPLATE_HASH
+from spring_operator.workloads.labels import INSTANCE, TEMPLATE_HASH, UNLISTED
 from spring_operator.workloads.render.manifests import own_containers
 from spring_operator.workloads.render.requests import RESIZABLE
 
@@ -36,6 +36,8 @@ class Pod:
         self.machine: str = self.spec.get("nodeName", "")  # It is empty until the pod is scheduled.
         self.instance: tuple[str, str] = self.key.namespace, self._label(INSTANCE)
         self.revision = self._label(TEMPLATE_HASH)
+        self.ip: str = self.status.get("podIP", "")
+        self.is_unlisted = bool(self._label(UNLISTED))
         self.created = datetime.fromisoformat(metadata["creationTimestamp"])
         self.is_terminating = "deletionTimestamp" in metadata
         self.is_running = self.status.get("phase") == "Running"

@@ -8,11 +8,12 @@ from functools import cached_property
 
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.objects import Key, Manifest, condition_in, key_of, status_of
-from spring_operator.resources.builtin.machines import Machine
+from spring_operator.resources.builtin.machines import HOSTNAME, Machine
 from spring_operator.resources.builtin.pod_requests import Amounts, total
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
 from spring_operator.workloads.observed.pods import Pod
+from spring_operator.workloads.render.first_edition import is_of_first_edition
 from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
 from spring_operator.workloads.render.next_hops import HOPS_FILE, parse
 from spring_operator.workloads.render.requests import RESIZABLE, Size
@@ -51,6 +52,12 @@ class RunningInstance:
         # Until the update's first pod is there, the newest is an old one too.
         has_new_pod = self._count("updatedReplicas")
         return [pod for pod in self.pods if pod.revision != newest or not has_new_pod]
+
+    @property
+    def has_first_edition(self) -> bool:
+        """One of its pods is as release 0.1.0 made it, or its Deployment would make such a pod."""
+        templates = [self.deployment["spec"]["template"]] if self.deployment else []
+        return any(map(is_of_first_edition, [*templates, *(p.manifest for p in self.all_pods)]))
 
     @cached_property
     def routes(self) -> RouteTable | None:
@@ -160,6 +167,11 @@ class ClusterState:
             return False
         refusals = filter(None, (self.resize_refusals.get(pod.key) for pod in instance.pods))
         return self.can_resize and all(each.is_for_lack_of_room for each in refusals)
+
+    def nodes_with_several_machines(self, selectors: Mapping[str, Mapping[str, str]]) -> list[str]:
+        usable = [machine for machine in self.machines.values() if machine.takes_pods]
+        groups = ((node, each) for node, each in selectors.items() if HOSTNAME not in each)
+        return [node for node, each in groups if sum(m.matches(each) for m in usable) > 1]
 
     def cordoned_nodes(self, selectors: Mapping[str, Mapping[str, str]]) -> list[str]:
         """A node counts if one of its machines is cordoned, and none of them takes pods."""

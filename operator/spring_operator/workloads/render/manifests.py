@@ -13,13 +13,17 @@ from spring_operator.resources.builtin.scheduling import SchedulingClass
 from spring_operator.snapshot.names import label_for
 from spring_operator.snapshot.reader import digest
 from spring_operator.workloads import labels
+from spring_operator.workloads.render import first_edition
 from spring_operator.workloads.render.next_hops import HOPS_FILE, HOPS_FOLDER, render
 from spring_operator.workloads.render.requests import Size
+from spring_operator.workloads.routing.addresses import AddressBook
 from spring_operator.workloads.routing.table import InstanceRef, RouteTable
 from spring_solver.internals import VersionedKey
 
 # They are written in this order. A Service is refused most often, and its pod can start meanwhile.
 WORKLOAD_KINDS = ("ConfigMap", "Deployment", "Service", "PodDisruptionBudget")
+UNLISTED_SERVICE = "UnlistedService"  # Among an instance's objects, this stands for a kind.
+EDITION = 2  # of the pod templates; release 0.1.0 wrote the first
 _HOPS_VOLUME = "spring-next-hops"
 # The whole folder is mounted, as the kubelet never updates a subPath.
 HOPS_MOUNT = {"name": _HOPS_VOLUME, "mountPath": HOPS_FOLDER, "readOnly": True}
@@ -38,6 +42,11 @@ class Launch:
     stops_old_pod_first: bool = False
     replicas: int = 1
     missing_replicas: int = 0  # These were missing before an update, which must not wait for them.
+    edition: int = 1
+
+    @property
+    def is_of_first_edition(self) -> bool:
+        return self.edition == 1
 
 
 _LAUNCH = TypeAdapter(Launch)
@@ -55,6 +64,7 @@ class PlannedInstance:
     headroom: Mapping[str, float] = field(default_factory=dict)  # from its need to a full replica
     requests: dict[str, float] = field(default_factory=dict)  # of each replica's main container
     external_address: str | None = None  # where it is reached, if it has no pod
+    is_listed: bool = False  # The proxies that send to it are given each pod's address.
     routes: RouteTable = field(init=False)  # They are set once all instances have their names.
 
     @cached_property
@@ -104,8 +114,20 @@ class PlannedInstance:
         port = self.ports[0].get("containerPort") if self.ports else None
         return replace(named, has_pods=True, port=port if isinstance(port, int) else None)
 
-    def files(self, routes: RouteTable) -> dict[str, str]:
+    @property
+    def pod_labels(self) -> dict[str, str]:
+        names = zip((labels.COMPONENT, labels.NODE, labels.VERSION), self.key, strict=True)
+        own = {label: labels.label_value(name) for label, name in names if name}
+        return own | ({labels.UNLISTED: "true"} if self.is_listed else {})
+
+    def files(self, routes: RouteTable, book: AddressBook) -> dict[str, str]:
         return {HOPS_FILE: render(routes)}
+
+    def can_stay_in_first_edition(self, files: Mapping[str, str]) -> bool:
+        return True
+
+    def stop_delay(self, launch: Launch) -> int:
+        return launch.stop_delay
 
     def config_map(self, files: Mapping[str, str]) -> Manifest:
         return self._object("v1", "ConfigMap") | {"data": dict(files)}
@@ -129,6 +151,11 @@ class PlannedInstance:
         selector = {labels.INSTANCE: self.name, **(narrowed or {})}
         return self._object("v1", "Service") | {"spec": {"selector": selector, **exposed}}
 
+    def unlisted_service(self) -> Manifest:
+        service = self.service({labels.UNLISTED: "true"})
+        service["metadata"]["name"] = labels.unlisted_service(self.name)
+        return service
+
     def disruption_budget(self) -> Manifest:
         """A drain evicts replicas one by one, and waits for the operator to move a single pod."""
         spec = {
@@ -142,13 +169,17 @@ class PlannedInstance:
         assert self.pod
         deployment = self._object("apps/v1", "Deployment")
         metadata = dict(self.pod.get("metadata", {}))
-        metadata["labels"] = metadata.get("labels", {}) | deployment["metadata"]["labels"]
+        ours = deployment["metadata"]["labels"] | self.pod_labels
+        metadata["labels"] = metadata.get("labels", {}) | ours
         notes = deployment["metadata"]["annotations"]
         notes[labels.LAUNCH] = _LAUNCH.dump_json(launch, exclude_defaults=True).decode()
         if own := metadata.get("annotations"):
             notes[labels.POD_ANNOTATIONS] = ",".join(sorted(own))
         if launch.replaces:
             metadata["annotations"] = (own or {}) | {labels.REPLACES: launch.replaces}
+        template = {"metadata": metadata, "spec": self._pod_spec(launch)}
+        if launch.is_of_first_edition:
+            template = first_edition.pod_template(template)
         deployment["spec"] = {
             "replicas": launch.replicas,
             "revisionHistoryLimit": 1,
@@ -161,7 +192,7 @@ class PlannedInstance:
                     "maxUnavailable": launch.stops_old_pod_first + launch.missing_replicas,
                 },
             },
-            "template": {"metadata": metadata, "spec": self._pod_spec(launch)},
+            "template": template,
         }
         return deployment
 
@@ -172,27 +203,29 @@ class PlannedInstance:
         except (KeyError, ValidationError):  # It is damaged, or the first release wrote none.
             return Launch(self.size_in(deployment["spec"]["template"]["spec"]), stop_delay=0)
 
+    def spread_over(self, machine_label: str) -> Manifest:
+        return {
+            "topologyKey": machine_label,
+            "maxSkew": 1,
+            "whenUnsatisfiable": "ScheduleAnyway",  # A plan may put several on one machine.
+            "labelSelector": {"matchLabels": {labels.INSTANCE: self.name}},
+            "matchLabelKeys": [labels.TEMPLATE_HASH],
+        }
+
     def _pod_spec(self, launch: Launch) -> Manifest:
         assert self.pod
         pod: Manifest = self.pod["spec"]
         main, *sidecars = pod["containers"]
         claims = {k: v for k, v in main.get("resources", {}).items() if k == "claims"}
         containers = [main | {"resources": launch.size.manifest() | claims}, *sidecars]
-        if launch.stop_delay:
-            containers = [_with_stop_delay(c, launch.stop_delay) for c in containers]
+        if delay := self.stop_delay(launch):
+            containers = [_with_stop_delay(c, delay) for c in containers]
             grace = pod.get("terminationGracePeriodSeconds", _DEFAULT_GRACE_SECONDS)
-            pod = pod | {"terminationGracePeriodSeconds": grace + launch.stop_delay}
+            pod = pod | {"terminationGracePeriodSeconds": grace + delay}
         own = pod.get("topologySpreadConstraints", [])
         is_spread = any(each.get("topologyKey") == HOSTNAME for each in own)
         if self.scheduling_class.is_replicated and not is_spread:
-            spread = {
-                "topologyKey": HOSTNAME,
-                "maxSkew": 1,
-                "whenUnsatisfiable": "ScheduleAnyway",  # A plan may put several on one machine.
-                "labelSelector": {"matchLabels": {labels.INSTANCE: self.name}},
-                "matchLabelKeys": [labels.TEMPLATE_HASH],
-            }
-            pod = pod | {"topologySpreadConstraints": [*own, spread]}
+            pod = pod | {"topologySpreadConstraints": [*own, self.spread_over(HOSTNAME)]}
         volume = {"name": _HOPS_VOLUME, "configMap": {"name": self.name}}
         return pod | {
             "nodeSelector": {**pod.get("nodeSelector", {}), **self.node_selector},

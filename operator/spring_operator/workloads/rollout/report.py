@@ -9,6 +9,7 @@ from spring_operator.snapshot.conversion import round_figure
 from spring_operator.snapshot.record import record_of, workloads_of
 from spring_operator.workloads.design.designer import Design
 from spring_operator.workloads.observed.running import RunningInstance
+from spring_operator.workloads.render.entry import EntryProxy
 from spring_operator.workloads.render.manifests import PlannedInstance
 from spring_operator.workloads.rollout.context import Context
 from spring_operator.workloads.rollout.setbacks import Setbacks
@@ -54,7 +55,8 @@ class Report:
         if design.why_frozen:
             current = [self._frozen(each) for each in running.values() if each.deployment]
         else:
-            current = [self._planned(p, diagnoses[p.name]) for p in design.instances if p.pod]
+            with_pods = (each for each in design.instances if each.name in diagnoses)
+            current = [self._planned(each, diagnoses[each.name]) for each in with_pods]
         old = [self._retiring(each) for each in retiring if each.deployment]
         self.wake_times += self._setbacks.wake_times
         reason, message, is_stalled = self._summary(current)
@@ -107,14 +109,27 @@ class Report:
         elif found.state != State.PROGRESSING:  # A failing pod progresses between its failures.
             since = None
         self.wake_times.append(found.changes_at)
-        if planned.instance.version:  # Planning cannot move an entry proxy.
-            # An old pod in the way is no passing fault, so it gets no grace period.
-            self._setbacks.note(planned.key, running, found, is_lasting or bool(found.wait))
+        # An old pod in the way is no passing fault, so it gets no grace period.
+        is_due = is_lasting or bool(found.wait)
+        self._setbacks.note(self._place_at_fault(planned, running), running, found, is_due)
         is_stalled = is_lasting and found.state not in _DRAIN_STATES
         given_way = None if found.state == State.AVAILABLE else self.given_way.get(planned.name)
         more = {"since": since, "stalled": is_stalled or None, "given_way": given_way}
         workload = self._workload(running, planned.key, found.state, found.message)
         return workload.model_copy(update=more)
+
+    def _place_at_fault(self, planned: PlannedInstance, running: RunningInstance) -> VersionedKey:
+        """Of an entry's several nodes, this is the one that lacks most of its ready pods."""
+        if not isinstance(planned, EntryProxy):
+            return planned.key
+        newest = running.pods[-planned.replicas :]
+        ready = [self._cluster.machines.get(pod.machine) for pod in newest if pod.is_ready]
+
+        def missing(node: str) -> int:
+            there = (each for each in ready if each and each.matches(planned.selectors[node]))
+            return planned.places[node] - len(list(there))
+
+        return planned.key[0], max(planned.places, key=missing), ""
 
     def _frozen(self, running: RunningInstance) -> Workload:
         state = State.AVAILABLE if running.available_replicas else State.PROGRESSING

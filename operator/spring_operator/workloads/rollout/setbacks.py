@@ -42,6 +42,8 @@ class Setbacks:
         if found.state == State.AVAILABLE or key in self.current:
             return
         stored = running.deployment.get("metadata", {}).get("creationTimestamp")
+        if running.pods and not key[2]:  # An entry keeps its Deployment when it moves.
+            stored = timestamp(running.pods[-1].created)
         before = self._predecessor(key[0], _time(stored)) if stored else None
         due = _time(stored) + self._backoff(before, found) if before else self._now
         if before:  # After its time is up, a fault needs one more grace period to count.

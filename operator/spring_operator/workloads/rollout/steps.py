@@ -9,8 +9,9 @@ from spring_operator.resources.workloads import Workloads
 from spring_operator.snapshot.reader import Snapshot
 from spring_operator.snapshot.record import record_of
 from spring_operator.workloads.design.designer import Design, design_all
+from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import ClusterState, RunningInstance
-from spring_operator.workloads.render.manifests import WORKLOAD_KINDS
+from spring_operator.workloads.render.manifests import UNLISTED_SERVICE, WORKLOAD_KINDS
 from spring_operator.workloads.rollout.context import Context
 from spring_operator.workloads.rollout.obstacles import Obstacle, Use, Wait, deadlocked
 from spring_operator.workloads.rollout.report import Report
@@ -28,6 +29,7 @@ class Step:
     wanted: list[Manifest] = field(default_factory=list)  # downstream first
     resizes: list[Resize] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    listed: list[Pod] = field(default_factory=list)  # These lose the label of unlisted pods.
     retiring: list[tuple[Manifest, datetime | None]] = field(default_factory=list)  # unused since
     obsolete: list[Manifest] = field(default_factory=list)
     interrupted: list[str] = field(default_factory=list)  # instances stopped while they serve
@@ -42,7 +44,7 @@ def next_steps(
     settings: WorkloadSettings,
     now: datetime,
 ) -> list[Step]:
-    designs = design_all(snapshot, substrate, settings.policy, settings.proxy_image, cluster)
+    designs = design_all(snapshot, substrate, settings.policy, settings.proxy, cluster)
     rollouts = [Rollout(design, Context(cluster, settings, now)) for design in designs]
     outgoing = [obstacle for rollout in rollouts for obstacle in rollout.outgoing()]
     for rollout in rollouts:
@@ -87,6 +89,8 @@ class Rollout:
 
     def diagnose(self, outgoing: Sequence[Obstacle]) -> None:
         for name, update in self._updates.items():
+            if not update.planned.replicas:
+                continue
             rules = StateRules(update, outgoing, self._is_stranded(name), self._context)
             self._diagnoses[name] = rules.diagnose()
 
@@ -124,6 +128,7 @@ class Rollout:
         if self._design.why_frozen and self._cluster.can_resize:
             step.resizes += self._surplus_on(full_nodes)
         step.notices, next_notice = self._traffic.notices(self._now)
+        step.listed = self._traffic.pods_to_list()
         for running in self._retiring:
             self._retire(step, running, own[running.name].kinds if running.name in own else ())
         given_way = [n for n, wait in self.waits.items() if all(o in stopped for o in wait.serving)]
@@ -142,6 +147,10 @@ class Rollout:
             launch = replace(launch, replicas=had)
         service = planned.service(update.labels_of_successor())
         step.wanted += planned.deployment(launch), service, planned.disruption_budget()
+        if planned.is_listed and not launch.is_of_first_edition:
+            step.wanted.append(planned.unlisted_service())
+        elif unwanted := update.running.objects.get(UNLISTED_SERVICE):
+            step.obsolete.append(unwanted)
         main = planned.main_container.get("name", "")
         step.resizes += (Resize(pod, main, planned.size) for pod in update.to_resize)
 
@@ -169,7 +178,8 @@ class Rollout:
             is_drained = has_nothing_to_drain or unused_since + drain <= self._now
             step.wake_times += [] if is_drained else [unused_since + drain]
         # The first object stores when the drain began, so it goes last.
-        for manifest in filter(None, map(running.objects.get, reversed(WORKLOAD_KINDS))):
+        kinds = UNLISTED_SERVICE, *reversed(WORKLOAD_KINDS)
+        for manifest in filter(None, map(running.objects.get, kinds)):
             if is_drained or manifest["kind"] in in_the_way:
                 step.obsolete.append(manifest)
             else:

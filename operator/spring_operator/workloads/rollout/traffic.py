@@ -16,7 +16,9 @@ from spring_operator.workloads import labels
 from spring_operator.workloads.design.designer import Design
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import ClusterState
+from spring_operator.workloads.render import first_edition
 from spring_operator.workloads.render.manifests import PlannedInstance
+from spring_operator.workloads.rollout.listing import address_book
 from spring_operator.workloads.routing.table import InstanceRef, RouteTable
 
 REMINDER_AFTER = timedelta(seconds=1)
@@ -35,6 +37,7 @@ class Traffic:
         self._running = partial(cluster.instance, design.overlay.key)
         self._planned = {instance.name: instance for instance in design.instances}
         running = cluster.instances.get(design.overlay.key, {})
+        self._book = address_book(running)
         self._stored = {name: each.routes for name, each in running.items() if each.routes}
         self._origins = _origins({name: each.routes for name, each in self._planned.items()})
         self._waiting = self._origins - {n for n, each in self._stored.items() if each.outputs}
@@ -47,8 +50,29 @@ class Traffic:
     def files_for(self, planned: PlannedInstance) -> dict[str, str]:
         """Routes that stay keep their proxy's configuration, which may be for an older template."""
         routes, running = self.routes_for(planned), self._running(planned.name)
-        kept = running.files if routes is running.routes else {}
-        return {name: kept.get(name, text) for name, text in planned.files(routes).items()}
+        files = planned.files(routes, self._book)
+        # After an upgrade some files are missing, and those that are stored do not go with them.
+        is_whole = files.keys() <= running.files.keys()
+        if routes is running.routes and (is_whole or routes.arcs != planned.routes.arcs):
+            files = {name: running.files.get(name, text) for name, text in files.items()}
+        if running.has_first_edition:
+            files |= first_edition.files(running.files, files)
+        return files
+
+    def pods_to_list(self) -> list[Pod]:
+        """These can do without the Service for unlisted pods. A ready one must be in use under
+        its own address first. The others will be as soon as they are ready."""
+        pods = [
+            pod for name in self._planned for pod in self._running(name).pods if pod.is_unlisted
+        ]
+        if not pods or not self.has_shifted():
+            return []
+        are_files_stored = all(
+            self._running(name).files == self.files_for(each)
+            for name, each in self._planned.items()
+        )
+        are_files_in_use = are_files_stored and not any(self._unconfirmed(self._planned))
+        return [pod for pod in pods if are_files_in_use or not pod.is_ready]
 
     def routes_for(self, planned: PlannedInstance) -> RouteTable:
         wanted, stored = planned.routes, self._stored.get(planned.name)

@@ -13,6 +13,7 @@ from spring_operator.workloads import labels
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import RunningInstance
 from spring_operator.workloads.render.manifests import (
+    EDITION,
     Launch,
     PlannedInstance,
     content_digest,
@@ -42,7 +43,8 @@ class Update:
         self._cluster, self._size = cluster, planned.size
         self._long_ago = now - settings.failure_grace
         self.node_wait = _node_wait(self.running, context)
-        self.launch = Launch(self._size, settings.stop_delay, replicas=planned.replicas)
+        replicas = planned.replicas
+        self.launch = Launch(self._size, settings.stop_delay, replicas=replicas, edition=EDITION)
         self.rolls, self.to_resize = True, list[Pod]()
         deployment = self.running.deployment
         self.stored = planned.launch_of(deployment) if deployment else None
@@ -63,9 +65,11 @@ class Update:
         planned, replaces = self.planned, self._pod_to_replace(stored) or stored.replaces
         # The first release stored no digest, and its pods are kept.
         applied = self.running.deployment["metadata"].get("annotations", {}).get(labels.APPLIED)
+        files = self.running.files
         self.rolls = (
             applied not in (None, content_digest(planned.deployment(stored)))
             or replaces != stored.replaces
+            or (stored.is_of_first_edition and not planned.can_stay_in_first_edition(files))
             or (stored.size != self._size and not self._can_keep_size(stored.size))
         )
         if not self.rolls and self._cluster.can_resize:

@@ -1,8 +1,11 @@
-"""The one place that says at which address an instance is reached."""
+"""The one place that says at which addresses an instance is reached."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from spring_operator.workloads.routing.table import InstanceRef
+
+SERVICE_SUFFIX = ".svc"
 
 
 class Address(NamedTuple):
@@ -10,7 +13,57 @@ class Address(NamedTuple):
     port: str  # It is as the template wrote it, and empty for a pod without ports.
 
 
+class Listing(NamedTuple):
+    """The IP addresses of an instance that the operator deploys. With them, proxies need no DNS.
+
+    A proxy can balance only over pods that it knows, so replicas are listed one by one. A pod that
+    starts while the operator is stopped is not listed, and is reached through a second Service.
+    """
+
+    service: str = ""
+    pods: tuple[str, ...] = ()
+    unlisted: str = ""
+
+
+AddressBook = Mapping[str, Listing]  # by the instance's name
+
+
+class Reach(NamedTuple):
+    """How a proxy reaches an instance."""
+
+    whole: str  # This host leads to any of its pods.
+    port: int
+    pod_name: str = ""  # Its sidecars answer to this name. An instance without pods has none.
+    listing: Listing = Listing()
+
+    @property
+    def hosts(self) -> tuple[str, ...]:
+        return (*self.listing.pods, *filter(None, [self.listing.unlisted])) or (self.whole,)
+
+    @property
+    def pod_count(self) -> int:
+        return len(self.listing.pods) or 1
+
+    @property
+    def as_a_whole(self) -> "Reach":
+        return self._replace(listing=Listing())
+
+
+def service_host(instance: InstanceRef) -> str:
+    return f"{instance.name}.{instance.namespace}{SERVICE_SUFFIX}"
+
+
 def resolve(instance: InstanceRef) -> Address | None:
+    """Returns the address by name, which the next-hop file gives to programs."""
     if instance.has_pods:
-        return Address(f"{instance.name}.{instance.namespace}.svc", str(instance.port or ""))
+        return Address(service_host(instance), str(instance.port or ""))
     return Address(*instance.external_address.rsplit(":", 1)) if instance.external_address else None
+
+
+def reach(instance: InstanceRef, book: AddressBook) -> Reach | None:
+    if not (address := resolve(instance)) or not address.port:
+        return None
+    if not instance.has_pods:
+        return Reach(address.host.strip("[]"), int(address.port))
+    listing = book.get(instance.name, Listing())
+    return Reach(listing.service or address.host, int(address.port), address.host, listing)

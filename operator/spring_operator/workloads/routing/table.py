@@ -1,6 +1,6 @@
 """The routes of one sender. Its next-hop file and its proxy's configuration are renderings of them.
 
-Hops name instances, and `addresses.resolve` alone says how one is reached. The limits on the fields
+Hops name instances, and `addresses` alone says how one is reached. The limits on the fields
 apply to a table that is read back from a ConfigMap, which anyone in its namespace may have edited.
 """
 
@@ -54,6 +54,10 @@ class RouteTable:
     outputs: tuple[Output, ...]
     is_steered: bool = False
     source: str | None = None  # the SourceInstance, if the sender is its entry proxy
+
+    @property
+    def arcs(self) -> set[tuple[str, str]]:
+        return {(output.to, output.input) for output in self.outputs}
 
     @property
     def targets(self) -> set[str]:

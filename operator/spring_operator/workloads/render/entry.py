@@ -1,0 +1,104 @@
+"""The pods through which a source's traffic enters a steered service: Envoy alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from spring_operator.objects import Key, Manifest
+from spring_operator.resources.builtin.machines import HOSTNAME
+from spring_operator.resources.steering import (
+    METRICS_PORT,
+)
+from spring_operator.snapshot.names import entry_name
+from spring_operator.workloads import labels
+from spring_operator.workloads.render.envoy import listeners
+from spring_operator.workloads.render.proxies import ProxiedInstance
+
+
+@dataclass(kw_only=True)
+class EntryProxy(ProxiedInstance):
+    source: Key
+    places: Mapping[str, int]  # the number of replicas on each node
+    selectors: Mapping[str, Mapping[str, str]]  # the labels of each node's machines
+    is_spread: bool  # Its replicas must not all be on one machine.
+
+    def __post_init__(self) -> None:
+        ports = self.proxy.ports
+        arcs = [{"containerPort": port.number, "protocol": port.transport} for port in ports]
+        container = self.proxy.container(*arcs, {"name": "metrics", "containerPort": METRICS_PORT})
+        scrape = {"scrape": "true", "port": str(METRICS_PORT), "path": listeners.METRICS_PATH}
+        self.requests = self.proxy.size.requests
+        self.node_selector = {} if len(self.places) > 1 else self.selectors[self.instance.node]
+        self.pod = {
+            "metadata": {
+                "labels": {labels.ENTRY: "true"},
+                "annotations": {f"prometheus.io/{name}": text for name, text in scrape.items()},
+            },
+            "spec": {
+                "automountServiceAccountToken": False,
+                "enableServiceLinks": False,
+                "containers": [container],
+                **self._placement(),
+            },
+        }
+
+    @cached_property
+    def name(self) -> str:
+        return entry_name(self.source)
+
+    @property
+    def replicas(self) -> int:
+        return sum(self.places.values())
+
+    @property
+    def service_ports(self) -> list[Manifest]:
+        return [
+            {
+                "name": f"{port.protocol.lower()}-{number}",
+                "port": number,
+                "targetPort": port.number,
+                "protocol": port.transport,
+            }
+            for number, port in enumerate(self.proxy.ports, self.proxy.steering.port)
+        ]
+
+    @property
+    def pod_labels(self) -> dict[str, str]:
+        """No one node is true of all the pods of an entry that spans several."""
+        own = super().pod_labels
+        return {name: own[name] for name in own if name != labels.NODE or len(self.places) < 2}
+
+    def can_stay_in_first_edition(self, files: Mapping[str, str]) -> bool:
+        return self.replicas <= 1 and super().can_stay_in_first_edition(files)
+
+    @property
+    def _drain_seconds(self) -> int:
+        return listeners.CLIENT_CONNECTION_SECONDS + super()._drain_seconds
+
+    def _placement(self) -> Manifest:
+        by_machine = self.spread_over(HOSTNAME)
+        if self.is_spread:
+            by_machine |= {"whenUnsatisfiable": "DoNotSchedule", "minDomains": 2}
+            by_machine |= {"nodeTaintsPolicy": "Honor"}
+        if len(self.places) < 2:
+            return {"topologySpreadConstraints": [by_machine]}
+        selectors = [self.selectors[node] for node in sorted(self.places)]
+        terms = [
+            {
+                "matchExpressions": [
+                    {"key": k, "operator": "In", "values": [v]} for k, v in s.items()
+                ]
+            }
+            for s in selectors
+        ]
+        telling = (key for key in selectors[0] if all(key in each for each in selectors))
+        by_node = [
+            self.spread_over(key) | {"whenUnsatisfiable": "DoNotSchedule"}
+            for key in telling
+            if key != HOSTNAME and len({each[key] for each in selectors}) == len(selectors)
+        ]
+        required = {"requiredDuringSchedulingIgnoredDuringExecution": {"nodeSelectorTerms": terms}}
+        return {
+            "affinity": {"nodeAffinity": required},
+            "topologySpreadConstraints": [by_machine, *by_node[:1]],
+        }

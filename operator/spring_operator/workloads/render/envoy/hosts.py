@@ -1,0 +1,79 @@
+"""Turns the hops of one local port into the hosts of an Envoy cluster."""
+
+import ipaddress
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from spring_operator.objects import Manifest
+from spring_operator.resources.steering import HEALTH_PORT, Port
+from spring_operator.workloads.render.envoy.parts import socket
+from spring_operator.workloads.routing.addresses import AddressBook, Reach, reach
+from spring_operator.workloads.routing.table import RouteTable
+
+WHOLE_WEIGHT = 10_000
+
+
+class Receiver(NamedTuple):
+    """One instance that a port leads to. Envoy calls such a group of hosts a locality."""
+
+    reach: Reach
+    priority: int
+    weight: int
+
+    @property
+    def needs_dns(self) -> bool:
+        return not all(map(_is_ip, self.reach.hosts))
+
+
+def hosts_of(port: Port, routes: RouteTable, book: AddressBook) -> list[Receiver]:
+    """Each rank becomes a priority. Several paths to one instance become one receiver."""
+    arcs = {(arc.to, arc.input_name) for arc in port.arcs}
+    outputs = (each for each in routes.outputs if (each.to, each.input) in arcs)
+    found: dict[Reach, Receiver] = {}
+    for hop in sorted((hop for each in outputs for hop in each.all_hops), key=lambda h: h.rank):
+        if where := reach(hop.receiver, book):
+            first = found.setdefault(where, Receiver(where, hop.rank, 0))
+            if first.priority == hop.rank:
+                weight = first.weight + max(1, round(hop.weight * WHOLE_WEIGHT))
+                found[where] = first._replace(weight=weight)
+    ranks = sorted({each.priority for each in found.values()})
+    return [each._replace(priority=ranks.index(each.priority)) for each in found.values()]
+
+
+def localities(receivers: Sequence[Receiver], is_sticky: bool) -> list[Manifest]:
+    """The plan's weights choose the instance, and the cluster's policy then chooses its pod."""
+    has_pods = any(each.reach.pod_name for each in receivers)
+    return [
+        {
+            "locality": {"zone": str(number)},
+            "priority": receiver.priority,
+            "load_balancing_weight": receiver.weight,
+            "lb_endpoints": [
+                {
+                    "endpoint": _endpoint(host, receiver.reach, has_pods),
+                    # Among equal weights Envoy picks at random, which is uneven within a second.
+                    # Weights that barely differ make it take turns, and still favour idle pods.
+                    "load_balancing_weight": WHOLE_WEIGHT + (0 if is_sticky else turn),
+                }
+                for turn, host in enumerate(receiver.reach.hosts)
+            ],
+        }
+        for number, receiver in enumerate(receivers)
+    ]
+
+
+def _endpoint(host: str, where: Reach, is_beside_pods: bool) -> Manifest:
+    """Only our own pods have a proxy that answers for the chain behind them. The check names the
+    instance, as another one's pod may have been given the same IP address since."""
+    check: Manifest = {"disable_active_health_check": is_beside_pods}
+    if where.pod_name:
+        check = {"port_value": HEALTH_PORT, "hostname": where.pod_name}
+    return {"address": socket(host, where.port), "health_check_config": check}
+
+
+def _is_ip(host: str) -> bool:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,207 @@
+"""The ports of a proxy: one for each arc, and those for its health and its metrics."""
+
+from collections.abc import Iterable, Sequence
+
+from spring_operator.objects import Manifest
+from spring_operator.resources.source import ENTRY_STATS
+from spring_operator.resources.steering import DRAIN_PORT, HEALTH_PORT, METRICS_PORT, Port
+from spring_operator.workloads.render.envoy.parts import (
+    ADMIN_CLUSTER,
+    ANY_HOST,
+    BUFFER,
+    DEGRADE_HEADER,
+    GRPC_CHECK_PATH,
+    HEALTH_PATH,
+    HTTP2_WINDOW,
+    PROGRAM_CLUSTER,
+    arc_cluster,
+    hops_cluster,
+    socket,
+    typed,
+)
+from spring_operator.workloads.routing.addresses import SERVICE_SUFFIX, service_host
+from spring_operator.workloads.routing.table import InstanceRef
+
+CLIENT_HEADER = "x-spring-client"
+METRICS_PATH, DRAIN_PATH = "/metrics", "/drain"
+# An entry asks its clients to connect again this often. So they leave a pod that is about to
+# stop, and they spread over new replicas.
+CLIENT_CONNECTION_SECONDS = 10
+
+_LOOPBACK = "127.0.0.1"
+_DATAGRAMS = {"max_rx_datagram_size": 65_535}
+_NOT_FOUND: Manifest = {"direct_response": {"status": 404}}
+_PEER = "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%"
+
+
+def of_entry(ports: Sequence[Port]) -> list[Manifest]:
+    return _on_every_address([*(_arc(port, is_entry=True) for port in ports), _metrics()])
+
+
+def of_sidecar(
+    ports: Sequence[Port], instance: InstanceRef, in_use: Sequence[str], checks_program: bool
+) -> list[Manifest]:
+    needed = [*in_use, *[PROGRAM_CLUSTER] * checks_program]
+    local = [*(_arc(port, is_entry=False) for port in ports), _drain()]
+    return [*local, *_on_every_address([_health(instance, needed), _metrics()])]
+
+
+def _on_every_address(listeners: Iterable[Manifest]) -> list[Manifest]:
+    """IPv6 has listeners of its own, so the others still open on a machine that lacks it."""
+    every = []
+    for listener in listeners:
+        for suffix, host in (("", "0.0.0.0"), ("-ipv6", "::")):
+            address = {"socket_address": listener["address"]["socket_address"] | {"address": host}}
+            every.append(listener | {"name": listener["name"] + suffix, "address": address})
+    return every
+
+
+def _arc(port: Port, is_entry: bool) -> Manifest:
+    name, stats = hops_cluster(port), ENTRY_STATS if is_entry else "arc"
+    if port.protocol == "UDP":
+        return _udp(name, port, stats)
+    if port.protocol == "TCP":
+        proxy = typed(
+            "extensions.filters.network.tcp_proxy.v3.TcpProxy",
+            stat_prefix=stats,
+            cluster=arc_cluster(port),
+            max_connect_attempts=3,
+            hash_policy=[{"source_ip": {}}] * port.is_sticky,
+        )
+        return _listener(name, port.number, proxy)
+    routes = [_arc_route(port, is_entry)]
+    if port.protocol == "GRPC":  # A program that passes every call on would pass on its check too.
+        routes.insert(0, {"match": {"path": GRPC_CHECK_PATH}} | _NOT_FOUND)
+    proxy = _http(stats, routes) | {
+        "http_protocol_options": {
+            "accept_http_10": True,
+            "default_host_for_http_10": "spring",
+            "enable_trailers": True,
+            # Apache HttpClient offers this upgrade, and Envoy refuses one that it does not know.
+            "ignore_http_11_upgrade": [{"prefix": "TLS/", "ignore_case": True}],
+        },
+        "http2_protocol_options": HTTP2_WINDOW,
+        "upgrade_configs": [{"upgrade_type": "websocket"}],
+        "stream_idle_timeout": "3600s",
+    }
+    if is_entry:
+        lifetime = {"max_connection_duration": f"{CLIENT_CONNECTION_SECONDS}s"}
+        # An HTTP/1 connection then ends with an answer, and never just as a request is being sent.
+        proxy |= {"common_http_protocol_options": lifetime}
+        proxy |= {"http1_safe_max_connection_duration": True}
+    return _listener(name, port.number, proxy)
+
+
+def _udp(name: str, port: Port, stats: str) -> Manifest:
+    route = typed("extensions.filters.udp.udp_proxy.v3.Route", cluster=arc_cluster(port))
+    proxy = typed(
+        "extensions.filters.udp.udp_proxy.v3.UdpProxyConfig",
+        stat_prefix=stats,
+        matcher={"on_no_match": {"action": {"name": "route", "typed_config": route}}},
+        hash_policies=[{"source_ip": True}] * port.is_sticky,
+        upstream_socket_config=_DATAGRAMS,
+    )
+    return {
+        "name": name,
+        "address": socket(_LOOPBACK, port.number, "UDP"),
+        "udp_listener_config": {"downstream_socket_config": _DATAGRAMS},
+        "listener_filters": [{"name": "udp_proxy", "typed_config": proxy}],
+    }
+
+
+def _arc_route(port: Port, is_entry: bool) -> Manifest:
+    elsewhere = typed("extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate")
+    by_client: list[Manifest] = [{"header": {"header_name": CLIENT_HEADER}, "terminal": True}]
+    by_client += [{"connection_properties": {"source_ip": True}}] * is_entry
+    about_the_client = [
+        {"header": {"key": CLIENT_HEADER, "value": _PEER}, "append_action": "ADD_IF_ABSENT"},
+        {"header": {"key": "x-forwarded-for", "value": _PEER}},
+    ]
+    return {
+        "match": {"prefix": "/"},
+        "request_headers_to_add": about_the_client * is_entry,
+        "route": {
+            "cluster": arc_cluster(port),
+            "timeout": "0s",
+            "hash_policy": by_client * port.is_sticky,
+            "retry_policy": {
+                # Only a request that no server has seen is retried, so none takes effect twice.
+                "retry_on": "connect-failure,refused-stream,reset-before-request",
+                "num_retries": 2,
+                "retry_host_predicate": [{"name": "previous_hosts", "typed_config": elsewhere}],
+                "host_selection_retry_max_attempts": 3,
+            },
+        },
+    }
+
+
+def _health(instance: InstanceRef, needed: Sequence[str]) -> Manifest:
+    """The check fails while a needed cluster has no healthy host, so a failure travels up the
+    chain. A check that is meant for another instance finds nothing."""
+    for_this = {"name": ":authority", "string_match": {"exact": service_host(instance)}}
+    for_any = {"name": ":authority", "string_match": {"suffix": SERVICE_SUFFIX}}
+    checks = (
+        typed(
+            "extensions.filters.http.health_check.v3.HealthCheck",
+            pass_through_mode=False,
+            headers=[{"name": ":path", "string_match": {"exact": HEALTH_PATH}}, addressed],
+            cluster_min_healthy_percentages=dict.fromkeys(needed, ANY_HOST),
+        )
+        for addressed in (for_this, for_any | {"invert_match": True})
+    )
+    filters = ({"name": "health_check", "typed_config": each} for each in checks)
+    routes = [{"match": {"prefix": "/"}} | _NOT_FOUND]
+    http = _http("health", routes, *filters) | {"local_reply_config": {"mappers": [_degrading()]}}
+    return _listener("health", HEALTH_PORT, http)
+
+
+def _degrading() -> Manifest:
+    failed = {"op": "EQ", "value": {"default_value": 503, "runtime_key": "spring.unused"}}
+    conditions = [
+        {"status_code_filter": {"comparison": failed}},
+        {"header_filter": {"header": {"name": DEGRADE_HEADER, "present_match": True}}},
+    ]
+    return {
+        "filter": {"and_filter": {"filters": conditions}},
+        "status_code": 200,
+        "headers_to_add": [{"header": {"key": "x-envoy-degraded", "value": "true"}}],
+    }
+
+
+def _metrics() -> Manifest:
+    """This is the one page of the admin interface that other pods may read."""
+    return _admin_page("metrics", METRICS_PORT, "GET", METRICS_PATH, "/stats/prometheus")
+
+
+def _drain() -> Manifest:
+    """A replica that is about to stop calls this from within, and then fails its checks."""
+    return _admin_page("drain", DRAIN_PORT, "POST", DRAIN_PATH, "/healthcheck/fail")
+
+
+def _admin_page(name: str, port: int, method: str, path: str, page: str) -> Manifest:
+    route = {
+        "match": {
+            "path": path,
+            "headers": [{"name": ":method", "string_match": {"exact": method}}],
+        },
+        "route": {"cluster": ADMIN_CLUSTER, "prefix_rewrite": page},
+    }
+    return _listener(name, port, _http(name, [route]))
+
+
+def _http(stats: str, routes: Sequence[Manifest], *filters: Manifest) -> Manifest:
+    router = typed("extensions.filters.http.router.v3.Router", suppress_envoy_headers=True)
+    host = {"name": "all", "domains": ["*"], "routes": routes}
+    return typed(
+        "extensions.filters.network.http_connection_manager.v3.HttpConnectionManager",
+        stat_prefix=stats,
+        generate_request_id=False,
+        server_header_transformation="PASS_THROUGH",
+        route_config={"virtual_hosts": [host]},
+        http_filters=[*filters, {"name": "router", "typed_config": router}],
+    )
+
+
+def _listener(name: str, port: int, proxy: Manifest) -> Manifest:
+    chain = {"filters": [{"name": "proxy", "typed_config": proxy}]}
+    return {"name": name, "address": socket(_LOOPBACK, port), "filter_chains": [chain], **BUFFER}
