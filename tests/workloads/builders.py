@@ -67,6 +67,19 @@ def steered(protocol="HTTP", up_to=75, last=None, **spec):
     return template(**spec)
 
 
+def direct(protocol="HTTP", replicas=None, address=None, sticky=None, **spec):
+    """users -> server, with steering. Each of the server's pods takes 10 Mbit/s."""
+    service = steered(protocol, up_to=10, **spec)
+    users, _, server = service["spec"]["components"]
+    (given,) = server["versions"]
+    given |= {"maxReplicas": replicas} if replicas else {}
+    if address:
+        given = {"name": "plain", "levels": given["levels"], "address": address}
+    server = server | {"versions": [given]} | ({"sticky": True} if sticky else {})
+    service["spec"] |= {"components": [users, server], "arcs": [{"from": "users", "to": "server"}]}
+    return service
+
+
 def planned(springctl, *objects):
     """What `plan --workloads` prints."""
     done = springctl("plan", "--workloads", "--solver=greedy", "-ojson", objects=objects)

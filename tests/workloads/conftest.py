@@ -24,5 +24,5 @@ def run(springctl, tmp_path):
             return pods
 
         yield run
-    complaints = [log.read_text() for log in tmp_path.glob("*-[0-9].log")]
+    complaints = [log.read_text() for log in tmp_path.glob("*-127.*.log")]
     assert [text for text in complaints if "rejected" in text or "eprecated" in text] == []

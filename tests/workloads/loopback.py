@@ -8,6 +8,7 @@ import contextlib
 import itertools
 import json
 import os
+import re
 import socket
 from collections import Counter
 from http.client import HTTPConnection
@@ -24,12 +25,13 @@ _addresses = (f"127.{os.getpid() % 200 + 20}.{n // 250}.{n % 250 + 1}" for n in 
 class Pod:
     def __init__(self, deployment, folder, number=0):
         self.name, self.ip = deployment["metadata"]["name"], next(_addresses)
-        self.folder = folder / f"{self.name}-{number}"
+        self.folder = folder / f"{self.name}-{self.ip}"
         notes = deployment["metadata"]["annotations"]
         self.site = f"{notes[COMPONENT]}@{notes[NODE]}" + f"#{number}" * bool(number)
         spec = deployment["spec"]["template"]["spec"]
         self.proxy = [*spec.get("initContainers", ()), *spec["containers"]][0]
         self.env = {each["name"]: each["value"] for each in spec["containers"][0]["env"]}
+        self.program_ip = self.ip
         self.has_ipv6 = False  # There is only one such loopback address, so few pods can have it.
         self._stack, self._versions = contextlib.ExitStack(), itertools.count()
 
@@ -51,13 +53,15 @@ class Pod:
     def start(self, protocol):
         if not self.name.endswith("-entry"):
             port = self.env.get("SPRING_NEXT_PORT")
-            self.program = Program(self.ip, self.site, protocol, port and (self.ip, int(port)))
+            self.program = Program(
+                self.program_ip, self.site, protocol, port and (self.ip, int(port))
+            )
             self._stack.callback(self.program.stop)
         arguments = [
-            each.replace("/etc/spring", str(self.folder)).replace("$(POD_IP)", self.ip)
+            each.replace("/etc/spring", str(self.folder)).replace("$(POD_IP)", self.program_ip)
             for each in self.proxy["args"]
         ]
-        self.log = self.folder.with_suffix(".log")
+        self.log = self.folder.with_name(f"{self.folder.name}.log")
         self.envoy = Process([tool("envoy"), *arguments], self.log)
         self._stack.callback(self.envoy.kill)
 
@@ -65,7 +69,33 @@ class Pod:
         probed = self.ip, self.proxy["startupProbe"]["tcpSocket"]["port"]
         until(lambda: self.envoy.check_running() and not socket.create_connection(probed).close())
 
-    def admin(self, page):
+    def count(self, statistic):
+        return int(self._admin(f"/stats?filter=^{statistic}$").rpartition(" ")[2])
+
+    def healthy_hosts(self, cluster="tcp-19100"):
+        lines = self._admin("/clusters").splitlines()
+        own = (line for line in lines if line.startswith(f"{cluster}::"))
+        return sum(line.endswith("::health_flags::healthy") for line in own)
+
+    def clusters(self):
+        listed = json.loads((self.folder / "clusters.json").read_text())["resources"]
+        return {each["name"]: each for each in listed}
+
+    def mount_clusters(self, clusters):
+        files = {each.name: each.read_text() for each in (self.folder / "..data").iterdir()}
+        text = json.dumps({"resources": list(clusters.values())})
+        self.mount(files | {"clusters.json": text}, {})
+
+    def uses_mounted_clusters(self):
+        def weights(cluster):
+            hops = cluster.get("load_assignment", {}).get("endpoints", ())
+            return [each["load_balancing_weight"] for each in hops]
+
+        dump = json.loads(self._admin("/config_dump?resource=dynamic_active_clusters"))
+        active = {each["cluster"]["name"]: weights(each["cluster"]) for each in dump["configs"]}
+        return active == {name: weights(each) for name, each in self.clusters().items()}
+
+    def _admin(self, page):
         with contextlib.closing(HTTPConnection("admin")) as connection:
             connection.sock = socket.socket(socket.AF_UNIX)
             connection.sock.connect(f"\0admin-{self.ip}")
@@ -110,6 +140,13 @@ class Pods:
                 pod.start(self._protocol)
             for pod in together:
                 pod.wait_until_started()
+
+    def replace(self, old, new):
+        """Edits the files before they are mounted, to stand for a fault or to save time."""
+        maps = [each["data"] for each in _of_kind(self.items, "ConfigMap")]
+        assert any(re.search(old, text) for files in maps for text in files.values()), old
+        for files in maps:
+            files |= {name: re.sub(old, new, text) for name, text in files.items()}
 
     def mount(self, items):
         files = {each["metadata"]["name"]: each["data"] for each in _of_kind(items, "ConfigMap")}

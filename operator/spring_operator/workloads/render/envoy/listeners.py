@@ -31,7 +31,8 @@ CLIENT_CONNECTION_SECONDS = 10
 _LOOPBACK = "127.0.0.1"
 _DATAGRAMS = {"max_rx_datagram_size": 65_535}
 _NOT_FOUND: Manifest = {"direct_response": {"status": 404}}
-_PEER = "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%"
+_PEER = "%DOWNSTREAM_DIRECT_REMOTE_ADDRESS_WITHOUT_PORT%"
+_CLIENT = "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%"  # the last in X-Forwarded-For, or the peer
 
 
 def of_entry(ports: Sequence[Port]) -> list[Manifest]:
@@ -114,7 +115,7 @@ def _arc_route(port: Port, is_entry: bool) -> Manifest:
     by_client: list[Manifest] = [{"header": {"header_name": CLIENT_HEADER}, "terminal": True}]
     by_client += [{"connection_properties": {"source_ip": True}}] * is_entry
     about_the_client = [
-        {"header": {"key": CLIENT_HEADER, "value": _PEER}, "append_action": "ADD_IF_ABSENT"},
+        {"header": {"key": CLIENT_HEADER, "value": _CLIENT}, "append_action": "ADD_IF_ABSENT"},
         {"header": {"key": "x-forwarded-for", "value": _PEER}},
     ]
     return {
