@@ -12,7 +12,7 @@ WITH_PODS := $(BIN)/python -m testbed.pods
 
 .PHONY: demo test lint format generate tools demo-cluster cluster bench bench-cluster
 .PHONY: node-tools test-pods demo-pods cluster-pods bench-pods bench-failover bench-neighbours
-.PHONY: bench-isolation
+.PHONY: bench-isolation bench-steering
 
 demo: .venv/runtime ## Plan the video example from files
 	$(BIN)/springctl plan -f examples/video-streaming/
@@ -71,6 +71,9 @@ bench-pods: $(POD_TOOLS) ## Measure the operator with real pods
 
 bench-failover: $(POD_TOOLS) ## Cut a node off under load, and time the outage
 	$(WITH_PODS) $(BIN)/python -m benchmarks.failover $(ARGS)
+
+bench-steering: $(POD_TOOLS) ## Measure what the proxies add to a chain of two, with wrk
+	$(WITH_PODS) $(BIN)/python -m benchmarks.steering $(ARGS)
 
 .venv/runtime: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; set PYTHON" if sys.version_info < (3, 11) else 0)'

@@ -1,4 +1,4 @@
-"""Cuts a node off under load, and times how long requests fail."""
+"""Cuts a node or the DNS off under load, and times how long requests fail."""
 
 import time
 from collections.abc import Iterator
@@ -47,6 +47,18 @@ def link_cut(cluster: Cluster, node: str) -> Iterator[float]:
     finally:
         run("ip", "link", "set", node, "master", "hub")
         until(lambda: not cluster.get("Node", node)["spec"].get("taints"), f"{node} to be back")
+
+
+@contextmanager
+def dns_down(cluster: Cluster) -> Iterator[None]:
+    """Drops all queries. The cluster's DNS server runs in the namespace that this runs in."""
+    require_own_network(cluster)
+    rules = "type filter hook input priority 0; meta l4proto { tcp, udp } th dport 53 drop;"
+    run("nft", f"table inet outage {{ chain dns {{ {rules} }}; }}")
+    try:
+        yield
+    finally:
+        run("nft", "delete table inet outage")
 
 
 def seconds_until_recovered(stream: Stream, cut: float, *instances: str) -> float:

@@ -30,10 +30,12 @@ class Stream:
         overlay: str = "web",
         address: str = "",
         per_second: int = 20,
+        slowest: int = 0,
     ) -> None:
-        """Without the `address` of an entry proxy, it follows the sources' next-hop files."""
+        """Without the `address` of an entry proxy, it follows the sources' next-hop files.
+        With `slowest`, it keeps its connections, and some requests take up to so many seconds."""
         self._cluster, self._namespace, name = cluster, namespace, f"client-{overlay}"
-        cluster.apply(*_client(name, namespace, overlay, address, str(per_second)))
+        cluster.apply(*_client(name, namespace, overlay, address, str(per_second), str(slowest)))
 
         def running() -> list[str]:
             pods = cluster.all("Pod", namespace)

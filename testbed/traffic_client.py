@@ -1,7 +1,8 @@
 """Runs in a pod: sends a steady stream of requests into one Overlay, and logs each as JSON.
 
 Unless it is given an address, it finds the entry points as an ingress controller would, by watching
-the sources' next-hop files. It never retries, so each failure shows.
+the sources' next-hop files. It never retries, so each failure shows. With `slowest`, it keeps its
+connections, and some of them ask the server to take up to that many seconds.
 """
 
 import itertools
@@ -12,11 +13,13 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
 from pathlib import Path
 from urllib.request import Request, urlopen
 
 ACCOUNT = Path("/var/run/secrets/kubernetes.io/serviceaccount")
 MOST_SECONDS = 1800
+QUICK_CONNECTIONS, SLOW_CONNECTIONS = 4, 6
 
 hops_by_source: dict[str, list[dict]] = {}
 
@@ -39,10 +42,11 @@ def watch_sources(overlay: str) -> None:
 
 
 def route_in(answer: str) -> list[str]:
-    """The example's forwarder reports the route as JSON, and nginx as the names of the pods."""
+    """The example's forwarder reports the route as JSON, and nginx as the names of the pods.
+    A word like pod=NAME is kept as it is."""
     if answer.startswith("["):
         return json.loads(answer)
-    return ["@".join(pod.split("-")[1:3]) for pod in answer.split()]
+    return [pod if "=" in pod else "@".join(pod.split("-")[1:3]) for pod in answer.split()]
 
 
 def send(hops: list[dict]) -> None:
@@ -53,6 +57,28 @@ def send(hops: list[dict]) -> None:
             result["route"] = route_in(answer.read().decode())
     except Exception as error:
         result["error"] = f"{hop['host']}: {error!r}"
+    log(result)
+
+
+def send_on_kept_connection(address: str, pause: float, slowest: float) -> None:
+    connection, end = HTTPConnection(address, timeout=slowest + 5), time.time() + MOST_SECONDS
+    while time.time() < end:
+        result: dict = {"time": time.time()}
+        try:
+            connection.request("GET", f"/{random.uniform(slowest / 2, slowest)}")
+            answer = connection.getresponse()
+            text = answer.read().decode()
+            result |= (
+                {"route": route_in(text)} if answer.status == 200 else {"error": answer.reason}
+            )
+        except Exception as error:
+            result["error"] = repr(error)
+            connection.close()
+        log(result)
+        time.sleep(pause)
+
+
+def log(result: dict) -> None:
     sys.stdout.write(json.dumps(result | {"seconds": time.time() - result["time"]}) + "\n")
 
 
@@ -72,4 +98,9 @@ def main(overlay: str, address: str, per_second: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], sys.argv[2], int(sys.argv[3]))
+    overlay, address, per_second, slowest = *sys.argv[1:3], *map(int, sys.argv[3:])
+    if not slowest:
+        main(overlay, address, per_second)
+    for seconds in [0] * QUICK_CONNECTIONS + [slowest] * SLOW_CONNECTIONS if slowest else ():
+        arguments = address, QUICK_CONNECTIONS / per_second, seconds
+        threading.Thread(target=send_on_kept_connection, args=arguments).start()

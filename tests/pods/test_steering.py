@@ -7,8 +7,8 @@ import pytest
 from testbed import outage
 from testbed.pod_demo import Tour, rate_values
 from testbed.processes import until
-from testbed.traffic import Stream
 from tests.builders import condition, placement
+from tests.pods.steered import start
 from tests.pods.team import VALUES
 
 PROBE = """
@@ -18,15 +18,6 @@ for port in range(1, 20_000):
         if not probe.connect_ex((sys.argv[1], port)):
             print(port)
 """
-
-
-def start(team, *manifests, passing, per_second=20):
-    team.apply(*manifests)
-    until(lambda: condition(team.get("Overlay"), "Deployed").get("status") == "True", "the pods")
-    entry = team.get("SourceInstance", "web-east")["status"]["entry"]
-    address = entry["address"].removesuffix(":80")
-    team.stream = Stream(team.cluster, team.namespace, address=address, per_second=per_second)
-    team.stream.passes(*passing)
 
 
 def pod_named(team, part):
@@ -53,7 +44,7 @@ def test_requests_split_by_the_weights_and_the_entry_outlives_a_drain_and_a_dead
         team.get("Service", "web-east-entry"),
     )
     for part, expected in (
-        ("gateway", {8080, 19001}),
+        ("gateway", {8080, 19001, 19002}),
         ("entry", {service["spec"]["ports"][0]["targetPort"], 19002}),
     ):
         ip = pod_named(team, part)["status"]["podIP"]

@@ -40,7 +40,7 @@ from spring_operator.workloads.rollout.steps import next_steps
 from spring_operator.workloads.settings import WorkloadSettings
 from tests.builders import machine, source
 from tests.planning.simulation import Simulation
-from tests.workloads.builders import chain, network, version
+from tests.workloads.builders import chain, direct, network, version
 from tests.workloads.kubernetes import Kubernetes
 
 SETTINGS = WorkloadSettings(  # the chart's defaults, and host ports
@@ -69,6 +69,13 @@ def deployed(*manifests, **settings):
     cluster.objects, cluster.kubernetes, cluster.now = pickle.loads(_deployed[key])
     cluster.now += timedelta(seconds=17)
     cluster.restart_operator()
+    return cluster
+
+
+def with_replicas(protocol="HTTP", **server):
+    """A steered server with three replicas, whose addresses its entry has been given."""
+    cluster = deployed(network(cpu=8), direct(protocol, replicas=3, **server), source(30))
+    cluster.run(5)
     return cluster
 
 

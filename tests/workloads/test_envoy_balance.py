@@ -11,13 +11,9 @@ from testbed.processes import until
 from tests.builders import source
 from tests.workloads.builders import direct, network
 from tests.workloads.loopback import call, http
-from tests.workloads.memory import deployed
+from tests.workloads.memory import deployed, with_replicas
 
 REPLICAS = {"server@a", "server@a#1", "server@a#2"}
-
-
-def with_replicas(protocol="HTTP", **server):
-    return deployed(network(cpu=8), direct(protocol, replicas=3, **server), source(30))
 
 
 def at_three_sites(**server):

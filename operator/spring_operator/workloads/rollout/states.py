@@ -8,6 +8,7 @@ from enum import Enum, auto
 from spring_operator.objects import Key, condition_in, status_of
 from spring_operator.resources.builtin.machines import HOSTNAME
 from spring_operator.resources.workloads import State
+from spring_operator.workloads.labels import unlisted_service
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.rollout.context import Context
 from spring_operator.workloads.rollout.obstacles import (
@@ -155,9 +156,15 @@ class StateRules:
         return None
 
     def _available(self) -> Diagnosis:
-        """Some clusters forbid budgets that can block a drain. The instance serves all the same."""
-        refusal = self._refusal_of("PodDisruptionBudget")
-        message = f"a drain will interrupt it: {refusal}" if refusal else ""
+        """A cluster may forbid a budget or a second Service. The instance serves all the same."""
+        unlisted = Key(
+            "Service", self._planned.overlay.namespace, unlisted_service(self._planned.name)
+        )
+        losses = {
+            "a drain will interrupt it": self._refusal_of("PodDisruptionBudget"),
+            "the proxies cannot reach each replica by itself": self._cluster.refusals.get(unlisted),
+        }
+        message = "; ".join(f"{loss}: {refusal}" for loss, refusal in losses.items() if refusal)
         return Diagnosis(State.AVAILABLE, message)
 
     def _on_cordoned_machine(self, found: Diagnosis) -> Diagnosis | None:
