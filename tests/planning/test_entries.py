@@ -256,9 +256,16 @@ def test_replicas_that_do_not_fit_at_home_spread_evenly():
     run = Simulation(star({"capacity": {"cpu": 1}}, b=1, c=2), busy, source(50))
     assert pods(run) == {"a": 2, "b": 3}
     assert pods(run.apply(source(60))) == {"a": 2, "b": 2, "c": 2}
-    assert pods(run.apply(source(90))) == {"a": 2, "b": 3, "c": 3}
-    assert "only 8 of the 9 replicas" in note(run)
+    assert pods(run.apply(source(90))) == {"b": 9}  # Beside 2 on a, the others could take only 6.
     assert is_settled(run)
+
+
+def test_an_entry_says_so_if_some_replicas_have_no_place():
+    origin = {"name": "dpi", "role": "Fixed", "nodes": ["a"], "address": "origin:80"}
+    busy = steered(components=[{"name": "users", "role": "Source"}, origin])
+    run = Simulation(star({"capacity": {"cpu": 0.1}}), busy, source(1500))
+    assert pods(run) == {"a": 2}
+    assert note(run) == "only 2 of the 3 replicas that its rate needs have a place"
 
 
 def test_to_survive_the_second_replica_is_at_home_only_if_that_has_several_machines():

@@ -31,6 +31,7 @@ from tests.planning.test_pods import setback, workload
 from tests.workloads.builders import POD
 
 NODES = [f"n{index}" for index in range(12)]
+STEERING = {"resources": {"requests": {"cpu": 0.7}}, "entryUpToMbps": 40}
 REFUSED = Suspension(Kind.WRITE_FAILED, Readiness(Health.STALLED, "WriteRefused", "no"))
 
 
@@ -118,8 +119,8 @@ def line(cpu=12, **spec):
 class Accidents:
     """Each public method is something that may happen to a cluster."""
 
-    def __init__(self, seed, **how):
-        self.random = random.Random(seed)
+    def __init__(self, seed, is_steered=False, **how):
+        self.random, self._is_steered = random.Random(seed), is_steered
         self.world = World(line(window="1m"), **how)
         for index in range(8):
             self._put_template(f"t{index}")
@@ -196,7 +197,10 @@ class Accidents:
     def _put_template(self, name):
         versions = self.random.choice([[VM | {"podTemplate": POD}], [VM, ACCELERATED]])
         priority, delay = self.random.choice([0, 0, 1]), self.random.choice([0, 1, 1])
-        self.world.put(template(name, versions, delay=delay, priority=priority))
+        spec = {"delay": delay, "priority": priority}
+        if self._is_steered:
+            versions, spec["steering"] = [VM | {"podTemplate": POD}], STEERING
+        self.world.put(template(name, versions, **spec))
 
     def _one(self, kind):
         objects = self.world.store.all(kind)
@@ -209,15 +213,17 @@ def even_a_few_services_make_a_background(monkeypatch):
 
 
 def without_advice(status):
-    """Why traffic is unserved is worded anew only by a plan that reads the service."""
+    """Why traffic is unserved, or an entry is away, is worded anew only by a plan that reads it."""
     conditions = [
         (c["type"], c["status"], c["reason"], c["reason"] == "Unserved" or c["message"])
         for c in status["conditions"]
     ]
     unserved = [(each["node"], each["rateMbps"]) for each in status.get("unserved", ())]
+    entries = [(each["source"], each["replicas"]) for each in status.get("entries", ())]
     solver = status.get("solver", {}) | {"seconds": None}
     foreign = dict.fromkeys([*FOREIGN_STATUS, "observedGeneration"])
-    return status | foreign | {"conditions": conditions, "unserved": unserved, "solver": solver}
+    worded = {"conditions": conditions, "unserved": unserved, "entries": entries}
+    return status | foreign | worded | {"solver": solver}
 
 
 def comparable(writes, world):
@@ -251,9 +257,9 @@ def services_read(writes):
     return {key.name for key in writes.figures.read if key.kind == "Overlay"}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(10))
 def test_any_sequence_of_changes_is_planned_as_a_full_plan_would(seed):
-    accidents = Accidents(seed, deploys=bool(seed % 2))
+    accidents = Accidents(seed, is_steered=seed >= 6, deploys=bool(seed % 2))
     world, short = accidents.world.settle(), 0
     for _ in range(50):
         accidents.any()
@@ -264,7 +270,7 @@ def test_any_sequence_of_changes_is_planned_as_a_full_plan_would(seed):
     assert short >= 25
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(5))
 def test_neighbours_taints_and_replicas_beside_a_background_are_planned_as_in_a_full_plan(seed):
     rng, network = random.Random(seed), from_machines("1m", groupBy="zone")
 
@@ -276,7 +282,9 @@ def test_neighbours_taints_and_replicas_beside_a_background_are_planned_as_in_a_
     spec = SubstrateSpec.model_validate(network["spec"])
     found, _ = discover(spec, machines.values(), None, (), datetime.now(UTC))
     world = World(network | {"status": {"discovered": found.manifest()}})
-    world.put(template(versions=[VM | {"maxReplicas": 4}], delay=0))
+    version, steering = VM | {"maxReplicas": 4}, {"steering": STEERING} if seed >= 3 else {}
+    version |= {"podTemplate": POD} if steering else {}
+    world.put(template(versions=[version], delay=0, **steering))
     sources = [source(30, "web", n, n + t, tenant=n + t) for n in NODES[:6] for t in "ab"]
     world.put(*sources)
     taken, short = {}, 0
@@ -398,3 +406,18 @@ def test_no_pod_starts_where_another_services_old_pod_leaves_no_room():
         template("chain", [VM | {"podTemplate": POD}], delay=1), source(5, "chain", "n0")
     )
     assert placement(world.settle().get("Overlay", "chain")) == {"dpi@n1": "vm"}
+
+
+def test_an_entry_waits_for_its_home_in_the_background_and_an_event_tells_of_its_return():
+    network = substrate(nodes=[node("a", cpu=4), node("b"), node("c")])
+    first, other = template("first", [VM], delay=0), template("other", [VM], delay=0)
+    world = World(network, first, source(30, "first"), other, source(10, "other", "c")).settle()
+    world.put(template(versions=[VM | {"podTemplate": POD}], steering=STEERING), source())
+    assert world.settle().get("Overlay", "web")["status"]["entries"][0]["replicas"] == {"b": 1}
+    world.put(source(11, "other", "c"))
+    assert "web" not in services_read(world.plan())
+    world.settle().put(source(10, "first"))
+    world.write(world.plan())
+    (write,) = world.plan().overlays
+    moved = "its entries changed: removed web-entry on b, added web-entry on a"
+    assert [event.message for event in write.events] == [moved]

@@ -1,8 +1,8 @@
 """Chooses the nodes of one entry, and spreads its replicas evenly over them."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Set
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Set
+from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import chain
 
@@ -14,14 +14,16 @@ from spring_operator.planning.input.entries import Entry
 from spring_operator.snapshot.reader import Source
 from spring_operator.snapshot.record import EntryPods
 
+_Choice = Mapping[str, int]  # the nodes of an entry, the best first, and the most that each takes
+
 
 class Spread(Enum):
     """How far an entry may spread beyond its first node, where that narrows the chain's choice."""
 
-    FREELY = auto()
+    FREELY = auto()  # Its service is being planned anyway.
     WITHIN_PRESENT_HOPS = auto()  # It gains only nodes for which the chain need not change.
-    NO_FURTHER = auto()
-    NOT_AT_ALL = auto()
+    NO_FURTHER = auto()  # It keeps the nodes that it has.
+    NOT_AT_ALL = auto()  # A further node has cost traffic.
 
 
 @dataclass
@@ -36,80 +38,87 @@ class Layout:
     avoided: Set[str]
     peers: Set[str]  # the nodes of the service's other entries with this home
     spread: Spread
-    _most: dict[str, int] = field(default_factory=dict)  # the chosen nodes, and what each takes
-    _awaited: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self._home = self.source.reference("node")
         self._survives = self.state.valid_template.spec.survives_node_failure
         self._wanted = max(self.replicas, 2 if self._survives else 1)
+        self._limits: dict[str, int] = {}  # how many replicas each node that was tried takes
 
     def entry(self) -> Entry:
-        self._choose_among(node for node in self._candidates() if node not in self.avoided)
-        if not self._most:  # Staying in a bad place is better than moving to another.
-            last_resorts = (node for node in self._candidates() if node in self.avoided)
-            self._choose_among(sorted(last_resorts, key=lambda node: node not in self.kept))
-        is_exposed = self._survives and bool(self._most) and not self._is_redundant()
-        count = min(_evenly(self._most.values()), self.replicas if is_exposed else self._wanted)
-        turns = (n for turn in range(count) for n, most in self._most.items() if turn < most)
-        places = dict(sorted(Counter(list(turns)[:count]).items()))
+        chosen = self._best_choice(is_last_resort=False) or self._best_choice(is_last_resort=True)
+        is_exposed = self._survives and bool(chosen) and not self._is_redundant(chosen)
+        count = min(_evenly(chosen), self.replicas if is_exposed else self._wanted)
+        turns = [node for turn in range(count) for node, limit in chosen.items() if turn < limit]
+        places = dict(sorted(Counter(turns[:count]).items()))
+        awaited = {node for node, limit in self._limits.items() if limit < self._wanted}
+        lacks_a_machine = self._survives and (is_exposed or len(places) > 1)
+        if lacks_a_machine and self._home in places and self.room.is_made_of_machines(self._home):
+            awaited.add(self._home)
         note = "; ".join(self._remarks(places, is_exposed))
-        return Entry(self.source, places, note, is_exposed, self._awaited)
+        return Entry(self.source, places, note, is_exposed, awaited)
 
-    def _candidates(self) -> Iterator[str]:
-        """The best nodes come first. Each is judged beside those that have been chosen so far."""
+    def _best_choice(self, is_last_resort: bool) -> _Choice:
+        """In an even spread the smallest node limits the others, so it may be best left out."""
+        best = choice = self._choice(is_last_resort, least=1)
+        while len(choice) > 1 and _evenly(best) < self.replicas:
+            choice = self._choice(is_last_resort, least=min(choice.values()) + 1)
+            best = max(best, choice, key=_evenly)
+        return best
+
+    def _choice(self, is_last_resort: bool, least: int) -> _Choice:
+        """Takes the best nodes that have room for `least` replicas, until they are enough."""
+        chosen: dict[str, int] = {}
+        # Staying in a bad place is better than moving to another.
+        stranded = filter(self.reach.has_path_to, self.kept) if is_last_resort else ()
+        for node in chain(stranded, self._candidates(chosen)):
+            if node in chosen or (node in self.avoided) != is_last_resort:
+                continue
+            wider = chosen | {node: self._limit(node)}
+            is_of_use = _evenly(chosen) >= self._wanted or _evenly(wider) > _evenly(chosen)
+            if wider[node] >= least and is_of_use:
+                chosen[node] = wider[node]
+            if _evenly(chosen) >= self._wanted and (
+                not self._survives or self._is_redundant(chosen)
+            ):
+                break
+        return chosen
+
+    def _candidates(self, chosen: _Choice) -> Iterator[str]:
+        """The best nodes come first. Each is judged beside those that are `chosen` by then."""
         reach = self.reach
         yield self._home
-        recorded = [node for node in self.recorded if reach.has_path_to(node)]
+        recorded = list(filter(reach.has_path_to, self.recorded))
         if self.spread in (Spread.WITHIN_PRESENT_HOPS, Spread.NO_FURTHER):
-            yield from (node for node in recorded if reach.keeps_bounds(self._via(node)))
-        tests = reach.keeps_present_hops, reach.finds_room, reach.keeps_bounds
-        for rank, test in enumerate(tests if reach.arcs else tests[:1]):
-            may_spread = self.spread == Spread.FREELY or (
-                self.spread == Spread.WITHIN_PRESENT_HOPS and rank == 0
-            )
+            yield from (n for n in recorded if reach.keeps_bounds({n, *chosen, *self.peers}))
+        is_free = self.spread == Spread.FREELY
+        for is_good, may_spread in (
+            (reach.keeps_present_hops, is_free or self.spread == Spread.WITHIN_PRESENT_HOPS),
+            (reach.finds_room, is_free),
+            (reach.keeps_bounds, is_free),
+        ):
             for node in chain(recorded, reach.nodes()):
-                if self._most and reach.arcs and not may_spread:
+                if chosen and reach.arcs and not may_spread:
                     return
-                if test(self._via(node)):
+                if self._limits.get(node) != 0 and is_good({node, *chosen, *self.peers}):
                     yield node
 
-    def _via(self, node: str) -> set[str]:
-        return {node, *self._most, *self.peers}
+    def _limit(self, node: str) -> int:
+        if node not in self._limits:
+            count = kept = self.kept.get(node, 0)
+            while count < self._wanted and self.room.admits(
+                self.state, self._pods(node, count + 1 - kept), node in self.recorded
+            ):
+                count += 1
+            self._limits[node] = count
+        return self._limits[node]
 
-    def _choose_among(self, nodes: Iterable[str]) -> None:
-        tried = set()
-        for node in nodes:
-            if node in tried:
-                continue
-            tried.add(node)
-            most, so_far = self._most_on(node), _evenly(self._most.values())
-            if most < self._wanted:
-                self._awaited.add(node)
-            if most and (so_far >= self._wanted or _evenly([*self._most.values(), most]) > so_far):
-                self._most[node] = most
-            is_enough = _evenly(self._most.values()) >= self._wanted
-            if is_enough and (not self._survives or self._is_redundant()):
-                return
-
-    def _most_on(self, node: str) -> int:
-        count = self.kept.get(node, 0)
-        start, is_running = count, node in self.recorded
-        while count < self._wanted and self.room.admits(
-            self.state, self._pods(node, count + 1 - start), is_running
-        ):
-            count += 1
-        return count
-
-    def _is_redundant(self) -> bool:
+    def _is_redundant(self, chosen: _Choice) -> bool:
         """A source fails with its home, so only there are two machines of one node enough."""
-        if len(self._most) > 1:
-            return True
-        if self._most.get(self._home, 0) > 1 and self.room.spreads(self._pods(self._home, 1)):
-            return True
-        if self._home in self._most and self.room.is_made_of_machines(self._home):
-            self._awaited.add(self._home)
-        return False
+        is_twice_at_home = chosen.get(self._home, 0) > 1
+        return len(chosen) > 1 or (
+            is_twice_at_home and self.room.spreads(self._pods(self._home, 1))
+        )
 
     def _pods(self, node: str, count: int) -> EntryPods:
         return EntryPods.of(self.source.key.name, node, count, self.room.requests(self.state))
@@ -132,7 +141,7 @@ class Layout:
             yield f"a second replica has no place on another {other}{near}"
 
 
-def _evenly(limits: Collection[int]) -> int:
-    """How many replicas nodes with these limits take, if their counts differ by at most one."""
-    least = min(limits, default=0)
-    return sum(min(limit, least + 1) for limit in limits)
+def _evenly(choice: _Choice) -> int:
+    """How many replicas these nodes take, if their counts differ by at most one."""
+    least = min(choice.values(), default=0)
+    return sum(min(limit, least + 1) for limit in choice.values())

@@ -18,9 +18,10 @@ from spring_operator.planning.input import Context, ServiceState
 from spring_operator.resources.builtin.pod_requests import Amounts
 from spring_operator.resources.builtin.scheduling import SchedulingClass
 from spring_operator.snapshot.record import EntryPods
-from spring_solver.internals import CapacityKey, Residual, has_room, taking
+from spring_solver.internals import CapacityKey, Residual, has_room
 
 _PLAIN_POD = SchedulingClass().name
+_ROUNDING = 1e-7
 _ENTRY = "entry"
 _CLIENTS = solver.Component("clients", role=solver.Role.SOURCE)
 _Rank = tuple[int, str]  # a service's priority and namespace
@@ -108,10 +109,13 @@ class Room:
         return self.obstacle(node, _version(self.requests(state))) or "no machine has room left"
 
     def _is_valid(self, pods: EntryPods, taken: Amounts, is_running: bool) -> bool:
-        key = pods.node, pods.replicas, *pods.resources.items(), *taken.values(), is_running
+        """Most entries are alike, so the verifier sees each kind once for each node."""
+        node = self._node(pods.node)
+        key = pods.node, pods.replicas, *pods.resources.items(), is_running
         if key not in self._verdicts:
-            self._verdicts[key] = not _violations(self._node(pods.node), pods, taken, is_running)
-        return self._verdicts[key]
+            self._verdicts[key] = not _violations(node, pods, is_running)
+        free = {name: node.capacity.get(name, 0.0) - amount for name, amount in taken.items()}
+        return self._verdicts[key] and bins.fits(free, dict(pods.resources), slack=_ROUNDING)
 
     def _node(self, name: str) -> solver.Node:
         """With the room that its machines have now."""
@@ -189,7 +193,7 @@ def _version(requests: Amounts) -> solver.Version:
     return solver.Version(_ENTRY, [level], max_replicas=MOST_REPLICAS, pool=_PLAIN_POD)
 
 
-def _violations(node: solver.Node, pods: EntryPods, taken: Amounts, is_running: bool) -> list[str]:
+def _violations(node: solver.Node, pods: EntryPods, is_running: bool) -> list[str]:
     """Verifies the pods as the only function of a service that has this node to itself."""
     requests = {name: amount / pods.replicas for name, amount in pods.resources.items()}
     entry = solver.Component(_ENTRY, [_version(requests)])
@@ -204,6 +208,4 @@ def _violations(node: solver.Node, pods: EntryPods, taken: Amounts, is_running: 
     service = solver.Service(
         _ENTRY, template, {node.name: 1.0}, previous=overlay if is_running else None
     )
-    reserved = taking({("node", node.name, name): amount for name, amount in taken.items()})
-    problem = solver.Problem(solver.Substrate([node]), [service], reserved=[reserved])
-    return solver.verify(problem, {_ENTRY: overlay})
+    return solver.verify(solver.Problem(solver.Substrate([node]), [service]), {_ENTRY: overlay})
