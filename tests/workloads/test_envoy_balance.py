@@ -132,3 +132,11 @@ def test_a_replica_that_is_about_to_stop_gets_no_more_traffic(run, protocol):
     until(lambda: pods.shares(9).keys() == REPLICAS, "all replicas")
     http((pods.at["server@a#1"].ip, DRAIN_PORT), path="/drain")
     until(lambda: pods.shares(12).keys() == REPLICAS - {"server@a#1"})
+
+
+def test_an_upload_to_a_replica_that_has_just_died_goes_to_another(run):
+    pods = run(with_replicas())
+    until(lambda: pods.shares(9).keys() == REPLICAS, "all replicas")
+    pods.at["server@a#1"].stop()
+    answers = {http(pods.address, body=bytes(500_000)) for _ in range(12)}
+    assert answers == REPLICAS - {"server@a#1"}

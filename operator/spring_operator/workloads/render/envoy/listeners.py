@@ -121,6 +121,7 @@ def _arc_route(port: Port, is_entry: bool) -> Manifest:
     return {
         "match": {"prefix": "/"},
         "request_headers_to_add": about_the_client * is_entry,
+        "request_body_buffer_limit": 2**20,  # A request with a larger body cannot be tried again.
         "route": {
             "cluster": arc_cluster(port),
             "timeout": "0s",
