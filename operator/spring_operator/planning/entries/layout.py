@@ -51,7 +51,8 @@ class Layout:
         count = min(_evenly(chosen), self.replicas if is_exposed else self._wanted)
         turns = [node for turn in range(count) for node, limit in chosen.items() if turn < limit]
         places = dict(sorted(Counter(turns[:count]).items()))
-        awaited = {node for node, limit in self._limits.items() if limit < self._wanted}
+        full = (node for node, limit in self._limits.items() if limit < self._wanted)
+        awaited = {node for node in full if self.room.is_worth_waiting_for(self.state, node)}
         lacks_a_machine = self._survives and (is_exposed or len(places) > 1)
         if lacks_a_machine and self._home in places and self.room.is_made_of_machines(self._home):
             awaited.add(self._home)

@@ -13,7 +13,6 @@ import networkx as nx
 import spring_solver as solver
 from spring_operator.planning.entries.room import Room
 from spring_operator.planning.input import Context, ServiceState
-from spring_operator.planning.input.sidecars import with_sidecars
 from spring_solver.internals import admits
 
 _ROUNDING = 1 + 1e-9
@@ -44,13 +43,14 @@ class Reach:
     ) -> None:
         self._context, self._room, self._delays = context, room, delays
         self._state, self._home = state, home
+        self._template = context.template_of(state)
         self._previous = context.inputs.previous(state) or solver.Overlay()
 
     @cached_property
     def arcs(self) -> list[solver.Arc]:
         """The Source's arcs with a bound that a detour could break. An arc that has no receiver in
         reach anyway is left out, and the solver will say why."""
-        template = self._state.valid_template.form
+        template = self._template
         bounded = (a for a in template.arcs_from[template.source.name] if a.max_delay_ms < math.inf)
         return [arc for arc in bounded if any(self._receivers(arc, [self._home]))]
 
@@ -103,7 +103,7 @@ class Reach:
         )
 
     def _may_run(self, name: str, node: str) -> bool:
-        component = self._state.valid_template.form.component[name]
+        component = self._template.component[name]
         if not component.versions:
             return not component.nodes or node in component.nodes
         found = self._context.network.form.node[node]
@@ -121,7 +121,3 @@ class Reach:
             return self._may_stay(name, node)
         usable = (each for each in versions if (name, node, each.name) not in avoided(self._state))
         return any(not self._room.obstacle(node, version) for version in usable)
-
-    @cached_property
-    def _template(self) -> solver.Template:
-        return with_sidecars(self._state.valid_template, self._context.network.spec)

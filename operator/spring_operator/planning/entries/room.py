@@ -95,6 +95,12 @@ class Room:
         machines = self._hosts.open_machines(pods.node, _PLAIN_POD)
         return sum(has_room([each], pods) for each in machines) > 1
 
+    def is_worth_waiting_for(self, state: ServiceState, name: str) -> bool:
+        """False if the node can take no pod until the Substrate changes, which wakes everyone."""
+        node = self._context.network.form.node[name]
+        is_large_enough = bins.fits(dict(node.capacity), self.requests(state))
+        return is_large_enough and node.state != solver.NodeState.DRAINING
+
     def is_made_of_machines(self, node: str) -> bool:
         return bool(self._hosts and len(self._hosts.on.get(node, ())) > 1)
 

@@ -16,6 +16,7 @@ from spring_operator.planning.input.observed import Observed
 from spring_operator.planning.input.options import Options
 from spring_operator.planning.input.packing_check import PackingCheck
 from spring_operator.planning.input.service import ServiceState
+from spring_operator.planning.input.sidecars import with_sidecars
 from spring_operator.planning.input.suspension import Suspension
 from spring_operator.resources.schema.fields import seconds
 from spring_operator.resources.substrate import SubstrateSpec
@@ -39,6 +40,7 @@ class Context:
     reopened: Set[str] = frozenset()  # waiting services that this plan tries again
     entries: Mapping[Key, Entries] = field(default_factory=dict)  # as this plan has placed them
     unspread: Set[str] = frozenset()  # services for which entries on several nodes cost traffic
+    _templates: dict[tuple[str, str], solver.Template] = field(default_factory=dict)
     _avoided: dict[Key, set[VersionedKey]] = field(default_factory=dict)
 
     @classmethod
@@ -93,6 +95,12 @@ class Context:
     @cached_property
     def window(self) -> timedelta:
         return timedelta(seconds=seconds(self.network.spec.stability.window))
+
+    def template_of(self, state: ServiceState) -> solver.Template:
+        """With the requests of its sidecars. All tenants of a template share it."""
+        if (key := state.identity[:2]) not in self._templates:
+            self._templates[key] = with_sidecars(state.valid_template, self.network.spec)
+        return self._templates[key]
 
     def entries_of(self, state: ServiceState) -> Entries:
         """A service whose entries this plan has not placed keeps those that it has here."""

@@ -12,7 +12,6 @@ import spring_solver as solver
 from spring_operator.objects import API_VERSION, GROUP, OVERLAY, SOURCE, TEMPLATE, Key, Manifest
 from spring_operator.planning.input import Cause, Context, Kind, Observed, ServiceState, cause_of
 from spring_operator.planning.input.entries import NO_ENTRIES, Entries
-from spring_operator.planning.input.sidecars import with_sidecars
 from spring_operator.planning.output.entries import entry_rows
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.health import deployed, workload_trouble
@@ -123,7 +122,7 @@ def _lack_of_paused(answer: Answer, state: ServiceState) -> str | None:
     if context.options.is_operator and trouble:
         return trouble.message
     # Less traffic than it was sized for does a paused Overlay no harm.
-    template = with_sidecars(state.valid_template, context.network.spec)
+    template = context.template_of(state)
     service = solver.Service("it is no longer valid", template, overlay.entering, previous=overlay)
     return next(iter(Verifier(answer.problem).service_violations(service, overlay)), None)
 

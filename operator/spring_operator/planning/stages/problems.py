@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import spring_solver as solver
 from spring_operator.planning.input import Cause, Context, ServiceState, cause_of
-from spring_operator.planning.input.sidecars import with_sidecars
 from spring_operator.planning.stages.rounds import Places
 from spring_operator.resources.template import Weights
 from spring_operator.snapshot.conversion import terms_of
@@ -51,7 +50,7 @@ def _service(context: Context, state: ServiceState) -> solver.Service:
         turn = CUT_SHORT_WHILE_RUNNING if previous and previous.versions else CUT_SHORT
     return solver.Service(
         name=state.name,
-        template=with_sidecars(state.valid_template, substrate),
+        template=context.template_of(state),
         sources=entries.admitted_rates(state),
         priority=spec.priority,
         weights=terms_of(spec.weights or Weights()),
