@@ -61,7 +61,9 @@ def serve(files: Files, node: Node, hierarchies: list[str]) -> NoReturn:
         "--conntrack-tcp-timeout-established=0",
         "--conntrack-tcp-timeout-close-wait=0",
     )
-    daemons.wait_for(files.runtime_socket(node).exists, "containerd")
+    # Its socket is there earlier, but the kubelet exits if the runtime does not serve yet.
+    log = logs / "containerd.log"
+    daemons.wait_for(lambda: "Start streaming server" in log.read_text(), "containerd")
     daemons.start(
         "kubelet",
         f"--config={_kubelet_config(files, node)}",
