@@ -11,6 +11,7 @@ from typing import NamedTuple
 CONTEXT = "spring-pods"
 PAUSE_IMAGE = "spring-pause:testbed"
 DOMAIN = "cluster.local"
+STATIC_CPUS = "example.com/static-cpus"  # A Node with this label runs the static CPU manager.
 
 HUB_ADDRESS = "10.200.0.1"
 POD_RANGE = "10.201.0.0/16"
@@ -26,6 +27,11 @@ class Node:
     name: str
     address: str
     pod_range: str
+
+    @property
+    def has_static_cpus(self) -> bool:
+        """Its kubelet calls each new CPU size of a Guaranteed pod Infeasible."""
+        return self.name == "north"
 
 
 NODES = {

@@ -16,6 +16,7 @@ from testbed.pods.layout import (
     NODES,
     PAUSE_IMAGE,
     POD_RANGE,
+    STATIC_CPUS,
     Files,
     Node,
 )
@@ -70,6 +71,7 @@ def serve(files: Files, node: Node, hierarchies: list[str]) -> NoReturn:
         f"--kubeconfig={files.node_kubeconfig}",
         f"--node-ip={node.address}",
         f"--node-labels=topology.kubernetes.io/zone={node.name}",
+        *([f"--node-labels={STATIC_CPUS}=true"] if node.has_static_cpus else []),
     )
     daemons.supervise()
 
@@ -145,6 +147,8 @@ def _kubelet_config(files: Files, node: Node) -> Path:
         "evictionHard": {"memory.available": "1Mi"},
         "imageGCHighThresholdPercent": 100,
     }
+    if node.has_static_cpus:  # That policy insists on some reserve.
+        config |= {"cpuManagerPolicy": "static", "kubeReserved": {"cpu": "1m"}}
     path = files.home(node) / "kubelet.json"
     path.write_text(json.dumps(config))
     return path

@@ -3,9 +3,14 @@
 import re
 import shlex
 
+import pytest
+
+from testbed.pods.layout import STATIC_CPUS
 from testbed.processes import until
 from tests.builders import condition
 from tests.pods.team import chain, forwarder, sites, traffic, version
+
+ON_NORTH = "proxy@north", "dpi@north"
 
 
 def test_sizes_and_weights_follow_the_rate_with_no_restart(team):
@@ -72,3 +77,26 @@ def test_an_edit_that_would_drop_traffic_waits_until_it_works_or_is_confirmed(te
     team.cluster.kubectl(*shlex.split(re.search("`kubectl (.*)`", message)[1]))
     team.says("ServiceTemplate", "Unserved")
     until(lambda: not team.pods(), "the pods to go")
+
+
+def test_a_resize_that_is_infeasible_or_would_restart_is_rolled_on_the_same_node(team):
+    if STATIC_CPUS not in team.cluster.get("Node", team.machine["north"])["metadata"]["labels"]:
+        pytest.skip("NOT TESTED: the Node in the north lacks the static CPU manager")
+    # Each limit is raised to its request, which makes the pod Guaranteed.
+    guaranteed = forwarder(resources={"limits": {"cpu": "1m", "memory": "128Mi"}})
+    policy = [{"resourceName": "cpu", "restartPolicy": "RestartContainer"}]
+    service = chain(proxy=version(forwarder(resizePolicy=policy)), dpi=version(guaranteed))
+    team.start(
+        sites("north", "west", cpu=1.5), service, traffic(75, node="north"), passing=ON_NORTH
+    )
+    assert team.cpus() == [0.2, 0.2]
+    team.apply(traffic(125, node="north"))
+
+    def verdicts():
+        return {condition(pod, "PodResizePending").get("reason") for pod in team.pods()}
+
+    until(lambda: "Infeasible" in verdicts(), "the kubelet to refuse")
+    team.settles(*ON_NORTH)
+    assert team.cpus() == [0.3, 0.3]
+    assert [pod["status"]["containerStatuses"][0]["restartCount"] for pod in team.pods()] == [0, 0]
+    assert team.failures() == []
