@@ -61,7 +61,9 @@ def test_a_pod_that_rolls_gets_todays_proxy_and_its_old_files_go_with_the_last_o
     cluster = left_by(STEERING, proxy_image="envoy:next")
     cluster.step()
     assert {"envoy.json", "proxy.json"} <= cluster.stored("ConfigMap", "proxy@b")["data"].keys()
+    assert "alt_stat_name" not in str(cluster.stored("ConfigMap", "proxy@b")), "old series stay"
     cluster.run(60)
+    assert "alt_stat_name" in str(cluster.stored("ConfigMap", "proxy@b"))
     assert "envoy.json" not in cluster.stored("ConfigMap", "proxy@b")["data"]
     (pod,) = cluster.pods("proxy@b")
     assert pod["metadata"]["labels"][COMPONENT] == "proxy"

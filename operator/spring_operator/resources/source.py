@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from spring_operator.resources import proxy_labels
 from spring_operator.resources.schema.fields import (
     Duration,
     Label,
@@ -28,7 +29,7 @@ _BOUNDS_IN_ORDER = Rule(
 _LEAST_AT_ENTRY = 0.001  # Mbit/s; instances must already run when the first request comes
 
 # How an entry proxy names its counters.
-ENTRY_STATS, NAMESPACE_TAG, SOURCE_TAG = "entry", "spring_namespace", "spring_source"
+ENTRY_STATS = "entry"
 _COUNTERS = {
     "envoy_http_downstream_cx_{}_bytes_total": "envoy_http_conn_manager_prefix",
     "envoy_tcp_downstream_cx_{}_bytes_total": "envoy_tcp_prefix",
@@ -44,7 +45,7 @@ class EntryCounters(Model):
     """The rate is the mean over this long. Give it four of Prometheus's scrapes."""
 
     def query(self, namespace: str, source: str) -> str:
-        own = f'{NAMESPACE_TAG}="{namespace}",{SOURCE_TAG}="{source}"'
+        own = f'{proxy_labels.NAMESPACE}="{namespace}",{proxy_labels.SOURCE}="{source}"'
         span = f"{max(1, round(1000 * seconds(self.window)))}ms"
         sums = []
         for way in _WAYS[self.direction]:

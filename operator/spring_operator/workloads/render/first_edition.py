@@ -12,11 +12,17 @@ from collections.abc import Mapping, Sequence
 from spring_operator.objects import Manifest
 from spring_operator.resources.steering import HEALTH_PORT, PROXY, Port
 from spring_operator.workloads import labels
-from spring_operator.workloads.render.envoy.files import BOOTSTRAP_FILE, LISTENERS_FILE
+from spring_operator.workloads.render.envoy.files import (
+    BOOTSTRAP_FILE,
+    CLUSTERS_FILE,
+    LISTENERS_FILE,
+)
 from spring_operator.workloads.render.envoy.parts import hops_cluster
+from spring_operator.workloads.render.envoy.stats import STATS_NAME
 
 _BOOTSTRAP_FILE, _LISTENERS_FILE = "envoy.json", "listeners.json"
 _NEEDED_CLUSTERS = re.compile(r'("cluster_min_healthy_percentages": )(\{(?:[^{}]|\{[^{}]*\})*\})')
+_STATS_NAMES = re.compile(rf',\s*"{STATS_NAME}": "[^"]*"')
 
 
 def is_of_first_edition(pod: Manifest) -> bool:
@@ -52,6 +58,10 @@ def files(stored: Mapping[str, str], current: Mapping[str, str]) -> dict[str, st
         text, wanted = kept[_LISTENERS_FILE], json.dumps(needed, separators=(",", ":"))
         if (had := _NEEDED_CLUSTERS.search(text)) and "".join(had[2].split()) != wanted:
             kept[_LISTENERS_FILE] = text.replace(had[0], had[1] + wanted)
+    if (
+        CLUSTERS_FILE in current
+    ):  # Its bootstrap cuts no labels out, so its series would be renamed.
+        kept[CLUSTERS_FILE] = _STATS_NAMES.sub("", current[CLUSTERS_FILE])
     return kept
 
 

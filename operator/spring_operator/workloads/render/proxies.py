@@ -84,7 +84,7 @@ class ProxiedInstance(PlannedInstance):
         return False
 
     def files(self, routes: RouteTable, book: AddressBook) -> dict[str, str]:
-        envoy = configuration(routes, self.proxy.ports, book, self.checks_program)
+        envoy = configuration(self.overlay, routes, self.proxy.ports, book, self.checks_program)
         return super().files(routes, book) | envoy
 
     def can_stay_in_first_edition(self, files: Mapping[str, str]) -> bool:

@@ -3,10 +3,9 @@
 import json
 from collections.abc import Sequence
 
-from spring_operator.objects import Manifest
-from spring_operator.resources.source import NAMESPACE_TAG, SOURCE_TAG
+from spring_operator.objects import Key, Manifest
 from spring_operator.resources.steering import Port
-from spring_operator.workloads.render.envoy import clusters, listeners
+from spring_operator.workloads.render.envoy import clusters, listeners, stats
 from spring_operator.workloads.render.envoy.hosts import hosts_of
 from spring_operator.workloads.render.envoy.parts import (
     ADMIN_CLUSTER,
@@ -24,11 +23,10 @@ CLUSTERS_FILE = "clusters.json"
 _ADMIN = {"pipe": {"path": "@spring-admin"}}  # No other pod can see an abstract socket.
 # Envoy crashes when it runs out of files. Each connection takes two, of containerd's 524,288.
 _MOST_CONNECTIONS = 200_000
-_EXPORTED = r".*\.(downstream_(cx|sess)_[rt]x_bytes(_total)?|downstream_rq_[1-5]xx|membership_.*)"
 
 
 def configuration(
-    routes: RouteTable, ports: Sequence[Port], book: AddressBook, checks_program: bool
+    overlay: Key, routes: RouteTable, ports: Sequence[Port], book: AddressBook, checks_program: bool
 ) -> dict[str, str]:
     """Returns the files to mount beside the next-hop file, by name."""
     hosts = [(port, hosts_of(port, routes, book)) for port in ports]
@@ -37,16 +35,20 @@ def configuration(
     else:
         in_use = [name for port, some in hosts if some for name in clusters.watched(port)]
         listening = listeners.of_sidecar(ports, routes.sender, in_use, checks_program)
-    upstreams = [each for port, some in hosts for each in clusters.of_port(port, some, len(ports))]
+    upstreams = [
+        each
+        for port, some in hosts
+        for each in stats.labelled(clusters.of_port(port, some, len(ports)), port, routes)
+    ]
     documents = {
-        BOOTSTRAP_FILE: _bootstrap(routes),
+        BOOTSTRAP_FILE: _bootstrap(overlay, routes),
         LISTENERS_FILE: resources("config.listener.v3.Listener", listening),
         CLUSTERS_FILE: resources("config.cluster.v3.Cluster", upstreams),
     }
     return {name: json.dumps(document, indent=1) for name, document in documents.items()}
 
 
-def _bootstrap(routes: RouteTable) -> Manifest:
+def _bootstrap(overlay: Key, routes: RouteTable) -> Manifest:
     connections = typed(
         "extensions.resource_monitors.downstream_connections.v3.DownstreamConnectionsConfig",
         max_active_downstream_connections=_MOST_CONNECTIONS,
@@ -61,15 +63,7 @@ def _bootstrap(routes: RouteTable) -> Manifest:
         "overload_manager": {"resource_monitors": [monitor | {"typed_config": connections}]},
         "admin": {"address": _ADMIN},
         "static_resources": {"clusters": [single_host(ADMIN_CLUSTER, _ADMIN)]},
-        "stats_config": _stats(routes),
-    }
-
-
-def _stats(routes: RouteTable) -> Manifest:
-    tags = {NAMESPACE_TAG: routes.sender.namespace, SOURCE_TAG: routes.source}
-    return {
-        "stats_tags": [{"tag_name": n, "fixed_value": text} for n, text in tags.items() if text],
-        "stats_matcher": {"inclusion_list": {"patterns": [{"safe_regex": {"regex": _EXPORTED}}]}},
+        "stats_config": stats.of_proxy(overlay, routes),
     }
 
 

@@ -19,6 +19,7 @@ from spring_operator.workloads.render.envoy.parts import (
     socket,
     typed,
 )
+from spring_operator.workloads.render.envoy.stats import GRPC_COUNTER
 from spring_operator.workloads.routing.addresses import SERVICE_SUFFIX, service_host
 from spring_operator.workloads.routing.table import InstanceRef
 
@@ -73,7 +74,8 @@ def _arc(port: Port, is_entry: bool) -> Manifest:
     routes = [_arc_route(port, is_entry)]
     if port.protocol == "GRPC":  # A program that passes every call on would pass on its check too.
         routes.insert(0, {"match": {"path": GRPC_CHECK_PATH}} | _NOT_FOUND)
-    proxy = _http(stats, routes) | {
+    filters = [GRPC_COUNTER] * (port.protocol == "GRPC")
+    proxy = _http(stats, routes, *filters) | {
         "http_protocol_options": {
             "accept_http_10": True,
             "default_host_for_http_10": "spring",
