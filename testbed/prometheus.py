@@ -1,5 +1,6 @@
-"""A real Prometheus that scrapes one local port several times a second."""
+"""A real Prometheus that scrapes a local port several times a second."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import requests
@@ -16,12 +17,13 @@ class Prometheus(Process):
         target_port: int,
         rules: Manifest | None = None,
         remote: str = "",
-        host: str = "127.0.0.1",
+        hosts: Sequence[str] = ("127.0.0.1",),
     ) -> None:
         """`remote` is the URL of another Prometheus, whose series this one reads too."""
         address = f"127.0.0.1:{free_port()}"
         self.url = f"http://{address}"
-        job = {"job_name": "target", "static_configs": [{"targets": [f"{host}:{target_port}"]}]}
+        targets = [f"{host}:{target_port}" for host in hosts]
+        job = {"job_name": "target", "static_configs": [{"targets": targets}]}
         store = {"url": f"{remote}/api/v1/read", "read_recent": True}
         config = {
             "global": {"scrape_interval": "250ms", "evaluation_interval": "250ms"},
@@ -38,12 +40,14 @@ class Prometheus(Process):
             "--scrape.discovery-reload-interval=100ms",  # The first scrape would wait for 5 s.
         ]
         super().__init__([tool("prometheus"), *flags], folder / "prometheus.log")
+        self._target_count = len(targets)
         self._http = requests.Session()
         self._http.trust_env = False
 
     def __enter__(self) -> "Prometheus":
+        all_up = f"sum(up) == {self._target_count}"
         try:
-            until(lambda: self.check_running() and self.query("up == 1"), "a first scrape")
+            until(lambda: self.check_running() and self.query(all_up), "a first scrape")
         except BaseException:
             self.kill()
             raise

@@ -1,10 +1,10 @@
-# Just enough of a Prometheus: it scrapes the entry proxies of its own namespace.
+# Just enough of a Prometheus: it scrapes the entries and the sidecars of its own namespace.
 apiVersion: v1
 kind: Service
-metadata: {name: entry-proxies}
+metadata: {name: proxies}
 spec:
   clusterIP: None
-  selector: {spring-operator.dev/entry: "true"}
+  selector: {app.kubernetes.io/managed-by: spring-operator}
 ---
 apiVersion: v1
 kind: ConfigMap
@@ -13,8 +13,8 @@ data:
   prometheus.yml: |
     global: {scrape_interval: 2s}
     scrape_configs:
-      - job_name: entry-proxies
-        dns_sd_configs: [{names: [entry-proxies], type: A, port: 19002, refresh_interval: 2s}]
+      - job_name: proxies
+        dns_sd_configs: [{names: [proxies], type: A, port: 19002, refresh_interval: 2s}]
 ---
 apiVersion: v1
 kind: Service

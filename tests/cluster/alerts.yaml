@@ -102,3 +102,57 @@ tests:
       - expr: *firing
         eval_time: 20m
         exp_samples: [{labels: '{alertname="SpringOverlayUnprotected",overlay="exposed"}', value: 1}]
+  - name: errors at an entry, by 5xx, by gRPC's statuses and over TCP, and not a few or none
+    interval: 30s
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'envoy_cluster_upstream_rq_completed{spring_namespace="n",spring_overlay="o",spring_source="http"}', values: 0+100x30}
+      - {series: 'envoy_cluster_upstream_rq_xx{spring_namespace="n",spring_overlay="o",spring_source="http",envoy_response_code_class="5"}', values: 0+20x30}
+      - {series: 'envoy_cluster_upstream_rq_completed{spring_overlay="grpc",spring_source="s"}', values: 0+100x30}
+      - {series: 'envoy_cluster_grpc{spring_overlay="grpc",spring_source="s",spring_grpc_status="13"}', values: 0+3x30}
+      - {series: 'envoy_cluster_grpc{spring_overlay="grpc",spring_source="s",spring_grpc_status="14"}', values: 0+3x30}
+      - {series: 'envoy_cluster_upstream_rq_total{spring_overlay="tcp",spring_source="s"}', values: 0+0x30}
+      - {series: 'envoy_cluster_upstream_cx_connect_attempts_exceeded{spring_overlay="tcp",spring_source="s"}', values: 0+9x30}
+      - {series: 'envoy_cluster_upstream_cx_none_healthy{spring_overlay="tcp",spring_source="s"}', values: 0+0x30}
+      # These are the same 3% of the calls, counted in both ways.
+      - {series: 'envoy_cluster_upstream_rq_completed{spring_overlay="few",spring_source="s"}', values: 0+100x30}
+      - {series: 'envoy_cluster_upstream_rq_xx{spring_overlay="few",spring_source="s",envoy_response_code_class="5"}', values: 0+3x30}
+      - {series: 'envoy_cluster_grpc{spring_overlay="few",spring_source="s",spring_grpc_status="14"}', values: 0+3x30}
+      - {series: 'envoy_cluster_upstream_rq_completed{spring_overlay="idle",spring_source="s"}', values: 9+0x30}
+      - {series: 'envoy_cluster_upstream_rq_xx{spring_overlay="idle",spring_source="s",envoy_response_code_class="5"}', values: 9+0x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="SpringRequestsFailing",overlay="o"}', value: 1}
+          - {labels: '{alertname="SpringRequestsFailing",overlay="grpc"}', value: 1}
+          - {labels: '{alertname="SpringRequestsFailing",overlay="tcp"}', value: 1}
+  - name: errors on an arc behind the entry
+    interval: 30s
+    input_series:
+      - {series: 'envoy_cluster_upstream_rq_completed{spring_namespace="n",spring_overlay="o",spring_sender="proxy",spring_node="a",spring_receiver="cache"}', values: 0+100x30}
+      - {series: 'envoy_cluster_upstream_rq_xx{spring_namespace="n",spring_overlay="o",spring_sender="proxy",spring_node="a",spring_receiver="cache",envoy_response_code_class="5"}', values: 0+20x30}
+    alert_rule_test:
+      - {alertname: SpringRequestsFailing, eval_time: 10m, exp_alerts: []}
+      - alertname: SpringArcFailing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {namespace: "n", overlay: o, severity: warning, spring_namespace: "n", spring_overlay: o, spring_sender: proxy, spring_node: a, spring_receiver: cache}
+            exp_annotations:
+              summary: 20% of the requests from proxy on a to cache fail.
+              runbook_url: docs/runbooks.md#springarcfailing
+  - name: an entry whose hops are all dead, and not an idle one that has none
+    interval: 1m
+    input_series:
+      - {series: 'spring_leader', values: 1+0x60}
+      - {series: 'envoy_cluster_membership_total{spring_overlay="dead",spring_source="s",envoy_cluster_name="tcp-19100"}', values: 2+0x10}
+      - {series: 'envoy_cluster_membership_healthy{spring_overlay="dead",spring_source="s",envoy_cluster_name="tcp-19100"}', values: 0+0x10}
+      - {series: 'envoy_cluster_membership_total{spring_overlay="idle",spring_source="s",envoy_cluster_name="tcp-19100"}', values: 0+0x10}
+      - {series: 'envoy_cluster_membership_healthy{spring_overlay="idle",spring_source="s",envoy_cluster_name="tcp-19100"}', values: 0+0x10}
+      # The last resort of a TCP port never counts as healthy.
+      - {series: 'envoy_cluster_membership_total{spring_overlay="well",spring_source="s",envoy_cluster_name="planned-19100"}', values: 1+0x10}
+      - {series: 'envoy_cluster_membership_healthy{spring_overlay="well",spring_source="s",envoy_cluster_name="planned-19100"}', values: 0+0x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 10m
+        exp_samples: [{labels: '{alertname="SpringEntryWithoutHealthyHop",overlay="dead"}', value: 1}]

@@ -112,3 +112,8 @@ def assert_writes_stop(plane, operator):
 def rendered(plane, *settings):
     text = plane.helm("template", "spring-operator", CHART, *(f"--set={each}" for each in settings))
     return {found["kind"]: found for found in yaml.safe_load_all(text) if found}
+
+
+def rules(plane, *settings):
+    settings = (f"prometheusRule.{each}" for each in ("enabled=true", *settings))
+    return rendered(plane, *settings)["PrometheusRule"]["spec"]

@@ -1,4 +1,5 @@
 import itertools
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -8,12 +9,7 @@ import yaml
 from testbed.processes import ROOT, tool, until
 from testbed.prometheus import Prometheus
 from tests.builders import source, substrate, template
-from tests.cluster.checks import converged, rendered, set_rate
-
-
-def rules(plane, *settings):
-    settings = (f"prometheusRule.{each}" for each in ("enabled=true", *settings))
-    return rendered(plane, *settings)["PrometheusRule"]["spec"]
+from tests.cluster.checks import converged, rules, set_rate
 
 
 def test_each_alert_with_promtool(plane, tmp_path):
@@ -27,11 +23,13 @@ def test_each_alert_with_promtool(plane, tmp_path):
 
 def test_each_alert_has_a_runbook_section_and_takes_the_matchers(plane):
     runbooks = (ROOT / "docs/runbooks.md").read_text()
-    (group,) = rules(plane, 'matchers=job="eu"')["groups"]
-    assert len(group["rules"]) == 10
+    (group,) = rules(plane, 'matchers=job="eu"', 'proxyMatchers=site="eu"')["groups"]
+    assert len(group["rules"]) == 13
     for rule in group["rules"]:
         assert f"## {rule['alert']}\n" in runbooks
-        assert rule["expr"].count("spring_") == rule["expr"].count('job="eu"')
+        metrics = re.sub(r"\{.*?\}|by \(.*?\)", "", rule["expr"])  # without the labels' names
+        assert metrics.count("spring_") == rule["expr"].count('job="eu"')
+        assert metrics.count("envoy_") == rule["expr"].count('site="eu"')
 
 
 def test_a_swinging_source_fires_the_churn_alert_and_a_steady_one_does_not(plane, start, tmp_path):

@@ -7,6 +7,7 @@ import pytest
 
 from spring_operator.cli.commands.run import run
 from spring_operator.controller.runtime.metrics import Metrics
+from spring_operator.resources import proxy_labels
 from testbed.cluster import CommandError
 from testbed.control_plane import ControlPlane
 from testbed.operator import CHART, NAMESPACE
@@ -157,6 +158,7 @@ def test_dashboard_and_alerts_use_only_metrics_that_exist(plane):
     dashboard = json.loads(chart["ConfigMap"]["data"]["spring-operator.json"])
     used = set(re.findall(r"spring_\w+", json.dumps([dashboard, chart["PrometheusRule"]])))
     known = {family.name for family in Metrics().registry.collect()}
+    known |= {text for name, text in vars(proxy_labels).items() if name.isupper()}
     assert len(used) > 10
     assert {re.sub("_(total|bucket)$", "", name) for name in used} <= known
     assert chart["ServiceMonitor"]["spec"]["endpoints"][0]["honorLabels"]

@@ -8,7 +8,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer as Server
 
 from spring_operator.controller.feeds.poller import _stale
-from spring_operator.feeds.prometheus import Answer, NoRateError, Prometheus
+from spring_operator.feeds.prometheus import Answer, Prometheus, QueryError
 from spring_operator.feeds.redaction import redacted
 from spring_operator.resources.source import Measured
 
@@ -98,7 +98,7 @@ def test_hanging_queries_hold_up_only_their_own_namespace():
 )
 def test_the_servers_reason_is_told(secret, status, body, told):
     settings = {"secret_file": secret, "headers": [("X-Scope-OrgID", "team-a")]}
-    with pytest.raises(NoRateError) as raised:
+    with pytest.raises(QueryError) as raised:
         ask(lambda _: web.Response(status=status, text=body), **settings)
     assert raised.value.reason == "QueryFailed"
     assert str(raised.value).endswith(told)

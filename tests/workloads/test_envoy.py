@@ -33,7 +33,7 @@ def test_traffic_is_split_by_the_weights_and_counted_at_the_entry(run, tmp_path,
     expected = {"server@a": 0.75, "server@b": 0.25}
     assert pods.shares(200) == pytest.approx(expected, abs=0.03)
     query = EntryCounters(window="5s").query("default", "web")
-    with Prometheus(tmp_path, METRICS_PORT, host=pods.entry.ip) as prometheus:
+    with Prometheus(tmp_path, METRICS_PORT, hosts=[pods.entry.ip]) as prometheus:
 
         def rate():
             pods.ask()
@@ -45,7 +45,7 @@ def test_traffic_is_split_by_the_weights_and_counted_at_the_entry(run, tmp_path,
 
 def test_the_counters_give_the_bytes_of_each_direction(run, tmp_path):
     pods = run(substrate(), steered(), source(10))
-    with Prometheus(tmp_path, METRICS_PORT, host=pods.entry.ip) as prometheus:
+    with Prometheus(tmp_path, METRICS_PORT, hosts=[pods.entry.ip]) as prometheus:
 
         def mbps(direction):
             query = EntryCounters(direction=direction, window="1000s").query("default", "web")
@@ -53,6 +53,7 @@ def test_the_counters_give_the_bytes_of_each_direction(run, tmp_path):
 
         http(pods.address, body=bytes(10**7))
         until(lambda: mbps("FromClients") >= 80 / 1000, "80 Mbit in the window")
+        until(lambda: mbps("ToClients"), "the answer")
         assert mbps("ToClients") < 1e-4 < mbps("FromClients") < 3 * 80 / 1000
         assert mbps("Both") > 1000 * mbps("ToClients") > 0
 

@@ -58,9 +58,11 @@ workloads:
 nodes:
   enabled: false
 
-# Let SourceInstances use rateFrom.
+# Let SourceInstances use rateFrom, and show the failing requests of steered services in their status.
 rates:
   enabled: false
+  # Failing requests are counted over this many seconds. It must hold two scrapes of the proxies.
+  errorWindow: 60
   prometheus:
     url: ""
     # With a username the secret is a password, and without one a bearer token.
@@ -92,7 +94,7 @@ nodeSelector: {}
 tolerations: []
 affinity: {}
 
-# With workloads on, this also adds a PodMonitor for the entry proxies of all namespaces.
+# With workloads on, this also adds PodMonitors for the entries and the sidecars of all namespaces.
 serviceMonitor:
   enabled: false
   interval: 30s
@@ -105,8 +107,11 @@ grafanaDashboard:
 prometheusRule:
   enabled: false
   labels: {}
-  # Added to every selector, such as job="spring-operator-eu". Set it if there are several releases.
+  # Added to each selector of the operator's series, such as job="spring-operator-eu". Set it if there
+  # are several releases.
   matchers: ""
+  # The same for the proxies' series, such as spring_namespace=~"eu-.*".
+  proxyMatchers: ""
   # Where your copy of docs/runbooks.md is.
   runbookUrl: docs/runbooks.md
   # Keep each range longer than its `for`, or a burst ends before it can fire.
@@ -114,6 +119,9 @@ prometheusRule:
   versionFlapping: {enabled: true, severity: warning, switches: 4, range: 1h, for: 5m}
   unservedTraffic: {enabled: true, severity: critical, ratio: 0.01, for: 5m}
   undeliveredTraffic: {enabled: true, severity: critical, for: 5m}
+  requestsFailing: {enabled: true, severity: critical, ratio: 0.05, range: 2m, for: 5m}
+  arcFailing: {enabled: true, severity: warning, ratio: 0.05, range: 2m, for: 5m}
+  entryWithoutHealthyHop: {enabled: true, severity: critical, for: 2m}
   unprotected: {enabled: true, severity: warning, for: 15m}
   rolloutStuck: {enabled: true, severity: warning, for: 10m}
   overlayNotReady: {enabled: true, severity: warning, for: 15m}

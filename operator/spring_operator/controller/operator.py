@@ -14,6 +14,7 @@ from spring_operator.cluster.store import Store
 from spring_operator.cluster.watches import Watches
 from spring_operator.cluster.writer import Writer
 from spring_operator.controller.deploy.deployer import Deployer
+from spring_operator.controller.feeds.auditor import Auditor
 from spring_operator.controller.feeds.discoverer import Discoverer
 from spring_operator.controller.feeds.poller import Poller
 from spring_operator.controller.plans.pool import WorkerPool
@@ -62,7 +63,10 @@ class _Operator:
             writer, index, settings.nodes, bool(settings.workloads)
         )
         self._parts: list[Part] = [
-            Reconciler(writer, self._watches, index, inventory, self._pool, self._metrics, settings)
+            Reconciler(
+                writer, self._watches, index, inventory, self._pool, self._metrics, settings
+            ),
+            Auditor(writer, index, self._metrics, settings.prometheus, settings.error_window),
         ]
         if settings.nodes:
             selectors["Node"] = ""

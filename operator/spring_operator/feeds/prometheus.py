@@ -1,15 +1,15 @@
-"""Asks Prometheus for one number, and says exactly why if there is none."""
+"""Asks Prometheus for one number or for series, and says exactly why if there is no answer."""
 
 import asyncio
 import json
 import math
 import ssl
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from http.client import responses
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 import aiohttp
@@ -18,13 +18,15 @@ from yarl import URL
 from spring_operator.feeds.redaction import redacted
 from spring_solver.internals import LARGEST_NUMBER
 
+Result = TypeVar("Result")
+
 _TIMEOUT = 10.0
-_MAX_BYTES = 2**20
+_MAX_BYTES, _MAX_BYTES_OF_SERIES = 2**20, 2**24
 _QUERIES_PER_NAMESPACE = 8  # at once; by default Prometheus runs 20, and queues the rest
 _LONGEST_WAIT = 60.0  # seconds that a query may wait for its turn
 
 
-class NoRateError(Exception):
+class QueryError(Exception):
     """Tenants read the message, so it never holds the address or the credentials."""
 
     def __init__(self, message: str, reason: str = "QueryFailed") -> None:
@@ -35,6 +37,11 @@ class NoRateError(Exception):
 class Answer(NamedTuple):
     value: float
     warning: str | None = None  # with one, the value may be a partial sum
+
+
+class Sample(NamedTuple):
+    labels: Mapping[str, str]
+    value: float
 
 
 @dataclass(frozen=True)
@@ -63,21 +70,34 @@ class Client:
         self._slots: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
     async def ask(self, query: str, namespace: str) -> Answer:
+        return Answer(*await self._ask(query, namespace, _number, _MAX_BYTES))
+
+    async def ask_for_series(self, query: str, namespace: str) -> tuple[list[Sample], str | None]:
+        """Also returns Prometheus's warning, with which some series may be missing."""
+        return await self._ask(query, namespace, _samples, _MAX_BYTES_OF_SERIES)
+
+    async def _ask(
+        self, query: str, namespace: str, read: Callable[[Any, str | None], Result], max_bytes: int
+    ) -> tuple[Result, str | None]:
         slots = self._slots.setdefault(namespace, asyncio.Semaphore(_QUERIES_PER_NAMESPACE))
         try:
             async with asyncio.timeout(_LONGEST_WAIT):
                 await slots.acquire()
         except TimeoutError:
             message = "the query was not sent, as others of this namespace take too long"
-            raise NoRateError(message) from None
+            raise QueryError(message) from None
         try:
             secret = self._secret()
-            status, body = await self._post(query, namespace, secret)
+            status, body = await self._post(query, namespace, secret, max_bytes)
         finally:
             slots.release()
-        return _answer(status, body, self._words_to_hide(secret))
+        if len(body) > max_bytes and status == 200 and body.startswith(b"{"):
+            raise QueryError("the result is far more than one series; use sum()", "MultipleSeries")
+        return _answer(status, body, read, self._words_to_hide(secret))
 
-    async def _post(self, query: str, namespace: str, secret: str) -> tuple[int, bytes]:
+    async def _post(
+        self, query: str, namespace: str, secret: str, max_bytes: int
+    ) -> tuple[int, bytes]:
         server = self._server
         credentials = [("Authorization", self._authorization(secret))] if server.secret_file else []
         try:
@@ -89,15 +109,15 @@ class Client:
                 allow_redirects=False,
             ) as response:
                 body = b""
-                while len(body) <= _MAX_BYTES and (chunk := await response.content.readany()):
+                while len(body) <= max_bytes and (chunk := await response.content.readany()):
                     body += chunk
                 return response.status, body
         except TimeoutError:
-            raise NoRateError(f"Prometheus did not answer in {_TIMEOUT:g} s") from None
+            raise QueryError(f"Prometheus did not answer in {_TIMEOUT:g} s") from None
         except aiohttp.ClientConnectorCertificateError as error:
-            raise NoRateError("Prometheus's certificate is not trusted") from error
+            raise QueryError("Prometheus's certificate is not trusted") from error
         except (aiohttp.ClientError, OSError) as error:
-            raise NoRateError("Prometheus cannot be reached") from error
+            raise QueryError("Prometheus cannot be reached") from error
 
     def _secret(self) -> str:
         """Reads the file each time, as Secrets rotate."""
@@ -105,7 +125,7 @@ class Client:
         try:
             return Path(file).read_text().strip() if file else ""
         except (OSError, UnicodeError) as error:
-            raise NoRateError("the secret for Prometheus cannot be read") from error
+            raise QueryError("the secret for Prometheus cannot be read") from error
 
     def _authorization(self, secret: str) -> str:
         username = self._server.username
@@ -118,23 +138,23 @@ class Client:
         return [*filter(None, known), *(value for _, value in server.headers)]
 
 
-def _answer(status: int, body: bytes, secrets: Sequence[str]) -> Answer:
-    if len(body) > _MAX_BYTES and status == 200 and body.startswith(b"{"):
-        raise NoRateError("the result is far more than one series; use sum()", "MultipleSeries")
+def _answer(
+    status: int, body: bytes, read: Callable[[Any, str | None], Result], secrets: Sequence[str]
+) -> tuple[Result, str | None]:
     try:
         document = json.loads(body)
         if document["status"] == "error":
             reason = redacted(str(document["error"]), secrets)
-            raise NoRateError(f"Prometheus refused the query: {reason}")
+            raise QueryError(f"Prometheus refused the query: {reason}")
         # Prometheus 2 lists its hints on style among the warnings. They say nothing of the data.
         warnings = {w for w in document.get("warnings") or () if not w.startswith("PromQL info:")}
         warning = redacted("; ".join(sorted(warnings)), secrets) if warnings else None
-        return Answer(_number(document["data"], warning), warning)
+        return read(document["data"], warning), warning
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         # The answer came from a proxy, or from a service with its own form of errors.
         heading = f"Prometheus answered {status} {responses.get(status, '')}".strip()
         reason = redacted(_reason_in(body), secrets)
-        raise NoRateError(f"{heading}: {reason or 'no reason given'}") from None
+        raise QueryError(f"{heading}: {reason or 'no reason given'}") from None
 
 
 def _reason_in(body: bytes) -> str:
@@ -149,18 +169,25 @@ def _reason_in(body: bytes) -> str:
     return found if isinstance(found, str) else ""
 
 
+def _samples(data: Any, _warning: str | None) -> list[Sample]:
+    return [
+        Sample({name: str(text) for name, text in each["metric"].items()}, float(each["value"][1]))
+        for each in data["result"]
+    ]
+
+
 def _number(data: Any, warning: str | None) -> float:
     kind, result = data["resultType"], data["result"]
     if kind not in ("vector", "scalar"):
-        raise NoRateError(f"the query gives a {kind}; it must give one number")
+        raise QueryError(f"the query gives a {kind}; it must give one number")
     if not result:
         hint = f", and Prometheus warns: {warning}" if warning else ""
-        raise NoRateError(f"the query matches no series{hint}", "Empty")
+        raise QueryError(f"the query matches no series{hint}", "Empty")
     if kind == "vector" and len(result) > 1:
-        raise NoRateError("the query gives more than one series; use sum()", "MultipleSeries")
+        raise QueryError("the query gives more than one series; use sum()", "MultipleSeries")
     value = float((result[0]["value"] if kind == "vector" else result)[1])
     if math.isnan(value) or abs(value) > LARGEST_NUMBER:
-        raise NoRateError("the query gives NaN or infinity", "NotANumber")
+        raise QueryError("the query gives NaN or infinity", "NotANumber")
     if value < 0:
-        raise NoRateError("the query gives a negative number", "Negative")
+        raise QueryError("the query gives a negative number", "Negative")
     return value

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from spring_operator.resources.failing import Failing
 from spring_operator.resources.schema.fields import (
     Amount,
     Label,
@@ -234,3 +235,5 @@ class OverlayStatus(Status):
     """The run that made this revision, or re-optimised it."""
     workloads: Workloads | None = None
     """The Deployments, if the operator makes them."""
+    failing: Failing | None = None
+    """With steering and a Prometheus, where 5% of the requests or more fail."""

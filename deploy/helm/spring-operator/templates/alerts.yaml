@@ -6,16 +6,36 @@
           for: {{ $settings.for }}
           labels:
             severity: {{ quote $settings.severity }}
+            {{- if .ofProxies }}
+            namespace: {{ quote "{{ $labels.spring_namespace }}" }}
+            overlay: {{ quote "{{ $labels.spring_overlay }}" }}
+            {{- end }}
           annotations:
             summary: {{ quote .summary }}
             runbook_url: {{ printf "%s#%s" .rules.runbookUrl (lower .name) | quote }}
 {{- end }}
 {{- end }}
 
+{{/*
+The share that fails, of the requests or else of the TCP connections. A gRPC call that the proxy
+itself refuses counts both as a 5xx and by its status, so only the larger of the two is taken.
+*/}}
+{{- define "spring.failingShare" }}
+{{- $rate := printf "rate(envoy_cluster_%%s{%s}[%s])" (replace "%" "%%" .only) .settings.range }}
+{{- $sum := printf "sum by (%s) (%s)" .by $rate }}
+{{- $errors := printf "max by (%s) (sum by (%s, envoy_response_code_class) (%s or %s))" .by .by (printf $rate "upstream_rq_xx") (printf $rate "grpc") }}
+{{- $refused := printf "%s + %s" (printf $sum "upstream_cx_connect_attempts_exceeded") (printf $sum "upstream_cx_none_healthy") }}
+{{- printf "%s / %s > %v" $errors (printf $sum "upstream_rq_completed") .settings.ratio }}
+{{- printf " or (%s) / (%s + %s) > %v" $refused $refused (printf $sum "upstream_rq_total") .settings.ratio }}
+{{- end }}
+
 {{- with $rules := .Values.prometheusRule }}
 {{- if .enabled }}
 {{- $only := printf "{%s}" .matchers }}
 {{- $overlay := "Overlay {{ $labels.namespace }}/{{ $labels.overlay }}" }}
+{{- $entry := "The entry of {{ $labels.spring_namespace }}/{{ $labels.spring_source }}" }}
+{{- $proxies := .proxyMatchers | default "" }}
+{{- $hops := printf "{spring_source!=\"\",envoy_cluster_name=~\"(tcp|udp)-.*\",%s}" $proxies }}
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
@@ -37,6 +57,19 @@ spec:
       {{- include "spring.alert" (dict "rules" $rules "key" "undeliveredTraffic" "name" "SpringTrafficUndelivered"
         "expr" (printf "max by (namespace, overlay) (spring_overlay_undelivered_mbps%s) > 0" $only)
         "summary" (printf "%s has no running chain for {{ $value | humanize }} Mbit/s." $overlay)) }}
+      {{- with .requestsFailing }}
+      {{- include "spring.alert" (dict "rules" $rules "key" "requestsFailing" "name" "SpringRequestsFailing" "ofProxies" true
+        "expr" (include "spring.failingShare" (dict "settings" . "by" "spring_namespace, spring_overlay, spring_source" "only" (printf "spring_source!=\"\",%s" $proxies)))
+        "summary" (printf "%s fails {{ $value | humanizePercentage }} of its requests." $entry)) }}
+      {{- end }}
+      {{- with .arcFailing }}
+      {{- include "spring.alert" (dict "rules" $rules "key" "arcFailing" "name" "SpringArcFailing" "ofProxies" true
+        "expr" (include "spring.failingShare" (dict "settings" . "by" "spring_namespace, spring_overlay, spring_sender, spring_node, spring_receiver" "only" (printf "spring_source=\"\",spring_receiver!=\"\",%s" $proxies)))
+        "summary" "{{ $value | humanizePercentage }} of the requests from {{ $labels.spring_sender }} on {{ $labels.spring_node }} to {{ $labels.spring_receiver }} fail.") }}
+      {{- end }}
+      {{- include "spring.alert" (dict "rules" $rules "key" "entryWithoutHealthyHop" "name" "SpringEntryWithoutHealthyHop" "ofProxies" true
+        "expr" (printf "count by (spring_namespace, spring_overlay, spring_source) (envoy_cluster_membership_healthy%s == 0 and envoy_cluster_membership_total%s > 0)" $hops $hops)
+        "summary" (printf "%s has no healthy hop." $entry)) }}
       {{- include "spring.alert" (dict "rules" $rules "key" "unprotected" "name" "SpringOverlayUnprotected"
         "expr" (printf "max by (namespace, overlay) (spring_overlay_unprotected_nodes%s) > 0" $only)
         "summary" (printf "%s would not survive the failure of {{ $value }} nodes." $overlay)) }}

@@ -2077,6 +2077,55 @@ spec:
                 - instances
                 type: object
                 description: The Deployments, if the operator makes them.
+              failing:
+                properties:
+                  percent:
+                    description: The share of the requests at all entries that fail.
+                    type: number
+                  sources:
+                    items:
+                      properties:
+                        name:
+                          description: The SourceInstance.
+                          type: string
+                        percent:
+                          description: The share of its requests that fail.
+                          type: number
+                      required:
+                      - name
+                      - percent
+                      type: object
+                    type: array
+                    description: The sources whose requests fail; the 100 worst. With any, the Overlay
+                      is not Ready.
+                  arcs:
+                    items:
+                      properties:
+                        sender:
+                          description: The sending component.
+                          type: string
+                        node:
+                          description: The sender's node.
+                          type: string
+                        receiver:
+                          description: The receiving component.
+                          type: string
+                        percent:
+                          description: The share of its requests, connections or datagrams that fail.
+                          type: number
+                      required:
+                      - sender
+                      - node
+                      - receiver
+                      - percent
+                      type: object
+                    type: array
+                    description: The arcs on which they fail; up to 20, the last of each failing chain
+                      first.
+                required:
+                - percent
+                type: object
+                description: With steering and a Prometheus, where 5% of the requests or more fail.
             type: object
             default:
               observedGeneration: -1

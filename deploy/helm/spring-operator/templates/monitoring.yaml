@@ -35,6 +35,22 @@ spec:
     matchLabels: {spring-operator.dev/entry: "true"}
   podMetricsEndpoints:
     - {port: metrics, interval: {{ .Values.serviceMonitor.interval }}}
+---
+# With the entries' monitor, a program's own port named `metrics` would be scraped too.
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  name: {{ include "spring.name" . }}-sidecars
+  namespace: {{ .Release.Namespace | quote }}
+  labels:
+    {{- include "spring.labels" . | nindent 4 }}
+    {{- with .Values.serviceMonitor.labels }}{{ toYaml . | nindent 4 }}{{ end }}
+spec:
+  namespaceSelector: {any: true}
+  selector:
+    matchExpressions: [{key: spring-operator.dev/version, operator: Exists}]
+  podMetricsEndpoints:
+    - {port: spring-metrics, interval: {{ .Values.serviceMonitor.interval }}}
 {{- end }}
 {{- end }}
 {{- if .Values.grafanaDashboard.enabled }}

@@ -93,7 +93,11 @@ def _headers(_: click.Context, __: click.Parameter, lines: Sequence[str]) -> lis
 @click.option(
     "--resize-in-place/--no-resize-in-place", default=True, help="Or else a new size is rolled."
 )
-@click.option("--prometheus-url", metavar="URL", help="The Prometheus to ask, for rateFrom.")
+@click.option(
+    "--prometheus-url",
+    metavar="URL",
+    help="The Prometheus to ask, for rateFrom and failing requests.",
+)
 @click.option("--prometheus-username", help="For basic authentication, with the secret below.")
 @click.option("--prometheus-secret-file", type=_FILE, help="Holds the password, or a bearer token.")
 @click.option("--prometheus-ca-file", type=_FILE, help="Certificates to trust.")
@@ -109,6 +113,12 @@ def _headers(_: click.Context, __: click.Parameter, lines: Sequence[str]) -> lis
     "--prometheus-namespace-parameter/--no-prometheus-namespace-parameter",
     default=True,
     help="Add ?namespace= to each query. Google's managed service refuses it.",
+)
+@click.option(
+    "--error-window",
+    type=Seconds(1, 86400),
+    default=60,
+    help="Failing requests are counted over this long. It must hold two scrapes of the proxies.",
 )
 @click.option("--log-format", type=click.Choice(["text", "json"]), default="text")
 @click.option("--log-level", type=click.Choice(["debug", "info", "warning"]), default="info")

@@ -14,8 +14,10 @@ from spring_operator.insight.exclusions import Exclusion
 from spring_operator.objects import Manifest
 from spring_operator.planning.input.entries import Entry
 from spring_operator.planning.output.entries import entry_rows
+from spring_operator.planning.output.failing import arc_in_words, failing_of
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.reasons import UNFINISHED
+from spring_operator.resources.failing import Failing
 from spring_operator.resources.pods import is_in_bytes
 from spring_operator.snapshot.conversion import round_figure
 from spring_operator.wording import amounts, figure, load, places, signed, some
@@ -64,6 +66,7 @@ def print_explanation(
 ) -> None:
     status = outcome.manifest["status"] if outcome.manifest else {}
     unserved, links = status.get("unserved", []), _paid_links(substrate, outcome.decision)
+    failing = failing_of(outcome.service)
     if output == "json":
         explanation = {
             "choices": [_choice_fields(instance, a) for instance, every in examined for a in every],
@@ -74,12 +77,15 @@ def print_explanation(
             "linkCost": round_figure(sum(link["cost"] for link in links)),
             "links": [link | {n: round_figure(link[n]) for n in _LINK_FIGURES} for link in links],
             "entries": [row.manifest() for row in entry_rows(entries)],
+            "failing": failing.manifest() if failing else None,
         }
         print_json(explanation)
         return
     terms = ", ".join(f"{name} {figure(status.get(name, 0))}" for name in FIGURES[:3])
     name = styled(outcome.service.name, bold=True)
     click.echo(f"{name}: {status.get('served', '0%')} served; {terms}")
+    if failing:
+        _print_failing(failing)
     _print_link_costs(links)
     for instance, alternatives in examined:
         size = f", {amounts(instance.resources)}" if instance.resources else ""
@@ -111,6 +117,13 @@ def print_explanation(
             click.echo("No addition of capacity or delay budget alone was found that serves it.")
         for remedy in remedies:
             click.echo(f"  * {' and '.join(_steps(remedy)) or 're-optimise: it fits as it is'}")
+
+
+def _print_failing(failing: Failing) -> None:
+    click.echo(f"\n{styled('Failing', bold=True)}: {failing.percent:g}% of the requests")
+    lines = [f"{each.percent:g}% at the entry of {each.name}" for each in failing.sources or ()]
+    for line in [*lines, *map(arc_in_words, failing.arcs or ())]:
+        click.echo(styled(f"  ! {line}", "red"))
 
 
 def _print_protection(outcome: Outcome, exposed: int) -> None:

@@ -8,7 +8,7 @@ from spring_operator.cluster.writer import Event, Writer
 from spring_operator.controller.runtime.index import SubstrateIndex
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
-from spring_operator.feeds.prometheus import Answer, NoRateError, Prometheus
+from spring_operator.feeds.prometheus import Answer, Prometheus, QueryError
 from spring_operator.objects import SOURCE, Key, Manifest, key_of
 from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema.fields import seconds, timestamp
@@ -58,7 +58,7 @@ class Poller:
         try:
             answer = await self._client.ask(query.promql(key.namespace, key.name), key.namespace)
             measured = _after(answer, query, last, generation)
-        except NoRateError as error:
+        except QueryError as error:
             is_unscraped = query.entry_proxy and error.reason == "Empty"
             measured = _stale(last, error.reason, _UNSCRAPED if is_unscraped else str(error))
             if error.__cause__ and not last.failure:

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 _OWN_FAULTS = ("Invalid", "TemplateNotFound", reasons.UNSERVED)  # of a source
 _REPORTED_BY_DEPLOYER = set(reasons.WORKLOAD_REASONS) - {reasons.NOT_RUNNING}
 _EXPECTED = "Paused", reasons.UNFINISHED  # These are not Ready, but nothing to warn of.
+_WITH_RATES = reasons.UNSERVED, reasons.UNFINISHED, reasons.NOT_RUNNING, reasons.REQUESTS_FAILING
 _FIRST_RUN = reasons.DEPLOYING, reasons.SERVED
 
 
@@ -187,7 +188,7 @@ def _readiness_event(kind: str, before: Manifest, after: Manifest) -> Event | No
     if now["reason"] in _REPORTED_BY_DEPLOYER or (was.get("reason"), now["reason"]) == _FIRST_RUN:
         return None
     # Rates move with the traffic, and one cause upstream would repeat on every source.
-    has_rates = now["reason"] in (reasons.UNSERVED, reasons.UNFINISHED, reasons.NOT_RUNNING)
+    has_rates = now["reason"] in _WITH_RATES
     same = ("status", "reason") if has_rates else ("status", "reason", "message")
     if all(was.get(name) == now[name] for name in same):
         return None

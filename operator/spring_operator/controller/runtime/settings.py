@@ -24,3 +24,4 @@ class Settings:
     nodes: bool
     workloads: WorkloadSettings | None
     prometheus: Prometheus | None
+    error_window: float

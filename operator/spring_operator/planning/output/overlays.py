@@ -13,6 +13,7 @@ from spring_operator.objects import API_VERSION, GROUP, OVERLAY, SOURCE, TEMPLAT
 from spring_operator.planning.input import Cause, Context, Kind, Observed, ServiceState, cause_of
 from spring_operator.planning.input.entries import NO_ENTRIES, Entries
 from spring_operator.planning.output.entries import entry_rows
+from spring_operator.planning.output.failing import request_trouble
 from spring_operator.planning.output.gap_note import wide_gap_note
 from spring_operator.planning.output.health import deployed, workload_trouble
 from spring_operator.planning.output.protection import PROTECTED, protection, with_exposed_entries
@@ -118,7 +119,7 @@ def _lack_of_paused(answer: Answer, state: ServiceState) -> str | None:
     overlay = context.inputs.previous(state)
     if not overlay or shortage(state.rates, overlay.entering):
         return "not all traffic is served"
-    trouble = workload_trouble(state, overlay, context.observed)
+    trouble = workload_trouble(state, overlay, context.observed) or request_trouble(state)
     if context.options.is_operator and trouble:
         return trouble.message
     # Less traffic than it was sized for does a paused Overlay no harm.
@@ -173,6 +174,8 @@ def _decided(answer: Answer, state: ServiceState) -> Outcome:
     if is_operator and (trouble := workload_trouble(state, decision, context.observed)):
         is_worse = readiness.is_ready or trouble.health == Health.STALLED
         readiness = trouble if is_worse else readiness
+    if is_operator and readiness.is_ready:
+        readiness = request_trouble(state) or readiness
     before = state.stored.status if state.stored else {}
     is_new = decision != context.inputs.previous(state)
     moved = round_figure(moved_mbps(context.inputs.previous(state), decision))

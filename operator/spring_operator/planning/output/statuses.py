@@ -10,6 +10,7 @@ from spring_operator.planning.input import Kind, Observed, Options
 from spring_operator.planning.input.background import BackgroundService
 from spring_operator.planning.input.inputs import SubstrateInputs
 from spring_operator.planning.output.entries import EntryReports
+from spring_operator.planning.output.failing import source_trouble
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.protection import protection_of_all
 from spring_operator.planning.reasons import SERVED, UNSERVED
@@ -23,7 +24,7 @@ from spring_operator.snapshot.readiness import Health, Readiness, conditions
 from spring_solver import Limit
 
 # Other parts of the operator write these fields, and planning only reads them.
-FOREIGN_STATUS = "workloads", "measured", "discovered", "cordoned", "withSeveralMachines"
+FOREIGN_STATUS = "workloads", "failing", "measured", "discovered", "cordoned", "withSeveralMachines"
 
 
 def planned_for(answer: Answer) -> list[str]:
@@ -74,6 +75,8 @@ def input_statuses(
         readiness, figures = _source(source, carrier)
         if pods and carrier and readiness.is_ready and source.key.name in carrier.entries.by_source:
             readiness = pods.trouble(carrier.service, carrier.decision, source) or readiness
+        if options.is_operator and carrier and readiness.is_ready:
+            readiness = source_trouble(carrier.service, source.key.name) or readiness
         if options.deploys and (entry := _entry_service(source, carrier)):
             figures["entry"] = entry
         fresh = freshness(source)
