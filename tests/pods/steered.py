@@ -22,6 +22,7 @@ class Handler(BaseHTTPRequestHandler):
 
 signal.signal(signal.SIGUSR1, lambda *_: setattr(Handler, "status", 500))
 open("/tmp/pid", "w").write(str(os.getpid()))
+ThreadingHTTPServer.request_queue_size = 1024
 ThreadingHTTPServer(("", 8080), Handler).serve_forever()
 """
 _UNDER_A_SHELL = ["sh", "-c", 'trap exit TERM; python3 -c "$0" & wait', _PROGRAM]

@@ -7,7 +7,7 @@ import pytest
 from testbed import outage
 from testbed.processes import until
 from testbed.traffic import ZONE
-from tests.builders import condition, link
+from tests.builders import condition
 from tests.pods.steered import pods_of, service, start
 from tests.pods.team import sites, traffic
 
@@ -18,7 +18,7 @@ def machines_of_entry(team):
 
 def test_no_request_fails_when_an_entry_is_deleted_drained_and_brought_back(team):
     """The client keeps its connections, and some of its requests take up to 10 s."""
-    start(team, sites(), service(), traffic(1), passing=["server@east"], slowest=10)
+    start(team, sites("east", "west"), service(), traffic(1), passing=["server@east"], slowest=10)
 
     def replaces_the_entry(what, action, zone):
         (old,), since = pods_of(team, "users"), time.time()
@@ -42,20 +42,20 @@ def test_no_request_fails_when_an_entry_is_deleted_drained_and_brought_back(team
 def test_with_survives_a_source_outlives_the_machine_of_one_of_its_entries(team):
     outage.require_own_network(team.cluster)
     team.group_nodes("east", "west")
-    network = sites("north", "east")
-    network["spec"]["nodes"][1] |= {"nodeSelector": {"group": "all"}, "cost": {"cpu": 100}}
-    network["spec"]["links"] = [link("north", "east")]
+    network = sites("east", "north", east={"nodeSelector": {"group": "all"}})
     template = service(spec={"survives": "NodeFailure"})
-    start(team, network, template, traffic(1), passing=["server@north"], by_ip=True)
+    start(team, network, template, traffic(1), passing=["server@east"], by_ip=True)
     until(lambda: machines_of_entry(team) == ["east", "west"], "an entry on each machine")
-    with outage.link_cut(team.cluster, "west") as cut:
+    until(lambda: condition(team.get("Overlay"), "Protected")["status"] == "True")
+    (server,) = pods_of(team, "server", "east")  # The machine that is cut off has the chain too.
+    with outage.link_cut(team.cluster, server["spec"]["nodeName"]) as cut:
         seconds = outage.seconds_until_recovered(team.stream, cut, "server@north")
         after = [each for each in team.stream.results() if each.time > cut]
     answered = {int(each.time - cut) for each in after if not each.error}
     failed = sum(bool(each.error) for each in after)
     print(f"{len(after)} sent, {failed} failed, none after {seconds:.1f} s")
     assert failed, "the cut must have hit an entry"
-    assert answered >= set(range(int(seconds))), "requests must succeed in every second"
+    assert answered >= set(range(6, int(seconds))), "once it has failed over, no second is lost"
 
 
 def test_an_entry_leaves_a_tainted_node_and_the_status_agrees_with_the_traffic(team):
