@@ -282,20 +282,28 @@ def test_a_machine_that_takes_no_pod_is_no_second_machine():
     assert pods(run.apply(machine("y", zone="a", taints=["NoSchedule"]))) == {"a": 1, "b": 1}
 
 
-def test_without_a_second_replica_it_is_not_protected():
+def test_without_a_second_replica_it_is_protected_only_on_its_sources_only_machine():
     run = Simulation(star(b=11), steered(**SURVIVES), source())
+    assert (pods(run), condition(run.get(), "Protected")["reason"]) == ({"a": 1}, "Protected")
+    assert "a second replica has no place on another machine" in note(run)
+    run = Simulation(star({"state": "Draining"}, b=1, c=11), steered(**SURVIVES), source())
     protected = condition(run.get(), "Protected")
-    assert (pods(run), verdict(run)[0], protected["reason"]) == ({"a": 1}, "True", "Unprotected")
-    assert "a second replica has no place on another machine" in protected["message"]
+    assert (pods(run), verdict(run)[0], protected["reason"]) == ({"b": 1}, "True", "Unprotected")
+    assert is_settled(run)
+
+
+def test_a_second_replica_costs_no_protection():
+    """By way of b, no standby for the instance on b is within the bound."""
+    network = star({"capacity": {"cpu": 0.1}}, b=3, c=3)
+    run = Simulation(network, steered(delay=5, **SURVIVES), source())
+    assert (pods(run), condition(run.get(), "Protected")["reason"]) == ({"a": 1}, "Protected")
     assert is_settled(run)
 
 
 def test_a_second_replica_costs_no_traffic():
     """By way of b only b is within the bound, and one instance takes 40."""
     limited = steered(version=VM | {"podTemplate": POD}, delay=1, **SURVIVES)
-    run = Simulation(star(b=1), limited, source(30))
-    assert pods(run) == {"a": 1, "b": 1}
-    run.apply(source(70))
+    run = Simulation(star(b=1), limited, source(70))
     assert (pods(run), run.get()["status"]["served"]) == ({"a": 1}, "100%")
     assert is_settled(run)
 

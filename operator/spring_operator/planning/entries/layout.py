@@ -23,7 +23,7 @@ class Spread(Enum):
     FREELY = auto()  # Its service is being planned anyway.
     WITHIN_PRESENT_HOPS = auto()  # It gains only nodes for which the chain need not change.
     NO_FURTHER = auto()  # It keeps the nodes that it has.
-    NOT_AT_ALL = auto()  # A further node has cost traffic.
+    NOT_AT_ALL = auto()  # A further node has cost traffic or protection.
 
 
 @dataclass
@@ -47,16 +47,20 @@ class Layout:
 
     def entry(self) -> Entry:
         chosen = self._best_choice(is_last_resort=False) or self._best_choice(is_last_resort=True)
-        is_exposed = self._survives and bool(chosen) and not self._is_redundant(chosen)
-        count = min(_evenly(chosen), self.replicas if is_exposed else self._wanted)
+        is_alone = self._survives and bool(chosen) and not self._is_redundant(chosen)
+        count = min(_evenly(chosen), self.replicas if is_alone else self._wanted)
         turns = [node for turn in range(count) for node, limit in chosen.items() if turn < limit]
         places = dict(sorted(Counter(turns[:count]).items()))
         full = (node for node, limit in self._limits.items() if limit < self._wanted)
         awaited = {node for node in full if self.room.is_worth_waiting_for(self.state, node)}
-        lacks_a_machine = self._survives and (is_exposed or len(places) > 1)
+        lacks_a_machine = self._survives and (is_alone or len(places) > 1)
         if lacks_a_machine and self._home in places and self.room.is_made_of_machines(self._home):
             awaited.add(self._home)
-        note = "; ".join(self._remarks(places, is_exposed))
+        note = "; ".join(self._remarks(places, is_alone))
+        # A source fails with its home, so the home's only machine is no further risk.
+        is_exposed = is_alone and (
+            self._home not in places or self.room.has_several_machines(self._home)
+        )
         return Entry(self.source, places, note, is_exposed, awaited)
 
     def _best_choice(self, is_last_resort: bool) -> _Choice:
@@ -124,7 +128,7 @@ class Layout:
     def _pods(self, node: str, count: int) -> EntryPods:
         return EntryPods.of(self.source.key.name, node, count, self.room.requests(self.state))
 
-    def _remarks(self, places: Mapping[str, int], is_exposed: bool) -> Iterator[str]:
+    def _remarks(self, places: Mapping[str, int], is_alone: bool) -> Iterator[str]:
         home, count = self._home, sum(places.values())
         if not places:
             near = "from which the delay bound can be kept" if self.reach.arcs else "in reach"
@@ -136,7 +140,7 @@ class Layout:
             yield f"it should leave {', '.join(stranded)}, and has nowhere else to go"
         if 0 < count < self.replicas:
             yield f"only {count} of the {self.replicas} replicas that its rate needs have a place"
-        if is_exposed:
+        if is_alone:
             other = "machine" if home in places else "node"
             near = " from which the delay bound can be kept" * bool(self.reach.arcs)
             yield f"a second replica has no place on another {other}{near}"

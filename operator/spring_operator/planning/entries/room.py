@@ -104,6 +104,9 @@ class Room:
     def is_made_of_machines(self, node: str) -> bool:
         return bool(self._hosts and len(self._hosts.on.get(node, ())) > 1)
 
+    def has_several_machines(self, node: str) -> bool:
+        return self.is_made_of_machines(node) or node in self._declared_with_several_machines
+
     def obstacle(self, node: str, version: solver.Version) -> str | None:
         """Says why no instance of the version can start in the room that is free on the node."""
         found = self._node(node)

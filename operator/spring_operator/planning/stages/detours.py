@@ -1,4 +1,4 @@
-"""Checks that no traffic is lost to an entry's further nodes, as serving comes before protection.
+"""Checks that an entry's further nodes cost the chain neither traffic nor protection.
 
 A source's first hops must keep the delay bound by way of each node of its entry. So every further
 node leaves the chain fewer places.
@@ -12,27 +12,42 @@ from spring_operator.planning.entries.placement import with_entries
 from spring_operator.planning.input import Context
 from spring_operator.planning.stages.avoidance import with_exclusions
 from spring_operator.planning.stages.problems import problem_of
-from spring_operator.planning.stages.rounds import Answer, Round, is_cut_short, served_mbps
+from spring_operator.planning.stages.rounds import (
+    Answer,
+    Round,
+    is_cut_short,
+    lacks_of,
+    served_mbps,
+)
 
 _TRIAL_SHARE = 0.3  # of the time that is left
 
 
 def check_detours(round_: Round, answer: Answer) -> Round | None:
-    """The next round has each entry on one node, for the services that then serve more."""
-    context, overlays = round_.context, answer.solution.overlays
+    """The next round has each entry on one node, for the services that then do better."""
+    context = round_.context
     suspects = {s.name for s in answer.problem.services if _may_be_hindered(answer, s)}
     if not suspects:
         return None
     trial, budget = _without_spreading(context, suspects), context.budget
     stop = budget.stop.part(_TRIAL_SHARE)
-    found = budget.solve(with_exclusions(trial), solver.Mode.GREEDY, stop).overlays
-    gainers = {n for n in suspects if served_mbps(found[n]) > served_mbps(overlays[n]) * (1 + 1e-5)}
+    found = budget.solve(with_exclusions(trial), solver.Mode.GREEDY, stop)
+    gainers = {name for name in suspects if _is_better(name, found, answer, trial.context)}
     return _without_spreading(context, gainers) if gainers else None
 
 
+def _is_better(name: str, found: solver.Solution, answer: Answer, trial: Context) -> bool:
+    after, before = (served_mbps(each.overlays[name]) for each in (found, answer.solution))
+    if not math.isclose(after, before, rel_tol=1e-5):
+        return after > before
+    entries = trial.entries_of(trial.inputs.planned[name]).by_source.values()
+    after, before = (len(each.exposures.get(name, ())) for each in (found, answer.solution))
+    return after + any(entry.is_exposed for entry in entries) < before
+
+
 def _may_be_hindered(answer: Answer, service: solver.Service) -> bool:
-    context, shortfalls = answer.context, answer.solution.shortfalls[service.name]
-    if service.settled or not shortfalls or is_cut_short(shortfalls):
+    context, lacks = answer.context, lacks_of(answer.solution, service.name)
+    if service.settled or not lacks or is_cut_short(lacks):
         return False
     arcs = service.template.arcs_from[service.template.source.name]
     entries = context.entries_of(context.inputs.planned[service.name]).by_source.values()
