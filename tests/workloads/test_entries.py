@@ -1,7 +1,10 @@
 """How an entry's pods are run. `tests/planning` shows where they are planned."""
 
+from datetime import timedelta
+
 import pytest
 
+from spring_operator.resources.schema.fields import timestamp
 from spring_operator.workloads import labels
 from tests.builders import condition, source
 from tests.workloads.builders import direct, network, table
@@ -97,3 +100,11 @@ def test_a_cluster_may_choose_the_proxies_user_and_istio_sees_plain_tcp():
     ports = cluster.stored("Service", "server@a")["spec"]["ports"]
     assert ports[0]["name"] == "tcp-8080"
     assert {port["appProtocol"] for port in ports} == {"tcp"}
+
+
+def test_an_old_instance_stays_until_the_stopping_entry_that_still_sends_to_it_has_ended():
+    cluster = deployed(network(cpu=8), direct(), source(5), drain_period=timedelta(seconds=1))
+    (old,) = cluster.pods("web-entry")
+    old["metadata"]["deletionTimestamp"] = timestamp(cluster.now + timedelta(seconds=30))
+    dearer = network(cpu=8, a={"cost": {"cpu": 1000}})
+    assert "30: delete server@a" in cluster.apply(dearer).run(60)

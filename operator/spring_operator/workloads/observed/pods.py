@@ -67,6 +67,11 @@ class Pod:
         takes_room = self.machine and not self.has_ended
         return OwnPod(self.machine, self.requests, self.is_terminating) if takes_room else None
 
+    @property
+    def stops_by(self) -> datetime:
+        """This is the end of a terminating pod's grace period."""
+        return datetime.fromisoformat(self.manifest["metadata"]["deletionTimestamp"])
+
     def annotation(self, name: str) -> str:
         return str(self.manifest["metadata"].get("annotations", {}).get(name, ""))
 

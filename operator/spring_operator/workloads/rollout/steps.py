@@ -175,8 +175,9 @@ class Rollout:
             latest = self._now + timedelta(seconds=bool(drain))
             unused_since = min(running.unused_since or latest, latest)
             has_nothing_to_drain = bool(running.deployment) and not running.answers
-            is_drained = has_nothing_to_drain or unused_since + drain <= self._now
-            step.wake_times += [] if is_drained else [unused_since + drain]
+            end = max(unused_since + drain, self._traffic.stale_senders_stop_by(unused_since))
+            is_drained = has_nothing_to_drain or end <= self._now
+            step.wake_times += [] if is_drained else [end]
         # The first object stores when the drain began, so it goes last.
         kinds = UNLISTED_SERVICE, *reversed(WORKLOAD_KINDS)
         for manifest in filter(None, map(running.objects.get, kinds)):

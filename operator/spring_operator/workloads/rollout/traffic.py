@@ -110,6 +110,20 @@ class Traffic:
                 notices.append(Notice(pod, version))
         return notices, min(due, default=None)
 
+    def stale_senders_stop_by(self, unused_since: datetime) -> datetime:
+        """A pod that is stopping gets no new routes, so it may send to an unused instance until
+        it has ended. Only a steered pod runs on for long enough to matter."""
+        senders = (self._running(name) for name, each in self._stored.items() if each.is_steered)
+        ends = (
+            pod.stops_by
+            for running in senders
+            for pod in running.all_pods
+            if pod.is_terminating and not pod.has_ended and pod.created <= unused_since
+            if running.name in self._planned and self._stored[running.name].outputs
+            if pod.annotation(labels.NEXT_HOPS) != running.files_digest
+        )
+        return max(ends, default=unused_since)
+
     def undelivered_mbps(self, by_replica: bool) -> tuple[float, float]:
         """Returns the traffic without a running chain, and the part of it that never had one.
         With `by_replica`, the share of an instance's missing replicas is undelivered too."""

@@ -106,7 +106,7 @@ def _checked(name: str, port: Port, hops: Sequence[Receiver], **request: object)
 
 
 def _ejection(port: Port, hops: Sequence[Receiver]) -> Manifest:
-    """Over TCP, only a failure to connect counts. The third attempt then goes to another hop."""
+    """Over TCP, only a failure to connect counts. A later attempt then goes to another hop."""
     return {
         "consecutive_5xx": 5 if port.carries_requests else 2,
         "interval": "1s",

@@ -67,7 +67,9 @@ def _arc(port: Port, is_entry: bool) -> Manifest:
             "extensions.filters.network.tcp_proxy.v3.TcpProxy",
             stat_prefix=stats,
             cluster=arc_cluster(port),
-            max_connect_attempts=3,
+            max_connect_attempts=6,
+            # Ejecting a hop that refuses connections takes a moment, which the pauses give it.
+            backoff_options={"base_interval": "0.05s", "max_interval": "0.4s"},
             hash_policy=[{"source_ip": {}}] * port.is_sticky,
         )
         return _listener(name, port.number, proxy)
