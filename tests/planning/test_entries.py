@@ -282,6 +282,52 @@ def test_a_machine_that_takes_no_pod_is_no_second_machine():
     assert pods(run.apply(machine("y", zone="a", taints=["NoSchedule"]))) == {"a": 1, "b": 1}
 
 
+def with_several_machines(run, *nodes):
+    run.get("Substrate", "net")["status"]["withSeveralMachines"] = list(nodes)
+    return run.reconcile()
+
+
+def standbys(run):
+    return [edge["path"][-1] for edge in run.get()["spec"]["edges"] if edge.get("standby")]
+
+
+@pytest.mark.parametrize("spec", [{}, {"pinned": True}])
+def test_instances_at_home_get_a_standby_once_the_entry_outlives_a_machine_there(spec):
+    network = substrate(nodes=[node("a"), node("b", price=2)], window="1h")
+    run = Simulation(network, steered(**SURVIVES, **spec), source())
+    assert placement(run.get()) == {"dpi@a": "vm"}
+    with_several_machines(run, "a")
+    assert (set(placement(run.get())), standbys(run)) == ({"dpi@a", "dpi@b"}, ["b"])
+    assert condition(run.get(), "Protected")["status"] == "True"
+    assert is_settled(run)
+
+
+def test_a_second_machine_is_a_cause_though_the_entry_keeps_its_pods():
+    network = substrate(nodes=[node("a"), node("b", price=2)])
+    run = Simulation(network, steered(**SURVIVES), source(600), deploys=True)
+    report(run, setbacks=failed_on("b"))
+    assert (pods(run), standbys(run)) == ({"a": 2}, [])
+    with_several_machines(run, "a")
+    assert (pods(run), standbys(run)) == ({"a": 2}, ["b"])
+    assert run.get()["status"]["changes"][0]["cause"] == "its entries changed"
+
+
+@pytest.mark.parametrize("web", [template(versions=[APP], **SURVIVES), steered()])
+def test_several_machines_add_no_standby_without_steering_or_survives(web):
+    run = Simulation(substrate(nodes=[node("a"), node("b", price=2)]), web, source(600))
+    assert placement(with_several_machines(run, "a").get()) == {"dpi@a": "vm"}
+
+
+def test_an_entry_on_two_machines_is_not_protected_while_its_chain_has_no_standby():
+    run = zones(machine("x", zone="a"), machine("y", zone="a"), steered(**SURVIVES), source(10))
+    (row,) = run.get()["status"]["unprotected"]
+    assert (row["node"], row["rateMbps"], row["component"]) == ("a", 10, "dpi")
+    assert "an entry on a outlives the loss of one machine" in row["message"]
+    assert condition(run.get(), "Protected")["reason"] == "Unprotected"
+    assert is_settled(run)
+    assert condition(run.apply(machine("z", zone="b")).get(), "Protected")["status"] == "True"
+
+
 def test_without_a_second_replica_it_is_protected_only_on_its_sources_only_machine():
     run = Simulation(star(b=11), steered(**SURVIVES), source())
     assert (pods(run), condition(run.get(), "Protected")["reason"]) == ({"a": 1}, "Protected")
@@ -338,7 +384,9 @@ def test_an_earlier_releases_entry_stays_until_its_service_has_another_cause():
     spec = run.get()["spec"]
     assert is_settled(run)
     assert (pods(run), run.get()["spec"]) == ({"b": 1}, spec)
-    assert pods(run.apply(source(11))) == {"a": 1, "c": 1}
+    assert is_settled(with_several_machines(run, "a"))
+    assert run.get()["spec"] == spec
+    assert pods(with_several_machines(run).apply(source(11))) == {"a": 1, "c": 1}
 
 
 def test_a_paused_service_keeps_its_entries_and_one_without_steering_has_none():

@@ -21,6 +21,7 @@ from tests.builders import (
 )
 from tests.planning.discovered import Cluster
 from tests.planning.simulation import Simulation
+from tests.workloads import builders, memory
 
 WEB = template(versions=[VM], survives="NodeFailure")
 
@@ -139,6 +140,15 @@ def test_a_plan_is_not_protection_until_the_pods_run():
     assert reason_with() == reason_with(b=True, d=True) == "Deploying"
     assert reason_with(b=True, c=False) == "NotRunning"
     assert reason_with(b=True, c=True) == "Protected"
+
+
+def test_an_entry_with_two_machines_at_home_is_routed_to_a_standby_elsewhere():
+    grouped = builders.network("ac", cpu=8, a={"nodeSelector": {"site": "a"}})
+    machines = (memory.named(name, site="a") for name in "ab")
+    cluster = memory.Cluster(*machines, grouped, builders.direct(survives="NodeFailure"), source(5))
+    cluster.run(60)
+    assert cluster.routes("web-entry") == "server@a, else server@c"
+    assert condition(cluster.get(), "Protected")["status"] == "True"
 
 
 def test_plan_explain_and_draw_show_standbys_and_what_is_exposed(springctl, tmp_path):

@@ -87,6 +87,42 @@ def test_what_fails_together_with_its_source_needs_no_standby():
     assert sizes(solution) == {"a": (30, 0)}
 
 
+@pytest.mark.parametrize("mode", MODES)
+def test_a_source_that_outlasts_its_node_has_a_standby_for_what_runs_there(mode):
+    lasting = surviving(30, lasting_sources={"a"})
+    problem = Problem(mesh(node("b", 2), node("c", 3), a=node("a")), [lasting])
+    solution = solve(problem, mode, iterations=3)
+    assert (sizes(solution), solution.exposures) == ({"a": (30, 0), "b": (0, 30)}, {"web": []})
+
+
+@pytest.mark.parametrize(
+    ("others", "limit"), [([], Limit.PLACEMENT), ([node("b", cpu=0.5)], Limit.RESOURCE)]
+)
+def test_a_lasting_source_without_a_standby_is_exposed_on_its_own_node(others, limit):
+    problem = Problem(mesh(*others, a=node("a")), [surviving(30, lasting_sources={"a"})])
+    (exposure,) = solve(problem, iterations=3).exposures["web"]
+    assert (exposure.node, exposure.mbps, exposure.component) == ("a", 30, "dpi")
+    assert exposure.limit == limit
+
+
+def test_a_lasting_source_counts_in_the_reserve_for_its_own_node():
+    """Both sources use the instance on `a`, and only the one on `z` sends without the field."""
+    substrate = mesh(node("z", cpu=0), node("b", 2), a=node("a"))
+    both = Service("web", dpi(VM), {"a": 10, "z": 20}, survives_node_failure=True)
+    for lasting, reserve in ((set(), 20), ({"a"}, 30)):
+        problem = Problem(substrate, [replace(both, lasting_sources=lasting)])
+        assert sizes(solve(problem, iterations=3)) == {"a": (30, 0), "b": (0, reserve)}
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_the_standby_of_a_lasting_source_takes_over_from_its_own_node(mode):
+    problem = Problem(mesh(node("b", 3), a=node("a")), [surviving(30, lasting_sources={"a"})])
+    problem = again(problem, solve(problem, "greedy"), excluded={("dpi", "a", "vm")})
+    wider = mesh(node("b", 3), node("c"), a=node("a"))
+    solution = solve(replace(problem, substrate=wider), mode, iterations=3)
+    assert sizes(solution) == {"b": (30, 0), "c": (0, 30)}
+
+
 def test_failures_that_cannot_coincide_share_a_reserve():
     nodes = [node("a", cpu=0), node("z", cpu=0), node("b"), node("y"), node("m", 1.5)]
     links = [Link(*ends, 1000, 1) for ends in ("ab", "am", "zm", "zy")]
@@ -283,10 +319,16 @@ def protected_problem(rng):
     return replace(problem, services=services)
 
 
+def with_lasting_sources(problem):
+    services = [replace(s, lasting_sources=set(sorted(s.sources)[::2])) for s in problem.services]
+    return replace(problem, services=services)
+
+
 def test_protection_stays_valid_through_any_changes_and_agrees_with_the_verifier():
     exposures = []
-    for seed in range(50):
+    for seed in range(80):
         problem = protected_problem(rng := random.Random(seed))
+        problem = with_lasting_sources(problem) if seed >= 50 else problem
         for _ in range(3):
             solution = solve(problem, rng.choice(["greedy"] * 5 + ["auto", "exact"]), iterations=2)
             assert verify(problem, solution.overlays) == [], seed

@@ -134,6 +134,8 @@ class Record(Model):
     entries_verified: bool = False
     """False for the entries of an earlier release, which knew neither replicas nor detours. They
     stay as they are until the service has another cause to be planned."""
+    lasting_sources: list[str] = []
+    """The nodes whose entries were planned to outlive one of their machines."""
 
     def text(self) -> str:
         return self.model_dump_json(exclude_defaults=True)

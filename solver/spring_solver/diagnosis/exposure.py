@@ -69,7 +69,7 @@ class _Diagnosis:
                 return arc, origin
             return behind(heads[0]) if all(map(behind, heads)) else None
 
-        sources = (key for key in self._assessor.sources if key[1] != failed)
+        sources = (key for key in self._assessor.sources if self._service.outlasts(key, failed))
         return next(filter(None, map(behind, sources)), None)
 
     def _why_cut_off(self, found: Assessment, source: InstanceKey, failed: str) -> Cause:

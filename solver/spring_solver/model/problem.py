@@ -259,6 +259,9 @@ class Service:
 
     `detours` lists, for a source's node, the nodes that its traffic may pass before its first hop.
     The fastest way through each of them must keep the arc's delay bound too. It takes no bandwidth.
+
+    A source fails with its node, unless that node is among the `lasting_sources`. Those keep
+    sending when the other instances on their node fail, so these need standbys too.
     """
 
     name: str
@@ -277,6 +280,7 @@ class Service:
     survives_node_failure: bool = False
     turn: int = 0  # Among equal priorities, a lower turn is placed first.
     detours: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    lasting_sources: Set[str] = frozenset()
 
     @cached_property
     def previous_versions(self) -> Mapping[InstanceKey, str]:
@@ -291,6 +295,12 @@ class Service:
     ) -> Sequence[Machine] | None:
         """The machines that the version may use, or None if only the node's capacity counts."""
         return self.machines.get((component, node.name, version.name), node.pools.get(version.pool))
+
+    def outlasts(self, key: InstanceKey, failed: str) -> bool:
+        """Whether the instance itself still runs once that node has failed."""
+        component, node = key
+        is_lasting = node in self.lasting_sources and component == self.template.source.name
+        return node != failed or is_lasting
 
     def detours_on(self, arc: Arc, origin: str) -> tuple[str, ...]:
         """The other nodes that may be passed by what `origin` sends on this arc."""

@@ -56,6 +56,7 @@ def problem_errors(problem: Problem) -> Iterator[FieldError]:
         yield FieldError("objective", "give at least one tier")
     for service in problem.services:
         passed = (node for home, nodes in service.detours.items() for node in (home, *nodes))
+        lasting = sorted(service.lasting_sources)
         errors = [
             *template_errors(service.template),
             *fixed_node_errors(service.template, problem.substrate),
@@ -64,6 +65,7 @@ def problem_errors(problem: Problem) -> Iterator[FieldError]:
             *_machine_errors("machines", (m for each in service.machines.values() for m in each)),
             *(e for n in service.sources for e in _unknown("sources", n, problem.substrate)),
             *(e for n in passed for e in _unknown("detours", n, problem.substrate)),
+            *(e for n in lasting for e in _unknown("lastingSources", n, problem.substrate)),
         ]
 
         yield from (FieldError(f"{service.name}: {error.field}", error.message) for error in errors)

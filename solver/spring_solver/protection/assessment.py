@@ -101,6 +101,7 @@ class Assessor:
         } | {key: {source: mbps} for key, mbps in self.sources.items()}
         fixed = (set(c.nodes) for c in template.components if c.role == Role.FIXED)
         self._exempt = {node for nodes in fixed if len(nodes) == 1 for node in nodes}
+        self._lasting = {(source, node) for node in service.lasting_sources}
         self._idle_sizes = dict(self._each_idle_size())
         self._price_of_moving = cache(partial(price_of_moving, incumbent.problem, service))
 
@@ -109,7 +110,7 @@ class Assessor:
         layout = Layout(self.service.template, routing, self._roots)
         if idle := self._worth_keeping(layout):
             layout = Layout(self.service.template, routing, self._roots, idle)
-        scenarios = Scenarios(layout, self._roots, self._exempt)
+        scenarios = Scenarios(layout, self._roots, self._exempt, self._lasting)
         on_links: defaultdict[CapacityKey, float] = defaultdict(float)
         price = 0.0
         for outlet, due in scenarios.dues.items():
@@ -134,7 +135,7 @@ class Assessor:
             (key, failed): mbps
             for key, mbps in self.sources.items()
             for failed in scenarios.critical[key]
-            if failed != key[1]
+            if self.service.outlasts(key, failed)
         }
         excess = 0 if self.service.max_churn is None else max(0, churn - self.service.max_churn)
         overloads = dict(_overloads(options, scenarios))

@@ -85,17 +85,24 @@ def arcs_to_route(template: Template, component: str, is_idle: bool) -> Sequence
 
 
 class Scenarios:
-    """Plays all failures through. An instance is dead if one of its `critical` nodes fails."""
+    """Plays all failures through. An instance is dead if one of its `critical` nodes fails.
+
+    No `exempt` node fails, and a `lasting` instance does not die with its own node.
+    """
 
     def __init__(
-        self, layout: Layout, roots: Mapping[InstanceKey, Mapping[str, float]], exempt: Set[str]
+        self,
+        layout: Layout,
+        roots: Mapping[InstanceKey, Mapping[str, float]],
+        exempt: Set[str],
+        lasting: Set[InstanceKey],
     ) -> None:
         self._routing = layout.routing
         self.critical: dict[InstanceKey, frozenset[str]] = {}
         self.intakes = {key: Intake(dict(roots.get(key, ()))) for key in layout.instances}
         self.dues: dict[Outlet, float] = {}
         for key in reversed(layout.instances):
-            critical = _NO_NODES if key[1] in exempt else frozenset(key[1:])
+            critical = _NO_NODES if key[1] in exempt or key in lasting else frozenset(key[1:])
             for arc in layout.arcs[key]:
                 heads = (self.critical[arc.head, n] for n in self._routing[arc.key, key[1]].nodes)
                 critical |= frozenset.intersection(*heads)

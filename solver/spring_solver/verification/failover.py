@@ -13,7 +13,7 @@ from spring_solver.verification.verifier import TOLERANCE
 def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
     """The nodes whose failure a valid overlay does not survive.
 
-    Each comes with the Mbit/s of the other nodes' sources that would be cut off, plus those that
+    Each comes with the Mbit/s of the sources that outlast it and would be cut off, plus those that
     instances would get beyond their size.
     """
     import numpy as np  # A greedy plan without protection need not load this.
@@ -28,12 +28,14 @@ def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
     for edge in overlay.edges:
         edges[edge.tail, edge.path[0]].setdefault(edge.outlet[0], []).append(edge)
 
+    runs: dict[InstanceKey, np.typing.NDArray[np.bool_]] = {}
     reachable: dict[InstanceKey, np.typing.NDArray[np.bool_]] = {}
     for instance in reversed(instances):
         name, node = key = instance.component, instance.node
+        runs[key] = (failed != node) | service.outlasts(key, failed=node)
         arcs = len(template.arcs_from[name])
         needed = min(arcs, 1) if template.component[name].role == Role.INGRESS else arcs
-        reachable[key] = (failed != node) & (len(edges[key]) == needed)
+        reachable[key] = runs[key] & (len(edges[key]) == needed)
         for on_arc in edges[key].values():
             reachable[key] &= np.any([reachable[_head(edge)] for edge in on_arc], axis=0)
 
@@ -44,7 +46,7 @@ def unprotected(service: Service, overlay: Overlay) -> dict[str, float]:
         inputs = arriving[key]
         if template.component[name].role == Role.SOURCE:
             inputs = {name: instance.load_mbps * reachable[key].astype(float)}
-            at_risk += instance.load_mbps * (~reachable[key] & (failed != node))
+            at_risk += instance.load_mbps * (~reachable[key] & runs[key])
         if instance.version:
             size = max(instance.load_mbps, instance.reserved_mbps)
             excess = sum(inputs.values()) - size

@@ -61,7 +61,8 @@ class Layout:
         is_exposed = is_alone and (
             self._home not in places or self.room.has_several_machines(self._home)
         )
-        return Entry(self.source, places, note, is_exposed, awaited)
+        is_lasting = self._survives and self._has_two_machines_at_home(places)
+        return Entry(self.source, places, note, is_exposed, is_lasting, awaited)
 
     def _best_choice(self, is_last_resort: bool) -> _Choice:
         """In an even spread the smallest node limits the others, so it may be best left out."""
@@ -119,11 +120,11 @@ class Layout:
         return self._limits[node]
 
     def _is_redundant(self, chosen: _Choice) -> bool:
-        """A source fails with its home, so only there are two machines of one node enough."""
-        is_twice_at_home = chosen.get(self._home, 0) > 1
-        return len(chosen) > 1 or (
-            is_twice_at_home and self.room.spreads(self._pods(self._home, 1))
-        )
+        """A source fails with its whole home, so only there are two machines of one node enough."""
+        return len(chosen) > 1 or self._has_two_machines_at_home(chosen)
+
+    def _has_two_machines_at_home(self, replicas: Mapping[str, int]) -> bool:
+        return replicas.get(self._home, 0) > 1 and self.room.spreads(self._pods(self._home, 1))
 
     def _pods(self, node: str, count: int) -> EntryPods:
         return EntryPods.of(self.source.key.name, node, count, self.room.requests(self.state))

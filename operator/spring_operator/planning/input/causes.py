@@ -47,7 +47,7 @@ def cause_of(context: Context, state: ServiceState) -> Cause | None:
     may_gain = context.has_lost_a_service and state.stored.parsed.form.versions
     if may_gain or not _was_planned_for_this_substrate(context, state):
         return Cause.SURROUNDINGS
-    if (entries := context.entries.get(state.key)) and entries.proxies != record.entry_proxies:
+    if _has_other_entries(context, state):
         return Cause.ENTRIES
     if _has_a_saving_due(context, state):
         return Cause.DUE
@@ -80,6 +80,13 @@ def _was_planned_for_this_substrate(context: Context, state: ServiceState) -> bo
         or (context.options.is_operator and state.is_restored)
         or (state.is_waiting and recorded == context.all_as_stored)
     )
+
+
+def _has_other_entries(context: Context, state: ServiceState) -> bool:
+    if not (entries := context.entries.get(state.key)):
+        return False
+    recorded = state.record.entry_proxies, state.record.lasting_sources
+    return (entries.proxies, entries.lasting_sources(state)) != recorded
 
 
 def _has_a_saving_due(context: Context, state: ServiceState) -> bool:

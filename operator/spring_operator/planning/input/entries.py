@@ -18,6 +18,7 @@ class Entry:
     places: Mapping[str, int]  # its replicas by node
     note: str = ""  # why it is not at home, or lacks a replica
     is_exposed: bool = False  # It is to survive a failure, and one machine's loss would stop it.
+    is_lasting: bool = False  # It is to survive a failure, and has several machines at home.
     awaited: Set[str] = frozenset()  # the nodes that it would use if they had room
 
     @cached_property
@@ -44,7 +45,8 @@ class Entries:
             home, name = source.reference("node"), source.key.name
             if (places := record.entry_proxies.places(name, home)) is not None:
                 is_alone_and_away = len(places) == 1 and home not in places
-                by_source[name] = Entry(source, places, is_exposed=is_alone_and_away)
+                is_lasting = home in record.lasting_sources
+                by_source[name] = Entry(source, places, "", is_alone_and_away, is_lasting)
         return cls(record.entry_proxies, by_source, record.entries_verified)
 
     @property
@@ -70,6 +72,10 @@ class Entries:
         for entry in self.of_valid_sources(state) if self.are_verified else ():
             nodes[entry.home].update(entry.places)
         return {home: sorted(each) for home, each in nodes.items() if each - {home}}
+
+    def lasting_sources(self, state: ServiceState) -> list[str]:
+        """The nodes whose sources keep sending when a machine there takes instances with it."""
+        return sorted({entry.home for entry in self.of_valid_sources(state) if entry.is_lasting})
 
 
 NO_ENTRIES = Entries()

@@ -249,6 +249,7 @@ def _spec_and_record(
         "exposed": bool(answer.solution.exposures.get(name)),
         "entry_proxies": entries.proxies,
         "entries_verified": entries.are_verified,
+        "lasting_sources": entries.lasting_sources(state),
     }
     if is_new:
         spec = {"substrate": context.inputs.name, "template": state.template_name}

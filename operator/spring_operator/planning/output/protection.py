@@ -69,8 +69,14 @@ def _missing_entry(state: ServiceState, entries: Entries, observed: Observed) ->
 def with_exposed_entries(
     exposures: Sequence[solver.Exposure], state: ServiceState, entries: Entries
 ) -> list[solver.Exposure]:
-    """Adds each node on which the loss of one machine would stop an entry, and so its source."""
+    """Adds each node on which the loss of one machine would stop an entry, and so its source.
+
+    It also says why a source's own node is listed, if its entry would not stop.
+    """
     by_node = {exposure.node: exposure for exposure in exposures}
+    for home in by_node.keys() & entries.lasting_sources(state):
+        why = f"an entry on {home} outlives the loss of one machine, but an instance there may not"
+        by_node[home] = replace(by_node[home], message=f"{by_node[home].message}; {why}")
     for entry in entries.of_valid_sources(state):
         if entry.is_exposed and (mbps := rate_of(entry.source)):
             (node,), component = entry.places, state.valid_template.spec.source.name

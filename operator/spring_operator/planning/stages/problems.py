@@ -64,4 +64,5 @@ def _service(context: Context, state: ServiceState) -> solver.Service:
         survives_node_failure=spec.survives_node_failure,
         turn=turn,
         detours=entries.detours(state),
+        lasting_sources=frozenset(entries.lasting_sources(state)),
     )
