@@ -1,14 +1,12 @@
 """The pods through which a source's traffic enters a steered service: Envoy alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from spring_operator.objects import Key, Manifest
 from spring_operator.resources.builtin.machines import HOSTNAME
-from spring_operator.resources.steering import (
-    METRICS_PORT,
-)
+from spring_operator.resources.steering import METRICS_PORT
 from spring_operator.snapshot.names import entry_name
 from spring_operator.workloads import labels
 from spring_operator.workloads.render.envoy import listeners
@@ -83,22 +81,25 @@ class EntryProxy(ProxiedInstance):
         if len(self.places) < 2:
             return {"topologySpreadConstraints": [by_machine]}
         selectors = [self.selectors[node] for node in sorted(self.places)]
-        terms = [
-            {
-                "matchExpressions": [
-                    {"key": k, "operator": "In", "values": [v]} for k, v in s.items()
-                ]
-            }
-            for s in selectors
-        ]
-        telling = (key for key in selectors[0] if all(key in each for each in selectors))
-        by_node = [
-            self.spread_over(key) | {"whenUnsatisfiable": "DoNotSchedule"}
-            for key in telling
-            if key != HOSTNAME and len({each[key] for each in selectors}) == len(selectors)
-        ]
-        required = {"requiredDuringSchedulingIgnoredDuringExecution": {"nodeSelectorTerms": terms}}
-        return {
-            "affinity": {"nodeAffinity": required},
-            "topologySpreadConstraints": [by_machine, *by_node[:1]],
-        }
+        spreads = {HOSTNAME: by_machine}
+        if label := _label_that_tells_apart(selectors):
+            spread = spreads.get(label) or self.spread_over(label)
+            spreads[label] = spread | {"whenUnsatisfiable": "DoNotSchedule"}
+        return {"affinity": _any_of(selectors), "topologySpreadConstraints": [*spreads.values()]}
+
+
+def _label_that_tells_apart(selectors: Sequence[Mapping[str, str]]) -> str | None:
+    """With such a label, the scheduler can give each node the replicas that the plan counts."""
+    for label in sorted(selectors[0]):
+        if len({each[label] for each in selectors if label in each}) == len(selectors):
+            return label
+    return None
+
+
+def _any_of(selectors: Sequence[Mapping[str, str]]) -> Manifest:
+    def term(selector: Mapping[str, str]) -> Manifest:
+        rules = [{"key": k, "operator": "In", "values": [v]} for k, v in selector.items()]
+        return {"matchExpressions": rules}
+
+    terms = {"nodeSelectorTerms": list(map(term, selectors))}
+    return {"nodeAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": terms}}

@@ -21,6 +21,7 @@ from spring_operator.workloads.render.envoy.parts import hops_cluster
 from spring_operator.workloads.render.envoy.stats import STATS_NAME
 
 _BOOTSTRAP_FILE, _LISTENERS_FILE = "envoy.json", "listeners.json"
+_LAST_ARGUMENT = "--disable-hot-restart"
 _NEEDED_CLUSTERS = re.compile(r'("cluster_min_healthy_percentages": )(\{(?:[^{}]|\{[^{}]*\})*\})')
 _STATS_NAMES = re.compile(rf',\s*"{STATS_NAME}": "[^"]*"')
 
@@ -39,8 +40,8 @@ def pod_template(template: Manifest) -> Manifest:
     if labels.ENTRY in template["metadata"]["labels"]:
         spec.pop("topologySpreadConstraints", None)
     for proxy in (*spec.get("initContainers", ()), *spec["containers"]):
-        if proxy.get("name") == PROXY and proxy.get("command") == ["envoy"]:
-            arguments = proxy["args"][: proxy["args"].index("--disable-hot-restart") + 1]
+        if proxy.get("name") == PROXY and _LAST_ARGUMENT in proxy.get("args", ()):
+            arguments = proxy["args"][: proxy["args"].index(_LAST_ARGUMENT) + 1]
             proxy["args"] = [each.replace(BOOTSTRAP_FILE, _BOOTSTRAP_FILE) for each in arguments]
             if "restartPolicy" in proxy:
                 proxy["ports"] = [p for p in proxy["ports"] if p["containerPort"] == HEALTH_PORT]
@@ -50,7 +51,8 @@ def pod_template(template: Manifest) -> Manifest:
 
 
 def files(stored: Mapping[str, str], current: Mapping[str, str]) -> dict[str, str]:
-    """Returns its own files. Only the arcs that its health depends on change with a plan."""
+    """Returns the files that such a pod reads. In its listeners, only the arcs that its health
+    depends on change with a plan."""
     kept = {name: stored[name] for name in (_BOOTSTRAP_FILE, _LISTENERS_FILE) if name in stored}
     today = _NEEDED_CLUSTERS.search(current.get(LISTENERS_FILE, ""))
     if today and _LISTENERS_FILE in kept:
@@ -58,9 +60,8 @@ def files(stored: Mapping[str, str], current: Mapping[str, str]) -> dict[str, st
         text, wanted = kept[_LISTENERS_FILE], json.dumps(needed, separators=(",", ":"))
         if (had := _NEEDED_CLUSTERS.search(text)) and "".join(had[2].split()) != wanted:
             kept[_LISTENERS_FILE] = text.replace(had[0], had[1] + wanted)
-    if (
-        CLUSTERS_FILE in current
-    ):  # Its bootstrap cuts no labels out, so its series would be renamed.
+    if CLUSTERS_FILE in current:
+        # Its bootstrap cuts no labels out of these names, so its series would be renamed.
         kept[CLUSTERS_FILE] = _STATS_NAMES.sub("", current[CLUSTERS_FILE])
     return kept
 

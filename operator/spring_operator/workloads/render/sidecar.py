@@ -4,11 +4,7 @@ import json
 from dataclasses import dataclass
 
 from spring_operator.objects import Manifest
-from spring_operator.resources.steering import (
-    DRAIN_PORT,
-    HEALTH_PORT,
-    METRICS_PORT,
-)
+from spring_operator.resources.steering import DRAIN_PORT, HEALTH_PORT, METRICS_PORT
 from spring_operator.workloads.render.envoy import clusters, listeners
 from spring_operator.workloads.render.manifests import HOPS_MOUNT
 from spring_operator.workloads.render.proxies import ProxiedInstance
@@ -35,9 +31,8 @@ class SteeredInstance(ProxiedInstance):
         ours = self.proxy.variables()  # They come first, so that the template's can refer to them.
         containers = [c | {"env": [*ours, *c.get("env", ())]} for c in spec["containers"]]
         starting = [*spec.get("initContainers", ()), self._sidecar()]
-        self.pod = self.pod | {
-            "spec": spec | {"containers": containers, "initContainers": starting}
-        }
+        spec = spec | {"containers": containers, "initContainers": starting}
+        self.pod = self.pod | {"spec": spec}
 
     @property
     def checks_program(self) -> bool:
@@ -72,10 +67,8 @@ class SteeredInstance(ProxiedInstance):
             # A program may listen on its pod's address alone, which no mounted file can know.
             port = self.ports[0]["containerPort"]
             program = clusters.of_program(f"$({_POD_IP['name']})", port, self.protocol)
-            sidecar["args"] += (
-                "--config-yaml",
-                json.dumps({"static_resources": {"clusters": [program]}}),
-            )
+            more = json.dumps({"static_resources": {"clusters": [program]}})
+            sidecar["args"] += "--config-yaml", more
             sidecar["env"] = [_POD_IP]
         if self.is_listed:  # Its senders check the pod itself, so no Service tells them of its end.
             sidecar["lifecycle"] = {"preStop": {"exec": {"command": ["bash", "-c", _DRAIN]}}}

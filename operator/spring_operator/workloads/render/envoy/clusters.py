@@ -39,7 +39,7 @@ _HOP_CHECK = {
     "healthy_threshold": 2,
     "reuse_connection": False,  # Only a new connection notices that a pod has left its Service.
 }
-_PROGRAM_CHECK = {
+_PROGRAM_CHECK = {  # These are part of the pod template, so a change of them would roll the pods.
     "interval": "1s",
     "no_traffic_interval": "1s",
     "unhealthy_interval": "0.5s",
