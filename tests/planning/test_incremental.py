@@ -31,7 +31,7 @@ from tests.planning.test_pods import setback, workload
 from tests.workloads.builders import POD
 
 NODES = [f"n{index}" for index in range(12)]
-STEERING = {"resources": {"requests": {"cpu": 0.7}}, "entryUpToMbps": 40}
+STEERING = {"resources": {"requests": {"cpu": 1}}, "entryUpToMbps": 40}
 REFUSED = Suspension(Kind.WRITE_FAILED, Readiness(Health.STALLED, "WriteRefused", "no"))
 
 
@@ -270,7 +270,8 @@ def test_any_sequence_of_changes_is_planned_as_a_full_plan_would(seed):
     assert short >= 25
 
 
-@pytest.mark.parametrize("seed", range(5))
+# With seeds 3 and 10, a waiting service has an idle instance while one on another node gains room.
+@pytest.mark.parametrize("seed", [*range(5), 10])
 def test_neighbours_taints_and_replicas_beside_a_background_are_planned_as_in_a_full_plan(seed):
     rng, network = random.Random(seed), from_machines("1m", groupBy="zone")
 

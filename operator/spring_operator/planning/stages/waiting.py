@@ -10,6 +10,7 @@ from dataclasses import replace
 from spring_operator.planning.input import Cause, Context, ServiceState, cause_of
 from spring_operator.planning.stages.problems import WAITING, excluding, problem_of
 from spring_operator.planning.stages.rounds import Answer, Round, places_of, served_mbps
+from spring_solver import Overlay
 from spring_solver.internals import CapacityKey, MissingServicesError, awaited, shortage
 
 _FIRST_IN_LINE = 4
@@ -60,12 +61,17 @@ def trial_round(answer: Answer, names: Set[str], context: Context) -> Round:
 
 
 def gainers(trial: Answer, names: Set[str]) -> set[str]:
-    """All that the trial changed, if at least one gained, and those that it had no time for."""
+    """Those that gained in the trial or made room for a gain, and those that it had no time for.
+
+    Any other change is left out, or it would depend on which services happen to be tried together.
+    """
     states, overlays = trial.context.inputs.planned, trial.solution.overlays
-    changed = {name for name in names if overlays[name] != states[name].decision}
-    has_gain = any(_has_gained(trial, states[name]) for name in changed)
-    untried = set(trial.cut_short) & names
-    return untried | changed if has_gain else untried
+    before = {name: states[name].decision or Overlay() for name in names}
+    changed = {name for name in names if overlays[name] != before[name]}
+    gained = {name for name in changed if _has_gained(trial, states[name])}
+    taken = {key for name in gained for key in shortage(overlays[name].usage, before[name].usage)}
+    yielded = {n for n in changed if taken & shortage(before[n].usage, overlays[n].usage).keys()}
+    return gained | yielded | (set(trial.cut_short) & names)
 
 
 def _has_gained(answer: Answer, state: ServiceState) -> bool:
