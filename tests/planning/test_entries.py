@@ -56,7 +56,7 @@ def entry(**fields):
 
 
 def failed_on(*nodes):
-    return [setback(name, "") | {"component": "users"} for name in nodes]
+    return [setback(name, "") | {"component": "web-entry"} for name in nodes]
 
 
 def test_an_entry_runs_at_home_and_is_part_of_the_cost_but_not_of_the_churn():
@@ -361,7 +361,7 @@ def test_a_source_is_ready_only_while_its_entry_and_a_chain_run():
     assert verdict(report(run, instances=[pending])) == ("False", "NotRunning")
     stuck = pending | {"stalled": True}
     assert verdict(report(run, instances=[stuck])) == ("False", "Unschedulable")
-    assert verdict(report(run, instances=[entry()], undeliveredMbps=10)) == ("False", "NotRunning")
+    assert verdict(report(run, instances=[entry(withoutChain=True)])) == ("False", "NotRunning")
     assert verdict(report(run, instances=[entry()])) == ("True", "Served")
 
 
@@ -387,6 +387,18 @@ def test_an_earlier_releases_entry_stays_until_its_service_has_another_cause():
     assert is_settled(with_several_machines(run, "a"))
     assert run.get()["spec"] == spec
     assert pods(with_several_machines(run).apply(source(11))) == {"a": 1, "c": 1}
+
+
+def test_an_earlier_releases_entry_at_home_gets_its_second_replica_only_when_asked():
+    run = Simulation(star(b=1), steered(), source(10))
+    run.apply(steered(**SURVIVES))
+    annotations = run.get()["metadata"]["annotations"]
+    record = json.loads(annotations[RECORD])
+    del record["entriesVerified"]
+    record["entryProxies"] = {"requests": {"cpu": 0.05}, "nodes": {"web": "a"}}
+    annotations[RECORD] = json.dumps(record)
+    assert pods(run.apply(source(11), star(b=2))) == {"a": 1}
+    assert pods(run.apply(steered(priority=1, **SURVIVES))) == {"a": 1, "b": 1}
 
 
 def test_a_paused_service_keeps_its_entries_and_one_without_steering_has_none():

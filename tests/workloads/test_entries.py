@@ -108,3 +108,56 @@ def test_an_old_instance_stays_until_the_stopping_entry_that_still_sends_to_it_h
     old["metadata"]["deletionTimestamp"] = timestamp(cluster.now + timedelta(seconds=30))
     dearer = network(cpu=8, a={"cost": {"cpu": 1000}})
     assert "30: delete server@a" in cluster.apply(dearer).run(60)
+
+
+def test_only_the_entry_that_cannot_be_scheduled_moves():
+    cluster = deployed(network(cpu=8), direct(), source(5))
+    cluster.add_neighbour(
+        "a", 8 - sum(cluster.reported()[n]["holds"]["cpu"] for n in ("web-entry", "server@a"))
+    )
+    writes = cluster.apply(source(0, name="late")).run(200)
+    assert [pod["spec"]["nodeName"] for pod in cluster.pods("late-entry")] == ["b"]
+    assert not any("roll web-entry" in each for each in writes)
+
+
+def test_replicas_for_the_rate_may_share_the_only_machine_within_the_bound():
+    template = direct(steering={"entryUpToMbps": 2}, survives="NodeFailure")
+    template["spec"]["arcs"][0]["maxDelayMs"] = 0
+    assert machines(deployed(network(cpu=8), template, source(5))) == ["a"] * 3
+
+
+def test_only_the_source_whose_chain_is_down_is_not_ready():
+    template = direct()
+    template["spec"]["arcs"][0]["maxDelayMs"] = 0
+    cluster = deployed(network(cpu=8), template, source(5), source(5, name="other", node="b"))
+    cluster.make_unready("server@b")
+    cluster.run(5)
+    verdicts = [condition(cluster.get("SourceInstance", name)) for name in ("web", "other")]
+    assert [each["reason"] for each in verdicts] == ["Served", "NotRunning"]
+
+
+def test_an_entry_without_pods_holds_up_no_rollout():
+    down = network(cpu=8, c={"state": "Down"})
+    cluster = Cluster(down, direct(), source(5), source(5, name="other", node="c"))
+    cluster.run(10)
+    cluster.kubernetes.quota["pods"] = len(cluster.kubernetes.all("Pod"))
+    template = direct()
+    template["spec"]["components"][1]["versions"][0]["podTemplate"]["spec"]["containers"][0][
+        "image"
+    ] = "next"
+    cluster.apply(template).run(300)
+    assert [pod["spec"]["containers"][0]["image"] for pod in cluster.pods("server@a")] == ["next"]
+
+
+def test_an_entry_with_nowhere_to_go_blocks_the_drain():
+    cluster = deployed(network("a", cpu=8), direct(), source(5))
+    cluster.apply(named("a", cordoned=True)).run(60)
+    assert cluster.states()["web-entry"] == "BlocksDrain"
+
+
+def test_an_entry_that_tries_a_full_node_again_never_stops_its_last_pod():
+    cluster = Cluster(network(cpu=8), direct(survives="NodeFailure"), source(5))
+    cluster.add_neighbour("a", 8)
+    writes = cluster.run(400) + cluster.run(3600)
+    assert sum("roll web-entry" in each for each in writes) >= 3
+    assert not any("let 2 of web-entry" in each for each in writes)

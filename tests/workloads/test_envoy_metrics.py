@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
@@ -38,8 +39,10 @@ def send(pods):
         with socket.socket(type=socket.SOCK_DGRAM) as own:
             own.sendto(b"where?", pods.address)
         return
-    with contextlib.suppress(OSError):
-        pods.ask()
+    # Several go at once, as a proxy takes most of a second to give up on a TCP connection.
+    with ThreadPoolExecutor() as clients:
+        for _ in range(4):
+            clients.submit(pods.ask)
 
 
 @contextlib.contextmanager
@@ -87,8 +90,14 @@ def test_the_query_finds_a_broken_program_and_an_entry_without_hops(run, tmp_pat
             return found and found.sources and found.arcs[0].receiver == "server"
 
         until(is_blamed_on_the_last_arc)
-        refusals = until(lambda: send(idle) or failure(tallies, "idle"), "the entry's own errors")
-        assert (refusals.percent, refusals.sources[0].name) == (100, "idle")
+
+        def refuses_all():
+            """A series of errors begins with the first one, so the first shares are too low."""
+            send(idle)
+            found = failure(tallies, "idle")
+            return found and found.percent == 100 and found
+
+        assert until(refuses_all, "the entry's own errors").sources[0].name == "idle"
 
 
 def test_requests_that_a_frozen_program_never_answers_are_failures(run, tmp_path):

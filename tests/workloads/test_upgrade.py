@@ -10,7 +10,7 @@ from tests.workloads.builders import FIRST, STEERING, stored_by
 from tests.workloads.memory import Cluster, named
 
 # These settings are part of a pod template, yet new values must not restart a pod.
-OTHER_SETTINGS = {"stop_delay": 9}
+OTHER_SETTINGS = {"stop_delay": 9, "proxy_user": 0}
 
 
 def left_by(release, **settings):

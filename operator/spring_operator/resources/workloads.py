@@ -35,6 +35,8 @@ class Workload(Model):
     """Its version."""
     available: bool
     """Whether a pod of it is ready."""
+    without_chain: bool | None = None
+    """True for an entry behind which no chain runs."""
     replicas: str | None = None
     """Its available replicas, such as 24/25, if it is to have several."""
     state: str
@@ -56,7 +58,7 @@ class Workload(Model):
 
 class Setback(Model):
     component: str
-    """The component whose pod could not run."""
+    """The component whose pod could not run, or the name of an entry."""
     node: str
     """The substrate node that it failed on."""
     version: str

@@ -133,7 +133,9 @@ class Record(Model):
     entry_proxies: EntryProxies = EntryProxies()
     entries_verified: bool = False
     """False for the entries of an earlier release, which knew neither replicas nor detours. They
-    stay as they are until the service has another cause to be planned."""
+    stay as they are until they must change, or the service is edited."""
+    stranded_entries: list[str] = []
+    """The sources whose entries had nowhere else to go."""
     lasting_sources: list[str] = []
     """The nodes whose entries were planned to outlive one of their machines."""
 

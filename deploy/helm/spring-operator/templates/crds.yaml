@@ -1982,6 +1982,9 @@ spec:
                         available:
                           description: Whether a pod of it is ready.
                           type: boolean
+                        withoutChain:
+                          type: boolean
+                          description: True for an entry behind which no chain runs.
                         replicas:
                           type: string
                           description: Its available replicas, such as 24/25, if it is to have several.
@@ -2025,7 +2028,7 @@ spec:
                     items:
                       properties:
                         component:
-                          description: The component whose pod could not run.
+                          description: The component whose pod could not run, or the name of an entry.
                           type: string
                         node:
                           description: The substrate node that it failed on.

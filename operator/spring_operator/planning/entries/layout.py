@@ -62,7 +62,8 @@ class Layout:
             self._home not in places or self.room.has_several_machines(self._home)
         )
         is_lasting = self._survives and self._has_two_machines_at_home(places)
-        return Entry(self.source, places, note, is_exposed, is_lasting, awaited)
+        is_stranded = not self.avoided.isdisjoint(places)
+        return Entry(self.source, places, note, is_exposed, is_lasting, is_stranded, awaited)
 
     def _best_choice(self, is_last_resort: bool) -> _Choice:
         """In an even spread the smallest node limits the others, so it may be best left out."""

@@ -10,12 +10,15 @@ from spring_operator.planning.entries.demand import replicas_for
 from spring_operator.planning.entries.layout import Layout, Spread
 from spring_operator.planning.entries.reach import Delays, Reach
 from spring_operator.planning.entries.room import Room
-from spring_operator.planning.input import Context, ServiceState, cause_of
+from spring_operator.planning.input import Cause, Context, ServiceState, cause_of
 from spring_operator.planning.input.entries import NO_ENTRIES, Entries, Entry
+from spring_operator.snapshot.names import entry_name
 from spring_operator.snapshot.rates import is_unmeasured, rate_of
 from spring_operator.snapshot.reader import Source
 from spring_operator.snapshot.record import EntryPods
 from spring_solver.internals import MissingServicesError
+
+_ASKED_FOR = Cause.NEW, Cause.REOPTIMIZE, Cause.EDITED, Cause.TEMPLATE
 
 
 def with_entries(context: Context) -> Context:
@@ -59,12 +62,19 @@ class _Placement:
         return self._placed | {s.key: self._place(s, recorded) for s, recorded in self._open}
 
     def _is_left_alone(self, state: ServiceState, recorded: Entries) -> bool:
-        """An upgrade changes no placement, so an earlier release's entries wait for a cause."""
-        if recorded.are_verified or cause_of(self._context, state):
+        """An earlier release's entry cuts connections when it rolls. So it gets no second replica
+        until its user edits the service, or it has to change anyway."""
+        cause, nodes = cause_of(self._context, state), recorded.proxies.nodes
+        sources = {source.key.name: source for source in self._sources(state)}
+        if recorded.are_verified or cause in _ASKED_FOR or nodes.keys() != sources.keys():
             return False
-        nodes = recorded.proxies.nodes
-        has_same_sources = nodes.keys() == {source.key.name for source in self._sources(state)}
-        return has_same_sources and self._avoided(state).isdisjoint(nodes.values())
+        if any(nodes[name] in self._avoided(state, each) for name, each in sources.items()):
+            return False
+        return not cause or (
+            all(nodes[name] == each.reference("node") for name, each in sources.items())
+            and all(self._replicas(state, each, 1) == 1 for each in sources.values())
+            and all(self._room.keeps(state, pods) for pods in recorded.proxies.pods())
+        )
 
     def _keep(self, state: ServiceState, recorded: Entries) -> Mapping[str, dict[str, int]]:
         """Takes the room of the replicas that may stay, and returns them by source and node."""
@@ -78,11 +88,11 @@ class _Placement:
 
     def _place(self, state: ServiceState, recorded: Entries) -> Entries:
         context, room, entries = self._context, self._room, []
-        avoided, spread = self._avoided(state), self._spread(state)
+        spread = self._spread(state)
         peers: defaultdict[str, set[str]] = defaultdict(set)  # by home
         for source in self._sources(state):
             name, home = source.key.name, source.reference("node")
-            kept = self._kept[state.key][name]
+            kept, avoided = self._kept[state.key][name], self._avoided(state, source)
             had = recorded.by_source[name].places if name in recorded.by_source else {}
             if context.network.form.node[home].state == solver.NodeState.DOWN:
                 entry = Entry(source, {}, f"node {home} is Down")
@@ -120,12 +130,13 @@ class _Placement:
             return Spread.FREELY
         return Spread.NO_FURTHER if state.lacks_traffic else Spread.WITHIN_PRESENT_HOPS
 
-    def _avoided(self, state: ServiceState) -> set[str]:
-        """The cordoned nodes, and those where an entry of the service has had a setback."""
+    def _avoided(self, state: ServiceState, source: Source) -> set[str]:
+        """The cordoned nodes, and those where the source's entry has had a setback."""
         if not (observed := self._context.observed):
             return set()
-        source = state.valid_template.spec.source.name
-        failed = (node for name, node, _ in self._context.avoided(state) if name == source)
+        own = entry_name(source.key), ""
+        places = self._context.avoided(state)
+        failed = (node for name, node, version in places if (name, version) == own)
         return {*observed.cordoned, *failed}
 
     def _sources(self, state: ServiceState) -> list[Source]:

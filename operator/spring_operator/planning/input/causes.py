@@ -85,8 +85,9 @@ def _was_planned_for_this_substrate(context: Context, state: ServiceState) -> bo
 def _has_other_entries(context: Context, state: ServiceState) -> bool:
     if not (entries := context.entries.get(state.key)):
         return False
-    recorded = state.record.entry_proxies, state.record.lasting_sources
-    return (entries.proxies, entries.lasting_sources(state)) != recorded
+    record = state.record
+    recorded = record.entry_proxies, record.lasting_sources, record.stranded_entries
+    return (entries.proxies, entries.lasting_sources(state), entries.stranded) != recorded
 
 
 def _has_a_saving_due(context: Context, state: ServiceState) -> bool:

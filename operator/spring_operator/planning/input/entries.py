@@ -19,6 +19,7 @@ class Entry:
     note: str = ""  # why it is not at home, or lacks a replica
     is_exposed: bool = False  # It is to survive a failure, and one machine's loss would stop it.
     is_lasting: bool = False  # It is to survive a failure, and has several machines at home.
+    is_stranded: bool = False  # It stays on a node that it should leave.
     awaited: Set[str] = frozenset()  # the nodes that it would use if they had room
 
     @cached_property
@@ -46,12 +47,19 @@ class Entries:
             if (places := record.entry_proxies.places(name, home)) is not None:
                 is_alone_and_away = len(places) == 1 and home not in places
                 is_lasting = home in record.lasting_sources
-                by_source[name] = Entry(source, places, "", is_alone_and_away, is_lasting)
+                is_stranded = name in record.stranded_entries
+                by_source[name] = Entry(
+                    source, places, "", is_alone_and_away, is_lasting, is_stranded
+                )
         return cls(record.entry_proxies, by_source, record.entries_verified)
 
     @property
     def awaited(self) -> set[str]:
         return {node for entry in self.by_source.values() for node in entry.awaited}
+
+    @property
+    def stranded(self) -> list[str]:
+        return sorted(name for name, entry in self.by_source.items() if entry.is_stranded)
 
     def of_valid_sources(self, state: ServiceState) -> list[Entry]:
         names = (source.key.name for source in state.sources) if self.by_source else ()

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterable
 
-import spring_solver as solver
 from spring_operator.objects import Key
 from spring_operator.planning.input import Observed, ServiceState
 from spring_operator.planning.input.entries import Entry
 from spring_operator.planning.reasons import DEPLOYING, NOT_RUNNING
-from spring_operator.planning.stages.rounds import served_mbps
 from spring_operator.resources import overlay as schema
 from spring_operator.resources.workloads import Workload
 from spring_operator.snapshot.names import entry_name
@@ -35,9 +33,7 @@ class EntryReports:
             if not each.version
         }
 
-    def trouble(
-        self, state: ServiceState, decision: solver.Overlay, source: Source
-    ) -> Readiness | None:
+    def trouble(self, state: ServiceState, source: Source) -> Readiness | None:
         """Why the source's requests would fail, although the plan serves them."""
         name = entry_name(source.key)
         if not (workload := self._by_name.get((state.key, name))):
@@ -47,9 +43,8 @@ class EntryReports:
             if workload.stalled:
                 return Readiness(Health.STALLED, workload.state, message)
             return Readiness(Health.WAITING, NOT_RUNNING, message)
-        # The report does not say whose traffic lacks a chain, so only a total loss is certain.
-        report = self._reports[state.key]
-        if (report.undelivered_mbps or 0.0) >= served_mbps(decision) * (1 - 1e-6) > 0:
+        if workload.without_chain:
+            report = self._reports[state.key]
             health = Health.STALLED if report.stalled else Health.WAITING
             return Readiness(health, NOT_RUNNING, f"no chain runs behind {name}: {report.message}")
         return None

@@ -249,6 +249,7 @@ def _spec_and_record(
         "exposed": bool(answer.solution.exposures.get(name)),
         "entry_proxies": entries.proxies,
         "entries_verified": entries.are_verified,
+        "stranded_entries": entries.stranded,
         "lasting_sources": entries.lasting_sources(state),
     }
     if is_new:

@@ -74,7 +74,7 @@ def input_statuses(
         carrier = carriers.get(source.key)
         readiness, figures = _source(source, carrier)
         if pods and carrier and readiness.is_ready and source.key.name in carrier.entries.by_source:
-            readiness = pods.trouble(carrier.service, carrier.decision, source) or readiness
+            readiness = pods.trouble(carrier.service, source) or readiness
         if options.is_operator and carrier and readiness.is_ready:
             readiness = source_trouble(carrier.service, source.key.name) or readiness
         if options.deploys and (entry := _entry_service(source, carrier)):

@@ -160,7 +160,9 @@ class _Designer:
             if not template.component(instance.component).is_placeholder
         }
         self._route(planned, decision, stored.parsed)
-        entries = [self._entry(template, each, places, planned) for each, places in proxied]
+        entries = [
+            self._entry(overlay, template, each, places, planned) for each, places in proxied
+        ]
         return Design(overlay, self._spec, [*entries, *planned.values()])
 
     def _refusals(self, template: TemplateSpec, namespace: str) -> list[str]:
@@ -207,13 +209,19 @@ class _Designer:
         return planned
 
     def _entry(
-        self, template: TemplateSpec, source: Source, places: Mapping[str, int], planned: _Planned
+        self,
+        overlay: Overlay,
+        template: TemplateSpec,
+        source: Source,
+        places: Mapping[str, int],
+        planned: _Planned,
     ) -> EntryProxy:
         """An Overlay has one instance for all sources on a node. Each entry takes its routes."""
         assert template.steering
         home, sources = source.reference("node"), self._sources[service_of(source)]
         origin = planned[template.source.name, home]
         proxy = Proxy(template.steering, ports_of(template, template.source), self._proxy_image)
+        lasting = record_of(overlay).lasting_sources
         node = home if home in places else min(places, default=home)
         entry = EntryProxy(
             origin.overlay,
@@ -222,7 +230,7 @@ class _Designer:
             source=source.key,
             places=places,
             selectors=self._selectors,
-            is_spread=template.survives_node_failure,
+            is_spread=template.survives_node_failure and (len(places) > 1 or home in lasting),
         )
         peers = [rate_of(each) for each in sources if each.reference("node") == home]
         share = rate_of(source) / sum(peers) if any(peers) else 1 / len(peers)

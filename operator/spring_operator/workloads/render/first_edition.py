@@ -21,7 +21,7 @@ from spring_operator.workloads.render.envoy.parts import hops_cluster
 from spring_operator.workloads.render.envoy.stats import STATS_NAME
 
 _BOOTSTRAP_FILE, _LISTENERS_FILE = "envoy.json", "listeners.json"
-_LAST_ARGUMENT = "--disable-hot-restart"
+_LAST_ARGUMENT, _USER = "--disable-hot-restart", 101
 _NEEDED_CLUSTERS = re.compile(r'("cluster_min_healthy_percentages": )(\{(?:[^{}]|\{[^{}]*\})*\})')
 _STATS_NAMES = re.compile(rf',\s*"{STATS_NAME}": "[^"]*"')
 
@@ -43,6 +43,7 @@ def pod_template(template: Manifest) -> Manifest:
         if proxy.get("name") == PROXY and _LAST_ARGUMENT in proxy.get("args", ()):
             arguments = proxy["args"][: proxy["args"].index(_LAST_ARGUMENT) + 1]
             proxy["args"] = [each.replace(BOOTSTRAP_FILE, _BOOTSTRAP_FILE) for each in arguments]
+            proxy["securityContext"]["runAsUser"] = _USER
             if "restartPolicy" in proxy:
                 proxy["ports"] = [p for p in proxy["ports"] if p["containerPort"] == HEALTH_PORT]
                 proxy.pop("env", None)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
+from spring_operator.objects import Manifest
 from spring_operator.resources.schema.fields import timestamp
 from spring_operator.resources.workloads import DEPLOYED, FROZEN, State, Workload, Workloads
 from spring_operator.snapshot.conversion import round_figure
@@ -114,7 +115,9 @@ class Report:
         self._setbacks.note(self._place_at_fault(planned, running), running, found, is_due)
         is_stalled = is_lasting and found.state not in _DRAIN_STATES
         given_way = None if found.state == State.AVAILABLE else self.given_way.get(planned.name)
-        more = {"since": since, "stalled": is_stalled or None, "given_way": given_way}
+        more: Manifest = {"since": since, "stalled": is_stalled or None, "given_way": given_way}
+        if isinstance(planned, EntryProxy) and self._traffic.lacks_chain(planned):
+            more["without_chain"] = True
         workload = self._workload(running, planned.key, found.state, found.message)
         return workload.model_copy(update=more)
 
@@ -129,7 +132,7 @@ class Report:
             there = (each for each in ready if each and each.matches(planned.selectors[node]))
             return planned.places[node] - len(list(there))
 
-        return planned.key[0], max(planned.places, key=missing), ""
+        return planned.name, max(planned.places, key=missing), ""
 
     def _frozen(self, running: RunningInstance) -> Workload:
         state = State.AVAILABLE if running.available_replicas else State.PROGRESSING

@@ -11,6 +11,7 @@ from spring_operator.snapshot.record import record_of
 from spring_operator.workloads.design.designer import Design, design_all
 from spring_operator.workloads.observed.pods import Pod
 from spring_operator.workloads.observed.running import ClusterState, RunningInstance
+from spring_operator.workloads.render.entry import EntryProxy
 from spring_operator.workloads.render.manifests import UNLISTED_SERVICE, WORKLOAD_KINDS
 from spring_operator.workloads.rollout.context import Context
 from spring_operator.workloads.rollout.obstacles import Obstacle, Use, Wait, deadlocked
@@ -66,7 +67,7 @@ class Rollout:
         self._running = self._cluster.instances.get(self.key, {})
         self._traffic = Traffic(design, self._cluster)
         self._report = Report(design, self._traffic, context)
-        self._stranded = set(record_of(design.overlay).stranded)
+        self._record = record_of(design.overlay)
         self._planned = {each.name for each in design.instances}
         self._updates = {each.name: Update(each, context) for each in design.instances if each.pod}
         self._diagnoses: dict[str, Diagnosis] = {}
@@ -104,7 +105,7 @@ class Rollout:
     def wait_worth_an_interruption(self) -> Wait | None:
         """Finds a wait that nothing else can end, once all other instances have started."""
         blocked = {name: wait for name, wait in self.waits.items() if wait.serving}
-        others = (update.running for name, update in self._updates.items() if name not in blocked)
+        others = (self._updates[name].running for name in self._diagnoses if name not in blocked)
         if not all(running.answers and not running.is_rolling for running in others):
             return None
         for name, wait in blocked.items():
@@ -193,7 +194,10 @@ class Rollout:
         return bool(update and update.stored and update.stored.stops_old_pod_first)
 
     def _is_stranded(self, name: str) -> bool:
-        return self._updates[name].planned.key in self._stranded
+        planned = self._updates[name].planned
+        if isinstance(planned, EntryProxy):
+            return planned.source.name in self._record.stranded_entries
+        return planned.key in self._record.stranded
 
     def _find_retiring(self) -> Iterator[RunningInstance]:
         for name, running in self._running.items():

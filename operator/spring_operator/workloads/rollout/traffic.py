@@ -138,6 +138,12 @@ class Traffic:
         first = max(0.0, sum(waiting.values()) - carried_by_former)
         return min(served, lost + first), first
 
+    def lacks_chain(self, entry: PlannedInstance) -> bool:
+        """An entry whose source sends nothing needs none."""
+        stored = self._stored.get(entry.name)
+        has_chain = stored and stored.outputs and self._share_of(stored, by_replica=False)
+        return bool(entry.routes.load_mbps) and not has_chain
+
     def _client_loads(self, origins: Set[str]) -> dict[str, float]:
         """With steering, clients use the entry proxies, and a source's own file repeats theirs."""
         tables = self._stored | {name: each.routes for name, each in self._planned.items()}

@@ -65,11 +65,10 @@ class Update:
         planned, replaces = self.planned, self._pod_to_replace(stored) or stored.replaces
         # The first release stored no digest, and its pods are kept.
         applied = self.running.deployment["metadata"].get("annotations", {}).get(labels.APPLIED)
-        files = self.running.files
         self.rolls = (
             applied not in (None, content_digest(planned.deployment(stored)))
             or replaces != stored.replaces
-            or (stored.is_of_first_edition and not planned.can_stay_in_first_edition(files))
+            or (stored.is_of_first_edition and not self._can_stay_in_first_edition())
             or (stored.size != self._size and not self._can_keep_size(stored.size))
         )
         if not self.rolls and self._cluster.can_resize:
@@ -78,6 +77,8 @@ class Update:
         # A further replica may need the room that the others are about to give back.
         waits = not self.rolls and any(map(self._will_be_resized_soon, self.running.pods))
         missing = self._missing_in_tight_update(stored)
+        if missing and not planned.instance.version and self.running.available_replicas:
+            missing = min(missing, planned.replicas - 2)  # An entry's last pod has no stand-in.
         self.launch = replace(
             self.launch if self.rolls else stored,
             replaces=replaces,
@@ -85,6 +86,11 @@ class Update:
             stops_old_pod_first=self._old_pods_are_useless() or missing is not None,
             missing_replicas=missing or 0,
         )
+
+    def _can_stay_in_first_edition(self) -> bool:
+        """OpenShift refuses the fixed user of that edition's proxies, unless it is told not to."""
+        is_refused = "runAsUser" in (self.running.pod_refusal or "")
+        return not is_refused and self.planned.can_stay_in_first_edition(self.running.files)
 
     def _needs_new_pod(self, pod: Pod) -> bool:
         """This pod cannot be given the planned size while it runs."""
