@@ -271,7 +271,8 @@ def test_any_sequence_of_changes_is_planned_as_a_full_plan_would(seed):
 
 
 # With seeds 3 and 10, a waiting service has an idle instance while one on another node gains room.
-@pytest.mark.parametrize("seed", [*range(5), 10])
+# With seed 11, two waiting services want the same free room on a node's machines.
+@pytest.mark.parametrize("seed", [*range(5), 10, 11])
 def test_neighbours_taints_and_replicas_beside_a_background_are_planned_as_in_a_full_plan(seed):
     rng, network = random.Random(seed), from_machines("1m", groupBy="zone")
 

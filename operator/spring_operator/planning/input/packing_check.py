@@ -8,6 +8,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 
 import spring_solver as solver
 from spring_operator.machines.hosts import SLOTS, Hosts
@@ -25,6 +26,14 @@ from spring_solver.internals import MissingServicesError, VersionedKey, has_room
 
 Machines = dict[VersionedKey, Sequence[solver.Machine]]
 _Resident = tuple[ServiceState, solver.Instance]
+
+
+class Growth(Enum):
+    """Which instances of a crowded node are offered the room that stayed free."""
+
+    OF_ALL = auto()
+    OF_ONE = auto()  # the one of the highest priority among those that lack room
+    NONE = auto()
 
 
 class PackingCheck:
@@ -97,10 +106,10 @@ class PackingCheck:
         problem: solver.Problem,
         solution: solver.Solution,
         entries_of: Callable[[ServiceState], Entries],
-        may_grow: bool,
+        growth: Growth,
     ) -> solver.Problem | None:
         """None if all pods pack. Otherwise the problem in which each instance of a crowded node
-        has only the room that its pods got, and with `may_grow` also what stayed free."""
+        has only the room that its pods got, and what `growth` offers it of the rest."""
         planned = _by_node(
             (state, solution.overlays.get(state.name) or inputs.previous(state))
             for state in inputs.services
@@ -126,13 +135,17 @@ class PackingCheck:
                 for each, resident in sets.items()
             }
             packing = Packing(self.hosts.on[node], list(sets))
-            packing.complete()
-            if not may_grow:
+            short, offers = packing.complete(), {}
+            lacking = [each for each in sets if each in short and not _is_fixed(*sets[each])]
+            if growth == Growth.OF_ONE and lacking:
+                first = max(lacking, key=lambda each: each.priority)
+                offers[first] = self._own_and_free_machines(node, first, packing)
+            if growth != Growth.OF_ALL:
                 packing.close()
             nodes[node] = replace(nodes[node], pools=self._free_machines(nodes[node], packing))
             for each, (state, instance) in sets.items():
                 if not isinstance(instance, EntryPods):
-                    got = self._own_and_free_machines(node, each, packing)
+                    got = offers.get(each) or self._own_and_free_machines(node, each, packing)
                     machines[state.name][_place(instance)] = got
         if not machines:
             return None

@@ -2,22 +2,24 @@
 
 from dataclasses import replace
 
+from spring_operator.planning.input.packing_check import Growth
 from spring_operator.planning.stages.rounds import Answer, Round
 
 # The first retries offer each instance the free room too. Two instances may take turns at wanting
-# that, so the last retries forbid growth. When the time is spent, only those are made.
-_RETRIES_WITH_GROWTH, _MOST_RETRIES = 12, 16
+# that, so later ones offer it to only one. The last forbid growth, and only those are made when the
+# time is spent.
+_GROWTH_BY_RETRY = 8 * [Growth.OF_ALL] + 4 * [Growth.OF_ONE] + 4 * [Growth.NONE]
 
 
 def check_packing(round_: Round, answer: Answer) -> Round | None:
     context, retries = round_.context, round_.packing_retries
-    if not context.packing or retries >= _MOST_RETRIES:
+    if not context.packing or retries >= len(_GROWTH_BY_RETRY):
         return None
     if context.budget.is_spent:
-        retries = max(retries, _RETRIES_WITH_GROWTH)
-    may_grow = retries < _RETRIES_WITH_GROWTH
+        retries = max(retries, _GROWTH_BY_RETRY.index(Growth.NONE))
+    growth = _GROWTH_BY_RETRY[retries]
     narrowed = context.packing.narrowed(
-        context.inputs, round_.problem, answer.solution, context.entries_of, may_grow
+        context.inputs, round_.problem, answer.solution, context.entries_of, growth
     )
     if not narrowed or narrowed == round_.problem:
         return None
