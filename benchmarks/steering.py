@@ -17,6 +17,18 @@ NAMESPACE = "spring-bench-steering"
 _MILLISECONDS = {"us": 1e-3, "ms": 1.0, "s": 1e3}
 
 
+def keep_connections(template: Manifest) -> None:
+    """With a new connection for each request, the plain gateway would run out of ports."""
+    (gateway,) = template["spec"]["components"][1]["versions"][0]["podTemplate"]["spec"][
+        "containers"
+    ]
+    shell, flag, script = gateway["command"]
+    upstream = "upstream next { server $(SPRING_ADDRESS_SERVER); keepalive 32; } server {"
+    gateway["command"] = [shell, flag, script.replace("server {", upstream)]
+    onward = 'proxy_pass http://next; proxy_http_version 1.1; proxy_set_header Connection "";'
+    gateway["env"] = [{"name": "LOCATION", "value": onward}]
+
+
 def without_steering(template: Manifest) -> list[Manifest]:
     """The same two servers on the same Node, each behind a plain Service."""
     onward = {"name": "SPRING_ADDRESS_SERVER", "value": "server"}
@@ -49,6 +61,7 @@ def deploy(cluster: Cluster) -> dict[str, str]:
     """Returns the address of each chain."""
     network, template, source = outage.steered_example()
     source["spec"] = {"template": "web", "node": "east", "rateMbps": 1}
+    keep_connections(template)
     every = network, template, source, *without_steering(template)
     cluster.apply(*(m | {"metadata": m["metadata"] | {"namespace": NAMESPACE}} for m in every))
     until(lambda: cluster.get("Overlay", "web", NAMESPACE), "a plan")
