@@ -8,7 +8,7 @@ from testbed import outage
 from testbed.pod_demo import Tour, rate_values
 from testbed.processes import until
 from tests.builders import condition, placement
-from tests.pods.steered import start
+from tests.pods.steered import pods_of, start
 from tests.pods.team import VALUES
 
 PROBE = """
@@ -67,6 +67,8 @@ def test_requests_split_by_the_weights_and_the_entry_outlives_a_drain_and_a_dead
         pod_named(team, "server-west")["metadata"]["labels"]["spring-operator.dev/instance"],
     )
     team.stream.passes("gateway@west", "server@north", count=100)
+    until(lambda: not pods_of(team, "server", "west"), "the pod to have stopped")
+    assert team.failures() == []
 
 
 def test_functions_are_put_into_a_running_chain_and_no_request_fails(team):

@@ -27,7 +27,7 @@ EDITION = 2  # of the pod templates; release 0.1.0 wrote the first
 _HOPS_VOLUME = "spring-next-hops"
 # The whole folder is mounted, as the kubelet never updates a subPath.
 HOPS_MOUNT = {"name": _HOPS_VOLUME, "mountPath": HOPS_FOLDER, "readOnly": True}
-_SECONDS_TO_JOIN_SERVICE = 3  # Each Node's kube-proxy must first learn of a ready pod.
+SECONDS_TO_UPDATE_SERVICE = 3  # Each Node's kube-proxy must learn of a pod's change.
 _DEFAULT_GRACE_SECONDS = 30
 
 
@@ -183,7 +183,7 @@ class PlannedInstance:
         deployment["spec"] = {
             "replicas": launch.replicas,
             "revisionHistoryLimit": 1,
-            "minReadySeconds": _SECONDS_TO_JOIN_SERVICE,
+            "minReadySeconds": SECONDS_TO_UPDATE_SERVICE,
             "selector": {"matchLabels": {labels.INSTANCE: self.name}},
             "strategy": {
                 "type": "RollingUpdate",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from spring_operator.objects import Manifest
 from spring_operator.resources.steering import DRAIN_PORT, HEALTH_PORT, METRICS_PORT
 from spring_operator.workloads.render.envoy import clusters, listeners
-from spring_operator.workloads.render.manifests import HOPS_MOUNT
+from spring_operator.workloads.render.manifests import HOPS_MOUNT, SECONDS_TO_UPDATE_SERVICE
 from spring_operator.workloads.render.proxies import ProxiedInstance
 
 _HEALTH = {"name": "spring-health", "containerPort": HEALTH_PORT}
@@ -70,6 +70,7 @@ class SteeredInstance(ProxiedInstance):
             more = json.dumps({"static_resources": {"clusters": [program]}})
             sidecar["args"] += "--config-yaml", more
             sidecar["env"] = [_POD_IP]
-        if self.is_listed:  # Its senders check the pod itself, so no Service tells them of its end.
-            sidecar["lifecycle"] = {"preStop": {"exec": {"command": ["bash", "-c", _DRAIN]}}}
-        return sidecar
+        # A Service keeps a stopping pod that has no successor, so the pod must fail its checks. It
+        # first lets the Service drop it, or a check might blame a successor that is there.
+        script = _DRAIN if self.is_listed else f"sleep {SECONDS_TO_UPDATE_SERVICE}; {_DRAIN}"
+        return sidecar | {"lifecycle": {"preStop": {"exec": {"command": ["bash", "-c", script]}}}}

@@ -180,7 +180,7 @@ def _metrics() -> Manifest:
 
 
 def _drain() -> Manifest:
-    """A replica that is about to stop calls this from within, and then fails its checks."""
+    """A pod that is about to stop calls this from within, and then fails its checks."""
     return _admin_page("drain", DRAIN_PORT, "POST", DRAIN_PATH, "/healthcheck/fail")
 
 
