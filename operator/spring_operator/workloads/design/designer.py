@@ -19,15 +19,16 @@ from spring_operator.snapshot.conversion import linear_of, round_figure
 from spring_operator.snapshot.names import Identity, service_of
 from spring_operator.snapshot.rates import rate_of
 from spring_operator.snapshot.reader import Overlay, Parsed, Snapshot, Source
-from spring_operator.snapshot.record import record_of
+from spring_operator.snapshot.record import Record, record_of
 from spring_operator.workloads.design.sizing import set_requests
+from spring_operator.workloads.labels import unlisted_service
 from spring_operator.workloads.observed.running import ClusterState
 from spring_operator.workloads.policy import Policy
 from spring_operator.workloads.render.entry import EntryProxy
 from spring_operator.workloads.render.manifests import EDITION, Launch, PlannedInstance
 from spring_operator.workloads.render.proxies import Proxy
 from spring_operator.workloads.render.sidecar import SteeredInstance
-from spring_operator.workloads.routing.addresses import SERVICE_SUFFIX, Listing
+from spring_operator.workloads.routing.addresses import Listing, service_host
 from spring_operator.workloads.routing.hops import outputs_of
 from spring_operator.workloads.routing.siblings import sibling_edges
 from spring_operator.workloads.routing.table import RouteTable
@@ -49,15 +50,15 @@ class Design:
 
     def manifests(self, stop_delay: int) -> Iterator[Manifest]:
         """With no operator to list them, the proxies find replicas by a headless Service."""
-        listed = {each.name: each.unlisted_service() for each in self.instances if each.is_listed}
-        book = {name: Listing(unlisted=_host_of(service)) for name, service in listed.items()}
+        book = {each.name: _headless(each) for each in self.instances if each.is_listed}
         for each in self.instances:
             yield each.config_map(each.files(each.routes, book))
             if each.pod:
                 yield each.service()
                 launch = Launch(each.size, stop_delay, replicas=each.replicas, edition=EDITION)
                 yield each.deployment(launch)
-            if service := listed.get(each.name):
+            if each.is_listed:
+                service = each.unlisted_service()
                 yield service | {"spec": service["spec"] | {"clusterIP": "None"}}
 
 
@@ -101,8 +102,8 @@ def node_lists(spec: SubstrateSpec | None, cluster: ClusterState) -> dict[str, l
     }
 
 
-def _host_of(service: Manifest) -> str:
-    return "{name}.{namespace}".format(**service["metadata"]) + SERVICE_SUFFIX
+def _headless(planned: PlannedInstance) -> Listing:
+    return Listing(unlisted=service_host(replace(planned.ref, name=unlisted_service(planned.name))))
 
 
 def _cut_off(spec: SubstrateSpec, cluster: ClusterState) -> set[str]:
@@ -148,8 +149,10 @@ class _Designer:
         if not any(deployable_versions(template)) and not template.steering:
             return Design(overlay, self._spec)
         decision = _with_silent_sources(overlay, template, sources)
-        recorded = record_of(overlay).entry_proxies
-        placed = ((s, recorded.places(s.key.name, s.reference("node"))) for s in sources)
+        record = record_of(overlay)
+        placed = (
+            (s, record.entry_proxies.places(s.key.name, s.reference("node"))) for s in sources
+        )
         proxied = [(source, places) for source, places in placed if places is not None]
         nodes = {each.node for each in decision.instances}.union(*(each for _, each in proxied))
         if not nodes <= self._selectors.keys():
@@ -160,9 +163,7 @@ class _Designer:
             if not template.component(instance.component).is_placeholder
         }
         self._route(planned, decision, stored.parsed)
-        entries = [
-            self._entry(overlay, template, each, places, planned) for each, places in proxied
-        ]
+        entries = [self._entry(record, template, each, places, planned) for each, places in proxied]
         return Design(overlay, self._spec, [*entries, *planned.values()])
 
     def _refusals(self, template: TemplateSpec, namespace: str) -> list[str]:
@@ -210,7 +211,7 @@ class _Designer:
 
     def _entry(
         self,
-        overlay: Overlay,
+        record: Record,
         template: TemplateSpec,
         source: Source,
         places: Mapping[str, int],
@@ -221,7 +222,7 @@ class _Designer:
         home, sources = source.reference("node"), self._sources[service_of(source)]
         origin = planned[template.source.name, home]
         proxy = Proxy(template.steering, ports_of(template, template.source), self._proxy_image)
-        lasting = record_of(overlay).lasting_sources
+        may_spread = len(places) > 1 or home in record.lasting_sources
         node = home if home in places else min(places, default=home)
         entry = EntryProxy(
             origin.overlay,
@@ -230,7 +231,7 @@ class _Designer:
             source=source.key,
             places=places,
             selectors=self._selectors,
-            is_spread=template.survives_node_failure and (len(places) > 1 or home in lasting),
+            is_spread=template.survives_node_failure and may_spread,
         )
         peers = [rate_of(each) for each in sources if each.reference("node") == home]
         share = rate_of(source) / sum(peers) if any(peers) else 1 / len(peers)
