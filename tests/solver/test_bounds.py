@@ -54,16 +54,21 @@ def tight_problem(rng):
     return with_what_fits(replace(problem, services=services, objective=[first]))
 
 
-def test_no_bound_exceeds_a_verified_answer():
+def check_bounds(make_problem, seeds):
+    """No bound may exceed a verified answer. Returns how many of the bounds were above 0."""
     bounded = 0
-    for seed in range(50):
-        problem = tight_problem(random.Random(seed))
+    for seed in range(seeds):
+        problem = make_problem(random.Random(seed))
         solution = solve(problem, "exact", iterations=0)
         if not any(solution.shortfalls.values()):
             bound = max(bounds_of(problem))
             assert bound <= solution.objective[0] * (1 + 1e-4) + 1e-6, seed
             bounded += bound > 0
-    assert bounded >= 25
+    return bounded
+
+
+def test_no_bound_exceeds_a_verified_answer():
+    assert check_bounds(tight_problem, 50) >= 25
 
 
 @pytest.mark.parametrize("seed", range(40))

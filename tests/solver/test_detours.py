@@ -31,7 +31,7 @@ from tests.solver.problems import (
     served,
     service,
 )
-from tests.solver.test_bounds import bounds_of, tight_problem, with_what_fits
+from tests.solver.test_bounds import bounds_of, check_bounds, tight_problem, with_what_fits
 from tests.solver.test_protection import again, protected_problem
 
 
@@ -147,13 +147,7 @@ def test_every_solver_keeps_any_detours_through_any_changes():
 
 
 def test_no_bound_exceeds_a_verified_answer_with_detours():
-    bounded = 0
-    for seed in range(30):
-        rng = random.Random(seed)
-        problem = with_what_fits(with_detours(rng, tight_problem(rng)))
-        solution = solve(problem, "exact", iterations=0)
-        if not any(solution.shortfalls.values()):
-            bound = max(bounds_of(problem))
-            assert bound <= solution.objective[0] * (1 + 1e-4) + 1e-6, seed
-            bounded += bound > 0
-    assert bounded >= 8
+    def with_some_detours(rng):
+        return with_what_fits(with_detours(rng, tight_problem(rng)))
+
+    assert check_bounds(with_some_detours, 30) >= 8
