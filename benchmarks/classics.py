@@ -68,6 +68,17 @@ def location(customers: int, sites: int, capacity_ratio: float, seed: int) -> Lo
     )
 
 
+def dense(size: int, seed: int) -> Location:
+    """No geography and no capacity. A site that is cheap to open is dear to use, so many choices
+    are nearly the best."""
+    rng = random.Random(f"dense/{size}/{seed}")
+    prices = [[round(rng.uniform(2, 10) * weight, 3) for _ in range(size)] for weight in rng.choices(range(1, 6), k=size)]
+    totals = [sum(column) for column in zip(*prices, strict=True)]
+    least, spread = min(totals), max(totals) - min(totals)
+    costs = [round(300 - 250 * (total - least) / spread, 2) for total in totals]
+    return Location(costs, size, [1] * size, prices)
+
+
 def median(nodes: int, links: int, sites: int, seed: int) -> Median:
     """A random tree with further random links, each at a price from 1 to 100."""
     rng = random.Random(f"median/{nodes}/{links}/{seed}")
@@ -107,6 +118,26 @@ def toll_case(data: Location) -> Case:
             links += _link(f"user{customer}", booth, demand), _link(booth, f"site{site}", demand)
     toll = function("toll", {"name": "vm", "levels": [{"demand": {"toll": {"perMbps": 1}}}]})
     return _case(nodes, links, data.demands, [toll, _server(data.capacity)])
+
+
+def two_stage_case(customers: int, seed: int) -> Case:
+    """Customers use depots, which use plants. Each has its own capacity and prices."""
+    rng = random.Random(f"two-stage/{customers}/{seed}")
+    demands = [rng.randint(10, 20) for _ in range(customers)]
+    nodes, links, senders = [], [], [f"user{index}" for index in range(customers)]
+    for kind, count in (("depot", customers // 2), ("plant", customers // 4)):
+        names = [f"{kind}{index}" for index in range(count)]
+        for name in names:
+            mbps = round(rng.uniform(4, 12) * sum(demands) / count)
+            costs = {kind: rng.randint(10_000, 25_000)}
+            nodes.append({"name": name, "capacity": {kind: 1, f"{kind}-mbps": mbps}, "cost": costs})
+        for tail in senders:
+            for head in rng.sample(names, customers // 4):
+                links.append(_link(tail, head, sum(demands)) | {"costPerMbps": rng.randint(50, 150)})
+        senders = names
+    needs = ((kind, {kind: {"base": 1}, f"{kind}-mbps": {"perMbps": 1}}) for kind in ("depot", "plant"))
+    stages = [function(kind, {"name": "vm", "levels": [{"demand": need}]}) for kind, need in needs]
+    return _case(nodes, links, demands, stages)
 
 
 def median_case(data: Median) -> Case:

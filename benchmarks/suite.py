@@ -52,6 +52,9 @@ def listings(seed: int) -> Iterator[Listing]:
     ):
         location = classics.location(55, sites, ratio, seed)
         yield Listing(f"location-{name}", partial(as_case, location), location, name == "tight")
+    dense = classics.dense(100, seed)
+    yield Listing("dense-location", partial(classics.location_case, dense), dense)
+    yield Listing("dense-two-stage", partial(classics.two_stage_case, 200, seed))
     for nodes, count in ((150, 12), (400, 80)):
         median = classics.median(nodes, nodes * nodes // 50, count, seed)
         yield Listing(f"median-{count}-of-{nodes}", partial(classics.median_case, median), median)

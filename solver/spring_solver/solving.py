@@ -13,7 +13,7 @@ from spring_solver.diagnosis.lateness import Lateness, lateness
 from spring_solver.diagnosis.shortfall import Shortfall, shortfalls
 from spring_solver.greedy.schedule import place_all
 from spring_solver.model import Overlay, Problem, Terms
-from spring_solver.model.background import background_of, service_count
+from spring_solver.model.background import service_count
 from spring_solver.model.validation import InvalidProblemError, problem_errors
 from spring_solver.protection.protector import Protector
 from spring_solver.rescaling import is_only_rescaled, rebalance
@@ -108,26 +108,28 @@ def solve(
     incumbent = Incumbent(problem)
     require_overdrawn(incumbent)
     early = None
-    if mode != Mode.GREEDY and not background_of(problem).services:
-        from spring_solver.search.advice import early_relaxation
-
-        early = early_relaxation(incumbent, stop)
-    incumbent.scarcity = early.node_prices if early else {}
+    if mode != Mode.GREEDY and incumbent.open:
+        with Stop.paused():  # OR-Tools loads only when it is needed.
+            from spring_solver.search.loop import Search, start_early
+        early = start_early(incumbent, stop, seed)
     protector = Protector(incumbent, seed, stop)
-    unfinished = place_all(incumbent, stop, _SHARE_FOR_MOVING[mode], protector.renew)
+    unfinished = place_all(
+        incumbent, stop.part(0.6) if early else stop, _SHARE_FOR_MOVING[mode], protector.renew
+    )
     if mode == Mode.AUTO and iterations is None:
         share = time_limit * len(incumbent.open) / max(1, service_count(problem))
         stop = stop.after(min(stop.seconds_left, max(share - stop.elapsed, _LEAST_SECONDS)))
-    proof = Proof()
-    may_search = mode != Mode.GREEDY and not unfinished
+    proof, cut_short = Proof(), dict(incumbent.overlays)
+    may_search = mode != Mode.GREEDY and (early is not None or not unfinished)
     if may_search and mode == Mode.AUTO and iterations is None and is_only_rescaled(incumbent):
         stop = stop.after(min(_RESCALING_SECONDS, whole.seconds_left))
         rebalance(incumbent, stop)
     elif may_search and incumbent.open:
-        from spring_solver.search.loop import Search  # OR-Tools loads only when it is needed.
+        from spring_solver.search.loop import Search
 
         search = partial(Search, seed=seed, is_exact=mode == Mode.EXACT, early=early)
         proof = search_beside_reserves(incumbent, stop, lambda *part: search(*part).run())
+        unfinished = {name for name in unfinished if incumbent.overlays[name] is cut_short[name]}
     protector.finish(stop if may_search else None)
     steady_splits(incumbent, incumbent.open - unfinished, stop, may_search)
     overlays = incumbent.overlays

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 
 @dataclass(frozen=True)
@@ -15,10 +18,21 @@ class Stop:
     iterations: int | None = None
     gap: float = 0.0  # A search ends once its proven gap is this small, unless this is 0.
     started: float = field(default_factory=lambda: Stop.now())
+    _paused_seconds: ClassVar[float] = 0.0
 
     @staticmethod
     def now() -> float:
-        return time.monotonic()
+        return time.monotonic() - Stop._paused_seconds
+
+    @staticmethod
+    @contextmanager
+    def paused() -> Iterator[None]:
+        """What this block takes counts against no limit."""
+        started = time.monotonic()
+        try:
+            yield
+        finally:
+            Stop._paused_seconds += time.monotonic() - started
 
     @property
     def seconds_left(self) -> float:

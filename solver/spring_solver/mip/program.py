@@ -8,9 +8,7 @@ import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import chain
 
-import numpy as np
 from ortools.math_opt import (
     callback_pb2,
     model_parameters_pb2,
@@ -19,8 +17,6 @@ from ortools.math_opt import (
     result_pb2,
 )
 from ortools.math_opt.core.python import solver as mathopt
-
-from spring_solver.mip.matrix import Matrix
 
 Variable = int
 
@@ -135,24 +131,6 @@ class Program:
 
     def at_most(self, expression: Sum, upper: float = 0.0, unit: float = 1.0) -> None:
         self.require(-math.inf, expression, upper, unit)
-
-    def matrix(self) -> Matrix:
-        terms = [row[2] for row in self._rows]
-        rows = np.repeat(np.arange(len(terms)), np.fromiter(map(len, terms), np.intp))
-        columns = np.fromiter(chain.from_iterable(terms), np.intp)
-        factors = np.fromiter(chain.from_iterable(row.values() for row in terms), np.float64)
-        order = np.argsort(columns, kind="stable")
-        lower, upper = np.array(self._bounds, np.float64).reshape(-1, 2).T.copy()
-        return Matrix(
-            starts=np.searchsorted(columns[order], np.arange(len(self) + 1)),
-            rows=rows[order],
-            factors=factors[order],
-            row_lower=np.array([row[0] for row in self._rows]),
-            row_upper=np.array([row[1] for row in self._rows]),
-            lower=lower,
-            upper=upper,
-            is_integral=np.array(self.is_integral, np.bool_),
-        )
 
     def minimize(self, objective: Sum, effort: Effort, hint: Mapping[Variable, float]) -> Result:
         sizes = sorted(abs(factor) for factor in objective.terms.values()) or [1.0]

@@ -1,157 +1,282 @@
 """Prices capacity until traffic that takes its cheapest way would just about fit.
 
 Every instance is charged as if it were full, and nothing limits it. What that ignores comes back as
-four kinds of multiplier: a price for each node resource and link; a rent for each candidate, which
+four kinds of multiplier: a toll on each node resource and link; a rent for each candidate, which
 is one instance at most; a fee for each instance of a component with a `max_instances`; and a share
 of a candidate's fixed cost for each hop into it, as even a small sender needs a whole instance.
-Whatever their values, the cheapest ways less the worth of all capacity are a lower bound.
+Whatever their values, the cheapest ways less the worth of all capacity are a lower bound. Base rates
+are left out, as they only add cost.
 
 Traffic is spread over all ways that are nearly the cheapest. That keeps the multipliers from
 swinging, and shows which candidates are worth a closer look.
 """
 
-from itertools import pairwise
+import math
 from typing import NamedTuple
 
-import numpy as np
+from spring_solver.arrays import Floats
+from spring_solver.compiled import NONE, Table, bare, compiled, entry, inlined, rows
+from spring_solver.expansion.tables import NO_LIMIT, Tables, demands_of, replicas_per_mbps
+from spring_solver.relaxation.multipliers import Instance, Multiplier, Share, follow, share_out
 
-from spring_solver.arrays import Floats, Indices, Runs, in_order, sums
-from spring_solver.relaxation.expansion import NO_LIMIT, Expansion, Hops
-from spring_solver.relaxation.multipliers import Prices, Shares
-
-_FIRST_PRICE_STEP = 0.02  # The price of a whole capacity first moves by this share of a source's.
-_FIRST_RENT_STEP = 0.01  # A rent first moves by this share of the price of a candidate's load.
-_FIRST_FEE_STEP = 0.05  # All fees of a component first move by this share of its traffic's price.
-
-
-class Traffic(NamedTuple):
-    """The Mbit/s that choose their ways at the present multipliers."""
-
-    bound: float
-    at_candidates: Floats
-    in_options: Floats
-    on_hops: Floats
-    on_paths: Floats
-    sensitivity: Floats  # each small hop's share of a fixed cost, divided by the spread
+_FAR = 12.0  # A way that is so many widths dearer than the cheapest gets no traffic.
+_TRICKLE = 1e-7  # Less than this share of what a sender could send is not followed.
+_DEAD_END = 1e30
+_MEMORY = 0.85  # Each step keeps this share of the candidates' average fills.
 
 
-class _Depth:
-    """The hops of all forks at one depth."""
+class Way:
+    """An inlet, an outlet, or the paths between two nodes."""
 
-    def __init__(self, hops: Hops, span: slice, inlet_of_fork: Indices) -> None:
-        self.span, self.runs = span, Runs(hops.fork[span])
-        self.inlets, self.tails = inlet_of_fork[self.runs.keys], inlet_of_fork[hops.fork[span]]
-        self.heads, self.gain = hops.head[span], hops.gain[span]
+    price: float  # what a Mbit/s costs from here to the end
+    mbps: float
 
 
-class Lagrangian:
-    def __init__(self, expansion: Expansion, unit_price: float, penalty: float) -> None:
-        """`unit_price` is about what a Mbit/s costs, and `penalty` the most that it may."""
-        self._unit_price, self._penalty = unit_price, penalty
-        self.candidates, self._sources = expansion.candidates.whole(), expansion.sources.whole()
-        self._candidate_of = expansion.inlets.whole().candidate
-        self._paths, self._crossings = expansion.routes.whole()
-        self._by_route = Runs(self._paths.route)
-        self._residual = np.append(expansion.residual, 0.0)  # The last is for missing resources.
+class Lagrangian(NamedTuple):
+    tolls: Table[Multiplier]
+    rents: Table[Multiplier]
+    fees: Table[Multiplier]
+    shares: Table[Share]  # by hop
+    instances: Table[Instance]
+    inlets: Table[Way]
+    outlets: Table[Way]
+    routes: Table[Way]  # by path, for it and its alternatives
+    paths: Table[Way]
+    onward: Floats  # by inlet, the part of its price that is for what comes after the candidate
+    prices: Floats  # room for the prices of one choice
 
-        options, demands = expansion.options.whole(), expansion.demands.whole()
-        order = np.lexsort((options.inlet, self._candidate_of[options.inlet]))
-        self._options = in_order(options, order)
-        self._demands = demands._replace(option=np.argsort(order)[demands.option])
-        self._owner = self._candidate_of[self._options.inlet]
-        self._by_inlet, self._by_owner = Runs(self._options.inlet), Runs(self._owner)
 
-        forks, hops = expansion.forks.whole(), expansion.hops.whole()
-        self._dead_ends = forks.inlet[np.bincount(hops.fork, minlength=len(forks.inlet)) == 0]
-        order = np.argsort(forks.depth[hops.fork] * len(forks.inlet) + hops.fork, kind="stable")
-        self._hops = hops = in_order(hops, order)
-        starts = [*Runs(forks.depth[hops.fork]).starts, len(order)]
-        self._depths = [_Depth(hops, slice(*ends), forks.inlet) for ends in pairwise(starts)]
+@entry
+def steps(
+    tables: Tables, arrays: Lagrangian, widths: Floats, penalty: float, prices_all_links: bool
+) -> float:
+    """Routes all traffic and moves the multipliers, once for each width. Returns the best bound.
 
-        top, heads = self.candidates.top, self._candidate_of[hops.head]
-        is_deployed = np.bincount(self._owner, minlength=len(top)) > 0
-        self._small = np.flatnonzero((hops.most < 0.9 * top[heads]) & is_deployed[heads])
-        self._small_heads, self._small_most = heads[self._small], hops.most[self._small]
+    Ways count as nearly the cheapest within the width, and no Mbit/s pays more than the `penalty`.
+    The result is no bound if links get a toll although some paths around them are not listed.
+    """
+    net, state, best = bare(tables), bare(arrays), 0.0
+    for width in widths:
+        _price_paths(net, state, prices_all_links)
+        for candidate in range(len(net.candidates) - 1, -1, -1):
+            _price(net, state, candidate)
+        best = max(best, _inject(net, state, width, penalty) - _worth(net, state))
+        for candidate in range(len(net.candidates)):
+            _pass_on(net, state, candidate, width)
+        _load_links(net, state, width, prices_all_links)
+        _adjust(net, state, width)
+    return best
 
-        source_price = unit_price * float(np.mean(self._sources.mbps))
-        self.prices = Prices(_FIRST_PRICE_STEP * source_price / np.maximum(self._residual, 1e-9))
-        self._rents = Prices(_FIRST_RENT_STEP * unit_price * top)
-        self._limits = np.array(expansion.limits, np.float64)
-        offered = np.zeros(len(self._limits))
-        np.maximum.at(offered, self.candidates.limit, top)
-        self._fees = Prices(_FIRST_FEE_STEP * unit_price * offered / np.maximum(self._limits, 1))
-        self._shares = Shares(self._small_heads, len(top))
 
-    def route(self, spread: float) -> Traffic:
-        """Ways count as nearly the cheapest within `spread` of the unit price."""
-        width = spread * self._unit_price
-        crossings, hops, sources = self._crossings, self._hops, self._sources
-        prices, inlets = self.prices.values, len(self._candidate_of)
+@compiled
+def _price_paths(net: Tables, state: Lagrangian, prices_all_links: bool) -> None:
+    """Replies are left out here, which can only weaken the bound."""
+    for index in range(len(net.paths)):
+        path, way = net.paths[index], state.paths[index]
+        way.price, way.mbps = path.price, 0.0
+        if path.rest != NONE and (path.is_complete or prices_all_links):
+            tolls = state.paths[path.rest].price - net.paths[path.rest].price
+            way.price += tolls + state.tolls[path.link].value
+    for index in range(len(net.paths) - 1, -1, -1):
+        route, other = state.routes[index], net.paths[index].alternative
+        route.price, route.mbps = state.paths[index].price, 0.0
+        if other != NONE:
+            route.price = min(route.price, state.routes[other].price)
 
-        tolls = sums(crossings.path, prices[crossings.capacity], len(self._paths.price))
-        route_prices, path_shares = self._by_route.choose(self._paths.price + tolls, width)
-        option_prices, fixed = self._option_prices()
-        hop_prices = route_prices[hops.route]
-        charges = self._shares.of_hops * fixed[self._small_heads] / self._small_most
-        hop_prices[self._small] += charges
 
-        onward = np.zeros(inlets)  # what a Mbit/s costs from each inlet on
-        onward[self._by_inlet.keys], option_shares = self._by_inlet.choose(option_prices, width)
-        onward[self._dead_ends] = 1e9 * self._penalty
-        hop_shares = []
-        for depth in reversed(self._depths):
-            ways = depth.gain * (hop_prices[depth.span] + onward[depth.heads])
-            least, shares = depth.runs.choose(ways, width)
-            np.add.at(onward, depth.inlets, least)
-            hop_shares.append(shares)
-        paid = (sources.mbps * np.minimum(onward[sources.inlet], self._penalty)).sum()
-        worth = (prices * self._residual).sum() + self._rents.values.sum()
-        worth += (self._fees.values * self._limits).sum()
+@inlined
+def _charge(net: Tables, state: Lagrangian, hop: int) -> float:
+    """What a Mbit/s on the hop pays of its receiver's fixed cost."""
+    share = state.shares[hop]
+    return share.value * state.instances[share.receiver].fixed * share.per_mbps
 
-        arriving, sent = np.zeros(inlets), np.empty(len(hops.fork))
-        reluctance = (onward[sources.inlet] / self._penalty - 1) / (3 * spread)
-        arriving[sources.inlet] = sources.mbps / (1 + np.exp(np.clip(reluctance, -40, 40)))
-        for depth, shares in zip(self._depths, reversed(hop_shares), strict=True):
-            sent[depth.span] = arriving[depth.tails] * shares * depth.gain
-            arriving += sums(depth.heads, sent[depth.span], inlets)
-        return Traffic(
-            bound=float(paid - worth),
-            at_candidates=sums(self._candidate_of, arriving, len(self.candidates.top)),
-            in_options=arriving[self._options.inlet] * option_shares,
-            on_hops=sent,
-            on_paths=sums(hops.route, sent, len(route_prices))[self._paths.route] * path_shares,
-            sensitivity=charges / width,
-        )
 
-    def adjust(self, traffic: Traffic) -> None:
-        """Moves every multiplier one step against what this traffic exceeds."""
-        options, demands, crossings = self._options, self._demands, self._crossings
-        loads = traffic.in_options[demands.option]
-        per_mbps = options.replicas_per_mbps[demands.option] * demands.per_replica
-        used = sums(demands.capacity, loads * (per_mbps + demands.per_mbps), len(self._residual))
-        used += sums(crossings.capacity, traffic.on_paths[crossings.path], len(self._residual))
-        self.prices.follow(used / np.maximum(self._residual, 1e-9) - 1)
-        fills = sums(self._owner, traffic.in_options / options.top, len(self.candidates.top))
-        self._rents.follow(fills - 1)
-        hop_fills = traffic.on_hops[self._small] / self._small_most
-        if len(self._limits) > 1:
-            opened = self._shares.opened(hop_fills, fills)
-            counts = sums(self.candidates.limit, opened, len(self._limits))
-            counts[NO_LIMIT] = 0.0
-            self._fees.follow(counts / np.maximum(self._limits, 1) - 1)
-        self._shares.follow(hop_fills, fills, traffic.sensitivity)
+@inlined
+def _hop_price(net: Tables, state: Lagrangian, index: int) -> float:
+    hop = net.hops[index]
+    carriage = 0.0 if hop.path == NONE else state.routes[hop.path].price
+    return carriage + _charge(net, state, index) + state.inlets[hop.inlet].price
 
-    def _option_prices(self) -> tuple[Floats, Floats]:
-        """Returns each option's price per Mbit/s, and each candidate's least fixed cost."""
-        options, demands, candidate = self._options, self._demands, self._owner
-        prices, count = self.prices.values[demands.capacity], len(candidate)
-        per_replica = options.price_per_replica.copy()
-        per_replica += sums(demands.option, prices * demands.per_replica, count)
-        per_mbps = options.price_per_mbps + sums(demands.option, prices * demands.per_mbps, count)
-        least = np.zeros(len(self.candidates.top))
-        least[self._by_owner.keys] = self._by_owner.least(per_replica * options.min_replicas)
-        per_replica -= ((1 - self._shares.of_loads) * least)[candidate] / options.min_replicas
-        opening = self.candidates.opening + self._fees.values[self.candidates.limit]
-        per_instance = self._rents.values + self._shares.of_loads * opening
-        per_mbps += per_replica * options.replicas_per_mbps + per_instance[candidate] / options.top
-        return per_mbps, least + opening
+
+@inlined
+def _unit_prices(
+    net: Tables, state: Lagrangian, candidate: int, option: int, inlet: int
+) -> tuple[float, float]:
+    """What one replica and one Mbit/s cost, with the tolls."""
+    first, per_replica, per_mbps = demands_of(net, candidate, option, inlet), 0.0, 0.0
+    for index in rows(net.candidates[candidate].holdings):
+        price = net.holdings[index].price + state.tolls[net.holdings[index].capacity].value
+        per_replica += price * net.demands[first + index].per_replica
+        per_mbps += price * net.demands[first + index].per_mbps
+    return per_replica, per_mbps
+
+
+@compiled
+def _price_options(net: Tables, state: Lagrangian, candidate: int, inlet: int) -> float:
+    """Writes each option's price per Mbit/s to `state.prices`, and returns the lowest."""
+    instance, share = state.instances[candidate], state.instances[candidate].share
+    options, lowest = net.candidates[candidate].options, _DEAD_END
+    per_instance = state.rents[candidate].value + share * (instance.fixed - instance.least)
+    for option in rows(options):
+        price = _DEAD_END
+        if net.options[option].top > 0:
+            per_replica, price = _unit_prices(net, state, candidate, option, inlet)
+            per_replica -= (1 - share) * instance.least / net.fits[net.options[option].fit].fewest
+            price += per_replica * replicas_per_mbps(net, option)
+            price += per_instance / net.options[option].top
+        state.prices[option - options.start] = price
+        lowest = min(lowest, price)
+    return lowest if options.start < options.stop else 0.0
+
+
+@compiled
+def _price(net: Tables, state: Lagrangian, index: int) -> None:
+    """Prices the candidate's outlets and inlets. All later candidates must have their prices."""
+    candidate, instance = net.candidates[index], state.instances[index]
+    for outlet in rows(candidate.outlets):
+        lowest = _DEAD_END
+        for hop in rows(net.outlets[outlet].hops):
+            lowest = min(lowest, _hop_price(net, state, hop))
+        state.outlets[outlet].price, state.outlets[outlet].mbps = lowest, 0.0
+    instance.least, instance.fill = math.inf, 0.0
+    for option in rows(candidate.options):
+        per_replica = _unit_prices(net, state, index, option, candidate.inlets.start)[0]
+        instance.least = min(instance.least, per_replica * net.fits[net.options[option].fit].fewest)
+    instance.least = instance.least if instance.least < math.inf else 0.0
+    instance.fixed = instance.least + candidate.opening + state.fees[candidate.limit].value
+    for inlet in rows(candidate.inlets):
+        first, total, lowest = net.inlets[inlet].slopes - candidate.outlets.start, 0.0, math.inf
+        for outlet in rows(candidate.outlets):
+            price = net.slopes[first + outlet] * state.outlets[outlet].price
+            total, lowest = total + price, min(lowest, price)
+        state.onward[inlet] = min(total, lowest) if candidate.is_ingress else total
+        state.inlets[inlet].price = state.onward[inlet] + _price_options(net, state, index, inlet)
+        state.inlets[inlet].mbps = 0.0
+
+
+@compiled
+def _inject(net: Tables, state: Lagrangian, width: float, penalty: float) -> float:
+    """Starts the traffic that is worth serving, and returns what all sources pay."""
+    paid = 0.0
+    for index in range(len(net.sources)):
+        source = net.sources[index]
+        way = state.inlets[net.candidates[source.candidate].inlets.start]
+        paid += source.mbps * min(way.price, penalty * source.weight)
+        reluctance = (way.price - penalty * source.weight) / (24 * width)
+        way.mbps = source.mbps / (1 + math.exp(min(reluctance, 40.0)))
+    return paid
+
+
+@compiled
+def _worth(net: Tables, state: Lagrangian) -> float:
+    worth = 0.0
+    for index in range(1, len(net.capacities)):
+        worth += state.tolls[index].value * net.capacities[index]
+    for index in range(1, len(net.limits)):
+        worth += state.fees[index].value * net.limits[index]
+    for index in range(len(net.candidates)):
+        worth += state.rents[index].value
+    return worth
+
+
+@compiled
+def _spread(prices: Floats, count: int, mbps: float, width: float) -> None:
+    """Replaces the first prices by the Mbit/s that choose them."""
+    lowest, total = math.inf, 0.0
+    for index in range(count):
+        lowest = min(lowest, prices[index])
+    for index in range(count):
+        distance = (prices[index] - lowest) / width
+        prices[index] = math.exp(-distance) if distance < _FAR else 0.0
+        total += prices[index]
+    for index in range(count):
+        prices[index] *= mbps / total
+
+
+@compiled
+def _pass_on(net: Tables, state: Lagrangian, index: int, width: float) -> None:
+    """Processes what has arrived at the candidate, and sends it on."""
+    candidate, prices = net.candidates[index], state.prices
+    outlets = candidate.outlets
+    for inlet in rows(candidate.inlets):
+        mbps, first = state.inlets[inlet].mbps, net.inlets[inlet].slopes - outlets.start
+        if mbps <= _TRICKLE * candidate.top:
+            continue
+        _process(net, state, index, inlet, width)
+        for outlet in rows(outlets):
+            price = net.slopes[first + outlet] * state.outlets[outlet].price
+            prices[outlet - outlets.start] = price if candidate.is_ingress else mbps
+        if candidate.is_ingress:
+            _spread(prices, outlets.stop - outlets.start, mbps, width)
+        for outlet in rows(outlets):
+            state.outlets[outlet].mbps += (
+                net.slopes[first + outlet] * prices[outlet - outlets.start]
+            )
+    for outlet in rows(outlets):
+        hops, mbps = net.outlets[outlet].hops, state.outlets[outlet].mbps
+        if mbps > 0:
+            for hop in rows(hops):
+                prices[hop - hops.start] = _hop_price(net, state, hop)
+            _spread(prices, hops.stop - hops.start, mbps, width)
+            for hop in rows(hops):
+                sent = state.shares[hop].mbps = prices[hop - hops.start]
+                state.inlets[net.hops[hop].inlet].mbps += sent
+                if net.hops[hop].path != NONE:
+                    state.routes[net.hops[hop].path].mbps += sent
+
+
+@compiled
+def _process(net: Tables, state: Lagrangian, index: int, inlet: int, width: float) -> None:
+    candidate = net.candidates[index]
+    options, holdings = candidate.options, candidate.holdings
+    _price_options(net, state, index, inlet)
+    _spread(state.prices, options.stop - options.start, state.inlets[inlet].mbps, width)
+    for option in rows(options):
+        mbps = state.prices[option - options.start]
+        if mbps > 0 and net.options[option].top > 0:
+            state.instances[index].fill += mbps / net.options[option].top
+            first = demands_of(net, index, option, inlet)
+            for holding in rows(holdings):
+                demand = net.demands[first + holding]
+                each = demand.per_mbps + demand.per_replica * replicas_per_mbps(net, option)
+                state.tolls[net.holdings[holding].capacity].used += mbps * each
+
+
+@compiled
+def _load_links(net: Tables, state: Lagrangian, width: float, prices_all_links: bool) -> None:
+    for first in range(len(net.paths)):
+        if state.routes[first].mbps > 0 and (net.paths[first].is_complete or prices_all_links):
+            index, count = first, 0
+            while index != NONE:
+                state.prices[count] = state.paths[index].price
+                index, count = net.paths[index].alternative, count + 1
+            _spread(state.prices, count, state.routes[first].mbps, width)
+            index = first
+            for place in range(count):
+                state.paths[index].mbps += state.prices[place]
+                index = net.paths[index].alternative
+    for index in range(len(net.paths) - 1, -1, -1):
+        path, mbps = net.paths[index], state.paths[index].mbps
+        if mbps > 0 and path.rest != NONE:
+            state.paths[path.rest].mbps += mbps
+            state.tolls[path.link].used += mbps
+
+
+@compiled
+def _adjust(net: Tables, state: Lagrangian, width: float) -> None:
+    """Moves every multiplier one step against what the traffic exceeds."""
+    for index in range(len(net.candidates)):
+        candidate, instance = net.candidates[index], state.instances[index]
+        if instance.fill > 0 or state.rents[index].value > 0:
+            state.rents[index].used = instance.fill
+            follow(state.rents[index], 1.0)
+        opened = 0.0
+        if instance.fill > 0:
+            opened = share_out(net, state.shares, index, instance, width)
+        instance.usage = _MEMORY * instance.usage + (1 - _MEMORY) * opened
+        if candidate.limit != NO_LIMIT:
+            state.fees[candidate.limit].used += opened
+    for index in range(1, len(net.capacities)):
+        follow(state.tolls[index], net.capacities[index])
+    for index in range(1, len(net.limits)):
+        follow(state.fees[index], net.limits[index])

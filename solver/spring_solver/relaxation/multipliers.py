@@ -1,57 +1,80 @@
 """The Lagrange multipliers, and how each kind follows the traffic."""
 
-import numpy as np
-
-from spring_solver.arrays import Floats, Indices, sums
+from spring_solver.compiled import Table, compiled
+from spring_solver.expansion.tables import Tables
 
 _FULL_PUSH = 1 / 3  # A limit that is exceeded by this share moves its price by a whole step.
 _FASTER, _SLOWER = 1.25, 0.6
-_FIRST_SHARES = 0.3  # At first, all hops together pay this share of a fixed cost.
 _PACE = 0.5
 _TRICKLE = 0.01  # This is added to every fill, so that an unused candidate's shares stay even.
 
 
-class Prices:
+class Multiplier:
+    value: float
+    used: float  # what the present traffic takes of its limit
+    first_step: float
+    step: float
+    push: float  # the direction of the last step
+
+
+class Instance:
+    """A candidate in the relaxation."""
+
+    fixed: float  # the least that it costs to run, without the rent
+    least: float  # the part of that which is for resources and time
+    share: float  # the part of the fixed cost that its load pays when it is full
+    fill: float  # the share of an instance that its load needs
+    usage: float  # the share of it that was open, on average over the last steps
+
+
+class Share:
+    """The part of its receiver's fixed cost that a small hop pays when it carries all it can."""
+
+    value: float
+    per_mbps: float  # the inverse of all that it can carry, or 0 for a hop that pays nothing
+    mbps: float
+    receiver: int
+
+
+@compiled
+def follow(price: Multiplier, limit: float) -> None:
     """A price rises while its limit is exceeded, in steps that grow until they change direction."""
-
-    def __init__(self, first_steps: Floats) -> None:
-        self.values, self._last = np.zeros(len(first_steps)), np.zeros(len(first_steps))
-        self._first = self._steps = first_steps
-
-    def follow(self, excess: Floats) -> None:
-        """`excess` is relative to the limit."""
-        push = np.clip(excess / _FULL_PUSH, -1.0, 1.0) * ((excess > 0) | (self.values > 0))
-        turn = push * self._last
-        steps = self._steps * np.where(turn > 0, _FASTER, np.where(turn < 0, _SLOWER, 1.0))
-        self._steps = np.clip(steps, self._first * 1e-3, self._first + self.values / 2)
-        self.values, self._last = np.maximum(0.0, self.values + self._steps * push), push
+    excess, price.used = price.used / max(limit, 1e-9) - 1, 0.0
+    push = min(max(excess / _FULL_PUSH, -1.0), 1.0) if excess > 0 or price.value > 0 else 0.0
+    turn, price.push = push * price.push, push
+    step = price.step * (_FASTER if turn > 0 else _SLOWER if turn < 0 else 1.0)
+    price.step = min(max(step, price.first_step * 1e-3), price.first_step + price.value / 2)
+    price.value = max(0.0, price.value + price.step * push)
 
 
-class Shares:
-    """Splits each candidate's fixed cost between its load and the small hops into it.
+@compiled
+def share_out(
+    net: Tables, shares: Table[Share], index: int, instance: Instance, width: float
+) -> float:
+    """Shifts a candidate's fixed cost to its fullest hop or its load, slowly where traffic is
+    sensitive. Returns the part of that cost which the traffic paid.
 
-    A hop pays its share in full when it carries all that it can, as the load does when the instance
-    is full. The shares add up to 1, so no instance is charged more than it costs.
+    The shares add up to 1, so no instance is charged more than it costs.
     """
-
-    def __init__(self, heads: Indices, candidates: int) -> None:
-        self._heads = heads
-        senders = np.bincount(heads, minlength=candidates)
-        self.of_hops: Floats = _FIRST_SHARES / senders[heads]
-        self.of_loads: Floats = np.where(senders, 1 - _FIRST_SHARES, 1.0)
-
-    def opened(self, hop_fills: Floats, load_fills: Floats) -> Floats:
-        """The part of each candidate's fixed cost that is paid at these fills."""
-        by_hops = sums(self._heads, self.of_hops * hop_fills, len(load_fills))
-        return by_hops + self.of_loads * load_fills
-
-    def follow(self, hop_fills: Floats, load_fills: Floats, sensitivity: Floats) -> None:
-        """Shifts the cost to the fullest hop or load, slowly where traffic is sensitive."""
-        heads, count = self._heads, len(load_fills)
-        hop_fills, load_fills = hop_fills + _TRICKLE, load_fills + _TRICKLE
-        mean = self.opened(hop_fills, load_fills)
-        pace = _PACE / (1 + _PACE * sensitivity)
-        hops = self.of_hops * (1 + pace * np.minimum(hop_fills / mean[heads] - 1, 2.0)) + 1e-4
-        loads = self.of_loads * (1 + _PACE * np.minimum(load_fills / mean - 1, 2.0)) + 1e-4
-        total = sums(heads, hops, count) + loads
-        self.of_hops, self.of_loads = hops / total[heads], loads / total
+    inlets = net.candidates[index].inlets
+    entries = range(
+        net.inlets[inlets.start].entries.start, net.inlets[inlets.stop - 1].entries.stop
+    )
+    paid = instance.share * instance.fill
+    for place in entries:
+        share = shares[net.entries[place]]
+        paid += share.value * share.mbps * share.per_mbps
+    mean = paid + _TRICKLE
+    instance.share *= 1 + _PACE * min((instance.fill + _TRICKLE) / mean - 1, 2.0)
+    total = instance.share = instance.share + 1e-4
+    for place in entries:
+        share = shares[net.entries[place]]
+        if share.per_mbps > 0:
+            pace = _PACE / (1 + _PACE * share.value * instance.fixed * share.per_mbps / width)
+            excess = (share.mbps * share.per_mbps + _TRICKLE) / mean - 1
+            share.value, share.mbps = share.value * (1 + pace * min(excess, 2.0)) + 1e-4, 0.0
+            total += share.value
+    instance.share /= total
+    for place in entries:
+        shares[net.entries[place]].value /= total
+    return paid

@@ -1,110 +1,98 @@
-"""Runs the relaxation, and reads its answer in the terms of the problem."""
+"""Runs the relaxation."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from spring_solver.arrays import Floats
-from spring_solver.model import CapacityKey, InstanceKey, Service
-from spring_solver.relaxation.expansion import Expansion
-from spring_solver.relaxation.lagrangian import Lagrangian
-from spring_solver.scoring.score import FIRST_TIER
-from spring_solver.state.incumbent import Incumbent
+from spring_solver.compiled import table_of
+from spring_solver.expansion.tables import Tables
+from spring_solver.relaxation.lagrangian import Lagrangian, Way, steps
+from spring_solver.relaxation.multipliers import Instance, Multiplier, Share
 from spring_solver.stop import Stop
 
-_EXPANDING, _STEPPING = 0.33, 0.06  # These shares of the time go to the two phases.
-_FEWEST_STEPS, _MOST_STEPS = 30, 350
-_OVERRUN = 3  # The fewest steps may take so many times their share of the time.
+_FEWEST_STEPS, _MOST_STEPS = 24, 600
+_STEPS_AT_ONCE = 4  # The clock is read between so many steps.
+_OVERRUN = 3  # The fewest steps may take so many times their time.
 _FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.001
-_CURIOUS_SPREAD, _CURIOSITY = 0.035, 0.7  # A last, wider spread finds the near misses.
-_MEMORY = 0.85  # Each step keeps this share of the candidates' average loads.
 _PENALTY, _OVERFULL_PENALTY = 1000.0, 8.0  # An unserved Mbit/s costs so many unit prices.
-_MOST_HOPS = 600_000  # This bounds the memory.
+_FIRST_TOLL_STEP = (
+    0.02  # The toll of a whole capacity first moves by this share of a source's price.
+)
+_FIRST_RENT_STEP = 0.01  # A rent first moves by this share of the price of a candidate's load.
+_FIRST_FEE_STEP = 0.05  # All fees of a component first move by this share of its traffic's price.
+_FIRST_SHARES = 0.3  # At first, all hops together pay this share of a fixed cost.
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    """`relaxed_usage` has each candidate's load by service, where 1 is a typical instance's load.
-
-    It leaves out the services that there was no time for. `bound` is a lower bound on the first
-    tier of the others, if all their traffic is served.
-    """
-
-    bound: float = 0.0
-    unit_price: float = 0.0  # about what a Mbit/s adds to the first tier
-    prices: Mapping[CapacityKey, float] = field(default_factory=dict)  # of scarce capacities
-    relaxed_usage: Mapping[str, Mapping[InstanceKey, float]] = field(default_factory=dict)
-    pairs: int = 0  # So many pairs of candidates could exchange traffic.
-    seconds: float = 0.0
-
-    @property
-    def node_prices(self) -> dict[str, dict[str, float]]:
-        by_node: dict[str, dict[str, float]] = {}
-        for (kind, node, resource), price in self.prices.items():
-            if kind == "node":
-                by_node.setdefault(node, {})[resource] = price
-        return by_node
+    bound: float  # on the first tier, if all traffic is served
+    is_overfull: bool
+    unit_price: float  # about what a Mbit/s adds to the first tier
+    tolls: Floats  # by capacity, what its scarcity is worth
+    usage: Floats  # by candidate, the share of an instance that it has
+    onward: Floats  # by inlet, what a Mbit/s costs after the candidate
 
 
-def relax(
-    incumbent: Incumbent, services: Sequence[Service], seconds: float, is_overfull: bool
-) -> Relaxation:
-    """Relaxes these services in a part of `seconds`, while all others stay as they are.
-
-    At least some of the services must have an overlay, which sets the scale of the prices.
-    """
-    network, expanding = incumbent.network, Stop().after(_EXPANDING * seconds)
-    residual = incumbent.residual_without(service.name for service in services)
-    # The service that is begun last may go over both limits, but not by much.
-    expansion = Expansion(network, residual, int(1.5 * _MOST_HOPS), expanding.part(1.2))
-    for service in services:
-        if expansion.hops.length > _MOST_HOPS or expanding.is_due:
+def relax(net: Tables, stop: Stop, is_overfull: bool = False) -> Relaxation:
+    """On an overfull network, it finds what is scarce in place of a bound."""
+    stop, seconds, state = stop.part(1.0), max(1e-3, stop.seconds_left), _start(net)
+    unit = _set_steps(net, state)
+    penalty = unit * (_OVERFULL_PENALTY if is_overfull else _PENALTY)
+    bound = progress = 0.0
+    for step in range(_STEPS_AT_ONCE, _MOST_STEPS + 1, _STEPS_AT_ONCE):
+        late = stop.elapsed / seconds
+        then = min(1.0, max(step / _MOST_STEPS, min(late, step / _FEWEST_STEPS), late / _OVERRUN))
+        shares = np.linspace(progress, progress := then, _STEPS_AT_ONCE)
+        widths = unit * _FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** shares
+        bound = max(bound, steps(net, state, widths, penalty, is_overfull))
+        if progress == 1:
             break
-        expansion.add(service, incumbent.tiers(service)[0])
-    names = [service.name for service in services]
-    served = sum(sum(incumbent.overlays[name].entering.values()) for name in names)
-    price = incumbent.score_of(names)[FIRST_TIER]
-    if not (served and price and expansion.hops.length):
-        return Relaxation()
+    tolls, usage = state.tolls["value"].copy(), state.instances["usage"].copy()
+    return Relaxation(0.0 if is_overfull else bound, is_overfull, unit, tolls, usage, state.onward)
 
-    penalty = _OVERFULL_PENALTY if is_overfull else _PENALTY
-    lagrangian = Lagrangian(expansion, price / served, penalty * price / served)
-    bound, loads = _converge(lagrangian, _STEPPING * seconds)
-    prices = zip(expansion.capacities, lagrangian.prices.values.tolist(), strict=False)
-    return Relaxation(
-        bound=bound,
-        unit_price=price / served,
-        prices={key: price for key, price in prices if price},
-        relaxed_usage=_relaxed_usage(expansion, loads),
-        pairs=expansion.pairs,
-        seconds=expanding.elapsed,
+
+def _set_steps(net: Tables, state: Lagrangian) -> float:
+    """Scales the multipliers' steps to what the mean Mbit/s pays at first, and returns that."""
+    steps(net, state, np.ones(1), -1e30, False)  # At this penalty, nothing is served.
+    prices = state.inlets["price"][net.candidates["inlets"]["start"][net.sources["candidate"]]]
+    mbps = net.sources["mbps"] * (prices < 1e20)
+    unit = float((mbps * prices).sum() / (mbps.sum() or 1.0)) or 1.0
+    top, offered = net.candidates["top"], np.zeros(len(net.limits))
+    np.maximum.at(offered, net.candidates["limit"], top)
+    for multipliers, first_steps in (
+        (
+            state.tolls,
+            _FIRST_TOLL_STEP * net.sources["mbps"].mean() / np.maximum(net.capacities, 1e-9),
+        ),
+        (state.rents, _FIRST_RENT_STEP * top),
+        (state.fees, _FIRST_FEE_STEP * offered / net.limits),
+    ):
+        multipliers["first_step"] = multipliers["step"] = unit * first_steps
+    return unit
+
+
+def _start(net: Tables) -> Lagrangian:
+    candidates, count = net.candidates, len(net.candidates)
+    top, has_options = (
+        candidates["top"],
+        candidates["options"]["stop"] > candidates["options"]["start"],
     )
-
-
-def _converge(lagrangian: Lagrangian, seconds: float) -> tuple[float, Floats]:
-    """Returns the best bound, and the candidates' loads in the last steps."""
-    stop, bound, loads = Stop(), 0.0, np.zeros(len(lagrangian.candidates.top))
-    for step in range(1, _MOST_STEPS + 1):
-        elapsed = stop.elapsed / seconds
-        progress = max(step / _MOST_STEPS, min(elapsed, step / _FEWEST_STEPS), elapsed / _OVERRUN)
-        spread = _FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** min(1.0, progress)
-        traffic = lagrangian.route(spread)
-        bound = max(bound, traffic.bound)
-        loads = _MEMORY * loads + (1 - _MEMORY) * traffic.at_candidates
-        if progress >= 1:
-            break
-        lagrangian.adjust(traffic)
-    return bound, loads + _CURIOSITY * lagrangian.route(_CURIOUS_SPREAD).at_candidates
-
-
-def _relaxed_usage(expansion: Expansion, loads: Floats) -> dict[str, dict[InstanceKey, float]]:
-    usage: dict[str, dict[InstanceKey, float]] = {name: {} for name in expansion.layers}
-    for name, layers in expansion.layers.items():
-        for component, layer in layers.items():
-            its = loads[layer.candidates]
-            typical = math.sqrt((its**3).sum() / its.sum()) if its.any() else 1.0
-            keys = ((component, expansion.names[node]) for node in layer.nodes.tolist())
-            usage[name].update(zip(keys, (its / (typical or 1.0)).tolist(), strict=True))
-    return usage
+    shares = table_of(Share, len(net.hops) - len(net.edges))
+    hops = net.hops[: len(shares)]
+    receivers, most = net.inlets["candidate"][hops["inlet"]], net.outlets["most"][hops["outlet"]]
+    is_small = (most > 0) & (most < 0.9 * top[receivers]) & has_options[receivers]
+    senders = np.bincount(receivers[is_small], minlength=count)
+    shares["receiver"] = receivers
+    shares["value"][is_small] = _FIRST_SHARES / senders[receivers[is_small]]
+    shares["per_mbps"][is_small] = 1 / most[is_small]
+    instances = table_of(Instance, count)
+    instances["share"] = np.where(senders, 1 - _FIRST_SHARES, 1.0)
+    return Lagrangian(
+        *(table_of(Multiplier, len(each)) for each in (net.capacities, candidates, net.limits)),
+        shares,
+        instances,
+        *(table_of(Way, len(each)) for each in (net.inlets, net.outlets, net.paths, net.paths)),
+        np.zeros(len(net.inlets)),
+        np.zeros(max(len(net.hops), len(net.options), len(net.paths), len(net.outlets))),
+    )

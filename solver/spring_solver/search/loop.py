@@ -1,20 +1,25 @@
-"""Runs the searches' jobs on two threads (HiGHS releases the GIL), and decides when to stop.
+"""Runs the searches' jobs on two threads, and decides when to stop.
 
-Only the calling thread touches the incumbent. A job works on a fork of it; if the incumbent has
-changed by the end, its own checks decide whether the result still fits and still pays.
+HiGHS and compiled code release Python's lock. Only the calling thread touches the incumbent. A job
+works on a fork of it; if the incumbent has changed by the end, its own checks decide whether the
+result still fits and still pays.
 """
 
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from spring_solver.model.background import service_count
-from spring_solver.relaxation.relaxing import Relaxation
 from spring_solver.scoring.objective import SAME, price_of_moving
 from spring_solver.scoring.score import FIRST_TIER
-from spring_solver.search.exact.search import ExactSearch
+from spring_solver.search.annealing.search import (
+    LEAST_SECONDS,
+    AnnealingSearch,
+    is_loaded,
+    is_movable,
+)
+from spring_solver.search.exact.search import ExactSearch, is_small
 from spring_solver.search.job import Job
-from spring_solver.search.kernel.search import KernelSearch
 from spring_solver.search.neighbourhood.search import NeighbourhoodSearch
 from spring_solver.search.placement import PlacementRounds
 from spring_solver.search.proof import Proof, gap_between
@@ -24,17 +29,50 @@ from spring_solver.state.rivalry import require_rivals
 from spring_solver.stop import Stop
 
 _THREADS = 2
-_KERNEL_SECONDS = 0.5  # A shorter kernel search cannot pay for its relaxation.
-_WARM_KERNEL_SHARE = 0.4  # When plans exist already, the kernel search gets this share of the time.
+_SHARE_BESIDE_NEIGHBOURHOODS = 0.4  # The annealing gets this share where it cannot do all the work.
 _PLACEMENT_SHARE = 0.45  # The search over placements ends after this share of the time.
 _SHARE_FOR_SPLITS = 0.1  # This share of the time is left over for steadying the splits.
 _HEAD_START = 0.03  # A tiny problem is proven in so many seconds, before any search begins.
+_SHARE_BEFORE_LOADING, _LONGEST_WAIT = (
+    0.2,
+    1.0,
+)  # A proof in this time spares loading the annealing.
 _OVERRUN = 0.25  # A job that is so many seconds late is left behind.
+
+
+class Early(NamedTuple):
+    """An annealing that began before greedy, and its first job."""
+
+    annealing: AnnealingSearch
+    threads: ThreadPoolExecutor
+    running: dict[Future[Any], Job]
+
+
+def start_early(incumbent: Incumbent, stop: Stop, seed: int) -> Early | None:
+    """Anneals a large first placement on the other core, while greedy takes this one."""
+    services = list(incumbent.services.values())
+    is_plain = service_count(incumbent.problem) == len(services) and all(
+        is_movable(incumbent, each)
+        and not (each.previous or each.kept or each.survives_node_failure or each.template.limited)
+        for each in services
+    )
+    if (
+        stop.is_repeatable
+        or stop.seconds_left < LEAST_SECONDS
+        or not is_plain
+        or is_small(incumbent)
+    ):
+        return None
+    annealing = AnnealingSearch(incumbent, stop, seed)
+    if not annealing.prepare_all() or not (job := annealing.next_job()):
+        return None
+    threads = ThreadPoolExecutor(_THREADS)
+    return Early(annealing, threads, {threads.submit(job.work): job})
 
 
 class Search:
     def __init__(
-        self, incumbent: Incumbent, stop: Stop, seed: int, is_exact: bool, early: Relaxation | None
+        self, incumbent: Incumbent, stop: Stop, seed: int, is_exact: bool, early: Early | None
     ) -> None:
         require_rivals(incumbent)
         if any(price_of_moving(incumbent.problem, incumbent.services[n]) for n in incumbent.open):
@@ -47,25 +85,29 @@ class Search:
         )
         self._sites_bound = improve_sites(incumbent, stop)
         self._exact = ExactSearch(incumbent, stop, seed, is_exact)
-        # Where changes have a price or settled services may move, neighbourhoods get most time.
-        part = stop if self._is_cold else stop.part(_WARM_KERNEL_SHARE)
-        self._kernel = KernelSearch(incumbent, part, seed, early)
-        self._kernel.is_over |= part.seconds_left < _KERNEL_SECONDS
+        self._annealing, self._threads, self._running = early or Early(
+            AnnealingSearch(incumbent, stop, seed), ThreadPoolExecutor(_THREADS), {}
+        )
+        annealing = self._annealing
+        if not self._is_cold or len(annealing.movable) < count:
+            annealing.stop = stop.part(_SHARE_BESIDE_NEIGHBOURHOODS)
+        if not early and (
+            annealing.stop.seconds_left < LEAST_SECONDS or not (self._is_cold or annealing.movable)
+        ):
+            annealing.end()
         self._placements = PlacementRounds(incumbent, stop.part(_PLACEMENT_SHARE), seed)
         self._neighbourhoods = NeighbourhoodSearch(incumbent, stop, seed)
-        self._threads = ThreadPoolExecutor(_THREADS)
-        self._running: dict[Future[Any], Job] = {}
 
     def run(self) -> Proof:
         try:
-            self._start_exact(self._exact.first_job())
+            self._start_first_exact()
             while not self._exact.is_proven and not self._is_close_enough():
                 self._start_jobs()
                 if not (future := self._next_finished()):
                     break
                 self._running.pop(future).finish(future.result())
         finally:
-            self._kernel.end()
+            self._annealing.end()
             self._placements.end()
             self._threads.shutdown(wait=False)
         return self._proof()
@@ -75,40 +117,49 @@ class Search:
         self._running[future] = job
         return future
 
-    def _start_exact(self, job: Job | None) -> None:
-        if job:
-            wait([self._start(job)], _HEAD_START)
+    def _start_first_exact(self) -> None:
+        if not (job := self._exact.first_job()):
+            return
+        seconds = _HEAD_START
+        if not self._annealing.movable:
+            self._annealing.end()  # It would only have found a bound, and the MIP's is better.
+        elif not (is_loaded() or self._annealing.is_over):
+            seconds = min(_LONGEST_WAIT, _SHARE_BEFORE_LOADING * self._stop.seconds_left)
+        wait([self._start(job)], seconds)
 
     def _start_jobs(self) -> None:
-        stop, kernel = self._stop, self._kernel
+        stop, annealing = self._stop, self._annealing
         if not stop.is_repeatable and any(future.done() for future in self._running):
             return
-        if not kernel.is_over:
-            self._steer_kernel()
+        if not annealing.is_over:
+            self._steer_annealing()
         while len(self._running) < _THREADS:
-            if not stop.allows(
-                kernel.rounds + self._placements.rounds + self._neighbourhoods.moves
-            ):
+            steps = annealing.rounds + self._placements.rounds + self._neighbourhoods.moves
+            if not stop.allows(steps):
                 break
             if job := self._placements.next_job():
                 self._start(job)
-            elif kernel.is_over:
-                self._start(self._neighbourhoods.next_job())
-            elif not (stop.is_repeatable and self._running) and (job := kernel.next_job()):
+            elif not (stop.is_repeatable and self._running) and (job := annealing.next_job()):
                 self._start(job)
+            elif annealing.is_over and not self._is_done:
+                self._start(self._neighbourhoods.next_job())
             else:
                 break
 
-    def _steer_kernel(self) -> None:
-        """Ends the kernel search when it has done its part, and calls in the whole MIP."""
-        stop, kernel, (gap, first_tier) = self._stop, self._kernel, self._gap()
+    @property
+    def _is_done(self) -> bool:
+        """Whether the annealing has left too little time for a neighbourhood."""
+        return self._annealing.rounds > 0 and self._stop.seconds_left < LEAST_SECONDS
+
+    def _steer_annealing(self) -> None:
+        """Ends the annealing when it has done its part, and calls in the whole MIP."""
+        stop, annealing, gap = self._stop, self._annealing, self._gap()
         if gap <= max(SAME, stop.gap) < 1 or (
-            stop.iterations is not None and 2 * kernel.rounds >= stop.iterations
+            stop.iterations is not None and 2 * annealing.rounds >= stop.iterations
         ):
-            kernel.end()
-        elif max(gap, stop.gap) < 1:
-            kernel.enough_gain = first_tier * (1 - (1 - gap) / (1 - max(stop.gap, SAME)))
-        self._start_exact(self._exact.closing_job(gap))
+            annealing.end()
+        if job := self._exact.closing_job(gap):
+            self._start(job)
 
     def _next_finished(self) -> Future[Any] | None:
         if self._stop.is_repeatable or not self._running:
@@ -118,19 +169,19 @@ class Search:
         return next((future for future in self._running if future.done()), None)
 
     def _proof(self) -> Proof:
-        proof, bound = self._exact.proof, max(self._kernel.bound, self._sites_bound)
+        proof, bound = self._exact.proof, max(self._annealing.bound, self._sites_bound)
         return replace(proof, if_all_served=bound) if self._is_cold else proof
 
-    def _gap(self) -> tuple[float, float]:
-        """Returns the gap, which is 1 where no bound is known, and the first tier."""
+    def _gap(self) -> float:
+        """It is 1 where no bound is known."""
         proof = self._proof()
         if not proof.bounds and not proof.if_all_served:
-            return 1.0, 0.0
+            return 1.0
         score = self._incumbent.score(self._incumbent.overlays)
-        bound, first_tier = proof.bound_for(score), score[FIRST_TIER]
-        return 1.0 if bound is None else gap_between(bound, first_tier), first_tier
+        bound = proof.bound_for(score)
+        return 1.0 if bound is None else gap_between(bound, score[FIRST_TIER])
 
     def _is_close_enough(self) -> bool:
         if not self._stop.gap or self._exact.is_awaited:
             return False  # The whole MIP stops at the tolerance by itself.
-        return (gap := self._gap()[0]) < 1 and gap <= self._stop.gap
+        return (gap := self._gap()) < 1 and gap <= self._stop.gap

@@ -21,6 +21,11 @@ _EXACT_NODES, _AUTO_NODES = 100_000, 100  # These limit branch and bound in a re
 _ABANDONED_SECONDS = 3.0  # HiGHS cannot be interrupted, so it may outlast an early stop this long.
 
 
+def is_small(incumbent: Incumbent) -> bool:
+    """Whether `auto` might try the whole MIP."""
+    return may_fit(incumbent, list(incumbent.services.values()), _AUTO_VARIABLES // 10)
+
+
 class ExactSearch:
     def __init__(self, incumbent: Incumbent, stop: Stop, seed: int, is_exact: bool) -> None:
         self.is_awaited = is_exact  # Exact mode waits for the MIP even within the gap tolerance.

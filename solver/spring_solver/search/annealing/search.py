@@ -1,0 +1,153 @@
+"""The steps of the annealing: prepare a batch of services, and then cool it, in rounds."""
+
+from __future__ import annotations
+
+import math
+import random
+import sys
+import threading
+from functools import partial
+from typing import TYPE_CHECKING
+
+from spring_solver.model import CapacityKey, Overlay, Service
+from spring_solver.search.annealing.solution_pool import best_mix
+from spring_solver.search.job import Job
+from spring_solver.state.floor import floor_of
+from spring_solver.state.incumbent import Incumbent
+from spring_solver.stop import Stop
+
+if TYPE_CHECKING:
+    from spring_solver.search.annealing.batch import Batch
+    from spring_solver.search.annealing.chain import Chain
+
+LEAST_SECONDS = 0.3  # A shorter search does not pay for loading and preparing.
+_SECONDS_PER_INSTANCE = 0.003  # A round gains little from more time than this.
+_MOST_ROUNDS = 24  # Each thread has at most so many, and so longer ones in a long search.
+_READING_PER_INSTANCE = 1.2e-4  # So many seconds go to turning a plan into verified overlays.
+_BATCH_PER_PREPARATION = 4  # A batch is annealed for so many times as long as it took to prepare.
+_MOVES_PER_INSTANCE = 150  # A repeatable round makes so many moves.
+
+
+def is_loaded() -> bool:
+    return "spring_solver.search.annealing.batch" in sys.modules
+
+
+def load() -> None:
+    """Loads the compiled code. That takes about a second, which counts against no time limit."""
+    with Stop.paused():
+        from spring_solver.search.annealing import batch
+
+        batch.load()
+
+
+def is_movable(incumbent: Incumbent, service: Service) -> bool:
+    """Whether its rules are all local to an instance or a hop, as the annealing needs."""
+    has_budget = service.max_churn is not None and bool(service.previous_versions)
+    is_timed = service.name in incumbent.network.timed
+    return not (is_timed or service.template.divisible or has_budget or incumbent.takeover(service))
+
+
+class AnnealingSearch:
+    """Improves the open services, with all others as they are.
+
+    If they are too many for one expansion, it takes them in batches. `bound` is for all of them,
+    and `tolls` are the relaxation's if that has seen them all.
+    """
+
+    def __init__(self, incumbent: Incumbent, stop: Stop, seed: int) -> None:
+        self.rounds, self.stop = 0, stop
+        self.tolls: dict[CapacityKey, float] = {}
+        self._incumbent, self._random = incumbent, random.Random(seed)
+        services = [s for s in incumbent.services.values() if s.name in incumbent.open]
+        self.movable = {service.name for service in services if is_movable(incumbent, service)}
+        self._waiting = sorted(services, key=lambda service: service.name not in self.movable)
+        network = incumbent.network
+        self._floors = {s.name: floor_of(network, s, incumbent.tiers(s)[0]) for s in services}
+        self.bound = sum(self._floors.values())
+        self._over = threading.Event()
+        self._batch: Batch | None = None
+        self._best: Chain | None = None
+        self._pool: list[dict[str, Overlay]] = []
+        self._ends = self._length = math.inf  # of the batch's time, and of one round
+        self._jobs = 0  # So many jobs are running.
+
+    @property
+    def is_over(self) -> bool:
+        return self._over.is_set()
+
+    def end(self) -> None:
+        self._over.set()
+
+    def prepare_all(self) -> bool:
+        """Makes one batch of all services here and now, if they fit in one."""
+        load()
+        if batch := self._prepare(self._incumbent, self._seed(), needs_all=True):
+            self._prepared(self.stop, batch)
+        return batch is not None
+
+    def next_job(self) -> Job | None:
+        """Returns None while a running job must end first, or once the search is over."""
+        if self.is_over:
+            return None
+        if (job := self._round()) or self._jobs:
+            return job
+        if not self._waiting or self.stop.seconds_left < LEAST_SECONDS / 2:
+            self.end()
+            return None
+        load()
+        self._jobs += 1
+        work = partial(self._prepare, self._incumbent.fork(), self._seed())
+        return Job(work, partial(self._prepared, self.stop.part(1.0)))
+
+    def _seed(self) -> int:
+        return self._random.getrandbits(32)
+
+    def _prepare(self, incumbent: Incumbent, seed: int, needs_all: bool = False) -> Batch | None:
+        from spring_solver.search.annealing.batch import Batch, expand
+
+        expansion = expand(incumbent, self._waiting, self.stop, needs_all)
+        return expansion and Batch(expansion, self.movable, self.stop, seed)
+
+    def _prepared(self, preparing: Stop, batch: Batch | None) -> None:
+        self._jobs, self._batch, self._best, self._pool = 0, batch, None, []
+        if not batch:
+            self.end()
+            return
+        if len(self._waiting) == len(self._floors):  # Only the first batch gives a valid bound.
+            self.bound += max(0.0, batch.bound - sum(map(self._floors.__getitem__, batch.services)))
+            self.tolls = batch.tolls if len(batch.services) == len(self._floors) else {}
+        self._waiting = [s for s in self._waiting[len(batch.services) :] if s.name in self.movable]
+        seconds = self.stop.seconds_left
+        share = len(batch.moving) / max(1, len(batch.moving) + len(self._waiting))
+        seconds = min(seconds, max(share * seconds, _BATCH_PER_PREPARATION * preparing.elapsed))
+        instances = batch.start.instances if batch.start else 0
+        self._ends = Stop.now() + seconds - min(seconds / 4, _READING_PER_INSTANCE * instances)
+        self._length = max(_SECONDS_PER_INSTANCE * instances, seconds / _MOST_ROUNDS)
+
+    def _round(self) -> Job | None:
+        """A chain from the batch's start. All that remains of the time is split evenly."""
+        batch, left = self._batch, self._ends - Stop.now()
+        if not (batch and batch.start) or (self._best and left < min(self._length / 4, 0.1)):
+            return None
+        rounds = 1 if self.stop.is_repeatable else max(1, round(left / self._length))
+        self._jobs += 1
+        work = partial(self._cool, batch.start, self.stop.after(left / rounds), self._seed())
+        return Job(work, partial(self._cooled, batch))
+
+    def _cool(self, start: Chain, stop: Stop, seed: int) -> Chain:
+        chain = start.copy()
+        chain.cool(stop, _MOVES_PER_INSTANCE * max(10, start.instances), seed, self._over)
+        return chain
+
+    def _cooled(self, batch: Batch, chain: Chain) -> None:
+        self._jobs, self.rounds = self._jobs - 1, self.rounds + 1
+        incumbent, is_best = self._incumbent, not self._best or chain.rank() < self._best.rank()
+        self._best = chain if is_best else self._best
+        is_mixed = len(batch.moving) > 1 and self.stop.seconds_left > self._length / 2
+        if is_best or is_mixed:
+            self._pool.append(overlays := batch.overlays(chain))
+            if is_best and not incumbent.offer(overlays) and not incumbent.is_valid(overlays):
+                for name, overlay in overlays.items():  # Rounding may have spoilt just one.
+                    incumbent.offer({name: overlay})
+        if is_mixed and len(self._pool) > 1:
+            incumbent.offer(best_mix(incumbent, self._pool))
