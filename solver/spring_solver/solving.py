@@ -114,7 +114,11 @@ def solve(
         early = start_early(incumbent, stop, seed)
     protector = Protector(incumbent, seed, stop)
     unfinished = place_all(
-        incumbent, stop.part(0.6) if early else stop, _SHARE_FOR_MOVING[mode], protector.renew
+        incumbent,
+        stop.part(0.6) if early else stop,
+        _SHARE_FOR_MOVING[mode],
+        protector.renew,
+        is_alone=not early,
     )
     if mode == Mode.AUTO and iterations is None:
         share = time_limit * len(incumbent.open) / max(1, service_count(problem))

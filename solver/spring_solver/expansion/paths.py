@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from spring_solver.arrays import Indices, ranges
-from spring_solver.compiled import NONE, Table, entry, table_of
+from spring_solver.compiled import NONE, Table, entry, inlined, table_of
 from spring_solver.expansion.tables import UNLIMITED, Path
 from spring_solver.model import CapacityKey, Terms
 from spring_solver.model import Path as Nodes
 from spring_solver.state.router import DELAY_SLACK, Router
 
-_FEW_PATHS = 300  # If a node has fewer paths than this beyond its own links, all are listed.
-_SPARE_PATHS = 60_000  # Otherwise each pair gets up to `_MOST_WAYS`, while all are about so few.
-_FEWEST_WAYS, _MOST_WAYS = 2, 12
+_AMPLE_PATHS = 60_000  # Each pair of nodes gets so many ways that one list is about this long.
+_FEWEST_WAYS, _MOST_WAYS = 4, 12
 _PER_LINK = 1e-12  # Of equally dear paths, the one with fewer links comes first.
 
 
@@ -85,7 +84,7 @@ class Paths:
             link = self._capacities["link", tail, head]
             steps.append((first + len(steps) - 1, link, back, self._nodes[head]))
         self._length += len(steps)
-        self._table[first : self._length] = [(*step, NONE, False, *prices) for step in steps]
+        self._table[first : self._length] = [(*step, NONE, *prices) for step in steps]
         return self._length - 1
 
     def _make_room(self, count: int) -> None:
@@ -98,8 +97,8 @@ class Paths:
         """Lists the paths of as many roots as there is room for, and of one at least."""
         starts, links = self._links_of(kind)
         nodes = min(kind.most_nodes, len(self._nodes))
-        ways = np.clip(_SPARE_PATHS // (nodes * len(self._nodes)), _FEWEST_WAYS, _MOST_WAYS)
-        self._make_room(room := _FEW_PATHS + 4 * _MOST_WAYS * len(self._nodes))
+        ways = np.clip(_AMPLE_PATHS // (nodes * len(self._nodes)), _FEWEST_WAYS, _MOST_WAYS)
+        self._make_room(room := 4 * _MOST_WAYS * len(self._nodes))
         bound = kind.max_delay_ms * DELAY_SLACK
         self._length, firsts = _search(
             starts,
@@ -160,61 +159,59 @@ def _search(
 ) -> tuple[int, Indices]:
     """Dijkstra's search from each root, which passes a node `ways` times, and again if faster.
 
-    Where several ways are wanted, it first tries to list all. Returns the new length of `paths`,
-    and the cheapest path of each new pair.
+    Returns the new length of `paths`, and the cheapest path of each new pair.
     """
     count = len(starts) - 1
     visits, last, fastest = np.zeros(count, np.intp), np.zeros(count, np.intp), np.zeros(count)
-    firsts = np.empty(len(paths) - length, np.intp)
-    found = 0
+    firsts, found = np.empty(len(paths) - length, np.intp), 0
     for root in roots:
         if length + room > len(paths):
             break
-        begin, begin_found = length, found
-        for is_complete in (True, False):
-            if is_complete and ways == 1:
+        end, first, queue = length + room, found, [(0.0, 0.0, NONE, NONE)]
+        visits[:] = 0
+        while queue and length < end and found - first <= most_nodes:
+            rank, delay, rest, index = heapq.heappop(queue)
+            node = root if rest == NONE else links[index].head
+            if visits[node] >= ways and delay >= fastest[node]:
                 continue
-            length, found = begin, begin_found
-            end = begin + (_FEW_PATHS + starts[root + 1] - starts[root] if is_complete else room)
-            visits[:] = 0
-            queue = [(0.0, 0.0, NONE, NONE)]
-            while queue and length < end and found - begin_found <= most_nodes:
-                rank, delay, rest, index = heapq.heappop(queue)
-                node = root if rest == NONE else links[index].head
-                if not is_complete and visits[node] >= ways and delay >= fastest[node]:
-                    continue
-                path = paths[length]
-                path.rest, path.node, path.alternative = rest, node, NONE
-                path.link, path.back, path.price, path.blend = UNLIMITED, UNLIMITED, 0.0, 0.0
-                path.is_complete = is_complete
-                if rest != NONE:
-                    link = links[index]
-                    path.link, path.back = link.capacity, link.back
-                    path.price = paths[rest].price + link.price
-                    path.blend = paths[rest].blend + link.blend
-                if visits[node]:
-                    paths[last[node]].alternative = length
-                    fastest[node] = min(delay, fastest[node])
-                else:
-                    firsts[found], fastest[node] = length, delay
-                    found += 1
-                visits[node] += 1
-                last[node] = length
-                for index in range(starts[node], starts[node + 1]):
-                    link = links[index]
-                    total = delay + link.delay if max_delay_ms < math.inf else 0.0
-                    is_done = visits[link.head] >= ways and total >= fastest[link.head]
-                    if total > max_delay_ms or (is_done and not is_complete):
-                        continue
-                    step = rest if visits[link.head] else NONE
-                    while step != NONE and paths[step].node != link.head:
-                        step = paths[step].rest
-                    if step == NONE:  # The link closes no loop.
-                        dearer = rank + link.price + _PER_LINK * (1 + rank)
-                        heapq.heappush(queue, (dearer, total, length, index))
-                length += 1
-            if not queue:
-                break
-        listed[root, 0], listed[root, 1] = pairs + begin_found, found - begin_found
-        listed[root, 2] = len(queue) > 0
+            _extend(paths, length, rest, node, links, index)
+            if visits[node]:
+                paths[last[node]].alternative, fastest[node] = length, min(delay, fastest[node])
+            else:
+                firsts[found], fastest[node] = length, delay
+                found += 1
+            visits[node], last[node] = visits[node] + 1, length
+            for index in range(starts[node], starts[node + 1]):
+                link = links[index]
+                total = delay + link.delay if max_delay_ms < math.inf else 0.0
+                is_wanted = visits[link.head] < ways or total < fastest[link.head]
+                if total <= max_delay_ms and is_wanted and not _passes(paths, rest, link.head):
+                    heapq.heappush(
+                        queue, (rank + link.price + _PER_LINK * (1 + rank), total, length, index)
+                    )
+            length += 1
+        listed[root, 0], listed[root, 1], listed[root, 2] = (
+            pairs + first,
+            found - first,
+            len(queue) > 0,
+        )
     return length, firsts[:found]
+
+
+@inlined
+def _extend(
+    paths: Table[Path], index: int, rest: int, node: int, links: Table[_Link], link: int
+) -> None:
+    path = paths[index]
+    path.rest, path.node, path.alternative = rest, node, NONE
+    if rest != NONE:
+        path.link, path.back = links[link].capacity, links[link].back
+        path.price = paths[rest].price + links[link].price
+        path.blend = paths[rest].blend + links[link].blend
+
+
+@inlined
+def _passes(paths: Table[Path], path: int, node: int) -> bool:
+    while path != NONE and paths[path].node != node:
+        path = paths[path].rest
+    return path != NONE

@@ -61,7 +61,6 @@ class Path:
     back: int  # the capacity that a reply takes, if there is one
     node: int  # the node that the link adds
     alternative: int  # the next dearer path between the same nodes
-    is_complete: bool  # True if no path between these nodes is left out.
     price: float
     blend: float
 

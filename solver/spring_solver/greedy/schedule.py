@@ -18,6 +18,7 @@ def place_all(
     stop: Stop,
     share_for_moving: float,
     on_placed: Callable[[Service], None] = lambda service: None,
+    is_alone: bool = True,
 ) -> set[str]:
     """Places every open service, and returns the names of those that the `stop` cut short.
 
@@ -30,7 +31,7 @@ def place_all(
     restore(incumbent, services, {s.name: s.previous or Overlay() for s in running})
     incumbent.guaranteed = {service.name: incumbent.served(service) for service in services}
     services.sort(key=lambda service: (-service.priority, service.turn))
-    stop = stop.at_least(_LEAST_SECONDS)
+    stop = stop.at_least(_LEAST_SECONDS * is_alone)  # Beside a search, the limit is firm.
     moving = stop.part(share_for_moving).at_least(_LEAST_SECONDS)
     searching = stop.part(_SHARE_FOR_PLACEMENTS).at_least(_LEAST_SECONDS)
     hurried: list[Service] = []  # Their placement search had too little time, or none.

@@ -1,7 +1,7 @@
 """Prices capacity until traffic that takes its cheapest way would just about fit.
 
 Every instance is charged as if it were full, and nothing limits it. What that ignores comes back as
-four kinds of multiplier: a toll on each node resource and link; a rent for each candidate, which
+four kinds of multiplier: a toll on each capacity; a rent for each candidate, which
 is one instance at most; a fee for each instance of a component with a `max_instances`; and a share
 of a candidate's fixed cost for each hop into it, as even a small sender needs a whole instance.
 Whatever their values, the cheapest ways less the worth of all capacity are a lower bound. Base rates
@@ -48,33 +48,34 @@ class Lagrangian(NamedTuple):
 
 @entry
 def steps(
-    tables: Tables, arrays: Lagrangian, widths: Floats, penalty: float, prices_all_links: bool
+    tables: Tables, arrays: Lagrangian, widths: Floats, penalty: float, tolls_links: bool
 ) -> float:
     """Routes all traffic and moves the multipliers, once for each width. Returns the best bound.
 
     Ways count as nearly the cheapest within the width, and no Mbit/s pays more than the `penalty`.
-    The result is no bound if links get a toll although some paths around them are not listed.
+    With tolls on links the result is no bound, as not all paths around them are listed.
     """
     net, state, best = bare(tables), bare(arrays), 0.0
     for width in widths:
-        _price_paths(net, state, prices_all_links)
+        if tolls_links:
+            _price_paths(net, state)
         for candidate in range(len(net.candidates) - 1, -1, -1):
             _price(net, state, candidate)
         best = max(best, _inject(net, state, width, penalty) - _worth(net, state))
         for candidate in range(len(net.candidates)):
             _pass_on(net, state, candidate, width)
-        _load_links(net, state, width, prices_all_links)
+        if tolls_links:
+            _load_links(net, state, width)
         _adjust(net, state, width)
     return best
 
 
 @compiled
-def _price_paths(net: Tables, state: Lagrangian, prices_all_links: bool) -> None:
-    """Replies are left out here, which can only weaken the bound."""
+def _price_paths(net: Tables, state: Lagrangian) -> None:
     for index in range(len(net.paths)):
         path, way = net.paths[index], state.paths[index]
         way.price, way.mbps = path.price, 0.0
-        if path.rest != NONE and (path.is_complete or prices_all_links):
+        if path.rest != NONE:
             tolls = state.paths[path.rest].price - net.paths[path.rest].price
             way.price += tolls + state.tolls[path.link].value
     for index in range(len(net.paths) - 1, -1, -1):
@@ -243,9 +244,9 @@ def _process(net: Tables, state: Lagrangian, index: int, inlet: int, width: floa
 
 
 @compiled
-def _load_links(net: Tables, state: Lagrangian, width: float, prices_all_links: bool) -> None:
+def _load_links(net: Tables, state: Lagrangian, width: float) -> None:
     for first in range(len(net.paths)):
-        if state.routes[first].mbps > 0 and (net.paths[first].is_complete or prices_all_links):
+        if state.routes[first].mbps > 0:
             index, count = first, 0
             while index != NONE:
                 state.prices[count] = state.paths[index].price

@@ -88,7 +88,7 @@ def _start(net: Tables) -> Lagrangian:
     shares["per_mbps"][is_small] = 1 / most[is_small]
     instances = table_of(Instance, count)
     instances["share"] = np.where(senders, 1 - _FIRST_SHARES, 1.0)
-    return Lagrangian(
+    state = Lagrangian(
         *(table_of(Multiplier, len(each)) for each in (net.capacities, candidates, net.limits)),
         shares,
         instances,
@@ -96,3 +96,5 @@ def _start(net: Tables) -> Lagrangian:
         np.zeros(len(net.inlets)),
         np.zeros(max(len(net.hops), len(net.options), len(net.paths), len(net.outlets))),
     )
+    state.routes["price"] = net.paths["price"]
+    return state

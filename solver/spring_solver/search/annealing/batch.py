@@ -3,6 +3,7 @@
 import random
 import threading
 from collections.abc import Sequence, Set
+from dataclasses import astuple
 from functools import cache
 
 import numpy as np
@@ -28,7 +29,6 @@ from spring_solver.model import (
     Version,
 )
 from spring_solver.relaxation.relaxing import relax
-from spring_solver.scoring.objective import blend, weigh
 from spring_solver.search.annealing.chain import Chain
 from spring_solver.state.assembly import Decisions, assemble
 from spring_solver.state.incumbent import Incumbent
@@ -46,19 +46,26 @@ def expand(
 ) -> Expansion | None:
     """Unrolls as many of the services as there is time and memory for."""
     expansion, stop = Expansion(incumbent, services), stop.part(_EXPANDING)
-    for count, service in enumerate(services):
+    for count, (service, blend) in enumerate(
+        zip(services, _blends(incumbent, services), strict=True)
+    ):
         hops = expansion.hops.length * (
             len(services) / count if needs_all and count >= _SAMPLE else 1
         )
         if hops > _MOST_HOPS or stop.is_due:
             return expansion if count and not needs_all else None
-        unroll(expansion, service, _blend(incumbent, service))
+        unroll(expansion, service, blend)
     return expansion
 
 
-def _blend(incumbent: Incumbent, service: Service) -> Terms:
-    tiers, typical = incumbent.tiers(service), typical_instance(incumbent, service)
-    return blend(tiers, typical, _TIE_BREAK, weigh(tiers[0], typical) or 1.0)
+def _blends(incumbent: Incumbent, services: Sequence[Service]) -> list[Terms]:
+    """Each service's tiers as one sum. All have one scale, so that they can share their paths."""
+    tiers = np.array([[astuple(tier) for tier in incumbent.tiers(s)] for s in services])
+    typical = np.array([astuple(typical_instance(incumbent, s)) for s in services])
+    sizes = np.einsum("stw,sw->t", tiers, typical)
+    factors = np.divide(sizes[0] or 1.0, sizes, where=sizes > 0, out=np.zeros(len(sizes)))
+    factors *= _TIE_BREAK ** (np.cumsum(sizes > 0) - 1.0)
+    return [Terms(*weights) for weights in np.einsum("stw,t->sw", tiers, factors).tolist()]
 
 
 class Batch:

@@ -73,8 +73,8 @@ class Chain:
         return bool(self.missing.any())
 
     @property
-    def instances(self) -> int:
-        return int(np.count_nonzero(self.state.instances["option"] != NONE))
+    def flows(self) -> int:
+        return int(np.count_nonzero(self.state.flows["mbps"][: self.state.move["flows"][0]]))
 
     def rank(self) -> tuple[float, float]:
         """What is unserved, and the blend of the tiers."""

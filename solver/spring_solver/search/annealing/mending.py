@@ -154,7 +154,7 @@ def _branch(net: Tables, state: State, index: int) -> int:
     best, lowest = outlets.start, math.inf
     for outlet in rows(outlets):
         mbps = due(net, state, outlet)
-        if state.senders[outlet].banned != state.move[0].number:
+        if state.senders[outlet].banned < state.move[0].number:
             price = mbps * best_offer(net, state, outlet, mbps)[0] if mbps > 0 else 0.0
             if price < lowest:
                 best, lowest = outlet, price

@@ -34,7 +34,7 @@ def best_offer(
         if is_new:
             waste = max(0.0, 1 / mbps - 1 / net.candidates[receiver].top) * state.fixed[receiver]
             least = state.bargains[hop.inlet] + waste * _wariness(state, receiver)
-        if beyond + least >= best[0] or instance.banned == move.number:
+        if beyond + least >= best[0] or instance.banned >= move.number:
             continue
         luck = move.noise * np.random.random()
         price, option, taken = _cheapest_option(net, state, receiver, hop.inlet, mbps)

@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from spring_solver.search.annealing.chain import Chain
 
 LEAST_SECONDS = 0.3  # A shorter search does not pay for loading and preparing.
-_SECONDS_PER_INSTANCE = 0.003  # A round gains little from more time than this.
+_SECONDS_PER_FLOW = 0.002  # A round gains little from more time than this.
 _MOST_ROUNDS = 24  # Each thread has at most so many, and so longer ones in a long search.
-_READING_PER_INSTANCE = 1.2e-4  # So many seconds go to turning a plan into verified overlays.
+_READING_PER_FLOW = 8e-5  # So many seconds go to turning a plan into verified overlays.
 _BATCH_PER_PREPARATION = 4  # A batch is annealed for so many times as long as it took to prepare.
-_MOVES_PER_INSTANCE = 150  # A repeatable round makes so many moves.
+_MOVES_PER_FLOW = 150  # A repeatable round makes so many moves.
 
 
 def is_loaded() -> bool:
@@ -120,9 +120,9 @@ class AnnealingSearch:
         seconds = self.stop.seconds_left
         share = len(batch.moving) / max(1, len(batch.moving) + len(self._waiting))
         seconds = min(seconds, max(share * seconds, _BATCH_PER_PREPARATION * preparing.elapsed))
-        instances = batch.start.instances if batch.start else 0
-        self._ends = Stop.now() + seconds - min(seconds / 4, _READING_PER_INSTANCE * instances)
-        self._length = max(_SECONDS_PER_INSTANCE * instances, seconds / _MOST_ROUNDS)
+        flows = batch.start.flows if batch.start else 0
+        self._ends = Stop.now() + seconds - min(seconds / 4, _READING_PER_FLOW * flows)
+        self._length = max(_SECONDS_PER_FLOW * flows, seconds / _MOST_ROUNDS)
 
     def _round(self) -> Job | None:
         """A chain from the batch's start. All that remains of the time is split evenly."""
@@ -136,7 +136,7 @@ class AnnealingSearch:
 
     def _cool(self, start: Chain, stop: Stop, seed: int) -> Chain:
         chain = start.copy()
-        chain.cool(stop, _MOVES_PER_INSTANCE * max(10, start.instances), seed, self._over)
+        chain.cool(stop, _MOVES_PER_FLOW * max(10, start.flows), seed, self._over)
         return chain
 
     def _cooled(self, batch: Batch, chain: Chain) -> None:

@@ -10,8 +10,10 @@ from spring_solver.search.annealing.mending import mend, withdraw, withdraw_onwa
 from spring_solver.search.annealing.ruin import any_flow, evict
 from spring_solver.search.annealing.state import State, begin, feed, undo
 
-_PORTIONS = 8  # A source is first served in at most so many tries.
+_TRIES = 32  # A source is first served in at most so many moves.
+_WORTHWHILE = 0.2  # An instance that cannot pass on this share of its traffic is a dead end.
 _SHRINK = 0.6  # With these odds, what finds no room is tried again with less.
+_AVOID = 0.3  # Otherwise it avoids the dead end with these odds.
 _EXCHANGE = 0.35  # Otherwise room is made, and with these odds another source gives up traffic.
 _SAMPLED_FLOWS = 300  # So many flows are looked at to find those on a full link.
 
@@ -30,15 +32,22 @@ def _add(net: Tables, state: State, source: Source, mbps: float, penalty: float)
 
 @compiled
 def serve_what_fits(net: Tables, state: State, source: Source) -> None:
-    portion = math.inf
-    for _ in range(_PORTIONS):
+    """Where traffic gets stuck, it tries the part that fitted, or else avoids that dead end."""
+    move, portion = state.move[0], math.inf
+    last = move.number + _TRIES
+    while move.number < last and missing(state, source) and portion > move.dust:
         portion = min(portion, missing(state, source))
-        if portion > 0:
-            begin(state)
-            _add(net, state, source, portion, 0.0)
-            if not mend(net, state, math.inf):
-                portion *= max(0.2, min(0.7, state.move[0].share))
-                undo(net, state)
+        begin(state)
+        _add(net, state, source, portion, 0.0)
+        if mend(net, state, math.inf):
+            continue
+        undo(net, state)
+        sender = net.outlets[move.stuck].candidate
+        if move.share > _WORTHWHILE or sender == source.candidate:
+            portion *= move.share
+        else:
+            state.instances[sender].banned = last
+    move.number = last
 
 
 @compiled
@@ -56,6 +65,8 @@ def serve_more(net: Tables, state: State, source: Source, penalty: float) -> boo
     begin(state)
     if share * mbps > move.dust and np.random.random() < _SHRINK:
         mbps *= share
+    elif np.random.random() < _AVOID:
+        state.instances[net.outlets[stuck].candidate].banned = move.number
     else:
         _make_room(net, state, stuck, mbps)
         other = net.sources[np.random.randint(len(net.sources))]

@@ -16,7 +16,7 @@ class Instance:
     price: float
     inflows: int  # the first of the flows that arrive
     touched: int  # the last move that changed it
-    banned: int  # In this move it takes no more traffic.
+    banned: int  # Up to this move, it takes no more traffic.
     neighbour: int  # the next candidate on the same node, in a ring
 
 
