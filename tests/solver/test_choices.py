@@ -246,6 +246,26 @@ def test_extreme_magnitudes_side_by_side(run):
     assert solution.objective[0] <= 2 * 1.001 + 99_000.1 * (1e-5 + 2**-10) + 1e-6
 
 
+@pytest.mark.parametrize(
+    ("substrate", "mbps", "limit"),
+    [
+        (line(node("a", cpu=11), node("b", cpu=21), mbps=1e5), 300, Limit.RESOURCE),
+        (line(node("a", cpu=0), node("b", cpu=1e9), mbps=20), 20, Limit.LINK),
+    ],
+)
+def test_a_huge_rate_gets_what_fits(run, substrate, mbps, limit):
+    template = dpi(Version("vm", [Level({"cpu": Linear(1, 0.1)})]))
+    solution = run(service(1e12, template), substrate=substrate)
+    (shortfall,) = solution.shortfalls["web"]
+    assert (served(solution), shortfall.limit) == (pytest.approx(mbps), limit)
+    assert shortfall.mbps == pytest.approx(1e12)
+
+
+def test_a_huge_rate_that_fits_is_served_in_full(run):
+    template = dpi(Version("vm", [Level({"cpu": Linear(1)})]))
+    assert served(run(service(1e12, template))) == 1e12
+
+
 def test_an_invalid_problem_is_refused_with_every_error(run):
     with pytest.raises(InvalidProblemError) as refusal:
         run(service(float("nan"), at="z"))
@@ -261,3 +281,13 @@ def test_a_settled_service_that_is_displaced_makes_room_in_turn():
     high = service(40, dpi(VM, delay=0), "high", priority=2)
     solution = solve(Problem(substrate, [high, *settled]), "greedy")
     assert [served(solution, name) for name in ("high", "middle", "low")] == [40, 40, 0]
+
+
+def test_a_rival_that_is_displaced_after_its_turn_is_placed_afresh():
+    """Following its old edge would leave 11 Mbit/s on `a`, in a second instance."""
+    substrate = line(node("a", cpu=7), node("b", 1.1))
+    rival = service(40, dpi(VM), "rival", priority=1)
+    before = solve(Problem(substrate, [rival]), "greedy").overlays["rival"]
+    services = [replace(rival, previous=before, settled=True), service(39, dpi(VM, delay=0))]
+    solution = solve(Problem(substrate, services, min_gain_percent=0), "greedy")
+    assert (served(solution), placed(solution, "rival")) == (39, {"dpi@b": "vm"})

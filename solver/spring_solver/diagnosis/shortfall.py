@@ -32,7 +32,8 @@ class Shortfall:
 
 def shortfalls(incumbent: Incumbent, service: Service, is_unfinished: bool) -> list[Shortfall]:
     source, found = service.template.source.name, []
-    embedding = cache(lambda: start_embedding(incumbent, service, incumbent.overlays[service.name]))
+    planned = incumbent.services[service.name]  # Its rates may have been lowered.
+    embedding = cache(lambda: start_embedding(incumbent, planned, incumbent.overlays[service.name]))
     for node, mbps in sorted(incumbent.unserved(service).items()):
         if node not in incumbent.network.graph:
             cause = source, Limit.NODE_DOWN, f"node {node} is Down"

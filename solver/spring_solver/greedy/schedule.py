@@ -34,6 +34,7 @@ def place_all(
     moving = stop.part(share_for_moving).at_least(_LEAST_SECONDS)
     searching = stop.part(_SHARE_FOR_PLACEMENTS).at_least(_LEAST_SECONDS)
     hurried: list[Service] = []  # Their placement search had too little time, or none.
+    placed = dict(incumbent.overlays)
     for index, service in enumerate(services):
         if service.name not in incumbent.open:  # A settled service opens when it is displaced.
             continue
@@ -47,14 +48,17 @@ def place_all(
         if searching.is_due:
             hurried.append(service)
         on_placed(service)
+        placed[service.name] = incumbent.overlays[service.name]
         if stop.is_due:
             later = services[index if _has_gained(incumbent, service) else index + 1 :]
             short = {s.name for s in later if s.name in incumbent.open and incumbent.can_grow(s)}
             return short | _still_late(incumbent, [*hurried[1:], *services[index + 1 :]])
-    for service in services:  # Later services may have freed something.
-        is_short = service.name in incumbent.open and incumbent.can_grow(service)
-        if is_short and not stop.is_due:
-            grow(incumbent, service, stop)
+    for service in (each for each in services if each.name in incumbent.open):
+        if incumbent.overlays[service.name] is not placed[service.name] and not stop.is_due:
+            replan(incumbent, service, stop, searching)  # It was displaced after its turn.
+            on_placed(service)
+        elif incumbent.can_grow(service) and not stop.is_due:
+            grow(incumbent, service, stop)  # Later services may have freed something.
     for index, service in enumerate(hurried):
         if lateness_of(incumbent, service):
             search_placements(incumbent, service, stop)
