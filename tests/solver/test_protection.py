@@ -29,6 +29,7 @@ from spring_solver import (
     verify,
 )
 from spring_solver.protection.assessment import Assessor
+from spring_solver.protection.improvement import Moves
 from spring_solver.state.incumbent import Incumbent
 from tests.solver.problems import (
     ACCELERATED,
@@ -275,6 +276,25 @@ def test_protection_that_the_clock_cuts_short_goes_on_from_where_it_was(assessme
         left.append([exposure.limit for exposure in solution.exposures["web"]])
         problem = again(problem, solution)
     assert left == [[Limit.TIME] * 2, [Limit.TIME], []]
+
+
+@pytest.mark.parametrize("iterations", [0, 1])
+def test_iterations_cap_the_search_for_cheaper_protection(monkeypatch, iterations):
+    moves, neighbour = [], Moves.neighbour
+    monkeypatch.setattr(Moves, "neighbour", lambda *given: moves.append(1) or neighbour(*given))
+    solve(Problem(mesh(node("b"), node("c")), [surviving(30)]), iterations=iterations)
+    assert len(moves) == 30 * iterations
+
+
+def test_a_split_that_saves_little_ends_as_it_would_need_larger_reserves():
+    """Without protection, the last 10 Mbit/s go to a VM to stay in the first level."""
+    levels = [Level({"gpu": Linear(1)}, 100), Level({"gpu": Linear(1.5)}, 200)]
+    template = dpi(VM, Version("accelerated", levels))
+    substrate = mesh(node("g", 4, gpu=2, cpu=0), *(node(name, 6) for name in "bcdefh"))
+    plain = solve(Problem(substrate, [service(110, template)]), "greedy")
+    assert len(placed(plain)) == 2
+    solution = solve(Problem(substrate, [surviving(110, template)]), "greedy")
+    assert (sizes(solution)["g"], solution.exposures) == ((110, 0), {"web": []})
 
 
 def by_hand(*hops, reserved=()):

@@ -62,6 +62,11 @@ class Assessment:
         ours = self.departures, self.excess_churn, self.price
         return ours < (other.departures, other.excess_churn, ceiling)
 
+    def ceiling(self, allowance: float) -> float:
+        """No routing above this price beats this one, even with the `allowance`."""
+        faults = self.lateness, self.exposed_mbps, self.departures, self.excess_churn
+        return math.inf if any(faults) else self.price * (1 + allowance)
+
     def overlay(self) -> Overlay:
         instances, edges = [], []
         rank = {name: index for index, (name, _) in enumerate(self.layout.instances)}
@@ -92,12 +97,9 @@ class Assessor:
         if is_thrifty:
             weights = replace(weights, churn=weights.churn + unit / _LATER_TIER)
         self.pricing = Draft(incumbent, service, weights)
-        self._routers = {arc.key: self.network.router(service, arc) for arc in template.arcs}
         self._takeover = incumbent.takeover(service)
-        self.sizer, self.routes = (
-            Sizer(self.pricing, self._takeover.instances, incumbent.overlays[service.name]),
-            Routes(self.pricing),
-        )
+        self.sizer = Sizer(self.pricing, self._takeover.instances, incumbent.overlays[service.name])
+        self.routes = Routes(self.pricing, self.sizer)
         self.present = routing_of(service, self.network, incumbent.overlays[service.name])
         source, feeders = template.source.name, {feeder.name for feeder in template.feeders}
         self.sources = {(source, n): mbps for n, mbps in incumbent.served(service).items()}
@@ -112,6 +114,12 @@ class Assessor:
         self._idle_sizes = dict(self._each_idle_size())
         self._price_of_moving = cache(partial(price_of_moving, incumbent.problem, service))
 
+    def catch_up(self, incumbent: Incumbent) -> None:
+        """Learns what the services have now. The paths and the prices that it knows stay true."""
+        name = self.service.name
+        self.pricing.residual = incumbent.residual_without([name])
+        self.present = routing_of(self.service, self.network, incumbent.overlays[name])
+
     def assess(self, routing: Routing) -> Assessment | None:
         """Returns None if the routing cannot even carry the traffic without a failure."""
         layout = Layout(self.service.template, routing, self._roots)
@@ -123,10 +131,10 @@ class Assessor:
         on_links: defaultdict[CapacityKey, float] = defaultdict(float)
         price = 0.0
         for outlet, due in scenarios.dues.items():
-            router = self._routers[outlet[0]]
             for path, share in layout.routing[outlet].active.items() if due else ():
-                price += due * share * router.carriage(path, self.pricing.weights)
-                for link, factor in router.bookings(path):
+                carriage, bookings = self.routes.toll(outlet[0], path)
+                price += due * share * carriage
+                for link, factor in bookings:
                     on_links[link] += due * share * factor
         residual, capacity = self.pricing.residual, self.network.capacity
         if any(n > residual[link] + OVERDRAFT / 2 * capacity[link] for link, n in on_links.items()):

@@ -17,9 +17,9 @@ from spring_solver.protection.routing import Hops, Routing
 from spring_solver.protection.scenarios import Intake, arcs_to_route
 from spring_solver.scoring.objective import SAME
 
-Choice = Callable[[Mapping[str, Path]], Iterable[str]]  # It picks the nodes to try.
+Choice = Callable[[Sequence[str]], Iterable[str]]  # It picks from the promising nodes.
 
-_MORE_FOLLOWED = 2  # So many more hops than are needed are followed to the end of the template.
+_MORE_FOLLOWED = 1  # Without a budget, so many more hops than are needed are followed to the end.
 _MOST_RATES = 1000  # Each way through a template may bring another rate. So many are priced.
 _NOTHING = Intake()
 
@@ -36,10 +36,11 @@ class Chains:
         current: Assessment,
         failed: str | None,
         choice: Choice,
-        banned: Collection[InstanceKey],
+        banned: Collection[InstanceKey] = (),
+        budget: float = math.inf,  # No dearer chain is followed.
     ) -> None:
         self._assessor, self._routes, self._current = assessor, assessor.routes, current
-        self._failed, self._choice, self._banned = failed, choice, banned
+        self._failed, self._choice, self._banned, self._budget = failed, choice, banned, budget
         self._template, self._scenarios = assessor.service.template, current.scenarios
         self._nodes: dict[str, list[str]] = {name: [] for name in self._template.component}
         for name, node in (*current.layout.instances, *assessor.service.previous_versions):
@@ -65,9 +66,10 @@ class Chains:
         if mbps not in known:
             self._rates_left -= bool(known)
             found, growth = None, self._growth(key, input, mbps)
-            if growth < math.inf:
+            if growth < self._budget:
                 found = self._onward(key, {input: mbps}, self._template.arcs_from[key[0]])
-            known[mbps] = found and Extension(found.price + growth, found.hops)
+            found = found and Extension(found.price + growth, found.hops)
+            known[mbps] = found if found and found.price < self._budget else None
         return known[mbps]
 
     def _price_of_growth(self, key: InstanceKey, input: str, mbps: float) -> float:
@@ -139,7 +141,7 @@ class Chains:
         found = self._receive((arc.head, path[-1]), arc.input, mbps)
         if not found or self._failed is not None or len(path) == 1:
             return found
-        carriage = self._assessor.pricing.carriage(arc, path)
+        carriage, _ = self._routes.toll(arc.key, path)
         return Extension(found.price + mbps * carriage, found.hops)
 
     def _split(self, arc: Arc, origin: str, mbps: float, present: Hops) -> Extension | None:
@@ -174,7 +176,8 @@ class Chains:
     ) -> list[tuple[Path, Extension]]:
         """The `count` cheapest new hops. Only the nodes that are cheapest to grow are followed."""
         around, present = self._routes.around(arc, origin), self._scenarios.intakes
-        tried = dict.fromkeys(chain(self._nodes[arc.head], [origin], self._choice(around)))
+        chosen = self._choice(self._routes.promising(arc.key, origin, self._failed is None))
+        tried = dict.fromkeys(chain(self._nodes[arc.head], [origin], chosen))
         nodes = [node for node in tried if node in around and node not in taken]
         nodes.sort(key=lambda node: (arc.head, node) not in present)
         nodes.sort(key=lambda node: self._growth((arc.head, node), arc.input, mbps))
@@ -182,7 +185,7 @@ class Chains:
         if self._failed is None and mbps:
             paths = self._routes.with_room(arc, origin, nodes, mbps, self._current.on_links)
         offers = ((path, found) for path in paths if (found := self._over(arc, path, mbps)))
-        followed = islice(offers, count + _MORE_FOLLOWED)
+        followed = islice(offers, count + _MORE_FOLLOWED * (self._budget == math.inf))
         return sorted(followed, key=lambda offer: (offer[1].price, len(offer[0])))[:count]
 
     def _is_dead(self, key: InstanceKey) -> bool:

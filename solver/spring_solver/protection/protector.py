@@ -23,11 +23,12 @@ _LEAST_SECONDS = 0.5  # Protection gets this long, however short the limit is.
 _LATE_TRIES = 8  # Once time is up, a service gets so many tries at a first step to more safety.
 _MOVES_WHEN_EXPOSED = 60  # A service that stays exposed gets these even in greedy mode.
 _SHARE_FOR_SAVING = 0.5  # Saving ends after this share of the time, so that exposure gets a turn.
-_SHARE_FOR_EXPOSED = 0.5  # Exposed services get this share of what is left, if a search follows.
-_PASSES = 3  # In each later pass, a service can take what another has given up.
-_MOVES_PER_ITERATION = 10
-_MOVES_PER_OUTLET = 100  # More moves in one pass rarely gain anything.
-_ALLOWANCE = 0.005  # At the start of a pass, a move may raise the price by this share.
+_SHARE_FOR_NARROWING = 0.2  # Ending splits comes before any safety, so it gets little of that.
+_PASSES = 6  # In each later pass, a service can take what another has given up.
+_MOVES_PER_ITERATION = 5  # in each pass
+_MOVES_PER_OUTLET = 50  # More moves in one pass rarely gain anything.
+_ALLOWANCE = 0.01  # At the start of a pass, a move may raise the price by this share.
+_PRUNABLE = 0.1  # A start that gets dearer than the best by this share is given up.
 
 
 class Protector:
@@ -36,6 +37,7 @@ class Protector:
         self._incumbent, self._rng, self._stop = incumbent, random.Random(seed), stop
         self._has_gained = False
         self._before_renewal: dict[str, Overlay] = {}
+        self._safe: dict[str, Overlay] = {}
 
     def renew(self, service: Service) -> None:
         """Gives a running service its reserves back, before another service can take them."""
@@ -43,23 +45,34 @@ class Protector:
             incumbent = self._incumbent
             self._before_renewal[service.name] = incumbent.overlays[service.name]
             repair = self._repair_for(incumbent, service, is_thrifty=True)
-            found = next(self._starts(incumbent, repair), None)
+            found = next(self._starts(incumbent, repair, self._stop), None)
             _offer(incumbent, service, service.previous, found.overlay() if found else None)
 
-    def finish(self, stop: Stop | None) -> None:
-        """Protects all open services. With a `stop`, it then searches for cheaper protection."""
+    def protect(self, share_for_exposed: float = 1.0) -> None:
+        """Protects all open services, but for those that an earlier call has left safe."""
         whole = self._stop = self._stop.at_least(_LEAST_SECONDS)
-        saving = whole.part(_SHARE_FOR_SAVING)
+        saving, overlays = whole.part(_SHARE_FOR_SAVING), self._incumbent.overlays
         for service in self._open():
-            if not self._protect(self._incumbent, service, saving):
+            is_done = overlays[service.name] is self._safe.get(service.name)
+            if not is_done and not self._protect(self._incumbent, service, saving):
                 self.unfinished.add(service.name)
-        if self.unfinished:
-            return
-        self._help_exposed(whole.part(_SHARE_FOR_EXPOSED if stop else 1.0))
-        if stop:
-            turns = _PASSES * self._open()
-            for index, service in enumerate(turns):
-                self._improve(service, stop.part(1 / (len(turns) - index)))
+        if not self.unfinished:
+            self._help_exposed(whole.part(share_for_exposed))
+        self._safe = {s.name: overlays[s.name] for s in self._open() if not self._is_exposed(s)}
+
+    def improve(self, stop: Stop) -> None:
+        """Searches for cheaper protection. The services take turns, and larger ones get longer."""
+        incumbent, repairs = self._incumbent, dict[str, Repair]()
+        services = [] if self.unfinished else self._open()
+        turns = _PASSES * [(s, len(incumbent.overlays[s.name].leaving) + 1) for s in services]
+        left = sum(size for _, size in turns)
+        for service, size in turns:
+            part, left, name = stop.part(size / left), left - size, service.name
+            if stop.is_due:
+                return
+            if name not in repairs:
+                repairs[name] = self._repair_for(incumbent, service, service.max_churn == 0)
+            self._improve(repairs[name], part)
 
     def _help_exposed(self, stop: Stop) -> None:
         exposed = list(filter(self._is_exposed, self._open()))
@@ -87,19 +100,20 @@ class Protector:
         """
         repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn is not None)
         best, is_cut_short = None, False
-        for found in self._starts(incumbent, repair):
+        for found in self._starts(incumbent, repair, saving):
             for safer in repair.steps(found):
                 found, self._has_gained = safer, True
             if not best:  # Later starts are only tried for a better price.
                 is_cut_short = bool(found.exposed_mbps) and self._is_late()
             found = repair.pruned(found, saving)
             best = found if not best or found.beats(best) else best
+            repair.ceiling = best.ceiling(_PRUNABLE)
             if self._is_late() or (saving.is_due and not best.exposed_mbps):
                 break
         _offer(incumbent, service, service.previous, best.overlay() if best else None)
         return not is_cut_short
 
-    def _starts(self, incumbent: Incumbent, repair: Repair) -> Iterator[Assessment]:
+    def _starts(self, incumbent: Incumbent, repair: Repair, saving: Stop) -> Iterator[Assessment]:
         """Yields routings to start from: the one that the proxies have failed over to, the previous
         one, that one resized, and a new one."""
         service = repair.assessor.service
@@ -115,6 +129,8 @@ class Protector:
                 yield former
                 refilled = along(incumbent, service, service.previous)
                 yield with_standbys_of(former, routing_of(service, network, refilled))
+            if plain := not current.has_reserves and repair.routed(repair.assessor.present):
+                yield repair.narrowed(plain, saving.part(_SHARE_FOR_NARROWING)).routing
             for overlay in (current, self._before_renewal.get(service.name, current)):
                 own = routing_of(service, network, overlay)
                 yield own if overlay.has_reserves else with_standbys_of(former, own)
@@ -138,15 +154,14 @@ class Protector:
                 best = moves.neighbour(best, allowance=-1e-9) or best
         _offer(incumbent, service, best.overlay() if best else None)
 
-    def _improve(self, service: Service, stop: Stop) -> None:
-        incumbent, budget = self._incumbent, stop.seconds_left
-        if budget <= 0:
-            return
-        repair = self._repair_for(incumbent, service, is_thrifty=service.max_churn == 0)
-        if not (best := repair.routed(repair.assessor.present)):
+    def _improve(self, repair: Repair, stop: Stop) -> None:
+        incumbent, service, budget = self._incumbent, repair.assessor.service, stop.seconds_left
+        repair.assessor.catch_up(incumbent)
+        if budget <= 0 or not (best := repair.routed(repair.assessor.present)):
             return
         count = _MOVES_PER_OUTLET * len(best.routing)
-        count = min(count, _MOVES_PER_ITERATION * (stop.iterations or count))
+        if stop.iterations is not None:
+            count = min(count, _MOVES_PER_ITERATION * stop.iterations)
         moves, current = Moves(repair), best
         for step in range(count):
             left = min(1 - step / count, 1.0 if budget == math.inf else stop.seconds_left / budget)

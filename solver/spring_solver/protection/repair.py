@@ -3,9 +3,11 @@
 A source that a failure cuts off gets standbys. An instance that a failure overloads gets siblings.
 """
 
+import math
 import random
-from collections.abc import Callable, Collection, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from itertools import chain, takewhile
+from statistics import fmean
 
 from spring_solver.model import InstanceKey, Outlet
 from spring_solver.protection.assessment import Assessment, Assessor, Failure
@@ -13,9 +15,11 @@ from spring_solver.protection.chains import Chains, Choice
 from spring_solver.protection.routing import Hops, Routing, receiver, receivers, sender
 from spring_solver.stop import Stop
 
-# Each hop first tries the 12 nearest nodes, and then the 100 nearest.
-_CHOICES: list[Choice] = [lambda paths: islice(paths, 12), lambda paths: islice(paths, 100)]
+# Each hop first tries a few of the promising nodes, and then all.
+_CHOICES: list[Choice] = [lambda nodes: nodes[:6], lambda nodes: nodes]
 _TRIES = 4  # Each new try at a step bans one instance of the chain that did not fit.
+_LEAST_RELIEF = 0.02  # A step must take at least this share off an overload.
+_DEARER = 1.1  # Ending a split may raise the price by this factor, as protection then costs less.
 
 
 class Repair:
@@ -24,7 +28,7 @@ class Repair:
     ) -> None:
         self.assessor, self.rng, self._gives_up = assessor, rng, gives_up
         self.choices = list(_CHOICES)
-        self.banned: Collection[InstanceKey] = ()
+        self.ceiling = math.inf  # No hops are sought that would raise the price above this.
         self._arcs = assessor.service.template.arc
 
     def routed(self, routing: Routing) -> Assessment | None:
@@ -45,6 +49,8 @@ class Repair:
             tried = mend(current, key, failed)
             if safer := next((each for each in tried if each.is_safer_than(current)), None):
                 yield (current := safer)
+            elif self.ceiling < math.inf:
+                return
             else:
                 hopeless.add(error)
 
@@ -56,13 +62,28 @@ class Repair:
                 current = trial if trial and not current.beats(trial) else current
         return current
 
+    def narrowed(self, current: Assessment, stop: Stop) -> Assessment:
+        """Ends splits where that costs little, as their small hops would need large reserves."""
+        for outlet in takewhile(lambda _: not stop.is_due, current.routing):
+            tried = filter(None, map(self.routed, self._unsplit(current, outlet)))
+            found = min(tried, key=lambda each: each.price, default=current)
+            current = found if found.price < current.price * _DEARER else current
+        return current
+
+    def _unsplit(self, current: Assessment, outlet: Outlet) -> Iterator[Routing]:
+        """Yields routings with one of a split's two heaviest hops, and then one with no hop."""
+        if (hops := current.routing.get(outlet)) and len(hops.active) > 1:
+            for path in sorted(hops.active, key=lambda path: -hops.active[path])[:2]:
+                yield current.routing | {outlet: Hops.even([path], hops.standby)}
+            yield {each: own for each, own in current.routing.items() if each != outlet}
+
     def _extended(
         self, current: Assessment, key: InstanceKey, failed: str | None
     ) -> Iterator[Assessment]:
-        banned, choices = set(self.banned), list(self.choices)
+        banned, choices, budget = set[InstanceKey](), self.choices, self.ceiling - current.price
         for _ in range(_TRIES):
-            chains = Chains(self.assessor, current, failed, choices[0], banned)
-            if not (extension := chains.for_sender(key)):
+            chains = Chains(self.assessor, current, failed, choices[0], banned, budget)
+            if not (extension := chains.for_sender(key)) or extension.price > budget:
                 if not (choices := choices[1:]):
                     return
                 continue
@@ -76,9 +97,16 @@ class Repair:
             banned.add(self.rng.choice(new))
 
     def _relieved(self, current: Assessment, key: InstanceKey, failed: str) -> Iterator[Assessment]:
-        """Yields routings in which a sender upstream of an overloaded instance has one more hop."""
+        """Yields routings in which a sender upstream of an overloaded instance has other hops."""
+        # Ever smaller gains could add a hop to every node. But many sources each gain little.
+        template, rates = self.assessor.service.template, self.assessor.sources.values()
+        gain = template.gains[template.source.name].get(key[0], 0.0)
+        least = _LEAST_RELIEF * min(current.overloads[key, failed], gain * fmean(rates or [0.0]))
         for outlet in self._feeding(current, key, failed):
-            yield from filter(None, map(self.routed, self._widened(current, outlet, failed)))
+            ways = chain(self._widened(current, outlet, failed), self._unsplit(current, outlet))
+            for found in filter(None, map(self.routed, ways)):
+                if found.exposed_mbps + least < current.exposed_mbps:
+                    yield found
             if self._gives_up():
                 return
 
@@ -90,7 +118,7 @@ class Repair:
         shift = scenarios.intakes[sender(outlet)].shifts.get(failed, {})
         mbps = (scenarios.dues[outlet] + arc.rate(shift, 0)) / (len(in_use) + 1)
         for choice in self.choices:
-            chains = Chains(self.assessor, current, failed, choice, self.banned)
+            chains = Chains(self.assessor, current, failed, choice)
             if more := chains.one_more_hop(arc, outlet[1], mbps):
                 path, behind = more
                 # A standby would get nothing while an active hop is reachable.

@@ -14,14 +14,12 @@ _NO_NODES = frozenset[str]()
 class Intake:
     inputs: dict[str, float] = field(default_factory=dict)
     shifts: dict[str, dict[str, float]] = field(default_factory=dict)  # by failed node and input
+    load: float = 0.0
+    peak: float = 0.0  # the load after the worst failure
 
-    @property
-    def load(self) -> float:
-        return sum(self.inputs.values())
-
-    @property
-    def peak(self) -> float:
-        return self.load + max([0.0, *(sum(shift.values()) for shift in self.shifts.values())])
+    def add_up(self) -> None:
+        self.load = sum(self.inputs.values())
+        self.peak = self.load + max([0.0, *[sum(each.values()) for each in self.shifts.values()]])
 
     def load_without(self, failed: str) -> float:
         return self.load + sum(self.shifts.get(failed, {}).values())
@@ -58,8 +56,8 @@ class Layout:
             for node, is_idle in nodes[component.name].items():
                 key = component.name, node
                 possible = arcs_to_route(template, component.name, is_idle)
-                busy = [arc for arc in possible if _carries_traffic(arc, fed.get(key, ()))]
-                needed = [arc for arc in possible if template.is_vital(arc) or arc in busy]
+                inputs = fed.get(key, ())
+                needed = [a for a in possible if template.is_vital(a) or _is_busy(a, inputs)]
                 arcs = [arc for arc in needed if (arc.key, node) in routing]
                 arcs = arcs[:1] if is_ingress else arcs
                 self.instances.append(key)
@@ -73,7 +71,7 @@ class Layout:
                     self.routing[arc.key, node] = hops = Hops(hops.active) if is_idle else hops
                     for path in hops.paths:
                         nodes[arc.head][path[-1]] = False
-                    for path in hops.active if arc in busy else ():
+                    for path in hops.active if _is_busy(arc, inputs) else ():
                         fed.setdefault((arc.head, path[-1]), set()).add(arc.input)
 
     def instances_left(self, component: Component) -> int:
@@ -102,7 +100,7 @@ def arcs_to_route(template: Template, component: str, is_idle: bool) -> Sequence
     return [] if has_silent_choice else sending
 
 
-def _carries_traffic(arc: Arc, inputs: Iterable[str]) -> bool:
+def _is_busy(arc: Arc, inputs: Iterable[str]) -> bool:
     return bool(arc.rate.base) or any(map(arc.rate.slope, inputs))
 
 
@@ -126,10 +124,11 @@ class Scenarios:
         for key in reversed(layout.instances):
             critical = _NO_NODES if key[1] in exempt or key in lasting else frozenset(key[1:])
             for arc in filter(layout.template.is_vital, layout.arcs[key]):
-                heads = (self.critical[arc.head, n] for n in self._routing[arc.key, key[1]].nodes)
-                critical |= frozenset.intersection(*heads)
+                paths = self._routing[arc.key, key[1]].paths
+                critical |= frozenset.intersection(*[self.critical[arc.head, p[-1]] for p in paths])
             self.critical[key] = critical
         for key in layout.instances:
+            self.intakes[key].add_up()
             for arc in layout.arcs[key]:
                 self._send(key, arc)
 
@@ -145,20 +144,23 @@ class Scenarios:
 
     def _send(self, key: InstanceKey, arc: Arc) -> None:
         intake, outlet, critical = self.intakes[key], (arc.key, key[1]), self.critical[key]
-        active = self._routing[outlet].active
+        hops, head, input = self._routing[outlet], arc.head, arc.input
         due = self.dues[outlet] = arc.rate(intake.inputs)
-        failures = {*intake.shifts, *critical}
-        for path, share in active.items() if due else ():
-            inputs = self.intakes[arc.head, path[-1]].inputs
-            inputs[arc.input] = inputs.get(arc.input, 0.0) + due * share
-            failures |= self.critical[arc.head, path[-1]]
-        for failed in failures:
-            changes = {path: -due * share for path, share in active.items()}
+        usual = hops.active if due else dict.fromkeys(hops.paths, 1 / len(hops.paths))
+        diverting = critical.union(*[self.critical[head, path[-1]] for path in usual])
+        for path, share in hops.active.items() if due else ():
+            inputs = self.intakes[head, path[-1]].inputs
+            inputs[input] = inputs.get(input, 0.0) + due * share
+        for failed in diverting.union(intake.shifts) if due else intake.shifts:
+            more = arc.rate(intake.shifts[failed], 0) if failed in intake.shifts else 0.0
+            if failed not in diverting:
+                self._shift(arc, failed, more, usual)
+                continue
+            self._shift(arc, failed, -due, hops.active)
             if failed not in critical:
-                then = due + arc.rate(intake.shifts.get(failed, {}), 0)
-                for path, share in self.shares(outlet, failed).items():
-                    changes[path] = changes.get(path, 0.0) + then * share
-            for path, change in changes.items():
-                if change:
-                    shift = self.intakes[arc.head, path[-1]].shifts.setdefault(failed, {})
-                    shift[arc.input] = shift.get(arc.input, 0.0) + change
+                self._shift(arc, failed, due + more, self.shares(outlet, failed))
+
+    def _shift(self, arc: Arc, failed: str, mbps: float, shares: Mapping[Path, float]) -> None:
+        for path, share in shares.items() if mbps else ():
+            shift = self.intakes[arc.head, path[-1]].shifts.setdefault(failed, {})
+            shift[arc.input] = shift.get(arc.input, 0.0) + mbps * share

@@ -1,7 +1,7 @@
 """The cheapest versions and sizes for given loads, within what each node has free."""
 
 from collections.abc import Iterable, Mapping, Sequence, Set
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from spring_solver.greedy.draft import Draft
 from spring_solver.model import InstanceKey, Overlay
 from spring_solver.protection.scenarios import Intake
 from spring_solver.state.incumbent import OVERDRAFT
-from spring_solver.state.sizes import Size
+from spring_solver.state.sizes import Fit, Size
 
 _MOST_COMBINATIONS = 200  # So many ways to size the instances of one node are compared.
 _MOST_REMEMBERED = 200_000
@@ -34,6 +34,7 @@ class Sizer:
         self._serving, self._present = serving, present
         self._pricing, self._service, self._network = pricing, pricing.service, pricing.network
         self._options = lru_cache(_MOST_REMEMBERED)(self._find)
+        self._fits = cache(self._fits_at)
 
     def options(self, key: InstanceKey, inputs: Mapping[str, float], mbps: float) -> list[Option]:
         """The sizes for `inputs` and a peak load of `mbps`, the best first."""
@@ -49,8 +50,8 @@ class Sizer:
         return [
             name
             for name, amount in taken.items()
-            if (excess := amount - max(0.0, residual.get(("node", node, name), 0.0))) > 0
-            and excess > OVERDRAFT / 2 * capacity.get(("node", node, name), 0.0)
+            if amount > (free := residual.get(("node", node, name), 0.0))
+            and amount > max(0.0, free) + OVERDRAFT / 2 * capacity.get(("node", node, name), 0.0)
         ]
 
     def first_fitting(self, options: Iterable[Option], node: str, *beside: Option) -> Option | None:
@@ -58,7 +59,7 @@ class Sizer:
 
     def on_node(self, node: str, intakes: Mapping[InstanceKey, Intake]) -> Sizes | None:
         """Sizes a node's instances for their peaks, as far as they fit. None if no load fits."""
-        peaks = {key: max(each.peak, 0.0) or _TOKEN_MBPS for key, each in intakes.items()}
+        peaks = {key: each.peak or _TOKEN_MBPS for key, each in intakes.items()}
         if chosen := self._cheapest(node, intakes, peaks):
             return chosen
         loads = {key: each.load or _TOKEN_MBPS for key, each in intakes.items()}
@@ -89,21 +90,25 @@ class Sizer:
             best = min(fitting, key=lambda options: sum(o.price for o in options), default=())
         return dict(zip(intakes, best, strict=True)) if best else None
 
+    def _fits_at(self, key: InstanceKey) -> list[Fit]:
+        service, network = self._service, self._network
+        versions = network.versions_at(service, service.template.component[key[0]], key[1])
+        return [fit for each in versions for fit in network.fits(service, key, each).options]
+
     def _find(self, key: InstanceKey, mbps: float, *rates: tuple[str, float]) -> list[Option]:
         service, network, inputs, found = self._service, self._network, dict(rates), []
         spare = max(0.0, mbps - sum(inputs.values()))
-        for version in network.versions_at(service, service.template.component[key[0]], key[1]):
-            for fit in network.fits(service, key, version).options:
-                if mbps > fit.top_mbps * fit.replicas * (1 + OVERDRAFT):
-                    continue
-                size = fit.size_for(mbps)
-                is_same = self._present.versions.get(key) == version.name
-                if is_same and inputs and network.gains_speed(service, version):
-                    kept = min(fit.replicas, self._present.replicas[key])
-                    size = size._replace(replicas=max(size.replicas, kept))
-                if mbps >= fit.floor_mbps * size.replicas * (1 - OVERDRAFT):
-                    resources = size.resources(inputs, spare)
-                    price = self._pricing.price_of(key, size, inputs, resources)
-                    found.append(Option(price, mbps, size, resources))
+        for fit in self._fits(key):
+            if mbps > fit.top_mbps * fit.replicas * (1 + OVERDRAFT):
+                continue
+            size = fit.size_for(mbps)
+            is_same = self._present.versions.get(key) == fit.version.name
+            if is_same and inputs and network.gains_speed(service, fit.version):
+                kept = min(fit.replicas, self._present.replicas[key])
+                size = size._replace(replicas=max(size.replicas, kept))
+            if mbps >= fit.floor_mbps * size.replicas * (1 - OVERDRAFT):
+                resources = size.resources(inputs, spare)
+                price = self._pricing.price_of(key, size, inputs, resources)
+                found.append(Option(price, mbps, size, resources))
         own = service.previous_versions.get(key) if key in self._serving else None
         return sorted(found, key=lambda option: (option.size.version.name != own, option.price))
