@@ -5,7 +5,7 @@ from collections.abc import Mapping, Set
 from spring_solver.greedy.draft import Draft
 from spring_solver.greedy.embedding import Embedding
 from spring_solver.model import InstanceKey, Overlay, Service, Terms
-from spring_solver.scoring.objective import blend, weigh
+from spring_solver.scoring.objective import blend
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import NEVER, Stop
 
@@ -61,10 +61,6 @@ def start_embedding(
     """An embedding that already carries what still fits along the guide."""
     draft = Draft(incumbent, service, blended_weights(incumbent, service))
     draft.keep_free(sites)
-    if incumbent.scarcity and (
-        size := weigh(incumbent.tiers(service)[0], typical_instance(incumbent, service))
-    ):
-        draft.scarcity, draft.scarcity_weight = incumbent.scarcity, 1 / size
     embedding = Embedding(draft, guide, largest_first)
     embedding.place_kept()
     if guide:

@@ -49,7 +49,6 @@ class Incumbent:
         self.open = {s.name for s in problem.services if not (s.settled and s.previous)}
         self.guaranteed: dict[str, Mapping[str, float]] = {}  # Only priority may take this traffic.
         self.prices_of_moving: Mapping[str, float] = {}  # per Mbit/s, in the first tier
-        self.scarcity: Mapping[str, Mapping[str, float]] = {}  # Greedy adds these to nodes' prices.
         self.free: Residual = dict(self.network.capacity)
         self._tiers: dict[str, list[Terms]] = {}
         self._reaches: dict[str, dict[str, set[str]]] = {}
