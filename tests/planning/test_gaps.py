@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import spring_solver as solver
+from benchmarks import cases
 from spring_operator.cli.main import springctl
 from spring_operator.controller.runtime.figures import figures_of
 from spring_operator.controller.runtime.metrics import Metrics
@@ -122,3 +123,17 @@ def test_a_plan_that_had_to_be_packed_again_keeps_the_first_bound(spy):
     run = run_of(cluster)  # three pods fit zone a's 16 cpu, but not its two machines
     assert spy.call_count > 1
     assert (run["bound"], run["gap"], run["optimal"]) == (15, 0.25, False)
+
+
+def test_a_full_network_has_a_bound_on_its_unserved_traffic_that_is_written_once():
+    cluster = Simulation(substrate(), template(), source(5000))
+    status = cluster.get()["status"]
+    assert 0 < run_of(cluster)["leastUnservedMbps"] <= 5000 - status["servedMbps"] + 1e-3
+    cluster.wait(minutes=10)
+    assert cluster.get()["status"] == status
+    assert "leastUnservedMbps" not in run_of(Simulation(substrate(), *SERVICE))
+
+
+def test_plan_prints_the_bound_on_unserved_traffic():
+    case = cases.backbone("sndlib/nobel-us", 3, 0, bandwidths=[1])
+    assert "are unserved, with a lower bound of" in plan("--iterations=0", objects=case).stderr

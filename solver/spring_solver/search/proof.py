@@ -43,6 +43,14 @@ class Proof:
         )
         return min(bound, score[FIRST_TIER]) if bound > 0 else None
 
+    def unserved_for(self, score: Score, least_mbps: float) -> float | None:
+        """Raises a lower bound on the unserved traffic, for answers as good as `score`."""
+        serving = [goal for goal in score if goal.name == "unserved"]
+        is_reached = least_mbps >= score.unserved_mbps * (1 - SAME)
+        if is_reached or self.holds_for(score.through(serving[-1])):
+            least_mbps = score.unserved_mbps
+        return least_mbps or None
+
     def is_stronger_than(self, other: "Proof") -> bool:
         difference = self.bounds.compared_to(other.bounds)
         return difference > 0 if difference else len(self.bounds) > len(other.bounds)
