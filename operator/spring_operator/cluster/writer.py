@@ -3,20 +3,15 @@
 import logging
 from collections.abc import Collection
 from datetime import UTC, datetime
-from typing import NamedTuple
 
 from spring_operator.cluster.api import Api, ApiError
+from spring_operator.cluster.reports import Event as Event
+from spring_operator.cluster.reports import status_patch
 from spring_operator.cluster.store import Store
 from spring_operator.objects import Manifest, key_of
 from spring_operator.resources.schema.fields import timestamp
 
 log = logging.getLogger(__name__)
-
-
-class Event(NamedTuple):
-    reason: str
-    message: str
-    is_warning: bool = False
 
 
 class Writer:
@@ -75,17 +70,3 @@ class Writer:
             await self.api.create(body)
         except ApiError as error:
             log.warning("Cannot post an Event: %s", error)
-
-
-def status_patch(stored: Manifest, status: Manifest, own: Collection[str]) -> Manifest:
-    before = {name: value for name, value in stored.get("status", {}).items() if name in own}
-    return _merge_patch(before, {name: value for name, value in status.items() if name in own})
-
-
-def _merge_patch(before: Manifest, after: Manifest) -> Manifest:
-    patch: Manifest = dict.fromkeys(before.keys() - after.keys())
-    for name, value in after.items():
-        if before.get(name) != value:
-            is_nested = isinstance(value, dict) and isinstance(before.get(name), dict)
-            patch[name] = _merge_patch(before[name], value) if is_nested else value
-    return patch

@@ -12,7 +12,6 @@ from datetime import datetime
 from pathlib import Path
 
 import aiohttp
-from kubernetes.aio import client, config
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from spring_operator.cluster.access.kubeconfig import (
@@ -79,6 +78,8 @@ def _bearer_in(path: str) -> str:
 
 async def _from_provider(provider: Manifest) -> str:
     """Uses an `auth-provider`, the older form of plugin, through the kubernetes package."""
+    from kubernetes.aio import client, config  # It is large, and few users need it.
+
     name, configuration = provider.get("name"), client.Configuration()
     if name not in ("oidc", "gcp"):
         raise InputError(f"auth-provider {name!r} is not supported; use an exec plugin")
