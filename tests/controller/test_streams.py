@@ -102,6 +102,27 @@ def test_a_watch_goes_on_from_its_last_bookmark_and_lists_after_a_410():
     asyncio.run(scenario())
 
 
+@pytest.mark.parametrize("catches_up", [True, False])
+def test_a_full_list_is_made_only_if_the_watch_does_not_catch_up(monkeypatch, catches_up):
+    async def scenario():
+        server, store = Server(10, node("a", 5)), Store()
+        async with serving(server.handle) as api:
+            watches = Watches(api, store, {"Node": Selectors()}, 3600)
+            await watches.sync()
+            assert server.lists == 1
+            server.version, server.nodes = 20, [node("a", 15)]
+
+            async def meanwhile(_):
+                store.put(node("a", 15 if catches_up else 5))
+
+            with monkeypatch.context() as patched:
+                patched.setattr(asyncio, "sleep", meanwhile)
+                assert await watches.sync(lag=1) != catches_up
+            assert (server.lists, versions(store)) == (2 if catches_up else 3, {"a": 15})
+
+    asyncio.run(scenario())
+
+
 def test_a_watch_that_never_ends_is_replaced(monkeypatch):
     monkeypatch.setattr(stream, "_WATCH_SECONDS", 0.1)
     monkeypatch.setattr(api_module, "_WATCH_GRACE", 0.4)

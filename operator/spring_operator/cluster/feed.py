@@ -152,6 +152,19 @@ class _NoMemories(ResourceMemories):
         return ResourceMemory()
 
 
+class _NoDiffs(kopf.DiffBaseStorage):
+    """kopf would copy each object for every event, to find differences that we do not ask for."""
+
+    def build(self, **_: Any) -> kopf.BodyEssence:
+        return {}
+
+    def fetch(self, **_: Any) -> None:
+        return None
+
+    def store(self, **_: Any) -> None:
+        pass
+
+
 def _resource(kind: str) -> tuple[str, str, str]:
     group, _, version = API_VERSIONS[kind].rpartition("/")
     return group, version, plural(kind)
@@ -160,6 +173,7 @@ def _resource(kind: str) -> tuple[str, str, str]:
 def _settings() -> kopf.OperatorSettings:
     settings = kopf.OperatorSettings()
     settings.posting.enabled = False
+    settings.persistence.diffbase_storage = _NoDiffs()
     settings.scanning.disabled = True
     settings.queueing.idle_timeout = 0.1  # A worker keeps its last object for so long.
     settings.networking.connect_timeout = 10

@@ -8,12 +8,15 @@ import marshal
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
 
 from spring_operator.objects import Key, Manifest, key_of, version_of
 
 Listener = Callable[[Manifest | None, Manifest | None], None]  # before, after
 
 _LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration"
+_LONGEST_WORD = 63
 
 
 def slim(manifest: Manifest) -> Manifest:
@@ -26,7 +29,21 @@ def slim(manifest: Manifest) -> Manifest:
     kept = {**manifest, "metadata": metadata}
     if manifest["kind"] == "Node":
         kept["status"] = {k: v for k, v in manifest.get("status", {}).items() if k != "images"}
-    return kept
+    return {name: _with_shared_words(part) for name, part in kept.items()}
+
+
+@lru_cache(maxsize=2**14)  # What `sys.intern` takes, some versions of Python never free.
+def _shared(word: str) -> str:
+    return word
+
+
+def _with_shared_words(value: Any) -> Any:
+    """Names repeat within objects and among them. One copy of each halves their memory."""
+    if type(value) is dict:
+        return {_shared(name): _with_shared_words(part) for name, part in value.items()}
+    if type(value) is str:
+        return _shared(value) if len(value) <= _LONGEST_WORD else value
+    return [*map(_with_shared_words, value)] if type(value) is list else value
 
 
 class Store:
@@ -37,7 +54,7 @@ class Store:
         self.capacity, self.size, self.slim = capacity, 0, slim
         self.listeners: list[Listener] = []
         self._objects: defaultdict[str, dict[Key, Manifest]] = defaultdict(dict)
-        self._listed_at: defaultdict[str, int] = defaultdict(int)
+        self.listed_at: defaultdict[str, int] = defaultdict(int)
         self._deleted_at: dict[Key, int] = {}
 
     def get(self, key: Key) -> Manifest | None:
@@ -49,11 +66,11 @@ class Store:
     def newest(self, kind: str) -> int:
         """The highest version that it has heard of."""
         deleted = (at for key, at in self._deleted_at.items() if key.kind == kind)
-        return max(self._listed_at[kind], 0, *deleted, *map(version_of, self.all(kind).values()))
+        return max(self.listed_at[kind], 0, *deleted, *map(version_of, self.all(kind).values()))
 
     def put(self, manifest: Manifest) -> None:
         key = key_of(manifest)
-        if version_of(manifest) > max(self._listed_at[key.kind], self._seen_at(key)):
+        if version_of(manifest) > max(self.listed_at[key.kind], self._seen_at(key)):
             self._set(key, self.slim(manifest))
 
     def remove(self, manifest: Manifest) -> None:
@@ -96,7 +113,7 @@ class Store:
         return version_of(known) if known else self._deleted_at.get(key, 0)
 
     def _advance(self, kind: str, version: int) -> None:
-        self._listed_at[kind] = version
+        self.listed_at[kind] = version
         self._deleted_at = {
             key: at for key, at in self._deleted_at.items() if key.kind != kind or at >= version
         }

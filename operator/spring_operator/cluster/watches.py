@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _FAILURES_UNTIL_DEAD = 3
 _LISTS = ""
+_LAG = 0.25  # A busy watch may be so many seconds behind a list.
 
 
 class Watches:
@@ -53,11 +54,14 @@ class Watches:
         """Whether each kind has been listed, and its watch has begun."""
         return not self.failure and self._outcomes.keys() >= {_LISTS, *self._selectors}
 
-    async def sync(self, only: Collection[str] = ()) -> bool:
-        """Updates the store, or `only` these kinds. Returns whether it had missed a change."""
+    async def sync(self, only: Collection[str] = (), lag: float = 0.0) -> bool:
+        """Updates the store, or `only` these kinds. Returns whether it had missed a change.
+
+        A change that the watch brings within `lag` seconds was not missed, and needs no full list.
+        """
         missed = False
         for kind in only or self._selectors:
-            if (await self._sync_kind(kind))[0]:
+            if (await self._sync_kind(kind, lag))[0]:
                 missed = True
                 self._overdue.add(kind)
         return missed
@@ -93,20 +97,24 @@ class Watches:
             overdue = set(self._overdue)
             await asyncio.wait([feed], timeout=self._period)
             silent = overdue & self._overdue
-            if await self._try_sync() and silent:
+            if await self._try_sync(_LAG) and silent:
                 return
 
-    async def _sync_kind(self, kind: str) -> tuple[bool, int]:
+    async def _sync_kind(self, kind: str, lag: float = 0.0) -> tuple[bool, int]:
         """Returns whether the store had missed a change, and the version that it has now."""
         async with self._lock:
             asked = kind, self._namespace, self._selectors[kind]
-            newest = self._store.newest(kind)
-            listed, version = await self._api.list(*asked, metadata_only=True)
-            is_restored = version < newest  # A list is never older than what was known before it.
-            if missed := is_restored or self._store.has_missed(kind, listed, version):
-                listed, version = await self._api.list_as(self._keeper(kind), *asked)
-                self._store.replace(kind, listed, version, is_restored)
-            return missed, version
+            is_restored = False
+            if newest := self._store.newest(kind):
+                listed, version = await self._api.list_as(_stub(kind), *asked, metadata_only=True)
+                is_restored = version < newest  # A list is never older than what was known before.
+                if lag and not is_restored and self._store.has_missed(kind, listed, version):
+                    await asyncio.sleep(lag)
+                if not is_restored and not self._store.has_missed(kind, listed, version):
+                    return False, version
+            listed, version = await self._api.list_as(self._keeper(kind), *asked)
+            self._store.replace(kind, listed, version, is_restored)
+            return bool(newest or listed), version
 
     def _keeper(self, kind: str) -> Callable[[Manifest], Manifest]:
         """Slims each object as it is listed, and ends a list that the store has no room for."""
@@ -127,10 +135,10 @@ class Watches:
         self._overdue.discard(kind)  # the new watch will not report earlier changes
         return version
 
-    async def _try_sync(self) -> bool:
+    async def _try_sync(self, lag: float = 0.0) -> bool:
         try:
             try:
-                await self.sync()
+                await self.sync(lag=lag)
             except ApiError:  # The token may have expired, or been replaced, just now.
                 await self.sync()
         except ApiError as error:
@@ -165,5 +173,25 @@ class Watches:
 class KopfWatches(Watches):
     """For our own kinds."""
 
+    _has_followed = False
+
     def _follow(self) -> Coroutine[Any, Any, None]:
-        return Feed(self._api, self._selectors, self._relist, self._receive).run()
+        # The first watches go on from the lists that were just made.
+        kinds = () if self._has_followed else self._selectors
+        listed_at, self._has_followed = {k: self._store.listed_at[k] for k in kinds}, True
+
+        async def relist(kind: str) -> int:
+            return listed_at.pop(kind, 0) or await self._relist(kind)
+
+        return Feed(self._api, self._selectors, relist, self._receive).run()
+
+
+def _stub(kind: str) -> Callable[[Manifest], Manifest]:
+    """Keeps a listed object's name and version. The rest of its metadata is ten times as large."""
+
+    def stub(item: Manifest) -> Manifest:
+        metadata = item["metadata"]
+        names = metadata.keys() & {"namespace", "name", "resourceVersion"}
+        return {"kind": kind, "metadata": {name: metadata[name] for name in names}}
+
+    return stub

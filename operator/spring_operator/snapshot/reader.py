@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple, TypeVar
+from weakref import WeakValueDictionary
 
 import spring_solver as solver
 from spring_operator.objects import (
@@ -41,7 +42,7 @@ from spring_operator.snapshot.delays import Delays, delays_in, with_measured
 from spring_operator.snapshot.discovered import with_discovered
 from spring_solver.internals import FieldError, substrate_errors, template_errors
 
-Spec = TypeVar("Spec", bound=Model)
+Spec = TypeVar("Spec", bound=Model | None)
 Form = TypeVar("Form")
 
 
@@ -86,7 +87,7 @@ class Resource(Generic[Spec, Form]):
 Substrate = Resource[SubstrateSpec, solver.Substrate]
 Template = Resource[TemplateSpec, solver.Template]
 Source = Resource[SourceSpec, RateUnit]  # The form is the unit of its own rate.
-Overlay = Resource[OverlaySpec, solver.Overlay]
+Overlay = Resource[None, solver.Overlay]  # Its spec is large, and the form says the same.
 
 
 @dataclass
@@ -131,6 +132,7 @@ class SnapshotReader:
 
     def __init__(self) -> None:
         self._last: dict[Key, tuple[object, _Reading]] = {}
+        self._valid_templates = WeakValueDictionary[bytes, Parsed[Any, Any]]()  # by content
 
     def read(self, manifests: Iterable[Manifest]) -> Snapshot:
         manifests = list(manifests)
@@ -152,7 +154,7 @@ class SnapshotReader:
                 continue
             last = self._last.get(key)
             given = spec, _Found.of(status_of(manifest))
-            reading = last[1] if last and last[0] == given else _read(key.kind, *given)
+            reading = last[1] if last and last[0] == given else self._read(key.kind, *given)
             self._last[key] = given, reading
             resource = Resource(key, manifest, *reading)
             if key.kind == SUBSTRATE:
@@ -163,6 +165,18 @@ class SnapshotReader:
                 (snapshot.sources if key.kind == SOURCE else snapshot.overlays).append(resource)
         snapshot.sources = [_under(snapshot.template_of(each), each) for each in snapshot.sources]
         return snapshot
+
+    def _read(self, kind: str, raw: object, found: _Found) -> _Reading:
+        """Many teams may install one chart, so equal templates share their reading."""
+        if kind != TEMPLATE:
+            return _read(kind, raw, found)
+        content = hashlib.sha256(repr((raw, found)).encode()).digest()
+        if known := self._valid_templates.get(content):
+            return known, []
+        parsed, errors = _read(kind, raw, found)
+        if parsed and not errors:
+            self._valid_templates[content] = parsed
+        return parsed, errors
 
 
 def _under(template: Template | None, source: Source) -> Source:
@@ -196,23 +210,17 @@ def network_digest(spec: SubstrateSpec) -> str:
     return spec_digest(as_planned(spec).model_copy(update={"delays_from": None}))
 
 
-_FORMS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Iterable[FieldError]]]] = {
-    SOURCE: (lambda spec: own_unit(spec, None), lambda form: ()),
-    OVERLAY: (conversion.overlay_of, lambda form: ()),
-}
-
-
 def _read(kind: str, raw: object, found: _Found) -> _Reading:
     spec, errors = parse(MODELS[kind].spec, raw, "spec")
     if isinstance(spec, SubstrateSpec):
         return _read_substrate(spec, found)
     if isinstance(spec, TemplateSpec):
         return _read_template(spec, found.stable if spec.canary else ())
-    if spec is None:
-        return None, errors
-    convert, check = _FORMS[kind]
-    form = convert(spec)
-    return Parsed(spec, form, spec_digest(spec)), in_spec(check(form))
+    if isinstance(spec, SourceSpec):
+        return Parsed(spec, own_unit(spec, None), spec_digest(spec)), []
+    if isinstance(spec, OverlaySpec):
+        return Parsed(None, conversion.overlay_of(spec), spec_digest(spec)), []
+    return None, errors
 
 
 def _read_substrate(written: SubstrateSpec, found: _Found) -> _Reading:
