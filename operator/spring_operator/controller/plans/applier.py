@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
 from spring_operator.cluster.api import ApiError
@@ -10,7 +10,7 @@ from spring_operator.cluster.writer import Event, Writer
 from spring_operator.controller.plans.jobs import changes_of
 from spring_operator.controller.plans.unwritten import Unwritten, Write
 from spring_operator.controller.plans.writes import PLANNED_STATUS, OverlayWrite, Writes, stamped
-from spring_operator.controller.runtime.lanes import Lanes, Work
+from spring_operator.controller.runtime.lanes import PATIENCE, Lanes, Work
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.objects import (
     SOURCE,
@@ -32,6 +32,7 @@ _REPORTED_BY_DEPLOYER = set(reasons.WORKLOAD_REASONS) - {reasons.NOT_RUNNING}
 _EXPECTED = "Paused", reasons.UNFINISHED  # These are not Ready, but nothing to warn of.
 _WITH_RATES = reasons.UNSERVED, reasons.UNFINISHED, reasons.NOT_RUNNING, reasons.REQUESTS_FAILING
 _FIRST_RUN = reasons.DEPLOYING, reasons.SERVED
+_MOST_WAITS = 15  # Other changes wait for one batch of new services no longer than so many seconds.
 
 
 class Applier:
@@ -71,6 +72,20 @@ class Applier:
             else:
                 self._failed.add(write.key)
                 self.has_given_up = True
+        # The next batch is planned once these Overlays are stored, while the statuses are written.
+        if writes.has_sequel and await self._wait_while_writes_end():
+            for kind in (SOURCE, TEMPLATE):
+                self._start_input_statuses(writes, _of_kind(kind, writes.statuses))
+
+    async def _wait_while_writes_end(self) -> bool:
+        """Returns whether ours have all landed. They may be in line behind an earlier plan's."""
+        for _ in range(_MOST_WAITS):
+            before, tasks = len(self._unwritten.pending), self._tasks.values()
+            if not tasks or not (await asyncio.wait(tasks, timeout=PATIENCE))[1]:
+                return not self._failed
+            if len(self._unwritten.pending) == before:
+                break
+        return False
 
     async def finish(self, writes: Writes) -> None:
         """Writes the other statuses. The Substrate's comes last, as it says that all is done."""
@@ -91,19 +106,22 @@ class Applier:
         # A status must not claim what its Overlay does not say.
         untrue = {key for w in overlays if w.rewrite and w.key in self._failed for key in w.inputs}
         for kind in (SOURCE, TEMPLATE):
-            wanted = [key for key in keys if key.kind == kind and key not in untrue]
+            wanted = [key for key in _of_kind(kind, keys) if key not in untrue]
             await self._set_input_statuses(writes, wanted)
 
     async def _set_input_statuses(self, writes: Writes, keys: Collection[Key]) -> None:
+        self._start_input_statuses(writes, keys)
+        await self._wait_for(keys)
+
+    def _start_input_statuses(self, writes: Writes, keys: Collection[Key]) -> None:
         async def set_status(key: Key) -> None:
             await self._set_status(self._current(key), writes.statuses[key])
 
         for key in keys:
             self._start(Write(key, is_status=True), partial(set_status, key), {})
-        await self._wait_for(keys)
 
     def _start(self, write: Write, work: Work, taken: Mapping[CapacityKey, float]) -> None:
-        if write.key not in self._busy:
+        if write.key not in self._busy and write.key not in self._tasks:
             self._unwritten.pending[write.key] = taken
             attempt = partial(self._attempt, write, work)
             self._tasks[write.key] = self._lanes.start(write.key.namespace, attempt)
@@ -170,6 +188,10 @@ class Applier:
         key = key_of(after)
         if self._versions.get(key, _version(self._planned_on.get(key))) == _version(before):
             self._versions[key] = version_of(after)
+
+
+def _of_kind(kind: str, keys: Iterable[Key]) -> list[Key]:
+    return [key for key in keys if key.kind == kind]
 
 
 def _version(manifest: Manifest | None) -> int | None:

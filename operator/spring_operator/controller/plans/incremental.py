@@ -7,8 +7,10 @@ without it every service is active, which is a full plan.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 from spring_operator.controller.plans.jobs import Job
+from spring_operator.controller.plans.newcomers import Newcomers
 from spring_operator.controller.plans.writes import PLANNED_STATUS, Writes, writes_for
 from spring_operator.objects import OVERLAY, SUBSTRATE, TEMPLATE, Key, Manifest, status_of
 from spring_operator.planning.input.background import BackgroundServices
@@ -17,10 +19,12 @@ from spring_operator.planning.planner import plan
 from spring_operator.planning.unchanged import is_unchanged_by_delays, unchanged_by
 from spring_operator.snapshot.clusters import imposed_states
 from spring_operator.snapshot.names import Identity, overlay_name
-from spring_operator.snapshot.reader import Snapshot, SnapshotReader, reference
+from spring_operator.snapshot.reader import Snapshot, SnapshotReader, Substrate, reference
+from spring_solver import Mode
 
 LEAST_BACKGROUND = 40  # With fewer services a full plan is quick, and only that proves an optimum.
 _MOST_READS = 6  # A plan that asks for more services this often gets them all.
+_IN_BATCHES = "too many services were new for one plan, so greedy placed them in batches"
 
 
 class IncrementalPlanner:
@@ -34,8 +38,10 @@ class IncrementalPlanner:
         self._part: dict[Key, Manifest] = {}  # the objects that the current plan has read
         self._reads = 0
         self._active: set[Identity] = set()
+        self._newcomers = Newcomers()  # They are active, but no plan reads those that are held.
         self._templates: set[Key] = set()  # whose status may be out of date
         self._network_digest = ""  # that the background was planned for
+        self._defers_note = False  # The Substrate's status notes batches only after the last.
 
     def update(self, changes: Mapping[Key, Manifest | None]) -> None:
         """None for an object that is gone."""
@@ -64,16 +70,27 @@ class IncrementalPlanner:
 
     def answer(self, job: Job) -> Writes:
         noted = status_of(self._manifests.get(self._key, {})).get("plannedFor") or ()
-        if self._network_digest not in noted or len(self._background) < LEAST_BACKGROUND:
+        is_noted = self._network_digest in noted
+        self._defers_note &= not is_noted
+        if not (is_noted or self._defers_note) or len(self._background) < LEAST_BACKGROUND:
             self.start_over()
         self._follow_delays()
         self._activate([i for i, due in self._background.due.items() if due <= job.now])
         self._activate([i for key in job.options.suspensions for i in self._claimants.get(key, ())])
         self._reads = 0
-        known = job.options, job.now, job.inventory, self._background
+        options, substrate = job.options, self._substrate()
+        spec = substrate.valid.spec if substrate and substrate.valid else None
+        if self._newcomers.admit(spec, self._manifests):
+            options = replace(options, mode=Mode.GREEDY, note=options.note or _IN_BATCHES)
+            self._defers_note = True
+        known = options, job.now, job.inventory, self._background
         planned = plan(self._read_with(()), job.substrate, *known)
+        planned = self._newcomers.without_held(planned)
         writes = writes_for(planned, self._part)
         self._templates = {key for key in writes.statuses if key.kind == TEMPLATE}
+        if self._newcomers.held:
+            self._templates |= self._newcomers.templates
+            writes.wake_at, writes.has_sequel = job.now, True
         written = {*writes.statuses, *(write.key for write in writes.overlays)}
         for member in unchanged_by(planned, written):
             self._background.add(member)
@@ -86,11 +103,16 @@ class IncrementalPlanner:
     def whole_snapshot(self) -> Snapshot:
         return self._reader.read_part(self._manifests.values())
 
+    def _substrate(self) -> Substrate | None:
+        stored = self._manifests.get(self._key)
+        return self._reader.read_part([stored]).substrates.get(self._key.name) if stored else None
+
     def _follow_delays(self) -> None:
         """If the background has outlasted a change of the Substrate, only delays have changed."""
         if not self._background:
             return
-        substrate = self._reader.read_part([self._manifests[self._key]]).substrates[self._key.name]
+        substrate = self._substrate()
+        assert substrate
         if substrate.valid and substrate.valid.digest == self._network_digest:
             return
         if change := delay_change(substrate):
@@ -109,14 +131,17 @@ class IncrementalPlanner:
 
     def _active_part(self) -> dict[Key, Manifest]:
         # Who gets a name that several services want is decided among all of them.
-        unchecked = list(self._active)
+        read = self._active - self._newcomers.held
+        unchecked = list(read)
         while unchecked:
             names = self._names_of(unchecked.pop())
-            rivals = {other for name in names for other in self._claimants[name]} - self._active
+            rivals = {other for name in names for other in self._claimants[name]} - read
             self._activate(rivals)
+            self._newcomers.release(rivals)
+            read |= rivals
             unchecked += rivals
-        keys = [self._key, *self._templates]
-        for identity in self._active:
+        keys = [self._key, *self._templates - self._newcomers.templates]
+        for identity in read:
             keys += [Key(TEMPLATE, *identity[:2]), *self._members[identity]]
         return {key: self._manifests[key] for key in keys if key in self._manifests}
 
@@ -136,7 +161,11 @@ class IncrementalPlanner:
                 if not self._claimants[name]:
                     del self._claimants[name]
             members = self._members[identity]
+            if not members:
+                self._newcomers.add(identity)
             (members.add if identity == new else members.discard)(key)
+            if key.kind == OVERLAY or not members:
+                self._newcomers.release([identity])
             if members:
                 self._active.add(identity)
             else:

@@ -8,7 +8,7 @@ from operator import itemgetter
 
 from pydantic.alias_generators import to_camel
 
-from spring_operator.cluster.writer import Event, status_patch
+from spring_operator.cluster.reports import Event, status_patch
 from spring_operator.controller.runtime.figures import Figures, figures_of
 from spring_operator.objects import Key, Manifest
 from spring_operator.planning.input import Kind
@@ -53,6 +53,7 @@ class Writes:
     figures: Figures = field(default_factory=Figures)
     wake_at: datetime | None = None
     unordered: list[Key] = field(default_factory=list)  # They overdraw until a later write lands.
+    has_sequel: bool = False  # Whether new services are held back for the next plan.
 
 
 def writes_for(plan: Plan, stored: Mapping[Key, Manifest]) -> Writes:
