@@ -14,6 +14,7 @@ from typing import TypeVar
 
 from benchmarks.cases import Case
 from spring_operator.objects import Manifest
+from testbed.cluster import CommandError
 from testbed.control_plane import ControlPlane
 from testbed.operator import Operator, install
 from testbed.processes import until
@@ -35,6 +36,10 @@ def in_parallel(request: Callable[[T], object], items: Iterable[T]) -> None:
         list(pool.map(send, items))
 
 
+def _cpu_seconds(stat: str) -> float:
+    return sum(map(int, stat.rpartition(")")[2].split()[11:15])) / os.sysconf("SC_CLK_TCK")
+
+
 class Rig:
     def __init__(self, plane: ControlPlane, operator: Operator, case: Case) -> None:
         self.plane, self.operator, self._case = plane, operator, case
@@ -48,10 +53,15 @@ class Rig:
 
     def cpu_seconds(self) -> float:
         """Of the operator and its workers, also of those that have ended."""
-        fields = (text.rpartition(")")[2].split() for text in self._of_processes("stat"))
-        return sum(int(ticks) for each in fields for ticks in each[11:15]) / os.sysconf(
-            "SC_CLK_TCK"
-        )
+        return sum(map(_cpu_seconds, self._of_processes("stat")))
+
+    def cpu_seconds_by_part(self) -> dict[str, float]:
+        operator, *workers = map(_cpu_seconds, self._of_processes("stat"))
+        seconds = {"operator": operator, "workers": sum(workers), "kube-apiserver": 0, "etcd": 0}
+        for pid in Path(f"/proc/self/task/{os.getpid()}/children").read_text().split():
+            if (name := Path(f"/proc/{pid}/comm").read_text().strip()) in seconds:
+                seconds[name] += _cpu_seconds(Path(f"/proc/{pid}/stat").read_text())
+        return seconds
 
     def solves(self) -> float:
         return self.operator.metric("spring_solve_duration_seconds_count")
@@ -60,27 +70,30 @@ class Rig:
         return self.plane.kubectl("get", "overlays", "--no-headers").count(" True ")
 
     def wait_until_placed(self) -> None:
-        started = time.monotonic()
+        started, before = time.monotonic(), self.cpu_seconds_by_part()
         count = sum(each["kind"] == "ServiceTemplate" for each in self._case)
         (name,) = (each["metadata"]["name"] for each in self._case if each["kind"] == "Substrate")
 
-        def is_done() -> bool:
+        def end_of_writes() -> tuple[float, dict[str, float]] | None:
+            """Polling a large Substrate or the metrics would take a core, so kubectl watches."""
+            self.operator.check_running()
+            try:
+                all_written = f"--for=jsonpath={{.status.overlays}}={count}"
+                self.plane.kubectl("wait", all_written, f"substrate/{name}", "--timeout=100s")
+            except CommandError:
+                return None
             writes = self.operator.writes()
-            time.sleep(0.5)  # Asking more often would take a core from the operator.
-            substrate = self.plane.get("Substrate", name) or {}
-            if substrate.get("status", {}).get("overlays") != count:
-                return False
-            if self.operator.writes() > writes:  # The sources' statuses may still be on their way.
-                return False
+            end = time.monotonic(), self.cpu_seconds_by_part()
+            time.sleep(0.5)
             # A plan that goes on from an unfinished one writes the templates' statuses last.
-            return "PlanningUnfinished" not in self.plane.kubectl("get", "servicetemplates")
+            goes_on = "PlanningUnfinished" in self.plane.kubectl("get", "servicetemplates")
+            return None if goes_on or self.operator.writes() > writes else end
 
-        until(is_done, "every Overlay to be written", 1800)
-        seconds = time.monotonic() - started
-        ready = self.ready_overlays()
-        row(
-            f"{count} services placed, from the operator's start", f"{seconds:.1f} s, {ready} Ready"
-        )
+        ended, after = until(end_of_writes, "every Overlay to be written", 1800)
+        figures = f"{ended - started:.1f} s, {self.ready_overlays()} Ready"
+        row(f"{count} services placed, from the operator's start", figures)
+        spent = (f"{part} {after[part] - before[part]:.0f}" for part in after)
+        row("CPU seconds meanwhile", ", ".join(spent))
 
     def change_one(self) -> Manifest:
         return self.change(self._random.choice(self._sources))
