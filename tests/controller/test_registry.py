@@ -49,10 +49,10 @@ def test_only_the_leader_writes_to_a_member_and_that_is_counted():
 def test_without_workloads_at_most_the_nodes_are_watched(nodes, kinds):
     member, listed = registry(fleet(), nodes=nodes).of("net")["paris"], []
 
-    async def nothing(kind, *_, **__):
+    async def nothing(convert, kind, *_, **__):
         listed.append(kind)
         return [], 1
 
-    member.writer.api.list = nothing
+    member.writer.api.list_as = nothing
     asyncio.run(member.watches.sync())
     assert listed == kinds

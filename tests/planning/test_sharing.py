@@ -14,6 +14,13 @@ def test_stored_objects_share_their_words_and_stay_equal():
     assert one["spec"]["node"] is other["spec"]["node"]
 
 
+def test_only_equal_templates_share_a_stored_spec():
+    given = [template("a"), template("b"), template("c", priority=1)]
+    a, b, c = map(slim, json.loads(json.dumps(given)))
+    assert [a, b, c] == given
+    assert a["spec"] is b["spec"]
+
+
 def test_only_equal_and_valid_templates_share_a_reading():
     faulty = (template(name, versions=[]) for name in "de")
     given = template("a"), template("b"), template("c", priority=1), *faulty

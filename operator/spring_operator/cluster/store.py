@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from spring_operator.objects import Key, Manifest, key_of, version_of
+from spring_operator.objects import TEMPLATE, Key, Manifest, key_of, version_of
 
 Listener = Callable[[Manifest | None, Manifest | None], None]  # before, after
 
@@ -29,7 +29,16 @@ def slim(manifest: Manifest) -> Manifest:
     kept = {**manifest, "metadata": metadata}
     if manifest["kind"] == "Node":
         kept["status"] = {k: v for k, v in manifest.get("status", {}).items() if k != "images"}
-    return {name: _with_shared_words(part) for name, part in kept.items()}
+    if manifest["kind"] == TEMPLATE and "spec" in kept:
+        spec = _shared_spec(marshal.dumps(kept.pop("spec"), 2))
+        return {**_with_shared_words(kept), "spec": spec}
+    return {**_with_shared_words(kept)}
+
+
+@lru_cache(maxsize=64)
+def _shared_spec(content: bytes) -> object:
+    """Many teams may install one chart, and nothing edits a stored object."""
+    return _with_shared_words(marshal.loads(content))
 
 
 @lru_cache(maxsize=2**14)  # What `sys.intern` takes, some versions of Python never free.
@@ -38,7 +47,7 @@ def _shared(word: str) -> str:
 
 
 def _with_shared_words(value: Any) -> Any:
-    """Names repeat within objects and among them. One copy of each halves their memory."""
+    """Names repeat within objects and among them. One copy of each will do."""
     if type(value) is dict:
         return {_shared(name): _with_shared_words(part) for name, part in value.items()}
     if type(value) is str:
@@ -93,11 +102,11 @@ class Store:
     def replace(
         self, kind: str, listed: Iterable[Manifest], version: int, is_restored: bool = False
     ) -> None:
-        """Takes a full list as the truth at `version`. After etcd was restored from a backup,
-        it also overrules what seems to be newer."""
+        """Takes a full list of slimmed objects as the truth at `version`. After etcd was restored
+        from a backup, it also overrules what seems to be newer."""
         manifests = {key_of(manifest): manifest for manifest in listed}
         for key in self._outdated(kind, manifests, math.inf if is_restored else version):
-            self._set(key, self.slim(manifests[key]) if key in manifests else None)
+            self._set(key, manifests.get(key))
         if is_restored:
             self._deleted_at = {key: at for key, at in self._deleted_at.items() if key.kind != kind}
         self._advance(kind, version)

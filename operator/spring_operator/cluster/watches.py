@@ -14,7 +14,7 @@ from spring_operator.cluster.feed import Feed
 from spring_operator.cluster.store import Store, size_of
 from spring_operator.cluster.stream import Stream
 from spring_operator.cluster.transport import TooLargeError
-from spring_operator.objects import Manifest, plural
+from spring_operator.objects import Manifest, key_of, plural, version_of
 
 log = logging.getLogger(__name__)
 
@@ -117,12 +117,15 @@ class Watches:
             return bool(newest or listed), version
 
     def _keeper(self, kind: str) -> Callable[[Manifest], Manifest]:
-        """Slims each object as it is listed, and ends a list that the store has no room for."""
+        """Slims each changed object as it comes, and ends a list that the store has no room for."""
         typed, room = {"apiVersion": self._api.versions[kind], "kind": kind}, self._store.capacity
 
         def keep(item: Manifest) -> Manifest:
             nonlocal room
-            kept = self._store.slim(item | typed)
+            item = item | typed
+            kept = self._store.get(key_of(item))
+            if not kept or version_of(kept) != version_of(item):
+                kept = self._store.slim(item)
             if (room := room - size_of(kept)) < 0:
                 raise TooLargeError(f"the list of {plural(kind)}")
             return kept

@@ -127,6 +127,9 @@ class _Found(NamedTuple):
         return cls(*found, stable_in(status))
 
 
+_NOTHING_FOUND = _Found.of({})
+
+
 class SnapshotReader:
     """Parses only the specs that differ from those of the last snapshot it read."""
 
@@ -153,7 +156,8 @@ class SnapshotReader:
             if key.kind not in KINDS or (key.kind != OVERLAY and _is_leaving(manifest)):
                 continue
             last = self._last.get(key)
-            given = spec, _Found.of(status_of(manifest))
+            is_plain = key.kind in (SOURCE, OVERLAY)
+            given = spec, _NOTHING_FOUND if is_plain else _Found.of(status_of(manifest))
             reading = last[1] if last and last[0] == given else self._read(key.kind, *given)
             self._last[key] = given, reading
             resource = Resource(key, manifest, *reading)
