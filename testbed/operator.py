@@ -29,7 +29,9 @@ class Release:
 
 
 def helm_install(cluster: Cluster, name: str, values: Mapping[str, object]) -> None:
-    """Installs or upgrades, and waits for the CRDs."""
+    """Installs or upgrades, and waits for the CRDs. The idle search is off unless `values` says
+    otherwise, as its writes come at no certain time."""
+    values = {"idleCpu": 0, **values}
     settings = [f"--set-json={key}={json.dumps(value)}" for key, value in values.items()]
     where = "-n", NAMESPACE, "--create-namespace", f"--set=fullnameOverride={name}"
     cluster.helm("upgrade", "--install", name, CHART, *where, *settings)

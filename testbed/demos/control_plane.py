@@ -35,7 +35,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     print("Starting etcd, kube-apiserver and the operator on loopback...", flush=True)
     with tempfile.TemporaryDirectory() as folder, ControlPlane(Path(folder)) as plane:
-        operator = Operator(plane, install(plane, "spring-operator", {"nodes.enabled": True}))
+        values = {"nodes.enabled": True, "idleCpu": "500m"}
+        operator = Operator(plane, install(plane, "spring-operator", values))
         try:
             operator.wait_until_leading()
             tour(plane)

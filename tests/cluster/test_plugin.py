@@ -66,11 +66,12 @@ def test_every_command_reads_the_cluster_and_writes_nothing(plane, spring, sprin
 
 
 def test_kubectl_and_springctl_show_the_same_gap_and_saving(plane, start, springctl):
-    operator = start()
+    operator = start("--idle-cpu=1")
     plane.apply(network("Draining"), web(), source(30))
     runs(plane, {"dpi@b": "vm"})
     plane.apply(network())
     until(lambda: "saving" in plane.get("Overlay", "web")["status"], "the saving to show")
+    until(lambda: not operator.metric("spring_idle_searching"), "the search to rest")
     assert_writes_stop(plane, operator)
     ours = springctl("plan", "--kubeconfig", plane.kubeconfig).stdout
     for table in (ours, plane.kubectl("get", "overlays", "-owide")):

@@ -202,13 +202,6 @@ class Saving(Model):
     """The revision that this was worked out for."""
 
 
-class OwedLooks(Model):
-    due: Time
-    """When their savings are worked out."""
-    services: list[str] | None = None
-    """The services. If this is left out, it is all of them."""
-
-
 class HeldEdit(Model):
     input: str
     """A digest of the input that it was tried with, so that it is not solved again."""

@@ -16,7 +16,6 @@ from spring_operator.resources.clusters import (
 from spring_operator.resources.delays_from import DelaysFrom, MeasuredDelays
 from spring_operator.resources.discovery import Discovered, NodesFrom
 from spring_operator.resources.network import Link, Node
-from spring_operator.resources.overlay import OwedLooks
 from spring_operator.resources.schema import limits
 from spring_operator.resources.schema.fields import (
     Duration,
@@ -74,6 +73,9 @@ class Stability(Model):
     """How long a change that only saves must have been worthwhile before it is made."""
     churn_budget_per_hour: int | None = Field(None, ge=0)
     """How many changes that only save each Overlay may make in any hour. No limit if left out."""
+    apply_idle_savings: bool | None = None
+    """Whether the savings that the operator finds while it is idle are made, under the rules above.
+    If this is left out, they are only shown."""
 
 
 class Access(Model):
@@ -158,8 +160,8 @@ class SubstrateStatus(Status):
     """Digests of the input that all Overlays were last checked against."""
     planned_delays: str | None = None
     """The links' delays in that input, in their order. They tell whom a new delay concerns."""
-    owed_looks: OwedLooks | None = None
-    """The services whose saving an urgent plan has left to a later one."""
+    searched_for: str | None = None
+    """A digest of the input for which the idle search has come to rest."""
     measured_delays: MeasuredDelays | None = None
     """What delaysFrom found."""
     discovered: Discovered | None = None

@@ -574,6 +574,10 @@ spec:
                     type: integer
                     description: How many changes that only save each Overlay may make in any hour. No
                       limit if left out.
+                  applyIdleSavings:
+                    type: boolean
+                    description: Whether the savings that the operator finds while it is idle are made,
+                      under the rules above. If this is left out, they are only shown.
                 type: object
                 default:
                   minGainPercent: 25.0
@@ -670,21 +674,9 @@ spec:
                 type: string
                 description: The links' delays in that input, in their order. They tell whom a new delay
                   concerns.
-              owedLooks:
-                properties:
-                  due:
-                    description: When their savings are worked out.
-                    format: date-time
-                    type: string
-                  services:
-                    items:
-                      type: string
-                    type: array
-                    description: The services. If this is left out, it is all of them.
-                required:
-                - due
-                type: object
-                description: The services whose saving an urgent plan has left to a later one.
+              searchedFor:
+                type: string
+                description: A digest of the input for which the idle search has come to rest.
               measuredDelays:
                 properties:
                   delayMs:

@@ -52,6 +52,7 @@ spec:
             - --lease-namespace={{ .Release.Namespace }}
             - --lease-duration={{ .Values.leaseDuration }}
             - --workers={{ .Values.workers }}
+            - --idle-cpu={{ .Values.idleCpu | kindIs "invalid" | ternary "500m" .Values.idleCpu }}
             - --log-format={{ .Values.log.format }}
             - --log-level={{ .Values.log.level }}
             {{- with .Values.substrateSelector }}

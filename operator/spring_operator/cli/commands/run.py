@@ -28,6 +28,15 @@ def _bytes(_: click.Context, __: click.Parameter, quantity: str | None) -> int |
     raise click.BadParameter(f"{quantity!r} is not an amount of memory such as 512Mi or 1Gi")
 
 
+def _cores(_: click.Context, __: click.Parameter, quantity: str) -> float:
+    from spring_operator.resources.schema.fields import parse_quantity
+
+    with contextlib.suppress(ValueError):
+        if (cores := parse_quantity(quantity)) == 0 or 0.01 <= cores <= 64:
+            return cores
+    raise click.BadParameter(f"{quantity!r} is not 0, nor cores from 10m to 64 such as 500m or 1")
+
+
 def _allowed(plugins: Sequence[str], provider_file: str | None, insecure: bool) -> "Allowed":
     from spring_operator.cluster.access.allowed import Allowed, PluginPattern
     from spring_operator.cluster.access.providers import read_providers
@@ -65,6 +74,13 @@ def _allowed(plugins: Sequence[str], provider_file: str | None, insecure: bool) 
     type=Seconds(1),
     default=10,
     help="A solver that overruns twice its time limit by this much is killed.",
+)
+@click.option(
+    "--idle-cpu",
+    metavar="CORES",
+    default="500m",
+    callback=_cores,
+    help="What the search for savings may use while no plan is waiting. 0 turns it off.",
 )
 @click.option("--nodes", is_flag=True, help="Read the cluster's Nodes, for nodesFrom.")
 @click.option("--workloads", is_flag=True, help="Deploy the versions that have a podTemplate.")

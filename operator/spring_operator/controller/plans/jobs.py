@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from spring_operator.machines.inventory import MachineInventory
 from spring_operator.objects import Key, Manifest
 from spring_operator.planning.input import Options
+from spring_operator.planning.stages.idle.search import Search
 from spring_solver import Mode
 
 LENGTH_BYTES = 8
@@ -31,6 +32,7 @@ class Job:
     now: datetime
     inventory: MachineInventory | None = None
     screening: Literal["changed", "all"] | None = None  # Plan these one by one, and write nothing.
+    search: Search | None = None  # Run this round of the idle search, and write nothing.
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,17 @@ import sys
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from spring_operator.controller.plans.jobs import LENGTH_BYTES, Job, Suspect, frame
 from spring_operator.controller.plans.memory import MIB, container_budget, resident
 from spring_operator.controller.plans.mirror import Mirror
 from spring_operator.controller.plans.writes import Writes
 from spring_operator.objects import Key, Manifest
+from spring_operator.planning.stages.idle.search import Found
 
 _PROGRAM = "from spring_operator.controller.plans.worker import serve; serve()"
+_AT_LOW_PRIORITY = "import os; os.nice(10); "
 # The seconds between readings of the workers' memory. It is read seldom while all are idle, as a
 # solve that was left behind may still grow.
 _OFTEN, _SELDOM = 0.05, 1.0
@@ -30,7 +33,7 @@ class WorkerError(Exception):
 
 
 @dataclass(eq=False)
-class _Worker:
+class Worker:
     process: Process
     mirror: Mirror = field(default_factory=Mirror)
     is_last_resort: bool = False  # Nothing would answer its job in its place.
@@ -44,20 +47,37 @@ class _Worker:
     async def ask(
         self, job: Job, manifests: Mapping[Key, Manifest], limit: float, each: float
     ) -> Writes | str:
-        stdin, stdout = self.process.stdin, self.process.stdout
-        assert stdin
-        assert stdout
         self.suspect = None
         async with asyncio.timeout(limit) as timeout:
-            stdin.write(frame(self.mirror.request(job, manifests)))
-            await stdin.drain()
+            await self._send(job, manifests)
             while True:
-                length = int.from_bytes(await stdout.readexactly(LENGTH_BYTES))
-                answer: Writes | Suspect | str = pickle.loads(await stdout.readexactly(length))
+                answer: Writes | Suspect | str = await self._receive()
                 if not isinstance(answer, Suspect):
                     return answer if isinstance(answer, str) else self.mirror.complete(answer)
                 self.suspect = answer
                 timeout.reschedule(asyncio.get_running_loop().time() + each)
+
+    async def search(self, job: Job, manifests: Mapping[Key, Manifest]) -> Found | None:
+        try:
+            await self._send(job, manifests)
+            answer: Found | str | None = await self._receive()
+        except (EOFError, ConnectionError):
+            await self.end("crashed")
+            raise WorkerError(self.ended_for, None) from None
+        if isinstance(answer, str):
+            raise WorkerError("failed", None, answer)
+        self.mirror.complete(Writes())
+        return answer
+
+    async def _send(self, job: Job, manifests: Mapping[Key, Manifest]) -> None:
+        assert self.process.stdin
+        self.process.stdin.write(frame(self.mirror.request(job, manifests)))
+        await self.process.stdin.drain()
+
+    async def _receive(self) -> Any:
+        assert self.process.stdout
+        length = int.from_bytes(await self.process.stdout.readexactly(LENGTH_BYTES))
+        return pickle.loads(await self.process.stdout.readexactly(length))
 
     async def end(self, reason: str = "was stopped") -> None:
         self.ended_for = self.ended_for or reason
@@ -70,8 +90,9 @@ class WorkerPool:
     def __init__(self, size: int, memory_cap: int | None = None) -> None:
         """`memory_cap` is in bytes for each worker. Without it, all share the container's limit."""
         self._slots, self._cap = asyncio.Semaphore(size), memory_cap
-        self._idle: list[_Worker] = []
-        self._busy: list[_Worker] = []
+        self._idle: list[Worker] = []
+        self._busy: list[Worker] = []
+        self._searcher: Worker | None = None  # the idle search's own, which takes no slot
         self._has_work = asyncio.Event()
 
     async def warm_up(self) -> None:
@@ -80,6 +101,19 @@ class WorkerPool:
     async def close(self) -> None:
         while self._idle:
             await self._idle.pop().end()
+
+    async def searcher(self) -> Worker:
+        """It has a process group of its own. If we are killed while it is stopped, the kernel
+        then hangs up on it."""
+        if not (self._searcher and self._searcher.is_alive):
+            self._searcher = await _spawn(_AT_LOW_PRIORITY + _PROGRAM, process_group=0)
+            self._has_work.set()
+        return self._searcher
+
+    async def end_searcher(self) -> None:
+        searcher, self._searcher = self._searcher, None
+        if searcher:
+            await searcher.end()
 
     async def run(
         self,
@@ -124,24 +158,27 @@ class WorkerPool:
                 size = resident(worker.process.pid).total
                 await worker.end(f"ran out of memory at {size / MIB:.0f} MiB")
             self._has_work.clear()
-            is_limited = self._cap or budget is not None
+            may_grow = (self._busy or self._searcher) and (self._cap or budget is not None)
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_OFTEN if self._busy and is_limited else _SELDOM):
+                async with asyncio.timeout(_OFTEN if may_grow else _SELDOM):
                     await self._has_work.wait()
 
-    def _too_large(self, budget: int | None) -> _Worker | None:
-        sizes = {w: resident(w.process.pid) for w in (*self._idle, *self._busy) if w.is_alive}
+    def _too_large(self, budget: int | None) -> Worker | None:
+        everyone = (self._searcher, *self._idle, *self._busy)
+        sizes = {w: resident(w.process.pid) for w in everyone if w and w.is_alive}
+        searcher = [worker for worker in sizes if worker is self._searcher]
         idle = [worker for worker in self._idle if worker in sizes]
         busy = [worker for worker in self._busy if worker in sizes and not worker.is_last_resort]
         if self._cap:
-            return next((w for w in (*idle, *busy) if sizes[w].total > self._cap), None)
+            return next((w for w in (*searcher, *idle, *busy) if sizes[w].total > self._cap), None)
         taken = resident(os.getpid()).private + sum(size.private for size in sizes.values())
         if budget is None or taken <= budget:
             return None
-        # An idle worker has only its memory of earlier plans to lose.
-        return max(idle or busy, key=lambda worker: sizes[worker].private, default=None)
+        # No plan waits for the searcher. An idle worker has only its memory of plans to lose.
+        return max(searcher or idle or busy, key=lambda worker: sizes[worker].private, default=None)
 
 
-async def _spawn() -> _Worker:
-    command = sys.executable, "-P", "-c", _PROGRAM
-    return _Worker(await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE))
+async def _spawn(program: str = _PROGRAM, process_group: int | None = None) -> Worker:
+    command = sys.executable, "-P", "-c", program
+    start = asyncio.create_subprocess_exec
+    return Worker(await start(*command, stdin=PIPE, stdout=PIPE, process_group=process_group))

@@ -10,8 +10,9 @@ from spring_operator.cluster.watches import Watches
 from spring_operator.cluster.writer import Writer
 from spring_operator.controller.members.inventory import InventoryWatch
 from spring_operator.controller.plans.applier import Applier
+from spring_operator.controller.plans.idle.searcher import IdleSearcher, Input
 from spring_operator.controller.plans.jobs import Job
-from spring_operator.controller.plans.pool import WorkerPool
+from spring_operator.controller.plans.pool import WorkerError, WorkerPool
 from spring_operator.controller.plans.supervisor import Supervisor
 from spring_operator.controller.plans.unwritten import Unwritten, Write
 from spring_operator.controller.plans.writes import Writes
@@ -21,8 +22,11 @@ from spring_operator.controller.runtime.lanes import PATIENCE, Lanes
 from spring_operator.controller.runtime.metrics import Metrics
 from spring_operator.controller.runtime.queue import WorkQueue
 from spring_operator.controller.runtime.settings import Settings
-from spring_operator.objects import KINDS, OVERLAY, TEMPLATE, Key, Manifest, key_of
+from spring_operator.controller.runtime.tasks import first_to_end
+from spring_operator.machines.inventory import MachineInventory
+from spring_operator.objects import KINDS, OVERLAY, SUBSTRATE, TEMPLATE, Key, Manifest, key_of
 from spring_operator.planning.input import Options
+from spring_operator.planning.input.findings import Findings
 
 log = logging.getLogger(__name__)
 
@@ -97,12 +101,16 @@ class Reconciler:
         self._deploys = settings.workloads is not None
         self._memories: dict[str, _Memory] = {}
         self.queue = WorkQueue("planning", self._reconcile, metrics)
+        self._idle = IdleSearcher(
+            settings.idle_cpu, self._deploys, pool, self.queue, self._input_of, metrics
+        )
+        self._no_news = Findings() if settings.idle_cpu else None
         writer.store.listeners.append(self._on_change)
         inventory.listeners.append(self._on_inventory_change)
 
     async def run(self) -> None:
         try:
-            await self.queue.run(self._index.every_substrate)
+            await first_to_end(self.queue.run(self._index.every_substrate), self._idle.run())
         finally:
             for memory in self._memories.values():
                 memory.forget_plan()
@@ -114,10 +122,15 @@ class Reconciler:
             key = key_of(manifest)
             if key.kind not in KINDS:
                 return
+            self._idle.interrupt()
             names = self._index.substrates_of(manifest)
-            if before and key.kind != OVERLAY and _spec_version(before) != _spec_version(after):
+            is_edit = _spec_version(before) != _spec_version(after)
+            if before and key.kind != OVERLAY and is_edit:
                 for name in names & self._memories.keys():
                     self._memories[name].supervisor.outdate(key.kind)
+            if key.kind in (SUBSTRATE, TEMPLATE) and is_edit:
+                for name in names & self._memories.keys():
+                    self._idle.owe(name, at_once=True)
             if key.kind == TEMPLATE and not (before and after):
                 # It adopts or abandons sources, and Overlays on any Substrate.
                 names.update(["", *self._memories])
@@ -134,6 +147,7 @@ class Reconciler:
                 self.queue.poke(name, 0)
 
     async def _reconcile(self, name: str) -> float | None:
+        self._idle.interrupt()
         if name not in self._memories:
             supervisor = Supervisor(self._pool, self._metrics, self._grace)
             self._memories[name] = _Memory(supervisor, Unwritten(lambda: self.queue.poke(name)))
@@ -143,26 +157,76 @@ class Reconciler:
         while unconfirmed := memory.unwritten.unconfirmed:
             await self._watches.sync()
             memory.unwritten.unconfirmed -= unconfirmed
-        manifests = self._index.objects(name) if self._index.is_ours(name) else {}
+        manifests = self._objects_of(name)
         if not manifests:
             self._memories.pop(name).forget_plan()
+            self._idle.forget(name)
             self._metrics.show(name, None)
             return None
         if self._inventory.is_awaited_by(name):
             memory.forget_plan()
+            self._idle.forget(name)
             return None
+        if name not in self._idle.agendas:
+            self._idle.owe(name)
         now = datetime.now(UTC)
         is_owed = memory.is_plan_owed(manifests, now)
+        agenda, planning = self._idle.agendas.get(name), None
         if is_owed or (memory.has_new_inventory and memory.check_at <= now):
+            planning = self._plan(name, manifests, now, is_owed, self._no_news)
+        elif agenda and not memory.finishing and (review := agenda.begin_review(now)):
+            planning = self._review(name, manifests, now, *review)
+        if planning:
             with self._metrics.reconciles.time():
-                await self._plan(name, manifests, now, is_owed)
+                await planning
             if not memory.last or memory.is_overtaken(datetime.now(UTC)):
                 return 0
         times = [*memory.wake_times(), *([memory.check_at] if memory.has_new_inventory else [])]
+        if agenda and agenda.review_at and not memory.finishing:
+            times.append(agenda.review_at)
         return max(0.0, (min(times) - datetime.now(UTC)).total_seconds()) if times else None
 
+    def _objects_of(self, name: str) -> dict[Key, Manifest]:
+        return self._index.objects(name) if self._index.is_ours(name) else {}
+
+    def _machines_of(self, name: str) -> MachineInventory | None:
+        return self._inventory.current(name) if self._inventory.is_needed_by(name) else None
+
+    def _input_of(self, name: str) -> Input:
+        """There is nothing to search while the machines are not known."""
+        if self._inventory.is_awaited_by(name):
+            return {}, None
+        return self._objects_of(name), self._machines_of(name)
+
+    async def _review(
+        self, name: str, manifests: dict[Key, Manifest], now: datetime, part: int, found: Findings
+    ) -> None:
+        """A plan of its own, which begins only when no other is owed."""
+        agenda, memory = self._idle.agendas[name], self._memories[name]
+        try:
+            await self._plan(name, manifests, now, True, found)
+        except WorkerError as error:
+            log.warning("The idle search of Substrate %s is put off: %s", name, error)
+            agenda.fail(now)
+        except Exception:
+            agenda.repeat_review(part, now)
+            raise
+        else:
+            if not memory.last:
+                agenda.repeat_review(part, now)
+                return
+            review = memory.last.figures.review
+            agenda.end_review(part, review, datetime.now(UTC))
+            self._metrics.idle_applied.inc(len(review.made) if review else 0)
+        self._idle.notice(name)
+
     async def _plan(
-        self, name: str, manifests: dict[Key, Manifest], now: datetime, is_owed: bool
+        self,
+        name: str,
+        manifests: dict[Key, Manifest],
+        now: datetime,
+        is_owed: bool,
+        findings: Findings | None,
     ) -> None:
         memory = self._memories[name]
         memory.forget_plan()
@@ -174,12 +238,16 @@ class Reconciler:
             deploys=self._deploys,
             suspensions=unwritten.suspensions(now),
             warnings=unwritten.warnings(now),
+            findings=findings,
         )
-        inventory = self._inventory.current(name) if self._inventory.is_needed_by(name) else None
-        writes = await memory.supervisor.plan(Job(name, options, now, inventory), manifests)
-        if not writes:
+        job = Job(name, options, now, self._machines_of(name))
+        if not (writes := await memory.supervisor.plan(job, manifests)):
             return
-        if not is_owed and not any(write.rewrite for write in writes.overlays):
+        rewrites = any(write.rewrite for write in writes.overlays)
+        is_news = writes.figures.solve or Key(SUBSTRATE, "", name) in writes.statuses
+        if not writes.figures.review and (rewrites or (is_owed and is_news)):
+            self._idle.owe(name)
+        if not is_owed and not rewrites:
             # A passing pod may reword why traffic is unserved, which is not worth a write.
             writes = replace(writes, overlays=[], statuses={})
             memory.check_at = now + max(_CHECK_INTERVAL, (datetime.now(UTC) - now) / _CHECK_SHARE)

@@ -86,6 +86,8 @@ class Supervisor:
         try:
             return await self._pool.run(job, manifests, 2 * limit + self._grace + self._reading)
         except WorkerError as error:
+            if job.options.findings and job.options.findings.names:
+                raise  # No change waits for a review, and no service is to blame for it.
             log.error("Substrate %s could not be planned: %s", job.substrate, error)
             self._metrics.fallbacks.inc()
             note = f"{error.summary}, so greedy answered"

@@ -13,6 +13,9 @@ from spring_operator.controller.plans.incremental import IncrementalPlanner
 from spring_operator.controller.plans.jobs import LENGTH_BYTES, Request, Suspect, frame
 from spring_operator.controller.plans.screening import screen
 from spring_operator.controller.plans.writes import Writes
+from spring_operator.planning.input import Context
+from spring_operator.planning.input.inputs import inputs_of
+from spring_operator.planning.stages.idle.search import Found, search_round
 
 _WORK_PER_COLLECTION = 20  # Between full collections, work takes this many times as long.
 
@@ -24,15 +27,27 @@ class Planners:
         self._planners: dict[str, IncrementalPlanner] = {}
 
     def answer(self, request: Request, announce: Callable[[Suspect], None]) -> Writes:
+        planner = self._updated(request)
+        if request.job.screening:
+            screen(planner.whole_snapshot(), request.job, announce)
+            return Writes()
+        return planner.answer(request.job)
+
+    def search(self, request: Request) -> Found | None:
+        job = request.job
+        assert job.search
+        inputs = inputs_of(self._updated(request).whole_snapshot(), job.substrate)
+        if not inputs.network:
+            return None
+        return search_round(Context.of(inputs, job.options, job.now, job.inventory), job.search)
+
+    def _updated(self, request: Request) -> IncrementalPlanner:
         name = request.job.substrate
         self._planners = {kept: self._planners[kept] for kept in request.remembered}
         if name not in self._planners:
             self._planners[name] = IncrementalPlanner(name)
         self._planners[name].update(request.changes)
-        if request.job.screening:
-            screen(self._planners[name].whole_snapshot(), request.job, announce)
-            return Writes()
-        return self._planners[name].answer(request.job)
+        return self._planners[name]
 
 
 def serve() -> None:
@@ -42,13 +57,14 @@ def serve() -> None:
     gc.set_threshold(100_000)
     planners, collect_at = Planners(), 0.0
 
-    def send(message: Writes | Suspect | str) -> None:
+    def send(message: Writes | Found | Suspect | str | None) -> None:
         answers.write(frame(message))
         answers.flush()
 
     while header := requests.read(LENGTH_BYTES):
         try:
-            send(planners.answer(pickle.loads(requests.read(int.from_bytes(header))), send))
+            request = pickle.loads(requests.read(int.from_bytes(header)))
+            send(planners.search(request) if request.job.search else planners.answer(request, send))
         except Exception:
             send(traceback.format_exc())
         # A full collection visits all that is remembered, so it gets a fixed share of the time.

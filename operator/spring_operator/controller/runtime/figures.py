@@ -11,6 +11,7 @@ from spring_operator.planning.input import report_on
 from spring_operator.planning.output.deviation import deviation_of
 from spring_operator.planning.output.latency import SOURCE_FIELDS
 from spring_operator.planning.planner import Plan
+from spring_operator.planning.stages.rounds import Review
 from spring_operator.resources.workloads import Workloads
 from spring_solver.internals import CapacityKey, capacities
 
@@ -33,6 +34,7 @@ class Figures:
     nodes: dict[tuple[str, str], float] = field(default_factory=dict)
     links: dict[tuple[str, str], float] = field(default_factory=dict)
     solve: tuple[str, float, float | None] | None = None  # mode, seconds, gap; None if all settled
+    review: Review | None = None
 
     def upon(self, earlier: "Figures", existing: Container[Key]) -> "Figures":
         """Adds the earlier figures of the objects that this plan left out."""
@@ -50,7 +52,7 @@ class Figures:
 
 
 def figures_of(plan: Plan, read: Collection[Key]) -> Figures:
-    figures = Figures(set(read))
+    figures = Figures(set(read), review=plan.answer.review if plan.answer else None)
     statuses = dict(plan.statuses)
     used = defaultdict(float, plan.inputs.background.summed().usage)
     for outcome in plan.outcomes:

@@ -102,6 +102,11 @@ class Metrics(Collector):
         self.fallbacks = counter("solver_fallbacks", "Solves that hung or crashed.")
         self.writes = counter("api_writes", "Writes sent to the API server.", "kind", "method")
         self.unordered = counter("unordered_writes", "Overlay writes that had no safe order.")
+        self.idle_cpu = counter("idle_cpu_seconds", "Processor time of the idle search.")
+        self.idle_rounds = counter("idle_rounds", "Its rounds, by what they found.", "result")
+        self.idle_interruptions = counter("idle_interruptions", "Times that it gave way to a plan.")
+        self.idle_applied = counter("idle_applied_overlays", "Overlays that took its findings.")
+        self.idle_searching = gauge("idle_searching", "1 until it rests.", "substrate")
         self.leader = gauge("leader", "1 on the replica that writes.")
         self.stale_rates = gauge(
             "source_rate_stale", "1 while a query fails.", "namespace", "source"

@@ -43,6 +43,12 @@ class WorkQueue(Generic[K]):
         limit = time.monotonic() - _STUCK_AFTER
         return all(job.running_since > limit for job in self._jobs.values())
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether a key is being handled, has been poked, or is due."""
+        now = time.monotonic()
+        return any(min(j.running_since, j.first_poke, j.due) <= now for j in self._jobs.values())
+
     async def run(self, keys: Callable[[], list[K]]) -> None:
         """Handles `keys()` and then whatever is poked, until cancelled."""
         try:

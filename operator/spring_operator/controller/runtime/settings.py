@@ -32,6 +32,7 @@ class Settings:
     workers: int
     worker_memory: int | None  # bytes; None derives it from the container's limit
     solver_grace: float
+    idle_cpu: float  # cores
     nodes: bool
     workloads: WorkloadSettings | None
     prometheus: Prometheus | None

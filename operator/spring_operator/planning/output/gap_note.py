@@ -29,4 +29,7 @@ def wide_gap_note(context: Context, cause: Cause | None, gap: float | None) -> s
     )
     cure = f"To search longer, raise the Substrate's {settings}, then run `{request}`"
     on_files = "; for springctl, give a longer --time-limit with --reoptimize"
-    return f"{finding}. {cure}{'' if context.options.is_operator else on_files}"
+    if context.options.findings and context.network.spec.stability.apply_idle_savings:
+        return f"{finding}. The idle search goes on from here"
+    while_idle = ", or set its stability.applyIdleSavings" if context.options.findings else ""
+    return f"{finding}. {cure}{while_idle if context.options.is_operator else on_files}"

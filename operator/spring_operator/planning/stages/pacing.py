@@ -20,6 +20,7 @@ from spring_operator.planning.stages.rounds import (
     standing_of,
 )
 from spring_operator.resources.overlay import Pending
+from spring_operator.resources.parsing import parse
 from spring_operator.resources.schema.fields import timestamp
 from spring_operator.snapshot.record import Spending
 from spring_solver.internals import Stop, churn_between, first_difference
@@ -29,12 +30,11 @@ _HOUR = timedelta(hours=1)
 
 class Pacer:
     def __init__(self, context: Context, problem: solver.Problem, stop: Stop) -> None:
-        self._context, self._now, self._problem = context, context.now, problem
+        self._context, self._problem = context, problem
         self._services = {service.name: service for service in problem.services}
         self._states = context.inputs.planned
-        self._window = context.window
-        self._churn_budget = context.network.spec.stability.churn_budget_per_hour
-        is_paced = context.options.is_operator and (self._window or self._churn_budget is not None)
+        has_budget = context.network.spec.stability.churn_budget_per_hour is not None
+        is_paced = context.options.is_operator and (context.window or has_budget)
         self._paced = [
             name
             for name, service in self._services.items()
@@ -85,8 +85,10 @@ class Pacer:
         self, voluntary: Mapping[str, int], best: solver.Solution, minimal: solver.Solution
     ) -> Answer:
         """Makes as many of the voluntary changes as the window and the budget allow."""
-        since = {name: self._worthwhile_since(name, best) for name in voluntary}
-        allowed = {n: min(count, self._allowance(n, since[n])) for n, count in voluntary.items()}
+        context, states = self._context, self._states
+        sizes = {name: len(best.overlays[name].versions) for name in voluntary}
+        since = {n: worthwhile_since(context, states[n], sizes[n]) for n in sizes}
+        allowed = {n: min(voluntary[n], allowance(context, states[n], since[n])) for n in sizes}
         if allowed == voluntary:
             chosen = best
         elif any(allowed.values()):
@@ -97,7 +99,9 @@ class Pacer:
         for name, count in voluntary.items():
             answer.voluntary[name] = max(0, self._churn(chosen, name) - self._churn(minimal, name))
             if allowed[name] < count:
-                answer.pending[name] = self._pending(name, since[name], best, chosen)
+                left = churn_between(chosen.overlays[name].versions, best.overlays[name].versions)
+                pending = held_back(context, states[name], since[name], left, sizes[name])
+                answer.pending[name] = pending
         return answer
 
     def _solve_within(
@@ -144,35 +148,47 @@ class Pacer:
             self._services[name].previous_versions, solution.overlays[name].versions
         )
 
-    def _worthwhile_since(self, name: str, best: solver.Solution) -> datetime:
-        """A deeper scale-in than the one that has been waiting starts the window again."""
-        pending = self._states[name].record.pending
-        if pending and len(best.overlays[name].versions) >= pending.instances:
-            return datetime.fromisoformat(pending.since)
-        return whole_second(self._now) if self._window else self._now
 
-    def _allowance(self, name: str, since: datetime) -> int:
-        if self._now < since + self._window:
-            return 0
-        if self._churn_budget is None:
-            return 2**31
-        spent = recent_spending(self._states[name], self._now)
-        return max(0, self._churn_budget - sum(spending.changes for spending in spent))
+def stored_hold(context: Context, state: ServiceState) -> Pending | None:
+    """A finding of the idle search that is held back. Only the status has it, as a record would
+    have the service planned when the window ends."""
+    applies = context.options.findings and context.network.spec.stability.apply_idle_savings
+    if not applies or not state.stored or state.record.pending:
+        return None
+    stored = state.stored.status.get("pending")
+    return parse(Pending, stored, "")[0] if stored else None
 
-    def _pending(
-        self, name: str, since: datetime, best: solver.Solution, chosen: solver.Solution
-    ) -> Pending:
-        in_window = self._now < since + self._window
-        spent = recent_spending(self._states[name], self._now)
-        oldest = datetime.fromisoformat(spent[0].time) if spent else self._now
-        versions = best.overlays[name].versions
-        return Pending(
-            reason="Window" if in_window else "ChurnBudget",
-            changes=churn_between(chosen.overlays[name].versions, versions),
-            instances=len(versions),
-            since=timestamp(since),
-            until=timestamp(whole_second(since + self._window if in_window else oldest + _HOUR)),
-        )
+
+def worthwhile_since(context: Context, state: ServiceState, instances: int) -> datetime:
+    """A deeper scale-in than the one that has been waiting starts the window again."""
+    pending = state.record.pending or stored_hold(context, state)
+    if pending and instances >= pending.instances:
+        return datetime.fromisoformat(pending.since)
+    return whole_second(context.now) if context.window else context.now
+
+
+def allowance(context: Context, state: ServiceState, since: datetime) -> int:
+    """How many changes the service may make now for a saving."""
+    if context.now < since + context.window:
+        return 0
+    if (budget := context.network.spec.stability.churn_budget_per_hour) is None:
+        return 2**31
+    return max(0, budget - sum(each.changes for each in recent_spending(state, context.now)))
+
+
+def held_back(
+    context: Context, state: ServiceState, since: datetime, changes: int, instances: int
+) -> Pending:
+    in_window = context.now < since + context.window
+    spent = recent_spending(state, context.now)
+    oldest = datetime.fromisoformat(spent[0].time) if spent else context.now
+    return Pending(
+        reason="Window" if in_window else "ChurnBudget",
+        changes=changes,
+        instances=instances,
+        since=timestamp(since),
+        until=timestamp(whole_second(since + context.window if in_window else oldest + _HOUR)),
+    )
 
 
 def recent_spending(state: ServiceState, now: datetime) -> list[Spending]:

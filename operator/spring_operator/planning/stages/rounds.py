@@ -41,6 +41,22 @@ class Gain(NamedTuple):
     instances: list[InstanceKey]
 
 
+class Saving(NamedTuple):
+    share: float  # of the service's first tier; negative if it gives way to a larger saving
+    cost: float
+    changes: int
+
+
+class Review(NamedTuple):
+    """What a plan has made of the idle search's findings. All is by service."""
+
+    searched: Set[str]
+    savings: Mapping[str, Saving]
+    held: Mapping[str, Pending]
+    made: Set[str]
+    is_rationed: bool  # A churn budget bounds what one search finds, so another may find more.
+
+
 @dataclass(frozen=True)
 class Answer:
     context: Context
@@ -51,6 +67,7 @@ class Answer:
     voluntary: dict[str, int] = field(default_factory=dict)  # changes made only to save
     needs: Mapping[str, list[Need]] = field(default_factory=dict)  # see `scale_in`
     release_gains: Mapping[str, Gain | None] = field(default_factory=dict)  # of those tried
+    review: Review | None = None
 
     @property
     def seconds(self) -> float:
@@ -82,6 +99,11 @@ class Answer:
     def cut_short(self) -> list[str]:
         """The services that the time limit left unfinished."""
         return [n for n in self.solution.overlays if is_cut_short(lacks_of(self.solution, n))]
+
+    @property
+    def found_while_idle(self) -> Set[str]:
+        """The services whose new overlays are the idle search's."""
+        return self.review.made if self.review else frozenset()
 
     def stranded(self, state: ServiceState) -> list[VersionedKey]:
         """Its instances that stay in a place that they should leave."""

@@ -4,7 +4,7 @@ Replica counts are not churn, so the solver always takes the fewest. The others 
 afterwards, in room that nothing else needs.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -19,7 +19,8 @@ from spring_solver.internals import InstanceKey, with_surplus
 _NEEDS_PER_INSTANCE = 8  # This keeps the record small. A longer decline is followed more coarsely.
 
 
-def delay_scale_in(answer: Answer) -> Answer:
+def delay_scale_in(answer: Answer, only: Collection[str] | None = None) -> Answer:
+    """With `only`, the other services have been through this already."""
     context = answer.context
     if not context.options.is_operator or not context.window:
         return answer
@@ -29,6 +30,9 @@ def delay_scale_in(answer: Answer) -> Answer:
     for service in answer.problem.services:
         name, overlay = service.name, solution.overlays[service.name]
         stored = states[name].record.needs
+        if only is not None and name not in only:
+            needs[name] = answer.needs.get(name, [])
+            continue
         if service.settled and overlay is service.previous:
             needs[name] = stored
             continue

@@ -129,8 +129,10 @@ def _waiting(context: Context) -> Iterator[ServiceState]:
 
 
 def _is_in_doubt(context: Context) -> bool:
-    """Whether capacity may have been freed unseen: by an edit of an Overlay, or by a plan of which
-    only some writes were made."""
+    """Whether capacity may have been freed unseen: by an edit of an Overlay, by the idle search, or
+    by a plan of which only some writes were made."""
+    if (findings := context.options.findings) and findings.follows_changes:
+        return True
     stored = context.all_as_stored
     is_known = context.is_noted(stored) or (
         not context.inputs.background.waiting

@@ -27,6 +27,7 @@ _BY_CAUSE_OF_PLANNING = {
     Cause.EDITED: CostCause.EDIT,
     Cause.RELEASE: CostCause.EDIT,
     Cause.REOPTIMIZE: CostCause.REOPTIMIZED,
+    Cause.IDLE: CostCause.SAVING,
     Cause.DELAYS: CostCause.DELAY,
     Cause.TOLERANCE: CostCause.DELAY,
     Cause.OTHERS: CostCause.CAPACITY,

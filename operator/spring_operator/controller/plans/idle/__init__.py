@@ -1,0 +1,1 @@
+"""Searches on for better plans while no plan is waiting."""

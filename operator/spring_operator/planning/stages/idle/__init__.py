@@ -1,0 +1,1 @@
+"""The idle search: one round of it, and what a plan makes of its findings."""
