@@ -12,7 +12,7 @@ WITH_PODS := $(BIN)/python -m testbed.pods
 
 .PHONY: demo test lint format generate tools demo-cluster cluster bench bench-cluster
 .PHONY: node-tools test-pods demo-pods cluster-pods bench-pods bench-failover bench-neighbours
-.PHONY: bench-isolation bench-members bench-steering demo-shop demo-clusters test-clusters
+.PHONY: bench-idle bench-isolation bench-members bench-steering demo-shop demo-clusters test-clusters
 
 demo: .venv/runtime ## Plan the video example from files
 	$(BIN)/springctl plan -f examples/video-streaming/
@@ -68,6 +68,9 @@ bench: .venv/dev ## Compare the solvers; CASES=folder uses your own, ARGS=--help
 
 bench-cluster: tools ## Measure the operator at scale; ARGS="--services 200 2000", or CASE=file
 	$(BIN)/python -m benchmarks.cluster $(CASE) $(ARGS)
+
+bench-idle: tools ## Measure the idle search on CASE=file; ARGS=--help says more
+	$(BIN)/python -m benchmarks.idle $(CASE) $(ARGS)
 
 bench-neighbours: tools ## Measure the operator among 1,000 Nodes and 30,000 pods of others
 	$(BIN)/python -m benchmarks.neighbours $(ARGS)
