@@ -22,6 +22,7 @@ from spring_solver.scoring.objective import (
     churn_between,
     first_difference,
     measure,
+    price_of_moving,
     shortage,
     tiers_of,
     weigh,

@@ -11,6 +11,7 @@ from functools import partial
 from spring_solver.diagnosis.exposure import Exposure, exposures
 from spring_solver.diagnosis.lateness import Lateness, lateness
 from spring_solver.diagnosis.shortfall import Shortfall, shortfalls
+from spring_solver.greedy.rates import with_workable_rates
 from spring_solver.greedy.schedule import place_all
 from spring_solver.model import Overlay, Problem, Terms
 from spring_solver.model.background import service_count
@@ -18,6 +19,7 @@ from spring_solver.model.validation import InvalidProblemError, problem_errors
 from spring_solver.protection.protector import Protector
 from spring_solver.rescaling import is_only_rescaled, rebalance
 from spring_solver.scoring.objective import is_timed, measure
+from spring_solver.search.fallback import fall_back
 from spring_solver.search.proof import Proof, gap_between
 from spring_solver.search.reserves import search_beside_reserves
 from spring_solver.state.incumbent import Incumbent
@@ -27,6 +29,7 @@ from spring_solver.stop import Stop
 
 _LEAST_SECONDS = 0.1  # The search gets this long, even for a few changed services among many.
 _RESCALING_SECONDS = 0.5
+_SHARE_BESIDE_SEARCH = 0.6  # Greedy gets this share of the time if a search is already running.
 
 
 class Mode(StrEnum):
@@ -49,6 +52,7 @@ class Solution:
 
     `objective` has a value for each tier, with weights and the price of churn. `bound` is a proven
     lower bound on the first. `optimal` is true only if every tier is proven over all routings.
+    No answer that is as good leaves less than `least_unserved_mbps` unserved, in all services.
     `exposures` has, for each service that is to survive a failure, those that it would not.
     `lateness` has, for each service with a latency budget, the sources that are over it.
     The term `latency` is measured only where a budget or a tier asks for it.
@@ -64,6 +68,7 @@ class Solution:
     note: str = ""
     exposures: Mapping[str, Sequence[Exposure]] = field(default_factory=dict)
     lateness: Mapping[str, Sequence[Lateness]] = field(default_factory=dict)
+    least_unserved_mbps: float | None = None
 
     @property
     def gap(self) -> float | None:
@@ -105,37 +110,36 @@ def solve(
     stop = whole = Stop(iterations=iterations, gap=gap_tolerance).after(seconds)
     if errors := list(problem_errors(problem)):
         raise InvalidProblemError(errors)
-    incumbent = Incumbent(problem)
+    incumbent = Incumbent(with_workable_rates(problem, stop))
     require_overdrawn(incumbent)
-    early = None
+    protector, early = Protector(incumbent, seed, stop), None
     if mode != Mode.GREEDY and incumbent.open:
         with Stop.paused():  # OR-Tools loads only when it is needed.
-            from spring_solver.search.loop import Search, start_early
+            from spring_solver.search.loop import start_early
         early = start_early(incumbent, stop, seed)
-    protector = Protector(incumbent, seed, stop)
-    unfinished = place_all(
-        incumbent,
-        stop.part(0.6) if early else stop,
-        _SHARE_FOR_MOVING[mode],
-        protector.renew,
-        is_alone=not early,
-    )
-    if mode == Mode.AUTO and iterations is None:
-        share = time_limit * len(incumbent.open) / max(1, service_count(problem))
-        stop = stop.after(min(stop.seconds_left, max(share - stop.elapsed, _LEAST_SECONDS)))
-    proof, cut_short = Proof(), dict(incumbent.overlays)
-    may_search = mode != Mode.GREEDY and (early is not None or not unfinished)
-    if may_search and mode == Mode.AUTO and iterations is None and is_only_rescaled(incumbent):
-        stop = stop.after(min(_RESCALING_SECONDS, whole.seconds_left))
-        rebalance(incumbent, stop)
-    elif may_search and incumbent.open:
-        from spring_solver.search.loop import Search
+    placing = stop.part(_SHARE_BESIDE_SEARCH) if early else stop
+    unfinished = place_all(incumbent, placing, _SHARE_FOR_MOVING[mode], protector.renew, not early)
+    protector.protect()
+    greedy, proof = incumbent.fork(), Proof()
+    steady_splits(greedy, greedy.open - unfinished, stop, may_search=False)
+    if mode == Mode.GREEDY or protector.unfinished or (unfinished and not early):
+        incumbent.adopt(greedy)
+    else:
+        if mode == Mode.AUTO and iterations is None:
+            stop = _share_of_the_open(incumbent, stop, time_limit)
+        if mode == Mode.AUTO and iterations is None and is_only_rescaled(incumbent):
+            stop = stop.after(min(_RESCALING_SECONDS, whole.seconds_left))
+            rebalance(incumbent, stop)
+        elif incumbent.open:
+            from spring_solver.search.loop import Search
 
-        search = partial(Search, seed=seed, is_exact=mode == Mode.EXACT, early=early)
-        proof = search_beside_reserves(incumbent, stop, lambda *part: search(*part).run())
-        unfinished = {name for name in unfinished if incumbent.overlays[name] is cut_short[name]}
-    protector.finish(stop if may_search else None)
-    steady_splits(incumbent, incumbent.open - unfinished, stop, may_search)
+            search = partial(Search, seed=seed, is_exact=mode == Mode.EXACT, early=early)
+            proof = search_beside_reserves(incumbent, stop, lambda *p: search(*p).run(), protector)
+        steady_splits(incumbent, incumbent.open, stop, may_search=True)
+        fall_back(incumbent, greedy)
+        protector.improve(stop)
+        # An annealing that has bettered greedy's plan has tried all traffic.
+        unfinished = unfinished if incumbent.overlays == greedy.overlays else set()
     overlays = incumbent.overlays
     score = incumbent.score(overlays)
     if violations := incumbent.verifier.violations(overlays):
@@ -153,6 +157,7 @@ def solve(
         seconds=whole.elapsed,
         optimal=proof.holds_for(score),
         bound=proof.bound_for(score),
+        least_unserved_mbps=proof.unserved_for(score),
         note=proof.note,
         exposures={
             s.name: exposures(incumbent, s, s.name in protector.unfinished)
@@ -165,3 +170,8 @@ def solve(
             if s.template.max_latency_ms < math.inf
         },
     )
+
+
+def _share_of_the_open(incumbent: Incumbent, stop: Stop, time_limit: float) -> Stop:
+    share = time_limit * len(incumbent.open) / max(1, service_count(incumbent.problem))
+    return stop.after(min(stop.seconds_left, max(share - stop.elapsed, _LEAST_SECONDS)))

@@ -9,6 +9,8 @@ from spring_operator.resources.template import TemplateSpec
 
 def unknown_borders(template: TemplateSpec, network: SubstrateSpec) -> Iterator[str]:
     used = {label for arc in template.arcs if (label := arc.stay_within or template.stay_within)}
+    if not used:  # Most templates have none, and a network may have thousands of nodes.
+        return
     known = sorted({label for node in network.nodes for label in node.labels})
     for label in sorted(used.difference(known)) if network.nodes else ():
         meant = [each for each in known if each.rpartition("/")[2] == label]

@@ -16,18 +16,14 @@ from spring_operator.planning.input import Context, Kind, Observed, Options, cau
 from spring_operator.planning.input.background import BackgroundServices
 from spring_operator.planning.input.inputs import SubstrateInputs, inputs_of
 from spring_operator.planning.output.overlays import Outcome, kept, outcome_of
-from spring_operator.planning.output.prospects import with_prospects
+from spring_operator.planning.output.prospects import with_findings, with_prospects
 from spring_operator.planning.output.statuses import input_statuses, planned_for
 from spring_operator.planning.stages import waiting
 from spring_operator.planning.stages.avoidance import with_exclusions
 from spring_operator.planning.stages.corrections import check_corrections, with_refused_factors
 from spring_operator.planning.stages.detours import check_detours
-from spring_operator.planning.stages.looks import (
-    Looks,
-    due_in_background,
-    looks_of,
-    with_doubtful_savings,
-)
+from spring_operator.planning.stages.idle.review import reviewed, searched_for
+from spring_operator.planning.stages.looks import with_doubtful_savings
 from spring_operator.planning.stages.overlap import check_overlap
 from spring_operator.planning.stages.pacing import Pacer
 from spring_operator.planning.stages.packing import check_packing, with_true_proof
@@ -75,13 +71,12 @@ class Plan:
     def outcomes_of(self, templates: Collection[Key]) -> list[Outcome]:
         return [o for o in self.outcomes if (t := o.service.template) and t.key in templates]
 
-    def with_savings(self, names: Collection[str], outdated: Collection[str] = ()) -> "Plan":
-        """Works out what re-optimising these services would save, for their statuses. Neither they
-        nor the `outdated` keep a figure that this does not confirm."""
+    def with_savings(self, names: Collection[str]) -> "Plan":
+        """Works out what re-optimising these services would save, for their statuses. They keep
+        no figure that this does not confirm."""
         found = savings(self.answer, names) if self.answer else {}
-        doubted = {*names, *outdated}
         outcomes = [
-            with_prospects(each, found.get(each.service.name), each.service.name in doubted)
+            with_prospects(each, found.get(each.service.name), each.service.name in names)
             for each in self.outcomes
         ]
         return replace(self, outcomes=outcomes)
@@ -104,19 +99,16 @@ def plan(
         return Plan(inputs, outcomes, statuses, observed)
 
     answer = _decide(with_doubtful_savings(Context.of(inputs, options, now, inventory)))
-    if unread := due_in_background(answer):
-        answer = _decide(answer.context.including(unread))
-    answer = with_release_gains(answer)
+    answer = with_release_gains(reviewed(answer))
     inputs, observed = answer.context.inputs, answer.context.observed
     # In files, an Overlay without its template stands for a deleted service.
     outcomes = [outcome_of(answer, s) for s in inputs.services if s.template or options.is_operator]
     statuses = input_statuses(inputs, outcomes, planned_for(answer), options, observed, now)
-    due, looks = _savings_due(answer), looks_of(answer) if options.is_operator else Looks()
-    if looks.owed:
-        statuses[answer.context.substrate.key]["owedLooks"] = looks.owed.manifest()
-    wake_at = min(filter(None, (*_wake_times(answer, due), looks.wake_at)), default=None)
-    found = Plan(inputs, outcomes, statuses, observed, answer, wake_at, due)
-    return found.with_savings(looks.taken, looks.outdated)
+    if searched := searched_for(answer):
+        statuses[answer.context.substrate.key]["searchedFor"] = searched
+    outcomes, due = [with_findings(answer, each) for each in outcomes], _savings_due(answer)
+    wake_at = min(_wake_times(answer, due), default=None)
+    return Plan(inputs, outcomes, statuses, observed, answer, wake_at, due)
 
 
 def _decide(context: Context) -> Answer:

@@ -185,6 +185,9 @@ class SolverRun(Model):
     It does not say what re-optimising would save: see `saving`."""
     gap_percent: str | None = None
     """The same as a percentage, rounded up."""
+    least_unserved_mbps: float | None = None
+    """A proven lower bound on the traffic that all services of the Substrate leave unserved, in
+    any plan that is as good, if one above 0 is known."""
     note: str | None = None
     """Why the solver fell back, if it did, and what to do about a wide gap."""
 

@@ -210,8 +210,10 @@ def spec_digest(spec: Model) -> str:
 
 
 def network_digest(spec: SubstrateSpec) -> str:
-    """The delays are part of it, but not where they come from."""
-    return spec_digest(as_planned(spec).model_copy(update={"delays_from": None}))
+    """The delays are part of it, but not where they come from. Nor is the idle search."""
+    stability = spec.stability.model_copy(update={"apply_idle_savings": None})
+    unread = {"delays_from": None, "stability": stability}
+    return spec_digest(as_planned(spec).model_copy(update=unread))
 
 
 def _read(kind: str, raw: object, found: _Found) -> _Reading:

@@ -67,6 +67,7 @@ class Effort:
     gap: float = 1e-7
     seed: int = 0
     is_hasty: bool = False  # A hasty solve seeks good answers rather than a proof.
+    is_for_bound: bool = False  # Such a solve seeks no answers, and keeps variables that are sums.
 
 
 @dataclass(frozen=True)
@@ -204,4 +205,8 @@ class Program:
         if effort.is_hasty:
             highs.bool_options.update(dict.fromkeys(_SWITCHED_OFF, False))
             highs.int_options.update(_HASTY)
+        if effort.is_for_bound:
+            highs.string_options["presolve"] = "off"
+            highs.double_options["mip_heuristic_effort"] = 0.0
+            highs.bool_options.update(mip_heuristic_run_rins=False, mip_heuristic_run_rens=False)
         return parameters

@@ -18,6 +18,7 @@ from spring_solver.search.annealing.search import (
     is_loaded,
     is_movable,
 )
+from spring_solver.search.bounds import Bounds
 from spring_solver.search.exact.search import ExactSearch, is_small
 from spring_solver.search.job import Job
 from spring_solver.search.neighbourhood.search import NeighbourhoodSearch
@@ -95,6 +96,8 @@ class Search:
             annealing.stop.seconds_left < LEAST_SECONDS or not (self._is_cold or annealing.movable)
         ):
             annealing.end()
+        is_short = annealing.is_short if early else any(map(incumbent.unserved, incumbent.services.values()))
+        self._bounds = Bounds(incumbent, stop, is_short)
         self._placements = PlacementRounds(incumbent, stop.part(_PLACEMENT_SHARE), seed)
         self._neighbourhoods = NeighbourhoodSearch(incumbent, stop, seed)
 
@@ -135,9 +138,11 @@ class Search:
             self._steer_annealing()
         while len(self._running) < _THREADS:
             steps = annealing.rounds + self._placements.rounds + self._neighbourhoods.moves
-            if not stop.allows(steps):
+            if job := self._bounds.next_job(annealing.tolls if self._is_cold else {}):
+                self._start(job)
+            elif not stop.allows(steps):
                 break
-            if job := self._placements.next_job():
+            elif job := self._placements.next_job():
                 self._start(job)
             elif not (stop.is_repeatable and self._running) and (job := annealing.next_job()):
                 self._start(job)
@@ -169,8 +174,9 @@ class Search:
         return next((future for future in self._running if future.done()), None)
 
     def _proof(self) -> Proof:
-        proof, bound = self._exact.proof, max(self._annealing.bound, self._sites_bound)
-        return replace(proof, if_all_served=bound) if self._is_cold else proof
+        bound = max(self._annealing.bound, self._sites_bound, self._bounds.if_all_served)
+        least = self._bounds.least_unserved_mbps
+        return replace(self._exact.proof, if_all_served=bound * self._is_cold, least_unserved_mbps=least)
 
     def _gap(self) -> float:
         """It is 1 where no bound is known."""

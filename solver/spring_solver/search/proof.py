@@ -23,6 +23,7 @@ class Proof:
     bounds: Score = field(default_factory=Score)
     note: str = ""
     if_all_served: float = 0.0
+    least_unserved_mbps: float = 0.0
 
     def holds_for(self, score: Score) -> bool:
         return all(
@@ -43,8 +44,9 @@ class Proof:
         )
         return min(bound, score[FIRST_TIER]) if bound > 0 else None
 
-    def unserved_for(self, score: Score, least_mbps: float) -> float | None:
-        """Raises a lower bound on the unserved traffic, for answers as good as `score`."""
+    def unserved_for(self, score: Score) -> float | None:
+        """A lower bound on the unserved traffic, for answers as good as `score`."""
+        least_mbps = self.least_unserved_mbps
         serving = [goal for goal in score if goal.name == "unserved"]
         is_reached = least_mbps >= score.unserved_mbps * (1 - SAME)
         if is_reached or self.holds_for(score.through(serving[-1])):

@@ -2888,6 +2888,10 @@ spec:
                   gapPercent:
                     type: string
                     description: The same as a percentage, rounded up.
+                  leastUnservedMbps:
+                    type: number
+                    description: A proven lower bound on the traffic that all services of the Substrate
+                      leave unserved, in any plan that is as good, if one above 0 is known.
                   note:
                     type: string
                     description: Why the solver fell back, if it did, and what to do about a wide gap.

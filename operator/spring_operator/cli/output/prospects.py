@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from spring_operator.cli.output.printing import note
 from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.output.prospects import gap_percent
-from spring_operator.planning.stages.rounds import Answer
+from spring_operator.planning.stages.rounds import Answer, standing_of
 from spring_operator.resources.overlay import Saving
 from spring_operator.resources.parsing import parse
 from spring_operator.snapshot.record import REOPTIMIZE
@@ -43,6 +43,14 @@ def print_savings(outcomes: Sequence[Outcome]) -> None:
         note(f"{len(rest)} more Overlays have a saving (cost {signed(-sum(rest))} in all)")
     if found:
         note(_MEANING)
+
+
+def unserved_in_words(answer: Answer) -> str:
+    solution = answer.solution
+    if solution.optimal or not (least := solution.least_unserved_mbps):
+        return ""
+    unserved = standing_of(solution, *answer.problem.services).unserved_mbps
+    return f"; {figure(unserved)} Mbit/s are unserved, with a lower bound of {figure(least)}"
 
 
 def proof_in_words(answer: Answer) -> str:

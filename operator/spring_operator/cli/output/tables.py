@@ -6,7 +6,12 @@ import click
 
 from spring_operator.cli.output.members import cluster_of
 from spring_operator.cli.output.printing import print_table, styled, tell, warn
-from spring_operator.cli.output.prospects import print_savings, proof_in_words, saving_of
+from spring_operator.cli.output.prospects import (
+    print_savings,
+    proof_in_words,
+    saving_of,
+    unserved_in_words,
+)
 from spring_operator.insight.gateways import gateway_costs
 from spring_operator.objects import Manifest, key_of
 from spring_operator.planning.input import cause_of
@@ -167,7 +172,8 @@ def print_remarks(plans: Sequence[Plan], outcomes: Sequence[Outcome]) -> None:
     for plan in plans:
         if (answer := plan.answer) and answer.problem.services:
             subject, solution = f"Substrate {plan.inputs.name}", answer.solution
-            remark = proof_in_words(answer) + (f" ({solution.note})" if solution.note else "")
+            remark = unserved_in_words(answer) + proof_in_words(answer)
+            remark += f" ({solution.note})" if solution.note else ""
             tell(f"{subject}: {answer.mode} took {answer.seconds:.2f} s{remark}")
             causes = (cause_of(answer.context, state) for state in plan.inputs.planned.values())
             notes = (wide_gap_note(answer.context, cause, answer.gap) for cause in causes)

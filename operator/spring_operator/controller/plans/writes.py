@@ -182,10 +182,9 @@ def _events(outcome: Outcome) -> list[Event]:
     if outcome.manifest and (event := _lateness_event(outcome, outcome.manifest["status"])):
         events.append(event)
     pending = outcome.manifest["status"].get("pending") if outcome.manifest else None
-    before = record_of(outcome.service.stored).pending
-    if pending and (
-        not before or (before.reason, before.since) != (pending["reason"], pending["since"])
-    ):
+    recorded, stored = record_of(outcome.service.stored).pending, outcome.service.stored
+    before = recorded.manifest() if recorded else stored and stored.status.get("pending")
+    if pending and (not before or any(before[n] != pending[n] for n in ("reason", "since"))):
         why = {
             "Window": "until it has been worthwhile for the stability window",
             "ChurnBudget": "by the churn budget; raise it, or ask to re-optimise",

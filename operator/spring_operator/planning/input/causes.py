@@ -28,6 +28,7 @@ class Cause(StrEnum):
     MACHINES = "the room on its machines changed"
     ENTRIES = "its entries changed"
     DUE = "the saving has lasted long enough"
+    IDLE = "the idle search found a better plan"
     AWAITED = "the capacity that it waited for changed"
     OTHERS = "another service needed room, or freed some"
 

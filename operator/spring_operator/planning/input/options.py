@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import spring_solver as solver
 from spring_operator.objects import Key
+from spring_operator.planning.input.findings import Findings
 from spring_operator.planning.input.suspension import Suspension
 
 
@@ -24,3 +25,4 @@ class Options:
     suspensions: Mapping[Key, Suspension] = field(default_factory=dict)  # by Overlay
     greedy_for: Mapping[Key, str] = field(default_factory=dict)  # a note, by Overlay
     warnings: Sequence[str] = ()  # for the Substrate's status
+    findings: Findings | None = None  # None without an idle search; empty if it has no news

@@ -220,7 +220,9 @@ def _decided(answer: Answer, state: ServiceState) -> Outcome:
     moves = entry_changes_between(state.namespace, state.record.entry_proxies, entries.proxies)
     own_cause, is_new = cause_of(context, state), decision != context.inputs.previous(state)
     cause = own_cause or Cause.OTHERS
-    if is_new and not own_cause:
+    if name in answer.found_while_idle:
+        cause = Cause.IDLE
+    elif is_new and not own_cause:
         cause = cause_of_repair(context, state, bool(changes) and answer.is_all_settled)
     readiness = traffic = answer.traffic_readiness(state)
     observed = context.observed if is_operator else None

@@ -86,5 +86,6 @@ def solver_run(answer: Answer, cause: Cause | None) -> schema.SolverRun:
         optimal=solution.optimal,
         bound=None if answer.bound is None else round_figure(answer.bound),
         gap=None if answer.gap is None else round(answer.gap, 6),
+        least_unserved_mbps=round_figure(solution.least_unserved_mbps or 0.0) or None,
         note="; ".join(filter(None, notes)) or None,
     )

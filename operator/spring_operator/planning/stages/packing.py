@@ -36,4 +36,5 @@ def with_true_proof(round_: Round, answer: Answer) -> Answer:
     is_same_first_placement = all(not a.previous and a.excluded == b.excluded for a, b in pairs)
     serve_all = not any(any(each.solution.shortfalls.values()) for each in (first, answer))
     bound = first.bound if is_same_first_placement and serve_all else None
-    return replace(answer, solution=replace(answer.solution, optimal=False, bound=bound))
+    solution = replace(answer.solution, optimal=False, bound=bound, least_unserved_mbps=None)
+    return replace(answer, solution=solution)

@@ -91,5 +91,5 @@ def _unconfined(trial: Answer, problem: solver.Problem) -> Answer | None:
     judged = budget.solve(replace(problem, services=settled), solver.Mode.GREEDY, stop)
     if judged.overlays != overlays:
         return None
-    solution = replace(trial.solution, lateness=judged.lateness, optimal=False, bound=None)
-    return replace(trial, problem=problem, solution=solution)
+    solution = replace(trial.solution, optimal=False, bound=None, least_unserved_mbps=None)
+    return replace(trial, problem=problem, solution=replace(solution, lateness=judged.lateness))

@@ -75,6 +75,11 @@ class AnnealingSearch:
     def is_over(self) -> bool:
         return self._over.is_set()
 
+    @property
+    def is_short(self) -> bool:
+        """Whether the plan that the batch starts from leaves traffic unserved."""
+        return bool(self._batch and self._batch.start and self._batch.start.is_short)
+
     def end(self) -> None:
         self._over.set()
 
