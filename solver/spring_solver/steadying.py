@@ -4,8 +4,10 @@ This is a step of its own. A new instance saves for as long as it runs, and woul
 also had to pay at once for all the traffic that it attracts.
 """
 
+from collections.abc import Mapping
+
 from spring_solver.greedy.proposals import along
-from spring_solver.model import Service
+from spring_solver.model import Overlay, Service
 from spring_solver.scoring.objective import price_of_moving
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.state.incumbent import Incumbent
@@ -41,11 +43,15 @@ def steady_splits(incumbent: Incumbent, names: set[str], stop: Stop, may_search:
 
 
 def reroute(trial: Incumbent, service: Service, stop: Stop) -> None:
-    """Offers the best routing over the service's present instances."""
+    if overlays := best_routing(trial, service, stop):
+        trial.offer(overlays)
+
+
+def best_routing(trial: Incumbent, service: Service, stop: Stop) -> Mapping[str, Overlay] | None:
+    """Sizes the service's present instances, and routes its traffic over them."""
     from spring_solver.mip.program import Effort  # OR-Tools loads only when it is needed.
     from spring_solver.search.neighbourhood.moves import Move
 
     effort = Effort(stop.seconds_left, _NODES if stop.is_repeatable else None, 1e-4, is_hasty=True)
     move = Move([service], {service.name: set()}, FIRST_TIER)
-    if overlays := move.solve(trial, effort, stop).overlays:
-        trial.offer(overlays)
+    return move.solve(trial, effort, stop).overlays

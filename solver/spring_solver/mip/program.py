@@ -31,6 +31,8 @@ _SWITCHED_OFF = (
     "mip_heuristic_run_feasibility_jump",
     "mip_heuristic_run_root_reduced_cost",
 )
+_SUB_MIPS = "mip_heuristic_run_rins", "mip_heuristic_run_rens"
+_FEW_INTEGERS = 40  # With fewer, a sub-MIP takes longer than the branching that it spares.
 _HASTY = {"mip_pscost_minreliable": 0, "mip_pool_soft_limit": 10, "mip_lp_age_limit": 2}
 
 
@@ -226,4 +228,6 @@ class Program:
         if effort.is_hasty:
             highs.bool_options.update(dict.fromkeys(_SWITCHED_OFF, False))
             highs.int_options.update(_HASTY)
+            if sum(self.is_integral) < _FEW_INTEGERS:
+                highs.bool_options.update(dict.fromkeys(_SUB_MIPS, False))
         return parameters
