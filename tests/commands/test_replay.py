@@ -2,10 +2,12 @@
 
 import csv
 import io
+import itertools
 import json
 
 import pytest
 
+from spring_operator.cli.output import printing
 from tests.builders import VM, link, node, source, substrate, template
 
 SERVICE = [substrate(nodes=[node("a", gpu=1)], window="15m"), template(), source()]
@@ -138,3 +140,15 @@ def test_a_template_in_requests_is_replayed_in_requests(replay, series, sources)
 def test_a_series_in_requests_needs_their_size(replay):
     done = replay("--unit", "req/s", series="time,a\n00:00,1\n01:00,3", status=2)
     assert "set requestBytes in ServiceTemplate default/web" in done.stderr
+
+
+def test_progress_goes_to_a_redirected_standard_error_now_and_then(springctl, monkeypatch):
+    monkeypatch.setattr(printing, "monotonic", itertools.count(step=3).__next__)
+    series = "minute,a\n" + "".join(f"{5 * n},{100 + n}\n" for n in range(5))
+    result = springctl("replay", "-", "-ojson", stdin=series, objects=SERVICE)
+    assert [line for line in result.stderr.splitlines() if "% after" in line] == [
+        "Replaying current (1 of 1): 20% after 6 s",
+        "Replaying current (1 of 1): 60% after 12 s",
+    ]
+    assert "with --time-limit, each plan searches in full" in result.stderr
+    assert len(json.loads(result.stdout)[0]["steps"]) == 5

@@ -29,7 +29,7 @@ def run(objects, rates, setting="current", every=HOUR, fail=(), notes=None, **ho
     matcher = SourceMatcher(snapshot, templates, ([] if notes is None else notes).append)
     sources = matcher.match(timeline, how.get("kind"), how.get("skips_unknown", False))
     scenario = Scenario(objects, timeline, sources, {each.key for each in templates}, fail)
-    steps = replay(scenario, read_setting(setting), Options(iterations=2))
+    steps = replay(scenario, read_setting(setting), how.get("options", Options(iterations=2)))
     return Run(setting, list(steps), timeline.end)
 
 

@@ -18,6 +18,7 @@ from spring_operator.planning.output.overlays import Outcome
 from spring_operator.planning.planner import Plan
 from spring_operator.planning.stages.pacing import whole_second
 from spring_operator.replaying.settings import Failure, Setting
+from spring_operator.replaying.shortcut import Shortcut
 from spring_operator.replaying.simulation import SimulatedOperator
 from spring_operator.replaying.sources import DrivenSource
 from spring_operator.replaying.starting import Starts
@@ -26,9 +27,11 @@ from spring_operator.replaying.timeline import Timeline
 from spring_operator.snapshot.reader import SnapshotReader
 
 MOST_CONTINUATIONS = 10  # how often an unfinished plan is continued before the next input
-_UNFINISHED = "unfinished"
+_SECONDS_EACH = 1.0
+_UNFINISHED, _REPLICAS = "unfinished", "replicas"
 _Planning = tuple[float, list[str], list[Plan]]  # when the operator plans, why, and the result
 _WAITS = {"Window": "window", "ChurnBudget": "budget"}
+_ROUTINE = {SAMPLE, _REPLICAS, *_WAITS.values()}  # With these events, only rates can be new.
 
 
 @dataclass(frozen=True)
@@ -64,12 +67,20 @@ def plans_over_time(scenario: Scenario, setting: Setting, options: Options) -> I
     return _Replay(scenario, setting, options).plans()
 
 
+def takes_shortcuts(options: Options) -> bool:
+    """With a time limit or iterations, each plan is made in full, as the operator makes it."""
+    return options.time_limit is None and options.iterations is None
+
+
 class _Replay:
     def __init__(self, scenario: Scenario, setting: Setting, options: Options) -> None:
         self._scenario, self._start = scenario, whole_second(datetime.now(UTC))
-        self._operator = operator = SimulatedOperator(
-            replace(options, is_operator=True, deploys=False), self._start
+        self._takes_shortcuts = takes_shortcuts(options)
+        limit = _SECONDS_EACH if options.time_limit is None else options.time_limit
+        options = replace(
+            options, time_limit=limit, is_operator=True, deploys=False, shows_savings=False
         )
+        self._operator = operator = SimulatedOperator(options, self._start)
         operator.store(
             setting.applied_to(each) if each["kind"] == SUBSTRATE else each
             for each in scenario.manifests
@@ -84,7 +95,8 @@ class _Replay:
         self._healthy = SnapshotReader().read(s.manifest for s in snapshot.substrates.values())
         with_node_states(self._healthy, {f.node: "Down" for f in scenario.failures})  # checks them
         counted = (t for t in snapshot.templates.values() if t.key in scenario.templates)
-        self._substrates = sorted({template.reference("substrate") for template in counted})
+        substrates = sorted({template.reference("substrate") for template in counted})
+        self._shortcuts = {name: Shortcut() for name in substrates}
         self._rates = [source.at_each_sample(scenario.timeline) for source in scenario.sources]
         self._driven = [each.source.key for each in scenario.sources]
         self._down: set[str] = set()
@@ -99,7 +111,7 @@ class _Replay:
                 events, continuations = inputs.popleft()[1], 0
                 self._apply(offset, is_sample=SAMPLE in events)
             events += sorted(reason for time, reason in wakes if time == offset)
-            plans = self._plan(offset)
+            plans = self._plan(offset, events)
             self._check(plans, offset)
             yield offset, events, plans
             continuations += _UNFINISHED in events
@@ -132,10 +144,16 @@ class _Replay:
                 status = status | {"discovered": discovered}
             self._operator.store([network | {"status": status}])
 
-    def _plan(self, offset: float) -> list[Plan]:
-        operator, inventories = self._operator, self._scenario.inventories
+    def _plan(self, offset: float, events: Sequence[str]) -> list[Plan]:
+        operator, plans = self._operator, []
         operator.now = self._start + timedelta(seconds=offset)
-        return [operator.plan_substrate(name, inventories.get(name)) for name in self._substrates]
+        for name, shortcut in self._shortcuts.items():
+            shortcut.is_routine = offset > 0 and set(events) <= _ROUTINE
+            if self._takes_shortcuts:
+                operator.options = replace(operator.options, solve=shortcut.solve)
+            plans.append(operator.plan_substrate(name, self._scenario.inventories.get(name)))
+            shortcut.follow(plans[-1])
+        return plans
 
     def _down_at(self, offset: float) -> set[str]:
         return {each.node for each in self._scenario.failures if each.start <= offset < each.end}
@@ -169,6 +187,6 @@ def _wakes(plan: Plan) -> Iterator[tuple[datetime, str]]:
     for service, due in plan.due.items():
         pending = plan.answer.pending.get(service)
         is_saving = pending and datetime.fromisoformat(pending.until) == due
-        yield due, _WAITS[pending.reason] if pending and is_saving else "replicas"
+        yield due, _WAITS[pending.reason] if pending and is_saving else _REPLICAS
     if plan.answer.cut_short:
         yield plan.wake_at, _UNFINISHED

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from spring_operator.feeds.prometheus import Prometheus
     from spring_operator.replaying.replay import Scenario
 
-_SECONDS_EACH = 1.0
 _MOST_SETTINGS = 8
 _FOR_FILES = "time_unit", "date_order", "decimal", "sheet"
 _FOR_PROMETHEUS = "query", "label", "since", "until", "step"
@@ -78,9 +77,10 @@ def replay(
     With --prometheus-url there is no SERIES. The rates are those of --query, whose series name
     nodes or SourceInstances in a label, or else those of each source's own rateFrom.
 
-    The clock is simulated, so window and budget apply. Each plan takes up to 1 second or
-    --time-limit; with --iterations it is repeatable instead. TIME is like 06:00 or
-    2024-03-01 06:00, or 6h for so long after the first sample.
+    The clock is simulated, so window and budget apply. A plan takes up to 1 second, and not
+    every plan seeks savings. With --time-limit each plan searches in full, as the operator's do;
+    with --iterations it is repeatable too. TIME is like 06:00 or 2024-03-01 06:00, or 6h for so
+    long after the first sample.
 
     \b
     Examples:
@@ -90,7 +90,7 @@ def replay(
       kubectl spring replay --prometheus-url http://localhost:9090 --since 7d --summary
     """
     from spring_operator.cli.input.workspace import planning_options
-    from spring_operator.cli.output.printing import progress
+    from spring_operator.cli.output.printing import note, progress
     from spring_operator.cli.output.replays import print_runs
     from spring_operator.replaying import replay as replaying
     from spring_operator.replaying.alert import firings
@@ -107,11 +107,16 @@ def replay(
     settings = [read_setting(text) for text in dict.fromkeys(stability or [CURRENT])]
     rule = read_rule(churn_alert)
     scenario = _scenario(series, where, **reading)
-    how = how.by_default_within(_SECONDS_EACH)
+    planning = planning_options(how)
+    if replaying.takes_shortcuts(planning):
+        note("a fleeting saving may be missed; with --time-limit, each plan searches in full")
     end, runs = scenario.timeline.end, list[Run]()
     for setting in settings:
-        with progress(f"Replaying {setting.name} ({len(runs) + 1} of {len(settings)})"):
-            steps = list(replaying.replay(scenario, setting, planning_options(how)))
+        steps = []
+        with progress(f"Replaying {setting.name} ({len(runs) + 1} of {len(settings)})") as report:
+            for step in replaying.replay(scenario, setting, planning):
+                steps.append(step)
+                report(step.offset / end)
         runs.append(Run(setting.name, steps, end, firings(steps, end, rule)))
     print_runs(runs, scenario.timeline.axis, output, with_steps=not summary)
     if plot:
