@@ -3,6 +3,7 @@
 import itertools
 import random
 import statistics
+import time
 from dataclasses import replace
 
 from benchmarks import cases
@@ -11,7 +12,7 @@ from spring_operator.files.timestamps.times import DAY
 from spring_operator.objects import key_of
 from spring_operator.planning.input.options import Options
 from spring_operator.replaying.replay import Scenario, replay
-from spring_operator.replaying.settings import read_setting
+from spring_operator.replaying.settings import CURRENT, read_setting
 from spring_operator.replaying.sources import DrivenSource
 from spring_operator.replaying.summary import Run
 from spring_operator.replaying.timeline import Timeline
@@ -20,6 +21,7 @@ from spring_solver import Mode, solve
 
 # No time limit, so that the figures do not depend on the machine's speed.
 _EACH_PLAN = Options(iterations=2, gap_tolerance_percent=1)
+_SAMPLES_A_DAY = 288
 _SETTINGS = (
     "minGainPercent=0,window=0s",
     "minGainPercent=0,window=1h",
@@ -37,16 +39,30 @@ def follow_a_day(seed: int) -> None:
         steps = list(replay(scenario, read_setting(text), _EACH_PLAN))
         assert not any(step.is_short for step in steps)
         run = Run(text, steps, scenario.timeline.end)
-        figures = f"{run.moved_share_per_sample:.1%} | {run.mean_cost + run.mean_time:.1f}"
-        print(f"| {text} | {run.changes} | {figures} |", flush=True)
+        print(f"| {text} | {run.changes} | {_figures(run)} |", flush=True)
 
 
-def day_scenario(seed: int) -> Scenario:
-    day = list(cases.day(seed))
-    network, template, *_ = day[0]
-    offsets = [DAY * step / len(day) for step in range(len(day))]
+def time_replays(seed: int) -> None:
+    """With the default settings, and the same day again and again."""
+    print("\n| days | seconds | changes a day | traffic moved per sample | mean cost and time |")
+    print("| --- | --- | --- | --- | --- |")
+    for days in (1, 10):
+        scenario, start = day_scenario(seed, _SAMPLES_A_DAY, days), time.monotonic()
+        steps = list(replay(scenario, read_setting(CURRENT), Options()))
+        run, seconds = Run(CURRENT, steps, scenario.timeline.end), time.monotonic() - start
+        print(f"| {days} | {seconds:.1f} | {run.changes / days:g} | {_figures(run)} |", flush=True)
+
+
+def _figures(run: Run) -> str:
+    return f"{run.moved_share_per_sample:.1%} | {run.mean_cost + run.mean_time:.1f}"
+
+
+def day_scenario(seed: int, samples_a_day: int = 48, days: int = 1) -> Scenario:
+    moments = days * list(cases.day(seed, samples_a_day))
+    network, template, *_ = moments[0]
+    offsets = [DAY * step / samples_a_day for step in range(len(moments))]
     rates, sources = {}, []
-    for samples in zip(*(case[2:] for case in day), strict=True):
+    for samples in zip(*(case[2:] for case in moments), strict=True):
         node = samples[0]["spec"]["node"]
         rates[node] = [sample["spec"]["rateMbps"] for sample in samples]
         sources.append(DrivenSource(SnapshotReader().read(samples[:1]).sources[0], node))
