@@ -77,9 +77,7 @@ class _Replay:
         self._scenario, self._start = scenario, whole_second(datetime.now(UTC))
         self._takes_shortcuts = takes_shortcuts(options)
         limit = _SECONDS_EACH if options.time_limit is None else options.time_limit
-        options = replace(
-            options, time_limit=limit, is_operator=True, deploys=False, shows_savings=False
-        )
+        options = replace(options, time_limit=limit, is_operator=True, deploys=False)
         self._operator = operator = SimulatedOperator(options, self._start)
         operator.store(
             setting.applied_to(each) if each["kind"] == SUBSTRATE else each
