@@ -22,6 +22,7 @@ from spring_operator.files.text import TextReader
 PARTS = (
     "solvers",
     "stability",
+    "replay",
     "protection",
     "resolve",
     "replicas",
@@ -70,6 +71,8 @@ def main() -> None:
         comparison.compare(listings, given.seconds, given.reference)
     if only in (None, "stability"):
         stability.follow_a_day(given.seed)
+    if only in (None, "replay"):
+        stability.time_replays(given.seed)
     if only in (None, "protection"):
         protection.compare(given.seed, given.seconds)
     if only in (None, "resolve"):

@@ -17,6 +17,7 @@ from spring_solver.model.validation import (
     template_errors,
     unknown_name,
 )
+from spring_solver.rescaling import on_present_instances
 from spring_solver.scoring.latency import ON_TIME, Hop, Timing
 from spring_solver.scoring.objective import (
     churn_between,

@@ -39,8 +39,6 @@ class Draft:
     def __init__(self, incumbent: Incumbent, service: Service, weights: Terms) -> None:
         self.service, self.network, self.weights = service, incumbent.network, weights
         self.residual = incumbent.residual_without([service.name])
-        self.scarcity: Mapping[str, Amounts] = {}  # prices, by node and resource
-        self.scarcity_weight = 0.0
         self.slots: dict[InstanceKey, Slot] = {}
         self.sites: Set[InstanceKey] = frozenset()  # These may open, whatever else has opened.
         self.counts: dict[str, int] = {}  # by component, the sites and all other slots
@@ -125,9 +123,6 @@ class Draft:
         price = weights.time * size.version.processing_time_ms(inputs, size.replicas)
         for name, amount in resources.items():
             price += weights.cost * amount * prices.get(name, 0.0)
-        if key[1] in self.scarcity:
-            for name, worth in self.scarcity[key[1]].items():
-                price += self.scarcity_weight * worth * resources.get(name, 0.0)
         is_new = self.service.previous_versions.get(key) != size.version.name
         return price + weights.churn * is_new
 

@@ -12,6 +12,7 @@ from spring_solver.relaxation.multipliers import Instance, Multiplier, Share
 from spring_solver.stop import Stop
 
 _FEWEST_STEPS, _MOST_STEPS = 24, 600
+_MOST_RISE = 20.0
 _STEPS_AT_ONCE = 4  # The clock is read between so many steps.
 _OVERRUN = 3  # The fewest steps may take so many times their time.
 _FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.001
@@ -39,12 +40,14 @@ def relax(net: Tables, stop: Stop, is_overfull: bool = False) -> Relaxation:
     stop, seconds, state = stop.part(1.0), max(1e-3, stop.seconds_left), _start(net)
     unit = _set_steps(net, state)
     penalty = unit * (_OVERFULL_PENALTY if is_overfull else _PENALTY)
-    bound = progress = 0.0
+    bound, progress, mbps = 0.0, 0.0, net.sources["mbps"].sum()
     for step in range(_STEPS_AT_ONCE, _MOST_STEPS + 1, _STEPS_AT_ONCE):
         late = stop.elapsed / seconds
         then = min(1.0, max(step / _MOST_STEPS, min(late, step / _FEWEST_STEPS), late / _OVERRUN))
         shares = np.linspace(progress, progress := then, _STEPS_AT_ONCE)
-        widths = unit * _FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** shares
+        # Where instances are mostly empty, the price of a Mbit/s shows only as the bound rises.
+        scale = min(max(unit, bound / mbps), _MOST_RISE * unit) if not is_overfull else unit
+        widths = scale * _FIRST_SPREAD * (_LAST_SPREAD / _FIRST_SPREAD) ** shares
         bound = max(bound, steps(net, state, widths, penalty, is_overfull))
         if progress == 1:
             break

@@ -28,8 +28,8 @@ class Bounds:
         self._is_done = True
         if self._is_short:
             work = partial(least_unserved, incumbent.fork(), stop.part(_SHARE_FOR_UNSERVED))
-            return Job(work, partial(setattr, self, "least_unserved_mbps"))
+            return Job(work, partial(setattr, self, "least_unserved_mbps"), is_awaited=False)
         if stop.is_repeatable:  # No clock would cut its programs short.
             return None
         work = partial(whole_bound, incumbent, tolls, stop.part(_SHARE_FOR_WHOLE))
-        return Job(work, partial(setattr, self, "if_all_served"))
+        return Job(work, partial(setattr, self, "if_all_served"), is_awaited=False)

@@ -9,3 +9,4 @@ class Job(NamedTuple):
 
     work: Callable[[], Any]
     finish: Callable[[Any], None]
+    is_awaited: bool = True  # If not, it is left behind as soon as the time is up.

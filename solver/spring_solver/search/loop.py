@@ -96,7 +96,11 @@ class Search:
             annealing.stop.seconds_left < LEAST_SECONDS or not (self._is_cold or annealing.movable)
         ):
             annealing.end()
-        is_short = annealing.is_short if early else any(map(incumbent.unserved, incumbent.services.values()))
+        is_short = (
+            annealing.is_short
+            if early
+            else any(map(incumbent.unserved, incumbent.services.values()))
+        )
         self._bounds = Bounds(incumbent, stop, is_short)
         self._placements = PlacementRounds(incumbent, stop.part(_PLACEMENT_SHARE), seed)
         self._neighbourhoods = NeighbourhoodSearch(incumbent, stop, seed)
@@ -169,14 +173,17 @@ class Search:
     def _next_finished(self) -> Future[Any] | None:
         if self._stop.is_repeatable or not self._running:
             return next(iter(self._running), None)
-        patience = max(0.0, self._stop.seconds_left + _OVERRUN)
+        overrun = _OVERRUN * any(job.is_awaited for job in self._running.values())
+        patience = max(0.0, self._stop.seconds_left + overrun)
         wait(self._running, min(patience, 1e6), FIRST_COMPLETED)
         return next((future for future in self._running if future.done()), None)
 
     def _proof(self) -> Proof:
         bound = max(self._annealing.bound, self._sites_bound, self._bounds.if_all_served)
         least = self._bounds.least_unserved_mbps
-        return replace(self._exact.proof, if_all_served=bound * self._is_cold, least_unserved_mbps=least)
+        return replace(
+            self._exact.proof, if_all_served=bound * self._is_cold, least_unserved_mbps=least
+        )
 
     def _gap(self) -> float:
         """It is 1 where no bound is known."""

@@ -8,8 +8,6 @@ from click.core import ParameterSource
 from spring_operator.cli.input import options
 from spring_operator.cli.input.options import How, Where
 
-_SECONDS_EACH = 1.0
-
 
 @click.command()
 @click.argument("series", required=False, type=click.Path(allow_dash=True, readable=False))
@@ -59,12 +57,13 @@ def compare(
 
     if series:
         scenario = read_scenario(series, where, fail=(), template=template, **reading)
-        settings = read_setting(CURRENT), planning_options(how.by_default_within(_SECONDS_EACH))
+        settings = read_setting(CURRENT), planning_options(how)
         recording, end = Recording(scenario.templates), scenario.timeline.end
-        with progress("Replaying"):
+        with progress("Replaying") as report:
             for offset, _, plans in plans_over_time(scenario, *settings):
                 for plan in plans:
                     recording.add(plan, offset)
+                report(offset / end)
     else:
         source_of = click.get_current_context().get_parameter_source
         if given := [name for name in reading if source_of(name) != ParameterSource.DEFAULT]:

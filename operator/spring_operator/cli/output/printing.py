@@ -7,8 +7,9 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from time import monotonic
 
 import click
 import yaml
@@ -16,6 +17,7 @@ import yaml
 from spring_operator.objects import Manifest
 from spring_operator.wording import figure
 
+_PROGRESS_SECONDS = 5.0
 _FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")
 
 
@@ -120,17 +122,32 @@ def print_findings(findings: Iterable[str], output: str) -> None:
         click.echo(finding, err=output != "table")
 
 
-def progress(activity: str) -> AbstractContextManager[object]:
-    """Shows a spinner with the time so far, if standard error is a terminal."""
+@contextmanager
+def progress(activity: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share which is done. A terminal shows a spinner with that
+    and the time so far; any other standard error gets a line now and then."""
     if not sys.stderr.isatty():
-        return nullcontext()
+        yield _progress_lines(activity)
+        return
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-    spinner = Progress(*columns, console=Console(stderr=True), transient=True)
-    spinner.add_task(activity, total=None)
-    return spinner
+    with Progress(*columns, console=Console(stderr=True), transient=True) as spinner:
+        task = spinner.add_task(activity, total=None)
+        yield lambda share: spinner.update(task, description=f"{activity}: {int(100 * share)}%")
+
+
+def _progress_lines(activity: str) -> Callable[[float], None]:
+    start, due = monotonic(), _PROGRESS_SECONDS
+
+    def report(share: float) -> None:
+        nonlocal due
+        if (elapsed := monotonic() - start) >= due:
+            due = elapsed + max(_PROGRESS_SECONDS, elapsed / 10)  # A long run must not flood a log.
+            tell(f"{activity}: {int(100 * share)}% after {elapsed:.0f} s")
+
+    return report
 
 
 def _width(text: str) -> int:

@@ -27,7 +27,7 @@ class Budget:
 
     def solve(self, problem: solver.Problem, mode: solver.Mode, stop: Stop) -> solver.Solution:
         """`stop` is a part of this budget. Once all is spent, only greedy answers."""
-        solution = solver.solve(
+        solution = (self._options.solve or solver.solve)(
             problem,
             solver.Mode.GREEDY if self.is_spent and self.seconds_spent else mode,
             time_limit=max(0.0, stop.seconds_left),

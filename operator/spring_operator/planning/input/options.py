@@ -1,6 +1,6 @@
 """How the caller wants a Substrate planned."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import spring_solver as solver
@@ -21,6 +21,7 @@ class Options:
     gap_tolerance_percent: float | None = None
     is_operator: bool = False  # Only the operator plans again later, so only it puts savings off.
     deploys: bool = False  # Whether to heed what the statuses say of pods.
+    solve: Callable[..., solver.Solution] | None = None  # in place of the solver's own
     note: str = ""  # why the mode is overridden
     suspensions: Mapping[Key, Suspension] = field(default_factory=dict)  # by Overlay
     greedy_for: Mapping[Key, str] = field(default_factory=dict)  # a note, by Overlay

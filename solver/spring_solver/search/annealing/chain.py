@@ -86,12 +86,15 @@ class Chain:
         price += net.candidates["absence"][options == NONE].sum()
         return float(f"{(self.missing * net.sources['weight']).sum():.7g}"), float(price)
 
-    def cool(self, stop: Stop, moves: int, seed: int, is_over: threading.Event) -> None:
+    def cool(
+        self, stop: Stop, moves: int, seed: int, is_over: threading.Event, first: float = 0.0
+    ) -> None:
         """Anneals until the stop or, if that is repeatable, for so many moves."""
         rng, relaxation = random.Random(seed), self.relaxation
         for progress, count in _stages(stop, moves):
             if is_over.is_set():
                 return
+            progress = first + (1 - first) * progress
             heat = _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** progress
             heat *= min(1.0, max(0.0, (1 - progress) / _QUENCH - 0.3))
             markup, penalty = _MARKUP * max(0.0, 1 - progress / _TOLLED), _WORTH

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 LEAST_SECONDS = 0.3  # A shorter search does not pay for loading and preparing.
 _SECONDS_PER_FLOW = 0.002  # A round gains little from more time than this.
+_ELITE, _REHEAT, _MIX = 0.0, 0.3, 1
 _MOST_ROUNDS = 24  # Each thread has at most so many, and so longer ones in a long search.
 _READING_PER_FLOW = 8e-5  # So many seconds go to turning a plan into verified overlays.
 _BATCH_PER_PREPARATION = 4  # A batch is annealed for so many times as long as it took to prepare.
@@ -127,6 +128,7 @@ class AnnealingSearch:
         seconds = min(seconds, max(share * seconds, _BATCH_PER_PREPARATION * preparing.elapsed))
         flows = batch.start.flows if batch.start else 0
         self._ends = Stop.now() + seconds - min(seconds / 4, _READING_PER_FLOW * flows)
+        self._seconds = seconds
         self._length = max(_SECONDS_PER_FLOW * flows, seconds / _MOST_ROUNDS)
 
     def _round(self) -> Job | None:
@@ -136,19 +138,26 @@ class AnnealingSearch:
             return None
         rounds = 1 if self.stop.is_repeatable else max(1, round(left / self._length))
         self._jobs += 1
-        work = partial(self._cool, batch.start, self.stop.after(left / rounds), self._seed())
+        is_elite = self._best and left < _ELITE * self._seconds
+        work = partial(
+            self._cool,
+            self._best if is_elite else batch.start,
+            self.stop.after(left / rounds),
+            self._seed(),
+            _REHEAT if is_elite else 0.0,
+        )
         return Job(work, partial(self._cooled, batch))
 
-    def _cool(self, start: Chain, stop: Stop, seed: int) -> Chain:
+    def _cool(self, start: Chain, stop: Stop, seed: int, first: float) -> Chain:
         chain = start.copy()
-        chain.cool(stop, _MOVES_PER_FLOW * max(10, start.flows), seed, self._over)
+        chain.cool(stop, _MOVES_PER_FLOW * max(10, start.flows), seed, self._over, first)
         return chain
 
     def _cooled(self, batch: Batch, chain: Chain) -> None:
         self._jobs, self.rounds = self._jobs - 1, self.rounds + 1
         incumbent, is_best = self._incumbent, not self._best or chain.rank() < self._best.rank()
         self._best = chain if is_best else self._best
-        is_mixed = len(batch.moving) > 1 and self.stop.seconds_left > self._length / 2
+        is_mixed = _MIX and len(batch.moving) > 1 and self.stop.seconds_left > self._length / 2
         if is_best or is_mixed:
             self._pool.append(overlays := batch.overlays(chain))
             if is_best and not incumbent.offer(overlays) and not incumbent.is_valid(overlays):

@@ -17,6 +17,7 @@ _NOISE = 5.0  # An instance's traffic may seem dearer by up to so many times the
 _CALM = 0.3  # This share of the moves sees no noise.
 _DEEP = 0.2  # This share of the moves also withdraws all that comes after the traffic they free.
 _SERVING = 0.1, 0.4  # This share of the moves serves more, if few sources are short and if all are.
+_PASSED_OVER = 0.5  # This share of the moves around a component without versions is not made.
 _FIRST_WARINESS = 0.6
 
 
@@ -91,6 +92,9 @@ def anneal(
 def _rearrange(net: Tables, state: State, temperature: float, allowance: float) -> bool:
     move, flow = state.move[0], any_flow(state)
     if flow == NONE:
+        return False
+    options = net.candidates[receiver_of(net, state.flows[flow].hop)].options
+    if options.start == options.stop and np.random.random() < _PASSED_OVER:
         return False
     load = state.instances[receiver_of(net, state.flows[flow].hop)].load
     part, is_deep = state.flows[flow].mbps / load, np.random.random() < _DEEP

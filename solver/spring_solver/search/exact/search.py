@@ -63,7 +63,8 @@ class ExactSearch:
         if gap >= _CLOSING_GAP or not self._may_try_larger or self._stop.is_repeatable:
             return None
         self._may_try_larger = False
-        return self._job(_CLOSING_VARIABLES)
+        job = self._job(_CLOSING_VARIABLES)
+        return job and job._replace(is_awaited=False)
 
     def _job(self, size: int) -> Job | None:
         incumbent, stop = self._incumbent, self._stop
