@@ -19,6 +19,7 @@ from spring_solver.stop import Stop
 _LEAST_SECONDS = 0.1  # With less for each service, it would not beat the relaxation.
 _SOLVING = 0.8  # The rest of a service's time is for building its program.
 _MOST_VARIABLES, _MOST_NODES, _GAP = 20_000, 200, 0.005
+_VARIABLES_PER_SECOND = 20_000  # HiGHS would overrun its time on a larger program.
 _LARGE_SHARE = 0.2  # An instance is large if it needs this share of a node's resource when idle.
 
 
@@ -31,8 +32,9 @@ def whole_bound(incumbent: Incumbent, prices: Mapping[CapacityKey, float], stop:
         seconds = stop.seconds_left / (len(empty.services) - done)
         if seconds <= (0.0 if done else _LEAST_SECONDS) or bound == -math.inf:
             return 0.0
+        size = min(_MOST_VARIABLES, _VARIABLES_PER_SECOND * seconds)
         try:
-            alone = Formulation(empty, [service], Everything(empty.network, False), _MOST_VARIABLES)
+            alone = Formulation(empty, [service], Everything(empty.network, False), size)
         except TooLargeError:
             return 0.0
         if not alone.is_complete:

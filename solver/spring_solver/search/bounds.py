@@ -29,7 +29,8 @@ class Bounds:
         if self._is_short:
             work = partial(least_unserved, incumbent.fork(), stop.part(_SHARE_FOR_UNSERVED))
             return Job(work, partial(setattr, self, "least_unserved_mbps"), is_awaited=False)
-        if stop.is_repeatable:  # No clock would cut its programs short.
+        # A lone service is the whole MIP's job, and only a clock cuts these programs short.
+        if len(incumbent.services) == 1 or stop.is_repeatable:
             return None
         work = partial(whole_bound, incumbent, tolls, stop.part(_SHARE_FOR_WHOLE))
         return Job(work, partial(setattr, self, "if_all_served"), is_awaited=False)

@@ -23,11 +23,11 @@ _STAGES = 32  # The temperature falls in so many stages.
 _LONGEST_STAGE = 0.1  # So many seconds pass at most before a chain sees that it should end.
 _FIRST_HEAT, _LAST_HEAT = 0.3, 0.012
 _QUENCH = 0.1  # In this last share of the time, the temperature falls to nothing.
-_MARKUP = 1.2  # The relaxation wastes no part of an accelerator, so its tolls are too low.
-_TOLLED = 0.75  # The tolls fade to nothing during this share of the time.
-# On an overfull network, an unserved Mbit/s first costs so many unit prices, and then more.
-_FIRST_PENALTY, _LAST_PENALTY = 8.0, 300.0
-_WORTH = 1e6  # In the end it costs so many, so that even a tiny source pays for its instances.
+_TOLLED = 0.6  # The tolls fade to nothing during this share of the time.
+# On an overfull network they stay until the quench, and higher: the relaxation wastes no room.
+_OVERFULL_MARKUP = 1.5
+_FIRST_PENALTY, _LAST_PENALTY = 12.0, 100.0  # There an unserved Mbit/s costs so many unit prices.
+_WORTH = 1e6  # Otherwise it costs so many, so that even a tiny source pays for its instances.
 
 
 class Chain:
@@ -53,8 +53,7 @@ class Chain:
         blame = sources["mbps"] / sources["mbps"].max()
         for _ in range(_ORDERS):
             twin, order = self.copy(), np.lexsort((-blame, -sources["weight"]))
-            tolls = _MARKUP * self.relaxation.tolls
-            steps.construct(self.net, twin.state, tolls, order, rng.getrandbits(31))
+            steps.construct(self.net, twin.state, self.relaxation.tolls, order, rng.getrandbits(31))
             best = min(twin, best, key=Chain.rank)
             if not twin.is_short or self.relaxation.is_overfull:
                 break
@@ -89,7 +88,10 @@ class Chain:
     def cool(
         self, stop: Stop, moves: int, seed: int, is_over: threading.Event, first: float = 0.0
     ) -> None:
-        """Anneals until the stop or, if that is repeatable, for so many moves."""
+        """Anneals until the stop or, if that is repeatable, for so many moves.
+
+        It skips the `first` share of the way from hot to cold.
+        """
         rng, relaxation = random.Random(seed), self.relaxation
         for progress, count in _stages(stop, moves):
             if is_over.is_set():
@@ -97,8 +99,9 @@ class Chain:
             progress = first + (1 - first) * progress
             heat = _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** progress
             heat *= min(1.0, max(0.0, (1 - progress) / _QUENCH - 0.3))
-            markup, penalty = _MARKUP * max(0.0, 1 - progress / _TOLLED), _WORTH
+            markup, penalty = max(0.0, 1 - progress / _TOLLED), _WORTH
             if relaxation.is_overfull and progress < 1 - _QUENCH:
+                markup = _OVERFULL_MARKUP
                 penalty = _FIRST_PENALTY * (_LAST_PENALTY / _FIRST_PENALTY) ** progress
             prices = relaxation.tolls, markup, heat, penalty * relaxation.unit_price
             steps.anneal(self.net, self.state, *prices, count, rng.getrandbits(31))

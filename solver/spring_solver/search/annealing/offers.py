@@ -10,7 +10,7 @@ from spring_solver.search.annealing.state import State, need, replicas_for, unit
 
 _ROUNDING = 1e-9
 _TRUST = 0.8  # A sender is so much less wary of a candidate that the relaxation opens.
-_GROWTH = 0.3  # The move's target seems to cost this share of what a larger size does.
+_GROWTH = 0.2  # The move's target seems to cost this share of what a larger size does.
 
 
 @compiled

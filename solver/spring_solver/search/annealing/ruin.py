@@ -16,6 +16,7 @@ _MOST_SIBLINGS = 3
 _CURIOSITY = 0.15  # A candidate that the relaxation does not use has up to these odds to attract.
 _SWAP = 0.4  # With these odds, an attracting candidate replaces a whole instance.
 _MOST_RIVALS = 5  # It may also take the traffic of so many others, though that saves no carriage.
+_CLOSING = 0.4  # With these odds, those others close.
 _EVICT = 0.6  # With these odds, its neighbours must make room for it.
 
 
@@ -119,8 +120,16 @@ def _attract(net: Tables, state: State, flow: int) -> None:
     limit = net.candidates[move.target].limit
     if _has_luck(_SWAP) or state.counts[limit] >= net.limits[limit]:
         _drain(net, state, receiver, math.inf)
-    entries = net.inlets[net.hops[hop].inlet].entries
-    count, closes = entries.stop - entries.start, _has_luck(0.5)
+    _gather(net, state, net.hops[hop].inlet)
+    if _has_luck(_EVICT):
+        evict(net, state, move.target)
+
+
+@compiled
+def _gather(net: Tables, state: State, inlet: int) -> None:
+    """Frees the traffic that has a cheaper path to the inlet, and that of a few other senders."""
+    entries = net.inlets[inlet].entries
+    count, closes = entries.stop - entries.start, _has_luck(_CLOSING)
     offset, rivals = np.random.randint(count), int(_MOST_RIVALS * np.random.random() ** 2)
     for place in range(count):
         way = net.hops[net.entries[entries.start + (offset + place) % count]]
@@ -128,7 +137,7 @@ def _attract(net: Tables, state: State, flow: int) -> None:
         while following != NONE:
             other, following = following, state.flows[following].next_leaving
             rival = _receiver(net, state, other)
-            if rival == move.target:
+            if rival == net.inlets[inlet].candidate:
                 continue
             if rivals and closes:
                 rivals, following = rivals - 1, NONE
@@ -136,8 +145,6 @@ def _attract(net: Tables, state: State, flow: int) -> None:
             elif rivals or net.paths[way.path].price < net.paths[state.flows[other].path].price:
                 rivals = max(0, rivals - 1)
                 withdraw(net, state, other, math.inf)
-    if _has_luck(_EVICT):
-        evict(net, state, move.target)
 
 
 @compiled

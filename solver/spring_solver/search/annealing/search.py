@@ -9,8 +9,7 @@ import threading
 from functools import partial
 from typing import TYPE_CHECKING
 
-from spring_solver.model import CapacityKey, Overlay, Service
-from spring_solver.search.annealing.solution_pool import best_mix
+from spring_solver.model import CapacityKey, Service
 from spring_solver.search.job import Job
 from spring_solver.state.floor import floor_of
 from spring_solver.state.incumbent import Incumbent
@@ -22,7 +21,9 @@ if TYPE_CHECKING:
 
 LEAST_SECONDS = 0.3  # A shorter search does not pay for loading and preparing.
 _SECONDS_PER_FLOW = 0.002  # A round gains little from more time than this.
-_ELITE, _REHEAT, _MIX = 0.0, 0.3, 1
+_EXPLORING = 0.2  # Rounds that begin after this share of the time start from the best plan.
+_REHEATING = 0.15  # They skip this share of the way from hot to cold.
+_FEW_FLOWS = 150  # With more, one long round beats several short ones.
 _MOST_ROUNDS = 24  # Each thread has at most so many, and so longer ones in a long search.
 _READING_PER_FLOW = 8e-5  # So many seconds go to turning a plan into verified overlays.
 _BATCH_PER_PREPARATION = 4  # A batch is annealed for so many times as long as it took to prepare.
@@ -68,8 +69,8 @@ class AnnealingSearch:
         self._over = threading.Event()
         self._batch: Batch | None = None
         self._best: Chain | None = None
-        self._pool: list[dict[str, Overlay]] = []
-        self._ends = self._length = math.inf  # of the batch's time, and of one round
+        self._ends = self._explores_until = math.inf  # for the present batch
+        self._length = math.inf  # of one round
         self._jobs = 0  # So many jobs are running.
 
     @property
@@ -115,7 +116,7 @@ class AnnealingSearch:
         return expansion and Batch(expansion, self.movable, self.stop, seed)
 
     def _prepared(self, preparing: Stop, batch: Batch | None) -> None:
-        self._jobs, self._batch, self._best, self._pool = 0, batch, None, []
+        self._jobs, self._batch, self._best = 0, batch, None
         if not batch:
             self.end()
             return
@@ -128,24 +129,22 @@ class AnnealingSearch:
         seconds = min(seconds, max(share * seconds, _BATCH_PER_PREPARATION * preparing.elapsed))
         flows = batch.start.flows if batch.start else 0
         self._ends = Stop.now() + seconds - min(seconds / 4, _READING_PER_FLOW * flows)
-        self._seconds = seconds
-        self._length = max(_SECONDS_PER_FLOW * flows, seconds / _MOST_ROUNDS)
+        self._explores_until = Stop.now() + _EXPLORING * seconds
+        self._length = max(
+            _SECONDS_PER_FLOW * flows * max(1.0, flows / _FEW_FLOWS), seconds / _MOST_ROUNDS
+        )
 
     def _round(self) -> Job | None:
-        """A chain from the batch's start. All that remains of the time is split evenly."""
+        """A chain from the batch's start, or later from its best plan. Rounds are equally long."""
         batch, left = self._batch, self._ends - Stop.now()
         if not (batch and batch.start) or (self._best and left < min(self._length / 4, 0.1)):
             return None
         rounds = 1 if self.stop.is_repeatable else max(1, round(left / self._length))
+        start, first = batch.start, 0.0
+        if self._best and (self.stop.is_repeatable or Stop.now() > self._explores_until):
+            start, first = self._best, _REHEATING
         self._jobs += 1
-        is_elite = self._best and left < _ELITE * self._seconds
-        work = partial(
-            self._cool,
-            self._best if is_elite else batch.start,
-            self.stop.after(left / rounds),
-            self._seed(),
-            _REHEAT if is_elite else 0.0,
-        )
+        work = partial(self._cool, start, self.stop.after(left / rounds), self._seed(), first)
         return Job(work, partial(self._cooled, batch))
 
     def _cool(self, start: Chain, stop: Stop, seed: int, first: float) -> Chain:
@@ -155,13 +154,9 @@ class AnnealingSearch:
 
     def _cooled(self, batch: Batch, chain: Chain) -> None:
         self._jobs, self.rounds = self._jobs - 1, self.rounds + 1
-        incumbent, is_best = self._incumbent, not self._best or chain.rank() < self._best.rank()
-        self._best = chain if is_best else self._best
-        is_mixed = _MIX and len(batch.moving) > 1 and self.stop.seconds_left > self._length / 2
-        if is_best or is_mixed:
-            self._pool.append(overlays := batch.overlays(chain))
-            if is_best and not incumbent.offer(overlays) and not incumbent.is_valid(overlays):
-                for name, overlay in overlays.items():  # Rounding may have spoilt just one.
-                    incumbent.offer({name: overlay})
-        if is_mixed and len(self._pool) > 1:
-            incumbent.offer(best_mix(incumbent, self._pool))
+        if self._best and self._best.rank() <= chain.rank():
+            return
+        self._best, overlays = chain, batch.overlays(chain)
+        if not self._incumbent.offer(overlays) and not self._incumbent.is_valid(overlays):
+            for name, overlay in overlays.items():  # Rounding may have spoilt just one.
+                self._incumbent.offer({name: overlay})

@@ -13,7 +13,7 @@ from spring_solver.search.annealing.ruin import any_flow, ruin
 from spring_solver.search.annealing.serving import missing, serve_more, serve_what_fits
 from spring_solver.search.annealing.state import State, begin, feed, resize, shift, touch, undo
 
-_NOISE = 5.0  # An instance's traffic may seem dearer by up to so many times the temperature.
+_NOISE = 8.0  # An instance's traffic may seem dearer by up to so many times the temperature.
 _CALM = 0.3  # This share of the moves sees no noise.
 _DEEP = 0.2  # This share of the moves also withdraws all that comes after the traffic they free.
 _SERVING = 0.1, 0.4  # This share of the moves serves more, if few sources are short and if all are.

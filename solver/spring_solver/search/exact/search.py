@@ -63,7 +63,7 @@ class ExactSearch:
         if gap >= _CLOSING_GAP or not self._may_try_larger or self._stop.is_repeatable:
             return None
         self._may_try_larger = False
-        job = self._job(_CLOSING_VARIABLES)
+        job = self._job(int(min(_CLOSING_VARIABLES, _AUTO_VARIABLES * 2 * self._stop.seconds_left)))
         return job and job._replace(is_awaited=False)
 
     def _job(self, size: int) -> Job | None:
