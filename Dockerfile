@@ -37,6 +37,9 @@ COPY --from=package /out/opt/spring /opt/spring
 # glibc would otherwise keep an arena for each solver thread that has ever run.
 ENV PATH=/opt/spring/bin:$PATH \
     MALLOC_ARENA_MAX=2
+# The search is compiled here, and for no particular processor, so that it loads on every Node.
+ENV NUMBA_CPU_NAME=generic
+RUN python3 -m spring_solver.search.annealing
 USER 65532:65532
 EXPOSE 8080
 ENTRYPOINT ["springctl"]

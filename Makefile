@@ -10,7 +10,7 @@ endif
 POD_TOOLS := $(if $(SPRING_TEST_CONTEXT),tools,node-tools)
 WITH_PODS := $(BIN)/python -m testbed.pods
 
-.PHONY: demo test lint format generate tools demo-cluster cluster bench bench-cluster
+.PHONY: compiled demo test lint format generate tools demo-cluster cluster bench bench-cluster
 .PHONY: node-tools test-pods demo-pods cluster-pods bench-pods bench-failover bench-neighbours
 .PHONY: bench-idle bench-isolation bench-members bench-steering demo-shop demo-clusters test-clusters
 
@@ -39,10 +39,13 @@ format: .venv/dev
 generate: .venv/runtime ## Write the CRDs from the models
 	$(BIN)/python -m scripts.generate
 
-tools: .venv/dev ## Put etcd, kube-apiserver, kubectl, helm, Prometheus and Envoy in bin/
+compiled: .venv/runtime ## Compile the search, if its source has changed
+	$(BIN)/python -m spring_solver.search.annealing
+
+tools: .venv/dev compiled ## Put etcd, kube-apiserver, kubectl, helm, Prometheus and Envoy in bin/
 	scripts/tools.sh
 
-node-tools: .venv/dev ## The same, and the kubelet, containerd and all else that runs pods
+node-tools: .venv/dev compiled ## The same, and the kubelet, containerd and all else that runs pods
 	scripts/tools.sh nodes
 
 demo-cluster: tools ## Show the operator at work on a control plane on loopback

@@ -72,7 +72,10 @@ def dense(size: int, seed: int) -> Location:
     """No geography and no capacity. A site that is cheap to open is dear to use, so many choices
     are nearly the best."""
     rng = random.Random(f"dense/{size}/{seed}")
-    prices = [[round(rng.uniform(2, 10) * weight, 3) for _ in range(size)] for weight in rng.choices(range(1, 6), k=size)]
+    prices = [
+        [round(rng.uniform(2, 10) * weight, 3) for _ in range(size)]
+        for weight in rng.choices(range(1, 6), k=size)
+    ]
     totals = [sum(column) for column in zip(*prices, strict=True)]
     least, spread = min(totals), max(totals) - min(totals)
     costs = [round(300 - 250 * (total - least) / spread, 2) for total in totals]
@@ -133,9 +136,13 @@ def two_stage_case(customers: int, seed: int) -> Case:
             nodes.append({"name": name, "capacity": {kind: 1, f"{kind}-mbps": mbps}, "cost": costs})
         for tail in senders:
             for head in rng.sample(names, customers // 4):
-                links.append(_link(tail, head, sum(demands)) | {"costPerMbps": rng.randint(50, 150)})
+                links.append(
+                    _link(tail, head, sum(demands)) | {"costPerMbps": rng.randint(50, 150)}
+                )
         senders = names
-    needs = ((kind, {kind: {"base": 1}, f"{kind}-mbps": {"perMbps": 1}}) for kind in ("depot", "plant"))
+    needs = (
+        (kind, {kind: {"base": 1}, f"{kind}-mbps": {"perMbps": 1}}) for kind in ("depot", "plant")
+    )
     stages = [function(kind, {"name": "vm", "levels": [{"demand": need}]}) for kind, need in needs]
     return _case(nodes, links, demands, stages)
 

@@ -1,6 +1,5 @@
 """No lower bound exceeds an answer, and on the shapes that matter it comes close to one."""
 
-import math
 import random
 from dataclasses import replace
 
@@ -10,9 +9,8 @@ from benchmarks import cases, classics
 from benchmarks.running import problem_of
 from spring_solver import Link, NodeState, Problem, Substrate, Terms, solve
 from spring_solver.greedy.schedule import place_all
-from spring_solver.relaxation import relaxing
-from spring_solver.relaxation.relaxing import relax
 from spring_solver.scoring.score import FIRST_TIER, Score
+from spring_solver.search.annealing import batch
 from spring_solver.search.proof import Proof
 from spring_solver.state.floor import floor_of
 from spring_solver.state.incumbent import Incumbent
@@ -34,7 +32,8 @@ def bounds_of(problem):
     incumbent = Incumbent(problem)
     place_all(incumbent, Stop(), 1.0)
     floor = sum(floor_of(incumbent.network, s, incumbent.tiers(s)[0]) for s in problem.services)
-    return floor, relax(incumbent, problem.services, math.inf, is_overfull=False).bound
+    expansion = batch.expand(incumbent, problem.services, Stop())
+    return floor, batch.Batch(expansion, set(), Stop(), seed=0).bound
 
 
 def with_what_fits(problem):
@@ -107,7 +106,7 @@ def test_the_relaxation_comes_close_to_the_optimum(case, least):
 def test_a_relaxation_that_is_cut_down_to_size_is_weaker_but_still_a_bound(monkeypatch):
     problem = problem_of(cases.crowded(40, 4, 0))
     floor, whole = bounds_of(problem)
-    monkeypatch.setattr(relaxing, "_MOST_HOPS", 300)
+    monkeypatch.setattr(batch, "_MOST_HOPS", 300)
     assert floor < solve(problem, iterations=2).bound < whole
 
 

@@ -219,7 +219,7 @@ def test_the_general_relaxation_prices_the_limit():
     assert 0.9 * optimum < bounds_of(problem_of(classics.median_case(data)))[1] <= optimum
 
 
-@pytest.mark.parametrize("search", ["kernel", "neighbourhoods"])
+@pytest.mark.parametrize("search", ["annealing", "neighbourhoods"])
 def test_each_search_alone_moves_instances_when_the_limit_is_used_up(search, monkeypatch):
     data = classics.median(14, 25, 2, 1)
     incumbent = Incumbent(problem := problem_of(classics.median_case(data)))
@@ -230,12 +230,12 @@ def test_each_search_alone_moves_instances_when_the_limit_is_used_up(search, mon
     monkeypatch.setattr(loop, "improve_sites", lambda *_: 0.0)
     monkeypatch.setattr(exact, "may_fit", lambda *_: False)
     running = loop.Search(
-        incumbent, replace(NEVER, iterations=2 if search == "kernel" else 6), 0, False, None
+        incumbent, replace(NEVER, iterations=2 if search == "annealing" else 6), 0, False, None
     )
-    if search == "kernel":
+    if search == "annealing":
         monkeypatch.setattr(running._neighbourhoods, "_finish", lambda *_: None)
     else:
-        running._kernel.end()
+        running._annealing.end()
     running.run()
     assert incumbent.score(incumbent.overlays).tiers[0] == median_optimum(data)
 

@@ -1,19 +1,13 @@
 import itertools
-import math
 from dataclasses import replace
 
 import pytest
 
 from benchmarks.cases import backbone
 from benchmarks.running import problem_of
-from spring_solver import Linear, Problem, solve
-from spring_solver.greedy.schedule import place_all
-from spring_solver.search.advice import early_relaxation
-from spring_solver.search.kernel.solution_pool import best_mix
-from spring_solver.state.incumbent import Incumbent
-from spring_solver.stop import Stop
+from spring_solver import Problem, solve
 from tests.solver.conftest import set_clock
-from tests.solver.problems import ACCELERATED, VM, dpi, line, node, placed, service
+from tests.solver.problems import VM, dpi, line, node, placed, service
 
 
 @pytest.fixture(scope="module")
@@ -56,30 +50,3 @@ def test_a_settled_service_does_not_move_for_a_tie_break():
     services = [service(10, dpi(VM), previous=far, settled=True), service(5, dpi(VM), "new")]
     objective = [Problem.objective[0], Problem.objective[2]]
     assert solve(Problem(level, services, objective, 0), iterations=4).overlays["web"] == far
-
-
-def test_the_pool_mixes_runs_that_each_did_better_for_another_service():
-    def answer(**versions):
-        sites = {name: service(100, dpi(*v), name) for name, v in versions.items()}
-        return solve(Problem(substrate, list(sites.values())), "greedy").overlays
-
-    substrate = line(node("a", gpu=2), node("b"), node("c"), node("d", cpu=64))
-    services = [service(100, name=name) for name in ("one", "two", "three")]
-    incumbent = Incumbent(Problem(substrate, services))
-    incumbent.put(answer(one=[VM], two=[VM], three=[VM]))
-    pool = [answer(**{name: [ACCELERATED]}) for name in ("one", "two", "three")]
-    assert incumbent.offer(best_mix(incumbent, pool))
-    versions = [set(overlay.versions.values()) for overlay in incumbent.overlays.values()]
-    assert sorted(map(sorted, versions)) == [["accelerated"], ["accelerated"], ["vm"]]
-
-
-def test_among_many_services_greedy_leaves_an_accelerator_to_the_one_that_gains_most():
-    slow = replace(VM, processing_time_ms=Linear(per_mbps=4))
-    services = [service(39, name=f"s{index}") for index in range(20)]
-    services.append(service(30, dpi(slow, ACCELERATED), "needy"))
-    problem = Problem(line(node("a", gpu=1, cpu=500)), services)
-    assert placed(solve(problem, "greedy"), "needy") == {"dpi@a": "vm"}
-    incumbent = Incumbent(problem)
-    incumbent.scarcity = early_relaxation(incumbent, Stop(math.inf, 0)).node_prices
-    place_all(incumbent, Stop(), 1.0)
-    assert incumbent.overlays["needy"].versions == {("dpi", "a"): "accelerated"}

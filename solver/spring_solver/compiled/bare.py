@@ -1,8 +1,8 @@
 """A lean form of arrays, which makes calls between compiled functions cheap.
 
-numba hands a function seven words for each array, counts references to it, and lets negative indices
-wrap around. A bare table is only an address and a length, which makes the search twice as fast. No
-index is checked, unless NUMBA_BOUNDSCHECK=1 is set.
+numba hands a function seven words for each array, counts references to it, and lets negative
+indices wrap around. A bare table is only an address and a length, which makes the search twice as
+fast. No index is checked, unless NUMBA_BOUNDSCHECK=1 is set.
 """
 
 import functools

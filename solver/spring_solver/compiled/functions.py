@@ -4,6 +4,7 @@ numba cannot always infer the type of a name that `:=` binds, so compiled code d
 """
 
 import hashlib
+import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,7 +40,7 @@ def entry(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-class _Locator(caching.InTreeCacheLocator):
+class _Locator(caching.InTreeCacheLocator):  # type: ignore[misc]
     """numba's own locators refuse a read-only folder, and miss a change in a callee's file."""
 
     @classmethod
@@ -59,15 +60,26 @@ class _Locator(caching.InTreeCacheLocator):
 @cache
 def _digest() -> str:
     files = sorted(file for pattern in _COMPILED for file in _PACKAGE.glob(pattern))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    sources = b"".join(file.read_bytes() for file in files)
+    return hashlib.sha256(sources + bytes(bool(numba.config.BOUNDSCHECK))).hexdigest()
 
 
-class _Results(caching.CompileResultCacheImpl):
+@cache
+def _warn_once() -> None:
+    logging.getLogger(__name__).warning("Compiling the search. This takes about a minute, once.")
+
+
+class _Results(caching.CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = [_Locator]
 
 
-class _Cache(caching.FunctionCache):
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Results
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (found := super().load_overload(sig, target_context)) is None:
+            _warn_once()
+        return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # Where nothing can be written, each process compiles for itself.

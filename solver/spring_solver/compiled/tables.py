@@ -1,6 +1,6 @@
 """Tables that compiled code reads by row, and numpy by column. A class describes each row."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any, Generic, Protocol, Self, TypeVar, cast, get_type_hints, overload
 
@@ -52,12 +52,14 @@ def table_from(row: type[Row], values: Sequence[tuple[float, ...]]) -> Table[Row
     return cast(Table[Row], np.array(values, _dtype(row)))
 
 
-@cache
-def _dtype(kind: type) -> np.dtype[Any]:
+def _describe(kind: type) -> np.dtype[Any]:
     if kind in (int, float, bool):
         return np.dtype(np.int32 if kind is int else kind)
     columns = [(name, _dtype(each)) for name, each in get_type_hints(kind).items()]
     return np.dtype(columns, align=True)
+
+
+_dtype: Callable[[type], np.dtype[Any]] = cache(_describe)
 
 
 class Builder(Generic[Row]):

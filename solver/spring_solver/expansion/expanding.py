@@ -10,7 +10,7 @@ from spring_solver.compiled import Builder, table_from
 from spring_solver.expansion import tables
 from spring_solver.expansion.paths import Paths
 from spring_solver.expansion.tables import LACKING, Tables
-from spring_solver.model import Arc, Component, Role, Service, Version
+from spring_solver.model import Arc, CapacityKey, Component, Role, Service, Version
 from spring_solver.state.floor import peak_loads
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.network import admits
@@ -65,7 +65,7 @@ class Expansion:
             self.candidates.whole(),
             inlets,
             outlets,
-            hops,  # type: ignore[arg-type]
+            hops,
             self.paths.whole(),
             self.options.whole(),
             table_from(tables.Fit, self.fit_rows),
@@ -122,7 +122,7 @@ class Expansion:
     def resource(self, name: str) -> tuple[Indices, Floats]:
         """Two arrays by node: the index of this capacity, and its price."""
         if name not in self._resources:
-            keys = (("node", node, name) for node in self.names)
+            keys: list[CapacityKey] = [("node", node, name) for node in self.names]
             capacities = np.array([self.capacities.get(key, LACKING) for key in keys])
             prices = np.array([self.network.node[n].cost.get(name, 0.0) for n in self.names])
             self._resources[name] = capacities, prices

@@ -8,7 +8,7 @@ from spring_solver.arrays import Floats, Indices, Mask
 from spring_solver.compiled import NONE, spans
 from spring_solver.expansion.expanding import Expansion
 from spring_solver.expansion.tables import NO_LIMIT, UNLIMITED
-from spring_solver.model import Component, Linear, Service, Terms
+from spring_solver.model import Component, Linear, Service, Terms, Version
 from spring_solver.state.sizes import Fit, fits_of
 
 _NEVER = 1e12  # This blend keeps an instance that must stay.
@@ -29,8 +29,8 @@ class Options:
         running, present, kept = np.full((3, len(every.nodes)), NONE)
         numbers = {version.name: number for number, version in enumerate(component.versions)}
         known = service.previous_versions, self._overlay.versions, service.kept_instances
-        for array, versions in zip((running, present, kept), known, strict=True):
-            for node, version in self._all.by_node(versions, name).items():
+        for array, named in zip((running, present, kept), known, strict=True):
+            for node, version in self._all.by_node(named, name).items():
                 array[node] = numbers.get(version, len(numbers))
         fits, tops, reals = zip(*self._fits(component, nodes, offered, inputs), strict=True)
         versions = np.array([numbers[fit.version.name] for fit in fits])
@@ -69,32 +69,37 @@ class Options:
 
         The load is negative where not even an idle instance may run.
         """
-        every, service = self._all, self._service
+        every = self._all
         for version in component.versions:
-            allowed = every.admitting(service, component, version)[nodes]
-            unlimited = fits_of(version, None).options
-            real = {id(fit): (fit, np.ones(len(nodes), np.bool_)) for fit in unlimited}
-            for place in np.flatnonzero(allowed) if every.has_machines or service.machines else ():
-                key = component.name, every.names[nodes[place]]
-                if (fits := every.network.fits(service, key, version)).are_cramped:
-                    for fit in unlimited:
-                        real[id(fit)][1][place] = False
-                    for fit in fits.options:
-                        same = id(fit.level), fit.top_mbps, fit.replicas
-                        real.setdefault(same, (fit, np.zeros_like(allowed)))[1][place] = True
-            for key, (fit, is_real) in real.items():
+            allowed = every.admitting(self._service, component, version)[nodes]
+            for fit, fitting, is_real in self._sizes(component, version, nodes, allowed):
                 top = np.minimum(offered, fit.top_mbps * fit.replicas)
-                fitting = allowed & (is_real | isinstance(key, int))
                 for name, demand in fit.level.demand.items():
                     free = every.residual[every.resource(name)[0][nodes]] * (1 + 1e-5)
                     spare = free - demand.base * version.min_replicas
                     slope = min(map(demand.slope, inputs))
-                    top, fitting = (
-                        np.minimum(top, spare / slope) if slope else top,
-                        fitting & (spare >= 0),
-                    )
-                fitting &= top >= fit.floor_mbps * version.min_replicas * (1 - 1e-5)
+                    top = np.minimum(top, spare / slope) if slope else top
+                    fitting = fitting & (spare >= 0)
+                fitting = fitting & (top >= fit.floor_mbps * version.min_replicas * (1 - 1e-5))
                 yield fit, np.where(fitting, top, -1.0), is_real
+
+    def _sizes(
+        self, component: Component, version: Version, nodes: Indices, allowed: Mask
+    ) -> Iterator[tuple[Fit, Mask, Mask]]:
+        """Each fit, with the nodes that are offered it, and those where it is real.
+
+        Machines may allow only smaller fits. A bound must count the whole levels all the same.
+        """
+        every, service, is_roomy = self._all, self._service, np.ones_like(allowed)
+        smaller: dict[tuple[float, float, int], tuple[Fit, Mask]] = {}
+        for place in np.flatnonzero(allowed) if every.has_machines or service.machines else ():
+            fits = every.network.fits(service, (component.name, every.names[nodes[place]]), version)
+            is_roomy[place] = not fits.are_cramped
+            for fit in fits.options if fits.are_cramped else ():
+                key = fit.floor_mbps, fit.top_mbps, fit.replicas
+                smaller.setdefault(key, (fit, np.zeros_like(allowed)))[1][place] = True
+        yield from ((fit, allowed, is_roomy) for fit in fits_of(version, None).options)
+        yield from ((fit, is_there, is_there) for fit, is_there in smaller.values())
 
     def _add_fit(self, fit: Fit, resources: Sequence[str], inputs: Sequence[str]) -> None:
         every, version = self._all, fit.version

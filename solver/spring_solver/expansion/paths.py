@@ -60,7 +60,7 @@ class Paths:
         return self._length
 
     def whole(self) -> Table[Path]:
-        return self._table[: self._length]  # type: ignore[return-value]
+        return self._table[: self._length]
 
     def around(self, kind: Kind, roots: Indices) -> Found:
         if kind not in self._listed:
@@ -139,7 +139,7 @@ class Paths:
             for name, (cost, traffic) in (("price", kind.price), ("blend", kind.blend)):
                 links[name] = cost * costs + traffic * (1 + reply)
             starts = np.searchsorted(tails[order], np.arange(len(nodes) + 1))
-            self._links[key] = starts, links[order]  # type: ignore[assignment]
+            self._links[key] = starts, links[order]
         return self._links[key]
 
 

@@ -62,7 +62,8 @@ class _Unrolling:
         """A feeder counts as a source too, whose one Mbit/s only starts its base rates."""
         every, service, is_feeder = self._all, self._service, component.role == Role.FIXED
         nodes, top = np.array([every.nodes[n] for n in rates], np.intp), np.array([*rates.values()])
-        floor, served = every.incumbent.floor(service), self._overlay.entering
+        floor: Mapping[str, float] = every.incumbent.floor(service)
+        served = self._overlay.entering
         rank = every.priorities.index(service.priority) / max(1, len(every.priorities) - 1)
         if is_feeder:
             floor = served = rates if served else {}
@@ -120,7 +121,7 @@ class _Unrolling:
         inputs: Sequence[str],
         **columns: object,
     ) -> None:
-        every, name, count = self._all, component.name, len(nodes)
+        name, count = component.name, len(nodes)
         arcs = self._service.template.arcs_from[name]
         slopes = np.array([[arc.rate.slope(input) for arc in arcs] for input in inputs])
         slopes *= component not in self._service.template.feeders
@@ -151,7 +152,7 @@ class _Unrolling:
         outlets: Mapping[str, object],
         **columns: object,
     ) -> int:
-        """`slopes` has a row for each inlet, and a column for each arc. Returns the first outlet."""
+        """`slopes` has a row for each inlet, a column for each arc. Returns the first outlet."""
         every, count, inputs = self._all, len(nodes), len(slopes)
         indices = np.arange(count) + every.candidates.add(
             count,

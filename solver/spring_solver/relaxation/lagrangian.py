@@ -4,8 +4,8 @@ Every instance is charged as if it were full, and nothing limits it. What that i
 four kinds of multiplier: a toll on each capacity; a rent for each candidate, which
 is one instance at most; a fee for each instance of a component with a `max_instances`; and a share
 of a candidate's fixed cost for each hop into it, as even a small sender needs a whole instance.
-Whatever their values, the cheapest ways less the worth of all capacity are a lower bound. Base rates
-are left out, as they only add cost.
+Whatever their values, the cheapest ways less the worth of all capacity are a lower bound. Base
+rates are left out, as they only add cost.
 
 Traffic is spread over all ways that are nearly the cheapest. That keeps the multipliers from
 swinging, and shows which candidates are worth a closer look.

@@ -12,7 +12,7 @@ from spring_solver.relaxation.multipliers import Instance, Multiplier, Share
 from spring_solver.stop import Stop
 
 _FEWEST_STEPS, _MOST_STEPS = 24, 600
-_MOST_RISE = 20.0
+_MOST_RISE = 20.0  # The spread is a share of a price that rises to at most so many unit prices.
 _STEPS_AT_ONCE = 4  # The clock is read between so many steps.
 _OVERRUN = 3  # The fewest steps may take so many times their time.
 _FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.001
@@ -92,12 +92,17 @@ def _start(net: Tables) -> Lagrangian:
     instances = table_of(Instance, count)
     instances["share"] = np.where(senders, 1 - _FIRST_SHARES, 1.0)
     state = Lagrangian(
-        *(table_of(Multiplier, len(each)) for each in (net.capacities, candidates, net.limits)),
-        shares,
-        instances,
-        *(table_of(Way, len(each)) for each in (net.inlets, net.outlets, net.paths, net.paths)),
-        np.zeros(len(net.inlets)),
-        np.zeros(max(len(net.hops), len(net.options), len(net.paths), len(net.outlets))),
+        tolls=table_of(Multiplier, len(net.capacities)),
+        rents=table_of(Multiplier, count),
+        fees=table_of(Multiplier, len(net.limits)),
+        shares=shares,
+        instances=instances,
+        inlets=table_of(Way, len(net.inlets)),
+        outlets=table_of(Way, len(net.outlets)),
+        routes=table_of(Way, len(net.paths)),
+        paths=table_of(Way, len(net.paths)),
+        onward=np.zeros(len(net.inlets)),
+        prices=np.zeros(max(map(len, (net.hops, net.options, net.paths, net.outlets)))),
     )
     state.routes["price"] = net.paths["price"]
     return state

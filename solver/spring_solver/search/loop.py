@@ -102,6 +102,7 @@ class Search:
             else any(map(incumbent.unserved, incumbent.services.values()))
         )
         self._bounds = Bounds(incumbent, stop, is_short)
+        self._wants_core = not stop.is_repeatable
         self._placements = PlacementRounds(incumbent, stop.part(_PLACEMENT_SHARE), seed)
         self._neighbourhoods = NeighbourhoodSearch(incumbent, stop, seed)
 
@@ -140,25 +141,22 @@ class Search:
             return
         if not annealing.is_over:
             self._steer_annealing()
-        while len(self._running) < _THREADS:
-            steps = annealing.rounds + self._placements.rounds + self._neighbourhoods.moves
-            if job := self._bounds.next_job(annealing.tolls if self._is_cold else {}):
-                self._start(job)
-            elif not stop.allows(steps):
-                break
-            elif job := self._placements.next_job():
-                self._start(job)
-            elif not (stop.is_repeatable and self._running) and (job := annealing.next_job()):
-                self._start(job)
-            elif annealing.is_over and not self._is_done:
-                self._start(self._neighbourhoods.next_job())
-            else:
-                break
+        while len(self._running) < _THREADS and (job := self._next_job()):
+            self._start(job)
 
-    @property
-    def _is_done(self) -> bool:
-        """Whether the annealing has left too little time for a neighbourhood."""
-        return self._annealing.rounds > 0 and self._stop.seconds_left < LEAST_SECONDS
+    def _next_job(self) -> Job | None:
+        stop, annealing = self._stop, self._annealing
+        if job := self._bounds.next_job(annealing.tolls if self._is_cold else {}):
+            return job
+        if not stop.allows(annealing.rounds + self._placements.rounds + self._neighbourhoods.moves):
+            return None
+        if job := self._placements.next_job():
+            return job
+        if not (stop.is_repeatable and self._running) and (job := annealing.next_job()):
+            return job
+        # The annealing ends a little early, and what it leaves is too short for a neighbourhood.
+        is_late = annealing.rounds and stop.seconds_left < LEAST_SECONDS
+        return self._neighbourhoods.next_job() if annealing.is_over and not is_late else None
 
     def _steer_annealing(self) -> None:
         """Ends the annealing when it has done its part, and calls in the whole MIP."""
@@ -169,6 +167,9 @@ class Search:
             annealing.end()
         if job := self._exact.closing_job(gap):
             self._start(job)
+        elif self._wants_core and (core := annealing.core()):
+            self._wants_core = False
+            self._start(self._neighbourhoods.core_job(core))
 
     def _next_finished(self) -> Future[Any] | None:
         if self._stop.is_repeatable or not self._running:

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from spring_solver.arrays import Floats, Indices, Mask, Runs
+from spring_solver.arrays import Floats, Indices, Mask
 from spring_solver.model import Path, Terms
 from spring_solver.state.router import DELAY_SLACK, Router
 
@@ -47,7 +47,7 @@ class Links(NamedTuple):
     def _batches(self, links: Indices, lengths: Floats) -> list[Indices]:
         """The shortest link into each node, then the next, and so on. Each is a step for numpy."""
         order = links[np.lexsort((lengths[links], self.head[links]))]
-        starts = Runs(self.head[order]).starts
+        starts = np.flatnonzero(np.diff(self.head[order], prepend=-1))
         ranks = np.arange(len(order)) - starts.repeat(np.diff(starts, append=len(order)))
         return [order[ranks == rank] for rank in range(ranks.max(initial=-1) + 1)]
 

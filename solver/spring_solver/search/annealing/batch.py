@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from spring_solver.arrays import Mask
 from spring_solver.compiled import NONE
 from spring_solver.expansion.expanding import Expansion
 from spring_solver.expansion.unrolling import unroll
@@ -16,6 +17,7 @@ from spring_solver.model import (
     Arc,
     CapacityKey,
     Component,
+    InstanceKey,
     Level,
     Node,
     Overlay,
@@ -96,6 +98,16 @@ class Batch:
         if start.missing.sum() > _OVERFULL * net.sources["mbps"].sum():
             start = _first_plan(Chain(net, relax(net, stop.after(relaxing), is_overfull=True)), rng)
         self.start = start
+
+    def keys(self, candidates: Mask) -> dict[str, set[InstanceKey]]:
+        """These candidates by service."""
+        assert self.start
+        expansion, rows = self._expansion, self.start.net.candidates
+        keys: dict[str, set[InstanceKey]] = {name: set() for name in self.services}
+        for index in np.flatnonzero(candidates):
+            key = expansion.components[index], expansion.names[rows["node"][index]]
+            keys[self.services[rows["service"][index]]].add(key)
+        return {name: keys[name] for name in self.moving}
 
     def overlays(self, chain: Chain) -> dict[str, Overlay]:
         expansion, net, state = self._expansion, chain.net, chain.state

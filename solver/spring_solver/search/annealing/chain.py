@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spring_solver.arrays import Floats
+from spring_solver.arrays import Floats, Mask
 from spring_solver.compiled import NONE, table_of
 from spring_solver.expansion.tables import Tables
 from spring_solver.relaxation.relaxing import Relaxation
@@ -19,6 +19,7 @@ from spring_solver.stop import Stop
 
 _ROWS = 1 << 19  # The tables of flows and of shifts have so many, of which few are ever touched.
 _ORDERS = 8  # A first plan tries so many orders of the sources, while some are not served.
+_USED = 0.005  # The relaxation uses a candidate if it opens this share of it.
 _STAGES = 32  # The temperature falls in so many stages.
 _LONGEST_STAGE = 0.1  # So many seconds pass at most before a chain sees that it should end.
 _FIRST_HEAT, _LAST_HEAT = 0.3, 0.012
@@ -38,7 +39,7 @@ class Chain:
         twin, state = copy.copy(self), self.state
         flows, used = table_of(Flow, _ROWS), slice(state.move["flows"][0])
         flows[used] = state.flows[used]
-        rest = state._replace(flows=flows[:0], shifts=state.shifts[:0])  # type: ignore[arg-type]
+        rest = state._replace(flows=flows[:0], shifts=state.shifts[:0])
         twin.state = copy.deepcopy(rest)._replace(flows=flows, shifts=table_of(Shift, _ROWS))
         return twin
 
@@ -74,6 +75,11 @@ class Chain:
     @property
     def flows(self) -> int:
         return int(np.count_nonzero(self.state.flows["mbps"][: self.state.move["flows"][0]]))
+
+    @property
+    def is_core(self) -> Mask:
+        """By candidate, whether this plan or the relaxation uses it."""
+        return (self.state.instances["load"] > 0) | (self.relaxation.usage > _USED)
 
     def rank(self) -> tuple[float, float]:
         """What is unserved, and the blend of the tiers."""

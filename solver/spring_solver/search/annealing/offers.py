@@ -61,7 +61,7 @@ def _wariness(state: State, index: int) -> float:
 def _cheapest_path(
     net: Tables, state: State, path: int, reply: float, mbps: float
 ) -> tuple[float, int, float]:
-    """The price, index and width of the cheapest path that carries `mbps`, or else of the widest."""
+    """The price, index and width of the cheapest path that carries `mbps`, or of the widest."""
     best = (math.inf, NONE, 0.0)
     while path != NONE and (best[2] < mbps or net.paths[path].blend < best[0]):
         price, width, index = net.paths[path].blend, mbps, path

@@ -1,4 +1,4 @@
-"""The moves that make a plan cheaper. Each takes traffic off its hops, for mending to send again."""
+"""The moves that make a plan cheaper. Each frees traffic, which mending then sends again."""
 
 import math
 

@@ -9,13 +9,14 @@ import threading
 from functools import partial
 from typing import TYPE_CHECKING
 
-from spring_solver.model import CapacityKey, Service
+from spring_solver.model import CapacityKey, InstanceKey, Service
 from spring_solver.search.job import Job
 from spring_solver.state.floor import floor_of
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 
 if TYPE_CHECKING:
+    from spring_solver.arrays import Mask
     from spring_solver.search.annealing.batch import Batch
     from spring_solver.search.annealing.chain import Chain
 
@@ -24,6 +25,7 @@ _SECONDS_PER_FLOW = 0.002  # A round gains little from more time than this.
 _EXPLORING = 0.2  # Rounds that begin after this share of the time start from the best plan.
 _REHEATING = 0.15  # They skip this share of the way from hot to cold.
 _FEW_FLOWS = 150  # With more, one long round beats several short ones.
+_ROUNDS_FOR_CORE = 4  # A problem that gets fewer rounds is too large for a MIP of its core.
 _MOST_ROUNDS = 24  # Each thread has at most so many, and so longer ones in a long search.
 _READING_PER_FLOW = 8e-5  # So many seconds go to turning a plan into verified overlays.
 _BATCH_PER_PREPARATION = 4  # A batch is annealed for so many times as long as it took to prepare.
@@ -82,6 +84,12 @@ class AnnealingSearch:
         """Whether the plan that the batch starts from leaves traffic unserved."""
         return bool(self._batch and self._batch.start and self._batch.start.is_short)
 
+    def core(self) -> dict[str, set[InstanceKey]]:
+        """The candidates that a round or the relaxation has used, once several rounds are done."""
+        if self.rounds < _ROUNDS_FOR_CORE or not self._batch or isinstance(self._is_core, bool):
+            return {}
+        return self._batch.keys(self._is_core)
+
     def end(self) -> None:
         self._over.set()
 
@@ -113,10 +121,11 @@ class AnnealingSearch:
         from spring_solver.search.annealing.batch import Batch, expand
 
         expansion = expand(incumbent, self._waiting, self.stop, needs_all)
-        return expansion and Batch(expansion, self.movable, self.stop, seed)
+        return Batch(expansion, self.movable, self.stop, seed) if expansion else None
 
     def _prepared(self, preparing: Stop, batch: Batch | None) -> None:
         self._jobs, self._batch, self._best = 0, batch, None
+        self._is_core: Mask | bool = False  # by candidate
         if not batch:
             self.end()
             return
@@ -154,6 +163,7 @@ class AnnealingSearch:
 
     def _cooled(self, batch: Batch, chain: Chain) -> None:
         self._jobs, self.rounds = self._jobs - 1, self.rounds + 1
+        self._is_core = self._is_core | chain.is_core
         if self._best and self._best.rank() <= chain.rank():
             return
         self._best, overlays = chain, batch.overlays(chain)

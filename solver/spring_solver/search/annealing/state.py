@@ -220,7 +220,8 @@ def need(
 
 @inlined
 def unit_price(net: Tables, state: State, holding: int) -> float:
-    return net.holdings[holding].blend + state.tolls[net.holdings[holding].capacity]
+    toll: float = state.tolls[net.holdings[holding].capacity]
+    return net.holdings[holding].blend + toll
 
 
 @compiled

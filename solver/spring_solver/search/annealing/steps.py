@@ -64,7 +64,7 @@ def anneal(
 ) -> None:
     """Makes so many moves, while capacity costs `markup` times the tolls.
 
-    A move may lose about `heat` times the mean instance's price. An unserved Mbit/s costs `penalty`.
+    A move may lose about `heat` times the mean instance's price. A served Mbit/s gains `penalty`.
     """
     net, state = bare(tables), bare(arrays)
     np.random.seed(seed)
@@ -114,7 +114,7 @@ def _rearrange(net: Tables, state: State, temperature: float, allowance: float) 
 
 @compiled
 def _charge(net: Tables, state: State, tolls: Floats, markup: float) -> float:
-    """Sets new tolls. Returns the mean instance's price without them, with its share of carriage."""
+    """Sets new tolls. Returns the plan's price without them, divided by its instances."""
     for index in range(len(tolls)):
         state.tolls[index] = markup * tolls[index]
     total, count = 0.0, 0

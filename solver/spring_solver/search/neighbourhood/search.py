@@ -9,7 +9,7 @@ from spring_solver.mip.program import Effort
 from spring_solver.model import InstanceKey, Service
 from spring_solver.scoring.score import FIRST_TIER
 from spring_solver.search.job import Job
-from spring_solver.search.neighbourhood.moves import Move, Outcome
+from spring_solver.search.neighbourhood.moves import Move, OpenKeys, Outcome
 from spring_solver.search.neighbourhood.selection import Chooser, Shape
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.state.rivalry import beneficiaries
@@ -18,6 +18,7 @@ from spring_solver.stop import Stop
 _MOVE_SECONDS = 0.4
 _MOVE_NODES = 50  # This limits branch and bound in a repeatable run.
 _MOVE_GAP = 2e-3
+_SHARE_FOR_CORE = 0.8
 _TIDYING_SHARE = 0.03
 
 
@@ -57,6 +58,15 @@ class NeighbourhoodSearch:
         self._busy.update(service.name for service in move.services)
         work = partial(move.solve, incumbent.fork(), effort, stop)
         return Job(work, partial(self._finish, shape, move))
+
+    def core_job(self, keys: OpenKeys) -> Job:
+        """Chooses the best of these instances for their services together."""
+        incumbent, stop = self._incumbent, self._stop.part(_SHARE_FOR_CORE)
+        move = Move([incumbent.services[name] for name in keys], keys, FIRST_TIER)
+        effort = Effort(stop.seconds_left, gap=_MOVE_GAP, seed=self._seed, is_hasty=True)
+        self._busy.update(keys.keys())
+        work = partial(move.solve, incumbent.fork(), effort, stop)
+        return Job(work, partial(self._finish, None, move), is_awaited=False)
 
     def _newly_placed(self, busy: Collection[str]) -> Service | None:
         """A timed service with new instances. A placement splits no traffic, which may pay."""

@@ -6,6 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from spring_solver.search.kernel.annealing import Annealing
+from spring_solver.search.kernel.point import Point
+from spring_solver.search.kernel.program import KernelProgram
+from spring_solver.search.kernel.selection import Kernel
+from spring_solver.search.kernel.shapes import Shape, Shapes
 
 from benchmarks import cases, classics, textbook
 from benchmarks.running import problem_of
@@ -14,11 +19,6 @@ from spring_solver.arrays import connected
 from spring_solver.greedy.schedule import place_all
 from spring_solver.relaxation.relaxing import relax
 from spring_solver.scoring.score import FIRST_TIER
-from spring_solver.search.kernel.annealing import Annealing
-from spring_solver.search.kernel.point import Point
-from spring_solver.search.kernel.program import KernelProgram
-from spring_solver.search.kernel.selection import Kernel
-from spring_solver.search.kernel.shapes import Shape, Shapes
 from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 from tests.solver.problems import (
