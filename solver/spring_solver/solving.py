@@ -138,8 +138,7 @@ def solve(
         steady_splits(incumbent, incumbent.open, stop, may_search=True)
         fall_back(incumbent, greedy)
         protector.improve(stop)
-        # An annealing that has bettered greedy's plan has tried all traffic.
-        unfinished = unfinished if incumbent.overlays == greedy.overlays else set()
+        unfinished -= early.annealing.placed if early else set()
     overlays = incumbent.overlays
     score = incumbent.score(overlays)
     if violations := incumbent.verifier.violations(overlays):

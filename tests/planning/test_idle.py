@@ -68,6 +68,20 @@ def test_it_waits_for_the_window_which_a_new_leader_does_not_start_again():
     assert (world.wait(minutes=1).runs(), world.status().get("pending")) == (ON_A, None)
 
 
+def test_an_ordinary_saving_does_not_inherit_the_window_of_a_finding():
+    def with_c(price):
+        nodes = [node("a", cpu=5.5), node("b", 4), node("c", price)]
+        stability = network(window="5m")["spec"]["stability"]
+        return substrate(nodes=nodes, objective=[{"cost": 1}], stability=stability)
+
+    world = crowded_out(with_c(9)).idle()
+    world.now += timedelta(minutes=4, seconds=50)
+    world.apply(source(40, "x")).apply(with_c(1))
+    world.now += timedelta(seconds=12)
+    world.settle()
+    assert (world.runs(), world.status()["pending"]["reason"]) == (ON_B, "Window")
+
+
 @pytest.mark.parametrize(
     ("change", "place"),
     [

@@ -101,6 +101,7 @@ class Source:
     mbps: float
     floor: float  # So much must stay served.
     served: float  # So much is served now.
+    priority: int  # counted from the lowest, which is 0
     weight: float  # Higher priorities weigh more.
 
 

@@ -18,7 +18,6 @@ _FEWEST_ENDS = (
     48  # A sender's nearest ends are always listed, and more of them under a delay bound.
 )
 _PRIORITY_RANGE = 100.0  # The highest priority weighs at most this much more, or costs would drown.
-_FEEDER_WEIGHT = 1e3  # No traffic is served without the feeders, so they go first.
 
 
 class _Departures(NamedTuple):
@@ -64,16 +63,17 @@ class _Unrolling:
         nodes, top = np.array([every.nodes[n] for n in rates], np.intp), np.array([*rates.values()])
         floor: Mapping[str, float] = every.incumbent.floor(service)
         served = self._overlay.entering
-        rank = every.priorities.index(service.priority) / max(1, len(every.priorities) - 1)
+        priority = every.priorities.index(service.priority)
         if is_feeder:
-            floor = served = rates if served else {}
+            floor, served = rates, rates if served else {}
         every.sources.add(
             len(nodes),
             candidate=every.candidates.length + np.arange(len(nodes)),
             mbps=top,
             floor=[floor.get(node, 0.0) for node in rates],
             served=[served.get(node, 0.0) for node in rates],
-            weight=_PRIORITY_RANGE**rank * (_FEEDER_WEIGHT if is_feeder else 1),
+            priority=priority,
+            weight=_PRIORITY_RANGE ** (priority / max(1, len(every.priorities) - 1)),
         )
         bits = np.packbits(np.eye(len(nodes), len(self._rates), dtype=np.uint8), axis=1)
         self._add_layer(component, nodes, top, bits, [component.name])

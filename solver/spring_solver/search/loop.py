@@ -52,8 +52,10 @@ class Early(NamedTuple):
 def start_early(incumbent: Incumbent, stop: Stop, seed: int) -> Early | None:
     """Anneals a large first placement on the other core, while greedy takes this one."""
     services = list(incumbent.services.values())
+    # Greedy is surer of priorities, so where they differ, the annealing starts from its plan.
     is_plain = service_count(incumbent.problem) == len(services) and all(
         is_movable(incumbent, each)
+        and each.priority == services[0].priority
         and not (each.previous or each.kept or each.survives_node_failure or each.template.limited)
         for each in services
     )

@@ -23,6 +23,10 @@ class Suspect(NamedTuple):
     mode: Mode
 
 
+class Compiling:
+    """The worker is compiling the search, as no earlier process has left that on disk."""
+
+
 @dataclass(frozen=True)
 class Job:
     """To plan a Substrate. Its objects travel apart, and only when they change."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import os
 import pickle
 import sys
@@ -10,18 +11,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from spring_operator.controller.plans.jobs import LENGTH_BYTES, Job, Suspect, frame
+from spring_operator.controller.plans.jobs import LENGTH_BYTES, Compiling, Job, Suspect, frame
 from spring_operator.controller.plans.memory import MIB, container_budget, resident
 from spring_operator.controller.plans.mirror import Mirror
 from spring_operator.controller.plans.writes import Writes
 from spring_operator.objects import Key, Manifest
 from spring_operator.planning.stages.idle.search import Found
 
+log = logging.getLogger(__name__)
+
 _PROGRAM = "from spring_operator.controller.plans.worker import serve; serve()"
 _AT_LOW_PRIORITY = "import os; os.nice(10); "
 # The seconds between readings of the workers' memory. It is read seldom while all are idle, as a
 # solve that was left behind may still grow.
 _OFTEN, _SELDOM = 0.05, 1.0
+_COMPILING_SECONDS = 600.0  # A job that has to compile the search gets so much longer.
 
 
 class WorkerError(Exception):
@@ -51,7 +55,7 @@ class Worker:
         async with asyncio.timeout(limit) as timeout:
             await self._send(job, manifests)
             while True:
-                answer: Writes | Suspect | str = await self._receive()
+                answer: Writes | Suspect | str = await self._receive(timeout)
                 if not isinstance(answer, Suspect):
                     return answer if isinstance(answer, str) else self.mirror.complete(answer)
                 self.suspect = answer
@@ -74,10 +78,16 @@ class Worker:
         self.process.stdin.write(frame(self.mirror.request(job, manifests)))
         await self.process.stdin.drain()
 
-    async def _receive(self) -> Any:
+    async def _receive(self, timeout: asyncio.Timeout | None = None) -> Any:
         assert self.process.stdout
-        length = int.from_bytes(await self.process.stdout.readexactly(LENGTH_BYTES))
-        return pickle.loads(await self.process.stdout.readexactly(length))
+        while True:
+            length = int.from_bytes(await self.process.stdout.readexactly(LENGTH_BYTES))
+            message = pickle.loads(await self.process.stdout.readexactly(length))
+            if not isinstance(message, Compiling):
+                return message
+            log.warning("A worker is compiling the search. This takes about a minute, once")
+            if timeout:
+                timeout.reschedule(asyncio.get_running_loop().time() + _COMPILING_SECONDS)
 
     async def end(self, reason: str = "was stopped") -> None:
         self.ended_for = self.ended_for or reason

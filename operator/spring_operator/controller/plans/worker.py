@@ -1,6 +1,7 @@
 """A process that plans. It answers pickled requests on its standard streams until they close."""
 
 import gc
+import logging
 import os
 import pickle
 import signal
@@ -10,7 +11,7 @@ import traceback
 from collections.abc import Callable
 
 from spring_operator.controller.plans.incremental import IncrementalPlanner
-from spring_operator.controller.plans.jobs import LENGTH_BYTES, Request, Suspect, frame
+from spring_operator.controller.plans.jobs import LENGTH_BYTES, Compiling, Request, Suspect, frame
 from spring_operator.controller.plans.screening import screen
 from spring_operator.controller.plans.writes import Writes
 from spring_operator.planning.input import Context
@@ -57,10 +58,16 @@ def serve() -> None:
     gc.set_threshold(100_000)
     planners, collect_at = Planners(), 0.0
 
-    def send(message: Writes | Found | Suspect | str | None) -> None:
+    def send(message: Writes | Found | Suspect | Compiling | str | None) -> None:
         answers.write(frame(message))
         answers.flush()
 
+    def announce_compiling(_: logging.LogRecord) -> bool:
+        """The pool must hear of this, or it would take the wait for a hang."""
+        send(Compiling())
+        return False
+
+    logging.getLogger("spring_solver.compiled.functions").addFilter(announce_compiling)
     while header := requests.read(LENGTH_BYTES):
         try:
             request = pickle.loads(requests.read(int.from_bytes(header)))

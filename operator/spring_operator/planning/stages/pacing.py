@@ -159,9 +159,11 @@ def stored_hold(context: Context, state: ServiceState) -> Pending | None:
     return parse(Pending, stored, "")[0] if stored else None
 
 
-def worthwhile_since(context: Context, state: ServiceState, instances: int) -> datetime:
+def worthwhile_since(
+    context: Context, state: ServiceState, instances: int, hold: Pending | None = None
+) -> datetime:
     """A deeper scale-in than the one that has been waiting starts the window again."""
-    pending = state.record.pending or stored_hold(context, state)
+    pending = state.record.pending or hold
     if pending and instances >= pending.instances:
         return datetime.fromisoformat(pending.since)
     return whole_second(context.now) if context.window else context.now

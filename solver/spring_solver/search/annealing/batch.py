@@ -129,7 +129,7 @@ class Batch:
                 split = decisions[services[sender]].flows.setdefault((arc.key, nodes[0]), {})
                 split[nodes] = split.get(nodes, 0.0) + mbps
         pairs = zip(expansion.services, decisions, strict=True)
-        return {s.name: assemble(s, each) for s, each in pairs if s.name in self.moving}
+        return {s.name: _overlay(s, each) for s, each in pairs if s.name in self.moving}
 
     def _nodes_of(self, chain: Chain, path: int, origin: int) -> Path:
         rests, ends, nodes = chain.net.paths["rest"], chain.net.paths["node"], []
@@ -140,6 +140,12 @@ class Batch:
         return tuple(
             self._expansion.names[n] for n in (nodes if nodes[0] == origin else nodes[::-1])
         )
+
+
+def _overlay(service: Service, decisions: Decisions) -> Overlay:
+    """A chain always runs the feeders, but they send only while something is served."""
+    is_void = service.template.feeders and not decisions.served and not service.kept_instances
+    return Overlay() if is_void else assemble(service, decisions)
 
 
 def _first_plan(empty: Chain, rng: random.Random) -> Chain:

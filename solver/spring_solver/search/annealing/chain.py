@@ -21,7 +21,7 @@ _ROWS = 1 << 19  # The tables of flows and of shifts have so many, of which few 
 _ORDERS = 8  # A first plan tries so many orders of the sources, while some are not served.
 _USED = 0.005  # The relaxation uses a candidate if it opens this share of it.
 _STAGES = 32  # The temperature falls in so many stages.
-_LONGEST_STAGE = 0.1  # So many seconds pass at most before a chain sees that it should end.
+_LONGEST_STAGE, _MOST_MOVES = 0.1, 100_000  # A chain sees this soon that it should end.
 _FIRST_HEAT, _LAST_HEAT = 0.3, 0.012
 _QUENCH = 0.1  # In this last share of the time, the temperature falls to nothing.
 _TOLLED = 0.6  # The tolls fade to nothing during this share of the time.
@@ -51,9 +51,10 @@ class Chain:
     def filled(self, rng: random.Random) -> Chain:
         """The plan with as much more served as fits. Sources that lose out go first next time."""
         sources, best = self.net.sources, self
-        blame = sources["mbps"] / sources["mbps"].max()
+        # What must be served goes first, such as the feeders without which a service is invalid.
+        blame = sources["mbps"] / sources["mbps"].max() + _ORDERS * (sources["floor"] > 0)
         for _ in range(_ORDERS):
-            twin, order = self.copy(), np.lexsort((-blame, -sources["weight"]))
+            twin, order = self.copy(), np.lexsort((-blame, -sources["priority"]))
             steps.construct(self.net, twin.state, self.relaxation.tolls, order, rng.getrandbits(31))
             best = min(twin, best, key=Chain.rank)
             if not twin.is_short or self.relaxation.is_overfull:
@@ -81,15 +82,16 @@ class Chain:
         """By candidate, whether this plan or the relaxation uses it."""
         return (self.state.instances["load"] > 0) | (self.relaxation.usage > _USED)
 
-    def rank(self) -> tuple[float, float]:
-        """What is unserved, and the blend of the tiers."""
+    def rank(self) -> tuple[float, ...]:
+        """What is unserved of each priority from the highest down, and the blend of the tiers."""
         net, state = self.net, self.state
         flows, options = state.flows[: state.move["flows"][0]], state.instances["option"]
         price = (state.held * net.holdings["blend"]).sum()
         price += (flows["mbps"] * net.paths["blend"][flows["path"]]).sum()
         price += net.options["churn"][options[options != NONE]].sum()
         price += net.candidates["absence"][options == NONE].sum()
-        return float(f"{(self.missing * net.sources['weight']).sum():.7g}"), float(price)
+        unserved = np.bincount(net.sources["priority"], self.missing)[::-1]
+        return *(float(f"{mbps:.7g}") for mbps in unserved), float(price)
 
     def cool(
         self, stop: Stop, moves: int, seed: int, is_over: threading.Event, first: float = 0.0
@@ -122,7 +124,8 @@ def _stages(stop: Stop, moves: int) -> Iterator[tuple[float, int]]:
     while (began := stop.elapsed) < seconds:
         yield began / seconds, count
         wanted = min(seconds / _STAGES, stop.seconds_left, _LONGEST_STAGE)
-        count = 1 + int(count * min(8.0, max(0.0, wanted) / max(1e-6, stop.elapsed - began)))
+        growth = min(8.0, max(0.0, wanted) / max(1e-6, stop.elapsed - began))
+        count = min(_MOST_MOVES, 1 + int(count * growth))
 
 
 def _empty_state(net: Tables, relaxation: Relaxation) -> State:

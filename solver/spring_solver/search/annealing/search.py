@@ -26,6 +26,7 @@ _EXPLORING = 0.2  # Rounds that begin after this share of the time start from th
 _REHEATING = 0.15  # They skip this share of the way from hot to cold.
 _FEW_FLOWS = 150  # With more, one long round beats several short ones.
 _ROUNDS_FOR_CORE = 4  # A problem that gets fewer rounds is too large for a MIP of its core.
+_LONGEST_BATCH = 120.0  # After so many seconds the neighbourhoods take over, even with no limit.
 _MOST_ROUNDS = 24  # Each thread has at most so many, and so longer ones in a long search.
 _READING_PER_FLOW = 8e-5  # So many seconds go to turning a plan into verified overlays.
 _BATCH_PER_PREPARATION = 4  # A batch is annealed for so many times as long as it took to prepare.
@@ -61,6 +62,7 @@ class AnnealingSearch:
     def __init__(self, incumbent: Incumbent, stop: Stop, seed: int) -> None:
         self.rounds, self.stop = 0, stop
         self.tolls: dict[CapacityKey, float] = {}
+        self.placed: set[str] = set()  # the services for which a round's plan was taken
         self._incumbent, self._random = incumbent, random.Random(seed)
         services = [s for s in incumbent.services.values() if s.name in incumbent.open]
         self.movable = {service.name for service in services if is_movable(incumbent, service)}
@@ -133,7 +135,7 @@ class AnnealingSearch:
             self.bound += max(0.0, batch.bound - sum(map(self._floors.__getitem__, batch.services)))
             self.tolls = batch.tolls if len(batch.services) == len(self._floors) else {}
         self._waiting = [s for s in self._waiting[len(batch.services) :] if s.name in self.movable]
-        seconds = self.stop.seconds_left
+        seconds = min(max(1e-3, self.stop.seconds_left), _LONGEST_BATCH)
         share = len(batch.moving) / max(1, len(batch.moving) + len(self._waiting))
         seconds = min(seconds, max(share * seconds, _BATCH_PER_PREPARATION * preparing.elapsed))
         flows = batch.start.flows if batch.start else 0
@@ -146,7 +148,8 @@ class AnnealingSearch:
     def _round(self) -> Job | None:
         """A chain from the batch's start, or later from its best plan. Rounds are equally long."""
         batch, left = self._batch, self._ends - Stop.now()
-        if not (batch and batch.start) or (self._best and left < min(self._length / 4, 0.1)):
+        is_late = self._waiting if self.stop.is_repeatable else left < min(self._length / 4, 0.1)
+        if not (batch and batch.start) or (self._best and is_late):
             return None
         rounds = 1 if self.stop.is_repeatable else max(1, round(left / self._length))
         start, first = batch.start, 0.0
@@ -167,6 +170,8 @@ class AnnealingSearch:
         if self._best and self._best.rank() <= chain.rank():
             return
         self._best, overlays = chain, batch.overlays(chain)
-        if not self._incumbent.offer(overlays) and not self._incumbent.is_valid(overlays):
+        if self._incumbent.offer(overlays):
+            self.placed.update(overlays)
+        elif not self._incumbent.is_valid(overlays):
             for name, overlay in overlays.items():  # Rounding may have spoilt just one.
                 self._incumbent.offer({name: overlay})

@@ -71,7 +71,8 @@ def serve_more(net: Tables, state: State, source: Source, penalty: float) -> boo
         _make_room(net, state, stuck, mbps)
         other = net.sources[np.random.randint(len(net.sources))]
         spare = state.instances[other.candidate].load - other.floor
-        if other.candidate != source.candidate and spare > 0 and np.random.random() < _EXCHANGE:
+        may_yield = other.candidate != source.candidate and other.priority <= source.priority
+        if may_yield and spare > 0 and np.random.random() < _EXCHANGE:
             _add(net, state, other, -min(spare, 1.2 * mbps * np.random.random()), penalty)
         withdraw_onward(net, state)
     _add(net, state, source, mbps, penalty)

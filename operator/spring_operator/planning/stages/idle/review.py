@@ -9,7 +9,12 @@ import spring_solver as solver
 from spring_operator.planning.input import Context
 from spring_operator.planning.stages.idle.gains import Moves, best_moves, refitted, worthwhile
 from spring_operator.planning.stages.overlap import check_overlap
-from spring_operator.planning.stages.pacing import allowance, held_back, worthwhile_since
+from spring_operator.planning.stages.pacing import (
+    allowance,
+    held_back,
+    stored_hold,
+    worthwhile_since,
+)
 from spring_operator.planning.stages.packing import check_packing
 from spring_operator.planning.stages.rounds import Answer, Review, Round
 from spring_operator.planning.stages.savings import saving_of
@@ -51,7 +56,7 @@ def searched_for(answer: Answer) -> str:
 def _wait(context: Context, name: str, moves: Moves) -> Pending | None:
     state, move = context.inputs.planned[name], moves[name]
     instances = len(move.overlay.versions)
-    since = worthwhile_since(context, state, instances)
+    since = worthwhile_since(context, state, instances, stored_hold(context, state))
     is_in_window = context.now < since + context.window
     if move.is_needed or (not is_in_window and move.churn <= allowance(context, state, since)):
         return None
