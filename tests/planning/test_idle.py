@@ -61,7 +61,7 @@ def test_at_rest_neither_time_nor_a_restart_searches_or_writes(applies):
 def test_it_waits_for_the_window_which_a_new_leader_does_not_start_again():
     world = crowded_out(network(window="5m")).idle()
     assert (world.runs(), world.status()["pending"]["reason"]) == (ON_B, "Window")
-    assert world.wait(minutes=2).apply(source(31)).status()["pending"]["changes"] == 2
+    assert world.wait(minutes=2).apply(source(2, "x")).status()["pending"]["changes"] == 2
     told = [event.reason for write in world.written for event in getattr(write, "events", ())]
     assert told.count("HeldBack") == 1
     assert world.restart().wait(minutes=2).runs() == ON_B

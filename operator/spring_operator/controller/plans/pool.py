@@ -78,7 +78,7 @@ class Worker:
         self.process.stdin.write(frame(self.mirror.request(job, manifests)))
         await self.process.stdin.drain()
 
-    async def _receive(self, timeout: asyncio.Timeout | None = None) -> Any:
+    async def _receive(self, watchdog: asyncio.Timeout | None = None) -> Any:
         assert self.process.stdout
         while True:
             length = int.from_bytes(await self.process.stdout.readexactly(LENGTH_BYTES))
@@ -86,8 +86,8 @@ class Worker:
             if not isinstance(message, Compiling):
                 return message
             log.warning("A worker is compiling the search. This takes about a minute, once")
-            if timeout:
-                timeout.reschedule(asyncio.get_running_loop().time() + _COMPILING_SECONDS)
+            if watchdog:
+                watchdog.reschedule(asyncio.get_running_loop().time() + _COMPILING_SECONDS)
 
     async def end(self, reason: str = "was stopped") -> None:
         self.ended_for = self.ended_for or reason
