@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import (
+    ablation,
     backends,
     comparison,
     experiments,
-    progress,
     protection,
     replicas,
     stability,
@@ -27,7 +27,7 @@ PARTS = (
     "resolve",
     "replicas",
     "experiments",
-    "progress",
+    "ablation",
     "backends",
 )
 FAMILIES = list(dict.fromkeys(listing.family for listing in suite.listings(seed=0)))
@@ -44,7 +44,7 @@ def main() -> None:
         "--write-cases", type=Path, metavar="DIR", help="write the generated cases, and run nothing"
     )
     parser.add_argument("--only", choices=PARTS, help="run one part; the last two run only so")
-    parser.add_argument("--seconds", type=float, default=10, help="time limit of each run")
+    parser.add_argument("--seconds", type=float, default=5, help="time limit of each run")
     parser.add_argument(
         "--reference",
         type=float,
@@ -81,11 +81,8 @@ def main() -> None:
         replicas.compare(given.seed)
     if only == "backends":
         backends.compare(given.seed, given.seconds)
-    if only == "progress":
-        if not (plotted := [listing for listing in listings if listing.is_plotted]):
-            parser.error("no case of these families is plotted")
-        progress.draw(plotted, given.seconds, given.plots / "gaps.svg")
-        print(f"The plot is in {given.plots}")
+    if only == "ablation":
+        ablation.compare(given.seed)
     if only in (None, "experiments"):
         experiments.draw_first(given.plots / "rates.svg")
         experiments.draw_second(given.plots / "sizes.svg")

@@ -2,6 +2,7 @@
 
 import json
 import math
+import threading
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -20,7 +21,7 @@ from spring_operator.planning.stages import problems
 from spring_operator.resources.overlay import OverlaySpec
 from spring_operator.snapshot.conversion import overlay_of
 from spring_operator.snapshot.reader import SnapshotReader
-from spring_solver import Problem, verify
+from spring_solver import Problem, solve, verify
 
 _SAME_MBPS = 1e-3
 _ALL_SERVED, _SOME_UNSERVED = 0, 3  # exit statuses of `springctl plan`
@@ -88,6 +89,24 @@ def run(case: Case, solver: str, seconds: float, seed: int = 0) -> Run:
         is_optimal=report.get("optimal", False),
         bound=report.get("bound"),
         gap=report.get("gap"),
+    )
+
+
+def run_here(case: Case, solver: str, seconds: float, seed: int = 0) -> Run:
+    """In this process, which spares the start of another and measures no memory."""
+    problem = problem_of(case)
+    solution = solve(problem, solver, time_limit=seconds, seed=seed)
+    # A job that was left behind must not take time from the next run.
+    for thread in threading.enumerate():
+        if thread.name.startswith("ThreadPoolExecutor"):
+            thread.join()
+    return Run(
+        solution.seconds,
+        math.nan,
+        **score_of(problem, solution.overlays),
+        is_optimal=solution.optimal,
+        bound=solution.bound,
+        gap=solution.gap,
     )
 
 

@@ -19,7 +19,6 @@ class Listing:
     name: str
     build: Callable[[], Case]
     classic: classics.Classic | applications.Application | None = None  # what the case is a form of
-    is_plotted: bool = False
 
     @property
     def family(self) -> str:
@@ -31,9 +30,7 @@ def listings(seed: int) -> Iterator[Listing]:
     yield Listing("paper-t2", partial(cases.second_experiment, 200, 25))
     for topology in ("sndlib/janos-us", "sndlib/cost266", "topozoo/Uninett2010"):
         name = topology.partition("/")[2].lower()
-        yield Listing(
-            f"backbone-{name}", partial(_backbone, topology, seed), None, name == "cost266"
-        )
+        yield Listing(f"backbone-{name}", partial(_backbone, topology, seed))
     yield Listing(
         "backbone-cost266-priced",
         lambda: cases.with_link_prices(_backbone("sndlib/cost266", seed), seed),
@@ -44,14 +41,14 @@ def listings(seed: int) -> Iterator[Listing]:
     for elements, sets, density in ((220, 1100, 0.025), (320, 2800, 0.02)):
         covering = classics.covering(elements, sets, density, seed)
         build = partial(classics.covering_case, covering)
-        yield Listing(f"covering-{elements}x{sets}", build, covering, is_plotted=sets > 2000)
+        yield Listing(f"covering-{elements}x{sets}", build, covering)
     for name, sites, ratio, as_case in (
         ("tight", 45, 4, classics.location_case),
         ("loose", 45, 12, classics.location_case),
         ("tolls", 24, 8, classics.toll_case),
     ):
         location = classics.location(55, sites, ratio, seed)
-        yield Listing(f"location-{name}", partial(as_case, location), location, name == "tight")
+        yield Listing(f"location-{name}", partial(as_case, location), location)
     dense = classics.dense(100, seed)
     yield Listing("dense-location", partial(classics.location_case, dense), dense)
     yield Listing("dense-two-stage", partial(classics.two_stage_case, 200, seed))
@@ -63,13 +60,13 @@ def listings(seed: int) -> Iterator[Listing]:
         yield Listing(f"app-{shape}-{count}", partial(applications.application_case, data), data)
     for nodes, count, sources in ((200, 1, 110), (500, 2, 140)):
         build = partial(cases.wide, nodes, count, sources, seed)
-        yield Listing(f"wide-{nodes}-nodes", build, is_plotted=nodes == 200)
+        yield Listing(f"wide-{nodes}-nodes", build)
     for nodes, count in ((200, 40), (500, 100)):
         build = partial(cases.crowded, nodes, count, seed)
-        yield Listing(f"crowded-{count}-services", build, is_plotted=nodes == 200)
+        yield Listing(f"crowded-{count}-services", build)
     for name, count in (("janos-us", 24), ("zib54", 52)):
         build = partial(cases.overfull, f"sndlib/{name}", count, seed)
-        yield Listing(f"overfull-{name}", build, is_plotted=name == "janos-us")
+        yield Listing(f"overfull-{name}", build)
 
 
 def write(chosen: Iterable[Listing], folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 
@@ -34,5 +35,5 @@ async def patience_after_one_job(monkeypatch):
 
 @pytest.mark.parametrize(("work", "is_extended"), [(COMPILES, True), ("pass", False)])
 def test_compiling_extends_the_time_of_a_job(work, is_extended, monkeypatch):
-    monkeypatch.setattr(pool, "_PROGRAM", WORKER.format(work))
+    monkeypatch.setattr(pool, "_spawn", partial(pool._spawn, WORKER.format(work)))
     assert (asyncio.run(patience_after_one_job(monkeypatch)) > 100) == is_extended
