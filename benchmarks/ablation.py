@@ -15,6 +15,7 @@ _CASES = (
     "repair-janos-us",
     "covering-320x2800",
     "dense-two-stage",
+    "median-80-of-400",
     "wide-200-nodes",
     "crowded-40-services",
     "overfull-janos-us",
@@ -35,6 +36,7 @@ _PARTS = {
     "the start beside greedy": {"loop.is_small": lambda _: True},
     "rounds from the best plan": {"annealing.search._EXPLORING": math.inf},
     "the MIP of the core": {"annealing.search._ROUNDS_FOR_CORE": math.inf},
+    "the bids for sites": {"loop.improve_sites": lambda *_: 0.0},
     "the neighbourhoods": {"loop._SHARE_BESIDE_NEIGHBOURHOODS": 1.0},
 }
 

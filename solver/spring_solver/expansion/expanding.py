@@ -81,9 +81,8 @@ class Expansion:
 
     def confined(self, net: Tables, names: Sequence[str]) -> Tables:
         """The tables for these services alone, in the room that all others leave them."""
-        is_ours = np.array([service.name in names for service in self.services])[
-            net.candidates["service"]
-        ]
+        is_named = np.array([service.name in names for service in self.services])
+        is_ours = is_named[net.candidates["service"]]
         senders = net.outlets["candidate"][net.hops["outlet"][net.edges["hop"]]]
         candidates = net.candidates.copy()
         candidates["absence"] *= is_ours
@@ -94,9 +93,8 @@ class Expansion:
 
     def _room_of(self, names: Sequence[str]) -> Floats:
         residual = self.incumbent.residual_without(names)
-        return np.maximum(0.0, [math.inf, 0.0, *map(residual.__getitem__, self.capacities)]) * (
-            1 + 1e-9
-        )
+        free = np.array([math.inf, 0.0, *map(residual.__getitem__, self.capacities)])
+        return np.maximum(0.0, free * (1 + 1e-9))  # Rounding must not rule out an exact fit.
 
     def admitting(self, service: Service, component: Component, version: Version) -> Mask:
         """By node, whether it may run the version."""

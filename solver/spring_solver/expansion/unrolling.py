@@ -13,10 +13,9 @@ from spring_solver.expansion.expanding import Expansion
 from spring_solver.expansion.options import Options
 from spring_solver.expansion.paths import Kind
 from spring_solver.model import Arc, Component, Role, Service, Terms
+from spring_solver.model.overlay import Edge
 
-_FEWEST_ENDS = (
-    48  # A sender's nearest ends are always listed, and more of them under a delay bound.
-)
+_FEWEST_ENDS = 48  # So many nearest ends are always listed, and more under a delay bound.
 _PRIORITY_RANGE = 100.0  # The highest priority weighs at most this much more, or costs would drown.
 
 
@@ -174,27 +173,15 @@ class _Unrolling:
         self, arc: Arc, nodes: Indices, outlets: Indices, most: Floats, sources: NDArray[np.uint8]
     ) -> None:
         every, service, arriving = self._all, self._service, self._arriving[arc.head]
-        router, head = every.network.router(service, arc), service.template.component[arc.head]
+        head = service.template.component[arc.head]
         fixed = np.array([every.nodes[n] for n in head.nodes if n in every.nodes], np.intp)
-        nearest = _FEWEST_ENDS * (1 if router.never_binds(arc.max_delay_ms) else 4)
-        while nearest < len(every.nodes) and 2 * nearest * len(nodes) <= every.hops_per_arc:
-            nearest *= 2
-        cost = every.network.has_link_prices
-        kind = Kind(
-            router,
-            arc.max_delay_ms,
-            (cost * self._price.cost, self._price.traffic),
-            (cost * self._blend.cost, self._blend.traffic),
-            is_backwards=bool(head.nodes),
-            most_nodes=len(every.nodes) if head.nodes else min(nearest, len(every.nodes)),
-            may_fill=every.may_fill,
-        )
+        kind = self._kind_of(arc, len(nodes))
         place = np.full(len(every.nodes), NONE)
         place[nodes] = np.arange(len(nodes))
         found = every.paths.around(kind, fixed if head.nodes else nodes)
         tails, ends = (place[found.nodes], fixed[found.roots]) if head.nodes else found[:2]
         is_open = tails != NONE
-        for home in self._senders_with_bars(arc):
+        for home in every.nodes.keys() & service.detours.keys():
             barred = [every.nodes[n] for n in every.network.barred(service, arc, home)]
             is_open &= (tails != place[every.nodes[home]]) | ~np.isin(ends, barred)
         tails, ends, paths = tails[is_open], ends[is_open], found.paths[is_open]
@@ -204,21 +191,34 @@ class _Unrolling:
         edges = [e for e in self._overlay.edges if e.outlet[0] == arc.key and not e.standby]
         if edges := [edge for edge in edges if place[every.nodes[edge.path[0]]] != NONE]:
             tails = place[[every.nodes[edge.path[0]] for edge in edges]]
-            ends = np.array([every.nodes[edge.path[-1]] for edge in edges])
-            paths = np.array(
-                [every.paths.add(router, e.path, self._price, self._blend) for e in edges]
-            )
-            mbps = np.array([edge.rate_mbps for edge in edges])
-            arriving.append(
-                _Departures(arc, outlets[tails], ends, paths, 0 * mbps, sources[tails], mbps)
-            )
+            arriving.append(self._along(arc, edges, outlets[tails], sources[tails]))
 
-    def _senders_with_bars(self, arc: Arc) -> list[str]:
-        return [
-            n
-            for n in self._service.detours
-            if n in self._all.nodes and self._service.detours_on(arc, n)
-        ]
+    def _kind_of(self, arc: Arc, senders: int) -> Kind:
+        every, head = self._all, self._service.template.component[arc.head]
+        router = every.network.router(self._service, arc)
+        nearest = _FEWEST_ENDS * (1 if router.never_binds(arc.max_delay_ms) else 4)
+        while nearest < len(every.nodes) and 2 * nearest * senders <= every.hops_per_arc:
+            nearest *= 2
+        cost = every.network.has_link_prices
+        return Kind(
+            router,
+            arc.max_delay_ms,
+            (cost * self._price.cost, self._price.traffic),
+            (cost * self._blend.cost, self._blend.traffic),
+            is_backwards=bool(head.nodes),
+            most_nodes=len(every.nodes) if head.nodes else min(nearest, len(every.nodes)),
+            may_fill=every.may_fill,
+        )
+
+    def _along(
+        self, arc: Arc, edges: Sequence[Edge], outlets: Indices, sources: NDArray[np.uint8]
+    ) -> _Departures:
+        """Gives each present edge a hop of its own, as its path may not be listed."""
+        every, router = self._all, self._all.network.router(self._service, arc)
+        ends = np.array([every.nodes[edge.path[-1]] for edge in edges])
+        paths = [every.paths.add(router, edge.path, self._price, self._blend) for edge in edges]
+        mbps = np.array([edge.rate_mbps for edge in edges])
+        return _Departures(arc, outlets, ends, np.array(paths), 0 * mbps, sources, mbps)
 
     def _through_junction(
         self, arc: Arc, outlets: Indices, most: Floats, sources: NDArray[np.uint8]

@@ -17,9 +17,7 @@ _STEPS_AT_ONCE = 4  # The clock is read between so many steps.
 _OVERRUN = 3  # The fewest steps may take so many times their time.
 _FIRST_SPREAD, _LAST_SPREAD = 0.2, 0.001
 _PENALTY, _OVERFULL_PENALTY = 1000.0, 8.0  # An unserved Mbit/s costs so many unit prices.
-_FIRST_TOLL_STEP = (
-    0.02  # The toll of a whole capacity first moves by this share of a source's price.
-)
+_FIRST_TOLL_STEP = 0.02  # A whole capacity's toll first moves by this share of a source's price.
 _FIRST_RENT_STEP = 0.01  # A rent first moves by this share of the price of a candidate's load.
 _FIRST_FEE_STEP = 0.05  # All fees of a component first move by this share of its traffic's price.
 _FIRST_SHARES = 0.3  # At first, all hops together pay this share of a fixed cost.
@@ -63,11 +61,9 @@ def _set_steps(net: Tables, state: Lagrangian) -> float:
     unit = float((mbps * prices).sum() / (mbps.sum() or 1.0)) or 1.0
     top, offered = net.candidates["top"], np.zeros(len(net.limits))
     np.maximum.at(offered, net.candidates["limit"], top)
+    typical = net.sources["mbps"].mean()
     for multipliers, first_steps in (
-        (
-            state.tolls,
-            _FIRST_TOLL_STEP * net.sources["mbps"].mean() / np.maximum(net.capacities, 1e-9),
-        ),
+        (state.tolls, _FIRST_TOLL_STEP * typical / np.maximum(net.capacities, 1e-9)),
         (state.rents, _FIRST_RENT_STEP * top),
         (state.fees, _FIRST_FEE_STEP * offered / net.limits),
     ):
@@ -77,10 +73,8 @@ def _set_steps(net: Tables, state: Lagrangian) -> float:
 
 def _start(net: Tables) -> Lagrangian:
     candidates, count = net.candidates, len(net.candidates)
-    top, has_options = (
-        candidates["top"],
-        candidates["options"]["stop"] > candidates["options"]["start"],
-    )
+    top, options = candidates["top"], candidates["options"]
+    has_options = options["stop"] > options["start"]
     shares = table_of(Share, len(net.hops) - len(net.edges))
     hops = net.hops[: len(shares)]
     receivers, most = net.inlets["candidate"][hops["inlet"]], net.outlets["most"][hops["outlet"]]

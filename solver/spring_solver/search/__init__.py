@@ -1,1 +1,1 @@
-"""Improves on greedy by the whole MIP, dives on its kernel, and MIPs of neighbourhoods."""
+"""Improves on greedy by annealing, the whole MIP, and MIPs of neighbourhoods."""

@@ -34,10 +34,8 @@ _SHARE_BESIDE_NEIGHBOURHOODS = 0.4  # The annealing gets this share where it can
 _PLACEMENT_SHARE = 0.45  # The search over placements ends after this share of the time.
 _SHARE_FOR_SPLITS = 0.1  # This share of the time is left over for steadying the splits.
 _HEAD_START = 0.03  # A tiny problem is proven in so many seconds, before any search begins.
-_SHARE_BEFORE_LOADING, _LONGEST_WAIT = (
-    0.2,
-    1.0,
-)  # A proof in this time spares loading the annealing.
+# A proof within this share of the time, or so many seconds, spares loading the annealing.
+_SHARE_BEFORE_LOADING, _LONGEST_WAIT = 0.2, 1.0
 _OVERRUN = 0.25  # A job that is so many seconds late is left behind.
 
 
@@ -51,26 +49,26 @@ class Early(NamedTuple):
 
 def start_early(incumbent: Incumbent, stop: Stop, seed: int) -> Early | None:
     """Anneals a large first placement on the other core, while greedy takes this one."""
-    services = list(incumbent.services.values())
-    # Greedy is surer of priorities, so where they differ, the annealing starts from its plan.
-    is_plain = service_count(incumbent.problem) == len(services) and all(
-        is_movable(incumbent, each)
-        and each.priority == services[0].priority
-        and not (each.previous or each.kept or each.survives_node_failure or each.template.limited)
-        for each in services
-    )
-    if (
-        stop.is_repeatable
-        or stop.seconds_left < LEAST_SECONDS
-        or not is_plain
-        or is_small(incumbent)
-    ):
+    has_time = not stop.is_repeatable and stop.seconds_left >= LEAST_SECONDS
+    if not has_time or _needs_greedy_first(incumbent) or is_small(incumbent):
         return None
     annealing = AnnealingSearch(incumbent, stop, seed)
     if not annealing.prepare_all() or not (job := annealing.next_job()):
         return None
     threads = ThreadPoolExecutor(_THREADS)
     return Early(annealing, threads, {threads.submit(job.work): job})
+
+
+def _needs_greedy_first(incumbent: Incumbent) -> bool:
+    """Greedy restores what runs, protects, chooses sites, and is surer of priorities."""
+    services = incumbent.services.values()
+    return (
+        service_count(incumbent.problem) > len(services)
+        or len({each.priority for each in services}) > 1
+        or any(each.previous or each.kept for each in services)
+        or any(each.survives_node_failure or each.template.limited for each in services)
+        or not all(is_movable(incumbent, each) for each in services)
+    )
 
 
 class Search:
@@ -88,25 +86,25 @@ class Search:
         )
         self._sites_bound = improve_sites(incumbent, stop)
         self._exact = ExactSearch(incumbent, stop, seed, is_exact)
-        self._annealing, self._threads, self._running = early or Early(
-            AnnealingSearch(incumbent, stop, seed), ThreadPoolExecutor(_THREADS), {}
-        )
-        annealing = self._annealing
-        if not self._is_cold or len(annealing.movable) < count:
-            annealing.stop = stop.part(_SHARE_BESIDE_NEIGHBOURHOODS)
-        if not early and (
-            annealing.stop.seconds_left < LEAST_SECONDS or not (self._is_cold or annealing.movable)
-        ):
-            annealing.end()
-        is_short = (
-            annealing.is_short
-            if early
-            else any(map(incumbent.unserved, incumbent.services.values()))
-        )
+        self._annealing = early.annealing if early else self._new_annealing(seed)
+        self._threads = early.threads if early else ThreadPoolExecutor(_THREADS)
+        self._running = early.running if early else {}
+        unserved = map(incumbent.unserved, incumbent.services.values())
+        is_short = early.annealing.is_short if early else any(unserved)
         self._bounds = Bounds(incumbent, stop, is_short)
         self._wants_core = not stop.is_repeatable
         self._placements = PlacementRounds(incumbent, stop.part(_PLACEMENT_SHARE), seed)
         self._neighbourhoods = NeighbourhoodSearch(incumbent, stop, seed)
+
+    def _new_annealing(self, seed: int) -> AnnealingSearch:
+        incumbent = self._incumbent
+        movable = [is_movable(incumbent, incumbent.services[name]) for name in incumbent.open]
+        share = 1.0 if self._is_cold and all(movable) else _SHARE_BESIDE_NEIGHBOURHOODS
+        annealing = AnnealingSearch(incumbent, stop := self._stop.part(share), seed)
+        # With nothing to move, it is still good for its bound where that counts.
+        if stop.seconds_left < LEAST_SECONDS or not (any(movable) or self._is_cold):
+            annealing.end()
+        return annealing
 
     def run(self) -> Proof:
         try:
@@ -119,7 +117,7 @@ class Search:
         finally:
             self._annealing.end()
             self._placements.end()
-            self._threads.shutdown(wait=False)
+            self._threads.shutdown(wait=False, cancel_futures=True)
         return self._proof()
 
     def _start(self, job: Job) -> Future[Any]:

@@ -8,7 +8,6 @@ from functools import cache
 
 import numpy as np
 
-from spring_solver.arrays import Mask
 from spring_solver.compiled import NONE
 from spring_solver.expansion.expanding import Expansion
 from spring_solver.expansion.unrolling import unroll
@@ -38,7 +37,7 @@ from spring_solver.stop import Stop
 
 _MOST_HOPS = 600_000  # This bounds the memory.
 _SAMPLE = 8  # After so many services, it is clear whether all will fit.
-_EXPANDING, _RELAXING = 0.35, 0.07  # These shares of the time go to the two steps at most.
+_EXPANDING, _RELAXING = 0.5, 0.07  # These shares of the time go to the two steps at most.
 _OVERFULL = 0.01  # A network is overfull if a first plan leaves this share of the traffic unserved.
 _TIE_BREAK = 1e-4  # Each tier counts this much less than the one before.
 
@@ -99,12 +98,12 @@ class Batch:
             start = _first_plan(Chain(net, relax(net, stop.after(relaxing), is_overfull=True)), rng)
         self.start = start
 
-    def keys(self, candidates: Mask) -> dict[str, set[InstanceKey]]:
+    def keys(self, candidates: Set[int]) -> dict[str, set[InstanceKey]]:
         """These candidates by service."""
         assert self.start
         expansion, rows = self._expansion, self.start.net.candidates
         keys: dict[str, set[InstanceKey]] = {name: set() for name in self.services}
-        for index in np.flatnonzero(candidates):
+        for index in candidates:
             key = expansion.components[index], expansion.names[rows["node"][index]]
             keys[self.services[rows["service"][index]]].add(key)
         return {name: keys[name] for name in self.moving}

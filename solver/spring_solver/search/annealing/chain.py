@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spring_solver.arrays import Floats, Mask
+from spring_solver.arrays import Floats
 from spring_solver.compiled import NONE, table_of
 from spring_solver.expansion.tables import Tables
 from spring_solver.relaxation.relaxing import Relaxation
@@ -77,10 +77,10 @@ class Chain:
     def flows(self) -> int:
         return int(np.count_nonzero(self.state.flows["mbps"][: self.state.move["flows"][0]]))
 
-    @property
-    def is_core(self) -> Mask:
-        """By candidate, whether this plan or the relaxation uses it."""
-        return (self.state.instances["load"] > 0) | (self.relaxation.usage > _USED)
+    def core(self) -> list[int]:
+        """The candidates that this plan or the relaxation uses."""
+        is_used = (self.state.instances["load"] > 0) | (self.relaxation.usage > _USED)
+        return np.flatnonzero(is_used).tolist()
 
     def rank(self) -> tuple[float, ...]:
         """What is unserved of each priority from the highest down, and the blend of the tiers."""

@@ -16,7 +16,6 @@ from spring_solver.state.incumbent import Incumbent
 from spring_solver.stop import Stop
 
 if TYPE_CHECKING:
-    from spring_solver.arrays import Mask
     from spring_solver.search.annealing.batch import Batch
     from spring_solver.search.annealing.chain import Chain
 
@@ -27,6 +26,7 @@ _REHEATING = 0.15  # They skip this share of the way from hot to cold.
 _FEW_FLOWS = 150  # With more, one long round beats several short ones.
 _ROUNDS_FOR_CORE = 4  # A problem that gets fewer rounds is too large for a MIP of its core.
 _LONGEST_BATCH = 120.0  # After so many seconds the neighbourhoods take over, even with no limit.
+_FIRST_ROUND = 0.1  # With a gap tolerance, the first round takes at most so many seconds.
 _MOST_ROUNDS = 24  # Each thread has at most so many, and so longer ones in a long search.
 _READING_PER_FLOW = 8e-5  # So many seconds go to turning a plan into verified overlays.
 _BATCH_PER_PREPARATION = 4  # A batch is annealed for so many times as long as it took to prepare.
@@ -38,7 +38,7 @@ def is_loaded() -> bool:
 
 
 def load() -> None:
-    """Loads the compiled code. That takes about a second, which counts against no time limit."""
+    """Loads the compiled code. The time for that counts against no time limit."""
     with Stop.paused():
         from spring_solver.search.annealing import batch
 
@@ -60,7 +60,7 @@ class AnnealingSearch:
     """
 
     def __init__(self, incumbent: Incumbent, stop: Stop, seed: int) -> None:
-        self.rounds, self.stop = 0, stop
+        self.rounds, self._stop = 0, stop
         self.tolls: dict[CapacityKey, float] = {}
         self.placed: set[str] = set()  # the services for which a round's plan was taken
         self._incumbent, self._random = incumbent, random.Random(seed)
@@ -73,6 +73,7 @@ class AnnealingSearch:
         self._over = threading.Event()
         self._batch: Batch | None = None
         self._best: Chain | None = None
+        self._core: set[int] = set()
         self._ends = self._explores_until = math.inf  # for the present batch
         self._length = math.inf  # of one round
         self._jobs = 0  # So many jobs are running.
@@ -88,9 +89,8 @@ class AnnealingSearch:
 
     def core(self) -> dict[str, set[InstanceKey]]:
         """The candidates that a round or the relaxation has used, once several rounds are done."""
-        if self.rounds < _ROUNDS_FOR_CORE or not self._batch or isinstance(self._is_core, bool):
-            return {}
-        return self._batch.keys(self._is_core)
+        is_ready = self.rounds >= _ROUNDS_FOR_CORE and self._core
+        return self._batch.keys(self._core) if self._batch and is_ready else {}
 
     def end(self) -> None:
         self._over.set()
@@ -99,7 +99,7 @@ class AnnealingSearch:
         """Makes one batch of all services here and now, if they fit in one."""
         load()
         if batch := self._prepare(self._incumbent, self._seed(), needs_all=True):
-            self._prepared(self.stop, batch)
+            self._prepared(self._stop, batch)
         return batch is not None
 
     def next_job(self) -> Job | None:
@@ -108,13 +108,13 @@ class AnnealingSearch:
             return None
         if (job := self._round()) or self._jobs:
             return job
-        if not self._waiting or self.stop.seconds_left < LEAST_SECONDS / 2:
+        if not self._waiting or self._stop.seconds_left < LEAST_SECONDS / 2:
             self.end()
             return None
         load()
         self._jobs += 1
         work = partial(self._prepare, self._incumbent.fork(), self._seed())
-        return Job(work, partial(self._prepared, self.stop.part(1.0)))
+        return Job(work, partial(self._prepared, self._stop.part(1.0)))
 
     def _seed(self) -> int:
         return self._random.getrandbits(32)
@@ -122,12 +122,11 @@ class AnnealingSearch:
     def _prepare(self, incumbent: Incumbent, seed: int, needs_all: bool = False) -> Batch | None:
         from spring_solver.search.annealing.batch import Batch, expand
 
-        expansion = expand(incumbent, self._waiting, self.stop, needs_all)
-        return Batch(expansion, self.movable, self.stop, seed) if expansion else None
+        expansion = expand(incumbent, self._waiting, self._stop, needs_all)
+        return Batch(expansion, self.movable, self._stop, seed) if expansion else None
 
     def _prepared(self, preparing: Stop, batch: Batch | None) -> None:
-        self._jobs, self._batch, self._best = 0, batch, None
-        self._is_core: Mask | bool = False  # by candidate
+        self._jobs, self._batch, self._best, self._core = 0, batch, None, set()
         if not batch:
             self.end()
             return
@@ -135,7 +134,7 @@ class AnnealingSearch:
             self.bound += max(0.0, batch.bound - sum(map(self._floors.__getitem__, batch.services)))
             self.tolls = batch.tolls if len(batch.services) == len(self._floors) else {}
         self._waiting = [s for s in self._waiting[len(batch.services) :] if s.name in self.movable]
-        seconds = min(max(1e-3, self.stop.seconds_left), _LONGEST_BATCH)
+        seconds = min(max(1e-3, self._stop.seconds_left), _LONGEST_BATCH)
         share = len(batch.moving) / max(1, len(batch.moving) + len(self._waiting))
         seconds = min(seconds, max(share * seconds, _BATCH_PER_PREPARATION * preparing.elapsed))
         flows = batch.start.flows if batch.start else 0
@@ -148,15 +147,18 @@ class AnnealingSearch:
     def _round(self) -> Job | None:
         """A chain from the batch's start, or later from its best plan. Rounds are equally long."""
         batch, left = self._batch, self._ends - Stop.now()
-        is_late = self._waiting if self.stop.is_repeatable else left < min(self._length / 4, 0.1)
+        is_late = self._waiting if self._stop.is_repeatable else left < min(self._length / 4, 0.1)
         if not (batch and batch.start) or (self._best and is_late):
             return None
-        rounds = 1 if self.stop.is_repeatable else max(1, round(left / self._length))
+        length = self._length
+        if self._stop.gap:  # The gap is judged only between rounds, so the first ones are short.
+            length = min(length, _FIRST_ROUND * (1 + self.rounds) ** 2)
+        rounds = 1 if self._stop.is_repeatable else max(1, round(left / length))
         start, first = batch.start, 0.0
-        if self._best and (self.stop.is_repeatable or Stop.now() > self._explores_until):
+        if self._best and (self._stop.is_repeatable or Stop.now() > self._explores_until):
             start, first = self._best, _REHEATING
         self._jobs += 1
-        work = partial(self._cool, start, self.stop.after(left / rounds), self._seed(), first)
+        work = partial(self._cool, start, self._stop.after(left / rounds), self._seed(), first)
         return Job(work, partial(self._cooled, batch))
 
     def _cool(self, start: Chain, stop: Stop, seed: int, first: float) -> Chain:
@@ -166,7 +168,7 @@ class AnnealingSearch:
 
     def _cooled(self, batch: Batch, chain: Chain) -> None:
         self._jobs, self.rounds = self._jobs - 1, self.rounds + 1
-        self._is_core = self._is_core | chain.is_core
+        self._core.update(chain.core())
         if self._best and self._best.rank() <= chain.rank():
             return
         self._best, overlays = chain, batch.overlays(chain)

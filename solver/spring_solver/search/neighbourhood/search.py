@@ -1,4 +1,4 @@
-"""The steps of the search by small MIPs. Unlike the kernel search, it may move settled services."""
+"""The steps of the search by small MIPs. Unlike the annealing, it may move settled services."""
 
 import math
 from collections import Counter
