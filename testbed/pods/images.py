@@ -95,9 +95,11 @@ class _Builder:
             releases.extract(commit, Path(folder), "README.md", "operator", "solver")
             for name in _BUILD_FILES:
                 shutil.copy(ROOT / name, folder)
-            with Path(folder, "Dockerfile").open("a") as dockerfile:
-                # Without a user name, the first release cannot watch, and reads only every 30 s.
-                dockerfile.write("ENV USER=spring\n")
+            steps = (ROOT / "Dockerfile").read_text()
+            if not Path(folder, "solver/spring_solver/compiled").exists():
+                steps = steps.replace("RUN python3 -m spring_solver.search.annealing\n", "")
+            # Without a user name, the first release cannot watch, and reads only every 30 s.
+            Path(folder, "Dockerfile").write_text(steps + "ENV USER=spring\n")
             image = f"{releases.image_repository(commit)}:{releases.IMAGE_TAG}"
             return self.from_dockerfile(image, Path(folder))
 

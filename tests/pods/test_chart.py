@@ -77,3 +77,10 @@ def test_greedy_answers_before_the_container_is_killed(team, release):
     assert (solver["mode"], "ran out of memory" in solver["note"]) == ("Greedy", True)
     restarts = [pod["status"]["containerStatuses"][0]["restartCount"] for pod in release.pods()]
     assert restarts == [0, 0]
+
+
+def test_the_image_has_the_search_compiled(team, release, cluster):
+    """The root is read-only, so each worker would otherwise compile it anew."""
+    load = "python3 -m spring_solver.search.annealing 2>&1 && echo loaded"
+    leader = "-n", NAMESPACE, release.leader()
+    assert cluster.kubectl("exec", *leader, "--", "sh", "-c", load).strip() == "loaded"

@@ -93,8 +93,8 @@ class Expansion:
 
     def _room_of(self, names: Sequence[str]) -> Floats:
         residual = self.incumbent.residual_without(names)
-        free = np.array([math.inf, 0.0, *map(residual.__getitem__, self.capacities)])
-        return np.maximum(0.0, free * (1 + 1e-9))  # Rounding must not rule out an exact fit.
+        free: Floats = np.array([math.inf, 0.0, *map(residual.__getitem__, self.capacities)])
+        return (free * (1 + 1e-9)).clip(0.0)  # Rounding must not rule out an exact fit.
 
     def admitting(self, service: Service, component: Component, version: Version) -> Mask:
         """By node, whether it may run the version."""
