@@ -154,8 +154,8 @@ class Search:
             return job
         if not (stop.is_repeatable and self._running) and (job := annealing.next_job()):
             return job
-        # The annealing ends a little early, and what it leaves is too short for a neighbourhood.
-        is_late = annealing.rounds and stop.seconds_left < LEAST_SECONDS
+        # An annealing with all the time ends a little early, but that is too short for a MIP.
+        is_late = self._is_cold and annealing.rounds and stop.seconds_left < LEAST_SECONDS
         return self._neighbourhoods.next_job() if annealing.is_over and not is_late else None
 
     def _steer_annealing(self) -> None:
