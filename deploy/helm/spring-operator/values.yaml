@@ -20,7 +20,7 @@ crds:
 
 # Plan only the Substrates with these labels, such as region=eu. Releases must not overlap.
 substrateSelector: ""
-# How many Substrates are solved at once. Each takes a process of about 250 MiB and two cores.
+# How many Substrates are solved at once. Each takes a process of 150 to 400 MiB and two cores.
 workers: 4
 # The cores that the search for savings may use while no plan is waiting. It takes one more process
 # until it rests. With 0 there is no such search, and no Overlay shows a saving.
