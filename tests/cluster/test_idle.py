@@ -16,7 +16,7 @@ def is_searching(operator):
 
 def test_it_applies_only_by_choice_rests_across_a_restart_and_gives_way(plane, start):
     def status(kind="Overlay", name="web"):
-        return plane.get(kind, name)["status"]
+        return (plane.get(kind, name) or {}).get("status", {})
 
     operator, net = start("--idle-cpu=1"), network(applyIdleSavings=False)
     net["spec"]["solver"] = {"mode": "Greedy"}  # Its plans leave web alone when x frees node a.
@@ -24,7 +24,7 @@ def test_it_applies_only_by_choice_rests_across_a_restart_and_gives_way(plane, s
     plane.apply(net, *x, template(versions=[VM]), source(30))
     runs(plane, ON_B)
     set_rate(plane, 1, "x")
-    until(lambda: status(name="x")["servedMbps"] == 1, "x to shrink")
+    until(lambda: status(name="x").get("servedMbps") == 1, "x to shrink")
     plane.apply(template("unused"))  # After an edit, a search does not wait for its minute.
     until(lambda: "saving" in status() and not is_searching(operator), "a saving, and rest")
     until(lambda: len(operator.worker_ids()) == 1, "the searching process to end")
@@ -50,7 +50,7 @@ def test_it_applies_only_by_choice_rests_across_a_restart_and_gives_way(plane, s
 
     def is_served_meanwhile():
         set_rate(plane, mbps := next(rates))
-        until(lambda: status()["servedMbps"] == mbps, "the new rate")
+        until(lambda: status().get("servedMbps") == mbps, "the new rate")
         used = operator.metric("spring_idle_cpu_seconds_total")
         until(lambda: operator.metric("spring_idle_cpu_seconds_total") > used, "it to go on")
         return operator.metric("spring_idle_interruptions_total") > before
